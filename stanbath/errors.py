@@ -1,10 +1,15 @@
 """The exceptions and the warning that stanbath raises."""
 
+import threading
 import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 from inspect import currentframe
+
+_QUIET = ContextVar("quiet", default=False)
+_FILTERING = threading.RLock()
 
 
 class DataError(ValueError):
@@ -37,6 +42,8 @@ class FitWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Raise a FitWarning that points at the caller's line, not at ours."""
+    if _QUIET.get():
+        return
     frame, level = currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "stanbath":
         frame, level = frame.f_back, level + 1
@@ -45,9 +52,22 @@ def warn(message: str) -> None:
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """For simulated data, whose doubts would only bury those about the real data."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)
+    """For simulated data, whose doubts would bury those about the real data. Only this thread's."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
+
+
+@contextmanager
+def ignoring(category: type[Warning], *, message: str = "", module: str = "") -> Iterator[None]:
+    """Hide a library's warning. The filters belong to the whole process, so keep this one narrow.
+
+    Two threads that overlapped here would restore each other's filters, so they take turns.
+    """
+    with _FILTERING, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message, category, module)
         yield
 
 

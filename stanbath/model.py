@@ -7,6 +7,7 @@ import numpy as np
 from stanbath.data.coerce import as_lifedata
 from stanbath.engines.choice import choose_engine
 from stanbath.engines.program import model_code
+from stanbath.engines.protocol import Engine
 from stanbath.errors import check_choice
 from stanbath.inference import laplace, predictive, sampling, tierney_kadane
 from stanbath.inference.estimation import estimate
@@ -61,7 +62,10 @@ class Model(Specification):
         return self._point(data, "cvm")
 
     def _point(self, data: Any, method: str) -> Fit:
-        return _announced(fit_point(self, _workspace(data), method, choose_engine(self.engine)))
+        return _announced(fit_point(self, _workspace(data), method, self._engine()))
+
+    def _engine(self) -> Engine:
+        return choose_engine(self.engine, self.family._stan)
 
     def sample(
         self,
@@ -84,7 +88,7 @@ class Model(Specification):
         posterior = sampling.sample(
             self,
             _workspace(data),
-            choose_engine(self.engine),
+            self._engine(),
             seed=seed,
             chains=chains,
             draws=draws,
@@ -103,16 +107,14 @@ class Model(Specification):
 
         `resample` corrects them towards it by importance resampling.
         """
-        engine = choose_engine(self.engine)
         posterior = laplace.laplace(
-            self, _workspace(data), engine, seed=seed, draws=draws, resample=resample
+            self, _workspace(data), self._engine(), seed=seed, draws=draws, resample=resample
         )
         return _announced(posterior._with_sensitivity_notes())
 
     def tierney_kadane(self, data: Any) -> tierney_kadane.TierneyKadane:
         """Posterior means and variances by the classical ratio of Laplace integrals."""
-        engine = choose_engine(self.engine)
-        return _announced(tierney_kadane.tierney_kadane(self, _workspace(data), engine))
+        return _announced(tierney_kadane.tierney_kadane(self, _workspace(data), self._engine()))
 
     def prior_predictive(
         self, data: Any, *, draws: int = 4000, seed: int | None = None

@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import shutil
 
 from stanbath.errors import EngineError
 from stanbath.formatting import Summary
@@ -45,13 +44,11 @@ def _try_embedded() -> str:
 
 
 def _describe_cmdstan() -> str:
-    from stanbath.engines.cmdstan_build import dotted, find_cmdstan
+    from stanbath.engines.cmdstan_build import check_can_compile, dotted, find_cmdstan
 
     try:
-        folder, version = find_cmdstan()
+        check_can_compile()
     except EngineError as error:
         return f"not available. {error}"
-    text = f"available: CmdStan {dotted(version)} in {folder}"
-    tools = {"make": ("make", "mingw32-make"), "a C++ compiler": ("g++", "clang++", "c++")}
-    missing = [tool for tool, names in tools.items() if not any(map(shutil.which, names))]
-    return text + f"; but it needs {' and '.join(missing)}, not found on PATH" * bool(missing)
+    folder, version = find_cmdstan()
+    return f"available: CmdStan {dotted(version)} in {folder}"

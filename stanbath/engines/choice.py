@@ -1,29 +1,61 @@
 """Turns an engine's name into the engine."""
 
 import os
+import sys
 
-from stanbath.engines.cmdstan_build import find_cmdstan
+from stanbath.engines.cmdstan_build import (
+    NoCmdStan,
+    cache_folder,
+    check_can_compile,
+    compiled_model,
+    find_cmdstan,
+)
 from stanbath.engines.embedded import EMBEDDED
+from stanbath.engines.program import StanFamily
 from stanbath.engines.protocol import Engine
 from stanbath.errors import EngineError, check_choice
 
 ENGINE_NAMES = ("auto", "cmdstan", "embedded")
+# A compilation can take a minute to fail, so "auto" tries each installation only until one does.
+_FAILED_SETUPS: set[tuple[object, ...]] = set()
 
 
-def choose_engine(name: str, *, many_fits: bool = False) -> Engine:
-    """For "auto": STANBATH_ENGINE if set, else CmdStan for a single fit where there is one."""
+def choose_engine(
+    name: str, family: StanFamily | None = None, *, many_fits: bool = False
+) -> Engine:
+    """For "auto": STANBATH_ENGINE if set, else CmdStan for a single fit, if it can run `family`."""
     check_choice("engine", name, ENGINE_NAMES)
     if name == "auto":
         name = os.environ.get("STANBATH_ENGINE", "").strip().lower() or "auto"
         check_choice("engine in STANBATH_ENGINE", name, ENGINE_NAMES)
-    if name == "embedded" or (name == "auto" and many_fits):
+    if name == "embedded" or (name == "auto" and (many_fits or not _cmdstan_works(family))):
         return EMBEDDED
-    try:
-        find_cmdstan()
-    except EngineError:
-        if name == "auto":
-            return EMBEDDED
-        raise
+    find_cmdstan()
     from stanbath.engines.cmdstan import CMDSTAN
 
     return CMDSTAN
+
+
+def _cmdstan_works(family: StanFamily | None) -> bool:
+    """If there is a CmdStan but it does not work, say so once."""
+    if _setup() in _FAILED_SETUPS:
+        return False
+    try:
+        if family is None:
+            check_can_compile()
+        else:
+            compiled_model(family)
+    except NoCmdStan:
+        return False
+    except EngineError as error:
+        _FAILED_SETUPS.add(_setup())
+        print(
+            f"Using the embedded engine, since CmdStan does not work. {str(error).splitlines()[0]}",
+            file=sys.stderr,
+        )
+        return False
+    return True
+
+
+def _setup() -> tuple[object, ...]:
+    return os.environ.get("CMDSTAN"), os.environ.get("PATH"), cache_folder()

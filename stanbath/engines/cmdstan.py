@@ -1,10 +1,13 @@
 """The CmdStan engine, through cmdstanpy 1.3 or 2."""
 
-import json
+import re
 import sys
-from contextlib import nullcontext, redirect_stdout
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from time import perf_counter
+from typing import Any, TypeVar
 
 import cmdstanpy
 import numpy as np
@@ -12,18 +15,65 @@ import numpy as np
 from stanbath.arrays import Floats
 from stanbath.engines.cmdstan_build import compiled_model, dotted, find_cmdstan
 from stanbath.engines.cmdstan_process import run_in_folder
+from stanbath.engines.embedded import EMBEDDED, EmbeddedDensity, as_json
+from stanbath.engines.optimiser import Stuck, allowed_seconds, last_good_end
 from stanbath.engines.program import StanFamily
-from stanbath.engines.protocol import MAX_ITERATIONS, SAMPLER_STATISTICS, Chains, SamplerSettings
-from stanbath.errors import FitError
+from stanbath.engines.progress import diverting_stdout
+from stanbath.engines.protocol import (
+    MAX_ITERATIONS,
+    SAMPLER_STATISTICS,
+    Chains,
+    End,
+    SamplerSettings,
+)
+from stanbath.errors import EngineError, FitError
+
+T = TypeVar("T")
 
 _ALL_DIGITS = 18
+# The last words of a run that Stan itself gave up. Any other end is a failure of the engine.
+_GAVE_UP = re.compile(
+    "Initialization failed|Error evaluating initial|Posterior is improper|No acceptably small step"
+    r"|^Exception: (?!.*bad.alloc)"
+)
 
 
 class CmdStanDensity:
-    def __init__(self, model: Any, data: dict[str, Any]) -> None:
+    """`in_process` is the same density on the embedded engine, as a yardstick."""
+
+    def __init__(self, model: Any, data: dict[str, Any], in_process: EmbeddedDensity) -> None:
         self._model = model
         self._size = data["N_free"]
-        self._data = json.dumps(data, default=lambda array: array.tolist())
+        self._data = as_json(data)
+        self._in_process = in_process
+
+    def _run(self, work: Callable[[Path], T], cpu_limit: float | None = None) -> T:
+        """Raises a FitError where Stan gave up, and an EngineError for any other failure."""
+
+        def checked(folder: Path) -> T:
+            try:
+                return work(folder)
+            except Exception as error:  # cmdstanpy trips over a dead run's files in many ways
+                last_lines = [line for log in folder.rglob("*.txt") for line in _last_line(log)]
+                if reason := next(filter(_GAVE_UP.search, last_lines), None):
+                    raise FitError(f"CmdStan stopped: {reason}") from None
+                raise EngineError(
+                    f"The compiled program {self._model.exe_file} failed. Delete it to recompile, "
+                    f'or use engine="embedded".\n{" ".join(last_lines[:1]) or str(error)[:600]}'
+                ) from None
+
+        return run_in_folder(checked, cpu_limit=cpu_limit)
+
+    @cached_property
+    def _load_seconds(self) -> float:
+        started = perf_counter()
+        self._in_process.gradient(np.zeros(self._size))
+        return perf_counter() - started
+
+    def _cpu_limit(self, start: Floats) -> float:
+        """CmdStan reads its data anew for each run, and its gradients can be slower."""
+        loading = 1 + 10 * self._load_seconds
+        return loading + 4 * allowed_seconds(self._in_process.time_gradient(start)[1])
 
     def _options(self, folder: Path) -> dict[str, Any]:
         (folder / "data.json").write_text(self._data, encoding="utf-8")
@@ -32,27 +82,38 @@ class CmdStanDensity:
     def _z_columns(self, column_names: list[str]) -> list[int]:
         return [list(column_names).index(f"z[{i + 1}]") for i in range(self._size)]
 
-    def _run_optimiser(self, folder: Path, start: Floats) -> Any:
+    def _find_mode(self, folder: Path, start: Floats, iterations: int, **options: Any) -> Any:
         return self._model.optimize(
             **self._options(folder),
             inits={"z": start},
             seed=1,
-            iter=MAX_ITERATIONS,
+            iter=iterations,
             jacobian=True,  # z is unconstrained; the program adds what Jacobian it needs
             require_converged=False,
             output_dir=folder,
+            **options,
         )
 
-    def optimise(self, start: Floats) -> tuple[Floats, float] | None:
-        def work(folder: Path) -> tuple[Floats, float]:
-            mode = self._run_optimiser(folder, start)
+    def _run_optimiser(self, start: Floats, iterations: int) -> End | None:
+        def work(folder: Path) -> End:
+            mode = self._find_mode(folder, start, iterations)
             row = mode.optimized_params_np
             return row[self._z_columns(mode.column_names)], float(row[0])
 
         try:
-            return run_in_folder(work)
-        except RuntimeError:
+            return self._run(work, self._cpu_limit(start))
+        except FitError:
             return None
+
+    def optimise(self, starts: Sequence[Floats]) -> list[End | None]:
+        return [self._optimise(start) for start in starts]
+
+    def _optimise(self, start: Floats) -> End | None:
+        run = partial(self._run_optimiser, start)
+        try:
+            return run(MAX_ITERATIONS)
+        except Stuck:
+            return last_good_end(run, (start, self._in_process.gradient(start)[0]))
 
     def gradient(self, z: Floats) -> tuple[float, Floats]:
         def work(folder: Path) -> Floats:
@@ -60,17 +121,22 @@ class CmdStanDensity:
             return np.asarray(table.to_numpy(dtype=float)[0])
 
         try:
-            row = run_in_folder(work)
-        except RuntimeError:
+            row = self._run(work)
+        except EngineError:
+            # cmdstanpy does not pass on why this method failed.
+            if np.isfinite(self._in_process.gradient(z)[0]):
+                raise
             return -np.inf, np.full(len(z), np.nan)
         return float(row[0]), row[1:]
 
     def laplace(self, draws: int, seed: int) -> tuple[Floats, Floats]:
-        def work(folder: Path) -> tuple[Floats, Floats]:
+        origin = np.zeros(self._size)
+
+        def work(algorithm: str, folder: Path) -> tuple[Floats, Floats]:
             (folder / "mode").mkdir()
             fit = self._model.laplace_sample(
                 **self._options(folder),
-                mode=self._run_optimiser(folder / "mode", np.zeros(self._size)),
+                mode=self._find_mode(folder / "mode", origin, MAX_ITERATIONS, algorithm=algorithm),
                 draws=draws,
                 seed=seed,
                 jacobian=True,
@@ -81,9 +147,9 @@ class CmdStanDensity:
             return table[:, self._z_columns(fit.column_names)], table[:, 1]
 
         try:
-            return run_in_folder(work)
-        except (RuntimeError, ValueError) as error:
-            raise FitError(f"CmdStan's Laplace approximation failed: {error}") from None
+            return self._run(partial(work, "lbfgs"), self._cpu_limit(origin))
+        except Stuck:
+            return self._run(partial(work, "newton"))  # whose line search has a bound
 
     def sample(self, starts: Floats, settings: SamplerSettings) -> Chains:
         def work(folder: Path) -> Chains:
@@ -106,12 +172,16 @@ class CmdStanDensity:
             statistics = {name: table[..., names.index(name)] for name in SAMPLER_STATISTICS}
             return Chains(table[..., self._z_columns(names)], statistics)
 
-        try:
+        def work_with_clean_stdout(folder: Path) -> Chains:
             # cmdstanpy clears its progress bars by printing blanks to standard output.
-            with redirect_stdout(sys.stderr) if settings.progress else nullcontext():
-                return run_in_folder(work)
-        except RuntimeError as error:
-            raise FitError(f"CmdStan's sampler stopped: {error}") from None
+            with diverting_stdout(sys.stderr) if settings.progress else nullcontext():
+                return work(folder)
+
+        return self._run(work_with_clean_stdout)
+
+
+def _last_line(log: Path) -> list[str]:
+    return log.read_text(encoding="utf-8", errors="replace").strip().splitlines()[-1:]
 
 
 class CmdStanEngine:
@@ -121,7 +191,7 @@ class CmdStanEngine:
         return {"cmdstan": dotted(find_cmdstan()[1]), "cmdstanpy": cmdstanpy.__version__}
 
     def bind(self, family: StanFamily, data: dict[str, Any]) -> CmdStanDensity:
-        return CmdStanDensity(compiled_model(family), data)
+        return CmdStanDensity(compiled_model(family), data, EMBEDDED.bind(family, data))
 
 
 CMDSTAN = CmdStanEngine()

@@ -20,6 +20,10 @@ HOW_TO_INSTALL = (
 )
 
 
+class NoCmdStan(EngineError):
+    """There is no sign of a CmdStan, as opposed to one that does not work."""
+
+
 def find_cmdstan() -> tuple[Path, tuple[int, ...]]:
     """CmdStan's folder and version, or an EngineError that says what is missing."""
     # The same two places that cmdstanpy tries, to spare most users the time that it takes to load.
@@ -29,7 +33,8 @@ def find_cmdstan() -> tuple[Path, tuple[int, ...]]:
         try:
             folder = Path(cmdstanpy.cmdstan_path())
         except ValueError as error:
-            raise EngineError(f"CmdStan was not found ({error}). {HOW_TO_INSTALL}") from None
+            kind = EngineError if os.environ.get("CMDSTAN") else NoCmdStan
+            raise kind(f"CmdStan was not found ({error}). {HOW_TO_INSTALL}") from None
         version = tuple(cmdstanpy.cmdstan_version() or ())[:2]
         oldest = (2, 35) if cmdstanpy.__version__.startswith("1.") else (2, 37)
         if version and version < oldest:
@@ -38,7 +43,7 @@ def find_cmdstan() -> tuple[Path, tuple[int, ...]]:
                 f"{dotted(oldest)} or later is needed. {HOW_TO_INSTALL}"
             )
         return folder, version
-    raise EngineError(f"CmdStan was not found. {HOW_TO_INSTALL}")
+    raise NoCmdStan(f"CmdStan was not found. {HOW_TO_INSTALL}")
 
 
 def dotted(version: tuple[int, ...]) -> str:
@@ -47,6 +52,29 @@ def dotted(version: tuple[int, ...]) -> str:
 
 def _default_folder() -> Path:
     return Path("~/.cmdstan").expanduser()
+
+
+def check_can_compile() -> None:
+    """Raise an EngineError that names what CmdStan lacks, before it is asked to compile."""
+    folder = find_cmdstan()[0]
+    if not (folder / "src" / "cmdstan").is_dir():
+        raise EngineError(
+            f"The CmdStan in {folder} has no sources, so it cannot compile. Prophet, for one, "
+            "points CMDSTAN at such a copy."
+        )
+    make = os.environ.get("MAKE")
+    tools = {"make": [make] if make else ["make", "mingw32-make"]}
+    # These may name any compiler, as conda's CmdStan does.
+    local = folder / "make" / "local"
+    if "CXX" not in os.environ and not (local.is_file() and b"CXX=" in _squeezed(local)):
+        tools["a C++ compiler"] = ["g++", "clang++", "c++"]
+    missing = [tool for tool, names in tools.items() if not any(map(shutil.which, names))]
+    if missing:
+        raise EngineError(f"CmdStan needs {' and '.join(missing)}, not found on PATH.")
+
+
+def _squeezed(path: Path) -> bytes:
+    return re.sub(rb"[ ?:]", b"", path.read_bytes())
 
 
 def cache_folder() -> Path:
@@ -60,7 +88,8 @@ def compiled_model(family: StanFamily) -> Any:
     code = model_code(family)
     digest = hashlib.sha256(f"{find_cmdstan()}\n{code}".encode()).hexdigest()[:16]
     executable = cache_folder() / f"{family.key}_{digest}{'.exe' if os.name == 'nt' else ''}"
-    if not executable.exists():
+    if not os.path.exists(executable):
+        check_can_compile()
         _compile_under_lock(code, family.key, executable)
     return _load(executable)
 
@@ -69,10 +98,17 @@ def compiled_model(family: StanFamily) -> Any:
 def _load(executable: Path) -> Any:
     from cmdstanpy import CmdStanModel
 
+    from stanbath.engines.cmdstan_process import run_in_folder
+
+    def load(_: Path) -> Any:
+        model = CmdStanModel(exe_file=executable)
+        model.exe_info()  # which runs it
+        return model
+
     try:
-        return CmdStanModel(exe_file=executable)
+        return run_in_folder(load)
     except (OSError, RuntimeError, ValueError) as error:
-        raise EngineError(f"{executable} does not run; delete it to recompile. {error}") from None
+        raise EngineError(f"{executable} does not run; delete it to recompile.\n{error}") from None
 
 
 def _compile_under_lock(code: str, key: str, executable: Path) -> None:

@@ -1,45 +1,70 @@
 """The embedded engine: Stan's compiler, mathematics and algorithms, through stanli."""
 
-from contextlib import ExitStack, redirect_stdout
-from functools import partial
+import json
+import sys
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from functools import cache, partial
 from itertools import count
+from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from stanbath.arrays import Floats
+from stanbath.engines import side_process
 from stanbath.engines.curvature import negative_hessian
 from stanbath.engines.functions import compile_to_mir
+from stanbath.engines.optimiser import Stuck, allowed_seconds, last_good_end
 from stanbath.engines.program import StanFamily, lean_model_code, switches
-from stanbath.engines.progress import ChainProgress
-from stanbath.engines.protocol import MAX_ITERATIONS, SAMPLER_STATISTICS, Chains, SamplerSettings
+from stanbath.engines.progress import ChainProgress, diverting_stdout
+from stanbath.engines.protocol import (
+    MAX_ITERATIONS,
+    SAMPLER_STATISTICS,
+    Chains,
+    End,
+    SamplerSettings,
+)
 from stanbath.engines.runtime import can_differentiate_here, stanli
 from stanbath.errors import EngineError, FitError
 
-# stanli discards the point when a line search fails. The run is deterministic, so stopping it
-# earlier recovers most of its progress.
-_ITERATION_LIMITS = (MAX_ITERATIONS, 128, 64, 40, 24, 12, 4)
+_LONG_RUN = 100_000  # iterations of NUTS, beside which a new side process costs nothing
 _TOKENS = count()
 _KEPT: dict[int, "_LoadedDensity"] = {}
 
 
+def as_json(data: dict[str, Any]) -> str:
+    return json.dumps(data, default=lambda array: array.tolist())
+
+
 class _LoadedDensity:
-    def __init__(self, mir: str, data: dict[str, Any]) -> None:
+    def __init__(self, mir: str, data: str) -> None:
         try:
             self._model = stanli.Model(mir=mir, data=data)
         except RuntimeError as error:
             raise EngineError(f"Stan could not load the model: {error}") from None
 
-    def optimise(self, start: Floats) -> tuple[Floats, float] | None:
-        for limit in _ITERATION_LIMITS:
-            try:
-                mode = self._model.optimize(init=start, iter=limit)
-            except RuntimeError as error:
-                if "initial" in str(error):
-                    return None
-            else:
-                return mode.unconstrained, mode.lp
-        return start, self.gradient(start)[0]
+    def optimise(self, starts: Sequence[Floats]) -> list[End | None]:
+        return [self._optimise(start) for start in starts]
+
+    def _optimise(self, start: Floats) -> End | None:
+        started = perf_counter()
+        value, slope = self.gradient(start)
+        seconds = allowed_seconds(perf_counter() - started)
+        if not (np.isfinite(value) and np.isfinite(slope).all()):
+            return None
+        run = partial(self.run_optimiser, start, seconds)
+        return run(MAX_ITERATIONS) or last_good_end(run, (start, value))
+
+    def run_optimiser(self, start: Floats, seconds: float, iterations: int) -> End | None:
+        """None where a line search fails, since stanli then discards the point."""
+        try:
+            with side_process.cpu_limit(seconds):
+                mode = self._model.optimize(init=start, iter=iterations)
+        except RuntimeError as error:
+            _raise_if_out_of_memory(error)
+            return None
+        return mode.unconstrained, mode.lp
 
     def gradient(self, z: Floats) -> tuple[float, Floats]:
         try:
@@ -58,7 +83,7 @@ class _LoadedDensity:
         with ExitStack() as stack:
             if settings.progress:
                 total = len(starts) * (settings.warmup + settings.draws)
-                stack.enter_context(redirect_stdout(stack.enter_context(ChainProgress(total))))
+                stack.enter_context(diverting_stdout(stack.enter_context(ChainProgress(total))))
             try:
                 fit = self._model.sample(
                     chains=len(starts),
@@ -73,50 +98,92 @@ class _LoadedDensity:
                     refresh=100 if settings.progress else 0,
                 )
             except RuntimeError as error:
+                _raise_if_out_of_memory(error)
                 raise FitError(f"Stan's sampler stopped: {error}") from None
         statistics = {name: fit[name].reshape(len(starts), -1) for name in SAMPLER_STATISTICS}
         return Chains(fit.draws("z"), statistics)
 
 
-class EmbeddedDensity:
-    """Runs in this process where it can, and from other threads in their side processes."""
+def _raise_if_out_of_memory(error: RuntimeError) -> None:
+    if "bad_alloc" in str(error) or "bad allocation" in str(error):
+        raise EngineError("Stan ran out of memory.") from None
 
-    def __init__(self, mir: str, data: dict[str, Any]) -> None:
+
+class EmbeddedDensity:
+    """Runs in this process what is safe here, and the rest in this thread's side process."""
+
+    def __init__(self, mir: str, data: str) -> None:
         self._source = mir, data
         self._loaded: _LoadedDensity | None = None
+        self._was_sent = False
         self._token = next(_TOKENS)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy loads its own model, since two owners of one would free it twice."""
         return EmbeddedDensity, self._source
 
+    def _here(self) -> _LoadedDensity:
+        self._loaded = self._loaded or _LoadedDensity(*self._source)
+        return self._loaded
+
+    def _aside(self, method: str, *arguments: Any, **options: Any) -> Any:
+        call = partial(_call_kept, self._token, method, arguments)
+        if self._was_sent:  # the program is large, so it is sent only when it is not there
+            with suppress(KeyError):
+                return side_process.call_aside(partial(call, None))
+        self._was_sent = True
+        return side_process.call_aside(partial(call, self._source), **options)
+
+    def load_on_both_sides(self) -> None:
+        """For a search, which will need both: at once takes no longer than one."""
+        if not self._was_sent and can_differentiate_here():
+            with suppress(side_process.CannotStart):
+                self._aside("optimise", [], meanwhile=self._here)
+
     def _call(self, method: str, *arguments: Any) -> Any:
         if can_differentiate_here():
-            self._loaded = self._loaded or _LoadedDensity(*self._source)
-            return getattr(self._loaded, method)(*arguments)
-        from stanbath.engines.side_process import call_aside
+            return getattr(self._here(), method)(*arguments)
+        return self._aside(method, *arguments)
 
+    def optimise(self, starts: Sequence[Floats]) -> list[End | None]:
         try:
-            return call_aside(partial(_call_kept, self._token, None, method, arguments))
-        except KeyError:  # the program is large, so it is sent only when it is not there
-            return call_aside(partial(_call_kept, self._token, self._source, method, arguments))
-
-    def optimise(self, start: Floats) -> tuple[Floats, float] | None:
-        return self._call("optimise", start)
+            return self._aside("optimise", starts)
+        except Stuck:
+            if len(starts) > 1:
+                return [self.optimise([start])[0] for start in starts]
+            value, seconds = self.time_gradient(starts[0])
+            run = partial(self._aside, "run_optimiser", starts[0], allowed_seconds(seconds))
+            return [last_good_end(run, (starts[0], value))]
+        except side_process.CannotStart as error:
+            if not can_differentiate_here():
+                raise
+            _say_unguarded(str(error))
+            return self._here().optimise(starts)
 
     def gradient(self, z: Floats) -> tuple[float, Floats]:
         return self._call("gradient", z)
+
+    def time_gradient(self, z: Floats) -> tuple[float, float]:
+        """The log density at z, and the seconds that its gradient takes, without the loading."""
+        self.gradient(z)
+        started = perf_counter()
+        return self.gradient(z)[0], perf_counter() - started
 
     def laplace(self, draws: int, seed: int) -> tuple[Floats, Floats]:
         return self._call("laplace", draws, seed)
 
     def sample(self, starts: Floats, settings: SamplerSettings) -> Chains:
+        if len(starts) * (settings.warmup + settings.draws) > _LONG_RUN:
+            side_process.dismiss()  # with the copies of the data that it keeps
         return self._call("sample", starts, settings)
 
 
-def _call_kept(
-    token: int, source: tuple[str, dict[str, Any]] | None, method: str, arguments: tuple
-) -> Any:
+@cache
+def _say_unguarded(cause: str) -> None:
+    print(f"{cause} So a search that gets stuck cannot be stopped.", file=sys.stderr)
+
+
+def _call_kept(token: int, method: str, arguments: tuple, source: tuple[str, str] | None) -> Any:
     """In a side process, which keeps the last few densities."""
     _KEPT[token] = _KEPT.pop(token) if source is None else _LoadedDensity(*source)
     if len(_KEPT) > 8:
@@ -131,9 +198,11 @@ class EmbeddedEngine:
         return {"stanli": stanli.__version__}
 
     def bind(self, family: StanFamily, data: dict[str, Any]) -> EmbeddedDensity:
+        with suppress(side_process.CannotStart):
+            side_process.side_process()  # it gets ready while stanc runs
         switched_off = frozenset(switch for switch in switches() if not data[switch])
         mir = compile_to_mir(lean_model_code(family, switched_off), family.key)
-        return EmbeddedDensity(mir, data)
+        return EmbeddedDensity(mir, as_json(data))
 
 
 EMBEDDED = EmbeddedEngine()

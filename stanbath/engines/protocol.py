@@ -1,11 +1,13 @@
 """What inference asks of an engine."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 from stanbath.arrays import Floats
 from stanbath.engines.program import StanFamily
 
+End = tuple[Floats, float]  # where an optimiser stopped, and the log density there
 MAX_ITERATIONS = 600
 SAMPLER_STATISTICS = (
     "lp__", "accept_stat__", "stepsize__", "treedepth__", "n_leapfrog__", "divergent__", "energy__",
@@ -34,8 +36,11 @@ class Chains:
 class Density(Protocol):
     """A family's program with its data: a log density of the vector z."""
 
-    def optimise(self, start: Floats) -> tuple[Floats, float] | None:
-        """Where L-BFGS stops, converged or not, and the value there. None if it cannot start."""
+    def optimise(self, starts: Sequence[Floats]) -> list[End | None]:
+        """Where L-BFGS stops from each start, converged or not; None where it cannot start.
+
+        It always returns. A failure of the engine itself raises an EngineError.
+        """
 
     def gradient(self, z: Floats) -> tuple[float, Floats]:
         """The value and gradient; the value is NaN or -inf where Stan cannot compute it."""

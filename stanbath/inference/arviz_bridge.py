@@ -1,12 +1,15 @@
 """The only module that imports ArviZ, whose 0.23 and 1.x interfaces differ."""
 
-import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
 from stanbath.arrays import Floats
+from stanbath.errors import ignoring
 
 _STATISTIC_NAMES = {
     "lp__": ("lp", float),
@@ -21,10 +24,27 @@ _STATISTIC_NAMES = {
 
 @cache
 def _arviz() -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 once a day
-        import arviz
+    # Once a day 0.23 announces 1.0, and notes that in the user's cache, or fails if it cannot.
+    with ignoring(FutureWarning):
+        try:
+            import arviz
+        except OSError:
+            with TemporaryDirectory() as folder, _user_cache_in(folder):
+                import arviz
     return arviz
+
+
+@contextmanager
+def _user_cache_in(folder: str) -> Iterator[None]:
+    """No environment variable does this on every platform."""
+    import platformdirs
+
+    original = platformdirs.user_cache_dir
+    platformdirs.user_cache_dir = lambda *_, **__: folder
+    try:
+        yield
+    finally:
+        platformdirs.user_cache_dir = original
 
 
 def _is_version_0() -> bool:
@@ -60,8 +80,7 @@ def pareto_smooth(log_weights: Floats, relative_efficiency: float = 1.0) -> tupl
     # Weights whose largest tenth are equal have no tail to fit, and ArviZ rejects them.
     has_tail = table.max(axis=1) - np.quantile(table, 0.9, axis=1, method="lower") > 1e-10
     if has_tail.any():
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
+        with ignoring(Warning, module="arviz|numpy|scipy|xarray"), np.errstate(all="ignore"):
             smoothed[has_tail], k[has_tail] = _psis(_sign() * table[has_tail], relative_efficiency)
     return smoothed.reshape(np.shape(log_weights)), np.where(np.isnan(k), np.inf, k)
 

@@ -90,7 +90,7 @@ def _climb(problem: Problem, w: Floats) -> Peak | None:
     for _ in range(4):
         if peak is None or peak.remaining < 1e-6 or is_spike(problem, peak.w):
             break
-        found = problem.local.optimise(peak.w)
+        [found] = problem.local.optimise([peak.w])
         following = settle(problem.local.gradient, peak.w if found is None else found[0])
         if following is None or following.value < peak.value + 1e-7:
             break

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from stanbath.arrays import Floats
 from stanbath.data.lifedata import LifeData
-from stanbath.engines.embedded import EMBEDDED
+from stanbath.engines.embedded import EMBEDDED, EmbeddedDensity
 from stanbath.engines.protocol import Density, Engine
 from stanbath.engines.rows import Rows
 from stanbath.families.record import Family
@@ -100,12 +100,16 @@ class Problem:
         return engine.bind(self.family._stan, self.stan_data(centre, basis))
 
     @cached_property
-    def local(self) -> Density:
+    def local(self) -> EmbeddedDensity:
         """The density of w in this process, for the many single evaluations around a fit."""
-        return self.bind(EMBEDDED)
+        return cast(EmbeddedDensity, self.bind(EMBEDDED))
 
     def on(self, engine: Engine) -> Density:
-        return self.local if engine is EMBEDDED else self.bind(engine)
+        """The density of w for a search, with the optimiser of this engine."""
+        if engine is not EMBEDDED:
+            return self.bind(engine)
+        self.local.load_on_both_sides()
+        return self.local
 
     def values(self, points: Floats) -> Floats:
         """The log density at each row of `points`, with -inf where it cannot be computed."""
@@ -117,7 +121,7 @@ class Problem:
         basis = np.delete(np.eye(len(start)), held, axis=1)
         found = None
         if basis.shape[1]:
-            found = self.bind(EMBEDDED, start, basis).optimise(np.zeros(basis.shape[1]))
+            [found] = self.bind(EMBEDDED, start, basis).optimise([np.zeros(basis.shape[1])])
         if found is None:
             return start, float(self.values(start[None])[0])
         return start + basis @ found[0], found[1]

@@ -8,7 +8,7 @@ import numpy as np
 from stanbath.arrays import Floats
 from stanbath.engines.embedded import EMBEDDED
 from stanbath.engines.functions import LOG_ZERO, log_other_tail
-from stanbath.engines.protocol import Density, Engine
+from stanbath.engines.protocol import Density, End, Engine
 from stanbath.errors import FitError
 from stanbath.families.catalogue import FAMILIES
 from stanbath.families.laws import Laws, change_unit
@@ -23,7 +23,6 @@ from stanbath.inference.existence import (
 )
 from stanbath.inference.problem import Problem
 
-End = tuple[Floats, float]
 _AT_THE_LIMIT = 36.0  # e^-36 is below the rounding error of a double
 _STARTS_BY_SIZE = {1: 3, 2: 6, 3: 14, 4: 26}
 
@@ -112,7 +111,7 @@ class Search:
 
 def climb_from(density: Density, points: list[Floats], known: Sequence[End] = ()) -> list[End]:
     """Where Stan's optimiser ends from each point, highest first, without repeats."""
-    found = (density.optimise(point) for point in points if np.isfinite(point).all())
+    found = density.optimise([point for point in points if np.isfinite(point).all()])
     ends = [*known, *(end for end in found if end and np.isfinite(end[1]))]
     distinct: list[End] = []
     for w, value in sorted(ends, key=lambda end: -end[1]):

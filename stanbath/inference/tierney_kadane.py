@@ -198,7 +198,7 @@ def _moments(
 
 
 def _mode(problem: Problem, engine: Engine, start: Floats) -> Peak | None:
-    found = problem.on(engine).optimise(start)
+    [found] = problem.on(engine).optimise([start])
     peak = settle(problem.local.gradient, start if found is None else found[0])
     if peak is None or not peak.is_regular:
         return None

@@ -12,6 +12,7 @@ from stanbath.analysis.study.estimators import Estimator
 from stanbath.analysis.study.status import judge
 from stanbath.arrays import Floats
 from stanbath.engines.choice import choose_engine
+from stanbath.engines.side_process import cpu_seconds_aside
 from stanbath.errors import FitError, quietly
 from stanbath.inference import laplace, sampling, tierney_kadane
 from stanbath.inference.fit import Fit, fit_point
@@ -41,7 +42,7 @@ class Replicate(NamedTuple):
 
 
 def run_replicate(cell: Cell, replicate: int) -> Replicate:
-    started = time.process_time()
+    started = _cpu_seconds()
     data, seed = cell.simulate(replicate)
     workspace, outcomes = Workspace(data), []
     with quietly():
@@ -53,7 +54,11 @@ def run_replicate(cell: Cell, replicate: int) -> Replicate:
                 missing = [np.nan] * len(cell.truth.targets)
                 failure = Outcome("failed", str(error), missing, missing, missing)
                 outcomes += [failure] * len(estimator.labels)
-    return Replicate(data.n_failures, time.process_time() - started, outcomes)
+    return Replicate(data.n_failures, _cpu_seconds() - started, outcomes)
+
+
+def _cpu_seconds() -> float:
+    return time.process_time() + cpu_seconds_aside()
 
 
 def _fit(cell: Cell, estimator: Estimator, workspace: Workspace, seed: int) -> Result:

@@ -1,7 +1,6 @@
 """A report as one HTML page, with its plots inside it."""
 
 import io
-import warnings
 from base64 import b64encode
 from collections.abc import Callable, Iterator
 from importlib.resources import files
@@ -15,7 +14,7 @@ from matplotlib.figure import Figure
 
 from stanbath.analysis.goodness import TEST_NAMES
 from stanbath.data.lifedata import LifeData
-from stanbath.errors import DataError
+from stanbath.errors import DataError, ignoring
 from stanbath.formatting import number
 from stanbath.output.plots import plot
 from stanbath.output.report.findings import B10, MEAN, MEDIAN, Findings
@@ -50,8 +49,7 @@ def _details(found: Findings, seed: int) -> dict[str, Any]:
     summary = posterior._summary()
     # The user's own style must not change the page, and a browser has the glyphs that we lack.
     style: Any = ["default", {"svg.hashsalt": "stanbath"}]
-    with matplotlib.style.context(style), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with ignoring(UserWarning, message="Glyph .* missing"), matplotlib.style.context(style):
         pictures = list(_pictures(found, seed))
     failures = found.comparison.table.query("status == 'failed'")["note"]
     return {
