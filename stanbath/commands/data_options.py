@@ -36,6 +36,7 @@ READER_FLAGS: dict[str, dict[str, Any]] = {
         "type": _number_or_name,
         "help": "working units withdrawn on each row, or the number left at the last time",
     },
+    "at_risk": _column("units that enter each row, that were inspected on it, or were shipped"),
     "start": _column("date on which each unit entered service"),
     "end": _column("date on which it failed or was last seen working"),
     "ignore": _column("leave this column out; may be repeated") | {"action": "append"},
@@ -44,7 +45,12 @@ READER_FLAGS: dict[str, dict[str, Any]] = {
         "action": "append",
         "help": "event code that marks a failure, all others being censored; may be repeated",
     },
-    "sheet": {"metavar": "SHEET", "help": "sheet of an .xlsx workbook"},
+    "layout": {
+        "metavar": "NAME",
+        "help": "times, intervals, dates, two-lists, inspections, inspected-once, life-table or "
+        "warranty, where the columns do not tell",
+    },
+    "sheet": {"metavar": "SHEET", "help": "sheet of a workbook"},
     "decimal": {"metavar": "MARK", "choices": (".", ","), "help": "decimal mark: '.' or ','"},
     "encoding": {"metavar": "NAME", "help": "text encoding, such as cp1251"},
     "day_first": {
@@ -59,7 +65,7 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "data",
         metavar="DATA",
-        help="a CSV, text or .xlsx file, '-' for standard input, or a bundled data set's name",
+        help="a text file or a workbook, '-' for standard input, or a bundled data set's name",
     )
     group = parser.add_argument_group(
         "reading DATA",

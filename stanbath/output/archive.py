@@ -13,12 +13,14 @@ from typing import Any
 
 import numpy as np
 
+from stanbath.data.zip_limits import refuse_expansion
 from stanbath.errors import DataError
 from stanbath.output.files import write_atomically
 
 FORMAT = "stanbath run"
 FORMAT_VERSION = 1
 _MANIFEST = "run.json"
+_MAX_TEXT_BYTES = 20_000_000  # parsed, JSON takes many times its size
 # What reading a damaged or foreign file can raise, at any depth.
 _DAMAGE = (
     zipfile.BadZipFile, zlib.error, EOFError, KeyError, IndexError, TypeError, ValueError,
@@ -55,16 +57,29 @@ def write_archive(path: str | PathLike[str], manifest: dict, members: Mapping[st
 class ArchiveReader:
     """Members are read into memory by name; nothing is ever extracted."""
 
-    def __init__(self, archive: zipfile.ZipFile) -> None:
+    def __init__(self, archive: zipfile.ZipFile, file_size: int) -> None:
+        refuse_expansion(archive.infolist(), file_size)
         self._archive = archive
+        self._unread = set(archive.namelist())
         self.manifest = json.loads(self.text(_MANIFEST))
 
+    def _read(self, name: str, limit: float = math.inf) -> bytes:
+        """Each member only once, and no further than it declares, so that the limits hold."""
+        size = self._archive.getinfo(name).file_size
+        if name not in self._unread:
+            raise ValueError(f"two results share {name}")
+        if size > limit:
+            raise ValueError(f"{name} has {size:,} bytes, past the limit of {limit:,} for a text")
+        self._unread.remove(name)
+        with self._archive.open(name) as member:
+            return member.read(size)
+
     def text(self, name: str) -> str:
-        return self._archive.read(name).decode()
+        return self._read(name, _MAX_TEXT_BYTES).decode()
 
     def array(self, name: str, shape: tuple[int | None, ...]) -> Any:
         """An array of numbers of this shape, in which None stands for any length."""
-        array = np.lib.format.read_array(io.BytesIO(self._archive.read(name)), allow_pickle=False)
+        array = np.lib.format.read_array(io.BytesIO(self._read(name)), allow_pickle=False)
         fits = array.ndim == len(shape) and all(
             want in (None, have) for want, have in zip(shape, array.shape, strict=True)
         )
@@ -79,7 +94,7 @@ def read_archive(path: str | PathLike[str]) -> Iterator[ArchiveReader]:
     with Path(path).open("rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
-                reader = ArchiveReader(archive)
+                reader = ArchiveReader(archive, file.seek(0, io.SEEK_END))
                 if reader.manifest["format"] != FORMAT:
                     raise ValueError(f"its format is {reader.manifest['format']!r}")
                 version = reader.manifest["format_version"]

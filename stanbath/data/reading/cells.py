@@ -45,6 +45,18 @@ def is_number(cell: Any) -> bool:
     return bool(_NUMBER_OR_RANGE.fullmatch(text_of(cell)))
 
 
+def rough_number(cell: Any) -> float:
+    """The first number in the cell, or NaN. It guesses at the decimal mark."""
+    match = re.match(rf"[<>(\[= ]*({NUMBER})", text_of(cell), re.IGNORECASE)
+    digits = re.sub("[ ']", "", match[1]) if match else "nan"
+    if "," in digits:
+        is_grouped = re.fullmatch(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", digits)
+        digits = (
+            digits.replace(",", "") if is_grouped else digits.replace(".", "").replace(",", ".")
+        )
+    return float(digits.replace(".", "") if digits.count(".") > 1 else digits)
+
+
 def is_date(cell: Any) -> bool:
     return isinstance(cell, datetime.date) or bool(_DATE.fullmatch(text_of(cell)))
 

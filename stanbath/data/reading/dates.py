@@ -7,14 +7,27 @@ import numpy as np
 import pandas as pd
 
 from stanbath.arrays import Floats, Mask
-from stanbath.data.reading.cells import is_date, is_missing, text_of
-from stanbath.data.reading.options import Options, spell
+from stanbath.data.reading.cells import is_date, is_missing, is_number, text_of
+from stanbath.data.reading.options import Ambiguous, Choice, Options, spell
 from stanbath.data.reading.table import Column
 from stanbath.data.validation import refuse_first
-from stanbath.errors import DataError, RowError
+from stanbath.errors import DataError
 
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)\b(.*)")
 _COMPACT = re.compile(r"((?:19|20)\d{6})(?:\.0)?")
+_OFFSET = re.compile(r"\(?(?:UTC|GMT) ?([-+]) ?(\d\d?)(?::?(\d\d))?\)?$", re.IGNORECASE)
+_ZONE_NAME = re.compile(r":\d\d.* (?!(?:UTC|GMT|AM|PM)$)[A-Z]{2,5}$")
+# What databases put for "still in service": a date in 9999, or the last day of such a year.
+_NOT_YET = re.compile(
+    r"(?<![\d.:])9999(?!\d)[-/.]|[-/. ]9999(?![\d.])|^9999\d{4}\b"
+    r"|^(2099|2199|2999|4712)[-/.]?12[-/.]?31|^(31.12|12.31).(2099|2199|2999|4712)"
+)
+_DATES_FOR_NONE = np.array(
+    ["0001-01-01", "1753-01-01", "1899-12-30", "1899-12-31", "1900-01-01"], dtype="datetime64[us]"
+)
+_SERIAL_NUMBERS = (25_000, 55_000)  # those of 1968 to 2050
+_LAST_SERIAL_NUMBER = 2_958_465
+_FORMAT_AS_DATES = "format those cells as dates, and save the file again"
 _DAY = np.timedelta64(1, "D")
 
 
@@ -25,13 +38,16 @@ def read_durations(
     day_first = _day_first([start, end], options.day_first, notes)
     begun, ended = _read_dates(start, day_first), _read_dates(end, day_first)
     refuse_first(np.isnat(begun), lambda i: f"{start.shown(i)} is a missing date; fill it in")
+    is_earliest = np.isin(begun, _DATES_FOR_NONE)
+    if not is_earliest.all() and begun[~is_earliest].min() > np.datetime64("1930"):
+        refuse_first(is_earliest, lambda i: f"{start.shown(i)} stands for no date; fill it in")
     is_open = np.isnat(ended)
     if options.as_of is None:
         refuse_first(
             is_open,
             lambda i: (
-                f"{end.shown(i)} is a missing date; if such units were still working, give "
-                f"the date on which that was known, as in {spell(as_of='2024-12-31')}"
+                f"{end.shown(i)} is no end date; if such units were still in service, give "
+                f"the date on which that was known, year first, as {spell(as_of=...)}"
             ),
         )
     else:
@@ -58,6 +74,8 @@ def _day_first(columns: list[Column], given: bool | None, notes: list[str]) -> b
             if not (match := _YEAR_LAST.fullmatch(text_of(cell))):
                 continue
             first, second = int(match[1]), int(match[3])
+            if _NOT_YET.search(text_of(cell)):
+                continue  # a program wrote it, perhaps in another order
             if max(first, second) > 12:
                 notes.append(f"dates are {'day' if first > 12 else 'month'} first")
                 return first > 12
@@ -66,22 +84,59 @@ def _day_first(columns: list[Column], given: bool | None, notes: list[str]) -> b
     if doubtful is None:
         return True
     column, row = doubtful
-    raise RowError(
-        row,
-        f"{column.shown(row)} could have the day or the month first; "
-        f"give {spell(day_first=True)} or {spell(day_first=False)}",
+    raise Ambiguous(
+        f"{column.shown(row)} could have the day or the month first",
+        Choice("with the day first", day_first=True),
+        Choice("with the month first", day_first=False),
+        row=row,
     )
+
+
+def is_duration(column: Column, start: Column, end: Column) -> bool:
+    """Whether a column grows in step with the time between the two dates, in any unit."""
+    for day_first in (True, False):
+        begun, ended = (_parse(c.distinct[1], day_first)[c.distinct[0]] for c in (start, end))
+        days, stated = (ended - begun) / _DAY, column.numbers
+        known = np.isfinite(days + stated) & (days > 0)
+        if known.any() and stated[known].sum() > 0:
+            per_day = stated[known].sum() / days[known].sum()
+            # It may be rounded to a whole unit.
+            if np.all(np.abs(days * per_day - stated)[known] <= 1 + 0.02 * stated[known]):
+                return True
+    return False
+
+
+def why_not_ages(start: Column, end: Column) -> str | None:
+    """The cause, if two columns of numbers are more likely dates."""
+    values = np.append(start.numbers, end.numbers)
+    values = values[np.isfinite(values) & (values != _LAST_SERIAL_NUMBER)]
+    low, high = (values.min(), values.max()) if len(values) else (0, 0)
+    both = f"{start.label} and {end.label}"
+    if _SERIAL_NUMBERS[0] < low and high < _SERIAL_NUMBERS[1]:
+        return f"{both} seem to hold a spreadsheet's serial numbers of days; {_FORMAT_AS_DATES}"
+    if low > 1800 and high < 2200:
+        return f"{both} seem to hold calendar years; put their difference in a column"
+    return f"{both} seem to hold dates" if low > 19e6 and high < 1e8 else None
 
 
 def _read_dates(column: Column, day_first: bool) -> np.ndarray:
+    """NaT where there is none, or only one that stands for 'not yet'."""
     codes, found = column.distinct
     dates = _parse(found, day_first)[codes]
-    order = "day/month/year" if day_first else "month/day/year"
-    refuse_first(
-        np.isnat(dates) & ~column.rows_where(is_missing),
-        lambda i: f"{column.shown(i)} is not a date; write year-month-day or {order}",
-    )
-    return dates
+    is_blank = column.rows_where(lambda cell: is_missing(cell) or _NOT_YET.search(text_of(cell)))
+    refuse_first(np.isnat(dates) & ~is_blank, lambda i: _why_no_date(column, i, day_first))
+    return np.where(is_blank, np.datetime64("NaT"), dates)
+
+
+def _why_no_date(column: Column, row: int, day_first: bool) -> str:
+    if 0 < column.numbers[row] <= _LAST_SERIAL_NUMBER and is_number(column.values[row]):
+        cause = f"is no date, but may be a spreadsheet's serial number of a day; {_FORMAT_AS_DATES}"
+    elif _ZONE_NAME.search(text_of(column.values[row])):
+        cause = "names a time zone, and such names are not unique; write an offset, such as +02:00"
+    else:
+        order = "day/month/year" if day_first else "month/day/year"
+        cause = f"is not a date; write year-month-day or {order}"
+    return f"{column.shown(row)} {cause}"
 
 
 def _parse(found: list[Any], day_first: bool) -> np.ndarray:
@@ -95,7 +150,9 @@ def _year_first(cell: Any, day_first: bool) -> str | None:
     text = text_of(cell)
     if match := _COMPACT.fullmatch(text):
         return match[1]
-    if not is_date(cell):
+    # pandas gives UTC+2 the sign of POSIX, which is the opposite of what people mean.
+    text = _OFFSET.sub(lambda m: f"{m[1]}{m[2]:0>2}:{m[3] or '00'}", text)
+    if not is_date(cell) or _ZONE_NAME.search(text):
         return None
     if match := _YEAR_LAST.fullmatch(text):
         day, month = (match[1], match[3]) if day_first else (match[3], match[1])
@@ -106,4 +163,4 @@ def _year_first(cell: Any, day_first: bool) -> str | None:
         year, month, day, clock = int(match[1]), match[2], match[3], match[4]
     else:
         return text
-    return f"{year}-{month:0>2}-{day:0>2}{clock.lstrip(',')}" if int(month) <= 12 else None
+    return f"{year:04}-{month:0>2}-{day:0>2}{clock.lstrip(',')}" if int(month) <= 12 else None

@@ -5,13 +5,12 @@ import re
 import numpy as np
 
 from stanbath.arrays import Floats
-from stanbath.data.reading import names
-from stanbath.data.reading.cells import is_missing, is_number, quote, text_of
-from stanbath.data.reading.events import FAILURE_WORDS, NO, SURVIVOR_WORDS, YES, code_of
-from stanbath.data.reading.options import Options, spell
+from stanbath.data.reading import events, names
+from stanbath.data.reading.cells import is_missing, quote, text_of
+from stanbath.data.reading.events import FAILURE_WORDS, NO, SURVIVOR_WORDS, YES
+from stanbath.data.reading.options import Ambiguous, Choice
 from stanbath.data.reading.roles import Roles
 from stanbath.data.reading.table import Column, Table
-from stanbath.errors import DataError, RowError
 
 _TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum|summe|gesamt)( \w+)?:?", re.IGNORECASE)
 _STATISTIC = re.compile(
@@ -20,10 +19,9 @@ _STATISTIC = re.compile(
 )
 _STATUS_NAME = re.compile(r"cens|susp|surviv|status|event|\bfail(ed)?\b|\b(dead|alive|state)\b")
 _COUNT_NAME = re.compile(
-    r"\b(counts?|freq\w*|qty|quantity|weights?|wt|anzahl|risk|tested|inspected|failures|many)\b"
-    r"|^(n|num|number) "
+    r"\b(counts?|freq\w*|qty|quantity|weights?|wt|anzahl|tested|inspected|failures|many)$"
+    r"|^(n|num|number|counts?|freq\w*|qty|quantity|anzahl|tested|inspected|failures|how many) "
 )
-_ENTRY_NAME = re.compile(r"\b(entry|entered|trunc\w*)\b")
 _NEVER_A_FAILURE = re.compile(r"\b(censored|suspended|suspension|still \w+|not fail\w*|survived)\b")
 
 
@@ -36,11 +34,12 @@ def skip_total_row(table: Table) -> None:
 
 
 def refuse_unlabelled_total(column: Column, times: Floats) -> None:
-    if len(times) > 5 and np.isfinite(times[-1]) and abs(times[:-1].sum() / times[-1] - 1) < 1e-9:
-        raise RowError(
-            len(times) - 1,
+    if len(times) > 5 and 0 < times[-1] < np.inf and abs(times[:-1].sum() / times[-1] - 1) < 1e-9:
+        raise Ambiguous(
             f"{column.shown(len(times) - 1)} is the sum of the rows above; remove it if it is a "
-            f"total, or give {spell(time=column.name)} if it is a lifetime",
+            "total",
+            Choice("if it is a lifetime", time=column.key),
+            row=len(times) - 1,
         )
 
 
@@ -50,46 +49,48 @@ def refuse_row_numbers(column: Column, counts: Floats, is_grouped: bool) -> None
         return
     is_distinct = len(np.unique(counts)) == len(counts)
     if is_distinct and (not is_grouped or np.ptp(counts) == len(counts) - 1):
-        raise DataError(
-            f"{column.label} could count the units or only number the rows; "
-            f"give {spell(count=column.name)} or {spell(ignore=column.name)}"
+        raise Ambiguous(
+            f"{column.label} could count the units or only number the rows",
+            Choice(count=column.key),
+            Choice(ignore=column.key),
         )
 
 
-def check_leftovers(leftovers: list[Column], roles: Roles, options: Options) -> None:
+def check_leftovers(roles: Roles) -> None:
     """Refuse to ignore a column that would change the result if it means what it seems to."""
+    leftovers = [column for column in roles.free if column.sample]
     for column in leftovers:
-        if not column.sample:
-            continue
         if not column.is_numeric:
             _refuse_summary_rows(column)
             _refuse_mixed_units(column)
         if "event" not in roles and _is_filled_for_failures_only(column):
-            raise DataError(
-                f"{column.label} is empty on some rows, which may be survivors; give "
-                f"{spell(event=column.name, failure=...)} with its codes, add a status column, or "
-                f"leave it out with {spell(ignore=column.name)}"
+            raise Ambiguous(
+                f"{column.label} is empty on some rows, which may be survivors",
+                Choice(event=column.key),
+                Choice(ignore=column.key),
             )
-        if column.holds_dates:
-            continue
         if "count" not in roles and re.search(r"\bcum", names.key(column.name)):
-            raise DataError(
+            raise Ambiguous(
                 f"{column.label} looks like a running total; list the new failures of each row "
-                f"in a column called 'failures', or give {spell(ignore=column.name)}"
+                "in a column called 'failures'",
+                Choice("if it counts no units", ignore=column.key),
             )
-        if "time" in roles and names.role_of(column.name) == "failures" and "event" not in roles:
-            raise DataError(
-                f"{column.label} can be read in three ways; give "
-                f"{spell(inspection=roles['time'].name)} if it counts failures since the previous "
-                f"row, {spell(count=column.name)} if it counts failures at exactly that time, or "
-                f"{spell(event=column.name)} if 1 marks a failure"
-            )
-        if role := _apparent_role(column, roles, options):
-            raise DataError(
+    # Truncations are left to bounds.py, which needs the times.
+    others = [c for c in leftovers if not c.holds_dates and not names.is_truncation(c.name)]
+    apparent = {column: _apparent_role(column, roles) for column in others}
+    for column, role in apparent.items():
+        if role:
+            alike = [other for other in apparent if apparent[other] == role]
+            raise Ambiguous(
                 f"{column.label}, which holds {', '.join(map(quote, column.sample[:3]))}, looks "
-                f"like the {role} column; use it with {spell(**{role: column.name})} or leave it "
-                f"out with {spell(ignore=column.name)}"
+                f"like the {role} column",
+                Choice(ignore=column.key if len(alike) == 1 else [c.key for c in alike]),
+                *(choice for other in alike[:3] for choice in _ways_to_use(other, role)),
             )
+
+
+def _ways_to_use(column: Column, role: str) -> list[Choice]:
+    return events.status_choices(column) if role == "event" else [Choice(**{role: column.key})]
 
 
 def _is_filled_for_failures_only(column: Column) -> bool:
@@ -97,32 +98,32 @@ def _is_filled_for_failures_only(column: Column) -> bool:
     return bool(is_about_failure) and bool(column.rows_where(is_missing).any())
 
 
-def _apparent_role(column: Column, roles: Roles, options: Options) -> str | None:
+def _apparent_role(column: Column, roles: Roles) -> str | None:
     key, suggested = names.key(column.name), names.role_of(column.name)
-    codes = {code_of(cell) for cell in column.sample}
+    codes = events.codes_in(column)
     is_whole = all(code.isdecimal() for code in codes)
+    has_survivors = roles.keys() & {"survivors", "at_risk"}
     if "inspection" in roles:
-        is_settled = "survivors" in roles or options.survivor_count is not None
+        is_settled = has_survivors or roles.options.survivor_count is not None
         is_count = suggested == "count" or _COUNT_NAME.search(key) or _STATUS_NAME.search(key)
         return "survivors" if is_whole and is_count and not is_settled else None
-    if suggested == "survivors" and is_whole and "survivors" not in roles:
+    if suggested == "survivors" and is_whole and not has_survivors:
         return "survivors"
     # Intervals already say who survived, so beside them only a name raises a doubt.
     is_status = _STATUS_NAME.search(key) or ("lower" not in roles and _are_flags(column, codes))
-    if is_status and not roles.keys() & {"event", "survivors"}:
+    if is_status and "event" not in roles and not has_survivors:
         return "event"
     if "count" not in roles and is_whole:
         is_unexplained = not any(c.is_named for c in (column, *roles.values()))
-        if _COUNT_NAME.search(key) or is_unexplained:
+        if _COUNT_NAME.search(key) or is_unexplained or (suggested == "count" and has_survivors):
             return "count"
-    is_entry = (_ENTRY_NAME.search(key) or suggested == "start") and is_number(column.sample[0])
-    if is_entry and not roles.keys() & {"entry", "start"}:
-        return "entry"
     return None
 
 
 def _are_flags(column: Column, codes: set[str]) -> bool:
     known = YES | NO | FAILURE_WORDS | SURVIVOR_WORDS | {"x"}
+    if events.has_sides(column) and not names.is_covariate(column.name):
+        return True
     if codes <= known and (len(codes) > 1 or codes & {"s", "x", "+"}):
         return True
     # A mark on some rows only, the others being left empty.
@@ -139,18 +140,18 @@ def _refuse_summary_rows(column: Column) -> None:
             rows = np.flatnonzero(codes == index)
             # 'Average' on many rows is a grade, and not a statistic.
             if _TOTAL.fullmatch(text) or (len(rows) == 1 and rows[0] >= len(codes) - 8):
-                raise RowError(
-                    int(rows[0]),
-                    f"{column.shown(rows[0])} marks a summary of other rows; remove the row, or "
-                    f"give {spell(ignore=column.name)} if it is a unit",
+                raise Ambiguous(
+                    f"{column.shown(rows[0])} marks a summary of other rows; remove the row",
+                    Choice("if it is a unit", ignore=column.key),
+                    row=int(rows[0]),
                 )
 
 
 def _refuse_mixed_units(column: Column) -> None:
     units = [names.UNITS.get(text_of(cell).lower()) for cell in column.sample]
     if len(set(units)) > 1 and None not in units:
-        raise DataError(
+        raise Ambiguous(
             f"{column.label} gives different units, {units[0]} and "
-            f"{next(unit for unit in units if unit != units[0])}; convert the times to one, or "
-            f"give {spell(ignore=column.name)}"
+            f"{next(unit for unit in units if unit != units[0])}; convert the times to one",
+            Choice("if they are not those of the times", ignore=column.key),
         )

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import pairwise, takewhile, zip_longest
 from typing import Any
 
 from stanbath.data.reading import names
@@ -62,6 +62,8 @@ def _known_header(rows: Sequence[Row], filled: list[int], options: Options) -> i
     best, best_score, data_rows = None, (0, False), 0
     for index in filled:
         texts = [cell for cell in rows[index] if text_of(cell)]
+        if _heads_a_warranty_chart(texts):
+            return index
         if any(map(is_value, texts)):
             # A label and a value, such as "Exported, 2024-05-01", may still be above the table.
             data_rows += best is not None
@@ -74,6 +76,21 @@ def _known_header(rows: Sequence[Row], filled: list[int], options: Options) -> i
             if known and (score > best_score or (score == best_score and not data_rows)):
                 best, best_score, data_rows = index, score, 0
     return best
+
+
+def _heads_a_warranty_chart(cells: Row) -> bool:
+    """Its periods may be called by numbers or dates, which no other header holds."""
+    texts = [text_of(cell) for cell in cells]
+    labels = list(takewhile(lambda text: not names.is_period(text), texts))
+    periods = [text for text in texts[len(labels) :] if "total" not in names.words(text)]
+    is_chart = len(periods) > 1 and all(map(names.is_period, periods))
+    return is_chart and bool(labels) and names.may_count_shipments(labels[-1]) and _rise(periods)
+
+
+def _rise(periods: list[str]) -> bool:
+    """Plain numbers must count the periods, or they could be a row of data."""
+    steps = {float(b) - float(a) for a, b in pairwise(periods) if a.isdecimal() and b.isdecimal()}
+    return steps <= {1}
 
 
 def _first_data_row(rows: Sequence[Row], filled: list[int]) -> int:

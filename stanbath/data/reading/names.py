@@ -19,6 +19,8 @@ _SPELLINGS_OF_UNIT = {
     "months": "mo, month",
     "years": "y, yr, yrs, year",
     "cycles": "cycle",
+    "kilocycles": "kcycles",
+    "megacycles": "mcycles",
     "km": "kilometres, kilometers",
     "miles": "mi, mile",
     "revolutions": "rev, revs",
@@ -37,25 +39,44 @@ SURVIVAL_FLAGS = phrases("""censored, right censored, suspended, suspension, sur
     alive, running, still running, working, still working, not failed, runout, run out""")
 # Published data use these for both senses.
 UNCLEAR_FLAGS = phrases("censor, cens, censoring, censor status, censoring status, censoring type")
+# These are a status only where there is no other, and their cells suit one.
+SHORT_FAILURE_FLAGS = phrases("e, fustat")
+LEFT_FLAGS = phrases("left censored, nondetect, non detect, below detection limit, bdl")
+UNCLEAR_STATUSES = phrases("category, type, kind, result")
+SURPYVAL_ROLES = {"x": "time", "xl": "lower", "xr": "upper", "tl": "entry"}
+# Beside lx or dx. Lx is the years lived.
+LIFE_TABLE_ROLES = dict.fromkeys(["qx", "px", "mx", "ax", "ex", "lx", "tx"], "derived") | {
+    "x": "time"
+}
+LAST_INSPECTION = phrases("""last inspected, last inspection, last inspection time, last inspected
+    time, time last inspected, previous inspection, last good, last ok, last seen working""")
 
 # These often number the rows instead of counting units.
 UNCLEAR_COUNTS = phrases("n, num, number, units")
 WITHDRAWALS = phrases("""withdrawn, withdrawals, removed, removals, suspended, suspensions,
-    censored, right censored""")
+    censored, right censored, censor, lost, wx""")
+# The units that enter a row. Those of the second kind may instead be a group inspected once.
+AT_RISK = phrases("""n risk, nrisk, number risk, no risk, units risk, risk set, lx, entering,
+    number entering, n entering, units entering, on test, units on test, number on test""")
+UNCLEAR_TOTALS = phrases("total, entered, enter, exposed, sample size, trials, risk")
+_INSPECTED = phrases("inspected, tested, examined")
 
 _NAMES_OF_ROLE = {
-    "event": FAILURE_FLAGS | SURVIVAL_FLAGS | UNCLEAR_FLAGS,
+    "event": FAILURE_FLAGS | SURVIVAL_FLAGS | UNCLEAR_FLAGS | {"cnsr"},
+    "at_risk": AT_RISK,
     "count": UNCLEAR_COUNTS
     | phrases("""count, counts, frequency, freq, quantity, qty, number units, n units, no units,
         unit count, number in state"""),
-    "failures": phrases("failures, new failures, events, deaths, cracked, cracks"),
-    "survivors": phrases("survivors, surviving, remaining") | (WITHDRAWALS - SURVIVAL_FLAGS),
-    "entry": phrases("entry, entered, truncation, left truncation, delayed entry"),
+    "failures": phrases("failures, new failures, events, deaths, cracked, cracks, dx, n event"),
+    "survivors": phrases("survivors, surviving, remaining")
+    | (WITHDRAWALS - SURVIVAL_FLAGS - {"censor"}),
+    "entry": phrases("""entry, entered, truncation, left truncation, delayed entry, truntime,
+        trunctime"""),
     "lower": phrases("lower, left, low, lo, l, lower bound, lower limit, interval start, from"),
     "upper": phrases("upper, right, high, hi, r, u, upper bound, upper limit, interval end, to"),
     "inspection": phrases("inspection, inspections, inspected, readout"),
-    "start": phrases("start, started, begin"),
-    "end": phrases("end, ended, stop, finish"),
+    "start": phrases("start, started, begin, tstart"),
+    "end": phrases("end, ended, stop, finish, tstop"),
 }
 _ROLE_OF_NAME = {name: role for role, names in _NAMES_OF_ROLE.items() for name in names}
 _TIME_WORDS = phrases("""time, times, duration, durations, life, lifetime, lifetimes, lifespan,
@@ -67,9 +88,30 @@ _COUNTING_WORDS = phrases("number, num, no, n, count, qty, units")
 _FILLERS = phrases("is, has, was, flag, indicator, ind, code, of, at, the")
 
 START_WORDS = phrases("""start, started, begin, from, install, installed, installation,
-    commissioned, commissioning, service, entry, sold, shipped""")
+    commissioned, commissioning, service, entry, sold, shipped, min, first""")
 END_WORDS = phrases("""end, ended, stop, to, finish, fail, failed, failure, removed, removal, last,
-    exit, event, death, returned, out""")
+    exit, event, death, returned, out, max""")
+
+# Words that leave a name such as 'time' no doubt about what it is the time of.
+_ABOUT_THE_END = phrases("failure, fail, failed, death, event, exit, end, stop, last, removal")
+_ABOUT_LIFE = _ABOUT_THE_END | phrases("""to, in, on, until, survival, surv, follow, up, followup,
+    operating, running, run, service, test, observed, total, t, aval, interval, x""")
+_TIME_WITHIN_A_WORD = re.compile(
+    r"time|dur(ation)?\b|cycles|hours|days|weeks|months|life\b|surv\b|follow|\bt\d\b"
+    r"|\b(os|pfs|dfs|rfs|efs|tte|ttr|ttp|fu)\b"
+)
+_NOT_A_LIFETIME = re.compile(r"date|stamp|repair|down|zone|\b(unit|per|id)\b")
+_IDENTIFIERS = phrases("""id, serial, index, no, nr, number, row, rownames, unit, item, sample,
+    specimen, unnamed, obs, pid, patient, subject, usubjid""")
+_COVARIATES = phrases("""sex, gender, race, weight, wt, height, bmi, size, stage, grade, score,
+    dose, temp, temperature, celsius, kelvin, fahrenheit, volt, volts, voltage, kv, stress, load,
+    pressure, humidity, speed, current, power, capacity, price, cost, income, year, group, batch,
+    lot, site, model, supplier, side, eye, hand, leg, wheel, position, location""")
+_SHIPMENTS = re.compile(r"ship|sale|sold|produc|install|built|deliver|service|volume")
+_PERIOD = re.compile(
+    r"((returns?|month|week|quarter|year|period|mis|[mwqyp]) ?)*\d+( \d+)*( mis| months?)?"
+    r"|(\d+ ?)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]* ?(\d+ ?)*|\d+ ?q\d"
+)
 
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
 
@@ -91,10 +133,17 @@ def role_of(name: Any) -> str | None:
     parts = words(name)
     if parts in (["frequency"], ["freq"]) and _BRACKETS.search(text_of(name)):
         return None  # with a unit it is a test condition, and not a count
+    if re.fullmatch(r"at.?risk", text_of(name).casefold()):
+        return "at_risk"  # 'risk' alone is more often a score
     if role := _ROLE_OF_NAME.get(" ".join(parts)):
         return role
     counted = " ".join(word for word in parts if word not in _COUNTING_WORDS)
-    if counted in _NAMES_OF_ROLE["failures"] | {"failed"} or parts == ["failure", "count"]:
+    if counted in _INSPECTED:
+        return "at_risk"
+    if counted in _NAMES_OF_ROLE["failures"] | {"failed", "dead", "died"} or parts == [
+        "failure",
+        "count",
+    ]:
         return "failures"
     if counted in _NAMES_OF_ROLE["survivors"] | WITHDRAWALS:
         return "survivors"
@@ -108,6 +157,74 @@ def role_of(name: Any) -> str | None:
         or (bare == "t" and parts[0] == "t")
     )
     return "time" if is_time and not _OTHER_TIME_WORDS.intersection(parts) else None
+
+
+def is_surely_time(name: str) -> bool:
+    """'Time to failure' is, but 'diag.time' may be the time of something else."""
+    return not is_weak_time(name) and set(words(name)) <= _TIME_WORDS | _ABOUT_LIFE | set(UNITS)
+
+
+def is_bare_age(name: str) -> bool:
+    """An age that is not said to be the one at failure, nor to be in hours, cycles or the like."""
+    parts = set(words(name))
+    return "age" in parts and not parts & (_ABOUT_THE_END | _TIME_WORDS - {"age", "years"})
+
+
+def is_weak_time(name: str) -> bool:
+    return is_bare_age(name) or key(name) in ("hour", "day", "week", "month", "cycle", "survival")
+
+
+def hints_at_time(name: str) -> bool:
+    """For a name with no known role, such as 'rectime' or 'Laufzeit [h]'."""
+    is_hinted = _TIME_WITHIN_A_WORD.search(key(name)) or unit_of(name) in UNITS
+    return bool(is_hinted) and not _NOT_A_LIFETIME.search(key(name))
+
+
+def are_start_and_stop_ages(first: str, last: str) -> bool:
+    return key(last) in ("stop", "tstop") or "age" in words(first)
+
+
+def is_truncation(name: str) -> bool:
+    return bool(re.search(r"(\b[lr]?|left|right)trun(?!k)", key(name)))
+
+
+def is_identifier(name: str) -> bool:
+    return not _IDENTIFIERS.isdisjoint(words(name))
+
+
+def is_covariate(name: str) -> bool:
+    return not _COVARIATES.isdisjoint(words(name))
+
+
+def may_count_failures(name: str) -> bool:
+    return key(name) in ("failed", "fail", "failure", "dead", "died") or role_of(name) == "failures"
+
+
+def may_count_units(name: str) -> bool:
+    """Whether the name is that of failures or survivors, be it as a flag or as their number."""
+    return may_count_failures(name) or key(name) in SURVIVAL_FLAGS or role_of(name) == "survivors"
+
+
+def says_inspected(name: str) -> bool:
+    return not _INSPECTED.isdisjoint(words(name))
+
+
+def may_count_shipments(name: str) -> bool:
+    return bool(_SHIPMENTS.search(key(name))) or role_of(name) in ("count", "at_risk")
+
+
+def is_period(name: str) -> bool:
+    """Whether the name is that of a warranty chart's column, such as 'Month 3' or 'Jul-24'."""
+    return bool(_PERIOD.fullmatch(key(name)))
+
+
+def list_kind(name: str) -> str | None:
+    """'F' or 'S', if the name could head a list of the times of failures or of suspensions."""
+    bare = " ".join(w for w in words(name) if w not in _TIME_WORDS | {"to", "data", *UNITS})
+    if bare in ("failures", "failure", "failed", "fail"):
+        return "F"
+    others = ("suspensions", "survivors", "censoring", "censor", "unfailed")
+    return "S" if bare in SURVIVAL_FLAGS or bare in others else None
 
 
 def counts_withdrawals(name: str) -> bool:

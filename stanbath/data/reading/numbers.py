@@ -11,7 +11,7 @@ import numpy as np
 from stanbath.arrays import Floats
 from stanbath.data.reading import names
 from stanbath.data.reading.cells import NUMBER, is_date, is_missing, quote, text_of
-from stanbath.data.reading.options import spell
+from stanbath.data.reading.options import Ambiguous, Choice, spell
 from stanbath.data.reading.table import Column, Table
 from stanbath.data.validation import refuse_first
 from stanbath.errors import DataError, RowError
@@ -75,13 +75,14 @@ def decimal_mark(table: Table, columns: Sequence[Column], given: str | None) -> 
     return mark
 
 
-def _ambiguity(columns: Sequence[Column], number: str, mark: str) -> RowError:
+def _ambiguity(columns: Sequence[Column], number: str, mark: str) -> Ambiguous:
     pattern = re.compile(_BEFORE + re.escape(number) + _AFTER)
     rows = (c.rows_where(lambda cell: pattern.search(text_of(cell))) for c in columns)
-    return RowError(
-        next((int(found.argmax()) for found in rows if found.any()), 0),
-        f"{number!r} could be a fraction or {number.replace(mark, '')}; give {spell(decimal=mark)} "
-        f"for the fraction, or {spell(decimal=_OTHER_MARK[mark])} for thousands",
+    return Ambiguous(
+        f"{number!r} could be a fraction or {number.replace(mark, '')}",
+        Choice("with that as a fraction", decimal=mark),
+        Choice("with that as thousands", decimal=_OTHER_MARK[mark]),
+        row=next((int(found.argmax()) for found in rows if found.any()), 0),
     )
 
 
@@ -184,7 +185,7 @@ def _why_unreadable(column: Column, row: int, mark: str) -> str:
     elif re.fullmatch(r"\d+:\d\d(:\d\d.*)?", text_of(cell)):
         advice = "; write durations as plain numbers, such as 1.5 for 1:30"
     elif not math.isnan(_span(cell, other)[0]):
-        advice = f" with the decimal mark {mark!r}; correct it, or give {spell(decimal=other)}"
+        advice = f" with the decimal mark {mark!r}; use one mark, and see {spell(decimal=...)}"
     else:
         advice = "; correct it or remove the row"
     return f"{column.shown(row)} is not a number{advice}"

@@ -1,25 +1,69 @@
 """The reader's options, and how a message names one."""
 
+from __future__ import annotations
+
 import shlex
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from numbers import Integral
 from typing import Any
 
+import pandas as pd
+
+from stanbath.errors import DataError
+
 ColumnKey = str | int  # a name, or a position counted from 1
+ROLES = (
+    "time", "lower", "upper", "inspection", "start", "end",
+    "event", "count", "entry", "survivors", "at_risk",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
 class Options:
     """The keywords of `read_data`; `columns` maps each role that was named to its column."""
 
-    columns: dict[str, ColumnKey]
-    survivor_count: int | None
-    ignore: tuple[ColumnKey, ...]
-    failure: tuple[Any, ...]
-    sheet: str | int | None
-    decimal: str | None
-    encoding: str | None
-    day_first: bool | None
-    as_of: Any
+    columns: dict[str, ColumnKey] = field(default_factory=dict)
+    survivor_count: int | None = None
+    ignore: tuple[ColumnKey, ...] = ()
+    failure: tuple[Any, ...] = ()
+    layout: str | None = None
+    sheet: str | int | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    day_first: bool | None = None
+    as_of: Any = None
+
+    def updated(self, keywords: dict[str, Any]) -> Options:
+        """With these keywords too. None withdraws a column, and `ignore` adds to the earlier."""
+        changes = dict(keywords)
+        if isinstance(changes.get("survivors"), Integral):
+            changes["survivor_count"] = int(changes.pop("survivors"))
+        columns = self.columns | {role: changes.pop(role) for role in ROLES if role in changes}
+        changes["columns"] = {role: key for role, key in columns.items() if key is not None}
+        changes["ignore"] = self.ignore + several(changes.get("ignore"))
+        changes["failure"] = several(changes.get("failure", self.failure))
+        return replace(self, **changes)
+
+
+def several(value: Any) -> tuple[Any, ...]:
+    if value is None:
+        return ()
+    return tuple(value) if pd.api.types.is_list_like(value) else (value,)
+
+
+class Choice:
+    """Keywords that might settle a doubt, and when they are the right ones."""
+
+    def __init__(self, when: str = "", /, **keywords: Any) -> None:
+        self.when, self.keywords = when, keywords
+
+
+class Ambiguous(DataError):
+    """A refusal that options may settle. Each is tried, and offered only if the file then reads."""
+
+    def __init__(self, cause: str, *choices: Choice, row: int | None = None) -> None:
+        super().__init__(cause)
+        self.choices, self.row = choices, row
 
 
 def spell(**options: Any) -> str:
@@ -31,5 +75,6 @@ def spell(**options: Any) -> str:
         if isinstance(value, bool):
             flags.append(f"--{flag}" if value else f"--no-{flag}")
         else:
-            flags.append(f"--{flag} {'...' if value is ... else shlex.quote(str(value))}")
+            texts = ["..." if one is ... else shlex.quote(str(one)) for one in several(value)]
+            flags += [f"--{flag} {text}" for text in texts]
     return f"{', '.join(keywords)} ({' '.join(flags)})"

@@ -4,20 +4,28 @@ import datetime
 import os
 import sys
 from collections.abc import Sequence
-from numbers import Integral
+from dataclasses import replace
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 
 from stanbath.data.lifedata import LifeData
-from stanbath.data.reading import doubts, workbook
+from stanbath.data.reading import bounds, doubts, names, repeats, workbook
 from stanbath.data.reading.delimited import read_text
-from stanbath.data.reading.layouts import Interpreter
-from stanbath.data.reading.options import ColumnKey, Options
-from stanbath.data.reading.roles import assign_roles
+from stanbath.data.reading.layouts import LAYOUTS
+from stanbath.data.reading.numbers import unit_in_cells
+from stanbath.data.reading.offers import with_offers
+from stanbath.data.reading.options import Ambiguous, ColumnKey, Options, spell
+from stanbath.data.reading.pasted import EVERY_CELL
+from stanbath.data.reading.recognition import recognise
+from stanbath.data.reading.roles import Roles
+from stanbath.data.reading.rows import Reading, Rows
 from stanbath.data.reading.source import decode, load, source_name
 from stanbath.data.reading.table import Table, from_frame
-from stanbath.errors import DataError, RowError
+from stanbath.errors import DataError, RowError, unknown_choice
+
+_TIME_ROLES = ("time", "lower", "upper", "inspection", "entry")
 
 
 def read_data(
@@ -31,10 +39,12 @@ def read_data(
     upper: ColumnKey | None = None,
     inspection: ColumnKey | None = None,
     survivors: str | int | None = None,
+    at_risk: ColumnKey | None = None,
     start: ColumnKey | None = None,
     end: ColumnKey | None = None,
     ignore: ColumnKey | Sequence[ColumnKey] = (),
     failure: str | float | Sequence[str | float] | None = None,
+    layout: str | None = None,
     sheet: str | int | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -42,30 +52,62 @@ def read_data(
     as_of: str | datetime.date | None = None,
     quiet: bool = False,
 ) -> LifeData:
-    """Read lifetimes from a text or .xlsx file, an open file, '-' (standard input) or a DataFrame.
+    """Read lifetimes from a file or a DataFrame.
 
-    The usual column names need no option. Anything ambiguous raises a DataError that names the
-    option that settles it. Columns are given by name, or by position from 1.
+    The usual column names and layouts need no option. Columns are given by name, or by position
+    from 1.
 
-    Args:
-        time: Times of failure or censoring; '300+' is a survivor. 'all' reads every number in
-            the file as one list.
-        event: Whether each unit failed.
-        count: The number of units on each row; with `inspection`, the new failures found.
-        entry: The age at which each unit came under observation.
-        lower, upper: The ends of the interval in which each unit failed.
-        inspection: Inspection times, in increasing order.
-        survivors: The column of working units withdrawn on each row, or, as an int, the number
-            still working at the last time.
-        start, end: Dates; the lifetime is the number of days between them.
-        ignore: Columns to leave out, even if they look like a status or a count.
-        failure: The code or codes in the event column that mark a failure. All others are censored.
-        sheet: The workbook's sheet, by name or position from 1.
-        decimal: The decimal mark, '.' or ','.
-        encoding: The text encoding, such as 'cp1251'.
-        day_first: Whether 01/02/2024 is the first of February.
-        as_of: The date on which units with no end date were still working.
-        quiet: Do not print the line on standard error that says what was read.
+    Parameters
+    ----------
+    source : path, open file, "-" or DataFrame
+        Text, or an .xlsx, .xls or .ods workbook. "-" is standard input.
+    time : column, optional
+        Times of failure or censoring; '300+' is a survivor. "all" reads every number as one list.
+    event : column, optional
+        Whether each unit failed, or how it is censored.
+    count : column, optional
+        The units on each row; in a table of counts, the failures.
+    entry : column, optional
+        The age at which each unit came under observation.
+    lower, upper : column, optional
+        The ends of the interval in which each unit failed.
+    inspection : column, optional
+        Inspection times, in increasing order.
+    survivors : column or int, optional
+        The working units withdrawn on each row, or the number still working at the last time.
+    at_risk : column, optional
+        The units that enter each row, that were inspected on it, or that were shipped.
+    start, end : column, optional
+        Dates; the lifetime is the number of days between them.
+    ignore : column or list of columns, optional
+        Columns to leave out, whatever they look like.
+    failure : code or list of codes, optional
+        What marks a failure in the event column. All other codes are censored.
+    layout : str, optional
+        "times", "intervals", "dates", "two-lists", "inspections", "inspected-once", "life-table"
+        or "warranty", where the columns do not tell.
+    sheet : str or int, optional
+        The workbook's sheet, by name or position from 1.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding : str, optional
+        The text encoding, such as "cp1251".
+    day_first : bool, optional
+        Whether 01/02/2024 is the first of February.
+    as_of : date or str, optional
+        The date on which units with no end date were still working.
+    quiet : bool, default False
+        Do not print the line on standard error that says what was read.
+
+    Returns
+    -------
+    LifeData
+
+    Raises
+    ------
+    DataError
+        For a faulty or ambiguous file. It lists the options under which the file does read, with
+        the counts that each gives.
     """
     if not isinstance(source, str | os.PathLike | pd.DataFrame) and not hasattr(source, "read"):
         raise DataError(
@@ -74,81 +116,143 @@ def read_data(
         )
     if decimal not in (None, ".", ","):
         raise DataError(f"decimal must be '.' or ',', not {decimal!r}")
-    survivor_count = int(survivors) if isinstance(survivors, Integral) else None
-    if survivor_count is not None and survivor_count < 0:
-        raise DataError(f"survivors must be 0 or more, not {survivors}")
+    if layout is not None and layout not in LAYOUTS:
+        raise DataError(unknown_choice("layout", layout, LAYOUTS))
     columns = {"time": time, "lower": lower, "upper": upper, "inspection": inspection}
     columns |= {"start": start, "end": end, "event": event, "count": count, "entry": entry}
-    columns["survivors"] = survivors if survivor_count is None else None
+    columns |= {"survivors": survivors, "at_risk": at_risk}
     options = Options(
-        columns={role: key for role, key in columns.items() if key is not None},
-        survivor_count=survivor_count,
-        ignore=_several(ignore),
-        failure=_several(failure),
+        layout=layout,
         sheet=sheet,
         decimal=decimal,
         encoding=encoding,
         day_first=day_first,
         as_of=as_of,
-    )
+    ).updated({**columns, "ignore": ignore, "failure": failure})
+    if (options.survivor_count or 0) < 0:
+        raise DataError(f"survivors must be 0 or more, not {survivors}")
     data, account = _read(source, options)
     if not quiet:
         print(account, file=sys.stderr)
     return data
 
 
-def _several(value: Any) -> tuple[Any, ...]:
-    if value is None:
-        return ()
-    return tuple(value) if pd.api.types.is_list_like(value) else (value,)
-
-
 def _read(source: Any, options: Options) -> tuple[LifeData, str]:
     """The data, and one line on how they were read."""
-    name = None if isinstance(source, pd.DataFrame) else source_name(source)
-    title = name or ("the DataFrame" if isinstance(source, pd.DataFrame) else "the file")
+    is_frame = isinstance(source, pd.DataFrame)
+    name = None if is_frame else source_name(source)
+    title = name or ("the DataFrame" if is_frame else "the file")
+    table: Table | None = None
+
+    def trial(keywords: dict[str, Any]) -> LifeData:
+        tried = options.updated(keywords)
+        splits_anew = "decimal" in keywords or keywords.get("time") == EVERY_CELL
+        cells = _load_table(content, tried) if table is None or splits_anew else table
+        try:
+            return _interpret(cells, tried, name)[0]
+        except RowError as error:
+            raise DataError(f"{cells.place(error.index)}: {error.cause}") from None
+
+    def place(row: int | None) -> str:
+        return title if table is None or row is None else f"{title}, {table.place(row)}"
+
     try:
-        table = _load_table(source, options)
-    except DataError as error:
-        raise DataError(f"{title}: {error}") from None
-    try:
-        doubts.skip_total_row(table)
-        roles, leftovers = assign_roles(table, options)
-        doubts.check_leftovers(leftovers, roles, options)
-        interpreter = Interpreter(table, roles, options)
-        data = interpreter.lifedata(name)
+        content = source if is_frame else load(source)
+        table = _load_table(content, options)
+        data, reading = _interpret(table, options, name)
+    except Ambiguous as doubt:
+        message = with_offers(doubt, trial, len(table or ()))
+        raise DataError(f"{place(doubt.row)}: {message}") from None
     except RowError as error:
-        raise DataError(f"{title}, {table.place(error.index)}: {error.cause}") from None
+        raise DataError(f"{place(error.index)}: {error.cause}") from None
     except DataError as error:
         raise DataError(f"{title}: {error}") from None
-    return data, f"Read {title}: {data.describe()}. {_account(interpreter)}."
+    return data, f"Read {title}: {data.describe()}. {_account(reading)}."
 
 
-def _load_table(source: Any, options: Options) -> Table:
-    content = None if isinstance(source, pd.DataFrame) else load(source)
-    if isinstance(content, bytes) and content.startswith(workbook.SIGNATURE):
-        return workbook.read_workbook(content, options)
-    if options.sheet is not None:
-        raise DataError("only an .xlsx workbook has sheets; leave out the sheet option")
-    if content is None:
-        return from_frame(source)
-    notes: list[str] = []
-    table = read_text(decode(content, options.encoding, notes), options)
-    table.notes += notes
+def _load_table(content: Any, options: Options) -> Table:
+    if isinstance(content, bytes) and workbook.is_workbook(content):
+        table = workbook.read_workbook(content, options)
+    elif options.sheet is not None:
+        raise DataError("only an .xlsx, .xls or .ods workbook has sheets; leave out that option")
+    elif isinstance(content, pd.DataFrame):
+        table = from_frame(content)
+    else:
+        notes: list[str] = []
+        table = read_text(decode(content, options.encoding, notes), options)
+        table.notes += notes
+    doubts.skip_total_row(table)
     return table
 
 
-def _account(interpreter: Interpreter) -> str:
-    table, roles = interpreter.table, interpreter.roles
+def _interpret(table: Table, options: Options, name: str | None) -> tuple[LifeData, Reading]:
+    table = replace(table, notes=list(table.notes))
+    roles = Roles(table, options)
+    layout = recognise(table, roles)
+    if options.failure and "event" not in roles:
+        raise DataError(f"a failure code needs a status column; give {spell(event=...)}")
+    if options.as_of is not None and "start" not in roles:
+        raise DataError(f"as_of needs columns of dates; give {spell(start=..., end=...)}")
+    reading = Reading(table, roles)
+    unit, rows = _unit(roles), LAYOUTS[layout].rows(reading)
+    if layout in ("times", "intervals", "dates") and len(rows.lower) == len(table):
+        bounds.check_other_bounds(reading, rows)
+        rows = repeats.one_row_for_each_unit(reading, rows)
+    rows = _informative(rows, reading)
+    try:
+        data = LifeData.intervals(
+            rows.lower, rows.upper, rows.count, rows.entry, name=name, unit=unit
+        )
+    except RowError as error:
+        raise RowError(int(rows.source[error.index]), error.cause) from None
+    return data, reading
+
+
+def _informative(rows: Rows, reading: Reading) -> Rows:
+    """Without the rows that hold no unit, or only survivors that were watched for no time."""
+    is_unseen = np.isinf(rows.upper) & (rows.lower == (0 if rows.entry is None else rows.entry))
+    is_unseen &= np.isfinite(rows.lower) & (rows.lower >= 0)
+    is_idle = is_unseen if rows.count is None else is_unseen | (rows.count == 0)
+    if not is_idle.any():
+        return rows
+    if unseen := int(rows.units[is_unseen].sum()):
+        first = reading.table.place(rows.source[(is_unseen & (rows.units > 0)).argmax()])
+        reading.notes.append(
+            f"left out {unseen:,} survivor{'s' if unseen > 1 else ''} at time 0"
+            f"{'' if rows.entry is None else ' or at entry'} (first on {first}), "
+            "which says nothing of the lifetime"
+        )
+    return rows.where(~is_idle)
+
+
+def _unit(roles: Roles) -> str | None:
+    if "start" in roles:
+        return "days"
+    columns = [roles[role] for role in _TIME_ROLES if role in roles]
+    if "survivors" in roles and "count" not in roles:
+        columns.append(roles["survivors"])  # a list of their times
+    units = {unit_in_cells(column) or names.unit_of(column.name) for column in columns}
+    stated = sorted(unit for unit in units if unit)
+    if len({unit.casefold() for unit in stated}) > 1:
+        labels = " and ".join(column.label for column in columns)
+        raise DataError(f"{labels} are in {' and '.join(stated)}; convert them to one unit")
+    return stated[0] if stated else None
+
+
+def _account(reading: Reading) -> str:
+    table, roles = reading.table, reading.roles
     used = [
-        f"{column.label} as {role}" + (f" ({interpreter.legend})" if role == "event" else "")
+        f"{column.label} as {role}" + (f" ({reading.legend})" if role == "event" else "")
         for role, column in roles.items()
     ]
-    parts = [f"Used {', '.join(used)}"]
+    parts = [f"Used {_some(used)}"]
     unused = [
         c.label for c in table.columns if c not in roles.values() and (c.is_named or c.sample)
     ]
     if unused:
-        more = f" and {len(unused) - 12} more" if len(unused) > 12 else ""
-        parts.append(f"ignored {', '.join(unused[:12])}{more}")
-    return "; ".join(parts + table.notes)
+        parts.append(f"ignored {_some(unused)}")
+    return "; ".join(parts + reading.notes)
+
+
+def _some(texts: list[str]) -> str:
+    return ", ".join(texts[:12]) + (f" and {len(texts) - 12} more" if len(texts) > 12 else "")

@@ -22,7 +22,6 @@ _BYTE_ORDER_MARKS = {  # UTF-32's marks start with UTF-16's, so they come first
     codecs.BOM_UTF8: "utf-8",
 }
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook; save it as .xlsx or CSV",
     b"\x1f\x8b": "compressed; unpack it first",
     b"%PDF": "a PDF; copy the table into a CSV file",
     b"PAR1": "a Parquet file; load it with pandas and pass the DataFrame",
@@ -105,7 +104,7 @@ def _decode_bytes(content: bytes, encoding: str | None, notes: list[str]) -> str
                 f"line {line} is not valid {declared}; give the right {spell(encoding=...)}"
             ) from None
     if sum(byte < 9 for byte in content[:1000]) > 5:
-        raise DataError("the file is neither text nor an .xlsx workbook")
+        raise DataError("the file is neither text nor a workbook")
     # Code pages agree on digits and separators, so the wrong one can only garble words.
     notes.append(f"not UTF-8, so read as cp1252; if names look wrong, give {spell(encoding=...)}")
     return content.decode("cp1252", errors="replace")

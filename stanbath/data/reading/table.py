@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import re
+from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stanbath.arrays import Ints, Mask
+from stanbath.arrays import Floats, Ints, Mask
 from stanbath.data.reading import cells
 from stanbath.data.reading.source import check_row_count
 from stanbath.errors import DataError
@@ -20,11 +22,16 @@ _SAMPLE = 1000
 
 @dataclass(eq=False)
 class Column:
-    """`values` holds numbers that need no parsing, or objects: text, None, dates and so on."""
+    """`values` holds numbers that need no parsing, or objects: text, None, dates and so on.
+
+    `key` is how an option names it. `merged_row` is a row on which it has a merged cell.
+    """
 
     name: str
     values: np.ndarray
-    is_named: bool = True
+    is_named: bool
+    key: str | int
+    merged_row: int | None = None
 
     @property
     def label(self) -> str:
@@ -51,9 +58,31 @@ class Column:
         found = pd.unique(head).tolist() if self.is_numeric else self.distinct[1][:_SAMPLE]
         return [cell for cell in found if not cells.is_missing(cell)]
 
-    @property
+    @cached_property
     def holds_dates(self) -> bool:
-        return 2 * sum(map(cells.is_date, self.sample)) > len(self.sample)
+        return not self.is_numeric and 2 * sum(map(cells.is_date, self.sample)) > len(self.sample)
+
+    @cached_property
+    def has_numbers(self) -> bool:
+        """Whether some cell is a number, a bound or a duration, with or without a unit."""
+        return any(
+            (cells.is_value(cell) and not cells.is_date(cell))
+            or re.fullmatch(r"[\d.,]+ ?[a-zA-Z]+\+?", cells.text_of(cell))
+            for cell in self.sample
+        )
+
+    @cached_property
+    def holds_ranges(self) -> bool:
+        texts = [] if self.is_numeric else map(cells.text_of, self.sample)
+        return any(re.search(r"\d *(-|to) *\d|^[(\[]", text) for text in texts)
+
+    @cached_property
+    def numbers(self) -> Floats:
+        """The first number in each cell, or NaN: enough to compare columns, but not to read one."""
+        if self.is_numeric:
+            return self.values.astype(float, copy=False)
+        codes, found = self.distinct
+        return np.array([cells.rough_number(cell) for cell in found])[codes]
 
     def rows_where(self, test: Callable[[Any], Any]) -> Mask:
         codes, found = self.distinct
@@ -84,18 +113,25 @@ class Table:
         return f"{self.place_word} {self.places[row]}"
 
     def drop_last_row(self) -> None:
-        self.columns = [Column(c.name, c.values[:-1], c.is_named) for c in self.columns]
+        self.columns = [replace(column, values=column.values[:-1]) for column in self.columns]
         self.places = self.places[:-1]
+
+
+def labels(columns: Sequence[Column]) -> str:
+    *others, last = (column.label for column in columns)
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def make_columns(names: Sequence[str], values: Sequence[Any]) -> list[Column]:
     """Columns without a name are called by their position."""
-    columns = []
+    columns, names = [], [" ".join(name.split()) for name in names]
+    uses = Counter(names)
     for index, column in enumerate(values):
-        name = " ".join(names[index].split()) if index < len(names) else ""
+        name = names[index] if index < len(names) else ""
         if not isinstance(column, np.ndarray):
             column = np.fromiter(column, dtype=object, count=len(column))
-        columns.append(Column(name or f"column {index + 1}", column, is_named=bool(name)))
+        key = name if name and uses[name] == 1 else index + 1
+        columns.append(Column(name or f"column {index + 1}", column, bool(name), key))
     return columns
 
 

@@ -1,55 +1,66 @@
-"""One sheet of an .xlsx workbook as a table."""
+"""One sheet of an .xlsx, .xls or .ods workbook as a table."""
 
 import io
-import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
-from stanbath.data.reading.cells import is_value
+from stanbath.data.reading.cells import is_value, text_of
 from stanbath.data.reading.header import build_table, find_header
-from stanbath.data.reading.options import Options, spell
+from stanbath.data.reading.options import Ambiguous, Choice, Options
+from stanbath.data.reading.sheet_survey import Survey, survey_sheets
 from stanbath.data.reading.table import Table
 from stanbath.errors import DataError, unknown_choice
 
-SIGNATURE = b"PK\x03\x04"
-Sheet = list[tuple[Any, ...]]
+Sheet = list[list[Any]]
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
 def read_workbook(content: bytes, options: Options) -> Table:
-    sheets = _load(content, options.sheet, results=False)
-    with_data = [title for title, rows in sheets.items() if _holds_data(rows)]
+    from python_calamine import CalamineWorkbook
+
+    with _naming_damage():
+        surveys = survey_sheets(content)
+        titles = list(surveys) if options.sheet is None else [_find_sheet(options.sheet, surveys)]
+        # An .ods file is loaded whole.
+        for title in surveys if b"opendocument" in content[:100] else titles:
+            surveys[title].refuse_if_too_large(title)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        sheets = {title: _cells(book.get_sheet_by_name(title), surveys[title]) for title in titles}
+        with_data = [t for t in titles if _holds_data(sheets[t]) or surveys[t].unsaved]
+        title = (with_data or titles)[0]
     if len(with_data) > 1:
-        raise DataError(
-            f"the sheets {', '.join(map(repr, with_data))} all hold numbers; "
-            f"choose one, as in {spell(sheet=with_data[0])}"
+        raise Ambiguous(
+            f"the sheets {', '.join(map(repr, with_data))} all hold numbers",
+            *(Choice(sheet=title) for title in with_data),
         )
-    title = (with_data or list(sheets))[0]
-    rows = _with_formula_results(content, title, sheets[title])
-    table = build_table(rows, range(1, len(rows) + 1), find_header(rows, options), "row")
+    if surveys[title].unsaved:  # these cells would pass for empty ones
+        raise DataError(
+            f"the formula in row {surveys[title].unsaved[0] + 1} has no saved result; "
+            "open the workbook in a spreadsheet program and save it again"
+        )
+    table = _table(sheets[title], surveys[title], options)
     table.notes.insert(0, f"sheet {title!r}")
     return table
 
 
-def _load(content: bytes, sheet: str | int | None, results: bool) -> dict[str, Sheet]:
-    """The cells of the chosen sheet, or of all, with formulas or with their saved results."""
-    from openpyxl import load_workbook
-
+@contextmanager
+def _naming_damage() -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions that we do not use
-            book = load_workbook(io.BytesIO(content), read_only=True, data_only=results)
-            titles = [worksheet.title for worksheet in book.worksheets]
-            sheets = {}
-            for title in titles if sheet is None else [_find_sheet(sheet, titles)]:
-                book[title].reset_dimensions()  # some programs declare too few rows
-                sheets[title] = list(book[title].iter_rows(values_only=True))
-            return sheets
-    except DataError:
+        yield
+    except (DataError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:  # a damaged archive fails in many ways
-        raise DataError(f"the file is not a readable .xlsx workbook ({error})") from None
+    except BaseException as error:  # a damaged file fails in many ways, Rust's panics among them
+        raise DataError(
+            f"the file is not a readable .xlsx, .xls or .ods workbook ({error}); if it has a "
+            "password or another format, save it as .xlsx without one, or as CSV"
+        ) from None
 
 
-def _find_sheet(sheet: str | int, titles: list[str]) -> str:
+def _find_sheet(sheet: str | int, titles: dict[str, Survey]) -> str:
     by_key = {str(number): title for number, title in enumerate(titles, 1)}
     by_key |= {title.strip().casefold(): title for title in titles}
     if (key := str(sheet).strip().casefold()) not in by_key:
@@ -57,29 +68,47 @@ def _find_sheet(sheet: str | int, titles: list[str]) -> str:
     return by_key[key]
 
 
-def _is_formula(cell: Any) -> bool:
-    return cell.startswith("=") if isinstance(cell, str) else "Formula" in type(cell).__name__
+def _cells(sheet: Any, survey: Survey) -> Sheet:
+    """From A1 on, with errors as their text. calamine gives those as empty, and 5 as 5.0."""
+    rows = [
+        [int(c) if type(c) is float and c.is_integer() and abs(c) < 1e15 else c for c in row]
+        for row in sheet.to_python(skip_empty_area=False)
+    ]
+    for (row, column), text in survey.errors.items():
+        _put(rows, row, column, text)
+    return rows
+
+
+def _put(rows: Sheet, row: int, column: int, value: Any) -> None:
+    rows += [[] for _ in range(row + 1 - len(rows))]
+    rows[row] += [""] * (column + 1 - len(rows[row]))
+    rows[row][column] = value
 
 
 def _holds_data(rows: Sheet) -> bool:
     """Whether two rows hold values; a cover sheet often has a single date."""
-    return sum(any(is_value(c) or _is_formula(c) for c in row) for row in rows[:200]) > 1
+    return sum(any(is_value(cell) for cell in row if cell != "") for row in rows[:200]) > 1
 
 
-def _with_formula_results(content: bytes, title: str, rows: Sheet) -> Sheet:
-    if not any(_is_formula(cell) for row in rows for cell in row):
-        return rows
-    results = _load(content, title, results=True)[title]
-    pairs = [
-        (number, result)
-        for number, (row, result_row) in enumerate(zip(rows, results, strict=True), 1)
-        for cell, result in zip(row, result_row, strict=True)
-        if _is_formula(cell)
-    ]
-    # Otherwise these rows would pass for blank ones.
-    if all(result is None for _, result in pairs):
-        raise DataError(
-            f"the formula in row {pairs[0][0]} has no saved result; "
-            "open the workbook in a spreadsheet program and save it again"
-        )
-    return results
+def _table(rows: Sheet, survey: Survey, options: Options) -> Table:
+    """A merged cell below the header holds for each of its columns, on each row with data."""
+    header = find_header(rows, options)
+    merged_on: dict[int, int] = {}
+    width = max(len(header.names), *map(len, rows))
+    for top, left, bottom, right in survey.merged:
+        if not header.start <= top < len(rows) or left >= len(rows[top]):
+            continue
+        value = rows[top][left]
+        # Other rows only make a record taller.
+        used = [i for i in range(top, min(bottom + 1, len(rows))) if any(map(text_of, rows[i]))]
+        cells = [(i, j) for i in used for j in range(left, min(right + 1, width))]
+        if len(cells) > 1 and value != "":
+            for row, column in cells:
+                _put(rows, row, column, value)
+                merged_on.setdefault(column, top + 1)
+    table = build_table(rows, range(1, len(rows) + 1), header, "row")
+    for column, number in merged_on.items():
+        table.columns[column].merged_row = list(table.places).index(number)
+    if merged_on:
+        table.notes.append("merged cells hold for each row and column that they cover")
+    return table

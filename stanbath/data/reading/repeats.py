@@ -1,0 +1,103 @@
+"""Units that stand on several rows: spells of one life, or repeated events, which are no lives."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stanbath.arrays import Ints
+from stanbath.data.reading import names
+from stanbath.data.reading.cells import is_missing, quote
+from stanbath.data.reading.options import Ambiguous, Choice
+from stanbath.data.reading.rows import Reading, Rows
+from stanbath.data.reading.table import Column
+from stanbath.errors import DataError
+
+_ONE_UNIT = names.phrases("""id, serial, sn, patient, subject, usubjid, subjid, pid, patid, vin,
+    system, asset""")
+# These may also name a type, or a group of units.
+_UNIT_OR_TYPE = names.phrases("unit, machine, engine, vehicle, device, item, pump, equipment")
+_ENDPOINTS = names.phrases("paramcd, param, endpoint, etype")
+_GROUPS = names.phrases("type, centre, center, family, litter, pair, case, test, plant, cluster")
+
+
+def one_row_for_each_unit(reading: Reading, rows: Rows) -> Rows:
+    """Joins the spells of a unit, and refuses rows that are not lifetimes of their own."""
+    are_single = bool(np.all(rows.units == 1))
+    for column in reading.roles.free:
+        words = set(names.words(column.name))
+        is_group = words & _GROUPS or names.is_covariate(column.name)
+        if is_group or not (words & _ONE_UNIT or (are_single and words & _UNIT_OR_TYPE)):
+            continue
+        codes, found = column.distinct
+        if len(found) == len(codes):
+            return rows
+        unit = np.where(column.rows_where(is_missing), -1 - np.arange(len(codes)), codes)
+        sizes = np.bincount(unit[unit >= 0])
+        if np.count_nonzero(sizes) < 2 or sizes.max() < 2:
+            continue
+        if (joined := _joined_spells(column, unit, rows)) is not None and are_single:
+            reading.notes.append(f"the spells of each {column.label} are joined")
+            return joined
+        is_one_unit = bool(words & _ONE_UNIT) or (len(sizes) >= 5 and sizes.mean() <= 10)
+        _refuse_histories(column, unit, rows, is_one_unit)
+        if is_one_unit:
+            _refuse_several_endpoints(reading, column)
+            reading.notes.append(f"{column.label} repeats, but each row is taken as a unit")
+    return rows
+
+
+def _repeated(column: Column, row: int) -> Ambiguous:
+    return Ambiguous(
+        f"{column.shown(row)} is repeated, and its times follow one another. These look like "
+        "repeated events or readings of the same units, and not lifetimes; keep one row for each "
+        "unit, such as its first failure",
+        Choice("only if each row is a unit of its own", ignore=column.key),
+        row=row,
+    )
+
+
+def _refuse_several_endpoints(reading: Reading, unit: Column) -> None:
+    for column in reading.roles.free:
+        if names.key(column.name) in _ENDPOINTS and len(column.sample) > 1:
+            raise DataError(
+                f"each {unit.label} is repeated for the endpoints in {column.label}, such as "
+                f"{quote(column.sample[0])} and {quote(column.sample[1])}; keep the rows of one"
+            )
+
+
+def _joined_spells(column: Column, unit: Ints, rows: Rows) -> Rows | None:
+    """Where each unit's rows are successive spans of its life, as in a counting process."""
+    if rows.entry is None:
+        return None
+    order = np.lexsort([rows.entry, unit])
+    spells, entry = rows.where(order), rows.entry[order]
+    is_same = np.diff(unit[order]) == 0
+    if np.any(is_same & (entry[1:] < spells.last_seen[:-1])):
+        return None
+    if (after_failure := is_same & np.isfinite(spells.upper[:-1])).any():
+        raise _repeated(column, int(order[after_failure.argmax() + 1]))
+    goes_on = is_same & (entry[1:] == spells.lower[:-1])
+    return replace(
+        spells.where(~np.append(goes_on, False)), entry=entry[~np.append(False, goes_on)]
+    )
+
+
+def _refuse_histories(column: Column, unit: Ints, rows: Rows, is_one_unit: bool) -> None:
+    """A history is in order of time, and ends with its only failure, or its only censored row."""
+    order = np.argsort(unit, kind="stable")
+    starts = np.flatnonzero(np.diff(unit[order], prepend=unit.min() - 1))
+    sizes = np.diff(starts, append=len(order))
+    times, failed = rows.last_seen[order], np.isfinite(rows.upper[order])
+    is_same = np.diff(unit[order]) == 0
+    steps = np.diff(times)[is_same]
+    is_last = times == np.repeat(np.maximum.reduceat(times, starts), sizes)
+    failures = np.add.reduceat(failed.astype(int), starts)
+    only_ends_censored = is_last[~failed].all()
+    # Whatever the order of the rows, since chance would hardly give so many.
+    each_has_an_end = only_ends_censored and np.all(sizes - failures == 1)
+    are_readings = is_last[failed].all() and failures.max() <= 1
+    is_ordered = np.all(steps >= 0) or (len(steps) > 8 and np.all(steps <= 0))
+    if (each_has_an_end and np.sum(sizes > 1) > 2) or (
+        is_ordered and (each_has_an_end or (is_one_unit and (only_ends_censored or are_readings)))
+    ):
+        raise _repeated(column, int(order[is_same.argmax() + 1]))

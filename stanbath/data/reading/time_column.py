@@ -1,0 +1,125 @@
+"""Find the column of lifetimes. A weak guess wins only when it has no rival."""
+
+from itertools import permutations
+
+import numpy as np
+
+from stanbath.data.reading import events, names
+from stanbath.data.reading.options import Ambiguous, Choice, spell
+from stanbath.data.reading.pasted import EVERY_CELL
+from stanbath.data.reading.roles import Roles
+from stanbath.data.reading.table import Column, Table, labels
+
+_MOST_OFFERED = 5
+
+
+def named_times(roles: Roles) -> list[Column]:
+    """The columns that are called a time, less those that plainly are something else."""
+    found = roles.having("time")
+    # 'Time' may be a clock time or a label, and an age beside another time is a covariate.
+    found = [c for c in found if c.has_numbers] or found
+    return [c for c in found if not names.is_bare_age(c.name)] or found
+
+
+def take_time_column(table: Table, roles: Roles) -> Column:
+    if "time" in roles:
+        return roles["time"]
+    unknown = [column for column in roles.having(None) if column.has_numbers]
+    hinted = [column for column in unknown if column.is_named and names.hints_at_time(column.name)]
+    found = named_times(roles)
+    if not found and (only := _only_possible(table, roles)):
+        return roles.need("time", [only])
+    if not found and ("entry" in roles or roles.having("entry")):
+        found = roles.having("end")
+    found = found or hinted
+    if not found:
+        raise _no_times(table, roles, [column for column in unknown if _could_be_times(column)])
+    rivals = list(found)
+    if not all(names.is_surely_time(column.name) for column in found):
+        rivals += [column for column in hinted if column not in found]
+    if all(column in hinted or names.is_weak_time(column.name) for column in found):
+        rivals += [column for column in unknown if column not in rivals and _could_be_times(column)]
+    if len(rivals) > 1:
+        raise Ambiguous(
+            f"{labels(rivals[:_MOST_OFFERED])} could each be the time column",
+            *_choices(rivals),
+        )
+    table.notes += [
+        f"{column.label} may be a time too, but {found[0].label} is the plainer name"
+        for column in hinted
+        if column not in found
+    ][:1]
+    return roles.need("time", found)
+
+
+def _only_possible(table: Table, roles: Roles) -> Column | None:
+    """With no known name: the only column with a unit of time, or that is not an identifier."""
+    free, unknown = roles.free, roles.having(None)
+    if len(table.columns) == len(roles.having(None, "failures")) == 1:
+        return free[0]
+    with_unit = [c for c in unknown if c.is_named and names.unit_of(c.name) in names.UNITS]
+    if any(c not in with_unit and names.hints_at_time(c.name) for c in unknown):
+        with_unit = []
+    if any(column.is_named for column in table.columns):
+        others = [c for c in free if c.is_named and not names.is_identifier(c.name)]
+    else:
+        others = [c for c in free if not events.is_status(c)]
+    for candidates in (with_unit, others):
+        if len(candidates) == 1 and candidates[0] in unknown and candidates[0].has_numbers:
+            return candidates[0]
+    return None
+
+
+def _could_be_times(column: Column) -> bool:
+    """Many different positive numbers, under a name that says nothing against it."""
+    if not column.is_named or names.is_identifier(column.name) or names.is_covariate(column.name):
+        return False
+    values = np.unique(column.numbers[:1000])
+    values = values[~np.isnan(values)]
+    numbers_the_rows = len(values) == len(column.numbers[:1000]) and np.all(np.diff(values) == 1)
+    is_varied = len(values) >= np.clip(len(column.values) / 2, 3, 10)
+    return bool(is_varied and values[0] >= 0 and not numbers_the_rows)
+
+
+def _choices(columns: list[Column]) -> list[Choice]:
+    columns = columns[:_MOST_OFFERED]
+    choices = [Choice(time=column.key) for column in columns]
+    for first, last in permutations(columns, 2):
+        # Such as time1 and time2.
+        is_pair = first.name[:-1] == last.name[:-1] and first.name != last.name
+        if is_pair and not np.any(first.numbers > last.numbers):
+            return two_ages(first, last) + choices
+    return choices
+
+
+def two_ages(first: Column, last: Column) -> list[Choice]:
+    """The two meanings of an earlier and a later age on each row."""
+    watched = {"entry": first.key, "time": last.key, "lower": None, "upper": None}
+    return [
+        Choice("if they are the ages at which watching began and ended", **watched),
+        Choice("if each failure lies between them", lower=first.key, upper=last.key),
+    ]
+
+
+def _no_times(table: Table, roles: Roles, plausible: list[Column]) -> Ambiguous:
+    if any(column.is_named for column in table.columns):
+        return Ambiguous(
+            f"no column of times among {', '.join(column.label for column in table.columns[:20])}; "
+            f"name it with {spell(time=...)}, or give {spell(lower=..., upper=...)}, "
+            f"{spell(inspection=...)} or {spell(start=..., end=...)}",
+            *_choices(roles.having("end") + plausible),
+        )
+    choices = [
+        Choice("if the second counts units", time=1, count=2),
+        Choice("if each failure lies between the first two", lower=1, upper=2),
+        Choice("if every number is a time", time=EVERY_CELL),
+    ]
+    if len(table.columns) > 1 and len(table.columns[1].sample) <= events.MOST_CODES:
+        senses = events.status_choices(table.columns[1])
+        choices[:0] = [Choice(sense.when, time=1, **sense.keywords) for sense in senses]
+    if table.separator == "," and len(table.columns) == 2:
+        choices.append(Choice("if the commas are decimal marks", decimal=","))
+    return Ambiguous(
+        f"there are {len(roles.free)} columns and no header; add one, or name them by position",
+        *choices,
+    )
