@@ -4,11 +4,11 @@ import os
 import sys
 
 from stanbath.engines.cmdstan_build import (
-    NoCmdStan,
     cache_folder,
     check_can_compile,
     compiled_model,
     find_cmdstan,
+    has_sign_of_cmdstan,
 )
 from stanbath.engines.embedded import EMBEDDED
 from stanbath.engines.program import StanFamily
@@ -38,15 +38,13 @@ def choose_engine(
 
 def _cmdstan_works(family: StanFamily | None) -> bool:
     """If there is a CmdStan but it does not work, say so once."""
-    if _setup() in _FAILED_SETUPS:
+    if not has_sign_of_cmdstan() or _setup() in _FAILED_SETUPS:
         return False
     try:
         if family is None:
             check_can_compile()
         else:
             compiled_model(family)
-    except NoCmdStan:
-        return False
     except EngineError as error:
         _FAILED_SETUPS.add(_setup())
         print(

@@ -20,21 +20,20 @@ HOW_TO_INSTALL = (
 )
 
 
-class NoCmdStan(EngineError):
-    """There is no sign of a CmdStan, as opposed to one that does not work."""
+def has_sign_of_cmdstan() -> bool:
+    """The two places that cmdstanpy tries, to spare most users the time that it takes to load."""
+    return bool(os.environ.get("CMDSTAN")) or any(_default_folder().glob("cmdstan-*"))
 
 
 def find_cmdstan() -> tuple[Path, tuple[int, ...]]:
     """CmdStan's folder and version, or an EngineError that says what is missing."""
-    # The same two places that cmdstanpy tries, to spare most users the time that it takes to load.
-    if "cmdstanpy" in sys.modules or "CMDSTAN" in os.environ or _default_folder().is_dir():
+    if has_sign_of_cmdstan():
         import cmdstanpy
 
         try:
             folder = Path(cmdstanpy.cmdstan_path())
         except ValueError as error:
-            kind = EngineError if os.environ.get("CMDSTAN") else NoCmdStan
-            raise kind(f"CmdStan was not found ({error}). {HOW_TO_INSTALL}") from None
+            raise EngineError(f"CmdStan was not found ({error}). {HOW_TO_INSTALL}") from None
         version = tuple(cmdstanpy.cmdstan_version() or ())[:2]
         oldest = (2, 35) if cmdstanpy.__version__.startswith("1.") else (2, 37)
         if version and version < oldest:
@@ -43,7 +42,7 @@ def find_cmdstan() -> tuple[Path, tuple[int, ...]]:
                 f"{dotted(oldest)} or later is needed. {HOW_TO_INSTALL}"
             )
         return folder, version
-    raise NoCmdStan(f"CmdStan was not found. {HOW_TO_INSTALL}")
+    raise EngineError(f"CmdStan was not found. {HOW_TO_INSTALL}")
 
 
 def dotted(version: tuple[int, ...]) -> str:
