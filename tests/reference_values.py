@@ -7,13 +7,6 @@ import stanbath as sb
 
 _FOLDER = Path(__file__).parent / "reference"
 FITS = [row for row in json.loads((_FOLDER / "fits.json").read_text()) if row["family"] != "gwe"]
-# The file's errors for this row are 0.3% off. These are from a 40-digit Hessian at its estimate.
-next(row for row in FITS if row["family"] == "emwe")["best"]["se"] = {
-    "alpha": 17.3200496,
-    "beta": 2.35386398,
-    "lambda": 0.115460489,
-    "gamma": 13.0485456,
-}
 POSTERIORS = {
     name: entry
     for name, entry in json.loads((_FOLDER / "posteriors.json").read_text()).items()

@@ -33,7 +33,7 @@ def test_the_fit_beats_the_truth_in_any_unit_and_order(key, scheme):
     truth, (lower, upper) = simulate(key, scheme, seed=1)
     data, model = sb.LifeData.intervals(lower, upper), sb.Model(key)
     fit = model.mle(data)
-    assert fit.unbounded or fit.loglik >= loglik_at(key, truth, lower, upper) - 1e-6
+    assert fit.loglik >= loglik_at(key, truth, lower, upper) - 1e-6
 
     shuffled = model.mle(sb.LifeData.intervals(lower[::-1], upper[::-1]))
     assert shuffled.log_params.equals(fit.log_params)

@@ -178,3 +178,21 @@ def test_files_of_format_1_still_open():
     assert sb.load(VERSION_1 / "tk.stanbath").params["sigma"] == pytest.approx(245.858, abs=1e-3)
     ranking = sb.load(VERSION_1 / "comparison.stanbath").table["loglik"]
     assert ranking.to_dict() == pytest.approx({"lai_mw": -227.15524, "weibull": -241.00182})
+
+
+def test_a_file_that_would_expand_hugely_is_refused_unread(saved):
+    buffer = io.BytesIO()
+    np.save(buffer, np.ones(5_000_000))
+    with zipfile.ZipFile(saved) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(saved, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in (members | {"data/lower.npy": buffer.getvalue()}).items():
+            archive.writestr(name, content)
+    with pytest.raises(sb.DataError, match=r"would unpack to 40,0.*past the limit"):
+        sb.load(saved)
+
+
+def test_the_most_compressible_data_are_within_the_limit(tmp_path):
+    fit = sb.Model("exponential").mle(np.arange(1.0, 1_000_001))
+    fit.save(tmp_path / "run")
+    assert sb.load(tmp_path / "run").data == fit.data

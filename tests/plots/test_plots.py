@@ -202,3 +202,25 @@ def test_refusals(fit):
         sb.plot([fit, model().mle(2 * TIMES)])
     with pytest.raises(ValueError, match="needs 2"):
         fit.plot("profile", axes())
+
+
+@pytest.mark.parametrize("kind", ["survival", "hazard", "ttt", "weibull", "pp", "qq"])
+def test_a_label_that_starts_with_an_underscore_is_in_the_legend(kind):
+    fits = {"_draft": model().mle(TIMES), "other": model("gamma").mle(TIMES)}
+    legend = sb.plot(fits, kind, ax=axes()).get_legend()
+    assert {"_draft", "other"} <= {text.get_text() for text in legend.get_texts()}
+
+
+@pytest.mark.parametrize(
+    ("unit", "label"),
+    [
+        (None, "Time"),
+        ("hours", "Time (hours)"),
+        ("1000 h", "Time (1000 h)"),
+        ("thousands of cycles", "Life (thousands of cycles)"),
+        ("kg", "Value (kg)"),
+        ("earthquakes a year", "Value (earthquakes a year)"),
+    ],
+)
+def test_the_axis_says_time_only_of_a_time(unit, label):
+    assert sb.plot(sb.LifeData(TIMES, unit=unit), "survival", ax=axes()).get_xlabel() == label

@@ -35,9 +35,10 @@ def plot_measure(table: pd.DataFrame, measure: str, level: float, truth: str | N
             ax = band.add_subplot(rows, columns, i)
             _draw(ax, panel, measure, level)
             ax.set(title=target, xlabel="n", ylabel=MEASURES[measure] * ((i - 1) % columns == 0))
+    labels = table["estimator"].unique().tolist()
     legend = top.legend(
         ax.containers,
-        table["estimator"].unique().tolist(),
+        ["set below"] * len(labels),  # before 3.10, matplotlib drops one that starts with _
         loc="center",
         ncols=max(2, min(5, int(size[0] / 2))),
         frameon=False,
@@ -45,8 +46,8 @@ def plot_measure(table: pd.DataFrame, measure: str, level: float, truth: str | N
         title="Bars: 2 Monte Carlo errors. Hollow: some replicates are left out.",
         title_fontsize=9,
     )
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+    for text, label in zip(legend.get_texts(), labels, strict=False):
+        text.set(text=label, parse_math=False)
     return figure
 
 

@@ -22,7 +22,9 @@ def ttt(subject: Subject, ax: Axes | None) -> Axes:
         # Scaled at the last failure, as the data's curve is.
         failed = -np.expm1(-bands.centre(result, bands.cumulative_hazard(start)(times)))
         area = np.append(0, np.cumsum(np.diff(times) * (1 - (failed[1:] + failed[:-1]) / 2)))
-        ax.plot(failed / failed[-1], area / area[-1], label=style.plain(label), **style.line(i))
+        ax.plot(
+            failed / failed[-1], area / area[-1], label=style.legend_entry(label), **style.line(i)
+        )
     marker = "o" if len(table) <= 60 else ""
     look = {"color": style.INK, "linewidth": 1, "marker": marker, "markersize": 3}
     ax.plot(table["fraction"], table["ttt"], label="data", **look)  # type: ignore[arg-type]
@@ -60,7 +62,7 @@ def pp(subject: Subject, ax: Axes | None) -> Axes:
     ax, top = style.one_axes(ax), failed[-1]
     for i, (label, result) in enumerate(subject.results.items()):
         spent = bands.centre(result, bands.cumulative_hazard(subject.observed.start)(times))
-        ax.plot(failed, -np.expm1(-spent), label=style.plain(label), **style.points(i))
+        ax.plot(failed, -np.expm1(-spent), label=style.legend_entry(label), **style.points(i))
         top = max(top, -np.expm1(-spent[-1]))
     top = min(1.0, 1.08 * top)
     _diagonal(ax, -0.02 * top, 1.02 * top)
@@ -81,7 +83,7 @@ def qq(subject: Subject, ax: Axes | None, *, log_time: bool | None = None) -> Ax
     shown = [times]
     for i, (label, result) in enumerate(subject.results.items()):
         shown.append(bands.centre(result, quantiles, draws=200))
-        ax.plot(shown[-1], times, label=style.plain(label), **style.points(i))
+        ax.plot(shown[-1], times, label=style.legend_entry(label), **style.points(i))
     values = np.concatenate(shown)
     values = values[np.isfinite(values) & (values > 0)]
     low, high = values.min(), values.max()
@@ -92,7 +94,10 @@ def qq(subject: Subject, ax: Axes | None, *, log_time: bool | None = None) -> Ax
     else:
         margin = 0.04 * (high - low or high)
         _diagonal(ax, low - margin, high + margin)
-    x, y = subject.time_label("Fitted quantile"), subject.time_label("Observed time")
+    x, y = (
+        subject.time_label("Fitted quantile"),
+        subject.time_label(f"Observed {subject.quantity.lower()}"),
+    )
     return style.finish(ax, x, y, subject.data.name, "upper left")
 
 

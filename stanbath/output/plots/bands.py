@@ -91,7 +91,13 @@ class Bands:
         for i, (label, result) in enumerate(subject.results.items()):
             heights.append(height(centre(result, curve(times))))
             mode = " (posterior mode)" * (result.method == "tk")
-            ax.plot(times, heights[-1], label=style.plain(label + mode), zorder=4, **style.line(i))
+            ax.plot(
+                times,
+                heights[-1],
+                label=style.legend_entry(label + mode),
+                zorder=4,
+                **style.line(i),
+            )
             if (i == 0 if self.band is None else self.band) and self._has_band(result):
                 self._draw_band(ax, _lighter(result), curve, observed, height, i)
         return np.reshape(heights, (-1, len(times)))

@@ -13,6 +13,7 @@ INK, GREY, PALE = "#1a1a1a", "#6e6e6e", "#dcdcdc"
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _DASHES = ("-", (0, (5, 2)), (0, (1, 1.3)), (0, (6, 1.5, 1, 1.5)), (0, (2.5, 2.5)))
 _MARKERS = "os^Dvx+"
+_NO_WIDTH = "\u200b"
 
 
 def colour(i: int) -> str:
@@ -31,6 +32,11 @@ def points(i: int) -> dict[str, Any]:
 def plain(text: str) -> str:
     """Text that matplotlib shows as it is, since a pair of dollar signs would start mathtext."""
     return text.replace("$", r"\$")
+
+
+def legend_entry(label: str) -> str:
+    """A user's label for an artist. matplotlib leaves out of legends one that starts with _."""
+    return _NO_WIDTH * label.startswith("_") + plain(label)
 
 
 def one_axes(ax: Axes | None) -> Axes:
@@ -59,7 +65,9 @@ def finish(ax: Axes, x: str, y: str, title: str | None = None, legend: Any = Non
     ax.grid(color="#ececec", linewidth=0.6)
     ax.set_axisbelow(True)
     if legend and ax.get_legend_handles_labels()[0]:
-        ax.legend(loc=legend, fontsize="small", framealpha=0.85, edgecolor="none", handlelength=2.8)
+        look = {"fontsize": "small", "framealpha": 0.85, "edgecolor": "none", "handlelength": 2.8}
+        for text in ax.legend(loc=legend, **look).get_texts():
+            text.set_text(text.get_text().removeprefix(_NO_WIDTH))
     return ax
 
 

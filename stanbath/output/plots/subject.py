@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +14,12 @@ from stanbath.errors import FitError
 from stanbath.inference.posterior import Posterior
 from stanbath.inference.result import Result, checked_count
 from stanbath.output.plots.observed import Observed
+
+_MULTIPLE = (
+    r"(?i)([x\d,.^ ]+|\w+s? of |thousand |million |k|kilo|mega|m|milli|\u00b5|micro|n|nano)?"
+)
+_TIME = re.compile(_MULTIPLE + r"(s|h|d|(sec|second|min|minute|hr|hour|day|week|month|year|yr)s?)")
+_USE = re.compile(_MULTIPLE + r"(km|(cycle|mile|revolution|operation|start|landing|demand)s?)")
 
 
 @dataclass(frozen=True)
@@ -42,8 +49,17 @@ class Subject:
     def observed(self) -> Observed:
         return Observed(self.data)
 
-    def time_label(self, word: str = "Time") -> str:
-        return f"{word} ({self.data.unit})" if self.data.unit else word
+    @property
+    def quantity(self) -> str:
+        """What the data measure, as far as their unit tells."""
+        unit = self.data.unit
+        if not unit or _TIME.fullmatch(unit):
+            return "Time"
+        return "Life" if _USE.fullmatch(unit) else "Value"
+
+    def time_label(self, words: str | None = None) -> str:
+        words = words or self.quantity
+        return f"{words} ({self.data.unit})" if self.data.unit else words
 
     def only(self, kind: str) -> Result:
         if len(self.results) != 1:
