@@ -170,15 +170,39 @@ def _why_no_maximum(problem: Problem, ends: list[End]) -> str:
     )
 
 
+def _at_limit(problem: Problem, sub: SubModel, optimum: Optimum) -> Floats:
+    """Log parameters so far towards a limit that they give the sub-model's law at all the data.
+
+    How far that is depends on the data: an outlier may have a cumulative hazard of e^40.
+    """
+    family, log_unit = problem.family, problem.coordinates.log_unit
+    limit = Laws(FAMILIES[sub.key], optimum.log_params, log_unit)
+    log_times = np.log(problem.data.time_range)
+    wanted, best, least_error = limit.log_cumhaz(log_times), None, np.inf
+    for far in _AT_THE_LIMIT * 2.0 ** np.arange(5):
+        laws = Laws(family, _embed(problem, sub, optimum, far), log_unit)
+        if exponent := family._traits.exponent:
+            # Near the Frechet law the exponent magnifies the rounding in a limit, so it is reset
+            # to give the sub-model's CDF at the reference time.
+            goal, had = (
+                log_other_tail(x.log_cumhaz(np.array([log_unit])))[0] for x in (limit, laws)
+            )
+            laws.log_params[family._index(exponent)] += goal - had
+        with np.errstate(invalid="ignore"):
+            error = np.nan_to_num(np.abs(laws.log_cumhaz(log_times) - wanted)).max()
+        if best is None or error < least_error / 100:  # a smaller gain may be luck in rounding
+            best, least_error = laws.log_params, error
+        if least_error < 1e-6:
+            break
+    assert best is not None
+    return best
+
+
 def _as_parent(problem: Problem, sub: SubModel, optimum: Optimum) -> Optimum:
-    far = -LOG_ZERO if sub.kind == "zero" else _AT_THE_LIMIT
-    log_params = _embed(problem, sub, optimum, far)
-    if sub.kind == "limit" and (exponent := problem.family._traits.exponent):
-        # Near the Frechet law the exponent magnifies the rounding in a limit, so it is reset to
-        # give the sub-model's CDF at the reference time.
-        pairs = (FAMILIES[sub.key], optimum.log_params), (problem.family, log_params)
-        wanted, had = (log_other_tail(Laws(*pair).log_cumhaz(np.zeros(1)))[0] for pair in pairs)
-        log_params[problem.family._index(exponent)] += wanted - had
+    if sub.kind == "limit":
+        log_params = _at_limit(problem, sub, optimum)
+    else:
+        log_params = _embed(problem, sub, optimum, -LOG_ZERO if sub.kind == "zero" else 0.0)
     text = {
         "zero": f"The best fit is on the boundary {sub.where}, where the model is {sub.key}.",
         "limit": f"There is no maximum inside the parameter space: the fit improves as "

@@ -140,3 +140,11 @@ def test_results_can_be_copied(duplicate):
 def test_a_misspelt_option_is_named():
     with pytest.raises(ValueError, match="Did you mean 'method'"):
         sb.Model("weibull").mle([1, 2, 5]).survival(1, methd="profile")
+
+
+def test_a_limit_is_approached_closely_enough_for_an_outlier():
+    """At the log-logistic limit of this family, the outlier has odds of failure near e^40."""
+    data = np.append(stats.fisk(30).ppf(np.linspace(0.01, 0.99, 99)), 200)
+    shape, _, scale = stats.fisk.fit(data, 15, floc=0, scale=1)
+    fit = sb.Model("modi_weibull").mle(data)
+    assert fit.loglik == pytest.approx(stats.fisk.logpdf(data, shape, 0, scale).sum(), abs=1e-3)
