@@ -143,6 +143,41 @@ READ = [
         "2024-02-01,200,,,2,4 / 2024-03-01,300,,,,3 / 2024-04-01,400,,,,",
         CHART,
     ),
+    ("Month,Sales,Apr,Mar,Feb / Jan,100,3,0,1 / Feb,200,4,2, / Mar,300,3,,", CHART),
+    (
+        "Month,Sales,Claims Jan,Claims Feb,Claims Mar / Feb,300,,,3 / Jan,200,,2,4 / Dec,100,1,0,3",
+        CHART,
+    ),
+    (
+        "Month,Shipped,2024-02,2024-03,2024-04 / 2024-01,100,1,0,3 / 2024-03,300,,,3",
+        rows((0, 1, 4), (2, 3, 3), (3, inf, 96), (1, inf, 297)),
+    ),
+    (
+        "Lot,Shipped,3 MIS,6 MIS,12 MIS / A,100,1,0,3 / B,200,2,4,",
+        rows((0, 3, 3), (3, 6, 4), (6, 12, 3), (12, inf, 96), (6, inf, 194)),
+    ),
+    (
+        "Age,l(x),d(x) / 60-64,50,10 / 65-69,40,15 / 70 and over,25,25",
+        rows((60, 65, 10), (65, 70, 15), (70, inf, 25), entry=[60] * 3),
+    ),
+    ("Age,lx,dx / 0,1000,57 / 1,942,942", rows((0, 1, 58), (1, 2, 942))),
+    ("Age from,Age to / 0,5 / 5,9 / 14, / 11,11", SIDED),
+    ("Min hours,Max hours / 0,5 / 5,9 / 14, / 11,11", SIDED),
+    ("Last check,State,Time / 0,F,5 / 5,F,9 / ,S,14 / 11,F,11", SIDED),
+    ("enter,exit,event / 0,5,1 / 2,9,0 / 6,14,1", WATCHED),
+    ("TTF,TTS / 5,9 / 14,", PLAIN),
+    ("hours,checked,defective / 10,10,3 / 20,30,4", ONCE),
+    (
+        "inspection,devices,failures / 10,20,3 / 20,17,4 / 30,13,2",
+        rows((0, 10, 3), (10, 20, 4), (20, 30, 2), (30, inf, 11)),
+    ),
+    (
+        "inspection,failures,on test / 10,3,17 / 20,4,13 / 30,2,11",
+        rows((0, 10, 3), (10, 20, 4), (20, 30, 2), (30, inf, 11)),
+    ),
+    ("hours,status,tested,lower spec,lost / 5,F,yes,1,0 / 9,S,no,1,1 / 14,F,yes,2,0", PLAIN),
+    ("hours,status,units sold,2019,2020 / 5,F,90,1,2 / 9,S,80,0,1 / 14,F,70,3,3", PLAIN),
+    ("state,time,Subset ID / F,5,A / S,9,A / F,14,B", PLAIN),
     # Groups and clusters are no histories.
     (
         "machine,time,status / A,5,1 / A,9,0 / A,9,0 / B,4,1 / B,9,0 / B,9,0",
@@ -188,6 +223,12 @@ ASKED = [
     ("hours,inspected,failed / 10,20,3 / 20,12,4 / 30,8,2", READOUT),
     ("hours,n,failed / 10,10,3 / 20,30,4", ONCE),
     ("hours,failed,not failed / 10,3,7 / 20,4,26", ONCE),
+    ("time,time2,event / 0,5,1 / 2,9,0 / 6,14,1", WATCHED),
+    ("LENFOL,status,HR / 5,1,90 / 9,0,80 / 14,1,70", PLAIN),
+    ("day,failure load / 1,5 / 2,9 / 3,14", rows((5, 5), (9, 9), (14, 14))),
+    ("inspection,failed / 5,0 / 7,1 / 9,0", rows((5, inf), (0, 7), (9, inf))),
+    ("age at inspection,cracked / 7,yes / 5,no / 9,no", rows((5, inf), (0, 7), (9, inf))),
+    ("hours,failed,passed / 10,3,7 / 20,4,26", ONCE),
     ("age,deaths / 0,10 / 1,15", rows((0, 1, 10), (1, 2, 15))),
 ]
 
@@ -228,7 +269,12 @@ def test_no_offer_leads_to_a_reading_that_cannot_be(text, never):
         ("time,status / 5,dead / 9,left / 11,alive", "unknown event code 'left'"),
         ("inspection,at risk,failed / 10,20,3 / 20,19,4", "not the number at risk"),
         ("Month,Ship,M1,M2 / 1,3,2,2 / 2,9,,1", "more returns"),
-        ("Month,Ship,M1,M2,M3 / 1,90,2,2,1 / 2,90,1,1,4 / 3,90,1,1,1", "no staircase"),
+        ("Month,Ship,M1,M2,M3 / 1,90,2,2,1 / 2,90,1,1,0 / 3,90,1,0,0", "no staircase"),
+        ("Month,Sold,Feb,Mar,May / Jan,90,2,2,1 / Feb,90,,1,4", "uneven"),
+        ("Month,Sold,Jun-24,Jul-24 / Jan-24,90,2,2 / Feb-24,90,1,4", "lacks this shipment's first"),
+        ("age,dx,Ex / 60,40,5000 / 61,45,4900", "exposures"),
+        ("PatientID,hours,status / 1,5,F / 1,9,S / 2,4,S / 2,7,F", "repeated events"),
+        ("rig,hours,status / a,5,F / a,9,S / b,4,F / b,7,S / c,1,F / c,2,F / c,8,S", "repeated"),
         ("start,end,event / 1995,2003,1 / 1998,2010,0", "calendar years"),
         ("start,stop,event / 44197,44300,1 / 44200,44400,0", "serial numbers"),
         ("Install date,Removal date / 44197,44300 / 44200,44400", "serial number"),

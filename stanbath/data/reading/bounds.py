@@ -7,15 +7,16 @@ import numpy as np
 from stanbath.data.reading import events, names
 from stanbath.data.reading.cells import quote, text_of
 from stanbath.data.reading.options import Ambiguous, Choice
+from stanbath.data.reading.roles import Roles
 from stanbath.data.reading.rows import Reading, Rows
 from stanbath.data.reading.table import Column
 from stanbath.errors import RowError
 
 _ENTRY = re.compile(r"\b(entry|entered|trunc\w*)\b")
-_MAYBE_ENTRY = re.compile(r"entry|\benter\b|trunc|^(tl|t0|time0|age in)$")
+_MAYBE_ENTRY = re.compile(r"entry|\benter\b|trunc|^(tl|t|t0|time0|age ?in)$")
 _CUTOFF = re.compile(r"cut ?off|max\w* (observable|age|time)")
-_UPPER = re.compile(r"\b(upper|end|stop|tstop|xr)\b")
-_LOWER = re.compile(r"\b(lower|xl)\b")
+_UPPER = re.compile(r"(upper|end|stop|tstop|xr)( bound| limit)?")
+_LOWER = re.compile(r"(lower|xl|from)( bound| limit)?")
 _RIGHT_TRUNCATED = (
     "so only units that failed by then are listed. stanbath cannot fit right-truncated data, and "
     "a fit that ignored this would be too short-lived"
@@ -75,14 +76,15 @@ def _refuse_bound(reading: Reading, rows: Rows, column: Column) -> None:
                 ages = Choice("for the life from age 0", time=age.key, entry=column.key)
                 since = Choice("for the life from entry", time=time.key, ignore=column.key)
                 raise Ambiguous(f"{looks} an age at entry", ages, since)
-    if not roles.keys() & {"entry", "start"} and _looks_like_entry(rows, column):
+    if not roles.keys() & {"entry", "start"} and _looks_like_entry(roles, rows, column):
         raise Ambiguous(f"{looks} the entry column", Choice(entry=column.key), ignored)
     if time is None:
         return
-    is_lower = _LOWER.search(key) or key in names.LAST_INSPECTION
+    rest = names.apart_from_time(column.name)
+    is_lower = _LOWER.fullmatch(rest) or names.is_last_inspection(column.name)
     if is_lower and _is_below(column, rows.last_seen):
         ends = column, time
-    elif _UPPER.search(key) and not names.is_covariate(key) and _is_above(column, rows):
+    elif _UPPER.fullmatch(rest) and "year" not in key and _is_above(column, rows):
         ends = time, column
     else:
         return _refuse_its_status(reading, column)
@@ -94,11 +96,12 @@ def _refuse_bound(reading: Reading, rows: Rows, column: Column) -> None:
     )
 
 
-def _looks_like_entry(rows: Rows, column: Column) -> bool:
+def _looks_like_entry(roles: Roles, rows: Rows, column: Column) -> bool:
     key = names.key(column.name)
     if _ENTRY.search(key) or names.role_of(column.name) == "start":
         return True
-    return bool(_MAYBE_ENTRY.search(key)) and _is_below(column, rows.last_seen)
+    is_lifelines = column.name == "W" and "time" in roles and roles["time"].name == "T"
+    return bool(is_lifelines or _MAYBE_ENTRY.search(key)) and _is_below(column, rows.last_seen)
 
 
 def _refuse_its_status(reading: Reading, column: Column) -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from stanbath.arrays import Floats
-from stanbath.data.reading import doubts, names
+from stanbath.data.reading import events, leftovers, names
 from stanbath.data.reading.options import Ambiguous, Choice, spell
 from stanbath.data.reading.rows import Reading, Rows
 from stanbath.data.validation import refuse_first
@@ -26,7 +26,7 @@ def inspections(reading: Reading) -> Rows:
     )
     failures = reading.counts(roles["count"])
     if "count" not in reading.options.columns:
-        doubts.refuse_row_numbers(roles["count"], failures, is_grouped=True)
+        leftovers.refuse_row_numbers(roles["count"], failures, is_grouped=True)
     is_listed = roles.keys() & {"survivors", "at_risk"} or np.isinf(last[-1])
     if not is_listed and reading.options.survivor_count is None:
         reading.notes.append(f"no survivors listed; if any, give {spell(survivors=...)}")
@@ -37,11 +37,20 @@ def inspections(reading: Reading) -> Rows:
 def inspected_once(reading: Reading) -> Rows:
     """Each row is a group of its own: those found failed did so at some time before."""
     roles, ages = reading.roles, reading.numbers("time")
-    failures = reading.counts(roles["count"])
-    if "at_risk" in roles:
-        working = _at_risk(reading, failures) - failures
+    if "count" in roles and "event" not in roles and not roles["count"].has_numbers:
+        roles["event"] = roles.pop("count")  # such as 'cracked', with yes and no
+    if "event" in roles:
+        status, reading.legend = events.read_status(roles["event"], reading.options.failure)
+        units = reading.counts(roles["count"]) if "count" in roles else np.ones(len(ages))
+        failures, working = units * (status != events.SURVIVED), units * (status == events.SURVIVED)
     else:
-        working = reading.counts(roles.need("survivors", []))
+        failures = reading.counts(roles.need("count", []))
+        if "at_risk" in roles:
+            working = _at_risk(reading, failures) - failures
+        elif "survivors" in roles or failures.max() > 1:
+            working = reading.counts(roles.need("survivors", []))
+        else:  # one unit on each row
+            working = 1 - failures
     reading.notes.append("each unit inspected once")
     return Rows.one_each(np.zeros(len(ages)), ages, failures).with_survivors(working)
 
@@ -50,15 +59,20 @@ def life_table(reading: Reading) -> Rows:
     """Each row is the span from its age to the next. The last is as long as the one before."""
     roles, column = reading.roles, reading.roles["time"]
     ages, stated_ends = reading.spans("time")
-    if len(ages) < 2 or np.any(ages[:-1] != stated_ends[:-1]):
-        raise DataError(f"a life table needs two or more plain ages in {column.label}")
+    if len(ages) < 2:
+        raise DataError(f"a life table needs two or more ages in {column.label}")
     refuse_first(
         np.append(False, np.diff(ages) <= 0),
         lambda i: f"{column.shown(i)} must come after the age {ages[i - 1]:g}",
     )
-    ends = np.append(ages[1:], np.inf if np.isinf(stated_ends[-1]) else 2 * ages[-1] - ages[-2])
+    # 60-64 ends at 65 if the next row starts there.
+    is_range = stated_ends[-1] > ages[-1]
+    last = stated_ends[-1] + ages[-1] - stated_ends[-2] if is_range else 2 * ages[-1] - ages[-2]
+    ends = np.append(ages[1:], last)
     if "count" in roles:
         deaths = reading.counts(roles["count"])
+        if "at_risk" in roles and "survivors" not in roles:
+            deaths = _unrounded(deaths, reading.counts(roles["at_risk"]))
     else:
         alive = reading.counts(roles.need("at_risk", []))
         refuse_first(np.diff(alive, prepend=np.inf) > 0, lambda _: "the number alive has risen")
@@ -77,6 +91,12 @@ def life_table(reading: Reading) -> Rows:
     outlived = np.append(np.zeros(len(ages) - 1), leaving[-1] - withdrawn[-1])
     halfway = np.append((ages + rows.last_seen) / 2, rows.last_seen)
     return rows.with_survivors(outlived).with_survivors(np.append(withdrawn, 0 * ages), halfway)
+
+
+def _unrounded(deaths: Floats, alive: Floats) -> Floats:
+    """A published table rounds each column by itself, so they may disagree by 1."""
+    falls = np.append(-np.diff(alive), min(deaths[-1], alive[-1]))
+    return falls if alive[0] >= 1000 and np.all(np.abs(falls - deaths) <= 1) else deaths
 
 
 def with_survivors(reading: Reading, rows: Rows) -> Rows:

@@ -32,7 +32,7 @@ _SIDES = {
         LEFT: "left, left censored, leftcensored, l, lc",
         SURVIVED: "right, right censored, rightcensored, r",
         INTERVAL: "interval, interval censored, intervalcensored, i, ic",
-        EXACT: "exact, none",
+        EXACT: "exact, e, none",
     }.items()
     for code in names.phrases(codes)
 }

@@ -9,6 +9,7 @@ from typing import Any
 from stanbath.data.reading import names
 from stanbath.data.reading.cells import is_missing, is_number, is_value, quote, text_of
 from stanbath.data.reading.options import Options
+from stanbath.data.reading.periods import is_period
 from stanbath.data.reading.table import Table, make_columns
 from stanbath.errors import DataError
 
@@ -81,16 +82,16 @@ def _known_header(rows: Sequence[Row], filled: list[int], options: Options) -> i
 def _heads_a_warranty_chart(cells: Row) -> bool:
     """Its periods may be called by numbers or dates, which no other header holds."""
     texts = [text_of(cell) for cell in cells]
-    labels = list(takewhile(lambda text: not names.is_period(text), texts))
+    labels = list(takewhile(lambda text: not is_period(text), texts))
     periods = [text for text in texts[len(labels) :] if "total" not in names.words(text)]
-    is_chart = len(periods) > 1 and all(map(names.is_period, periods))
+    is_chart = len(periods) > 1 and all(map(is_period, periods))
     return is_chart and bool(labels) and names.may_count_shipments(labels[-1]) and _rise(periods)
 
 
 def _rise(periods: list[str]) -> bool:
     """Plain numbers must count the periods, or they could be a row of data."""
     steps = {float(b) - float(a) for a, b in pairwise(periods) if a.isdecimal() and b.isdecimal()}
-    return steps <= {1}
+    return len(steps) < 2 and all(0 < step <= 12 for step in steps)
 
 
 def _first_data_row(rows: Sequence[Row], filled: list[int]) -> int:

@@ -20,7 +20,9 @@ LAYOUTS = {
     "dates": Layout(("start", "end"), ("event", "count"), listed.between_dates),
     "two-lists": Layout(("time", "survivors"), (), listed.two_lists),
     "inspections": Layout(("inspection", "count"), ("survivors", "at_risk"), counted.inspections),
-    "inspected-once": Layout(("time", "count"), ("survivors", "at_risk"), counted.inspected_once),
+    "inspected-once": Layout(
+        ("time",), ("event", "count", "survivors", "at_risk"), counted.inspected_once
+    ),
     "life-table": Layout(("time",), ("count", "survivors", "at_risk"), counted.life_table),
     "warranty": Layout(("at_risk",), (), warranty.rows),
 }

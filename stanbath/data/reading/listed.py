@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from stanbath.arrays import Floats
-from stanbath.data.reading import doubts, events, names
+from stanbath.data.reading import events, leftovers, names
 from stanbath.data.reading.counted import with_survivors
 from stanbath.data.reading.dates import read_durations
 from stanbath.data.reading.numbers import read_spans, refuse_missing
@@ -18,7 +18,7 @@ from stanbath.data.validation import refuse_first
 def times(reading: Reading) -> Rows:
     lower, upper = reading.spans("time")
     if "time" not in reading.options.columns and "count" not in reading.roles:
-        doubts.refuse_unlabelled_total(reading.roles["time"], lower)
+        leftovers.refuse_unlabelled_total(reading.roles["time"], lower)
     return _completed(reading, np.where((lower == -np.inf) & (upper > 0), 0, lower), upper)
 
 
@@ -27,6 +27,12 @@ def intervals(reading: Reading) -> Rows:
     refuse_first(
         np.isnan(lower) & np.isnan(upper), lambda _: "both ends of the interval are missing"
     )
+    if "event" in reading.roles and names.is_last_inspection(reading.roles["lower"].name):
+        status = events.read_status(reading.roles["event"], reading.options.failure)[0]
+        # A survivor outlived its last inspection, up to the end time.
+        lower = np.where(
+            (status == events.SURVIVED) & ~(lower > upper) & (upper < np.inf), upper, lower
+        )
     lower = _with_open_ends(reading, "lower", lower, 0.0, "left-censored")
     return _completed(reading, lower, _with_open_ends(reading, "upper", upper, np.inf, "survivors"))
 
@@ -69,7 +75,8 @@ def _completed(reading: Reading, lower: Floats, upper: Floats) -> Rows:
         count = reading.counts(roles["count"])
         if "count" not in reading.options.columns:
             is_grouped = bool(np.any((lower < upper) & np.isfinite(upper)))
-            doubts.refuse_row_numbers(roles["count"], count, is_grouped)
+            may_be_inspected = "event" in roles and names.may_count_failures(roles["event"].name)
+            leftovers.refuse_row_numbers(roles["count"], count, is_grouped, may_be_inspected)
     if "entry" in roles:
         entry = reading.numbers("entry")
     return with_survivors(reading, replace(Rows.one_each(lower, upper, count), entry=entry))
@@ -79,10 +86,7 @@ def _by_status(reading: Reading, lower: Floats, upper: Floats) -> tuple[Floats, 
     roles, column = reading.roles, reading.roles["event"]
     status, reading.legend = events.read_status(column, reading.options.failure)
     survived, is_one_time, is_open = status == events.SURVIVED, lower == upper, np.isinf(upper)
-    if "lower" in roles and names.key(roles["lower"].name) in names.LAST_INSPECTION:
-        # A survivor outlived its last inspection, up to the end time.
-        lower = np.where(survived & ~is_open & (lower < upper), upper, lower)
-    elif events.has_sides(column) or np.any(status == events.LEFT):
+    if events.has_sides(column) or np.any(status == events.LEFT):
         lower, upper = _by_side(reading, status, lower, upper)
     elif np.array_equal(survived, ~is_one_time) and (
         "lower" not in roles or np.any(is_one_time | is_open)

@@ -48,18 +48,27 @@ SURPYVAL_ROLES = {"x": "time", "xl": "lower", "xr": "upper", "tl": "entry"}
 LIFE_TABLE_ROLES = dict.fromkeys(["qx", "px", "mx", "ax", "ex", "lx", "tx"], "derived") | {
     "x": "time"
 }
-LAST_INSPECTION = phrases("""last inspected, last inspection, last inspection time, last inspected
-    time, time last inspected, previous inspection, last good, last ok, last seen working""")
+# Two names that differ only by one of these pairs of words, and the roles that they then have.
+PAIRS = {
+    ("lower", "upper"): "min max, lb ub, ltime rtime, from to, xl xr, tl tr",
+    ("entry", "time"): "enter exit, entry exit, in out",
+}
+_LAST_INSPECTION = re.compile(
+    r"(last|prior|previous) (known |seen )?(insp\w*|check\w*|readout|good|ok|working|negative)"
+)
 
 # These often number the rows instead of counting units.
 UNCLEAR_COUNTS = phrases("n, num, number, units")
 WITHDRAWALS = phrases("""withdrawn, withdrawals, removed, removals, suspended, suspensions,
-    censored, right censored, censor, lost, wx""")
+    censored, right censored, censor, lost, net lost, wx""")
 # The units that enter a row. Those of the second kind may instead be a group inspected once.
 AT_RISK = phrases("""n risk, nrisk, number risk, no risk, units risk, risk set, lx, entering,
-    number entering, n entering, units entering, on test, units on test, number on test""")
-UNCLEAR_TOTALS = phrases("total, entered, enter, exposed, sample size, trials, risk")
-_INSPECTED = phrases("inspected, tested, examined")
+    number entering, n entering, units entering, on test, units on test, number on test,
+    natrisk, beg total, number start, starting units""")
+UNCLEAR_TOTALS = phrases("total, entered, enter, exposed, sample size, trials, risk, population")
+_FAILED_OR_HOW_MANY = phrases("failed, fail, failure, dead, died, bad, positive")
+SURVIVED_OR_HOW_MANY = SURVIVAL_FLAGS | phrases("passed, pass, ok, good, negative, not cracked")
+_INSPECTED = phrases("inspected, tested, examined, checked")
 
 _NAMES_OF_ROLE = {
     "event": FAILURE_FLAGS | SURVIVAL_FLAGS | UNCLEAR_FLAGS | {"cnsr"},
@@ -67,7 +76,10 @@ _NAMES_OF_ROLE = {
     "count": UNCLEAR_COUNTS
     | phrases("""count, counts, frequency, freq, quantity, qty, number units, n units, no units,
         unit count, number in state"""),
-    "failures": phrases("failures, new failures, events, deaths, cracked, cracks, dx, n event"),
+    "failures": phrases(
+        """failures, new failures, events, deaths, cracked, cracks, dx, n event, fails, defective,
+        rejects"""
+    ),
     "survivors": phrases("survivors, surviving, remaining")
     | (WITHDRAWALS - SURVIVAL_FLAGS - {"censor"}),
     "entry": phrases("""entry, entered, truncation, left truncation, delayed entry, truntime,
@@ -100,27 +112,30 @@ _TIME_WITHIN_A_WORD = re.compile(
     r"time|dur(ation)?\b|cycles|hours|days|weeks|months|life\b|surv\b|follow|\bt\d\b"
     r"|\b(os|pfs|dfs|rfs|efs|tte|ttr|ttp|fu)\b"
 )
+_WEAK_TIMES = phrases("hour, day, week, month, cycle, survival, hr, min")  # HR: a heart rate
 _NOT_A_LIFETIME = re.compile(r"date|stamp|repair|down|zone|\b(unit|per|id)\b")
 _IDENTIFIERS = phrases("""id, serial, index, no, nr, number, row, rownames, unit, item, sample,
     specimen, unnamed, obs, pid, patient, subject, usubjid""")
 _COVARIATES = phrases("""sex, gender, race, weight, wt, height, bmi, size, stage, grade, score,
     dose, temp, temperature, celsius, kelvin, fahrenheit, volt, volts, voltage, kv, stress, load,
     pressure, humidity, speed, current, power, capacity, price, cost, income, year, group, batch,
-    lot, site, model, supplier, side, eye, hand, leg, wheel, position, location""")
+    lot, site, model, supplier, side, eye, hand, leg, wheel, position, location,
+    strain, diameter, length, thickness, order, bearing""")
 _SHIPMENTS = re.compile(r"ship|sale|sold|produc|install|built|deliver|service|volume")
-_PERIOD = re.compile(
-    r"((returns?|month|week|quarter|year|period|mis|[mwqyp]) ?)*\d+( \d+)*( mis| months?)?"
-    r"|(\d+ ?)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]* ?(\d+ ?)*|\d+ ?q\d"
-)
 
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
 
 
+def actuarial(name: Any) -> str:
+    """The name, with l(x) and l_x as lx. The letter case matters: Lx is not lx."""
+    return re.sub(r"^n?([a-zA-Z])(x|_x|\(x\))$", r"\1x", text_of(name))
+
+
 def words(name: Any) -> list[str]:
     """The words of a name, without letter case, punctuation or anything in brackets."""
-    text = text_of(name)
+    text = actuarial(name)
     text = _BRACKETS.sub(" ", text).strip() or text
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text)
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID\b)", " ", text)
     return [word for word in re.findall(r"[^\W_]+", text.casefold()) if word not in _FILLERS]
 
 
@@ -151,7 +166,7 @@ def role_of(name: Any) -> str | None:
     role = _ROLE_OF_NAME.get(bare)
     if role in ("entry", "lower", "upper", "inspection", "start", "end") and len(bare) > 2:
         return role
-    is_time = (
+    is_time = not is_truncation(" ".join(parts)) and (
         _TIME_WORDS.intersection(parts)
         or " ".join(parts) in _TIME_NAMES
         or (bare == "t" and parts[0] == "t")
@@ -171,17 +186,27 @@ def is_bare_age(name: str) -> bool:
 
 
 def is_weak_time(name: str) -> bool:
-    return is_bare_age(name) or key(name) in ("hour", "day", "week", "month", "cycle", "survival")
+    return is_bare_age(name) or key(name) in _WEAK_TIMES
 
 
 def hints_at_time(name: str) -> bool:
     """For a name with no known role, such as 'rectime' or 'Laufzeit [h]'."""
     is_hinted = _TIME_WITHIN_A_WORD.search(key(name)) or unit_of(name) in UNITS
-    return bool(is_hinted) and not _NOT_A_LIFETIME.search(key(name))
+    return bool(is_hinted) and not (_NOT_A_LIFETIME.search(key(name)) or is_truncation(name))
 
 
 def are_start_and_stop_ages(first: str, last: str) -> bool:
     return key(last) in ("stop", "tstop") or "age" in words(first)
+
+
+def apart_from_time(name: str) -> str:
+    """What a name says besides that it is a time: 'from' of 'Age from (h)'."""
+    rest = [w for w in words(name) if w not in _TIME_WORDS and (w not in UNITS or w == "min")]
+    return " ".join(rest)
+
+
+def is_last_inspection(name: str) -> bool:
+    return bool(_LAST_INSPECTION.fullmatch(apart_from_time(name)))
 
 
 def is_truncation(name: str) -> bool:
@@ -197,12 +222,16 @@ def is_covariate(name: str) -> bool:
 
 
 def may_count_failures(name: str) -> bool:
-    return key(name) in ("failed", "fail", "failure", "dead", "died") or role_of(name) == "failures"
+    return key(name) in _FAILED_OR_HOW_MANY or role_of(name) == "failures"
 
 
 def may_count_units(name: str) -> bool:
     """Whether the name is that of failures or survivors, be it as a flag or as their number."""
-    return may_count_failures(name) or key(name) in SURVIVAL_FLAGS or role_of(name) == "survivors"
+    return (
+        may_count_failures(name)
+        or key(name) in SURVIVED_OR_HOW_MANY
+        or role_of(name) == "survivors"
+    )
 
 
 def says_inspected(name: str) -> bool:
@@ -213,18 +242,18 @@ def may_count_shipments(name: str) -> bool:
     return bool(_SHIPMENTS.search(key(name))) or role_of(name) in ("count", "at_risk")
 
 
-def is_period(name: str) -> bool:
-    """Whether the name is that of a warranty chart's column, such as 'Month 3' or 'Jul-24'."""
-    return bool(_PERIOD.fullmatch(key(name)))
-
-
 def list_kind(name: str) -> str | None:
     """'F' or 'S', if the name could head a list of the times of failures or of suspensions."""
-    bare = " ".join(w for w in words(name) if w not in _TIME_WORDS | {"to", "data", *UNITS})
-    if bare in ("failures", "failure", "failed", "fail"):
+    if key(name) == "current":
+        return None  # in amperes, unlike a current age
+    bare = re.sub(r"^to | data$", "", apart_from_time(name)) or key(name)
+    if bare in ("failures", "failure", "failed", "fail", "f", "ttf"):
         return "F"
-    others = ("suspensions", "survivors", "censoring", "censor", "unfailed")
-    return "S" if bare in SURVIVAL_FLAGS or bare in others else None
+    others = phrases(
+        """suspensions, survivors, censoring, censor, unfailed, non failure, in service, current,
+        s, tts"""
+    )
+    return "S" if bare in SURVIVAL_FLAGS | others else None
 
 
 def counts_withdrawals(name: str) -> bool:

@@ -157,6 +157,7 @@ def _span(cell: Any, mark: str) -> tuple[float, float]:
         return number, number
     if is_missing(text):
         return math.nan, math.nan
+    text = re.sub(r" (and|or) (over|older|more|above)$", "+", text)
     if text.endswith("+"):
         ends = (text[:-1], "inf")
     elif text.startswith(">"):

@@ -12,12 +12,12 @@ _MAX_TRIALS, _MAX_OFFERS = 60, 10
 _MAX_ROWS_TRIED = 20_000_000  # over all the trials
 
 
-def with_offers(doubt: Ambiguous, read: Callable[[dict[str, Any]], LifeData], rows: int) -> str:
+def with_offers(refusal: Ambiguous, read: Callable[[dict[str, Any]], LifeData], rows: int) -> str:
     """The cause, and the options under which `read` succeeds.
 
-    A choice that leads to another doubt is joined with each of that one's, so an offer is whole.
+    A choice that leads to another refusal is joined with each of that one's, so an offer is whole.
     """
-    waiting = deque(doubt.choices)
+    waiting = deque(refusal.choices)
     offers: dict[str, str] = {}
     obstacles: list[str] = []
     for _ in range(min(_MAX_TRIALS, max(4, _MAX_ROWS_TRIED // max(rows, 1)))):
@@ -37,7 +37,7 @@ def with_offers(doubt: Ambiguous, read: Callable[[dict[str, Any]], LifeData], ro
             first, last = data.time_range
             outcome = f"gives {data.describe()}; times from {first:g} to {last:g}."
             offers.setdefault(spell(**given), f"{choice.when}, {outcome}".removeprefix(", "))
-    sentences = [f"{doubt}.", "Choose:" * bool(offers)]
+    sentences = [f"{refusal}.", "Choose:" * bool(offers)]
     for number, (options, outcome) in enumerate(offers.items(), 1):
         sentences.append(
             f"[{number}] {options}{' ' if outcome.startswith('gives') else ', '}{outcome}"
@@ -51,4 +51,7 @@ def _joined(first: Choice, second: Choice) -> Choice:
     keywords = first.keywords | second.keywords
     if "ignore" in first.keywords and "ignore" in second.keywords:
         keywords["ignore"] = [*several(first.keywords["ignore"]), *several(keywords["ignore"])]
-    return Choice(" and ".join(filter(None, [first.when, second.when])), **keywords)
+    # The second may take back what the first said.
+    is_overruled = any(name != "ignore" for name in first.keywords.keys() & second.keywords.keys())
+    conditions = dict.fromkeys(filter(None, [first.when * (not is_overruled), second.when]))
+    return Choice(" and ".join(conditions), **keywords)

@@ -52,7 +52,7 @@ def several(value: Any) -> tuple[Any, ...]:
 
 
 class Choice:
-    """Keywords that might settle a doubt, and when they are the right ones."""
+    """Keywords that might settle an ambiguity, and when they are the right ones."""
 
     def __init__(self, when: str = "", /, **keywords: Any) -> None:
         self.when, self.keywords = when, keywords

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from stanbath.data.lifedata import LifeData
-from stanbath.data.reading import bounds, doubts, names, repeats, workbook
+from stanbath.data.reading import bounds, leftovers, names, repeats, workbook
 from stanbath.data.reading.delimited import read_text
 from stanbath.data.reading.layouts import LAYOUTS
 from stanbath.data.reading.numbers import unit_in_cells
@@ -160,9 +160,9 @@ def _read(source: Any, options: Options) -> tuple[LifeData, str]:
         content = source if is_frame else load(source)
         table = _load_table(content, options)
         data, reading = _interpret(table, options, name)
-    except Ambiguous as doubt:
-        message = with_offers(doubt, trial, len(table or ()))
-        raise DataError(f"{place(doubt.row)}: {message}") from None
+    except Ambiguous as refusal:
+        message = with_offers(refusal, trial, len(table or ()))
+        raise DataError(f"{place(refusal.row)}: {message}") from None
     except RowError as error:
         raise DataError(f"{place(error.index)}: {error.cause}") from None
     except DataError as error:
@@ -181,7 +181,7 @@ def _load_table(content: Any, options: Options) -> Table:
         notes: list[str] = []
         table = read_text(decode(content, options.encoding, notes), options)
         table.notes += notes
-    doubts.skip_total_row(table)
+    leftovers.skip_total_row(table)
     return table
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stanbath.data.reading import dates, doubts, events, names, warranty
+from stanbath.data.reading import dates, events, leftovers, names, warranty
 from stanbath.data.reading.layouts import LAYOUTS
 from stanbath.data.reading.options import Ambiguous, Choice, spell
 from stanbath.data.reading.roles import Roles
@@ -49,7 +49,7 @@ def recognise(table: Table, roles: Roles) -> str:
     for role in optional:
         roles.take_companion(role)
     if layout != "warranty":
-        doubts.check_leftovers(roles)
+        leftovers.check_leftovers(roles)
     for role in needed:
         roles.need(role, [])
     return layout
@@ -151,10 +151,12 @@ def _has_two_lists(roles: Roles) -> bool:
         return False
     is_ragged = all(np.all(filled[:-1] >= filled[1:]) for filled in (failed, suspended))
     # Otherwise each row may be one unit, with the time at which it was to be taken off test.
-    may_be_planned = suspended.all() and "time" in names.words(suspensions[0].name)
+    may_be_planned = suspended.all() and bool(
+        {"time", "current"} & set(names.words(suspensions[0].name))
+    )
     # Or they may count units, beside times that have an unknown name.
     is_alone = not any(
-        c.has_numbers and c.is_named for c in roles.having(None) if c not in suspensions
+        c.has_numbers and c.is_named for c in roles.having(None) if c not in failures + suspensions
     )
     if not np.any(failed & suspended) or (is_ragged and is_alone and not may_be_planned):
         return True
@@ -187,6 +189,8 @@ def _take_group_counts(roles: Roles, is_grouped: bool) -> None:
         )
     ]
     counted = roles.take("count", failures)
+    if counted and roles.options.survivor_count is None:
+        roles.take("survivors", [c for c in roles.free if _counts_those_left(c, counted)])
     if counted and names.may_count_failures(counted.name) and not has_total:
         roles.take("at_risk", [c for c in roles.free if _may_be_total(c, counted)])
     if counted or roles.options.layout == "life-table":
@@ -198,25 +202,43 @@ _COUNTED = ("inspections", "inspected-once", "life-table")
 
 def _may_be_total(column: Column, failures: Column) -> bool:
     """By a name such as 'units', or by falling as the units at risk would."""
-    if not column.has_numbers or names.may_count_units(column.name):
+    if not column.has_numbers:
         return False
     steps = np.diff(column.numbers)
+    if len(steps) > 1 and np.ptp(steps) > 0 and np.array_equal(-steps, failures.numbers[:-1]):
+        return True
     if names.role_of(column.name) == "count" or names.key(column.name) in names.UNCLEAR_TOTALS:
         return bool(np.all(column.numbers >= failures.numbers) and not np.all(steps == 1))
-    is_exact = len(steps) > 2 and np.array_equal(-steps, failures.numbers[:-1])
-    return bool(is_exact and np.ptp(steps) > 0)
+    return False
+
+
+def _counts_those_left(column: Column, failures: Column) -> bool:
+    """Whether it falls by each row's own failures, as the units working after that row would."""
+    steps = np.diff(column.numbers)
+    is_exact = len(steps) > 1 and np.array_equal(-steps, failures.numbers[1:])
+    return is_exact and not np.array_equal(-steps, failures.numbers[:-1])
 
 
 def _grouped_layout(roles: Roles, base: str) -> str:
     """With failures counted beside one column of times, when were they found?"""
     clock, counted, total = roles[_TIMES_IN[base][0]], roles.get("count"), roles.get("at_risk")
     named = roles.options.columns
-    if counted is None and total is None and any(c.name == "lx" for c in roles.having("at_risk")):
+    symbols = {names.actuarial(c.name) for c in [*roles.values(), *roles.free]}
+    if "dx" in symbols and "lx" not in symbols and symbols & {"Ex", "exposure", "Exposure"}:
+        raise DataError("deaths and exposures give rates, and not the lifetimes of one cohort")
+    is_life_table = (counted is not None and "dx" in symbols) or (
+        "lx" in symbols and not roles.having("event")
+    )
+    if is_life_table and base == "times" and not named.keys() & {"count", "event"}:
         return "life-table"
+    if base == "inspections" and _is_one_flag_for_each_unit(roles):
+        raise Ambiguous(
+            f"each row may be one unit, inspected once at {clock.label}",
+            _INSPECTED_ONCE,
+            Choice("if each row has the new failures of one group", layout="inspections"),
+        )
     if counted is None or clock.holds_ranges:
         return base
-    if "dx" in names.words(counted.name) and base == "times" and "count" not in named:
-        return "life-table"
     is_settled = base == "inspections" or "count" in named or counted.name == "n.event"
     if total is None:
         if is_settled:
@@ -249,6 +271,18 @@ def _grouped_layout(roles: Roles, base: str) -> str:
     )
 
 
+def _is_one_flag_for_each_unit(roles: Roles) -> bool:
+    counted, options = roles.get("count"), roles.options
+    if counted is None:
+        return bool(roles.having("event")) and not roles.having("count")
+    has_others = roles.survivor_columns() or roles.keys() & {"at_risk", "survivors"}
+    is_stated = has_others or options.survivor_count is not None or "count" in options.columns
+    is_unordered = bool(np.any(np.diff(roles["inspection"].numbers) <= 0))
+    is_flag = names.role_of(counted.name) == "event" or is_unordered
+    is_flag = is_flag and events.codes_in(counted) <= events.YES | events.NO
+    return bool(is_flag and not is_stated and np.isfinite(roles["inspection"].numbers).all())
+
+
 _LIFE_TABLE = Choice("if they happened between this age and the next", layout="life-table")
 _INSPECTED_ONCE = Choice("if each unit was inspected only once", layout="inspected-once")
 
@@ -263,4 +297,4 @@ def _counting_choices(roles: Roles, clock: Column, counted: Column) -> list[Choi
         choices.append(Choice("if 1 marks a failure", event=counted.key))
     if clock.numbers[0] == 0 or "age" in names.words(clock.name):
         choices.append(_LIFE_TABLE)
-    return choices + [_INSPECTED_ONCE] * bool(roles.survivor_columns())
+    return choices + [_INSPECTED_ONCE] * bool("survivors" in roles or roles.survivor_columns())

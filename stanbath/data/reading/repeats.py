@@ -13,11 +13,14 @@ from stanbath.data.reading.table import Column
 from stanbath.errors import DataError
 
 _ONE_UNIT = names.phrases("""id, serial, sn, patient, subject, usubjid, subjid, pid, patid, vin,
-    system, asset""")
+    system, asset, serialno, tag""")
 # These may also name a type, or a group of units.
-_UNIT_OR_TYPE = names.phrases("unit, machine, engine, vehicle, device, item, pump, equipment")
-_ENDPOINTS = names.phrases("paramcd, param, endpoint, etype")
-_GROUPS = names.phrases("type, centre, center, family, litter, pair, case, test, plant, cluster")
+_UNIT_OR_TYPE = names.phrases("""unit, machine, engine, vehicle, device, item, pump, equipment,
+    aircraft, truck, turbine""")
+_ENDPOINTS = names.phrases("paramcd, param, endpoint, etype, enum")
+_GROUPS = names.phrases(
+    "type, centre, center, family, litter, pair, case, test, plant, cluster, subset"
+)
 
 
 def one_row_for_each_unit(reading: Reading, rows: Rows) -> Rows:
@@ -26,9 +29,15 @@ def one_row_for_each_unit(reading: Reading, rows: Rows) -> Rows:
     for column in reading.roles.free:
         words = set(names.words(column.name))
         is_group = words & _GROUPS or names.is_covariate(column.name)
-        if is_group or not (words & _ONE_UNIT or (are_single and words & _UNIT_OR_TYPE)):
+        is_named = bool(words & _ONE_UNIT) or names.key(column.name) == "s n"
+        if is_group or not (is_named or are_single):
             continue
         codes, found = column.distinct
+        if not (is_named or words & _UNIT_OR_TYPE):
+            # Under any other name, only the surest sign: one censored row to end each history.
+            if 2 < len(found) == np.isinf(rows.upper).sum() < len(codes) / 2:
+                _refuse_histories(column, codes, rows, is_one_unit=False)
+            continue
         if len(found) == len(codes):
             return rows
         unit = np.where(column.rows_where(is_missing), -1 - np.arange(len(codes)), codes)
@@ -38,7 +47,7 @@ def one_row_for_each_unit(reading: Reading, rows: Rows) -> Rows:
         if (joined := _joined_spells(column, unit, rows)) is not None and are_single:
             reading.notes.append(f"the spells of each {column.label} are joined")
             return joined
-        is_one_unit = bool(words & _ONE_UNIT) or (len(sizes) >= 5 and sizes.mean() <= 10)
+        is_one_unit = is_named or (len(sizes) >= 5 and sizes.mean() <= 10)
         _refuse_histories(column, unit, rows, is_one_unit)
         if is_one_unit:
             _refuse_several_endpoints(reading, column)
@@ -97,7 +106,10 @@ def _refuse_histories(column: Column, unit: Ints, rows: Rows, is_one_unit: bool)
     each_has_an_end = only_ends_censored and np.all(sizes - failures == 1)
     are_readings = is_last[failed].all() and failures.max() <= 1
     is_ordered = np.all(steps >= 0) or (len(steps) > 8 and np.all(steps <= 0))
-    if (each_has_an_end and np.sum(sizes > 1) > 2) or (
-        is_ordered and (each_has_an_end or (is_one_unit and (only_ends_censored or are_readings)))
+    # Clusters in a table that is sorted by time rise too, but their rows lie apart.
+    are_together = np.all(np.diff(order)[is_same] == 1)
+    is_history = only_ends_censored or are_readings or are_together
+    if (each_has_an_end and np.sum(sizes > 1) > (1 if is_one_unit else 2)) or (
+        is_ordered and (each_has_an_end or (is_one_unit and is_history))
     ):
         raise _repeated(column, int(order[is_same.argmax() + 1]))

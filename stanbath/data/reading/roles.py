@@ -1,5 +1,9 @@
 """Which column plays which role: by the caller's word, or else by its name and its cells."""
 
+from itertools import product
+
+import numpy as np
+
 from stanbath.data.reading import events, names
 from stanbath.data.reading.cells import text_of
 from stanbath.data.reading.options import Ambiguous, Choice, ColumnKey, Options, spell
@@ -73,12 +77,14 @@ class Roles(dict[str, Column]):
             found = self._status_columns()
         elif role == "survivors":
             found = self.survivor_columns()
+        elif role == "at_risk" and "event" in self:  # where 'tested' is more likely a covariate
+            found = [c for c in found if c.numbers[0] > 1 and np.all(np.diff(c.numbers) <= 0)]
         self.take(role, found)
 
     def survivor_columns(self) -> list[Column]:
         if "event" in self or "count" not in self or self.options.survivor_count is not None:
             return []
-        flags = [c for c in self.free if names.key(c.name) in names.SURVIVAL_FLAGS]
+        flags = [c for c in self.free if names.key(c.name) in names.SURVIVED_OR_HOW_MANY]
         return self.having("survivors") + flags
 
     def _status_columns(self) -> list[Column]:
@@ -98,25 +104,47 @@ class Roles(dict[str, Column]):
         keys = {column: names.key(column.name) for column in everything}
         has_time = bool(self.having("time") or self.keys() & {"time", "inspection"})
         is_surpyval = any(c.name == "c" and events.is_status(c) for c in everything)
-        is_life_table = any(column.name in ("lx", "dx") for column in everything)
+        if is_surpyval and "x" in keys.values():  # whose t is the truncation
+            has_time = any(keys[column] != "t" for column in self.having("time"))
+            self.suggested |= {c: None for c in self.free if keys[c] == "t" and not has_time}
+            has_time = has_time or "time" in self
+        is_life_table = any(names.actuarial(column.name) in ("lx", "dx") for column in everything)
         for column in self.free:
             key = keys[column]
             if key == "aval" and "cnsr" in keys.values():
                 self.suggested[column] = "time"
-            elif is_life_table and column.name != "lx" and key in names.LIFE_TABLE_ROLES:
+            elif (
+                is_life_table
+                and names.actuarial(column.name) != "lx"
+                and key in names.LIFE_TABLE_ROLES
+            ):
                 self.suggested[column] = names.LIFE_TABLE_ROLES[key]
             elif is_surpyval and not has_time and key in names.SURPYVAL_ROLES:
                 self.suggested[column] = names.SURPYVAL_ROLES[key]
             elif key == "inspected" and (has_time or len(self.having("inspection")) > 1):
                 self.suggested[column] = "at_risk"
-        ends = self.having("end", "inspection", "time") or self.having("upper")
-        if not self.having("upper") and not self.keys() & {"time", "inspection"}:
-            last_looks = [
-                c for c in self.free if keys[c] in names.LAST_INSPECTION and c.has_numbers
-            ]
-            ends = [column for column in ends if column not in last_looks]
-            if last_looks and len(ends) == 1:
-                self.suggested |= {last_looks[0]: "lower", ends[0]: "upper"}
+        if not self.keys() & {"time", "inspection", "lower", "upper", "start", "end"}:
+            self._find_pair()
+
+    def _find_pair(self) -> None:
+        """Two columns that make sense together, if there is no other time."""
+        numeric = [column for column in self.free if column.has_numbers]
+        rests = {column: names.apart_from_time(column.name) for column in numeric}
+        times = [c for c in self.having("end", "inspection", "time", "upper") if c in numeric]
+        pairs = [
+            (first, last, roles)
+            for roles, listing in names.PAIRS.items()
+            for words in map(str.split, names.phrases(listing))
+            for first, last in product(*([c for c in numeric if rests[c] == w] for w in words))
+            if set(times) <= {first, last}
+        ]
+        for first in (column for column in numeric if names.is_last_inspection(column.name)):
+            ends = [c for c in times if c is not first]
+            ends = ends or [c for c in numeric if rests[c].startswith(("first ", "fail"))]
+            pairs += [(first, last, ("lower", "upper")) for last in ends if len(ends) == 1]
+        for first, last, roles in pairs[:1]:
+            if np.mean(first.numbers > last.numbers) < 0.5:
+                self.suggested |= dict(zip((first, last), roles, strict=True))
 
 
 def _role_by_name(column: Column) -> str | None:

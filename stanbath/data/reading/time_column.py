@@ -25,10 +25,12 @@ def take_time_column(table: Table, roles: Roles) -> Column:
     if "time" in roles:
         return roles["time"]
     unknown = [column for column in roles.having(None) if column.has_numbers]
-    hinted = [column for column in unknown if column.is_named and names.hints_at_time(column.name)]
+    hinted = [column for column in unknown if _hints_at_time(column)]
     found = named_times(roles)
     if not found and (only := _only_possible(table, roles)):
-        return roles.need("time", [only])
+        if not names.is_weak_time(only.name):
+            return roles.need("time", [only])
+        found = [only]
     if not found and ("entry" in roles or roles.having("entry")):
         found = roles.having("end")
     found = found or hinted
@@ -39,6 +41,10 @@ def take_time_column(table: Table, roles: Roles) -> Column:
         rivals += [column for column in hinted if column not in found]
     if all(column in hinted or names.is_weak_time(column.name) for column in found):
         rivals += [column for column in unknown if column not in rivals and _could_be_times(column)]
+        if _numbers_the_rows(found[0]):  # then even a load or a voltage is the likelier
+            rivals += [c for c in unknown if c not in rivals and names.is_covariate(c.name)]
+    # As in R's Surv(time, time2), where the plainer name is that of the earlier age.
+    rivals += [c for c in hinted if c not in rivals and _is_later_twin(found[0], c)]
     if len(rivals) > 1:
         raise Ambiguous(
             f"{labels(rivals[:_MOST_OFFERED])} could each be the time column",
@@ -76,19 +82,38 @@ def _could_be_times(column: Column) -> bool:
         return False
     values = np.unique(column.numbers[:1000])
     values = values[~np.isnan(values)]
-    numbers_the_rows = len(values) == len(column.numbers[:1000]) and np.all(np.diff(values) == 1)
     is_varied = len(values) >= np.clip(len(column.values) / 2, 3, 10)
-    return bool(is_varied and values[0] >= 0 and not numbers_the_rows)
+    is_other = _numbers_the_rows(column) or names.is_truncation(column.name)
+    return bool(is_varied and values[0] >= 0 and not is_other and names.key(column.name) != "tr")
+
+
+def _numbers_the_rows(column: Column) -> bool:
+    return len(column.values) > 2 and bool(np.all(np.diff(np.sort(column.numbers[:1000])) == 1))
+
+
+def _hints_at_time(column: Column) -> bool:
+    numbers = column.numbers[:1000] if names.hints_at_time(column.name) else np.empty(0)
+    are_calendar_years = "year" in names.words(column.name) and np.all(numbers > 1800)
+    return column.is_named and len(numbers) > 0 and not are_calendar_years
+
+
+def _is_later_twin(time: Column, other: Column) -> bool:
+    is_twin = other.name[:-1].strip(" _.").casefold() == time.name.casefold()
+    return is_twin and _are_in_order(time, other)
+
+
+def _are_in_order(first: Column, last: Column) -> bool:
+    return bool(np.any(first.numbers < last.numbers) and not np.any(first.numbers > last.numbers))
 
 
 def _choices(columns: list[Column]) -> list[Choice]:
     columns = columns[:_MOST_OFFERED]
     choices = [Choice(time=column.key) for column in columns]
     for first, last in permutations(columns, 2):
-        # Such as time1 and time2.
-        is_pair = first.name[:-1] == last.name[:-1] and first.name != last.name
-        if is_pair and not np.any(first.numbers > last.numbers):
-            return two_ages(first, last) + choices
+        # Such as time1 and time2. Any age is below most lifetimes in days.
+        are_alike = first.name[:4] == last.name[:4] or first.name[1:] == last.name[1:]
+        if (are_alike or not names.is_weak_time(first.name)) and _are_in_order(first, last):
+            return two_ages(first, last) + choices if are_alike else choices + two_ages(first, last)
     return choices
 
 

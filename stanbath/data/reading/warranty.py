@@ -1,14 +1,16 @@
 """Warranty (Nevada) charts: a row for each period's shipment, and a column for each period.
 
-The returns form a staircase. By calendar period, each row starts one column later than the one
-above; by age, each ends one column sooner.
+The columns are calendar periods, or ages. Their labels tell which, and where each shipment starts.
+Failing that, the returns form a staircase: by calendar period, each row starts one column later
+than the one above; by age, each ends one column sooner.
 """
 
 import numpy as np
 
-from stanbath.arrays import Ints, Mask
+from stanbath.arrays import Floats, Ints, Mask
 from stanbath.data.reading import names
 from stanbath.data.reading.cells import is_missing
+from stanbath.data.reading.periods import Periods, is_period, read_periods
 from stanbath.data.reading.roles import Roles
 from stanbath.data.reading.rows import Reading, Rows
 from stanbath.data.reading.table import Column, Table
@@ -21,18 +23,19 @@ def shipments(table: Table, roles: Roles) -> list[Column]:
     return [
         column
         for column in roles.free
-        if column.has_numbers and not names.is_period(column.name) and _periods(table, column)
+        if column.has_numbers and not is_period(column.name) and _periods(table, column)
     ]
 
 
 def _periods(table: Table, shipped: Column) -> list[Column]:
     after = table.columns[table.columns.index(shipped) + 1 :]
     after = [c for c in after if (c.is_named or c.sample) and "total" not in names.words(c.name)]
-    return after if len(after) > 1 and all(names.is_period(c.name) for c in after) else []
+    return after if len(after) > 1 and all(is_period(c.name) for c in after) else []
 
 
 def is_chart(table: Table, roles: Roles) -> bool:
-    if roles.keys() - {"at_risk"}:
+    has_lifetimes = any(names.is_surely_time(column.name) for column in roles.having("time"))
+    if roles.keys() - {"at_risk"} or has_lifetimes or roles.having("event"):
         return False
     named = [c for c in shipments(table, roles) if names.may_count_shipments(c.name)]
     return any(_periods(table, column) for column in [*roles.values(), *named])
@@ -45,26 +48,78 @@ def rows(reading: Reading) -> Rows:
         raise DataError(f"a warranty chart needs a column for each period after {shipped.label}")
     reading.roles.free[:] = [column for column in reading.roles.free if column not in periods]
     reading.roles.update({f"period {i + 1}": column for i, column in enumerate(periods)})
+    labels = read_periods([column.name for column in periods])
+    if labels and np.all(_steps(labels) < 0):
+        periods, labels = periods[::-1], labels._replace(values=labels.values[::-1])
     returns = np.column_stack([reading.counts(column, empty_is_zero=True) for column in periods])
     is_filled = np.column_stack([~column.rows_where(is_missing) for column in periods])
-    first, last = _periods_in_service(is_filled, returns > 0)
+    first, last, ages = _service(reading, labels, is_filled, returns > 0)
     survivors = reading.counts(shipped) - returns.sum(axis=1)
     refuse_first(survivors < 0, lambda i: f"there are more returns than {shipped.shown(i)}")
     source, period = np.nonzero(returns)
-    age = (period - first[source] + 1).astype(float)
     reading.notes.append(
-        "a warranty chart: a return in a unit's k-th period is a failure in (k - 1, k], and the "
-        "other units survive"
+        "a warranty chart: a return is a failure within that period of the unit's service, and "
+        "the other units survive"
     )
     return Rows(
-        np.append(age - 1, last - first),
-        np.append(age, np.full(len(first), np.inf)),
+        ages[np.append(period - first[source], last - first)],
+        np.append(ages[period - first[source] + 1], np.full(len(first), np.inf)),
         np.append(source, np.arange(len(first))),
         np.append(returns[source, period], survivors),
     )
 
 
-def _periods_in_service(is_filled: Mask, has_returns: Mask) -> tuple[Ints, Ints]:
+def _steps(labels: Periods) -> Floats:
+    steps = np.diff(labels.values)
+    return (steps + 6) % 12 - 6 if labels.kind == "month of any year" else steps
+
+
+def _service(
+    reading: Reading, labels: Periods | None, is_filled: Mask, has_returns: Mask
+) -> tuple[Ints, Ints, Floats]:
+    """Each shipment's first column and the one after its last, and its age as each period ends."""
+    size, width = is_filled.shape
+    ages = np.arange(width + 1.0)
+    before = reading.table.columns[: reading.table.columns.index(reading.roles["at_risk"])]
+    sold = next(filter(None, (read_periods(column.values.tolist()) for column in before)), None)
+    is_dated = labels is not None and labels.kind != "number"
+    is_even = labels is None or (np.ptp(_steps(labels)) == 0 and _steps(labels)[0] > 0)
+    if labels and is_dated and is_even and sold and sold.kind == labels.kind:
+        return _first_by_label(sold, labels, has_returns), np.full(size, width), ages
+    first, last = _periods_in_service(is_filled, has_returns, may_be_by_age=not is_dated)
+    is_by_age = not (is_dated or first.any())
+    if labels and is_by_age and np.all(_steps(labels) > 0):
+        # Counted from 0, a column is named by the start of its period.
+        ends = labels.values if labels.values[0] else labels.values + _steps(labels)[0]
+        if labels.values[0] or is_even:
+            return first, last, np.append(0, ends)
+    has_gaps = sold is not None and size > 2 and np.ptp(_steps(sold)) > 0
+    if not is_even or (has_gaps and not is_by_age):
+        raise DataError("the chart's periods are uneven; give each its row and its column")
+    return first, last, ages
+
+
+def _first_by_label(sold: Periods, labels: Periods, has_returns: Mask) -> Ints:
+    """Service begins in the period after shipment, unless that period itself has returns."""
+    step, width = _steps(labels)[0], has_returns.shape[1]
+    offset = sold.values - labels.values[0]
+    if labels.kind == "month of any year":
+        turns = np.cumsum(np.append(0, _steps(sold)))
+        offset = (offset[turns.argmin()] + 6) % 12 - 6 + turns - turns.min()
+    first, column = np.floor(offset / step).astype(np.int64) + 1, np.arange(width)
+    if first.min() > 0 and np.any(has_returns & (column == first[:, None] - 1)):
+        first -= 1
+    refuse_first(first < 0, lambda _: "the chart lacks this shipment's first periods in service")
+    refuse_first(
+        np.any(has_returns & (column < first[:, None]), axis=1),
+        lambda _: "there are returns before this shipment was in service",
+    )
+    return np.minimum(first, width)
+
+
+def _periods_in_service(
+    is_filled: Mask, has_returns: Mask, may_be_by_age: bool
+) -> tuple[Ints, Ints]:
     """For each shipment, the column of its first period and the one after its last."""
     size, width = is_filled.shape
     column, step = np.arange(width), np.arange(size)[:, None]
@@ -77,6 +132,10 @@ def _periods_in_service(is_filled: Mask, has_returns: Mask) -> tuple[Ints, Ints]
     by_age = not is_filled.all() and reach >= width and not is_inside.all()
     # Without its first column to anchor it, a staircase by age is known only by being full.
     by_age = by_age and (reach == width or bool(np.array_equal(is_inside, is_filled)))
+    by_age = may_be_by_age and (
+        by_age or (bool(is_filled.all() and reach > width) and not by_calendar)
+    )
+    reach = reach if not is_filled.all() else size + width
     if by_calendar and (not by_age or size == 1):
         return np.minimum(step[:, 0] + delay, width), np.full(size, width)
     if by_age and not by_calendar:

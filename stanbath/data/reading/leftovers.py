@@ -43,16 +43,20 @@ def refuse_unlabelled_total(column: Column, times: Floats) -> None:
         )
 
 
-def refuse_row_numbers(column: Column, counts: Floats, is_grouped: bool) -> None:
+def refuse_row_numbers(
+    column: Column, counts: Floats, is_grouped: bool, may_be_inspected: bool = False
+) -> None:
     """A column called 'n' or 'number' may number the units instead of counting them."""
     if names.key(column.name) not in names.UNCLEAR_COUNTS or len(counts) < 3:
         return
     is_distinct = len(np.unique(counts)) == len(counts)
-    if is_distinct and (not is_grouped or np.ptp(counts) == len(counts) - 1):
+    is_stage = column.name == "N" and not is_grouped and counts.min() == 0  # of a tumour's nodes
+    if is_stage or (is_distinct and (not is_grouped or np.ptp(counts) == len(counts) - 1)):
         raise Ambiguous(
             f"{column.label} could count the units or only number the rows",
             Choice(count=column.key),
             Choice(ignore=column.key),
+            *[Choice("if they were inspected once", layout="inspected-once")] * may_be_inspected,
         )
 
 
@@ -75,8 +79,9 @@ def check_leftovers(roles: Roles) -> None:
                 "in a column called 'failures'",
                 Choice("if it counts no units", ignore=column.key),
             )
-    # Truncations are left to bounds.py, which needs the times.
+    # Truncations and bounds are left to bounds.py, which needs the times.
     others = [c for c in leftovers if not c.holds_dates and not names.is_truncation(c.name)]
+    others = [column for column in others if not names.is_last_inspection(column.name)]
     apparent = {column: _apparent_role(column, roles) for column in others}
     for column, role in apparent.items():
         if role:
@@ -84,8 +89,8 @@ def check_leftovers(roles: Roles) -> None:
             raise Ambiguous(
                 f"{column.label}, which holds {', '.join(map(quote, column.sample[:3]))}, looks "
                 f"like the {role} column",
-                Choice(ignore=column.key if len(alike) == 1 else [c.key for c in alike]),
                 *(choice for other in alike[:3] for choice in _ways_to_use(other, role)),
+                Choice(ignore=column.key if len(alike) == 1 else [c.key for c in alike]),
             )
 
 
@@ -107,9 +112,10 @@ def _apparent_role(column: Column, roles: Roles) -> str | None:
         is_settled = has_survivors or roles.options.survivor_count is not None
         is_count = suggested == "count" or _COUNT_NAME.search(key) or _STATUS_NAME.search(key)
         return "survivors" if is_whole and is_count and not is_settled else None
-    if suggested == "survivors" and is_whole and not has_survivors:
+    is_covariate = "event" in roles and key in ("lost", "wx")
+    if suggested == "survivors" and is_whole and not has_survivors and not is_covariate:
         return "survivors"
-    # Intervals already say who survived, so beside them only a name raises a doubt.
+    # Intervals already say who survived, so beside them only a name makes a status.
     is_status = _STATUS_NAME.search(key) or ("lower" not in roles and _are_flags(column, codes))
     if is_status and "event" not in roles and not has_survivors:
         return "event"
