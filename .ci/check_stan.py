@@ -1,23 +1,36 @@
-"""Runs the official stanc on every family's program and on the code for #include.
+"""Runs the official stanc on every family's fitting and exported program, and its #include code.
 
 Usage: python .ci/check_stan.py STANC_PATH
 """
 
 import subprocess
 import sys
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from stanbath.engines.program import include_code, model_code
+from stanbath.data.lifedata import LifeData
+from stanbath.errors import FitWarning
 from stanbath.families.catalogue import FAMILIES
+from stanbath.families.record import code_of
+from stanbath.model import Model
+from stanbath.stancode.fitting import Program
+from stanbath.stancode.include import include_code
+
+EVERY_KIND_OF_ROW = LifeData.intervals(
+    [0, 2, 3, 5, 8], [4, 2, 7, 5, float("inf")], [2, 1, 3, 2, 4], [0, 0, 1, 0, 2]
+)
 
 
 def programs() -> Iterator[tuple[str, str]]:
     for key, family in FAMILIES.items():
-        yield f"{key}_model", model_code(family._stan)
+        yield f"{key}_model", Program(code_of(family)).code
         yield f"{key}_include", f"functions {{\n{family.stan_functions()}\n}}\nmodel {{\n}}\n"
-    together = include_code(family._stan for family in FAMILIES.values())
+        with TemporaryDirectory() as folder:
+            exported = Model(key, engine="embedded").export(EVERY_KIND_OF_ROW, folder)
+            yield f"{key}_exported", (exported / "model.stan").read_text(encoding="utf-8")
+    together = include_code(code_of(family) for family in FAMILIES.values())
     yield "all_include", f"functions {{\n{together}\n}}\nmodel {{\n}}\n"
 
 
@@ -31,6 +44,7 @@ def complaint(stanc: str, source: Path) -> str:
 def main(stanc: str) -> int:
     version = subprocess.check_output([stanc, "--version"], text=True).strip()
     checked = failed = 0
+    warnings.simplefilter("ignore", FitWarning)
     with TemporaryDirectory() as folder:
         for name, code in programs():
             source = Path(folder) / f"{name}.stan"

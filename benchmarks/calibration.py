@@ -122,9 +122,9 @@ def replicate(
             )
     except sb.FitError:
         return None, False, time.process_time() - started
-    kept = posterior._laws.with_params(posterior._laws.log_params[0, ::THIN])
+    kept = posterior._distributions.with_params(posterior._distributions.log_params[0, ::THIN])
     draws = np.column_stack([posterior.draws[list(params)][::THIN], kept.log_likelihood(data)])
-    ranks = np.sum(draws < [*params.values(), truth._laws.log_likelihood(data)], axis=0)
+    ranks = np.sum(draws < [*params.values(), truth._distributions.log_likelihood(data)], axis=0)
     return ranks, posterior.diagnostics.divergences > 0, time.process_time() - started
 
 

@@ -37,7 +37,7 @@ class EngineError(RuntimeError):
 
 
 class FitWarning(UserWarning):
-    """A statistical doubt about a result."""
+    """A statistical reason not to trust a result."""
 
 
 def warn(message: str) -> None:
@@ -52,7 +52,7 @@ def warn(message: str) -> None:
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """For simulated data, whose doubts would bury those about the real data. Only this thread's."""
+    """For simulated data, whose warnings would bury those of the real data. In this thread."""
     token = _QUIET.set(True)
     try:
         yield

@@ -106,7 +106,7 @@ class Summarised:
         raise NotImplementedError
 
     def summary(self) -> SummaryText:
-        """The result in words and a table, with every doubt about it."""
+        """The result in words and a table, with every warning about it."""
         summary = self._summary()
         text = SummaryText(summary.text())
         text._html = summary.html()
@@ -117,3 +117,8 @@ class Summarised:
 
     def _repr_html_(self) -> str:
         return self._summary().html()
+
+
+def summary_of(result: Summarised) -> Summary:
+    """The parts of a summary, for another layout of them."""
+    return result._summary()

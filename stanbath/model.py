@@ -1,23 +1,35 @@
 """The public entry point: a model, and the ways to fit it."""
 
+from os import PathLike
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
+from stanbath.arguments import checked_count, checked_seed
+from stanbath.bayes import laplace, predictive, sampling, tierney_kadane
+from stanbath.bayes.modes import find_modes
+from stanbath.bayes.sensitivity import with_sensitivity_notes
 from stanbath.data.coerce import as_lifedata
+from stanbath.defaults import CHAINS, DRAWS, INDEPENDENT_DRAWS, MAX_TREEDEPTH, WARMUP
 from stanbath.engines.choice import choose_engine
-from stanbath.engines.program import model_code
 from stanbath.engines.protocol import Engine
-from stanbath.errors import check_choice
-from stanbath.inference import laplace, predictive, sampling, tierney_kadane
-from stanbath.inference.estimation import estimate
-from stanbath.inference.fit import Fit, fit_point
-from stanbath.inference.modes import survey
-from stanbath.inference.posterior import Posterior
-from stanbath.inference.prior_checks import describe_priors
-from stanbath.inference.prior_draws import PriorDraws
-from stanbath.inference.result import Result, checked_count, checked_seed
-from stanbath.inference.specification import Specification, Workspace
+from stanbath.errors import check_choice, warn
+from stanbath.export import write_export
+from stanbath.families.record import code_of
+from stanbath.optimize.estimation import estimate
+from stanbath.optimize.point_estimate import fit_point
+from stanbath.optimize.prepared import PreparedData
+from stanbath.reliability.confidence import PointInference
+from stanbath.reliability.credible import DrawInference, MomentInference
+from stanbath.results.fit import Fit
+from stanbath.results.posterior import Posterior
+from stanbath.results.prior_draws import PriorDraws
+from stanbath.results.result import Result
+from stanbath.results.tierney_kadane import TierneyKadane
+from stanbath.specification.prior_checks import describe_priors
+from stanbath.specification.statement import Specification, pose
+from stanbath.stancode.fitting import Program
 
 R = TypeVar("R", bound=Result)
 # The method of Model that gives each kind of result.
@@ -62,21 +74,23 @@ class Model(Specification):
         return self._point(data, "cvm")
 
     def _point(self, data: Any, method: str) -> Fit:
-        return _announced(fit_point(self, _workspace(data), method, self._engine()))
+        return _announced(
+            Fit(PointInference(fit_point(self, _prepared(data), method, self._engine())))
+        )
 
     def _engine(self) -> Engine:
-        return choose_engine(self.engine, self.family._stan)
+        return choose_engine(self.engine, Program(code_of(self.family)))
 
     def sample(
         self,
         data: Any,
         *,
         seed: int | None = None,
-        chains: int = 4,
-        draws: int = 1000,
-        warmup: int = 1000,
+        chains: int = CHAINS,
+        draws: int = DRAWS,
+        warmup: int = WARMUP,
         adapt_delta: float | None = None,
-        max_treedepth: int = 10,
+        max_treedepth: int = MAX_TREEDEPTH,
         cores: int | None = None,
         progress: bool | None = None,
     ) -> Posterior:
@@ -85,9 +99,9 @@ class Model(Specification):
         Unless `adapt_delta` is given, a run that fails its diagnostics is redone with smaller
         steps and longer chains, and says so. Progress shows at a terminal or in a notebook.
         """
-        posterior = sampling.sample(
+        run = sampling.sample(
             self,
-            _workspace(data),
+            _prepared(data),
             self._engine(),
             seed=seed,
             chains=chains,
@@ -98,37 +112,71 @@ class Model(Specification):
             cores=cores,
             progress=progress,
         )
-        return _announced(posterior._with_sensitivity_notes())
+        return _announced(Posterior(DrawInference(with_sensitivity_notes(run))))
 
     def laplace(
-        self, data: Any, *, seed: int | None = None, draws: int = 4000, resample: bool = False
+        self,
+        data: Any,
+        *,
+        seed: int | None = None,
+        draws: int = INDEPENDENT_DRAWS,
+        resample: bool = False,
     ) -> Posterior:
         """Draws from the Laplace approximation, checked by Pareto k against the true posterior.
 
         `resample` corrects them towards it by importance resampling.
         """
-        posterior = laplace.laplace(
-            self, _workspace(data), self._engine(), seed=seed, draws=draws, resample=resample
+        run = laplace.laplace(
+            self, _prepared(data), self._engine(), seed=seed, draws=draws, resample=resample
         )
-        return _announced(posterior._with_sensitivity_notes())
+        return _announced(Posterior(DrawInference(with_sensitivity_notes(run))))
 
-    def tierney_kadane(self, data: Any) -> tierney_kadane.TierneyKadane:
+    def tierney_kadane(self, data: Any) -> TierneyKadane:
         """Posterior means and variances by the classical ratio of Laplace integrals."""
-        return _announced(tierney_kadane.tierney_kadane(self, _workspace(data), self._engine()))
+        run = tierney_kadane.tierney_kadane(self, _prepared(data), self._engine())
+        return _announced(TierneyKadane(MomentInference(run)))
 
     def prior_predictive(
-        self, data: Any, *, draws: int = 4000, seed: int | None = None
+        self, data: Any, *, draws: int = INDEPENDENT_DRAWS, seed: int | None = None
     ) -> PriorDraws:
         """Draws from the priors. The data give only the time scale and the observation scheme."""
-        workspace, seed = _workspace(data), checked_seed(seed)
-        problem = self._problem(workspace.data, workspace.at(1)[0], use_priors=True)
+        prepared, seed = _prepared(data), checked_seed(seed)
+        problem = pose(self, prepared.data, prepared.at(1)[0], use_priors=True)
         rng = np.random.default_rng(seed)
-        laws = predictive.draw_prior(problem, checked_count("draws", draws), rng)
-        return PriorDraws(describe_priors(problem), seed, laws, workspace.data)
+        distributions = predictive.draw_prior(problem, checked_count("draws", draws), rng)
+        return PriorDraws(describe_priors(problem), seed, distributions, prepared.data)
+
+    def export(self, data: Any, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write this model's posterior as a Stan program to read, change and run elsewhere.
+
+        Parameters
+        ----------
+        data : LifeData, array, DataFrame or scipy.stats.CensoredData
+            The program has only the kinds of row that these have.
+        folder : path
+            Gets model.stan, data.json and inits.json. It is made if need be.
+        overwrite : bool, default False
+            Replace those files even if they hold something else, such as your own edits.
+
+        Returns
+        -------
+        Path
+            The folder.
+
+        Raises
+        ------
+        FitError
+            If the posterior is improper, or every parameter is fixed.
+        FileExistsError
+            If a file would be lost. Nothing is then written.
+        """
+        for message in write_export(self, _prepared(data), Path(folder), overwrite):
+            warn(f"{self.family.key}: {message}")
+        return Path(folder)
 
     def stan_code(self) -> str:
-        """The self-contained Stan program behind every method."""
-        return model_code(self.family._stan)
+        """The fitting program, which every method runs. `export` writes one that is for reading."""
+        return Program(code_of(self.family)).code
 
     def stan_data(self, data: Any, method: str = "hmc") -> dict[str, Any]:
         """The data for `stan_code()`, as plain lists and numbers.
@@ -137,12 +185,12 @@ class Model(Specification):
         criterion, to optimise. It is centred on the optimum, so Stan's default starts suit it.
         """
         check_choice("method", method, ("hmc", "mle", "map"))
-        workspace = _workspace(data)
+        prepared = _prepared(data)
         if method == "hmc":
-            landscape = survey(self, workspace)
-            block = landscape.problem.stan_data(landscape.modes[0].w, landscape.modes[0].scale)
+            posterior = find_modes(self, prepared)
+            block = posterior.problem.stan_data(posterior.modes[0].w, posterior.modes[0].scale)
         else:
-            found = estimate(self, workspace, method, choose_engine("embedded"))
+            found = estimate(self, prepared, method, choose_engine("embedded"))
             w, peak = found.optimum.w, found.optimum.peak
             block = found.problem.stan_data(
                 w, 0.1 * np.eye(len(w)) if peak is None else peak.spread
@@ -150,10 +198,11 @@ class Model(Specification):
         return {name: np.asarray(value).tolist() for name, value in block.items()}
 
 
-def _workspace(data: Any) -> Workspace:
-    return Workspace(as_lifedata(data))
+def _prepared(data: Any) -> PreparedData:
+    return PreparedData(as_lifedata(data))
 
 
 def _announced(result: R) -> R:
-    result._raise_warnings()
+    for message in result.warnings:
+        warn(f"{result.family.key}: {message}")
     return result

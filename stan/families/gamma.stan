@@ -3,7 +3,7 @@
 // The clamps act on the distance from the join: between two parameters, a tie would send the
 // derivative to the wrong one.
 
-vector gamma_log_cumhaz(vector log_t, real log_shape, real log_rate) {
+vector gamma_log_cumhaz(vector log_t, $real log_shape, $real log_rate) {
   vector[rows(log_t)] past = (log_rate - log1p_exp(log_shape)) + log_t;
   vector[rows(log_t)] low = log1p_exp(log_shape) + fmin(past, 0);
   vector[rows(log_t)] high = log1p_exp(log_shape) + fmin(fmax(past, 0), 300);
@@ -12,7 +12,7 @@ vector gamma_log_cumhaz(vector log_t, real log_shape, real log_rate) {
                     - log_gamma_tail_ratio(high, exp(log_shape))) + fdim(past, 300));
 }
 
-vector gamma_log_hazard(vector log_t, real log_shape, real log_rate) {
+vector gamma_log_hazard(vector log_t, $real log_shape, $real log_rate) {
   vector[rows(log_t)] past = (log_rate - log1p_exp(log_shape)) + log_t;
   vector[rows(log_t)] low = log1p_exp(log_shape) + fmin(past, 0);
   vector[rows(log_t)] high = log1p_exp(log_shape) + fmin(fmax(past, 0), 300);
@@ -22,6 +22,6 @@ vector gamma_log_hazard(vector log_t, real log_shape, real log_rate) {
                            -log_gamma_tail_ratio(high, exp(log_shape)));
 }
 
-vector gamma_logpdf(vector log_t, real log_shape, real log_rate) {
+vector gamma_logpdf(vector log_t, $real log_shape, $real log_rate) {
   return log_rate + log_gamma_density(log_rate + log_t, exp(log_shape));
 }

@@ -6,7 +6,7 @@
  * negative, by the 32-point Gauss-Legendre rule. Taken to infinity it is the upper incomplete
  * gamma function over x^a e^-x, and to minus infinity the lower one.
  */
-vector log_gamma_integral(vector x, real a, vector reach) {
+vector log_gamma_integral(vector x, $real a, vector reach) {
   array[16] real node = {
     0.048307665687738324, 0.1444719615827965, 0.23928736225213706, 0.33186860228212767,
     0.42135127613063533, 0.5068999089322294, 0.5877157572407623, 0.6630442669302152,
@@ -23,7 +23,7 @@ vector log_gamma_integral(vector x, real a, vector reach) {
   for (i in 1:16) {
     vector[rows(x)] near = (1 - node[i]) / 2 * reach;
     vector[rows(x)] far = (1 + node[i]) / 2 * reach;
-    total += weight[i] * (exp(a * near - x .* expm1(near)) + exp(a * far - x .* expm1(far)));
+    total += weight[i] * (exp(a .* near - x .* expm1(near)) + exp(a .* far - x .* expm1(far)));
   }
   return log(total .* abs(reach) / 2);
 }
@@ -32,21 +32,21 @@ vector log_gamma_integral(vector x, real a, vector reach) {
  * log P(a, x) for x <= a + 1, through P(a + 1, x), whose integrand has no long tail.
  * The reach is where a bound on the integrand falls to e^-32.
  */
-vector log_lower_gamma(vector log_x, real a) {
+vector log_lower_gamma(vector log_x, $real a) {
   vector[rows(log_x)] x = exp(log_x);
   vector[rows(log_x)] slope = 2 * (a + 1 - x) - 32;
   vector[rows(log_x)] reach = -128 ./ (slope + sqrt(square(slope) + 256 * (a + 1)));
-  return a * log_x - x - lgamma(a + 1) + log1p_exp(log_x + log_gamma_integral(x, a + 1, reach));
+  return a .* log_x - x - lgamma(a + 1) + log1p_exp(log_x + log_gamma_integral(x, a + 1, reach));
 }
 
 /** log(Q(a, x) / f(x)), with f the Gamma(a, 1) density, for x >= a + 1. */
-vector log_gamma_tail_ratio(vector log_x, real a) {
+vector log_gamma_tail_ratio(vector log_x, $real a) {
   vector[rows(log_x)] x = exp(log_x);
   vector[rows(log_x)] bound = 64 ./ (x - a + sqrt(square(x - a) + 64 * x));
-  return log_x + log_gamma_integral(x, a, log1p((32 + a * bound) ./ x));
+  return log_x + log_gamma_integral(x, a, log1p((32 + a .* bound) ./ x));
 }
 
 /** log of the Gamma(a, 1) density. */
-vector log_gamma_density(vector log_x, real a) {
-  return (a - 1) * log_x - exp(log_x) - lgamma(a);
+vector log_gamma_density(vector log_x, $real a) {
+  return (a - 1) .* log_x - exp(log_x) - lgamma(a);
 }

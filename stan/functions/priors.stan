@@ -1,7 +1,7 @@
-// Priors on a positive parameter p. Each takes log p, since p itself may be beyond a double, and
-// returns the log density of p.
-
-/** Gamma(shape, rate). A zero makes it improper, and it is then left unnormalised. */
+/**
+ * log density of p ~ gamma(shape, rate), from log p, since p may be beyond a double.
+ * A zero makes it improper, and it is then left unnormalised.
+ */
 real log_gamma_prior(real log_p, data real shape, data real rate) {
   if (rate == 0) {
     return (shape - 1) * log_p;
@@ -10,6 +10,7 @@ real log_gamma_prior(real log_p, data real shape, data real rate) {
          + (shape > 0 ? shape * log(rate) - lgamma(shape) : 0);
 }
 
+/** log density of p ~ lognormal(mu, sigma). */
 real log_lognormal_prior(real log_p, data real mu, data real sigma) {
   return normal_lpdf(log_p | mu, sigma) - log_p;
 }
@@ -22,8 +23,20 @@ real log_triangular_prior(real logit_place, data real width, data real rounding)
   return log(4 / width) - log1p_exp(hypot(logit_place, rounding + 1e-12));
 }
 
+/** log density of p ~ normal(mu, sigma), cut off at 0. */
+real log_positive_normal_prior(real log_p, data real mu, data real sigma) {
+  return normal_lpdf(exp(log_p) | mu, sigma) - std_normal_lcdf(mu / sigma);
+}
+
+/** log density of p ~ beta(a, b). */
+real log_beta_prior(real logit_p, data real a, data real b) {
+  return (a - 1) * log_inv_logit(logit_p) + (b - 1) * log_inv_logit(-logit_p) - lbeta(a, b);
+}
+
 /** log p for p in (low, high), given the logit of its place there. */
-real log_within(real logit_place, data real low, data real high) {
-  real log_above_low = log(high - low) + log_inv_logit(logit_place);
-  return low > 0 ? log_sum_exp(log(low), log_above_low) : log_above_low;
+$real log_within($real logit_place, data real low, data real high) {
+  if (low > 0) {
+    return log_sum_exp(log(low), log(high - low) + log_inv_logit(logit_place));
+  }
+  return log(high) + log_inv_logit(logit_place);
 }

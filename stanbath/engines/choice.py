@@ -11,24 +11,22 @@ from stanbath.engines.cmdstan_build import (
     has_sign_of_cmdstan,
 )
 from stanbath.engines.embedded import EMBEDDED
-from stanbath.engines.program import StanFamily
 from stanbath.engines.protocol import Engine
 from stanbath.errors import EngineError, check_choice
+from stanbath.stancode.fitting import Program
 
 ENGINE_NAMES = ("auto", "cmdstan", "embedded")
 # A compilation can take a minute to fail, so "auto" tries each installation only until one does.
 _FAILED_SETUPS: set[tuple[object, ...]] = set()
 
 
-def choose_engine(
-    name: str, family: StanFamily | None = None, *, many_fits: bool = False
-) -> Engine:
-    """For "auto": STANBATH_ENGINE if set, else CmdStan for a single fit, if it can run `family`."""
+def choose_engine(name: str, program: Program | None = None, *, many_fits: bool = False) -> Engine:
+    """For "auto": STANBATH_ENGINE if set, else for one fit CmdStan, if it can run `program`."""
     check_choice("engine", name, ENGINE_NAMES)
     if name == "auto":
         name = os.environ.get("STANBATH_ENGINE", "").strip().lower() or "auto"
         check_choice("engine in STANBATH_ENGINE", name, ENGINE_NAMES)
-    if name == "embedded" or (name == "auto" and (many_fits or not _cmdstan_works(family))):
+    if name == "embedded" or (name == "auto" and (many_fits or not _cmdstan_works(program))):
         return EMBEDDED
     find_cmdstan()
     from stanbath.engines.cmdstan import CMDSTAN
@@ -36,15 +34,15 @@ def choose_engine(
     return CMDSTAN
 
 
-def _cmdstan_works(family: StanFamily | None) -> bool:
+def _cmdstan_works(program: Program | None) -> bool:
     """If there is a CmdStan but it does not work, say so once."""
     if not has_sign_of_cmdstan() or _setup() in _FAILED_SETUPS:
         return False
     try:
-        if family is None:
+        if program is None:
             check_can_compile()
         else:
-            compiled_model(family)
+            compiled_model(program)
     except EngineError as error:
         _FAILED_SETUPS.add(_setup())
         print(

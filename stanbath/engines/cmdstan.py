@@ -17,16 +17,16 @@ from stanbath.engines.cmdstan_build import compiled_model, dotted, find_cmdstan
 from stanbath.engines.cmdstan_process import run_in_folder
 from stanbath.engines.embedded import EMBEDDED, EmbeddedDensity, as_json
 from stanbath.engines.optimiser import Stuck, allowed_seconds, last_good_end
-from stanbath.engines.program import StanFamily
 from stanbath.engines.progress import diverting_stdout
 from stanbath.engines.protocol import (
     MAX_ITERATIONS,
     SAMPLER_STATISTICS,
     Chains,
-    End,
+    Endpoint,
     SamplerSettings,
 )
 from stanbath.errors import EngineError, FitError
+from stanbath.stancode.fitting import Program
 
 T = TypeVar("T")
 
@@ -94,8 +94,8 @@ class CmdStanDensity:
             **options,
         )
 
-    def _run_optimiser(self, start: Floats, iterations: int) -> End | None:
-        def work(folder: Path) -> End:
+    def _run_optimiser(self, start: Floats, iterations: int) -> Endpoint | None:
+        def work(folder: Path) -> Endpoint:
             mode = self._find_mode(folder, start, iterations)
             row = mode.optimized_params_np
             return row[self._z_columns(mode.column_names)], float(row[0])
@@ -105,10 +105,10 @@ class CmdStanDensity:
         except FitError:
             return None
 
-    def optimise(self, starts: Sequence[Floats]) -> list[End | None]:
+    def optimise(self, starts: Sequence[Floats]) -> list[Endpoint | None]:
         return [self._optimise(start) for start in starts]
 
-    def _optimise(self, start: Floats) -> End | None:
+    def _optimise(self, start: Floats) -> Endpoint | None:
         run = partial(self._run_optimiser, start)
         try:
             return run(MAX_ITERATIONS)
@@ -190,8 +190,8 @@ class CmdStanEngine:
     def versions(self) -> dict[str, str]:
         return {"cmdstan": dotted(find_cmdstan()[1]), "cmdstanpy": cmdstanpy.__version__}
 
-    def bind(self, family: StanFamily, data: dict[str, Any]) -> CmdStanDensity:
-        return CmdStanDensity(compiled_model(family), data, EMBEDDED.bind(family, data))
+    def bind(self, program: Program, data: dict[str, Any]) -> CmdStanDensity:
+        return CmdStanDensity(compiled_model(program), data, EMBEDDED.bind(program, data))
 
 
 CMDSTAN = CmdStanEngine()

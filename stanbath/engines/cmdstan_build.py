@@ -10,8 +10,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from stanbath.engines.program import StanFamily, model_code
 from stanbath.errors import EngineError
+from stanbath.stancode.fitting import Program
 
 HOW_TO_INSTALL = (
     "Install it with `python -m cmdstanpy.install_cmdstan` (it needs a C++ compiler and make) or "
@@ -82,14 +82,14 @@ def cache_folder() -> Path:
     return Path(os.environ.get("STANBATH_CACHE") or user_cache_path("stanbath")).absolute()
 
 
-def compiled_model(family: StanFamily) -> Any:
-    """The family's CmdStanModel, compiled at most once however many processes ask at once."""
-    code = model_code(family)
+def compiled_model(program: Program) -> Any:
+    """The program's CmdStanModel, compiled at most once however many processes ask at once."""
+    code = program.code
     digest = hashlib.sha256(f"{find_cmdstan()}\n{code}".encode()).hexdigest()[:16]
-    executable = cache_folder() / f"{family.key}_{digest}{'.exe' if os.name == 'nt' else ''}"
+    executable = cache_folder() / f"{program.name}_{digest}{'.exe' if os.name == 'nt' else ''}"
     if not os.path.exists(executable):
         check_can_compile()
-        _compile_under_lock(code, family.key, executable)
+        _compile_under_lock(code, program.name, executable)
     return _load(executable)
 
 

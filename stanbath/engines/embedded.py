@@ -16,17 +16,17 @@ from stanbath.engines import side_process
 from stanbath.engines.curvature import negative_hessian
 from stanbath.engines.functions import compile_to_mir
 from stanbath.engines.optimiser import Stuck, allowed_seconds, last_good_end
-from stanbath.engines.program import StanFamily, lean_model_code, switches
 from stanbath.engines.progress import ChainProgress, diverting_stdout
 from stanbath.engines.protocol import (
     MAX_ITERATIONS,
     SAMPLER_STATISTICS,
     Chains,
-    End,
+    Endpoint,
     SamplerSettings,
 )
 from stanbath.engines.runtime import can_differentiate_here, stanli
 from stanbath.errors import EngineError, FitError
+from stanbath.stancode.fitting import Program
 
 _LONG_RUN = 100_000  # iterations of NUTS, beside which a new side process costs nothing
 _TOKENS = count()
@@ -44,10 +44,10 @@ class _LoadedDensity:
         except RuntimeError as error:
             raise EngineError(f"Stan could not load the model: {error}") from None
 
-    def optimise(self, starts: Sequence[Floats]) -> list[End | None]:
+    def optimise(self, starts: Sequence[Floats]) -> list[Endpoint | None]:
         return [self._optimise(start) for start in starts]
 
-    def _optimise(self, start: Floats) -> End | None:
+    def _optimise(self, start: Floats) -> Endpoint | None:
         started = perf_counter()
         value, slope = self.gradient(start)
         seconds = allowed_seconds(perf_counter() - started)
@@ -56,7 +56,7 @@ class _LoadedDensity:
         run = partial(self.run_optimiser, start, seconds)
         return run(MAX_ITERATIONS) or last_good_end(run, (start, value))
 
-    def run_optimiser(self, start: Floats, seconds: float, iterations: int) -> End | None:
+    def run_optimiser(self, start: Floats, seconds: float, iterations: int) -> Endpoint | None:
         """None where a line search fails, since stanli then discards the point."""
         try:
             with side_process.cpu_limit(seconds):
@@ -145,7 +145,7 @@ class EmbeddedDensity:
             return getattr(self._here(), method)(*arguments)
         return self._aside(method, *arguments)
 
-    def optimise(self, starts: Sequence[Floats]) -> list[End | None]:
+    def optimise(self, starts: Sequence[Floats]) -> list[Endpoint | None]:
         try:
             return self._aside("optimise", starts)
         except Stuck:
@@ -197,11 +197,10 @@ class EmbeddedEngine:
     def versions(self) -> dict[str, str]:
         return {"stanli": stanli.__version__}
 
-    def bind(self, family: StanFamily, data: dict[str, Any]) -> EmbeddedDensity:
+    def bind(self, program: Program, data: dict[str, Any]) -> EmbeddedDensity:
         with suppress(side_process.CannotStart):
             side_process.side_process()  # it gets ready while stanc runs
-        switched_off = frozenset(switch for switch in switches() if not data[switch])
-        mir = compile_to_mir(lean_model_code(family, switched_off), family.key)
+        mir = compile_to_mir(program.lean_code, program.name)
         return EmbeddedDensity(mir, as_json(data))
 
 

@@ -9,7 +9,7 @@ in a process that is ended after far more processor time than any real run needs
 
 from collections.abc import Callable
 
-from stanbath.engines.protocol import MAX_ITERATIONS, End
+from stanbath.engines.protocol import MAX_ITERATIONS, Endpoint
 
 # A run takes about 1.5 gradients for each iteration.
 _MAX_GRADIENTS = 30 * MAX_ITERATIONS
@@ -25,7 +25,7 @@ def allowed_seconds(gradient_seconds: float) -> float:
     return 0.1 + _MAX_GRADIENTS * gradient_seconds
 
 
-def last_good_end(run: Callable[[int], End | None], start: End) -> End:
+def last_good_end(run: Callable[[int], Endpoint | None], start: Endpoint) -> Endpoint:
     """How far a run had come before it broke down.
 
     `run` takes a limit on iterations, and is deterministic, so stopping it earlier recovers most

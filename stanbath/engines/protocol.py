@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from stanbath.arrays import Floats
-from stanbath.engines.program import StanFamily
+from stanbath.stancode.fitting import Program
 
-End = tuple[Floats, float]  # where an optimiser stopped, and the log density there
+Endpoint = tuple[Floats, float]  # where an optimiser stopped, and the log density there
 MAX_ITERATIONS = 600
 SAMPLER_STATISTICS = (
     "lp__", "accept_stat__", "stepsize__", "treedepth__", "n_leapfrog__", "divergent__", "energy__",
@@ -34,9 +34,9 @@ class Chains:
 
 
 class Density(Protocol):
-    """A family's program with its data: a log density of the vector z."""
+    """A program with its data: a log density of the vector z."""
 
-    def optimise(self, starts: Sequence[Floats]) -> list[End | None]:
+    def optimise(self, starts: Sequence[Floats]) -> list[Endpoint | None]:
         """Where L-BFGS stops from each start, converged or not; None where it cannot start.
 
         It always returns. A failure of the engine itself raises an EngineError.
@@ -58,4 +58,4 @@ class Engine(Protocol):
 
     def versions(self) -> dict[str, str]: ...
 
-    def bind(self, family: StanFamily, data: dict[str, Any]) -> Density: ...
+    def bind(self, program: Program, data: dict[str, Any]) -> Density: ...

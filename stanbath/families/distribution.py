@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike
 from stanbath.arrays import Floats, exp, log
 from stanbath.families import integrals
 from stanbath.families.catalogue import get_family
-from stanbath.families.laws import Laws
-from stanbath.families.record import Family
+from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.record import Family, index_of, links_of
 from stanbath.families.verification import verify
-from stanbath.formatting import from_log
+from stanbath.links import LINKS
 
-OfLogTime = Callable[[Laws, Floats], Floats]
+OfLogTime = Callable[[DistributionArray, Floats], Floats]
 # Values of log H among which to look for the mode, which for a wide law is far in the lower tail.
 _MODE_LEVELS = np.concatenate([-np.geomspace(1500, 15, 20), np.linspace(-14, 3.6, 177)])
 
@@ -30,30 +30,31 @@ class Distribution:
     at once, as a column.
     """
 
-    def __init__(self, laws: Laws) -> None:
-        self._laws = laws
+    def __init__(self, distributions: DistributionArray) -> None:
+        self._distributions = distributions
 
     @property
     def family(self) -> Family:
-        return self._laws.family
+        return self._distributions.family
 
     @property
     def log_params(self) -> dict[str, Any]:
-        logs = self._laws.log_published
+        logs = self._distributions.log_published
         logs = np.where(logs < -1e99, -np.inf, logs)
         return {name: logs[..., j][()] for j, name in enumerate(self.family.names)}
 
     @property
     def params(self) -> dict[str, Any]:
-        return {name: exp(value) for name, value in self.log_params.items()}
+        return {name: self[name] for name in self.family.names}
 
     def __getitem__(self, name: str) -> Any:
-        return exp(self._laws.log_published[..., self.family._index(name)])[()]
+        return self._distributions.published[..., index_of(self.family, name)][()]
 
     def __repr__(self) -> str:
-        if self._laws.shape:
-            return f"<{self.family.key} distributions of shape {self._laws.shape}>"
-        values = ", ".join(f"{name}={from_log(v)}" for name, v in self.log_params.items())
+        if self._distributions.shape:
+            return f"<{self.family.key} distributions of shape {self._distributions.shape}>"
+        pairs = zip(self.log_params.items(), links_of(self.family), strict=True)
+        values = ", ".join(f"{name}={link.text(value)}" for (name, value), link in pairs)
         return f"<{self.family.key}({values})>"
 
     def _at(
@@ -67,24 +68,24 @@ class Distribution:
         """`function` of log t. An end that is given as a function takes that function's limit."""
         times = np.asarray(t, dtype=float)
         is_inside = (times > 0) & (times < np.inf)
-        values = function(self._laws, np.log(np.where(is_inside, times, 1.0)))
+        values = function(self._distributions, np.log(np.where(is_inside, times, 1.0)))
         if is_inside.all():
             return values[()]
         values = np.where(is_inside, values, np.where(times < 0, negative, np.nan))
         for time, side, end in ((0, -1, at_zero), (np.inf, 1, at_infinity)):
             if (times == time).any():
-                value = self._laws.limit(end, side) if callable(end) else end
+                value = self._distributions.limit(end, side) if callable(end) else end
                 values = np.where(times == time, value, values)
         return values[()]
 
     def logpdf(self, t: ArrayLike) -> Any:
-        return self._at(Laws.logpdf, t, -np.inf, Laws.log_hazard, -np.inf)
+        return self._at(DistributionArray.logpdf, t, -np.inf, DistributionArray.log_hazard, -np.inf)
 
     def logcdf(self, t: ArrayLike) -> Any:
-        return self._at(Laws.logcdf, t, -np.inf, -np.inf, 0.0)
+        return self._at(DistributionArray.logcdf, t, -np.inf, -np.inf, 0.0)
 
     def logsf(self, t: ArrayLike) -> Any:
-        return self._at(Laws.logsf, t, 0.0, 0.0, -np.inf)
+        return self._at(DistributionArray.logsf, t, 0.0, 0.0, -np.inf)
 
     def pdf(self, t: ArrayLike) -> Any:
         return exp(self.logpdf(t))
@@ -96,14 +97,22 @@ class Distribution:
         return exp(self.logsf(t))
 
     def hazard(self, t: ArrayLike) -> Any:
-        return exp(self._at(Laws.log_hazard, t, -np.inf, Laws.log_hazard, Laws.log_hazard))
+        return exp(
+            self._at(
+                DistributionArray.log_hazard,
+                t,
+                -np.inf,
+                DistributionArray.log_hazard,
+                DistributionArray.log_hazard,
+            )
+        )
 
     def cumulative_hazard(self, t: ArrayLike) -> Any:
         return 0.0 - self.logsf(t)
 
     def _time_at(self, cumulative_hazard: Floats) -> Any:
         with np.errstate(invalid="ignore"):
-            return exp(self._laws.log_time_at(log(cumulative_hazard)))[()]
+            return exp(self._distributions.log_time_at(log(cumulative_hazard)))[()]
 
     def ppf(self, q: ArrayLike) -> Any:
         """The time by which the fraction q has failed; NaN outside [0, 1]."""
@@ -124,7 +133,9 @@ class Distribution:
     ) -> Any:
         """Random lifetimes. `seed`, or scipy's `random_state`, is an int or a Generator."""
         rng = np.random.default_rng(random_state if seed is None else seed)
-        return self._time_at(rng.exponential(size=self._laws.shape if size is None else size))
+        return self._time_at(
+            rng.exponential(size=self._distributions.shape if size is None else size)
+        )
 
     def median(self) -> Any:
         return self.ppf(0.5)
@@ -143,16 +154,20 @@ class Distribution:
         """The raw moment E T^order; inf where it does not exist."""
         if not 0 <= order < math.inf:
             raise ValueError(f"the order of a moment must be finite and 0 or more, not {order!r}")
-        return (integrals.raw_moment(self._laws, order) if order else np.ones(self._laws.shape))[()]
+        return (
+            integrals.raw_moment(self._distributions, order)
+            if order
+            else np.ones(self._distributions.shape)
+        )[()]
 
     def central_moment(self, order: int) -> Any:
         """E (T - mean)^order; inf where it does not exist."""
         if not (order >= 0 and float(order).is_integer()):
             raise ValueError(f"the order must be a whole number, 0 or more, not {order!r}")
         if order < 2:
-            exists = (order < integrals.tail_index(self._laws)) | (order == 0)
+            exists = (order < integrals.tail_index(self._distributions)) | (order == 0)
             return np.where(exists, 1.0 - order, np.inf)[()]
-        sign, log_size = integrals.log_central_moment(self._laws, int(order))
+        sign, log_size = integrals.log_central_moment(self._distributions, int(order))
         return sign * exp(log_size)
 
     def mean(self) -> Any:
@@ -166,10 +181,10 @@ class Distribution:
 
     def _log_std(self) -> Floats:
         """In logs, since in an extreme unit the variance leaves the doubles long before this."""
-        return integrals.log_central_moment(self._laws, 2)[1] / 2
+        return integrals.log_central_moment(self._distributions, 2)[1] / 2
 
     def _standardised_moment(self, order: int) -> Any:
-        sign, log_size = integrals.log_central_moment(self._laws, order)
+        sign, log_size = integrals.log_central_moment(self._distributions, order)
         return sign * exp(log_size - order * np.where(log_size < np.inf, self._log_std(), 0))
 
     def stats(self, moments: str = "mv") -> Any:
@@ -187,7 +202,7 @@ class Distribution:
 
     def mode(self) -> Any:
         """Where the density is highest: 0 if that is at the origin, as for a bathtub hazard."""
-        column = self._laws.as_column()
+        column = self._distributions.as_column()
         grid = np.clip(column.log_time_at(_MODE_LEVELS, tolerance=1e-10), -745, 709)
         rows = np.arange(len(grid))
         for _ in range(10):
@@ -200,7 +215,9 @@ class Distribution:
             )
             grid = np.linspace(*ends, 17, axis=1)
         at_zero = np.ravel(self.logpdf(0.0))
-        return np.where(at_zero >= height - 1e-11, 0.0, exp(top)).reshape(self._laws.shape)[()]
+        return np.where(at_zero >= height - 1e-11, 0.0, exp(top)).reshape(
+            self._distributions.shape
+        )[()]
 
     def bowley_skewness(self) -> Any:
         """(Q3 - 2 Q2 + Q1) / (Q3 - Q1), from the quartiles."""
@@ -217,10 +234,10 @@ class Distribution:
     def mgf(self, s: ArrayLike) -> Any:
         """The moment generating function E e^(sT); inf where it does not exist."""
         points = np.asarray(s, dtype=float)
-        shape = np.broadcast_shapes(self._laws.shape, points.shape)
+        shape = np.broadcast_shapes(self._distributions.shape, points.shape)
         values = np.full(shape, np.nan)
         for point in np.unique(points[~np.isnan(points)]):
-            at_point = integrals.generating_function(self._laws, float(point))
+            at_point = integrals.generating_function(self._distributions, float(point))
             values = np.where(points == point, at_point, values)
         return values[()]
 
@@ -229,10 +246,10 @@ class Distribution:
         _check_rank(rank, n)
         from scipy.special import betaln
 
-        def log_density(laws: Laws, log_t: Floats) -> Floats:
-            below = (rank - 1) * laws.logcdf(log_t) if rank > 1 else 0.0
-            above = (n - rank) * laws.logsf(log_t) if rank < n else 0.0
-            return below + above + laws.logpdf(log_t) - betaln(rank, n - rank + 1)
+        def log_density(distributions: DistributionArray, log_t: Floats) -> Floats:
+            below = (rank - 1) * distributions.logcdf(log_t) if rank > 1 else 0.0
+            above = (n - rank) * distributions.logsf(log_t) if rank < n else 0.0
+            return below + above + distributions.logpdf(log_t) - betaln(rank, n - rank + 1)
 
         with np.errstate(over="ignore"):
             return exp(self._at(log_density, t, -np.inf, log_density, -np.inf))
@@ -242,7 +259,12 @@ class Distribution:
         _check_rank(rank, n)
         if not 0 < order < math.inf:
             raise ValueError(f"the order of a moment must be finite and positive, not {order!r}")
-        return integrals.order_moment(self._laws, order, rank, n)[()]
+        return integrals.order_moment(self._distributions, order, rank, n)[()]
+
+
+def array_of(distribution: Distribution) -> DistributionArray:
+    """What is behind the public face, for the rest of the package."""
+    return distribution._distributions
 
 
 def _check_rank(rank: int, n: int) -> None:
@@ -254,11 +276,16 @@ def checked_values(family: Family, values: Mapping[str, Any]) -> dict[str, float
     """Parameter values as floats, or a ValueError that names the one at fault."""
     checked = {}
     for name, value in dict(values).items():
-        can_be_zero = family.parameters[family._index(name)].can_be_zero
+        parameter = family.parameters[index_of(family, name)]
+        least, most = LINKS[parameter.link].limits
         number = float(value) if isinstance(value, Real) else math.nan
-        if not (0 < number < math.inf or (can_be_zero and number == 0)):
-            allowed = "0 or positive" if can_be_zero else "positive"
-            raise ValueError(f"{name} of {family.key} must be finite and {allowed}, not {value!r}")
+        if not (least < number < most or (parameter.can_be_zero and number == 0)):
+            allowed = {
+                "log": "finite and " + ("0 or positive" if parameter.can_be_zero else "positive"),
+                "identity": "a finite number",
+                "logit": "between 0 and 1",
+            }[parameter.link]
+            raise ValueError(f"{name} of {family.key} must be {allowed}, not {value!r}")
         checked[name] = number
     multipliers = family._traits.multipliers
     if multipliers and all(checked.get(name) == 0 for name in multipliers):
@@ -274,16 +301,17 @@ def distribution(
 ) -> Distribution:
     """A frozen distribution. Give in `log_params` any value that is beyond a double."""
     family = verify(get_family(family))
+    links = dict(zip(family.names, links_of(family), strict=True))
     logs = {
-        k: float(log(v))
+        k: float(links[k].apply(v))
         for k, v in checked_values(family, {} if params is None else params).items()
     }
     for name, value in dict({} if log_params is None else log_params).items():
-        checked_values(family, {name: 1.0 if math.isfinite(value) else exp(value)})
+        checked_values(family, {name: 0.5 if math.isfinite(value) else exp(value)})
         if name in logs:
             raise ValueError(f"{name} is given in both params and log_params")
         logs[name] = float(value)
     checked_values(family, {name: 0.0 for name, value in logs.items() if value == -math.inf})
     if missing := [name for name in family.names if name not in logs]:
         raise ValueError(f"{family.key} also needs a value for {', '.join(missing)}")
-    return Distribution(Laws(family, np.array([logs[name] for name in family.names])))
+    return Distribution(DistributionArray(family, np.array([logs[name] for name in family.names])))

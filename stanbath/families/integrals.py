@@ -1,16 +1,16 @@
-"""Integrals over time of functions of a law, for many laws at once."""
+"""Integrals over time of functions of a law, for many distributions at once."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from stanbath.arrays import Floats, Ints, exp, log
-from stanbath.families.laws import LOG_TIME_RANGE, Laws
+from stanbath.families.distribution_array import LOG_TIME_RANGE, DistributionArray
 
-# Takes a column of laws, a table of log times, and each row's index among all the laws.
-LogIntegrand = Callable[[Laws, Floats, Ints], Floats]
+# Takes a column of distributions, a table of log times, and each row's index among them all.
+LogIntegrand = Callable[[DistributionArray, Floats, Ints], Floats]
 
-# An 11-point Lobatto rule. Its nodes include a panel's ends, where a wall of hazard or the edge
+# An 11-point Lobatto rule. Its nodes include a panel's ends, where a jump in hazard or the edge
 # of a peak would escape a Gauss rule.
 _LEGENDRE = np.polynomial.Legendre.basis(10)
 _NODES = np.concatenate([[-1], _LEGENDRE.deriv().roots().real, [1]])
@@ -22,7 +22,7 @@ _ORDER_MARGIN = 1e-6
 
 
 def log_integral(
-    laws: Laws,
+    distributions: DistributionArray,
     log_integrand: LogIntegrand,
     log_lower: Floats | float = -np.inf,
     log_upper: Floats | float = np.inf,
@@ -32,10 +32,10 @@ def log_integral(
     Panels begin between quantiles, so that they suit a law of any scale or sharpness, and are
     halved until two estimates agree.
     """
-    column = laws.as_column()
+    column = distributions.as_column()
     size = column.shape[0]
     lower, upper = (
-        np.broadcast_to(end, laws.shape).reshape(-1, 1) for end in (log_lower, log_upper)
+        np.broadcast_to(end, distributions.shape).reshape(-1, 1) for end in (log_lower, log_upper)
     )
     edges = np.clip(_edges(column, lower), lower, upper)
     owner = np.repeat(np.arange(size), edges.shape[1] - 1)
@@ -71,10 +71,10 @@ def log_integral(
         left = np.concatenate([left[is_rough], middle[is_rough]])
         right = np.concatenate([middle[is_rough], right[is_rough]])
         whole = np.concatenate([first[is_rough], second[is_rough]])
-    return total.reshape(laws.shape)
+    return total.reshape(distributions.shape)
 
 
-def _edges(column: Laws, lower: Floats) -> Floats:
+def _edges(column: DistributionArray, lower: Floats) -> Floats:
     """Quantiles of the life that remains at `lower`, and ever wider panels on both sides."""
     is_bounded = np.isfinite(lower)
     spent = np.where(is_bounded, column.log_cumhaz(np.where(is_bounded, lower, 0)), -np.inf)
@@ -89,34 +89,36 @@ def _widening(first: Floats) -> Floats:
     return np.geomspace(np.clip(first, 1e-9, 1), _REACH, 11, axis=1)
 
 
-def tail_index(laws: Laws) -> Floats:
+def tail_index(distributions: DistributionArray) -> Floats:
     """The limit of t h(t), less a margin: moments of this order and above are infinite."""
-    return exp(laws.limit(lambda law, y: law.log_hazard(y) + y, 1)) * (1 - _ORDER_MARGIN)
+    return exp(distributions.limit(lambda law, y: law.log_hazard(y) + y, 1)) * (1 - _ORDER_MARGIN)
 
 
-def log_raw_moment(laws: Laws, order: float) -> Floats:
+def log_raw_moment(distributions: DistributionArray, order: float) -> Floats:
     """E T^k = k times the integral of t^k S(t) over log t."""
-    value = np.log(order) + log_integral(laws, lambda law, y, _: order * y + law.logsf(y))
-    return np.where(order < tail_index(laws), value, np.inf)
+    value = np.log(order) + log_integral(distributions, lambda law, y, _: order * y + law.logsf(y))
+    return np.where(order < tail_index(distributions), value, np.inf)
 
 
-def raw_moment(laws: Laws, order: float) -> Floats:
-    return exp(log_raw_moment(laws, order))
+def raw_moment(distributions: DistributionArray, order: float) -> Floats:
+    return exp(log_raw_moment(distributions, order))
 
 
-def log_central_moment(laws: Laws, order: int) -> tuple[Floats, Floats]:
+def log_central_moment(distributions: DistributionArray, order: int) -> tuple[Floats, Floats]:
     """Its sign and the log of its size, integrated about the mean: raw moments would cancel."""
-    log_mean = log_raw_moment(laws, 1)
-    exists = order < tail_index(laws)
+    log_mean = log_raw_moment(distributions, 1)
+    exists = order < tail_index(distributions)
     log_mean = np.where(exists, log_mean, 0.0)
 
     def log_distance(y: Floats, owner: Ints) -> Floats:
         centre = log_mean.reshape(-1, 1)[owner]
         return (order - 1) * (np.maximum(y, centre) + np.log(-np.expm1(-np.abs(y - centre)))) + y
 
-    above = log_integral(laws, lambda law, y, i: log_distance(y, i) + law.logsf(y), log_mean)
+    above = log_integral(
+        distributions, lambda law, y, i: log_distance(y, i) + law.logsf(y), log_mean
+    )
     below = log_integral(
-        laws, lambda law, y, i: log_distance(y, i) + law.logcdf(y), -np.inf, log_mean
+        distributions, lambda law, y, i: log_distance(y, i) + law.logcdf(y), -np.inf, log_mean
     )
     larger = np.maximum(np.maximum(above, below), -1e300)
     share = np.where(
@@ -125,35 +127,37 @@ def log_central_moment(laws: Laws, order: int) -> tuple[Floats, Floats]:
     return np.sign(share), larger + log(order * np.abs(share))
 
 
-def generating_function(laws: Laws, s: float) -> Floats:
+def generating_function(distributions: DistributionArray, s: float) -> Floats:
     """E e^(sT), by parts against S for s > 0 and against F for s < 0, so that nothing cancels."""
     if s == 0 or np.isinf(s):
-        return np.full(laws.shape, exp(s))
+        return np.full(distributions.shape, exp(s))
     log_size = np.log(abs(s))
 
-    def log_integrand(law: Laws, y: Floats, _: object = None) -> Floats:
+    def log_integrand(law: DistributionArray, y: Floats, _: object = None) -> Floats:
         log_st = log_size + y
         return log_st + (exp(log_st) + law.logsf(y) if s > 0 else law.logcdf(y) - exp(log_st))
 
     if s < 0:
-        return exp(log_integral(laws, log_integrand))
+        return exp(log_integral(distributions, log_integrand))
     # It exists below the final hazard and not above. At that value itself it exists if S e^(st)
     # dies away, which must be seen before rounding in the two exponents swamps their difference.
-    excess = log_size - laws.limit(Laws.log_hazard, 1)
+    excess = log_size - distributions.limit(DistributionArray.log_hazard, 1)
     is_at_edge = np.abs(excess) < 1e-9
     last_sound = np.array(np.log(1e11) - log_size)
-    value = log_integral(laws, log_integrand, -np.inf, np.where(is_at_edge, last_sound, np.inf))
-    exists = np.where(is_at_edge, log_integrand(laws, last_sound) < value - 20, excess < 0)
+    value = log_integral(
+        distributions, log_integrand, -np.inf, np.where(is_at_edge, last_sound, np.inf)
+    )
+    exists = np.where(is_at_edge, log_integrand(distributions, last_sound) < value - 20, excess < 0)
     return np.where(exists, 1 + exp(value), np.inf)
 
 
-def order_moment(laws: Laws, order: float, rank: int, n: int) -> Floats:
+def order_moment(distributions: DistributionArray, order: float, rank: int, n: int) -> Floats:
     """The `rank`-th smallest of n exceeds t when at least n - rank + 1 of them do."""
     from scipy.special import betainc, betaincc, betaln
 
     survivors = n - rank + 1
 
-    def log_integrand(law: Laws, y: Floats, _: Ints) -> Floats:
+    def log_integrand(law: DistributionArray, y: Floats, _: Ints) -> Floats:
         log_s = law.logsf(y)
         chance = np.where(
             log_s < -0.7,
@@ -164,5 +168,5 @@ def order_moment(laws: Laws, order: float, rank: int, n: int) -> Floats:
         leading_term = survivors * log_s - np.log(survivors) - betaln(survivors, rank)
         return order * y + np.where(chance > 1e-290, np.log(chance), np.minimum(leading_term, -667))
 
-    value = exp(np.log(order) + log_integral(laws, log_integrand))
-    return np.where(order < survivors * tail_index(laws), value, np.inf)
+    value = exp(np.log(order) + log_integral(distributions, log_integrand))
+    return np.where(order < survivors * tail_index(distributions), value, np.inf)

@@ -6,11 +6,13 @@ from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, SupportsIndex
+from typing import Literal
 
-from stanbath.engines.library import defined_names, without_comments
-from stanbath.engines.program import StanFamily, include_code
 from stanbath.errors import check_choice, unknown_choice
+from stanbath.links import LINKS, Link
+from stanbath.stancode.family_code import FamilyCode
+from stanbath.stancode.include import include_code
+from stanbath.stancode.library import defined_names, without_comments
 
 _IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 HAZARD_SHAPES = ("increasing", "decreasing", "constant", "bathtub", "unimodal", "other")
@@ -18,7 +20,7 @@ HAZARD_SHAPES = ("increasing", "decreasing", "constant", "bathtub", "unimodal", 
 
 @dataclass(frozen=True)
 class Parameter:
-    """A positive parameter p.
+    """A parameter p, by default a positive one.
 
     time_power: the power k for which p t^k is free of the time unit: 1 for a rate, -1 for a
         scale, 0 for a shape, or the name of another parameter, as for the beta of beta t^nu.
@@ -28,6 +30,8 @@ class Parameter:
         then (scale / reference)^shape, which stays moderate however sharp the law is.
     unlimited: its log may reach the thousands without harm to the arithmetic, as that of a
         mere factor can. Other parameters are searched up to about e^17.
+    link: "log" for a positive p, "identity" for any real number, or "logit" for a share between 0
+        and 1. The Stan functions take p on that scale. Only the first may have a time unit.
     """
 
     name: str
@@ -37,6 +41,15 @@ class Parameter:
     default_prior: tuple[float, float] | None = None
     sharpness: str | None = None
     unlimited: bool = False
+    link: str = "log"
+
+    def __post_init__(self) -> None:
+        check_choice("link", self.link, LINKS)
+        if self.link != "log" and (self.time_power != 0 or self.sharpness or self.can_be_zero):
+            raise ValueError(
+                f"{self.name} has the {self.link} link, so it takes no time_power, sharpness or "
+                "can_be_zero."
+            )
 
 
 @dataclass(frozen=True)
@@ -74,9 +87,9 @@ class Ridge:
 class Traits:
     """What the catalogue knows of a family's likelihood. Every entry is optional.
 
-    multipliers: parameters whose common factor multiplies `level`. They are fitted as that level
-        at the reference time, and their ratios.
-    slopes: parameters whose common factor multiplies the slope of log `level` in log time. A
+    multipliers: parameters whose common factor multiplies H, or the part of it that `base_cumhaz`
+        spells out. They are fitted as that part at the reference time, and their ratios.
+    slopes: parameters whose common factor multiplies the slope of its log in log time. A
         posterior is explored through that slope, and their ratios.
     exponent: the power to which a base CDF is raised.
     spike: parameters that, if all are free, can put a spike of hazard on the largest time.
@@ -90,7 +103,7 @@ class Traits:
     limits: tuple[Limit, ...] = ()
     ridges: tuple[Ridge, ...] = ()
     multipliers: tuple[str, ...] = ()
-    level: str = "H"
+    base_cumhaz: str = "H"
     slopes: tuple[str, ...] = ()
     exponent: str | None = None
     spike: tuple[str, ...] = ()
@@ -104,9 +117,9 @@ class Family:
     """A lifetime family: a Stan file and what Python must know about it.
 
     The file defines `<key>_log_cumhaz` and `<key>_log_hazard`. Each takes a vector of log times
-    and then the log of each parameter, and returns a vector. Give it as `stan_file` or as
-    `stan_code`. `scale_free` says that a change of time unit only changes the parameters, as
-    their `time_power`s describe; it is taken to hold if any parameter has one.
+    and then each parameter on its link scale (as a rule, its log), and returns a vector. Give it
+    as `stan_file` or as `stan_code`. `scale_free` says that a change of time unit only changes the
+    parameters, as their `time_power`s describe; it is taken to hold if any parameter has one.
     """
 
     key: str
@@ -142,7 +155,7 @@ class Family:
                 raise ValueError(f"{name!r} cannot be a name in Stan; use letters, digits and _")
         if not self.names or len(set(self.names)) < len(self.names):
             raise ValueError(f"{self.key} needs at least one parameter, each with its own name")
-        shapes = [p.name for p in self.parameters if p.time_power == 0]
+        shapes = [p.name for p in self.parameters if p.time_power == 0 and p.link == "log"]
         for parameter in self.parameters:
             for other in (parameter.time_power, parameter.sharpness):
                 if isinstance(other, str):
@@ -160,7 +173,7 @@ class Family:
             )
         for name in (f"{self.key}_log_cumhaz", f"{self.key}_log_hazard"):
             if name not in defined_names(code):
-                arguments = ", ".join(f"real log_{p}" for p in self.names)
+                arguments = ", ".join(f"real {name}" for name in self._stan.variables)
                 raise ValueError(
                     f"The Stan file must define `vector {name}(vector log_t, {arguments})`."
                 )
@@ -180,21 +193,34 @@ class Family:
         return include_code([self._stan])
 
     @cached_property
-    def _stan(self) -> StanFamily:
-        return StanFamily(self.key, self.names, self.title, self.formula, self.stan_code)
-
-    def _index(self, name: str) -> int:
-        if name not in self.names:
-            raise ValueError(unknown_choice(f"parameter of {self.key}", name, self.names))
-        return self.names.index(name)
-
-    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
-        """A built-in family is copied by name, and so stays the catalogue's own."""
-        if not self._built_in:
-            return super().__reduce_ex__(protocol)
-        from stanbath.families.catalogue import get_family
-
-        return get_family, (self.key,)
+    def _stan(self) -> FamilyCode:
+        links = tuple(LINKS[parameter.link] for parameter in self.parameters)
+        return FamilyCode(self.key, self.names, links, self.title, self.formula, self.stan_code)
 
     def __repr__(self) -> str:
         return f"<Family {self.key}({', '.join(self.names)})>"
+
+
+# A Family's attributes are public, so the rest of the package asks through these.
+
+
+def traits_of(family: Family) -> Traits:
+    return family._traits
+
+
+def code_of(family: Family) -> FamilyCode:
+    return family._stan
+
+
+def links_of(family: Family) -> tuple[Link, ...]:
+    return family._stan.links
+
+
+def is_built_in(family: Family) -> bool:
+    return family._built_in
+
+
+def index_of(family: Family, name: str) -> int:
+    if name not in family.names:
+        raise ValueError(unknown_choice(f"parameter of {family.key}", name, family.names))
+    return family.names.index(name)

@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from stanbath.engines.library import defined_names, functions_for
 from stanbath.families.catalogue import FAMILIES
-from stanbath.families.laws import Laws, change_unit
-from stanbath.families.record import Family
+from stanbath.families.distribution_array import DistributionArray, change_unit
+from stanbath.families.record import Family, links_of
+from stanbath.stancode.library import defined_names, library
 
 _LOG_TIMES = np.array([-0.9, -0.2, 0.5])
 # Stan's own words, and t, which is the time in every function.
@@ -29,10 +29,12 @@ def verify(family: Family) -> Family:
         _check_names(family)
         # Two points, since a slip may lie in a branch or vanish for some values.
         for sign in (1, -1):
-            laws = Laws(family, sign * 0.4 * np.cos(1.0 + 2 * np.arange(len(family.names))))
+            distributions = DistributionArray(
+                family, sign * 0.4 * np.cos(1.0 + 2 * np.arange(len(family.names)))
+            )
             with np.errstate(all="ignore"):
-                _check_functions(laws)
-                _check_time_powers(laws)
+                _check_functions(distributions)
+                _check_time_powers(distributions)
     return family
 
 
@@ -49,20 +51,26 @@ def _check_names(family: Family) -> None:
                 "another name."
             )
     for name in defined_names(family.stan_code):
-        if functions_for(f"{name}()", {}):
+        if name in library():
             raise ValueError(
                 f"The Stan file of {family.key} defines {name}, which stanbath's own functions "
                 "rely on. Rename it, or delete it to use stanbath's."
             )
 
 
-def _check_functions(laws: Laws) -> None:
-    key = laws.family.key
-    log_cumhaz, log_hazard = laws.log_cumhaz(_LOG_TIMES), laws.log_hazard(_LOG_TIMES)
-    slope = (laws.log_cumhaz(_LOG_TIMES + 1e-5) - laws.log_cumhaz(_LOG_TIMES - 1e-5)) / 2e-5
+def _check_functions(distributions: DistributionArray) -> None:
+    family, log_params = distributions.family, distributions.log_params
+    key = family.key
+    log_cumhaz, log_hazard = (
+        distributions.log_cumhaz(_LOG_TIMES),
+        distributions.log_hazard(_LOG_TIMES),
+    )
+    slope = (
+        distributions.log_cumhaz(_LOG_TIMES + 1e-5) - distributions.log_cumhaz(_LOG_TIMES - 1e-5)
+    ) / 2e-5
     values = ", ".join(
-        f"{name}={value:.3g}"
-        for name, value in zip(laws.family.names, np.exp(laws.log_params), strict=True)
+        f"{name}={link.text(value, 3)}"
+        for name, link, value in zip(family.names, links_of(family), log_params, strict=True)
     )
     if not np.allclose(np.exp(log_hazard + _LOG_TIMES - log_cumhaz), slope, rtol=1e-4, atol=1e-9):
         raise ValueError(
@@ -72,14 +80,14 @@ def _check_functions(laws: Laws) -> None:
     # A file may define these itself, and fits would then never call the hazard.
     cumhaz = np.exp(log_cumhaz)
     for name, implied in (("logpdf", log_hazard - cumhaz), ("logcdf", np.log(-np.expm1(-cumhaz)))):
-        if not np.allclose(getattr(laws, name)(_LOG_TIMES), implied):
+        if not np.allclose(getattr(distributions, name)(_LOG_TIMES), implied):
             raise ValueError(f"{key}_{name} does not agree with {key}_log_cumhaz, at {values}.")
 
 
-def _check_time_powers(laws: Laws) -> None:
-    family = laws.family
-    rescaled = Laws(family, change_unit(family, laws.log_params, 0.7), 0.7)
-    is_same = np.allclose(rescaled.log_cumhaz(_LOG_TIMES), laws.log_cumhaz(_LOG_TIMES))
+def _check_time_powers(distributions: DistributionArray) -> None:
+    family = distributions.family
+    rescaled = DistributionArray(family, change_unit(family, distributions.log_params, 0.7), 0.7)
+    is_same = np.allclose(rescaled.log_cumhaz(_LOG_TIMES), distributions.log_cumhaz(_LOG_TIMES))
     if family.scale_free and not is_same:
         raise ValueError(
             f"The time_powers of {family.key} do not describe a change of unit. A rate has 1, a "

@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 import stanbath as sb
-from stanbath.analysis.edf import anderson_darling_tail, cramer_von_mises_tail
+from stanbath.goodness.edf import anderson_darling_tail, cramer_von_mises_tail
 
 
 def test_plain_p_values_are_the_textbook_ones_and_are_labelled():

@@ -14,7 +14,7 @@ import pytest
 from scipy.stats import CensoredData
 
 from stanbath import DataError
-from stanbath.commands.data_options import READER_FLAGS, add_data_arguments, data_from_arguments
+from stanbath.cli.data_options import READER_FLAGS, add_data_arguments, data_from_arguments
 from stanbath.data.bundled import DATASETS, load_dataset
 from stanbath.data.coerce import as_lifedata
 from stanbath.data.lifedata import LifeData
@@ -77,9 +77,10 @@ def test_a_name_points_at_the_loaders(name):
 def test_slow_libraries_are_imported_only_when_needed():
     script = """if True:
         import sys
-        import stanbath.commands.data_options
+        import stanbath.cli.data_options
         assert "numpy" not in sys.modules
-        from stanbath.data import bundled, nonparametric
+        from stanbath.data import bundled
+        from stanbath.data import nonparametric
         nonparametric.empirical_survival(bundled.load_dataset("devices"))
         nonparametric.empirical_survival([1, 2])
         print(sorted({"pandas", "scipy"} & set(sys.modules)))

@@ -9,6 +9,7 @@ import pytest
 
 import stanbath as sb
 from stanbath.engines import cmdstan_build, side_process
+from stanbath.stancode.fitting import Program
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="uses shell scripts and signals")
 AARSET = sb.load_dataset("aarset")
@@ -38,7 +39,7 @@ def assert_falls_back_once(done, cause):
 
 def wrapped(key, cache, before):
     """The real compiled program in another cache, behind a line of shell that may stop it."""
-    real = cmdstan_build.compiled_model(sb.FAMILIES[key]._stan).exe_file
+    real = cmdstan_build.compiled_model(Program(sb.FAMILIES[key]._stan)).exe_file
     path = cache / os.path.basename(real)
     path.write_text(f'#!/bin/sh\n{before}\nexec "{real}" "$@"\n')
     path.chmod(0o755)

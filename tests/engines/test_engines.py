@@ -12,11 +12,12 @@ import pytest
 import stanli
 
 import stanbath as sb
+from stanbath.bayes.modes import posterior_problem
 from stanbath.engines.choice import choose_engine
 from stanbath.engines.embedded import EMBEDDED
-from stanbath.engines.library import STAN_DIR
-from stanbath.inference.modes import posterior_problem
-from stanbath.inference.specification import Workspace
+from stanbath.optimize.prepared import PreparedData
+from stanbath.specification.statement import pose
+from stanbath.stancode.library import STAN_DIR
 
 MIXED = sb.LifeData.intervals(
     [0, 2, 3, 5, 8, 9, 11],
@@ -39,8 +40,8 @@ def python(script, **options):
 
 @pytest.mark.cmdstan
 def test_both_engines_compute_the_same_density():
-    rows = Workspace(MIXED).at(0)[0]
-    problem = sb.Model("emw", PRIORS)._problem(MIXED, rows, True, use_jacobian=1)
+    rows = PreparedData(MIXED).at(0)[0]
+    problem = pose(sb.Model("emw", PRIORS), MIXED, rows, True, use_jacobian=1)
     point = np.array([0.3, -0.4, 0.2, 0.5])
     theirs, ours = (problem.bind(e).gradient(point) for e in (choose_engine("cmdstan"), EMBEDDED))
     assert theirs[0] == pytest.approx(ours[0], rel=1e-12)
@@ -50,23 +51,23 @@ def test_both_engines_compute_the_same_density():
 @pytest.mark.parametrize("key", sb.FAMILIES)
 @pytest.mark.parametrize("use_priors", [False, True])
 def test_python_and_stan_agree_on_the_coordinates(key, use_priors):
-    rows = Workspace(MIXED).at(0)[0]
-    problem = sb.Model(key)._problem(MIXED, rows, use_priors).with_options(use_priors=0)
+    rows = PreparedData(MIXED).at(0)[0]
+    problem = pose(sb.Model(key), MIXED, rows, use_priors).with_options(use_priors=0)
     w = 0.5 * np.cos(np.arange(problem.coordinates.size) + 2.0)
-    laws = problem.coordinates.laws(w)
+    laws = problem.coordinates.to_distributions(w)
     assert problem.local.gradient(w)[0] == pytest.approx(laws.log_likelihood(MIXED), rel=1e-10)
-    assert problem.coordinates.locate(laws.log_params) == pytest.approx(w, abs=1e-9)
+    assert problem.coordinates.from_parameters(laws.log_params) == pytest.approx(w, abs=1e-9)
 
 
 def test_python_and_stan_agree_on_the_samplers_coordinates():
     data = sb.LifeData([1, 2, 4, 9], [1, 1, 1, 0], count=[1, 1, 1, 20])
     priors = {"alpha": sb.Triangular(0, 0.5), "beta": sb.Uniform(0.001, 0.2)}
-    problem = posterior_problem(sb.Model("ngwd", priors), Workspace(data), 0)
+    problem = posterior_problem(sb.Model("ngwd", priors), PreparedData(data), 0)
     w = np.array([-0.5, 0.3, -0.2, 0.4])
-    laws = problem.coordinates.laws(w)
+    laws = problem.coordinates.to_distributions(w)
     likelihood = problem.with_options(use_priors=0, use_jacobian=0).local.gradient(w)[0]
     assert likelihood == pytest.approx(laws.log_likelihood(data), rel=1e-10)
-    assert problem.coordinates.locate(laws.log_params) == pytest.approx(w, abs=1e-9)
+    assert problem.coordinates.from_parameters(laws.log_params) == pytest.approx(w, abs=1e-9)
 
 
 def test_the_exported_program_and_data_give_the_maximum():

@@ -46,7 +46,8 @@ def test_a_users_family_that_traps_the_optimiser(engine):
     first, last, log_shape, again = printed_by(f"""
 import numpy as np, stanbath as sb
 from stanbath.engines.choice import choose_engine
-from stanbath.inference.specification import Workspace
+from stanbath.optimize.prepared import PreparedData
+from stanbath.specification.statement import pose
 code = '''
 vector trap_log_cumhaz(vector log_t, real log_shape, real log_scale) {{
   int turns = 1;
@@ -60,7 +61,7 @@ vector trap_log_hazard(vector log_t, real log_shape, real log_scale) {{
 }}'''
 family = sb.Family("trap", ["shape", sb.Parameter("scale", time_power=-1)], stan_code=code)
 data = sb.LifeData([99.8, 99.9, 100, 100.1, 100.2])
-problem = sb.Model(family)._problem(data, Workspace(data).at(0)[0], False)
+problem = pose(sb.Model(family), data, PreparedData(data).at(0)[0], False)
 start = np.array([-3.0, 2.0])
 [(end, value)] = problem.on(choose_engine({engine!r})).optimise([start])
 again = sb.Model("weibull").mle(data)

@@ -6,7 +6,7 @@ import zlib
 import numpy as np
 
 import stanbath as sb
-from stanbath.families.laws import Laws
+from stanbath.families.distribution_array import DistributionArray
 
 EXTREME = {
     "twd": [(1e-12, 1.3, 2), (1e-4, 0.6, 1), (1e4, 2, 0.1), (1e12, 1.3, 2)],
@@ -59,7 +59,7 @@ def all_points(key, seeded):
 
 
 def laws_of(key, log_params):
-    return Laws(sb.FAMILIES[key], np.asarray(log_params, dtype=float))
+    return DistributionArray(sb.FAMILIES[key], np.asarray(log_params, dtype=float))
 
 
 def law(key, *values):

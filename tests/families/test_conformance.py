@@ -10,10 +10,11 @@ from family_points import LEVELS, all_points, frozen, laws_of, log_times_at, see
 from numpy.testing import assert_allclose
 
 import stanbath as sb
-from stanbath.engines.functions import LOG_ZERO, stan_functions
-from stanbath.engines.rows import Rows, likelihood_rows
-from stanbath.families.laws import change_unit
-from stanbath.inference.problem import Problem
+from stanbath.families.distribution_array import change_unit
+from stanbath.families.stan_functions import LOG_ZERO, stan_functions
+from stanbath.specification.problem import Problem
+from stanbath.specification.rows import Rows, likelihood_rows
+from stanbath.specification.statement import pose
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 every_family = pytest.mark.parametrize("key", sb.FAMILIES)
@@ -91,10 +92,10 @@ def test_program_on_mixed_rows_in_its_own_coordinates(key):
     lower, upper = [3, 5, 0, 4, 9, 6, 12], [3, 5, 2, 7, np.inf, 6, np.inf]
     count, entry = [1, 2, 3, 1, 4, 1, 2], [0, 1, 0, 2, 3, 0, 0]
     data = sb.LifeData.intervals(lower, upper, count=count, entry=entry)
-    problem = sb.Model(key)._problem(data, likelihood_rows(data), use_priors=False)
+    problem = pose(sb.Model(key), data, likelihood_rows(data), use_priors=False)
 
     def log_likelihood(w):
-        law = Exact(key, problem.coordinates.laws(w).log_published, 80)
+        law = Exact(key, problem.coordinates.to_distributions(w).log_published, 80)
         total = 0
         for a, b, n, start in zip(lower, upper, count, entry, strict=True):
             if a == 0:
@@ -148,12 +149,12 @@ def test_many_parameter_sets_at_once_equal_each_alone(key):
     sets = np.array(all_points(key, seeded=3))
     together = laws_of(key, sets[:, None])
     log_times = log_times_at(together, LEVELS)
-    for name in ("log_cumhaz", "log_hazard", "logpdf", "logcdf", "log_level", "log_interval"):
+    for name in ("log_cumhaz", "log_hazard", "logpdf", "logcdf", "log_base_cumhaz", "log_interval"):
         ends = [log_times[:, :-1], log_times[:, 1:]][: 1 + (name == "log_interval")]
         alone = [laws_of(key, p)._call(name, *(t[i] for t in ends)) for i, p in enumerate(sets)]
         assert np.isfinite(alone).all()
         assert_allclose(together._call(name, *ends), alone, rtol=1e-12, atol=1e-13)
-    assert stan_functions(sb.FAMILIES[key]._stan)._compiled(vectorised=True) is not None
+    assert stan_functions(sb.FAMILIES[key]._stan).compiled("logpdf", "vector") is not None
 
 
 @every_family
@@ -188,8 +189,8 @@ def test_gamma_gradient_exactly_where_its_two_expansions_join():
 
 def test_interval_far_in_the_tail():
     data = sb.LifeData.intervals([50], [51])
-    problem = sb.Model("exponential")._problem(data, likelihood_rows(data), use_priors=False)
-    value, slope = problem.local.gradient(problem.coordinates.locate(np.log([50.0])))
+    problem = pose(sb.Model("exponential"), data, likelihood_rows(data), use_priors=False)
+    value, slope = problem.local.gradient(problem.coordinates.from_parameters(np.log([50.0])))
     assert value == pytest.approx(-50.4587, abs=5e-5)
     assert slope == pytest.approx([-50 + 1 / (math.e - 1)], rel=1e-12)
     assert laws_of("exponential", [0.0]).log_likelihood(data) == pytest.approx(value, rel=1e-13)

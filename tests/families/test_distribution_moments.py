@@ -68,7 +68,7 @@ def test_moments_of_narrow_and_wide_laws_in_any_unit(member):
 def test_every_family_against_quadrature(key):
     log_params = seeded_points(key, 1)[0]
     one, params = frozen(key, log_params), np.exp(log_params)
-    edges = log_times_at(one._laws, np.log([1e-30, 1e-3, 0.7, 6, 30, 120]))
+    edges = log_times_at(one._distributions, np.log([1e-30, 1e-3, 0.7, 6, 30, 120]))
     nodes, weights = np.polynomial.legendre.leggauss(60)
     half = np.diff(edges)[:, None] / 2
     times = np.exp(edges[:-1, None] + half * (1 + nodes))

@@ -85,7 +85,9 @@ def test_posterior_agrees_with_a_grid(frechet):
         draws = posterior.draws[name]
         assert abs(draws.mean() - np.average(values, weights=weight)) < 0.15 * draws.std()
     pointwise = stats.invweibull.sf(400, posterior.draws["shape"], scale=posterior.draws["scale"])
-    assert_allclose(np.exp(posterior._laws.logsf(np.log(400))).ravel(), pointwise, rtol=1e-10)
+    assert_allclose(
+        np.exp(posterior._distributions.logsf(np.log(400))).ravel(), pointwise, rtol=1e-10
+    )
 
 
 def test_frozen_distribution(frechet):

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import stanbath as sb
-from stanbath.engines.program import include_code
+from stanbath.stancode.include import include_code
 
 IN_STAN_ITSELF = ("exponential", "gamma", "loglogistic", "lognormal", "rayleigh", "weibull")
 USERS_MODEL = """
@@ -112,3 +112,32 @@ def test_include_in_cmdstan(tmp_path):
     draws = run.stan_variable("draw")
     uniform = (-np.expm1(-alpha * draws - beta * draws**gamma)) ** power
     assert stats.kstest(uniform, "uniform").pvalue > 0.01
+
+
+@pytest.mark.parametrize("key", sb.FAMILIES)
+def test_a_regression_needs_no_loop(key):
+    """Each time has its own first parameter. The others are reals, and then vectors too."""
+    family, log_params = sb.FAMILIES[key], seeded_points(key, 1)[0]
+    name = f"stanbath_{key}" if key in IN_STAN_ITSELF else key
+    log_times = log_times_at(laws_of(key, log_params), np.log([0.01, 0.7, 2]))
+    x, others = [-0.1, 0, 0.05], [repr(float(value)) for value in np.exp(log_params[1:])]
+    expected = 0
+    for i, log_t in enumerate(log_times):
+        shifted = log_params + x[i] * np.eye(len(log_params))[0]
+        logpdf, logcdf, logsf, _ = Exact(key, shifted, 90).logs(log_t)
+        expected += float(logpdf + 2 * logcdf + 3 * logsf * (i > 0))
+    for rest in (others, [f"rep_vector({value}, 3)" for value in others]):
+        arguments = ", ".join(["exp(a + x)", *rest])
+        code = f"""functions {{\n{family.stan_functions()}\n}}
+            data {{ vector[3] t, x; }}
+            parameters {{ real a; }}
+            model {{
+              t ~ {name}({arguments});
+              target += 2 * {name}_lcdf(t | {arguments});
+              target += 3 * {name}_lccdf([0, t[2], t[3]]' | {arguments});
+            }}"""
+        model = stanli.Model(stan_code=code, data={"t": np.exp(log_times), "x": x})
+        value, slope = model.log_prob_grad(log_params[:1])
+        ahead, behind = (model.log_prob_grad(log_params[:1] + h)[0] for h in (1e-6, -1e-6))
+        assert value == pytest.approx(expected, rel=1e-10)
+        assert slope[0] == pytest.approx((ahead - behind) / 2e-6, rel=1e-5, abs=1e-6)

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import stanbath as sb
-from stanbath.engines.quadrature import gauss_nodes
+from stanbath.specification.quadrature import gauss_nodes
 
 STEEP = sb.distribution("emw", {"beta": 1.2, "nu": 0.7, "lambda": 1.2, "theta": 60})
 

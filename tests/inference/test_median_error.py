@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stanbath.inference.losses import bayes_estimate
+from stanbath.bayes.losses import bayes_estimate
 
 
 def test_chains_may_all_start_on_one_side_of_the_median():

@@ -10,6 +10,8 @@ PRIORS = [
     (sb.LogNormal(-2, 0.5), stats.lognorm(0.5, scale=np.exp(-2))),
     (sb.Uniform(0.02, 0.2), stats.uniform(0.02, 0.18)),
     (sb.Triangular(0, 0.3), stats.triang(0.5, 0, 0.3)),
+    (sb.Normal(0.05, 0.1), stats.truncnorm(-0.5, np.inf, 0.05, 0.1)),
+    (sb.Beta(2, 15), stats.beta(2, 15)),
 ]
 
 
@@ -155,3 +157,18 @@ def test_a_barely_proper_posterior_is_not_called_improper():
     model = sb.Model("exponential", {"rate": sb.Gamma(0.01, 0)})
     posterior = model.sample(sb.LifeData(TIMES, failed=0), seed=1, draws=50, adapt_delta=0.8)
     assert len(posterior.draws) == 200
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [(lambda: sb.Normal(0, 0), "sigma"), (lambda: sb.Beta(0, 1), "positive")],
+)
+def test_bad_normal_and_beta_priors_are_refused(build, message):
+    with pytest.raises(ValueError, match=message):
+        build()
+
+
+@pytest.mark.parametrize(("prior", "law"), PRIORS)
+def test_each_prior_draws_from_its_law(prior, law):
+    draws = sb.Model("exponential", {"rate": prior}).prior_predictive(TIMES, seed=1).draws
+    assert stats.kstest(draws["rate"], law.cdf).pvalue > 0.001

@@ -4,11 +4,13 @@ import os
 import subprocess
 import sys
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import stanli
 
 import stanbath as sb
 from stanbath.model import METHODS
@@ -196,3 +198,47 @@ def test_the_most_compressible_data_are_within_the_limit(tmp_path):
     fit = sb.Model("exponential").mle(np.arange(1.0, 1_000_001))
     fit.save(tmp_path / "run")
     assert sb.load(tmp_path / "run").data == fit.data
+
+
+@pytest.fixture
+def other_defaults():
+    """The Weibull's default priors, as a later release might change them."""
+    family = sb.FAMILIES["weibull"]
+    released = family.parameters
+
+    def change():
+        changed = tuple(replace(p, default_prior=(1, 0.2)) for p in released)
+        object.__setattr__(family, "parameters", changed)
+
+    def restore():
+        object.__setattr__(family, "parameters", released)
+
+    yield change, restore
+    restore()
+
+
+@pytest.mark.parametrize("saved_first", [True, False], ids=["released", "changed"])
+def test_a_loaded_run_keeps_the_default_priors_that_it_was_run_with(
+    saved_first, other_defaults, tmp_path
+):
+    change, restore = other_defaults
+    before, after = (restore, change) if saved_first else (change, restore)
+    data = sb.load_dataset("devices")
+    before()
+    posterior = sb.Model("weibull").sample(data, seed=1, draws=300)
+    evidence = posterior.log_marginal_likelihood().log_value
+    posterior.save(tmp_path / "run")
+    after()
+    assert sb.Model("weibull").map(data).priors != posterior.priors
+    assert sb.load(tmp_path / "run").log_marginal_likelihood().log_value == evidence
+    assert sb.rerun(tmp_path / "run").identical
+    with zipfile.ZipFile(tmp_path / "run") as archive:
+        assert (b"default_priors" in archive.read("run.json")) != saved_first
+
+
+def test_the_program_in_a_file_of_format_1_runs_with_todays_data():
+    with zipfile.ZipFile(VERSION_1 / "mle.stanbath") as archive:
+        code = archive.read("model.stan").decode()
+    fit = sb.load(VERSION_1 / "mle.stanbath")
+    program = stanli.Model(stan_code=code, data=fit.model.stan_data(fit.data, "mle"))
+    assert program.optimize(seed=1).lp == pytest.approx(-205.82356, abs=0.01)

@@ -10,9 +10,9 @@ import pytest
 from scipy import stats
 
 import stanbath as sb
+from stanbath.bayes.diagnostics import Diagnostics
 from stanbath.cli import main
-from stanbath.inference.diagnostics import Diagnostics
-from stanbath.output.report import findings, page
+from stanbath.workflows.report import findings, page
 
 pytestmark = pytest.mark.filterwarnings("error::stanbath.FitWarning", "error::RuntimeWarning")
 WEAR = stats.weibull_min(3, scale=100).ppf((np.arange(40) + 0.5) / 40)

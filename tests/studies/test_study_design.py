@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import stanbath as sb
-from stanbath.analysis.study.design import read_design
+from stanbath.workflows.study.design import read_design
 
 TRUTH = {"beta": 0.5, "nu": 0.5, "lambda": 1.5, "theta": 2}
 DESIGN = {"family": "emw", "truths": TRUTH, "sizes": [20], "replicates": 2}

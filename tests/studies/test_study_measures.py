@@ -7,10 +7,11 @@ import pytest
 from scipy import integrate, stats
 
 import stanbath as sb
-from stanbath.analysis.study.design import read_design
-from stanbath.analysis.study.status import judge
+from stanbath.bayes.diagnostics import Diagnostics
 from stanbath.errors import quietly
-from stanbath.inference.diagnostics import Diagnostics
+from stanbath.results.result import inference_of
+from stanbath.workflows.study.design import read_design
+from stanbath.workflows.study.status import judge
 
 RATE = 2.0
 EXPONENTIAL = {"family": "exponential", "truths": {"rate": RATE}, "sizes": 10}
@@ -160,7 +161,8 @@ def test_unconverged_replicates_are_counted_and_averaged():
 
 
 def test_a_divergence_or_a_missed_mode_is_unconverged():
-    posterior = sb.Model("exponential", engine="embedded").sample([1, 2, 3, 4, 5, 6], seed=1)
+    result = sb.Model("exponential", engine="embedded").sample([1, 2, 3, 4, 5, 6], seed=1)
+    posterior = inference_of(result).run
     assert judge(posterior, np.ones(1)) == ("ok", "")
     missed = Diagnostics(["the chains missed a mode with about 30% of the posterior"])
     for diagnostics in (replace(posterior.diagnostics, divergences=1), missed):

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import stanbath as sb
-from stanbath.analysis.study.export import with_error
 from stanbath.cli import main
+from stanbath.workflows.study.export import with_error
 
 NAMES = ["=1+1", " @SUM(A1)", "+x;-y", r"50% of $a_\b$ & {c}"]
 TOML = 'family = "exponential"\ntruths = [{rate = 2}]\nsizes = [10, 20]\nreplicates = 4\n'

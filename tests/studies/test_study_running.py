@@ -14,9 +14,9 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import stanbath as sb
-from stanbath.analysis.study import run, workers
 from stanbath.cli import main
 from stanbath.engines.side_process import call_aside
+from stanbath.workflows.study import run, workers
 
 pytestmark = pytest.mark.filterwarnings("ignore::stanbath.FitWarning")
 
@@ -91,12 +91,10 @@ def test_a_side_process_passes_on_errors_and_is_replaced_when_it_dies():
         assert call_aside(os.getpid) == first != os.getpid()
         with pytest.raises(sb.EngineError, match="status 3"):
             call_aside(partial(os._exit, 3))
-        return psutil.Process(call_aside(os.getpid))
+        return psutil.Process(call_aside(os.getpid)).ppid()
 
     with ThreadPoolExecutor(1) as thread:
-        second = thread.submit(in_a_thread).result()
-    assert second.ppid() == os.getpid()
-    second.kill()
+        assert thread.submit(in_a_thread).result() == os.getpid()
 
 
 def stored(path):

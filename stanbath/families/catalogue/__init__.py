@@ -1,7 +1,9 @@
 """The built-in families, by key."""
 
+import copyreg
 import re
 from types import MappingProxyType
+from typing import Any
 
 from stanbath.errors import unknown_choice
 from stanbath.families.catalogue import classical, exponentiated, modified_weibull, tilted
@@ -40,3 +42,11 @@ def get_family(name: str | Family) -> Family:
             "'emwe' is the model that was cited for it."
         )
     raise ValueError(unknown_choice("family", name, FAMILIES))
+
+
+def _reduce(family: Family) -> Any:
+    """A built-in family is copied by name, and so stays the catalogue's own."""
+    return (get_family, (family.key,)) if family._built_in else family.__reduce_ex__(4)
+
+
+copyreg.pickle(Family, _reduce)

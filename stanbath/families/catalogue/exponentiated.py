@@ -38,7 +38,7 @@ FAMILIES = [
         [factor("alpha", 1, zero=True, sd=2), factor("beta", "gamma", zero=True, sd=2),
          shape("gamma", 0.5, 1.25), factor("lambda", sd=1.5)],
         _EVERY_SIMPLE_SHAPE + " other", "Zaindin (2010)", "ngw",
-        multipliers=("alpha", "beta"), level="alpha t + beta t^gamma", exponent="lambda",
+        multipliers=("alpha", "beta"), base_cumhaz="alpha t + beta t^gamma", exponent="lambda",
         spike=("beta", "gamma"),
         submodels=(
             SubModel("generalized_exponential", "beta = 0", "zero",
@@ -59,7 +59,7 @@ FAMILIES = [
          shape("nu", 0, 1.25)],
         _EVERY_SIMPLE_SHAPE + " other",
         "Carrasco, Ortega and Cordeiro (2008), as in Choudhary, Tyagi and Singh", "gmwd",
-        multipliers=("alpha",), level="alpha t^nu exp(lambda t)", exponent="beta",
+        multipliers=("alpha",), base_cumhaz="alpha t^nu exp(lambda t)", exponent="beta",
         slopes=("nu", "lambda"),
         submodels=(
             SubModel("exponentiated_weibull", "lambda = 0", "zero",
@@ -107,7 +107,7 @@ FAMILIES = [
         [factor("alpha", 1, zero=True), factor("beta", 2, zero=True, sd=2.5),
          factor("lambda", sd=2)],
         MONOTONE + " bathtub", "As in Zaindin (2010)", "glfr glfrd",
-        multipliers=("alpha", "beta"), level="alpha t + beta t^2", exponent="lambda",
+        multipliers=("alpha", "beta"), base_cumhaz="alpha t + beta t^2", exponent="lambda",
         submodels=(
             SubModel("generalized_exponential", "beta = 0", "zero",
                      lambda far, a, m: (m, m - far, a)),
@@ -122,8 +122,8 @@ FAMILIES = [
         [EXTENSION_SCALE, shape("beta", 0, 1.25), factor("lambda", 1, sd=2),
          factor("gamma", sd=1.5)],
         "increasing bathtub other", "Sarhan and Apaloo (2013)",
-        multipliers=("lambda",), level="lambda alpha (exp((t/alpha)^beta) - 1)", exponent="gamma",
-        slopes=("beta",), spike=("alpha", "beta", "lambda", "gamma"),
+        multipliers=("lambda",), base_cumhaz="lambda alpha (exp((t/alpha)^beta) - 1)",
+        exponent="gamma", slopes=("beta",), spike=("alpha", "beta", "lambda", "gamma"),
         submodels=(
             SubModel("exponentiated_weibull", "alpha -> inf", "limit", _emwe_of_weibull),
             SubModel("weibull_extension", "gamma = 1", "interior",
@@ -136,7 +136,7 @@ FAMILIES = [
         [factor("alpha", sd=2), factor("beta", sd=2), factor("lambda", 1, sd=2.5)],
         _EVERY_SIMPLE_SHAPE,
         f"Lemonte (2013), {_IN_CHAUDHARY}", "enh",
-        multipliers=("alpha",), level="alpha log(1 + lambda t)", exponent="beta",
+        multipliers=("alpha",), base_cumhaz="alpha log(1 + lambda t)", exponent="beta",
         submodels=(
             SubModel("generalized_exponential", "alpha = 1", "interior",
                      lambda far, a, m: (0, a, m)),
@@ -151,7 +151,7 @@ FAMILIES = [
         "F = (1 - (1 - exp(-lambda/t))^alpha)^beta",
         [factor("alpha", sd=2), factor("beta", sd=1.5), rate("lambda", -1, mean=-1, sd=2.5)],
         "unimodal other", "Fitted in Chaudhary, Telee and Kumar (2023)",
-        multipliers=("alpha",), level="-alpha log(1 - exp(-lambda/t))", exponent="beta",
+        multipliers=("alpha",), base_cumhaz="-alpha log(1 - exp(-lambda/t))", exponent="beta",
         limits=(
             Limit({"beta": 0}, _END_POINT),
             Limit({"beta": INF}, _FRECHET),

@@ -107,7 +107,7 @@ FAMILIES = [
         [factor("alpha", sd=2), shape("beta", 0.3, 1), rate("lambda", -1, zero=True, sd=2.5)],
         # These are for lambda > 0. At lambda = 0 it is a UBD law, with the shapes of that family.
         "increasing unimodal other", _CHAUDHARY, "modified_ubd",
-        scale_free=False, multipliers=("alpha",), level="log(1 + H)",
+        scale_free=False, multipliers=("alpha",), base_cumhaz="log(1 + H)",
         limits=(
             Limit({"lambda": 0}, "ubd with its lambda at 1"),
             Limit({"beta": 0}, "a law under which some units never fail"),
@@ -118,7 +118,7 @@ FAMILIES = [
         "ubd", "UBD", "S = exp(1 - (1 + lambda t^beta)^alpha)",
         [factor("alpha", sd=2), shape("beta"), factor("lambda", "beta")],
         _BATHTUB + " unimodal", f"As in {_CHAUDHARY}",
-        multipliers=("alpha",), level="log(1 + H)",
+        multipliers=("alpha",), base_cumhaz="log(1 + H)",
         submodels=(
             SubModel("weibull", "alpha = 1", "interior",
                      lambda far, k, s: (0, k, weibull_factor(k, s))),

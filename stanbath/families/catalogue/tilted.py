@@ -94,7 +94,7 @@ FAMILIES = [
         "F = (1 - exp(-lambda (1 - exp(-beta t))^alpha)) / (1 - exp(-lambda))",
         [shape("alpha", 0.5), rate("beta", sd=2.5), factor("lambda", sd=2)],
         "increasing decreasing unimodal", _IN_CHAUDHARY,
-        multipliers=("beta",), level="beta t (1 + lambda)^(1/alpha)",
+        multipliers=("beta",), base_cumhaz="beta t (1 + lambda)^(1/alpha)",
         submodels=(
             SubModel("generalized_exponential", "lambda -> 0", "limit",
                      lambda far, a, m: (a, m, -far)),

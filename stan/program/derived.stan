@@ -1,0 +1,46 @@
+{# What follows from a family's log hazard and log cumulative hazard. A family's file may define
+   any of these itself, where it has a cheaper form. #}
+
+/** log f: the density is the hazard times the survival. */
+vector ${key}_logpdf(vector log_t, ${parameters}) {
+  return ${key}_log_hazard(log_t, ${arguments}) - exp(${key}_log_cumhaz(log_t, ${arguments}));
+}
+
+/** log S = -H. */
+vector ${key}_logsf(vector log_t, ${parameters}) {
+  return -exp(${key}_log_cumhaz(log_t, ${arguments}));
+}
+
+/** log F = log(1 - e^-H). */
+vector ${key}_logcdf(vector log_t, ${parameters}) {
+  return log1m_exp_of(${key}_log_cumhaz(log_t, ${arguments}));
+}
+
+/** log(S(lower) - S(upper)), from the hazard gained between the two, so it holds in both tails. */
+vector ${key}_log_interval(vector lower_log_t, vector upper_log_t, ${parameters}) {
+  vector[rows(lower_log_t)] before = ${key}_log_cumhaz(lower_log_t, ${arguments});
+  vector[rows(lower_log_t)] after = fmin(${key}_log_cumhaz(upper_log_t, ${arguments}), 700);
+  return log1m_exp_of(after + log1m_exp(fmin(before - after, -1e-300))) - exp(before);
+}
+
+/** log S at each age of entry. At 0, whose log would spoil the gradient, another age stands in. */
+vector ${key}_logsf_at_entry(vector entry_age, ${parameters}) {
+  vector[rows(entry_age)] is_late = ceil(fmin(entry_age, 1));
+  vector[rows(entry_age)] safe_age = entry_age + (1 - is_late) * fmax(max(entry_age), 1e-300);
+  return is_late .* ${key}_logsf(log(safe_age), ${arguments});
+}
+
+/** log of the part of H that the family's multipliers scale. */
+vector ${key}_log_base_cumhaz(vector log_t, ${parameters}) {
+  return ${key}_log_cumhaz(log_t, ${arguments});
+}
+
+/** The time at which H reaches a value, by bisection over the logs of all doubles. */
+real ${key}_time_at(real cumhaz_wanted, ${scalars}) {
+  real log_t = 0;
+  for (halving_step in 1 : 62) {
+    real log_cumhaz_here = ${key}_log_cumhaz([log_t]', ${arguments})[1];
+    log_t += (log_cumhaz_here < log(cumhaz_wanted) ? 700 : -700) * 0.5 ^ halving_step;
+  }
+  return exp(log_t);
+}

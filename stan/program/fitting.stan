@@ -1,0 +1,117 @@
+{# The program behind every method. `uses(name)` is false where that entry of the data is 0 and the
+   program is for those data alone. The names of the data are released, and so stay as they are. #}
+% import "fitting_coordinates.stan" as coordinates with context
+% from "likelihood.stan" import row_log_lik
+% from "priors.stan" import log_density, log_jacobian_of_range
+% set log_p = each("log_p")
+% set is_beta = "prior[j] == " ~ prior_codes["beta"]
+% set low = "(" ~ is_beta ~ " ? 0 : prior_a[j])" if uses("beta") else "prior_a[j]"
+% set high = "(" ~ is_beta ~ " ? 1 : prior_b[j])" if uses("beta") else "prior_b[j]"
+data {
+% include "fitting_rows.stan"
+
+${coordinates.data()}
+
+  // 0 none, {% for kind, code in prior_codes.items() %}${code} ${kind}${", " if not loop.last}{% endfor %}
+  // The normal is on w, and the others on the parameter itself.
+  int<lower=0, upper=1> use_priors;
+  array[${K}] int<lower=0, upper=${prior_codes | length}> prior;
+  vector[${K}] prior_a;
+  vector[${K}] prior_b;
+  real<lower=0> peak_rounding;
+  // 1 for the density of w, as sampling needs; 0 for the density as the priors are stated.
+  int<lower=0, upper=1> use_jacobian;
+% if uses("tilt")
+  // For Tierney-Kadane the posterior is multiplied by a power of: 0 nothing, 1 parameter
+  // tilt_index, 2 survival, 3 hazard.
+  int<lower=0, upper=3> tilt;
+  int<lower=0> tilt_index;
+  real tilt_log_t;
+  real tilt_power;
+% endif
+}
+parameters {
+  vector[N_free] z;
+}
+% if has_outputs
+transformed parameters {
+${coordinates.transform(low, high)}
+}
+model {
+% else
+model {
+${coordinates.transform(low, high)}
+% endif
+% for kind in ["exact", "right", "left", "interval"] if uses("N_" + kind)
+  if (N_${kind} > 0) {
+    target += dot_product(${kind}_count, ${row_log_lik(key, kind, row_columns[kind][:-1] | join(", "), log_p)});
+%   if kind == "exact"
+    target += -sum(exact_count) * log_unit;
+%   endif
+  }
+% endfor
+% if uses("N_entry")
+  if (N_entry > 0) {
+    target += -dot_product(entry_count, ${row_log_lik(key, "right", "log_entry", log_p)});
+  }
+% endif
+% if uses("N_position")
+  if (N_position > 0) {
+    // This factor gives the distance about the curvature of a log-likelihood.
+    vector[N_position] gap = exp(${key}_logcdf(log_failure, ${log_p})) - position;
+    target += -${distance_factor} * dot_product(position_count, square(gap));
+  }
+% endif
+% if uses("wall_stiffness")
+  if (wall_stiffness > 0) {
+    target += -wall_stiffness * overshoot;
+  }
+% endif
+% if uses("use_priors")
+
+  if (use_priors > 0) {
+    for (j in 1 : ${K}) {
+%   for kind, code in prior_codes.items() if uses(kind)
+      if (prior[j] == ${code}) {
+        target += ${log_density(kind, "log_published[j]", "w[j]", "prior_a[j]", "prior_b[j]", "prior_b[j] - prior_a[j]", "peak_rounding")};
+      }
+%   endfor
+    }
+  }
+% endif
+% if uses("use_jacobian")
+  if (use_jacobian > 0) {
+    for (j in 1 : ${K}) {
+      if ({% for kind in priors_with_range %}prior[j] == ${prior_codes[kind]}${" || " if not loop.last}{% endfor %}) {
+        target += ${log_jacobian_of_range("w[j]", high ~ " - " ~ low)};
+      } else if (prior[j] > ${prior_codes["normal"]}) {
+        target += log_published[j];
+      }
+    }
+%   if uses("N_scales")
+    for (i in 1 : N_scales) {
+      if (prior[scales[i]] > ${prior_codes["normal"]}) {
+        target += -sharpness_sign[i] * log_p[sharpness_from[i]];
+      }
+    }
+%   endif
+  }
+% endif
+% if uses("tilt")
+
+  if (tilt == 1) {
+    target += tilt_power * log_published[tilt_index];
+  } else if (tilt == 2) {
+    target += tilt_power * sum(${key}_logsf([tilt_log_t]', ${log_p}));
+  } else if (tilt == 3) {
+    target += tilt_power * (sum(${key}_log_hazard([tilt_log_t]', ${log_p})) - log_unit);
+  }
+% endif
+}
+% if has_outputs
+generated quantities {
+%   for name, link in published
+  real ${name} = ${link.stan_inverse.format("log_published[" ~ loop.index ~ "]")};
+%   endfor
+}
+% endif

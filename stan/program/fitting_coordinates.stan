@@ -1,0 +1,124 @@
+{# From the coordinates w to the parameters, with the steps chosen by data so that CmdStan compiles
+   a family once. named_transform.stan has the same steps for one model, by name. #}
+
+% macro data()
+  // Each parameter p has a coordinate w, as a rule the log of a unit-free form of p. With
+  // w = centre + basis z, Stan works on uncorrelated z. A fixed parameter has a basis row of
+  // zeros and its log in the centre.
+  int<lower=0> N_free;
+  vector[${K}] centre;
+  matrix[${K}, N_free] basis;
+% if uses("N_slopes")
+  // The data determine the mean slope of log H over `span` far better than each term of that
+  // slope. So z sets its log, and the log ratios of these parameters to the first.
+  int<lower=0> N_slopes;
+  array[N_slopes] int slopes;
+  real span;
+% endif
+% if uses("N_bounded")
+  // For these, w is the logit of p's place in the range of its prior.
+  int<lower=0> N_bounded;
+  array[N_bounded] int bounded;
+% endif
+  // p time^power is free of the unit. The power is a number, or another parameter.
+  vector[${K}] time_power;
+% if uses("N_powered")
+  int<lower=0> N_powered;
+  array[N_powered] int powered;
+  array[N_powered] int power_from;
+% endif
+  // The log of (the unit of the times) / (the unit in which w states p).
+  vector[${K}] unit_change;
+% if uses("N_scales")
+  // For a time scale, w is log(p / reference) times a shape (sign 1) or over a spread (sign -1).
+  int<lower=0> N_scales;
+  array[N_scales] int scales;
+  array[N_scales] int sharpness_from;
+  vector[N_scales] sharpness_sign;
+% endif
+% if uses("N_multipliers")
+  // Parameters that multiply H, or its base. The first one's w is the log of that at the
+  // reference time, and the others' are log ratios to the first.
+  int<lower=0> N_multipliers;
+  array[N_multipliers] int multipliers;
+% endif
+% if uses("N_squashed")
+  // Multipliers whose priors have a range. They are mapped into it after that step.
+  int<lower=0> N_squashed;
+  array[N_squashed] int squashed;
+% endif
+% if uses("exponent")
+  // If not 0, this parameter is the exponent of a CDF, and its w is log(-log F(reference)).
+  int<lower=0> exponent;
+% endif
+% if uses("wall_stiffness")
+  // Bounds on w, with a quadratic penalty beyond them, keep an optimiser where the arithmetic is
+  // sound. A stiffness of 0 removes them.
+  real<lower=0> wall_stiffness;
+  vector[${K}] wall_low;
+  vector[${K}] wall_high;
+% endif
+{%- endmacro %}
+
+% macro transform(low, high)
+%   set log_p = each("log_p")
+  vector[${K}] w = centre + basis * z;
+% if uses("wall_stiffness")
+  real overshoot = 0;
+  if (wall_stiffness > 0) {
+    overshoot = dot_self(fmax(w - wall_high, 0) + fmax(wall_low - w, 0));
+    w = fmin(fmax(w, wall_low - 1), wall_high + 1);
+  }
+% endif
+% if uses("N_slopes")
+  if (N_slopes > 0) {
+    real log_rise = w[slopes[1]];
+    w[slopes[1]] = 0;
+    vector[2] ends = ${key}_log_base_cumhaz([0, -span]', ${each("w")});
+    w[slopes] = w[slopes] + (log_rise - log((ends[1] - ends[2]) / span));
+  }
+% endif
+
+  // The log parameters, in the unit of the times above.
+  vector[${K}] log_p = w;
+% if uses("N_bounded")
+  for (j in bounded) {
+    log_p[j] = log_within(w[j], ${low}, ${high});
+  }
+% endif
+% if uses("N_scales")
+  if (N_scales > 0) {
+    log_p[scales] = w[scales] .* exp(-sharpness_sign .* log_p[sharpness_from]);
+  }
+% endif
+  vector[${K}] power = time_power;
+% if uses("N_powered")
+  if (N_powered > 0) {
+    power[powered] = exp(log_p[power_from]);
+  }
+% endif
+  log_p += unit_change .* power;
+% if uses("N_multipliers")
+  // Like the shift of the slopes, those below depend only on the rest, so their Jacobian is 1.
+  if (N_multipliers > 0) {
+    log_p[multipliers[1]] = 0;
+    real log_base = sum(${key}_log_base_cumhaz([log_reference - log_unit]', ${log_p}));
+    log_p[multipliers] = log_p[multipliers] + (w[multipliers[1]] - log_base);
+  }
+% endif
+% if uses("N_squashed")
+  for (j in squashed) {
+    w[j] = log_p[j] - log_unit * power[j] - log(${high} - ${low});
+    log_p[j] = log_within(w[j], ${low}, ${high}) + log_unit * power[j];
+  }
+% endif
+% if uses("exponent")
+  if (exponent > 0) {
+    log_p[exponent] = 0;
+    w[exponent] -= sum(log_other_tail(${key}_log_cumhaz([log_reference - log_unit]', ${log_p})));
+    log_p[exponent] = w[exponent];
+  }
+% endif
+  // The log parameters in the data's own unit, to which priors and results refer.
+  vector[${K}] log_published = log_p - log_unit * power;
+{%- endmacro %}

@@ -1,0 +1,13 @@
+{# The function through which Python turns coordinates into parameters, a row for each draw. #}
+matrix to_parameters(matrix w, real log_t_ref, real log_unit, real span) {
+  int n = rows(w);
+% for p in parameters
+  vector[n] ${p.coordinate} = col(w, ${loop.index});
+% endfor
+% include "named_transform.stan"
+  matrix[n, ${parameters | length}] linked;
+% for p in parameters
+  linked[ : , ${loop.index}] = ${p.value};
+% endfor
+  return linked;
+}

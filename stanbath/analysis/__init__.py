@@ -1,1 +1,0 @@
-"""What is done with fits: comparison, checks, reliability quantities and studies."""

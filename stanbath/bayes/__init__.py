@@ -1,0 +1,1 @@
+"""Posteriors, and the checks on them. Each algorithm returns a plain record."""

@@ -1,0 +1,61 @@
+"""The record of posterior draws, however they were made."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from stanbath.arrays import Floats
+from stanbath.bayes.diagnostics import Diagnostics
+from stanbath.bayes.modes import PosteriorModes
+from stanbath.engines.protocol import Engine
+from stanbath.engines.versions import versions
+from stanbath.families.distribution_array import DistributionArray
+from stanbath.optimize.record import Run
+from stanbath.specification.prior_checks import describe_priors
+from stanbath.specification.statement import Specification, data_warnings, model_notes
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Draws(Run):
+    """Draws from a posterior. `statistics` are NUTS's, by (chain, draw)."""
+
+    diagnostics: Diagnostics
+    statistics: Mapping[str, Floats] = field(default_factory=dict)
+
+    @property
+    def size(self) -> int:
+        return int(np.prod(self.distributions.shape))
+
+
+def record_draws(
+    model: Specification,
+    posterior: PosteriorModes,
+    engine: Engine,
+    method: str,
+    settings: Mapping[str, Any],
+    log_params: Floats,
+    diagnostics: Diagnostics,
+    notes: Sequence[str] = (),
+    statistics: Mapping[str, Floats] | None = None,
+) -> Draws:
+    problem = posterior.problem
+    warnings = [] if diagnostics.ok else [diagnostics.verdict]
+    warnings += posterior.warnings + data_warnings(problem.data, problem.coordinates.size)
+    return Draws(
+        model=model,
+        data=problem.data,
+        method=method,
+        engine=engine.name,
+        versions=versions(engine),
+        settings=settings,
+        priors=describe_priors(problem),
+        warnings=tuple(warnings),
+        notes=(*model_notes(model, True), *notes),
+        compression_error=posterior.compression_error,
+        resolution=posterior.resolution,
+        distributions=DistributionArray(model.family, log_params, problem.coordinates.log_unit),
+        diagnostics=diagnostics,
+        statistics=statistics or {},
+    )

@@ -1,0 +1,80 @@
+"""Marginal likelihoods, by bridge sampling (Meng and Wong, 1996)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stanbath.arrays import Floats, exp
+from stanbath.engines.chain_statistics import chain_statistics
+from stanbath.errors import FitError
+from stanbath.specification.problem import Problem
+from stanbath.specification.statement import Specification, label_swap, relabelled
+
+_PROPOSALS = 20_000
+_DEGREES_OF_FREEDOM = 5  # tails heavier than the posterior's keep the weights bounded
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A marginal likelihood or a Bayes factor: its log, and the Monte Carlo error of that log."""
+
+    log_value: float
+    error: float
+
+    @property
+    def value(self) -> float:
+        return float(exp(self.log_value))
+
+
+def estimate(
+    model: Specification, problem: Problem, w: Floats, is_exact: bool, seed: int
+) -> Evidence:
+    """From draws w by (chain, draw). If they are approximate, they only shape the proposal."""
+    from scipy.stats import multivariate_t
+
+    if improper := [name for name, prior in model.priors.items() if not prior.is_proper]:
+        raise FitError(
+            f"The prior of {', '.join(improper)} is improper, so its scale is arbitrary and the "
+            "marginal likelihood has no value."
+        )
+    if w.shape[0] * w.shape[1] < 100:
+        raise FitError("A marginal likelihood needs at least 100 draws.")
+    # Different draws fit the proposal and enter the estimate; using both for both would bias it.
+    fitting, held_out = np.array_split(w, 2, axis=1)
+    fitting = fitting.reshape(-1, w.shape[-1])
+    centre, factor = fitting.mean(axis=0), np.linalg.cholesky(np.atleast_2d(np.cov(fitting.T)))
+    standard = multivariate_t(np.zeros(len(centre)), df=_DEGREES_OF_FREEDOM, seed=seed)
+
+    def log_ratio(points: Floats) -> Floats:
+        z = np.linalg.solve(factor, (points - centre).T).T
+        log_proposal = standard.logpdf(z) - np.log(np.diag(factor)).sum()
+        return _log_target(model, problem, points) - log_proposal
+
+    proposed = log_ratio(centre + standard.rvs(_PROPOSALS).reshape(_PROPOSALS, -1) @ factor.T)
+    log_value = float(np.logaddexp.reduce(proposed) - np.log(_PROPOSALS))
+    if not is_exact:
+        return Evidence(log_value, float(np.exp(proposed - log_value).std() / np.sqrt(_PROPOSALS)))
+    drawn = log_ratio(held_out.reshape(-1, len(centre)))
+    share = len(drawn) / (len(drawn) + _PROPOSALS)
+    for _ in range(200):
+        from_proposal = 1 / (share + (1 - share) * exp(log_value - proposed))
+        from_posterior = 1 / (share * exp(drawn - log_value) + 1 - share)
+        step = np.log(from_proposal.mean() / from_posterior.mean())
+        log_value += step
+        if abs(step) < 1e-10:
+            break
+    # The relative error of each mean, as in Fruhwirth-Schnatter (2004).
+    by_chain = (from_posterior / from_posterior.mean()).reshape(*held_out.shape[:2], 1)
+    proposal_error = from_proposal.std() / from_proposal.mean() / np.sqrt(_PROPOSALS)
+    error = np.hypot(proposal_error, chain_statistics(by_chain)["mcse_mean"][0])
+    return Evidence(float(log_value), float(error))
+
+
+def _log_target(model: Specification, problem: Problem, points: Floats) -> Floats:
+    """The posterior that the draws follow: after relabelling, twice one half of the whole."""
+    values = problem.values(points)
+    if label_swap(model, True) is None:
+        return values
+    log_params = problem.coordinates.to_distributions(points).log_params
+    is_conventional = np.all(relabelled(model, log_params, True) == log_params, axis=-1)
+    return np.where(is_conventional, values + np.log(2), -np.inf)

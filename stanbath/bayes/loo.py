@@ -1,0 +1,99 @@
+"""Pareto-smoothed leave-one-out cross-validation (Vehtari, Gelman and Gabry, 2017)."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stanbath.arrays import Floats
+from stanbath.bayes.arviz_bridge import pareto_smooth
+from stanbath.bayes.diagnostics import MAX_PARETO_K
+from stanbath.data.lifedata import LifeData
+from stanbath.engines.chain_statistics import chain_statistics
+from stanbath.families.distribution_array import DistributionArray, row_blocks
+
+_MAX_ROWS = 2000
+
+
+@dataclass(frozen=True)
+class Loo:
+    """`elpd` is the expected log predictive density, summed over units; higher is better.
+
+    `pointwise` and `pareto_k` have one entry for each row of the data, and refer to one of its
+    units. With more than 2000 rows `pareto_k` is NaN outside a subsample.
+    """
+
+    elpd: float
+    se: float
+    p_loo: float
+    pointwise: Floats = field(repr=False)
+    pareto_k: Floats = field(repr=False)
+
+    @property
+    def ok(self) -> bool:
+        return not np.any(self.pareto_k > MAX_PARETO_K)
+
+    @property
+    def warning(self) -> str:
+        rows = int(np.sum(self.pareto_k > MAX_PARETO_K))
+        text = f"LOO is unreliable: Pareto k is above {MAX_PARETO_K} for {rows} row(s) of the data."
+        return text * (rows > 0)
+
+
+def standard_error(pointwise: Floats, data: LifeData) -> float:
+    """Of the sum over units of a value given for each row."""
+    mean = np.average(pointwise, weights=data.count)
+    variance = np.sum(data.count * (pointwise - mean) ** 2) / max(data.n - 1, 1)
+    return float(np.sqrt(data.n * variance))
+
+
+def leave_one_out(distributions: DistributionArray, data: LifeData) -> Loo:
+    """The units of a row are alike, so one is left out and its result counted for each."""
+    if len(data.count) <= _MAX_ROWS:
+        pointwise, fitted, k = _exact(distributions, data)
+        p_loo = float(np.dot(data.count, fitted - pointwise))
+    else:
+        pointwise, p_loo, k = _subsampled(distributions, data)
+    return Loo(
+        float(np.dot(data.count, pointwise)), standard_error(pointwise, data), p_loo, pointwise, k
+    )
+
+
+def _exact(distributions: DistributionArray, data: LifeData) -> tuple[Floats, Floats, Floats]:
+    """For each row: the log predictive density without it, that with it, and Pareto k."""
+    column = distributions.as_column()
+    size = column.shape[0]
+    varying = distributions.log_params[..., np.ptp(column.log_params[:, 0], axis=0) > 0]
+    efficiency = min(1.0, float(np.nanmean(chain_statistics(varying)["ess_bulk"])) / size)
+    pieces = []
+    for rows in row_blocks(data, size):
+        log_lik = np.maximum(column.row_log_likelihood(data, rows).T, -1e300)
+        log_weights, k = pareto_smooth(-log_lik, efficiency)
+        left_out = np.logaddexp.reduce(log_weights + log_lik, axis=1)
+        pieces.append([left_out, np.logaddexp.reduce(log_lik, axis=1) - np.log(size), k])
+    left_out, fitted, k = np.hstack(pieces)
+    return left_out, fitted, k
+
+
+def _subsampled(distributions: DistributionArray, data: LifeData) -> tuple[Floats, float, Floats]:
+    """Every row at the posterior centre, corrected by exact LOO on a subsample.
+
+    This is the difference estimator of Magnusson and others (2020). The subsample is even in the
+    order of time, and always has the outermost rows, whose influence is the largest.
+    """
+    centre = distributions.with_params(distributions.as_column().log_params[:, 0].mean(axis=0))
+    rough = np.concatenate([centre.row_log_likelihood(data, rows) for rows in row_blocks(data, 1)])
+    size = len(rough)
+    ends = np.concatenate([np.arange(100), size - 1 - np.arange(100)])
+    chosen = np.union1d(ends, np.linspace(100, size - 101, _MAX_ROWS - 200).round().astype(int))
+    subset = LifeData.intervals(data.lower[chosen], data.upper[chosen], entry=data.entry[chosen])
+    left_out, fitted, chosen_k = _exact(distributions, subset)
+    # Rows of each kind have corrections of their own, which change smoothly with time.
+    pointwise, p_loo, everywhere = rough.copy(), 0.0, np.arange(size)
+    for kind in (data.is_exact, data.is_right, data.is_left, data.is_interval):
+        if (known := kind[chosen]).any():
+            at = everywhere[kind], chosen[known]
+            pointwise[kind] += np.interp(*at, (left_out - rough[chosen])[known])
+            p_loo += float(np.dot(data.count[kind], np.interp(*at, (fitted - left_out)[known])))
+    k = np.full(size, np.nan)
+    k[chosen] = chosen_k
+    return pointwise, p_loo, k

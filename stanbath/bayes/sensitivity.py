@@ -1,0 +1,81 @@
+"""How much of a posterior is owed to the prior, by power scaling (Kallioinen and others, 2024)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stanbath.arrays import Floats
+from stanbath.bayes import losses
+from stanbath.bayes.draws import Draws
+from stanbath.bayes.modes import posterior_problem
+from stanbath.families.quantities import linked_parameters
+from stanbath.links import LOG
+from stanbath.optimize.prepared import PreparedData
+from stanbath.specification.problem import Problem
+
+PRIOR_DECIDES = 0.5
+
+
+def power_scaling(problem: Problem, w: Floats, log_values: Floats) -> dict[str, Floats]:
+    """Derivatives of each column's posterior as the prior, or the likelihood, is raised to a power.
+
+    The derivative of a posterior mean at power 1 is a covariance with the log of that part, so no
+    reweighting is needed. For a normal posterior, "prior_share" is the part of the precision that
+    the prior supplies, and "prior_shift" the move of the mean, in sds, per unit of power.
+    """
+    log_prior = replace(problem, rows=replace(problem.rows, blocks={})).values(w)
+    log_likelihood = problem.values(w) - log_prior
+    usable = np.isfinite(log_likelihood)
+    values = log_values[usable]
+    z = (values - values.mean(axis=0)) / np.maximum(values.std(axis=0), 1e-300)
+
+    def covariance(columns: Floats, part: Floats) -> Floats:
+        centred = part[usable] - part[usable].mean()
+        return np.mean(columns * centred[:, None], axis=0)
+
+    from_prior = np.maximum(-covariance(z**2, log_prior), 0)
+    from_data = np.maximum(-covariance(z**2, log_likelihood), 0)
+    return {
+        "prior_share": from_prior / np.maximum(from_prior + from_data, 1e-300),
+        "prior_shift": covariance(z, log_prior),
+    }
+
+
+def sensitivity_of(run: Draws, problem: Problem) -> dict[str, Floats]:
+    """`power_scaling` of the free parameters, on their link scales."""
+    w = problem.coordinates.from_parameters(run.distributions.log_params).reshape(run.size, -1)
+    return power_scaling(
+        problem, w, linked_parameters(run.distributions)[:, problem.coordinates.free]
+    )
+
+
+def with_sensitivity_notes(run: Draws) -> Draws:
+    """What the estimates hang on. A study of thousands of runs has no use for these."""
+    if not run.diagnostics.ok:
+        return run
+    problem = posterior_problem(run.model, PreparedData(run.data), run.resolution)
+    notes = _notes(run.free_names, sensitivity_of(run, problem))
+    # Only on the log scale can a few draws be so much larger than the rest.
+    positive = [j for j in problem.coordinates.free if problem.layout[j].link is LOG]
+    logs = linked_parameters(run.distributions)[:, positive]
+    support = losses.support(np.exp(logs - logs.max(axis=0)))
+    if thin := losses.resting_on_few(
+        [problem.family.names[j] for j in positive], support, run.size
+    ):
+        notes.append(f"The mean and sd of {thin} rest on a few draws; read the median.")
+    return replace(run, notes=(*run.notes, *notes))
+
+
+def _notes(names: list[str], table: dict[str, Floats]) -> list[str]:
+    pairs = list(zip(names, table["prior_share"], table["prior_shift"], strict=True))
+    decided = [name for name, share, _ in pairs if share > PRIOR_DECIDES]
+    pulled = [name for name, share, shift in pairs if share <= PRIOR_DECIDES and abs(shift) > 0.75]
+    notes = []
+    if decided:
+        notes.append(
+            f"The prior decides {', '.join(decided)}: it supplies more of the posterior's "
+            "precision than the data do."
+        )
+    if pulled:
+        notes.append(f"The prior pulls {', '.join(pulled)} away from where the data would put it.")
+    return notes

@@ -1,0 +1,40 @@
+"""What several commands share. Nothing heavy is imported until a command runs."""
+
+import argparse
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+
+def add_engine_argument(parser: argparse.ArgumentParser, default: str | None = "auto") -> None:
+    parser.add_argument(
+        "--engine", choices=("auto", "cmdstan", "embedded"), default=default, help="the Stan engine"
+    )
+
+
+def add_output_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--save", metavar="RUN", type=output_path, help="save the run to this file")
+
+
+def output_path(text: str) -> Path:
+    """Checked at once, so that a long run is not lost to a mistyped folder."""
+    path = Path(text)
+    if path.is_dir():
+        raise argparse.ArgumentTypeError(f"{text} is a folder; give a file name")
+    if not path.parent.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise argparse.ArgumentTypeError(f"{path.parent} is not a folder that can be written to")
+    return path
+
+
+def refuse_overwriting(data: str, output: Path | None) -> None:
+    if output is not None and output.exists() and Path(data).exists() and output.samefile(data):
+        raise ValueError(f"{output} is the data file; writing there would destroy it.")
+
+
+def print_json(value: Any) -> None:
+    """Strict JSON, in which a value that is infinite or undefined is null."""
+    from stanbath.results.archive import strict_json
+
+    print(json.dumps(strict_json(value, lambda _: None), indent=2, allow_nan=False))

@@ -1,0 +1,41 @@
+"""`stanbath compare`"""
+
+import argparse
+
+from stanbath.cli import common
+from stanbath.cli.data_options import add_data_arguments, data_from_arguments
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--families", metavar="KEY,KEY,...", help="default: all")
+    parser.add_argument(
+        "--criterion",
+        choices=("aic", "aicc", "bic", "hqic", "loo"),
+        default="aic",
+        help="default: aic",
+    )
+    parser.add_argument("--seed", type=int, help="for loo; by default a fresh one")
+    common.add_engine_argument(parser)
+    common.add_output_arguments(parser)
+    add_data_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from stanbath.workflows.compare import compare
+
+    common.refuse_overwriting(args.data, args.save)
+    families = args.families.split(",") if args.families else None
+    data = data_from_arguments(args)
+    result = compare(data, families, criterion=args.criterion, engine=args.engine, seed=args.seed)
+    if args.save:
+        result.save(args.save)
+    if args.json:
+        rows = result.table.reset_index().to_dict(orient="records")
+        for row in rows:
+            fit = result.fits.get(row["family"])
+            row["params"] = fit and fit.params.to_dict()
+            row["engine"] = fit and fit.engine
+        common.print_json({"criterion": args.criterion, "n": data.n, "table": rows})
+    else:
+        print(result.summary())
+    return 0

@@ -1,0 +1,23 @@
+"""`stanbath export`"""
+
+import argparse
+
+from stanbath.cli.data_options import add_data_arguments, data_from_arguments
+from stanbath.cli.model_options import add_model_arguments, model_from_arguments
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_model_arguments(parser)
+    parser.add_argument(
+        "-o", "--output", metavar="FOLDER", help="default: a folder named after the family"
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace files that differ")
+    add_data_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    model = model_from_arguments(args)
+    data = data_from_arguments(args)
+    folder = model.export(data, args.output or model.family.key, overwrite=args.overwrite)
+    print(f"Wrote model.stan, data.json and inits.json in {folder}")
+    return 0

@@ -1,0 +1,91 @@
+"""`stanbath fit`"""
+
+import argparse
+from contextlib import nullcontext
+from typing import Any
+
+from stanbath import defaults
+from stanbath.cli import common
+from stanbath.cli.data_options import add_data_arguments, data_from_arguments
+from stanbath.cli.model_options import add_model_arguments, model_from_arguments
+from stanbath.errors import quietly
+
+_METHODS = ("mle", "map", "lse", "cvm", "laplace", "tk", "hmc")
+_OPTIONS_OF = {
+    "hmc": ("seed", "chains", "draws", "warmup", "adapt_delta"),
+    "laplace": ("seed", "draws", "resample"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_model_arguments(parser)
+    parser.add_argument("--method", choices=_METHODS, default="mle", help="default: mle")
+    parser.add_argument("--seed", type=int, help="for hmc and laplace; by default a fresh one")
+    parser.add_argument("--chains", type=int, help=f"for hmc; default {defaults.CHAINS}")
+    parser.add_argument(
+        "--draws",
+        type=int,
+        help=f"per chain for hmc ({defaults.DRAWS}); for laplace {defaults.INDEPENDENT_DRAWS}",
+    )
+    parser.add_argument("--warmup", type=int, help=f"per chain for hmc; default {defaults.WARMUP}")
+    parser.add_argument("--adapt-delta", type=float, help="for hmc; by default raised as needed")
+    parser.add_argument(
+        "--resample", action="store_true", default=None, help="importance-resample laplace draws"
+    )
+    common.add_engine_argument(parser)
+    common.add_output_arguments(parser)
+    add_data_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from stanbath.model import METHODS
+
+    given = {k: getattr(args, k) for names in _OPTIONS_OF.values() for k in names}
+    given = {name: value for name, value in given.items() if value is not None}
+    options = {k: v for k, v in given.items() if k in _OPTIONS_OF.get(args.method, ())}
+    if stray := [name for name in given if name not in options and name != "seed"]:
+        raise ValueError(f"--{stray[0].replace('_', '-')} does not apply to --method {args.method}")
+    model = model_from_arguments(args, args.engine)
+    common.refuse_overwriting(args.data, args.save)
+    data = data_from_arguments(args)
+    with nullcontext() if args.json else quietly():  # the summary holds the warnings
+        result = getattr(model, METHODS[args.method])(data, **options)
+    if args.save:
+        result.save(args.save)
+    if args.json:
+        common.print_json(_as_object(result))
+    else:
+        print(result.summary())
+    return 0
+
+
+def _as_object(result: Any) -> dict[str, Any]:
+    from stanbath.results.result import inference_of
+
+    entry = {
+        "family": result.family.key,
+        "method": result.method,
+        "engine": result.engine,
+        "n": result.n,
+        "failures": result.data.n_failures,
+        "params": result.params.to_dict(),
+        "log_params": result.log_params.to_dict(),
+        "fixed": [
+            name for name in result.family.names if name not in inference_of(result).run.free_names
+        ],
+        "priors": result.priors,
+        **result.settings,
+    }
+    if result.method == "tk":
+        entry["sd"] = result.sd.to_dict()
+    elif result.method in _OPTIONS_OF:
+        diagnostics = result.diagnostics
+        entry["hpd_95"] = result.hpd().to_dict(orient="index")
+        entry["diagnostics"] = {
+            **{k: getattr(diagnostics, k) for k in ("ok", "verdict", "divergences", "pareto_k")},
+            **diagnostics.table.to_dict(),
+        }
+    else:
+        names = ("loglik", "objective", "aic", "aicc", "bic", "hqic", "status", "unbounded")
+        entry |= {name: getattr(result, name) for name in names} | {"se": result.se.to_dict()}
+    return entry | {"warnings": result.warnings, "notes": result.notes}

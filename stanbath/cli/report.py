@@ -1,0 +1,58 @@
+"""`stanbath report`"""
+
+import argparse
+import shlex
+import sys
+
+from stanbath.cli import common
+from stanbath.cli.data_options import add_data_arguments, data_from_arguments, reader_options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="PAGE",
+        type=common.output_path,
+        default="report.html",
+        help="default: report.html",
+    )
+    parser.add_argument("--families", metavar="KEY,KEY,...", help="default: all")
+    parser.add_argument("--seed", type=int, help="by default a fresh one, which the page records")
+    common.add_engine_argument(parser)
+    add_data_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    common.refuse_overwriting(args.data, args.output)
+    data = data_from_arguments(args)
+
+    from stanbath.arguments import checked_seed
+    from stanbath.engines.choice import choose_engine
+    from stanbath.workflows.report import write_report
+
+    seed, engine = checked_seed(args.seed), choose_engine(args.engine, many_fits=True).name
+    families = args.families.split(",") if args.families else None
+    command = _command(args, seed, engine)
+    print(write_report(data, args.output, families, seed, engine, command, _announce).summary())
+    print(f"\nTo reproduce: {command}")
+    return 0
+
+
+def _announce(step: str) -> None:
+    print(f"{step}...", file=sys.stderr)
+
+
+def _command(args: argparse.Namespace, seed: int, engine: str) -> str:
+    """The command as given, with the seed and the engine spelt out."""
+    source = f"./{args.data}" if args.data.startswith("-") and args.data != "-" else args.data
+    words = ["stanbath", "report", source]
+    options = {"output": args.output, "families": args.families, "seed": seed, "engine": engine}
+    for name, given in (reader_options(args) | options).items():
+        flag = name.replace("_", "-")
+        if isinstance(given, bool):
+            words.append(f"--{flag}" if given else f"--no-{flag}")
+        elif given is not None:
+            for value in map(str, given if isinstance(given, list) else [given]):
+                words += [f"--{flag}={value}"] if value.startswith("-") else [f"--{flag}", value]
+    return shlex.join(words)

@@ -1,0 +1,14 @@
+"""The defaults that several functions, or the command line, share."""
+
+LEVEL = 0.95  # of an interval
+SEED = 1  # of a calculation on a finished result, which should repeat without being asked to
+
+CHAINS = 4
+DRAWS = 1000  # for each chain
+WARMUP = 1000
+MAX_TREEDEPTH = 10
+INDEPENDENT_DRAWS = 4000  # from a Laplace approximation or a prior
+
+BOOTSTRAP_REPLICATES = 500
+PREDICTIVE_REPLICATES = 200
+FAMILIES_PLOTTED = 3  # of a comparison

@@ -1,0 +1,88 @@
+"""Writes one model as a Stan program with its data and its starting values."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stanbath.bayes.modes import find_modes
+from stanbath.bayes.sampling import describe_mode
+from stanbath.data.lifedata import LifeData
+from stanbath.engines import stanc
+from stanbath.engines.functions import compile_to_mir
+from stanbath.families.record import code_of
+from stanbath.files import write_atomically
+from stanbath.optimize.prepared import PreparedData
+from stanbath.specification.statement import Specification, label_swap
+from stanbath.stancode.named import TIME_COLUMNS, exported_code
+
+# Above this, a log_lik for each unit would swell the draws' files far beyond the data's size.
+_MOST_UNITS_ALWAYS_LISTED = 10_000
+
+
+def write_export(
+    model: Specification, prepared: PreparedData, folder: Path, overwrite: bool
+) -> list[str]:
+    """Returns what the user should know before running it."""
+    data, posterior = prepared.data, find_modes(model, prepared)
+    coordinates, rows = posterior.problem.coordinates, _rows_by_kind(data)
+    parameters = coordinates.described()
+    facts = {
+        "is_truncated": data.is_truncated,
+        "by_unit": data.n <= max(_MOST_UNITS_ALWAYS_LISTED, 2 * len(data.count)),
+        "unit": " ".join((data.unit or "").split()),
+        "span": coordinates.span,
+        "can_swap_labels": label_swap(model, use_priors=True) is not None,
+    }
+    code = exported_code(code_of(model.family), parameters, list(rows), facts)
+    compile_to_mir(code, model.family.key)  # a user's names might clash with the program's
+    names = [parameters[j].coordinate for j in coordinates.free]
+    texts = {
+        "model.stan": stanc.formatted(code),
+        "data.json": _as_json({k: v for columns in rows.values() for k, v in columns.items()}),
+        "inits.json": _as_json(dict(zip(names, posterior.modes[0].w.tolist(), strict=True))),
+    }
+    _write({folder / name: text.encode() for name, text in texts.items()}, overwrite)
+    return posterior.warnings + [
+        f"The posterior has another mode, with about {mode.share:.0%} of it, near "
+        f"{describe_mode(posterior, mode)}. Chains from inits.json may miss it."
+        for mode in posterior.modes[1:]
+    ]
+
+
+def _rows_by_kind(data: LifeData) -> dict[str, dict[str, Any]]:
+    """The Stan data of each kind of row that there is."""
+    kinds = {
+        "exact": (data.is_exact, [data.lower]),
+        "right": (data.is_right, [data.lower]),
+        "left": (data.is_left, [data.upper]),
+        "interval": (data.is_interval, [data.lower, data.upper]),
+    }
+    rows = {}
+    for kind, (chosen, times) in kinds.items():
+        columns = dict(zip(TIME_COLUMNS[kind], times, strict=True)) | {f"count_{kind}": data.count}
+        if data.is_truncated:
+            columns[f"entry_{kind}"] = data.entry
+        if chosen.any():
+            lists = {name: values[chosen].tolist() for name, values in columns.items()}
+            rows[kind] = {f"N_{kind}": int(np.sum(chosen)), **lists}
+    return rows
+
+
+def _as_json(entries: dict[str, Any]) -> str:
+    """An entry on each line."""
+    lines = [f"  {json.dumps(name)}: {json.dumps(value)}" for name, value in entries.items()]
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def _write(contents: dict[Path, bytes], overwrite: bool) -> None:
+    for path, content in contents.items():
+        if not overwrite and path.exists() and path.read_bytes() != content:
+            raise FileExistsError(
+                f"{path} holds something else. Choose another folder, or give overwrite=True "
+                "(--overwrite)."
+            )
+    for path, content in contents.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, content)

@@ -1,0 +1,187 @@
+"""One or many members of a family, evaluated on the log scale by the Stan functions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stanbath.arrays import Floats, exp
+from stanbath.data.lifedata import LifeData
+from stanbath.families.record import Family, index_of, links_of
+from stanbath.families.stan_functions import stan_functions
+
+LOG_TIME_RANGE = 760.0  # beyond the logs of all doubles
+_OUTWARDS = 10.0 ** np.arange(2, 8)  # log times; at the last two, every tail has its final form
+
+
+def time_powers(family: Family, log_params: Floats) -> Floats:
+    """For each parameter p, the k for which p t^k is free of the time unit."""
+    powers = np.empty(np.shape(log_params))
+    for j, parameter in enumerate(family.parameters):
+        power = parameter.time_power
+        powers[..., j] = (
+            exp(log_params[..., index_of(family, power)]) if isinstance(power, str) else power
+        )
+    return powers
+
+
+def from_link_scale(family: Family, log_params: Floats) -> Floats:
+    columns = [link.inverse(log_params[..., j]) for j, link in enumerate(links_of(family))]
+    return np.stack(columns, axis=-1)
+
+
+def change_unit(family: Family, log_params: Floats, log_factor: float) -> Floats:
+    """The same law's log parameters in a time unit that is e^log_factor times as long."""
+    return log_params + log_factor * time_powers(family, log_params) if log_factor else log_params
+
+
+@dataclass(frozen=True, eq=False)
+class DistributionArray:
+    """`log_params[..., j]` refer to times in units of e^log_unit, in which they are moderate.
+
+    Here and elsewhere, the "log" of a parameter with another link is its value on that scale.
+    Every method takes and returns values in the data's own unit, and broadcasts the leading
+    axes of `log_params` against its argument.
+    """
+
+    family: Family
+    log_params: Floats
+    log_unit: float = 0.0
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.log_params.shape[:-1]
+
+    @property
+    def log_published(self) -> Floats:
+        return change_unit(self.family, self.log_params, -self.log_unit)
+
+    @property
+    def published(self) -> Floats:
+        """The parameters themselves, in the data's own unit."""
+        return from_link_scale(self.family, self.log_published)
+
+    def with_params(self, log_params: Floats) -> DistributionArray:
+        return replace(self, log_params=log_params)
+
+    def as_column(self) -> DistributionArray:
+        """The same distributions with shape (m, 1), so that a row of times gives a table."""
+        return self.with_params(self.log_params.reshape(-1, 1, len(self.family.names)))
+
+    def _call(self, name: str, *log_times: Floats) -> Floats:
+        scaled = [np.subtract(t, self.log_unit) for t in log_times]
+        return stan_functions(self.family._stan)(name, self.log_params, *scaled)
+
+    def log_cumhaz(self, log_t: Floats) -> Floats:
+        return self._call("log_cumhaz", log_t)
+
+    def log_hazard(self, log_t: Floats) -> Floats:
+        values = self._call("log_hazard", log_t) - self.log_unit
+        if np.isnan(values).any():  # inf - inf, so early that even log H overflows
+            values = np.where(self.log_cumhaz(log_t) == -np.inf, -np.inf, values)
+        return values
+
+    def logsf(self, log_t: Floats) -> Floats:
+        return -exp(self.log_cumhaz(log_t))
+
+    def logcdf(self, log_t: Floats) -> Floats:
+        return self._call("logcdf", log_t)
+
+    def logpdf(self, log_t: Floats) -> Floats:
+        values = self._call("logpdf", log_t) - self.log_unit
+        if np.isnan(values).any():  # inf - inf, where log F or log S overflows
+            log_cumhaz = self.log_cumhaz(log_t)
+            values = np.where(np.isinf(log_cumhaz) | np.isinf(exp(log_cumhaz)), -np.inf, values)
+        return values
+
+    def limit(self, function: Callable[[DistributionArray, Floats], Floats], side: int) -> Floats:
+        """The limit of the log of some rate as t tends to 0 (`side` -1) or to inf (`side` 1)."""
+        with np.errstate(invalid="ignore"):
+            values = function(self.as_column(), self.log_unit + side * _OUTWARDS)
+            last, drift = values[:, -1], values[:, -1] - values[:, -2]
+            is_near = np.abs(values - last[:, None]) < 1e-5
+        # Rounding grows with the log time, so a finite limit is read as early as it can be.
+        rung = np.minimum(is_near.argmax(axis=1) + 1, len(_OUTWARDS) - 1)
+        settled = values[np.arange(len(values)), rung]
+        # NaN is inf - inf, from a rate that has long since vanished (at 0) or exploded (at inf).
+        heading = np.where(np.isnan(last), side, np.where(np.isinf(last), last, drift))
+        limits = np.where(is_near[:, -2], settled, np.copysign(np.inf, heading))
+        if not (self.family._built_in or np.isfinite(last).all()):
+            # A user's formula may only have broken down so far out, and have settled before.
+            column = self.as_column()
+            log_t = column.log_time_at(np.log([40, 80]) if side > 0 else np.array([-40.0, -80.0]))
+            with np.errstate(invalid="ignore"):
+                near, far = function(column, np.where(np.isfinite(log_t), log_t, np.nan)).T
+                limits = np.where(~np.isfinite(last) & (np.abs(far - near) < 1e-9), far, limits)
+        return limits.reshape(self.shape)
+
+    def log_time_at(self, log_cumhaz: Floats, tolerance: float = 1e-13) -> Floats:
+        """The log time at which log H reaches these values; +-inf if no double does."""
+        shape = np.broadcast_shapes(self.shape, np.shape(log_cumhaz))
+        goal = np.broadcast_to(log_cumhaz, shape).ravel()
+        size = len(self.family.names)
+        single = self.log_params.size == size
+        sets = np.broadcast_to(self.log_params, (*shape, size)).reshape(-1, size)
+        found = np.where(np.isfinite(goal), self.log_unit, goal)
+        low, high = np.full(len(goal), -LOG_TIME_RANGE), np.full(len(goal), LOG_TIME_RANGE)
+        last_step = 2 * high
+        open_ = np.flatnonzero(np.isfinite(goal))
+        # Newton's method on log H, which is nearly linear, guarded by bisection.
+        for _ in range(200):
+            if len(open_) == 0:
+                break
+            distributions = self.with_params(self.log_params.ravel() if single else sets[open_])
+            y = found[open_]
+            reached = distributions.log_cumhaz(y)
+            is_short = reached < goal[open_]
+            low[open_] = lo = np.where(is_short, y, low[open_])
+            high[open_] = hi = np.where(is_short, high[open_], y)
+            with np.errstate(all="ignore"):
+                miss = goal[open_] - reached
+                step = miss * np.exp(reached - distributions.log_hazard(y) - y)
+            small = tolerance * (1 + np.abs(y))
+            converged = (np.abs(step) <= small) & (np.abs(miss) < 1e-3)
+            useful = (y + step > lo) & (y + step < hi) & (np.abs(step) < last_step[open_] / 2)
+            # Bisecting in asinh tries nearby times first.
+            middle = self.log_unit + np.sinh(
+                (np.arcsinh(lo - self.log_unit) + np.arcsinh(hi - self.log_unit)) / 2
+            )
+            step = np.where(useful | converged, step, middle - y)
+            found[open_] = y + step
+            last_step[open_] = np.where(useful, np.abs(step), hi - lo)
+            open_ = open_[~(converged | (hi - lo <= small))]
+        beyond = np.abs(found) > LOG_TIME_RANGE - 1
+        return np.where(beyond, np.copysign(np.inf, found), found).reshape(shape)
+
+    def row_log_likelihood(self, data: LifeData, rows: slice = slice(None)) -> Floats:
+        """The log-likelihood of one unit of each row, along the last axis."""
+        lower, upper, entry = data.lower[rows], data.upper[rows], data.entry[rows]
+        values = np.empty(np.broadcast_shapes(self.shape, lower.shape))
+        for kind, function, times in (
+            (data.is_exact[rows], self.logpdf, lower),
+            (data.is_right[rows], self.logsf, lower),
+            (data.is_left[rows], self.logcdf, upper),
+        ):
+            if kind.any():
+                values[..., kind] = function(np.log(times[kind]))
+        if (kind := data.is_interval[rows]).any():
+            values[..., kind] = self._call("log_interval", np.log(lower[kind]), np.log(upper[kind]))
+        if data.is_truncated:
+            values[..., entry > 0] -= self.logsf(np.log(entry[entry > 0]))
+        return values
+
+    def log_likelihood(self, data: LifeData) -> Floats:
+        """The exact log-likelihood of each law, summed in pieces to bound the memory."""
+        column = self.as_column()
+        total = np.zeros(column.shape[0])
+        for rows in row_blocks(data, len(total)):
+            total += (column.row_log_likelihood(data, rows) * data.count[rows]).sum(axis=1)
+        return total.reshape(self.shape)
+
+
+def row_blocks(data: LifeData, distributions: int) -> list[slice]:
+    """Slices of the rows, each small enough to evaluate for this many distributions at once."""
+    size = max(1, (1 << 18) // distributions)
+    return [slice(start, start + size) for start in range(0, len(data.count), size)]

@@ -1,0 +1,193 @@
+"""The things about a lifetime law that a result can estimate."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stanbath.arrays import Floats, exp, log
+from stanbath.families import integrals
+from stanbath.families.distribution import Distribution
+from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.record import Family, index_of, links_of
+from stanbath.links import LOGIT
+
+Of = Callable[[Distribution], Any]
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The scale on which a quantity is unbounded, and the way back from it."""
+
+    name: str
+    back: Callable[[Floats], Floats]
+    limits: tuple[float, float]
+
+
+NATURAL = Scale("natural", lambda x: x, (-np.inf, np.inf))
+LOG = Scale("log", exp, (0.0, np.inf))
+# These take -log H and log H, so that each quantity rises with its transform.
+SURVIVAL = Scale("log-log", lambda x: exp(-exp(-x)), (0.0, 1.0))
+FAILURE = Scale("log-log", lambda x: -np.expm1(-exp(x)), (0.0, 1.0))
+_SCALE_OF_LINK = {
+    "log": LOG,
+    "identity": NATURAL,
+    "logit": Scale("logit", LOGIT.inverse, LOGIT.limits),
+}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Several numbers of one kind, such as the survival at each of some times.
+
+    `compute(distributions, part)` takes a column of m distributions and an index array into
+    `labels`, and returns a table of m rows on `scale`. `skewed` asks a posterior for the median in
+    place of the mean, which may not exist. `times` are the ages that each number speaks of, and
+    `kind` marks the two curves that the Stan program itself can average.
+    """
+
+    index_name: str
+    labels: Sequence[Any] | Floats
+    compute: Callable[[DistributionArray, Any], Floats]
+    scale: Scale = LOG
+    skewed: bool = False
+    times: Floats | None = field(default=None, repr=False)
+    kind: str = ""
+
+    def transformed(self, distributions: DistributionArray, part: Any = slice(None)) -> Floats:
+        return self.compute(distributions.as_column(), part)
+
+    def values(self, distributions: DistributionArray, part: Any = slice(None)) -> Floats:
+        return self.scale.back(self.transformed(distributions, part))
+
+
+def positive_values(values: ArrayLike, what: str = "times") -> Floats:
+    array = np.atleast_1d(np.asarray(values, dtype=float))
+    if array.ndim != 1 or len(array) == 0 or not np.all((array >= 0) & np.isfinite(array)):
+        raise ValueError(f"{what} must be one finite number or a list of them, none negative")
+    return array
+
+
+def parameters(family: Family, names: Sequence[str]) -> list[Quantity]:
+    """A quantity for each run of parameters that have one link; as a rule, one for them all."""
+    links = dict(zip(family.names, links_of(family), strict=True))
+    return [
+        _parameters(family, list(group), _SCALE_OF_LINK[link.name])
+        for link, group in groupby(names, links.__getitem__)
+    ] or [_parameters(family, [], LOG)]
+
+
+def _parameters(family: Family, names: list[str], scale: Scale) -> Quantity:
+    columns = [index_of(family, name) for name in names]
+
+    def compute(distributions: DistributionArray, part: Any) -> Floats:
+        return linked_parameters(distributions)[:, columns][:, part]
+
+    return Quantity("parameter", names, compute, scale)
+
+
+def linked_parameters(distributions: DistributionArray) -> Floats:
+    """A row of the published parameters, on their link scales, for each distribution."""
+    logs = distributions.as_column().log_published[:, 0]
+    return np.where(logs < -1e99, -np.inf, logs)
+
+
+def log_cumhaz_at(distributions: DistributionArray, times: Floats) -> Floats:
+    return np.where(
+        times > 0, distributions.log_cumhaz(np.log(np.where(times > 0, times, 1))), -np.inf
+    )
+
+
+def survival(t: ArrayLike) -> Quantity:
+    times = positive_values(t)
+    return Quantity(
+        "time",
+        times,
+        lambda distributions, part: -log_cumhaz_at(distributions, times[part]),
+        SURVIVAL,
+        times=times,
+        kind="survival",
+    )
+
+
+def cumulative_hazard(t: ArrayLike) -> Quantity:
+    times = positive_values(t)
+    return Quantity(
+        "time",
+        times,
+        lambda distributions, part: log_cumhaz_at(distributions, times[part]),
+        skewed=True,
+        times=times,
+    )
+
+
+def hazard(t: ArrayLike) -> Quantity:
+    times = positive_values(t)
+
+    def compute(distributions: DistributionArray, part: Any) -> Floats:
+        if times[part].all():
+            return distributions.log_hazard(np.log(times[part]))
+        return log(Distribution(distributions).hazard(times[part]))
+
+    return Quantity("time", times, compute, times=times, kind="hazard")
+
+
+def quantile(p: ArrayLike) -> Quantity:
+    fractions = positive_values(p, "probabilities")
+    if not np.all((fractions > 0) & (fractions < 1)):
+        raise ValueError("probabilities must lie strictly between 0 and 1; B10 is 0.1")
+    goals = np.log(-np.log1p(-fractions))
+    return Quantity(
+        "probability",
+        fractions,
+        lambda distributions, part: distributions.log_time_at(goals[part]),
+        skewed=True,
+    )
+
+
+def mean_life() -> Quantity:
+    return Quantity(
+        "quantity",
+        ["mean life"],
+        lambda distributions, _: log(integrals.raw_moment(distributions, 1)),
+        skewed=True,
+    )
+
+
+def from_function(function: Of, example: DistributionArray) -> Quantity:
+    """A user's function of a Distribution. Nothing is known of its range."""
+    first = example.with_params(example.log_params.reshape(-1, len(example.family.names))[0])
+    probe = np.ravel(np.asarray(function(Distribution(first)), dtype=float))
+
+    def natural(distributions: DistributionArray) -> Floats:
+        size = distributions.shape[0]
+        try:
+            table = np.asarray(function(Distribution(distributions)), dtype=float)
+        except (TypeError, ValueError):  # it was written for one set of parameters
+            table = np.empty(0)
+        alone = np.ravel(
+            function(Distribution(distributions.with_params(distributions.log_params[-1, 0])))
+        )
+        if table.shape == (size, len(probe)) and np.allclose(table[-1], alone, 1e-5, 0, True):
+            return table
+        each = [
+            function(Distribution(distributions.with_params(p[0])))
+            for p in distributions.log_params
+        ]
+        return np.asarray(each, dtype=float).reshape(size, len(probe))
+
+    name = getattr(function, "__name__", "<lambda>").replace("<lambda>", "value")
+    labels = [name] if len(probe) == 1 else [f"{name}[{i}]" for i in range(len(probe))]
+    return Quantity(
+        "quantity", labels, lambda distributions, part: natural(distributions)[:, part], NATURAL
+    )
+
+
+def checked_percents(percent: ArrayLike) -> Floats:
+    percents = positive_values(percent, "percent")
+    if not np.all((percents > 0) & (percents < 100)):
+        raise ValueError("percent must lie strictly between 0 and 100; B10 is 10")
+    return percents

@@ -1,0 +1,123 @@
+"""Tests of whether a fitted family describes the data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from stanbath.arguments import checked_count, checked_seed
+from stanbath.data.lifedata import LifeData
+from stanbath.engines.choice import choose_engine
+from stanbath.errors import FitError, quietly
+from stanbath.families.distribution_array import DistributionArray
+from stanbath.formatting import Summarised, Summary, number
+from stanbath.goodness.cell_counts import cells
+from stanbath.goodness.edf import edf_statistics, plain_p_values
+from stanbath.optimize import bootstrap
+from stanbath.optimize.estimation import estimate
+from stanbath.optimize.point_estimate import PointEstimate
+from stanbath.optimize.prepared import PreparedData
+
+TEST_NAMES = {
+    "ks": "Kolmogorov-Smirnov",
+    "cvm": "Cramer-von Mises",
+    "ad": "Anderson-Darling",
+    "chi_square": "Pearson chi-square",
+    "g": "G (likelihood ratio)",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GoodnessOfFit(Summarised):
+    """`table` has a row for each test: statistic, df, p_plain and p_bootstrap, or NaN."""
+
+    family: str
+    table: pd.DataFrame
+    notes: tuple[str, ...]
+
+    def _summary(self) -> Summary:
+        shown = self.table.dropna(axis=1, how="all")
+        rows = [["test", *shown.columns]]
+        rows += [[TEST_NAMES[key], *(number(x, 4) for x in row)] for key, row in shown.iterrows()]
+        return Summary(f"Goodness of fit of {self.family}", (), rows, (), self.notes)
+
+
+def goodness_of_fit(fit: PointEstimate, replicates: int, seed: int) -> GoodnessOfFit:
+    from scipy.stats import chi2
+
+    data, distributions = fit.data, fit.distributions
+    if data.n_failures == 0:
+        raise FitError("There are no failures, so there is no fit to test.")
+    observed = _statistics(distributions, data)
+    table = pd.DataFrame({"statistic": observed}).rename_axis("test")
+    table[["df", "p_plain", "p_bootstrap"]] = np.nan
+    notes = []
+    if data.is_complete:
+        table["p_plain"] = pd.Series(plain_p_values(distributions, data, observed))
+        if fit.free_names:
+            notes.append(
+                "p_plain ignores that the parameters were estimated from these data, as the "
+                "papers do, and is therefore too optimistic. Rely on p_bootstrap."
+            )
+    else:
+        notes.append("With incomplete data, only the bootstrap gives p-values for the distances.")
+    if (counts := cells(distributions, data)) is not None:
+        tests, df = ["chi_square", "g"], counts.free - len(fit.free_names)
+        table.loc[tests, "df"] = df
+        if df > 0:
+            table.loc[tests, "p_plain"] = chi2.sf(table.loc[tests, "statistic"], df)
+        else:
+            notes.append(
+                "The parameters use up every degree of freedom, so the counts test nothing."
+            )
+        if np.mean(counts.expected < 5) > 0.2:
+            notes.append("Many expected counts are below 5, so the chi-square p-values are rough.")
+    if checked_count("replicates", replicates, 0):
+        simulated = _bootstrap(fit, replicates, checked_seed(seed))
+        table["p_bootstrap"] = _p_values(simulated, table["statistic"])
+        notes.append(f"p_bootstrap is from {len(simulated)} refitted samples, with seed {seed}.")
+    else:
+        notes.append("Pass replicates=500 or so for bootstrap p-values.")
+    return GoodnessOfFit(fit.model.family.key, table, tuple(notes))
+
+
+def simulated_plain_p_values(fit: PointEstimate, replicates: int, seed: int) -> pd.Series:
+    """The distances' p-values for any kind of data, from samples that are not refitted.
+
+    They are quick, and too optimistic in the same way as p_plain.
+    """
+
+    def distances(data: LifeData) -> dict[str, float]:
+        if data.n_failures == 0:
+            raise FitError("There are no failures.")
+        return edf_statistics(fit.distributions, data)
+
+    with quietly():
+        simulated = pd.DataFrame(
+            bootstrap.replicate(fit.distributions, fit.data, distances, replicates, seed)
+        )
+        return _p_values(simulated, pd.Series(distances(fit.data)))
+
+
+def _p_values(simulated: pd.DataFrame, observed: pd.Series) -> pd.Series:
+    simulated = simulated.reindex(columns=observed.index)
+    return (1 + (simulated >= observed - 1e-9).sum()) / (1 + simulated.count())
+
+
+def _statistics(distributions: DistributionArray, data: LifeData) -> dict[str, float]:
+    counts = cells(distributions, data)
+    return edf_statistics(distributions, data) | ({} if counts is None else counts.statistics())
+
+
+def _bootstrap(fit: PointEstimate, replicates: int, seed: int) -> pd.DataFrame:
+    engine = choose_engine(fit.model.engine, many_fits=True)
+
+    def refit(data: LifeData) -> dict[str, float]:
+        if data.n_failures == 0:
+            raise FitError("There are no failures.")
+        with quietly():
+            return _statistics(
+                estimate(fit.model, PreparedData(data), fit.method, engine).distributions, data
+            )
+
+    return pd.DataFrame(bootstrap.replicate(fit.distributions, fit.data, refit, replicates, seed))

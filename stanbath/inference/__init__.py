@@ -1,1 +1,0 @@
-"""Estimation methods and their results."""

@@ -1,0 +1,121 @@
+"""Point estimates by Stan's optimiser: maximum likelihood, MAP and minimum distance."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stanbath.arrays import Floats
+from stanbath.data.lifedata import LifeData
+from stanbath.engines.embedded import EMBEDDED
+from stanbath.engines.protocol import Engine
+from stanbath.families.distribution_array import DistributionArray
+from stanbath.optimize import existence
+from stanbath.optimize.classify import Optimum
+from stanbath.optimize.kinks import ROUNDED_FOR_CURVATURE, ROUNDED_FOR_SEARCH, settle_kinks
+from stanbath.optimize.newton import quadratic_at
+from stanbath.optimize.prepared import PreparedData
+from stanbath.optimize.record import DISTANCE_METHODS
+from stanbath.optimize.search import Search
+from stanbath.specification.distance import distance
+from stanbath.specification.problem import Problem
+from stanbath.specification.rows import Rows, likelihood_rows
+from stanbath.specification.statement import Specification, label_swap, pose, relabelled
+
+
+@dataclass(frozen=True)
+class Solution:
+    """An optimum, without the errors and warnings that a bootstrap has no use for."""
+
+    problem: Problem
+    optimum: Optimum
+    distributions: DistributionArray
+    loglik: float
+    objective: float
+    kinks: tuple[str, ...] = ()
+    resolution: int = 0
+    compression_error: float = 0.0
+
+
+def point_problem(model: Specification, data: LifeData, method: str, resolution: int) -> Problem:
+    is_distance = method in DISTANCE_METHODS
+    rows = distance(data, method).rows if is_distance else likelihood_rows(data, resolution)
+    return pose(model, data, rows, use_priors=method == "map")
+
+
+def estimate(model: Specification, prepared: PreparedData, method: str, engine: Engine) -> Solution:
+    data = prepared.data
+    if method in DISTANCE_METHODS:
+        existence.check_estimable(pose(model, data, likelihood_rows(data, 1), False))
+        criterion = distance(data, method)
+        found = _solve(model, pose(model, data, criterion.rows, False), Search(), engine)
+        return replace(found, objective=criterion.objective(found.optimum.value))
+
+    def attempt(rows: Rows, search: Search) -> tuple[Solution, float]:
+        found = _solve(model, pose(model, data, rows, method == "map"), search, engine)
+        if not rows.compressed:
+            return found, 0.0
+        summed = found.optimum.value
+        if method == "map":
+            likelihood = found.problem.with_options(use_priors=0).unbounded()
+            summed = float(likelihood.values(found.optimum.w[None])[0])
+        error = found.loglik - summed
+        return replace(found, objective=found.objective + error), abs(error)
+
+    found, resolution, error = prepared.refine_until_exact(model.compress, attempt)
+    return replace(found, resolution=resolution, compression_error=error)
+
+
+def _solve(model: Specification, problem: Problem, search: Search, engine: Engine) -> Solution:
+    coordinates = problem.coordinates
+    kinks: list[int] = []
+    if coordinates.size == 0:
+        w = np.empty(0)
+        # Stan needs a parameter, so it gets one that moves nothing.
+        value = problem.bind(engine, w, np.empty((0, 1))).gradient(np.zeros(1))[0]
+        optimum = Optimum(w, coordinates.to_distributions(w).log_params, value, "interior")
+    elif problem.priors is None:
+        optimum = _mark_known_flaws(problem, search.optimum(problem, engine))
+    else:
+        optimum = search.optimum(problem.with_options(peak_rounding=ROUNDED_FOR_SEARCH), engine)
+        optimum, kinks = settle_kinks(problem, optimum)
+    log_params = relabelled(model, optimum.log_params, problem.priors is not None)
+    distributions = DistributionArray(model.family, log_params, coordinates.log_unit)
+    loglik = float(distributions.log_likelihood(problem.data))
+    names = tuple(coordinates.names[i] for i in kinks)
+    return Solution(problem, optimum, distributions, loglik, optimum.value, names)
+
+
+def _mark_known_flaws(problem: Problem, optimum: Optimum) -> Optimum:
+    if "position" in problem.rows.blocks:
+        return replace(optimum, unbounded=False)
+    optimum = replace(optimum, unbounded=optimum.unbounded or existence.has_spike(problem))
+    times = existence.inspection_times(problem)
+    if times is not None and times < problem.coordinates.size:
+        return replace(
+            optimum,
+            status="ridge",
+            peak=None,
+            explanation=f"The data identify only the survival at {times} inspection times, which "
+            f"is too few for {problem.coordinates.size} parameters.",
+        )
+    return optimum
+
+
+def error_factor(model: Specification, found: Solution, engine: Engine) -> Floats | None:
+    """A matrix A such that A A' is the covariance of the log parameters, where that has meaning."""
+    problem, peak = found.problem, found.optimum.peak
+    if peak is None or "position" in problem.rows.blocks:
+        return None
+    if found.kinks:
+        problem = problem.with_options(peak_rounding=ROUNDED_FOR_CURVATURE)
+    if found.kinks or engine is not EMBEDDED:
+        peak = quadratic_at(problem.on(engine).gradient, peak.w, peak)
+        if peak is None or peak.curvatures[0] <= 0:
+            return None
+    steps = 1e-4 * peak.spread.T
+    moved = problem.coordinates.to_distributions(peak.w + np.stack([steps, -steps])).log_params
+    slopes = (moved[0] - moved[1]).T / (2 * np.linalg.norm(steps, axis=1))
+    factor = slopes / np.sqrt(peak.curvatures)
+    order = label_swap(model, problem.priors is not None)
+    was_relabelled = not np.array_equal(found.distributions.log_params, found.optimum.log_params)
+    return factor[order] if was_relabelled and order else factor

@@ -1,0 +1,82 @@
+"""What can be said of a maximum from the model and the data alone, before any search."""
+
+import numpy as np
+
+from stanbath.arrays import Floats, exp
+from stanbath.errors import FitError
+from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.record import traits_of
+from stanbath.specification.problem import Problem
+
+# Values of peak_on_last_failures above which a maximum gets a warning, or counts as the spike.
+SUSPECT_RATIO, SPIKE_RATIO = 8, 50
+
+
+def check_estimable(problem: Problem) -> None:
+    """Raise a FitError where the data cannot determine this many parameters."""
+    data, size = problem.data, problem.coordinates.size
+    if data.n_failures == 0:
+        raise FitError(
+            "There are no failures, so the likelihood only grows as life gets longer and has no "
+            "maximum. A posterior (`sample`) exists, though its prior will decide the answer."
+        )
+    if data.is_left.all():
+        raise FitError(
+            "Every unit had failed before it was first seen, so the likelihood only grows as life "
+            "gets shorter and has no maximum."
+        )
+    if size > 1 and data.lower[-1] <= data.upper.min():
+        raise FitError(
+            f"Every observation agrees with all failures happening at one time, {data.lower[-1]:g}."
+            " The fit improves without end as the distribution narrows onto it, so there is no "
+            "maximum. Fix the shape, fit `exponential`, or use a prior."
+        )
+    if size > len(data.count):
+        raise FitError(
+            f"{problem.family.key} has {size} free parameters, but the data hold only "
+            f"{len(data.count)} distinct observations. Use a smaller family, or fix a parameter."
+        )
+
+
+def has_spike(problem: Problem) -> bool:
+    """Whether a spike of hazard on the largest time makes the likelihood unbounded.
+
+    A term c (t/m)^k adds c k/m to the hazard at m but at most c to any cumulative hazard up to
+    m. So it needs a failure at m, and no unit known to outlive m.
+    """
+    traits, data = traits_of(problem.family), problem.data
+    if any(problem.fixed.get(name) == 0 for name in traits.multipliers):
+        return False  # the one term that is left must account for the other failures
+    choices = [set(traits.spike)]
+    if traits.swappable is not None:
+        swapped = dict(zip(problem.family.names, traits.swappable[0], strict=True))
+        choices.append({swapped[name] for name in traits.spike})
+    is_free = any(choice and choice.isdisjoint(problem.fixed) for choice in choices)
+    return is_free and bool(data.is_exact[np.searchsorted(data.lower, data.lower[-1])])
+
+
+def peak_on_last_failures(problem: Problem, log_params: Floats) -> float:
+    """How many times higher the density is at the last two failure times than at the one before.
+
+    Where those two nearly tie, the spike ends on them as a true local maximum, which says
+    nothing about the population. 0 where there can be no spike.
+    """
+    data = problem.data
+    if problem.priors is not None or "exact" not in problem.rows.blocks or not has_spike(problem):
+        return 0.0
+    times = np.unique(data.lower[data.is_exact][-1000:])[-3:]
+    if len(times) < 3:
+        return 0.0
+    log_density = DistributionArray(
+        problem.family, log_params, problem.coordinates.log_unit
+    ).logpdf(np.log(times))
+    return float(exp(log_density[1:].max() - log_density[0]))
+
+
+def inspection_times(problem: Problem) -> int | None:
+    """For data without exact times, the number of times at which the survival is observed."""
+    data = problem.data
+    if data.is_exact.any():
+        return None
+    times = np.unique(np.concatenate([data.lower, data.upper, data.entry]))
+    return int(np.sum((times > 0) & np.isfinite(times)))

@@ -1,0 +1,89 @@
+"""A point estimate with its standard errors, and all that a reader should be told of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stanbath.arrays import Floats
+from stanbath.engines.protocol import Engine
+from stanbath.engines.versions import versions
+from stanbath.optimize.estimation import error_factor, estimate
+from stanbath.optimize.existence import SUSPECT_RATIO, peak_on_last_failures
+from stanbath.optimize.prepared import PreparedData
+from stanbath.optimize.record import Run
+from stanbath.specification.prior_checks import check_priors, describe_priors
+from stanbath.specification.statement import Specification, data_warnings, held_at_one, model_notes
+
+_UNBOUNDED = (
+    "The likelihood grows without limit as a spike of hazard narrows onto one failure time, so "
+    "this is the best regular maximum and not a global one."
+)
+_NEAR_SPIKE = (
+    "This maximum owes much to a narrow peak of density on the last two failure times, which may "
+    "lie close together by chance. Check it against a smaller family, or against `sample`."
+)
+_UNBOUNDED_POSTERIOR = (
+    "The posterior density grows without limit towards a boundary, so this is its best regular "
+    "mode and not a global one."
+)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PointEstimate(Run):
+    """`error_factor` is A such that A A' is the covariance of the log parameters, if any."""
+
+    loglik: float
+    objective: float
+    status: str
+    explanation: str
+    unbounded: bool
+    error_factor: Floats | None
+
+
+def fit_point(
+    model: Specification, prepared: PreparedData, method: str, engine: Engine
+) -> PointEstimate:
+    """Fit by "mle", "map", "lse" or "cvm". Warnings are recorded, not raised."""
+    data, use_priors = prepared.data, method == "map"
+    found = estimate(model, prepared, method, engine)
+    optimum, size = found.optimum, found.problem.coordinates.size
+    status, explanation = optimum.status, optimum.explanation
+    warnings = [explanation] if explanation else []
+    warnings += [_UNBOUNDED_POSTERIOR if use_priors else _UNBOUNDED] * optimum.unbounded
+    if size and peak_on_last_failures(found.problem, optimum.log_params) > SUSPECT_RATIO:
+        warnings.append(_NEAR_SPIKE)
+    warnings += data_warnings(data, size)
+    notes = model_notes(model, use_priors)
+    if held_at_one(model, use_priors) and status == "interior" and not use_priors:
+        status, explanation = "ridge", notes[-1]
+    if use_priors and size:
+        warnings += check_priors(found.problem, must_be_proper=False)
+    elif model.priors:
+        notes.append("This method does not use the priors; `map` and `sample` do.")
+    if found.kinks:
+        notes.append(
+            f"The mode of {', '.join(found.kinks)} is on the peak of a triangular prior, which has "
+            "no curvature; the standard errors are those with that peak rounded."
+        )
+    logs = found.distributions.log_published
+    if np.any((np.abs(logs) > 708) & (logs > -1e99)):
+        notes.append("A parameter is beyond the range of a double: use `log_params` for it.")
+    return PointEstimate(
+        model=model,
+        data=data,
+        method=method,
+        engine=engine.name,
+        versions=versions(engine),
+        priors=describe_priors(found.problem),
+        warnings=tuple(warnings),
+        notes=tuple(notes),
+        compression_error=found.compression_error,
+        resolution=found.resolution,
+        distributions=found.distributions,
+        loglik=found.loglik,
+        objective=found.objective,
+        status=status,
+        explanation=explanation,
+        unbounded=bool(optimum.unbounded),
+        error_factor=error_factor(model, found, engine),
+    )

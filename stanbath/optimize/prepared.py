@@ -1,0 +1,52 @@
+"""What several fits of one data set can share."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from stanbath.arrays import Floats
+from stanbath.data.lifedata import LifeData
+from stanbath.optimize.search import Search
+from stanbath.specification.problem import Problem
+from stanbath.specification.rows import Rows, likelihood_rows
+
+T = TypeVar("T")
+_MAX_COMPRESSION_ERROR = 1e-3
+
+
+class PreparedData:
+    """A data set's rows at each resolution of the quadrature, and the searches made on them."""
+
+    def __init__(self, data: LifeData) -> None:
+        self.data = data
+        self._by_resolution: dict[int, tuple[Rows, Search]] = {}
+
+    def at(self, resolution: int) -> tuple[Rows, Search]:
+        if resolution not in self._by_resolution:
+            self._by_resolution[resolution] = likelihood_rows(self.data, resolution), Search()
+        return self._by_resolution[resolution]
+
+    def refine_until_exact(
+        self, compress: bool, attempt: Callable[[Rows, Search], tuple[T, float]]
+    ) -> tuple[T, int, float]:
+        """Run `attempt` on ever finer quadrature nodes, until the error that it reports is small.
+
+        Returns its result, the resolution that gave it, and that error.
+        """
+        resolution = int(compress)
+        while True:
+            rows, search = self.at(resolution)
+            result, error = attempt(rows, search)
+            if not rows.compressed:
+                return result, 0, 0.0
+            if error < _MAX_COMPRESSION_ERROR:
+                return result, resolution, error
+            resolution *= 2
+
+
+def compression_error(problem: Problem, points: Floats) -> float:
+    """The largest error of the log-likelihood on quadrature nodes, over the rows of `points`."""
+    exact = problem.coordinates.to_distributions(points).log_likelihood(problem.data)
+    plain = problem.with_options(use_priors=0, use_jacobian=0).unbounded()
+    return float(np.abs(plain.values(points) - exact).max())

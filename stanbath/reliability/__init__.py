@@ -1,0 +1,1 @@
+"""Reliability answers as functions of distributions, and their intervals."""

@@ -1,0 +1,18 @@
+"""The kind of inference that suits a run."""
+
+from stanbath.bayes.draws import Draws
+from stanbath.bayes.tierney_kadane import Moments
+from stanbath.optimize.point_estimate import PointEstimate
+from stanbath.optimize.record import Run
+from stanbath.reliability.confidence import PointInference
+from stanbath.reliability.credible import DrawInference, MomentInference
+from stanbath.reliability.inference import Inference
+
+
+def inference_for(run: Run) -> Inference:
+    if isinstance(run, PointEstimate):
+        return PointInference(run)
+    if isinstance(run, Draws):
+        return DrawInference(run)
+    assert isinstance(run, Moments)
+    return MomentInference(run)

@@ -1,0 +1,141 @@
+"""Confidence intervals around a point estimate: Wald, profile and bootstrap."""
+
+from functools import cached_property
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from stanbath.arguments import checked_count, checked_seed
+from stanbath.arrays import Floats
+from stanbath.defaults import BOOTSTRAP_REPLICATES, SEED
+from stanbath.engines.choice import choose_engine
+from stanbath.errors import FitError, check_choice
+from stanbath.families import quantities
+from stanbath.families.distribution_array import change_unit
+from stanbath.families.quantities import Quantity
+from stanbath.families.record import index_of
+from stanbath.optimize import bootstrap
+from stanbath.optimize.estimation import estimate, point_problem
+from stanbath.optimize.kinks import ROUNDED_FOR_SEARCH
+from stanbath.optimize.point_estimate import PointEstimate
+from stanbath.optimize.prepared import PreparedData
+from stanbath.optimize.profile import LikelihoodRegion
+from stanbath.optimize.profile_curve import profile_curve
+from stanbath.optimize.record import DISTANCE_METHODS
+from stanbath.reliability.inference import Bounds, Inference
+from stanbath.specification.problem import Problem
+
+INTERVAL_METHODS = ("profile", "wald", "wald-natural", "bootstrap")
+
+
+class PointInference(Inference[PointEstimate]):
+    options = ("replicates", "seed")
+
+    @cached_property
+    def problem(self) -> Problem:
+        problem = point_problem(self.run.model, self.data, self.run.method, self.run.resolution)
+        return problem.with_options(peak_rounding=ROUNDED_FOR_SEARCH)
+
+    @property
+    def w(self) -> Floats:
+        return self.problem.coordinates.from_parameters_within_bounds(self.distributions.log_params)
+
+    def delta_errors(self, quantity: Quantity) -> Floats:
+        """Standard errors on the quantity's transformed scale."""
+        assert self.run.error_factor is not None
+        axes = self.run.error_factor.T
+        lengths = np.minimum(1e-3, 1e-4 / np.abs(axes).max(axis=1, keepdims=True))
+        points = self.distributions.log_params + np.vstack([axes * lengths, -axes * lengths])
+        ahead, behind = np.split(quantity.transformed(self.distributions.with_params(points)), 2)
+        with np.errstate(invalid="ignore"):
+            slopes = np.where(ahead == behind, 0, (ahead - behind) / (2 * lengths))
+        return np.hypot.reduce(np.abs(slopes), axis=0)
+
+    def bounds(
+        self,
+        quantity: Quantity,
+        tails: tuple[float, float],
+        method: str | None,
+        *,
+        replicates: int = BOOTSTRAP_REPLICATES,
+        seed: int = SEED,
+    ) -> Bounds:
+        if method is None:
+            method = "profile" if self.run.error_factor is None else "wald"
+            method = "bootstrap" if self.run.method in DISTANCE_METHODS else method
+        check_choice("interval method", method, INTERVAL_METHODS)
+        centre = quantity.transformed(self.distributions)[0]
+        back, z = quantity.scale.back, NormalDist().inv_cdf(tails[1])
+        if len(self.run.free_names) == 0:
+            return Bounds(
+                back(centre), back(centre), back(centre), "none: every parameter is fixed"
+            )
+        if method == "bootstrap":
+            refits = self._bootstrap(
+                checked_count("replicates", replicates, 20), checked_seed(seed)
+            )
+            values = quantity.values(self.distributions.with_params(refits))
+            lower, upper = np.quantile(values, tails, axis=0, method="inverted_cdf")
+            return Bounds(
+                back(centre), lower, upper, f"percentile bootstrap, {len(values)} replicates"
+            )
+        if self.run.method in DISTANCE_METHODS:
+            raise FitError("A minimum distance has no likelihood theory; use method='bootstrap'.")
+        if method == "profile":
+            is_interior = self.run.error_factor is not None
+            region = LikelihoodRegion(self.problem, self.w, is_interior, z**2 / 2)
+            lower, upper = np.array([region.bounds(quantity, i) for i in range(len(centre))]).T
+            lower, upper = np.fmin(lower, centre), np.fmax(upper, centre)
+            name = "profile likelihood" if self.run.method == "mle" else "profile posterior"
+            return Bounds(back(centre), back(lower), back(upper), name)
+        if self.run.error_factor is None:
+            raise FitError(
+                f"Wald intervals mean nothing at a {self.run.status}; use method='profile' or "
+                f"'bootstrap'. {self.run.explanation}"
+            )
+        errors = self.delta_errors(quantity)
+        if method == "wald":
+            name = f"Wald on the {quantity.scale.name} scale"
+            return Bounds(back(centre), back(centre - z * errors), back(centre + z * errors), name)
+        errors = (back(centre + 1e-5 * errors) - back(centre - 1e-5 * errors)) / 2e-5
+        value = back(centre)
+        return Bounds(value, value - z * errors, value + z * errors, "Wald on the natural scale")
+
+    @cached_property
+    def _bootstraps(self) -> dict[tuple[int, int], Floats]:
+        return {}
+
+    def _bootstrap(self, replicates: int, seed: int) -> Floats:
+        """The log parameters refitted to simulated data, kept for the next quantity."""
+        engine = choose_engine(self.run.model.engine, many_fits=True)
+
+        def refit(data: Any) -> Floats:
+            distributions = estimate(
+                self.run.model, PreparedData(data), self.run.method, engine
+            ).distributions
+            return change_unit(
+                self.run.model.family,
+                distributions.log_params,
+                self.distributions.log_unit - distributions.log_unit,
+            )
+
+        if (replicates, seed) not in self._bootstraps:
+            refits = bootstrap.replicate(self.distributions, self.data, refit, replicates, seed)
+            self._bootstraps[replicates, seed] = np.array(refits)
+        return self._bootstraps[replicates, seed]
+
+    def log_errors(self) -> Floats:
+        """The standard errors of the log parameters. NaN for fixed ones, or without a curvature."""
+        family, names = self.run.model.family, self.run.free_names
+        errors = np.full(len(family.names), np.nan)
+        if self.run.error_factor is not None:
+            found = [self.delta_errors(one) for one in quantities.parameters(family, names)]
+            errors[[index_of(family, name) for name in names]] = np.concatenate(found)
+        return errors
+
+    def profile_curve(self, name: str, depth: float) -> tuple[Floats, Floats]:
+        error = self.log_errors()[index_of(self.run.model.family, name)]
+        return profile_curve(
+            self.problem, self.w, self.run.status == "interior", name, error, depth
+        )

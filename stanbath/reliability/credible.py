@@ -1,0 +1,104 @@
+"""Bayes estimates and credible intervals, from posterior draws or from moments."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stanbath.arrays import Floats, exp
+from stanbath.bayes import losses
+from stanbath.bayes.draws import Draws
+from stanbath.bayes.modes import posterior_problem
+from stanbath.bayes.tierney_kadane import Moments, curve_moments
+from stanbath.errors import check_choice, warn
+from stanbath.families import quantities
+from stanbath.families.quantities import Quantity
+from stanbath.families.record import index_of
+from stanbath.optimize.prepared import PreparedData
+from stanbath.reliability.inference import Bounds, Inference
+from stanbath.specification.problem import Problem
+
+_BAND_CELLS = 1 << 21
+
+
+class DrawInference(Inference[Draws]):
+    @cached_property
+    def problem(self) -> Problem:
+        return posterior_problem(self.run.model, PreparedData(self.data), self.run.resolution)
+
+    @cached_property
+    def w(self) -> Floats:
+        """The draws' coordinates, by (chain, draw)."""
+        return self.problem.coordinates.from_parameters(self.distributions.log_params)
+
+    def thinned(self, draws: int) -> "DrawInference":
+        """With no more than about this many draws."""
+        if self.run.size <= draws:
+            return self
+        kept = self.distributions.log_params[:, :: -(-self.run.size // draws)]
+        return DrawInference(replace(self.run, distributions=self.distributions.with_params(kept)))
+
+    def bayes_estimates(self, quantity: Quantity, loss: str, c: float | None) -> pd.DataFrame:
+        losses.check_loss(loss, c)
+        found = []
+        for column in quantity.transformed(self.distributions).T:
+            transformed = column.reshape(self.distributions.shape)
+            x = quantity.scale.back(transformed)
+            log_x = transformed if quantity.scale is quantities.LOG else None
+            if log_x is None and np.all(x > 0):
+                log_x = np.log(x)
+            found.append(losses.bayes_estimate(x, log_x, loss, c))
+        self._warn_if_thin(quantity.labels, np.array([item.support for item in found]))
+        table = pd.DataFrame(
+            [(item.estimate, item.risk, item.mcse) for item in found],
+            columns=["estimate", "risk", "mcse"],
+            index=pd.Index(quantity.labels, name=quantity.index_name),
+        )
+        if self.run.settings.get("resample") and self.run.diagnostics.importance_ess:
+            # Resampled draws repeat, which their autocorrelation does not show.
+            table["mcse"] *= np.sqrt(1 + self.run.size / self.run.diagnostics.importance_ess)
+        return table
+
+    def _warn_if_thin(self, labels: Sequence[Any] | Floats, support: Floats) -> None:
+        if thin := losses.resting_on_few(labels, support, self.run.size):
+            warn(
+                f"The estimate for {thin} rests on a few draws, as it does when the moment that "
+                'it needs does not exist. The median (loss="absolute") always exists.'
+            )
+
+    def bounds(self, quantity: Quantity, tails: tuple[float, float], method: str | None) -> Bounds:
+        method = method or "equal-tailed"
+        check_choice("interval method", method, ("equal-tailed", "hpd"))
+        count, step = len(quantity.labels), max(1, _BAND_CELLS // self.run.size)
+        pieces = []
+        for start in range(0, count, step):
+            values = quantity.values(self.distributions, np.arange(start, min(start + step, count)))
+            middle, *ends = np.quantile(values, [0.5, *tails], axis=0, method="inverted_cdf")
+            if method == "hpd":
+                ends = list(losses.shortest_interval(values, tails[1] - tails[0]))
+            support = losses.support(values)
+            pieces.append([middle if quantity.skewed else values.mean(axis=0), *ends, support])
+        estimate, lower, upper, support = np.hstack(pieces)
+        if not quantity.skewed:
+            self._warn_if_thin(quantity.labels, support)
+        centre = "median" if quantity.skewed else "mean"
+        return Bounds(estimate, lower, upper, f"posterior {centre}, {method} interval")
+
+
+class MomentInference(Inference[Moments]):
+    def bounds(self, quantity: Quantity, tails: tuple[float, float], method: str | None) -> Bounds:
+        if method not in (None, "normal"):
+            raise ValueError(f"Tierney-Kadane has only normal intervals, not {method!r}.")
+        if quantity.index_name == "parameter":
+            columns = [index_of(self.run.model.family, str(name)) for name in quantity.labels]
+            mean, sd = exp(self.run.log_mean[columns]), exp(self.run.log_sd[columns])
+        else:
+            mean, sd = curve_moments(self.run, quantity)
+        z = NormalDist().inv_cdf(tails[1])
+        return Bounds(
+            np.clip(mean, *quantity.scale.limits), mean - z * sd, mean + z * sd, "normal", sd**2
+        )

@@ -1,0 +1,53 @@
+"""Whether an answer speaks of ages far from those that the data cover."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from stanbath.arrays import Mask, exp
+from stanbath.data.lifedata import LifeData
+from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.quantities import log_cumhaz_at
+from stanbath.reliability.hazard_shape import observed_range
+from stanbath.reliability.remaining import log_residual_life
+
+_SHARE_BEYOND = 0.1
+_ENOUGH_DRAWS = 50
+
+
+def reach(data: LifeData) -> tuple[float, float]:
+    """The ages between which an answer is not far from the data."""
+    first, last = observed_range(data)
+    return max(first / 10, float(data.entry.min())), last + (last - first) / 2
+
+
+def is_far(data: LifeData, ages: ArrayLike) -> Mask:
+    earliest, latest = reach(data)
+    return np.asarray(np.less(ages, earliest) | np.greater(ages, latest))
+
+
+def misses_early_life(data: LifeData, age: ArrayLike = 0.0) -> Mask:
+    """Whether life counted from `age` includes a long stretch in which no unit was watched."""
+    return np.asarray(data.entry.min() - np.asarray(age) > data.time_range[1] / 10)
+
+
+def mean_is_far(data: LifeData, distributions: DistributionArray, age: float = 0.0) -> bool:
+    """Whether over a tenth of the mean life left at `age` is lived beyond the data's reach."""
+    latest, column = reach(data)[1], distributions.as_column()
+    if age >= latest or misses_early_life(data, age):
+        return True
+    column = column.with_params(column.log_params[:: max(1, column.shape[0] // _ENOUGH_DRAWS)])
+    with np.errstate(invalid="ignore"):
+        whole, beyond = (
+            log_residual_life(column, t) - exp(log_cumhaz_at(column, np.array([t])))
+            for t in (age, latest)
+        )
+        share = np.where(whole == np.inf, 1, np.nan_to_num(exp(beyond - whole)))
+    return bool(np.median(share) > _SHARE_BEYOND)
+
+
+def flagged(table: pd.DataFrame, far: Any) -> pd.DataFrame:
+    table["extrapolates"] = far
+    return table

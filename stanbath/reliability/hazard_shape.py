@@ -1,0 +1,59 @@
+"""The shape of a hazard over a range of times, for one law or many."""
+
+import numpy as np
+
+from stanbath.arrays import Floats, Mask
+from stanbath.data.lifedata import LifeData
+from stanbath.families.distribution_array import DistributionArray
+
+FLAT = 1e-4  # a smaller change in the log of a curve is neither a rise nor a fall
+_HUGE = 1e9  # stands for a log beyond a double, so that differences stay defined
+
+
+def observed_shape(distributions: DistributionArray, data: LifeData) -> str:
+    """The shape of one law's hazard within the observed range of times."""
+    grid = time_grid(*np.log(observed_range(data)))
+    return str(shapes_of(distributions.as_column().log_hazard(grid))[0])
+
+
+def observed_range(data: LifeData) -> tuple[float, float]:
+    """The first and last observed times. A single time stands for the latter half of its span."""
+    first, last = data.time_range
+    return (first if first < last else last / 2), last
+
+
+def time_grid(log_first: Floats | float, log_last: Floats | float, size: int = 48) -> Floats:
+    """Log times along a new last axis, even in log time for early life and in time for wear-out."""
+    start, end = np.asarray(log_first)[..., None], np.asarray(log_last)[..., None]
+    steps = np.linspace(0, 1, size)
+    # A turn just inside the range shows only if a point lies between it and the end.
+    margins = np.array([1e-4, 1e-3, 4e-3])
+    geometric = start + (end - start) * np.concatenate([steps, margins, 1 - margins])
+    middles = (steps[1:] + steps[:-1]) / 2
+    even = end + np.log(middles + (1 - middles) * np.exp(start - end))
+    return np.sort(np.concatenate([geometric, even], axis=-1), axis=-1)
+
+
+def dip_depths(values: Floats) -> Floats:
+    """How far each value lies below the lower of the highest ones on its two sides."""
+    values = np.clip(np.nan_to_num(values, nan=_HUGE), -_HUGE, _HUGE)
+    before = np.maximum.accumulate(values, axis=-1)
+    after = np.maximum.accumulate(values[..., ::-1], axis=-1)[..., ::-1]
+    return np.minimum(before, after) - values
+
+
+def shapes_of(log_hazards: Floats) -> np.ndarray:
+    """The name of the shape of each row."""
+    # A hazard is NaN only where its terms have overflowed.
+    values = np.clip(np.nan_to_num(log_hazards, nan=_HUGE), -_HUGE, _HUGE)
+    dips, peaks = _has_dip(values), _has_dip(-values)
+    rise = values[..., -1] - values[..., 0]
+    return np.select(
+        [dips & peaks, dips, peaks, rise > FLAT, rise < -FLAT],
+        ["other", "bathtub", "unimodal", "increasing", "decreasing"],
+        "constant",
+    )
+
+
+def _has_dip(values: Floats) -> Mask:
+    return np.asarray(dip_depths(values).max(axis=-1) > FLAT)

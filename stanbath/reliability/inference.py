@@ -1,0 +1,84 @@
+"""How any quantity gets its estimate and its interval from a run."""
+
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from stanbath.arguments import tails
+from stanbath.arrays import Floats
+from stanbath.defaults import LEVEL
+from stanbath.errors import check_choice
+from stanbath.families import quantities
+from stanbath.families.quantities import Of, Quantity
+from stanbath.optimize.record import Run
+
+R = TypeVar("R", bound=Run)
+
+
+class Bounds(NamedTuple):
+    estimate: Floats
+    lower: Floats
+    upper: Floats
+    method: str
+    variance: Floats | None = None
+
+
+class Inference(Generic[R]):
+    """Each kind of run has a subclass, which gives `bounds` and keeps what is costly to repeat."""
+
+    options: ClassVar[tuple[str, ...]] = ()  # that `bounds` takes
+
+    def __init__(self, run: R) -> None:
+        self.run, self.data, self.distributions = run, run.data, run.distributions
+
+    def quantities_for(self, of: Of | None) -> list[Quantity]:
+        """A user's function of a distribution, or else the free parameters."""
+        if of is None:
+            return quantities.parameters(self.run.model.family, self.run.free_names)
+        if not callable(of):
+            raise TypeError("`of` must be a function of a distribution, as in lambda d: d.sf(100)")
+        return [quantities.from_function(of, self.distributions)]
+
+    def bounds(self, quantity: Quantity, tails: tuple[float, float], method: str | None) -> Bounds:
+        """Estimates, the bounds at these two cumulative probabilities, and the method's name."""
+        raise NotImplementedError
+
+    def interval(
+        self,
+        quantity: Quantity,
+        level: float = LEVEL,
+        method: str | None = None,
+        side: str = "two-sided",
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Columns estimate, lower and upper; `attrs` holds the method, level and side."""
+        for option in options:
+            check_choice("option", option, ("method", "side", *self.options))
+        if method == "hpd" and side != "two-sided":
+            raise ValueError("An HPD interval has two sides; use method='equal-tailed' for one.")
+        bounds = self.bounds(quantity, tails(level, side), method, **options)
+        estimate, lower, upper, used, variance = bounds
+        least, most = quantity.scale.limits
+        table = pd.DataFrame(
+            {
+                "estimate": estimate,
+                "lower": least if side == "upper" else np.clip(lower, least, most),
+                "upper": most if side == "lower" else np.clip(upper, least, most),
+            },
+            index=pd.Index(quantity.labels, name=quantity.index_name),
+        )
+        if variance is not None:
+            table["variance"] = variance
+        table.attrs = {"method": used, "level": level, "side": side}
+        return table
+
+    def bounds_table(
+        self, asked: list[Quantity], level: float, method: str | None, side: str, **options: Any
+    ) -> pd.DataFrame:
+        """Columns lower and upper."""
+        tables = [self.interval(one, level, method, side, **options) for one in asked]
+        table = pd.concat(tables)[["lower", "upper"]]
+        methods = dict.fromkeys(one.attrs["method"] for one in tables)
+        table.attrs = tables[0].attrs | {"method": "; ".join(methods)}
+        return table

@@ -1,0 +1,106 @@
+"""Intervals for answers that some values of the parameters do not have, such as a best burn-in."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stanbath.arguments import tails
+from stanbath.arrays import Floats
+from stanbath.errors import FitError
+from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.quantities import Quantity
+from stanbath.reliability.confidence import PointInference
+from stanbath.reliability.credible import DrawInference
+from stanbath.reliability.inference import Inference
+
+
+def remembering(quantity: Quantity) -> Quantity:
+    """The same quantity, which does not repeat a search for distributions that it has seen."""
+    known: dict[bytes, Floats] = {}
+
+    def compute(distributions: DistributionArray, part: Any) -> Floats:
+        if (key := distributions.log_params.tobytes()) not in known:
+            known[key] = quantity.compute(distributions, slice(None))
+        return known[key][:, part]
+
+    return replace(quantity, compute=compute)
+
+
+def add_probability(
+    table: pd.DataFrame, inference: Inference, quantity: Quantity, holds: Callable[[Floats], Any]
+) -> None:
+    if isinstance(inference, DrawInference):
+        shares = holds(quantity.transformed(inference.distributions)).mean(axis=0)
+        table["probability"] = np.broadcast_to(shares, len(table))
+
+
+def may_jump(
+    inference: Inference, quantity: Quantity, level: float, options: dict[str, Any]
+) -> pd.DataFrame:
+    """The interval of an answer that becomes "none" for some values of the parameters."""
+    return inference.interval(quantity, level, **_suitable(inference, quantity, level, options))
+
+
+def _suitable(
+    inference: Inference, quantity: Quantity, level: float, options: dict[str, Any]
+) -> dict[str, Any]:
+    """Wald and profile bounds follow slopes, which cannot see a jump to "none"; a bootstrap can."""
+    if not isinstance(inference, PointInference) or not inference.run.free_names:
+        return options
+    method = options.get("method")
+    if method is None:
+        z = NormalDist().inv_cdf(tails(level, options.get("side", "two-sided"))[1])
+        return options | {"method": "wald" if _is_smooth(inference, quantity, z) else "bootstrap"}
+    if (
+        method != "bootstrap"
+        and not np.isfinite(quantity.transformed(inference.distributions)).all()
+    ):
+        raise FitError(f"An answer of none has no {method} interval; use method='bootstrap'.")
+    return options
+
+
+def _is_smooth(fit: PointInference, quantity: Quantity, z: float) -> bool:
+    """Whether the answer exists at the corners of a diamond around the confidence region."""
+    if fit.run.error_factor is None:
+        return False
+    axes = z * np.sqrt(len(fit.run.free_names)) * fit.run.error_factor.T
+    corners = fit.distributions.log_params + np.vstack([0 * axes[:1], axes, -axes])
+    return bool(np.isfinite(quantity.transformed(fit.distributions.with_params(corners))).all())
+
+
+def if_it_exists(
+    inference: Inference, quantity: Quantity, level: float, options: dict[str, Any]
+) -> pd.DataFrame:
+    """Intervals among the draws or replicates that have the answer; NaN where none has."""
+    quantity = remembering(quantity)
+    index = pd.Index(quantity.labels, name=quantity.index_name)
+    table = pd.DataFrame(np.nan, index=index, columns=["estimate", "lower", "upper"])
+    for j in np.flatnonzero(
+        ~np.isnan(quantity.transformed(inference.distributions)).all(axis=0)
+    ).tolist():
+        one = replace(
+            quantity,
+            labels=[quantity.labels[j]],
+            compute=lambda distributions, _, j=j: quantity.compute(distributions, [j]),  # type: ignore[misc]
+        )
+        chosen = _suitable(inference, one, level, options)
+        is_sampled = isinstance(inference, DrawInference) or chosen.get("method") == "bootstrap"
+        row = inference.interval(_without_gaps(one) if is_sampled else one, level, **chosen)
+        table.iloc[j] = row.iloc[0]
+        methods = {row.attrs["method"], *table.attrs.get("method", "").split("; ")} - {""}
+        table.attrs = row.attrs | {"method": "; ".join(sorted(methods))}
+    add_probability(table, inference, quantity, lambda logs: ~np.isnan(logs))
+    return table
+
+
+def _without_gaps(quantity: Quantity) -> Quantity:
+    def compute(distributions: DistributionArray, part: Any) -> Floats:
+        values = quantity.compute(distributions, part)
+        exists = ~np.isnan(values[:, 0])
+        return values[exists] if exists.any() else values
+
+    return replace(quantity, compute=compute)

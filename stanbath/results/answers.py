@@ -1,0 +1,174 @@
+"""The reliability answers of a fit or a posterior, each with its flag for extrapolation."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from stanbath.defaults import LEVEL
+from stanbath.errors import FitError
+from stanbath.families import quantities
+from stanbath.families.record import HAZARD_SHAPES
+from stanbath.reliability import decisions, remaining, turns
+from stanbath.reliability.credible import DrawInference
+from stanbath.reliability.extrapolation import flagged, is_far, mean_is_far, misses_early_life
+from stanbath.reliability.hazard_shape import observed_range
+from stanbath.reliability.optional_answers import (
+    add_probability,
+    if_it_exists,
+    may_jump,
+    remembering,
+)
+from stanbath.results.result import Result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class HazardShape:
+    """The shape of the hazard between the two times of `within`.
+
+    From a posterior, `probabilities` has one entry for each shape and `shape` is the likeliest.
+    """
+
+    shape: str
+    within: tuple[float, float]
+    probabilities: pd.Series | None
+    extrapolates: bool
+
+    def __repr__(self) -> str:
+        text = "{} from {:.4g} to {:.4g}".format(self.shape, *self.within)
+        if self.probabilities is not None:
+            seen = self.probabilities[self.probabilities > 0].sort_values(ascending=False)
+            text += f" (probability: {', '.join(f'{k} {p:.3g}' for k, p in seen.items())})"
+        return text + "; extrapolates" * self.extrapolates
+
+
+class ReliabilityAnswers(Result):
+    """A result that gives an interval for any quantity, as Tierney-Kadane cannot."""
+
+    def cumulative_hazard(self, t: ArrayLike, level: float = LEVEL, **options: Any) -> pd.DataFrame:
+        """H(t), with an interval. Options as for `survival`."""
+        return self._at_times(quantities.cumulative_hazard(t), level, options)
+
+    def quantile(self, p: ArrayLike, level: float = LEVEL, **options: Any) -> pd.DataFrame:
+        """The time by which the fraction p has failed. Options as for `survival`."""
+        table = self._inference.interval(quantities.quantile(p), level, **options)
+        return flagged(table, is_far(self.data, table["estimate"]) | misses_early_life(self.data))
+
+    def b_life(self, percent: ArrayLike = 10, level: float = LEVEL, **options: Any) -> pd.DataFrame:
+        """The time by which this percentage has failed. Options as for `survival`."""
+        percents = quantities.checked_percents(percent)
+        table = self.quantile(percents / 100, level, **options)
+        table.index = pd.Index([f"B{one:g}" for one in percents], name="life")
+        return table
+
+    def mean_life(self, level: float = LEVEL, **options: Any) -> pd.DataFrame:
+        """The mean lifetime, with an interval. Options as for `survival`."""
+        table = self._inference.interval(quantities.mean_life(), level, **options)
+        return flagged(table, self._mean_is_far())
+
+    def mean_residual_life(
+        self, age: ArrayLike, level: float = LEVEL, **options: Any
+    ) -> pd.DataFrame:
+        """The mean life left to a unit that has reached each age."""
+        table = self._inference.interval(remaining.mean_residual_life(age), level, **options)
+        return flagged(table, [self._mean_is_far(one) for one in table.index])
+
+    def conditional_survival(
+        self, duration: ArrayLike, level: float = LEVEL, *, age: float, **options: Any
+    ) -> pd.DataFrame:
+        """The chance that a unit that has reached `age` lasts each further duration."""
+        quantity = remaining.conditional_survival(duration, age)
+        table = self._inference.interval(quantity, level, **options)
+        far = is_far(self.data, age + table.index) | misses_early_life(self.data, age)
+        return flagged(table, far & (table.index > 0))
+
+    def expected_failures(
+        self, period: ArrayLike, level: float = LEVEL, **options: Any
+    ) -> pd.DataFrame:
+        """How many of the right-censored units are expected to fail if each runs `period` more.
+
+        The interval is for that expectation; the actual count also varies around it.
+        """
+        quantity = remaining.expected_failures(self.data, period)
+        assert quantity.times is not None
+        table = self._inference.interval(quantity, level, **options)
+        table["survivors"] = self.n - self.data.n_failures
+        return flagged(table, is_far(self.data, quantity.times))
+
+    def hazard_shape(self, *, within: tuple[float, float] | None = None) -> HazardShape:
+        """The shape within the observed range; from a posterior, the probability of each."""
+        within = self._range(within)
+        found = turns.shapes(self._inference.distributions, within)
+        shares = pd.Series({shape: np.mean(found == shape) for shape in HAZARD_SHAPES})
+        shares = shares.rename("probability").rename_axis("shape")
+        probabilities = shares if isinstance(self._inference, DrawInference) else None
+        extrapolates = is_far(self.data, within).any().item()
+        return HazardShape(shares.idxmax(), within, probabilities, extrapolates)
+
+    def turning_points(
+        self, level: float = LEVEL, *, within: tuple[float, float] | None = None, **options: Any
+    ) -> pd.DataFrame:
+        """The ages of the hazard's minimum and maximum, where it has them in the observed range."""
+        quantity = turns.turning_points(self._range(within))
+        table = if_it_exists(self._inference, quantity, level, options)
+        table = table[table["estimate"].notna()].copy()
+        return flagged(table, is_far(self.data, table["estimate"]))
+
+    def useful_period(self, level: float = LEVEL, **options: Any) -> pd.DataFrame:
+        """The useful and conservative useful periods of a bathtub hazard.
+
+        They rest on its curvature, which depends on the time unit.
+        """
+        table = if_it_exists(self._inference, turns.useful_period(), level, options)
+        if table["estimate"].isna().all():
+            raise FitError(turns.NO_USEFUL_PERIOD)
+        table.attrs["note"] = turns.UNIT_NOTE
+        return flagged(table, is_far(self.data, table["estimate"]))
+
+    def burn_in(
+        self,
+        mission: float | None = None,
+        level: float = LEVEL,
+        *,
+        failure_cost: float = 1.0,
+        scrap_cost: float = 0.0,
+        time_cost: float = 0.0,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The burn-in that maximises the mean residual life; 0 and "none" if none helps.
+
+        With a `mission`, it minimises the cost of a delivered unit: `failure_cost` if it fails
+        within the mission, `scrap_cost` for each unit lost in burn-in, and `time_cost` for each
+        unit of time that any unit spends there.
+        """
+        quantity = remembering(decisions.burn_in(mission, failure_cost, scrap_cost, time_cost))
+        table = may_jump(self._inference, quantity, level, options)
+        time = float(table["estimate"].iloc[0])
+        table["answer"] = "none" if time == 0 else "unlimited" if time == np.inf else "burn in"
+        add_probability(table, self._inference, quantity, lambda log_times: log_times > -np.inf)
+        if mission is None:
+            far = self._mean_is_far(time)
+        else:
+            far = bool(is_far(self.data, time + mission) | misses_early_life(self.data))
+        return flagged(table, far or (time > 0 and bool(is_far(self.data, time))))
+
+    def replacement_age(
+        self, level: float = LEVEL, *, planned_cost: float, failure_cost: float, **options: Any
+    ) -> pd.DataFrame:
+        """The age at which replacing minimises the long-run cost; inf and "none" if none does."""
+        quantity = remembering(decisions.replacement_age(planned_cost, failure_cost))
+        table = may_jump(self._inference, quantity, level, options)
+        age = float(table["estimate"].iloc[0])
+        table["answer"] = "none" if age == np.inf else "replace"
+        add_probability(table, self._inference, quantity, lambda logs: logs[:, :1] < np.inf)
+        if age == np.inf:  # then the cost rate is that of the mean life
+            return flagged(table, self._mean_is_far())
+        return flagged(table, bool(is_far(self.data, age) | misses_early_life(self.data)))
+
+    def _range(self, within: turns.Within) -> tuple[float, float]:
+        return observed_range(self.data) if within is None else turns.checked_range(within)
+
+    def _mean_is_far(self, age: float = 0.0) -> bool:
+        return mean_is_far(self.data, self._inference.distributions, age)

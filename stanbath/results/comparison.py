@@ -1,0 +1,97 @@
+"""The result of `compare`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from stanbath.arguments import checked_count
+from stanbath.data.lifedata import LifeData
+from stanbath.defaults import FAMILIES_PLOTTED
+from stanbath.errors import FitError
+from stanbath.formatting import Summarised, Summary
+from stanbath.results import saving
+from stanbath.results.fit import Fit
+from stanbath.results.posterior import Posterior
+from stanbath.results.result import Result
+from stanbath.specification.statement import data_warnings
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Summarised):
+    """`table` has a row for every family, best first; `fits` has those that could be fitted.
+
+    Ranked by "loo", `posteriors` holds the draws too.
+    """
+
+    data: LifeData
+    criterion: str
+    table: pd.DataFrame
+    fits: Mapping[str, Fit]
+    posteriors: Mapping[str, Posterior] = field(default_factory=dict)
+
+    @property
+    def best(self) -> Fit | Posterior:
+        """The result of the family that ranks first."""
+        if np.isnan(self.table["delta"].iloc[0]):
+            raise FitError(f"No family could be ranked. {self.table['note'].iloc[0]}")
+        results = self.posteriors if self.criterion == "loo" else self.fits
+        return results[self.table.index[0]]
+
+    def plot(self, kind: str = "survival", ax: Axes | None = None, **options: Any) -> Any:
+        """Draw the best few families over the data, and return the axes."""
+        from stanbath.plots import draw  # matplotlib is slow to load
+
+        best = leading(self, options.pop("top", FAMILIES_PLOTTED))
+        return draw(
+            self.data, {key: one._inference for key, one in best.items()}, kind, ax, options
+        )
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the table and every fit to one file, which `stanbath.load` restores."""
+        groups = {
+            group: {key: (one._inference.run, one.params.to_dict()) for key, one in results.items()}
+            for group, results in (("fits", self.fits), ("posteriors", self.posteriors))
+        }
+        saving.save_comparison(self.data, self.criterion, self.table, groups, path)
+
+    def _summary(self) -> Summary:
+        by_loo = self.criterion == "loo"
+        score = "elpd_loo" if by_loo else self.criterion
+        rows = [["family", "k", "loglik", score, "delta", "weight", "status", "hazard"]]
+        reasons: dict[str, list[str]] = {}
+        for key, row in self.table.iterrows():
+            shown = [(row["loglik"], 3), (row[score], 2), (row["delta"], 2), (row["weight"], 3)]
+            numbers = ["-" if np.isnan(x) else f"{x:.{digits}f}" for x, digits in shown]
+            status = row["status"] + "*" * bool(row["unbounded"])
+            rows.append([str(key), str(row["k"]), *numbers, status, row["hazard_shape"]])
+            if np.isnan(row["delta"]) or (by_loo and not row["trusted"]):
+                reasons.setdefault(row["note"], []).append(str(key))
+        warnings = [f"{', '.join(keys)}: {reason}" for reason, keys in reasons.items()]
+        notes = ["The hazard shape is that of the fit within the observed times."]
+        if self.table["unbounded"].any():
+            notes.append("* marks the best regular maximum of a likelihood that is unbounded.")
+        if self.table["status"].isin(["boundary", "ridge"]).any():
+            notes.append(
+                "At a boundary or on a ridge, some parameters are not determined by the data; "
+                "the table's `note` column says which."
+            )
+        name = "PSIS-LOO" if by_loo else self.criterion.upper().replace("CC", "Cc")
+        facts = [("Data", ", ".join(filter(None, [self.data.name, self.data.describe()])))]
+        warnings += data_warnings(self.data, 2) if self.fits else []
+        return Summary(f"Families ranked by {name}", facts, rows, warnings, notes, (0, 6, 7))
+
+
+def leading(comparison: Comparison, top: int) -> dict[str, Result]:
+    """The results of the best few families, by label."""
+    found: Mapping[str, Result] = comparison.posteriors or comparison.fits
+    keys = [key for key in comparison.table.index if key in found]
+    return {key: found[key] for key in keys[: checked_count("top", top)]}

@@ -1,0 +1,145 @@
+"""The result of a point estimate."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+from stanbath.defaults import BOOTSTRAP_REPLICATES, LEVEL, SEED
+from stanbath.families.distribution import Distribution
+from stanbath.families.quantities import Of
+from stanbath.families.record import links_of
+from stanbath.formatting import Summary, from_log, number
+from stanbath.goodness.tests_of_fit import GoodnessOfFit, goodness_of_fit
+from stanbath.links import LOG
+from stanbath.optimize.record import DISTANCE_METHODS
+from stanbath.reliability.confidence import PointInference
+from stanbath.results.answers import ReliabilityAnswers
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Fit(ReliabilityAnswers):
+    """A point estimate.
+
+    `status` is "interior", "boundary" or "ridge", and `explanation` says what the last two mean
+    here. `unbounded` is True if the likelihood grows without limit elsewhere. `objective` is what
+    was optimised: the log-likelihood, the log posterior density, or the distance.
+    """
+
+    loglik: float
+    objective: float
+    status: str
+    explanation: str
+    unbounded: bool
+    _inference: PointInference
+
+    @property
+    def distribution(self) -> Distribution:
+        return Distribution(self._inference.distributions)
+
+    @property
+    def log_params(self) -> pd.Series:
+        """The natural logs of the parameters, which hold even where those are beyond a double.
+
+        A parameter with another link is on that scale.
+        """
+        return self._by_parameter(np.array(list(self.distribution.log_params.values())))
+
+    @property
+    def log_se(self) -> pd.Series:
+        """Standard errors of `log_params`. NaN for fixed ones, and where they mean nothing."""
+        return self._by_parameter(self._inference.log_errors())
+
+    @property
+    def se(self) -> pd.Series:
+        """Standard errors from the observed information, NaN where `log_se` is."""
+        pairs = zip(links_of(self.family), self._inference.distributions.log_published, strict=True)
+        with np.errstate(invalid="ignore"):
+            slopes = np.array([link.slope(value) for link, value in pairs])
+            return self._by_parameter(slopes * self._inference.log_errors())
+
+    @property
+    def n_params(self) -> int:
+        """The number of parameters that were estimated."""
+        return len(self._inference.run.free_names)
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.n_params - 2 * self.loglik
+
+    @property
+    def aicc(self) -> float:
+        """AIC corrected for small samples, which the papers call CAIC."""
+        k = self.n_params
+        return self.aic + 2 * k * (k + 1) / (self.n - k - 1) if self.n > k + 1 else math.inf
+
+    @property
+    def bic(self) -> float:
+        return self.n_params * math.log(self.n) - 2 * self.loglik
+
+    @property
+    def hqic(self) -> float:
+        if self.n < 3:
+            return math.nan
+        return 2 * self.n_params * math.log(math.log(self.n)) - 2 * self.loglik
+
+    def confint(
+        self,
+        level: float = LEVEL,
+        method: str | None = None,
+        *,
+        of: Of | None = None,
+        side: str = "two-sided",
+        replicates: int = BOOTSTRAP_REPLICATES,
+        seed: int = SEED,
+    ) -> pd.DataFrame:
+        """Lower and upper bounds for the free parameters, or for `of(distribution)`.
+
+        `method` is "profile" (the default), "wald" (on the log scale), "wald-natural" or
+        "bootstrap" (the only one for minimum distance).
+        """
+        method = method or ("bootstrap" if self.method in DISTANCE_METHODS else "profile")
+        asked = self._inference.quantities_for(of)
+        return self._inference.bounds_table(
+            asked, level, method, side, replicates=replicates, seed=seed
+        )
+
+    def goodness_of_fit(self, replicates: int = 0, *, seed: int = SEED) -> GoodnessOfFit:
+        """Tests of fit; with `replicates` above 0, also their parametric-bootstrap p-values."""
+        return goodness_of_fit(self._inference.run, replicates, seed)
+
+    def _summary(self) -> Summary:
+        criteria = f"AIC {self.aic:.2f}, BIC {self.bic:.2f}, {self.n_params} estimated"
+        facts = [*self._facts(), ("Log-likelihood", f"{self.loglik:.4f} ({criteria})")]
+        if self.method != "mle":
+            label = "Log posterior" if self.method == "map" else "Distance"
+            facts.append((label, number(self.objective, 7)))
+        facts.append(("Status", self.status + ", unbounded elsewhere" * self.unbounded))
+        table = [["parameter", "estimate"]]
+        links = links_of(self.family)
+        pairs = zip(self.log_params.items(), links, strict=True)
+        table += [[name, link.text(value)] for (name, value), link in pairs]
+        if self._inference.run.error_factor is None:
+            how = "bootstrap" if self.method in DISTANCE_METHODS else "profile"
+            facts.append(
+                ("Intervals", f"no standard errors here; confint() gives 95% {how} bounds")
+            )
+        else:
+            scale = "log" if set(links) == {LOG} else "link"
+            facts.append(
+                ("Intervals", f"95% Wald on the {scale} scale; confint() gives profile bounds")
+            )
+            table[0] += ["std. error", "lower", "upper"]
+            z = NormalDist().inv_cdf(0.975)
+            columns = table[1:], links, self.log_params, self.log_se
+            for row, link, value, error in zip(*columns, strict=True):
+                log_slope = value if link is LOG else math.log(link.slope(value))
+                row.append(from_log(log_slope + math.log(error), 4))
+                row += [link.text(value + sign * z * error, 4) for sign in (-1, 1)]
+        for row in table[1:]:
+            row[0] += "" if row[0] in self._inference.run.free_names else " (fixed)"
+        return Summary(self._heading(), facts, table, self.warnings, self.notes)

@@ -1,0 +1,50 @@
+"""`plot`, for whatever a user may hand it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from stanbath.data.coerce import as_lifedata
+from stanbath.plots import draw
+from stanbath.results.comparison import Comparison
+from stanbath.results.result import Result
+
+
+def plot(subject: Any, kind: str = "survival", ax: Any = None, **options: Any) -> Any:
+    """Draw a result, a list or dict of results, the `top` few of a comparison, or data.
+
+    Over the data: "survival", "cdf", "density", "hazard", "cumulative_hazard", "ttt", "weibull",
+    "pp" and "qq". Of a maximum-likelihood fit: "profile". Of a posterior: "trace",
+    "autocorrelation", "pairs", "prior_posterior" and "predictive".
+
+    Takes and returns one Axes, or an array of them where there is a panel for each parameter.
+    """
+    if isinstance(subject, Comparison):
+        return subject.plot(kind, ax, **options)
+    options.pop("top", None)
+    if isinstance(subject, Result):
+        subject = [subject]
+    if isinstance(subject, list | tuple) and any(isinstance(one, Result) for one in subject):
+        subject = _labelled(subject)
+    if not isinstance(subject, Mapping):
+        return draw(as_lifedata(subject), {}, kind, ax, options)
+    results = {str(label): result._inference for label, result in _checked(subject).items()}
+    data = next(iter(results.values())).data
+    if any(result.data != data for result in results.values()):
+        raise ValueError("Results can be overlaid only if they were fitted to the same data.")
+    return draw(data, results, kind, ax, options)
+
+
+def _checked(results: Mapping[Any, Any]) -> Mapping[Any, Result]:
+    if not results or not all(isinstance(one, Result) for one in results.values()):
+        raise TypeError("A list or dict to plot must hold results, and nothing else.")
+    return results
+
+
+def _labelled(results: list[Result] | tuple[Result, ...]) -> dict[str, Result]:
+    _checked(dict(enumerate(results)))
+    by_method = len({result.method for result in results}) > 1
+    labelled: dict[str, Result] = {}
+    for i, result in enumerate(results, 1):
+        label = result.family.key + f" ({result.method})" * by_method
+        labelled[f"{label} #{i}" if label in labelled else label] = result
+    return labelled

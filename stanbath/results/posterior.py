@@ -1,0 +1,210 @@
+"""The result of `sample` and of `laplace`: draws, and what follows from them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stanbath.arguments import checked_count, checked_seed, tails
+from stanbath.bayes import arviz_bridge, evidence, predictive
+from stanbath.bayes.diagnostics import Diagnostics
+from stanbath.bayes.loo import Loo, leave_one_out
+from stanbath.bayes.sensitivity import PRIOR_DECIDES, sensitivity_of
+from stanbath.data.lifedata import LifeData
+from stanbath.defaults import LEVEL, PREDICTIVE_REPLICATES, SEED
+from stanbath.errors import warn
+from stanbath.families import quantities
+from stanbath.families.distribution_array import DistributionArray, from_link_scale, row_blocks
+from stanbath.families.quantities import Of
+from stanbath.families.record import links_of
+from stanbath.formatting import Summary, from_log, number
+from stanbath.reliability.credible import DrawInference
+from stanbath.results.answers import ReliabilityAnswers
+
+_MAX_TABLE_CELLS = 50_000_000  # 400 MB
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Posterior(ReliabilityAnswers):
+    """Draws from a posterior, by NUTS or from the Laplace approximation.
+
+    Where a method takes `of`, that is a function of a distribution, such as `lambda d: d.sf(100)`
+    or `lambda d: d["beta"] / d["nu"]`. Without it, the method describes the free parameters.
+    """
+
+    diagnostics: Diagnostics
+    _inference: DrawInference
+
+    @property
+    def log_draws(self) -> pd.DataFrame:
+        """The logs of `draws`, which hold even where those are beyond a double."""
+        logs = quantities.linked_parameters(self._distributions)
+        return pd.DataFrame(logs, columns=list(self.family.names))
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """One column for each parameter and one row for each draw, chain after chain."""
+        values = from_link_scale(self.family, self.log_draws.to_numpy())
+        return pd.DataFrame(values, columns=list(self.family.names)).assign(**self.model.fixed)
+
+    @property
+    def log_params(self) -> pd.Series:
+        """The logs of the posterior means."""
+        pairs = zip(links_of(self.family), self.log_draws.to_numpy().T, strict=True)
+        return self._by_parameter(np.array([link.of_mean(column) for link, column in pairs]))
+
+    def draws_of(self, of: Of) -> pd.DataFrame:
+        """The value of a function in each draw."""
+        asked = self._inference.quantities_for(of)
+        values = np.hstack([quantity.values(self._distributions) for quantity in asked])
+        return pd.DataFrame(values, columns=[label for one in asked for label in one.labels])
+
+    def estimate(
+        self, loss: str = "squared", c: float | None = None, *, of: Of | None = None
+    ) -> pd.DataFrame:
+        """Bayes estimates with their posterior risk and Monte Carlo error.
+
+        `loss` is "squared" (the mean), "absolute" (the median), "linex" or "entropy" (general
+        entropy). The last two need `c`, and c > 0 penalises overestimates.
+        """
+        asked = self._inference.quantities_for(of)
+        return pd.concat([self._inference.bayes_estimates(one, loss, c) for one in asked])
+
+    def hpd(self, level: float = LEVEL, *, of: Of | None = None) -> pd.DataFrame:
+        """The shortest intervals that hold this share of the draws."""
+        return self._credible(of, level, "hpd", "two-sided")
+
+    def equal_tailed(
+        self, level: float = LEVEL, *, of: Of | None = None, side: str = "two-sided"
+    ) -> pd.DataFrame:
+        """Intervals between posterior quantiles."""
+        return self._credible(of, level, "equal-tailed", side)
+
+    def _credible(self, of: Of | None, level: float, method: str, side: str) -> pd.DataFrame:
+        asked = [replace(one, skewed=True) for one in self._inference.quantities_for(of)]
+        return self._inference.bounds_table(asked, level, method, side)
+
+    def prior_sensitivity(self) -> pd.DataFrame:
+        """For each parameter, the prior's share of its precision and the prior's pull on it."""
+        run = self._inference.run
+        index = pd.Index(run.free_names, name="parameter")
+        table = pd.DataFrame(sensitivity_of(run, self._inference.problem), index=index)
+        table["prior_decides"] = table["prior_share"] > PRIOR_DECIDES
+        return table
+
+    def predictive(
+        self, replicates: int = PREDICTIVE_REPLICATES, *, seed: int = SEED
+    ) -> list[LifeData]:
+        """Data sets drawn from the posterior, censored and grouped as the real one was."""
+        count = checked_count("replicates", replicates)
+        return predictive.replicate_data(self._distributions, self.data, count, checked_seed(seed))
+
+    def predictive_check(
+        self,
+        statistics: Mapping[str, Callable[[LifeData], float]] | None = None,
+        replicates: int = 500,
+        *,
+        seed: int = SEED,
+    ) -> pd.DataFrame:
+        """Statistics of the data against those of replicated data; a small p-value is a misfit."""
+        return predictive.check(self.data, self.predictive(replicates, seed=seed), statistics)
+
+    def loo(self) -> Loo:
+        """Pareto-smoothed leave-one-out cross-validation, leaving out one unit at a time."""
+        result = leave_one_out(self._distributions, self.data)
+        if not result.ok:
+            warn(f"{self.family.key}: {result.warning}")
+        return result
+
+    def log_marginal_likelihood(self, *, seed: int = SEED) -> evidence.Evidence:
+        """The log of the prior predictive density of the data, with its Monte Carlo error."""
+        if not self.diagnostics.ok:
+            warn(f"{self.family.key}: {self.diagnostics.verdict}")
+        is_exact = self.method == "hmc"
+        return evidence.estimate(
+            self.model, self._inference.problem, self._inference.w, is_exact, checked_seed(seed)
+        )
+
+    def bayes_factor(self, other: Posterior, *, seed: int = SEED) -> evidence.Evidence:
+        """The evidence for this model over `other`; its `log_value` is the log Bayes factor."""
+        if not isinstance(other, Posterior):
+            raise TypeError("A Bayes factor needs two results of `sample` or `laplace`.")
+        if other.data != self.data:
+            raise ValueError("A Bayes factor compares two models of the same data; these differ.")
+        ours, theirs = (post.log_marginal_likelihood(seed=seed) for post in (self, other))
+        error = float(np.hypot(ours.error, theirs.error))
+        return evidence.Evidence(ours.log_value - theirs.log_value, error)
+
+    def to_arviz(self, *, log_likelihood: bool = True) -> Any:
+        """The draws, sampler statistics, data and pointwise log-likelihood, for ArviZ.
+
+        A row with a count appears once for each of its units.
+        """
+        data, shape = self.data, self._distributions.shape
+        draws, size = self.draws, self._inference.run.size
+        groups = {
+            "posterior": {
+                k: draws[k].to_numpy().reshape(shape) for k in self._inference.run.free_names
+            }
+        }
+        if data.n > _MAX_TABLE_CELLS:
+            rows = np.arange(len(data.count))
+            observed = ["lower", "upper", "entry", "count"]
+        else:
+            rows = np.repeat(np.arange(len(data.count)), data.count)
+            observed = ["lower", "upper", "entry"]
+        groups["observed_data"] = {name: getattr(data, name)[rows] for name in observed}
+        if log_likelihood and data.n * size > _MAX_TABLE_CELLS:
+            warn(
+                f"The pointwise log-likelihood, {size} draws by {data.n} units, is too large "
+                "to hold and is left out. `loo()` does not need it."
+            )
+        elif log_likelihood:
+            distributions = self._distributions.as_column()
+            parts = [
+                distributions.row_log_likelihood(data, part) for part in row_blocks(data, size)
+            ]
+            groups["log_likelihood"] = {"lifetime": np.hstack(parts)[:, rows].reshape(*shape, -1)}
+        attributes = {"family": self.family.key, "method": self.method, "engine": self.engine}
+        return arviz_bridge.inference_data(groups, dict(self._inference.run.statistics), attributes)
+
+    @property
+    def _distributions(self) -> DistributionArray:
+        return self._inference.distributions
+
+    def _summary(self) -> Summary:
+        chains, draws = self._distributions.shape
+        size = f"{chains} chains of {draws}" if self.method == "hmc" else f"{draws}"
+        facts = [
+            *self._facts(),
+            ("Draws", size + ", importance-resampled" * bool(self.settings.get("resample"))),
+            ("Intervals", "95% equal-tailed; hpd() gives the shortest"),
+            (
+                "Diagnostics",
+                self.diagnostics.verdict if self.diagnostics.ok else "failed; see below",
+            ),
+        ]
+        checks = self.diagnostics.table
+        table = [["parameter", "mean", "sd", "median", "lower", "upper"]]
+        table[0] += ["R-hat", "bulk ESS", "tail ESS"] * (len(checks) > 0)
+        log_means = self.log_params
+        for (name, logs), link in zip(self.log_draws.items(), links_of(self.family), strict=True):
+            if name not in self._inference.run.free_names:
+                row = [f"{name} (fixed)", link.text(logs[0])]
+            else:
+                quantiles = logs.quantile([0.5, *tails(0.95, "two-sided")])
+                row = [
+                    name,
+                    link.text(log_means[name], 4),
+                    from_log(link.log_sd(logs.to_numpy()), 4),
+                ]
+                row += [link.text(quantile, 4) for quantile in quantiles]
+            if name in checks.index:
+                r_hat, bulk, tail = checks.loc[name]
+                row += [f"{r_hat:.3f}", number(np.round(bulk), 9), number(np.round(tail), 9)]
+            table.append(row + [""] * (len(table[0]) - len(row)))
+        return Summary(self._heading(), facts, table, self.warnings, self.notes)

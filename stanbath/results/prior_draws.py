@@ -1,0 +1,64 @@
+"""The result of `prior_predictive`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from stanbath.arguments import checked_count, tails
+from stanbath.arrays import exp
+from stanbath.bayes import predictive
+from stanbath.data.lifedata import LifeData
+from stanbath.defaults import LEVEL, PREDICTIVE_REPLICATES
+from stanbath.families import quantities
+from stanbath.families.distribution_array import DistributionArray, from_link_scale
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PriorDraws:
+    """What a model expects before it has seen the failures."""
+
+    priors: dict[str, str]
+    seed: int
+    _distributions: DistributionArray
+    _data: LifeData
+
+    @property
+    def log_draws(self) -> pd.DataFrame:
+        names = self._distributions.family.names
+        return pd.DataFrame(quantities.linked_parameters(self._distributions), columns=names)
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """One column for each parameter."""
+        family = self._distributions.family
+        return pd.DataFrame(
+            from_link_scale(family, self.log_draws.to_numpy()), columns=family.names
+        )
+
+    @property
+    def lifetimes(self) -> np.ndarray:
+        """One uncensored lifetime for each draw."""
+        exponentials = np.random.default_rng([self.seed, 1]).exponential(
+            size=self._distributions.shape
+        )
+        return exp(self._distributions.log_time_at(np.log(exponentials)))
+
+    def predictive(self, replicates: int = PREDICTIVE_REPLICATES) -> list[LifeData]:
+        """Data sets drawn from the prior, censored and grouped as the real one was."""
+        count = checked_count("replicates", replicates)
+        return predictive.replicate_data(self._distributions, self._data, count, self.seed)
+
+    def survival(self, t: ArrayLike, level: float = LEVEL) -> pd.DataFrame:
+        """The prior mean of S(t), with an equal-tailed interval."""
+        quantity = quantities.survival(t)
+        values = quantity.values(self._distributions)
+        lower, upper = np.quantile(values, tails(level, "two-sided"), axis=0)
+        columns = {"estimate": values.mean(axis=0), "lower": lower, "upper": upper}
+        return pd.DataFrame(columns, index=pd.Index(quantity.labels, name="time"))
+
+    def __repr__(self) -> str:
+        size, family = self._distributions.shape[0], self._distributions.family
+        heading = f"{size} draws from the priors of {family.key}:"
+        return "\n  ".join([heading, *self.priors.values()])

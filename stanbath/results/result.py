@@ -1,0 +1,129 @@
+"""What every kind of result has in common."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from stanbath.arrays import Floats
+from stanbath.data.lifedata import LifeData
+from stanbath.defaults import LEVEL
+from stanbath.families import quantities
+from stanbath.families.distribution_array import from_link_scale
+from stanbath.families.quantities import Quantity
+from stanbath.families.record import Family
+from stanbath.formatting import Summarised
+from stanbath.optimize.record import METHOD_NAMES
+from stanbath.reliability.extrapolation import flagged, is_far, misses_early_life
+from stanbath.reliability.inference import Inference
+from stanbath.results import saving
+from stanbath.specification.statement import Specification
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Result(Summarised):
+    """A model fitted to data by one method.
+
+    `warnings` are reasons not to trust it, and `notes` things worth knowing. `priors` says in words
+    what prior each free parameter had. `compression_error` is the measured error of the
+    log-likelihood where quadrature nodes stood in for the rows, and otherwise 0.
+    """
+
+    model: Specification
+    data: LifeData
+    method: str
+    engine: str
+    versions: Mapping[str, str]
+    settings: Mapping[str, Any]
+    priors: Mapping[str, str]
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    compression_error: float
+    _inference: Inference
+
+    def __init__(self, inference: Inference) -> None:
+        for name in (field.name for field in fields(self)):
+            value = inference if name == "_inference" else getattr(inference.run, name)
+            object.__setattr__(self, name, value)
+
+    @property
+    def family(self) -> Family:
+        return self.model.family
+
+    @property
+    def n(self) -> int:
+        """The number of units."""
+        return self.data.n
+
+    @property
+    def log_params(self) -> pd.Series:
+        raise NotImplementedError
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates; of a posterior, its means. Fixed values are given back exactly."""
+        values = self._by_parameter(from_link_scale(self.family, self.log_params.to_numpy()))
+        for name, value in self.model.fixed.items():
+            values[name] = value
+        return values
+
+    def _by_parameter(self, values: Floats) -> pd.Series:
+        return pd.Series(values, index=pd.Index(self.family.names, name="parameter"), dtype=float)
+
+    def survival(self, t: ArrayLike, level: float = LEVEL, **options: Any) -> pd.DataFrame:
+        """S(t), with an interval and the flag `extrapolates` for an age far from the data.
+
+        Options: `method`, `side`, and for a bootstrap `replicates` and `seed`.
+        """
+        return self._at_times(quantities.survival(t), level, options)
+
+    def hazard(self, t: ArrayLike, level: float = LEVEL, **options: Any) -> pd.DataFrame:
+        """h(t), with an interval. Options as for `survival`."""
+        return self._at_times(quantities.hazard(t), level, options)
+
+    def _at_times(self, quantity: Quantity, level: float, options: dict[str, Any]) -> pd.DataFrame:
+        assert quantity.times is not None
+        far = is_far(self.data, quantity.times)
+        if quantity.kind != "hazard":  # the others count from age 0, where they are certain
+            far = (far | misses_early_life(self.data)) & (quantity.times > 0)
+        return flagged(self._inference.interval(quantity, level, **options), far)
+
+    def plot(self, kind: str = "survival", ax: Axes | None = None, **options: Any) -> Any:
+        """Draw one of the plots of `stanbath.plot`, and return its axes."""
+        from stanbath.plots import draw  # matplotlib is slow to load
+
+        options.pop("top", None)
+        return draw(self.data, {self.family.key: self._inference}, kind, ax, options)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the run to one file, which `stanbath.load` restores."""
+        saving.save_run(self._inference.run, self.params.to_dict(), path)
+
+    def _heading(self) -> str:
+        return f"{self.family.title} ({self.family.key}), {METHOD_NAMES[self.method]}"
+
+    def _facts(self) -> list[tuple[str, str]]:
+        data = self.data
+        described = "".join([f"{data.name}, " if data.name else "", data.describe()])
+        facts = [("Model", self.family.formula)] if self.family.formula else []
+        facts.append(("Data", described + (f"; unit: {data.unit}" if data.unit else "")))
+        facts += [("Priors" * (i == 0), text) for i, text in enumerate(self.priors.values())]
+        seed = f", seed {self.settings['seed']}" if "seed" in self.settings else ""
+        facts.append(("Engine", self.engine + seed))
+        if self._inference.run.resolution:
+            error = f"log-likelihood error {self.compression_error:.1e}"
+            facts.append(("Large data", f"summed on quadrature nodes; {error}"))
+        return facts
+
+
+def inference_of(result: Result) -> Inference:
+    """What is behind the public face, for the rest of the package."""
+    return result._inference

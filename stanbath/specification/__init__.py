@@ -1,0 +1,1 @@
+"""What is to be fitted: priors, the parameter layout, coordinates and the Stan data block."""

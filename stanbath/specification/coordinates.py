@@ -1,0 +1,292 @@
+"""The unconstrained, unit-free coordinates w in which a model is fitted.
+
+Stan takes w to the parameters. This module chooses the steps, and has their inverse, which no Stan
+program needs.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from stanbath.arrays import Floats, exp
+from stanbath.engines.functions import StanFunction
+from stanbath.families.distribution_array import DistributionArray, time_powers
+from stanbath.families.record import Family, Parameter, code_of, index_of, traits_of
+from stanbath.families.stan_functions import LOG_ZERO, log_other_tail, stan_functions
+from stanbath.links import LOG
+from stanbath.specification.layout import Block
+from stanbath.stancode.family_code import FamilyCode
+from stanbath.stancode.named import NamedParameter, Step, transform_code
+
+# The bounds of a search. A power of e^17 multiplies the rounding error of a log time up to 1e-8.
+_BOUND, _FAR_BOUND = 17.0, 1e6
+
+
+class Coordinates:
+    """Maps w, with one entry for each free parameter, to distributions and back.
+
+    The options change the shape of the density in w, but not the model:
+
+    span: if above 0, the family's slopes are taken together over this much log time.
+    group_bounded: multipliers are fitted as a sum and ratios even if their priors have a range.
+    anchor_tail: a CDF's exponent is fitted as log(-log F) at the reference time.
+    """
+
+    def __init__(
+        self,
+        family: Family,
+        layout: Sequence[Block],
+        log_reference: float,
+        *,
+        span: float = 0.0,
+        group_bounded: bool = False,
+        anchor_tail: bool = False,
+    ) -> None:
+        self.family, self.layout, self.span = family, layout, span
+        self.log_reference = log_reference
+        self.log_unit = log_reference if family.scale_free else 0.0
+        self.free = [j for j, block in enumerate(layout) if block.fixed is None]
+        self.names = [family.names[j] for j in self.free]
+        linked = [0.0 if b.fixed is None else b.link.apply(b.fixed) for b in layout]
+        self.log_fixed = np.maximum(linked, LOG_ZERO)
+        stated = {j for j, block in enumerate(layout) if block.prior}
+        # The ranges of the parameters whose coordinate is the logit of their place there.
+        self.bounded = {j: block.range for j, block in enumerate(layout) if block.range}
+        traits = traits_of(family)
+        group = [j for j in self._indices(traits.multipliers) if layout[j].fixed != 0]
+        self._bounded_multipliers = {}
+        if group_bounded and len(group) > 1 and set(group) <= stated:
+            self._bounded_multipliers = {j: self.bounded.pop(j) for j in group if j in self.bounded}
+        unit_free = [j for j in self.free if j not in self.bounded]
+        self._unit_change = np.full(len(layout), self.log_unit)
+        self._unit_change[unit_free] -= log_reference
+        self._scales = {
+            j: (index_of(family, by.removeprefix("1/")), -1.0 if by.startswith("1/") else 1.0)
+            for j in unit_free
+            if (by := family.parameters[j].sharpness)
+        }
+        # A user's prior on one multiplier would not be its marginal if the other's were on their
+        # sum, so the group is used only if its priors are all of one origin.
+        usable = set(group) <= set(unit_free) and len({j in stated for j in group}) == 1
+        self._multipliers = group if usable else []
+        usable = span > 0 and len(self.free) == len(layout) and not self.bounded
+        self._slopes = self._indices(traits.slopes) if usable else []
+        self._exponent = None
+        if anchor_tail and traits.exponent and index_of(family, traits.exponent) in unit_free:
+            self._exponent = index_of(family, traits.exponent)
+
+    def _indices(self, names: Sequence[str]) -> list[int]:
+        return [index_of(self.family, name) for name in names]
+
+    @property
+    def size(self) -> int:
+        return len(self.free)
+
+    def _step(self, j: int) -> Step:
+        steps: dict[Step, bool] = {
+            "fixed": j not in self.free,
+            "bounded": j in self.bounded,
+            "scale": j in self._scales,
+            "multiplier": j in self._multipliers,
+            "exponent": j == self._exponent,
+        }
+        return next((step for step, applies in steps.items() if applies), "plain")
+
+    def _named(self, j: int) -> NamedParameter:
+        block, power = self.layout[j], self.family.parameters[j].time_power
+        by, sign = self._scales.get(j, (None, 0))
+        group = self._slopes if j in self._slopes else self._multipliers
+        return NamedParameter(
+            block.name,
+            block.link,
+            self._step(j),
+            LOG.variable(power) if isinstance(power, str) else power,
+            "" if by is None else "-" * (sign < 0) + LOG.variable(self.family.names[by]),
+            group.index(j) if j in group else 0,
+            j in self._slopes,
+            block.range,
+        )
+
+    @cached_property
+    def _all_named(self) -> tuple[NamedParameter, ...]:
+        return tuple(self._named(j) for j in range(len(self.layout)))
+
+    def described(self) -> list[NamedParameter]:
+        """Each parameter with its prior and the meaning of its coordinate, for export."""
+        return [
+            replace(
+                self._named(j),
+                meaning="" if block.fixed is not None else self._meaning(j),
+                fixed=block.fixed,
+                prior=block.prior_term if block.fixed is None else None,
+            )
+            for j, block in enumerate(self.layout)
+        ]
+
+    def to_distributions(self, w: Floats, log_fixed: Floats | None = None) -> DistributionArray:
+        """The distributions at these coordinates, which lie along the last axis."""
+        full = np.empty((*np.shape(w)[:-1], len(self.layout)))
+        full[...] = self.log_fixed if log_fixed is None else log_fixed
+        full[..., self.free] = w
+        arguments = {
+            "w": full.reshape(-1, len(self.layout)),
+            "log_t_ref": self.log_reference - self.log_unit,
+            "log_unit": self.log_unit,
+            "span": self.span,
+        }
+        transform = _compiled_transform(code_of(self.family), self._all_named)
+        log_params = np.ascontiguousarray(transform(arguments)).reshape(full.shape)
+        return DistributionArray(self.family, log_params, self.log_unit)
+
+    def from_parameters(self, log_params: Floats) -> Floats:
+        """The coordinates of these log parameters, or of the nearest that the priors allow."""
+        log_p = np.maximum(log_params, LOG_ZERO)
+        powers = time_powers(self.family, log_p)
+        log_tail = None
+        if self._exponent is not None:
+            log_tail = log_other_tail(self._at_reference("log_cumhaz", log_p))
+        for j, (lower, upper) in self._bounded_multipliers.items():
+            to_unit = self.log_unit * powers[..., j]
+            logit = _logit_within(lower, upper, log_p[..., j] - to_unit)
+            log_p[..., j] = logit + to_unit + np.log(upper - lower)
+        w = log_p - self._unit_change * powers
+        for j, (by, sign) in self._scales.items():
+            w[..., j] *= exp(sign * log_p[..., by])
+        if self._multipliers:
+            w[..., self._multipliers] -= log_p[..., self._multipliers[:1]]
+            w[..., self._multipliers[0]] = self._at_reference("log_base_cumhaz", log_p)
+        if self._exponent is not None:
+            w[..., self._exponent] = log_tail
+        for j, (lower, upper) in self.bounded.items():
+            w[..., j] = _logit_within(lower, upper, w[..., j])
+        if self._slopes:
+            first = w[..., self._slopes[0]].copy()
+            w[..., self._slopes] -= first[..., None]
+            w[..., self._slopes[0]] = first + self._log_mean_slope(w)
+        return w[..., self.free]
+
+    def from_parameters_within_bounds(self, log_params: Floats) -> Floats:
+        """Coordinates from which to optimise. An exact zero becomes a value too small to matter."""
+        with np.errstate(all="ignore"):
+            w = self.from_parameters(log_params)
+        w = np.where(np.abs(w) > -LOG_ZERO / 2, np.sign(w) * 2 * _BOUND, w)
+        return np.clip(w, *self.search_bounds())
+
+    def _at_reference(self, name: str, log_p: Floats) -> Floats:
+        log_t = np.array(self.log_reference - self.log_unit)
+        return stan_functions(code_of(self.family))(name, log_p, log_t)
+
+    def _log_mean_slope(self, log_p: Floats) -> Floats:
+        log_t = np.array([0, -self.span])
+        ends = stan_functions(code_of(self.family))("log_base_cumhaz", log_p[..., None, :], log_t)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return np.log((ends[..., 0] - ends[..., 1]) / self.span)
+
+    def search_bounds(self) -> tuple[Floats, Floats]:
+        """The range of each coordinate within which an optimiser may move."""
+        low, high = np.array([self._search_bounds(j) for j in self.free]).reshape(-1, 2).T
+        return low, high
+
+    def _search_bounds(self, j: int) -> tuple[float, float]:
+        parameter, support = self.family.parameters[j], self.bounded.get(j)
+        is_unlimited = parameter.unlimited or parameter.link == "identity"
+        is_shape = parameter.time_power == 0 and not is_unlimited
+        if support and support[0] == 0:  # the value may be tiny beside the width of its prior
+            return -_BOUND - max(np.log(support[1]), 0) if is_shape else -_FAR_BOUND, _BOUND
+        if support or is_shape:
+            return -_BOUND, _BOUND
+        if is_unlimited:
+            return -_FAR_BOUND, _FAR_BOUND
+        # A rate may be tiny but not huge, and a scale's w is minus the log of a rate.
+        return (-_BOUND, _FAR_BOUND) if j in self._scales else (-_FAR_BOUND, _BOUND)
+
+    def default_priors(self) -> tuple[Floats, Floats]:
+        """The mean and sd of each coordinate's normal default prior."""
+        pairs = [self.layout[j].default_prior for j in self.free]
+        mean, sd = np.array(pairs, dtype=float).reshape(-1, 2).T
+        return mean, sd
+
+    def label(self, j: int, reference: str) -> str:
+        """What this parameter's default prior is on, as a formula."""
+        parameters = self.family.parameters
+        if self._multipliers and j == self._multipliers[0]:
+            return f"log({traits_of(self.family).base_cumhaz}) at t = {reference}"
+        form = _unit_free_form(parameters[j], reference)
+        if j in self._multipliers:
+            return f"log({form} / ({_unit_free_form(parameters[self._multipliers[0]], reference)}))"
+        form = self.layout[j].link.stan_apply.format(form)
+        if by := parameters[j].sharpness:
+            return f"{form} / {by[2:]}" if by.startswith("1/") else f"{by} {form}"
+        return form
+
+    def _meaning(self, j: int) -> str:
+        """What its coordinate is, which the last steps make differ from `label`."""
+        name = self.family.names[j]
+        if j in self._slopes[1:]:
+            return f"{self.label(j, 't_ref')} - {self.label(self._slopes[0], 't_ref')}"
+        if j in self._slopes:
+            return "log of the mean slope of log H in log t"
+        if j in self.bounded:
+            return f"logit of the place of {name} in the range of its prior"
+        if j in self._multipliers and self._bounded_multipliers:
+            return f"{self.label(j, 't_ref')}, before the priors' ranges apply"
+        return "log(-log F) at t = t_ref" if j == self._exponent else self.label(j, "t_ref")
+
+    def stan_data(self, centre: Floats, basis: Floats) -> dict[str, Any]:
+        """The data that describe w = centre + basis z. Stan counts from 1."""
+        size = len(self.layout)
+        full_centre, full_basis = self.log_fixed.copy(), np.zeros((size, basis.shape[1]))
+        full_centre[self.free], full_basis[self.free] = centre, basis
+        low, high = np.full(size, 2 * LOG_ZERO), np.full(size, -2 * LOG_ZERO)
+        low[self.free], high[self.free] = self.search_bounds()
+        powers = [parameter.time_power for parameter in self.family.parameters]
+        powered = {j: index_of(self.family, k) for j, k in enumerate(powers) if isinstance(k, str)}
+        return {
+            "N_free": basis.shape[1],
+            "centre": full_centre,
+            "basis": full_basis,
+            "N_slopes": len(self._slopes),
+            "slopes": [j + 1 for j in self._slopes],
+            "span": self.span,
+            "N_bounded": len(self.bounded),
+            "bounded": [j + 1 for j in self.bounded],
+            "time_power": [0.0 if isinstance(k, str) else float(k) for k in powers],
+            "N_powered": len(powered),
+            "powered": [j + 1 for j in powered],
+            "power_from": [j + 1 for j in powered.values()],
+            "unit_change": self._unit_change,
+            "N_scales": len(self._scales),
+            "scales": [j + 1 for j in self._scales],
+            "sharpness_from": [by + 1 for by, _ in self._scales.values()],
+            "sharpness_sign": [sign for _, sign in self._scales.values()],
+            "N_multipliers": len(self._multipliers),
+            "multipliers": [j + 1 for j in self._multipliers],
+            "N_squashed": len(self._bounded_multipliers),
+            "squashed": [j + 1 for j in self._bounded_multipliers],
+            "exponent": 0 if self._exponent is None else self._exponent + 1,
+            "wall_low": low,
+            "wall_high": high,
+        }
+
+
+@lru_cache(maxsize=1024)
+def _compiled_transform(family: FamilyCode, named: tuple[NamedParameter, ...]) -> StanFunction:
+    return StanFunction(transform_code(family, named), "to_parameters", family.key)
+
+
+def _logit_within(lower: float, upper: float, log_value: Floats) -> Floats:
+    """The logit of a value's place in a range. One outside it is taken to be just inside."""
+    log_place = log_value - np.log(upper - lower)
+    if lower > 0:
+        log_place = np.log(np.maximum((exp(log_value) - lower) / (upper - lower), 1e-12))
+    log_place = np.minimum(log_place, -1e-12)
+    return log_place - np.log(-np.expm1(log_place))
+
+
+def _unit_free_form(parameter: Parameter, reference: str) -> str:
+    power = parameter.time_power
+    suffix: dict[float | str, str] = {0: "", 1: f" * {reference}", -1: f" / {reference}"}
+    return parameter.name + suffix.get(power, f" * {reference}^{power}")

@@ -1,0 +1,102 @@
+"""Puts priors into words, and finds those that leave the posterior improper."""
+
+from dataclasses import replace
+from itertools import combinations, product
+
+import numpy as np
+
+from stanbath.arrays import Floats
+from stanbath.errors import FitError
+from stanbath.families.record import index_of
+from stanbath.specification.priors import Gamma
+from stanbath.specification.problem import Problem
+
+_NEARLY_FLAT = 0.05  # a gamma prior with a smaller shape has most of its mass below 1e-6 / rate
+_MOST_MOVING = 4  # all the diagonals would number 3^k
+
+
+def describe_priors(problem: Problem) -> dict[str, str]:
+    if problem.priors is None:
+        return {}
+    coordinates = problem.coordinates
+    reference, texts = f"{np.exp(coordinates.log_reference):.6g}", {}
+    for j in coordinates.free:
+        block = problem.layout[j]
+        default = "{} ~ Normal({:g}, {:g})".format(
+            coordinates.label(j, reference), *block.default_prior
+        )
+        stated = f"{block.name} ~ {block.prior}"
+        texts[block.name] = stated if block.prior else f"{default} (default for {block.name})"
+    return texts
+
+
+def check_priors(problem: Problem, must_be_proper: bool = True) -> list[str]:
+    """Refuse an improper posterior, and return warnings for one that is nearly so."""
+    gammas = {k: p for k, p in (problem.priors or {}).items() if isinstance(p, Gamma)}
+    improper = [name for name, prior in gammas.items() if not prior.is_proper]
+    if improper and (escape := _escape(problem, improper)):
+        reason = (
+            f"The posterior is improper: as {escape}, the likelihood does not fall to 0 fast "
+            "enough, and the prior has infinite mass there. Give a proper prior, or the default."
+        )
+        if must_be_proper:
+            raise FitError(reason)
+        return [reason]
+    flat = [
+        name for name, prior in gammas.items() if prior.is_proper and prior.shape < _NEARLY_FLAT
+    ]
+    if flat:
+        priors = {**(problem.priors or {}), **dict.fromkeys(flat, Gamma(0, 0))}
+        limit = replace(problem, priors=priors, options={})
+        if escape := _escape(limit, flat):
+            return [
+                f"A nearly flat gamma prior makes this posterior nearly improper: as {escape}, the "
+                "likelihood does not fall to 0, so the answer depends on just how flat the prior "
+                "is, and a sampler may never see that region. Use an informative prior."
+            ]
+    return []
+
+
+def _directions(size: int) -> Floats:
+    """The axes, and then the diagonals among a few coordinates at a time."""
+    found = []
+    for count in range(1, min(size, _MOST_MOVING) + 1):
+        moves = []
+        for moving in combinations(range(size), count):
+            for signs in product((-1, 1), repeat=count):
+                moves.append([dict(zip(moving, signs, strict=True)).get(j, 0) for j in range(size)])
+        found += sorted(moves, key=lambda move: [(0, -1, 1).index(sign) for sign in move])
+    return np.array(found, dtype=float)
+
+
+def _escape(problem: Problem, suspects: list[str]) -> str:
+    """A way for a suspect to run off along which the density does not decay, if there is one.
+
+    Limits of a likelihood lie along the axes and diagonals of the coordinates. The axes go first.
+    """
+    problem = replace(problem, for_draws=False)  # whose axes are those of the parameters
+    problem = problem.with_options(use_jacobian=1, peak_rounding=0.0).unbounded()
+    coordinates = problem.coordinates
+    signs = _directions(coordinates.size)
+    near, far = 17.0 * signs, 23.0 * signs
+    with np.errstate(all="ignore"):
+        at_near, at_far = problem.values(near), problem.values(far)
+        # A hugely negative log density may seem flat only because it has lost its digits.
+        lasts = (at_far - at_near > -0.01 - 1e-7 * problem.data.n) & (
+            at_far > -1e4 * (problem.data.n + 1)
+        )
+        if not lasts.any():
+            return ""
+        moves = (
+            coordinates.to_distributions(far).log_params
+            - coordinates.to_distributions(near).log_params
+        )
+    for move in moves[lasts]:
+        runs = [
+            f"{name} -> {'inf' if move[j] > 0 else '0'}"
+            for name in suspects
+            if abs(move[j := index_of(problem.family, name)]) > 1
+        ]
+        if runs:
+            return " and ".join(runs)
+    return ""

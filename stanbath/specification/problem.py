@@ -1,0 +1,139 @@
+"""A family, data and a criterion, put together as the Stan program's data block."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+
+from stanbath.arrays import Floats
+from stanbath.data.lifedata import LifeData
+from stanbath.engines.embedded import EMBEDDED, EmbeddedDensity
+from stanbath.engines.protocol import Density, Engine
+from stanbath.families.record import Family, code_of
+from stanbath.specification.coordinates import Coordinates
+from stanbath.specification.layout import Block, DefaultPriors, default_priors_of, lay_out
+from stanbath.specification.priors import Prior
+from stanbath.specification.rows import Rows
+from stanbath.stancode.fitting import Program
+from stanbath.stancode.fragments import PRIOR_CODES
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """What is to be maximised or sampled.
+
+    The rows give a likelihood or a distance. `priors` is None to leave priors out; otherwise it
+    holds the user's, and the other free parameters get `default_priors`, or else the family's.
+    `options` override entries of the Stan data. `for_draws` asks for the coordinates that suit a
+    sampler.
+    """
+
+    family: Family
+    data: LifeData
+    rows: Rows
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    priors: Mapping[str, Prior] | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    default_priors: DefaultPriors | None = None
+    for_draws: bool = False
+
+    @cached_property
+    def layout(self) -> tuple[Block, ...]:
+        defaults = self.default_priors or default_priors_of(self.family)
+        return lay_out(self.family, self.fixed, self.priors or {}, defaults)
+
+    @cached_property
+    def coordinates(self) -> Coordinates:
+        rows = self.rows
+        # Back from the reference time to as far before the typical failure.
+        span = max(-2 * rows.centre, rows.spread) or 1.0
+        # F at the reference time is well determined only if many units outlive it.
+        is_mostly_censored = 2 * self.data.n_failures < self.data.n and not self.data.is_truncated
+        return Coordinates(
+            self.family,
+            self.layout,
+            rows.log_reference,
+            span=0.0 if self.priors is None else span,
+            group_bounded=self.for_draws,
+            anchor_tail=self.priors is None or (self.for_draws and is_mostly_censored),
+        )
+
+    @property
+    def bound_penalty(self) -> float:
+        """The weight of the squared distance past a search bound.
+
+        It must stop a spike, whose slope is at most the number of failures.
+        """
+        return float(self.data.n_failures + 10)
+
+    def with_options(self, **options: Any) -> Problem:
+        return replace(self, options={**self.options, **options})
+
+    def unbounded(self) -> Problem:
+        """Without the bounds that only a search needs."""
+        return self.with_options(wall_stiffness=0.0)
+
+    def stan_data(self, centre: Floats, basis: Floats) -> dict[str, Any]:
+        coordinates = self.coordinates
+        size = len(self.family.names)
+        code, first, second = np.zeros(size, dtype=int), np.zeros(size), np.zeros(size)
+        for j in coordinates.free if self.priors is not None else []:
+            kind, first[j], second[j], _ = self.layout[j].prior_term
+            code[j] = PRIOR_CODES[kind]
+        return {
+            **self.rows.stan_data(coordinates.log_unit),
+            **coordinates.stan_data(centre, basis),
+            "wall_stiffness": self.bound_penalty,
+            "use_priors": int(self.priors is not None),
+            "prior": code,
+            "prior_a": first,
+            "prior_b": second,
+            "peak_rounding": 0.0,
+            "use_jacobian": 0,
+            "tilt": 0,
+            "tilt_index": 0,
+            "tilt_log_t": 0.0,
+            "tilt_power": 0.0,
+            **self.options,
+        }
+
+    def bind(
+        self, engine: Engine, centre: Floats | None = None, basis: Floats | None = None
+    ) -> Density:
+        """The density of z, where w = centre + basis z; by default z is w."""
+        size = self.coordinates.size
+        centre = np.zeros(size) if centre is None else centre
+        basis = np.eye(size) if basis is None else basis
+        data = self.stan_data(centre, basis)
+        return engine.bind(Program.for_data(code_of(self.family), data), data)
+
+    @cached_property
+    def local(self) -> EmbeddedDensity:
+        """The density of w in this process, for the many single evaluations around a fit."""
+        return cast(EmbeddedDensity, self.bind(EMBEDDED))
+
+    def on(self, engine: Engine) -> Density:
+        """The density of w for a search, with the optimiser of this engine."""
+        if engine is not EMBEDDED:
+            return self.bind(engine)
+        self.local.load_on_both_sides()
+        return self.local
+
+    def values(self, points: Floats) -> Floats:
+        """The log density at each row of `points`, with -inf where it cannot be computed."""
+        values = np.array([self.local.gradient(w)[0] for w in points])
+        return np.where(np.isfinite(values), values, -np.inf)
+
+    def maximise_holding(self, held: list[int], start: Floats) -> tuple[Floats, float]:
+        """The maximum over the other coordinates, with those in `held` as they are in `start`."""
+        basis = np.delete(np.eye(len(start)), held, axis=1)
+        found = None
+        if basis.shape[1]:
+            [found] = self.bind(EMBEDDED, start, basis).optimise([np.zeros(basis.shape[1])])
+        if found is None:
+            return start, float(self.values(start[None])[0])
+        return start + basis @ found[0], found[1]

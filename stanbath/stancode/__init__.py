@@ -1,0 +1,1 @@
+"""Renders Stan code from the fragments and the function library under stan/."""

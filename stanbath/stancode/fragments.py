@@ -1,0 +1,66 @@
+"""Renders the fragments under stan/program/.
+
+They are Jinja templates, with `${...}` for a value, since Stan is full of braces, and `%` before a
+line that is Jinja's.
+"""
+
+from collections.abc import Iterable, Sequence
+from functools import cache, reduce
+from typing import Any
+
+from stanbath.stancode.library import STAN_DIR
+
+# The fitting program's code for each kind of prior. All but the first are on the parameter itself.
+PRIOR_CODES = {
+    "normal": 1, "gamma": 2, "lognormal": 3, "uniform": 4, "triangular": 5,
+    "positive_normal": 6, "beta": 7,
+}  # fmt: skip
+_PRIORS_WITH_RANGE = ("uniform", "triangular", "beta")
+
+
+def render(fragment: str, **context: Any) -> str:
+    return str(_environment().get_template(f"{fragment}.stan").render(context))
+
+
+def stan_number(value: float) -> str:
+    """Every digit that it has, and no more."""
+    return str(int(value)) if float(value).is_integer() and abs(value) < 1e9 else repr(float(value))
+
+
+def _appended(vectors: Iterable[str]) -> str:
+    return reduce(lambda rest, first: f"append_row({first}, {rest})", reversed(list(vectors)))
+
+
+def _with_types(names: Sequence[str], types: Sequence[str]) -> str:
+    return ", ".join(f"{kind} {name}" for name, kind in zip(names, types, strict=True))
+
+
+def _as_vectors(names: Sequence[str], types: Sequence[str]) -> str:
+    pairs = zip(names, types, strict=True)
+    return ", ".join(n if kind == "vector" else f"rep_vector({n}, rows(t))" for n, kind in pairs)
+
+
+@cache
+def _environment() -> Any:
+    from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+    environment = Environment(
+        loader=FileSystemLoader(STAN_DIR / "program"),
+        variable_start_string="${",
+        variable_end_string="}",
+        line_statement_prefix="%",
+        keep_trailing_newline=True,
+        undefined=StrictUndefined,
+        auto_reload=False,
+    )
+    environment.globals.update(prior_codes=PRIOR_CODES, priors_with_range=_PRIORS_WITH_RANGE)
+    environment.filters.update(
+        number=stan_number,
+        appended=_appended,
+        with_types=_with_types,
+        as_vectors=_as_vectors,
+        declared=lambda name, kind: f"{kind} {name}",
+        wrapped=lambda text, pattern: pattern.format(text),
+        unless=lambda text, unwanted, instead: instead if text == unwanted else text,
+    )
+    return environment

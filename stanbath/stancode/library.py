@@ -1,0 +1,64 @@
+"""The Stan function library, and the part of it that a piece of Stan code needs.
+
+In the library's files, `$real` is the type of a family's parameter: `real` for one value at all
+times, or `vector` for one at each.
+"""
+
+import re
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from string import Template
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+# A wheel carries the Stan files inside the package; a checkout has them beside it.
+STAN_DIR = _PACKAGE / "stan" if (_PACKAGE / "stan").is_dir() else _PACKAGE.parent / "stan"
+
+_COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
+_CALL = re.compile(r"\b([A-Za-z]\w*)\s*\(")
+_DEFINED = re.compile(
+    r"\b(?:real|int|void|vector|row_vector|matrix)\s+([A-Za-z]\w*)\s*\([^;{}]*\)\s*\{"
+)
+
+
+def without_comments(code: str) -> str:
+    return _COMMENT.sub("", code)
+
+
+def defined_names(code: str) -> list[str]:
+    return _DEFINED.findall(without_comments(code))
+
+
+def split_functions(code: str) -> dict[str, str]:
+    """Each function of one of our files with the comment above it, by name.
+
+    It relies on our layout, in which only a function's closing brace starts a line.
+    """
+    pieces = [piece.strip() + "\n}" for piece in code.split("\n}\n")[:-1]]
+    return {defined_names(piece)[0]: piece for piece in pieces}
+
+
+@cache
+def library(parameter_type: str = "real") -> Mapping[str, str]:
+    functions: dict[str, str] = {}
+    for path in sorted([*STAN_DIR.glob("functions/*.stan"), *STAN_DIR.glob("families/*.stan")]):
+        code = Template(path.read_text(encoding="utf-8")).substitute(real=parameter_type)
+        functions |= split_functions(code)
+    return functions
+
+
+def definitions_called_by(code: str, available: Mapping[str, str]) -> list[str]:
+    """The definitions that `code` calls, directly or not, each after those that it calls."""
+    seen: set[str] = set()
+    ordered: list[str] = []
+
+    def visit(caller: str) -> None:
+        for name in _CALL.findall(without_comments(caller)):
+            definition = available.get(name)
+            if definition is not None and definition not in seen:
+                seen.add(definition)
+                visit(definition)
+                ordered.append(definition)
+
+    visit(code)
+    return ordered

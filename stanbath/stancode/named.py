@@ -1,0 +1,166 @@
+"""One model's parameters by name: its exported program, and its transform as a function."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from textwrap import fill
+from typing import Any, Literal, NamedTuple
+
+from stanbath.links import Link
+from stanbath.stancode.family_code import FamilyCode
+from stanbath.stancode.fitting import unused_names
+from stanbath.stancode.fragments import render, stan_number
+
+Step = Literal["plain", "fixed", "bounded", "scale", "multiplier", "exponent"]
+# The columns of times of each kind of row, in an exported program's data.
+TIME_COLUMNS = {
+    "exact": ("t_exact",),
+    "right": ("t_right",),
+    "left": ("t_left",),
+    "interval": ("t_lower", "t_upper"),
+}
+_LOG_ZERO = "-1e100"  # since 0 * -inf would be NaN
+
+
+class PriorTerm(NamedTuple):
+    """`kind` is a key of PRIOR_CODES, and `a` and `b` are the prior's two numbers."""
+
+    kind: str
+    a: float
+    b: float
+    is_default: bool = False
+
+
+@dataclass(frozen=True)
+class NamedParameter:
+    """How one parameter follows from its coordinate.
+
+    `power` is its power of time: a number, or the log of another parameter. `sharpness` is, for a
+    scale, the log of the shape by which its coordinate is stretched, with a minus sign for a
+    spread. `rank` is its place among the multipliers or among the slopes, from 0.
+    """
+
+    name: str
+    link: Link
+    step: Step
+    power: float | str = 0
+    sharpness: str = ""
+    rank: int = 0
+    is_slope: bool = False
+    range: tuple[float, float] | None = None
+    # Only for an exported program:
+    published: str = ""
+    meaning: str = ""
+    fixed: float | None = None
+    prior: PriorTerm | None = None
+
+    @property
+    def value(self) -> str:
+        return self.link.variable(self.name)
+
+    @property
+    def logit(self) -> str:
+        return f"logit_{self.name}"
+
+    @property
+    def unit_free(self) -> str:
+        """The variable that holds it in a form free of the time unit, before its own step."""
+        if self.step == "multiplier":
+            return f"log_ratio_{self.name}" if self.rank else "log_cumhaz_ref"
+        return {
+            "plain": f"{self.value}_ref" if self.power else self.value,
+            "fixed": f"fixed_{self.name}",
+            "bounded": self.logit,
+            "scale": f"scaled_{self.value}",
+            "exponent": "log_tail_ref",
+        }[self.step]
+
+    @property
+    def coordinate(self) -> str:
+        if self.is_slope:
+            return f"log_ratio_{self.name}" if self.rank else "log_slope"
+        return self.value if self.step == "fixed" and self.published else self.unit_free
+
+    @property
+    def prior_variable(self) -> str:
+        if self.range:
+            return self.logit
+        return self.value if self.step == "exponent" else self.unit_free
+
+    @property
+    def width(self) -> float:
+        return self.range[1] - self.range[0] if self.range else 1.0
+
+    @property
+    def minus_log_sharpness(self) -> str:
+        return f"-{self.sharpness}".removeprefix("--")
+
+    @property
+    def fixed_on_link_scale(self) -> str:
+        assert self.fixed is not None
+        is_edge = self.fixed == self.link.limits[0]
+        return _LOG_ZERO if is_edge else self.link.stan_apply.format(stan_number(self.fixed))
+
+
+def _context(family: FamilyCode, parameters: Sequence[NamedParameter]) -> dict[str, Any]:
+    ranked = sorted(parameters, key=lambda parameter: parameter.rank)
+    return {
+        "key": family.key,
+        "parameters": parameters,
+        # The shapes come first, since the others' units depend on them.
+        "in_order": sorted(parameters, key=lambda parameter: parameter.power != 0),
+        "slopes": [parameter for parameter in ranked if parameter.is_slope],
+        "multipliers": [parameter for parameter in ranked if parameter.step == "multiplier"],
+        "exponent": next((p for p in parameters if p.step == "exponent"), None),
+    }
+
+
+def transform_code(family: FamilyCode, parameters: Sequence[NamedParameter]) -> str:
+    """A functions block with `to_parameters`."""
+    # Numbered, so that no name of a user's can be one of the function's own.
+    numbers = {p.value: p.link.variable(f"p{j}") for j, p in enumerate(parameters)}
+    numbers |= {f"-{name}": f"-{number}" for name, number in numbers.items()}
+    numbered = [
+        replace(
+            parameter,
+            name=f"p{j}",
+            power=numbers[parameter.power] if isinstance(parameter.power, str) else parameter.power,
+            sharpness=numbers.get(parameter.sharpness, ""),
+        )
+        for j, parameter in enumerate(parameters)
+    ]
+    code = render("to_parameters", **_context(family, numbered), for_many=True)
+    return family.functions_block(code, "vector")
+
+
+def exported_code(
+    family: FamilyCode,
+    parameters: Sequence[NamedParameter],
+    kinds: Sequence[str],
+    facts: Mapping[str, Any],
+) -> str:
+    """`kinds` are those of the data's rows. The template has the use of `facts`."""
+    reached = [TIME_COLUMNS[kind][0] for kind in kinds if kind != "left"] or ["t_left"]
+    context = {"kinds": {kind: TIME_COLUMNS[kind] for kind in kinds}, "reached": reached, **facts}
+
+    def part(published: Sequence[str], in_functions_block: bool = False) -> str:
+        named = [replace(p, published=name) for p, name in zip(parameters, published, strict=True)]
+        options = {"for_many": False, "in_functions_block": in_functions_block}
+        text = render("exported", **_context(family, named), **context, **options)
+        return "\n".join(line for line in text.splitlines() if line)
+
+    values = [parameter.value for parameter in parameters]
+    free_names = unused_names(family.names, part(values))
+    published = [
+        p.name if p.name == p.value else n for p, n in zip(parameters, free_names, strict=True)
+    ]
+    remark = "Written by stanbath. Its data are in data.json, and starting values in inits.json."
+    code = family.program(part(published), remark, part(values, in_functions_block=True))
+    return "".join(f"{_wrapped(line)}\n" for line in code.splitlines())
+
+
+def _wrapped(line: str) -> str:
+    """Near enough to stanc's layout, for where there is no stanc."""
+    if len(line) <= 100 or any(mark in line for mark in ("//", "/*", "*/", '"')):
+        return line
+    margin = " " * (len(line) - len(line.lstrip()) + 4)
+    return fill(line, 80, subsequent_indent=margin, break_long_words=False, break_on_hyphens=False)

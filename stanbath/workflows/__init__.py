@@ -1,0 +1,1 @@
+"""Jobs of many fits, and the loading of saved runs."""

@@ -1,0 +1,125 @@
+"""Restores saved runs. docs/reproducibility.md describes the format."""
+
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from stanbath.bayes.diagnostics import Diagnostics
+from stanbath.bayes.draws import Draws
+from stanbath.bayes.tierney_kadane import Moments
+from stanbath.data.lifedata import LifeData
+from stanbath.engines.protocol import SAMPLER_STATISTICS
+from stanbath.families.catalogue import FAMILIES
+from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.record import Family, Parameter
+from stanbath.model import Model
+from stanbath.optimize.point_estimate import PointEstimate
+from stanbath.optimize.record import METHOD_NAMES
+from stanbath.reliability.confidence import PointInference
+from stanbath.reliability.credible import DrawInference, MomentInference
+from stanbath.results.archive import ArchiveReader, read_archive
+from stanbath.results.comparison import Comparison
+from stanbath.results.fit import Fit
+from stanbath.results.format_1 import DATA_COLUMNS, FAMILY_FIELDS, PLAIN_FIELDS, released_priors
+from stanbath.results.posterior import Posterior
+from stanbath.results.tierney_kadane import TierneyKadane
+from stanbath.specification.priors import PRIOR_TYPES
+from stanbath.specification.statement import restored
+
+
+def load(path: str | PathLike[str]) -> Any:
+    """The result saved in this file. Nothing is fitted, compiled, run or written."""
+    with read_archive(path) as reader:
+        manifest = reader.manifest
+        columns = [reader.array(f"data/{name}.npy", (None,)) for name in DATA_COLUMNS]
+        data = LifeData.intervals(*columns, **manifest["data"])
+        if "comparison" not in manifest:
+            return _unpack(manifest["result"], reader, data)
+        saved = manifest["comparison"]
+        table = pd.DataFrame(saved["columns"], index=pd.Index(saved["families"], name="family"))
+        numbers = table.columns.difference(
+            ["k", "status", "unbounded", "trusted", "hazard_shape", "note"]
+        )
+        table = table.astype(dict.fromkeys(numbers, float))
+        fits, posteriors = (
+            {label: _unpack(entry, reader, data) for label, entry in saved[group].items()}
+            for group in ("fits", "posteriors")
+        )
+        return Comparison(data, saved["criterion"], table, fits, posteriors)
+
+
+def _unpack(entry: dict[str, Any], reader: ArchiveReader, data: LifeData) -> Any:
+    model, method = _unpack_model(entry["model"]), entry["method"]
+    size = len(model.family.names)
+    has_draws = method in ("hmc", "laplace")
+    if method not in METHOD_NAMES:
+        raise ValueError(f"its method is {method!r}")
+
+    def array(name: str, *shape: int | None) -> Any:
+        return reader.array(f"{entry['folder']}{name}.npy", shape)
+
+    log_params = array("log_params", None, None, size) if has_draws else array("log_params", size)
+    common = {
+        "model": model,
+        "data": data,
+        **{name: entry[name] for name in PLAIN_FIELDS},
+        "warnings": tuple(entry["warnings"]),
+        "notes": tuple(entry["notes"]),
+        "compression_error": float(entry["compression_error"]),
+        "resolution": int(entry["resolution"]),
+        "saved_stan_code": reader.text(f"{entry['folder']}model.stan"),
+        "distributions": DistributionArray(model.family, log_params, float(entry["log_unit"])),
+    }
+    if method == "tk":
+        moments = Moments(**common, log_mean=array("log_mean", size), log_sd=array("log_sd", size))
+        return TierneyKadane(MomentInference(moments))
+    if has_draws:
+        names = SAMPLER_STATISTICS if method == "hmc" else ()
+        statistics = {name: array(f"sampler/{name}", *log_params.shape[:2]) for name in names}
+        diagnostics = _unpack_diagnostics(entry["diagnostics"])
+        return Posterior(
+            DrawInference(Draws(**common, diagnostics=diagnostics, statistics=statistics))
+        )
+    fit = entry["fit"]
+    estimate = PointEstimate(
+        **common,
+        loglik=float(fit["loglik"]),
+        objective=float(fit["objective"]),
+        status=fit["status"],
+        explanation=fit["explanation"],
+        unbounded=fit["unbounded"],
+        error_factor=array("error_factor", size, None) if fit["has_errors"] else None,
+    )
+    return Fit(PointInference(estimate))
+
+
+def _unpack_diagnostics(entry: dict[str, Any]) -> Diagnostics:
+    k, ess = (
+        None if entry[key] is None else float(entry[key]) for key in ("pareto_k", "importance_ess")
+    )
+    columns = {
+        statistic: {name: float(value) for name, value in values.items()}
+        for statistic, values in entry["columns"].items()
+    }
+    counts = int(entry["divergences"]), int(entry["treedepth_hits"])
+    return Diagnostics(tuple(entry["problems"]), entry["advice"], *counts, k, ess, columns)
+
+
+def _unpack_model(entry: dict[str, Any]) -> Model:
+    if own := entry.get("own_family"):
+        parameters = [Parameter(**fields) for fields in own["parameters"]]
+        described = {name: own[name] for name in FAMILY_FIELDS}
+        family = Family(entry["family"], parameters, stan_code=own["stan_code"], **described)
+    else:
+        family = FAMILIES[entry["family"]]
+    if list(family.names) != entry["parameters"]:
+        raise ValueError(f"{family.key} does not have the parameters {entry['parameters']}")
+    priors = {
+        name: PRIOR_TYPES[prior["type"]](**{k: v for k, v in prior.items() if k != "type"})
+        for name, prior in entry["priors"].items()
+    }
+    defaults = entry.get("default_priors") or released_priors(family) or {}
+    defaults = {name: (float(mean), float(sd)) for name, (mean, sd) in defaults.items()}
+    options = {name: entry[name] for name in ("fixed", "engine", "compress")}
+    return restored(Model, defaults, family, priors=priors, **options)

@@ -1,0 +1,160 @@
+"""The likelihood-ratio test of a family against one that contains it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stanbath.arguments import checked_count, checked_seed
+from stanbath.data.lifedata import LifeData
+from stanbath.defaults import SEED
+from stanbath.engines.choice import choose_engine
+from stanbath.families.catalogue import FAMILIES
+from stanbath.families.distribution_array import DistributionArray, change_unit
+from stanbath.families.record import Family, SubModel, code_of, index_of, links_of, traits_of
+from stanbath.families.stan_functions import LOG_ZERO
+from stanbath.formatting import Summarised, Summary, number
+from stanbath.optimize import bootstrap
+from stanbath.optimize.estimation import estimate
+from stanbath.optimize.prepared import PreparedData
+from stanbath.results.fit import Fit
+from stanbath.results.result import inference_of
+from stanbath.specification.statement import Specification
+
+Path = list[tuple[Family, SubModel]]
+_DEFAULT_REPLICATES = 200
+
+
+@dataclass(frozen=True, repr=False)
+class LikelihoodRatioTest(Summarised):
+    """`p_value` is from `method`, "chi-square" or "bootstrap"; `replicates` is 0 for the first."""
+
+    null: str
+    alternative: str
+    statistic: float
+    df: int
+    p_value: float
+    method: str
+    replicates: int
+    notes: tuple[str, ...]
+
+    def _summary(self) -> Summary:
+        how = f"bootstrap of {self.replicates} samples" if self.replicates else self.method
+        facts = [
+            ("Statistic", f"{self.statistic:.4f} on {self.df} extra parameter(s)"),
+            ("p-value", f"{number(self.p_value, 3)} ({how})"),
+        ]
+        heading = f"Likelihood-ratio test of {self.null} against {self.alternative}"
+        return Summary(heading, facts, notes=self.notes)
+
+
+def likelihood_ratio_test(
+    null: Fit, alternative: Fit, *, replicates: int | None = None, seed: int = SEED
+) -> LikelihoodRatioTest:
+    """Test a maximum-likelihood fit against that of a model which contains it, in either order.
+
+    Where the null lies on a boundary of the larger model, the chi-square law fails, and the
+    p-value is from a parametric bootstrap. Giving `replicates` asks for one in any case.
+    """
+    if any(getattr(fit, "method", None) != "mle" for fit in (null, alternative)):
+        raise ValueError("A likelihood-ratio test takes two results of `mle`.")
+    if null.data != alternative.data:
+        raise ValueError("The two fits are of different data.")
+    null, alternative = sorted((null, alternative), key=lambda fit: fit.n_params)
+    is_regular = _is_regular(null, alternative) and null.status != "boundary"
+    statistic = max(2 * (alternative.loglik - null.loglik), 0.0)
+    df, notes = alternative.n_params - null.n_params, []
+    if not is_regular:
+        notes.append(
+            "The null lies on a boundary of the larger model, or leaves one of its parameters "
+            "unidentified, so the chi-square law does not apply."
+        )
+    if alternative.unbounded:
+        notes.append("The larger likelihood is unbounded; its best regular maximum is used.")
+    if is_regular and replicates is None:
+        from scipy.stats import chi2
+
+        p_value, method, used = float(chi2.sf(statistic, df)), "chi-square", 0
+    else:
+        count = checked_count(
+            "replicates", _DEFAULT_REPLICATES if replicates is None else replicates
+        )
+        simulated = _bootstrap(null, alternative, count, checked_seed(seed))
+        as_large = int(np.sum(np.array(simulated) >= statistic - 1e-5))
+        p_value, method, used = (1 + as_large) / (1 + len(simulated)), "bootstrap", len(simulated)
+    keys = null.family.key, alternative.family.key
+    return LikelihoodRatioTest(*keys, statistic, df, p_value, method, used, tuple(notes))
+
+
+def _is_regular(null: Fit, alternative: Fit) -> bool:
+    """Whether the null is inside the larger model. A ValueError if it is not in it at all."""
+    small, large = null.model, alternative.model
+    if null.n_params < alternative.n_params:
+        if (
+            code_of(small.family) == code_of(large.family)
+            and large.fixed.items() <= small.fixed.items()
+        ):
+            extra = small.fixed.items() - large.fixed.items()
+            on_ridge = any(r.at.items() <= extra for r in traits_of(large.family).ridges)
+            return all(_is_inside(small.family, *one) for one in extra) and not on_ridge
+        paths = [p for p in _paths(large.family, small.family) if _allows(large, null, p)]
+        if paths:
+            is_inside = all(_is_regular_step(*step) for path in paths for step in path)
+            return is_inside and all(value > 0 for value in small.fixed.values())
+    raise ValueError(
+        f"{small!r} is not known to be a special case of {large!r}. Compare models that are not "
+        "nested with `compare`."
+    )
+
+
+def _is_inside(family: Family, name: str, value: float) -> bool:
+    return value > links_of(family)[index_of(family, name)].limits[0]
+
+
+def _paths(large: Family, small: Family) -> list[Path]:
+    """Every chain of sub-models from one family down to another."""
+    if large is small:
+        return [[]]
+    return [
+        [(large, sub), *rest]
+        for sub in traits_of(large).submodels
+        for rest in _paths(FAMILIES[sub.key], small)
+    ]
+
+
+def _is_regular_step(parent: Family, sub: SubModel) -> bool:
+    ridges = [f"{k} = {v:g}" for ridge in traits_of(parent).ridges for k, v in ridge.at.items()]
+    return sub.kind == "interior" and sub.where not in ridges
+
+
+def _allows(large: Specification, null: Fit, path: Path) -> bool:
+    """Whether the larger model's fixed values leave the null's estimate within its reach."""
+    if not large.fixed:
+        return True
+    log_params, log_unit = (
+        inference_of(null).distributions.log_params,
+        inference_of(null).distributions.log_unit,
+    )
+    for _, sub in reversed(path):
+        log_params = np.array(sub.embed(-LOG_ZERO if sub.kind == "zero" else 36, *log_params))
+    published = change_unit(large.family, log_params, -log_unit)
+    for name, value in large.fixed.items():
+        published[index_of(large.family, name)] = links_of(large.family)[
+            index_of(large.family, name)
+        ].apply(value)
+    return bool(
+        abs(DistributionArray(large.family, published).log_likelihood(null.data) - null.loglik)
+        < 1e-6
+    )
+
+
+def _bootstrap(null: Fit, alternative: Fit, replicates: int, seed: int) -> list[float]:
+    engine = choose_engine(alternative.model.engine, many_fits=True)
+
+    def statistic(data: LifeData) -> float:
+        prepared = PreparedData(data)
+        small, large = (estimate(f.model, prepared, "mle", engine) for f in (null, alternative))
+        return max(2 * (large.loglik - small.loglik), 0.0)
+
+    return bootstrap.replicate(
+        inference_of(null).distributions, null.data, statistic, replicates, seed
+    )

@@ -1,0 +1,84 @@
+"""From data to one page: rank the families, sample the best, and say what follows."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from stanbath.arguments import checked_seed
+from stanbath.data.coerce import as_lifedata
+from stanbath.engines.choice import choose_engine
+from stanbath.errors import quietly
+from stanbath.families.record import Family
+from stanbath.files import write_atomically
+from stanbath.formatting import Summarised, Summary
+from stanbath.model import Model
+from stanbath.results.comparison import Comparison
+from stanbath.results.posterior import Posterior
+from stanbath.workflows.report import findings, page, wording
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report(Summarised):
+    """What the page at `path` says. Without failures, `comparison` and `posterior` are None."""
+
+    path: Path
+    seed: int
+    answers: pd.DataFrame
+    comparison: Comparison | None
+    posterior: Posterior | None
+    _verdict: wording.Verdict
+
+    def _summary(self) -> Summary:
+        verdict = self._verdict
+        facts = [*verdict.facts, ("Report", f"{self.path} (seed {self.seed})")]
+        return Summary(verdict.headline, facts, verdict.table, verdict.warnings, (), (0, 3))
+
+
+def report(
+    data: Any,
+    path: str | PathLike[str] = "report.html",
+    *,
+    families: Iterable[str | Family | Model] | None = None,
+    seed: int | None = None,
+    engine: str = "auto",
+) -> Report:
+    """Rank the families by AIC, sample the best trustworthy one, and write one HTML page.
+
+    `families` is as for `compare`. Warnings go into the page and the summary, and are not raised.
+    """
+    seed, engine = checked_seed(seed), choose_engine(engine, many_fits=True).name
+    if families is not None:
+        families = [families] if isinstance(families, str | Family | Model) else list(families)
+    chosen = "" if families is None else f"families={families!r}, "
+    call = f"stanbath.report(data, {chosen}seed={seed}, engine={engine!r})"
+    return write_report(data, path, families, seed, engine, call, lambda _: None)
+
+
+def write_report(
+    data: Any,
+    path: str | PathLike[str],
+    families: Iterable[str | Family | Model] | None,
+    seed: int,
+    engine: str,
+    command: str,
+    announce: Callable[[str], None],
+) -> Report:
+    """`command` is shown as the way to reproduce the page, and `announce` hears of each step."""
+    data, path = as_lifedata(data), Path(path)
+    with quietly():
+        if data.n_failures:
+            found = findings.investigate(data, families, seed, engine, announce)
+            answers, verdict = found.answers, wording.verdict(found)
+        else:
+            found, answers = None, findings.zero_failure_bounds(data)
+            verdict = wording.zero_failure_verdict(data, answers)
+        announce("Writing the page")
+        html = page.render(data, verdict, found, command, seed)
+    write_atomically(path, html.encode("utf-8", "replace"))
+    if found is None:
+        return Report(path, seed, answers, None, None, verdict)
+    return Report(path, seed, answers, found.comparison, found.posterior, verdict)

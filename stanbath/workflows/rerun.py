@@ -1,0 +1,107 @@
+"""Repeats a saved run, and says whether it came out the same."""
+
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from stanbath.errors import EngineError, quietly
+from stanbath.families.verification import verify
+from stanbath.formatting import Summarised, Summary
+from stanbath.model import METHODS, Model
+from stanbath.results.comparison import Comparison
+from stanbath.results.fit import Fit
+from stanbath.results.posterior import Posterior
+from stanbath.results.result import Result, inference_of
+from stanbath.results.saving import stan_code_of
+from stanbath.specification.statement import default_priors_in, restored
+from stanbath.workflows.loading import load
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rerun(Summarised):
+    """`differences` says how the numbers changed, and `changes` what else did.
+
+    `original` and `repeated` are the two results; for a comparison, two lists of results.
+    """
+
+    original: Any
+    repeated: Any
+    differences: tuple[str, ...]
+    changes: tuple[str, ...]
+
+    @property
+    def identical(self) -> bool:
+        return not self.differences
+
+    def _summary(self) -> Summary:
+        what = "draws" if isinstance(self.original, Posterior) else "results"
+        facts = [("Difference", text) for text in self.differences]
+        facts += [("Changed", text) for text in self.changes]
+        if self.differences and not self.changes:
+            facts.append(("Changed", "nothing on record; another processor can round differently"))
+        return Summary(f"The {what} are {'' if self.identical else 'not '}identical.", facts)
+
+
+def rerun(path: str | PathLike[str], *, engine: str | None = None) -> Rerun:
+    """Fit again with the saved data, model, settings and seed, by default on the same engine."""
+    saved = load(path)
+    is_one = not isinstance(saved, Comparison)
+    originals = [saved] if is_one else [*saved.fits.values(), *saved.posteriors.values()]
+    pairs = [(original, _repeat(original, engine)) for original in originals]
+    differences = [text for pair in pairs if (text := _difference(*pair))]
+    changes = dict.fromkeys(text for pair in pairs for text in _changes(*pair))
+    repeats = [repeated for _, repeated in pairs]
+    before, after = (saved, repeats[0]) if is_one else (originals, repeats)
+    return Rerun(before, after, tuple(differences), tuple(changes))
+
+
+def _repeat(original: Result, engine: str | None) -> Result:
+    saved = original.model
+    stated = {"priors": saved.priors, "fixed": saved.fixed, "compress": saved.compress}
+    family, engine = verify(saved.family), engine or original.engine
+    model = restored(Model, default_priors_in(saved), family, engine=engine, **stated)
+    try:
+        with quietly():
+            return getattr(model, METHODS[original.method])(original.data, **original.settings)
+    except EngineError as error:
+        raise EngineError(f"The run was made on the {original.engine} engine. {error}") from None
+
+
+def _difference(old: Any, new: Any) -> str:
+    same_law = np.array_equal(
+        inference_of(old).distributions.log_published, inference_of(new).distributions.log_published
+    )
+    if same_law and old.log_params.equals(new.log_params):
+        return ""
+    key = old.family.key
+    if isinstance(old, Posterior):
+        before, after = (post.log_draws[inference_of(old).run.free_names] for post in (old, new))
+        shifts = ((after.median() - before.median()) / before.std()).abs()
+        return (
+            f"{key}: the draws differ; the largest move of a posterior median is that of "
+            f"{shifts.idxmax()}, by {shifts.max():.2g} posterior sd"
+        )
+    moves = (new.log_params - old.log_params).abs().fillna(0)
+    text = f"{key}: the largest move is that of {moves.idxmax()}, by {moves.max():.2g} in its log"
+    if isinstance(old, Fit):
+        text += f"; the log-likelihood changed by {new.loglik - old.loglik:.2g}"
+    return text
+
+
+def _changes(old: Result, new: Result) -> list[str]:
+    before, after = ({"engine": result.engine, **result.versions} for result in (old, new))
+    changes = [
+        f"{name}: {before.get(name, 'none')} then, {after.get(name, 'none')} now"
+        for name in {**before, **after}
+        if before.get(name) != after.get(name)
+    ]
+    if stan_code_of(inference_of(old).run) != stan_code_of(inference_of(new).run):
+        changes.append(f"the Stan program of {old.family.key}")
+    changes += [
+        f"prior: {text} then, {new.priors.get(name)} now"
+        for name, text in old.priors.items()
+        if text != new.priors.get(name)
+    ]
+    return changes

@@ -1,0 +1,91 @@
+"""One combination of a truth, a scheme and a sample size: all that a worker needs."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+
+import numpy as np
+
+from stanbath.arrays import Floats
+from stanbath.data.lifedata import LifeData
+from stanbath.families import quantities
+from stanbath.families.catalogue import get_family
+from stanbath.families.distribution import array_of, distribution
+from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.quantities import Quantity
+from stanbath.families.record import Family
+from stanbath.families.simulation import lifetimes
+from stanbath.specification.priors import Prior
+from stanbath.specification.statement import Specification
+from stanbath.workflows.study import fields
+from stanbath.workflows.study.estimators import Estimator
+from stanbath.workflows.study.schemes import ObservationScheme
+
+
+@dataclass(frozen=True)
+class Truth:
+    """True values, with what the fits hold `fixed`, their priors by set, and the ages t."""
+
+    family: str | Family  # a built-in family travels to the workers as its key
+    name: str
+    params: dict[str, float]
+    fixed: dict[str, float]
+    priors: dict[str, dict[str, Prior]]
+    times: tuple[float, ...]
+
+    @property
+    def distributions(self) -> DistributionArray:
+        return array_of(distribution(self.family, self.params))
+
+    @property
+    def free(self) -> list[str]:
+        return [name for name in self.params if name not in self.fixed]
+
+    @property
+    def quantities(self) -> list[Quantity]:
+        curves = (quantities.survival, quantities.hazard) if self.times else ()
+        return [
+            *quantities.parameters(get_family(self.family), self.free),
+            *(curve(self.times) for curve in curves),
+        ]
+
+    @property
+    def targets(self) -> list[str]:
+        """The names of the entries of `quantities`, in order."""
+        return self.free + [f"{curve}({fields.short(t)})" for curve in "Sh" for t in self.times]
+
+    @property
+    def values(self) -> Floats:
+        curves = [
+            quantity.values(self.distributions)[0]
+            for quantity in self.quantities
+            if quantity.times is not None
+        ]
+        return np.concatenate([[self.params[name] for name in self.free], *curves])
+
+    def model(self, priors: str, engine: str = "auto") -> Specification:
+        return Specification(self.family, self.priors.get(priors), self.fixed, engine)
+
+
+@dataclass(frozen=True)
+class Cell:
+    truth: Truth
+    scheme_label: str
+    scheme: ObservationScheme
+    n: int
+    estimators: tuple[Estimator, ...]
+    level: float
+    seed: int
+    engine: str
+
+    def simulate(self, replicate: int) -> tuple[LifeData, int]:
+        """A replicate's sample, and the seed for its fits.
+
+        They depend on the true values and the size, and not on the cell's place in the design.
+        The scheme is left out, so that schemes are compared on the same lifetimes.
+        """
+        digest = hashlib.sha256(json.dumps([self.truth.params, self.n]).encode()).digest()
+        rng = np.random.default_rng([self.seed, replicate, int.from_bytes(digest[:16])])
+        fit_seed = int(rng.integers(2**31 - 1))
+        times = lifetimes(self.truth.distributions, np.zeros(self.n), rng)
+        return self.scheme.observe(np.clip(times, 1e-300, 1e300), rng), fit_seed

@@ -1,0 +1,210 @@
+"""Reads a study's design, and finds its faults before anything runs."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import asdict, astuple, dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stanbath.arguments import checked_count, checked_seed
+from stanbath.engines.choice import choose_engine
+from stanbath.errors import check_choice
+from stanbath.families.catalogue import get_family
+from stanbath.families.distribution import checked_values
+from stanbath.families.record import Family, is_built_in, traits_of
+from stanbath.optimize.record import BAYESIAN_METHODS, DISTANCE_METHODS
+from stanbath.specification.priors import Prior
+from stanbath.specification.statement import held_at_one, relabelled
+from stanbath.workflows.study import fields
+from stanbath.workflows.study.cells import Cell, Truth
+from stanbath.workflows.study.estimators import DEFAULT_PRIORS, Estimator, read_estimators
+from stanbath.workflows.study.schemes import read_scheme
+
+DesignSource = str | PathLike[str] | Mapping[str, Any]
+
+_REQUIRED = ("family", "truths", "sizes")
+_DEFAULTS: dict[str, Any] = {
+    "replicates": 1000,
+    "seed": 1,
+    "schemes": "complete",
+    "estimators": "mle",
+    "priors": {},
+    "known": [],
+    "fixed": {},
+    "times": [],
+    "level": 0.95,
+    "average_over": ["ok", "unconverged"],
+    "engine": "auto",
+}
+
+
+@dataclass(frozen=True)
+class Design:
+    """`identity` is everything that a replicate depends on, as plain data."""
+
+    family: Family
+    cells: tuple[Cell, ...]
+    replicates: int
+    average_over: tuple[str, ...]
+    identity: dict[str, Any]
+
+
+def read_design(source: DesignSource, replicates: int | None = None) -> Design:
+    override = {} if replicates is None else {"replicates": checked_count("replicates", replicates)}
+    if isinstance(source, Mapping):
+        return _design({**source, **override})
+    if not isinstance(source, str | PathLike):
+        raise TypeError(f"A design is a dict or the path of a TOML file, not {source!r}.")
+    with fields.within(str(source)):
+        return _design(tomllib.loads(Path(source).read_text(encoding="utf-8-sig")) | override)
+
+
+def _design(stated: Mapping[str, Any]) -> Design:
+    entries = _DEFAULTS | fields.table(stated, [*_REQUIRED, *_DEFAULTS], _REQUIRED)
+    family = get_family(entries["family"])
+    truths = _truths(family, entries)
+    sizes = [checked_count("each size", n) for n in fields.listed("sizes", entries["sizes"])]
+    fields.refuse_repeats("The size", sizes)
+    with fields.within("schemes"):
+        schemes = [read_scheme(entry) for entry in fields.listed("the list", entries["schemes"])]
+        fields.refuse_repeats("The scheme", [scheme.label for scheme in schemes])
+    estimators = _estimators(entries["estimators"], truths)
+    needs_ranks = any(estimator.method in DISTANCE_METHODS for estimator in estimators)
+    if needs_ranks and any(scheme.kind == "inspections" for scheme in schemes):
+        raise ValueError(
+            "lse and cvm need the rank of each failure, which inspections do not give."
+        )
+    level = fields.positive("level", entries["level"], 1)
+    seed = checked_seed(checked_count("seed", entries["seed"], 0))
+    average_over = tuple(fields.listed("average_over", entries["average_over"]))
+    for status in average_over:
+        check_choice("status in average_over", status, ("ok", "unconverged", "boundary"))
+    engine = choose_engine(entries["engine"], many_fits=True).name
+    shared = (estimators, level, seed, engine)
+    cells = tuple(
+        Cell(truth, scheme.label, scheme.made_absolute(truth.distributions, n), n, *shared)
+        for truth in truths
+        for scheme in schemes
+        for n in sizes
+    )
+    identity = {
+        "family": family.key if is_built_in(family) else family.stan_code,
+        "truths": [truth.params for truth in truths],
+        "fixed": [truth.fixed for truth in truths],
+        "times": [truth.times for truth in truths],
+        "priors": [_plain_priors(truth) for truth in truths],
+        "sizes": sizes,
+        "schemes": [asdict(scheme) for scheme in schemes],
+        "estimators": [{**asdict(estimator), "name": None} for estimator in estimators],
+        "level": level,
+        "seed": seed,
+        "engine": engine,
+    }
+    replicates = checked_count("replicates", entries["replicates"])
+    return Design(family, cells, replicates, average_over, identity)
+
+
+def _plain_priors(truth: Truth) -> dict[str, Any]:
+    return {
+        label: {name: [type(prior).__name__, *astuple(prior)] for name, prior in priors.items()}
+        for label, priors in truth.priors.items()
+    }
+
+
+def _truths(family: Family, entries: dict[str, Any]) -> list[Truth]:
+    with fields.within("fixed"):
+        fixed = _values(family, fields.table(entries["fixed"], family.names))
+    known = fields.listed("known", entries["known"], may_be_empty=True)
+    for name in known:
+        check_choice("parameter in known", name, family.names)
+        if name in fixed:
+            raise ValueError(f"{name} is both known and fixed; give only one.")
+    if {*known, *fixed} == set(family.names):
+        raise ValueError("Every parameter is known or fixed, so there is nothing to estimate.")
+    shared_priors, shared_times = _prior_sets(family, entries["priors"]), _times(entries["times"])
+    truths = []
+    for number, entry in enumerate(fields.listed("truths", entries["truths"]), 1):
+        with fields.within(f"truth {number}"):
+            needed = [name for name in family.names if name not in fixed]
+            entry = fields.table(entry, [*family.names, "name", "priors", "times"], needed)
+            stated = {name: entry.pop(name) for name in family.names if name in entry}
+            params = _values(family, {name: (fixed | stated)[name] for name in family.names})
+            name = ", ".join(f"{name}={fields.short(params[name])}" for name in stated)
+            own = _prior_sets(family, entry.get("priors", {}))
+            truth = Truth(
+                family.key if is_built_in(family) else family,
+                fields.text("name", entry.get("name", name)),
+                params,
+                fixed | {name: params[name] for name in known},
+                {key: shared_priors.get(key, {}) | own.get(key, {}) for key in shared_priors | own},
+                _times(entry["times"]) if "times" in entry else shared_times,
+            )
+        truths.append(truth)
+    fields.refuse_repeats("The truth", [truth.name for truth in truths], " Give each a name.")
+    return truths
+
+
+def _values(family: Family, values: dict[str, Any]) -> dict[str, float]:
+    if flags := [name for name, value in values.items() if isinstance(value, bool)]:
+        raise ValueError(f"{flags[0]} needs a number. To hold it at its true value, use `known`.")
+    return checked_values(family, values)
+
+
+def _times(stated: Any) -> tuple[float, ...]:
+    entries = fields.listed("times", stated, may_be_empty=True)
+    times = tuple(fields.positive("each of times", t) for t in entries)
+    fields.refuse_repeats("The time", map(fields.short, times))
+    return times
+
+
+def _prior_sets(family: Family, stated: Any) -> dict[str, dict[str, Prior]]:
+    with fields.within("priors"):
+        stated = fields.table(stated)
+        if DEFAULT_PRIORS in stated:
+            raise ValueError(f"{DEFAULT_PRIORS!r} stands for stanbath's priors; use another name")
+        for label, priors in stated.items():
+            if not isinstance(priors, Mapping):
+                raise ValueError(f'name each set, as in [priors.vague] {label} = "Gamma(1, 0.1)"')
+    sets: dict[str, dict[str, Prior]] = {fields.text("a set's name", key): {} for key in stated}
+    for label, priors in stated.items():
+        with fields.within(f"priors.{label}"):
+            sets[label] = {
+                k: fields.prior(v) for k, v in fields.table(priors, family.names).items()
+            }
+    return sets
+
+
+def _estimators(stated: Any, truths: list[Truth]) -> tuple[Estimator, ...]:
+    prior_sets = list(dict.fromkeys(label for truth in truths for label in truth.priors))
+    estimators = []
+    for number, entry in enumerate(fields.listed("estimators", stated), 1):
+        with fields.within(f"estimator {number}"):
+            estimators += read_estimators(entry, prior_sets)
+    labels = [label for estimator in estimators for label in estimator.labels]
+    fields.refuse_repeats("The estimator", labels, " Give each a name.")
+    for number, truth in enumerate(truths, 1):
+        with fields.within(f"truth {number}"):
+            for estimator in estimators:
+                _check_estimable(truth, estimator)
+    return tuple(estimators)
+
+
+def _check_estimable(truth: Truth, estimator: Estimator) -> None:
+    """Refuse a design whose estimates would not be of the true values as they are written."""
+    if estimator.priors not in (*truth.priors, DEFAULT_PRIORS):
+        raise ValueError(f"it lacks the priors {estimator.priors!r}, which another truth has")
+    model, use_priors = truth.model(estimator.priors), estimator.method in BAYESIAN_METHODS
+    traits = traits_of(model.family)
+    if held_at_one(model, use_priors) and traits.redundant:
+        raise ValueError(
+            "{} and {} enter only as {}, so put one in `known`".format(*traits.redundant)
+        )
+    logs = truth.distributions.log_params
+    if traits.swappable and not np.array_equal(relabelled(model, logs, use_priors), logs):
+        raise ValueError(
+            "the two terms can swap labels, and the fits put {} above {}; write the true values "
+            "in that order".format(*traits.swappable[1])
+        )

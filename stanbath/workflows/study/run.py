@@ -1,0 +1,72 @@
+"""The one call that runs a study."""
+
+from contextlib import closing
+from os import PathLike
+
+from stanbath.arguments import checked_count
+from stanbath.engines.progress import progress_bar, shows_progress
+from stanbath.errors import warn
+from stanbath.workflows.study.checkpoint import open_checkpoint
+from stanbath.workflows.study.cluster import run_on_cluster
+from stanbath.workflows.study.design import DesignSource, read_design
+from stanbath.workflows.study.result import Study
+from stanbath.workflows.study.workers import run_locally, software
+
+__all__ = ["Study", "study"]
+
+
+def study(
+    design: DesignSource,
+    *,
+    replicates: int | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+    restart: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool | None = None,
+) -> Study:
+    """Run a Monte Carlo study of estimators.
+
+    design: a dict, or the path of a TOML file.
+    replicates: in place of the design's number, as for a trial run.
+    checkpoint: a file that keeps finished replicates, so that the same call resumes a killed
+        study. One from another design is refused, unless `restart` discards it.
+    workers: the number of local processes; by default one for each core.
+    scheduler: the address of a Dask scheduler, whose workers then do the work.
+    progress: by default it shows at a terminal or in a notebook.
+
+    The results depend on none of the last five.
+    """
+    plan = read_design(design, replicates)
+    if workers is not None:
+        checked_count("workers", workers)
+        if scheduler is not None:
+            raise ValueError("A scheduler brings its own workers; give only one of the two.")
+    with open_checkpoint(checkpoint, restart) as store:
+        store.claim("design", plan.identity)
+        done = store.load(plan.replicates)
+        # Every cell advances together, so that a stopped study is a smaller whole one.
+        keys = [(cell, i) for i in range(plan.replicates) for cell in range(len(plan.cells))]
+        if missing := [key for key in keys if key not in done]:
+            store.claim("software", software(plan.cells[0].engine))
+            shown = shows_progress(progress)
+            pause = 1 if shows_progress(None) else 30  # a log keeps every update
+            with (
+                store.recording(),
+                progress_bar(
+                    len(keys), "Study", shown, initial=len(done), mininterval=pause
+                ) as bar,
+                closing(
+                    run_locally(plan.cells, missing, workers)
+                    if scheduler is None
+                    else run_on_cluster(plan.cells, missing, scheduler)
+                ) as finished,
+            ):
+                for key, replicate in finished:
+                    done[key] = replicate
+                    store.add(key, replicate)
+                    bar.update()
+        result = Study(plan, done, store.software, store.seconds)
+    for message in result.warnings:
+        warn(message)
+    return result
