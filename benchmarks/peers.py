@@ -88,7 +88,7 @@ COLUMNS = {
     "ratio": ("Ratio", "{:.3g}"),
     "loglik": ("Log-likelihood", "{:.4f}"),
     "divergences": ("Divergences", "{:.0f}"),
-    "peak_mb": ("Quadratic MB", "{:.0f}"),
+    "peak_mb": ("Peak MB", "{:.0f}"),
 }
 
 

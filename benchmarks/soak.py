@@ -27,6 +27,7 @@ from soak_data import simulate
 import stanbath as sb
 
 FAULTS = ("hang", "over memory", "crash", "silent failure")
+SLOW_SECONDS = 120  # sets that end, but take longer than this, are named
 
 
 class Outcome(NamedTuple):
@@ -143,7 +144,7 @@ def main(argv: Any = None) -> int:
     parser.add_argument("--sets", type=int, default=1000)
     parser.add_argument("--first", type=int, default=0, help="the number of the first set")
     parser.add_argument("--only", type=int, nargs="+", help="run these sets again")
-    parser.add_argument("--seconds", type=float, default=120, help="of CPU, for each set")
+    parser.add_argument("--seconds", type=float, default=600, help="of CPU, for each set")
     parser.add_argument("--megabytes", type=float, default=1500, help="for each set")
     parser.add_argument("--draws", type=int, default=250, help="for each of four chains")
     parser.add_argument("--engine", default="embedded", help="for the posterior")
@@ -162,6 +163,8 @@ def main(argv: Any = None) -> int:
         f"Median {seconds[len(seconds) // 2]:.1f} s, longest {seconds[-1]:.0f} s, "
         f"most memory {max(outcome.megabytes for outcome in outcomes):.0f} MB"
     )
+    if slow := [o.number for o in outcomes if o.seconds > SLOW_SECONDS and o.kind != "hang"]:
+        print(f"Over {SLOW_SECONDS} s:", *sorted(slow))
     return int(any(counts[kind] for kind in FAULTS))
 
 

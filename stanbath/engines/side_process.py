@@ -81,7 +81,7 @@ def side_process() -> Any:
 
 
 def dismiss() -> None:
-    """Endpoint this thread's process. The next call starts another."""
+    """End this thread's process. The next call starts another."""
     if owner := vars(_of_this_thread).pop("owner", None):
         owner.end()
 
