@@ -312,3 +312,12 @@ def test_an_offset_has_its_everyday_sign(zone, hours):
 def test_a_survivor_at_time_0_is_left_out_with_a_note(capsys):
     sb.read_data(FOLDER / "censored_at_zero.csv")
     assert "left out 1 survivor at time 0 (first on line 12)" in capsys.readouterr().err
+
+
+def test_remarks_may_follow_the_periods_of_a_warranty_chart():
+    data = read("Month,Ship,Month1,Month2,Remarks / 1,60,1,2,checked / 2,70,,3,")
+    assert data == sb.LifeData.intervals([0, 1, 1, 2], [1, 2, inf, inf], count=[4, 2, 67, 57])
+
+
+def test_a_bad_cell_in_one_of_two_lists_is_named():
+    assert "line 2: 'about 13'" in refusal("failures,suspensions / about 13,56 / 41,95 / 70,")

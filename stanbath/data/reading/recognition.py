@@ -3,6 +3,7 @@
 import numpy as np
 
 from stanbath.data.reading import dates, events, leftovers, names, warranty
+from stanbath.data.reading.cells import is_missing
 from stanbath.data.reading.layouts import LAYOUTS
 from stanbath.data.reading.options import Ambiguous, Choice, spell
 from stanbath.data.reading.roles import Roles
@@ -146,7 +147,7 @@ def _has_two_lists(roles: Roles) -> bool:
     others = set(roles.having("time", "lower", "inspection", "start")) - {*failures, *suspensions}
     if roles or others or len(failures) != 1 or len(suspensions) != 1:
         return False
-    failed, suspended = (~np.isnan(column.numbers) for column in (failures[0], suspensions[0]))
+    failed, suspended = (~c.rows_where(is_missing) for c in (failures[0], suspensions[0]))
     if any(set(c.numbers[~np.isnan(c.numbers)]) <= {0, 1} for c in (failures[0], suspensions[0])):
         return False
     is_ragged = all(np.all(filled[:-1] >= filled[1:]) for filled in (failed, suspended))

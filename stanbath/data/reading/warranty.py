@@ -30,6 +30,8 @@ def shipments(table: Table, roles: Roles) -> list[Column]:
 def _periods(table: Table, shipped: Column) -> list[Column]:
     after = table.columns[table.columns.index(shipped) + 1 :]
     after = [c for c in after if (c.is_named or c.sample) and "total" not in names.words(c.name)]
+    while after and not (after[-1].has_numbers or is_period(after[-1].name)):
+        after.pop()  # remarks
     return after if len(after) > 1 and all(is_period(c.name) for c in after) else []
 
 
