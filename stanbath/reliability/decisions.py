@@ -60,12 +60,15 @@ def burn_in(
     ) -> Floats:
         """Minus the log mean residual life, or the log cost for each unit delivered."""
         log_s = distributions.logsf(log_t)
+        is_too_late = log_s == -np.inf  # no unit would be left to deliver
+        log_s = np.where(is_too_late, 0.0, log_s)
         if length is None:
-            return log_s - after
+            return np.where(is_too_late, np.inf, log_s - after)
         in_shop = (
             np.logaddexp(log(running) + before, log(scrap) + distributions.logcdf(log_t)) - log_s
         )
-        return np.logaddexp(in_shop, log_field_cost(distributions, exp(log_t)))
+        in_field = log_field_cost(distributions, exp(log_t))
+        return np.where(is_too_late, np.inf, np.logaddexp(in_shop, in_field))
 
     def log_field_cost(distributions: DistributionArray, age: Floats) -> Floats:
         assert length is not None

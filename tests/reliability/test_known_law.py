@@ -199,6 +199,11 @@ def test_burn_in_for_given_costs():
     assert found == pytest.approx(least(cost, 1, 1000), rel=1e-5)
 
 
+@pytest.mark.parametrize("mission", [None, 1])
+def test_no_burn_in_where_all_units_fail_at_once(mission):
+    assert law("weibull", 1e20, 10).burn_in(mission) == 0
+
+
 def test_burn_in_of_none_and_without_limit():
     assert [law("weibull", shape, 10).burn_in() for shape in (300, 2, 1, 0.5)] == [0, 0, 0, np.inf]
     assert law("weibull", 0.5, 10).burn_in(1, failure_cost=1, scrap_cost=2) == 0
