@@ -36,7 +36,12 @@ def choose_engine(name: str, program: Program | None = None, *, many_fits: bool 
 
 def _cmdstan_works(program: Program | None) -> bool:
     """If there is a CmdStan but it does not work, say so once."""
-    if not has_sign_of_cmdstan() or _setup() in _FAILED_SETUPS:
+    if not has_sign_of_cmdstan():
+        return False
+    setup = os.environ.get("CMDSTAN"), os.environ.get("PATH"), cache_folder()
+    # A user's own code may be at fault, which says nothing of the other families.
+    attempt = (*setup, program.family) if program and program.family.own_code else setup
+    if _FAILED_SETUPS & {setup, attempt}:
         return False
     try:
         if program is None:
@@ -44,14 +49,10 @@ def _cmdstan_works(program: Program | None) -> bool:
         else:
             compiled_model(program)
     except EngineError as error:
-        _FAILED_SETUPS.add(_setup())
+        _FAILED_SETUPS.add(attempt)
         print(
             f"Using the embedded engine, since CmdStan does not work. {str(error).splitlines()[0]}",
             file=sys.stderr,
         )
         return False
     return True
-
-
-def _setup() -> tuple[object, ...]:
-    return os.environ.get("CMDSTAN"), os.environ.get("PATH"), cache_folder()

@@ -4,6 +4,7 @@ import hashlib
 import os
 import re
 import shutil
+import subprocess
 import sys
 import tempfile
 from functools import cache
@@ -100,14 +101,18 @@ def _load(executable: Path) -> Any:
     from stanbath.engines.cmdstan_process import run_in_folder
 
     def load(_: Path) -> Any:
-        model = CmdStanModel(exe_file=executable)
-        model.exe_info()  # which runs it
+        model = CmdStanModel(exe_file=executable)  # which on Windows puts its libraries on PATH
+        # Not `exe_info`, since cmdstanpy 1.3 hides its failure.
+        subprocess.run([executable, "info"], check=True, capture_output=True)
         return model
 
     try:
         return run_in_folder(load)
+    except subprocess.CalledProcessError as error:
+        cause = f"{error} {error.stderr.decode(errors='replace').strip()}"
     except (OSError, RuntimeError, ValueError) as error:
-        raise EngineError(f"{executable} does not run; delete it to recompile.\n{error}") from None
+        cause = str(error)
+    raise EngineError(f"{executable} does not run; delete it to recompile.\n{cause}")
 
 
 def _compile_under_lock(code: str, key: str, executable: Path) -> None:

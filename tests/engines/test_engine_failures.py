@@ -84,6 +84,21 @@ def test_auto_falls_back_when_compiling_fails(tmp_path):
     assert_falls_back_once(done, "could not compile")
 
 
+@pytest.mark.cmdstan
+def test_a_users_family_that_does_not_compile_leaves_cmdstan_to_the_others():
+    cmdstan_build.compiled_model(Program(sb.FAMILIES["exponential"]._stan))
+    script = """
+import stanbath as sb
+code = "vector never_built_log_cumhaz(vector log_t, real log_r) { return log_r + log_t; }"
+code += "vector never_built_log_hazard(vector log_t, real log_r) { return log_r + 0 * log_t; }"
+own = sb.Family("never_built", [sb.Parameter("r", 1)], stan_code=code)
+print(*(sb.Model(family).mle([1, 2, 4]).engine for family in (own, own, "exponential")))
+"""
+    done = run(script, MAKE="false")
+    assert done.stdout == "embedded embedded cmdstan\n", done.stderr
+    assert done.stderr.count("Using the embedded engine") == 1
+
+
 def test_auto_falls_back_from_a_stripped_cmdstan(tmp_path):
     """As Prophet ships it: stanc and a makefile, and no sources."""
     folder = tmp_path / "cmdstan-2.37.0"

@@ -78,7 +78,7 @@ def test_the_exported_program_and_data_give_the_maximum():
 
 
 @pytest.mark.cmdstan
-def test_the_exported_program_runs_unchanged_in_cmdstan(tmp_path):
+def test_the_fitting_program_runs_unchanged_in_cmdstan(tmp_path):
     from cmdstanpy import CmdStanModel
     from reference_values import POSTERIORS, posterior_case
 
