@@ -68,7 +68,7 @@ def of_answers(result: sb.Fit | sb.Posterior) -> Iterator[str]:
     # One question for a fit, since a profile bound at a boundary takes seconds.
     questions: dict[str, Callable[[], pd.DataFrame]] = {"B10": result.b_life}
     if isinstance(result, sb.Posterior):
-        if not np.isfinite(result.log_draws.to_numpy()).all():
+        if result.diagnostics.ok and not np.isfinite(result.log_draws.to_numpy()).all():
             yield "a draw is not finite"
         if not np.isclose(result.hazard_shape().probabilities.sum(), 1):
             yield "the probabilities of the shapes do not sum to 1"

@@ -8,11 +8,14 @@ import pandas as pd
 
 from stanbath.arrays import Floats
 from stanbath.engines.chain_statistics import chain_statistics
+from stanbath.families.record import Family
+from stanbath.families.stan_functions import LOG_ZERO
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 MIN_BFMI = 0.3
 MAX_PARETO_K = 0.7
+_LARGEST_LOG = 1e12  # its rounding error of 1e-4 goes straight into log H
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,12 +64,24 @@ class Diagnostics:
         return self.verdict
 
 
+def lost_to_rounding(family: Family, log_params: Floats) -> list[str]:
+    """A problem for each parameter with draws at which the likelihood cannot be computed."""
+    logs = log_params.reshape(-1, len(family.names))
+    counts = np.sum(~(np.abs(logs) < _LARGEST_LOG) & (logs != LOG_ZERO), axis=0)
+    hint = "" if family.scale_free else ", which a time unit that puts the data near 1 may mend"
+    return [
+        f"{name} is beyond the precision of a double in {count} of them{hint}"
+        for name, count in zip(family.names, counts, strict=True)
+        if count
+    ]
+
+
 def check_chains(
     names: Sequence[str],
     views: Sequence[Floats],
     statistics: Mapping[str, Floats],
     max_treedepth: int,
-    mode_problems: Sequence[str],
+    other_problems: Sequence[str],
 ) -> Diagnostics:
     """Each view holds the draws as (chain, draw, parameter) on some scale; the worst counts."""
     measured = [chain_statistics(view) for view in views]
@@ -76,7 +91,7 @@ def check_chains(
     energy = statistics["energy__"]
     with np.errstate(all="ignore"):
         bfmi = np.min(np.mean(np.diff(energy) ** 2, axis=1) / energy.var(axis=1))
-    problems, advice = list(mode_problems), []
+    problems, advice = list(other_problems), []
     if divergences:
         problems.append(f"{divergences} transition{'s' * (divergences > 1)} diverged")
         advice.append("a higher adapt_delta")
@@ -103,10 +118,10 @@ def check_chains(
 
 
 def check_importance(
-    pareto_k: float, ess: float, draws: int, resampled: bool, mode_problems: Sequence[str]
+    pareto_k: float, ess: float, draws: int, resampled: bool, other_problems: Sequence[str]
 ) -> Diagnostics:
     """A small k shows that weighting works; without it, the weights must also be nearly even."""
-    problems = list(mode_problems)
+    problems = list(other_problems)
     if pareto_k > MAX_PARETO_K:
         problems.append(f"the posterior is far from normal (Pareto k {pareto_k:.2f})")
     can_be_mended = not problems and not resampled and ess > MIN_ESS

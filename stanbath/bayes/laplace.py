@@ -4,7 +4,7 @@ import numpy as np
 
 from stanbath.arguments import checked_count, checked_seed
 from stanbath.bayes.arviz_bridge import pareto_smooth
-from stanbath.bayes.diagnostics import check_importance
+from stanbath.bayes.diagnostics import check_importance, lost_to_rounding
 from stanbath.bayes.draws import Draws, record_draws
 from stanbath.bayes.modes import find_modes
 from stanbath.bayes.sampling import describe_mode
@@ -44,7 +44,8 @@ def laplace(
         + describe_mode(posterior, other)
         for other in posterior.modes[1:]
     ]
-    diagnostics = check_importance(float(pareto_k[0]), ess, draws, resample, missed)
     log_params = relabelled(model, problem.coordinates.to_distributions(w[None]).log_params, True)
+    problems = lost_to_rounding(model.family, log_params) + missed
+    diagnostics = check_importance(float(pareto_k[0]), ess, draws, resample, problems)
     settings = {"seed": seed, "draws": draws, "resample": bool(resample)}
     return record_draws(model, posterior, engine, "laplace", settings, log_params, diagnostics)

@@ -8,7 +8,7 @@ import numpy as np
 
 from stanbath.arguments import checked_count, checked_seed
 from stanbath.arrays import Floats
-from stanbath.bayes.diagnostics import MIN_ESS, Diagnostics, check_chains
+from stanbath.bayes.diagnostics import MIN_ESS, Diagnostics, check_chains, lost_to_rounding
 from stanbath.bayes.draws import Draws, record_draws
 from stanbath.bayes.modes import Mode, PosteriorModes, find_modes
 from stanbath.defaults import CHAINS, DRAWS, MAX_TREEDEPTH, WARMUP
@@ -21,6 +21,9 @@ from stanbath.specification.statement import Specification, label_swap, relabell
 _ADAPT_DELTAS = (0.93, 0.99, 0.999)
 _LENGTHS = (1, 3, 9)
 _MAX_RUNS = 4
+# Reruns stop short of this many gradients times rows, which take a few minutes. It is a count, and
+# not a time, so that a seed gives the same draws on a slow machine.
+_MAX_WORK = 1e9
 _DISPERSION = 1.5
 
 
@@ -62,6 +65,8 @@ def sample(
     starts = dispersed_starts(posterior, chains, np.random.default_rng(settings["seed"]))
     delta, thin = adapt_delta or _ADAPT_DELTAS[0], 1
     history: list[str] = []
+    left_undone: list[str] = []
+    work = 0.0
     while True:
         shown = shows_progress(progress)
         stage = SamplerSettings(
@@ -69,13 +74,23 @@ def sample(
         )
         run = _attempt(model, posterior, engine, starts, stage, thin)
         remedy = _remedy(run.diagnostics, delta, thin, chains * draws)
-        if adapt_delta is not None or remedy == (delta, thin) or len(history) == _MAX_RUNS - 1:
+        is_last = adapt_delta is not None or len(history) == _MAX_RUNS - 1
+        if is_last or remedy == (delta, thin) or lost_to_rounding(model.family, run.log_params):
+            break
+        per_iteration = chains * run.statistics["n_leapfrog__"].mean() * posterior.problem.rows.size
+        work += per_iteration * (warmup + draws * thin)
+        if work + per_iteration * (warmup + draws * remedy[1]) > _MAX_WORK:
+            left_undone.append(
+                "A further run would be slow, so it is left to you: "
+                f"adapt_delta={remedy[0]}, draws={draws * remedy[1]}."
+            )
             break
         history.append(f"At {_describe_stage(delta, thin)}, {run.diagnostics.problems[0]}.")
         delta, thin = remedy
     if history:
         history.append(f"These draws are from a rerun at {_describe_stage(delta, thin)}.")
-        run.notes.append(" ".join(history))
+    if history or left_undone:
+        run.notes.append(" ".join(history + left_undone))
     return record_draws(
         model,
         posterior,
@@ -140,10 +155,11 @@ def _attempt(
             "The two terms can swap labels without changing the law, so every draw is labelled "
             "with {} above {}.".format(*swappable[1])
         )
-    mode_problems = _check_modes(posterior, w.reshape(-1, w.shape[-1]), notes)
+    problems = lost_to_rounding(model.family, distributions.log_params)
+    problems += _check_modes(posterior, w.reshape(-1, w.shape[-1]), notes)
     views = [w, distributions.log_published[..., coordinates.free]]
     diagnostics = check_chains(
-        coordinates.names, views, chains.statistics, settings.max_treedepth, mode_problems
+        coordinates.names, views, chains.statistics, settings.max_treedepth, problems
     )
     statistics = {name: values[:, ::thin] for name, values in chains.statistics.items()}
     # A divergence among the draws that thinning drops still counts.

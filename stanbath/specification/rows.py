@@ -26,6 +26,10 @@ class Rows:
     centre: float = 0.0
     spread: float = 0.0
 
+    @property
+    def size(self) -> int:
+        return sum(len(columns[0]) for columns in self.blocks.values())
+
     def stan_data(self, log_unit: float) -> dict[str, Any]:
         data: dict[str, Any] = {"log_reference": self.log_reference, "log_unit": log_unit}
         for kind, columns in ROW_COLUMNS.items():

@@ -1,10 +1,13 @@
 """With a gamma prior an exponential rate has a gamma posterior, so every answer is known."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
 import stanbath as sb
+from stanbath.bayes import sampling
 
 DATA = sb.LifeData([1, 2, 3, 5, 8, 9], [1, 1, 1, 1, 1, 0], count=[3, 1, 4, 1, 2, 5])
 SHAPE, RATE = 2 + 11, 10 + 83
@@ -171,3 +174,22 @@ def test_a_second_mode_is_reported():
     posterior = model.sample(sb.load_dataset("aarset"), seed=1, adapt_delta=0.9)
     assert not posterior.diagnostics.ok
     assert "has 2 modes" in posterior.summary()
+
+
+def test_reruns_stop_before_they_get_slow_and_say_what_is_next(monkeypatch):
+    model, data = sb.Model("ngwd"), sb.load_dataset("nelson_cracks")
+    settings = {"seed": 1, "warmup": 100, "draws": 250}
+    monkeypatch.setattr(sampling, "_MAX_WORK", 1e4)
+    with pytest.warns(sb.FitWarning, match="Do not trust these draws"):
+        stopped = model.sample(data, **settings)
+        first_run = model.sample(data, adapt_delta=0.93, **settings)
+    assert re.search(r"left to you: adapt_delta=0\.9\d+, draws=750", stopped.notes[0])
+    assert stopped.draws.equals(first_run.draws)
+
+
+def test_draws_beyond_a_double_are_not_trusted():
+    """All that failed were seen later than all that survived, so the prior alone limits theta."""
+    data = sb.LifeData.intervals([0, 0, 0, 2e8, 3e8], [9e8, 8e8, 7e8, np.inf, np.inf])
+    with pytest.warns(sb.FitWarning, match="beta is beyond the precision of a double"):
+        posterior = sb.Model("chen").sample(data, seed=1, warmup=150, draws=100, chains=2)
+    assert not posterior.diagnostics.ok
