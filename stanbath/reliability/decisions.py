@@ -7,7 +7,14 @@ import numpy as np
 from stanbath.arrays import Floats, Ints, exp, log
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Quantity
-from stanbath.reliability.grids import NEGLIGIBLE, Areas, in_blocks, life_grid, pick, refine_minimum
+from stanbath.reliability.grids import (
+    NEGLIGIBLE,
+    Areas,
+    life_grid,
+    pick,
+    refine_minimum,
+    searched_quantity,
+)
 from stanbath.reliability.remaining import log_hazard_gained, one_number
 
 _LEAST_GAIN = 1e-6  # a policy that gains a smaller share than this is no better than none
@@ -35,13 +42,7 @@ def replacement_age(planned_cost: float, failure_cost: float) -> Quantity:
         pays = (cost < without - _LEAST_GAIN) & (planned < failure)
         return np.column_stack([np.where(pays, log_age, np.inf), np.where(pays, cost, without)])
 
-    labels = ["replacement age", "cost rate"]
-    return Quantity(
-        "quantity",
-        labels,
-        lambda distributions, p: in_blocks(find, distributions)[:, p],
-        skewed=True,
-    )
+    return searched_quantity("quantity", ["replacement age", "cost rate"], find)
 
 
 def burn_in(
@@ -81,12 +82,7 @@ def burn_in(
         log_time, cost = _cheapest(log_cost, column, grid, areas)
         return np.where(cost < without - _LEAST_GAIN, log_time, -np.inf)[:, None]
 
-    return Quantity(
-        "quantity",
-        ["burn-in"],
-        lambda distributions, _: in_blocks(find, distributions),
-        skewed=True,
-    )
+    return searched_quantity("quantity", ["burn-in"], find)
 
 
 def _cheapest(

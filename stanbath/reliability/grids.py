@@ -1,6 +1,7 @@
 """Searches and running integrals on a grid of log times, one row for each law."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 from stanbath.arrays import Floats, Ints
 from stanbath.families import integrals
 from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.quantities import Quantity
 from stanbath.reliability.hazard_shape import time_grid
 
 # Takes a table of log times and, for each of its rows, the index of the law.
@@ -28,6 +30,17 @@ def in_blocks(function: Callable[[DistributionArray], Floats], column: Distribut
     rows = np.arange(column.shape[0])
     blocks = np.split(rows, rows[_BLOCK::_BLOCK])
     return np.concatenate([function(pick(column, block)) for block in blocks])
+
+
+def searched_quantity(
+    index_name: str, labels: list[str], find: Callable[[DistributionArray], Floats]
+) -> Quantity:
+    """The quantity whose logs `find` gives, a column for each label."""
+
+    def compute(column: DistributionArray, part: Any) -> Floats:
+        return in_blocks(find, column)[:, part]
+
+    return Quantity(index_name, labels, compute, skewed=True)
 
 
 def life_grid(

@@ -8,7 +8,14 @@ import numpy as np
 from stanbath.arrays import Floats, Ints, Mask
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Quantity
-from stanbath.reliability.grids import Curve, in_blocks, life_grid, pick, refine_minimum
+from stanbath.reliability.grids import (
+    Curve,
+    in_blocks,
+    life_grid,
+    pick,
+    refine_minimum,
+    searched_quantity,
+)
 from stanbath.reliability.hazard_shape import FLAT, dip_depths, shapes_of, time_grid
 
 Within = tuple[float, float] | None  # None stands for a law's whole life
@@ -45,23 +52,13 @@ def turning_points(within: Within) -> Quantity:
         values = column.log_hazard(grid)
         return np.column_stack([_turn(column, grid, values, sign) for sign in (1, -1)])
 
-    labels = ["minimum", "maximum"]
-    return Quantity(
-        "turn",
-        labels,
-        lambda distributions, part: in_blocks(find, distributions)[:, part],
-        skewed=True,
-    )
+    return searched_quantity("turn", ["minimum", "maximum"], find)
 
 
 def useful_period() -> Quantity:
     """The periods of Bebbington, Lai and Zitikis (2006); NaN for a law that has none."""
-    return Quantity(
-        "age (depends on the time unit)",
-        ["useful from", "useful until", "conservative from", "conservative until"],
-        lambda distributions, part: in_blocks(_useful_ends, distributions)[:, part],
-        skewed=True,
-    )
+    labels = ["useful from", "useful until", "conservative from", "conservative until"]
+    return searched_quantity("age (depends on the time unit)", labels, _useful_ends)
 
 
 def _grid(column: DistributionArray, within: Within) -> Floats:
@@ -167,6 +164,5 @@ def _slope(distributions: DistributionArray, log_t: Floats) -> Floats:
 
 NO_USEFUL_PERIOD = (
     "No useful period was found: it needs a bathtub hazard whose curvature peaks on both sides of "
-    f"the bottom, and at a limit of a family rounding can hide those peaks. "
-    f"{UNIT_NOTE}"
+    f"the bottom, and at a limit of a family rounding can hide those peaks. {UNIT_NOTE}"
 )
