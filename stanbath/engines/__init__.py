@@ -1,1 +1,1 @@
-"""Stan programs, their data blocks and the two engines that run them."""
+"""Runs a Stan program, on either engine. It knows nothing of lifetimes."""

@@ -69,7 +69,8 @@ class _LoadedDensity:
     def gradient(self, z: Floats) -> tuple[float, Floats]:
         try:
             value, slope = self._model.log_prob_grad(z)
-        except RuntimeError:
+        except RuntimeError as error:
+            _raise_if_out_of_memory(error)
             return -np.inf, np.full(len(z), np.nan)
         return value, slope
 
@@ -116,6 +117,7 @@ class EmbeddedDensity:
         self._source = mir, data
         self._loaded: _LoadedDensity | None = None
         self._was_sent = False
+        self.is_needed_here = False  # if so, it loads here while the side process loads its own
         self._token = next(_TOKENS)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -126,19 +128,20 @@ class EmbeddedDensity:
         self._loaded = self._loaded or _LoadedDensity(*self._source)
         return self._loaded
 
-    def _aside(self, method: str, *arguments: Any, **options: Any) -> Any:
+    def _aside(self, method: str, *arguments: Any) -> Any:
         call = partial(_call_kept, self._token, method, arguments)
         if self._was_sent:  # the program is large, so it is sent only when it is not there
             with suppress(KeyError):
                 return side_process.call_aside(partial(call, None))
         self._was_sent = True
-        return side_process.call_aside(partial(call, self._source), **options)
+        meanwhile = self._here if self.is_needed_here and can_differentiate_here() else None
+        return side_process.call_aside(partial(call, self._source), meanwhile)
 
     def load_on_both_sides(self) -> None:
-        """For a search, which will need both: at once takes no longer than one."""
-        if not self._was_sent and can_differentiate_here():
+        """For a search that starts here and goes on aside: at once takes no longer than one."""
+        if not self._was_sent:
             with suppress(side_process.CannotStart):
-                self._aside("optimise", [], meanwhile=self._here)
+                self._aside("optimise", [])
 
     def _call(self, method: str, *arguments: Any) -> Any:
         if can_differentiate_here():

@@ -24,12 +24,13 @@ T = TypeVar("T")
 
 _STUCK_STATUS = 97
 _POLL_SECONDS = 0.05
+_READY = b"stanbath is ready\n"
 _of_this_thread = threading.local()
 _cpu_deadline = math.inf  # in a side process
 
 
 class CannotStart(EngineError):
-    """This Python cannot start another, as in a frozen application."""
+    """This Python cannot start another, as in a frozen application or under uWSGI."""
 
 
 class _Owner:
@@ -39,6 +40,15 @@ class _Owner:
         self.pid = os.getpid()
         self.process = _start()
         self.end = weakref.finalize(self, _end, self.process, self.pid)
+        self._is_ready = False
+
+    def wait_until_ready(self) -> None:
+        """Skips whatever Python printed as it started, as a sitecustomize may."""
+        assert self.process.stdout
+        if not (self._is_ready or any(line.endswith(_READY) for line in self.process.stdout)):
+            status = self.process.wait()
+            raise CannotStart(f"A process for Stan ended with status {status} as it started.")
+        self._is_ready = True
 
 
 def _start() -> subprocess.Popen[bytes]:
@@ -86,13 +96,15 @@ def dismiss() -> None:
         owner.end()
 
 
-def call_aside(function: Callable[[], T], meanwhile: Callable[[], Any] = lambda: None) -> T:
+def call_aside(function: Callable[[], T], meanwhile: Callable[[], Any] | None = None) -> T:
     """The result of a picklable function, computed in this thread's side process."""
     request, process = pickle.dumps(function), side_process()
     try:
+        _of_this_thread.owner.wait_until_ready()
         process.stdin.write(request)
         process.stdin.flush()
-        meanwhile()
+        if meanwhile:
+            meanwhile()
         result, error, cpu_seconds = pickle.load(process.stdout)
     except (EOFError, OSError, pickle.UnpicklingError):
         with suppress(subprocess.TimeoutExpired):
@@ -132,6 +144,8 @@ def serve() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that nothing which Stan prints is taken for an answer
     with suppress(EOFError, BrokenPipeError, KeyboardInterrupt), answers:
+        answers.write(_READY)
+        answers.flush()
         while True:
             _answer(pickle.load(sys.stdin.buffer), answers)
 

@@ -114,14 +114,13 @@ class Problem:
     @cached_property
     def local(self) -> EmbeddedDensity:
         """The density of w in this process, for the many single evaluations around a fit."""
-        return cast(EmbeddedDensity, self.bind(EMBEDDED))
+        density = cast(EmbeddedDensity, self.bind(EMBEDDED))
+        density.is_needed_here = True
+        return density
 
     def on(self, engine: Engine) -> Density:
         """The density of w for a search, with the optimiser of this engine."""
-        if engine is not EMBEDDED:
-            return self.bind(engine)
-        self.local.load_on_both_sides()
-        return self.local
+        return self.local if engine is EMBEDDED else self.bind(engine)
 
     def values(self, points: Floats) -> Floats:
         """The log density at each row of `points`, with -inf where it cannot be computed."""

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import stanbath as sb
-from stanbath.engines import cmdstan_build, side_process
+from stanbath.engines import cmdstan_build, embedded, side_process
 from stanbath.stancode.fitting import Program
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="uses shell scripts and signals")
@@ -109,11 +109,15 @@ def test_auto_falls_back_from_a_stripped_cmdstan(tmp_path):
     assert_falls_back_once(done, "no sources")
 
 
+def die(*_):
+    os._exit(3)
+
+
 def test_a_side_process_that_dies_is_no_failed_start(monkeypatch):
     side_process.dismiss()
     with monkeypatch.context() as patch:
-        patch.setattr(sys, "executable", shutil.which("false"))
-        with pytest.raises(sb.EngineError, match="status 1"):
+        patch.setattr(embedded, "_call_kept", die)
+        with pytest.raises(sb.EngineError, match="status 3"):
             sb.Model("emw").mle(AARSET)
     assert sb.Model("emw").mle(AARSET).loglik == pytest.approx(-205.8236, abs=1e-4)
 
@@ -138,3 +142,16 @@ def test_arviz_loads_with_a_home_that_cannot_be_written(tmp_path):
     )
     done = run(script, HOME=home, XDG_CACHE_HOME=home / "cache", XDG_CONFIG_HOME=home / "config")
     assert done.stdout == "True\n", done.stderr
+
+
+def test_what_python_prints_as_it_starts_is_no_answer(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("print('Welcome', end='', flush=True)")
+    script = "import stanbath as sb; print(sb.Model('exponential').mle([1, 3]).params['rate'])"
+    done = run(script, PYTHONPATH=tmp_path, STANBATH_ENGINE="embedded")
+    assert float(done.stdout.removeprefix("Welcome")) == pytest.approx(0.5), done.stderr
+
+
+def test_an_executable_that_is_no_python_does_not_stop_a_fit(monkeypatch):
+    side_process.dismiss()
+    monkeypatch.setattr(sys, "executable", shutil.which("false"))
+    assert sb.Model("emw").mle(AARSET).loglik == pytest.approx(-205.8236, abs=1e-4)
