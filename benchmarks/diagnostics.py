@@ -13,19 +13,20 @@ import pandas as pd
 
 import stanbath as sb
 from stanbath.data.bundled import DATASETS
+from stanbath.engines.side_process import cpu_seconds_aside
 
 PAPER_FAMILIES = ["emw", "ngwd", "mubd", "twd", "modi_weibull"]
 
 
 def run(family: str, data: sb.LifeData, seed: int) -> dict[str, object]:
-    started = time.process_time()
+    started = time.process_time() + cpu_seconds_aside()
     try:
         posterior = sb.Model(family, engine="embedded").sample(data, seed=seed, cores=1)
         ok, verdict = posterior.diagnostics.ok, posterior.diagnostics.verdict
         reruns = [note for note in posterior.notes if "rerun" in note]
     except sb.FitError as error:
         ok, verdict, reruns = False, str(error), []
-    seconds = time.process_time() - started
+    seconds = time.process_time() + cpu_seconds_aside() - started
     outcome = "FAILED " + verdict if not ok else reruns[0] if reruns else "ok"
     print(f"{data.name} {family} {seconds:.1f}s {outcome}", flush=True)
     return {"family": family, "ok": ok, "first_try": ok and not reruns, "seconds": seconds}

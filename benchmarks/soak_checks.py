@@ -62,7 +62,7 @@ def of_comparison(comparison: sb.Comparison, case: Case) -> Iterator[str]:
 
 
 def of_answers(result: sb.Fit | sb.Posterior) -> Iterator[str]:
-    """A question may be refused with a FitError, or answered with a FitWarning."""
+    """A question may be refused with a FitError, or answered by NaN with a FitWarning."""
     first, last = result.data.time_range
     ages = [first / 2, (first + last) / 2, 2 * last]
     # One question for a fit, since a profile bound at a boundary takes seconds.
@@ -87,22 +87,22 @@ def of_answers(result: sb.Fit | sb.Posterior) -> Iterator[str]:
         if result.data.is_right.any():
             questions["expected_failures"] = lambda: result.expected_failures(last)
     for name, ask in questions.items():
-        with warnings.catch_warnings(record=True) as doubts:
+        with warnings.catch_warnings(record=True) as warned:
             warnings.simplefilter("always", sb.FitWarning)
             try:
                 answer = ask()
             except sb.FitError:
                 continue
-        if not doubts and (fault := _fault(name, answer)):
+        if fault := _fault(name, answer, bool(warned)):
             yield f"{result.family.key} {result.method} {name}: {fault}\n{answer}"
 
 
-def _fault(name: str, answer: pd.DataFrame) -> str | None:
+def _fault(name: str, answer: pd.DataFrame, was_warned_of: bool) -> str | None:
     values = answer[["estimate", "lower", "upper"]].to_numpy(dtype=float)
     estimate, lower, upper = values.T
     with np.errstate(invalid="ignore"):
         faults = {
-            "not a number": np.isnan(values).any(),
+            "not a number": np.isnan(values).any() and not was_warned_of,
             "negative": (values < 0).any(),
             "the bounds are crossed": (lower > upper * (1 + 1e-9)).any(),
             "above 1": name.endswith("survival") and (values > 1).any(),

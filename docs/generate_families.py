@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from stanbath.families.catalogue import FAMILIES
-from stanbath.families.record import Family
+from stanbath.families.record import Family, traits_of
 
 PAGE = Path(__file__).with_name("families.md")
 
@@ -55,7 +55,7 @@ REMARKS = {
 
 def section(family: Family) -> str:
     parameters = (f"`{p.name}{' >= 0' * p.can_be_zero}`" for p in family.parameters)
-    redundant = family._traits.redundant
+    redundant = traits_of(family).redundant
     facts = {
         "Parameters": ", ".join(parameters),
         "Hazard shapes": ", ".join(family.hazard_shapes),

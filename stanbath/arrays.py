@@ -8,6 +8,11 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+LOG_ZERO = -1e100  # stands for log 0 in Stan, since 0 * -inf would be NaN
+
+
+def is_log_zero(logs: Any) -> Any:
+    return logs < LOG_ZERO / 10
 
 
 def exp(log_values: Any) -> Any:

@@ -1,5 +1,7 @@
 """The defaults that several functions, or the command line, share."""
 
+ENGINE = "auto"
+ENGINE_NAMES = (ENGINE, "cmdstan", "embedded")
 LEVEL = 0.95  # of an interval
 SEED = 1  # of a calculation on a finished result, which should repeat without being asked to
 
@@ -12,3 +14,10 @@ INDEPENDENT_DRAWS = 4000  # from a Laplace approximation or a prior
 BOOTSTRAP_REPLICATES = 500
 PREDICTIVE_REPLICATES = 200
 FAMILIES_PLOTTED = 3  # of a comparison
+
+B_LIFE_PERCENT = 10
+BURN_IN_FAILURE_COST = 1.0  # the unit of the other costs
+
+# The mean and sd of a normal prior on a parameter's coordinate, where its family states none.
+SHAPE_PRIOR = (0.3, 1.5)
+FACTOR_PRIOR = (0, 3)

@@ -11,6 +11,7 @@ from stanbath.bayes.sampling import describe_mode
 from stanbath.data.lifedata import LifeData
 from stanbath.engines import stanc
 from stanbath.engines.functions import compile_to_mir
+from stanbath.errors import EngineError
 from stanbath.families.record import code_of
 from stanbath.files import write_atomically
 from stanbath.optimize.prepared import PreparedData
@@ -36,7 +37,11 @@ def write_export(
         "can_swap_labels": label_swap(model, use_priors=True) is not None,
     }
     code = exported_code(code_of(model.family), parameters, list(rows), facts)
-    compile_to_mir(code, model.family.key)  # a user's names might clash with the program's
+    try:
+        compile_to_mir(code, model.family.key)
+    except EngineError as error:
+        advice = "A parameter's name may clash with one of the program's own; if so, rename it."
+        raise EngineError(f"{error}\n{advice}") from None
     names = [parameters[j].coordinate for j in coordinates.free]
     texts = {
         "model.stan": stanc.formatted(code),

@@ -20,8 +20,6 @@ from stanbath.families.record import code_of
 from stanbath.optimize.estimation import estimate
 from stanbath.optimize.point_estimate import fit_point
 from stanbath.optimize.prepared import PreparedData
-from stanbath.reliability.confidence import PointInference
-from stanbath.reliability.credible import DrawInference, MomentInference
 from stanbath.results.fit import Fit
 from stanbath.results.posterior import Posterior
 from stanbath.results.prior_draws import PriorDraws
@@ -74,9 +72,7 @@ class Model(Specification):
         return self._point(data, "cvm")
 
     def _point(self, data: Any, method: str) -> Fit:
-        return _announced(
-            Fit(PointInference(fit_point(self, _prepared(data), method, self._engine())))
-        )
+        return _announced(Fit(fit_point(self, _prepared(data), method, self._engine())))
 
     def _engine(self) -> Engine:
         return choose_engine(self.engine, Program(code_of(self.family)))
@@ -99,9 +95,10 @@ class Model(Specification):
         Unless `adapt_delta` is given, a run that fails its diagnostics is redone with smaller
         steps and longer chains, and says so. Progress shows at a terminal or in a notebook.
         """
+        prepared = _prepared(data)
         run = sampling.sample(
             self,
-            _prepared(data),
+            prepared,
             self._engine(),
             seed=seed,
             chains=chains,
@@ -112,7 +109,7 @@ class Model(Specification):
             cores=cores,
             progress=progress,
         )
-        return _announced(Posterior(DrawInference(with_sensitivity_notes(run))))
+        return _announced(Posterior(with_sensitivity_notes(run, prepared)))
 
     def laplace(
         self,
@@ -126,15 +123,16 @@ class Model(Specification):
 
         `resample` corrects them towards it by importance resampling.
         """
+        prepared = _prepared(data)
         run = laplace.laplace(
-            self, _prepared(data), self._engine(), seed=seed, draws=draws, resample=resample
+            self, prepared, self._engine(), seed=seed, draws=draws, resample=resample
         )
-        return _announced(Posterior(DrawInference(with_sensitivity_notes(run))))
+        return _announced(Posterior(with_sensitivity_notes(run, prepared)))
 
     def tierney_kadane(self, data: Any) -> TierneyKadane:
         """Posterior means and variances by the classical ratio of Laplace integrals."""
         run = tierney_kadane.tierney_kadane(self, _prepared(data), self._engine())
-        return _announced(TierneyKadane(MomentInference(run)))
+        return _announced(TierneyKadane(run))
 
     def prior_predictive(
         self, data: Any, *, draws: int = INDEPENDENT_DRAWS, seed: int | None = None

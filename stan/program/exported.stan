@@ -68,10 +68,10 @@ ${constants}}
 % endif
 parameters {
 % for p in parameters if p.step != "fixed"
-  real ${p.coordinate}; // ${p.meaning}
+  real ${p.coordinate};${" // " ~ p.meaning if p.meaning != p.coordinate}
 % endfor
 }
-% if transform
+% if transform | trim
 transformed parameters {
 ${transform}}
 % endif
@@ -102,7 +102,15 @@ generated quantities {
 % endfor
 % if by_unit
   // One entry for each unit, as LOO needs.
+%   if kinds | length < 3
   vector[sum(${count})] log_lik = for_each_unit(${by_row}, ${count});
+%   else
+  vector[sum(${count})] log_lik;
+  {
+    vector[N] by_row = ${by_row};
+    log_lik = for_each_unit(by_row, ${count});
+  }
+%   endif
 % else
   // For one unit of each row, since there are so many units: weight it by the count.
   vector[size(${count})] log_lik = ${by_row};

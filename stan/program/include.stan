@@ -28,8 +28,10 @@ real ${key}_total_${function}(vector t, ${vectors}) {
     }
   }
 %   if is_elementwise
-${total(function)}
-%   else
+  if (rows(t) == 0 || min(t) > 0) {
+    return sum(${key}_${function}(log(t), ${linked}));
+  }
+%   endif
   real log_total = 0;
   for (t_index in 1 : rows(t)) {
     if (t[t_index] > 0) {
@@ -39,7 +41,6 @@ ${total(function)}
     }
   }
   return log_total;
-%   endif
 }
 
 %   for types in with_vectors

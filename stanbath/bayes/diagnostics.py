@@ -6,10 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from stanbath.arrays import Floats
+from stanbath.arrays import LOG_ZERO, Floats
 from stanbath.engines.chain_statistics import chain_statistics
 from stanbath.families.record import Family
-from stanbath.families.stan_functions import LOG_ZERO
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400

@@ -14,7 +14,12 @@ from stanbath.engines.versions import versions
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.optimize.record import Run
 from stanbath.specification.prior_checks import describe_priors
-from stanbath.specification.statement import Specification, data_warnings, model_notes
+from stanbath.specification.statement import (
+    Specification,
+    data_warnings,
+    model_notes,
+    size_warnings,
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -43,6 +48,7 @@ def record_draws(
     problem = posterior.problem
     warnings = [] if diagnostics.ok else [diagnostics.verdict]
     warnings += posterior.warnings + data_warnings(problem.data, problem.coordinates.size)
+    warnings += size_warnings(model, log_params)
     return Draws(
         model=model,
         data=problem.data,

@@ -75,8 +75,8 @@ def check(
 def _default_statistics(data: LifeData) -> tuple[list[str], Callable[[LifeData], Floats]]:
     """Unlike a mean or a maximum, these keep their meaning under censoring and grouping."""
     steps, _ = empirical_survival(data)
-    levels = [0.1, 0.3, 0.5, 0.7, 0.9]
-    ages = np.unique(np.quantile(steps, levels, method="lower")) if len(steps) else steps
+    shares = [0.1, 0.3, 0.5, 0.7, 0.9]
+    ages = np.unique(np.quantile(steps, shares, method="lower")) if len(steps) else steps
     has_survivors = data.n_failures < data.n
 
     def compute(sample: LifeData) -> Floats:

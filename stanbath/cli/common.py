@@ -6,11 +6,11 @@ import os
 from pathlib import Path
 from typing import Any
 
+from stanbath.defaults import ENGINE, ENGINE_NAMES
 
-def add_engine_argument(parser: argparse.ArgumentParser, default: str | None = "auto") -> None:
-    parser.add_argument(
-        "--engine", choices=("auto", "cmdstan", "embedded"), default=default, help="the Stan engine"
-    )
+
+def add_engine_argument(parser: argparse.ArgumentParser, default: str | None = ENGINE) -> None:
+    parser.add_argument("--engine", choices=ENGINE_NAMES, default=default, help="the Stan engine")
 
 
 def add_output_arguments(parser: argparse.ArgumentParser) -> None:

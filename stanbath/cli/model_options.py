@@ -6,6 +6,8 @@ import argparse
 import re
 from typing import TYPE_CHECKING, Any
 
+from stanbath.defaults import ENGINE
+
 if TYPE_CHECKING:
     from stanbath.model import Model
 
@@ -24,7 +26,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def model_from_arguments(args: argparse.Namespace, engine: str = "auto") -> Model:
+def model_from_arguments(args: argparse.Namespace, engine: str = ENGINE) -> Model:
     from stanbath.model import Model
 
     priors = {name: _prior(text) for name, text in _assignments("--prior", args.prior).items()}

@@ -10,13 +10,14 @@ import numpy as np
 from stanbath.arrays import Floats, Ints
 from stanbath.data.coerce import as_lifedata
 from stanbath.data.lifedata import LifeData
+from stanbath.defaults import LEVEL
 from stanbath.errors import DataError, warn
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def kaplan_meier(data: Any, *, level: float = 0.95) -> pd.DataFrame:
+def kaplan_meier(data: Any, *, level: float = LEVEL) -> pd.DataFrame:
     """The product-limit estimate of survival, one row per failure time.
 
     The columns are time, at_risk, failures, survival, lower and upper. The bounds are pointwise,
@@ -39,7 +40,7 @@ def kaplan_meier(data: Any, *, level: float = 0.95) -> pd.DataFrame:
     )
 
 
-def nelson_aalen(data: Any, *, level: float = 0.95) -> pd.DataFrame:
+def nelson_aalen(data: Any, *, level: float = LEVEL) -> pd.DataFrame:
     """The Nelson-Aalen estimate of the cumulative hazard, one row per failure time.
 
     The columns are time, at_risk, failures, cumulative_hazard, lower and upper. The bounds are

@@ -3,6 +3,7 @@
 import os
 import sys
 
+from stanbath.defaults import ENGINE_NAMES
 from stanbath.engines.cmdstan_build import (
     cache_folder,
     check_can_compile,
@@ -15,7 +16,6 @@ from stanbath.engines.protocol import Engine
 from stanbath.errors import EngineError, check_choice
 from stanbath.stancode.fitting import Program
 
-ENGINE_NAMES = ("auto", "cmdstan", "embedded")
 # A compilation can take a minute to fail, so "auto" tries each installation only until one does.
 _FAILED_SETUPS: set[tuple[object, ...]] = set()
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stanbath.arrays import Floats, exp, log
+from stanbath.arrays import Floats, exp, is_log_zero, log
 from stanbath.families import integrals
 from stanbath.families.catalogue import get_family
 from stanbath.families.distribution_array import DistributionArray
@@ -20,7 +20,7 @@ from stanbath.links import LINKS
 
 OfLogTime = Callable[[DistributionArray, Floats], Floats]
 # Values of log H among which to look for the mode, which for a wide law is far in the lower tail.
-_MODE_LEVELS = np.concatenate([-np.geomspace(1500, 15, 20), np.linspace(-14, 3.6, 177)])
+_MODE_LOG_CUMHAZ = np.concatenate([-np.geomspace(1500, 15, 20), np.linspace(-14, 3.6, 177)])
 
 
 class Distribution:
@@ -40,7 +40,7 @@ class Distribution:
     @property
     def log_params(self) -> dict[str, Any]:
         logs = self._distributions.log_published
-        logs = np.where(logs < -1e99, -np.inf, logs)
+        logs = np.where(is_log_zero(logs), -np.inf, logs)
         return {name: logs[..., j][()] for j, name in enumerate(self.family.names)}
 
     @property
@@ -203,7 +203,7 @@ class Distribution:
     def mode(self) -> Any:
         """Where the density is highest: 0 if that is at the origin, as for a bathtub hazard."""
         column = self._distributions.as_column()
-        grid = np.clip(column.log_time_at(_MODE_LEVELS, tolerance=1e-10), -745, 709)
+        grid = np.clip(column.log_time_at(_MODE_LOG_CUMHAZ, tolerance=1e-10), -745, 709)
         rows = np.arange(len(grid))
         for _ in range(10):
             heights = column.logpdf(grid)
@@ -307,7 +307,8 @@ def distribution(
         for k, v in checked_values(family, {} if params is None else params).items()
     }
     for name, value in dict({} if log_params is None else log_params).items():
-        checked_values(family, {name: 0.5 if math.isfinite(value) else exp(value)})
+        inverse = links_of(family)[index_of(family, name)].inverse
+        checked_values(family, {name: 0.5 if math.isfinite(value) else inverse(value)})
         if name in logs:
             raise ValueError(f"{name} is given in both params and log_params")
         logs[name] = float(value)

@@ -15,7 +15,7 @@ LogIntegrand = Callable[[DistributionArray, Floats, Ints], Floats]
 _LEGENDRE = np.polynomial.Legendre.basis(10)
 _NODES = np.concatenate([[-1], _LEGENDRE.deriv().roots().real, [1]])
 _WEIGHTS = 2 / (110 * _LEGENDRE(_NODES) ** 2)
-_EDGE_LEVELS = np.log([1e-5, 1e-2, 0.2, 0.7, 2, 6, 30])
+_EDGE_LOG_CUMHAZ = np.log([1e-5, 1e-2, 0.2, 0.7, 2, 6, 30])
 _REACH = 1e9  # in log time, on both sides
 # A moment whose order is this close to the first that is infinite counts as infinite.
 _ORDER_MARGIN = 1e-6
@@ -78,7 +78,7 @@ def _edges(column: DistributionArray, lower: Floats) -> Floats:
     """Quantiles of the life that remains at `lower`, and ever wider panels on both sides."""
     is_bounded = np.isfinite(lower)
     spent = np.where(is_bounded, column.log_cumhaz(np.where(is_bounded, lower, 0)), -np.inf)
-    inner = column.log_time_at(np.logaddexp(spent, _EDGE_LEVELS), tolerance=1e-9)
+    inner = column.log_time_at(np.logaddexp(spent, _EDGE_LOG_CUMHAZ), tolerance=1e-9)
     inner = np.sort(np.clip(inner, -LOG_TIME_RANGE, LOG_TIME_RANGE), axis=1)
     before = _widening(inner[:, 1] - inner[:, 0])[:, ::-1]
     after = _widening(inner[:, -1] - inner[:, -2])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stanbath.arrays import Floats, exp, log
+from stanbath.arrays import Floats, exp, is_log_zero, log
 from stanbath.families import integrals
 from stanbath.families.distribution import Distribution
 from stanbath.families.distribution_array import DistributionArray
@@ -92,7 +92,7 @@ def _parameters(family: Family, names: list[str], scale: Scale) -> Quantity:
 def linked_parameters(distributions: DistributionArray) -> Floats:
     """A row of the published parameters, on their link scales, for each distribution."""
     logs = distributions.as_column().log_published[:, 0]
-    return np.where(logs < -1e99, -np.inf, logs)
+    return np.where(is_log_zero(logs), -np.inf, logs)
 
 
 def log_cumhaz_at(distributions: DistributionArray, times: Floats) -> Floats:

@@ -31,7 +31,8 @@ class Parameter:
     unlimited: its log may reach the thousands without harm to the arithmetic, as that of a
         mere factor can. Other parameters are searched up to about e^17.
     link: "log" for a positive p, "identity" for any real number, or "logit" for a share between 0
-        and 1. The Stan functions take p on that scale. Only the first may have a time unit.
+        and 1. The Stan functions take p on that scale. Only a positive p may have a time
+        unit, and a real one should be of order 1.
     """
 
     name: str

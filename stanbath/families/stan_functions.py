@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from stanbath.arrays import Floats
+from stanbath.arrays import LOG_ZERO, Floats
 from stanbath.engines.functions import StanFunction
 from stanbath.errors import EngineError
 from stanbath.stancode.family_code import FamilyCode, as_block
@@ -12,7 +12,6 @@ from stanbath.stancode.fragments import render
 from stanbath.stancode.library import definitions_called_by, library
 
 _CHUNK = 16384  # the interpreter's temporaries then stay in the processor's cache
-LOG_ZERO = -1e100  # stands for log 0, since 0 * -inf would be NaN
 
 
 class StanFunctions:

@@ -75,7 +75,8 @@ def _check_functions(distributions: DistributionArray) -> None:
     if not np.allclose(np.exp(log_hazard + _LOG_TIMES - log_cumhaz), slope, rtol=1e-4, atol=1e-9):
         raise ValueError(
             f"{key}_log_hazard is not the log of the derivative of the cumulative hazard in "
-            f"{key}_log_cumhaz, at {values}. Both take log time and log parameters."
+            f"{key}_log_cumhaz, at {values}. Both take log time, and parameters on their "
+            "link scales."
         )
     # A file may define these itself, and fits would then never call the hazard.
     cumhaz = np.exp(log_cumhaz)

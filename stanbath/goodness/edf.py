@@ -28,9 +28,8 @@ def edf_statistics(distributions: DistributionArray, data: LifeData) -> dict[str
     def log_tails(times: Floats) -> tuple[Floats, Floats]:
         log_s = distributions.logsf(np.log(times)) - spent
         with np.errstate(divide="ignore"):
-            return distributions.logcdf(np.log(times)) if spent == 0 else np.log(
-                -np.expm1(log_s)
-            ), log_s
+            log_f = np.log(-np.expm1(log_s)) if spent else distributions.logcdf(np.log(times))
+        return log_f, log_s
 
     if data.is_left.any() or data.is_interval.any():
         times = shared_inspections(data)

@@ -4,15 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stanbath.arrays import Floats
+from stanbath.arrays import Floats, is_log_zero
 from stanbath.engines.protocol import Engine
 from stanbath.engines.versions import versions
+from stanbath.families.record import links_of
+from stanbath.links import LOG
 from stanbath.optimize.estimation import error_factor, estimate
 from stanbath.optimize.existence import SUSPECT_RATIO, peak_on_last_failures
 from stanbath.optimize.prepared import PreparedData
 from stanbath.optimize.record import Run
 from stanbath.specification.prior_checks import check_priors, describe_priors
-from stanbath.specification.statement import Specification, data_warnings, held_at_one, model_notes
+from stanbath.specification.statement import (
+    Specification,
+    data_warnings,
+    held_at_one,
+    model_notes,
+    size_warnings,
+)
 
 _UNBOUNDED = (
     "The likelihood grows without limit as a spike of hazard narrows onto one failure time, so "
@@ -52,7 +60,7 @@ def fit_point(
     warnings += [_UNBOUNDED_POSTERIOR if use_priors else _UNBOUNDED] * optimum.unbounded
     if size and peak_on_last_failures(found.problem, optimum.log_params) > SUSPECT_RATIO:
         warnings.append(_NEAR_SPIKE)
-    warnings += data_warnings(data, size)
+    warnings += data_warnings(data, size) + size_warnings(model, optimum.log_params)
     notes = model_notes(model, use_priors)
     if held_at_one(model, use_priors) and status == "interior" and not use_priors:
         status, explanation = "ridge", notes[-1]
@@ -65,8 +73,8 @@ def fit_point(
             f"The mode of {', '.join(found.kinks)} is on the peak of a triangular prior, which has "
             "no curvature; the standard errors are those with that peak rounded."
         )
-    logs = found.distributions.log_published
-    if np.any((np.abs(logs) > 708) & (logs > -1e99)):
+    logs = found.distributions.log_published[[link is LOG for link in links_of(model.family)]]
+    if np.any((np.abs(logs) > 708) & ~is_log_zero(logs)):
         notes.append("A parameter is beyond the range of a double: use `log_params` for it.")
     return PointEstimate(
         model=model,

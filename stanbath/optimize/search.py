@@ -5,14 +5,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from stanbath.arrays import Floats
+from stanbath.arrays import LOG_ZERO, Floats
 from stanbath.engines.embedded import EMBEDDED
 from stanbath.engines.protocol import Density, Endpoint, Engine
 from stanbath.errors import FitError
 from stanbath.families.catalogue import FAMILIES
 from stanbath.families.distribution_array import DistributionArray, change_unit
 from stanbath.families.record import SubModel, index_of, traits_of
-from stanbath.families.stan_functions import LOG_ZERO, log_other_tail
+from stanbath.families.stan_functions import log_other_tail
 from stanbath.optimize import starts
 from stanbath.optimize.classify import Optimum, classify, is_spike, noise
 from stanbath.optimize.existence import (
@@ -60,6 +60,8 @@ class Search:
         """Where the optimiser ends from every start, and then from around the best end."""
         is_large = problem.coordinates.size > 2
         density = problem.on(engine)
+        if engine is EMBEDDED:
+            problem.local.load_on_both_sides()
         ends = optimise_from(density, self._starting_points(problem, thorough or is_large))
         best = next((w for w, _ in ends if not is_spike(problem, w)), None)
         if is_large and best is not None:
@@ -164,7 +166,8 @@ def _choose(
 
 def _why_no_maximum(problem: Problem, ends: list[Endpoint]) -> str:
     if not ends:
-        return f"Stan could not evaluate {problem.family.key} anywhere; check the fixed values."
+        hint = "check the fixed values" if problem.fixed else "it needs parameters of order 1"
+        return f"Stan could not evaluate {problem.family.key} anywhere; {hint}."
     if problem.priors is None:
         return (
             f"{problem.family.key} has no regular maximum for these data: from every start, the "

@@ -110,9 +110,8 @@ class Bands:
         self, ax: Axes, result: Inference, curve: Curve, times: Floats, height: Any, i: int
     ) -> None:
         method = self.method
-        if not isinstance(
-            result, PointInference
-        ):  # in an overlay, a fit's method is not a posterior's
+        if not isinstance(result, PointInference):
+            # In an overlay, the method may be meant for a fit.
             method = None if method in INTERVAL_METHODS else method
         elif method is None and result.run.method not in DISTANCE_METHODS:
             method = "profile" if result.run.error_factor is None else None

@@ -13,11 +13,13 @@ from stanbath.plots.observed import Observed
 from stanbath.reliability.credible import DrawInference
 from stanbath.reliability.inference import Inference
 
-_MULTIPLE = (
-    r"(?i)([x\d,.^ ]+|\w+s? of |thousand |million |k|kilo|mega|m|milli|\u00b5|micro|n|nano)?"
+_PREFIX = r"(?i)(?<![a-z])(k|kilo|mega|m|milli|\u00b5|micro|n|nano)?"
+_TIME = re.compile(
+    _PREFIX + r"(s|h|d|y|(sec|second|min|minute|hr|hour|day|wk|week|mo|month|quarter|yr|year)s?"
+    r"|time)\b"
 )
-_TIME = re.compile(_MULTIPLE + r"(s|h|d|(sec|second|min|minute|hr|hour|day|week|month|year|yr)s?)")
-_USE = re.compile(_MULTIPLE + r"(km|(cycle|mile|revolution|operation|start|landing|demand)s?)")
+_USE = re.compile(_PREFIX + r"(km|mi|(cycle|mile|revolution|operation|start|landing|demand)s?)\b")
+_RATE = re.compile(r"/|\b(per|an?) ")  # as in km/h, or mm a year
 
 
 @dataclass(frozen=True)
@@ -33,9 +35,11 @@ class Subject:
     def quantity(self) -> str:
         """What the data measure, as far as their unit tells."""
         unit = self.data.unit
-        if not unit or _TIME.fullmatch(unit):
+        if not unit:
             return "Time"
-        return "Life" if _USE.fullmatch(unit) else "Value"
+        if _RATE.search(unit):
+            return "Value"
+        return "Time" if _TIME.search(unit) else "Life" if _USE.search(unit) else "Value"
 
     def time_label(self, words: str | None = None) -> str:
         words = words or self.quantity

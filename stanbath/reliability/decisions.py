@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from stanbath.arrays import Floats, Ints, exp, log
+from stanbath.defaults import BURN_IN_FAILURE_COST
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Quantity
 from stanbath.reliability.grids import (
@@ -52,7 +53,7 @@ def burn_in(
     failure = one_number("failure_cost", failure_cost)
     scrap = one_number("scrap_cost", scrap_cost, can_be_zero=True)
     running = one_number("time_cost", time_cost, can_be_zero=True)
-    if mission is None and (scrap or running or failure != 1):
+    if mission is None and (scrap or running or failure != BURN_IN_FAILURE_COST):
         raise ValueError("Costs need a mission: the time in service during which a failure costs.")
     length = None if mission is None else np.array(one_number("mission", mission))
 

@@ -16,7 +16,7 @@ from stanbath.reliability.hazard_shape import time_grid
 Curve = Callable[[Floats, Ints], Floats]
 
 NEGLIGIBLE = 1e-9  # a law's life runs from when this share has failed until it is all that is left
-_INNER_LEVELS = (0.01, 0.1, 0.3, 0.6, 1.0, 1.5, 2.5, 4.0, 7.0, 12.0)
+_INNER_CUMHAZ = (0.01, 0.1, 0.3, 0.6, 1.0, 1.5, 2.5, 4.0, 7.0, 12.0)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 _BLOCK = 500
 
@@ -48,8 +48,8 @@ def life_grid(
 ) -> Floats:
     """Log times from when the share `failed` has failed until the share `left` is left."""
     last = -np.log(left)
-    levels = [failed, *(level for level in _INNER_LEVELS if level < 0.8 * last), last]
-    quantiles = np.clip(column.log_time_at(np.log(levels), tolerance=1e-8), -700, 700)
+    cumhaz = [failed, *(value for value in _INNER_CUMHAZ if value < 0.8 * last), last]
+    quantiles = np.clip(column.log_time_at(np.log(cumhaz), tolerance=1e-8), -700, 700)
     spread = time_grid(quantiles[:, 0], quantiles[:, -1], 32)
     return np.sort(np.hstack([spread, quantiles[:, 1:-1]]), axis=1)
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stanbath.arrays import Floats
+from stanbath.defaults import B_LIFE_PERCENT, BURN_IN_FAILURE_COST
 from stanbath.families.distribution import Distribution, array_of
 from stanbath.families.quantities import Quantity, checked_percents
 from stanbath.reliability import decisions, remaining, turns
@@ -31,7 +32,7 @@ class Reliability:
         pairs = zip(quantity.labels, self._values(quantity).tolist(), strict=True)
         return {label: age for label, age in pairs if not np.isnan(age)}
 
-    def b_life(self, percent: ArrayLike = 10) -> Any:
+    def b_life(self, percent: ArrayLike = B_LIFE_PERCENT) -> Any:
         return self._distribution.ppf(checked_percents(percent).reshape(np.shape(percent)) / 100)
 
     def mean_residual_life(self, age: ArrayLike) -> Any:
@@ -52,7 +53,7 @@ class Reliability:
         self,
         mission: float | None = None,
         *,
-        failure_cost: float = 1.0,
+        failure_cost: float = BURN_IN_FAILURE_COST,
         scrap_cost: float = 0.0,
         time_cost: float = 0.0,
     ) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from stanbath.defaults import LEVEL
+from stanbath.defaults import B_LIFE_PERCENT, BURN_IN_FAILURE_COST, LEVEL
 from stanbath.errors import FitError
 from stanbath.families import quantities
 from stanbath.families.record import HAZARD_SHAPES
@@ -56,7 +56,9 @@ class ReliabilityAnswers(Result):
         table = self._inference.interval(quantities.quantile(p), level, **options)
         return flagged(table, is_far(self.data, table["estimate"]) | misses_early_life(self.data))
 
-    def b_life(self, percent: ArrayLike = 10, level: float = LEVEL, **options: Any) -> pd.DataFrame:
+    def b_life(
+        self, percent: ArrayLike = B_LIFE_PERCENT, level: float = LEVEL, **options: Any
+    ) -> pd.DataFrame:
         """The time by which this percentage has failed. Options as for `survival`."""
         percents = quantities.checked_percents(percent)
         table = self.quantile(percents / 100, level, **options)
@@ -132,7 +134,7 @@ class ReliabilityAnswers(Result):
         mission: float | None = None,
         level: float = LEVEL,
         *,
-        failure_cost: float = 1.0,
+        failure_cost: float = BURN_IN_FAILURE_COST,
         scrap_cost: float = 0.0,
         time_cost: float = 0.0,
         **options: Any,

@@ -18,7 +18,8 @@ from stanbath.families.distribution_array import from_link_scale
 from stanbath.families.quantities import Quantity
 from stanbath.families.record import Family
 from stanbath.formatting import Summarised
-from stanbath.optimize.record import METHOD_NAMES
+from stanbath.optimize.record import METHOD_NAMES, Run
+from stanbath.reliability.choice import inference_for
 from stanbath.reliability.extrapolation import flagged, is_far, misses_early_life
 from stanbath.reliability.inference import Inference
 from stanbath.results import saving
@@ -49,9 +50,9 @@ class Result(Summarised):
     compression_error: float
     _inference: Inference
 
-    def __init__(self, inference: Inference) -> None:
+    def __init__(self, run: Run) -> None:
         for name in (field.name for field in fields(self)):
-            value = inference if name == "_inference" else getattr(inference.run, name)
+            value = inference_for(run) if name == "_inference" else getattr(run, name)
             object.__setattr__(self, name, value)
 
     @property

@@ -11,17 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from stanbath.arrays import Floats, exp
+from stanbath.arrays import LOG_ZERO, Floats, exp
 from stanbath.engines.functions import StanFunction
 from stanbath.families.distribution_array import DistributionArray, time_powers
 from stanbath.families.record import Family, Parameter, code_of, index_of, traits_of
-from stanbath.families.stan_functions import LOG_ZERO, log_other_tail, stan_functions
+from stanbath.families.stan_functions import log_other_tail, stan_functions
 from stanbath.links import LOG
 from stanbath.specification.layout import Block
 from stanbath.stancode.family_code import FamilyCode
 from stanbath.stancode.named import NamedParameter, Step, transform_code
 
-# The bounds of a search. A power of e^17 multiplies the rounding error of a log time up to 1e-8.
+# The bounds of a search. The near one is for powers: e^17 multiplies the rounding error of a log
+# time up to 1e-8. The far one is for mere factors, whose size does no harm.
 _BOUND, _FAR_BOUND = 17.0, 1e6
 
 

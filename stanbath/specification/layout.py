@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stanbath.arrays import Floats
+from stanbath.defaults import FACTOR_PRIOR, SHAPE_PRIOR
 from stanbath.families.record import Family, Parameter
 from stanbath.links import LINKS, LOG, Link
 from stanbath.specification.priors import Normal, Prior
@@ -45,7 +46,7 @@ class Block:
         if self.prior is None:
             return PriorTerm("normal", *self.default_prior, is_default=True)
         is_cut_off = isinstance(self.prior, Normal) and self.link is LOG
-        kind = "positive_normal" if is_cut_off else type(self.prior).__name__.lower()
+        kind = "positive_normal" if is_cut_off else self.prior._kind
         return PriorTerm(kind, *vars(self.prior).values())
 
     def typical(self) -> float:
@@ -62,7 +63,8 @@ class Block:
 def default_priors_of(family: Family) -> dict[str, tuple[float, float]]:
     """Where a parameter states none: a shape near 1.35, and anything else within e^6 of 1."""
     return {
-        p.name: p.default_prior or ((0.3, 1.5) if p.time_power == 0 and p.link == "log" else (0, 3))
+        p.name: p.default_prior
+        or (SHAPE_PRIOR if p.time_power == 0 and p.link == "log" else FACTOR_PRIOR)
         for p in family.parameters
     }
 

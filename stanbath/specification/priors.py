@@ -15,6 +15,7 @@ from stanbath.links import LOG, Link
 
 @dataclass(frozen=True)
 class Prior:
+    _kind: ClassVar[str]  # its name in the Stan fragments
     _links: ClassVar[tuple[str, ...]] = ("log",)  # of the parameters that it can be put on
 
     def __post_init__(self) -> None:
@@ -58,6 +59,7 @@ class Gamma(Prior):
 
     shape: float
     rate: float
+    _kind = "gamma"
 
     def _problem(self) -> str | None:
         valid = 0 <= self.shape < math.inf and 0 <= self.rate < math.inf
@@ -114,6 +116,7 @@ class LogNormal(Prior):
 
     mu: float
     sigma: float
+    _kind = "lognormal"
 
     def _problem(self) -> str | None:
         return _location_and_scale_problem(self.mu, self.sigma)
@@ -147,6 +150,8 @@ class BoundedPrior(Prior):
 class Uniform(BoundedPrior):
     """Flat between `lower` and `upper`."""
 
+    _kind = "uniform"
+
     def _draw(self, link: Link, rng: np.random.Generator, size: int) -> Floats:
         return np.log(rng.uniform(self.lower, self.upper, size))
 
@@ -154,6 +159,8 @@ class Uniform(BoundedPrior):
 @dataclass(frozen=True)
 class Triangular(BoundedPrior):
     """Symmetric triangular between `lower` and `upper`, with its peak half way."""
+
+    _kind = "triangular"
 
     def _draw(self, link: Link, rng: np.random.Generator, size: int) -> Floats:
         return np.log(rng.triangular(self.lower, (self.lower + self.upper) / 2, self.upper, size))
@@ -171,6 +178,7 @@ class Normal(Prior):
 
     mu: float
     sigma: float
+    _kind = "normal"
     _links = ("log", "identity")
 
     def _problem(self) -> str | None:
@@ -200,6 +208,7 @@ class Beta(Prior):
 
     alpha: float
     beta: float
+    _kind = "beta"
     _links = ("log", "logit")
 
     def _problem(self) -> str | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from stanbath.arrays import Floats
 from stanbath.data.lifedata import LifeData
-from stanbath.engines.choice import ENGINE_NAMES
+from stanbath.defaults import ENGINE, ENGINE_NAMES
 from stanbath.errors import check_choice
 from stanbath.families.catalogue import get_family
 from stanbath.families.distribution import checked_values
@@ -20,6 +20,7 @@ from stanbath.specification.problem import Problem
 from stanbath.specification.rows import Rows
 
 S = TypeVar("S", bound="Specification")
+_LARGEST_REAL = 100
 
 
 class Specification:
@@ -33,7 +34,7 @@ class Specification:
         family: str | Family,
         priors: Mapping[str, Prior] | None = None,
         fixed: Mapping[str, float] | None = None,
-        engine: str = "auto",
+        engine: str = ENGINE,
         *,
         compress: bool = True,
     ) -> None:
@@ -158,3 +159,14 @@ def data_warnings(data: LifeData, parameters: int) -> list[str]:
             f"parameter{'s' * (parameters > 1)}. Treat the estimates and their intervals as rough."
         ]
     return []
+
+
+def size_warnings(model: Specification, log_params: Floats) -> list[str]:
+    """Starts, steps and the test for flatness all take a coordinate to be of order 1."""
+    sizes = np.median(np.abs(log_params).reshape(-1, len(model.family.names)), axis=0)
+    return [
+        f"{p.name} is about {size:.3g}, but a parameter with the identity link must be of order 1, "
+        "or its status and its intervals can be wrong. Give it a larger unit in the Stan code."
+        for p, size in zip(model.family.parameters, sizes, strict=True)
+        if p.link == "identity" and size > _LARGEST_REAL and p.name not in model.fixed
+    ]

@@ -22,7 +22,7 @@ def include_code(families: Iterable[FamilyCode]) -> str:
         definitions += family.definitions_for(public[-1])
         if not family.own_code:
             # Stan tells the two versions of a function apart by the types of its parameters.
-            calls = [f"{family.key}_{name}()" for name in ("logpdf", "logcdf", "logsf_at_entry")]
+            calls = [f"{family.key}_{name}()" for name in ("logpdf", "logcdf", "logsf")]
             definitions += family.definitions_for(" ".join(calls), "vector")
     return "\n\n".join([*dict.fromkeys(definitions), *public])
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from textwrap import fill
 from typing import Any, Literal, NamedTuple
 
+from stanbath.arrays import LOG_ZERO
 from stanbath.links import Link
 from stanbath.stancode.family_code import FamilyCode
 from stanbath.stancode.fitting import unused_names
@@ -18,7 +19,6 @@ TIME_COLUMNS = {
     "left": ("t_left",),
     "interval": ("t_lower", "t_upper"),
 }
-_LOG_ZERO = "-1e100"  # since 0 * -inf would be NaN
 
 
 class PriorTerm(NamedTuple):
@@ -98,7 +98,11 @@ class NamedParameter:
     def fixed_on_link_scale(self) -> str:
         assert self.fixed is not None
         is_edge = self.fixed == self.link.limits[0]
-        return _LOG_ZERO if is_edge else self.link.stan_apply.format(stan_number(self.fixed))
+        return (
+            f"{LOG_ZERO:g}".replace("+", "")
+            if is_edge
+            else self.link.stan_apply.format(stan_number(self.fixed))
+        )
 
 
 def _context(family: FamilyCode, parameters: Sequence[NamedParameter]) -> dict[str, Any]:
@@ -138,7 +142,11 @@ def exported_code(
     kinds: Sequence[str],
     facts: Mapping[str, Any],
 ) -> str:
-    """`kinds` are those of the data's rows. The template has the use of `facts`."""
+    """`kinds` are those of the data's rows.
+
+    `facts` has `is_truncated`, the data's `unit`, the coordinates' `span`, `can_swap_labels`, and
+    `by_unit`, which is False to give `log_lik` by row.
+    """
     reached = [TIME_COLUMNS[kind][0] for kind in kinds if kind != "left"] or ["t_left"]
     context = {"kinds": {kind: TIME_COLUMNS[kind] for kind in kinds}, "reached": reached, **facts}
 

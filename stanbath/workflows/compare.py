@@ -14,6 +14,7 @@ from stanbath.bayes.sampling import sample
 from stanbath.bayes.sensitivity import with_sensitivity_notes
 from stanbath.data.coerce import as_lifedata
 from stanbath.data.lifedata import LifeData
+from stanbath.defaults import ENGINE
 from stanbath.engines.choice import choose_engine
 from stanbath.engines.progress import progress_bar, shows_progress
 from stanbath.errors import FitError, check_choice, warn
@@ -22,8 +23,6 @@ from stanbath.families.record import Family
 from stanbath.model import Model
 from stanbath.optimize.point_estimate import fit_point
 from stanbath.optimize.prepared import PreparedData
-from stanbath.reliability.confidence import PointInference
-from stanbath.reliability.credible import DrawInference
 from stanbath.reliability.hazard_shape import observed_shape
 from stanbath.results.comparison import Comparison
 from stanbath.results.fit import Fit
@@ -41,7 +40,7 @@ def compare(
     families: Choices | None = None,
     *,
     criterion: str = "aic",
-    engine: str = "auto",
+    engine: str = ENGINE,
     seed: int | None = None,
     progress: bool | None = None,
 ) -> Comparison:
@@ -59,14 +58,14 @@ def compare(
         for label, model in models.items():
             chosen = choose_engine(model.engine if engine == "auto" else engine, many_fits=True)
             try:
-                fits[label] = Fit(PointInference(fit_point(model, prepared, "mle", chosen)))
+                fits[label] = Fit(fit_point(model, prepared, "mle", chosen))
                 rows[label] = _row(fits[label])
             except FitError as error:
                 rows[label] = _failed_row(model, error)
             if criterion == "loo":
                 try:
                     draws = sample(model, prepared, chosen, seed=seed, progress=False)
-                    posteriors[label] = Posterior(DrawInference(with_sensitivity_notes(draws)))
+                    posteriors[label] = Posterior(with_sensitivity_notes(draws, prepared))
                 except FitError as error:
                     rows[label]["note"] = str(error)
             bar.update()

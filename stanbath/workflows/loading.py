@@ -16,8 +16,6 @@ from stanbath.families.record import Family, Parameter
 from stanbath.model import Model
 from stanbath.optimize.point_estimate import PointEstimate
 from stanbath.optimize.record import METHOD_NAMES
-from stanbath.reliability.confidence import PointInference
-from stanbath.reliability.credible import DrawInference, MomentInference
 from stanbath.results.archive import ArchiveReader, read_archive
 from stanbath.results.comparison import Comparison
 from stanbath.results.fit import Fit
@@ -73,14 +71,12 @@ def _unpack(entry: dict[str, Any], reader: ArchiveReader, data: LifeData) -> Any
     }
     if method == "tk":
         moments = Moments(**common, log_mean=array("log_mean", size), log_sd=array("log_sd", size))
-        return TierneyKadane(MomentInference(moments))
+        return TierneyKadane(moments)
     if has_draws:
         names = SAMPLER_STATISTICS if method == "hmc" else ()
         statistics = {name: array(f"sampler/{name}", *log_params.shape[:2]) for name in names}
         diagnostics = _unpack_diagnostics(entry["diagnostics"])
-        return Posterior(
-            DrawInference(Draws(**common, diagnostics=diagnostics, statistics=statistics))
-        )
+        return Posterior(Draws(**common, diagnostics=diagnostics, statistics=statistics))
     fit = entry["fit"]
     estimate = PointEstimate(
         **common,
@@ -91,7 +87,7 @@ def _unpack(entry: dict[str, Any], reader: ArchiveReader, data: LifeData) -> Any
         unbounded=fit["unbounded"],
         error_factor=array("error_factor", size, None) if fit["has_errors"] else None,
     )
-    return Fit(PointInference(estimate))
+    return Fit(estimate)
 
 
 def _unpack_diagnostics(entry: dict[str, Any]) -> Diagnostics:

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from stanbath.arguments import checked_count, checked_seed
+from stanbath.arrays import LOG_ZERO
 from stanbath.data.lifedata import LifeData
 from stanbath.defaults import SEED
 from stanbath.engines.choice import choose_engine
 from stanbath.families.catalogue import FAMILIES
 from stanbath.families.distribution_array import DistributionArray, change_unit
 from stanbath.families.record import Family, SubModel, code_of, index_of, links_of, traits_of
-from stanbath.families.stan_functions import LOG_ZERO
 from stanbath.formatting import Summarised, Summary, number
 from stanbath.optimize import bootstrap
 from stanbath.optimize.estimation import estimate
@@ -130,17 +130,14 @@ def _allows(large: Specification, null: Fit, path: Path) -> bool:
     """Whether the larger model's fixed values leave the null's estimate within its reach."""
     if not large.fixed:
         return True
-    log_params, log_unit = (
-        inference_of(null).distributions.log_params,
-        inference_of(null).distributions.log_unit,
-    )
+    at_null = inference_of(null).distributions
+    log_params = at_null.log_params
     for _, sub in reversed(path):
         log_params = np.array(sub.embed(-LOG_ZERO if sub.kind == "zero" else 36, *log_params))
-    published = change_unit(large.family, log_params, -log_unit)
+    published = change_unit(large.family, log_params, -at_null.log_unit)
     for name, value in large.fixed.items():
-        published[index_of(large.family, name)] = links_of(large.family)[
-            index_of(large.family, name)
-        ].apply(value)
+        j = index_of(large.family, name)
+        published[j] = links_of(large.family)[j].apply(value)
     return bool(
         abs(DistributionArray(large.family, published).log_likelihood(null.data) - null.loglik)
         < 1e-6

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from stanbath.errors import EngineError, quietly
+from stanbath.families.record import links_of
 from stanbath.families.verification import verify
 from stanbath.formatting import Summarised, Summary
+from stanbath.links import IDENTITY
 from stanbath.model import METHODS, Model
 from stanbath.results.comparison import Comparison
 from stanbath.results.fit import Fit
@@ -17,6 +19,8 @@ from stanbath.results.result import Result, inference_of
 from stanbath.results.saving import stan_code_of
 from stanbath.specification.statement import default_priors_in, restored
 from stanbath.workflows.loading import load
+
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,10 +74,13 @@ def _repeat(original: Result, engine: str | None) -> Result:
 
 
 def _difference(old: Any, new: Any) -> str:
-    same_law = np.array_equal(
-        inference_of(old).distributions.log_published, inference_of(new).distributions.log_published
-    )
-    if same_law and old.log_params.equals(new.log_params):
+    # A rewritten program does the same arithmetic in another order.
+    rounding = _ROUNDING * _has_other_program(old, new)
+    numbers = [
+        np.append(inference_of(result).distributions.log_published, result.log_params)
+        for result in (old, new)
+    ]
+    if np.allclose(numbers[0], numbers[1], rounding, rounding, equal_nan=True):
         return ""
     key = old.family.key
     if isinstance(old, Posterior):
@@ -84,10 +91,16 @@ def _difference(old: Any, new: Any) -> str:
             f"{shifts.idxmax()}, by {shifts.max():.2g} posterior sd"
         )
     moves = (new.log_params - old.log_params).abs().fillna(0)
-    text = f"{key}: the largest move is that of {moves.idxmax()}, by {moves.max():.2g} in its log"
+    link = links_of(old.family)[moves.argmax()]
+    text = f"{key}: the largest move is that of {moves.idxmax()}, by {moves.max():.2g}"
+    text += f" in its {link.name}" * (link is not IDENTITY)
     if isinstance(old, Fit):
         text += f"; the log-likelihood changed by {new.loglik - old.loglik:.2g}"
     return text
+
+
+def _has_other_program(old: Result, new: Result) -> bool:
+    return stan_code_of(inference_of(old).run) != stan_code_of(inference_of(new).run)
 
 
 def _changes(old: Result, new: Result) -> list[str]:
@@ -97,7 +110,7 @@ def _changes(old: Result, new: Result) -> list[str]:
         for name in {**before, **after}
         if before.get(name) != after.get(name)
     ]
-    if stan_code_of(inference_of(old).run) != stan_code_of(inference_of(new).run):
+    if _has_other_program(old, new):
         changes.append(f"the Stan program of {old.family.key}")
     changes += [
         f"prior: {text} then, {new.priors.get(name)} now"

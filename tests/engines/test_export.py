@@ -56,6 +56,7 @@ def assert_same_density(model, data, folder):
         (value, slope), (wanted, wanted_slope) = program.log_prob_grad(w), fitting.gradient(w)
         assert value == pytest.approx(wanted, rel=1e-10, abs=1e-9)
         assert slope == pytest.approx(wanted_slope, rel=1e-7, abs=1e-7)
+    assert not re.search(r"\{\s*\}", code)
     assert code[code.index("\ndata {") + 1 :].count("\n") < 90
 
 
@@ -73,6 +74,12 @@ def test_the_density_is_the_fitting_programs_with_priors_and_fixed_values(key, t
         assert_same_density(sb.Model(key, priors), DATA["every kind"], tmp_path)
     for name in names if len(names) > 1 else []:
         assert_same_density(sb.Model(key, fixed={name: 0.7}), DATA["mostly censored"], tmp_path)
+
+
+@pytest.mark.parametrize("key", ["additive_weibull", "ngwd"])
+def test_the_longest_programs(key, tmp_path):
+    priors = dict.fromkeys(sb.FAMILIES[key].names, sb.Triangular(0.01, 3))
+    assert_same_density(sb.Model(key, priors), DATA["every kind"], tmp_path)
 
 
 def test_a_parameter_fixed_at_zero(tmp_path):

@@ -139,3 +139,16 @@ def test_tierney_kadane_refuses_with_the_reason():
         sb.Model(LOG_NORMAL).tierney_kadane(TIMES)
     fixed = sb.Model(LOG_NORMAL, fixed={"mu": -1}).tierney_kadane(TIMES)
     assert fixed.params["mu"] == fixed.mode["mu"] == -1
+
+
+def test_a_real_parameter_far_from_order_1_is_warned_of():
+    code = LOG_NORMAL.stan_code.replace("my_", "in_").replace("sigma, mu)", "sigma, mu / 1000)")
+    in_thousandths = sb.Family("in_lognormal", LOG_NORMAL.parameters, stan_code=code)
+    with pytest.warns(sb.FitWarning, match="mu is about 1.3e.03.* must be of order 1"):
+        fit = sb.Model(in_thousandths).mle(TIMES)
+    assert "beyond the range of a double" not in fit.summary()
+
+
+def test_a_real_parameter_cannot_be_infinite():
+    with pytest.raises(ValueError, match="mu of my_lognormal must be a finite number"):
+        sb.distribution(LOG_NORMAL, {"sigma": 1}, log_params={"mu": -np.inf})

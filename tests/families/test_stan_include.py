@@ -141,3 +141,15 @@ def test_a_regression_needs_no_loop(key):
         ahead, behind = (model.log_prob_grad(log_params[:1] + h)[0] for h in (1e-6, -1e-6))
         assert value == pytest.approx(expected, rel=1e-10)
         assert slope[0] == pytest.approx((ahead - behind) / 2e-6, rel=1e-5, abs=1e-6)
+
+
+def test_a_time_of_0_among_vectors_of_parameters_adds_nothing():
+    """The first row's parameters would overflow at the second row's time."""
+    code = f"""
+    functions {{ {sb.FAMILIES["gompertz"].stan_functions()} }}
+    data {{ vector[2] t; }}
+    parameters {{ real a; }}
+    model {{ target += gompertz_lccdf(t | [a, a]', [10, 0.01]'); }}"""
+    model = stanli.Model(stan_code=code, data='{"t": [0, 100]}')
+    value, slope = model.log_prob_grad(np.ones(1))
+    assert [value, slope[0]] == pytest.approx([-np.expm1(1)] * 2)

@@ -172,3 +172,11 @@ def test_bad_normal_and_beta_priors_are_refused(build, message):
 def test_each_prior_draws_from_its_law(prior, law):
     draws = sb.Model("exponential", {"rate": prior}).prior_predictive(TIMES, seed=1).draws
     assert stats.kstest(draws["rate"], law.cdf).pvalue > 0.001
+
+
+def test_a_subclass_of_a_prior_is_that_prior():
+    class Expert(sb.Gamma):
+        pass
+
+    fit = sb.Model("exponential", {"rate": Expert(3, 10)}).map([1, 2, 7])
+    assert fit.params["rate"] == pytest.approx((3 + 3 - 1) / (10 + 10))

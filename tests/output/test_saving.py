@@ -163,6 +163,21 @@ def test_a_rerun_says_what_differs(tmp_path):
         assert words in " ".join(outcome.summary().split())
 
 
+@pytest.mark.parametrize(
+    ("program", "move", "is_identical"),
+    [("", 1e-14, False), (" ", 1e-14, True), (" ", 1e-9, False)],
+)
+def test_rounding_is_forgiven_only_where_the_program_changed(saved, program, move, is_identical):
+    def change(manifest, members):
+        folder, moved = manifest["result"]["folder"], io.BytesIO()
+        np.save(moved, np.load(io.BytesIO(members[f"{folder}log_params.npy"])) + move)
+        members[f"{folder}log_params.npy"] = moved.getvalue()
+        members[f"{folder}model.stan"] += program.encode()
+
+    rewrite(saved, change)
+    assert sb.rerun(saved).identical == is_identical
+
+
 def test_files_of_format_1_still_open():
     """These files are never regenerated. Their values are the reference ones for these data."""
     fit = sb.load(VERSION_1 / "mle.stanbath")

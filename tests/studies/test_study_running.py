@@ -187,6 +187,28 @@ def test_a_changed_design_is_not_mixed_with_old_results(change, tmp_path):
     assert_same(sb.study(DESIGN | change, restart=True, **options), fresh)
 
 
+def test_a_checkpoint_knows_a_users_family_by_more_than_its_file(tmp_path):
+    code = "".join(
+        f"vector {key}_log_cumhaz(vector log_t, real log_rate) {{ return log_rate + log_t; }}"
+        f"vector {key}_log_hazard(vector log_t, real log_rate) {{ return log_rate + 0 * log_t; }}"
+        for key in ("one", "other")
+    )
+    one, other = (sb.Family(k, [sb.Parameter("rate", 1)], stan_code=code) for k in ("one", "other"))
+    design = {"truths": {"rate": 2}, "sizes": 10, "replicates": 2}
+    options = {"workers": 1, "checkpoint": tmp_path / "run"}
+    first = sb.study(design | {"family": one}, **options)
+    for as_version_0_1 in (False, True):
+        if as_version_0_1:  # which held the whole program
+            with closing(sqlite3.connect(tmp_path / "run")) as connection, connection:
+                connection.execute(
+                    "UPDATE facts SET value = json_set(value, '$.family', ?) WHERE key = 'design'",
+                    [sb.Model(one).stan_code()],
+                )
+        with pytest.raises(ValueError, match=r"change of design \(family"):
+            sb.study(design | {"family": other}, **options)
+        assert_same(sb.study(design | {"family": one}, **options), first)
+
+
 def test_other_software_may_read_a_checkpoint_but_not_extend_it(tmp_path, monkeypatch):
     options = {"workers": 1, "checkpoint": tmp_path / "run"}
     first = sb.study(DESIGN, replicates=1, **options)

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from stanbath.defaults import FACTOR_PRIOR, SHAPE_PRIOR
 from stanbath.families.record import Family, Parameter, Traits
 
 LOG2 = math.log(2)
@@ -10,12 +11,12 @@ INF = math.inf
 MONOTONE = "increasing decreasing constant"
 
 
-def shape(name: str, mean: float = 0.3, sd: float = 1.5) -> Parameter:
+def shape(name: str, mean: float = SHAPE_PRIOR[0], sd: float = SHAPE_PRIOR[1]) -> Parameter:
     return Parameter(name, default_prior=(mean, sd))
 
 
 def factor(
-    name: str, time_power: float | str = 0, *, zero: bool = False, sd: float = 3
+    name: str, time_power: float | str = 0, *, zero: bool = False, sd: float = FACTOR_PRIOR[1]
 ) -> Parameter:
     """A parameter that only multiplies, so that any size is safe."""
     return Parameter(name, time_power, can_be_zero=zero, default_prior=(0, sd), unlimited=True)
@@ -28,7 +29,7 @@ def rate(
     return Parameter(name, time_power, can_be_zero=zero, default_prior=(mean, sd))
 
 
-def scale(name: str, sharpness: str, *, sd: float = 3) -> Parameter:
+def scale(name: str, sharpness: str, *, sd: float = FACTOR_PRIOR[1]) -> Parameter:
     return Parameter(name, -1, sharpness=sharpness, default_prior=(0, sd), unlimited=True)
 
 

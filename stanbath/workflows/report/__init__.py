@@ -10,6 +10,7 @@ import pandas as pd
 
 from stanbath.arguments import checked_seed
 from stanbath.data.coerce import as_lifedata
+from stanbath.defaults import ENGINE
 from stanbath.engines.choice import choose_engine
 from stanbath.errors import quietly
 from stanbath.families.record import Family
@@ -44,7 +45,7 @@ def report(
     *,
     families: Iterable[str | Family | Model] | None = None,
     seed: int | None = None,
-    engine: str = "auto",
+    engine: str = ENGINE,
 ) -> Report:
     """Rank the families by AIC, sample the best trustworthy one, and write one HTML page.
 

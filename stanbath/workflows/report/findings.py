@@ -16,7 +16,6 @@ from stanbath.families.record import Family
 from stanbath.goodness.tests_of_fit import simulated_plain_p_values
 from stanbath.model import Model
 from stanbath.optimize.prepared import PreparedData
-from stanbath.reliability.credible import DrawInference
 from stanbath.reliability.extrapolation import is_far, misses_early_life
 from stanbath.results.answers import HazardShape
 from stanbath.results.comparison import Comparison
@@ -27,6 +26,7 @@ from stanbath.workflows.compare import compare
 
 B10, MEDIAN, MEAN = "B10 life", "Median life", "Mean life"
 RIVAL_DELTA = 2.0
+_REPLICATES = 200  # of the data, for tests of fit
 _MAX_ATTEMPTS = 6
 _MAX_UNITS_TO_SIMULATE = 20_000
 
@@ -69,7 +69,7 @@ def investigate(
     tests = fit.goodness_of_fit().table
     if can_simulate and not data.is_complete:
         tests["p_plain"] = tests["p_plain"].fillna(
-            simulated_plain_p_values(inference_of(fit).run, 200, seed)
+            simulated_plain_p_values(inference_of(fit).run, _REPLICATES, seed)
         )
     return Findings(
         comparison,
@@ -81,7 +81,7 @@ def investigate(
         _answers(posterior),
         _rivals(comparison, chosen),
         tests,
-        posterior.predictive_check(replicates=200, seed=seed) if can_simulate else None,
+        posterior.predictive_check(replicates=_REPLICATES, seed=seed) if can_simulate else None,
     )
 
 
@@ -109,8 +109,8 @@ def _best_trustworthy(
             reasons.append(f"{label} could not be sampled: {error}")
             continue
         if posterior.diagnostics.ok:
-            return label, Posterior(DrawInference(with_sensitivity_notes(posterior))), reasons
-        failed.append((label, Posterior(DrawInference(posterior))))
+            return label, Posterior(with_sensitivity_notes(posterior, prepared)), reasons
+        failed.append((label, Posterior(posterior)))
         problems = "; ".join(posterior.diagnostics.problems)
         reasons.append(f"The draws of {label} failed their checks: {problems}.")
     if not failed:

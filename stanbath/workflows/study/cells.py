@@ -8,6 +8,7 @@ import numpy as np
 
 from stanbath.arrays import Floats
 from stanbath.data.lifedata import LifeData
+from stanbath.defaults import ENGINE
 from stanbath.families import quantities
 from stanbath.families.catalogue import get_family
 from stanbath.families.distribution import array_of, distribution
@@ -63,7 +64,7 @@ class Truth:
         ]
         return np.concatenate([[self.params[name] for name in self.free], *curves])
 
-    def model(self, priors: str, engine: str = "auto") -> Specification:
+    def model(self, priors: str, engine: str = ENGINE) -> Specification:
         return Specification(self.family, self.priors.get(priors), self.fixed, engine)
 
 

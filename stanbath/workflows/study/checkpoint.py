@@ -119,6 +119,7 @@ def _refuse_foreign(path: Path) -> None:
 
 def _agree(stored: Any, current: Any) -> bool:
     """Version 0.1.0 knew a user's family by the whole program around its code."""
-    if isinstance(stored, str) and "// Written by stanbath." in stored and "{" in str(current):
-        return " ".join(current.split()) in " ".join(stored.split())
+    if isinstance(stored, str) and isinstance(current, dict) and "stan_code" in current:
+        parts = current["stan_code"], f"{current['key']}_logsf(log_right"
+        return all(" ".join(part.split()) in " ".join(stored.split()) for part in parts)
     return bool(stored == current)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from stanbath.arguments import checked_count, checked_seed
+from stanbath.defaults import ENGINE, LEVEL
 from stanbath.engines.choice import choose_engine
 from stanbath.errors import check_choice
 from stanbath.families.catalogue import get_family
@@ -35,9 +36,9 @@ _DEFAULTS: dict[str, Any] = {
     "known": [],
     "fixed": {},
     "times": [],
-    "level": 0.95,
+    "level": LEVEL,
     "average_over": ["ok", "unconverged"],
-    "engine": "auto",
+    "engine": ENGINE,
 }
 
 
@@ -91,7 +92,7 @@ def _design(stated: Mapping[str, Any]) -> Design:
         for n in sizes
     )
     identity = {
-        "family": family.key if is_built_in(family) else family.stan_code,
+        "family": family.key if is_built_in(family) else _own_family(family),
         "truths": [truth.params for truth in truths],
         "fixed": [truth.fixed for truth in truths],
         "times": [truth.times for truth in truths],
@@ -105,6 +106,11 @@ def _design(stated: Mapping[str, Any]) -> Design:
     }
     replicates = checked_count("replicates", entries["replicates"])
     return Design(family, cells, replicates, average_over, identity)
+
+
+def _own_family(family: Family) -> dict[str, Any]:
+    parameters = [asdict(parameter) for parameter in family.parameters]
+    return {"key": family.key, "parameters": parameters, "stan_code": family.stan_code}
 
 
 def _plain_priors(truth: Truth) -> dict[str, Any]:

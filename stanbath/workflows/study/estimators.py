@@ -6,6 +6,7 @@ from typing import Any
 
 from stanbath.arguments import checked_count
 from stanbath.bayes.losses import check_loss
+from stanbath.defaults import MAX_TREEDEPTH
 from stanbath.errors import check_choice
 from stanbath.optimize.record import BAYESIAN_METHODS
 from stanbath.reliability.confidence import INTERVAL_METHODS
@@ -26,7 +27,13 @@ _INTERVALS = {
 }
 _SAMPLER_DEFAULTS: dict[str, dict[str, Any]] = {
     "laplace": {"draws": 2000, "resample": False},
-    "hmc": {"chains": 2, "warmup": 300, "draws": 1000, "adapt_delta": 0.9, "max_treedepth": 10},
+    "hmc": {
+        "chains": 2,
+        "warmup": 300,
+        "draws": 1000,
+        "adapt_delta": 0.9,
+        "max_treedepth": MAX_TREEDEPTH,
+    },
 }
 _RESAMPLES = 200
 

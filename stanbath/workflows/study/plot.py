@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from stanbath.errors import check_choice
 from stanbath.workflows.study.measures import MEASURES
+from stanbath.workflows.study.status import STATUSES
 
 _MARKERS = "osD^vPX"  # seven against ten colours, so that pairs seldom repeat
 _MAX_COLUMNS = 4
@@ -65,7 +66,7 @@ def _draw(ax: Axes, panel: pd.DataFrame, measure: str, level: float) -> None:
         }
         ax.errorbar(x, y, 2 * rows[f"{measure}_mcse"].to_numpy(), linewidth=1, **style)
         entered = rows["used" if measure in ("bias", "mse") else "intervals"]
-        is_partial = entered < rows[["ok", "unconverged", "boundary", "failed"]].sum(axis=1)
+        is_partial = entered < rows[list(STATUSES)].sum(axis=1)
         ax.plot(x[is_partial], y[is_partial], ls="", markerfacecolor="white", zorder=3, **style)
     values = panel[measure][np.isfinite(panel[measure])]
     if measure in ("bias", "coverage"):

@@ -41,6 +41,8 @@ def _chain_problem(diagnostics: Diagnostics) -> str:
         return "a transition diverged"
     if any("missed a mode" in problem for problem in diagnostics.problems):
         return "the chains missed a mode"
+    if any("precision of a double" in problem for problem in diagnostics.problems):
+        return "a draw is beyond the precision of a double"
     r_hat, *sizes = diagnostics.table.to_numpy().T
     if not np.all(r_hat < MAX_R_HAT):
         return f"R-hat is above {MAX_R_HAT}"
