@@ -12,7 +12,7 @@ from stanbath.defaults import BOOTSTRAP_REPLICATES, SEED
 from stanbath.engines.choice import choose_engine
 from stanbath.errors import FitError, check_choice
 from stanbath.families import quantities
-from stanbath.families.distribution_array import change_unit
+from stanbath.families.distribution_array import DistributionArray, change_unit
 from stanbath.families.quantities import Quantity
 from stanbath.families.record import index_of
 from stanbath.optimize import bootstrap
@@ -101,6 +101,11 @@ class PointInference(Inference[PointEstimate]):
         errors = (back(centre + 1e-5 * errors) - back(centre - 1e-5 * errors)) / 2e-5
         value = back(centre)
         return Bounds(value, value - z * errors, value + z * errors, "Wald on the natural scale")
+
+    def refits(self, replicates: int = BOOTSTRAP_REPLICATES, seed: int = SEED) -> DistributionArray:
+        """The laws that the parametric bootstrap fits to its samples."""
+        found = self._bootstrap(checked_count("replicates", replicates, 20), checked_seed(seed))
+        return self.distributions.with_params(found)
 
     @cached_property
     def _bootstraps(self) -> dict[tuple[int, int], Floats]:

@@ -73,20 +73,23 @@ def mean_residual_life(age: ArrayLike) -> Quantity:
     return Quantity("age", ages.tolist(), compute, skewed=True, times=ages)
 
 
+def failure_chances(column: DistributionArray, ages: Floats, period: float) -> Floats:
+    """By law and age, the chance that a unit of that age fails within the period."""
+    chances, step = np.empty((column.shape[0], len(ages))), max(1, _CELLS // column.shape[0])
+    for start in range(0, len(ages), step):
+        gained = log_hazard_gained(column, ages[start : start + step], np.array(period))
+        chances[:, start : start + step] = -np.expm1(-exp(gained))
+    return chances
+
+
 def expected_failures(data: LifeData, period: ArrayLike) -> Quantity:
     periods = positive_values(period, "periods")
-    ages, counts = _survivors(data)
+    ages, counts = survivors(data)
     total = float(counts.sum())
 
     def log_mean_hazard(distributions: DistributionArray, length: float) -> Floats:
         """The log of the cumulative hazard that one unit with the fleet's chance would gain."""
-        failing, step = np.zeros(distributions.shape[0]), max(1, _CELLS // distributions.shape[0])
-        for start in range(0, len(ages), step):
-            rows = slice(start, start + step)
-            chances = -np.expm1(
-                -exp(log_hazard_gained(distributions, ages[rows], np.array(length)))
-            )
-            failing += (chances * counts[rows]).sum(axis=1)
+        failing = failure_chances(distributions, ages, length) @ counts
         with np.errstate(divide="ignore"):
             return log(-np.log1p(-np.minimum(failing / total, 1)))
 
@@ -101,7 +104,7 @@ def expected_failures(data: LifeData, period: ArrayLike) -> Quantity:
     )
 
 
-def _survivors(data: LifeData) -> tuple[Floats, Floats]:
+def survivors(data: LifeData) -> tuple[Floats, Floats]:
     """Their ages and counts. Very many ages are pooled with their neighbours, at their mean."""
     ages, counts = data.lower[data.is_right], data.count[data.is_right].astype(float)
     if len(ages) == 0:

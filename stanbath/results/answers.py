@@ -14,6 +14,7 @@ from stanbath.families.record import HAZARD_SHAPES
 from stanbath.reliability import decisions, remaining, turns
 from stanbath.reliability.credible import DrawInference
 from stanbath.reliability.extrapolation import flagged, is_far, mean_is_far, misses_early_life
+from stanbath.reliability.forecast import forecast
 from stanbath.reliability.hazard_shape import observed_range
 from stanbath.reliability.optional_answers import (
     add_probability,
@@ -21,6 +22,7 @@ from stanbath.reliability.optional_answers import (
     may_jump,
     remembering,
 )
+from stanbath.reliability.restricted_mean import restricted_mean
 from stanbath.results.result import Result
 
 
@@ -70,6 +72,30 @@ class ReliabilityAnswers(Result):
         table = self._inference.interval(quantities.mean_life(), level, **options)
         return flagged(table, self._mean_is_far())
 
+    def restricted_mean(
+        self, horizon: ArrayLike, level: float = LEVEL, **options: Any
+    ) -> pd.DataFrame:
+        """The mean life up to a horizon: E min(T, horizon), the area under S from 0 to there.
+
+        Parameters
+        ----------
+        horizon : float or array_like
+            One or several finite ages.
+        level : float, default 0.95
+        **options
+            As for `survival`.
+
+        Returns
+        -------
+        DataFrame
+            `estimate`, `lower`, `upper` and `extrapolates`, by horizon.
+        """
+        horizons = quantities.positive_values(horizon, "horizons")
+        asked = map(restricted_mean, horizons.tolist())
+        table = pd.concat([self._inference.interval(one, level, **options) for one in asked])
+        far = is_far(self.data, horizons) | misses_early_life(self.data)
+        return flagged(table, far & (horizons > 0))
+
     def mean_residual_life(
         self, age: ArrayLike, level: float = LEVEL, **options: Any
     ) -> pd.DataFrame:
@@ -91,13 +117,39 @@ class ReliabilityAnswers(Result):
     ) -> pd.DataFrame:
         """How many of the right-censored units are expected to fail if each runs `period` more.
 
-        The interval is for that expectation; the actual count also varies around it.
+        The interval is for that expectation; `forecast` gives one for the actual count.
         """
         quantity = remaining.expected_failures(self.data, period)
         assert quantity.times is not None
         table = self._inference.interval(quantity, level, **options)
         table["survivors"] = self.n - self.data.n_failures
         return flagged(table, is_far(self.data, quantity.times))
+
+    def forecast(self, period: ArrayLike, level: float = 0.9, **options: Any) -> pd.DataFrame:
+        """Predict how many of the right-censored units will fail if each runs `period` more.
+
+        Given the parameters, the count is a sum of binomials. Its exact law is averaged over a
+        posterior's draws, or over a fit's bootstrap refits.
+
+        Parameters
+        ----------
+        period : float or array_like
+            One or several lengths of time, each counted from the survivors' present ages.
+        level : float, default 0.9
+        **options
+            `side`, as for `survival`. For a fit, also `method`: "bootstrap" (the default, with
+            `replicates` and `seed`), or "plug-in", which takes the estimates as exact and so gives
+            too short an interval.
+
+        Returns
+        -------
+        DataFrame
+            By period: `estimate`, the predictive mean; `lower` and `upper`, the smallest counts at
+            which the predictive CDF reaches their probabilities; `survivors` and `extrapolates`.
+        """
+        table = forecast(self._inference, period, level, **options)
+        oldest = self.data.lower[self.data.is_right].max()
+        return flagged(table, is_far(self.data, oldest + table.index))
 
     def hazard_shape(self, *, within: tuple[float, float] | None = None) -> HazardShape:
         """The shape within the observed range; from a posterior, the probability of each."""
