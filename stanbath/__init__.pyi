@@ -1,6 +1,7 @@
 # The public names. Each is imported on first use, so that the command line starts at once.
 from .data.bundled import load_dataset as load_dataset
 from .data.lifedata import LifeData as LifeData
+from .data.nonparametric import aalen_johansen as aalen_johansen
 from .data.nonparametric import kaplan_meier as kaplan_meier
 from .data.nonparametric import nelson_aalen as nelson_aalen
 from .data.nonparametric import total_time_on_test as total_time_on_test
@@ -13,10 +14,16 @@ from .errors import FitWarning as FitWarning
 from .families.catalogue import FAMILIES as FAMILIES
 from .families.distribution import Distribution as Distribution
 from .families.distribution import distribution as distribution
+from .families.lookup import competing as competing
+from .families.lookup import cure as cure
+from .families.lookup import mixture as mixture
+from .families.lookup import threshold as threshold
 from .families.record import Family as Family
 from .families.record import Parameter as Parameter
 from .model import Model as Model
 from .reliability.known_law import Reliability as Reliability
+from .reliability.rank_regression import rank_regression as rank_regression
+from .reliability.weibayes import weibayes as weibayes
 from .results.comparison import Comparison as Comparison
 from .results.fit import Fit as Fit
 from .results.plotting import plot as plot

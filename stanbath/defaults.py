@@ -3,6 +3,7 @@
 ENGINE = "auto"
 ENGINE_NAMES = (ENGINE, "cmdstan", "embedded")
 LEVEL = 0.95  # of an interval
+BOUND_LEVEL = 0.9  # of a forecast or a Weibayes bound, as is usual for them
 SEED = 1  # of a calculation on a finished result, which should repeat without being asked to
 
 CHAINS = 4

@@ -12,14 +12,17 @@ from stanbath.data.lifedata import LifeData
 from stanbath.engines import stanc
 from stanbath.engines.functions import compile_to_mir
 from stanbath.errors import EngineError
-from stanbath.families.record import code_of
+from stanbath.families.distribution_array import cause_sets
+from stanbath.families.record import code_of, modes_of
 from stanbath.files import write_atomically
 from stanbath.optimize.prepared import PreparedData
-from stanbath.specification.statement import Specification, label_swap
+from stanbath.specification.labels import labellings
+from stanbath.specification.statement import Specification, has_causes
 from stanbath.stancode.named import TIME_COLUMNS, exported_code
 
 # Above this, a log_lik for each unit would swell the draws' files far beyond the data's size.
 _MOST_UNITS_ALWAYS_LISTED = 10_000
+_NO_CUTOFF = 1e308  # since JSON has no infinity
 
 
 def write_export(
@@ -27,14 +30,19 @@ def write_export(
 ) -> list[str]:
     """Returns what the user should know before running it."""
     data, posterior = prepared.data, find_modes(model, prepared)
-    coordinates, rows = posterior.problem.coordinates, _rows_by_kind(data)
+    problem, modes = posterior.problem, modes_of(model.family) * has_causes(model)
+    coordinates, rows = problem.coordinates, _rows_by_kind(data, modes)
+    is_at_last_time = problem.log_anchor == problem.rows.log_reference
     parameters = coordinates.described()
     facts = {
-        "is_truncated": data.is_truncated,
+        "is_truncated": data.is_truncated or data.is_right_truncated,
+        "has_cutoffs": data.is_right_truncated,
+        "modes": [" ".join(mode.split()) for mode in modes],
+        "log_t_ref": None if is_at_last_time else problem.log_anchor,
         "by_unit": data.n <= max(_MOST_UNITS_ALWAYS_LISTED, 2 * len(data.count)),
         "unit": " ".join((data.unit or "").split()),
         "span": coordinates.span,
-        "can_swap_labels": label_swap(model, use_priors=True) is not None,
+        "can_swap_labels": labellings(model, use_priors=True) > 1,
     }
     code = exported_code(code_of(model.family), parameters, list(rows), facts)
     try:
@@ -56,7 +64,7 @@ def write_export(
     ]
 
 
-def _rows_by_kind(data: LifeData) -> dict[str, dict[str, Any]]:
+def _rows_by_kind(data: LifeData, modes: tuple[str, ...]) -> dict[str, dict[str, Any]]:
     """The Stan data of each kind of row that there is."""
     kinds = {
         "exact": (data.is_exact, [data.lower]),
@@ -67,8 +75,12 @@ def _rows_by_kind(data: LifeData) -> dict[str, dict[str, Any]]:
     rows = {}
     for kind, (chosen, times) in kinds.items():
         columns = dict(zip(TIME_COLUMNS[kind], times, strict=True)) | {f"count_{kind}": data.count}
-        if data.is_truncated:
+        if data.is_truncated or data.is_right_truncated:
             columns[f"entry_{kind}"] = data.entry
+        if data.is_right_truncated:
+            columns[f"cutoff_{kind}"] = np.minimum(data.cutoff, _NO_CUTOFF)
+        if modes and kind != "right":
+            columns[f"cause_{kind}"] = cause_sets(data, modes).astype(int)
         if chosen.any():
             lists = {name: values[chosen].tolist() for name, values in columns.items()}
             rows[kind] = {f"N_{kind}": int(np.sum(chosen)), **lists}

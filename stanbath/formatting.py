@@ -7,8 +7,6 @@ from html import escape
 from textwrap import fill
 from typing import Any
 
-from stanbath.arrays import is_log_zero
-
 WIDTH = 100
 
 
@@ -20,7 +18,7 @@ def number(value: Any, digits: int = 5) -> str:
 
 def from_log(log_value: float, digits: int = 5) -> str:
     """exp(log_value) in decimal, even where that is beyond a double."""
-    if is_log_zero(log_value) or log_value == math.inf:
+    if log_value < -1e99 or log_value == math.inf:
         return "0" if log_value < 0 else "inf"
     if not abs(log_value) > 700:
         return number(math.exp(log_value), digits)

@@ -67,4 +67,5 @@ LOGIT = Link(
     "logit({})",
     "inv_logit({})",
 )
-LINKS = {link.name: link for link in (LOG, IDENTITY, LOGIT)}
+ASINH = Link("asinh", IDENTITY.limits, np.arcsinh, np.sinh, np.cosh, "asinh({})", "sinh({})")
+LINKS = {link.name: link for link in (LOG, IDENTITY, LOGIT, ASINH)}

@@ -2,7 +2,7 @@
 
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from stanbath.results.posterior import Posterior
 from stanbath.results.prior_draws import PriorDraws
 from stanbath.results.result import Result
 from stanbath.results.tierney_kadane import TierneyKadane
+from stanbath.specification.binding import bound_to
 from stanbath.specification.prior_checks import describe_priors
 from stanbath.specification.statement import Specification, pose
 from stanbath.stancode.fitting import Program
@@ -45,7 +46,7 @@ METHODS = {
 class Model(Specification):
     """A family with its priors and fixed values.
 
-    family: a key, an abbreviation or a `Family`.
+    family: a key, an abbreviation, a structure such as "cure(weibull)", or a `Family`.
     priors: a prior by parameter name, in the data's own unit; the others get unit-free defaults.
     fixed: a value by parameter name, in the data's own unit.
     engine: "cmdstan", "embedded" or "auto".
@@ -72,7 +73,12 @@ class Model(Specification):
         return self._point(data, "cvm")
 
     def _point(self, data: Any, method: str) -> Fit:
-        return _announced(Fit(fit_point(self, _prepared(data), method, self._engine())))
+        model, prepared = self._with(data)
+        return _announced(Fit(fit_point(model, prepared, method, model._engine())))
+
+    def _with(self, data: Any) -> tuple[Self, PreparedData]:
+        prepared = PreparedData(as_lifedata(data))
+        return bound_to(self, prepared.data), prepared
 
     def _engine(self) -> Engine:
         return choose_engine(self.engine, Program(code_of(self.family)))
@@ -95,11 +101,11 @@ class Model(Specification):
         Unless `adapt_delta` is given, a run that fails its diagnostics is redone with smaller
         steps and longer chains, and says so. Progress shows at a terminal or in a notebook.
         """
-        prepared = _prepared(data)
+        model, prepared = self._with(data)
         run = sampling.sample(
-            self,
+            model,
             prepared,
-            self._engine(),
+            model._engine(),
             seed=seed,
             chains=chains,
             draws=draws,
@@ -123,23 +129,24 @@ class Model(Specification):
 
         `resample` corrects them towards it by importance resampling.
         """
-        prepared = _prepared(data)
+        model, prepared = self._with(data)
         run = laplace.laplace(
-            self, prepared, self._engine(), seed=seed, draws=draws, resample=resample
+            model, prepared, model._engine(), seed=seed, draws=draws, resample=resample
         )
         return _announced(Posterior(with_sensitivity_notes(run, prepared)))
 
     def tierney_kadane(self, data: Any) -> TierneyKadane:
         """Posterior means and variances by the classical ratio of Laplace integrals."""
-        run = tierney_kadane.tierney_kadane(self, _prepared(data), self._engine())
+        model, prepared = self._with(data)
+        run = tierney_kadane.tierney_kadane(model, prepared, model._engine())
         return _announced(TierneyKadane(run))
 
     def prior_predictive(
         self, data: Any, *, draws: int = INDEPENDENT_DRAWS, seed: int | None = None
     ) -> PriorDraws:
         """Draws from the priors. The data give only the time scale and the observation scheme."""
-        prepared, seed = _prepared(data), checked_seed(seed)
-        problem = pose(self, prepared.data, prepared.at(1)[0], use_priors=True)
+        (model, prepared), seed = self._with(data), checked_seed(seed)
+        problem = pose(model, prepared.data, prepared.at(1)[0], use_priors=True)
         rng = np.random.default_rng(seed)
         distributions = predictive.draw_prior(problem, checked_count("draws", draws), rng)
         return PriorDraws(describe_priors(problem), seed, distributions, prepared.data)
@@ -168,7 +175,7 @@ class Model(Specification):
         FileExistsError
             If a file would be lost. Nothing is then written.
         """
-        for message in write_export(self, _prepared(data), Path(folder), overwrite):
+        for message in write_export(*self._with(data), Path(folder), overwrite):
             warn(f"{self.family.key}: {message}")
         return Path(folder)
 
@@ -183,21 +190,17 @@ class Model(Specification):
         criterion, to optimise. It is centred on the optimum, so Stan's default starts suit it.
         """
         check_choice("method", method, ("hmc", "mle", "map"))
-        prepared = _prepared(data)
+        model, prepared = self._with(data)
         if method == "hmc":
-            posterior = find_modes(self, prepared)
+            posterior = find_modes(model, prepared)
             block = posterior.problem.stan_data(posterior.modes[0].w, posterior.modes[0].scale)
         else:
-            found = estimate(self, prepared, method, choose_engine("embedded"))
+            found = estimate(model, prepared, method, choose_engine("embedded"))
             w, peak = found.optimum.w, found.optimum.peak
             block = found.problem.stan_data(
                 w, 0.1 * np.eye(len(w)) if peak is None else peak.spread
             )
         return {name: np.asarray(value).tolist() for name, value in block.items()}
-
-
-def _prepared(data: Any) -> PreparedData:
-    return PreparedData(as_lifedata(data))
 
 
 def _announced(result: R) -> R:

@@ -44,3 +44,20 @@ real ${key}_time_at(real cumhaz_wanted, ${scalars}) {
   }
   return exp(log_t);
 }
+
+/** log of the chance of failing between each age of entry, which may be 0, and each cutoff. */
+vector ${key}_log_window(vector entry_age, vector cutoff_age, ${scalars}) {
+  vector[rows(entry_age)] log_chance = rep_vector(0, rows(entry_age));
+  for (row_number in 1 : rows(entry_age)) {
+    vector[1] log_entry_age = [log(entry_age[row_number])]';
+    vector[1] log_cutoff_age = [log(cutoff_age[row_number])]';
+    if (entry_age[row_number] > 0 && cutoff_age[row_number] < 1e308) {
+      log_chance[row_number] = ${key}_log_interval(log_entry_age, log_cutoff_age, ${arguments})[1];
+    } else if (entry_age[row_number] > 0) {
+      log_chance[row_number] = ${key}_logsf(log_entry_age, ${arguments})[1];
+    } else if (cutoff_age[row_number] < 1e308) {
+      log_chance[row_number] = ${key}_logcdf(log_cutoff_age, ${arguments})[1];
+    }
+  }
+  return log_chance;
+}

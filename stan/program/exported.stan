@@ -3,8 +3,10 @@
 % from "priors.stan" import log_density, log_jacobian_of_range
 % set values = parameters | map(attribute="value") | join(", ")
 % set meanings = {"exact": "failures at known times", "right": "survivors (right-censored)", "left": "failures before a time (left-censored)", "interval": "failures between two times"}
-% set is_plain = kinds | length == 1 and not is_truncated
-% set columns = kinds.values() | sum(start=()) | list + ["entry"] * is_truncated
+% set is_plain = kinds | length == 1 and not is_truncated and not modes
+% set of_each_row = ["entry"] * is_truncated + ["cutoff"] * has_cutoffs
+% set with_causes = kinds | reject("eq", "right") | list if modes else []
+% set columns = kinds.values() | sum(start=()) | list + with_causes | map("wrapped", "cause_{}") | list + of_each_row
 % macro log_lik(kind)
 ${row_log_lik(key, kind, kinds[kind] | map("wrapped", "log({})") | join(", "), values)}
 {%- endmacro %}
@@ -13,7 +15,9 @@ ${kinds | map("wrapped", pattern) | appended}
 {%- endmacro %}
 % set count = "count" if kinds | length > 1 else stacked("count_{}")
 % set entry = "entry" if kinds | length > 1 else stacked("entry_{}")
-% set by_row = log_lik(kinds | first) if is_plain else "row_log_lik(" ~ columns | map("unless", "entry", entry) | join(", ") ~ ", " ~ values ~ ")"
+% set cutoff = "cutoff" if kinds | length > 1 else stacked("cutoff_{}")
+% set causes = {"exact": "cause(log(t_exact)", "left": "cause_between(log(t_left), 0 * t_left", "interval": "cause_between(log(t_upper), t_lower ./ t_upper"}
+% set by_row = log_lik(kinds | first) if is_plain else "row_log_lik(" ~ columns | map("unless", "entry", entry) | map("unless", "cutoff", cutoff) | join(", ") ~ ", " ~ values ~ ")"
 % set transform
 % include "named_transform.stan"
 % endset
@@ -24,7 +28,13 @@ vector row_log_lik(${columns | map("declared", "vector") | join(", ")}, ${parame
 %     for kind in kinds
   vector[rows(${kinds[kind][0]})] ${kind}_rows = ${log_lik(kind)};
 %     endfor
-%     if is_truncated
+%     for kind in with_causes
+  ${kind}_rows += ${key}_log_${causes[kind]}, cause_${kind}, ${values});
+%     endfor
+%     if has_cutoffs
+  // Each unit is seen only because it failed between its age at entry and its cutoff.
+  return ${stacked("{}_rows")} - ${key}_log_window(entry, cutoff, ${values});
+%     elif is_truncated
   // Each unit is seen only because it outlived its age at entry.
   return ${stacked("{}_rows")} - ${key}_logsf_at_entry(entry, ${values});
 %     else
@@ -41,21 +51,35 @@ data {
 %   if is_truncated
   vector<lower=0>[N_${kind}] entry_${kind}; // their age when first watched
 %   endif
+%   if has_cutoffs
+  vector<lower=0>[N_${kind}] cutoff_${kind}; // seen only if failed by then; 1e308 for none
+%   endif
+%   if kind in with_causes
+  // Their possible causes, as a sum: {% for mode in modes %}${2 ** loop.index0} for ${mode}${", " if not loop.last}{% endfor %}.
+  vector<lower=1>[N_${kind}] cause_${kind};
+%   endif
 % endfor
 }
 % set constants
 % if kinds | length > 1
   int N = ${kinds | map("wrapped", "N_{}") | join(" + ")};
   array[N] int count = ${stacked("count_{}") | replace("append_row", "append_array")};
-%   if is_truncated
-  vector[N] entry = ${stacked("entry_{}")};
-%   endif
+%   for name in of_each_row
+  vector[N] ${name} = ${stacked(name ~ "_{}")};
+%   endfor
 % endif
-% if "log_t_ref" in transform
+% if "t_first" in transform
+%   set failed_by = kinds.values() | map("last") | reject("eq", "t_right") | list
+  // The threshold must come before every failure.
+  real t_first = ${"min(" ~ failed_by | appended ~ ")" if failed_by else "max(t_right)"};
+% endif
+% if "log_t_ref" in transform and log_t_ref is not none
+  real log_t_ref = ${log_t_ref | number}; // of a typical failure time, to which default priors refer
+% elif "log_t_ref" in transform
   // The reference time t_ref is the last that a unit is known to have reached.
   real log_t_ref = log(max(${reached | appended}));
 % endif
-% if slopes
+% if "span" in transform
   real span = ${span | number}; // of log time; any value gives the same posterior
 % endif
 % for p in parameters if p.step == "fixed"
@@ -80,9 +104,15 @@ model {
 %   set term = log_density(p.prior.kind, p.value, p.prior_variable, p.prior.a | number, p.prior.b | number, p.width | number, "0")
 %   if p.prior.kind == "normal"
   target += ${term};${" // default prior" if p.prior.is_default}
+%   elif p.prior.kind == "real_normal"
+%     set jacobian = " + log(cosh(" ~ p.value ~ "))" if p.link.name == "asinh" else (" + " ~ p.minus_log_sharpness) | replace("+ -", "- ") if p.step == "scale" else ""
+  target += normal_lpdf(${p.link.stan_inverse.format(p.value)} | ${p.prior.a | number}, ${p.prior.b | number})${jacobian};${" // with its Jacobian" if jacobian}
 %   else
   // ${p.name} ~ ${p.prior.kind | replace("positive_", "")}(${p.prior.a | number}, ${p.prior.b | number})${" T[0, ]" if p.prior.kind == "positive_normal"}, with its Jacobian
-%     if p.prior.kind == "uniform"
+%     if p.is_capped
+%       set low, high = p.ends
+  target += ${term} + ${log_jacobian_of_range(p.prior_variable, high ~ (" - " ~ low if low != "0" else ""))};
+%     elif p.prior.kind == "uniform"
   target += ${log_jacobian_of_range(p.prior_variable, "1")};
 %     elif p.prior.kind in priors_with_range
   target += ${term} + ${log_jacobian_of_range(p.prior_variable, p.width | number)};
@@ -95,19 +125,19 @@ model {
 }
 generated quantities {
 % if can_swap_labels
-  // The two terms can swap labels, so order them in each draw before you summarise them.
+  // Parts can swap labels, so order them in each draw before you summarise them.
 % endif
 % for p in parameters if p.published != p.value
   real ${p.published} = ${p.fixed | number if p.step == "fixed" else p.link.stan_inverse.format(p.value)};
 % endfor
 % if by_unit
   // One entry for each unit, as LOO needs.
-%   if kinds | length < 3
+%   if is_plain
   vector[sum(${count})] log_lik = for_each_unit(${by_row}, ${count});
 %   else
   vector[sum(${count})] log_lik;
   {
-    vector[N] by_row = ${by_row};
+    vector[size(${count})] by_row = ${by_row};
     log_lik = for_each_unit(by_row, ${count});
   }
 %   endif

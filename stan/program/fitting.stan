@@ -7,17 +7,28 @@
 % set is_beta = "prior[j] == " ~ prior_codes["beta"]
 % set low = "(" ~ is_beta ~ " ? 0 : prior_a[j])" if uses("beta") else "prior_a[j]"
 % set high = "(" ~ is_beta ~ " ? 1 : prior_b[j])" if uses("beta") else "prior_b[j]"
+% if thresholds
+%   set low, high = "range_low[j]", "range_high[j]"
+% endif
 data {
 % include "fitting_rows.stan"
 
 ${coordinates.data()}
 
   // 0 none, {% for kind, code in prior_codes.items() %}${code} ${kind}${", " if not loop.last}{% endfor %}
+% if reals
+  // ${real_normal_code} normal, on a real parameter
+% endif
   // The normal is on w, and the others on the parameter itself.
   int<lower=0, upper=1> use_priors;
-  array[${K}] int<lower=0, upper=${prior_codes | length}> prior;
+  array[${K}] int<lower=0, upper=${real_normal_code if reals else prior_codes | length}> prior;
   vector[${K}] prior_a;
   vector[${K}] prior_b;
+% if thresholds
+  // The range of each prior, which for a threshold ends at the first failure.
+  vector[${K}] range_low;
+  vector[${K}] range_high;
+% endif
   real<lower=0> peak_rounding;
   // 1 for the density of w, as sampling needs; 0 for the density as the priors are stated.
   int<lower=0, upper=1> use_jacobian;
@@ -55,6 +66,11 @@ ${coordinates.transform(low, high)}
     target += -dot_product(entry_count, ${row_log_lik(key, "right", "log_entry", log_p)});
   }
 % endif
+% for kind in ["cause", "cause_between"] if kind in row_columns and uses("N_" + kind)
+  if (N_${kind} > 0) {
+    target += dot_product(${kind}_count, ${key}_log_${kind}(${row_columns[kind][:-1] | join(", ")}, ${log_p}));
+  }
+% endfor
 % if uses("N_position")
   if (N_position > 0) {
     // This factor gives the distance about the curvature of a log-likelihood.
@@ -77,17 +93,27 @@ ${coordinates.transform(low, high)}
       }
 %   endfor
     }
+%   for j, link in reals
+    if (prior[${j}] == ${real_normal_code}) {
+      target += normal_lpdf(${link.stan_inverse.format("log_published[" ~ j ~ "]")} | prior_a[${j}], prior_b[${j}]);
+    }
+%   endfor
   }
 % endif
 % if uses("use_jacobian")
   if (use_jacobian > 0) {
     for (j in 1 : ${K}) {
-      if ({% for kind in priors_with_range %}prior[j] == ${prior_codes[kind]}${" || " if not loop.last}{% endfor %}) {
+      if ({% for kind in priors_with_range %}prior[j] == ${prior_codes[kind]}${" || " if not loop.last}{% endfor %}{% for at in thresholds %} || (j == ${at} && prior[j] > ${prior_codes["normal"]}){% endfor %}) {
         target += ${log_jacobian_of_range("w[j]", high ~ " - " ~ low)};
-      } else if (prior[j] > ${prior_codes["normal"]}) {
+      } else if (prior[j] > ${prior_codes["normal"]}${" && prior[j] < " ~ real_normal_code if reals}) {
         target += log_published[j];
       }
     }
+%   for j, link in reals if link.name == "asinh"
+    if (prior[${j}] == ${real_normal_code}) {
+      target += log(cosh(log_published[${j}]));
+    }
+%   endfor
 %   if uses("N_scales")
     for (i in 1 : N_scales) {
       if (prior[scales[i]] > ${prior_codes["normal"]}) {

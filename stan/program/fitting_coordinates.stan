@@ -8,13 +8,13 @@
   int<lower=0> N_free;
   vector[${K}] centre;
   matrix[${K}, N_free] basis;
-% if uses("N_slopes")
+% for part in parts if uses("N_slopes" ~ part.suffix)
   // The data determine the mean slope of log H over `span` far better than each term of that
   // slope. So z sets its log, and the log ratios of these parameters to the first.
-  int<lower=0> N_slopes;
-  array[N_slopes] int slopes;
-  real span;
-% endif
+  int<lower=0> N_slopes${part.suffix};
+  array[N_slopes${part.suffix}] int slopes${part.suffix};
+  real span${part.suffix};
+% endfor
 % if uses("N_bounded")
   // For these, w is the logit of p's place in the range of its prior.
   int<lower=0> N_bounded;
@@ -36,21 +36,21 @@
   array[N_scales] int sharpness_from;
   vector[N_scales] sharpness_sign;
 % endif
-% if uses("N_multipliers")
+% for part in parts if uses("N_multipliers" ~ part.suffix)
   // Parameters that multiply H, or its base. The first one's w is the log of that at the
   // reference time, and the others' are log ratios to the first.
-  int<lower=0> N_multipliers;
-  array[N_multipliers] int multipliers;
-% endif
+  int<lower=0> N_multipliers${part.suffix};
+  array[N_multipliers${part.suffix}] int multipliers${part.suffix};
+% endfor
 % if uses("N_squashed")
   // Multipliers whose priors have a range. They are mapped into it after that step.
   int<lower=0> N_squashed;
   array[N_squashed] int squashed;
 % endif
-% if uses("exponent")
+% for part in parts if uses("exponent" ~ part.suffix)
   // If not 0, this parameter is the exponent of a CDF, and its w is log(-log F(reference)).
-  int<lower=0> exponent;
-% endif
+  int<lower=0> exponent${part.suffix};
+% endfor
 % if uses("wall_stiffness")
   // Bounds on w, with a quadratic penalty beyond them, keep an optimiser where the arithmetic is
   // sound. A stiffness of 0 removes them.
@@ -61,7 +61,6 @@
 {%- endmacro %}
 
 % macro transform(low, high)
-%   set log_p = each("log_p")
   vector[${K}] w = centre + basis * z;
 % if uses("wall_stiffness")
   real overshoot = 0;
@@ -70,14 +69,14 @@
     w = fmin(fmax(w, wall_low - 1), wall_high + 1);
   }
 % endif
-% if uses("N_slopes")
-  if (N_slopes > 0) {
-    real log_rise = w[slopes[1]];
-    w[slopes[1]] = 0;
-    vector[2] ends = ${key}_log_base_cumhaz([0, -span]', ${each("w")});
-    w[slopes] = w[slopes] + (log_rise - log((ends[1] - ends[2]) / span));
+% for part in parts if uses("N_slopes" ~ part.suffix)
+  if (N_slopes${part.suffix} > 0) {
+    real log_rise = w[slopes${part.suffix}[1]];
+    w[slopes${part.suffix}[1]] = 0;
+    vector[2] ends = ${part.key}_log_base_cumhaz([0, -span${part.suffix}]', ${each("w", part.columns)});
+    w[slopes${part.suffix}] = w[slopes${part.suffix}] + (log_rise - log((ends[1] - ends[2]) / span${part.suffix}));
   }
-% endif
+% endfor
 
   // The log parameters, in the unit of the times above.
   vector[${K}] log_p = w;
@@ -86,6 +85,12 @@
     log_p[j] = log_within(w[j], ${low}, ${high});
   }
 % endif
+% for group in weights
+  // A mixture's weights, from the log ratios of each to the last.
+%   for logit in logits_of_weights(group | map("wrapped", "w[{}]") | list)
+  log_p[${group[loop.index0]}] = ${logit};
+%   endfor
+% endfor
 % if uses("N_scales")
   if (N_scales > 0) {
     log_p[scales] = w[scales] .* exp(-sharpness_sign .* log_p[sharpness_from]);
@@ -98,27 +103,27 @@
   }
 % endif
   log_p += unit_change .* power;
-% if uses("N_multipliers")
+% for part in parts if uses("N_multipliers" ~ part.suffix)
   // Like the shift of the slopes, those below depend only on the rest, so their Jacobian is 1.
-  if (N_multipliers > 0) {
-    log_p[multipliers[1]] = 0;
-    real log_base = sum(${key}_log_base_cumhaz([log_reference - log_unit]', ${log_p}));
-    log_p[multipliers] = log_p[multipliers] + (w[multipliers[1]] - log_base);
+  if (N_multipliers${part.suffix} > 0) {
+    log_p[multipliers${part.suffix}[1]] ${"-= w[multipliers" ~ part.suffix ~ "[1]]" if is_structure else "= 0"};
+    real log_base = sum(${part.key}_log_base_cumhaz([log_reference - log_unit]', ${each("log_p", part.columns)}));
+    log_p[multipliers${part.suffix}] = log_p[multipliers${part.suffix}] + (w[multipliers${part.suffix}[1]] - log_base);
   }
-% endif
+% endfor
 % if uses("N_squashed")
   for (j in squashed) {
     w[j] = log_p[j] - log_unit * power[j] - log(${high} - ${low});
     log_p[j] = log_within(w[j], ${low}, ${high}) + log_unit * power[j];
   }
 % endif
-% if uses("exponent")
-  if (exponent > 0) {
-    log_p[exponent] = 0;
-    w[exponent] -= sum(log_other_tail(${key}_log_cumhaz([log_reference - log_unit]', ${log_p})));
-    log_p[exponent] = w[exponent];
+% for part in parts if uses("exponent" ~ part.suffix)
+  if (exponent${part.suffix} > 0) {
+    log_p[exponent${part.suffix}] = 0;
+    w[exponent${part.suffix}] -= sum(log_other_tail(${part.key}_log_cumhaz([log_reference - log_unit]', ${each("log_p", part.columns)})));
+    log_p[exponent${part.suffix}] = w[exponent${part.suffix}];
   }
-% endif
+% endfor
   // The log parameters in the data's own unit, to which priors and results refer.
   vector[${K}] log_published = log_p - log_unit * power;
 {%- endmacro %}

@@ -6,6 +6,9 @@
 % for kind, columns in row_columns.items() if uses("N_" + kind)
 %   if kind == "position"
   // For minimum distance: in place of exact rows, failure times and their plotting positions.
+%   elif kind == "cause"
+  // Failures whose cause is known to be in a set of the modes: at exact times, and then between
+  // `cause_from` times an end and that end.
 %   endif
   int<lower=0> N_${kind};
 %   for column in columns

@@ -7,8 +7,9 @@ import numpy as np
 from stanbath.arrays import Floats, exp
 from stanbath.engines.chain_statistics import chain_statistics
 from stanbath.errors import FitError
+from stanbath.specification.labels import labellings, relabelled
 from stanbath.specification.problem import Problem
-from stanbath.specification.statement import Specification, label_swap, relabelled
+from stanbath.specification.statement import Specification
 
 _PROPOSALS = 20_000
 _DEGREES_OF_FREEDOM = 5  # tails heavier than the posterior's keep the weights bounded
@@ -71,10 +72,10 @@ def estimate(
 
 
 def _log_target(model: Specification, problem: Problem, points: Floats) -> Floats:
-    """The posterior that the draws follow: after relabelling, twice one half of the whole."""
+    """The posterior that the draws follow: after relabelling, one copy with the weight of all."""
     values = problem.values(points)
-    if label_swap(model, True) is None:
+    if (copies := labellings(model, True)) == 1:
         return values
     log_params = problem.coordinates.to_distributions(points).log_params
     is_conventional = np.all(relabelled(model, log_params, True) == log_params, axis=-1)
-    return np.where(is_conventional, values + np.log(2), -np.inf)
+    return np.where(is_conventional, values + np.log(copies), -np.inf)

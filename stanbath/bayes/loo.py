@@ -7,7 +7,7 @@ import numpy as np
 from stanbath.arrays import Floats
 from stanbath.bayes.arviz_bridge import pareto_smooth
 from stanbath.bayes.diagnostics import MAX_PARETO_K
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, select_rows
 from stanbath.engines.chain_statistics import chain_statistics
 from stanbath.families.distribution_array import DistributionArray, row_blocks
 
@@ -85,7 +85,7 @@ def _subsampled(distributions: DistributionArray, data: LifeData) -> tuple[Float
     size = len(rough)
     ends = np.concatenate([np.arange(100), size - 1 - np.arange(100)])
     chosen = np.union1d(ends, np.linspace(100, size - 101, _MAX_ROWS - 200).round().astype(int))
-    subset = LifeData.intervals(data.lower[chosen], data.upper[chosen], entry=data.entry[chosen])
+    subset = select_rows(data, chosen)
     left_out, fitted, chosen_k = _exact(distributions, subset)
     # Rows of each kind have corrections of their own, which change smoothly with time.
     pointwise, p_loo, everywhere = rough.copy(), 0.0, np.arange(size)

@@ -12,10 +12,11 @@ from stanbath.optimize.kinks import ROUNDED_FOR_CURVATURE
 from stanbath.optimize.newton import Quadratic, newton_ascent
 from stanbath.optimize.prepared import PreparedData, compression_error
 from stanbath.optimize.search import Search
+from stanbath.specification.labels import labellings, relabelled
 from stanbath.specification.prior_checks import check_priors
 from stanbath.specification.problem import Problem
 from stanbath.specification.rows import Rows
-from stanbath.specification.statement import Specification, label_swap, pose, relabelled
+from stanbath.specification.statement import Specification, pose
 
 _WIDEST = 3.0  # the sd given to a direction in which the posterior has almost no curvature
 _NEGLIGIBLE_SHARE = 0.01
@@ -66,7 +67,7 @@ def find_modes(model: Specification, prepared: PreparedData) -> PosteriorModes:
             raise FitError("Every parameter is fixed, so there is no posterior to draw from.")
         warnings = check_priors(smooth)
         modes = _search_modes(model, smooth, search)
-        if not rows.compressed:
+        if not problem.rows.compressed:
             return (modes, warnings), 0.0
         # Each mode, and a point two standard deviations out from the first along every axis.
         points = np.array([m.w for m in modes] + [modes[0].w + 2 * modes[0].scale.sum(axis=1)])
@@ -84,7 +85,7 @@ def _search_modes(model: Specification, problem: Problem, search: Search) -> lis
     for w, value in ends[:8]:
         if value < ends[0][1] - 15:
             break
-        if label_swap(model, True):
+        if labellings(model, True) > 1:
             w = coordinates.from_parameters(
                 relabelled(model, coordinates.to_distributions(w).log_params, True)
             )

@@ -12,7 +12,7 @@ from stanbath.data.nonparametric import empirical_survival
 from stanbath.data.resampling import Scheme
 from stanbath.errors import FitError, quietly
 from stanbath.families.distribution_array import DistributionArray
-from stanbath.families.simulation import lifetimes
+from stanbath.families.simulation import lifetimes, observed
 from stanbath.specification.coordinates import Coordinates
 from stanbath.specification.problem import Problem
 
@@ -26,7 +26,7 @@ def draw_prior(problem: Problem, size: int, rng: np.random.Generator) -> Distrib
     if improper := [name for name, prior in stated.items() if not prior.is_proper]:
         raise FitError(f"The prior of {', '.join(improper)} is improper, so it has no draws.")
     given = replace(problem, fixed={**problem.fixed, **dict.fromkeys(stated, 0.5)}, priors={})
-    coordinates = Coordinates(family, given.layout, problem.rows.log_reference)
+    coordinates = Coordinates(family, given.layout, problem.rows.log_reference, problem.log_anchor)
     log_fixed = np.tile(coordinates.log_fixed, (size, 1))
     for j, block in enumerate(problem.layout):
         if block.prior:
@@ -44,11 +44,14 @@ def replicate_data(
     chosen = sets[rng.choice(len(sets), replicates, replace=replicates > len(sets))]
     # Many data sets share one call to Stan, which is far quicker for small ones.
     batches = np.array_split(chosen, min(replicates, 1 + replicates * data.n // _LIFETIMES_AT_ONCE))
-    return [
-        scheme.observe(times, rng)
-        for batch in batches
-        for times in lifetimes(distributions.with_params(batch).as_column(), scheme.entry, rng)
-    ]
+    replicated = []
+    for batch in batches:
+        column = distributions.with_params(batch).as_column()
+        for one, times in zip(
+            batch, lifetimes(column, scheme.entry, rng, scheme.cutoff), strict=True
+        ):
+            replicated.append(observed(column.with_params(one), times, scheme, rng))
+    return replicated
 
 
 def check(
@@ -62,12 +65,12 @@ def check(
         def compute(sample: LifeData) -> Floats:
             return np.array([float(function(sample)) for function in functions])
 
-    observed = compute(data)
+    seen = compute(data)
     with quietly():
         values = np.array([compute(sample) for sample in replicated])
-    below, above = np.mean(values <= observed + 1e-12, 0), np.mean(values >= observed - 1e-12, 0)
+    below, above = np.mean(values <= seen + 1e-12, 0), np.mean(values >= seen - 1e-12, 0)
     lower, median, upper = np.quantile(values, [0.025, 0.5, 0.975], axis=0)
-    columns = {"observed": observed, "median": median, "lower": lower, "upper": upper}
+    columns = {"observed": seen, "median": median, "lower": lower, "upper": upper}
     columns["p_value"] = np.minimum(1, 2 * np.minimum(below, above))
     return pd.DataFrame(columns, index=pd.Index(names, name="statistic"))
 

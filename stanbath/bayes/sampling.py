@@ -14,9 +14,10 @@ from stanbath.bayes.modes import Mode, PosteriorModes, find_modes
 from stanbath.defaults import CHAINS, DRAWS, MAX_TREEDEPTH, WARMUP
 from stanbath.engines.progress import shows_progress
 from stanbath.engines.protocol import Engine, SamplerSettings
-from stanbath.families.record import traits_of
+from stanbath.families.spline import SPLINE
 from stanbath.optimize.prepared import PreparedData
-from stanbath.specification.statement import Specification, label_swap, relabelled
+from stanbath.specification.labels import describe_labelling, relabelled
+from stanbath.specification.statement import Specification
 
 _ADAPT_DELTAS = (0.93, 0.99, 0.999)
 _LENGTHS = (1, 3, 9)
@@ -63,7 +64,8 @@ def sample(
     cores = min(chains, checked_count("cores", (os.cpu_count() or 1) if cores is None else cores))
     posterior = find_modes(model, prepared)
     starts = dispersed_starts(posterior, chains, np.random.default_rng(settings["seed"]))
-    delta, thin = adapt_delta or _ADAPT_DELTAS[0], 1
+    # A spline's posterior narrows where it is rough, which the usual steps nearly always miss.
+    delta, thin = adapt_delta or _ADAPT_DELTAS[model.family is SPLINE], 1
     history: list[str] = []
     left_undone: list[str] = []
     work = 0.0
@@ -147,14 +149,9 @@ def _attempt(
     # Written out, because a threaded matrix product may round differently from run to run.
     w = main.w + (chains.z[:, ::thin, None, :] * main.scale).sum(axis=-1)
     distributions = coordinates.to_distributions(w)
-    notes = []
-    if label_swap(model, True) and (swappable := traits_of(model.family).swappable):
+    if notes := describe_labelling(model, True, "every draw"):
         distributions = distributions.with_params(relabelled(model, distributions.log_params, True))
         w = coordinates.from_parameters(distributions.log_params)
-        notes.append(
-            "The two terms can swap labels without changing the law, so every draw is labelled "
-            "with {} above {}.".format(*swappable[1])
-        )
     problems = lost_to_rounding(model.family, distributions.log_params)
     problems += _check_modes(posterior, w.reshape(-1, w.shape[-1]), notes)
     views = [w, distributions.log_published[..., coordinates.free]]

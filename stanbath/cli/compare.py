@@ -21,10 +21,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from stanbath.families.lookup import split_families
     from stanbath.workflows.compare import compare
 
     common.refuse_overwriting(args.data, args.save)
-    families = args.families.split(",") if args.families else None
+    families = split_families(args.families) if args.families else None
     data = data_from_arguments(args)
     result = compare(data, families, criterion=args.criterion, engine=args.engine, seed=args.seed)
     if args.save:

@@ -28,6 +28,8 @@ READER_FLAGS: dict[str, dict[str, Any]] = {
     "event": _column("whether each unit failed"),
     "count": _column("units on each row, or new failures at each inspection"),
     "entry": _column("age at which each unit came under observation"),
+    "cutoff": _column("age by which each unit had to fail to be seen (right truncation)"),
+    "mode": _column("cause of each failure; 'a|b' for one of these, empty if unknown"),
     "lower": _column("start of the interval in which each unit failed"),
     "upper": _column("end of that interval; inf for a survivor"),
     "inspection": _column("inspection times"),

@@ -1,6 +1,7 @@
 """`stanbath export`"""
 
 import argparse
+import re
 
 from stanbath.cli.data_options import add_data_arguments, data_from_arguments
 from stanbath.cli.model_options import add_model_arguments, model_from_arguments
@@ -18,6 +19,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     model = model_from_arguments(args)
     data = data_from_arguments(args)
-    folder = model.export(data, args.output or model.family.key, overwrite=args.overwrite)
+    folder = model.export(
+        data, args.output or _folder_for(model.family.key), overwrite=args.overwrite
+    )
     print(f"Wrote model.stan, data.json and inits.json in {folder}")
     return 0
+
+
+def _folder_for(key: str) -> str:
+    return re.sub(r"\W+", "_", key).rstrip("_")

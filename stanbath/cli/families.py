@@ -10,7 +10,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from stanbath.families.catalogue import FAMILIES, get_family
+    from stanbath.families.catalogue import FAMILIES
+    from stanbath.families.lookup import get_family
 
     if args.family is None:
         rows = [[f.key, ", ".join(f.names), ", ".join(f.hazard_shapes)] for f in FAMILIES.values()]

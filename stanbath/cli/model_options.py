@@ -13,7 +13,11 @@ if TYPE_CHECKING:
 
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--family", required=True, help="a key from `stanbath families`")
+    parser.add_argument(
+        "--family",
+        required=True,
+        help="a key from `stanbath families`, spline, or a structure such as 'cure(weibull)'",
+    )
     parser.add_argument(
         "--prior",
         action="append",

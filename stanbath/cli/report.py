@@ -24,6 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from stanbath.families.lookup import split_families
+
     common.refuse_overwriting(args.data, args.output)
     data = data_from_arguments(args)
 
@@ -32,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
     from stanbath.workflows.report import write_report
 
     seed, engine = checked_seed(args.seed), choose_engine(args.engine, many_fits=True).name
-    families = args.families.split(",") if args.families else None
+    families = split_families(args.families) if args.families else None
     command = _command(args, seed, engine)
     print(write_report(data, args.output, families, seed, engine, command, _announce).summary())
     print(f"\nTo reproduce: {command}")

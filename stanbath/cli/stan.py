@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from stanbath.families.catalogue import get_family
+    from stanbath.families.lookup import get_family
     from stanbath.families.record import code_of
     from stanbath.stancode.fitting import Program
     from stanbath.stancode.include import include_code

@@ -22,6 +22,10 @@ class LifeData:
     `lower == upper` is an exact failure, `upper == inf` a survivor (right-censored), `lower == 0`
     a failure before the first look (left-censored), and anything else a failure in
     (lower, upper]. `entry` is the age at which a unit came under observation (left truncation).
+    `cutoff` is the age by which it had to fail to be seen at all (right truncation), or inf.
+
+    `mode` is the cause of a failure: a name, "a|b" for one of these, or missing if unknown. It is
+    ignored for a survivor. `modes` lists the names.
 
     Equal rows are merged and the rows are sorted, so no result depends on their order.
     `name` and `unit` only label output.
@@ -31,6 +35,10 @@ class LifeData:
     upper: Floats
     count: Ints
     entry: Floats
+    cutoff: Floats
+    mode: np.ndarray
+    modes: tuple[str, ...]
+    is_right_truncated: bool
     name: str | None
     unit: str | None
 
@@ -41,13 +49,16 @@ class LifeData:
         count: ArrayLike | None = None,
         entry: ArrayLike | None = None,
         *,
+        mode: ArrayLike | None = None,
+        cutoff: ArrayLike | None = None,
         name: str | None = None,
         unit: str | None = None,
     ) -> None:
         lower = upper = validation.column("time", time)
         if failed is not None:
             upper = np.where(validation.failure_flags(failed, len(lower)), lower, np.inf)
-        self._set_rows(lower, upper, count, entry, name, unit)
+        self._set_rows(lower, upper, count, entry, mode, cutoff)
+        self.name, self.unit = name, unit
 
     @classmethod
     def intervals(
@@ -57,6 +68,8 @@ class LifeData:
         count: ArrayLike | None = None,
         entry: ArrayLike | None = None,
         *,
+        mode: ArrayLike | None = None,
+        cutoff: ArrayLike | None = None,
         name: str | None = None,
         unit: str | None = None,
     ) -> LifeData:
@@ -64,7 +77,8 @@ class LifeData:
         lows = validation.column("lower", lower, hint="; use 0 for an unknown start")
         highs = validation.column("upper", upper, len(lows), hint="; use inf for a survivor")
         data = cls.__new__(cls)
-        data._set_rows(lows, highs, count, entry, name, unit)
+        data._set_rows(lows, highs, count, entry, mode, cutoff)
+        data.name, data.unit = name, unit
         return data
 
     @classmethod
@@ -108,8 +122,8 @@ class LifeData:
         upper: Floats,
         count: ArrayLike | None,
         entry: ArrayLike | None,
-        name: str | None,
-        unit: str | None,
+        mode: ArrayLike | None,
+        cutoff: ArrayLike | None,
     ) -> None:
         counts = None if count is None else validation.counts(count, len(lower))
         entries = None if entry is None else validation.column("entry", entry, len(lower))
@@ -118,10 +132,23 @@ class LifeData:
             raise DataError("the data hold no units")
         if entries is not None:
             lower = np.maximum(lower, entries)  # a unit cannot have failed before it entered
-        self.lower, self.upper, self.count, self.entry = _merge(lower, upper, counts, entries)
-        for array in (self.lower, self.upper, self.count, self.entry):
+        rest: dict[str, Any] = {} if entries is None else {"entry": entries}
+        if cutoff is not None:
+            rest["cutoff"] = validation.cutoffs(cutoff, lower, upper, counts)
+            upper = np.minimum(upper, rest["cutoff"])  # nor after its cutoff
+        if mode is not None:
+            causes, rest["cause"] = validation.causes(mode, np.isfinite(upper))
+        self.lower, self.upper, self.count, rest = _merge(lower, upper, counts, rest)
+        size = len(self.lower)
+        self.entry = rest["entry"] if "entry" in rest else np.zeros(size)
+        self.cutoff = rest.get("cutoff", np.broadcast_to(np.inf, size))
+        self.mode, self.modes = np.broadcast_to("", size), ()
+        self.is_right_truncated = "cutoff" in rest and bool(np.isfinite(self.cutoff).any())
+        if mode is not None:
+            self.mode, seen = causes[rest["cause"]], causes[np.unique(rest["cause"])].tolist()
+            self.modes = tuple(sorted({name for text in seen for name in text.split("|") if name}))
+        for array in (self.lower, self.upper, self.count, self.entry, self.cutoff, self.mode):
             array.flags.writeable = False
-        self.name, self.unit = name, unit
 
     @cached_property
     def is_exact(self) -> Mask:
@@ -156,7 +183,7 @@ class LifeData:
     @property
     def is_complete(self) -> bool:
         """Whether every unit was followed from time 0 to an exact failure."""
-        return bool(self.is_exact.all()) and not self.is_truncated
+        return bool(self.is_exact.all()) and not (self.is_truncated or self.is_right_truncated)
 
     @cached_property
     def time_range(self) -> tuple[float, float]:
@@ -180,17 +207,28 @@ class LifeData:
         text = f"{_plural(self.n, 'unit')}: {', '.join(parts)}"
         if self.is_truncated:
             text += f"; {int(self.count.sum(where=self.entry > 0)):,} left-truncated"
+        if self.is_right_truncated:
+            text += f"; {int(self.count.sum(where=np.isfinite(self.cutoff))):,} right-truncated"
+        if self.modes:
+            more = f" and {len(self.modes) - 6} more" * (len(self.modes) > 6)
+            text += f"; modes {', '.join(self.modes[:6])}{more}"
         return text
 
     def to_frame(self) -> pd.DataFrame:
-        """The merged rows, with columns lower, upper, count and entry."""
+        """The merged rows, with columns lower, upper, count, entry, and any cutoff and mode."""
         import pandas as pd
 
-        return pd.DataFrame({key: getattr(self, key) for key in _COLUMNS})
+        return pd.DataFrame({key: getattr(self, key) for key in self._columns()})
+
+    def _columns(self) -> list[str]:
+        rest = ["cutoff"] * self.is_right_truncated + ["mode"] * bool(self.modes)
+        return ["lower", "upper", "count", "entry", *rest]
 
     def __eq__(self, other: Any) -> bool:
-        return isinstance(other, LifeData) and all(
-            np.array_equal(getattr(self, key), getattr(other, key)) for key in _COLUMNS
+        return (
+            isinstance(other, LifeData)
+            and self._columns() == other._columns()
+            and all(np.array_equal(getattr(self, k), getattr(other, k)) for k in self._columns())
         )
 
     def __hash__(self) -> int:
@@ -200,7 +238,10 @@ class LifeData:
         return f"<LifeData{f' {self.name!r}' if self.name else ''}, {self.describe()}>"
 
 
-_COLUMNS = ("lower", "upper", "count", "entry")
+def select_rows(data: LifeData, rows: Ints) -> LifeData:
+    """One unit of each of these rows, which must be in order."""
+    columns = {key: getattr(data, key)[rows] for key in data._columns() if key != "count"}
+    return LifeData.intervals(**columns)
 
 
 def _plural(number: int, noun: str) -> str:
@@ -208,29 +249,29 @@ def _plural(number: int, noun: str) -> str:
 
 
 def _merge(
-    lower: Floats, upper: Floats, count: Ints | None, entry: Floats | None
-) -> tuple[Floats, Floats, Ints, Floats]:
+    lower: Floats, upper: Floats, count: Ints | None, rest: dict[str, Any]
+) -> tuple[Floats, Floats, Ints, dict[str, Any]]:
     """Sort the rows, drop those that hold no unit, and add up the counts of equal ones."""
-    if count is None and entry is None and np.all((lower == upper) | np.isinf(upper)):
+    if count is None and not rest and np.all((lower == upper) | np.isinf(upper)):
         lower, upper = _sort_right_censored(lower, upper)
     else:
-        order = np.lexsort([upper, lower] if entry is None else [entry, upper, lower])
+        order = np.lexsort([*reversed(rest.values()), upper, lower])
         if count is not None:
             order = order[count[order] > 0]
             count = count[order]
         lower, upper = lower[order], upper[order]
-        entry = None if entry is None else entry[order]
+        rest = {name: column[order] for name, column in rest.items()}
     if count is None:
         count = np.ones(len(lower), dtype=np.int64)
-    is_new = np.ones(len(lower), dtype=bool)
-    is_new[1:] = (lower[1:] != lower[:-1]) | (upper[1:] != upper[:-1])
-    if entry is not None:
-        is_new[1:] |= entry[1:] != entry[:-1]
+    is_new = np.zeros(len(lower), dtype=bool)
+    is_new[0] = True
+    for column in (lower, upper, *rest.values()):
+        is_new[1:] |= column[1:] != column[:-1]
     if not is_new.all():
         count = np.add.reduceat(count, np.flatnonzero(is_new))
         lower, upper = lower[is_new], upper[is_new]
-        entry = None if entry is None else entry[is_new]
-    return lower, upper, count, np.zeros(len(lower)) if entry is None else entry
+        rest = {name: column[is_new] for name, column in rest.items()}
+    return lower, upper, count, rest
 
 
 def _sort_right_censored(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

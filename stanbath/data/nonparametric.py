@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stanbath.arrays import Floats, Ints
+from stanbath.data.causes import failures_by_mode
 from stanbath.data.coerce import as_lifedata
 from stanbath.data.lifedata import LifeData
 from stanbath.defaults import LEVEL
@@ -61,11 +62,12 @@ def nelson_aalen(data: Any, *, level: float = LEVEL) -> pd.DataFrame:
 
 
 def turnbull(data: Any) -> pd.DataFrame:
-    """The nonparametric maximum likelihood estimate under any censoring and left truncation.
+    """The nonparametric maximum likelihood estimate under any censoring and truncation.
 
     One row per innermost interval (lower, upper], with its probability `mass` and the `survival`
     at its upper end. The data do not say where in an interval its mass lies. A last interval
-    that ends at infinity holds the mass beyond the last survivor.
+    that ends at infinity holds the mass beyond the last survivor. If every unit has a cutoff, the
+    estimate is conditional on failing by the largest.
     """
     lower, upper, survival = _turnbull_steps(as_lifedata(data))
     mass = np.append(1, survival[:-1]) - survival
@@ -96,10 +98,55 @@ def total_time_on_test(data: Any) -> pd.DataFrame:
     )
 
 
+def aalen_johansen(data: Any) -> pd.DataFrame:
+    """The share that has failed by each mode, with no family assumed.
+
+    Each step of the Kaplan-Meier estimate is divided among the modes of its failures. A masked
+    failure is shared among its possible modes as the known failures nearest to it in time are.
+
+    Parameters
+    ----------
+    data : LifeData
+        With modes. Failures have exact times, or lie between inspections that all units share.
+
+    Returns
+    -------
+    DataFrame
+        A row for each failure time and mode, with columns time, mode and incidence.
+    """
+    data = as_lifedata(data)
+    if not data.modes:
+        raise DataError("the Aalen-Johansen estimate needs the failures' causes; give mode=")
+    failed = ~data.is_right
+    time, step = np.unique(data.upper[failed], return_inverse=True)
+    if not _has_exact_times(data) and (data.is_right_truncated or shared_inspections(data) is None):
+        raise DataError(
+            "the Aalen-Johansen estimate needs exact times or shared inspections, and no cutoffs"
+        )
+    steps, survival = empirical_survival(data)
+    fall = -np.diff(np.append(1.0, survival)[np.searchsorted(steps, time, "right")], prepend=1)
+    failures = np.array([np.bincount(step, own) for own in failures_by_mode(data)[failed].T])
+    return _frame(
+        time=np.tile(time, len(data.modes)),
+        mode=np.repeat(data.modes, len(time)),
+        incidence=np.cumsum(fall * failures / failures.sum(axis=0), axis=1).ravel(),
+    )
+
+
 def empirical_survival(data: Any) -> tuple[Floats, Floats]:
     """The right end of each step and the survival there; both empty when nothing failed."""
     _, times, survival = _survival_steps(as_lifedata(data))
     return times, survival
+
+
+def shared_inspections(data: LifeData) -> Floats | None:
+    """The inspection times, if every failure lies between two neighbouring ones."""
+    if data.is_exact.any() or data.n_failures == 0:
+        return None
+    times = np.unique(np.concatenate([[0.0], data.lower, data.upper[~data.is_right]]))
+    failed = ~data.is_right
+    spans = np.searchsorted(times, data.upper[failed]) - np.searchsorted(times, data.lower[failed])
+    return times[1:] if np.all(spans == 1) else None
 
 
 def _survival_steps(data: LifeData) -> tuple[Floats, Floats, Floats]:
@@ -114,18 +161,24 @@ def _survival_steps(data: LifeData) -> tuple[Floats, Floats, Floats]:
 
 def _turnbull_steps(data: LifeData) -> tuple[Floats, Floats, Floats]:
     from stanbath.data.npmle import innermost_hazards  # scipy is slow to import
+    from stanbath.data.npmle_cutoffs import innermost_masses
 
+    if data.is_right_truncated:
+        lower, upper, mass = innermost_masses(data)
+        return lower, upper, np.append(np.cumsum(mass[:0:-1])[::-1], 0)
     lower, upper, hazard = innermost_hazards(data)
     _warn_of_early_zero(data, upper[np.isinf(hazard)])
     return lower, upper, np.exp(-np.cumsum(hazard))
 
 
 def _has_exact_times(data: LifeData) -> bool:
-    return bool(np.all(data.is_exact | data.is_right))
+    return bool(np.all(data.is_exact | data.is_right)) and not data.is_right_truncated
 
 
 def _risk_table(data: LifeData, estimate: str) -> tuple[Floats, Ints, Ints]:
     """The failure times, with the units at risk (entry < time <= exit) and failing at each."""
+    if data.is_right_truncated:
+        raise DataError(f"the {estimate} estimate cannot allow for cutoffs; use turnbull(data)")
     if not _has_exact_times(data):
         raise DataError(
             f"the {estimate} estimate needs exact failure times, but these data have left- or "

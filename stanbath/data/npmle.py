@@ -34,17 +34,17 @@ def innermost_hazards(data: LifeData) -> tuple[Floats, Floats, Floats]:
     """The lower end, upper end and estimated hazard of each cell."""
     lower, upper, entered, first, stop = _find_cells(data)
     size, count = len(lower), data.count.astype(float)
-    survivors = _sum_over_rows(entered, first, count, size)
+    survivors = sum_over_rows(entered, first, count, size)
     failed = ~data.is_right
     first, stop, count = first[failed], stop[failed], count[failed]
-    can_hold_mass = (_sum_over_rows(first, stop, count, size) > 0) | np.isinf(upper)
+    can_hold_mass = (sum_over_rows(first, stop, count, size) > 0) | np.isinf(upper)
 
     # A cell that no unit is known to outlive takes all that is left, and explains its rows fully.
     is_final = can_hold_mass & (survivors == 0)
     finals_before = _running_total(is_final)
     is_open = finals_before[first] == finals_before[stop]
     first, stop, count = first[is_open], stop[is_open], count[is_open]
-    is_free = _sum_over_rows(first, stop, count, size) > 0
+    is_free = sum_over_rows(first, stop, count, size) > 0
 
     hazard = np.where(is_final, np.inf, 0.0)
     if is_free.any():
@@ -78,7 +78,7 @@ def _running_total(values: np.ndarray) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(values)])
 
 
-def _sum_over_rows(first: Ints, stop: Ints, values: Floats, size: int) -> Floats:
+def sum_over_rows(first: Ints, stop: Ints, values: Floats, size: int) -> Floats:
     """For each cell, the sum of `values` over the rows that cover it."""
     steps = np.bincount(stop, values, size + 1) - np.bincount(first, values, size + 1)
     return np.cumsum(steps[:0:-1])[::-1]  # from the tail, where the sums are smallest
@@ -105,7 +105,7 @@ class _Likelihood:
         return np.where(is_single, cell_values[self.first], totals[self.stop] - totals[self.first])
 
     def per_cell(self, row_values: Floats) -> Floats:
-        return _sum_over_rows(self.first, self.stop, row_values, len(self.survivors))
+        return sum_over_rows(self.first, self.stop, row_values, len(self.survivors))
 
     def odds(self, hazard: Floats) -> Floats:
         """For each row, the odds of outliving its interval."""

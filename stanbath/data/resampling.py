@@ -3,14 +3,16 @@
 import numpy as np
 
 from stanbath.arrays import Floats
+from stanbath.data.causes import masked_as
 from stanbath.data.coarsening import Coarsening, cell_around
 from stanbath.data.lifedata import LifeData
+from stanbath.data.nonparametric import shared_inspections
 
 _MAX_UNITS = 20_000_000
 
 
 class Scheme:
-    """How each unit was watched, as far as the data show it. Entry times are always kept.
+    """How each unit was watched, as far as the data show it. Entries and cutoffs are kept.
 
     - One inspection each: a unit keeps its inspection time.
     - Exact times, or inspections that all units share: a survivor keeps its censoring time, and a
@@ -27,15 +29,20 @@ class Scheme:
             )
         self.data = data
         self._row = np.repeat(np.arange(len(data.count)), data.count)
-        self.entry = data.entry[self._row]
+        self.entry, self.cutoff = data.entry[self._row], data.cutoff[self._row]
         self._inspections = shared_inspections(data)
         self._is_current_status = data.is_left.any() and np.all(data.is_left | data.is_right)
         is_regular = self._inspections is not None or np.all(data.is_exact | data.is_right)
         self._coarsening = None if is_regular or self._is_current_status else Coarsening(data)
         self._censoring_times, self._censoring_cumhaz = _censoring_hazard(data)
 
-    def observe(self, lifetimes: Floats, rng: np.random.Generator) -> LifeData:
-        """The data that these lifetimes give: one for each unit, beyond its `entry`."""
+    def observe(
+        self, lifetimes: Floats, rng: np.random.Generator, causes: np.ndarray | None = None
+    ) -> LifeData:
+        """The data that these lifetimes give: one for each unit, between its entry and cutoff.
+
+        One that is inf never fails. `causes` are masked as the real ones were.
+        """
         data, row, entry = self.data, self._row, self.entry
         time = np.clip(lifetimes, np.nextafter(entry, 1e300) + 1e-300, 1e300)
         if self._coarsening is not None:
@@ -52,8 +59,15 @@ class Scheme:
                 np.where(time > limit, limit, lower),
                 np.where(time > limit, np.inf, upper),
             )
-        entries = entry if data.is_truncated else None
-        return LifeData.intervals(lower, upper, entry=entries, unit=data.unit)
+        never_fails = np.isinf(lifetimes) & np.isfinite(upper)
+        return LifeData.intervals(
+            np.where(never_fails, data.time_range[1], lower),
+            np.where(never_fails, np.inf, np.minimum(upper, self.cutoff)),
+            entry=entry if data.is_truncated else None,
+            mode=None if causes is None else masked_as(data, causes, rng),
+            cutoff=self.cutoff if data.is_right_truncated else None,
+            unit=data.unit,
+        )
 
     def _draw_censoring(self, rng: np.random.Generator) -> Floats:
         data, row = self.data, self._row
@@ -63,17 +77,8 @@ class Scheme:
         drawn = np.searchsorted(self._censoring_cumhaz, goal + rng.exponential(size=len(row)))
         end = np.inf if self._inspections is None else self._inspections[-1]
         times = np.append(self._censoring_times, end)[drawn]
+        times[np.isfinite(self.cutoff)] = np.inf  # such a unit is listed because it failed
         return np.where(data.is_right[row], data.lower[row], times)
-
-
-def shared_inspections(data: LifeData) -> Floats | None:
-    """The inspection times, if every failure lies between two neighbouring ones."""
-    if data.is_exact.any() or data.n_failures == 0:
-        return None
-    times = np.unique(np.concatenate([[0.0], data.lower, data.upper[~data.is_right]]))
-    failed = ~data.is_right
-    spans = np.searchsorted(times, data.upper[failed]) - np.searchsorted(times, data.lower[failed])
-    return times[1:] if np.all(spans == 1) else None
 
 
 def _censoring_hazard(data: LifeData) -> tuple[Floats, Floats]:

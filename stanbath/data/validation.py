@@ -104,3 +104,43 @@ def check_rows(lower: Floats, upper: Floats, entry: Floats | None) -> None:
         entry >= last_seen,
         lambda i: f"the time {last_seen[i]:g} is not after the entry time {entry[i]:g}",
     )
+
+
+def cutoffs(values: Any, lower: Floats, upper: Floats, count: Ints | None) -> Floats:
+    """The ages of right truncation. `lower` is at or after any entry."""
+    ages = column("cutoff", values, len(lower), hint="; use inf for none")
+    has_units = True if count is None else count > 0
+    refuse_first(
+        np.isinf(upper) & (ages < np.inf) & has_units,
+        lambda i: (
+            f"a survivor has the cutoff {ages[i]:g}, but that means that only failures by then are "
+            "seen; use inf, or give a unit known to fail by then as an interval that ends there"
+        ),
+    )
+    refuse_first(
+        ((ages < lower) | ((ages == lower) & (lower < upper))) & has_units,
+        lambda i: f"the failure comes after its cutoff {ages[i]:g}, so it could not have been seen",
+    )
+    return ages
+
+
+def causes(values: Any, failed: Mask) -> tuple[np.ndarray, Ints]:
+    """The distinct causes in one spelling, sorted, and each row's place among them."""
+    import pandas as pd
+
+    raw = np.asarray(values, dtype=object)
+    raw = np.full(len(failed), raw, dtype=object) if raw.ndim == 0 else raw
+    if raw.shape != failed.shape:
+        raise DataError(f"mode has {len(raw)} values, but there are {len(failed)} rows")
+    try:
+        codes, found = pd.factorize(raw)
+    except TypeError:
+        raise DataError('mode must hold names; write "a|b" for one of several') from None
+    texts, places = np.unique([*map(_spelling, found), ""], return_inverse=True)
+    return texts, np.where(failed, places[codes], 0)
+
+
+def _spelling(cause: Any) -> str:
+    if isinstance(cause, float | np.floating) and float(cause).is_integer():
+        cause = int(cause)
+    return "|".join(sorted({name.strip() for name in str(cause).split("|")} - {""}))

@@ -40,7 +40,7 @@ def _cmdstan_works(program: Program | None) -> bool:
         return False
     setup = os.environ.get("CMDSTAN"), os.environ.get("PATH"), cache_folder()
     # A user's own code may be at fault, which says nothing of the other families.
-    attempt = (*setup, program.family) if program and program.family.own_code else setup
+    attempt = (*setup, program.family) if program and program.family.has_users_code else setup
     if _FAILED_SETUPS & {setup, attempt}:
         return False
     try:

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 
 from stanbath.arrays import Floats, exp, is_log_zero, log
 from stanbath.families import integrals
-from stanbath.families.catalogue import get_family
 from stanbath.families.distribution_array import DistributionArray
-from stanbath.families.record import Family, index_of, links_of
+from stanbath.families.lookup import get_family
+from stanbath.families.record import Family, index_of, links_of, members_of, threshold_column
+from stanbath.families.spline import KNOT_NAMES
 from stanbath.families.verification import verify
 from stanbath.links import LINKS
 
@@ -63,7 +64,7 @@ class Distribution:
         t: ArrayLike,
         negative: float,
         at_zero: float | OfLogTime,
-        at_infinity: float | OfLogTime,
+        at_infinity: Floats | float | OfLogTime,
     ) -> Any:
         """`function` of log t. An end that is given as a function takes that function's limit."""
         times = np.asarray(t, dtype=float)
@@ -82,10 +83,16 @@ class Distribution:
         return self._at(DistributionArray.logpdf, t, -np.inf, DistributionArray.log_hazard, -np.inf)
 
     def logcdf(self, t: ArrayLike) -> Any:
-        return self._at(DistributionArray.logcdf, t, -np.inf, -np.inf, 0.0)
+        return self._at(
+            DistributionArray.logcdf, t, -np.inf, -np.inf, log(-np.expm1(self._log_never()))
+        )
 
     def logsf(self, t: ArrayLike) -> Any:
-        return self._at(DistributionArray.logsf, t, 0.0, 0.0, -np.inf)
+        return self._at(DistributionArray.logsf, t, 0.0, 0.0, self._log_never())
+
+    def _log_never(self) -> Any:
+        """The log of the share that never fails."""
+        return -exp(self._distributions.log_cumhaz_at_end)
 
     def pdf(self, t: ArrayLike) -> Any:
         return exp(self.logpdf(t))
@@ -147,8 +154,10 @@ class Distribution:
             raise ValueError(f"confidence must be between 0 and 1, not {confidence!r}")
         return self.ppf((1 - share) / 2), self.isf((1 - share) / 2)
 
-    def support(self) -> tuple[float, float]:
-        return 0.0, math.inf
+    def support(self) -> tuple[Any, float]:
+        if threshold_column(self.family) is None:
+            return 0.0, math.inf
+        return exp(self._distributions.log_start)[()], math.inf
 
     def moment(self, order: float) -> Any:
         """The raw moment E T^order; inf where it does not exist."""
@@ -203,7 +212,7 @@ class Distribution:
     def mode(self) -> Any:
         """Where the density is highest: 0 if that is at the origin, as for a bathtub hazard."""
         column = self._distributions.as_column()
-        grid = np.clip(column.log_time_at(_MODE_LOG_CUMHAZ, tolerance=1e-10), -745, 709)
+        grid = np.clip(column.log_time_among_failing(_MODE_LOG_CUMHAZ, 1e-10), -745, 709)
         rows = np.arange(len(grid))
         for _ in range(10):
             heights = column.logpdf(grid)
@@ -282,15 +291,32 @@ def checked_values(family: Family, values: Mapping[str, Any]) -> dict[str, float
         if not (least < number < most or (parameter.can_be_zero and number == 0)):
             allowed = {
                 "log": "finite and " + ("0 or positive" if parameter.can_be_zero else "positive"),
-                "identity": "a finite number",
+                **dict.fromkeys(("identity", "asinh"), "a finite number"),
                 "logit": "between 0 and 1",
             }[parameter.link]
             raise ValueError(f"{name} of {family.key} must be {allowed}, not {value!r}")
         checked[name] = number
-    multipliers = family._traits.multipliers
-    if multipliers and all(checked.get(name) == 0 for name in multipliers):
-        raise ValueError(f"{' and '.join(multipliers)} of {family.key} cannot both be 0")
+    _check_together(family, checked)
     return checked
+
+
+def _check_together(family: Family, values: Mapping[str, float]) -> None:
+    for member in members_of(family):
+        names = [family.names[j] for j in member.columns]
+        zeros = [family.names[member.column(name)] for name in member.family._traits.multipliers]
+        if zeros and all(values.get(name) == 0 for name in zeros):
+            raise ValueError(f"{' and '.join(zeros)} of {family.key} cannot both be 0")
+        structure = member.family._structure
+        if structure and structure.kind == "mixture":
+            weights = names[: len(structure.parts) - 1]
+            if sum(values.get(name, 0) for name in weights) >= 1:
+                raise ValueError(
+                    f"{' + '.join(weights)} must be below 1; the last part has the rest"
+                )
+        elif structure and structure.kind == "spline":
+            knots = [values[name] for name in KNOT_NAMES if name in values]
+            if np.any(np.diff(knots) <= 0):
+                raise ValueError(f"The knots must rise from {KNOT_NAMES[0]} to {KNOT_NAMES[-1]}")
 
 
 def distribution(
@@ -313,6 +339,7 @@ def distribution(
             raise ValueError(f"{name} is given in both params and log_params")
         logs[name] = float(value)
     checked_values(family, {name: 0.0 for name, value in logs.items() if value == -math.inf})
+    _check_together(family, {k: links[k].inverse(v) for k, v in logs.items() if abs(v) < 30})
     if missing := [name for name in family.names if name not in logs]:
         raise ValueError(f"{family.key} also needs a value for {', '.join(missing)}")
     return Distribution(DistributionArray(family, np.array([logs[name] for name in family.names])))

@@ -7,9 +7,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stanbath.arrays import Floats, exp
+from stanbath.arrays import Floats, exp, is_log_zero, log
+from stanbath.data.causes import possible_causes
 from stanbath.data.lifedata import LifeData
-from stanbath.families.record import Family, index_of, links_of
+from stanbath.families.record import (
+    Family,
+    can_last_for_ever,
+    index_of,
+    links_of,
+    modes_of,
+    threshold_column,
+)
 from stanbath.families.stan_functions import stan_functions
 
 LOG_TIME_RANGE = 760.0  # beyond the logs of all doubles
@@ -72,7 +80,48 @@ class DistributionArray:
 
     def _call(self, name: str, *log_times: Floats) -> Floats:
         scaled = [np.subtract(t, self.log_unit) for t in log_times]
-        return stan_functions(self.family._stan)(name, self.log_params, *scaled)
+        values = stan_functions(self.family._stan)(name, self.log_params, *scaled)
+        return np.where(is_log_zero(values), -np.inf, values) if self.family._structure else values
+
+    def part(self, number: int) -> DistributionArray:
+        """The law of one part of a structure."""
+        structure = self.family._structure
+        assert structure is not None
+        log_params = self.log_params[..., list(structure.columns[number])]
+        return DistributionArray(structure.parts[number], log_params, self.log_unit)
+
+    @property
+    def log_start(self) -> Floats:
+        """The log of the time before which nothing fails."""
+        if (j := threshold_column(self.family)) is None:
+            return np.full(self.shape, -np.inf)
+        logs = self.log_params[..., j]
+        return np.where(is_log_zero(logs), -np.inf, logs + self.log_unit)
+
+    @property
+    def log_cumhaz_at_end(self) -> Floats:
+        """The limit of log H, which is finite where some units never fail."""
+        if not can_last_for_ever(self.family):
+            return np.full(self.shape, np.inf)
+        return self.log_cumhaz(np.array(self.log_unit + _OUTWARDS[-1]))
+
+    def log_time_among_failing(self, log_cumhaz: Floats, tolerance: float) -> Floats:
+        """`log_time_at`, for the law of those units that fail at some time."""
+        if can_last_for_ever(self.family):
+            log_cumhaz = log_cumhaz_within(log_cumhaz, self.log_cumhaz_at_end)
+        return self.log_time_at(log_cumhaz, tolerance)
+
+    def log_cause(self, lower: Floats, upper: Floats, sets: Floats) -> Floats:
+        """The log chance that a failure in each row is of a mode in its set (competing.stan)."""
+        functions, log_t = stan_functions(self.family._stan), np.log(upper) - self.log_unit
+        values = np.zeros(np.broadcast_shapes(self.shape, upper.shape))
+        is_informative = sets < 2 ** len(modes_of(self.family)) - 1
+        if (rows := is_informative & (lower == upper)).any():
+            values[..., rows] = functions("log_cause", self.log_params, log_t[rows], sets[rows])
+        if (rows := is_informative & (lower < upper)).any():
+            columns = log_t[rows], lower[rows] / upper[rows], sets[rows]
+            values[..., rows] = functions("log_cause_between", self.log_params, *columns)
+        return values
 
     def log_cumhaz(self, log_t: Floats) -> Floats:
         return self._call("log_cumhaz", log_t)
@@ -153,7 +202,8 @@ class DistributionArray:
             last_step[open_] = np.where(useful, np.abs(step), hi - lo)
             open_ = open_[~(converged | (hi - lo <= small))]
         beyond = np.abs(found) > LOG_TIME_RANGE - 1
-        return np.where(beyond, np.copysign(np.inf, found), found).reshape(shape)
+        found = np.where(beyond, np.copysign(np.inf, found), found).reshape(shape)
+        return np.maximum(found, self.log_start) if self.family._structure else found
 
     def row_log_likelihood(self, data: LifeData, rows: slice = slice(None)) -> Floats:
         """The log-likelihood of one unit of each row, along the last axis."""
@@ -168,8 +218,24 @@ class DistributionArray:
                 values[..., kind] = function(np.log(times[kind]))
         if (kind := data.is_interval[rows]).any():
             values[..., kind] = self._call("log_interval", np.log(lower[kind]), np.log(upper[kind]))
-        if data.is_truncated:
-            values[..., entry > 0] -= self.logsf(np.log(entry[entry > 0]))
+        if data.modes and (modes := modes_of(self.family)):
+            values += self.log_cause(lower, upper, cause_sets(data, modes)[rows])
+        if data.is_truncated or data.is_right_truncated:
+            values -= self.log_chance_between(entry, data.cutoff[rows])
+        return values
+
+    def log_chance_between(self, entry: Floats, cutoff: Floats) -> Floats:
+        """That of failing after each entry (0 for none) and by each cutoff (inf for none)."""
+        values = np.zeros(np.broadcast_shapes(self.shape, entry.shape))
+        is_late, is_cut = entry > 0, np.isfinite(cutoff)
+        if (rows := is_late & ~is_cut).any():
+            values[..., rows] = self.logsf(np.log(entry[rows]))
+        if (rows := is_cut & ~is_late).any():
+            values[..., rows] = self.logcdf(np.log(cutoff[rows]))
+        if (rows := is_late & is_cut).any():
+            values[..., rows] = self._call(
+                "log_interval", np.log(entry[rows]), np.log(cutoff[rows])
+            )
         return values
 
     def log_likelihood(self, data: LifeData) -> Floats:
@@ -179,6 +245,21 @@ class DistributionArray:
         for rows in row_blocks(data, len(total)):
             total += (column.row_log_likelihood(data, rows) * data.count[rows]).sum(axis=1)
         return total.reshape(self.shape)
+
+
+def cause_sets(data: LifeData, modes: tuple[str, ...]) -> Floats:
+    """Each row's possible causes as a sum: 1 for the first mode, 2 for the second, then 4."""
+    return possible_causes(data, modes) @ 2.0 ** np.arange(len(modes))
+
+
+def log_cumhaz_within(log_cumhaz: Floats, log_total: Floats) -> Floats:
+    """The log H at which the same share has failed of those that fail before H is `total`."""
+    with np.errstate(all="ignore"):
+        log_share = sum(
+            np.where(x < -40, x, log(-np.expm1(-exp(x)))) for x in (log_cumhaz, log_total)
+        )
+        within = np.where(log_share < -40, log_share, log(-np.log1p(-exp(log_share))))
+    return np.where(log_total == np.inf, log_cumhaz, np.minimum(within, log_cumhaz))
 
 
 def row_blocks(data: LifeData, distributions: int) -> list[slice]:

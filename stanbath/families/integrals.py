@@ -5,7 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from stanbath.arrays import Floats, Ints, exp, log
-from stanbath.families.distribution_array import LOG_TIME_RANGE, DistributionArray
+from stanbath.families.distribution_array import (
+    LOG_TIME_RANGE,
+    DistributionArray,
+    log_cumhaz_within,
+)
+from stanbath.families.record import can_last_for_ever
 
 # Takes a column of distributions, a table of log times, and each row's index among them all.
 LogIntegrand = Callable[[DistributionArray, Floats, Ints], Floats]
@@ -78,7 +83,11 @@ def _edges(column: DistributionArray, lower: Floats) -> Floats:
     """Quantiles of the life that remains at `lower`, and ever wider panels on both sides."""
     is_bounded = np.isfinite(lower)
     spent = np.where(is_bounded, column.log_cumhaz(np.where(is_bounded, lower, 0)), -np.inf)
-    inner = column.log_time_at(np.logaddexp(spent, _EDGE_LOG_CUMHAZ), tolerance=1e-9)
+    to_gain = _EDGE_LOG_CUMHAZ
+    if can_last_for_ever(column.family):
+        left = np.maximum(exp(column.log_cumhaz_at_end) - exp(spent), 0)
+        to_gain = log_cumhaz_within(to_gain, log(left * (1 - 1e-12)))
+    inner = column.log_time_at(np.logaddexp(spent, to_gain), tolerance=1e-9)
     inner = np.sort(np.clip(inner, -LOG_TIME_RANGE, LOG_TIME_RANGE), axis=1)
     before = _widening(inner[:, 1] - inner[:, 0])[:, ::-1]
     after = _widening(inner[:, -1] - inner[:, -2])
@@ -87,6 +96,17 @@ def _edges(column: DistributionArray, lower: Floats) -> Floats:
 
 def _widening(first: Floats) -> Floats:
     return np.geomspace(np.clip(first, 1e-9, 1), _REACH, 11, axis=1)
+
+
+def log_incidence(
+    distributions: DistributionArray, mode: int, log_lower: Floats | float, log_upper: Floats
+) -> Floats:
+    """The log chance of failing by this mode between two times: its hazard times the whole's S."""
+
+    def log_integrand(law: DistributionArray, y: Floats, _: Ints) -> Floats:
+        return y + law.part(mode).log_hazard(y) + law.logsf(y)
+
+    return log_integral(distributions, log_integrand, log_lower, log_upper)
 
 
 def tail_index(distributions: DistributionArray) -> Floats:

@@ -13,7 +13,7 @@ from stanbath.families import integrals
 from stanbath.families.distribution import Distribution
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.record import Family, index_of, links_of
-from stanbath.links import LOGIT
+from stanbath.links import ASINH, LOGIT
 
 Of = Callable[[Distribution], Any]
 
@@ -35,6 +35,7 @@ FAILURE = Scale("log-log", lambda x: -np.expm1(-exp(x)), (0.0, 1.0))
 _SCALE_OF_LINK = {
     "log": LOG,
     "identity": NATURAL,
+    "asinh": Scale("asinh", ASINH.inverse, ASINH.limits),
     "logit": Scale("logit", LOGIT.inverse, LOGIT.limits),
 }
 

@@ -1,13 +1,16 @@
 """The small declarative record that, with one Stan file, makes a family."""
 
+from __future__ import annotations
+
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
+from stanbath.defaults import FACTOR_PRIOR, SHAPE_PRIOR
 from stanbath.errors import check_choice, unknown_choice
 from stanbath.links import LINKS, Link
 from stanbath.stancode.family_code import FamilyCode
@@ -30,9 +33,9 @@ class Parameter:
         then (scale / reference)^shape, which stays moderate however sharp the law is.
     unlimited: its log may reach the thousands without harm to the arithmetic, as that of a
         mere factor can. Other parameters are searched up to about e^17.
-    link: "log" for a positive p, "identity" for any real number, or "logit" for a share between 0
-        and 1. The Stan functions take p on that scale. Only a positive p may have a time
-        unit, and a real one should be of order 1.
+    link: "log" for a positive p, "logit" for a share between 0 and 1, "identity" for a real number
+        of order 1, or "asinh" for one that may grow large. The Stan functions take p on that
+        scale. With the identity link, `time_power` and `sharpness` describe exp(p).
     """
 
     name: str
@@ -46,11 +49,10 @@ class Parameter:
 
     def __post_init__(self) -> None:
         check_choice("link", self.link, LINKS)
-        if self.link != "log" and (self.time_power != 0 or self.sharpness or self.can_be_zero):
-            raise ValueError(
-                f"{self.name} has the {self.link} link, so it takes no time_power, sharpness or "
-                "can_be_zero."
-            )
+        has_unit = self.time_power != 0 or self.sharpness
+        if self.link != "log" and (self.can_be_zero or (has_unit and self.link != "identity")):
+            refused = "time_power, sharpness or " * (self.link != "identity") + "can_be_zero"
+            raise ValueError(f"{self.name} has the {self.link} link, so it takes no {refused}.")
 
 
 @dataclass(frozen=True)
@@ -59,13 +61,14 @@ class SubModel:
 
     `embed(far, *log_params)` gives the parent's log parameters for the sub-model's, in a unit in
     which the data end near 1. Where `kind` is "zero" or "limit", `far` says how far to go
-    towards that edge, on the log scale.
+    towards that edge, on the log scale. `family` is given where it is not in the catalogue.
     """
 
     key: str
     where: str
     kind: Literal["interior", "zero", "limit"]
     embed: Callable[..., Sequence[float]]
+    family: Family | None = None
 
 
 @dataclass(frozen=True)
@@ -98,6 +101,10 @@ class Traits:
     redundant: (p, q, combination) if p and q enter only through that combination; q is held at 1.
     swappable: (order, (high, low)) if taking the parameters in that order leaves the law as it
         is; results are labelled so that `high` exceeds `low`.
+    search_limits: for a parameter whose arithmetic fails early, how far its coordinate may go.
+    held_without_priors: values for parameters that only a prior determines.
+    least_turn: the least change in log h that counts as a rise or a fall, for a hazard that can
+        ripple.
     """
 
     submodels: tuple[SubModel, ...] = ()
@@ -111,6 +118,29 @@ class Traits:
     single_peak: bool = False
     redundant: tuple[str, str, str] | None = None
     swappable: tuple[tuple[str, ...], tuple[str, str]] | None = None
+    search_limits: Mapping[str, float] = field(default_factory=dict)
+    held_without_priors: Mapping[str, float] = field(default_factory=dict)
+    least_turn: float = 0.0
+
+
+@dataclass(frozen=True)
+class Structure:
+    """How a family is built from `parts`, each with the `columns` that hold its parameters.
+
+    `labels` follow the names of their parameters. Competing modes have none until the data give
+    them, and `is_named` says that they are not mere numbers. `acting` is for the life with some
+    modes removed: it lists the parts that are left.
+    """
+
+    kind: str
+    parts: tuple[Family, ...]
+    columns: tuple[tuple[int, ...], ...]
+    labels: tuple[str, ...]
+    is_named: bool = False
+    acting: tuple[int, ...] | None = None
+
+    def acting_parts(self) -> list[tuple[Family, tuple[int, ...]]]:
+        return [(self.parts[i], self.columns[i]) for i in self.acting or range(len(self.parts))]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -136,6 +166,7 @@ class Family:
     scale_free: bool | None = None
     _traits: Traits = field(default_factory=Traits)
     _built_in: bool = False
+    _structure: Structure | None = None
 
     def __post_init__(self) -> None:
         parameters = tuple(Parameter(p) if isinstance(p, str) else p for p in self.parameters)
@@ -146,6 +177,8 @@ class Family:
         if self.stan_file is not None:
             code = Path(self.stan_file).read_text(encoding="utf-8-sig")
             object.__setattr__(self, "stan_code", code)
+        if self._structure:
+            return
         self._check_names()
         if not self._built_in:
             self._check_stan_code()
@@ -196,10 +229,38 @@ class Family:
     @cached_property
     def _stan(self) -> FamilyCode:
         links = tuple(LINKS[parameter.link] for parameter in self.parameters)
-        return FamilyCode(self.key, self.names, links, self.title, self.formula, self.stan_code)
+        structure = self._structure
+        if structure is None:
+            return FamilyCode(self.key, self.names, links, self.title, self.formula, self.stan_code)
+        if awaits_modes(self):
+            raise ValueError(
+                f"{self.key} takes its modes from the data. Without data, name them, as in "
+                f"competing(early={structure.parts[0].key}, late={structure.parts[0].key})."
+            )
+        acting = structure.acting_parts()
+        parts, columns = tuple(part._stan for part, _ in acting), tuple(c for _, c in acting)
+        key = "_".join([structure.kind, *(part.key for part in parts)])
+        described = self.title, self.formula, "", structure.kind
+        return FamilyCode(key, _stan_names(self.names), links, *described, parts, columns)
 
     def __repr__(self) -> str:
         return f"<Family {self.key}({', '.join(self.names)})>"
+
+
+def _stan_names(names: Sequence[str]) -> tuple[str, ...]:
+    """shape[surge] becomes shape_surge, and is numbered if another would become the same."""
+    plain = [re.sub(r"[^A-Za-z0-9]+", "_", name).rstrip("_") for name in names]
+    return tuple(name + f"_{j + 1}" * (plain.count(name) > 1) for j, name in enumerate(plain))
+
+
+class Member(NamedTuple):
+    """A family inside a structure, and the columns of the structure that hold its parameters."""
+
+    family: Family
+    columns: tuple[int, ...]
+
+    def column(self, name: str) -> int:
+        return self.columns[index_of(self.family, name)]
 
 
 # A Family's attributes are public, so the rest of the package asks through these.
@@ -215,6 +276,68 @@ def code_of(family: Family) -> FamilyCode:
 
 def links_of(family: Family) -> tuple[Link, ...]:
     return family._stan.links
+
+
+def structure_of(family: Family) -> Structure | None:
+    return family._structure
+
+
+def members_of(family: Family) -> Iterator[Member]:
+    """The family itself, and then all that is inside it."""
+    yield Member(family, tuple(range(len(family.names))))
+    for part, columns in family._structure.acting_parts() if family._structure else ():
+        for inner in members_of(part):
+            yield Member(inner.family, tuple(columns[j] for j in inner.columns))
+
+
+def leaves_of(family: Family) -> list[Member]:
+    """The plain families in a structure. A plain family is its own."""
+    return [
+        m for m in members_of(family) if not (m.family._structure and m.family._structure.parts)
+    ]
+
+
+def kinds_in(family: Family) -> list[str]:
+    """The kinds of structure in it, outermost first."""
+    return [m.family._structure.kind for m in members_of(family) if m.family._structure]
+
+
+def modes_of(family: Family) -> tuple[str, ...]:
+    """The names of its failure modes, if it is made of them."""
+    structure = family._structure
+    return structure.labels if structure and structure.kind == "competing" else ()
+
+
+def awaits_modes(family: Family) -> bool:
+    return kinds_in(family)[:1] == ["competing"] and not modes_of(family)
+
+
+def threshold_column(family: Family) -> int | None:
+    return next((m.columns[-1] for m in members_of(family) if _is(m.family, "threshold")), None)
+
+
+def joint_weights(family: Family) -> list[tuple[int, ...]]:
+    """The weights' columns of each mixture of three parts or more, which are fitted together."""
+    mixtures = [
+        (m.columns, m.family._structure) for m in members_of(family) if _is(m.family, "mixture")
+    ]
+    return [columns[: len(of.parts) - 1] for columns, of in mixtures if of and len(of.parts) > 2]
+
+
+def can_last_for_ever(family: Family) -> bool:
+    """Whether its survival levels off above 0."""
+    parts = family._structure.acting_parts() if family._structure else []
+    return _is(family, "cure") or (bool(parts) and all(can_last_for_ever(p) for p, _ in parts))
+
+
+def _is(family: Family, kind: str) -> bool:
+    return family._structure is not None and family._structure.kind == kind
+
+
+def default_prior_of(parameter: Parameter) -> tuple[float, float]:
+    """Where it states none: a shape near 1.35, and anything else within e^6 of 1."""
+    is_shape = parameter.time_power == 0 and parameter.link == "log"
+    return parameter.default_prior or (SHAPE_PRIOR if is_shape else FACTOR_PRIOR)
 
 
 def is_built_in(family: Family) -> bool:

@@ -1,15 +1,61 @@
-"""Random lifetimes."""
+"""Random lifetimes, and their causes."""
 
 import numpy as np
 
 from stanbath.arrays import Floats, exp, log
-from stanbath.families.distribution_array import DistributionArray
+from stanbath.data.lifedata import LifeData
+from stanbath.data.resampling import Scheme
+from stanbath.families.distribution_array import DistributionArray, log_cumhaz_within
 from stanbath.families.quantities import log_cumhaz_at
+from stanbath.families.record import modes_of
 
 
-def lifetimes(distributions: DistributionArray, entry: Floats, rng: np.random.Generator) -> Floats:
-    """Draws beyond each entry time: the hazard still to be gained is a unit exponential."""
+def lifetimes(
+    distributions: DistributionArray,
+    entry: Floats,
+    rng: np.random.Generator,
+    cutoff: Floats | None = None,
+) -> Floats:
+    """Draws between each entry and cutoff, or inf for a unit that never fails.
+
+    The hazard still to be gained is a unit exponential, cut off at what it would be at the cutoff.
+    """
     goal = log(rng.exponential(size=np.broadcast_shapes(distributions.shape, entry.shape)))
-    if entry.any():
-        goal = np.logaddexp(goal, log_cumhaz_at(distributions, entry))
-    return exp(distributions.log_time_at(goal, tolerance=1e-10))
+    is_cut = cutoff is not None and np.isfinite(cutoff).any()
+    spent = log_cumhaz_at(distributions, entry) if is_cut or entry.any() else -np.inf
+    if cutoff is not None and is_cut:
+        at_cutoff = log_cumhaz_at(distributions, np.where(np.isfinite(cutoff), cutoff, 1))
+        with np.errstate(all="ignore"):
+            room = at_cutoff + np.log(-np.expm1(np.fmin(spent - at_cutoff, 0)))
+        goal = log_cumhaz_within(goal, np.where(np.isfinite(cutoff), room, np.inf))
+    times = exp(distributions.log_time_at(np.logaddexp(goal, spent), tolerance=1e-10))
+    return times if cutoff is None else np.minimum(times, cutoff)
+
+
+def observed(
+    distribution: DistributionArray, times: Floats, scheme: Scheme, rng: np.random.Generator
+) -> LifeData:
+    """The data that these lifetimes from one law give, with causes where the real data had them."""
+    modes = modes_of(distribution.family)
+    if not (modes and scheme.data.modes):
+        return scheme.observe(times, rng)
+    log_t = np.log(np.clip(times, 1e-300, 1e300))
+    hazards = np.array([distribution.part(i).log_hazard(log_t) for i in range(len(modes))])
+    # Each mode is the cause in proportion to its hazard at that time.
+    causes = (hazards + rng.gumbel(size=hazards.shape)).argmax(axis=0)
+    return scheme.observe(times, rng, np.array(modes)[causes])
+
+
+def with_causes(
+    distribution: DistributionArray, data: LifeData, rng: np.random.Generator
+) -> LifeData:
+    """Data without modes, with a cause drawn for each failure."""
+    modes, failed = modes_of(distribution.family), ~data.is_right
+    lower, upper = data.lower[failed], data.upper[failed]
+    sets = [np.full(len(lower), 2.0**i) for i in range(len(modes))]
+    chances = np.exp([distribution.log_cause(lower, upper, one) for one in sets])
+    counts = np.zeros((len(data.count), len(modes)), dtype=np.int64)
+    counts[:, 0] = data.count
+    counts[failed] = rng.multinomial(data.count[failed], (chances / chances.sum(axis=0)).T)
+    lower, upper = (np.repeat(column, len(modes)) for column in (data.lower, data.upper))
+    return LifeData.intervals(lower, upper, counts.ravel(), mode=np.tile(modes, len(data.count)))

@@ -11,6 +11,7 @@ from stanbath.stancode.family_code import FamilyCode, as_block
 from stanbath.stancode.fragments import render
 from stanbath.stancode.library import definitions_called_by, library
 
+_VECTORS_TAKEN = {"log_interval": 2, "log_cause": 2, "log_cause_between": 3}
 _CHUNK = 16384  # the interpreter's temporaries then stay in the processor's cache
 
 
@@ -38,8 +39,9 @@ class StanFunctions:
         function = self.compiled(name, parameter_type)
         assert function is not None
         values = np.empty(len(times[0]))
-        for start in range(0, len(values), _CHUNK):
-            part = slice(start, start + _CHUNK)
+        chunk = _CHUNK // (100 if name == "log_cause_between" else 1)  # it has many nodes for each
+        for start in range(0, len(values), chunk):
+            part = slice(start, start + chunk)
             arguments = {f"t{i}": t[part] for i, t in enumerate(times)}
             for label, value in zip(self._parameters, parameters, strict=True):
                 arguments[label] = value[part] if parameter_type == "vector" else value
@@ -61,13 +63,16 @@ class StanFunctions:
         return self._compiled[name, parameter_type]
 
     def _compile(self, name: str, parameter_type: str) -> StanFunction | None:
-        family, is_optional = self._family, parameter_type == "vector" and self._family.own_code
+        family, is_optional = (
+            self._family,
+            parameter_type == "vector" and self._family.has_users_code,
+        )
         if is_optional and not family.may_take_vectors:
             return None
         entry_point = render(
             "evaluate",
             function=f"{family.key}_{name}",
-            times=["t0", "t1"] if name == "log_interval" else ["t0"],
+            times=[f"t{i}" for i in range(_VECTORS_TAKEN.get(name, 1))],
             parameters=self._parameters,
             parameter_type=parameter_type,
         )

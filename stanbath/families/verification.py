@@ -7,7 +7,7 @@ import numpy as np
 from stanbath.families.catalogue import FAMILIES
 from stanbath.families.distribution_array import DistributionArray, change_unit
 from stanbath.families.record import Family, links_of
-from stanbath.stancode.library import defined_names, library
+from stanbath.stancode.library import defined_names, reserved_names
 
 _LOG_TIMES = np.array([-0.9, -0.2, 0.5])
 # Stan's own words, and t, which is the time in every function.
@@ -25,7 +25,10 @@ _RESERVED = """
 @cache
 def verify(family: Family) -> Family:
     """The family, if its names are free and its functions and time powers agree."""
-    if not family._built_in:
+    if family._structure:
+        for part in family._structure.parts:
+            verify(part)
+    elif not family._built_in:
         _check_names(family)
         # Two points, since a slip may lie in a branch or vanish for some values.
         for sign in (1, -1):
@@ -39,7 +42,7 @@ def verify(family: Family) -> Family:
 
 
 def _check_names(family: Family) -> None:
-    if family.key.lower() in FAMILIES:
+    if family.key.lower() in FAMILIES and f"{family.key.lower()}_log_cumhaz" in reserved_names():
         raise ValueError(
             f"{family.key!r} is the key of a built-in family; give yours another, "
             f"such as 'my_{family.key}'."
@@ -51,7 +54,7 @@ def _check_names(family: Family) -> None:
                 "another name."
             )
     for name in defined_names(family.stan_code):
-        if name in library():
+        if name in reserved_names():
             raise ValueError(
                 f"The Stan file of {family.key} defines {name}, which stanbath's own functions "
                 "rely on. Rename it, or delete it to use stanbath's."

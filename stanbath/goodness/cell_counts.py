@@ -7,7 +7,7 @@ import numpy as np
 
 from stanbath.arrays import Floats, exp
 from stanbath.data.lifedata import LifeData
-from stanbath.data.resampling import shared_inspections
+from stanbath.data.nonparametric import shared_inspections
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import log_cumhaz_at
 
@@ -31,6 +31,8 @@ class Cells:
 
 def cells(distributions: DistributionArray, data: LifeData) -> Cells | None:
     """The table of counts, if the units share their inspections or had one each."""
+    if data.is_right_truncated:
+        return None
     is_failure = ~data.is_right
     ends = shared_inspections(data)
     if ends is not None:

@@ -4,8 +4,7 @@ import numpy as np
 
 from stanbath.arrays import Floats, exp
 from stanbath.data.lifedata import LifeData
-from stanbath.data.nonparametric import empirical_survival
-from stanbath.data.resampling import shared_inspections
+from stanbath.data.nonparametric import empirical_survival, shared_inspections
 from stanbath.families.distribution_array import DistributionArray
 
 _LIMIT_LAW_ABOVE = 100_000
@@ -19,7 +18,8 @@ def edf_statistics(distributions: DistributionArray, data: LifeData) -> dict[str
 
     They are the textbook ones for complete data. With censoring they run over the observed range
     against Kaplan-Meier, and for interval data over the times at which Turnbull's estimate is
-    determined. With late entry, both curves are conditional on reaching the earliest entry.
+    determined. With late entry, both curves are conditional on reaching the earliest entry, and
+    under right truncation on failing by the last cutoff.
     """
     steps, survival = empirical_survival(data)
     first_entry = data.entry.min()
@@ -29,6 +29,10 @@ def edf_statistics(distributions: DistributionArray, data: LifeData) -> dict[str
         log_s = distributions.logsf(np.log(times)) - spent
         with np.errstate(divide="ignore"):
             log_f = np.log(-np.expm1(log_s)) if spent else distributions.logcdf(np.log(times))
+            if (last_cutoff := data.cutoff.max()) < np.inf:
+                seen = distributions.log_chance_between(*np.array([[first_entry], [last_cutoff]]))
+                log_f = np.minimum(log_f - (seen - spent), 0)
+                log_s = np.log(-np.expm1(np.minimum(log_f, -1e-16)))
         return log_f, log_s
 
     if data.is_left.any() or data.is_interval.any():

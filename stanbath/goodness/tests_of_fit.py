@@ -17,6 +17,7 @@ from stanbath.optimize import bootstrap
 from stanbath.optimize.estimation import estimate
 from stanbath.optimize.point_estimate import PointEstimate
 from stanbath.optimize.prepared import PreparedData
+from stanbath.specification.statement import has_causes
 
 TEST_NAMES = {
     "ks": "Kolmogorov-Smirnov",
@@ -61,7 +62,10 @@ def goodness_of_fit(fit: PointEstimate, replicates: int, seed: int) -> GoodnessO
             )
     else:
         notes.append("With incomplete data, only the bootstrap gives p-values for the distances.")
-    if (counts := cells(distributions, data)) is not None:
+    if has_causes(fit.model):
+        notes.append('These test the times of failure. For their causes, see plot("incidence").')
+    # Causes inform the parameters too, and the counts by time then have no known law.
+    if not has_causes(fit.model) and (counts := cells(distributions, data)) is not None:
         tests, df = ["chi_square", "g"], counts.free - len(fit.free_names)
         table.loc[tests, "df"] = df
         if df > 0:

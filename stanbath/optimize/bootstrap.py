@@ -10,7 +10,7 @@ from stanbath.data.resampling import Scheme
 from stanbath.engines.progress import progress_bar, shows_progress
 from stanbath.errors import FitError, warn
 from stanbath.families.distribution_array import DistributionArray
-from stanbath.families.simulation import lifetimes
+from stanbath.families.simulation import lifetimes, observed
 
 T = TypeVar("T")
 
@@ -27,7 +27,8 @@ def replicate(
     with progress_bar(replicates, "Bootstrap", shows_progress(None), delay=1) as bar:
         for child in np.random.SeedSequence(seed).spawn(replicates):
             rng = np.random.default_rng(child)
-            simulated = scheme.observe(lifetimes(distributions, scheme.entry, rng), rng)
+            times = lifetimes(distributions, scheme.entry, rng, scheme.cutoff)
+            simulated = observed(distributions, times, scheme, rng)
             try:
                 values.append(statistic(simulated))
             except FitError as error:

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from stanbath.arrays import Floats, Mask
-from stanbath.families.record import index_of, traits_of
+from stanbath.families.record import index_of, threshold_column, traits_of
 from stanbath.optimize.newton import FLAT, Quadratic, newton_ascent
 from stanbath.specification.problem import Problem
 
@@ -40,8 +40,11 @@ def noise(value: float) -> float:
 def is_spike(problem: Problem, w: Floats) -> bool:
     """Whether the density is still rising steadily where a bound has stopped it."""
     low, high = problem.coordinates.search_bounds()
-    overshoot = np.maximum(w - high, low - w).max()
-    return bool(2 * problem.bound_penalty * overshoot > _SPIKE_SLOPE)
+    slopes = 2 * problem.bound_penalty * np.maximum(w - high, low - w)
+    # At a threshold the slope is 1 less the power with which F starts, and so may be slight.
+    free, threshold = problem.coordinates.free, threshold_column(problem.family)
+    is_at_failure = threshold in free and slopes[free.index(threshold)] > 1e-3
+    return bool(slopes.max() > _SPIKE_SLOPE or is_at_failure)
 
 
 def classify(problem: Problem, start: Floats) -> Optimum | None:

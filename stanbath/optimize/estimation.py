@@ -16,10 +16,12 @@ from stanbath.optimize.newton import quadratic_at
 from stanbath.optimize.prepared import PreparedData
 from stanbath.optimize.record import DISTANCE_METHODS
 from stanbath.optimize.search import Search
+from stanbath.optimize.structure_checks import is_unbounded
 from stanbath.specification.distance import distance
+from stanbath.specification.labels import relabelled
 from stanbath.specification.problem import Problem
 from stanbath.specification.rows import Rows, likelihood_rows
-from stanbath.specification.statement import Specification, label_swap, pose, relabelled
+from stanbath.specification.statement import Specification, pose
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ def estimate(model: Specification, prepared: PreparedData, method: str, engine: 
 
     def attempt(rows: Rows, search: Search) -> tuple[Solution, float]:
         found = _solve(model, pose(model, data, rows, method == "map"), search, engine)
-        if not rows.compressed:
+        if not found.problem.rows.compressed:
             return found, 0.0
         summed = found.optimum.value
         if method == "map":
@@ -88,7 +90,8 @@ def _solve(model: Specification, problem: Problem, search: Search, engine: Engin
 def _mark_known_flaws(problem: Problem, optimum: Optimum) -> Optimum:
     if "position" in problem.rows.blocks:
         return replace(optimum, unbounded=False)
-    optimum = replace(optimum, unbounded=optimum.unbounded or existence.has_spike(problem))
+    is_known = existence.has_spike(problem) or is_unbounded(problem)
+    optimum = replace(optimum, unbounded=optimum.unbounded or is_known)
     times = existence.inspection_times(problem)
     if times is not None and times < problem.coordinates.size:
         return replace(
@@ -114,8 +117,6 @@ def error_factor(model: Specification, found: Solution, engine: Engine) -> Float
             return None
     steps = 1e-4 * peak.spread.T
     moved = problem.coordinates.to_distributions(peak.w + np.stack([steps, -steps])).log_params
+    moved = relabelled(model, moved, problem.priors is not None)
     slopes = (moved[0] - moved[1]).T / (2 * np.linalg.norm(steps, axis=1))
-    factor = slopes / np.sqrt(peak.curvatures)
-    order = label_swap(model, problem.priors is not None)
-    was_relabelled = not np.array_equal(found.distributions.log_params, found.optimum.log_params)
-    return factor[order] if was_relabelled and order else factor
+    return slopes / np.sqrt(peak.curvatures)

@@ -5,7 +5,8 @@ import numpy as np
 from stanbath.arrays import Floats, exp
 from stanbath.errors import FitError
 from stanbath.families.distribution_array import DistributionArray
-from stanbath.families.record import traits_of
+from stanbath.families.record import Member, leaves_of, modes_of, traits_of
+from stanbath.optimize.structure_checks import mode_can_spike, modes_without_failures
 from stanbath.specification.problem import Problem
 
 # Values of peak_on_last_failures above which a maximum gets a warning, or counts as the spike.
@@ -18,9 +19,16 @@ def check_estimable(problem: Problem) -> None:
     if data.n_failures == 0:
         raise FitError(
             "There are no failures, so the likelihood only grows as life gets longer and has no "
-            "maximum. A posterior (`sample`) exists, though its prior will decide the answer."
+            "maximum. A posterior (`sample`) exists, though its prior will decide the answer. "
+            "For a known Weibull shape, `weibayes` gives a lower bound on the life."
         )
-    if data.is_left.all():
+    if missing := modes_without_failures(problem):
+        raise FitError(
+            f"Mode {missing[0]!r} has no failures, so the likelihood only grows as its hazard "
+            "falls to 0, and has no maximum. Leave it out, fix its parameters, or use `sample`, "
+            "whose prior will then decide that mode."
+        )
+    if data.is_left.all() and not data.is_right_truncated:
         raise FitError(
             "Every unit had failed before it was first seen, so the likelihood only grows as life "
             "gets shorter and has no maximum."
@@ -44,15 +52,22 @@ def has_spike(problem: Problem) -> bool:
     A term c (t/m)^k adds c k/m to the hazard at m but at most c to any cumulative hazard up to
     m. So it needs a failure at m, and no unit known to outlive m.
     """
-    traits, data = traits_of(problem.family), problem.data
-    if any(problem.fixed.get(name) == 0 for name in traits.multipliers):
+    data = problem.data
+    is_free = any(_can_spike(problem, leaf) for leaf in leaves_of(problem.family))
+    ends_in_failure = bool(data.is_exact[np.searchsorted(data.lower, data.lower[-1])])
+    return ends_in_failure and (is_free or mode_can_spike(problem))
+
+
+def _can_spike(problem: Problem, leaf: Member) -> bool:
+    traits, names = traits_of(leaf.family), leaf.family.names
+    fixed = {name: problem.layout[leaf.column(name)].fixed for name in names}
+    if any(fixed[name] == 0 for name in traits.multipliers):
         return False  # the one term that is left must account for the other failures
     choices = [set(traits.spike)]
     if traits.swappable is not None:
-        swapped = dict(zip(problem.family.names, traits.swappable[0], strict=True))
+        swapped = dict(zip(names, traits.swappable[0], strict=True))
         choices.append({swapped[name] for name in traits.spike})
-    is_free = any(choice and choice.isdisjoint(problem.fixed) for choice in choices)
-    return is_free and bool(data.is_exact[np.searchsorted(data.lower, data.lower[-1])])
+    return any(choice and all(fixed[name] is None for name in choice) for choice in choices)
 
 
 def peak_on_last_failures(problem: Problem, log_params: Floats) -> float:
@@ -78,5 +93,7 @@ def inspection_times(problem: Problem) -> int | None:
     data = problem.data
     if data.is_exact.any():
         return None
-    times = np.unique(np.concatenate([data.lower, data.upper, data.entry]))
-    return int(np.sum((times > 0) & np.isfinite(times)))
+    times = np.unique(np.concatenate([data.lower, data.upper, data.entry, data.cutoff]))
+    # Known causes show each mode's share of the failures in each interval.
+    curves = len(modes_of(problem.family)) if "cause" in problem.rows.blocks else 1
+    return curves * int(np.sum((times > 0) & np.isfinite(times)))

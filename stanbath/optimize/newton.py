@@ -51,7 +51,8 @@ def quadratic_at(gradient: Gradient, w: Floats, near: Quadratic | None = None) -
         return None
     curvatures, axes = np.linalg.eigh(hessian)
     along = axes.T @ slope
-    moves = np.clip(along / np.maximum(np.abs(curvatures), 1e-9), -_LONGEST_STEP, _LONGEST_STEP)
+    with np.errstate(over="ignore"):  # a step beyond a double is cut short like any other
+        moves = np.clip(along / np.maximum(np.abs(curvatures), 1e-9), -_LONGEST_STEP, _LONGEST_STEP)
     moves[np.abs(along) < 1e-9] = 0  # rounding noise on a flat axis
     return Quadratic(w, value, curvatures, axes, axes @ moves, float(along @ moves))
 

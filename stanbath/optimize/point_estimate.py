@@ -7,12 +7,14 @@ import numpy as np
 from stanbath.arrays import Floats, is_log_zero
 from stanbath.engines.protocol import Engine
 from stanbath.engines.versions import versions
-from stanbath.families.record import links_of
+from stanbath.families.record import Family, kinds_in, links_of, structure_of
 from stanbath.links import LOG
 from stanbath.optimize.estimation import error_factor, estimate
 from stanbath.optimize.existence import SUSPECT_RATIO, peak_on_last_failures
 from stanbath.optimize.prepared import PreparedData
 from stanbath.optimize.record import Run
+from stanbath.optimize.structure_checks import structure_warnings
+from stanbath.specification.labels import describe_labelling
 from stanbath.specification.prior_checks import check_priors, describe_priors
 from stanbath.specification.statement import (
     Specification,
@@ -22,10 +24,11 @@ from stanbath.specification.statement import (
     size_warnings,
 )
 
-_UNBOUNDED = (
-    "The likelihood grows without limit as a spike of hazard narrows onto one failure time, so "
-    "this is the best regular maximum and not a global one."
-)
+_SPIKES = {
+    "mixture": "one part narrows onto one failure time",
+    "threshold": "the threshold nears the first failure",
+    "": "a spike of hazard narrows onto one failure time",
+}
 _NEAR_SPIKE = (
     "This maximum owes much to a narrow peak of density on the last two failure times, which may "
     "lie close together by chance. Check it against a smaller family, or against `sample`."
@@ -57,13 +60,17 @@ def fit_point(
     optimum, size = found.optimum, found.problem.coordinates.size
     status, explanation = optimum.status, optimum.explanation
     warnings = [explanation] if explanation else []
-    warnings += [_UNBOUNDED_POSTERIOR if use_priors else _UNBOUNDED] * optimum.unbounded
+    if optimum.unbounded:
+        warnings.append(_UNBOUNDED_POSTERIOR if use_priors else _why_unbounded(model.family))
     if size and peak_on_last_failures(found.problem, optimum.log_params) > SUSPECT_RATIO:
         warnings.append(_NEAR_SPIKE)
     warnings += data_warnings(data, size) + size_warnings(model, optimum.log_params)
+    warnings += structure_warnings(found.problem, found.distributions)
     notes = model_notes(model, use_priors)
     if held_at_one(model, use_priors) and status == "interior" and not use_priors:
         status, explanation = "ridge", notes[-1]
+    if structure_of(model.family):
+        notes += describe_labelling(model, use_priors, "this estimate")
     if use_priors and size:
         warnings += check_priors(found.problem, must_be_proper=False)
     elif model.priors:
@@ -94,4 +101,12 @@ def fit_point(
         explanation=explanation,
         unbounded=bool(optimum.unbounded),
         error_factor=error_factor(model, found, engine),
+    )
+
+
+def _why_unbounded(family: Family) -> str:
+    spike = _SPIKES[next((kind for kind in kinds_in(family) if kind in _SPIKES), "")]
+    return (
+        f"The likelihood grows without limit as {spike}, so this is the best regular maximum and "
+        "not a global one."
     )

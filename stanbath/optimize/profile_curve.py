@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from stanbath.arrays import Floats
-from stanbath.families.record import index_of
+from stanbath.errors import FitError
+from stanbath.families.record import index_of, joint_weights
 from stanbath.specification.problem import Problem
 
 _STEPS = 40
@@ -23,6 +24,10 @@ def profile_curve(
     standard error of the log, or NaN.
     """
     j = index_of(problem.family, name)
+    if any(j in group for group in joint_weights(problem.family)):
+        raise FitError(
+            f"{name} moves only with the other weights, so it has no curve; use confint."
+        )
     best = problem.coordinates.to_distributions(w_best)
     peak = float(problem.values(w_best[None])[0])
 

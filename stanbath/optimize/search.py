@@ -2,47 +2,56 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from stanbath.arrays import LOG_ZERO, Floats
+from stanbath.data.lifedata import LifeData
 from stanbath.engines.embedded import EMBEDDED
 from stanbath.engines.protocol import Density, Endpoint, Engine
 from stanbath.errors import FitError
-from stanbath.families.catalogue import FAMILIES
+from stanbath.families.catalogue import FAMILIES, family_of
 from stanbath.families.distribution_array import DistributionArray, change_unit
-from stanbath.families.record import SubModel, index_of, traits_of
+from stanbath.families.record import Family, SubModel, index_of, kinds_in, structure_of, traits_of
+from stanbath.families.spline import SPLINE
 from stanbath.families.stan_functions import log_other_tail
 from stanbath.optimize import starts
 from stanbath.optimize.classify import Optimum, classify, is_spike, noise
+from stanbath.optimize.clusters import narrow_parts
 from stanbath.optimize.existence import (
     SPIKE_RATIO,
     check_estimable,
     peak_on_last_failures,
 )
+from stanbath.optimize.structure_starts import structure_starts
 from stanbath.specification.problem import Problem
+from stanbath.specification.rows import Rows, likelihood_rows
 from stanbath.specification.statement import held_for_identification
 
 _AT_THE_LIMIT = 36.0  # e^-36 is below the rounding error of a double
 _STARTS_BY_SIZE = {1: 3, 2: 6, 3: 14, 4: 26}
+_FAR_BELOW_LAST_TIME = 6.0  # in log time; beyond this, the usual starts miss the failures
+_MOST_STARTS_OF_A_STRUCTURE = 30  # beside those from its parts
 
 
 @dataclass
 class Search:
     """Searches on one set of rows. It remembers sub-models, which many families share."""
 
-    _known: dict[str, Optimum | None] = field(default_factory=dict)
+    _known: dict[Family, Optimum | None] = field(default_factory=dict)
 
     def optimum(self, problem: Problem, engine: Engine) -> Optimum:
+        family = problem.family
         is_plain = (
             problem.priors is None
-            and FAMILIES.get(problem.family.key) is problem.family
-            and problem.fixed == held_for_identification(problem.family, {})
+            and problem.fixed == held_for_identification(family, {})
+            and "cause" not in problem.rows.blocks
         )
-        known = self._known.get(problem.family.key) if is_plain and engine is EMBEDDED else None
+        known = self._known.get(family) if is_plain and engine is EMBEDDED else None
         optimum = known or self._search(problem, engine, is_plain)
         if is_plain:
-            self._known[problem.family.key] = optimum
+            self._known[family] = optimum
         return optimum
 
     def _search(self, problem: Problem, engine: Engine, is_plain: bool) -> Optimum:
@@ -64,7 +73,7 @@ class Search:
             problem.local.load_on_both_sides()
         ends = optimise_from(density, self._starting_points(problem, thorough or is_large))
         best = next((w for w, _ in ends if not is_spike(problem, w)), None)
-        if is_large and best is not None:
+        if is_large and best is not None and problem.family is not SPLINE:
             ends = optimise_from(density, starts.steep_starts(problem, best), ends)
         return ends
 
@@ -72,7 +81,11 @@ class Search:
         """An even spread, and the sub-models' solutions moved a little way into the family."""
         size = problem.coordinates.size
         points = [starts.central_start(problem)]
-        points += starts.spread_starts(problem, _STARTS_BY_SIZE.get(size, 8 * size))
+        count = _STARTS_BY_SIZE.get(size, 8 * size)
+        if structure_of(problem.family):
+            points += structure_starts(problem, partial(self._fit_part, problem))
+            count = min(count, 2 if problem.family is SPLINE else _MOST_STARTS_OF_A_STRUCTURE)
+        points += starts.spread_starts(problem, count)
         points += starts.balanced_starts(problem, points[:3])
         to_start = problem.coordinates.from_parameters_within_bounds
         for sub, optimum in self._nested(problem) if use_submodels else []:
@@ -91,27 +104,64 @@ class Search:
             points.append(to_start(log_params))
         if problem.coordinates.bounded:
             # The middle of a wide prior says nothing of where the data are.
-            free = replace(problem, priors=None, options={}, for_draws=False)
-            guesses = [starts.central_start(free), *starts.spread_starts(free, 2 * size)]
-            points += list(
-                to_start(free.coordinates.to_distributions(np.array(guesses)).log_params)
+            points += _starts_of(
+                replace(problem, priors=None, options={}, for_draws=False), problem
             )
+        if problem.rows.centre < -_FAR_BELOW_LAST_TIME and not structure_of(problem.family):
+            points += _starts_of(replace(problem, at_typical_failure=True), problem)
         return points
 
     def _nested(self, problem: Problem) -> list[tuple[SubModel, Optimum]]:
         """Each sub-model's own optimum. They are only starts, so no compiler is kept waiting."""
-        nested = []
-        for sub in traits_of(problem.family).submodels:
-            if sub.key not in self._known:
-                family = FAMILIES[sub.key]
-                held = held_for_identification(family, {})
-                try:
-                    self.optimum(Problem(family, problem.data, problem.rows, held), EMBEDDED)
-                except FitError:
-                    self._known[sub.key] = None
-            if (optimum := self._known[sub.key]) is not None:
-                nested.append((sub, optimum))
-        return nested
+        subs = () if "cause" in problem.rows.blocks else traits_of(problem.family).submodels
+        found = [(sub, self._plain(family_of(sub), problem.data, problem.rows)) for sub in subs]
+        return [(sub, optimum) for sub, optimum in found if optimum is not None]
+
+    def _plain(self, family: Family, data: LifeData, rows: Rows) -> Optimum | None:
+        if family not in self._known:
+            try:
+                self.optimum(
+                    Problem(family, data, rows, held_for_identification(family, {})), EMBEDDED
+                )
+            except FitError:
+                self._known[family] = None
+        return self._known[family]
+
+    def _fit_part(
+        self, problem: Problem, family: Family, data: LifeData, *, roughly: bool = False
+    ) -> Floats | None:
+        is_same = data is problem.data and "cause" not in problem.rows.blocks
+        search, rows = (self, problem.rows) if is_same else (Search(), likelihood_rows(data, 1))
+        optimum = (_rough_optimum if roughly else search._plain)(family, data, rows)
+        return None if optimum is None else _in_unit_of(problem, family, optimum, rows)
+
+
+def _starts_of(other: Problem, problem: Problem) -> list[Floats]:
+    """A few starts from other coordinates for the same parameters."""
+    guesses = [
+        starts.central_start(other),
+        *starts.spread_starts(other, 2 * other.coordinates.size),
+    ]
+    log_params = other.coordinates.to_distributions(np.array(guesses)).log_params
+    return list(problem.coordinates.from_parameters_within_bounds(log_params))
+
+
+def _rough_optimum(family: Family, data: LifeData, rows: Rows) -> Optimum | None:
+    """The best end of a few starts, which is good enough to be a start itself."""
+    problem = Problem(family, data, rows, held_for_identification(family, {}))
+    points = [starts.central_start(problem)]
+    if not traits_of(family).single_peak:
+        points += starts.spread_starts(problem, problem.coordinates.size)
+    for w, value in optimise_from(problem.bind(EMBEDDED), points) if data.n_failures else ():
+        if not is_spike(problem, w):
+            return Optimum(w, problem.coordinates.to_distributions(w).log_params, value, "interior")
+    return None
+
+
+def _in_unit_of(problem: Problem, family: Family, optimum: Optimum, rows: Rows) -> Floats:
+    """The log parameters of a part that was fitted to these rows, in the structure's unit."""
+    log_unit = rows.log_reference if family.scale_free else 0.0
+    return change_unit(family, optimum.log_params, problem.coordinates.log_unit - log_unit)
 
 
 def optimise_from(
@@ -128,6 +178,8 @@ def optimise_from(
 
 
 def _embed(problem: Problem, sub: SubModel, optimum: Optimum, far: float) -> Floats:
+    if sub.family:
+        return np.array(sub.embed(far, *_in_unit_of(problem, sub.family, optimum, problem.rows)))
     log_params = np.array(sub.embed(far, *optimum.log_params), dtype=float)
     if not FAMILIES[sub.key].scale_free:  # its parameters refer to the data's own unit
         log_params = change_unit(problem.family, log_params, problem.coordinates.log_unit)
@@ -152,8 +204,14 @@ def _choose(
             break
         if value < to_beat and any(abs(value - seen) < 1e-4 for seen in [to_beat, *finished]):
             continue
-        candidate = None if is_spike(problem, w) else classify(problem, w)
-        if candidate is None or peak_on_last_failures(problem, candidate.log_params) > SPIKE_RATIO:
+        candidate = (
+            None if is_spike(problem, w) or _is_cluster(problem, w) else classify(problem, w)
+        )
+        if (
+            candidate is None
+            or peak_on_last_failures(problem, candidate.log_params) > SPIKE_RATIO
+            or _is_cluster(problem, candidate.w)
+        ):
             highest_spike = max(highest_spike, value)
             continue
         finished.append(value)
@@ -162,6 +220,13 @@ def _choose(
     if best is None:
         raise FitError(_why_no_maximum(problem, ends))
     return replace(best, unbounded=highest_spike > best.value + 0.05)
+
+
+def _is_cluster(problem: Problem, w: Floats) -> bool:
+    if problem.priors is not None or "mixture" not in kinds_in(problem.family):
+        return False
+    parts = narrow_parts(problem.coordinates.to_distributions(w), problem.data)
+    return any(part.is_spike for part in parts)
 
 
 def _why_no_maximum(problem: Problem, ends: list[Endpoint]) -> str:
@@ -186,7 +251,8 @@ def _at_limit(problem: Problem, sub: SubModel, optimum: Optimum) -> Floats:
     How far that is depends on the data: an outlier may have a cumulative hazard of e^40.
     """
     family, log_unit = problem.family, problem.coordinates.log_unit
-    limit = DistributionArray(FAMILIES[sub.key], optimum.log_params, log_unit)
+    inner = family_of(sub)
+    limit = DistributionArray(inner, _in_unit_of(problem, inner, optimum, problem.rows), log_unit)
     log_times = np.log(problem.data.time_range)
     wanted, best, least_error = limit.log_cumhaz(log_times), None, np.inf
     for far in _AT_THE_LIMIT * 2.0 ** np.arange(5):
@@ -221,6 +287,14 @@ def _as_parent(problem: Problem, sub: SubModel, optimum: Optimum) -> Optimum:
         "interior": f"No regular maximum beats the sub-model {sub.key}, so the fit is held at "
         f"{sub.where}.",
     }[sub.kind]
+    if kinds_in(problem.family)[:1] == ["threshold"]:
+        ahead = problem.coordinates.from_parameters_within_bounds(log_params)
+        ahead[-1] = -8
+        if problem.values(ahead[None])[0] > optimum.value:
+            text = (
+                "There is no regular maximum: the likelihood rises all the way from a threshold "
+                f"of 0 to the first failure. So the fit is held at 0, where the model is {sub.key}."
+            )
     if optimum.status != "interior":
         text += f" Within {sub.key}: {optimum.explanation}"
     return Optimum(

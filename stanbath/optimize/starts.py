@@ -62,7 +62,7 @@ def balanced_starts(problem: Problem, points: list[Floats]) -> list[Floats]:
     """
     coordinates, family = problem.coordinates, problem.family
     logs = {j: coordinates.log_fixed[j] for j in (index_of(family, name) for name in problem.fixed)}
-    logs |= {j: problem.layout[j].typical() for j in coordinates.bounded}
+    logs |= {j: problem.layout[j].typical() for j in coordinates.bounded if problem.layout[j].prior}
     balanced = []
     for j, log_value in logs.items():
         power = family.parameters[j].time_power

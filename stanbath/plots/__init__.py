@@ -6,7 +6,7 @@ from typing import Any
 
 from stanbath.data.lifedata import LifeData
 from stanbath.errors import check_choice
-from stanbath.plots import agreement, curves, draws, likelihood
+from stanbath.plots import agreement, curves, draws, incidence, likelihood
 from stanbath.plots.subject import Subject
 from stanbath.reliability.inference import Inference
 
@@ -20,6 +20,7 @@ _KINDS: dict[str, Callable[..., Any]] = {
     "weibull": agreement.weibull_paper,
     "pp": agreement.pp,
     "qq": agreement.qq,
+    "incidence": incidence.incidence,
     "profile": likelihood.profile,
     "trace": draws.trace,
     "autocorrelation": draws.autocorrelation,

@@ -1,5 +1,7 @@
 """Plots on which a good fit, or a simple law, lies along a straight line."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -7,10 +9,12 @@ from stanbath.arrays import Floats, log
 from stanbath.data.nonparametric import total_time_on_test
 from stanbath.defaults import LEVEL
 from stanbath.errors import DataError
+from stanbath.families.distribution_array import DistributionArray, log_cumhaz_within
 from stanbath.families.quantities import Quantity, log_cumhaz_at
 from stanbath.plots import bands, style
 from stanbath.plots.observed import thinned
 from stanbath.plots.subject import Subject
+from stanbath.reliability.remaining import log_hazard_gained
 
 
 def ttt(subject: Subject, ax: Axes | None) -> Axes:
@@ -21,7 +25,7 @@ def ttt(subject: Subject, ax: Axes | None) -> Axes:
     times = np.union1d(start + (table["time"].iloc[-1] - start) * steps, table["time"])
     for i, (label, result) in enumerate(subject.results.items()):
         # Scaled at the last failure, as the data's curve is.
-        failed = -np.expm1(-bands.centre(result, bands.cumulative_hazard(start)(times)))
+        failed = -np.expm1(-bands.centre(result, bands.cumulative_hazard(subject.observed)(times)))
         area = np.append(0, np.cumsum(np.diff(times) * (1 - (failed[1:] + failed[:-1]) / 2)))
         ax.plot(
             failed / failed[-1], area / area[-1], label=style.legend_entry(label), **style.line(i)
@@ -48,7 +52,7 @@ def weibull_paper(
     margin = (observed.end / seen[0]) ** 0.06 if observed.end > seen[0] else 1.5
     low, high = max(seen[0] / margin, observed.start * (1 + 1e-9)), observed.end * margin
     style.log_axis(ax, "x", low, high)
-    curve, times = bands.cumulative_hazard(observed.start), np.geomspace(low, high, 160)
+    curve, times = bands.cumulative_hazard(observed), np.geomspace(low, high, 160)
     fitted = bands.Bands(band, level, method).draw(ax, subject, curve, times, log)
     heights = _height(failed)
     ax.plot(seen, heights, "o", color=style.INK, markersize=3.5, label=observed.name, zorder=5)
@@ -62,7 +66,7 @@ def pp(subject: Subject, ax: Axes | None) -> Axes:
     times, failed = _positions(subject, needs_result=True)
     ax, top = style.one_axes(ax), failed[-1]
     for i, (label, result) in enumerate(subject.results.items()):
-        spent = bands.centre(result, bands.cumulative_hazard(subject.observed.start)(times))
+        spent = bands.centre(result, bands.cumulative_hazard(subject.observed)(times))
         ax.plot(failed, -np.expm1(-spent), label=style.legend_entry(label), **style.points(i))
         top = max(top, -np.expm1(-spent[-1]))
     top = min(1.0, 1.08 * top)
@@ -74,13 +78,18 @@ def pp(subject: Subject, ax: Axes | None) -> Axes:
 def qq(subject: Subject, ax: Axes | None, *, log_time: bool | None = None) -> Axes:
     times, failed = _positions(subject, needs_result=True)
     ax, start = style.one_axes(ax), np.array([subject.observed.start])
-    quantiles = Quantity(
-        "share",
-        failed.tolist(),
-        lambda distributions, _: distributions.log_time_at(
-            np.logaddexp(_height(failed), log_cumhaz_at(distributions, start)), tolerance=1e-6
-        ),
-    )
+    stop = np.array([subject.observed.stop])
+
+    def compute(distributions: DistributionArray, _: Any) -> Floats:
+        to_gain = _height(failed)
+        if stop < np.inf:
+            to_gain = log_cumhaz_within(
+                to_gain, log_hazard_gained(distributions, start, stop - start)
+            )
+        goal = np.logaddexp(to_gain, log_cumhaz_at(distributions, start))
+        return distributions.log_time_at(goal, tolerance=1e-6)
+
+    quantiles = Quantity("share", failed.tolist(), compute)
     shown = [times]
     for i, (label, result) in enumerate(subject.results.items()):
         shown.append(bands.centre(result, quantiles, draws=200))

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from stanbath.arrays import Floats, exp
+from stanbath.arrays import Floats, exp, log
 from stanbath.families import quantities
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Quantity
 from stanbath.optimize.record import DISTANCE_METHODS
 from stanbath.plots import style
+from stanbath.plots.observed import Observed
 from stanbath.plots.subject import Subject
 from stanbath.reliability.confidence import INTERVAL_METHODS, PointInference
 from stanbath.reliability.credible import DrawInference
@@ -29,27 +30,36 @@ _CURVE_DRAWS = 2000
 Curve = Callable[[Floats], Quantity]
 
 
-def cumulative_hazard(start: float) -> Curve:
-    """Counted from `start`, as the nonparametric estimate is when units enter late."""
+def cumulative_hazard(observed: Observed) -> Curve:
+    """Under the same conditions as the nonparametric estimate: late entry, and a last cutoff."""
+    start, stop = np.array([observed.start]), observed.stop
 
     def at(times: Floats) -> Quantity:
         def compute(distributions: DistributionArray, part: Any) -> Floats:
-            return log_hazard_gained(distributions, np.array([start]), times[part] - start)
+            gained = log_hazard_gained(distributions, start, times[part] - start)
+            if stop == np.inf:
+                return gained
+            log_share = log(-np.expm1(-exp(gained))) - _log_seen(distributions, observed)
+            log_share += distributions.log_chance_between(start, np.array([np.inf]))
+            return log(-np.log1p(-exp(np.minimum(log_share, -1e-16))))
 
         return Quantity("time", times.tolist(), compute, skewed=True)
 
     return at
 
 
-def density(start: float) -> Curve:
+def density(observed: Observed) -> Curve:
     def at(times: Floats) -> Quantity:
         def compute(distributions: DistributionArray, part: Any) -> Floats:
-            spent = exp(quantities.log_cumhaz_at(distributions, np.array([start])))
-            return distributions.logpdf(np.log(times[part])) + spent
+            return distributions.logpdf(np.log(times[part])) - _log_seen(distributions, observed)
 
         return Quantity("time", times.tolist(), compute, skewed=True)
 
     return at
+
+
+def _log_seen(distributions: DistributionArray, observed: Observed) -> Floats:
+    return distributions.log_chance_between(np.array([observed.start]), np.array([observed.stop]))
 
 
 def hazard(times: Floats) -> Quantity:

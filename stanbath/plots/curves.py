@@ -44,7 +44,7 @@ def _probability(of_survival: Callable[[Any], Any], label: str) -> Callable[...,
     ) -> Axes:
         ax, observed = style.one_axes(ax), subject.observed
         times = time_axis(ax, observed, log_time)
-        curve = bands.cumulative_hazard(observed.start)
+        curve = bands.cumulative_hazard(observed)
         heights = bands.Bands(band, level, method).draw(
             ax, subject, curve, times, lambda spent: of_survival(np.exp(-spent))
         )
@@ -72,7 +72,7 @@ def cumulative_hazard(
 ) -> Axes:
     ax, observed = style.one_axes(ax), subject.observed
     times = time_axis(ax, observed, log_time)
-    curve = bands.cumulative_hazard(observed.start)
+    curve = bands.cumulative_hazard(observed)
     heights = bands.Bands(band, level, method).draw(ax, subject, curve, times)
     if observed.is_exact:
         corners, seen = observed.cumulative_hazard_path()
@@ -82,6 +82,7 @@ def cumulative_hazard(
         seen = -log(observed.survival[observed.survival > 1e-12])
     ax.set_ylim(0, _ceiling(seen, heights[:, times <= observed.end]))
     label = "Cumulative hazard" + (f" from {observed.start:.4g}" if observed.start else "")
+    label += f", given failed by {observed.stop:.4g}" * (observed.stop < np.inf)
     return style.finish(ax, subject.time_label(), label, subject.data.name, "upper left")
 
 
@@ -98,9 +99,7 @@ def density(
     ax, observed = style.one_axes(ax), subject.observed
     times = time_axis(ax, observed, log_time)
     is_log = ax.get_xscale() == "log"
-    heights = bands.Bands(band, level, method).draw(
-        ax, subject, bands.density(observed.start), times
-    )
+    heights = bands.Bands(band, level, method).draw(ax, subject, bands.density(observed), times)
     seen = np.empty(0)
     if len(observed.upper):
         edges, seen = observed.histogram(is_log, _checked_bins(bins))
@@ -138,7 +137,7 @@ def hazard(
 
 
 def _draw_binned_hazard(ax: Axes, observed: Observed, bins: int | None) -> Floats:
-    if len(observed.upper) == 0:
+    if len(observed.upper) == 0 or observed.stop < np.inf:  # it needs the units beyond the cutoff
         return np.empty(0)
     edges, rate, bounds = observed.binned_hazard(bins)
     if len(rate) == 0:

@@ -23,14 +23,15 @@ class Observed:
     """The nonparametric estimate: each step lies between `lower` and `upper`, down to `survival`.
 
     With late entry it is conditional on being alive at `start`, and `data` holds only what
-    happened after that.
+    happened after that. Under right truncation it is conditional on failing by `stop`.
     """
 
     def __init__(self, data: LifeData, start: float | None = None) -> None:
         self.start = _steady_start(data) if start is None else start
         self.data = data = _after(data, self.start)
         self.first, self.end = data.time_range
-        self.is_exact = bool(np.all(data.is_exact | data.is_right))
+        self.stop = float(data.cutoff.max())
+        self.is_exact = bool(np.all(data.is_exact | data.is_right)) and not data.is_right_truncated
         self.name = "Kaplan-Meier" if self.is_exact else "Turnbull"
         if self.is_exact:
             self.upper, self.survival = empirical_survival(data)
@@ -45,7 +46,9 @@ class Observed:
 
     @property
     def given(self) -> str:
-        return f", given alive at {self.start:.4g}" if self.start else ""
+        conditions = [f"alive at {self.start:.4g}"] * (self.start > 0)
+        conditions += [f"failed by {self.stop:.4g}"] * (self.stop < np.inf)
+        return ", given " * bool(conditions) + " and ".join(conditions)
 
     def time_limits(self, log_time: bool | None) -> tuple[bool, float, float]:
         """Whether the time axis is logarithmic, and its ends."""
@@ -158,7 +161,11 @@ def _steady_start(data: LifeData) -> float:
     displace the whole curve. An interval of failure cannot be cut, so it keeps the first entry.
     """
     first = float(data.entry.min())
-    if not data.is_truncated or not np.all(data.is_exact | data.is_right):
+    if (
+        not data.is_truncated
+        or data.is_right_truncated
+        or not np.all(data.is_exact | data.is_right)
+    ):
         return first
     order = np.argsort(data.entry)
     enough = np.searchsorted(np.cumsum(data.count[order]), min(30, data.n // 10))

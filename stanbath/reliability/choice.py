@@ -2,6 +2,7 @@
 
 from stanbath.bayes.draws import Draws
 from stanbath.bayes.tierney_kadane import Moments
+from stanbath.families.record import Family
 from stanbath.optimize.point_estimate import PointEstimate
 from stanbath.optimize.record import Run
 from stanbath.reliability.confidence import PointInference
@@ -9,10 +10,10 @@ from stanbath.reliability.credible import DrawInference, MomentInference
 from stanbath.reliability.inference import Inference
 
 
-def inference_for(run: Run) -> Inference:
+def inference_for(run: Run, family: Family | None = None) -> Inference:
     if isinstance(run, PointEstimate):
-        return PointInference(run)
+        return PointInference(run, family)
     if isinstance(run, Draws):
-        return DrawInference(run)
+        return DrawInference(run, family)
     assert isinstance(run, Moments)
-    return MomentInference(run)
+    return MomentInference(run, family)

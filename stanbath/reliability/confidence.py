@@ -1,5 +1,6 @@
 """Confidence intervals around a point estimate: Wald, profile and bootstrap."""
 
+from dataclasses import replace
 from functools import cached_property
 from statistics import NormalDist
 from typing import Any
@@ -12,7 +13,7 @@ from stanbath.defaults import BOOTSTRAP_REPLICATES, SEED
 from stanbath.engines.choice import choose_engine
 from stanbath.errors import FitError, check_choice
 from stanbath.families import quantities
-from stanbath.families.distribution_array import DistributionArray, change_unit
+from stanbath.families.distribution_array import change_unit
 from stanbath.families.quantities import Quantity
 from stanbath.families.record import index_of
 from stanbath.optimize import bootstrap
@@ -72,9 +73,7 @@ class PointInference(Inference[PointEstimate]):
                 back(centre), back(centre), back(centre), "none: every parameter is fixed"
             )
         if method == "bootstrap":
-            refits = self._bootstrap(
-                checked_count("replicates", replicates, 20), checked_seed(seed)
-            )
+            refits = self.refits(checked_count("replicates", replicates, 20), checked_seed(seed))
             values = quantity.values(self.distributions.with_params(refits))
             lower, upper = np.quantile(values, tails, axis=0, method="inverted_cdf")
             return Bounds(
@@ -85,7 +84,8 @@ class PointInference(Inference[PointEstimate]):
         if method == "profile":
             is_interior = self.run.error_factor is not None
             region = LikelihoodRegion(self.problem, self.w, is_interior, z**2 / 2)
-            lower, upper = np.array([region.bounds(quantity, i) for i in range(len(centre))]).T
+            asked = self._of_own_law(quantity)
+            lower, upper = np.array([region.bounds(asked, i) for i in range(len(centre))]).T
             lower, upper = np.fmin(lower, centre), np.fmax(upper, centre)
             name = "profile likelihood" if self.run.method == "mle" else "profile posterior"
             return Bounds(back(centre), back(lower), back(upper), name)
@@ -102,16 +102,18 @@ class PointInference(Inference[PointEstimate]):
         value = back(centre)
         return Bounds(value, value - z * errors, value + z * errors, "Wald on the natural scale")
 
-    def refits(self, replicates: int = BOOTSTRAP_REPLICATES, seed: int = SEED) -> DistributionArray:
-        """The laws that the parametric bootstrap fits to its samples."""
-        found = self._bootstrap(checked_count("replicates", replicates, 20), checked_seed(seed))
-        return self.distributions.with_params(found)
+    def _of_own_law(self, quantity: Quantity) -> Quantity:
+        """For a search, which has the parameters of the whole model."""
+        family, compute = self.distributions.family, quantity.compute
+        return replace(
+            quantity, compute=lambda laws, part: compute(replace(laws, family=family), part)
+        )
 
     @cached_property
     def _bootstraps(self) -> dict[tuple[int, int], Floats]:
         return {}
 
-    def _bootstrap(self, replicates: int, seed: int) -> Floats:
+    def refits(self, replicates: int, seed: int) -> Floats:
         """The log parameters refitted to simulated data, kept for the next quantity."""
         engine = choose_engine(self.run.model.engine, many_fits=True)
 
@@ -126,7 +128,7 @@ class PointInference(Inference[PointEstimate]):
             )
 
         if (replicates, seed) not in self._bootstraps:
-            refits = bootstrap.replicate(self.distributions, self.data, refit, replicates, seed)
+            refits = bootstrap.replicate(self.run.distributions, self.data, refit, replicates, seed)
             self._bootstraps[replicates, seed] = np.array(refits)
         return self._bootstraps[replicates, seed]
 

@@ -40,7 +40,8 @@ class DrawInference(Inference[Draws]):
         if self.run.size <= draws:
             return self
         kept = self.distributions.log_params[:, :: -(-self.run.size // draws)]
-        return DrawInference(replace(self.run, distributions=self.distributions.with_params(kept)))
+        run = replace(self.run, distributions=self.run.distributions.with_params(kept))
+        return DrawInference(run, self.distributions.family)
 
     def bayes_estimates(self, quantity: Quantity, loss: str, c: float | None) -> pd.DataFrame:
         losses.check_loss(loss, c)

@@ -6,8 +6,10 @@ import numpy as np
 
 from stanbath.arrays import Floats, Ints, exp, log
 from stanbath.defaults import BURN_IN_FAILURE_COST
+from stanbath.errors import FitError
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Quantity
+from stanbath.families.record import can_last_for_ever
 from stanbath.reliability.grids import (
     NEGLIGIBLE,
     Areas,
@@ -77,6 +79,11 @@ def burn_in(
         return np.log(failure) + log(-np.expm1(-exp(log_hazard_gained(distributions, age, length))))
 
     def find(column: DistributionArray) -> Floats:
+        if length is None and can_last_for_ever(column.family):
+            raise FitError(
+                "Some units never fail, so the mean life left is infinite with or without a "
+                "burn-in. Give a mission, and the costs."
+            )
         grid = life_grid(column, left=_LEAST_YIELD)
         areas = Areas(column, grid)
         without = -areas.total if length is None else log_field_cost(column, np.zeros(1))[:, 0]

@@ -25,7 +25,9 @@ def reach(data: LifeData) -> tuple[float, float]:
 
 def is_far(data: LifeData, ages: ArrayLike) -> Mask:
     earliest, latest = reach(data)
-    return np.asarray(np.less(ages, earliest) | np.greater(ages, latest))
+    # If every unit had to fail to be seen, each answer rests on the family's unseen tail.
+    hides_tail = data.is_right_truncated and bool(np.isfinite(data.cutoff).all())
+    return np.asarray(np.less(ages, earliest) | np.greater(ages, latest) | hides_tail)
 
 
 def misses_early_life(data: LifeData, age: ArrayLike = 0.0) -> Mask:

@@ -49,7 +49,7 @@ def life_grid(
     """Log times from when the share `failed` has failed until the share `left` is left."""
     last = -np.log(left)
     cumhaz = [failed, *(value for value in _INNER_CUMHAZ if value < 0.8 * last), last]
-    quantiles = np.clip(column.log_time_at(np.log(cumhaz), tolerance=1e-8), -700, 700)
+    quantiles = np.clip(column.log_time_among_failing(np.log(cumhaz), 1e-8), -700, 700)
     spread = time_grid(quantiles[:, 0], quantiles[:, -1], 32)
     return np.sort(np.hstack([spread, quantiles[:, 1:-1]]), axis=1)
 

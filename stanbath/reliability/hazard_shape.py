@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from stanbath.arrays import Floats, Mask
+from stanbath.arrays import Floats
 from stanbath.data.lifedata import LifeData
 from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.record import Family, traits_of
 
 FLAT = 1e-4  # a smaller change in the log of a curve is neither a rise nor a fall
 _HUGE = 1e9  # stands for a log beyond a double, so that differences stay defined
@@ -13,7 +14,7 @@ _HUGE = 1e9  # stands for a log beyond a double, so that differences stay define
 def observed_shape(distributions: DistributionArray, data: LifeData) -> str:
     """The shape of one law's hazard within the observed range of times."""
     grid = time_grid(*np.log(observed_range(data)))
-    return str(shapes_of(distributions.as_column().log_hazard(grid))[0])
+    return str(shapes_of(distributions.as_column().log_hazard(grid), distributions.family)[0])
 
 
 def observed_range(data: LifeData) -> tuple[float, float]:
@@ -42,18 +43,20 @@ def dip_depths(values: Floats) -> Floats:
     return np.minimum(before, after) - values
 
 
-def shapes_of(log_hazards: Floats) -> np.ndarray:
+def least_turn(family: Family) -> float:
+    """A smaller change in the log of this family's hazard is neither a rise nor a fall."""
+    return max(FLAT, traits_of(family).least_turn)
+
+
+def shapes_of(log_hazards: Floats, family: Family) -> np.ndarray:
     """The name of the shape of each row."""
     # A hazard is NaN only where its terms have overflowed.
     values = np.clip(np.nan_to_num(log_hazards, nan=_HUGE), -_HUGE, _HUGE)
-    dips, peaks = _has_dip(values), _has_dip(-values)
+    flat = least_turn(family)
+    dips, peaks = (dip_depths(sign * values).max(axis=-1) > flat for sign in (1, -1))
     rise = values[..., -1] - values[..., 0]
     return np.select(
-        [dips & peaks, dips, peaks, rise > FLAT, rise < -FLAT],
+        [dips & peaks, dips, peaks, rise > flat, rise < -flat],
         ["other", "bathtub", "unimodal", "increasing", "decreasing"],
         "constant",
     )
-
-
-def _has_dip(values: Floats) -> Mask:
-    return np.asarray(dip_depths(values).max(axis=-1) > FLAT)

@@ -1,5 +1,6 @@
 """How any quantity gets its estimate and its interval from a run."""
 
+from dataclasses import replace
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from stanbath.defaults import LEVEL
 from stanbath.errors import check_choice
 from stanbath.families import quantities
 from stanbath.families.quantities import Of, Quantity
+from stanbath.families.record import Family
 from stanbath.optimize.record import Run
 
 R = TypeVar("R", bound=Run)
@@ -29,8 +31,11 @@ class Inference(Generic[R]):
 
     options: ClassVar[tuple[str, ...]] = ()  # that `bounds` takes
 
-    def __init__(self, run: R) -> None:
+    def __init__(self, run: R, family: Family | None = None) -> None:
+        """`family` is another law with the same parameters, of which the answers are wanted."""
         self.run, self.data, self.distributions = run, run.data, run.distributions
+        if family is not None:
+            self.distributions = replace(run.distributions, family=family)
 
     def quantities_for(self, of: Of | None) -> list[Quantity]:
         """A user's function of a distribution, or else the free parameters."""

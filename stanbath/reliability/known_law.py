@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike
 from stanbath.arrays import Floats
 from stanbath.defaults import B_LIFE_PERCENT, BURN_IN_FAILURE_COST
 from stanbath.families.distribution import Distribution, array_of
-from stanbath.families.quantities import Quantity, checked_percents, positive_values
+from stanbath.families.quantities import Quantity, checked_percents
 from stanbath.reliability import decisions, remaining, turns
-from stanbath.reliability.restricted_mean import restricted_mean
 
 
 class Reliability:
@@ -36,14 +35,13 @@ class Reliability:
     def b_life(self, percent: ArrayLike = B_LIFE_PERCENT) -> Any:
         return self._distribution.ppf(checked_percents(percent).reshape(np.shape(percent)) / 100)
 
+    def restricted_mean(self, horizon: ArrayLike) -> Any:
+        """The area under the survival curve up to each horizon."""
+        shares = self._values(remaining.share_lived(horizon)).reshape(np.shape(horizon))
+        return (shares * np.asarray(horizon))[()]
+
     def mean_residual_life(self, age: ArrayLike) -> Any:
         return self._values(remaining.mean_residual_life(age)).reshape(np.shape(age))[()]
-
-    def restricted_mean(self, horizon: ArrayLike) -> Any:
-        """E min(T, horizon), the area under the survival curve up to each horizon."""
-        horizons = positive_values(horizon, "horizons").tolist()
-        values = np.concatenate([self._values(restricted_mean(one)) for one in horizons])
-        return values.reshape(np.shape(horizon))[()]
 
     def conditional_survival(self, duration: ArrayLike, *, age: float) -> Any:
         values = self._values(remaining.conditional_survival(duration, age))

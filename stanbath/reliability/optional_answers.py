@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stanbath.arguments import tails
-from stanbath.arrays import Floats
+from stanbath.arrays import Floats, Mask
 from stanbath.errors import FitError
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Quantity
@@ -64,12 +64,35 @@ def _suitable(
 
 
 def _is_smooth(fit: PointInference, quantity: Quantity, z: float) -> bool:
-    """Whether the answer exists at the corners of a diamond around the confidence region."""
-    if fit.run.error_factor is None:
-        return False
+    return fit.run.error_factor is not None and bool(_is_finite_around(fit, quantity, z).all())
+
+
+def _is_finite_around(fit: PointInference, quantity: Quantity, z: float) -> Mask:
+    """At the estimate, and then at the corners of a diamond around the confidence region."""
+    assert fit.run.error_factor is not None
     axes = z * np.sqrt(len(fit.run.free_names)) * fit.run.error_factor.T
     corners = fit.distributions.log_params + np.vstack([0 * axes[:1], axes, -axes])
-    return bool(np.isfinite(quantity.transformed(fit.distributions.with_params(corners))).all())
+    return np.isfinite(quantity.transformed(fit.distributions.with_params(corners)))
+
+
+def may_be_infinite(
+    inference: Inference, quantity: Quantity, level: float, options: dict[str, Any]
+) -> pd.DataFrame:
+    """The interval of a quantile of a law under which some units never fail.
+
+    No slope leads from an infinite value to a finite one, so near that edge it takes a bootstrap.
+    """
+    if not (isinstance(inference, PointInference) and inference.run.free_names):
+        return inference.interval(quantity, level, **options)
+    is_finite = np.isfinite(quantity.transformed(inference.distributions))
+    is_settled = bool(is_finite.all())
+    if inference.run.error_factor is not None:
+        z = NormalDist().inv_cdf(tails(level, options.get("side", "two-sided"))[1])
+        is_settled = bool(np.all(_is_finite_around(inference, quantity, z) == is_finite))
+    method = options.get("method") or (None if is_settled else "bootstrap")
+    if method != "bootstrap" and not (is_settled or is_finite.all()):
+        raise FitError(f"An infinite quantile has no {method} interval; use method='bootstrap'.")
+    return inference.interval(quantity, level, **options | {"method": method})
 
 
 def if_it_exists(

@@ -16,7 +16,7 @@ from stanbath.reliability.grids import (
     refine_minimum,
     searched_quantity,
 )
-from stanbath.reliability.hazard_shape import FLAT, dip_depths, shapes_of, time_grid
+from stanbath.reliability.hazard_shape import FLAT, dip_depths, least_turn, shapes_of, time_grid
 
 Within = tuple[float, float] | None  # None stands for a law's whole life
 UNIT_NOTE = (
@@ -40,7 +40,8 @@ def checked_range(within: tuple[float, float]) -> tuple[float, float]:
 def shapes(distributions: DistributionArray, within: Within) -> np.ndarray:
     """The shape of each law's hazard."""
     return in_blocks(
-        lambda some: shapes_of(some.log_hazard(_grid(some, within))), distributions.as_column()
+        lambda some: shapes_of(some.log_hazard(_grid(some, within)), some.family),
+        distributions.as_column(),
     )
 
 
@@ -73,7 +74,7 @@ def _turn(column: DistributionArray, grid: Floats, log_hazards: Floats, sign: in
         lambda log_t, owner: sign * pick(column, owner).log_hazard(log_t),
         grid,
         depths.argmax(axis=1),
-        depths.max(axis=1) > FLAT,
+        depths.max(axis=1) > least_turn(column.family),
     )
 
 
@@ -81,7 +82,7 @@ def _useful_ends(column: DistributionArray) -> Floats:
     grid = life_grid(column)
     log_hazards = column.log_hazard(grid)
     ends = np.full((len(grid), 4), np.nan)
-    rows = np.flatnonzero(shapes_of(log_hazards) == "bathtub")
+    rows = np.flatnonzero(shapes_of(log_hazards, column.family) == "bathtub")
     if len(rows) == 0:
         return ends
     column, grid = pick(column, rows), grid[rows]

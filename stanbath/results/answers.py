@@ -7,10 +7,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from stanbath.defaults import B_LIFE_PERCENT, BURN_IN_FAILURE_COST, LEVEL
+from stanbath.defaults import (
+    B_LIFE_PERCENT,
+    BOOTSTRAP_REPLICATES,
+    BOUND_LEVEL,
+    BURN_IN_FAILURE_COST,
+    LEVEL,
+    SEED,
+)
 from stanbath.errors import FitError
 from stanbath.families import quantities
-from stanbath.families.record import HAZARD_SHAPES
+from stanbath.families.record import HAZARD_SHAPES, can_last_for_ever
 from stanbath.reliability import decisions, remaining, turns
 from stanbath.reliability.credible import DrawInference
 from stanbath.reliability.extrapolation import flagged, is_far, mean_is_far, misses_early_life
@@ -19,10 +26,10 @@ from stanbath.reliability.hazard_shape import observed_range
 from stanbath.reliability.optional_answers import (
     add_probability,
     if_it_exists,
+    may_be_infinite,
     may_jump,
     remembering,
 )
-from stanbath.reliability.restricted_mean import restricted_mean
 from stanbath.results.result import Result
 
 
@@ -55,7 +62,10 @@ class ReliabilityAnswers(Result):
 
     def quantile(self, p: ArrayLike, level: float = LEVEL, **options: Any) -> pd.DataFrame:
         """The time by which the fraction p has failed. Options as for `survival`."""
-        table = self._inference.interval(quantities.quantile(p), level, **options)
+        if can_last_for_ever(self._inference.distributions.family):
+            table = may_be_infinite(self._inference, quantities.quantile(p), level, options)
+        else:
+            table = self._inference.interval(quantities.quantile(p), level, **options)
         return flagged(table, is_far(self.data, table["estimate"]) | misses_early_life(self.data))
 
     def b_life(
@@ -75,26 +85,25 @@ class ReliabilityAnswers(Result):
     def restricted_mean(
         self, horizon: ArrayLike, level: float = LEVEL, **options: Any
     ) -> pd.DataFrame:
-        """The mean life up to a horizon: E min(T, horizon), the area under S from 0 to there.
+        """The mean time lived before a horizon: the area under S up to it, which always exists.
 
         Parameters
         ----------
-        horizon : float or array_like
-            One or several finite ages.
+        horizon : float or array
+            The ages.
         level : float, default 0.95
+            That of the interval.
         **options
             As for `survival`.
 
         Returns
         -------
         DataFrame
-            `estimate`, `lower`, `upper` and `extrapolates`, by horizon.
+            Columns estimate, lower, upper and extrapolates.
         """
-        horizons = quantities.positive_values(horizon, "horizons")
-        asked = map(restricted_mean, horizons.tolist())
-        table = pd.concat([self._inference.interval(one, level, **options) for one in asked])
-        far = is_far(self.data, horizons) | misses_early_life(self.data)
-        return flagged(table, far & (horizons > 0))
+        table = self._at_times(remaining.share_lived(horizon), level, options)
+        table[["estimate", "lower", "upper"]] *= table.index.to_numpy()[:, None]
+        return table
 
     def mean_residual_life(
         self, age: ArrayLike, level: float = LEVEL, **options: Any
@@ -125,29 +134,38 @@ class ReliabilityAnswers(Result):
         table["survivors"] = self.n - self.data.n_failures
         return flagged(table, is_far(self.data, quantity.times))
 
-    def forecast(self, period: ArrayLike, level: float = 0.9, **options: Any) -> pd.DataFrame:
-        """Predict how many of the right-censored units will fail if each runs `period` more.
-
-        Given the parameters, the count is a sum of binomials. Its exact law is averaged over a
-        posterior's draws, or over a fit's bootstrap refits.
+    def forecast(
+        self,
+        period: ArrayLike,
+        level: float = BOUND_LEVEL,
+        *,
+        method: str | None = None,
+        side: str = "two-sided",
+        replicates: int = BOOTSTRAP_REPLICATES,
+        seed: int = SEED,
+    ) -> pd.DataFrame:
+        """A prediction interval for how many of the survivors will fail in a coming period.
 
         Parameters
         ----------
-        period : float or array_like
-            One or several lengths of time, each counted from the survivors' present ages.
+        period : float or array
+            How much longer each right-censored unit runs. Failed units are not replaced.
         level : float, default 0.9
-        **options
-            `side`, as for `survival`. For a fit, also `method`: "bootstrap" (the default, with
-            `replicates` and `seed`), or "plug-in", which takes the estimates as exact and so gives
-            too short an interval.
+            The chance that the count lies within the bounds, which belong to the interval.
+        method : {"bootstrap", "plug-in"}, optional
+            For a point estimate. The bootstrap, the default, allows for the parameters' error,
+            and the plug-in does not. A posterior gives its predictive law.
+        side : {"two-sided", "lower", "upper"}
+            Which bounds to give.
+        replicates, seed : int
+            For the bootstrap.
 
         Returns
         -------
         DataFrame
-            By period: `estimate`, the predictive mean; `lower` and `upper`, the smallest counts at
-            which the predictive CDF reaches their probabilities; `survivors` and `extrapolates`.
+            Columns estimate (the expected count), lower, upper, survivors and extrapolates.
         """
-        table = forecast(self._inference, period, level, **options)
+        table = forecast(self._inference, period, level, method, side, replicates, seed)
         oldest = self.data.lower[self.data.is_right].max()
         return flagged(table, is_far(self.data, oldest + table.index))
 

@@ -18,7 +18,7 @@ from stanbath.errors import DataError
 from stanbath.files import write_atomically
 
 FORMAT = "stanbath run"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MANIFEST = "run.json"
 _MAX_TEXT_BYTES = 20_000_000  # parsed, JSON takes many times its size
 # What reading a damaged or foreign file can raise, at any depth.
@@ -39,9 +39,11 @@ def strict_json(value: Any, non_finite: Any = str) -> Any:
     return non_finite(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def write_archive(path: str | PathLike[str], manifest: dict, members: Mapping[str, Any]) -> None:
+def write_archive(
+    path: str | PathLike[str], manifest: dict, members: Mapping[str, Any], version: int
+) -> None:
     """`members` are arrays or text, by file name."""
-    header = {"format": FORMAT, "format_version": FORMAT_VERSION}
+    header = {"format": FORMAT, "format_version": version}
     text = json.dumps(strict_json(header | manifest), indent=1, allow_nan=False)
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:

@@ -18,11 +18,11 @@ from stanbath.goodness.tests_of_fit import GoodnessOfFit, goodness_of_fit
 from stanbath.links import LOG
 from stanbath.optimize.record import DISTANCE_METHODS
 from stanbath.reliability.confidence import PointInference
-from stanbath.results.answers import ReliabilityAnswers
+from stanbath.results.failure_modes import ModeAnswers
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class Fit(ReliabilityAnswers):
+class Fit(ModeAnswers):
     """A point estimate.
 
     `status` is "interior", "boundary" or "ridge", and `explanation` says what the last two mean

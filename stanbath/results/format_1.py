@@ -1,6 +1,8 @@
 """What a saved run of format 1 takes for granted. Nothing here may change."""
 
-from stanbath.families.record import Family, is_built_in
+from stanbath.families.record import Family, is_built_in, structure_of
+from stanbath.specification.priors import Beta, Normal
+from stanbath.specification.statement import Specification
 
 DATA_COLUMNS = ("lower", "upper", "count", "entry")
 PLAIN_FIELDS = ("method", "engine", "versions", "settings", "priors")
@@ -46,10 +48,17 @@ _DEFAULT_PRIORS: dict[str, dict[str, tuple[float, float]]] = {
 
 
 def released_priors(family: Family) -> dict[str, tuple[float, float]] | None:
-    """None for a family that joined the catalogue later."""
-    if is_built_in(family):
+    """None for a structure, or a family that joined the catalogue later."""
+    if is_built_in(family) or structure_of(family):
         return _DEFAULT_PRIORS.get(family.key)
     return {
         p.name: p.default_prior or ((0.3, 1.5) if p.time_power == 0 else (0, 3))
         for p in family.parameters
     }
+
+
+def holds(model: Specification) -> bool:
+    """Whether this format can describe the model."""
+    is_positive = all(parameter.link == "log" for parameter in model.family.parameters)
+    has_later_prior = any(isinstance(prior, Normal | Beta) for prior in model.priors.values())
+    return is_positive and not has_later_prior and released_priors(model.family) is not None

@@ -6,6 +6,7 @@ from typing import Any
 from stanbath.data.coerce import as_lifedata
 from stanbath.plots import draw
 from stanbath.results.comparison import Comparison
+from stanbath.results.failure_modes import SomeModes
 from stanbath.results.result import Result
 
 
@@ -13,12 +14,12 @@ def plot(subject: Any, kind: str = "survival", ax: Any = None, **options: Any) -
     """Draw a result, a list or dict of results, the `top` few of a comparison, or data.
 
     Over the data: "survival", "cdf", "density", "hazard", "cumulative_hazard", "ttt", "weibull",
-    "pp" and "qq". Of a maximum-likelihood fit: "profile". Of a posterior: "trace",
-    "autocorrelation", "pairs", "prior_posterior" and "predictive".
+    "pp", "qq" and, by failure mode, "incidence". Of a maximum-likelihood fit: "profile". Of a
+    posterior: "trace", "autocorrelation", "pairs", "prior_posterior" and "predictive".
 
     Takes and returns one Axes, or an array of them where there is a panel for each parameter.
     """
-    if isinstance(subject, Comparison):
+    if isinstance(subject, Comparison | SomeModes):
         return subject.plot(kind, ax, **options)
     options.pop("top", None)
     if isinstance(subject, Result):
@@ -45,6 +46,6 @@ def _labelled(results: list[Result] | tuple[Result, ...]) -> dict[str, Result]:
     by_method = len({result.method for result in results}) > 1
     labelled: dict[str, Result] = {}
     for i, result in enumerate(results, 1):
-        label = result.family.key + f" ({result.method})" * by_method
+        label = result._inference.distributions.family.key + f" ({result.method})" * by_method
         labelled[f"{label} #{i}" if label in labelled else label] = result
     return labelled

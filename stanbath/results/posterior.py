@@ -23,13 +23,14 @@ from stanbath.families.quantities import Of
 from stanbath.families.record import links_of
 from stanbath.formatting import Summary, from_log, number
 from stanbath.reliability.credible import DrawInference
-from stanbath.results.answers import ReliabilityAnswers
+from stanbath.results.failure_modes import ModeAnswers
+from stanbath.specification.binding import check_same_outcome
 
 _MAX_TABLE_CELLS = 50_000_000  # 400 MB
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class Posterior(ReliabilityAnswers):
+class Posterior(ModeAnswers):
     """Draws from a posterior, by NUTS or from the Laplace approximation.
 
     Where a method takes `of`, that is a function of a distribution, such as `lambda d: d.sf(100)`
@@ -135,6 +136,7 @@ class Posterior(ReliabilityAnswers):
             raise TypeError("A Bayes factor needs two results of `sample` or `laplace`.")
         if other.data != self.data:
             raise ValueError("A Bayes factor compares two models of the same data; these differ.")
+        check_same_outcome([self.model, other.model])
         ours, theirs = (post.log_marginal_likelihood(seed=seed) for post in (self, other))
         error = float(np.hypot(ours.error, theirs.error))
         return evidence.Evidence(ours.log_value - theirs.log_value, error)
@@ -157,6 +159,7 @@ class Posterior(ReliabilityAnswers):
         else:
             rows = np.repeat(np.arange(len(data.count)), data.count)
             observed = ["lower", "upper", "entry"]
+        observed += ["cutoff"] * data.is_right_truncated
         groups["observed_data"] = {name: getattr(data, name)[rows] for name in observed}
         if log_likelihood and data.n * size > _MAX_TABLE_CELLS:
             warn(

@@ -50,9 +50,9 @@ class Result(Summarised):
     compression_error: float
     _inference: Inference
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, law: Family | None = None) -> None:
         for name in (field.name for field in fields(self)):
-            value = inference_for(run) if name == "_inference" else getattr(run, name)
+            value = inference_for(run, law) if name == "_inference" else getattr(run, name)
             object.__setattr__(self, name, value)
 
     @property

@@ -5,16 +5,23 @@ from dataclasses import asdict
 from os import PathLike
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from stanbath.bayes.draws import Draws
 from stanbath.bayes.tierney_kadane import Moments
 from stanbath.data.lifedata import LifeData
-from stanbath.families.record import Parameter, code_of, index_of, is_built_in
+from stanbath.families.record import Family, Parameter, code_of, index_of, is_built_in, structure_of
 from stanbath.optimize.point_estimate import PointEstimate
 from stanbath.optimize.record import Run
-from stanbath.results.archive import write_archive
-from stanbath.results.format_1 import DATA_COLUMNS, FAMILY_FIELDS, PLAIN_FIELDS, released_priors
+from stanbath.results.archive import FORMAT_VERSION, write_archive
+from stanbath.results.format_1 import (
+    DATA_COLUMNS,
+    FAMILY_FIELDS,
+    PLAIN_FIELDS,
+    holds,
+    released_priors,
+)
 from stanbath.specification.statement import Specification, default_priors_in
 from stanbath.stancode.fitting import Program
 
@@ -23,7 +30,8 @@ Estimates = Mapping[str, float]
 
 def save_run(run: Run, estimates: Estimates, path: str | PathLike[str]) -> None:
     manifest, members = _pack_data(run.data)
-    write_archive(path, manifest | {"result": _pack(run, estimates, "", members)}, members)
+    manifest["result"] = _pack(run, estimates, "", members)
+    write_archive(path, manifest, members, _version_needed(run.data, [run]))
 
 
 def save_comparison(
@@ -45,7 +53,16 @@ def save_comparison(
             label: _pack(run, estimates, f"{group}/{i}/", members)
             for i, (label, (run, estimates)) in enumerate(runs.items())
         }
-    write_archive(path, manifest | {"comparison": comparison}, members)
+    every_run = [run for runs in groups.values() for run, _ in runs.values()]
+    write_archive(
+        path, manifest | {"comparison": comparison}, members, _version_needed(data, every_run)
+    )
+
+
+def _version_needed(data: LifeData, runs: list[Run]) -> int:
+    """The oldest format that holds them, so that as many readers as can be can open the file."""
+    is_plain = not (data.is_right_truncated or data.modes)
+    return 1 if is_plain and all(holds(run.model) for run in runs) else FORMAT_VERSION
 
 
 def stan_code_of(run: Run) -> str:
@@ -54,7 +71,12 @@ def stan_code_of(run: Run) -> str:
 
 def _pack_data(data: LifeData) -> tuple[dict[str, Any], dict[str, Any]]:
     members = {f"data/{name}.npy": getattr(data, name) for name in DATA_COLUMNS}
-    return {"data": {"name": data.name, "unit": data.unit}}, members
+    manifest: dict[str, Any] = {"data": {"name": data.name, "unit": data.unit}}
+    if data.is_right_truncated:
+        manifest["has_cutoffs"], members["data/cutoff.npy"] = True, data.cutoff
+    if data.modes:
+        manifest["causes"], members["data/cause.npy"] = np.unique(data.mode, return_inverse=True)
+    return manifest, members
 
 
 def _pack(run: Run, estimates: Estimates, folder: str, members: dict[str, Any]) -> dict[str, Any]:
@@ -93,21 +115,30 @@ def _pack(run: Run, estimates: Estimates, folder: str, members: dict[str, Any]) 
 def _pack_model(model: Specification) -> dict[str, Any]:
     family = model.family
     entry = {
-        "family": family.key,
-        "parameters": family.names,
+        **_pack_family(family),
         "priors": {k: {"type": type(p).__name__, **asdict(p)} for k, p in model.priors.items()},
         "fixed": model.fixed,
         "engine": model.engine,
         "compress": model.compress,
     }
-    if not is_built_in(family):
-        entry["own_family"] = {
-            "parameters": [_pack_parameter(parameter) for parameter in family.parameters],
-            "stan_code": family.stan_code,
-            **{name: getattr(family, name) for name in FAMILY_FIELDS},
-        }
     if default_priors_in(model) != released_priors(family):
         entry["default_priors"] = default_priors_in(model)
+    return entry
+
+
+def _pack_family(family: Family) -> dict[str, Any]:
+    entry: dict[str, Any] = {"family": family.key, "parameters": family.names}
+    if is_built_in(family):
+        return entry
+    if structure := structure_of(family):
+        parts = [_pack_family(part) for part in structure.parts]
+        labels = structure.labels if structure.is_named else ()
+        return entry | {"structure": {"kind": structure.kind, "parts": parts, "labels": labels}}
+    entry["own_family"] = {
+        "parameters": [_pack_parameter(parameter) for parameter in family.parameters],
+        "stan_code": family.stan_code,
+        **{name: getattr(family, name) for name in FAMILY_FIELDS},
+    }
     return entry
 
 

@@ -5,7 +5,7 @@ program needs.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -14,22 +14,52 @@ import numpy as np
 from stanbath.arrays import LOG_ZERO, Floats, exp
 from stanbath.engines.functions import StanFunction
 from stanbath.families.distribution_array import DistributionArray, time_powers
-from stanbath.families.record import Family, Parameter, code_of, index_of, traits_of
+from stanbath.families.record import (
+    Family,
+    Member,
+    Parameter,
+    code_of,
+    index_of,
+    joint_weights,
+    leaves_of,
+    structure_of,
+    threshold_column,
+    traits_of,
+)
 from stanbath.families.stan_functions import log_other_tail, stan_functions
-from stanbath.links import LOG
+from stanbath.families.weights import log_weights
+from stanbath.links import IDENTITY, LOG
 from stanbath.specification.layout import Block
 from stanbath.stancode.family_code import FamilyCode
+from stanbath.stancode.fitting import part_suffix
 from stanbath.stancode.named import NamedParameter, Step, transform_code
+from stanbath.stancode.structure_code import log_ratio_factor
 
 # The bounds of a search. The near one is for powers: e^17 multiplies the rounding error of a log
 # time up to 1e-8. The far one is for mere factors, whose size does no harm.
 _BOUND, _FAR_BOUND = 17.0, 1e6
 
 
+@dataclass(frozen=True)
+class _Anchors:
+    """The columns that one plain family, perhaps in a structure, has fitted through its own H."""
+
+    leaf: Member
+    suffix: str
+    multipliers: list[int]
+    slopes: list[int]
+    exponent: int | None
+
+    def evaluate(self, name: str, log_p: Floats, log_t: Floats) -> Floats:
+        own = log_p[..., list(self.leaf.columns)]
+        return stan_functions(code_of(self.leaf.family))(name, own, log_t)
+
+
 class Coordinates:
     """Maps w, with one entry for each free parameter, to distributions and back.
 
-    The options change the shape of the density in w, but not the model:
+    Times are in the unit `log_unit`, and w states the parameters at the time `log_reference`. The
+    options change the shape of the density in w, but not the model:
 
     span: if above 0, the family's slopes are taken together over this much log time.
     group_bounded: multipliers are fitted as a sum and ratios even if their priors have a range.
@@ -40,6 +70,7 @@ class Coordinates:
         self,
         family: Family,
         layout: Sequence[Block],
+        log_unit: float,
         log_reference: float,
         *,
         span: float = 0.0,
@@ -48,19 +79,19 @@ class Coordinates:
     ) -> None:
         self.family, self.layout, self.span = family, layout, span
         self.log_reference = log_reference
-        self.log_unit = log_reference if family.scale_free else 0.0
+        self.log_unit = log_unit if family.scale_free else 0.0
         self.free = [j for j, block in enumerate(layout) if block.fixed is None]
         self.names = [family.names[j] for j in self.free]
         linked = [0.0 if b.fixed is None else b.link.apply(b.fixed) for b in layout]
         self.log_fixed = np.maximum(linked, LOG_ZERO)
-        stated = {j for j, block in enumerate(layout) if block.prior}
         # The ranges of the parameters whose coordinate is the logit of their place there.
         self.bounded = {j: block.range for j, block in enumerate(layout) if block.range}
-        traits = traits_of(family)
-        group = [j for j in self._indices(traits.multipliers) if layout[j].fixed != 0]
-        self._bounded_multipliers = {}
-        if group_bounded and len(group) > 1 and set(group) <= stated:
-            self._bounded_multipliers = {j: self.bounded.pop(j) for j in group if j in self.bounded}
+        self._bounded_multipliers: dict[int, tuple[float, float]] = {}
+        self._parts = [
+            self._anchors(leaf, part_suffix(number), group_bounded, anchor_tail)
+            for number, leaf in enumerate(leaves_of(family))
+        ]
+        self._part_of = {j: part for part in self._parts for j in part.leaf.columns}
         unit_free = [j for j in self.free if j not in self.bounded]
         self._unit_change = np.full(len(layout), self.log_unit)
         self._unit_change[unit_free] -= log_reference
@@ -69,18 +100,36 @@ class Coordinates:
             for j in unit_free
             if (by := family.parameters[j].sharpness)
         }
+        self._weights = [list(group) for group in joint_weights(family)]
+
+    def _anchors(
+        self, leaf: Member, suffix: str, group_bounded: bool, anchor_tail: bool
+    ) -> _Anchors:
+        traits, layout = traits_of(leaf.family), self.layout
+        stated = {j for j in leaf.columns if layout[j].prior}
+        group = [j for j in map(leaf.column, traits.multipliers) if layout[j].fixed != 0]
+        if group_bounded and len(group) > 1 and set(group) <= stated:
+            self._bounded_multipliers |= {
+                j: self.bounded.pop(j) for j in group if j in self.bounded
+            }
+        unit_free = {j for j in leaf.columns if j in self.free and j not in self.bounded}
         # A user's prior on one multiplier would not be its marginal if the other's were on their
         # sum, so the group is used only if its priors are all of one origin.
-        usable = set(group) <= set(unit_free) and len({j in stated for j in group}) == 1
-        self._multipliers = group if usable else []
-        usable = span > 0 and len(self.free) == len(layout) and not self.bounded
-        self._slopes = self._indices(traits.slopes) if usable else []
-        self._exponent = None
-        if anchor_tail and traits.exponent and index_of(family, traits.exponent) in unit_free:
-            self._exponent = index_of(family, traits.exponent)
+        has_group = set(group) <= unit_free and len({j in stated for j in group}) == 1
+        has_slopes = self.span > 0 and len(unit_free) == len(leaf.columns)
+        exponent = leaf.column(traits.exponent) if anchor_tail and traits.exponent else None
+        return _Anchors(
+            leaf,
+            suffix,
+            group if has_group else [],
+            list(map(leaf.column, traits.slopes)) if has_slopes else [],
+            exponent if exponent in unit_free else None,
+        )
 
-    def _indices(self, names: Sequence[str]) -> list[int]:
-        return [index_of(self.family, name) for name in names]
+    def _groups(self, j: int) -> tuple[list[int], list[int]]:
+        """The multipliers and the slopes of this parameter's plain family."""
+        part = self._part_of.get(j)
+        return (part.multipliers, part.slopes) if part else ([], [])
 
     @property
     def size(self) -> int:
@@ -91,24 +140,28 @@ class Coordinates:
             "fixed": j not in self.free,
             "bounded": j in self.bounded,
             "scale": j in self._scales,
-            "multiplier": j in self._multipliers,
-            "exponent": j == self._exponent,
+            "multiplier": j in self._groups(j)[0],
+            "exponent": any(j == part.exponent for part in self._parts),
+            "weight": any(j in group for group in self._weights),
         }
         return next((step for step, applies in steps.items() if applies), "plain")
 
     def _named(self, j: int) -> NamedParameter:
         block, power = self.layout[j], self.family.parameters[j].time_power
         by, sign = self._scales.get(j, (None, 0))
-        group = self._slopes if j in self._slopes else self._multipliers
+        (multipliers, slopes), names = self._groups(j), code_of(self.family).names
+        group = slopes if j in slopes else multipliers
         return NamedParameter(
-            block.name,
+            names[j],
             block.link,
             self._step(j),
-            LOG.variable(power) if isinstance(power, str) else power,
-            "" if by is None else "-" * (sign < 0) + LOG.variable(self.family.names[by]),
+            LOG.variable(names[index_of(self.family, power)]) if isinstance(power, str) else power,
+            "" if by is None else "-" * (sign < 0) + LOG.variable(names[by]),
             group.index(j) if j in group else 0,
-            j in self._slopes,
-            block.range,
+            j in slopes,
+            block.prior_range,
+            self._part_of[j].suffix if j in self._part_of else "",
+            block.cap is not None,
         )
 
     @cached_property
@@ -137,6 +190,7 @@ class Coordinates:
             "log_t_ref": self.log_reference - self.log_unit,
             "log_unit": self.log_unit,
             "span": self.span,
+            "t_first": max(block.cap or 0.0 for block in self.layout),
         }
         transform = _compiled_transform(code_of(self.family), self._all_named)
         log_params = np.ascontiguousarray(transform(arguments)).reshape(full.shape)
@@ -146,9 +200,12 @@ class Coordinates:
         """The coordinates of these log parameters, or of the nearest that the priors allow."""
         log_p = np.maximum(log_params, LOG_ZERO)
         powers = time_powers(self.family, log_p)
-        log_tail = None
-        if self._exponent is not None:
-            log_tail = log_other_tail(self._at_reference("log_cumhaz", log_p))
+        log_t = np.array(self.log_reference - self.log_unit)
+        log_tails = {
+            part.exponent: log_other_tail(part.evaluate("log_cumhaz", log_p, log_t))
+            for part in self._parts
+            if part.exponent is not None
+        }
         for j, (lower, upper) in self._bounded_multipliers.items():
             to_unit = self.log_unit * powers[..., j]
             logit = _logit_within(lower, upper, log_p[..., j] - to_unit)
@@ -156,17 +213,23 @@ class Coordinates:
         w = log_p - self._unit_change * powers
         for j, (by, sign) in self._scales.items():
             w[..., j] *= exp(sign * log_p[..., by])
-        if self._multipliers:
-            w[..., self._multipliers] -= log_p[..., self._multipliers[:1]]
-            w[..., self._multipliers[0]] = self._at_reference("log_base_cumhaz", log_p)
-        if self._exponent is not None:
-            w[..., self._exponent] = log_tail
+        for part in self._parts:
+            if group := part.multipliers:
+                w[..., group] -= w[..., group[:1]]
+                w[..., group[0]] = part.evaluate("log_base_cumhaz", log_p, log_t)
+        for j, log_tail in log_tails.items():
+            w[..., j] = log_tail
         for j, (lower, upper) in self.bounded.items():
             w[..., j] = _logit_within(lower, upper, w[..., j])
-        if self._slopes:
-            first = w[..., self._slopes[0]].copy()
-            w[..., self._slopes] -= first[..., None]
-            w[..., self._slopes[0]] = first + self._log_mean_slope(w)
+        for part in self._parts:
+            if group := part.slopes:
+                first = w[..., group[0]].copy()
+                w[..., group] -= first[..., None]
+                w[..., group[0]] = first + self._log_mean_slope(part, w)
+        for group in self._weights:
+            logs = log_weights(log_p[..., group])
+            ratios = logs[..., :-1] - logs[..., -1:]
+            w[..., group] = ratios @ np.linalg.inv(log_ratio_factor(len(group))).T
         return w[..., self.free]
 
     def from_parameters_within_bounds(self, log_params: Floats) -> Floats:
@@ -176,13 +239,8 @@ class Coordinates:
         w = np.where(np.abs(w) > -LOG_ZERO / 2, np.sign(w) * 2 * _BOUND, w)
         return np.clip(w, *self.search_bounds())
 
-    def _at_reference(self, name: str, log_p: Floats) -> Floats:
-        log_t = np.array(self.log_reference - self.log_unit)
-        return stan_functions(code_of(self.family))(name, log_p, log_t)
-
-    def _log_mean_slope(self, log_p: Floats) -> Floats:
-        log_t = np.array([0, -self.span])
-        ends = stan_functions(code_of(self.family))("log_base_cumhaz", log_p[..., None, :], log_t)
+    def _log_mean_slope(self, part: _Anchors, log_p: Floats) -> Floats:
+        ends = part.evaluate("log_base_cumhaz", log_p[..., None, :], np.array([0, -self.span]))
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.log((ends[..., 0] - ends[..., 1]) / self.span)
 
@@ -193,6 +251,10 @@ class Coordinates:
 
     def _search_bounds(self, j: int) -> tuple[float, float]:
         parameter, support = self.family.parameters[j], self.bounded.get(j)
+        if part := self._part_of.get(j):
+            limits = traits_of(part.leaf.family).search_limits
+            if limit := limits.get(part.leaf.family.names[part.leaf.columns.index(j)]):
+                return -limit, limit
         is_unlimited = parameter.unlimited or parameter.link == "identity"
         is_shape = parameter.time_power == 0 and not is_unlimited
         if support and support[0] == 0:  # the value may be tiny beside the width of its prior
@@ -212,29 +274,39 @@ class Coordinates:
 
     def label(self, j: int, reference: str) -> str:
         """What this parameter's default prior is on, as a formula."""
-        parameters = self.family.parameters
-        if self._multipliers and j == self._multipliers[0]:
-            return f"log({traits_of(self.family).base_cumhaz}) at t = {reference}"
+        parameters, block, multipliers = self.family.parameters, self.layout[j], self._groups(j)[0]
+        if j in multipliers[:1]:
+            base = traits_of(self._part_of[j].leaf.family).base_cumhaz
+            of_part = f" of {block.name}'s part" * (structure_of(self.family) is not None)
+            return f"log({base}){of_part} at t = {reference}"
+        if block.cap is not None:
+            return f"logit({block.name} / the time of the first failure)"
+        if self._step(j) == "weight":
+            return f"a standardised log ratio of {block.name} to the other weights"
         form = _unit_free_form(parameters[j], reference)
-        if j in self._multipliers:
-            return f"log({form} / ({_unit_free_form(parameters[self._multipliers[0]], reference)}))"
-        form = self.layout[j].link.stan_apply.format(form)
+        if j in multipliers:
+            return f"log({form} / ({_unit_free_form(parameters[multipliers[0]], reference)}))"
+        form = block.link.stan_apply.format(form)
+        if block.link is IDENTITY and (power := parameters[j].time_power):
+            form = f"({block.name} + {power} log({reference}))".replace("+ -1 ", "- ")
         if by := parameters[j].sharpness:
             return f"{form} / {by[2:]}" if by.startswith("1/") else f"{by} {form}"
         return form
 
     def _meaning(self, j: int) -> str:
         """What its coordinate is, which the last steps make differ from `label`."""
-        name = self.family.names[j]
-        if j in self._slopes[1:]:
-            return f"{self.label(j, 't_ref')} - {self.label(self._slopes[0], 't_ref')}"
-        if j in self._slopes:
+        block, (multipliers, slopes) = self.layout[j], self._groups(j)
+        if j in slopes[1:]:
+            return f"{self.label(j, 't_ref')} - {self.label(slopes[0], 't_ref')}"
+        if j in slopes:
             return "log of the mean slope of log H in log t"
         if j in self.bounded:
-            return f"logit of the place of {name} in the range of its prior"
-        if j in self._multipliers and self._bounded_multipliers:
+            where = "the range of its prior" if block.cap is None else "its range"
+            return f"logit of the place of {block.name} in {where}"
+        if j in multipliers and not self._bounded_multipliers.keys().isdisjoint(multipliers):
             return f"{self.label(j, 't_ref')}, before the priors' ranges apply"
-        return "log(-log F) at t = t_ref" if j == self._exponent else self.label(j, "t_ref")
+        is_exponent = self._step(j) == "exponent"
+        return "log(-log F) at t = t_ref" if is_exponent else self.label(j, "t_ref")
 
     def stan_data(self, centre: Floats, basis: Floats) -> dict[str, Any]:
         """The data that describe w = centre + basis z. Stan counts from 1."""
@@ -245,13 +317,11 @@ class Coordinates:
         low[self.free], high[self.free] = self.search_bounds()
         powers = [parameter.time_power for parameter in self.family.parameters]
         powered = {j: index_of(self.family, k) for j, k in enumerate(powers) if isinstance(k, str)}
-        return {
+        data = {
+            "log_reference": self.log_reference,
             "N_free": basis.shape[1],
             "centre": full_centre,
             "basis": full_basis,
-            "N_slopes": len(self._slopes),
-            "slopes": [j + 1 for j in self._slopes],
-            "span": self.span,
             "N_bounded": len(self.bounded),
             "bounded": [j + 1 for j in self.bounded],
             "time_power": [0.0 if isinstance(k, str) else float(k) for k in powers],
@@ -263,14 +333,25 @@ class Coordinates:
             "scales": [j + 1 for j in self._scales],
             "sharpness_from": [by + 1 for by, _ in self._scales.values()],
             "sharpness_sign": [sign for _, sign in self._scales.values()],
-            "N_multipliers": len(self._multipliers),
-            "multipliers": [j + 1 for j in self._multipliers],
             "N_squashed": len(self._bounded_multipliers),
             "squashed": [j + 1 for j in self._bounded_multipliers],
-            "exponent": 0 if self._exponent is None else self._exponent + 1,
             "wall_low": low,
             "wall_high": high,
         }
+        for part in self._parts:
+            of_part = {
+                "N_slopes": len(part.slopes),
+                "slopes": [j + 1 for j in part.slopes],
+                "span": self.span,
+                "N_multipliers": len(part.multipliers),
+                "multipliers": [j + 1 for j in part.multipliers],
+                "exponent": 0 if part.exponent is None else part.exponent + 1,
+            }
+            data |= {name + part.suffix: value for name, value in of_part.items()}
+        if threshold_column(self.family) is not None:
+            ranges = np.array([block.range or (0, 1) for block in self.layout], dtype=float)
+            data["range_low"], data["range_high"] = ranges.T
+        return data
 
 
 @lru_cache(maxsize=1024)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stanbath.arrays import Floats
+from stanbath.data.causes import without_modes
 from stanbath.data.lifedata import LifeData
 from stanbath.data.nonparametric import empirical_survival
 from stanbath.errors import FitError
@@ -32,11 +33,12 @@ def distance(data: LifeData, method: str) -> Distance:
 
     With right censoring, (i - 1/2)/n becomes the middle of the Kaplan-Meier step.
     """
-    if data.is_left.any() or data.is_interval.any() or data.is_truncated:
+    if data.is_left.any() or data.is_interval.any() or data.is_truncated or data.is_right_truncated:
         raise FitError(
             "Minimum distance needs the rank of each failure, which grouped, left- or "
-            "interval-censored and left-truncated data do not give. Use maximum likelihood."
+            "interval-censored and truncated data do not give. Use maximum likelihood."
         )
+    data = without_modes(data)
     times, count = data.lower[data.is_exact], data.count[data.is_exact].astype(float)
     after = _survival_at(data, times)
     before = np.concatenate([[1.0], after[:-1]])

@@ -1,13 +1,13 @@
 """The parameter layout: each parameter with its link, and its prior or its fixed value."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stanbath.arrays import Floats
-from stanbath.defaults import FACTOR_PRIOR, SHAPE_PRIOR
-from stanbath.families.record import Family, Parameter
+from stanbath.data.lifedata import LifeData
+from stanbath.families.record import Family, Parameter, default_prior_of, threshold_column
 from stanbath.links import LINKS, LOG, Link
 from stanbath.specification.priors import Normal, Prior
 from stanbath.stancode.named import PriorTerm
@@ -20,13 +20,14 @@ class Block:
     """A parameter as one model treats it.
 
     `prior` is the user's, on the parameter itself. Without one, `default_prior` has the mean and
-    sd of a normal prior on its coordinate.
+    sd of a normal prior on its coordinate. `cap` is the most that the data allow a threshold.
     """
 
     parameter: Parameter
     fixed: float | None
     prior: Prior | None
     default_prior: tuple[float, float]
+    cap: float | None = None
 
     @property
     def name(self) -> str:
@@ -37,16 +38,24 @@ class Block:
         return LINKS[self.parameter.link]
 
     @property
-    def range(self) -> tuple[float, float] | None:
+    def prior_range(self) -> tuple[float, float] | None:
         """The range to which its prior confines a positive parameter, if it does."""
-        return self.prior._range if self.prior and self.link is LOG else None
+        stated = self.prior._range if self.prior and self.link is LOG else None
+        return stated or (None if self.cap is None else LOG.limits)
+
+    @property
+    def range(self) -> tuple[float, float] | None:
+        if self.prior_range is None or self.cap is None:
+            return self.prior_range
+        return self.prior_range[0], min(self.prior_range[1], self.cap)
 
     @property
     def prior_term(self) -> PriorTerm:
         if self.prior is None:
             return PriorTerm("normal", *self.default_prior, is_default=True)
-        is_cut_off = isinstance(self.prior, Normal) and self.link is LOG
-        kind = "positive_normal" if is_cut_off else self.prior._kind
+        kind = self.prior._kind
+        if isinstance(self.prior, Normal):
+            kind = "positive_normal" if self.link is LOG else "real_normal"
         return PriorTerm(kind, *vars(self.prior).values())
 
     def typical(self) -> float:
@@ -61,12 +70,12 @@ class Block:
 
 
 def default_priors_of(family: Family) -> dict[str, tuple[float, float]]:
-    """Where a parameter states none: a shape near 1.35, and anything else within e^6 of 1."""
-    return {
-        p.name: p.default_prior
-        or (SHAPE_PRIOR if p.time_power == 0 and p.link == "log" else FACTOR_PRIOR)
-        for p in family.parameters
-    }
+    return {parameter.name: default_prior_of(parameter) for parameter in family.parameters}
+
+
+def latest_threshold(data: LifeData) -> float:
+    """The time by which the first failure had happened; without any, the last time."""
+    return min(float(data.upper.min()), data.time_range[1])
 
 
 def lay_out(
@@ -74,12 +83,16 @@ def lay_out(
     fixed: Mapping[str, float],
     priors: Mapping[str, Prior],
     default_priors: DefaultPriors,
+    data: LifeData,
 ) -> tuple[Block, ...]:
     """A block for each parameter, in the published order."""
-    return tuple(
+    blocks = [
         Block(p, fixed.get(p.name), priors.get(p.name), default_priors[p.name])
         for p in family.parameters
-    )
+    ]
+    if (j := threshold_column(family)) is not None and blocks[j].fixed is None:
+        blocks[j] = replace(blocks[j], cap=latest_threshold(data))
+    return tuple(blocks)
 
 
 def check_prior(name: str, link: str, prior: object) -> None:
@@ -90,7 +103,7 @@ def check_prior(name: str, link: str, prior: object) -> None:
         )
     if link not in prior._links:
         wanted = {
-            "identity": "a real number, so give it a Normal",
+            **dict.fromkeys(("identity", "asinh"), "a real number, so give it a Normal"),
             "logit": "a share, so give it a Beta",
         }
         raise ValueError(f"{name} is {wanted[link]} prior, not {prior}.")

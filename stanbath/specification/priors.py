@@ -179,7 +179,7 @@ class Normal(Prior):
     mu: float
     sigma: float
     _kind = "normal"
-    _links = ("log", "identity")
+    _links = ("log", "identity", "asinh")
 
     def _problem(self) -> str | None:
         return _location_and_scale_problem(self.mu, self.sigma)

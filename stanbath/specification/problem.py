@@ -13,13 +13,13 @@ from stanbath.arrays import Floats
 from stanbath.data.lifedata import LifeData
 from stanbath.engines.embedded import EMBEDDED, EmbeddedDensity
 from stanbath.engines.protocol import Density, Engine
-from stanbath.families.record import Family, code_of
+from stanbath.families.record import Family, code_of, kinds_in, modes_of
 from stanbath.specification.coordinates import Coordinates
 from stanbath.specification.layout import Block, DefaultPriors, default_priors_of, lay_out
 from stanbath.specification.priors import Prior
 from stanbath.specification.rows import Rows
 from stanbath.stancode.fitting import Program
-from stanbath.stancode.fragments import PRIOR_CODES
+from stanbath.stancode.fragments import PRIOR_CODES, REAL_NORMAL_CODE
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Problem:
     The rows give a likelihood or a distance. `priors` is None to leave priors out; otherwise it
     holds the user's, and the other free parameters get `default_priors`, or else the family's.
     `options` override entries of the Stan data. `for_draws` asks for the coordinates that suit a
-    sampler.
+    sampler, and `at_typical_failure` for those that suit a law far below the last time.
     """
 
     family: Family
@@ -40,11 +40,21 @@ class Problem:
     options: Mapping[str, Any] = field(default_factory=dict)
     default_priors: DefaultPriors | None = None
     for_draws: bool = False
+    at_typical_failure: bool = False
 
     @cached_property
     def layout(self) -> tuple[Block, ...]:
         defaults = self.default_priors or default_priors_of(self.family)
-        return lay_out(self.family, self.fixed, self.priors or {}, defaults)
+        return lay_out(self.family, self.fixed, self.priors or {}, defaults, self.data)
+
+    @property
+    def log_anchor(self) -> float:
+        """The log time at which the coordinates state the parameters.
+
+        As a rule it is the last. But a weak sub-population may all have failed long before that.
+        """
+        is_partial = not {"cure", "mixture"}.isdisjoint(kinds_in(self.family))
+        return self.rows.log_reference + self.rows.centre * (is_partial or self.at_typical_failure)
 
     @cached_property
     def coordinates(self) -> Coordinates:
@@ -53,13 +63,15 @@ class Problem:
         span = max(-2 * rows.centre, rows.spread) or 1.0
         # F at the reference time is well determined only if many units outlive it.
         is_mostly_censored = 2 * self.data.n_failures < self.data.n and not self.data.is_truncated
+        anchors_tail = self.priors is None or (self.for_draws and is_mostly_censored)
         return Coordinates(
             self.family,
             self.layout,
             rows.log_reference,
+            self.log_anchor,
             span=0.0 if self.priors is None else span,
             group_bounded=self.for_draws,
-            anchor_tail=self.priors is None or (self.for_draws and is_mostly_censored),
+            anchor_tail=anchors_tail and self.log_anchor == rows.log_reference,
         )
 
     @property
@@ -83,9 +95,9 @@ class Problem:
         code, first, second = np.zeros(size, dtype=int), np.zeros(size), np.zeros(size)
         for j in coordinates.free if self.priors is not None else []:
             kind, first[j], second[j], _ = self.layout[j].prior_term
-            code[j] = PRIOR_CODES[kind]
+            code[j] = REAL_NORMAL_CODE if kind == "real_normal" else PRIOR_CODES[kind]
         return {
-            **self.rows.stan_data(coordinates.log_unit),
+            **self.rows.stan_data(coordinates.log_unit, bool(modes_of(self.family))),
             **coordinates.stan_data(centre, basis),
             "wall_stiffness": self.bound_penalty,
             "use_priors": int(self.priors is not None),

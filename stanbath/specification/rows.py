@@ -1,16 +1,21 @@
 """The rows of a LifeData, as the blocks that the Stan program sums over."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from stanbath.arrays import Floats, Mask
 from stanbath.data.lifedata import LifeData
+from stanbath.families.distribution_array import cause_sets
 from stanbath.specification.quadrature import gauss_nodes
-from stanbath.stancode.fitting import ROW_COLUMNS
+from stanbath.stancode.fitting import CAUSE_COLUMNS, ROW_COLUMNS
 
 COMPRESS_ABOVE = 1000  # distinct times in one block
+# A right-truncated unit is divided by its chance of being seen, which is that of a left- or an
+# interval-censored row. So Stan gets it as such a row, with a negative weight.
+_DIVIDES_BY = {"left": "cutoff", "interval": "window"}
+_FAILURES = ("exact", "left", "interval", "position")
 
 
 @dataclass(frozen=True)
@@ -18,6 +23,7 @@ class Rows:
     """Each block is its columns of log(time / reference), followed by its column of weights.
 
     `centre` and `spread` are the mean and sd of that log over the failures, or 0 without any.
+    `resolution` is that of the quadrature nodes which were asked for.
     """
 
     log_reference: float
@@ -25,15 +31,19 @@ class Rows:
     compressed: bool = False
     centre: float = 0.0
     spread: float = 0.0
+    resolution: int = 0
 
     @property
     def size(self) -> int:
         return sum(len(columns[0]) for columns in self.blocks.values())
 
-    def stan_data(self, log_unit: float) -> dict[str, Any]:
+    def stan_data(self, log_unit: float, has_modes: bool = False) -> dict[str, Any]:
         data: dict[str, Any] = {"log_reference": self.log_reference, "log_unit": log_unit}
-        for kind, columns in ROW_COLUMNS.items():
+        for kind, columns in (ROW_COLUMNS | (CAUSE_COLUMNS if has_modes else {})).items():
             values = self.blocks.get(kind, [np.empty(0)] * len(columns))
+            if divisors := self.blocks.get(_DIVIDES_BY.get(kind, "")):
+                negated = *divisors[:-1], -divisors[-1]
+                values = [np.concatenate(pair) for pair in zip(values, negated, strict=True)]
             data[f"N_{kind}"] = len(values[0])
             for name, value in zip(columns, values, strict=True):
                 shift = self.log_reference - log_unit if name.startswith("log_") else 0.0
@@ -49,21 +59,7 @@ def reference_time(data: LifeData) -> float:
 def likelihood_rows(data: LifeData, resolution: int = 0) -> Rows:
     """With a `resolution` above 0, long blocks are replaced by quadrature nodes."""
     reference = reference_time(data)
-    compressed = False
-
-    def block(times: Floats, chosen: Mask, is_sorted: bool = True) -> tuple[Floats, Floats]:
-        nonlocal compressed
-        points, weights = times[chosen], data.count[chosen]
-        if not is_sorted or data.is_truncated:
-            points, which = np.unique(points, return_inverse=True)
-            weights = np.bincount(which, weights)
-        points /= reference
-        np.log(points, out=points)
-        if resolution and len(points) > max(COMPRESS_ABOVE, 300 * resolution):
-            compressed = True
-            return gauss_nodes(points, weights, resolution)
-        return points, weights.astype(float)
-
+    block = _Blocks(data, reference, resolution)
     inside = data.is_interval
     blocks: dict[str, tuple[Floats, ...]] = {
         "exact": block(data.lower, data.is_exact),
@@ -75,13 +71,58 @@ def likelihood_rows(data: LifeData, resolution: int = 0) -> Rows:
             data.count[inside].astype(float),
         ),
     }
+    if data.is_right_truncated:
+        is_cut, is_late = np.isfinite(data.cutoff), data.entry > 0
+        blocks["cutoff"] = block(data.cutoff, is_cut & ~is_late, is_sorted=False)
+        ends = np.column_stack([data.entry, data.cutoff])[is_cut & is_late]
+        windows, which = np.unique(ends, axis=0, return_inverse=True)
+        weights = np.bincount(which.ravel(), data.count[is_cut & is_late]).astype(float)
+        blocks["window"] = (*np.log(windows.T / reference), weights)
     if data.is_truncated:
-        blocks["entry"] = block(data.entry, data.entry > 0, is_sorted=False)
-    return make_rows(reference, blocks, compressed)
+        blocks["entry"] = block(data.entry, (data.entry > 0) & np.isinf(data.cutoff), False)
+    return replace(make_rows(reference, blocks, block.compressed), resolution=resolution)
+
+
+def with_causes(rows: Rows, data: LifeData, modes: tuple[str, ...]) -> Rows:
+    """With what the failures' causes add to the likelihood of competing modes."""
+    sets, reference = cause_sets(data, modes), reference_time(data)
+    block, is_informative = _Blocks(data, reference, rows.resolution), sets < 2 ** len(modes) - 1
+    pieces = [np.empty((3, 0))]
+    for one in np.unique(sets[is_informative & data.is_exact]):
+        log_t, weights = block(data.lower, data.is_exact & (sets == one))
+        pieces.append(np.array([log_t, np.full(len(log_t), one), weights]))
+    rest = is_informative & ~data.is_exact
+    lower, upper, count = data.lower[rest], data.upper[rest], data.count[rest].astype(float)
+    between = np.log(upper / reference), lower / upper, sets[rest], count
+    blocks = rows.blocks | {"cause": tuple(np.hstack(pieces)), "cause_between": between}
+    return replace(rows, blocks=blocks, compressed=rows.compressed or block.compressed)
+
+
+class _Blocks:
+    """Makes blocks of single times, and notes whether it has had to compress any."""
+
+    def __init__(self, data: LifeData, reference: float, resolution: int) -> None:
+        self._data, self._reference, self._resolution = data, reference, resolution
+        self.compressed = False
+
+    def __call__(
+        self, times: Floats, chosen: Mask, is_sorted: bool = True
+    ) -> tuple[Floats, Floats]:
+        data = self._data
+        points, weights = times[chosen], data.count[chosen]
+        if not is_sorted or data.is_truncated or data.is_right_truncated or data.modes:
+            points, which = np.unique(points, return_inverse=True)
+            weights = np.bincount(which, weights)
+        points /= self._reference
+        np.log(points, out=points)
+        if self._resolution and len(points) > max(COMPRESS_ABOVE, 300 * self._resolution):
+            self.compressed = True
+            return gauss_nodes(points, weights, self._resolution)
+        return points, weights.astype(float)
 
 
 def make_rows(reference: float, blocks: dict[str, tuple[Floats, ...]], compressed: bool) -> Rows:
-    failures = [(b[0], b[-1]) for kind, b in blocks.items() if kind not in ("right", "entry")]
+    failures = [(b[0], b[-1]) for kind, b in blocks.items() if kind in _FAILURES]
     log_t, weight = (np.concatenate(column) for column in zip(*failures, strict=True))
     total = max(float(weight.sum()), 1.0)
     centre = float(np.sum(weight * log_t)) / total

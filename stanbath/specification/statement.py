@@ -1,6 +1,7 @@
 """A family with its priors and fixed values, and the problems that it poses on data."""
 
 from collections.abc import Mapping
+from copy import copy
 from types import MappingProxyType
 from typing import Any, TypeVar
 
@@ -9,15 +10,25 @@ import numpy as np
 from stanbath.arrays import Floats
 from stanbath.data.lifedata import LifeData
 from stanbath.defaults import ENGINE, ENGINE_NAMES
-from stanbath.errors import check_choice
-from stanbath.families.catalogue import get_family
+from stanbath.errors import FitError, check_choice
 from stanbath.families.distribution import checked_values
-from stanbath.families.record import Family, index_of, traits_of
+from stanbath.families.lookup import get_family
+from stanbath.families.record import (
+    Family,
+    awaits_modes,
+    index_of,
+    is_built_in,
+    joint_weights,
+    leaves_of,
+    modes_of,
+    traits_of,
+)
+from stanbath.families.spline import KNOT_NAMES, SPLINE
 from stanbath.families.verification import verify
 from stanbath.specification.layout import DefaultPriors, check_prior, default_priors_of
 from stanbath.specification.priors import Prior
 from stanbath.specification.problem import Problem
-from stanbath.specification.rows import Rows
+from stanbath.specification.rows import Rows, with_causes
 
 S = TypeVar("S", bound="Specification")
 _LARGEST_REAL = 100
@@ -50,9 +61,21 @@ class Specification:
     ) -> None:
         check_choice("engine", engine, ENGINE_NAMES)
         self.family, self.engine, self.compress = family, engine, bool(compress)
-        self._fixed = checked_values(family, {} if fixed is None else fixed)
-        self._priors = dict(priors or {})
+        self._fixed, self._priors = dict({} if fixed is None else fixed), dict(priors or {})
         self._default_priors: DefaultPriors = default_priors_of(family)
+        self._has_causes = False
+        if awaits_modes(family):  # the names can be checked only once the modes are known
+            return
+        self._fixed = checked_values(family, self._fixed)
+        stated = {*self._fixed, *self._priors}
+        for group in joint_weights(family):
+            if taken := [family.names[j] for j in group if family.names[j] in stated]:
+                raise ValueError(
+                    f"{taken[0]} can have neither a prior nor a fixed value: the weights of three "
+                    "parts or more must add up to 1, and so have one prior together."
+                )
+        if family is SPLINE and (knots := [name for name in KNOT_NAMES if name in self._priors]):
+            raise ValueError(f"{knots[0]} can be fixed, but it takes no prior.")
         for name, prior in self._priors.items():
             check_prior(name, family.parameters[index_of(family, name)].link, prior)
             if name in self._fixed:
@@ -81,16 +104,39 @@ def restored(kind: type[S], default_priors: DefaultPriors, family: Family, **sta
     return model
 
 
+def completed(
+    model: S, family: Family, priors: Mapping[str, Prior], fixed: Mapping[str, float], causes: bool
+) -> S:
+    """A copy with what its data add. `causes` says whether they tell its modes apart."""
+    copied = copy(model)
+    copied._set(family, priors, fixed, model.engine, model.compress)
+    copied._has_causes = causes
+    if family is model.family:
+        copied._default_priors = model._default_priors
+    return copied
+
+
+def has_causes(model: Specification) -> bool:
+    """Whether its likelihood includes the causes of the failures, and not only their times."""
+    return model._has_causes
+
+
 def default_priors_in(model: Specification) -> DefaultPriors:
     return model._default_priors
 
 
+def _redundancies(family: Family) -> list[tuple[str, str, str]]:
+    """Each pair of parameters that enter only through one combination, and that combination."""
+    return [
+        (family.names[leaf.column(pair[0])], family.names[leaf.column(pair[1])], pair[2])
+        for leaf in leaves_of(family)
+        if (pair := traits_of(leaf.family).redundant)
+    ]
+
+
 def held_for_identification(family: Family, fixed: Mapping[str, float]) -> dict[str, float]:
     """The parameter to hold at 1 where two enter only through one combination."""
-    redundant = traits_of(family).redundant
-    if redundant is None or redundant[0] in fixed or redundant[1] in fixed:
-        return {}
-    return {redundant[1]: 1.0}
+    return {q: 1.0 for p, q, _ in _redundancies(family) if p not in fixed and q not in fixed}
 
 
 def held_at_one(model: Specification, use_priors: bool) -> dict[str, float]:
@@ -101,8 +147,13 @@ def held_at_one(model: Specification, use_priors: bool) -> dict[str, float]:
     }
 
 
+def _not_estimated(model: Specification, use_priors: bool) -> dict[str, float]:
+    without_priors = {} if use_priors else traits_of(model.family).held_without_priors
+    return {**without_priors, **model._fixed, **held_at_one(model, use_priors)}
+
+
 def free_names(model: Specification, use_priors: bool) -> list[str]:
-    fixed = {*model.fixed, *held_at_one(model, use_priors)}
+    fixed = _not_estimated(model, use_priors)
     return [name for name in model.family.names if name not in fixed]
 
 
@@ -110,29 +161,15 @@ def pose(
     model: Specification, data: LifeData, rows: Rows, use_priors: bool, **options: Any
 ) -> Problem:
     """The likelihood or distance of these rows, with or without the priors."""
-    fixed = model._fixed | held_at_one(model, use_priors)
+    fixed = _not_estimated(model, use_priors)
+    if model._has_causes and "position" in rows.blocks:
+        raise FitError(
+            "Minimum distance cannot use the causes of failures. Use maximum likelihood."
+        )
+    if model._has_causes:
+        rows = with_causes(rows, data, modes_of(model.family))
     priors = model._priors if use_priors else None
     return Problem(model.family, data, rows, fixed, priors, options, model._default_priors)
-
-
-def label_swap(model: Specification, use_priors: bool) -> list[int] | None:
-    """The reordering of the parameters that changes nothing, if there is one."""
-    swappable = traits_of(model.family).swappable
-    if swappable is None or model.fixed:
-        return None
-    pairs = zip(model.family.names, swappable[0], strict=True)
-    if use_priors and any(model.priors.get(a) != model.priors.get(b) for a, b in pairs):
-        return None
-    return [index_of(model.family, name) for name in swappable[0]]
-
-
-def relabelled(model: Specification, log_params: Floats, use_priors: bool) -> Floats:
-    """Where two labellings give the same fit, the conventional one."""
-    order, swappable = label_swap(model, use_priors), traits_of(model.family).swappable
-    if order is None or swappable is None:
-        return log_params
-    high, low = (log_params[..., index_of(model.family, name)] for name in swappable[1])
-    return np.where((high < low)[..., None], log_params[..., order], log_params)
 
 
 def model_notes(model: Specification, use_priors: bool) -> list[str]:
@@ -140,11 +177,17 @@ def model_notes(model: Specification, use_priors: bool) -> list[str]:
     family, notes = model.family, []
     if not family.scale_free:
         notes.append(f"{family.key} has no scale parameter, so its fit depends on the time unit.")
-    if held_at_one(model, use_priors) and (redundant := traits_of(family).redundant):
+    if traits_of(family).held_without_priors and not use_priors:
         notes.append(
-            "{0} and {1} enter only as {2}, so {1} is held at 1, {0} stands for {2}, and the "
-            "two count as one parameter.".format(*redundant)
+            "Without priors nothing smooths the spline, and past its last knot it goes on as a "
+            "Weibull. `sample` learns its roughness from the data."
         )
+    notes += [
+        "{0} and {1} enter only as {2}, so {1} is held at 1, {0} stands for {2}, and the "
+        "two count as one parameter.".format(*redundant)
+        for redundant in _redundancies(family)
+        if redundant[1] in held_at_one(model, use_priors)
+    ]
     return notes
 
 
@@ -168,5 +211,8 @@ def size_warnings(model: Specification, log_params: Floats) -> list[str]:
         f"{p.name} is about {size:.3g}, but a parameter with the identity link must be of order 1, "
         "or its status and its intervals can be wrong. Give it a larger unit in the Stan code."
         for p, size in zip(model.family.parameters, sizes, strict=True)
-        if p.link == "identity" and size > _LARGEST_REAL and p.name not in model.fixed
+        if p.link == "identity"
+        and size > _LARGEST_REAL
+        and p.name not in model.fixed
+        and not is_built_in(model.family)
     ]

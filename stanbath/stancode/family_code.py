@@ -1,7 +1,9 @@
 """A family as Stan code: its own functions, those derived from them, and all that they call."""
 
+from __future__ import annotations
+
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from textwrap import indent
@@ -15,11 +17,15 @@ from stanbath.stancode.library import (
     split_functions,
     without_comments,
 )
+from stanbath.stancode.structure_code import SPLINE_KNOTS, spline_waves
 
 
 @dataclass(frozen=True)
 class FamilyCode:
-    """What Stan must know of a family. `own_code` is a user's file, and empty for ours."""
+    """What Stan must know of a family. `own_code` is a user's file, and empty for ours.
+
+    A structure has a `kind` and `parts`, each with the `columns` that hold its parameters.
+    """
 
     key: str
     names: tuple[str, ...]
@@ -27,6 +33,31 @@ class FamilyCode:
     title: str
     formula: str
     own_code: str = ""
+    kind: str = ""
+    parts: tuple[FamilyCode, ...] = ()
+    columns: tuple[tuple[int, ...], ...] = ()
+
+    def members(self) -> Iterator[tuple[FamilyCode, tuple[int, ...]]]:
+        """Itself and all that is inside it, each with the columns of its parameters here."""
+        yield self, tuple(range(len(self.names)))
+        for part, columns in zip(self.parts, self.columns, strict=True):
+            for member, inner in part.members():
+                yield member, tuple(columns[j] for j in inner)
+
+    def leaves(self) -> list[tuple[FamilyCode, tuple[int, ...]]]:
+        return [(member, columns) for member, columns in self.members() if not member.parts]
+
+    def own_columns(self, kind: str) -> list[tuple[int, ...]]:
+        """For each structure of this kind in it, the columns that belong to none of its parts."""
+        return [
+            tuple(j for i, j in enumerate(columns) if not any(i in c for c in member.columns))
+            for member, columns in self.members()
+            if member.kind == kind
+        ]
+
+    @property
+    def has_users_code(self) -> bool:
+        return any(member.own_code for member, _ in self.members())
 
     @property
     def variables(self) -> list[str]:
@@ -53,7 +84,7 @@ class FamilyCode:
     def may_take_vectors(self) -> bool:
         """False for a user's code that might mix its elements, if each had its own parameters."""
         mixing = r"\b(sum|prod|min|max|mean|dot_\w+)\s*\(|'"
-        return not re.search(mixing, without_comments(self.own_code))
+        return not any(re.search(mixing, without_comments(m.own_code)) for m, _ in self.members())
 
 
 def as_block(definitions: list[str]) -> str:
@@ -63,21 +94,41 @@ def as_block(definitions: list[str]) -> str:
 @cache
 def _available(family: FamilyCode, parameter_type: str) -> Mapping[str, str]:
     """A user's file is kept whole. It comes before the library, and that before the derived."""
-    derived = render(
-        "derived",
-        key=family.key,
-        parameters=", ".join(f"{parameter_type} {name}" for name in family.variables),
-        scalars=", ".join(f"real {name}" for name in family.variables),
-        arguments=", ".join(family.variables),
+    functions = dict(library(parameter_type))
+    for member, _ in family.members():
+        context = {
+            "key": member.key,
+            "parameters": ", ".join(f"{parameter_type} {name}" for name in member.variables),
+            "scalars": ", ".join(f"real {name}" for name in member.variables),
+            "arguments": ", ".join(member.variables),
+        }
+        derived = split_functions(render("derived", **context))
+        # A user's key may be that of a family which joined the library later.
+        functions = functions | derived if member.own_code else derived | functions
+        if member.kind:
+            functions |= split_functions(_structure_functions(member, parameter_type, context))
+        own = member.own_code.strip()
+        if parameter_type == "vector":
+            own = _with_vector_parameters(own)
+        functions |= dict.fromkeys(defined_names(own), own)
+    return functions
+
+
+def _structure_functions(family: FamilyCode, parameter_type: str, context: dict[str, str]) -> str:
+    variables = family.variables
+    parts = [
+        {"key": part.key, "arguments": ", ".join(variables[j] for j in columns)}
+        for part, columns in zip(family.parts, family.columns, strict=True)
+    ]
+    return render(
+        "structure",
+        **context,
+        kind=family.kind,
+        parts=parts,
+        own=[variables[j] for j in family.own_columns(family.kind)[0]],
+        parameter_type=parameter_type,
+        spline={"knots": SPLINE_KNOTS, "waves": spline_waves()},
     )
-    own = family.own_code.strip()
-    if parameter_type == "vector":
-        own = _with_vector_parameters(own)
-    return {
-        **split_functions(derived),
-        **library(parameter_type),
-        **dict.fromkeys(defined_names(own), own),
-    }
 
 
 def _with_vector_parameters(users_code: str) -> str:

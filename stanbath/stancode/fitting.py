@@ -1,7 +1,7 @@
 """The fitting program: one for each family, with rows, priors and the criterion as data."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 from stanbath.stancode.family_code import FamilyCode
 from stanbath.stancode.fragments import PRIOR_CODES, render
 from stanbath.stancode.library import without_comments
+from stanbath.stancode.structure_code import SPLINE_KNOTS
 
 # The data of each kind of row. The last column holds the weights.
 ROW_COLUMNS = {
@@ -19,13 +20,24 @@ ROW_COLUMNS = {
     "entry": ("log_entry", "entry_count"),
     "position": ("log_failure", "position", "position_count"),
 }
+# For competing modes, what the causes add. Only their programs have these.
+CAUSE_COLUMNS = {
+    "cause": ("log_cause_time", "cause_set", "cause_count"),
+    "cause_between": ("log_cause_end", "cause_from", "between_set", "cause_between_count"),
+}
 DISTANCE_FACTOR = 6  # by which the program multiplies a sum of squares
 # The data that turn a part of the program off by being 0.
 _SWITCHES = (
     *(f"N_{kind}" for kind in ROW_COLUMNS),
-    *("N_slopes", "N_bounded", "N_powered", "N_scales", "N_multipliers", "N_squashed"),
-    *("exponent", "wall_stiffness", "use_priors", "use_jacobian", "tilt"),
+    *("N_bounded", "N_powered", "N_scales", "N_squashed"),
+    *("wall_stiffness", "use_priors", "use_jacobian", "tilt"),
 )
+_SWITCHES_OF_A_PART = ("N_slopes", "N_multipliers", "exponent")
+
+
+def part_suffix(number: int) -> str:
+    """What follows the names of the data of each plain family in a structure, counted from 0."""
+    return f"_{number + 1}" if number else ""
 
 
 @dataclass(frozen=True)
@@ -38,7 +50,10 @@ class Program:
     @classmethod
     def for_data(cls, family: FamilyCode, data: Mapping[str, Any]) -> "Program":
         codes = set(data["prior"])
-        unused = [switch for switch in _SWITCHES if not data[switch]]
+        suffixes = map(part_suffix, range(len(family.leaves())))
+        switches = [*_SWITCHES, *(f"N_{kind}" for kind in CAUSE_COLUMNS)]
+        switches += [name + suffix for suffix in suffixes for name in _SWITCHES_OF_A_PART]
+        unused = [switch for switch in switches if not data.get(switch)]
         unused += [kind for kind, code in PRIOR_CODES.items() if code not in codes]
         return cls(family, frozenset(unused))
 
@@ -64,13 +79,29 @@ class Program:
 @cache
 def _code(family: FamilyCode, unused: frozenset[str], has_outputs: bool) -> str:
     size = len(family.names)
+    # Knots are always fixed, and as data they need no derivatives.
+    knots = range(size - SPLINE_KNOTS, size) if family.kind == "spline" else ()
+
+    def each(vector: str, columns: Iterable[int] = range(size)) -> str:
+        return ", ".join(
+            f"centre[{j + 1}] - log_unit" if j in knots else f"{vector}[{j + 1}]" for j in columns
+        )
+
     context = {
         "key": family.key,
         "K": size,
-        "each": lambda vector: ", ".join(f"{vector}[{j + 1}]" for j in range(size)),
+        "each": each,
+        "is_structure": bool(family.kind),
+        "parts": [
+            {"key": leaf.key, "columns": columns, "suffix": part_suffix(number)}
+            for number, (leaf, columns) in enumerate(family.leaves())
+        ],
+        "weights": [[j + 1 for j in own] for own in family.own_columns("mixture") if len(own) > 1],
+        "thresholds": [own[0] + 1 for own in family.own_columns("threshold")],
+        "reals": [(j + 1, link) for j, link in enumerate(family.links) if link.limits[0] < 0],
         "uses": lambda part: part not in unused,
         "has_outputs": has_outputs,
-        "row_columns": ROW_COLUMNS,
+        "row_columns": ROW_COLUMNS | (CAUSE_COLUMNS if family.kind == "competing" else {}),
         "distance_factor": DISTANCE_FACTOR,
     }
     blocks = render("fitting", **context, published=[])

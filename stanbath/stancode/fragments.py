@@ -9,12 +9,14 @@ from functools import cache, reduce
 from typing import Any
 
 from stanbath.stancode.library import STAN_DIR
+from stanbath.stancode.structure_code import log_sum, logits_of_weights
 
 # The fitting program's code for each kind of prior. All but the first are on the parameter itself.
 PRIOR_CODES = {
     "normal": 1, "gamma": 2, "lognormal": 3, "uniform": 4, "triangular": 5,
     "positive_normal": 6, "beta": 7,
 }  # fmt: skip
+REAL_NORMAL_CODE = 8  # a normal prior on a real parameter, in the programs that have one
 _PRIORS_WITH_RANGE = ("uniform", "triangular", "beta")
 
 
@@ -53,10 +55,17 @@ def _environment() -> Any:
         undefined=StrictUndefined,
         auto_reload=False,
     )
-    environment.globals.update(prior_codes=PRIOR_CODES, priors_with_range=_PRIORS_WITH_RANGE)
+    environment.globals.update(
+        prior_codes=PRIOR_CODES,
+        real_normal_code=REAL_NORMAL_CODE,
+        priors_with_range=_PRIORS_WITH_RANGE,
+        logits_of_weights=logits_of_weights,
+    )
     environment.filters.update(
         number=stan_number,
         appended=_appended,
+        called=lambda part, function: f"{part['key']}_{function}(log_t, {part['arguments']})",
+        log_sum=lambda logs: log_sum(list(logs)),
         with_types=_with_types,
         as_vectors=_as_vectors,
         declared=lambda name, kind: f"{kind} {name}",

@@ -20,7 +20,7 @@ def include_code(families: Iterable[FamilyCode]) -> str:
     for family in dict.fromkeys(families):
         public.append(_distribution(family))
         definitions += family.definitions_for(public[-1])
-        if not family.own_code:
+        if not family.has_users_code:
             # Stan tells the two versions of a function apart by the types of its parameters.
             calls = [f"{family.key}_{name}()" for name in ("logpdf", "logcdf", "logsf")]
             definitions += family.definitions_for(" ".join(calls), "vector")
@@ -39,5 +39,5 @@ def _distribution(family: FamilyCode) -> str:
         linked=", ".join(link.stan_apply.format(name) for name, link in pairs),
         linked_at_index=", ".join(link.stan_apply.format(f"{n}[t_index]") for n, link in pairs),
         with_vectors=[one for one in types if "vector" in one],
-        is_elementwise=not family.own_code,
+        is_elementwise=not family.has_users_code,
     )

@@ -41,10 +41,22 @@ def split_functions(code: str) -> dict[str, str]:
 @cache
 def library(parameter_type: str = "real") -> Mapping[str, str]:
     functions: dict[str, str] = {}
-    for path in sorted([*STAN_DIR.glob("functions/*.stan"), *STAN_DIR.glob("families/*.stan")]):
-        code = Template(path.read_text(encoding="utf-8")).substitute(real=parameter_type)
-        functions |= split_functions(code)
+    for folder in ("families", "functions", "structures"):
+        for path in sorted(STAN_DIR.glob(f"{folder}/*.stan")):
+            functions |= _functions_in(path, parameter_type)
     return functions
+
+
+@cache
+def reserved_names() -> frozenset[str]:
+    """The names that a user's code may not take. Later files add none, since it may have them."""
+    later = [*STAN_DIR.glob("structures/*.stan"), STAN_DIR / "families/generalized_gamma.stan"]
+    return frozenset(library()).difference(*(_functions_in(path, "real") for path in later))
+
+
+def _functions_in(path: Path, parameter_type: str) -> dict[str, str]:
+    code = Template(path.read_text(encoding="utf-8")).substitute(real=parameter_type)
+    return split_functions(code)
 
 
 def definitions_called_by(code: str, available: Mapping[str, str]) -> list[str]:

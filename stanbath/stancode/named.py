@@ -1,5 +1,6 @@
 """One model's parameters by name: its exported program, and its transform as a function."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from textwrap import fill
@@ -11,7 +12,7 @@ from stanbath.stancode.family_code import FamilyCode
 from stanbath.stancode.fitting import unused_names
 from stanbath.stancode.fragments import render, stan_number
 
-Step = Literal["plain", "fixed", "bounded", "scale", "multiplier", "exponent"]
+Step = Literal["plain", "fixed", "bounded", "scale", "multiplier", "exponent", "weight"]
 # The columns of times of each kind of row, in an exported program's data.
 TIME_COLUMNS = {
     "exact": ("t_exact",),
@@ -36,7 +37,8 @@ class NamedParameter:
 
     `power` is its power of time: a number, or the log of another parameter. `sharpness` is, for a
     scale, the log of the shape by which its coordinate is stretched, with a minus sign for a
-    spread. `rank` is its place among the multipliers or among the slopes, from 0.
+    spread. `rank` is its place among the multipliers or among the slopes, from 0. `suffix` tells
+    its part of a structure from the others. A threshold `is_capped` by the first failure.
     """
 
     name: str
@@ -47,6 +49,8 @@ class NamedParameter:
     rank: int = 0
     is_slope: bool = False
     range: tuple[float, float] | None = None
+    suffix: str = ""
+    is_capped: bool = False
     # Only for an exported program:
     published: str = ""
     meaning: str = ""
@@ -65,19 +69,20 @@ class NamedParameter:
     def unit_free(self) -> str:
         """The variable that holds it in a form free of the time unit, before its own step."""
         if self.step == "multiplier":
-            return f"log_ratio_{self.name}" if self.rank else "log_cumhaz_ref"
+            return f"log_ratio_{self.name}" if self.rank else f"log_cumhaz_ref{self.suffix}"
         return {
             "plain": f"{self.value}_ref" if self.power else self.value,
             "fixed": f"fixed_{self.name}",
             "bounded": self.logit,
             "scale": f"scaled_{self.value}",
-            "exponent": "log_tail_ref",
+            "exponent": f"log_tail_ref{self.suffix}",
+            "weight": f"log_ratio_{self.name}",
         }[self.step]
 
     @property
     def coordinate(self) -> str:
         if self.is_slope:
-            return f"log_ratio_{self.name}" if self.rank else "log_slope"
+            return f"log_ratio_{self.name}" if self.rank else f"log_slope{self.suffix}"
         return self.value if self.step == "fixed" and self.published else self.unit_free
 
     @property
@@ -89,6 +94,15 @@ class NamedParameter:
     @property
     def width(self) -> float:
         return self.range[1] - self.range[0] if self.range else 1.0
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        """Those of its range, as Stan code."""
+        assert self.range is not None
+        low, high = (stan_number(end) for end in self.range)
+        if self.is_capped:
+            high = "t_first" if self.range[1] == math.inf else f"fmin({high}, t_first)"
+        return low, high
 
     @property
     def minus_log_sharpness(self) -> str:
@@ -106,15 +120,26 @@ class NamedParameter:
 
 
 def _context(family: FamilyCode, parameters: Sequence[NamedParameter]) -> dict[str, Any]:
-    ranked = sorted(parameters, key=lambda parameter: parameter.rank)
+    def part(leaf: FamilyCode, columns: Sequence[int]) -> dict[str, Any]:
+        own = [parameters[j] for j in columns]
+        ranked = sorted(own, key=lambda parameter: parameter.rank)
+        return {
+            "key": leaf.key,
+            "suffix": own[0].suffix,
+            "parameters": own,
+            "slopes": [parameter for parameter in ranked if parameter.is_slope],
+            "multipliers": [parameter for parameter in ranked if parameter.step == "multiplier"],
+            "exponent": next((p for p in own if p.step == "exponent"), None),
+        }
+
+    mixtures = [[parameters[j] for j in own] for own in family.own_columns("mixture")]
     return {
         "key": family.key,
         "parameters": parameters,
         # The shapes come first, since the others' units depend on them.
         "in_order": sorted(parameters, key=lambda parameter: parameter.power != 0),
-        "slopes": [parameter for parameter in ranked if parameter.is_slope],
-        "multipliers": [parameter for parameter in ranked if parameter.step == "multiplier"],
-        "exponent": next((p for p in parameters if p.step == "exponent"), None),
+        "parts": [part(*leaf) for leaf in family.leaves()],
+        "weights": [group for group in mixtures if len(group) > 1],
     }
 
 
@@ -144,8 +169,9 @@ def exported_code(
 ) -> str:
     """`kinds` are those of the data's rows.
 
-    `facts` has `is_truncated`, the data's `unit`, the coordinates' `span`, `can_swap_labels`, and
-    `by_unit`, which is False to give `log_lik` by row.
+    `facts` has `is_truncated`, `has_cutoffs`, the `modes` if causes are recorded, the data's
+    `unit`, the coordinates' `span`, their `log_t_ref` unless it is that of the last time,
+    `can_swap_labels`, and `by_unit`, which is False to give `log_lik` by row.
     """
     reached = [TIME_COLUMNS[kind][0] for kind in kinds if kind != "left"] or ["t_left"]
     context = {"kinds": {kind: TIME_COLUMNS[kind] for kind in kinds}, "reached": reached, **facts}

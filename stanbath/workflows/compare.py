@@ -28,6 +28,7 @@ from stanbath.results.comparison import Comparison
 from stanbath.results.fit import Fit
 from stanbath.results.posterior import Posterior
 from stanbath.results.result import inference_of
+from stanbath.specification.binding import bound_to, check_same_outcome
 from stanbath.specification.statement import Specification, free_names
 
 INFORMATION_CRITERIA = ("aic", "aicc", "bic", "hqic")
@@ -52,6 +53,8 @@ def compare(
     """
     check_choice("criterion", criterion, CRITERIA)
     prepared, models = PreparedData(as_lifedata(data)), _by_label(families, engine)
+    models = {label: bound_to(model, prepared.data) for label, model in models.items()}
+    check_same_outcome(list(models.values()))
     seed = checked_seed(seed)
     rows, fits, posteriors = {}, {}, {}
     with progress_bar(len(models), "Comparing", shows_progress(progress), delay=1) as bar:

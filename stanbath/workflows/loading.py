@@ -3,6 +3,7 @@
 from os import PathLike
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from stanbath.bayes.diagnostics import Diagnostics
@@ -10,9 +11,11 @@ from stanbath.bayes.draws import Draws
 from stanbath.bayes.tierney_kadane import Moments
 from stanbath.data.lifedata import LifeData
 from stanbath.engines.protocol import SAMPLER_STATISTICS
-from stanbath.families.catalogue import FAMILIES
+from stanbath.errors import check_choice
 from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.lookup import STRUCTURES, get_family
 from stanbath.families.record import Family, Parameter
+from stanbath.families.structures import structured
 from stanbath.model import Model
 from stanbath.optimize.point_estimate import PointEstimate
 from stanbath.optimize.record import METHOD_NAMES
@@ -22,6 +25,7 @@ from stanbath.results.fit import Fit
 from stanbath.results.format_1 import DATA_COLUMNS, FAMILY_FIELDS, PLAIN_FIELDS, released_priors
 from stanbath.results.posterior import Posterior
 from stanbath.results.tierney_kadane import TierneyKadane
+from stanbath.specification.binding import bound_to
 from stanbath.specification.priors import PRIOR_TYPES
 from stanbath.specification.statement import restored
 
@@ -30,8 +34,7 @@ def load(path: str | PathLike[str]) -> Any:
     """The result saved in this file. Nothing is fitted, compiled, run or written."""
     with read_archive(path) as reader:
         manifest = reader.manifest
-        columns = [reader.array(f"data/{name}.npy", (None,)) for name in DATA_COLUMNS]
-        data = LifeData.intervals(*columns, **manifest["data"])
+        data = _unpack_data(reader)
         if "comparison" not in manifest:
             return _unpack(manifest["result"], reader, data)
         saved = manifest["comparison"]
@@ -47,8 +50,19 @@ def load(path: str | PathLike[str]) -> Any:
         return Comparison(data, saved["criterion"], table, fits, posteriors)
 
 
+def _unpack_data(reader: ArchiveReader) -> LifeData:
+    manifest = reader.manifest
+    columns = {name: reader.array(f"data/{name}.npy", (None,)) for name in DATA_COLUMNS}
+    if manifest.get("has_cutoffs"):
+        columns["cutoff"] = reader.array("data/cutoff.npy", (None,))
+    if "causes" in manifest:
+        causes = np.array(manifest["causes"], dtype=object)
+        columns["mode"] = causes[reader.array("data/cause.npy", (None,))]
+    return LifeData.intervals(**columns, **manifest["data"])
+
+
 def _unpack(entry: dict[str, Any], reader: ArchiveReader, data: LifeData) -> Any:
-    model, method = _unpack_model(entry["model"]), entry["method"]
+    model, method = bound_to(_unpack_model(entry["model"]), data), entry["method"]
     size = len(model.family.names)
     has_draws = method in ("hmc", "laplace")
     if method not in METHOD_NAMES:
@@ -102,15 +116,26 @@ def _unpack_diagnostics(entry: dict[str, Any]) -> Diagnostics:
     return Diagnostics(tuple(entry["problems"]), entry["advice"], *counts, k, ess, columns)
 
 
-def _unpack_model(entry: dict[str, Any]) -> Model:
+def _unpack_family(entry: dict[str, Any], known: dict[str, Family]) -> Family:
+    """A user's family that is in several parts comes back as one, through `known`."""
     if own := entry.get("own_family"):
         parameters = [Parameter(**fields) for fields in own["parameters"]]
         described = {name: own[name] for name in FAMILY_FIELDS}
         family = Family(entry["family"], parameters, stan_code=own["stan_code"], **described)
+        family = known.setdefault(family.key, family)
+    elif structure := entry.get("structure"):
+        parts = tuple(_unpack_family(part, known) for part in structure["parts"])
+        check_choice("structure", structure["kind"], STRUCTURES)
+        family = structured(structure["kind"], parts, tuple(structure["labels"]))
     else:
-        family = FAMILIES[entry["family"]]
+        family = get_family(entry["family"])
     if list(family.names) != entry["parameters"]:
         raise ValueError(f"{family.key} does not have the parameters {entry['parameters']}")
+    return family
+
+
+def _unpack_model(entry: dict[str, Any]) -> Model:
+    family = _unpack_family(entry, {})
     priors = {
         name: PRIOR_TYPES[prior["type"]](**{k: v for k, v in prior.items() if k != "type"})
         for name, prior in entry["priors"].items()

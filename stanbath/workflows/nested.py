@@ -9,7 +9,7 @@ from stanbath.arrays import LOG_ZERO
 from stanbath.data.lifedata import LifeData
 from stanbath.defaults import SEED
 from stanbath.engines.choice import choose_engine
-from stanbath.families.catalogue import FAMILIES
+from stanbath.families.catalogue import family_of
 from stanbath.families.distribution_array import DistributionArray, change_unit
 from stanbath.families.record import Family, SubModel, code_of, index_of, links_of, traits_of
 from stanbath.formatting import Summarised, Summary, number
@@ -18,6 +18,7 @@ from stanbath.optimize.estimation import estimate
 from stanbath.optimize.prepared import PreparedData
 from stanbath.results.fit import Fit
 from stanbath.results.result import inference_of
+from stanbath.specification.binding import check_same_outcome
 from stanbath.specification.statement import Specification
 
 Path = list[tuple[Family, SubModel]]
@@ -59,6 +60,7 @@ def likelihood_ratio_test(
         raise ValueError("A likelihood-ratio test takes two results of `mle`.")
     if null.data != alternative.data:
         raise ValueError("The two fits are of different data.")
+    check_same_outcome([null.model, alternative.model])
     null, alternative = sorted((null, alternative), key=lambda fit: fit.n_params)
     is_regular = _is_regular(null, alternative) and null.status != "boundary"
     statistic = max(2 * (alternative.loglik - null.loglik), 0.0)
@@ -117,7 +119,7 @@ def _paths(large: Family, small: Family) -> list[Path]:
     return [
         [(large, sub), *rest]
         for sub in traits_of(large).submodels
-        for rest in _paths(FAMILIES[sub.key], small)
+        for rest in _paths(family_of(sub), small)
     ]
 
 

@@ -8,21 +8,36 @@ from stanbath.data.reading.rows import Reading, Rows
 
 
 class Layout(NamedTuple):
+    """`lists_units` if a row may be one unit's whole record; `is_counted` if it counts a group's
+    failures; `has_last_time` if `survivors` can be a number, of those still working then."""
+
     needed: tuple[str, ...]
     optional: tuple[str, ...]
     rows: Callable[[Reading], Rows]
+    lists_units: bool = False
+    is_counted: bool = False
+    has_last_time: bool = True
 
 
-_BESIDE_TIMES = ("event", "count", "entry", "survivors", "at_risk")
+_BESIDE_TIMES = ("event", "count", "entry", "survivors", "at_risk", "cutoff", "mode")
+_COUNTS = ("count", "survivors", "at_risk")
 LAYOUTS = {
-    "times": Layout(("time",), _BESIDE_TIMES, listed.times),
-    "intervals": Layout(("lower", "upper"), _BESIDE_TIMES, listed.intervals),
-    "dates": Layout(("start", "end"), ("event", "count"), listed.between_dates),
-    "two-lists": Layout(("time", "survivors"), (), listed.two_lists),
-    "inspections": Layout(("inspection", "count"), ("survivors", "at_risk"), counted.inspections),
-    "inspected-once": Layout(
-        ("time",), ("event", "count", "survivors", "at_risk"), counted.inspected_once
+    "times": Layout(("time",), _BESIDE_TIMES, listed.times, lists_units=True),
+    "intervals": Layout(("lower", "upper"), _BESIDE_TIMES, listed.intervals, lists_units=True),
+    "dates": Layout(
+        ("start", "end"), ("event", "count", "mode"), listed.between_dates, lists_units=True
     ),
-    "life-table": Layout(("time",), ("count", "survivors", "at_risk"), counted.life_table),
-    "warranty": Layout(("at_risk",), (), warranty.rows),
+    "two-lists": Layout(("time", "survivors"), (), listed.two_lists, has_last_time=False),
+    "inspections": Layout(
+        ("inspection", "count"), ("survivors", "at_risk"), counted.inspections, is_counted=True
+    ),
+    "inspected-once": Layout(
+        ("time",),
+        ("event", *_COUNTS, "mode"),
+        counted.inspected_once,
+        is_counted=True,
+        has_last_time=False,
+    ),
+    "life-table": Layout(("time",), _COUNTS, counted.life_table, is_counted=True),
+    "warranty": Layout(("at_risk",), (), warranty.rows, has_last_time=False),
 }

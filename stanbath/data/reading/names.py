@@ -44,7 +44,7 @@ SHORT_FAILURE_FLAGS = phrases("e, fustat")
 LEFT_FLAGS = phrases("left censored, nondetect, non detect, below detection limit, bdl")
 UNCLEAR_STATUSES = phrases("category, type, kind, result")
 SURPYVAL_ROLES = {"x": "time", "xl": "lower", "xr": "upper", "tl": "entry"}
-# Beside lx or dx. Lx is the years lived.
+# In a table with lx or dx, these columns follow from those. Here 'lx' is Lx, the years lived.
 LIFE_TABLE_ROLES = dict.fromkeys(["qx", "px", "mx", "ax", "ex", "lx", "tx"], "derived") | {
     "x": "time"
 }
@@ -110,7 +110,7 @@ _ABOUT_LIFE = _ABOUT_THE_END | phrases("""to, in, on, until, survival, surv, fol
     operating, running, run, service, test, observed, total, t, aval, interval, x""")
 _TIME_WITHIN_A_WORD = re.compile(
     r"time|dur(ation)?\b|cycles|hours|days|weeks|months|life\b|surv\b|follow|\bt\d\b"
-    r"|\b(os|pfs|dfs|rfs|efs|tte|ttr|ttp|fu)\b"
+    r"|\b(os|pfs|dfs|rfs|efs|tte|ttr|ttp|fu|los|stay)\b|(service|survival) length"
 )
 _WEAK_TIMES = phrases("hour, day, week, month, cycle, survival, hr, min")  # HR: a heart rate
 _NOT_A_LIFETIME = re.compile(r"date|stamp|repair|down|zone|\b(unit|per|id)\b")
@@ -206,11 +206,15 @@ def apart_from_time(name: str) -> str:
 
 
 def is_last_inspection(name: str) -> bool:
-    return bool(_LAST_INSPECTION.fullmatch(apart_from_time(name)))
+    return bool(_LAST_INSPECTION.fullmatch(re.sub("^date | date$", "", apart_from_time(name))))
 
 
 def is_truncation(name: str) -> bool:
     return bool(re.search(r"(\b[lr]?|left|right)trun(?!k)", key(name)))
+
+
+def is_right_truncation(name: str) -> bool:
+    return bool(re.search(r"\b(r|right) ?trun(?!k)", key(name)))
 
 
 def is_identifier(name: str) -> bool:

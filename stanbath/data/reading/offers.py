@@ -1,7 +1,7 @@
 """The ways out that a refusal offers: each has been tried, and comes with what it gives."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import Any
 
 from stanbath.data.lifedata import LifeData
@@ -12,10 +12,13 @@ _MAX_TRIALS, _MAX_OFFERS = 60, 10
 _MAX_ROWS_TRIED = 20_000_000  # over all the trials
 
 
-def with_offers(refusal: Ambiguous, read: Callable[[dict[str, Any]], LifeData], rows: int) -> str:
+def with_offers(
+    refusal: Ambiguous, read: Callable[[dict[str, Any]], LifeData], rows: int, named: Container[str]
+) -> str:
     """The cause, and the options under which `read` succeeds.
 
     A choice that leads to another refusal is joined with each of that one's, so an offer is whole.
+    `named` are the roles that the caller gave, which an offer may take back.
     """
     waiting = deque(refusal.choices)
     offers: dict[str, str] = {}
@@ -36,7 +39,11 @@ def with_offers(refusal: Ambiguous, read: Callable[[dict[str, Any]], LifeData], 
         else:
             first, last = data.time_range
             outcome = f"gives {data.describe()}; times from {first:g} to {last:g}."
-            offers.setdefault(spell(**given), f"{choice.when}, {outcome}".removeprefix(", "))
+            withdrawn = [role for role in choice.keywords if role not in given and role in named]
+            instead = f"in place of your {' and '.join(withdrawn)}" * bool(withdrawn)
+            offers.setdefault(
+                spell(**given), ", ".join(filter(None, [instead, choice.when, outcome]))
+            )
     sentences = [f"{refusal}.", "Choose:" * bool(offers)]
     for number, (options, outcome) in enumerate(offers.items(), 1):
         sentences.append(

@@ -14,7 +14,7 @@ from stanbath.errors import DataError
 ColumnKey = str | int  # a name, or a position counted from 1
 ROLES = (
     "time", "lower", "upper", "inspection", "start", "end",
-    "event", "count", "entry", "survivors", "at_risk",
+    "event", "count", "entry", "survivors", "at_risk", "cutoff", "mode",
 )  # fmt: skip
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from stanbath.data.lifedata import LifeData
-from stanbath.data.reading import bounds, leftovers, names, repeats, workbook
+from stanbath.data.reading import bounds, cutoffs, leftovers, modes, names, repeats, workbook
 from stanbath.data.reading.delimited import read_text
 from stanbath.data.reading.layouts import LAYOUTS
 from stanbath.data.reading.numbers import unit_in_cells
@@ -25,7 +25,7 @@ from stanbath.data.reading.source import decode, load, source_name
 from stanbath.data.reading.table import Table, from_frame
 from stanbath.errors import DataError, RowError, unknown_choice
 
-_TIME_ROLES = ("time", "lower", "upper", "inspection", "entry")
+_TIME_ROLES = ("time", "lower", "upper", "inspection", "entry", "cutoff")
 
 
 def read_data(
@@ -35,6 +35,8 @@ def read_data(
     event: ColumnKey | None = None,
     count: ColumnKey | None = None,
     entry: ColumnKey | None = None,
+    cutoff: ColumnKey | None = None,
+    mode: ColumnKey | None = None,
     lower: ColumnKey | None = None,
     upper: ColumnKey | None = None,
     inspection: ColumnKey | None = None,
@@ -69,6 +71,10 @@ def read_data(
         The units on each row; in a table of counts, the failures.
     entry : column, optional
         The age at which each unit came under observation.
+    cutoff : column, optional
+        The age by which each unit had to fail to be seen; empty or inf for none.
+    mode : column, optional
+        The cause of each failure: a name, "a|b" for one of these, or empty if unknown.
     lower, upper : column, optional
         The ends of the interval in which each unit failed.
     inspection : column, optional
@@ -120,7 +126,7 @@ def read_data(
         raise DataError(unknown_choice("layout", layout, LAYOUTS))
     columns = {"time": time, "lower": lower, "upper": upper, "inspection": inspection}
     columns |= {"start": start, "end": end, "event": event, "count": count, "entry": entry}
-    columns |= {"survivors": survivors, "at_risk": at_risk}
+    columns |= {"survivors": survivors, "at_risk": at_risk, "cutoff": cutoff, "mode": mode}
     options = Options(
         layout=layout,
         sheet=sheet,
@@ -161,7 +167,7 @@ def _read(source: Any, options: Options) -> tuple[LifeData, str]:
         table = _load_table(content, options)
         data, reading = _interpret(table, options, name)
     except Ambiguous as refusal:
-        message = with_offers(refusal, trial, len(table or ()))
+        message = with_offers(refusal, trial, len(table or ()), options.columns)
         raise DataError(f"{place(refusal.row)}: {message}") from None
     except RowError as error:
         raise DataError(f"{place(error.index)}: {error.cause}") from None
@@ -195,13 +201,18 @@ def _interpret(table: Table, options: Options, name: str | None) -> tuple[LifeDa
         raise DataError(f"as_of needs columns of dates; give {spell(start=..., end=...)}")
     reading = Reading(table, roles)
     unit, rows = _unit(roles), LAYOUTS[layout].rows(reading)
-    if layout in ("times", "intervals", "dates") and len(rows.lower) == len(table):
-        bounds.check_other_bounds(reading, rows)
-        rows = repeats.one_row_for_each_unit(reading, rows)
-    rows = _informative(rows, reading)
+    if not LAYOUTS[layout].lists_units:
+        bounds.refuse_unused_truncation(roles)
+    else:
+        # Any survivors that a row lists come after all the table's own rows.
+        bounds.check_other_bounds(reading, rows.where(np.arange(len(table))))
+        if len(rows.lower) == len(table):
+            rows = repeats.one_row_for_each_unit(reading, rows)
+    rows = _informative(modes.with_modes(reading, cutoffs.with_cutoffs(reading, rows)), reading)
     try:
+        columns = rows.lower, rows.upper, rows.count, rows.entry
         data = LifeData.intervals(
-            rows.lower, rows.upper, rows.count, rows.entry, name=name, unit=unit
+            *columns, mode=rows.mode, cutoff=rows.cutoff, name=name, unit=unit
         )
     except RowError as error:
         raise RowError(int(rows.source[error.index]), error.cause) from None

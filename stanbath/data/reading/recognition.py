@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stanbath.data.reading import dates, events, leftovers, names, warranty
+from stanbath.data.reading import cutoffs, dates, events, leftovers, modes, names, warranty
 from stanbath.data.reading.cells import is_missing
 from stanbath.data.reading.layouts import LAYOUTS
 from stanbath.data.reading.options import Ambiguous, Choice, spell
@@ -18,6 +18,7 @@ _TIMES_IN = {
     "inspections": ("inspection",),
     "dates": ("start", "end"),
 }
+_ONE_TIME = ("times", "inspections")
 
 
 def recognise(table: Table, roles: Roles) -> str:
@@ -45,18 +46,20 @@ def recognise(table: Table, roles: Roles) -> str:
     needed, optional = LAYOUTS[layout].needed, LAYOUTS[layout].optional
     if misfits := set(roles) - {*needed, *optional}:
         raise DataError(f"the option {min(misfits)} does not go with {' and '.join(needed)}")
+    if roles.options.survivor_count is not None and not LAYOUTS[layout].has_last_time:
+        raise DataError(f"the layout {layout} lists its own survivors; leave out that option")
     for role in needed:
         roles.take(role, roles.having(role))
     for role in optional:
         roles.take_companion(role)
+    if "cutoff" in optional:
+        cutoffs.take_cutoff(roles)
+        modes.take_mode(roles)
     if layout != "warranty":
         leftovers.check_leftovers(roles)
     for role in needed:
         roles.need(role, [])
     return layout
-
-
-_ONE_TIME = ("times", "inspections")
 
 
 def _take_times(table: Table, roles: Roles, stated: str | None) -> str:
@@ -178,7 +181,8 @@ def _take_group_counts(roles: Roles, is_grouped: bool) -> None:
     if "event" in roles or (statuses and "inspection" not in roles and "count" not in roles):
         return
     has_total = "at_risk" in roles or bool(roles.having("at_risk"))
-    only_counts = has_total or "inspection" in roles or roles.options.layout in _COUNTED
+    stated = roles.options.layout
+    only_counts = has_total or "inspection" in roles or (stated and LAYOUTS[stated].is_counted)
     # Beside plain times, 1 and 2 may be R's codes for a survivor and a failure.
     failures = [
         column
@@ -196,9 +200,6 @@ def _take_group_counts(roles: Roles, is_grouped: bool) -> None:
         roles.take("at_risk", [c for c in roles.free if _may_be_total(c, counted)])
     if counted or roles.options.layout == "life-table":
         roles.take_companion("at_risk")
-
-
-_COUNTED = ("inspections", "inspected-once", "life-table")
 
 
 def _may_be_total(column: Column, failures: Column) -> bool:

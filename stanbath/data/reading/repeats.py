@@ -39,14 +39,18 @@ def one_row_for_each_unit(reading: Reading, rows: Rows) -> Rows:
                 _refuse_histories(column, codes, rows, is_one_unit=False)
             continue
         if len(found) == len(codes):
-            return rows
+            if words & (_ONE_UNIT | _UNIT_OR_TYPE) - {"id"}:  # a bare id may number the records
+                return rows
+            continue
         unit = np.where(column.rows_where(is_missing), -1 - np.arange(len(codes)), codes)
         sizes = np.bincount(unit[unit >= 0])
-        if np.count_nonzero(sizes) < 2 or sizes.max() < 2:
+        if sizes.max(initial=0) < 2:
             continue
         if (joined := _joined_spells(column, unit, rows)) is not None and are_single:
             reading.notes.append(f"the spells of each {column.label} are joined")
             return joined
+        if np.count_nonzero(sizes) < 2:
+            continue
         is_one_unit = is_named or (len(sizes) >= 5 and sizes.mean() <= 10)
         _refuse_histories(column, unit, rows, is_one_unit)
         if is_one_unit:
@@ -102,7 +106,7 @@ def _refuse_histories(column: Column, unit: Ints, rows: Rows, is_one_unit: bool)
     is_last = times == np.repeat(np.maximum.reduceat(times, starts), sizes)
     failures = np.add.reduceat(failed.astype(int), starts)
     only_ends_censored = is_last[~failed].all()
-    # Whatever the order of the rows, since chance would hardly give so many.
+    # One censored row to end each unit is a sign in any order of the rows, if it is true of all.
     each_has_an_end = only_ends_censored and np.all(sizes - failures == 1)
     are_readings = is_last[failed].all() and failures.max() <= 1
     is_ordered = np.all(steps >= 0) or (len(steps) > 8 and np.all(steps <= 0))

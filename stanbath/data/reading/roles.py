@@ -39,8 +39,10 @@ class Roles(dict[str, Column]):
             for role, wanted in options.columns.items()
         )
         taken = [*self.values(), *(find_column(table, wanted) for wanted in options.ignore)]
+        # A column of causes may also say which units failed.
+        shared = self.get("mode") if self.get("mode") is self.get("event") else None
         for column in taken:
-            if taken.count(column) > 1:
+            if taken.count(column) > 1 + (column is shared):
                 raise DataError(f"{column.label} is named in two options")
         self.options = options
         self.free = [c for c in table.columns if c not in taken and (c.is_named or c.sample)]
@@ -104,7 +106,7 @@ class Roles(dict[str, Column]):
         keys = {column: names.key(column.name) for column in everything}
         has_time = bool(self.having("time") or self.keys() & {"time", "inspection"})
         is_surpyval = any(c.name == "c" and events.is_status(c) for c in everything)
-        if is_surpyval and "x" in keys.values():  # whose t is the truncation
+        if is_surpyval and "x" in keys.values():  # surpyval's x is the time, and t a truncation
             has_time = any(keys[column] != "t" for column in self.having("time"))
             self.suggested |= {c: None for c in self.free if keys[c] == "t" and not has_time}
             has_time = has_time or "time" in self

@@ -13,6 +13,8 @@ from stanbath.data.reading.roles import Roles
 from stanbath.data.reading.table import Column, Table
 from stanbath.errors import RowError
 
+_NOT_NUMBERS = ("event", "start", "end", "mode", "side")
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -23,6 +25,8 @@ class Rows:
     source: Ints
     count: Floats | None = None
     entry: Floats | None = None
+    cutoff: Floats | None = None
+    mode: np.ndarray | None = None
 
     @classmethod
     def one_each(cls, lower: Floats, upper: Floats, count: Floats | None = None) -> Rows:
@@ -59,7 +63,7 @@ class Reading:
         self.table, self.roles, self.options = table, roles, roles.options
         self.notes = table.notes
         self.legend = ""  # what the event codes were taken to mean
-        numeric = [c for role, c in roles.items() if role not in ("event", "start", "end")]
+        numeric = [c for role, c in roles.items() if role not in _NOT_NUMBERS]
         self.mark = decimal_mark(table, numeric, self.options.decimal)
 
     def numbers(self, role: str, allow_missing: bool = False) -> Floats:

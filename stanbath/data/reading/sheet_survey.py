@@ -145,6 +145,7 @@ class _XlsxSheet:
 
 class _OdsBook:
     def __init__(self) -> None:
+        self._awaits_paragraph = False
         self.surveys: dict[str, Survey] = {}
         self._survey = Survey()
         self._row, self._rows, self._column = 0, 0, 0
@@ -176,8 +177,6 @@ class _OdsBook:
         elif name == "text:p" and self._awaits_paragraph:
             self._survey.unsaved.pop()
         self._awaits_paragraph = False
-
-    _awaits_paragraph = False
 
     def text(self, text: str) -> None:
         pass

@@ -113,7 +113,13 @@ class Table:
         return f"{self.place_word} {self.places[row]}"
 
     def drop_last_row(self) -> None:
-        self.columns = [replace(column, values=column.values[:-1]) for column in self.columns]
+        last = len(self) - 1
+        self.columns = [
+            replace(
+                c, values=c.values[:-1], merged_row=None if c.merged_row == last else c.merged_row
+            )
+            for c in self.columns
+        ]
         self.places = self.places[:-1]
 
 

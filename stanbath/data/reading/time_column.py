@@ -110,7 +110,7 @@ def _choices(columns: list[Column]) -> list[Choice]:
     columns = columns[:_MOST_OFFERED]
     choices = [Choice(time=column.key) for column in columns]
     for first, last in permutations(columns, 2):
-        # Such as time1 and time2. Any age is below most lifetimes in days.
+        # Alike are time1 and time2. A patient's age is below most lifetimes in days by chance.
         are_alike = first.name[:4] == last.name[:4] or first.name[1:] == last.name[1:]
         if (are_alike or not names.is_weak_time(first.name)) and _are_in_order(first, last):
             return two_ages(first, last) + choices if are_alike else choices + two_ages(first, last)
@@ -127,6 +127,8 @@ def two_ages(first: Column, last: Column) -> list[Choice]:
 
 
 def _no_times(table: Table, roles: Roles, plausible: list[Column]) -> Ambiguous:
+    if empty := [c for c in roles.free if not c.sample and names.role_of(c.name) == "time"]:
+        return Ambiguous(f"{empty[0].label} is empty on every row", *_choices(plausible))
     if any(column.is_named for column in table.columns):
         return Ambiguous(
             f"no column of times among {', '.join(column.label for column in table.columns[:20])}; "

@@ -48,6 +48,8 @@ def rows(reading: Reading) -> Rows:
     periods = _periods(reading.table, shipped)
     if not periods:
         raise DataError(f"a warranty chart needs a column for each period after {shipped.label}")
+    if ignored := [column for column in periods if column not in reading.roles.free]:
+        raise DataError(f"{ignored[0].label} is a period of the chart; to leave it out, delete it")
     reading.roles.free[:] = [column for column in reading.roles.free if column not in periods]
     reading.roles.update({f"period {i + 1}": column for i, column in enumerate(periods)})
     labels = read_periods([column.name for column in periods])

@@ -30,7 +30,8 @@ def read_workbook(content: bytes, options: Options) -> Table:
             surveys[title].refuse_if_too_large(title)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheets = {title: _cells(book.get_sheet_by_name(title), surveys[title]) for title in titles}
-        with_data = [t for t in titles if _holds_data(sheets[t]) or surveys[t].unsaved]
+        with_data = [t for t in titles if _holds_data(sheets[t])]
+        with_data = with_data or [t for t in titles if surveys[t].unsaved][:1]
         title = (with_data or titles)[0]
     if len(with_data) > 1:
         raise Ambiguous(

@@ -1,13 +1,11 @@
 """The built-in families, by key."""
 
-import copyreg
 import re
 from types import MappingProxyType
-from typing import Any
 
 from stanbath.errors import unknown_choice
 from stanbath.families.catalogue import classical, exponentiated, modified_weibull, tilted
-from stanbath.families.record import Family
+from stanbath.families.record import Family, SubModel
 
 FAMILIES = MappingProxyType(
     {
@@ -27,10 +25,8 @@ _AMBIGUOUS = {
 }
 
 
-def get_family(name: str | Family) -> Family:
+def from_catalogue(name: str) -> Family:
     """The family of this key or abbreviation, in any letter case."""
-    if isinstance(name, Family):
-        return name
     key = re.sub(r"[\s-]+", "_", str(name).strip().lower())
     if key in _BY_ANY_NAME:
         return _BY_ANY_NAME[key]
@@ -44,9 +40,5 @@ def get_family(name: str | Family) -> Family:
     raise ValueError(unknown_choice("family", name, FAMILIES))
 
 
-def _reduce(family: Family) -> Any:
-    """A built-in family is copied by name, and so stays the catalogue's own."""
-    return (get_family, (family.key,)) if family._built_in else family.__reduce_ex__(4)
-
-
-copyreg.pickle(Family, _reduce)
+def family_of(sub: SubModel) -> Family:
+    return sub.family or FAMILIES[sub.key]

@@ -1,7 +1,18 @@
 """The textbook families."""
 
-from stanbath.families.catalogue.parts import LOG2, MONOTONE, factor, family, rate, scale, shape
-from stanbath.families.record import Parameter, SubModel
+import math
+
+from stanbath.families.catalogue.parts import (
+    INF,
+    LOG2,
+    MONOTONE,
+    factor,
+    family,
+    rate,
+    scale,
+    shape,
+)
+from stanbath.families.record import Limit, Parameter, SubModel
 
 _TEXTBOOK = "Meeker and Escobar (1998), Statistical Methods for Reliability Data"
 
@@ -62,5 +73,23 @@ FAMILIES = [
             SubModel("exponential", "beta = 0", "zero", lambda far, r: (r, r - far)),
             SubModel("rayleigh", "alpha = 0", "zero", lambda far, b: (b - far, b)),
         ),
+    ),
+    family(
+        "generalized_gamma", "Generalized gamma",
+        "exp(Q z)/Q^2 is Gamma(1/Q^2, 1), with z = (log t - mu)/sigma",
+        [Parameter("mu", -1, sharpness="1/sigma", link="identity", default_prior=(0, 3)),
+         Parameter("sigma", default_prior=(-0.3, 1.5)),
+         Parameter("Q", link="asinh", default_prior=(0.5, 0.8))],
+        MONOTONE + " bathtub unimodal", "Prentice (1974), as in the R package flexsurv",
+        "gengamma generalised_gamma",
+        search_limits={"Q": 8.5},
+        submodels=(
+            SubModel("lognormal", "Q = 0", "interior", lambda far, s, m: (m, s, 0)),
+            SubModel("weibull", "Q = 1", "interior", lambda far, k, m: (m, -k, math.asinh(1))),
+            SubModel("gamma", "Q = sigma", "interior",
+                     lambda far, a, r: (a - r, -a / 2, math.asinh(math.exp(-a / 2)))),
+        ),
+        limits=(Limit({"sigma": 0, "Q": INF}, "a power law with a finite end point"),
+                Limit({"sigma": 0, "Q": -INF}, "the Pareto law")),
     ),
 ]  # fmt: skip

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stanbath.data.lifedata import LifeData
+from stanbath.families.record import can_last_for_ever
 from stanbath.reliability.extrapolation import misses_early_life
 from stanbath.results.result import inference_of
 from stanbath.workflows.report.findings import B10, MEAN, MEDIAN, Findings, time_on_test
@@ -111,7 +112,9 @@ def verdict(found: Findings) -> Verdict:
         rows[f"Age of {'lowest' if turn == 'minimum' else 'highest'} hazard"] = row
     table = [["", "estimate", "95% interval", ""]]
     for label, row in rows.items():
-        if _is_out_of_sight(found, label):
+        if row["lower"] == np.inf and can_last_for_ever(posterior.family):
+            table.append([label, "infinite", "too few units can fail", "extrapolated"])
+        elif _is_out_of_sight(found, label):
             table.append([label, "unknown", f"far beyond {last}", "extrapolated"])
         else:
             table.append([label, *_with_interval(row), "extrapolated" * row["extrapolates"]])
@@ -199,6 +202,8 @@ def _reach(found: Findings) -> Points:
     seen = "Observations run from {:g} to {:g}".format(*data.time_range)
     if misses_early_life(data):
         seen = f"No unit was watched before age {data.entry.min():g}"
+    if np.isfinite(data.cutoff).all():
+        seen = "Only units that failed by a cutoff were seen"
     names = _listed([_inline(name) for name in far])
     return [
         f"{seen}, so the {names} {'is' if len(far) == 1 else 'are'} extrapolated. The data cannot "

@@ -10,12 +10,12 @@ from stanbath.arrays import Floats
 from stanbath.data.lifedata import LifeData
 from stanbath.defaults import ENGINE
 from stanbath.families import quantities
-from stanbath.families.catalogue import get_family
 from stanbath.families.distribution import array_of, distribution
 from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.lookup import get_family
 from stanbath.families.quantities import Quantity
-from stanbath.families.record import Family
-from stanbath.families.simulation import lifetimes
+from stanbath.families.record import Family, structure_of
+from stanbath.families.simulation import lifetimes, with_causes
 from stanbath.specification.priors import Prior
 from stanbath.specification.statement import Specification
 from stanbath.workflows.study import fields
@@ -37,6 +37,12 @@ class Truth:
     @property
     def distributions(self) -> DistributionArray:
         return array_of(distribution(self.family, self.params))
+
+    @property
+    def has_causes(self) -> bool:
+        """Modes that have names are recorded, and those that have only numbers are not."""
+        structure = structure_of(get_family(self.family))
+        return structure is not None and structure.is_named
 
     @property
     def free(self) -> list[str]:
@@ -88,5 +94,7 @@ class Cell:
         digest = hashlib.sha256(json.dumps([self.truth.params, self.n]).encode()).digest()
         rng = np.random.default_rng([self.seed, replicate, int.from_bytes(digest[:16])])
         fit_seed = int(rng.integers(2**31 - 1))
-        times = lifetimes(self.truth.distributions, np.zeros(self.n), rng)
-        return self.scheme.observe(np.clip(times, 1e-300, 1e300), rng), fit_seed
+        law = self.truth.distributions
+        times = lifetimes(law, np.zeros(self.n), rng)
+        data = self.scheme.observe(np.clip(times, 1e-300, 1e300), rng)
+        return with_causes(law, data, rng) if self.truth.has_causes else data, fit_seed

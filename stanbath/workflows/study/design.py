@@ -13,12 +13,21 @@ from stanbath.arguments import checked_count, checked_seed
 from stanbath.defaults import ENGINE, LEVEL
 from stanbath.engines.choice import choose_engine
 from stanbath.errors import check_choice
-from stanbath.families.catalogue import get_family
 from stanbath.families.distribution import checked_values
-from stanbath.families.record import Family, is_built_in, traits_of
+from stanbath.families.lookup import get_family
+from stanbath.families.record import (
+    Family,
+    can_last_for_ever,
+    code_of,
+    is_built_in,
+    leaves_of,
+    traits_of,
+)
+from stanbath.families.spline import KNOT_NAMES, SPLINE
 from stanbath.optimize.record import BAYESIAN_METHODS, DISTANCE_METHODS
+from stanbath.specification.labels import describe_labelling, relabelled
 from stanbath.specification.priors import Prior
-from stanbath.specification.statement import held_at_one, relabelled
+from stanbath.specification.statement import free_names, held_at_one
 from stanbath.workflows.study import fields
 from stanbath.workflows.study.cells import Cell, Truth
 from stanbath.workflows.study.estimators import DEFAULT_PRIORS, Estimator, read_estimators
@@ -66,6 +75,7 @@ def read_design(source: DesignSource, replicates: int | None = None) -> Design:
 def _design(stated: Mapping[str, Any]) -> Design:
     entries = _DEFAULTS | fields.table(stated, [*_REQUIRED, *_DEFAULTS], _REQUIRED)
     family = get_family(entries["family"])
+    code_of(family)  # which refuses modes that only data could name
     truths = _truths(family, entries)
     sizes = [checked_count("each size", n) for n in fields.listed("sizes", entries["sizes"])]
     fields.refuse_repeats("The size", sizes)
@@ -91,6 +101,12 @@ def _design(stated: Mapping[str, Any]) -> Design:
         for scheme in schemes
         for n in sizes
     )
+    for cell in cells if can_last_for_ever(family) else ():
+        if cell.scheme.setting not in ("time", "rate", "times") or max(cell.scheme.values) > 1e299:
+            raise ValueError(
+                f"Some units of {family.key} never fail, so a test of {cell.scheme_label} might "
+                "never end. Give a time, a rate of censoring or times of inspection."
+            )
     identity = {
         "family": family.key if is_built_in(family) else _own_family(family),
         "truths": [truth.params for truth in truths],
@@ -110,7 +126,8 @@ def _design(stated: Mapping[str, Any]) -> Design:
 
 def _own_family(family: Family) -> dict[str, Any]:
     parameters = [asdict(parameter) for parameter in family.parameters]
-    return {"key": family.key, "parameters": parameters, "stan_code": family.stan_code}
+    code = "".join(leaf.family.stan_code for leaf in leaves_of(family))
+    return {"key": family.key, "parameters": parameters, "stan_code": code}
 
 
 def _plain_priors(truth: Truth) -> dict[str, Any]:
@@ -208,9 +225,16 @@ def _check_estimable(truth: Truth, estimator: Estimator) -> None:
         raise ValueError(
             "{} and {} enter only as {}, so put one in `known`".format(*traits.redundant)
         )
+    unfitted = set(truth.free) - set(free_names(model, use_priors))
+    if unfitted := unfitted | set(truth.free) & set(KNOT_NAMES if model.family is SPLINE else ()):
+        raise ValueError(f"{estimator.method} does not estimate {min(unfitted)}; put it in `known`")
     logs = truth.distributions.log_params
-    if traits.swappable and not np.array_equal(relabelled(model, logs, use_priors), logs):
+    if truth.has_causes or np.array_equal(relabelled(model, logs, use_priors), logs):
+        return
+    if traits.swappable:
         raise ValueError(
             "the two terms can swap labels, and the fits put {} above {}; write the true values "
             "in that order".format(*traits.swappable[1])
         )
+    rule = " ".join(describe_labelling(model, use_priors, "the fits"))
+    raise ValueError(f"write the true values in the order of the fits. {rule}")

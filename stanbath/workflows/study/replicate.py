@@ -21,6 +21,7 @@ from stanbath.reliability.choice import inference_for
 from stanbath.reliability.confidence import PointInference
 from stanbath.reliability.credible import DrawInference
 from stanbath.reliability.inference import Inference
+from stanbath.specification.binding import bound_to
 from stanbath.workflows.study.cells import Cell
 from stanbath.workflows.study.estimators import Estimator
 from stanbath.workflows.study.status import judge
@@ -67,6 +68,7 @@ def _cpu_seconds() -> float:
 
 def _fit(cell: Cell, estimator: Estimator, prepared: PreparedData, seed: int) -> Run:
     model, engine = cell.truth.model(estimator.priors, cell.engine), choose_engine(cell.engine)
+    model = bound_to(model, prepared.data)
     if estimator.method == "hmc":
         return sampling.sample(
             model, prepared, engine, seed=seed, cores=1, progress=False, **estimator.options

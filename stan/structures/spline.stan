@@ -1,0 +1,15 @@
+// A quadratic B-spline is a sum of smooth steps, each across three neighbouring knots.
+
+/** Rises from 0 at a to 1 at c, most steeply at b: the CDF of the triangular law. */
+vector smooth_step(vector x, $real a, $real b, $real c) {
+  return (square(fmin(fdim(x, a), b - a)) ./ (b - a) + (c - b)
+          - square(fmin(fdim(c, x), c - b)) ./ (c - b)) ./ (c - a);
+}
+
+/** Its integral up to x. Beyond c, that is x less the mean of a, b and c. */
+vector smooth_step_area(vector x, $real a, $real b, $real c) {
+  vector[rows(x)] rising = fmin(fdim(x, a), b - a);
+  vector[rows(x)] to_go = fmin(fdim(c, x), c - b);
+  return fdim(x, b) + (rising .* square(rising) ./ (b - a) - square(c - b)
+                       + to_go .* square(to_go) ./ (c - b)) ./ (3 * (c - a));
+}

@@ -1,0 +1,52 @@
+"""The spline: a Weibull law whose shape changes smoothly with age."""
+
+import numpy as np
+
+from stanbath.arrays import Floats
+from stanbath.data.lifedata import LifeData
+from stanbath.families.catalogue.parts import scale, shape
+from stanbath.families.record import Family, Parameter, Structure, Traits
+from stanbath.stancode.structure_code import SPLINE_KNOTS
+
+KNOT_NAMES = tuple(f"knot[{i + 1}]" for i in range(SPLINE_KNOTS))
+_BENDS = [
+    Parameter(f"bend[{i + 1}]", link="identity", default_prior=(0, 1))
+    for i in range(SPLINE_KNOTS - 2)
+]
+_EVEN_SHARE = 0.1  # of each knot's place, so that tied failures cannot give tied knots
+
+SPLINE = Family(
+    "spline",
+    [
+        shape("shape", 0.3, 1.5),
+        scale("scale", "shape"),
+        shape("roughness", -1, 0.8),
+        *_BENDS,
+        Parameter("beyond", link="identity", default_prior=(0, 0.5)),
+        *(Parameter(name, -1) for name in KNOT_NAMES),
+    ],
+    title="Spline",
+    formula="d log H / d log t is a positive quadratic spline in log t",
+    citation="After Royston and Parmar (2002), with the slope kept positive",
+    hazard_shapes=("increasing", "decreasing", "constant", "bathtub", "unimodal", "other"),
+    _traits=Traits(held_without_priors={"roughness": 1.0, "beyond": 0.0}, least_turn=np.log(2)),
+    _built_in=True,
+    _structure=Structure("spline", (), (), ()),
+)
+
+
+def knots_for(data: LifeData) -> Floats:
+    """At quantiles of the failure times. The last is the last time that a unit was seen."""
+    failed = ~data.is_right
+    # An interval stands at its end, by which the data show how many had failed.
+    times, which = np.unique(np.log(data.upper[failed]), return_inverse=True)
+    last = np.log(data.time_range[1])
+    if len(times) < 2:
+        return np.exp(np.linspace(min(times.min(initial=last), last - 2), last, SPLINE_KNOTS))
+    counts = np.bincount(which, data.count[failed])
+    ranks = np.cumsum(counts) - counts / 2
+    has_gap = last - times[-1] > (times[-1] - times[0]) / SPLINE_KNOTS / 4
+    knots = np.interp(np.linspace(ranks[0], ranks[-1], SPLINE_KNOTS - has_gap), ranks, times)
+    knots = np.append(knots[: SPLINE_KNOTS - 1], last)
+    even = np.log(np.linspace(np.exp(knots[0] - last), 1, SPLINE_KNOTS)) + last
+    return np.exp((1 - _EVEN_SHARE) * knots + _EVEN_SHARE * even)

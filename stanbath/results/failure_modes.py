@@ -1,0 +1,150 @@
+"""The answers of a model of competing failure modes."""
+
+from __future__ import annotations
+
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from stanbath.defaults import LEVEL
+from stanbath.errors import FitError, check_choice
+from stanbath.families.distribution import Distribution
+from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.record import modes_of, structure_of
+from stanbath.families.structures import structured, with_only
+from stanbath.formatting import Summary, number
+from stanbath.reliability import failure_modes
+from stanbath.reliability.credible import DrawInference
+from stanbath.results.answers import ReliabilityAnswers
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CURVES = ("survival", "cdf", "density", "hazard", "cumulative_hazard", "weibull", "pp", "qq")
+
+
+class ModeAnswers(ReliabilityAnswers):
+    """A result that can speak of each failure mode, if its family is made of them."""
+
+    def incidence(
+        self, t: ArrayLike, level: float = LEVEL, *, mode: Any, **options: Any
+    ) -> pd.DataFrame:
+        """The cumulative incidence: the share that fails by this mode while the others act too.
+
+        Parameters
+        ----------
+        t : float or array
+            The ages.
+        level : float, default 0.95
+            That of the interval.
+        mode : str
+            One of the model's modes.
+        **options
+            As for `survival`.
+
+        Returns
+        -------
+        DataFrame
+            Columns estimate, lower, upper and extrapolates.
+        """
+        [number] = failure_modes.mode_numbers(self.family, [mode])
+        return self._at_times(failure_modes.incidence(t, number), level, options)
+
+    def without(self, *modes: Any) -> SomeModes:
+        """The life if these modes were removed, and the others were left as they are.
+
+        Parameters
+        ----------
+        *modes : str
+            Some, but not all, of the model's modes.
+
+        Returns
+        -------
+        SomeModes
+            With the reliability answers and the curves of a result.
+        """
+        gone = failure_modes.mode_numbers(self.family, modes)
+        return self.only(*(m for i, m in enumerate(modes_of(self.family)) if i not in gone))
+
+    def only(self, *modes: Any) -> SomeModes:
+        """A mode's own law: the life if no other mode acted.
+
+        Parameters
+        ----------
+        *modes : str
+            One of the model's modes, or several.
+
+        Returns
+        -------
+        SomeModes
+            With the reliability answers and the curves of a result.
+        """
+        kept = failure_modes.mode_numbers(self.family, modes)
+        if not 0 < len(kept) < len(modes_of(self.family)):
+            raise ValueError(f"Name some, but not all, of {', '.join(modes_of(self.family))}.")
+        return SomeModes(self, kept)
+
+
+class SomeModes(ReliabilityAnswers):
+    """The life under only some of a result's failure modes, with that result's uncertainty."""
+
+    def __init__(self, whole: ModeAnswers, kept: tuple[int, ...]) -> None:
+        super().__init__(whole._inference.run, with_only(whole.family, kept))
+        self._whole, self._kept = whole, kept
+
+    @property
+    def _columns(self) -> list[int]:
+        structure = structure_of(self.family)
+        assert structure is not None
+        return [j for i in self._kept for j in structure.columns[i]]
+
+    @property
+    def log_params(self) -> pd.Series:
+        return self._whole.log_params.iloc[self._columns]
+
+    @property
+    def params(self) -> pd.Series:
+        return self._whole.params.iloc[self._columns]
+
+    @property
+    def distribution(self) -> Distribution:
+        """The law at a point estimate. That of a single mode is of its own family."""
+        if isinstance(self._inference, DrawInference):
+            raise FitError("A posterior has a law for each draw, and no single one.")
+        whole, structure = self._inference.run.distributions, structure_of(self.family)
+        assert structure is not None
+        parts = tuple(structure.parts[i] for i in self._kept)
+        labels = tuple(structure.labels[i] for i in self._kept)
+        family = parts[0] if len(parts) == 1 else structured("competing", parts, labels)
+        return Distribution(
+            DistributionArray(family, whole.log_params[self._columns], whole.log_unit)
+        )
+
+    def plot(self, kind: str = "survival", ax: Axes | None = None, **options: Any) -> Any:
+        """Draw this law over the data, with the other modes' failures as survivors."""
+        from stanbath.plots import draw  # matplotlib is slow to load
+
+        check_choice("kind of plot of some modes", kind, _CURVES)
+        if self.data.is_right_truncated:
+            raise FitError("Under right truncation, the data show no mode's own law to draw over.")
+        laws = self._inference.run.distributions.as_column()
+        typical = laws.with_params(np.median(laws.log_params[:, 0], axis=0))
+        data = failure_modes.seen_by(typical, self.data, self._kept)
+        return draw(data, {self._label: self._inference}, kind, ax, options)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        raise FitError("Save the whole result; `without` and `only` work on it once it is loaded.")
+
+    @property
+    def _label(self) -> str:
+        return " and ".join(modes_of(self.family)[i] for i in self._kept) + " alone"
+
+    def _summary(self) -> Summary:
+        table = [["parameter", "estimate"], *([k, number(v)] for k, v in self.params.items())]
+        notes = (*self.notes, "It holds if the modes are independent, which the data cannot test.")
+        return Summary(
+            f"{self._label}, of {self._heading()}", self._facts(), table, self.warnings, notes
+        )

@@ -1,0 +1,87 @@
+"""Completes a model from its data: their failure modes, and a spline's knots."""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+from stanbath.data.causes import possible_causes
+from stanbath.data.lifedata import LifeData
+from stanbath.errors import DataError, FitError
+from stanbath.families.record import Family, awaits_modes, modes_of, structure_of, threshold_column
+from stanbath.families.spline import KNOT_NAMES, SPLINE, knots_for
+from stanbath.families.structures import structured
+from stanbath.specification.layout import latest_threshold
+from stanbath.specification.priors import Uniform
+from stanbath.specification.statement import Specification, completed, has_causes
+
+S = TypeVar("S", bound=Specification)
+
+
+def bound_to(model: S, data: LifeData) -> S:
+    """The model as it applies to these data. One that needs nothing from them is returned as is."""
+    family, priors, fixed = model.family, dict(model.priors), dict(model.fixed)
+    _check_threshold(model, data)
+    if family is SPLINE:
+        return completed(model, family, priors, _with_knots(fixed, data), False)
+    if awaits_modes(family):
+        family = _for_each_mode(family, data)
+        priors, fixed = (_by_mode(model.family, family, stated) for stated in (priors, fixed))
+    if not modes_of(family):
+        return model
+    possible_causes(data, modes_of(family))  # which refuses a mode that the model lacks
+    return completed(model, family, priors, fixed, bool(data.modes))
+
+
+def check_same_outcome(models: Sequence[Specification]) -> None:
+    """Refuse to compare a likelihood of times and causes with one of the times alone."""
+    keys = {has_causes(model): model.family.key for model in models}
+    if len(keys) > 1:
+        raise ValueError(
+            f"{keys[True]} explains the causes of the failures too, and {keys[False]} only their "
+            f"times, so their likelihoods cannot be compared. Use competing({keys[False]}), or "
+            "data without modes."
+        )
+
+
+def _for_each_mode(family: Family, data: LifeData) -> Family:
+    structure = structure_of(family)
+    assert structure is not None
+    if len(data.modes) < 2:
+        part, found = structure.parts[0].key, f"only {data.modes[0]!r}" if data.modes else "none"
+        raise DataError(
+            f"{family.key} needs two failure modes or more in the data, which have {found}. Give "
+            f"their causes with mode=, or for unknown causes write competing({part}, {part})."
+        )
+    return structured("competing", structure.parts * len(data.modes), data.modes)
+
+
+def _by_mode(waiting: Family, family: Family, stated: dict[str, Any]) -> dict[str, Any]:
+    """A name without a mode stands for that parameter of every mode that states none itself."""
+    shared = {
+        f"{name}[{mode}]": value
+        for name, value in stated.items()
+        for mode in modes_of(family)
+        if name in waiting.names
+    }
+    return shared | {name: value for name, value in stated.items() if name not in waiting.names}
+
+
+def _with_knots(fixed: dict[str, float], data: LifeData) -> dict[str, float]:
+    given = [name for name in KNOT_NAMES if name in fixed]
+    if 0 < len(given) < len(KNOT_NAMES):
+        raise ValueError(f"Fix all {len(KNOT_NAMES)} knots or none, not only {', '.join(given)}.")
+    return fixed if given else fixed | dict(zip(KNOT_NAMES, knots_for(data).tolist(), strict=True))
+
+
+def _check_threshold(model: Specification, data: LifeData) -> None:
+    if (column := threshold_column(model.family)) is None:
+        return
+    name, first = model.family.names[column], latest_threshold(data)
+    prior = model.priors.get(name)
+    lower, upper = (prior and prior._range) or (model.fixed.get(name, 0.0), 0.0)
+    if lower >= first:
+        raise FitError(f"{name} cannot be {lower:g} or more, since a unit failed by {first:g}.")
+    if upper > first and not isinstance(prior, Uniform):
+        raise FitError(
+            f"The prior of {name} reaches past the first failure, at {first:g}. End it there, or "
+            "use Uniform, Gamma, LogNormal or Normal, which may."
+        )
