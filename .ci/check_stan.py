@@ -13,6 +13,7 @@ from tempfile import TemporaryDirectory
 from stanbath.data.lifedata import LifeData
 from stanbath.errors import FitWarning
 from stanbath.families.catalogue import FAMILIES
+from stanbath.families.lookup import get_family
 from stanbath.families.record import code_of
 from stanbath.model import Model
 from stanbath.stancode.fitting import Program
@@ -21,14 +22,27 @@ from stanbath.stancode.include import include_code
 EVERY_KIND_OF_ROW = LifeData.intervals(
     [0, 2, 3, 5, 8], [4, 2, 7, 5, float("inf")], [2, 1, 3, 2, 4], [0, 0, 1, 0, 2]
 )
+WITH_MODES_AND_CUTOFFS = LifeData.intervals(
+    **EVERY_KIND_OF_ROW.to_frame(),
+    mode=["a", "b", "a", "a|b", ""],
+    cutoff=[9, 9, 9, 9, float("inf")],
+)
+STRUCTURES = [
+    "cure(threshold(weibull))",
+    "mixture(weibull, exponential, weibull)",
+    "competing(a=weibull, b=cure(lognormal))",
+    "spline",
+]
 
 
 def programs() -> Iterator[tuple[str, str]]:
-    for key, family in FAMILIES.items():
+    for family in [*FAMILIES.values(), *map(get_family, STRUCTURES)]:
+        key = code_of(family).key
         yield f"{key}_model", Program(code_of(family)).code
         yield f"{key}_include", f"functions {{\n{family.stan_functions()}\n}}\nmodel {{\n}}\n"
         with TemporaryDirectory() as folder:
-            exported = Model(key, engine="embedded").export(EVERY_KIND_OF_ROW, folder)
+            data = EVERY_KIND_OF_ROW if family.key in FAMILIES else WITH_MODES_AND_CUTOFFS
+            exported = Model(family, engine="embedded").export(data, folder)
             yield f"{key}_exported", (exported / "model.stan").read_text(encoding="utf-8")
     together = include_code(code_of(family) for family in FAMILIES.values())
     yield "all_include", f"functions {{\n{together}\n}}\nmodel {{\n}}\n"

@@ -1,4 +1,4 @@
-"""Simulation-based calibration of the posteriors of the five papers' families.
+"""Simulation-based calibration of the posteriors of the five papers' families, and of structures.
 
 If parameters are drawn from the prior and data from them, the rank of the true value among
 correct posterior draws is uniform. So is the rank of the log-likelihood, which also exposes a
@@ -50,7 +50,34 @@ PRIORS: dict[str, dict[str, Any]] = {
         "sigma": sb.LogNormal(1.5, 0.4),
     },
 }
+_SHAPE, _SCALE = sb.LogNormal(0.4, 0.4), sb.LogNormal(1.2, 0.6)
+STRUCTURE_PRIORS: dict[str, dict[str, Any]] = {
+    "generalized_gamma": {
+        "mu": sb.Normal(1, 0.4),
+        "sigma": sb.Gamma(8, 10),
+        "Q": sb.Normal(0.5, 1),
+    },
+    "cure(weibull)": {"shape": _SHAPE, "scale": _SCALE, "susceptible": sb.Beta(3, 2)},
+    "threshold(weibull)": {"shape": _SHAPE, "scale": _SCALE, "threshold": sb.Gamma(3, 3)},
+    "mixture(weibull, weibull)": {"weight[1]": sb.Beta(3, 3)}
+    | {
+        f"{name}[{i}]": prior
+        for i in "12"
+        for name, prior in (("shape", _SHAPE), ("scale", _SCALE))
+    },
+    "competing(a=weibull, b=lognormal)": {
+        "shape[a]": _SHAPE,
+        "scale[a]": _SCALE,
+        "sigma[b]": sb.Gamma(8, 10),
+        "scale[b]": _SCALE,
+    },
+    "spline": {"shape": _SHAPE, "scale": _SCALE, "roughness": sb.LogNormal(-1, 0.5)}
+    | dict.fromkeys([*(f"bend[{i}]" for i in range(1, 8)), "beyond"], sb.Normal(0, 1)),
+}
+FIXED = {"spline": {f"knot[{i + 1}]": t for i, t in enumerate(np.geomspace(0.3, 6, 9))}}
 SCHEMES = ("complete", "censored", "grouped")
+STRUCTURE_SCHEMES = ("censored", "grouped", "right-truncated")
+MASKED_SHARE, CUTOFF = 0.3, 5.0
 UNITS = 30
 MEAN_CENSORING_TIME = 6.0
 INSPECTIONS = (1.0, 2.0, 3.0, 4.0, 6.0)
@@ -88,17 +115,52 @@ def draw(prior: Any, rng: np.random.Generator) -> float:
         return rng.lognormal(prior.mu, prior.sigma)
     if isinstance(prior, sb.Triangular):
         return rng.triangular(prior.lower, (prior.lower + prior.upper) / 2, prior.upper)
+    if isinstance(prior, sb.Normal):
+        return rng.normal(prior.mu, prior.sigma)
+    if isinstance(prior, sb.Beta):
+        return rng.beta(prior.alpha, prior.beta)
     return rng.uniform(prior.lower, prior.upper)
 
 
-def observe(lifetimes: np.ndarray, scheme: str, rng: np.random.Generator) -> sb.LifeData:
+def priors_of(family: str) -> dict[str, Any]:
+    return (PRIORS | STRUCTURE_PRIORS)[family]
+
+
+def schemes_of(family: str) -> tuple[str, ...]:
+    return SCHEMES if family in PRIORS else STRUCTURE_SCHEMES
+
+
+def in_order(params: dict[str, float]) -> dict[str, float]:
+    """The truth as the draws of a mixture are labelled, with the smaller scale first."""
+    if "weight[1]" not in params or params["scale[1]"] < params["scale[2]"]:
+        return params
+    other = str.maketrans("12", "21")
+    return {k: 1 - v if k == "weight[1]" else params[k.translate(other)] for k, v in params.items()}
+
+
+def simulate(truth: sb.Distribution, scheme: str, rng: np.random.Generator) -> sb.LifeData:
+    cutoffs = rng.uniform(1, 2, UNITS) * CUTOFF if scheme == "right-truncated" else np.inf
+    lifetimes = truth.ppf(rng.uniform(size=UNITS) * truth.cdf(cutoffs) ** np.isfinite(cutoffs))
+    if "shape[a]" not in truth.family.names:
+        return observe(lifetimes, scheme, rng, cutoff=cutoffs)
+    shape, scale = truth["shape[a]"], truth["scale[a]"]
+    chance = shape / scale * (lifetimes / scale) ** (shape - 1) / truth.hazard(lifetimes)
+    causes = np.where(rng.random(UNITS) < chance, "a", "b")
+    masked = np.where(rng.random(UNITS) < MASKED_SHARE, "a|b", causes)
+    return observe(lifetimes, scheme, rng, cutoff=cutoffs, mode=masked)
+
+
+def observe(
+    lifetimes: np.ndarray, scheme: str, rng: np.random.Generator, **rest: Any
+) -> sb.LifeData:
     if scheme == "censored":
         limits = rng.exponential(MEAN_CENSORING_TIME, len(lifetimes))
-        return sb.LifeData(np.minimum(lifetimes, limits), failed=lifetimes <= limits)
+        return sb.LifeData(np.minimum(lifetimes, limits), failed=lifetimes <= limits, **rest)
     if scheme == "grouped":
-        counts = np.histogram(lifetimes, [0, *INSPECTIONS, np.inf])[0]
-        return sb.LifeData.grouped(INSPECTIONS, counts[:-1], survivors=counts[-1])
-    return sb.LifeData(lifetimes)
+        edges = np.array([0, *INSPECTIONS, np.inf])
+        cell = np.searchsorted(edges, lifetimes)
+        return sb.LifeData.intervals(edges[cell - 1], edges[cell], **rest)
+    return sb.LifeData(lifetimes, **rest)
 
 
 def replicate(
@@ -106,12 +168,12 @@ def replicate(
 ) -> tuple[np.ndarray | None, bool, float]:
     """The ranks (None if there was no fit), whether a transition diverged, and the CPU time."""
     started, rng = time.process_time(), np.random.default_rng(seed)
-    params = {name: draw(prior, rng) for name, prior in PRIORS[family].items()}
-    truth = sb.distribution(family, params)
-    data = observe(truth.ppf(rng.uniform(size=UNITS)), scheme, rng)
+    params = in_order({name: draw(prior, rng) for name, prior in priors_of(family).items()})
+    truth = sb.distribution(family, params | FIXED.get(family, {}))
+    data = simulate(truth, scheme, rng)
     try:
         with quietly():
-            posterior = sb.Model(family, fitted_priors, engine="embedded").sample(
+            posterior = sb.Model(family, fitted_priors, FIXED.get(family), "embedded").sample(
                 data,
                 seed=int(rng.integers(2**31 - 1)),
                 chains=1,
@@ -138,13 +200,13 @@ def calibrate(
     wrong_priors: Mapping[str, Any] | None = None,
 ) -> Calibration:
     """`wrong_priors` replace those of the fit but not of the simulation, to try the check."""
-    priors = {**PRIORS[family], **(wrong_priors or {})}
+    priors = {**priors_of(family), **(wrong_priors or {})}
     stream = zlib.crc32(f"{family} {scheme}".encode())
     tasks = (
         delayed(replicate)(family, scheme, [seed, stream, i], priors) for i in range(replicates)
     )
     ranks, diverged, seconds = zip(*Parallel(workers)(tasks), strict=True)
-    names = [*PRIORS[family], "log-likelihood"]
+    names = [*priors_of(family), "log-likelihood"]
     fitted = np.array([row for row in ranks if row is not None], int).reshape(-1, len(names))
     return Calibration(names, fitted, sum(diverged), replicates - len(fitted), sum(seconds))
 
@@ -158,7 +220,8 @@ def _print_row(family: str, data: str, result: Calibration) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--families", nargs="+", choices=PRIORS, default=list(PRIORS))
+    families = [*PRIORS, *STRUCTURE_PRIORS]
+    parser.add_argument("--families", nargs="+", choices=families, default=families)
     parser.add_argument("--replicates", type=int, default=240)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--workers", type=int, default=-1, help="default: one for each core")
@@ -169,7 +232,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     print("| Family | Data | p-values of the parameters | Log-likelihood | Diverged | Failed |")
     print("|---|---|---|---|---|---|")
     for family in args.families:
-        for scheme in SCHEMES:
+        for scheme in schemes_of(family):
             result = calibrate(
                 family, scheme, args.replicates, seed=args.seed, workers=args.workers
             )

@@ -1,6 +1,6 @@
 """Runs `compare`, a posterior and the reliability answers on simulated data of every kind.
 
-    python benchmarks/soak.py [--sets 1000] [--first 0] [--only NUMBER ...]
+    python benchmarks/soak.py [--sets 1000] [--first 0] [--only NUMBER ...] [--structures]
 
 Each set runs under a cap on time and memory. The command counts hangs, crashes and silent
 failures, and exits with 1 if there is any. A refusal that gives its reason is none of these.
@@ -27,6 +27,15 @@ from soak_data import simulate
 import stanbath as sb
 
 FAULTS = ("hang", "over memory", "crash", "silent failure")
+STRUCTURES = [
+    "cure(weibull)",
+    "threshold(weibull)",
+    "mixture(weibull, weibull)",
+    "competing(weibull, weibull)",
+    "spline",
+    "weibull",
+    "generalized_gamma",
+]
 SLOW_SECONDS = 120  # sets that end, but take longer than this, are named
 
 
@@ -38,13 +47,13 @@ class Outcome(NamedTuple):
     megabytes: float
 
 
-def examine(number: int, draws: int, engine: str) -> tuple[str, str]:
+def examine(number: int, draws: int, engine: str, families: list[str]) -> tuple[str, str]:
     """The kind of outcome for this data set, and what was seen."""
     case = simulate(number)
-    comparison = sb.compare(case.data, engine="embedded", progress=False)
-    faults = list(soak_checks.of_comparison(comparison, case))
+    comparison = sb.compare(case.data, families, engine="embedded", progress=False)
+    faults = list(soak_checks.of_comparison(comparison, case, families))
     # The best family is what users sample; any other may be far from the data.
-    key = list(sb.FAMILIES)[number // 2 % len(sb.FAMILIES)]
+    key = families[number // 2 % len(families)]
     if comparison.fits and number % 2:
         key = comparison.table.index[0]
         faults += soak_checks.of_answers(comparison.fits[key])
@@ -62,13 +71,13 @@ def examine(number: int, draws: int, engine: str) -> tuple[str, str]:
     return kind, f"{key} {said}"
 
 
-def serve(connection: Connection, draws: int, engine: str) -> None:
+def serve(connection: Connection, draws: int, engine: str, families: list[str]) -> None:
     warnings.simplefilter("ignore", sb.FitWarning)
     warnings.simplefilter("error", RuntimeWarning)  # a stray one from NumPy means a NaN somewhere
     while True:
         number = connection.recv()
         try:
-            connection.send(examine(number, draws, engine))
+            connection.send(examine(number, draws, engine, families))
         except Exception:
             connection.send(("crash", traceback.format_exc()))
 
@@ -79,8 +88,9 @@ class Worker:
     def __init__(self, args: argparse.Namespace) -> None:
         self._args = args
         self._connection, theirs = multiprocessing.Pipe()
+        families = STRUCTURES if args.structures else list(sb.FAMILIES)
         self._process = multiprocessing.get_context("spawn").Process(
-            target=serve, args=(theirs, args.draws, args.engine), daemon=True
+            target=serve, args=(theirs, args.draws, args.engine, families), daemon=True
         )
         self._process.start()
         theirs.close()
@@ -144,6 +154,7 @@ def main(argv: Any = None) -> int:
     parser.add_argument("--sets", type=int, default=1000)
     parser.add_argument("--first", type=int, default=0, help="the number of the first set")
     parser.add_argument("--only", type=int, nargs="+", help="run these sets again")
+    parser.add_argument("--structures", action="store_true", help="in place of the catalogue")
     parser.add_argument("--seconds", type=float, default=600, help="of CPU, for each set")
     parser.add_argument("--megabytes", type=float, default=1500, help="for each set")
     parser.add_argument("--draws", type=int, default=250, help="for each of four chains")

@@ -39,9 +39,9 @@ def _scipy_maximum(key: str, data: sb.LifeData) -> float:
         return -optimize.minimize(loss, start, method="Nelder-Mead", options={"maxfev": 150}).fun
 
 
-def of_comparison(comparison: sb.Comparison, case: Case) -> Iterator[str]:
+def of_comparison(comparison: sb.Comparison, case: Case, families: list[str]) -> Iterator[str]:
     table, fits, data = comparison.table, comparison.fits, case.data
-    if len(table) != len(sb.FAMILIES) or not table["note"][table["delta"].isna()].all():
+    if len(table) != len(families) or not table["note"][table["delta"].isna()].all():
         yield "a family has no row, or no reason for having no rank"
     for key, fit in fits.items():
         if not abs(fit.loglik - fit.objective) < TOLERANCE:

@@ -13,7 +13,7 @@ import stanbath as sb
 
 FOLDER = Path(__file__).with_name("user_files")
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
-REFUSED = ["nondetects.csv", "recurrent.csv", "right_truncated.csv"]
+REFUSED = ["nondetects.csv", "recurrent.csv"]
 # What the file's owner knows, and must add to the offer that they take.
 KNOWN_TO_THE_OWNER = {"r_cracks.csv": {"survivors": 18}}
 
@@ -63,12 +63,15 @@ def test_values_below_a_limit_are_offered_only_as_left_censored():
     assert "below a limit" in refusal(FOLDER / "nondetects.csv", time="Conc")
 
 
-def test_repeated_events_and_right_truncation_are_refused():
+def test_repeated_events_are_refused():
     assert "repeated events" in refusal(FOLDER / "recurrent.csv")
-    for options in ({}, {"entry": "truntime"}, {"ignore": "truntype"}):
-        message = refusal(FOLDER / "right_truncated.csv", **options)
-        assert "right-truncated" in message
-        assert offers(message) == []
+
+
+def test_a_right_truncation_is_never_taken_for_an_entry():
+    path, expected = FOLDER / "right_truncated.csv", EXPECTED["right_truncated.csv"]
+    assert matches(read(path, entry="truntime"), expected)
+    [(given, _)] = offers(refusal(path, ignore="truntype"))
+    assert given == {"cutoff": "truntime"}
 
 
 def rows(*listed, entry=None):
@@ -262,8 +265,21 @@ def test_no_offer_leads_to_a_reading_that_cannot_be(text, never):
         ("id,start,stop,event / 1,0,5,1 / 1,5,9,0 / 2,0,4,0", "repeated events"),
         ("USUBJID,PARAMCD,AVAL,CNSR / a,OS,9,0 / a,PFS,5,0 / b,OS,4,1 / b,PFS,7,0", "endpoints"),
         ("time,cutoff / 5,20 / 9,12", "right-truncated"),
-        ("time,right truncation / 5,20 / 9,12", "right-truncated"),
-        ("x,c,tr / 5,0,20 / 9,0,12", "right-truncated"),
+        ("time,right truncation / 5,20 / 19,12", "after its cutoff"),
+        ("time,right truncated / 5,1 / 9,0", "truncat"),
+        ("time,truntime,truntype / 5,20,Right / 9,12,Both", "not Left, Right or None"),
+        ("inspection,failures,right truncation / 5,1,20 / 9,2,20", "this layout cannot have"),
+        ("inspection,failures,entry / 5,1,2 / 9,2,2", "this layout cannot have"),
+        ("failures,suspensions,entry / 5,,2 / ,12,3", "this layout cannot have"),
+        ("time,count,survivors,truncated at / 5,1,0,2 / 9,2,4,3", "--entry"),
+        ("id,system,time,status / 1,a,5,1 / 2,a,9,0 / 3,b,4,1 / 4,b,7,0", "repeated events"),
+        ("id,start,stop,event / 1,0,5,1 / 1,5,9,1 / 1,9,14,0", "repeated events"),
+        ("age,length of stay,died / 61,3,1 / 45,12,0 / 52,7,1", "could each be the time"),
+        ("age,service length,died / 61,3,1 / 45,12,0 / 52,7,1", "could each be the time"),
+        ("start,end,truncation date / 2021-01-01,2021-03-01,2021-02-01", "dates cannot give"),
+        ("installed,prior inspection,failure date / 2021-01-01,2021-02-01,2021-03-01", "between"),
+        ("installed,last inspection,found / 2021-01-01,2021-02-01,2021-03-01", "between"),
+        ("id,time,status / 1,,1 / 2,,0", "'time' is empty"),
         ("time,status / 5,Left / 9,Interval / 11,Right", "needs both ends"),
         ("lower,upper,status / 3,5,Left / 9,,Right", "does not agree"),
         ("time,status / 5,dead / 9,left / 11,alive", "unknown event code 'left'"),
@@ -321,3 +337,56 @@ def test_remarks_may_follow_the_periods_of_a_warranty_chart():
 
 def test_a_bad_cell_in_one_of_two_lists_is_named():
     assert "line 2: 'about 13'" in refusal("failures,suspensions / about 13,56 / 41,95 / 70,")
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "cause"),
+    [
+        ("failures,suspensions / 5, / ,12", {"survivors": 50}, "lists its own survivors"),
+        ("Month,Sold,Feb,Mar / Jan,90,2,2 / Feb,90,,1", {"ignore": "Mar"}, "period of the chart"),
+        ("hours,upper / 5,7 / 9,12", {"time": "hours"}, "in place of your time"),
+    ],
+)
+def test_no_option_is_accepted_and_then_ignored(text, options, cause):
+    assert cause in refusal(text, **options)
+
+
+def test_spells_are_joined_though_each_has_a_number_of_its_own():
+    data = read("record_id,id,start,stop,event / 1,a,0,5,0 / 2,a,5,9,1 / 3,b,0,4,0")
+    assert data == sb.LifeData([9, 4], [1, 0])
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("time,right truncation / 5,20 / 9,", {}),
+        ("x,c,tr / 5,0,20 / 9,0,inf", {}),
+        ("time,truntime,truntype / 5,20,Right / 9,,None", {}),
+        ("lower,upper,count,cutoff / 5,5,1,20 / 9,9,1,inf", {}),
+        ("time,seen by / 5,20 / 9,", {"cutoff": "seen by"}),
+    ],
+)
+def test_cutoffs(text, options):
+    assert read(text, **options) == sb.LifeData([5, 9], cutoff=[20, inf])
+
+
+def test_each_row_may_be_truncated_on_its_own_side():
+    data = read("time,truntime,truntype / 5,20,Right / 9,2,Left")
+    assert data == sb.LifeData([5, 9], entry=[0, 2], cutoff=[20, inf])
+
+
+def test_modes():
+    text = "time,status,cause / 5,1,wear / 6,1,wear | leak / 7,1,unknown / 8,1, / 9,0,none"
+    data = read(text, mode="cause")
+    assert data.mode.tolist() == ["wear", "leak|wear", "", "", ""]
+    assert read(data.to_frame()) == data
+
+
+def test_a_column_of_modes_that_may_also_mark_the_survivors():
+    text = "time,cause / 5,wear / 6,leak / 9,"
+    readings = [
+        read(text, mode="cause", **given) for given, _ in offers(refusal(text, mode="cause"))
+    ]
+    assert [(data.n_failures, data.modes) for data in readings] == [
+        (n, ("leak", "wear")) for n in (2, 3)
+    ]

@@ -216,3 +216,18 @@ def test_the_other_formats_have_merged_cells_and_errors_too(make):
 def test_an_ods_formula_without_a_result_is_refused():
     with pytest.raises(DataError, match="row 5 has no saved result"):
         read_data(ods("unsaved"))
+
+
+def test_a_total_row_may_be_merged():
+    rows = [["time", "count", "cost"], [5, 2, 10], [9, 1, 20], ["Total", None, 30]]
+    book, content = Workbook(), io.BytesIO()
+    for row in rows:
+        book.active.append(row)
+    book.active.merge_cells("A4:B4")
+    book.save(content)
+    assert read_data(io.BytesIO(content.getvalue())) == LifeData([5, 9], count=[2, 1])
+
+
+def test_an_unsaved_formula_on_another_sheet_does_not_matter():
+    source = workbook(Fans=[["time"], [7], [9]], Summary=[["Mean", "=AVERAGE(Fans!A2:A3)"]])
+    assert read_data(source) == LifeData([7, 9])

@@ -71,6 +71,7 @@ def test_the_density_is_the_fitting_programs_with_priors_and_fixed_values(key, t
     names, turn = sb.FAMILIES[key].names, list(sb.FAMILIES).index(key)
     for shift in (turn, turn + 1):
         priors = {name: PRIORS[(shift + j) % len(PRIORS)] for j, name in enumerate(names)}
+        priors |= {p.name: sb.Normal(1, 2) for p in sb.FAMILIES[key].parameters if p.link != "log"}
         assert_same_density(sb.Model(key, priors), DATA["every kind"], tmp_path)
     for name in names if len(names) > 1 else []:
         assert_same_density(sb.Model(key, fixed={name: 0.7}), DATA["mostly censored"], tmp_path)

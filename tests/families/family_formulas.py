@@ -43,7 +43,26 @@ def _gamma(x, shape, rate):
     return 1 - y**shape * exp(-y) * series / mp.gamma(shape + 1)
 
 
+def _generalized_gamma(x, mu, sigma, q):
+    z = (mp.log(x) - mu) / sigma
+    if q == 0:
+        return mp.ncdf(-z)
+    if abs(q) < 1e-3:  # the series would need millions of terms
+        a = q**-2
+        log_constant = mp.log(abs(q)) + a * mp.log(a) - mp.loggamma(a)
+        return mp.quad(
+            lambda w: exp(log_constant + a * (q * w - exp(q * w))),
+            [z, z + 4, z + 25],
+            method="gauss-legendre",
+        )
+    upper = _gamma(exp(q * z), q**-2, q**-2)
+    return upper if q > 0 else 1 - upper
+
+
+# The parameters that are not positive, by place, each with the way back from its link.
+OTHER_LINKS = {"generalized_gamma": {0: mp.mpf, 2: mp.sinh}}
 SURVIVAL = {
+    "generalized_gamma": _generalized_gamma,
     "emw": lambda x, beta, nu, lam, theta: exp(-beta * x**nu * exp(lam * x**theta)),
     "lai_mw": lambda x, beta, nu, lam: exp(-beta * x**nu * exp(lam * x)),
     "additive_weibull": lambda x, alpha, theta, beta, nu: exp(-alpha * x**theta - beta * x**nu),
@@ -93,7 +112,8 @@ class Exact:
     def __init__(self, key, log_params, digits):
         self.key, self.log_params, self.digits = key, list(log_params), int(digits)
         with mp.workdps(digits):
-            self.params = [exp(mp.mpf(value)) for value in log_params]
+            inverses = OTHER_LINKS.get(key, {})
+            self.params = [inverses.get(j, exp)(mp.mpf(x)) for j, x in enumerate(log_params)]
 
     def survival(self, log_t):
         return SURVIVAL[self.key](exp(mp.mpf(log_t)), *self.params)

@@ -4,11 +4,20 @@ import math
 import zlib
 
 import numpy as np
+from family_formulas import Exact
 
 import stanbath as sb
 from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.record import links_of
 
 EXTREME = {
+    "generalized_gamma": [
+        (20, 1e-2, 0.02),
+        (-3, 2, -0.02),
+        (0, 1, -0.7),
+        (1, 0.1, 9),
+        (1, 0.1, -6),
+    ],
     "twd": [(1e-12, 1.3, 2), (1e-4, 0.6, 1), (1e4, 2, 0.1), (1e12, 1.3, 2)],
     "weighted_exponential": [(1e-12, 2), (1e12, 2)],
     "weighted_weibull": [(1e-9, 40, 1e-30), (1e9, 0.1, 3)],
@@ -54,8 +63,16 @@ def seeded_points(key, count):
 
 
 def all_points(key, seeded):
-    with np.errstate(divide="ignore"):
-        return [*seeded_points(key, seeded), *np.log(EXTREME.get(key, np.empty((0, 0))))]
+    links = links_of(sb.FAMILIES[key])
+    extreme = [
+        np.array([link.apply(float(value)) for link, value in zip(links, point, strict=True)])
+        for point in EXTREME.get(key, [])
+    ]
+    return [*seeded_points(key, seeded), *extreme]
+
+
+def published(key, log_params):
+    return [float(value) for value in Exact(key, log_params, 30).params]
 
 
 def laws_of(key, log_params):

@@ -71,7 +71,7 @@ def gradient_errors(key, log_params, levels):
 
 def test_every_family_has_a_formula():
     assert set(SURVIVAL) == set(sb.FAMILIES)
-    assert len(SURVIVAL) == 34
+    assert len(SURVIVAL) == 35
 
 
 @every_family

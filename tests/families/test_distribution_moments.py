@@ -6,7 +6,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 from family_formulas import SURVIVAL
-from family_points import frozen, law, log_times_at, seeded_points
+from family_points import frozen, law, log_times_at, published, seeded_points
 from numpy import inf, nan
 from numpy.testing import assert_allclose
 from scipy import special, stats
@@ -67,7 +67,7 @@ def test_moments_of_narrow_and_wide_laws_in_any_unit(member):
 @pytest.mark.parametrize("key", sb.FAMILIES)
 def test_every_family_against_quadrature(key):
     log_params = seeded_points(key, 1)[0]
-    one, params = frozen(key, log_params), np.exp(log_params)
+    one, params = frozen(key, log_params), published(key, log_params)
     edges = log_times_at(one._distributions, np.log([1e-30, 1e-3, 0.7, 6, 30, 120]))
     nodes, weights = np.polynomial.legendre.leggauss(60)
     half = np.diff(edges)[:, None] / 2

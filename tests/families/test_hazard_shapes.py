@@ -9,8 +9,8 @@ from family_points import laws_of
 import stanbath as sb
 
 NAMES = {"": "constant", "+": "increasing", "-": "decreasing", "-+": "bathtub", "+-": "unimodal"}
-# Two peaks, which need more extreme values than the scan tries.
-RARE = {"egie": [(25, 0.03, 0.4)]}
+# Two peaks, which need more extreme values than the scan tries; and the exponential, at Q = 1.
+RARE = {"egie": [(25, 0.03, 0.4)], "generalized_gamma": [np.exp([0, 0, np.arcsinh(1)])]}
 
 
 def shapes_at(key, log_params):

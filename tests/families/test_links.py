@@ -123,7 +123,7 @@ def test_they_are_included_in_their_own_scale():
     ("build", "message"),
     [
         (lambda: sb.Parameter("mu", link="probit"), "Unknown link"),
-        (lambda: sb.Parameter("mu", -1, link="identity"), "no time_power"),
+        (lambda: sb.Parameter("mu", -1, link="logit"), "no time_power"),
         (lambda: sb.Model(LOG_NORMAL, {"mu": sb.Gamma(1, 1)}), "give it a Normal"),
         (lambda: sb.Model(BY_PERIOD, {"share": sb.Normal(0, 1)}), "give it a Beta"),
         (lambda: sb.Model(BY_PERIOD, fixed={"share": 1.2}), "between 0 and 1"),

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 import stanli
 from family_formulas import Exact
-from family_points import laws_of, log_times_at, seeded_points
+from family_points import laws_of, log_times_at, published, seeded_points
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import stanbath as sb
+from stanbath.families.record import links_of
 from stanbath.stancode.include import include_code
 
 IN_STAN_ITSELF = ("exponential", "gamma", "loglogistic", "lognormal", "rayleigh", "weibull")
@@ -25,7 +26,7 @@ parameters {
   vector[SIZE] log_p;
 }
 transformed parameters {
-  vector[SIZE] p = exp(log_p);
+  vector[SIZE] p = [VALUES]';
 }
 model {
   t ~ NAME(ARGUMENTS);
@@ -43,6 +44,10 @@ def users_model(key):
     size = len(sb.FAMILIES[key].names)
     code = USERS_MODEL.replace("NAME", f"stanbath_{key}" if key in IN_STAN_ITSELF else key)
     arguments = ", ".join(f"p[{j + 1}]" for j in range(size))
+    links = enumerate(links_of(sb.FAMILIES[key]), 1)
+    code = code.replace(
+        "VALUES", ", ".join(one.stan_inverse.format(f"log_p[{j}]") for j, one in links)
+    )
     return code.replace("SIZE", str(size)).replace("ARGUMENTS", arguments)
 
 
@@ -80,7 +85,7 @@ def test_rng_inverts_the_cumulative_hazard(key):
     code = family.stan_functions().replace("exponential_rng(1)", "0.3")
     code = "functions {\n" + code.replace(f"{name}_rng", "solve") + "\n}"
     time = stanli.Function("solve", stan_code=code)(
-        dict(zip(family.names, np.exp(log_params).tolist(), strict=True))
+        dict(zip(family.names, published(key, log_params), strict=True))
     )
     assert float(Exact(key, log_params, 80).logs(math.log(time))[2]) == pytest.approx(-0.3, 1e-11)
 
@@ -120,14 +125,14 @@ def test_a_regression_needs_no_loop(key):
     family, log_params = sb.FAMILIES[key], seeded_points(key, 1)[0]
     name = f"stanbath_{key}" if key in IN_STAN_ITSELF else key
     log_times = log_times_at(laws_of(key, log_params), np.log([0.01, 0.7, 2]))
-    x, others = [-0.1, 0, 0.05], [repr(float(value)) for value in np.exp(log_params[1:])]
+    x, others = [-0.1, 0, 0.05], [repr(value) for value in published(key, log_params)[1:]]
     expected = 0
     for i, log_t in enumerate(log_times):
         shifted = log_params + x[i] * np.eye(len(log_params))[0]
         logpdf, logcdf, logsf, _ = Exact(key, shifted, 90).logs(log_t)
         expected += float(logpdf + 2 * logcdf + 3 * logsf * (i > 0))
     for rest in (others, [f"rep_vector({value}, 3)" for value in others]):
-        arguments = ", ".join(["exp(a + x)", *rest])
+        arguments = ", ".join([links_of(family)[0].stan_inverse.format("a + x"), *rest])
         code = f"""functions {{\n{family.stan_functions()}\n}}
             data {{ vector[3] t, x; }}
             parameters {{ real a; }}

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from reference_values import rescaled
+from scipy import optimize
 
 import stanbath as sb
 
@@ -64,3 +65,16 @@ def test_a_family_without_a_scale_is_searched_well_in_any_unit(key, unit):
     }[key]
     times = sb.distribution(key, truth).rvs(60, seed=1)
     assert sb.Model(key).mle(times).loglik >= loglik_at(key, truth, times, times)
+
+
+def test_a_last_time_far_beyond_the_rest_does_not_lead_the_search_astray():
+    truth = {"alpha": 0.42, "beta": 0.74, "lambda": 1.5}
+    times = np.append(sb.distribution("egie", truth).ppf(np.arange(1, 300) / 300), 6e7)
+    entry = np.append(times[:-1] / 3, 3e7)
+
+    def loss(logs):
+        law = sb.distribution("egie", log_params=dict(zip(truth, logs, strict=True)))
+        return law.logsf(entry).sum() - law.logpdf(times).sum()
+
+    climb = optimize.minimize(loss, np.log(list(truth.values())), method="Nelder-Mead")
+    assert sb.Model("egie").mle(sb.LifeData(times, entry=entry)).loglik >= -climb.fun - 1e-3

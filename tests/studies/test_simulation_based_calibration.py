@@ -39,3 +39,15 @@ def test_a_wrong_prior_is_rejected_and_the_right_one_is_not(calibration):
     wrong = calibration.calibrate("emw", "complete", 50, wrong_priors={"nu": sb.Gamma(32, 25)})
     assert min(right.p_values.values()) > LEAST_P_VALUE
     assert wrong.p_values["nu"] < 1e-6
+
+
+def test_ranks_are_uniform_over_every_structure_and_scheme(calibration):
+    results = [
+        calibration.calibrate(family, scheme, 4)
+        for family in calibration.STRUCTURE_PRIORS
+        for scheme in calibration.STRUCTURE_SCHEMES
+    ]
+    assert sum(result.failed for result in results) == 0
+    for column in (0, 1, 2, -2, -1):
+        ranks = np.concatenate([result.ranks[:, column] for result in results])
+        assert calibration.uniformity(ranks) > LEAST_P_VALUE
