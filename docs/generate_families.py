@@ -13,8 +13,8 @@ INTRODUCTION = """\
 <!-- Written by docs/generate_families.py. Edit the catalogue or that script, not this page. -->
 
 Name a family by its key or an alias, in any letter case. S is the survival function, F = 1 - S and
-t > 0. Parameters are positive unless marked `>= 0`; two that are so marked cannot both be 0.
-To add a family of your own, see [stan.md](stan.md).
+t > 0. Parameters are positive unless marked `>= 0` or `real`; two marked `>= 0` cannot both be 0.
+To combine families, see [structures.md](structures.md), and to add your own, [stan.md](stan.md).
 
 The shapes are those that the hazard takes over the whole time axis for some allowed parameters,
 without limiting cases. "Other" means two turning points or more.
@@ -49,12 +49,16 @@ identified and is not offered; `emwe` is the model that it cites.
 REMARKS = {
     "mubd": "The shapes are for lambda > 0, where h(0) = 0 rules out a bathtub or a decreasing "
     "hazard. At lambda = 0 it is `ubd` with that family's lambda at 1, and has its shapes.",
+    "generalized_gamma": "At Q = 0, z is standard normal. `log_params` has mu and asinh(Q).",
     "twd": "The CDF is the integral of the published density; the published CDF has a misprint.",
 }
 
 
 def section(family: Family) -> str:
-    parameters = (f"`{p.name}{' >= 0' * p.can_be_zero}`" for p in family.parameters)
+    parameters = (
+        f"`{p.name}{' >= 0' * p.can_be_zero}`{' (real)' * (p.link != 'log')}"
+        for p in family.parameters
+    )
     redundant = traits_of(family).redundant
     facts = {
         "Parameters": ", ".join(parameters),
