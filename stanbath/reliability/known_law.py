@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from stanbath.arrays import Floats
 from stanbath.defaults import B_LIFE_PERCENT, BURN_IN_FAILURE_COST
 from stanbath.families.distribution import Distribution, array_of
-from stanbath.families.quantities import Quantity, checked_percents
+from stanbath.families.quantities import Quantity, checked_percents, positive_values
 from stanbath.reliability import decisions, remaining, turns
+from stanbath.reliability.restricted_mean import restricted_mean
 
 
 class Reliability:
@@ -37,8 +38,9 @@ class Reliability:
 
     def restricted_mean(self, horizon: ArrayLike) -> Any:
         """The area under the survival curve up to each horizon."""
-        shares = self._values(remaining.share_lived(horizon)).reshape(np.shape(horizon))
-        return (shares * np.asarray(horizon))[()]
+        horizons = positive_values(horizon, "horizons").tolist()
+        values = np.concatenate([self._values(restricted_mean(one)) for one in horizons])
+        return values.reshape(np.shape(horizon))[()]
 
     def mean_residual_life(self, age: ArrayLike) -> Any:
         return self._values(remaining.mean_residual_life(age)).reshape(np.shape(age))[()]

@@ -73,18 +73,13 @@ def mean_residual_life(age: ArrayLike) -> Quantity:
     return Quantity("age", ages.tolist(), compute, skewed=True, times=ages)
 
 
-def share_lived(horizon: ArrayLike) -> Quantity:
-    """The restricted mean over its horizon. On the scale of a survival, its bounds stay below 1."""
-    horizons = positive_values(horizon, "horizons")
-
-    def compute(column: DistributionArray, part: Any) -> Floats:
-        ends = log(horizons[part])
-        table = column.with_params(np.repeat(column.log_params, len(ends), axis=1))
-        area = integrals.log_integral(table, lambda law, y, _: y + law.logsf(y), -np.inf, ends)
-        with np.errstate(invalid="ignore"):
-            return -log(np.nan_to_num(np.maximum(ends - area, 1e-300), nan=1e-300))
-
-    return Quantity("horizon", horizons.tolist(), compute, quantities.SURVIVAL, times=horizons)
+def failure_chances(column: DistributionArray, ages: Floats, period: float) -> Floats:
+    """By law and age, the chance that a unit of that age fails within the period."""
+    chances, step = np.empty((column.shape[0], len(ages))), max(1, _CELLS // column.shape[0])
+    for start in range(0, len(ages), step):
+        gained = log_hazard_gained(column, ages[start : start + step], np.array(period))
+        chances[:, start : start + step] = -np.expm1(-exp(gained))
+    return chances
 
 
 def expected_failures(data: LifeData, period: ArrayLike) -> Quantity:
@@ -94,13 +89,7 @@ def expected_failures(data: LifeData, period: ArrayLike) -> Quantity:
 
     def log_mean_hazard(distributions: DistributionArray, length: float) -> Floats:
         """The log of the cumulative hazard that one unit with the fleet's chance would gain."""
-        failing, step = np.zeros(distributions.shape[0]), max(1, _CELLS // distributions.shape[0])
-        for start in range(0, len(ages), step):
-            rows = slice(start, start + step)
-            chances = -np.expm1(
-                -exp(log_hazard_gained(distributions, ages[rows], np.array(length)))
-            )
-            failing += (chances * counts[rows]).sum(axis=1)
+        failing = failure_chances(distributions, ages, length) @ counts
         with np.errstate(divide="ignore"):
             return log(-np.log1p(-np.minimum(failing / total, 1)))
 

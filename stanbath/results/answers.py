@@ -30,6 +30,7 @@ from stanbath.reliability.optional_answers import (
     may_jump,
     remembering,
 )
+from stanbath.reliability.restricted_mean import restricted_mean
 from stanbath.results.result import Result
 
 
@@ -101,9 +102,11 @@ class ReliabilityAnswers(Result):
         DataFrame
             Columns estimate, lower, upper and extrapolates.
         """
-        table = self._at_times(remaining.share_lived(horizon), level, options)
-        table[["estimate", "lower", "upper"]] *= table.index.to_numpy()[:, None]
-        return table
+        horizons = quantities.positive_values(horizon, "horizons")
+        asked = map(restricted_mean, horizons.tolist())
+        table = pd.concat([self._inference.interval(one, level, **options) for one in asked])
+        far = is_far(self.data, horizons) | misses_early_life(self.data)
+        return flagged(table, far & (horizons > 0))
 
     def mean_residual_life(
         self, age: ArrayLike, level: float = LEVEL, **options: Any

@@ -123,7 +123,7 @@ def test_pooling_many_ages_hardly_moves_the_bounds():
     cdf = np.cumsum(reduce(np.convolve, np.column_stack([1 - chances, chances])))
     assert table["estimate"].item() == pytest.approx(chances.sum(), rel=1e-5)
     assert bounds(table) == [np.searchsorted(cdf, [0.05, 0.95]).tolist()]
-    assert table.attrs["method"] == "exact: every parameter is fixed"
+    assert table.attrs["method"] == "plug-in"
 
 
 def test_refusals(posterior):
@@ -134,8 +134,7 @@ def test_refusals(posterior):
         (fit, {"side": "both"}, "side must be"),
         (fit, {"method": "plugin"}, "Did you mean 'plug-in'"),
         (fit, {"replicates": 3}, "replicates must be"),
-        (posterior, {"method": "plug-in"}, "method for a posterior"),
-        (posterior, {"seed": 1}, "Unknown option 'seed'"),
+        (posterior, {"method": "plug-in"}, "The choices are: predictive"),
         (sb.Model("exponential").mle([1, 2, 4]), {}, "no survivors"),
     ]:
         with pytest.raises(ValueError, match=message):

@@ -1,15 +1,10 @@
 """The mean life up to a horizon."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
 import stanbath as sb
-from stanbath.arrays import log
-from stanbath.families.distribution_array import DistributionArray
-from stanbath.reliability.restricted_mean import restricted_mean
 
 pytestmark = pytest.mark.filterwarnings("ignore::stanbath.FitWarning", "error::RuntimeWarning")
 FLEET = sb.LifeData([3, 5, 8, 9, 12, 14, 10, 20], [1] * 6 + [0, 0], [1] * 6 + [4, 2])
@@ -53,22 +48,16 @@ def test_a_law_without_a_mean():
 @pytest.mark.parametrize("threshold", [0, 50])
 @pytest.mark.parametrize("share", [1e-7, 0.005, 0.7, 1])
 def test_survival_that_starts_late_or_levels_off(share, threshold):
-    @dataclass(frozen=True, eq=False)
-    class Law(DistributionArray):
-        def log_cumhaz(self, log_t):
-            age = np.maximum(np.exp(np.minimum(log_t, 700)) - threshold, 0)
-            with np.errstate(divide="ignore"):
-                value = log(-np.log1p(share * np.expm1(-((age / 10) ** 0.6))))
-            return value + np.zeros(self.shape)
-
-        def log_hazard(self, log_t):
-            return np.nan * self.log_cumhaz(log_t)
-
-    law = Law(sb.FAMILIES["exponential"], np.zeros(1))
+    key, values = "weibull", {"shape": 0.6, "scale": 10}
+    if threshold:
+        key, values = f"threshold({key})", values | {"threshold": threshold}
+    if share < 1:
+        key, values = f"cure({key})", values | {"susceptible": share}
+    known = sb.Reliability(sb.distribution(key, values))
     for horizon in (20, 50, 50.01, 65, 1e6):
         after = max(horizon - threshold, 0)
         expected = horizon - share * (after - of_weibull(after, 0.6, 10))
-        assert restricted_mean(horizon).values(law).item() == pytest.approx(expected, rel=1e-9)
+        assert known.restricted_mean(horizon) == pytest.approx(expected, rel=1e-9)
 
 
 def test_wald_bounds_are_on_the_log_log_scale_of_the_mean_survival(fit):
@@ -82,6 +71,13 @@ def test_wald_bounds_are_on_the_log_log_scale_of_the_mean_survival(fit):
     assert ends(fit.restricted_mean(10))[0] == pytest.approx(expected, rel=1e-5)
     lower, upper = ends(fit.restricted_mean(10, method="wald-natural"))[0, 1:]
     assert (lower + upper) / 2 == pytest.approx(expected[0], rel=1e-5)
+
+
+def test_bounds_reach_a_horizon_that_hardly_any_unit_fails_before():
+    lives = np.random.default_rng(1).weibull(12, 60) * 100
+    horizons = np.arange(1.0, 13)
+    table = sb.Model("weibull").mle(lives).restricted_mean(horizons)
+    assert table["lower"].to_numpy() == pytest.approx(horizons, rel=1e-6)
 
 
 def test_profile_and_bootstrap_bounds_follow_those_of_the_rate(fit):
