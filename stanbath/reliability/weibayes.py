@@ -7,13 +7,46 @@ import numpy as np
 from stanbath.arguments import tails
 from stanbath.arrays import log
 from stanbath.data.coerce import as_lifedata
+from stanbath.data.lifedata import LifeData
 from stanbath.defaults import BOUND_LEVEL
 from stanbath.errors import DataError
-from stanbath.families.distribution import Distribution, distribution
+from stanbath.families.distribution import Distribution, array_of, distribution
+from stanbath.formatting import Summarised, Summary, from_log, number
 from stanbath.reliability.remaining import one_number
 
 
-def weibayes(data: Any, shape: float, level: float = BOUND_LEVEL) -> Distribution:
+class Weibayes(Summarised, Distribution):
+    """The Weibull law whose scale is a lower confidence bound. It prints as that bound.
+
+    Attributes
+    ----------
+    lower : float
+        The bound on the scale.
+    level, data
+        As they were given.
+    """
+
+    def __init__(self, law: Distribution, level: float, data: LifeData) -> None:
+        super().__init__(array_of(law))
+        self.lower, self.level, self.data = float(law["scale"]), level, data
+
+    def _summary(self) -> Summary:
+        data = self.data
+        facts = [
+            ("Data", data.describe() + (f"; unit: {data.unit}" if data.unit else "")),
+            ("Shape", f"{number(self['shape'])}, taken as known"),
+            ("Method", f"chi-square with {2 * data.n_failures + 2:,} degrees of freedom"),
+        ]
+        table = [
+            ["quantity", f"{100 * self.level:.10g}% lower bound"],
+            ["scale", from_log(self.log_params["scale"])],
+            *([f"B{percent}", number(self.ppf(percent / 100))] for percent in (1, 10, 50)),
+        ]
+        note = "The bounds hold only if the shape is right; try the ends of its plausible range."
+        return Summary("Weibayes bound on a Weibull law", facts, table, notes=[note])
+
+
+def weibayes(data: Any, shape: float, level: float = BOUND_LEVEL) -> Weibayes:
     """The Weibull law at the lower confidence bound of its scale, from no failures or a few.
 
     With r failures, the bound is (2 sum(t^shape) / q)^(1/shape), where q is the quantile at
@@ -30,13 +63,14 @@ def weibayes(data: Any, shape: float, level: float = BOUND_LEVEL) -> Distributio
 
     Returns
     -------
-    Distribution
-        Its scale, its quantiles and its survival are lower bounds on the true ones.
+    Weibayes
+        A Distribution. Its scale, which is also `lower`, its quantiles and its survival are lower
+        bounds on the true ones.
 
     Examples
     --------
     >>> data = LifeData([400, 600, 900], failed=0, count=[5, 3, 2])
-    >>> round(float(weibayes(data, shape=2)["scale"]), 1)
+    >>> round(weibayes(data, shape=2).lower, 1)
     1232.9
     """
     from scipy.special import gammaincinv, logsumexp
@@ -47,7 +81,9 @@ def weibayes(data: Any, shape: float, level: float = BOUND_LEVEL) -> Distributio
             "The Weibayes bound needs exact failure times and no right truncation. Fit "
             'Model("weibull", fixed={"shape": ...}) instead.'
         )
+    tails(level, "two-sided")  # any level between 0 and 1, which admits the median bound
     log_exposures = shape * np.log(data.lower) + log(1 - (data.entry / data.lower) ** shape)
-    expected = gammaincinv(data.n_failures + 1, tails(level, "lower")[1])
+    expected = gammaincinv(data.n_failures + 1, level)
     log_scale = (logsumexp(log_exposures, b=data.count) - np.log(expected)) / shape
-    return distribution("weibull", {"shape": shape}, log_params={"scale": float(log_scale)})
+    law = distribution("weibull", {"shape": shape}, log_params={"scale": float(log_scale)})
+    return Weibayes(law, float(level), data)

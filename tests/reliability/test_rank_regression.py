@@ -23,7 +23,7 @@ def test_a_complete_sample():
     heights = stats.gumbel_l.ppf((np.arange(1, 9) - 0.3) / 8.4)
     assert line.r_squared == pytest.approx(np.corrcoef(heights, np.log(COMPLETE))[0, 1] ** 2)
     assert line.distribution.sf(664.74) == pytest.approx(np.exp(-1), rel=1e-4)
-    assert all(text in repr(line) for text in ("2.188", "664.74", "X on Y", "R squared"))
+    assert all(text in repr(line) for text in ("2.188", "664.74", "time on rank", "r squared"))
 
 
 # From surpyval 0.30, with how="MPP" and heuristic="Benard".
@@ -70,18 +70,18 @@ def test_a_vast_number_of_suspensions():
 
 
 def test_refusals():
-    for data, error, message in [
-        (sb.LifeData.intervals([1, 2, 3], [1, 2, 4]), sb.DataError, "1 interval-censored"),
-        (sb.LifeData.intervals([0, 2, 3], [1, 2, 3]), sb.DataError, "1 left-censored"),
-        (sb.LifeData([2, 3, 4], entry=[1, 0, 0]), sb.DataError, "before their entry"),
-        (sb.LifeData([2, 3, 4], cutoff=[5, 5, 5]), sb.DataError, "outlived their cutoff"),
-        (sb.LifeData([1, 2], count=[1, 10**9]), sb.DataError, "beyond the limit"),
-        (sb.LifeData([1, 2], [0, 0]), sb.FitError, "have 0"),
-        (sb.LifeData([1, 1, 2], [1, 1, 0]), sb.FitError, "have 1"),
+    for data, message in [
+        (sb.LifeData.intervals([1, 2, 3], [1, 2, 4]), "interval-censored"),
+        (sb.LifeData.intervals([0, 2, 3], [1, 2, 3]), "left-censored"),
+        (sb.LifeData([2, 3, 4], entry=[1, 0, 0]), "truncated"),
+        (sb.LifeData([2, 3, 4], cutoff=[5, 5, 5]), "truncated"),
+        (sb.LifeData([1, 2], count=[1, 10**9]), "at most"),
+        (sb.LifeData([1, 2], [0, 0]), "two different"),
+        (sb.LifeData([1, 1, 2], [1, 1, 0]), "two different"),
     ]:
-        with pytest.raises(error, match=message):
+        with pytest.raises(sb.FitError, match=message):
             sb.rank_regression(data)
-    with pytest.raises(ValueError, match="weibull and lognormal, not gamma"):
+    with pytest.raises(ValueError, match="The choices are: weibull, lognormal"):
         sb.rank_regression(COMPLETE, "gamma")
     with pytest.raises(ValueError, match="The choices are: time, rank"):
         sb.rank_regression(COMPLETE, regress="x")

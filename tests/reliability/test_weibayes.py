@@ -14,7 +14,7 @@ def test_without_failures():
     bound = sb.weibayes(SURVIVORS, 2)
     assert bound.lower == pytest.approx(1232.9, abs=0.05)
     # At the bound, every unit would survive one time in ten.
-    assert bound.distribution.logsf(SURVIVORS.lower) @ SURVIVORS.count == pytest.approx(np.log(0.1))
+    assert bound.logsf(SURVIVORS.lower) @ SURVIVORS.count == pytest.approx(np.log(0.1))
     assert all(text in repr(bound) for text in ("90% lower bound", "1232.9", "B10", "hours"))
 
 
@@ -47,7 +47,7 @@ def test_a_bad_shape_is_refused(shape):
 def test_other_refusals():
     with pytest.raises(ValueError, match="level must lie"):
         sb.weibayes(SURVIVORS, 2, 90)
-    with pytest.raises(sb.DataError, match="interval-censored"):
+    with pytest.raises(sb.DataError, match="exact failure times"):
         sb.weibayes(sb.LifeData.grouped([5, 10], [0, 1], 8), 2)
-    with pytest.raises(sb.DataError, match="right-truncated"):
+    with pytest.raises(sb.DataError, match="right truncation"):
         sb.weibayes(sb.LifeData([1, 2], cutoff=[3, 3]), 2)
