@@ -62,8 +62,8 @@ def test_the_identity_of_a_scheme_is_as_checkpoints_hold_it():
 @pytest.mark.parametrize(
     ("stated", "message"),
     [
-        (design(20, removals=PLAN), r"need a sample of 19 \(8 failed and 11 removed\), not 20"),
-        (design([19, 10], removals=PLAN), "not 10. A plan suits one size"),
+        (design(20, removals=PLAN), "need 19 units, not 20: 8 that fail and 11 that are removed"),
+        (design([19, 10], removals=PLAN), "not 10: .* A plan suits one size"),
         (design(removals=[3, -1]), "schemes: the removal at failure 2 must be a whole number"),
         (design(removals=[1.5]), "whole number"),
         (design(removals=[]), "removals is empty"),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import groupby, islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ _SETTINGS: dict[str, tuple[str, ...]] = {
     "complete": (),
     "type1": ("time", "censored"),
     "type2": ("failures", "censored"),
-    "progressive": ("removals",),
+    "progressive": ("removals", "censored"),
     "random": ("rate", "censored"),
     "inspections": ("times", "quantiles"),
 }
@@ -36,16 +36,16 @@ class ObservationScheme:
     @property
     def label(self) -> str:
         stated = ", ".join(map(fields.short, self.values))
+        if self.setting == "removals":
+            stated = _in_runs(self.values)
         return f"{self.kind} ({self.setting} {stated})" if self.setting else self.kind
 
     def made_absolute(self, truth: DistributionArray, n: int) -> ObservationScheme:
-        """The same scheme for this truth and size, in times, a rate or a number of failures."""
+        """The same scheme for this truth and size, in times, a rate or numbers of units."""
         if self.setting == "failures" and self.values[0] > n:
             raise ValueError(f"a sample of {n} cannot have {self.values[0]:g} failures")
-        if self.kind == "progressive" and (needed := len(self.values) + sum(self.values)) != n:
-            raise ValueError(
-                f"{len(self.values)} failures and their removals need {needed:g} units, not {n}"
-            )
+        if self.setting == "removals":
+            _check_plan(self.values, n)
         if self.setting == "quantiles":
             values = exp(_log_quantiles(truth, np.array(self.values))).tolist()
         elif self.setting != "censored":
@@ -53,7 +53,10 @@ class ObservationScheme:
         elif self.kind == "type1":
             values = exp(_log_quantiles(truth, 1 - np.array(self.values))).tolist()
         elif self.kind == "type2":
-            values = [max(1, n - int(n * self.values[0] + 0.5))]
+            values = [_failures(n, self.values[0])]
+        elif self.kind == "progressive":
+            failures = _failures(n, self.values[0])
+            values = np.diff(np.arange(failures + 1) * (n - failures) // failures).tolist()
         else:
             values = [_censoring_rate(truth, self.values[0])]
         return ObservationScheme(self.kind, _SETTINGS[self.kind][0], tuple(values))
@@ -67,25 +70,13 @@ class ObservationScheme:
             counts = np.bincount(cells, minlength=len(self.values) + 1)
             return LifeData.grouped(self.values, counts[:-1], survivors=counts[-1])
         if self.kind == "progressive":
-            return _progressive(np.sort(lifetimes), self.values, rng)
+            return _progressively_censored(lifetimes, self.values, rng)
         limit: Any = self.values[0]
         if self.kind == "type2":
             limit = np.sort(lifetimes)[int(limit) - 1]
         elif self.kind == "random":
             limit = rng.exponential(size=len(lifetimes)) / limit
         return LifeData(np.minimum(lifetimes, limit), failed=lifetimes <= limit)
-
-
-def _progressive(
-    on_test: Floats, removals: tuple[float, ...], rng: np.random.Generator
-) -> LifeData:
-    """At each failure, this many of the working units are taken off test at random."""
-    times = []
-    for removed in removals:
-        times.append(on_test[0])
-        on_test = np.delete(on_test[1:], rng.choice(len(on_test) - 1, int(removed), replace=False))
-    failed = np.repeat([1, 0], len(times))
-    return LifeData(np.tile(times, 2), failed, np.append(np.ones(len(times)), removals))
 
 
 def read_scheme(entry: Any) -> ObservationScheme:
@@ -103,14 +94,51 @@ def read_scheme(entry: Any) -> ObservationScheme:
     if setting == "failures":
         return ObservationScheme(kind, setting, (checked_count(setting, stated),))
     if setting == "removals":
-        counts = [checked_count("each of removals", r, 0) for r in fields.listed(setting, stated)]
-        return ObservationScheme(kind, setting, tuple(counts))
+        plan = enumerate(fields.listed(setting, stated), 1)
+        removals = (checked_count(f"the removal at failure {i}", units, 0) for i, units in plan)
+        return ObservationScheme(kind, setting, tuple(removals))
     below = 1 if setting in ("censored", "quantiles") else np.inf
     entries = fields.listed(setting, stated) if kind == "inspections" else [stated]
     values = tuple(fields.positive(setting, value, below) for value in entries)
     if any(later <= earlier for earlier, later in pairwise(values)):
         raise ValueError(f"{setting} must rise")
     return ObservationScheme(kind, setting, values)
+
+
+def _failures(n: int, censored: float) -> int:
+    return max(1, n - int(n * censored + 0.5))
+
+
+def _in_runs(removals: tuple[float, ...]) -> str:
+    """As papers write a plan, with 0*9 for nine zeros."""
+    runs = [(fields.short(units), len(list(run))) for units, run in groupby(removals)]
+    return ", ".join(f"{units}*{k}" if k > 2 else ", ".join([units] * k) for units, k in runs)
+
+
+def _check_plan(removals: tuple[float, ...], n: int) -> None:
+    failures, removed = len(removals), int(sum(removals))
+    if failures + removed != n:
+        raise ValueError(
+            f"the progressive removals {_in_runs(removals)} need {failures + removed} units, "
+            f"not {n}: {failures} that fail and {removed} that are removed. A plan suits one size; "
+            "for several, give `censored` in its place"
+        )
+
+
+def _progressively_censored(
+    lifetimes: Floats, removals: tuple[float, ...], rng: np.random.Generator
+) -> LifeData:
+    """At each failure, withdraw that many of the running units at random."""
+    running = np.ones(len(lifetimes), dtype=bool)
+    to_fail = (unit for unit in np.argsort(lifetimes) if running[unit])
+    to_remove = (unit for unit in rng.permutation(len(lifetimes)) if running[unit])
+    times, failed = lifetimes.copy(), np.zeros(len(lifetimes), dtype=bool)
+    for units in removals:
+        failure = next(to_fail)
+        running[failure], failed[failure] = False, True
+        removed = list(islice(to_remove, int(units)))
+        running[removed], times[removed] = False, lifetimes[failure]
+    return LifeData(times, failed=failed)
 
 
 def _log_quantiles(truth: DistributionArray, probabilities: Floats) -> Floats:
