@@ -26,6 +26,7 @@ def _holds(texts: np.ndarray, modes: Sequence[str]) -> Mask:
 
 
 def without_modes(data: LifeData) -> LifeData:
+    """The same units with no causes, so that rows which differed only in them are merged."""
     if not data.modes:
         return data
     columns = data.lower, data.upper, data.count, data.entry

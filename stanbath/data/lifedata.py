@@ -134,8 +134,10 @@ class LifeData:
             lower = np.maximum(lower, entries)  # a unit cannot have failed before it entered
         rest: dict[str, Any] = {} if entries is None else {"entry": entries}
         if cutoff is not None:
-            rest["cutoff"] = validation.cutoffs(cutoff, lower, upper, counts)
-            upper = np.minimum(upper, rest["cutoff"])  # nor after its cutoff
+            cutoffs = validation.cutoffs(cutoff, lower, upper, counts, entries)
+            if np.isfinite(cutoffs).any():
+                rest["cutoff"] = cutoffs
+                upper = np.minimum(upper, cutoffs)  # nor after its cutoff
         if mode is not None:
             causes, rest["cause"] = validation.causes(mode, np.isfinite(upper))
         self.lower, self.upper, self.count, rest = _merge(lower, upper, counts, rest)
@@ -238,10 +240,10 @@ class LifeData:
         return f"<LifeData{f' {self.name!r}' if self.name else ''}, {self.describe()}>"
 
 
-def select_rows(data: LifeData, rows: Ints) -> LifeData:
-    """One unit of each of these rows, which must be in order."""
-    columns = {key: getattr(data, key)[rows] for key in data._columns() if key != "count"}
-    return LifeData.intervals(**columns)
+def select_rows(data: LifeData, indices: Ints) -> LifeData:
+    """One unit of each of these rows. They keep the order of `data`, and repeats are merged."""
+    columns = {key: getattr(data, key)[indices] for key in data._columns() if key != "count"}
+    return LifeData.intervals(**columns, name=data.name, unit=data.unit)
 
 
 def _plural(number: int, noun: str) -> str:

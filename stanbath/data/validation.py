@@ -10,6 +10,7 @@ from stanbath.errors import DataError, RowError
 
 _LARGEST_COUNT = 1e15  # whole numbers are exact in a double up to here
 _EVENT_CODES = "1 or True for a failure, 0 or False for a survivor"
+_MODE_FORMS = 'use text or a whole number, "a|b" for one of several, or None if it is unknown'
 
 
 def refuse_first(faulty: Mask, cause: Callable[[int], str]) -> None:
@@ -106,10 +107,20 @@ def check_rows(lower: Floats, upper: Floats, entry: Floats | None) -> None:
     )
 
 
-def cutoffs(values: Any, lower: Floats, upper: Floats, count: Ints | None) -> Floats:
+def cutoffs(
+    values: Any, lower: Floats, upper: Floats, count: Ints | None, entry: Floats | None
+) -> Floats:
     """The ages of right truncation. `lower` is at or after any entry."""
     ages = column("cutoff", values, len(lower), hint="; use inf for none")
     has_units = True if count is None else count > 0
+    start = np.broadcast_to(0.0, len(ages)) if entry is None else entry
+    refuse_first(
+        (ages <= start) & has_units,
+        lambda i: (
+            f"the cutoff {ages[i]:g} is not after the entry time {start[i]:g}, so the unit could "
+            "never have been seen; a cutoff is an age, or inf for none"
+        ),
+    )
     refuse_first(
         np.isinf(upper) & (ages < np.inf) & has_units,
         lambda i: (
@@ -129,18 +140,34 @@ def causes(values: Any, failed: Mask) -> tuple[np.ndarray, Ints]:
     import pandas as pd
 
     raw = np.asarray(values, dtype=object)
+    if isinstance(values, np.ma.MaskedArray):
+        raw = np.where(np.ma.getmaskarray(values), np.array(None), raw)
     raw = np.full(len(failed), raw, dtype=object) if raw.ndim == 0 else raw
-    if raw.shape != failed.shape:
+    if raw.ndim != 1:
+        raise DataError(f"mode must be one flat list, not of shape {raw.shape}; {_MODE_FORMS}")
+    if len(raw) != len(failed):
         raise DataError(f"mode has {len(raw)} values, but there are {len(failed)} rows")
+    codes = np.full(len(raw), -1)  # as for a missing value, which gets the last spelling
     try:
-        codes, found = pd.factorize(raw)
+        codes[failed], found = pd.factorize(raw[failed])
     except TypeError:
-        raise DataError('mode must hold names; write "a|b" for one of several') from None
-    texts, places = np.unique([*map(_spelling, found), ""], return_inverse=True)
-    return texts, np.where(failed, places[codes], 0)
+        raise DataError(f"mode must hold names; {_MODE_FORMS}") from None
+    spellings = [*map(_spelling, found), ""]
+    refuse_first(
+        np.array([text is None for text in spellings])[codes],
+        lambda i: f"the mode {raw[i]!r} is not a name; {_MODE_FORMS}",
+    )
+    texts, places = np.unique(np.array(spellings), return_inverse=True)
+    return texts, places[codes]
 
 
-def _spelling(cause: Any) -> str:
-    if isinstance(cause, float | np.floating) and float(cause).is_integer():
-        cause = int(cause)
-    return "|".join(sorted({name.strip() for name in str(cause).split("|")} - {""}))
+def _spelling(cause: Any) -> str | None:
+    """None for what cannot be meant as a name."""
+    if isinstance(cause, bytes):
+        cause = cause.decode(errors="backslashreplace")
+    if isinstance(cause, int | float | np.integer | np.floating | np.bool_):
+        return str(int(cause)) if float(cause).is_integer() else None
+    # The last two are what a missing value becomes in an array of text.
+    if not isinstance(cause, str) or cause in ("nan", "<NA>"):
+        return None
+    return "|".join(sorted({name.strip() for name in cause.split("|")} - {""}))
