@@ -1,4 +1,4 @@
-"""Turnbull's nonparametric maximum likelihood estimate, for any censoring and truncation.
+"""Turnbull's nonparametric maximum likelihood estimate, for any censoring and left truncation.
 
 All the probability lies in the innermost intervals, here called cells. Give cell j the hazard
 h[j] = log S(before it) - log S(after it). The log-likelihood is then
@@ -18,7 +18,7 @@ from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.optimize import isotonic_regression
 from scipy.sparse.linalg import LinearOperator, cg
 
-from stanbath.arrays import Floats, Ints
+from stanbath.arrays import Floats, Ints, Mask
 from stanbath.data.lifedata import LifeData
 from stanbath.errors import warn
 
@@ -38,18 +38,29 @@ def innermost_hazards(data: LifeData) -> tuple[Floats, Floats, Floats]:
     failed = ~data.is_right
     first, stop, count = first[failed], stop[failed], count[failed]
     can_hold_mass = (sum_over_rows(first, stop, count, size) > 0) | np.isinf(upper)
+    hazard = best_hazards(first, stop, count, survivors, can_hold_mass)
+    return lower[can_hold_mass], upper[can_hold_mass], hazard[can_hold_mass]
 
+
+def best_hazards(
+    first: Ints, stop: Ints, count: Floats, survivors: Floats, can_hold_mass: Mask
+) -> Floats:
+    """Each cell's hazard, given count[i] failures in the cells first[i] to stop[i] - 1."""
     # A cell that no unit is known to outlive takes all that is left, and explains its rows fully.
     is_final = can_hold_mass & (survivors == 0)
     finals_before = _running_total(is_final)
     is_open = finals_before[first] == finals_before[stop]
     first, stop, count = first[is_open], stop[is_open], count[is_open]
-    is_free = sum_over_rows(first, stop, count, size) > 0
+    is_free = sum_over_rows(first, stop, count, len(survivors)) > 0
 
     hazard = np.where(is_final, np.inf, 0.0)
     if is_free.any():
         hazard[is_free] = _maximise(_Likelihood(first, stop, count, survivors).within(is_free))
-    return lower[can_hold_mass], upper[can_hold_mass], hazard[can_hold_mass]
+    return hazard
+
+
+def masses_of(hazard: Floats) -> Floats:
+    return np.exp(-np.append(0, np.cumsum(hazard[:-1]))) * -np.expm1(-hazard)
 
 
 def _find_cells(data: LifeData) -> tuple[Floats, Floats, Ints, Ints, Ints]:
@@ -119,6 +130,7 @@ class _Likelihood:
     def diagonal(self, curvature: Floats) -> np.ndarray:
         """Minus the Hessian's diagonal, with the cumulative hazard as coordinates."""
         size = len(self.survivors) + 1
+        curvature = np.maximum(curvature, 0)  # without any cutoffs' rows, so that it is positive
         both = np.bincount(self.first, curvature, size) + np.bincount(self.stop, curvature, size)
         return both[1:]
 
@@ -147,12 +159,27 @@ def _maximise(likelihood: _Likelihood) -> Floats:
         gradient, curvature = likelihood.derivatives(hazard)
         if np.all(np.where(hazard > 0, np.abs(gradient), gradient) <= allowed):
             return hazard
-        # The first step finds which cells hold mass, and the second how much.
-        hazard = likelihood.climb(hazard, _minorant_step(likelihood, hazard, gradient, curvature))
-        holds_mass = hazard > 0
-        support, positive = likelihood.within(holds_mass), hazard[holds_mass]
-        hazard[holds_mass] = support.climb(positive, _newton_step(support, positive))
+        hazard = _iterate(likelihood, hazard, gradient, curvature)
     warn(f"The Turnbull estimate did not converge in {MAX_ITERATIONS} iterations.")
+    return hazard
+
+
+def better_hazards(
+    first: Ints, stop: Ints, count: Floats, survivors: Floats, hazard: Floats
+) -> Floats:
+    """One iteration from `hazard`. A negative count divides the likelihood, as a cutoff does."""
+    likelihood = _Likelihood(first, stop, count, survivors)
+    return _iterate(likelihood, hazard, *likelihood.derivatives(hazard))
+
+
+def _iterate(
+    likelihood: _Likelihood, hazard: Floats, gradient: Floats, curvature: Floats
+) -> Floats:
+    """The first step finds which cells hold mass, and the second how much."""
+    hazard = likelihood.climb(hazard, _minorant_step(likelihood, hazard, gradient, curvature))
+    holds_mass = hazard > 0
+    support, positive = likelihood.within(holds_mass), hazard[holds_mass]
+    hazard[holds_mass] = support.climb(positive, _newton_step(support, positive))
     return hazard
 
 
@@ -194,7 +221,7 @@ def _solve(likelihood: _Likelihood, curvature: Floats, gradient: Floats) -> Floa
     damping = diagonal - plain_diagonal
 
     width = 1 + min(span.max(), size - 1, _WIDEST_BAND, max(1, _LARGEST_BAND // size))
-    in_band = (span < width) & (first > 0)
+    in_band = (span < width) & (first > 0) & (curvature > 0)
     places = span[in_band] * size + first[in_band] - 1
     bands = -np.bincount(places, curvature[in_band], width * size).astype(float).reshape(width, -1)
     bands[0] = diagonal

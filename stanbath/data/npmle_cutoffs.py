@@ -1,23 +1,46 @@
-"""Turnbull's estimate under right or double truncation, where the likelihood is not concave.
+"""Turnbull's estimate under right or double truncation.
 
-Each step multiplies a cell's mass by the failures that it can explain, over the units that could
-have been seen in it, each weighted by its chance. No step lowers the likelihood (Efron and
-Petrosian, 1999).
+Each row adds log P(the cells in which it may have failed) - log P(the cells of its window) to the
+log-likelihood. That need have no maximum, or no single one, so `Windows` first finds the groups of
+cells within which it has. Right truncation alone is left truncation with time reversed, which is
+concave.
 """
 
 import numpy as np
 
 from stanbath.arrays import Floats, Ints
 from stanbath.data.lifedata import LifeData
-from stanbath.data.npmle import sum_over_rows
+from stanbath.data.npmle import best_hazards, masses_of, sum_over_rows
+from stanbath.data.npmle_double import doubly_truncated
+from stanbath.data.windows import Windows
 from stanbath.errors import warn
-
-_MAX_ITERATIONS = 3000
-_TOLERANCE = 1e-9  # on the change of any probability in one step
 
 
 def innermost_masses(data: LifeData) -> tuple[Floats, Floats, Floats]:
     """The lower end, upper end and estimated probability of each cell."""
+    lower, upper, rows = _find_cells(data)
+    can_hold_mass = sum_over_rows(rows.first, rows.stop, rows.count, rows.size) > 0
+    mass, groups = _best_masses(rows, np.flatnonzero(can_hold_mass))
+    if len(groups) > 1:
+        end, start = upper[groups[0][-1]], lower[groups[1][0]]
+        warn(
+            "The Turnbull estimate is not unique: the windows from entry to cutoff overlap too "
+            f"little to compare failures up to {end:g} with those from {start:g} on. It gives "
+            f"{len(groups)} such ranges of age equal shares, and any others fit as well."
+        )
+    holding = np.append(0, np.cumsum(mass > 0))
+    if (is_ignored := holding[rows.opens] == holding[rows.closes]).any():
+        row = is_ignored.argmax()
+        warn(
+            f"The Turnbull estimate is degenerate, and ignores {data.count[is_ignored].sum():,} of "
+            f"the {data.n:,} units. It gives no probability to ages such as {data.entry[row]:g} to "
+            f"{data.cutoff[row]:g}, because no unit that could also be seen at the remaining ages "
+            "is known to have failed then."
+        )
+    return lower[can_hold_mass], upper[can_hold_mass], mass[can_hold_mass]
+
+
+def _find_cells(data: LifeData) -> tuple[Floats, Floats, Windows]:
     columns = [data.entry, data.lower, data.upper, data.cutoff]
     times, ranks = np.unique(columns, return_inverse=True)
     # Position 2k is the k-th time itself, and 2k + 1 the gap after it.
@@ -29,29 +52,44 @@ def innermost_masses(data: LifeData) -> tuple[Floats, Floats, Floats]:
     next_end = ends[np.searchsorted(ends, starts)]
     is_innermost = np.append(next_end[:-1] < starts[1:], True)
     starts, ends = starts[is_innermost], next_end[is_innermost]
-    explained = np.searchsorted(ends, start), np.searchsorted(ends, end, side="right")
-    visible = np.searchsorted(ends, entry, "right"), np.searchsorted(ends, cutoff, "right")
-    count = data.count.astype(float)
-    can_hold_mass = sum_over_rows(*explained, count, len(ends)) > 0
-    mass = _maximise(can_hold_mass / can_hold_mass.sum(), explained, visible, count)
-    return times[starts // 2][can_hold_mass], times[ends // 2][can_hold_mass], mass[can_hold_mass]
-
-
-def _maximise(
-    mass: Floats, explained: tuple[Ints, Ints], visible: tuple[Ints, Ints], count: Floats
-) -> Floats:
-    for _ in range(_MAX_ITERATIONS):
-        before = np.append(0, np.cumsum(mass))
-        pull, push = (
-            sum_over_rows(a, b, count / np.maximum(before[b] - before[a], 1e-13), len(mass))
-            for a, b in (explained, visible)
-        )
-        mass = mass * np.maximum(pull, 0) / np.maximum(push, 1e-300)
-        mass /= mass.sum()
-        if np.abs(np.cumsum(mass) - before[1:]).max() < _TOLERANCE:
-            return mass
-    warn(
-        "The Turnbull estimate has not settled. The windows in which units could be seen may "
-        "overlap too little to compare early failures with late ones."
+    rows = Windows(
+        np.searchsorted(ends, entry, side="right"),
+        np.searchsorted(ends, start),
+        np.searchsorted(ends, end, side="right"),
+        np.searchsorted(ends, cutoff, side="right"),
+        data.count.astype(float),
+        len(ends),
     )
-    return mass
+    return times[starts // 2], times[ends // 2], rows
+
+
+def _best_masses(rows: Windows, cells: Ints) -> tuple[Floats, list[Ints]]:
+    """The probabilities, and the groups of cells, in order, among which they cannot be compared."""
+    mass, groups = np.zeros(rows.size), []
+    pending = [cells[group] for group in rows.within(cells).leading_groups()]
+    while pending:
+        cells = pending.pop()
+        found = np.ones(1) if len(cells) == 1 else _maximise(rows.within(cells))
+        kept = cells[found > 0]
+        # The cells left empty may have been all that linked the others.
+        parts = [kept] if found.all() else [kept[g] for g in rows.within(kept).leading_groups()]
+        if len(parts[0]) < len(kept):
+            pending += parts
+        else:
+            mass[cells] = found
+            groups.append(kept)
+    return mass / mass.sum(), sorted(groups, key=lambda group: group[0])
+
+
+def _maximise(rows: Windows) -> Floats:
+    if np.all(rows.closes == rows.size):
+        return _left_truncated(rows)
+    if np.all(rows.opens == 0):
+        return _left_truncated(rows.mirrored())[::-1]
+    return doubly_truncated(rows)
+
+
+def _left_truncated(rows: Windows) -> Floats:
+    survivors = sum_over_rows(rows.opens, rows.first, rows.count, rows.size)
+    hazard = best_hazards(rows.first, rows.stop, rows.count, survivors, np.ones(rows.size, bool))
+    return masses_of(hazard)
