@@ -28,12 +28,17 @@ class Coarsening:
             return np.where(np.isinf(times), 0, at)
 
         coarse = ~data.is_exact
+        # An interval that was cut short at its cutoff does not show when the next look was due.
+        is_whole = coarse & ((data.upper < data.cutoff) | (data.cutoff == data.cutoff.max()))
+        coarse = is_whole if is_whole.any() else coarse
         self._lower, self._upper = data.lower[coarse], data.upper[coarse]
-        probability = (beyond(self._lower) - beyond(self._upper)) / np.maximum(
-            beyond(data.entry[coarse]), 1 / data.n
-        )
-        count = data.count[coarse]
-        self._chance = count / np.maximum(data.n * probability, count)
+        probability, count = beyond(self._lower) - beyond(self._upper), data.count[coarse]
+        if data.is_right_truncated:
+            window = beyond(data.entry) - beyond(data.cutoff)
+            expected = probability * _units_that_could_show(self._upper, data, window)
+        else:
+            expected = data.n * (probability / np.maximum(beyond(data.entry[coarse]), 1 / data.n))
+        self._chance = count / np.maximum(expected, count)
         self._ends = np.setdiff1d(np.concatenate([self._lower, self._upper]), [0, np.inf])
         # Exact times compete only with the failure intervals that overlap them.
         exact = data.lower[data.is_exact]
@@ -77,6 +82,22 @@ class Coarsening:
             lower[pending[found]], upper[pending[found]] = self._lower[chosen], self._upper[chosen]
             pending = pending[~found]
         return lower, upper
+
+
+def _units_that_could_show(upper: Floats, data: LifeData, window: Floats) -> Floats:
+    """The units, seen or not, whose failure in an interval with this end would be recorded as it.
+
+    Each unit stands for one over the probability of its `window` from entry to cutoff.
+    """
+    weight = np.where(window > 1e-9, data.count / np.maximum(window, 1e-9), 0)
+
+    def below(ages: Floats, ends: Floats) -> Floats:
+        order = np.argsort(ages)
+        return np.append(0, np.cumsum(weight[order]))[np.searchsorted(ages[order], ends)]
+
+    is_last = upper == data.cutoff.max()
+    too_short = below(data.cutoff, np.where(is_last, upper, np.nextafter(upper, np.inf)))
+    return below(data.entry, upper) - too_short
 
 
 def cell_around(time: Floats, inspections: Floats) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""Estimates that assume no family: Kaplan-Meier, Nelson-Aalen, Turnbull and the TTT transform."""
+"""Estimates that assume no family: Kaplan-Meier, Nelson-Aalen, Turnbull, Aalen-Johansen and TTT."""
 
 from __future__ import annotations
 
@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stanbath.arrays import Floats, Ints
-from stanbath.data.causes import failures_by_mode
 from stanbath.data.coerce import as_lifedata
+from stanbath.data.incidence import incidences, lacks_known_cause
 from stanbath.data.lifedata import LifeData
+from stanbath.data.masking import modes_in
 from stanbath.defaults import LEVEL
 from stanbath.errors import DataError, warn
 
@@ -68,6 +69,10 @@ def turnbull(data: Any) -> pd.DataFrame:
     at its upper end. The data do not say where in an interval its mass lies. A last interval
     that ends at infinity holds the mass beyond the last survivor. If every unit has a cutoff, the
     estimate is conditional on failing by the largest.
+
+    With cutoffs, a `FitWarning` says if the estimate is not unique, or if it is degenerate: if it
+    gives no probability to the ages at which some units could be seen. With entries, cutoffs and
+    intervals together the likelihood can have several maxima, and the highest is not assured.
     """
     lower, upper, survival = _turnbull_steps(as_lifedata(data))
     mass = np.append(1, survival[:-1]) - survival
@@ -83,11 +88,18 @@ def total_time_on_test(data: Any) -> pd.DataFrame:
 
     For complete data this is the usual statistic. Otherwise the curve is the Kaplan-Meier or
     Turnbull estimate, from the earliest entry, with an interval's mass spread evenly over it.
+    If every unit has a cutoff, it is conditional on failing by the largest, and the hazard of that
+    law rises towards the cutoff whatever the shape of the true one.
     """
     data = as_lifedata(data)
     if data.n_failures == 0:
         raise DataError("the total time on test transform needs at least one failure")
     lower, upper, after = _survival_steps(data)
+    if len(after) == 0 or after[-1] == 1:
+        raise DataError(
+            "the total time on test transform does not exist, because the Turnbull estimate puts "
+            "all the probability beyond the last survivor"
+        )
     time = np.append(data.entry.min(), upper)
     before = np.append(1, after[:-1])
     area = np.cumsum(before * (lower - time[:-1]) + (before + after) / 2 * (upper - lower))
@@ -98,43 +110,74 @@ def total_time_on_test(data: Any) -> pd.DataFrame:
     )
 
 
-def aalen_johansen(data: Any) -> pd.DataFrame:
+def aalen_johansen(data: Any, *, level: float = LEVEL) -> pd.DataFrame:
     """The share that has failed by each mode, with no family assumed.
 
-    Each step of the Kaplan-Meier estimate is divided among the modes of its failures. A masked
-    failure is shared among its possible modes as the known failures nearest to it in time are.
+    Each step of the Kaplan-Meier estimate is divided among the modes of its failures. With late
+    entry, the shares are of the units alive at the earliest entry.
 
     Parameters
     ----------
     data : LifeData
-        With modes. Failures have exact times, or lie between inspections that all units share.
+        With modes, and no cutoffs. Failures have exact times, or lie between inspections that all
+        units share.
+    level : float
+        The confidence level of the bounds.
 
     Returns
     -------
     DataFrame
-        A row for each failure time and mode, with columns time, mode and incidence.
+        A row for each mode and failure time, with columns time, mode, incidence, lower and upper.
+        The bounds are pointwise, from the delta method on the scale log(-log(1 - incidence)), and
+        NaN where the incidence is 0 or 1.
+
+    Notes
+    -----
+    A masked failure is divided among its possible modes in proportion to their maximum likelihood
+    shares of the failures in its period. With k failures of known cause, a period holds about
+    2 sqrt(k) of them, and more if it would otherwise hold none by those modes. This assumes that
+    masking does not depend on the cause. The bounds allow for the error in the shares.
+
+    Examples
+    --------
+    >>> import stanbath as sb
+    >>> data = sb.LifeData([1, 2, 3, 4], [1, 1, 1, 0], mode=["leak", "wear", "leak", None])
+    >>> sb.aalen_johansen(data).groupby("mode")["incidence"].last().round(2).to_dict()
+    {'leak': 0.5, 'wear': 0.25}
     """
+    z = _normal_quantile(level)
     data = as_lifedata(data)
-    if not data.modes:
-        raise DataError("the Aalen-Johansen estimate needs the failures' causes; give mode=")
-    failed = ~data.is_right
-    time, step = np.unique(data.upper[failed], return_inverse=True)
-    if not _has_exact_times(data) and (data.is_right_truncated or shared_inspections(data) is None):
+    time, at_risk, sets, counts = _risk_table_by_cause(data)
+    holds = modes_in(sets, data.modes)
+    if (is_open := lacks_known_cause(counts.sum(axis=0), holds)).any():
+        text = str(sets[is_open][-1]) or "unknown causes"
         raise DataError(
-            "the Aalen-Johansen estimate needs exact times or shared inspections, and no cutoffs"
+            f"the Aalen-Johansen estimate cannot divide the failures by {text}, "
+            "because no failure is known to be by just one of those modes; give them a single name"
         )
-    steps, survival = empirical_survival(data)
-    fall = -np.diff(np.append(1.0, survival)[np.searchsorted(steps, time, "right")], prepend=1)
-    failures = np.array([np.bincount(step, own) for own in failures_by_mode(data)[failed].T])
+    survival = _product_limit(data, time, at_risk, counts.sum(axis=1).astype(np.int64))
+    incidence, variance = np.hstack([*map(np.array, incidences(counts, holds, at_risk, survival))])
+    # Rounding, and what the iteration leaves of an absent mode, must not pass for an estimate.
+    incidence[incidence < 1e-6 / data.n] = 0
+    incidence[incidence > 1 - 1e-12] = 1
+    with np.errstate(all="ignore"):
+        hazard = np.where((incidence > 0) & (incidence < 1), -np.log1p(-incidence), np.nan)
+        spread = np.exp(z * np.sqrt(variance) / (1 - incidence) / hazard)
+        lower, upper = -np.expm1(-hazard / spread), -np.expm1(-hazard * spread)
     return _frame(
         time=np.tile(time, len(data.modes)),
         mode=np.repeat(data.modes, len(time)),
-        incidence=np.cumsum(fall * failures / failures.sum(axis=0), axis=1).ravel(),
+        incidence=incidence,
+        lower=lower,
+        upper=upper,
     )
 
 
 def empirical_survival(data: Any) -> tuple[Floats, Floats]:
-    """The right end of each step and the survival there; both empty when nothing failed."""
+    """The right end of each step and the survival there; both empty when nothing failed.
+
+    If every unit has a cutoff, the survival is conditional on failing by the largest.
+    """
     _, times, survival = _survival_steps(as_lifedata(data))
     return times, survival
 
@@ -165,7 +208,7 @@ def _turnbull_steps(data: LifeData) -> tuple[Floats, Floats, Floats]:
 
     if data.is_right_truncated:
         lower, upper, mass = innermost_masses(data)
-        return lower, upper, np.append(np.cumsum(mass[:0:-1])[::-1], 0)
+        return lower, upper, np.append(np.minimum(np.cumsum(mass[:0:-1])[::-1], 1), 0)
     lower, upper, hazard = innermost_hazards(data)
     _warn_of_early_zero(data, upper[np.isinf(hazard)])
     return lower, upper, np.exp(-np.cumsum(hazard))
@@ -186,11 +229,43 @@ def _risk_table(data: LifeData, estimate: str) -> tuple[Floats, Ints, Ints]:
         )
     time, starts = np.unique(data.lower[data.is_exact], return_index=True)
     failures = np.add.reduceat(data.count[data.is_exact], starts)
-    at_risk = _units_from(time, data.lower, data.count)
+    return time, _watched_until(time, data), failures
+
+
+def _risk_table_by_cause(data: LifeData) -> tuple[Floats, Ints, np.ndarray, Floats]:
+    """The failure times, the units at risk, the recorded causes, and failures by time and cause."""
+    if not data.modes:
+        raise DataError("the Aalen-Johansen estimate needs the failures' causes; give mode=")
+    if data.is_right_truncated:
+        raise DataError(
+            "the Aalen-Johansen estimate cannot allow for cutoffs; fit competing modes instead"
+        )
+    if not _has_exact_times(data) and shared_inspections(data) is None:
+        raise DataError(
+            "the Aalen-Johansen estimate needs exact failure times, or inspections that all units "
+            "share, but these data have other left- or interval-censored rows; fit competing modes "
+            "instead"
+        )
+    failed = ~data.is_right
+    time, first, step = np.unique(data.upper[failed], return_index=True, return_inverse=True)
+    sets, which = np.unique(data.mode[failed], return_inverse=True)
+    counts = np.zeros((len(time), len(sets)))
+    np.add.at(counts, (step, which), data.count[failed])
+    if _has_exact_times(data):
+        return time, _watched_until(time, data), sets, counts
+    # A unit that entered between two inspections is at risk only from the second.
+    passed = _watched_until(time, data, np.nextafter(data.lower[failed][first], np.inf))
+    return time, passed + counts.sum(axis=1).astype(np.int64), sets, counts
+
+
+def _watched_until(times: Floats, data: LifeData, starts: Floats | None = None) -> Ints:
+    """How many units were still working just before each time, and entered before its start."""
+    units = _units_from(times, data.lower, data.count)
     if data.is_truncated:
         order = np.argsort(data.entry)
-        at_risk -= _units_from(time, data.entry[order], data.count[order])
-    return time, at_risk, failures
+        starts = times if starts is None else starts
+        units -= _units_from(starts, data.entry[order], data.count[order])
+    return units
 
 
 def _units_from(times: Floats, sorted_values: Floats, count: Ints) -> Ints:

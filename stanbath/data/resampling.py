@@ -1,11 +1,14 @@
 """New data under the observation scheme that gave the old, for bootstraps and predictive checks."""
 
+from functools import cached_property
+
 import numpy as np
 
 from stanbath.arrays import Floats
-from stanbath.data.causes import masked_as
+from stanbath.data.causes import without_modes
 from stanbath.data.coarsening import Coarsening, cell_around
 from stanbath.data.lifedata import LifeData
+from stanbath.data.masking import Masking
 from stanbath.data.nonparametric import shared_inspections
 
 _MAX_UNITS = 20_000_000
@@ -29,11 +32,15 @@ class Scheme:
             )
         self.data = data
         self._row = np.repeat(np.arange(len(data.count)), data.count)
-        self.entry, self.cutoff = data.entry[self._row], data.cutoff[self._row]
+        self.entry = data.entry[self._row]
+        self.cutoff = (
+            data.cutoff[self._row] if data.is_right_truncated else np.broadcast_to(np.inf, data.n)
+        )
         self._inspections = shared_inspections(data)
         self._is_current_status = data.is_left.any() and np.all(data.is_left | data.is_right)
         is_regular = self._inspections is not None or np.all(data.is_exact | data.is_right)
-        self._coarsening = None if is_regular or self._is_current_status else Coarsening(data)
+        is_coarse = not (is_regular or self._is_current_status)
+        self._coarsening = Coarsening(without_modes(data)) if is_coarse else None
         self._censoring_times, self._censoring_cumhaz = _censoring_hazard(data)
 
     def observe(
@@ -41,7 +48,8 @@ class Scheme:
     ) -> LifeData:
         """The data that these lifetimes give: one for each unit, between its entry and cutoff.
 
-        One that is inf never fails. `causes` are masked as the real ones were.
+        One that is inf is a survivor, at its censoring time or else at the data's last time.
+        `causes` names each unit's mode, and they are masked as the real ones were.
         """
         data, row, entry = self.data, self._row, self.entry
         time = np.clip(lifetimes, np.nextafter(entry, 1e300) + 1e-300, 1e300)
@@ -64,10 +72,14 @@ class Scheme:
             np.where(never_fails, data.time_range[1], lower),
             np.where(never_fails, np.inf, np.minimum(upper, self.cutoff)),
             entry=entry if data.is_truncated else None,
-            mode=None if causes is None else masked_as(data, causes, rng),
+            mode=None if causes is None else self._masking.record(causes, rng),
             cutoff=self.cutoff if data.is_right_truncated else None,
             unit=data.unit,
         )
+
+    @cached_property
+    def _masking(self) -> Masking:
+        return Masking(self.data)
 
     def _draw_censoring(self, rng: np.random.Generator) -> Floats:
         data, row = self.data, self._row
@@ -85,10 +97,11 @@ def _censoring_hazard(data: LifeData) -> tuple[Floats, Floats]:
     """The censoring times, and minus the log of the chance of staying uncensored beyond each."""
     times, which = np.unique(data.lower[data.is_right], return_inverse=True)
     censored = np.bincount(which, data.count[data.is_right], minlength=len(times))
+    count = np.where(np.isinf(data.cutoff), data.count, 0)  # the others cannot be censored
 
     def units_up_to(values: Floats) -> Floats:
         order = np.argsort(values)
-        totals = np.concatenate([[0], np.cumsum(data.count[order])])
+        totals = np.concatenate([[0], np.cumsum(count[order])])
         return totals[np.searchsorted(values[order], times, side="right")]
 
     left_by = units_up_to(np.where(data.is_right, data.lower, data.upper))
