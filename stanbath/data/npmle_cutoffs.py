@@ -25,8 +25,8 @@ def innermost_masses(data: LifeData) -> tuple[Floats, Floats, Floats]:
         end, start = upper[groups[0][-1]], lower[groups[1][0]]
         warn(
             "The Turnbull estimate is not unique: the windows from entry to cutoff overlap too "
-            f"little to compare failures up to {end:g} with those from {start:g} on. It gives "
-            f"{len(groups)} such ranges of age equal shares, and any others fit as well."
+            f"little to compare failures up to {end:g} with those from {start:g} on. It weights "
+            f"{len(groups)} such ranges of age by their units, and any other weights fit as well."
         )
     holding = np.append(0, np.cumsum(mass > 0))
     if (is_ignored := holding[rows.opens] == holding[rows.closes]).any():
@@ -78,6 +78,12 @@ def _best_masses(rows: Windows, cells: Ints) -> tuple[Floats, list[Ints]]:
         else:
             mass[cells] = found
             groups.append(kept)
+    # Any weights fit as well, but equal ones could give a lone unit half the probability.
+    holding = np.append(0, np.cumsum(mass > 0))
+    spread = rows.count / np.maximum(holding[rows.stop] - holding[rows.first], 1)
+    units = sum_over_rows(rows.first, rows.stop, spread, rows.size)
+    for group in groups if len(groups) > 1 else []:
+        mass[group] *= units[group].sum()
     return mass / mass.sum(), sorted(groups, key=lambda group: group[0])
 
 

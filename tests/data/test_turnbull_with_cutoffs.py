@@ -82,6 +82,12 @@ def test_ages_that_no_unit_compares_warn(data):
         turnbull(data)
 
 
+def test_ages_that_cannot_be_compared_are_weighted_by_their_units():
+    with pytest.warns(FitWarning, match="up to 3 with those from 11 on"):
+        table = turnbull(LifeData([1, 2, 3, 11], entry=[0, 0, 0, 10], cutoff=[4, 4, 4, 13]))
+    assert_allclose(table["mass"], 0.25)
+
+
 def test_a_limit_that_only_the_search_can_find_warns():
     # Every cell is linked to the others, but the only link to the early ones carries no weight.
     data = LifeData.intervals(
