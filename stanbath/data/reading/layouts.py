@@ -8,36 +8,46 @@ from stanbath.data.reading.rows import Reading, Rows
 
 
 class Layout(NamedTuple):
-    """`lists_units` if a row may be one unit's whole record; `is_counted` if it counts a group's
-    failures; `has_last_time` if `survivors` can be a number, of those still working then."""
+    """The roles that a layout needs and allows, and how its rows are made.
+
+    `told_by` are the columns of times by which it is recognised, if it has its own. `lists_units`
+    if a row may be one unit's whole record; `is_counted` if it counts a group's failures;
+    `has_last_time` if `survivors` can be a number, of those still working then.
+    """
 
     needed: tuple[str, ...]
     optional: tuple[str, ...]
     rows: Callable[[Reading], Rows]
+    told_by: tuple[str, ...] = ()
     lists_units: bool = False
     is_counted: bool = False
     has_last_time: bool = True
 
 
 _BESIDE_TIMES = ("event", "count", "entry", "survivors", "at_risk", "cutoff", "mode")
+_TIME, _ENDS, _DATES = ("time",), ("lower", "upper"), ("start", "end")
 _COUNTS = ("count", "survivors", "at_risk")
 LAYOUTS = {
-    "times": Layout(("time",), _BESIDE_TIMES, listed.times, lists_units=True),
-    "intervals": Layout(("lower", "upper"), _BESIDE_TIMES, listed.intervals, lists_units=True),
+    "times": Layout(_TIME, _BESIDE_TIMES, listed.times, told_by=_TIME, lists_units=True),
+    "intervals": Layout(_ENDS, _BESIDE_TIMES, listed.intervals, told_by=_ENDS, lists_units=True),
     "dates": Layout(
-        ("start", "end"), ("event", "count", "mode"), listed.between_dates, lists_units=True
+        _DATES, ("event", "count", "mode"), listed.between_dates, told_by=_DATES, lists_units=True
     ),
     "two-lists": Layout(("time", "survivors"), (), listed.two_lists, has_last_time=False),
     "inspections": Layout(
-        ("inspection", "count"), ("survivors", "at_risk"), counted.inspections, is_counted=True
+        ("inspection", "count"),
+        ("survivors", "at_risk"),
+        counted.inspections,
+        told_by=("inspection",),
+        is_counted=True,
     ),
     "inspected-once": Layout(
-        ("time",),
+        _TIME,
         ("event", *_COUNTS, "mode"),
         counted.inspected_once,
         is_counted=True,
         has_last_time=False,
     ),
-    "life-table": Layout(("time",), _COUNTS, counted.life_table, is_counted=True),
+    "life-table": Layout(_TIME, _COUNTS, counted.life_table, is_counted=True),
     "warranty": Layout(("at_risk",), (), warranty.rows, has_last_time=False),
 }

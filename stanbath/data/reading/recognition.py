@@ -11,14 +11,8 @@ from stanbath.data.reading.table import Column, Table
 from stanbath.data.reading.time_column import named_times, take_time_column, two_ages
 from stanbath.errors import DataError
 
-# The columns that hold the times tell these apart. The other layouts are kinds of "times".
-_TIMES_IN = {
-    "times": ("time",),
-    "intervals": ("lower", "upper"),
-    "inspections": ("inspection",),
-    "dates": ("start", "end"),
-}
-_ONE_TIME = ("times", "inspections")
+_TIMES_IN = {name: layout.told_by for name, layout in LAYOUTS.items() if layout.told_by}
+_ONE_TIME = [name for name, roles in _TIMES_IN.items() if len(roles) == 1]
 
 
 def recognise(table: Table, roles: Roles) -> str:
@@ -65,11 +59,13 @@ def recognise(table: Table, roles: Roles) -> str:
 def _take_times(table: Table, roles: Roles, stated: str | None) -> str:
     found = {role: roles.having(role) for way in _TIMES_IN.values() for role in way}
     found["time"] = named_times(roles)
-    allowed = [stated] if stated in ("intervals", "dates") else _ONE_TIME if stated else _TIMES_IN
+    allowed = list(_TIMES_IN)
+    if stated:
+        allowed = [stated] if len(LAYOUTS[stated].told_by) > 1 else _ONE_TIME
     ways = [way for way in allowed if roles.keys() & set(_TIMES_IN[way])][:1]
     if not ways:
         ways = [way for way in allowed if all(found[role] for role in _TIMES_IN[way])]
-        ways = _without_the_weaker(ways, found) or list(allowed)[:1]
+        ways = _without_the_weaker(ways, found) or allowed[:1]
         if len(ways) > 1:
             choices = [choice for way in ways for choice in _choices_for(way, found)]
             raise Ambiguous("the times could be read in several ways", *choices)
