@@ -231,3 +231,12 @@ def test_a_total_row_may_be_merged():
 def test_an_unsaved_formula_on_another_sheet_does_not_matter():
     source = workbook(Fans=[["time"], [7], [9]], Summary=[["Mean", "=AVERAGE(Fans!A2:A3)"]])
     assert read_data(source) == LifeData([7, 9])
+
+
+def test_an_unsaved_formula_is_harmless_only_in_an_ignored_column():
+    rows = [["time", "ratio"], [7, "=A2/2"], [9, "=A3/2"]]
+    with pytest.raises(DataError, match=r"row 2 has no saved result.*--ignore ratio"):
+        read_data(workbook(Fans=rows))
+    assert read_data(workbook(Fans=rows), ignore="ratio") == LifeData([7, 9])
+    with pytest.raises(DataError, match="row 4 has no saved result"):
+        read_data(workbook(Fans=[*rows, ["=A3*2"]]), ignore="ratio")

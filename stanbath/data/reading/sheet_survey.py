@@ -23,13 +23,13 @@ _ADDRESS = re.compile(r"\$?([A-Z]+)\$?(\d+)")
 
 @dataclass
 class Survey:
-    """Rows and columns count from 0. `unsaved` has the rows of formulas without a result."""
+    """Rows and columns count from 0. `unsaved` has the cells of formulas without a result."""
 
     height: int = 0
     width: int = 0
     filled: int = 0
     errors: dict[tuple[int, int], str] = field(default_factory=dict)
-    unsaved: list[int] = field(default_factory=list)
+    unsaved: list[tuple[int, int]] = field(default_factory=list)
     merged: list[tuple[int, ...]] = field(default_factory=list)  # top, left, bottom, right
 
     def add(self, row: int, column: int, rows: int = 1, columns: int = 1) -> None:
@@ -83,7 +83,7 @@ def _survey_xlsx(archive: ZipFile) -> dict[str, Survey]:
             found = _parse(archive.open(path), _XlsxSheet())
             # XlsxWriter saves 0 for every formula, and asks for them to be computed on opening.
             if is_stale and found.results == {"0"}:
-                found.survey.unsaved.append(found.first_formula)
+                found.survey.unsaved += [(row, c) for c, row in found.first_formulas.items()]
             surveys[sheet.attrib["name"]] = found.survey
     return surveys
 
@@ -100,7 +100,7 @@ class _XlsxSheet:
     def __init__(self) -> None:
         self.survey = Survey()
         self.results: set[str] = set()  # of formulas, until there are two
-        self.first_formula: int | None = None
+        self.first_formulas: dict[int, int] = {}  # the row, for each column
         self._row = self._column = -1
         self._kind, self._tag, self._value = "", "", ""
         self._is_formula = self._has_value = False
@@ -137,10 +137,10 @@ class _XlsxSheet:
             if self._kind == "e":
                 self.survey.errors[self._row, self._column] = self._value
             if self._is_formula and len(self.results) < 2:
-                self.first_formula = self.first_formula or self._row
+                self.first_formulas.setdefault(self._column, self._row)
                 self.results.add(self._value)
         elif self._is_formula:
-            self.survey.unsaved.append(self._row)
+            self.survey.unsaved.append((self._row, self._column))
 
 
 class _OdsBook:
@@ -171,7 +171,7 @@ class _OdsBook:
                 self._survey.merged.append((row, column, bottom, right))
             # An empty result has no type either, but it has a paragraph.
             if "table:formula" in attributes and "office:value-type" not in attributes:
-                self._survey.unsaved.append(row)
+                self._survey.unsaved.append((row, column))
                 self._awaits_paragraph = True
                 return
         elif name == "text:p" and self._awaits_paragraph:

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from stanbath.data.reading import names
 from stanbath.data.reading.cells import is_value, text_of
 from stanbath.data.reading.header import build_table, find_header
 from stanbath.data.reading.options import Ambiguous, Choice, Options
+from stanbath.data.reading.roles import find_column
 from stanbath.data.reading.sheet_survey import Survey, survey_sheets
 from stanbath.data.reading.table import Table
 from stanbath.errors import DataError, unknown_choice
@@ -38,14 +40,30 @@ def read_workbook(content: bytes, options: Options) -> Table:
             f"the sheets {', '.join(map(repr, with_data))} all hold numbers",
             *(Choice(sheet=title) for title in with_data),
         )
-    if surveys[title].unsaved:  # these cells would pass for empty ones
-        raise DataError(
-            f"the formula in row {surveys[title].unsaved[0] + 1} has no saved result; "
-            "open the workbook in a spreadsheet program and save it again"
-        )
-    table = _table(sheets[title], surveys[title], options)
+    try:
+        table = _table(sheets[title], surveys[title], options)
+    except DataError:
+        _refuse_unsaved(surveys[title], Table([], []), options)  # the likelier cause
+        raise
+    _refuse_unsaved(surveys[title], table, options)
     table.notes.insert(0, f"sheet {title!r}")
     return table
+
+
+def _refuse_unsaved(survey: Survey, table: Table, options: Options) -> None:
+    """Such cells would pass for empty ones, which is harmless only in a column that is ignored."""
+    if not survey.unsaved:
+        return
+    ignored = [find_column(table, key) for key in options.ignore if table.columns]
+    for row, index in survey.unsaved:
+        column = table.columns[index] if index < len(table.columns) else None
+        if column not in ignored:
+            aside = [column] if column and not names.role_of(column.name) else []
+            raise Ambiguous(
+                f"the formula in row {row + 1} has no saved result; "
+                "open the workbook in a spreadsheet program and save it again",
+                *(Choice("if it has no bearing on the lifetimes", ignore=c.key) for c in aside),
+            )
 
 
 @contextmanager
