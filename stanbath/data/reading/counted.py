@@ -40,6 +40,11 @@ def inspected_once(reading: Reading) -> Rows:
     if "count" in roles and "event" not in roles and not roles["count"].has_numbers:
         roles["event"] = roles.pop("count")  # such as 'cracked', with yes and no
     if "event" in roles:
+        if unused := reading.options.columns.keys() & {"at_risk", "survivors"}:
+            raise DataError(
+                f"{roles['event'].label} already says which units survived; leave out the option "
+                f"{min(unused)}"
+            )
         status, reading.legend = events.read_status(roles["event"], reading.options.failure)
         units = reading.counts(roles["count"]) if "count" in roles else np.ones(len(ages))
         failures, working = units * (status != events.SURVIVED), units * (status == events.SURVIVED)
@@ -47,6 +52,14 @@ def inspected_once(reading: Reading) -> Rows:
         failures = reading.counts(roles.need("count", []))
         if "at_risk" in roles:
             working = _at_risk(reading, failures) - failures
+            if "survivors" in reading.options.columns:
+                refuse_first(
+                    working != reading.counts(roles["survivors"]),
+                    lambda i: (
+                        f"{roles['survivors'].shown(i)} and the failures do not add up to "
+                        f"{roles['at_risk'].shown(i)}"
+                    ),
+                )
         elif "survivors" in roles or failures.max() > 1:
             working = reading.counts(roles.need("survivors", []))
         else:  # one unit on each row

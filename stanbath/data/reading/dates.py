@@ -95,8 +95,7 @@ def _day_first(columns: list[Column], given: bool | None, notes: list[str]) -> b
 def is_duration(column: Column, start: Column, end: Column) -> bool:
     """Whether a column grows in step with the time between the two dates, in any unit."""
     for day_first in (True, False):
-        begun, ended = (_parse(c.distinct[1], day_first)[c.distinct[0]] for c in (start, end))
-        days, stated = (ended - begun) / _DAY, column.numbers
+        days, stated = _days_between(start, end, day_first), column.numbers
         known = np.isfinite(days + stated) & (days > 0)
         if known.any() and stated[known].sum() > 0:
             per_day = stated[known].sum() / days[known].sum()
@@ -104,6 +103,16 @@ def is_duration(column: Column, start: Column, end: Column) -> bool:
             if np.all(np.abs(days * per_day - stated)[known] <= 1 + 0.02 * stated[known]):
                 return True
     return False
+
+
+def may_be_before(first: Column, last: Column) -> Mask:
+    """The rows on which one date is before the other, with either the day or the month first."""
+    return (_days_between(first, last, True) > 0) | (_days_between(first, last, False) > 0)
+
+
+def _days_between(first: Column, last: Column, day_first: bool) -> Floats:
+    begun, ended = (_parse(c.distinct[1], day_first)[c.distinct[0]] for c in (first, last))
+    return (ended - begun) / _DAY
 
 
 def why_not_ages(start: Column, end: Column) -> str | None:

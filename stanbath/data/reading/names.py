@@ -121,6 +121,11 @@ _COVARIATES = phrases("""sex, gender, race, weight, wt, height, bmi, size, stage
     pressure, humidity, speed, current, power, capacity, price, cost, income, year, group, batch,
     lot, site, model, supplier, side, eye, hand, leg, wheel, position, location,
     strain, diameter, length, thickness, order, bearing""")
+# These say how a covariate was measured, as in 'stress amplitude'.
+_MEASURES = phrases("level, amplitude, range, ratio, rate, loss, gain, value, class, mean, peak")
+_PHYSICAL_LENGTH = re.compile(
+    r"^length$|\b(crack|body|gauge|cable|pipe|fib(re|er)|specimen|sample|[mc]?m|inch(es)?|ft)\b"
+)
 _SHIPMENTS = re.compile(r"ship|sale|sold|produc|install|built|deliver|service|volume")
 
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
@@ -223,6 +228,19 @@ def is_identifier(name: str) -> bool:
 
 def is_covariate(name: str) -> bool:
     return not _COVARIATES.isdisjoint(words(name))
+
+
+def is_no_lifetime(name: str) -> bool:
+    """Whether its main noun is a covariate or an identifier: 'peak load', not 'load reversals'."""
+    known = _COVARIATES | _IDENTIFIERS
+    first, *rest = re.split(r"(?i)[\W_]of[\W_]", name, maxsplit=1)
+    # A short unknown word is mostly a unit, as in 'load kN'.
+    nouns = [w for w in words(first) if w in known or (len(w) > 3 and w not in _MEASURES)]
+    if not nouns or (rest and nouns[-1] in _COUNTING_WORDS):
+        return False
+    if nouns[-1] == "length":  # which may be one of time, as in 'remission length'
+        return bool(_PHYSICAL_LENGTH.search(key(name)))
+    return nouns[-1] in known
 
 
 def may_count_failures(name: str) -> bool:

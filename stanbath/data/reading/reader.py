@@ -201,13 +201,8 @@ def _interpret(table: Table, options: Options, name: str | None) -> tuple[LifeDa
         raise DataError(f"as_of needs columns of dates; give {spell(start=..., end=...)}")
     reading = Reading(table, roles)
     unit, rows = _unit(roles), LAYOUTS[layout].rows(reading)
-    if not LAYOUTS[layout].lists_units:
-        bounds.refuse_unused_truncation(roles)
-    else:
-        # Any survivors that a row lists come after all the table's own rows.
-        bounds.check_other_bounds(reading, rows.where(np.arange(len(table))))
-        if len(rows.lower) == len(table):
-            rows = repeats.one_row_for_each_unit(reading, rows)
+    bounds.check_unused_columns(reading, rows, LAYOUTS[layout])
+    rows = repeats.one_row_for_each_unit(reading, rows, LAYOUTS[layout])
     rows = _informative(modes.with_modes(reading, cutoffs.with_cutoffs(reading, rows)), reading)
     try:
         columns = rows.lower, rows.upper, rows.count, rows.entry

@@ -7,7 +7,7 @@ from stanbath.data.reading.cells import is_missing
 from stanbath.data.reading.layouts import LAYOUTS
 from stanbath.data.reading.options import Ambiguous, Choice, spell
 from stanbath.data.reading.roles import Roles
-from stanbath.data.reading.table import Column, Table
+from stanbath.data.reading.table import Column, Table, labels
 from stanbath.data.reading.time_column import named_times, take_time_column, two_ages
 from stanbath.errors import DataError
 
@@ -73,6 +73,13 @@ def _take_times(table: Table, roles: Roles, stated: str | None) -> str:
             return _take_two_ages(roles, found["start"], found["end"])
     if ways == ["times"]:
         take_time_column(table, roles)
+    if ways == ["dates"] and "start" not in roles and len(found["start"]) > 1:
+        raise Ambiguous(
+            f"{labels(found['start'])} could each be the start column. No choice gives a left "
+            "truncation; if watching began after the life did, list ages in columns called entry "
+            "and time",
+            *(Choice(start=column.key) for column in found["start"]),
+        )
     for role in _TIMES_IN[ways[0]]:
         roles.need(role, found[role])
     return ways[0]

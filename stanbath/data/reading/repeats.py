@@ -7,6 +7,7 @@ import numpy as np
 from stanbath.arrays import Ints
 from stanbath.data.reading import names
 from stanbath.data.reading.cells import is_missing, quote
+from stanbath.data.reading.layouts import Layout
 from stanbath.data.reading.options import Ambiguous, Choice
 from stanbath.data.reading.rows import Reading, Rows
 from stanbath.data.reading.table import Column
@@ -23,40 +24,67 @@ _GROUPS = names.phrases(
 )
 
 
-def one_row_for_each_unit(reading: Reading, rows: Rows) -> Rows:
+def one_row_for_each_unit(reading: Reading, rows: Rows, layout: Layout) -> Rows:
     """Joins the spells of a unit, and refuses rows that are not lifetimes of their own."""
-    are_single = bool(np.all(rows.units == 1))
-    for column in reading.roles.free:
-        words = set(names.words(column.name))
-        is_group = words & _GROUPS or names.is_covariate(column.name)
-        is_named = bool(words & _ONE_UNIT) or names.key(column.name) == "s n"
-        if is_group or not (is_named or are_single):
+    if (own := _own_rows(rows, len(reading.table), layout)) is None:
+        return rows
+    are_single = bool(np.all(own.units == 1))
+    columns = [
+        c for c in reading.roles.free if not _is_group(c) and (are_single or _names_a_unit(c))
+    ]
+    has_own_ids = any(map(_tells_units_apart, columns))
+    # The finest grouping comes first, so that the order of the columns does not matter.
+    for column in sorted(columns, key=lambda column: -len(column.distinct[1])):
+        is_named, (codes, found) = _names_a_unit(column), column.distinct
+        if len(found) == len(codes) or (has_own_ids and not is_named):
             continue
-        codes, found = column.distinct
-        if not (is_named or words & _UNIT_OR_TYPE):
+        if not is_named and _UNIT_OR_TYPE.isdisjoint(names.words(column.name)):
             # Under any other name, only the surest sign: one censored row to end each history.
-            if 2 < len(found) == np.isinf(rows.upper).sum() < len(codes) / 2:
-                _refuse_histories(column, codes, rows, is_one_unit=False)
-            continue
-        if len(found) == len(codes):
-            if words & (_ONE_UNIT | _UNIT_OR_TYPE) - {"id"}:  # a bare id may number the records
-                return rows
+            if 2 < len(found) == np.isinf(own.upper).sum() < len(codes) / 2:
+                _refuse_histories(column, codes, own, is_one_unit=False)
             continue
         unit = np.where(column.rows_where(is_missing), -1 - np.arange(len(codes)), codes)
         sizes = np.bincount(unit[unit >= 0])
         if sizes.max(initial=0) < 2:
             continue
-        if (joined := _joined_spells(column, unit, rows)) is not None and are_single:
+        joined = _joined_spells(column, unit, own)
+        if joined is not None and are_single and rows.units.sum() == len(codes):
             reading.notes.append(f"the spells of each {column.label} are joined")
             return joined
-        if np.count_nonzero(sizes) < 2:
-            continue
         is_one_unit = is_named or (len(sizes) >= 5 and sizes.mean() <= 10)
-        _refuse_histories(column, unit, rows, is_one_unit)
+        if np.count_nonzero(sizes) > 1:  # one value throughout may only label the file
+            _refuse_histories(column, unit, own, is_one_unit and not has_own_ids)
+            if is_one_unit:
+                _refuse_several_endpoints(reading, column)
         if is_one_unit:
-            _refuse_several_endpoints(reading, column)
             reading.notes.append(f"{column.label} repeats, but each row is taken as a unit")
     return rows
+
+
+def _own_rows(rows: Rows, size: int, layout: Layout) -> Rows | None:
+    """One row for each of the table's, unless those count the units of a group."""
+    if layout.lists_units:
+        own = rows.where(np.arange(size))  # survivors that they list come after these
+        return own if len(rows.lower) == size or np.all(own.units == 1) else None
+    held = np.flatnonzero(rows.units > 0)
+    held = held[np.argsort(rows.source[held])]
+    is_one_each = np.array_equal(rows.source[held], np.arange(size)) and rows.units.sum() == size
+    return rows.where(held) if is_one_each else None
+
+
+def _is_group(column: Column) -> bool:
+    return not _GROUPS.isdisjoint(names.words(column.name)) or names.is_covariate(column.name)
+
+
+def _names_a_unit(column: Column) -> bool:
+    return not _ONE_UNIT.isdisjoint(names.words(column.name)) or names.key(column.name) == "s n"
+
+
+def _tells_units_apart(column: Column) -> bool:
+    """Whether each row has a unit of its own. A bare 'id' may only number the records."""
+    words = set(names.words(column.name)) - {"id"}
+    codes, found = column.distinct
+    return bool(words & (_ONE_UNIT | _UNIT_OR_TYPE)) and len(found) == len(codes)
 
 
 def _repeated(column: Column, row: int) -> Ambiguous:
@@ -106,7 +134,7 @@ def _refuse_histories(column: Column, unit: Ints, rows: Rows, is_one_unit: bool)
     is_last = times == np.repeat(np.maximum.reduceat(times, starts), sizes)
     failures = np.add.reduceat(failed.astype(int), starts)
     only_ends_censored = is_last[~failed].all()
-    # One censored row to end each unit is a sign in any order of the rows, if it is true of all.
+    # Independent lifetimes would hardly give every unit just one survivor, at its latest time.
     each_has_an_end = only_ends_censored and np.all(sizes - failures == 1)
     are_readings = is_last[failed].all() and failures.max() <= 1
     is_ordered = np.all(steps >= 0) or (len(steps) > 8 and np.all(steps <= 0))

@@ -34,8 +34,9 @@ def take_time_column(table: Table, roles: Roles) -> Column:
     if not found and ("entry" in roles or roles.having("entry")):
         found = roles.having("end")
     found = found or hinted
-    if not found:
-        raise _no_times(table, roles, [column for column in unknown if _could_be_times(column)])
+    is_weak = all(names.is_weak_time(column.name) for column in found)
+    if not found or (is_weak and any(names.is_surely_time(c.name) for c in _empty_times(roles))):
+        raise _no_times(table, roles, found + [c for c in unknown if _could_be_times(c)])
     rivals = list(found)
     if not all(names.is_surely_time(column.name) for column in found):
         rivals += [column for column in hinted if column not in found]
@@ -78,7 +79,7 @@ def _only_possible(table: Table, roles: Roles) -> Column | None:
 
 def _could_be_times(column: Column) -> bool:
     """Many different positive numbers, under a name that says nothing against it."""
-    if not column.is_named or names.is_identifier(column.name) or names.is_covariate(column.name):
+    if not column.is_named or names.is_no_lifetime(column.name):
         return False
     values = np.unique(column.numbers[:1000])
     values = values[~np.isnan(values)]
@@ -110,7 +111,8 @@ def _choices(columns: list[Column]) -> list[Choice]:
     columns = columns[:_MOST_OFFERED]
     choices = [Choice(time=column.key) for column in columns]
     for first, last in permutations(columns, 2):
-        # Alike are time1 and time2. A patient's age is below most lifetimes in days by chance.
+        # Names such as time1 and time2 suggest a pair of ages. A weak name does not: an age in
+        # years is below most lifetimes in days without being their start.
         are_alike = first.name[:4] == last.name[:4] or first.name[1:] == last.name[1:]
         if (are_alike or not names.is_weak_time(first.name)) and _are_in_order(first, last):
             return two_ages(first, last) + choices if are_alike else choices + two_ages(first, last)
@@ -126,8 +128,13 @@ def two_ages(first: Column, last: Column) -> list[Choice]:
     ]
 
 
+def _empty_times(roles: Roles) -> list[Column]:
+    needed = ("time", "lower", "inspection", "start")
+    return [c for c in roles.free if not c.sample and names.role_of(c.name) in needed]
+
+
 def _no_times(table: Table, roles: Roles, plausible: list[Column]) -> Ambiguous:
-    if empty := [c for c in roles.free if not c.sample and names.role_of(c.name) == "time"]:
+    if empty := _empty_times(roles):
         return Ambiguous(f"{empty[0].label} is empty on every row", *_choices(plausible))
     if any(column.is_named for column in table.columns):
         return Ambiguous(
