@@ -13,7 +13,7 @@ from stanbath.engines.protocol import Engine
 from stanbath.engines.versions import versions
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.optimize.record import Run
-from stanbath.optimize.structure_checks import few_failures_by_mode
+from stanbath.optimize.structure_checks import unsupported_parts
 from stanbath.specification.prior_checks import describe_priors
 from stanbath.specification.statement import (
     Specification,
@@ -49,7 +49,7 @@ def record_draws(
     problem = posterior.problem
     warnings = [] if diagnostics.ok else [diagnostics.verdict]
     warnings += posterior.warnings + data_warnings(problem.data, problem.coordinates.size)
-    warnings += size_warnings(model, log_params) + few_failures_by_mode(problem)
+    warnings += size_warnings(model, log_params) + unsupported_parts(problem)
     return Draws(
         model=model,
         data=problem.data,

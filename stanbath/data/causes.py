@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stanbath.arrays import Mask
+from stanbath.arrays import Ints, Mask
 from stanbath.data.lifedata import LifeData
 from stanbath.data.masking import modes_in
 from stanbath.errors import DataError, unknown_choice
@@ -28,3 +28,11 @@ def without_modes(data: LifeData) -> LifeData:
         return data
     columns = data.lower, data.upper, data.count, data.entry
     return LifeData.intervals(*columns, cutoff=data.cutoff, name=data.name, unit=data.unit)
+
+
+def with_others_as_survivors(data: LifeData, failures: Ints) -> LifeData:
+    """Only so many of each row's units fail; the rest leave when they were last seen working."""
+    count = np.concatenate([failures, (data.count - failures) * (data.lower > data.entry)])
+    upper = np.concatenate([data.upper, np.full(len(failures), np.inf)])
+    columns = np.tile(data.lower, 2), upper, count, np.tile(data.entry, 2)
+    return LifeData.intervals(*(x[count > 0] for x in columns), name=data.name, unit=data.unit)

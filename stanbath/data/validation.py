@@ -10,6 +10,7 @@ from stanbath.errors import DataError, RowError
 
 _LARGEST_COUNT = 1e15  # whole numbers are exact in a double up to here
 _EVENT_CODES = "1 or True for a failure, 0 or False for a survivor"
+_UNKNOWN_CAUSES = {"unknown", "masked", "undetermined"}
 _MODE_FORMS = 'use text or a whole number, "a|b" for one of several, or None if it is unknown'
 
 
@@ -170,4 +171,5 @@ def _spelling(cause: Any) -> str | None:
     # The last two are what a missing value becomes in an array of text.
     if not isinstance(cause, str) or cause in ("nan", "<NA>"):
         return None
-    return "|".join(sorted({name.strip() for name in cause.split("|")} - {""}))
+    names = {name.strip() for name in cause.split("|")} - {""}
+    return "" if _UNKNOWN_CAUSES & set(map(str.casefold, names)) else "|".join(sorted(names))

@@ -23,7 +23,7 @@ from stanbath.families.record import (
 )
 from stanbath.families.weights import log_weights, logits_of
 
-_MOST_PARTS = 12
+MOST_PARTS = 12
 _OWN_PARAMETER = {
     "cure": Parameter("susceptible", link="logit", default_prior=(0, 3)),
     "threshold": Parameter("threshold", -1, can_be_zero=True, default_prior=(0, 2)),
@@ -96,8 +96,8 @@ def with_only(family: Family, kept: tuple[int, ...]) -> Family:
 
 def _check(kind: str, parts: Sequence[Family], labels: Sequence[str]) -> None:
     least = {"mixture": 2, "competing": 1 + bool(labels)}.get(kind)
-    if not (least or 1) <= len(parts) <= (_MOST_PARTS if least else 1):
-        wanted = f"from {least} to {_MOST_PARTS} families" if least else "one family"
+    if not (least or 1) <= len(parts) <= (MOST_PARTS if least else 1):
+        wanted = f"from {least} to {MOST_PARTS} families" if least else "one family"
         raise ValueError(f"{kind} takes {wanted}, not {len(parts)}.")
     if labels and kind != "competing":
         raise ValueError(f"Only competing takes names for its parts, and {kind} does not.")

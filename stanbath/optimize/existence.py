@@ -6,7 +6,12 @@ from stanbath.arrays import Floats, exp
 from stanbath.errors import FitError
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.record import Member, leaves_of, modes_of, traits_of
-from stanbath.optimize.structure_checks import mode_can_spike, modes_without_failures
+from stanbath.optimize.structure_checks import (
+    SHARE_IS_HIDDEN,
+    is_share_hidden,
+    modes_that_can_spike,
+    modes_without_failures,
+)
 from stanbath.specification.problem import Problem
 
 # Values of peak_on_last_failures above which a maximum gets a warning, or counts as the spike.
@@ -28,6 +33,8 @@ def check_estimable(problem: Problem) -> None:
             "falls to 0, and has no maximum. Leave it out, fix its parameters, or use `sample`, "
             "whose prior will then decide that mode."
         )
+    if is_share_hidden(problem):
+        raise FitError(f"{SHARE_IS_HIDDEN} Fit the family without cure, or fix that share.")
     if data.is_left.all() and not data.is_right_truncated:
         raise FitError(
             "Every unit had failed before it was first seen, so the likelihood only grows as life "
@@ -55,7 +62,7 @@ def has_spike(problem: Problem) -> bool:
     data = problem.data
     is_free = any(_can_spike(problem, leaf) for leaf in leaves_of(problem.family))
     ends_in_failure = bool(data.is_exact[np.searchsorted(data.lower, data.lower[-1])])
-    return ends_in_failure and (is_free or mode_can_spike(problem))
+    return ends_in_failure and (is_free or bool(modes_that_can_spike(problem)))
 
 
 def _can_spike(problem: Problem, leaf: Member) -> bool:

@@ -13,7 +13,7 @@ from stanbath.optimize.estimation import error_factor, estimate
 from stanbath.optimize.existence import SUSPECT_RATIO, peak_on_last_failures
 from stanbath.optimize.prepared import PreparedData
 from stanbath.optimize.record import Run
-from stanbath.optimize.structure_checks import structure_warnings
+from stanbath.optimize.structure_checks import RISES_TO_FIRST_FAILURE, structure_warnings
 from stanbath.specification.labels import describe_labelling
 from stanbath.specification.prior_checks import check_priors, describe_priors
 from stanbath.specification.statement import (
@@ -60,7 +60,7 @@ def fit_point(
     optimum, size = found.optimum, found.problem.coordinates.size
     status, explanation = optimum.status, optimum.explanation
     warnings = [explanation] if explanation else []
-    if optimum.unbounded:
+    if optimum.unbounded and RISES_TO_FIRST_FAILURE not in explanation:
         warnings.append(_UNBOUNDED_POSTERIOR if use_priors else _why_unbounded(model.family))
     if size and peak_on_last_failures(found.problem, optimum.log_params) > SUSPECT_RATIO:
         warnings.append(_NEAR_SPIKE)

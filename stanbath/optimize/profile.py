@@ -6,6 +6,7 @@ import numpy as np
 
 from stanbath.arrays import Floats
 from stanbath.families.quantities import Quantity
+from stanbath.families.record import threshold_column
 from stanbath.optimize.classify import walk_inward
 from stanbath.optimize.newton import Quadratic, quadratic_at
 from stanbath.specification.problem import Problem
@@ -27,6 +28,7 @@ class LikelihoodRegion:
         self._floor = self._gradient(w)[0] - drop
         self._drop = drop
         self._starts = [w] if is_interior else self._starts_inside(w)
+        self._starts += self._start_at_least_threshold(w)
         low, high = problem.coordinates.search_bounds()
         inner = np.array(self._starts)
         # Factors may run far in step with a power, so only the search bounds and long runs count.
@@ -47,6 +49,17 @@ class LikelihoodRegion:
             is_out &= np.abs(path[-1][0]) > 4  # those on the same ridge have come in with it
             is_out[j] = False
         return starts
+
+    def _start_at_least_threshold(self, w: Floats) -> list[Floats]:
+        """Before the estimated threshold nothing fails, so there no slope leads to a bound."""
+        free, column = self._problem.coordinates.free, threshold_column(self._problem.family)
+        if column not in free:
+            return []
+        j, step, start = free.index(column), 1.0, w
+        while step > 0.01 and start[j] > -_FAR / 2:
+            moved, value = self._problem.maximise_holding([j], start - step * np.eye(len(w))[j])
+            start, step = (moved, step) if value > self._floor else (start, step / 2)
+        return [start]
 
     def bounds(self, quantity: Quantity, index: int) -> tuple[float, float]:
         """The lower and upper bound, on the quantity's transformed scale."""

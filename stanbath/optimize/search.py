@@ -24,6 +24,7 @@ from stanbath.optimize.existence import (
     check_estimable,
     peak_on_last_failures,
 )
+from stanbath.optimize.structure_checks import RISES_TO_FIRST_FAILURE, modes_that_can_spike
 from stanbath.optimize.structure_starts import structure_starts
 from stanbath.specification.problem import Problem
 from stanbath.specification.rows import Rows, likelihood_rows
@@ -237,6 +238,11 @@ def _why_no_maximum(problem: Problem, ends: list[Endpoint]) -> str:
         return (
             f"{problem.family.key} has no regular maximum for these data: from every start, the "
             "fit grew without limit by piling probability on one time."
+        ) + "".join(
+            f" Mode {mode!r} has no sure failure before the last time; fix its shape, give it the "
+            "exponential, or use `sample`."
+            for mode in modes_that_can_spike(problem)
+            if problem.data.modes
         )
     return (
         "The posterior has no regular mode: its density grows without limit towards a boundary. "
@@ -290,11 +296,8 @@ def _as_parent(problem: Problem, sub: SubModel, optimum: Optimum) -> Optimum:
     if kinds_in(problem.family)[:1] == ["threshold"]:
         ahead = problem.coordinates.from_parameters_within_bounds(log_params)
         ahead[-1] = -8
-        if problem.values(ahead[None])[0] > optimum.value:
-            text = (
-                "There is no regular maximum: the likelihood rises all the way from a threshold "
-                f"of 0 to the first failure. So the fit is held at 0, where the model is {sub.key}."
-            )
+        if problem.maximise_holding([len(ahead) - 1], ahead)[1] > optimum.value:
+            text = f"{RISES_TO_FIRST_FAILURE} The fit is held at 0, where the model is {sub.key}."
     if optimum.status != "interior":
         text += f" Within {sub.key}: {optimum.explanation}"
     return Optimum(

@@ -7,10 +7,19 @@ from stanbath.data.causes import possible_causes
 from stanbath.data.lifedata import LifeData
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.integrals import log_incidence
-from stanbath.families.record import members_of, modes_of, structure_of, threshold_column
+from stanbath.families.record import kinds_in, members_of, modes_of, structure_of, threshold_column
+from stanbath.families.spline import KNOT_NAMES, SPLINE
 from stanbath.optimize.clusters import narrow_parts
 from stanbath.specification.problem import Problem
 
+RISES_TO_FIRST_FAILURE = (
+    "There is no regular maximum: the likelihood rises all the way from a threshold of 0 to the "
+    "first failure, so only `sample` can estimate the threshold."
+)
+SHARE_IS_HIDDEN = (
+    "Every unit has a cutoff, so those that never fail leave no trace, and the data say nothing of "
+    "the susceptible share."
+)
 _FEW_FAILURES = 5
 _MOST_INTERVALS_CHECKED = 50
 
@@ -30,16 +39,25 @@ def _free_in(problem: Problem, part: int) -> int:
     return len(set(structure.columns[part]) & set(problem.coordinates.free))
 
 
-def mode_can_spike(problem: Problem) -> bool:
-    """Whether a mode can close in on the last time, as none of its sure failures is earlier."""
+def is_share_hidden(problem: Problem) -> bool:
+    """Whether the susceptible share cancels from every row's likelihood."""
+    shares = {
+        m.columns[-1] for m in members_of(problem.family) if kinds_in(m.family)[:1] == ["cure"]
+    }
+    is_free = bool(shares & set(problem.coordinates.free))
+    return is_free and not modes_of(problem.family) and bool(np.isfinite(problem.data.cutoff).all())
+
+
+def modes_that_can_spike(problem: Problem) -> list[str]:
+    """Those that can close in on the last time, as none of their sure failures is earlier."""
     modes, data = modes_of(problem.family), problem.data
     if not modes:
-        return False
+        return []
     possible = possible_causes(data, modes) & ~data.is_right[:, None]
     is_last = data.lower == data.lower[-1]
     sure_earlier = possible[~is_last & (possible.sum(axis=1) == 1)].any(axis=0)
     can = possible[is_last & data.is_exact].any(axis=0) & ~sure_earlier
-    return any(_free_in(problem, i) > 1 for i in np.flatnonzero(can).tolist())
+    return [mode for i, mode in enumerate(modes) if can[i] and _free_in(problem, i) > 1]
 
 
 def is_unbounded(problem: Problem) -> bool:
@@ -68,7 +86,7 @@ def structure_warnings(problem: Problem, distribution: DistributionArray) -> lis
     clusters = [] if problem.priors is not None else narrow_parts(distribution, problem.data)
     return [
         *_irregular_threshold(problem, distribution),
-        *few_failures_by_mode(problem),
+        *unsupported_parts(problem),
         *_rough_quadrature(problem, distribution),
         *(
             f"A narrow part rests on about {part.failures:.0f} failures, which may lie close "
@@ -120,7 +138,26 @@ def _rough_quadrature(problem: Problem, distribution: DistributionArray) -> list
     return [warning] * bool(error > 1e-3)
 
 
-def few_failures_by_mode(problem: Problem) -> list[str]:
+def unsupported_parts(problem: Problem) -> list[str]:
+    """Warnings of what the data hardly inform, whatever the method."""
+    hidden = [SHARE_IS_HIDDEN] * is_share_hidden(problem)
+    return hidden + _few_failures_by_mode(problem) + _misplaced_knots(problem)
+
+
+def _misplaced_knots(problem: Problem) -> list[str]:
+    if problem.family is not SPLINE:
+        return []
+    data, first, last = problem.data, problem.fixed[KNOT_NAMES[0]], problem.fixed[KNOT_NAMES[-1]]
+    is_outside = ~data.is_right & ((data.upper < first * 0.999) | (data.lower > last * 1.001))
+    outside = int(data.count @ is_outside)
+    warning = (
+        f"{outside} of the {data.n_failures} failures lie outside the knots, {first:.4g} to "
+        f"{last:.4g}, where the spline cannot bend. A new Model('spline') places its own."
+    )
+    return [warning] * (outside > data.n_failures / 4)
+
+
+def _few_failures_by_mode(problem: Problem) -> list[str]:
     modes, data = modes_of(problem.family), problem.data
     if not (modes and data.modes):
         return []

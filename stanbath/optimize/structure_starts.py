@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from stanbath.arrays import Floats, Ints
-from stanbath.data.causes import possible_causes
+from stanbath.data.causes import possible_causes, with_others_as_survivors
 from stanbath.data.lifedata import LifeData
 from stanbath.families.catalogue import FAMILIES
 from stanbath.families.record import Family, Structure, structure_of
@@ -159,16 +159,5 @@ def _fit_to(fit: Fitter, family: Family, data: LifeData, count: Ints) -> Floats 
 def _fit_as_only_failures(
     fit: Fitter, family: Family, data: LifeData, count: Ints
 ) -> Floats | None:
-    """With the other failures as survivors, at the last time that they were seen working."""
     count = count * ~data.is_right
-    others = (data.count - count) * (data.lower > data.entry)
-    if not count.any():
-        return None
-    rows = np.concatenate([count, others]) > 0
-    columns = (
-        np.tile(data.lower, 2),
-        np.concatenate([data.upper, np.full(len(count), np.inf)]),
-        np.concatenate([count, others]),
-        np.tile(data.entry, 2),
-    )
-    return fit(family, LifeData.intervals(*(column[rows] for column in columns)))
+    return fit(family, with_others_as_survivors(data, count)) if count.any() else None

@@ -124,7 +124,9 @@ class Bands:
             # In an overlay, the method may be meant for a fit.
             method = None if method in INTERVAL_METHODS else method
         elif method is None and result.run.method not in DISTANCE_METHODS:
-            method = "profile" if result.run.error_factor is None else None
+            method = "profile" if result.run.error_factor is None else "wald"
+        if isinstance(result, PointInference) and method in ("wald", "wald-natural"):
+            times = times[times > result.latest_threshold]
         if method == "profile":
             table = self._profile_bounds(result, curve, _spread(ax, times, 0.012 * i))
         else:

@@ -15,7 +15,7 @@ from stanbath.errors import FitError, check_choice
 from stanbath.families import quantities
 from stanbath.families.distribution_array import change_unit
 from stanbath.families.quantities import Quantity
-from stanbath.families.record import index_of
+from stanbath.families.record import index_of, threshold_column
 from stanbath.optimize import bootstrap
 from stanbath.optimize.estimation import estimate, point_problem
 from stanbath.optimize.kinks import ROUNDED_FOR_SEARCH
@@ -25,6 +25,7 @@ from stanbath.optimize.profile import LikelihoodRegion
 from stanbath.optimize.profile_curve import profile_curve
 from stanbath.optimize.record import DISTANCE_METHODS
 from stanbath.reliability.inference import Bounds, Inference
+from stanbath.specification.layout import latest_threshold
 from stanbath.specification.problem import Problem
 
 INTERVAL_METHODS = ("profile", "wald", "wald-natural", "bootstrap")
@@ -63,7 +64,8 @@ class PointInference(Inference[PointEstimate]):
         seed: int = SEED,
     ) -> Bounds:
         if method is None:
-            method = "profile" if self.run.error_factor is None else "wald"
+            is_curved = self.run.error_factor is not None and not self._may_precede(quantity)
+            method = "wald" if is_curved else "profile"
             method = "bootstrap" if self.run.method in DISTANCE_METHODS else method
         check_choice("interval method", method, INTERVAL_METHODS)
         centre = quantity.transformed(self.distributions)[0]
@@ -94,13 +96,51 @@ class PointInference(Inference[PointEstimate]):
                 f"Wald intervals mean nothing at a {self.run.status}; use method='profile' or "
                 f"'bootstrap'. {self.run.explanation}"
             )
-        errors = self.delta_errors(quantity)
+        if self._may_precede(quantity):
+            raise FitError(
+                f"Before the first failure, at {self.latest_threshold:g}, an age may lie on either "
+                "side of the threshold, so Wald intervals mean nothing; use method='profile'."
+            )
+        errors, value = self.delta_errors(quantity), back(centre)
         if method == "wald":
-            name = f"Wald on the {quantity.scale.name} scale"
-            return Bounds(back(centre), back(centre - z * errors), back(centre + z * errors), name)
-        errors = (back(centre + 1e-5 * errors) - back(centre - 1e-5 * errors)) / 2e-5
-        value = back(centre)
-        return Bounds(value, value - z * errors, value + z * errors, "Wald on the natural scale")
+            scale, lower, upper = (
+                quantity.scale,
+                back(centre - z * errors),
+                back(centre + z * errors),
+            )
+        else:
+            errors = (back(centre + 1e-5 * errors) - back(centre - 1e-5 * errors)) / 2e-5
+            scale, lower, upper = quantities.NATURAL, value - z * errors, value + z * errors
+        if quantity.index_name == "parameter":
+            upper = np.minimum(upper, [self.largest(str(name)) for name in quantity.labels])
+        return Bounds(value, lower, upper, f"Wald on the {scale.name} scale")
+
+    @cached_property
+    def _free_threshold(self) -> int | None:
+        family = self.run.model.family
+        column = threshold_column(family)
+        return (
+            column if column is not None and family.names[column] in self.run.free_names else None
+        )
+
+    @property
+    def latest_threshold(self) -> float:
+        """The age past which no estimated threshold can lie; 0 without one."""
+        return 0.0 if self._free_threshold is None else latest_threshold(self.data)
+
+    def largest(self, name: str) -> float:
+        """The most that the data allow this parameter to be."""
+        is_threshold = index_of(self.run.model.family, name) == self._free_threshold
+        return self.latest_threshold if is_threshold else np.inf
+
+    def _may_precede(self, quantity: Quantity) -> bool:
+        """Whether it speaks of an age at which, for some threshold, nothing has yet failed."""
+        if (column := self._free_threshold) is None:
+            return False
+        probes = np.tile(self.distributions.log_params, (2, 1))
+        probes[:, column] = np.log(self.latest_threshold) - self.distributions.log_unit - [30, 0]
+        early, late = np.isfinite(quantity.transformed(self.distributions.with_params(probes)))
+        return bool(np.any(early & ~late))
 
     def _of_own_law(self, quantity: Quantity) -> Quantity:
         """For a search, which has the parameters of the whole model."""

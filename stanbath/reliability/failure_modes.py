@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stanbath.arrays import Floats, log
+from stanbath.data.causes import with_others_as_survivors
 from stanbath.data.lifedata import LifeData
 from stanbath.errors import FitError, check_choice
 from stanbath.families import integrals, quantities
@@ -51,8 +52,4 @@ def seen_by(distribution: DistributionArray, data: LifeData, kept: Sequence[int]
     expected = np.zeros(len(sets))
     expected[failed] = data.count[failed] * np.minimum(np.exp(own - every), 1)
     failures = np.minimum(np.diff(np.floor(np.cumsum(expected) + 0.5), prepend=0), data.count)
-    count = np.concatenate([failures, (data.count - failures) * (data.lower > data.entry)])
-    upper = np.concatenate([data.upper, np.full(len(sets), np.inf)])
-    lower, entry, rows = np.tile(data.lower, 2), np.tile(data.entry, 2), count > 0
-    columns = (column[rows] for column in (lower, upper, count, entry))
-    return LifeData.intervals(*columns, name=data.name, unit=data.unit)
+    return with_others_as_survivors(data, failures.astype(np.int64))

@@ -92,7 +92,8 @@ def may_be_infinite(
     method = options.get("method") or (None if is_settled else "bootstrap")
     if method != "bootstrap" and not (is_settled or is_finite.all()):
         raise FitError(f"An infinite quantile has no {method} interval; use method='bootstrap'.")
-    return inference.interval(quantity, level, **options | {"method": method})
+    options = options | {"method": method}
+    return inference.interval(quantity, level, **options)
 
 
 def if_it_exists(

@@ -139,7 +139,8 @@ class Fit(ModeAnswers):
             for row, link, value, error in zip(*columns, strict=True):
                 log_slope = value if link is LOG else math.log(link.slope(value))
                 row.append(from_log(log_slope + math.log(error), 4))
-                row += [link.text(value + sign * z * error, 4) for sign in (-1, 1)]
+                upper = min(value + z * error, math.log(self._inference.largest(row[0])))
+                row += [link.text(value - z * error, 4), link.text(upper, 4)]
         for row in table[1:]:
             row[0] += "" if row[0] in self._inference.run.free_names else " (fixed)"
         return Summary(self._heading(), facts, table, self.warnings, self.notes)

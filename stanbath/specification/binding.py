@@ -8,7 +8,7 @@ from stanbath.data.lifedata import LifeData
 from stanbath.errors import DataError, FitError
 from stanbath.families.record import Family, awaits_modes, modes_of, structure_of, threshold_column
 from stanbath.families.spline import KNOT_NAMES, SPLINE, knots_for
-from stanbath.families.structures import structured
+from stanbath.families.structures import MOST_PARTS, structured
 from stanbath.specification.layout import latest_threshold
 from stanbath.specification.priors import Uniform
 from stanbath.specification.statement import Specification, completed, has_causes
@@ -37,8 +37,8 @@ def check_same_outcome(models: Sequence[Specification]) -> None:
     if len(keys) > 1:
         raise ValueError(
             f"{keys[True]} explains the causes of the failures too, and {keys[False]} only their "
-            f"times, so their likelihoods cannot be compared. Use competing({keys[False]}), or "
-            "data without modes."
+            f"times, so their likelihoods cannot be compared. Compare competing models with each "
+            "other, or use data without modes."
         )
 
 
@@ -50,6 +50,11 @@ def _for_each_mode(family: Family, data: LifeData) -> Family:
         raise DataError(
             f"{family.key} needs two failure modes or more in the data, which have {found}. Give "
             f"their causes with mode=, or for unknown causes write competing({part}, {part})."
+        )
+    if len(data.modes) > MOST_PARTS:
+        raise DataError(
+            f"The data name {len(data.modes)} failure modes, and competing takes {MOST_PARTS} at "
+            "most. Give the rare ones one name together."
         )
     return structured("competing", structure.parts * len(data.modes), data.modes)
 

@@ -200,6 +200,53 @@ def test_a_threshold_with_no_regular_maximum_says_so():
     assert 4.9 < sb.Model("threshold(weibull)").sample(times, seed=1).params["threshold"] < times[0]
 
 
+def test_answers_before_the_first_failure_allow_for_an_earlier_threshold():
+    times = 20 + stats.weibull_min(3, scale=30).ppf(np.arange(1, 61) / 61)
+    fit = sb.Model("threshold(weibull)").mle(times)
+    age = fit.params["threshold"] - 1
+    row = fit.survival(age).iloc[0]
+    assert row["estimate"] == row["upper"] == 1
+
+    def profile(start, shape):
+        """With the scale that gives the lower bound as the survival at that age."""
+        scale = (age - start) / (-np.log(row["lower"])) ** (1 / shape)
+        return stats.weibull_min.logpdf(times, shape, start, scale).sum()
+
+    best = optimize.minimize(
+        lambda x: -profile(*x), [10, 4], method="Nelder-Mead", bounds=[(0, age - 1e-6), (1, 20)]
+    )
+    assert fit.loglik + best.fun == pytest.approx(stats.chi2.ppf(0.95, 1) / 2, abs=0.01)
+    with pytest.raises(sb.FitError, match="either side of the threshold"):
+        fit.survival(age, method="wald")
+    assert fit.confint(method="wald").loc["threshold", "upper"] == times[0]
+    assert fit.survival(40).attrs["method"].startswith("Wald")
+
+
+def test_cutoffs_hide_the_susceptible_share():
+    data = sb.LifeData([1, 2, 3, 5, 6, 8], cutoff=[9, 9, 12, 12, 20, 20])
+    with pytest.raises(sb.FitError, match="say nothing of the susceptible share"):
+        sb.Model("cure(weibull)").mle(data)
+    with pytest.warns(sb.FitWarning, match="say nothing of the susceptible share"):
+        sb.Model("cure(weibull)").laplace(data, seed=1)
+
+
+def test_a_mode_seen_only_at_the_last_time_is_named():
+    data = sb.LifeData([1, 2, 3, 5, 6, 8, 9], mode=[*"aaaaaa", "rust"])
+    with pytest.raises(sb.FitError, match="Mode 'rust' has no sure failure before the last time"):
+        sb.Model("competing(weibull)").mle(data)
+
+
+def test_the_word_unknown_is_no_mode():
+    assert sb.LifeData([1, 2, 3], mode=["a", "Unknown", "b"]).modes == ("a", "b")
+
+
+def test_a_spline_warns_of_knots_that_miss_the_failures():
+    times = stats.weibull_min(2).ppf(np.arange(1, 31) / 31)
+    model = sb.Model("spline").map(times).model
+    with pytest.warns(sb.FitWarning, match="30 of the 30 failures lie outside the knots"):
+        model.map(100 * times)
+
+
 def test_an_exponentials_threshold_is_the_first_failure():
     times = np.array([7, 8, 10, 15, 20])
     with pytest.warns(sb.FitWarning, match="usual standard errors"):

@@ -11,7 +11,6 @@ from stanbath.data.reading.roles import Roles
 from stanbath.data.reading.rows import Reading, Rows
 
 _OWN_COLUMNS = {"lower", "upper", "count", "entry", "mode"}
-_UNKNOWN = {"unknown", "masked", "undetermined"}
 _MAY_MARK_A_SURVIVOR = (events.SURVIVOR_WORDS - {"s", "c"}) | {"0"}
 
 
@@ -38,6 +37,7 @@ def with_modes(reading: Reading, rows: Rows) -> Rows:
             Choice("if every unit failed", event=column.key, failure=texts[1]),
             row=row,
         )
-    is_unknown = is_blank | [events.code_of(cell) in _UNKNOWN for cell in found]
-    causes = np.where(is_unknown, "", np.array(found, dtype=object))
+    # A code such as 3.1 is a name here, as it would be in a text file.
+    names = [f"{cell:.15g}" if isinstance(cell, float) else text_of(cell) for cell in found]
+    causes = np.where(is_blank, "", np.array(names, dtype=object))
     return replace(rows, mode=causes[codes][rows.source])
