@@ -42,6 +42,7 @@ def write_export(
         "by_unit": data.n <= max(_MOST_UNITS_ALWAYS_LISTED, 2 * len(data.count)),
         "unit": " ".join((data.unit or "").split()),
         "span": coordinates.span,
+        "failures": coordinates.failures,
         "can_swap_labels": labellings(model, use_priors=True) > 1,
     }
     code = exported_code(code_of(model.family), parameters, list(rows), facts)

@@ -82,6 +82,9 @@ data {
 % if "span" in transform
   real span = ${span | number}; // of log time; any value gives the same posterior
 % endif
+% if "failures" in transform
+  real failures = ${failures | number}; // sets how far the bends are centred; any value gives the same posterior
+% endif
 % for p in parameters if p.step == "fixed"
   real ${p.value} = ${p.fixed_on_link_scale}; // fixed
 % endfor
@@ -119,6 +122,9 @@ model {
 %     else
   target += ${term} + ${p.value}${(" + " ~ p.minus_log_sharpness) | replace("+ -", "- ") if p.step == "scale"};
 %     endif
+%   endif
+%   if p.step == "bend"
+  target += -log_sharpening(${parameters[2].value}, failures / ${p.rank ** 3}); // its Jacobian
 %   endif
 % endfor
   target += dot_product(to_vector(${count}), ${by_row});

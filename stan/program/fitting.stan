@@ -102,6 +102,9 @@ ${coordinates.transform(low, high)}
 % endif
 % if uses("use_jacobian")
   if (use_jacobian > 0) {
+%   if bends
+    target += log_narrowing;
+%   endif
     for (j in 1 : ${K}) {
       if ({% for kind in priors_with_range %}prior[j] == ${prior_codes[kind]}${" || " if not loop.last}{% endfor %}{% for at in thresholds %} || (j == ${at} && prior[j] > ${prior_codes["normal"]}){% endfor %}) {
         target += ${log_jacobian_of_range("w[j]", high ~ " - " ~ low)};

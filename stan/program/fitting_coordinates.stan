@@ -51,6 +51,10 @@
   // If not 0, this parameter is the exponent of a CDF, and its w is log(-log F(reference)).
   int<lower=0> exponent${part.suffix};
 % endfor
+% if bends
+  // For each bend, the information on it by which it is partly centred; 0 for none.
+  vector[${bends | length}] information;
+% endif
 % if uses("wall_stiffness")
   // Bounds on w, with a quadratic penalty beyond them, keep an optimiser where the arithmetic is
   // sound. A stiffness of 0 removes them.
@@ -68,6 +72,14 @@
     overshoot = dot_self(fmax(w - wall_high, 0) + fmax(wall_low - w, 0));
     w = fmin(fmax(w, wall_low - 1), wall_high + 1);
   }
+% endif
+% if bends
+  real log_narrowing = 0;
+%   for j in bends
+  real sharpening_${loop.index} = log_sharpening(w[3], information[${loop.index}]);
+  w[${j}] *= exp(-sharpening_${loop.index});
+  log_narrowing -= sharpening_${loop.index};
+%   endfor
 % endif
 % for part in parts if uses("N_slopes" ~ part.suffix)
   if (N_slopes${part.suffix} > 0) {

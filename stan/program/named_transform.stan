@@ -47,6 +47,8 @@ ${per(p, sign, "log_unit") if for_many}
   ${type} ${p.value} = log_within(${p.coordinate}, ${p.ends | join(", ")})${to_unit(p)};
 %   elif p.step == "scale"
   ${type} ${p.value} = ${p.unit_free} ${times} exp(${p.minus_log_sharpness})${per(p, -1, "log_t_ref")};
+%   elif p.step == "bend"
+  ${type} ${p.value} = ${p.coordinate} ${times} exp(-log_sharpening(${parameters[2].value}, failures / ${p.rank ** 3}));
 %   elif p.step == "plain" or (p.step == "multiplier" and p.rank)
   ${type} ${p.value} = ${p.unit_free}${per(p, -1, "log_t_ref")};
 %   endif

@@ -1,5 +1,5 @@
 {# The function through which Python turns coordinates into parameters, a row for each draw. #}
-matrix to_parameters(matrix w, real log_t_ref, real log_unit, real span, data real t_first) {
+matrix to_parameters(matrix w, real log_t_ref, real log_unit, real span, data real t_first, real failures) {
   int n = rows(w);
 % for p in parameters
   vector[n] ${p.coordinate} = col(w, ${loop.index});

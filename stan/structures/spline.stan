@@ -13,3 +13,11 @@ vector smooth_step_area(vector x, $real a, $real b, $real c) {
   return fdim(x, b) + (rising .* square(rising) ./ (b - a) - square(c - b)
                        + to_go .* square(to_go) ./ (c - b)) ./ (3 * (c - a));
 }
+
+/**
+ * The log of the factor by which data with this information narrow a bend's posterior. Sampling a
+ * bend times that factor removes the funnel between it and the roughness (partial centring).
+ */
+$real log_sharpening($real log_roughness, real information) {
+  return log1p(information * exp(2 * log_roughness)) / 2;
+}

@@ -14,7 +14,6 @@ from stanbath.bayes.modes import Mode, PosteriorModes, find_modes
 from stanbath.defaults import CHAINS, DRAWS, MAX_TREEDEPTH, WARMUP
 from stanbath.engines.progress import shows_progress
 from stanbath.engines.protocol import Engine, SamplerSettings
-from stanbath.families.spline import SPLINE
 from stanbath.optimize.prepared import PreparedData
 from stanbath.specification.labels import describe_labelling, relabelled
 from stanbath.specification.statement import Specification
@@ -64,8 +63,7 @@ def sample(
     cores = min(chains, checked_count("cores", (os.cpu_count() or 1) if cores is None else cores))
     posterior = find_modes(model, prepared)
     starts = dispersed_starts(posterior, chains, np.random.default_rng(settings["seed"]))
-    # A spline's posterior narrows where it is rough, which the usual steps nearly always miss.
-    delta, thin = adapt_delta or _ADAPT_DELTAS[model.family is SPLINE], 1
+    delta, thin = adapt_delta or _ADAPT_DELTAS[0], 1
     history: list[str] = []
     left_undone: list[str] = []
     work = 0.0

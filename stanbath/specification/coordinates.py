@@ -26,6 +26,7 @@ from stanbath.families.record import (
     threshold_column,
     traits_of,
 )
+from stanbath.families.spline import SPLINE
 from stanbath.families.stan_functions import log_other_tail, stan_functions
 from stanbath.families.weights import log_weights
 from stanbath.links import IDENTITY, LOG
@@ -33,7 +34,7 @@ from stanbath.specification.layout import Block
 from stanbath.stancode.family_code import FamilyCode
 from stanbath.stancode.fitting import part_suffix
 from stanbath.stancode.named import NamedParameter, Step, transform_code
-from stanbath.stancode.structure_code import log_ratio_factor
+from stanbath.stancode.structure_code import SPLINE_BENDS, SPLINE_ROUGHNESS, log_ratio_factor
 
 # The bounds of a search. The near one is for powers: e^17 multiplies the rounding error of a log
 # time up to 1e-8. The far one is for mere factors, whose size does no harm.
@@ -64,6 +65,7 @@ class Coordinates:
     span: if above 0, the family's slopes are taken together over this much log time.
     group_bounded: multipliers are fitted as a sum and ratios even if their priors have a range.
     anchor_tail: a CDF's exponent is fitted as log(-log F) at the reference time.
+    failures: if above 0, a spline's bends are partly centred, as suits this many failures.
     """
 
     def __init__(
@@ -76,7 +78,9 @@ class Coordinates:
         span: float = 0.0,
         group_bounded: bool = False,
         anchor_tail: bool = False,
+        failures: float = 0.0,
     ) -> None:
+        self.failures = failures
         self.family, self.layout, self.span = family, layout, span
         self.log_reference = log_reference
         self.log_unit = log_unit if family.scale_free else 0.0
@@ -99,6 +103,13 @@ class Coordinates:
             j: (index_of(family, by.removeprefix("1/")), -1.0 if by.startswith("1/") else 1.0)
             for j in unit_free
             if (by := family.parameters[j].sharpness)
+        }
+        is_centred = family is SPLINE and failures > 0 and SPLINE_ROUGHNESS in unit_free
+        # The k-th wave is divided by k^1.5, and so the information on its bend by k^3.
+        self._information = {
+            j: failures / k**3
+            for k, j in enumerate(SPLINE_BENDS, 1)
+            if is_centred and j in unit_free
         }
         self._weights = [list(group) for group in joint_weights(family)]
 
@@ -143,6 +154,7 @@ class Coordinates:
             "multiplier": j in self._groups(j)[0],
             "exponent": any(j == part.exponent for part in self._parts),
             "weight": any(j in group for group in self._weights),
+            "bend": j in self._information,
         }
         return next((step for step, applies in steps.items() if applies), "plain")
 
@@ -151,13 +163,14 @@ class Coordinates:
         by, sign = self._scales.get(j, (None, 0))
         (multipliers, slopes), names = self._groups(j), code_of(self.family).names
         group = slopes if j in slopes else multipliers
+        rank = j - SPLINE_ROUGHNESS if j in self._information else 0
         return NamedParameter(
             names[j],
             block.link,
             self._step(j),
             LOG.variable(names[index_of(self.family, power)]) if isinstance(power, str) else power,
             "" if by is None else "-" * (sign < 0) + LOG.variable(names[by]),
-            group.index(j) if j in group else 0,
+            group.index(j) if j in group else rank,
             j in slopes,
             block.prior_range,
             self._part_of[j].suffix if j in self._part_of else "",
@@ -190,6 +203,7 @@ class Coordinates:
             "log_t_ref": self.log_reference - self.log_unit,
             "log_unit": self.log_unit,
             "span": self.span,
+            "failures": self.failures,
             "t_first": max(block.cap or 0.0 for block in self.layout),
         }
         transform = _compiled_transform(code_of(self.family), self._all_named)
@@ -226,6 +240,8 @@ class Coordinates:
                 first = w[..., group[0]].copy()
                 w[..., group] -= first[..., None]
                 w[..., group[0]] = first + self._log_mean_slope(part, w)
+        for j, information in self._information.items():
+            w[..., j] *= np.sqrt(1 + information * exp(2 * log_p[..., SPLINE_ROUGHNESS]))
         for group in self._weights:
             logs = log_weights(log_p[..., group])
             ratios = logs[..., :-1] - logs[..., -1:]
@@ -296,6 +312,8 @@ class Coordinates:
     def _meaning(self, j: int) -> str:
         """What its coordinate is, which the last steps make differ from `label`."""
         block, (multipliers, slopes) = self.layout[j], self._groups(j)
+        if j in self._information:
+            return f"{block.name}, partly centred"
         if j in slopes[1:]:
             return f"{self.label(j, 't_ref')} - {self.label(slopes[0], 't_ref')}"
         if j in slopes:
@@ -348,6 +366,8 @@ class Coordinates:
                 "exponent": 0 if part.exponent is None else part.exponent + 1,
             }
             data |= {name + part.suffix: value for name, value in of_part.items()}
+        if self.family is SPLINE:
+            data["information"] = [self._information.get(j, 0.0) for j in SPLINE_BENDS]
         if threshold_column(self.family) is not None:
             ranges = np.array([block.range or (0, 1) for block in self.layout], dtype=float)
             data["range_low"], data["range_high"] = ranges.T

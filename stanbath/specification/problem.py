@@ -72,7 +72,14 @@ class Problem:
             span=0.0 if self.priors is None else span,
             group_bounded=self.for_draws,
             anchor_tail=anchors_tail and self.log_anchor == rows.log_reference,
+            failures=self._telling_failures if self.for_draws else 0.0,
         )
+
+    @property
+    def _telling_failures(self) -> float:
+        """About how many exact failures would say as much of the hazard's shape."""
+        data = self.data
+        return float(data.count @ (data.is_exact + 0.5 * data.is_interval + 0.1 * data.is_left))
 
     @property
     def bound_penalty(self) -> float:

@@ -9,7 +9,7 @@ from typing import Any
 from stanbath.stancode.family_code import FamilyCode
 from stanbath.stancode.fragments import PRIOR_CODES, render
 from stanbath.stancode.library import without_comments
-from stanbath.stancode.structure_code import SPLINE_KNOTS
+from stanbath.stancode.structure_code import SPLINE_BENDS, SPLINE_KNOTS
 
 # The data of each kind of row. The last column holds the weights.
 ROW_COLUMNS = {
@@ -98,6 +98,7 @@ def _code(family: FamilyCode, unused: frozenset[str], has_outputs: bool) -> str:
         ],
         "weights": [[j + 1 for j in own] for own in family.own_columns("mixture") if len(own) > 1],
         "thresholds": [own[0] + 1 for own in family.own_columns("threshold")],
+        "bends": [j + 1 for j in SPLINE_BENDS] if knots else [],
         "reals": [(j + 1, link) for j, link in enumerate(family.links) if link.limits[0] < 0],
         "uses": lambda part: part not in unused,
         "has_outputs": has_outputs,

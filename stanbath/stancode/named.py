@@ -12,7 +12,7 @@ from stanbath.stancode.family_code import FamilyCode
 from stanbath.stancode.fitting import unused_names
 from stanbath.stancode.fragments import render, stan_number
 
-Step = Literal["plain", "fixed", "bounded", "scale", "multiplier", "exponent", "weight"]
+Step = Literal["plain", "fixed", "bounded", "scale", "multiplier", "exponent", "weight", "bend"]
 # The columns of times of each kind of row, in an exported program's data.
 TIME_COLUMNS = {
     "exact": ("t_exact",),
@@ -77,6 +77,7 @@ class NamedParameter:
             "scale": f"scaled_{self.value}",
             "exponent": f"log_tail_ref{self.suffix}",
             "weight": f"log_ratio_{self.name}",
+            "bend": f"raw_{self.name}",
         }[self.step]
 
     @property
@@ -89,7 +90,7 @@ class NamedParameter:
     def prior_variable(self) -> str:
         if self.range:
             return self.logit
-        return self.value if self.step == "exponent" else self.unit_free
+        return self.value if self.step in ("exponent", "bend") else self.unit_free
 
     @property
     def width(self) -> float:
@@ -170,8 +171,8 @@ def exported_code(
     """`kinds` are those of the data's rows.
 
     `facts` has `is_truncated`, `has_cutoffs`, the `modes` if causes are recorded, the data's
-    `unit`, the coordinates' `span`, their `log_t_ref` unless it is that of the last time,
-    `can_swap_labels`, and `by_unit`, which is False to give `log_lik` by row.
+    `unit`, the coordinates' `span` and `failures`, their `log_t_ref` unless it is that of the last
+    time, `can_swap_labels`, and `by_unit`, which is False to give `log_lik` by row.
     """
     reached = [TIME_COLUMNS[kind][0] for kind in kinds if kind != "left"] or ["t_left"]
     context = {"kinds": {kind: TIME_COLUMNS[kind] for kind in kinds}, "reached": reached, **facts}

@@ -9,6 +9,7 @@ import numpy as np
 from stanbath.arrays import Floats
 
 SPLINE_KNOTS = 9
+SPLINE_ROUGHNESS, SPLINE_BENDS = 2, range(3, SPLINE_KNOTS + 1)  # their places among the parameters
 # A random walk's waves fall off as 1 / k, and its integral's as 1 / k^2.
 _WAVE_DECAY = 1.5
 
