@@ -127,6 +127,8 @@ def priors_of(family: str) -> dict[str, Any]:
 
 
 def schemes_of(family: str) -> tuple[str, ...]:
+    if family.startswith("competing"):  # a cause found at an inspection takes an integral
+        return "censored", "right-truncated"
     return SCHEMES if family in PRIORS else STRUCTURE_SCHEMES
 
 

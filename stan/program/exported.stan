@@ -130,9 +130,6 @@ model {
   target += dot_product(to_vector(${count}), ${by_row});
 }
 generated quantities {
-% if can_swap_labels
-  // Parts can swap labels, so order them in each draw before you summarise them.
-% endif
 % for p in parameters if p.published != p.value
   real ${p.published} = ${p.fixed | number if p.step == "fixed" else p.link.stan_inverse.format(p.value)};
 % endfor

@@ -189,6 +189,10 @@ def exported_code(
         p.name if p.name == p.value else n for p, n in zip(parameters, free_names, strict=True)
     ]
     remark = "Written by stanbath. Its data are in data.json, and starting values in inits.json."
+    if facts["can_swap_labels"]:
+        remark += (
+            "\n// Parts can swap labels, so order them in each draw before you summarise them."
+        )
     code = family.program(part(published), remark, part(values, in_functions_block=True))
     return "".join(f"{_wrapped(line)}\n" for line in code.splitlines())
 

@@ -45,7 +45,7 @@ def test_ranks_are_uniform_over_every_structure_and_scheme(calibration):
     results = [
         calibration.calibrate(family, scheme, 4)
         for family in calibration.STRUCTURE_PRIORS
-        for scheme in calibration.STRUCTURE_SCHEMES
+        for scheme in calibration.schemes_of(family)
     ]
     assert sum(result.failed for result in results) == 0
     for column in (0, 1, 2, -2, -1):
