@@ -19,6 +19,10 @@ FAMILIES_PLOTTED = 3  # of a comparison
 B_LIFE_PERCENT = 10
 BURN_IN_FAILURE_COST = 1.0  # the unit of the other costs
 
-# The mean and sd of a normal prior on a parameter's coordinate, where its family states none.
-SHAPE_PRIOR = (0.3, 1.5)
+# The mean and sd of a normal prior on a parameter's coordinate. docs/priors.md gives the reasons.
 FACTOR_PRIOR = (0, 3)
+SHAPE_PRIOR = (0.3, 1.5)
+ONLY_SHAPE_PRIOR = (0.3, 2)
+SHARED_FACTOR_PRIOR = (0, 2)  # a factor under an exponent, or the ratio of two terms
+STRETCHED_FACTOR_PRIOR = (0, 5)  # one whose log must move much further than log H does
+WEAR_OUT_PRIOR = (1, 1.5)  # the power of a second term

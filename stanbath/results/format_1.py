@@ -1,8 +1,9 @@
 """What a saved run of format 1 takes for granted. Nothing here may change."""
 
 from stanbath.families.record import Family, is_built_in, structure_of
+from stanbath.optimize.record import Run
 from stanbath.specification.priors import Beta, Normal
-from stanbath.specification.statement import Specification
+from stanbath.specification.statement import default_priors_in
 
 DATA_COLUMNS = ("lower", "upper", "count", "entry")
 PLAIN_FIELDS = ("method", "engine", "versions", "settings", "priors")
@@ -57,8 +58,12 @@ def released_priors(family: Family) -> dict[str, tuple[float, float]] | None:
     }
 
 
-def holds(model: Specification) -> bool:
-    """Whether this format can describe the model."""
+def holds(run: Run) -> bool:
+    """Whether this format can describe the run. Its first reader knew only its own defaults."""
+    model, released = run.model, released_priors(run.model.family)
     is_positive = all(parameter.link == "log" for parameter in model.family.parameters)
     has_later_prior = any(isinstance(prior, Normal | Beta) for prior in model.priors.values())
-    return is_positive and not has_later_prior and released_priors(model.family) is not None
+    if released is None or has_later_prior or not is_positive:
+        return False
+    defaults, unstated = default_priors_in(model), run.priors.keys() - model.priors.keys()
+    return all(defaults[name] == released[name] for name in unstated)

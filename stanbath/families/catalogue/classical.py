@@ -2,6 +2,13 @@
 
 import math
 
+from stanbath.defaults import (
+    FACTOR_PRIOR,
+    ONLY_SHAPE_PRIOR,
+    SHAPE_PRIOR,
+    SHARED_FACTOR_PRIOR,
+    STRETCHED_FACTOR_PRIOR,
+)
 from stanbath.families.catalogue.parts import (
     INF,
     LOG2,
@@ -11,6 +18,7 @@ from stanbath.families.catalogue.parts import (
     rate,
     scale,
     shape,
+    spread,
 )
 from stanbath.families.record import Limit, Parameter, SubModel
 
@@ -29,7 +37,7 @@ FAMILIES = [
     ),
     family(
         "weibull", "Weibull", "S = exp(-(t/scale)^shape)",
-        [shape("shape", sd=2), scale("scale", "shape")], MONOTONE, _TEXTBOOK,
+        [shape("shape", ONLY_SHAPE_PRIOR), scale("scale", "shape")], MONOTONE, _TEXTBOOK,
         single_peak=True,
         submodels=(
             SubModel("exponential", "shape = 1", "interior", lambda far, r: (0, -r)),
@@ -38,25 +46,26 @@ FAMILIES = [
     ),
     family(
         "gamma", "Gamma", "F = P(shape, rate t), the regularised incomplete gamma function",
-        [shape("shape", 0.5, 2.5), rate("rate", sd=5)], MONOTONE, _TEXTBOOK,
+        [shape("shape", FACTOR_PRIOR), rate("rate", prior=STRETCHED_FACTOR_PRIOR)],
+        MONOTONE, _TEXTBOOK,
         single_peak=True,
         submodels=(SubModel("exponential", "shape = 1", "interior", lambda far, r: (0, r)),),
     ),
     family(
         "lognormal", "Lognormal", "F = Phi(log(t/scale)/sigma)",
-        [Parameter("sigma", default_prior=(-0.3, 2)), scale("scale", "1/sigma")],
+        [spread("sigma", ONLY_SHAPE_PRIOR), scale("scale", "1/sigma")],
         "unimodal", _TEXTBOOK, "lognorm log_normal",
         single_peak=True,
     ),
     family(
         "loglogistic", "Log-logistic", "S = 1 / (1 + (t/scale)^shape)",
-        [shape("shape", 0.5, 2), scale("scale", "shape", sd=4)],
+        [shape("shape", ONLY_SHAPE_PRIOR), scale("scale", "shape", prior=STRETCHED_FACTOR_PRIOR)],
         "decreasing unimodal", _TEXTBOOK, "fisk log_logistic",
         single_peak=True,
     ),
     family(
         "gompertz", "Gompertz", "S = exp(-beta (exp(lambda t) - 1))",
-        [factor("beta"), rate("lambda")], "increasing",
+        [factor("beta"), rate("lambda", prior=ONLY_SHAPE_PRIOR)], "increasing",
         "The extreme-value hazard of Choudhary, Tyagi and Singh, normalised on t > 0",
         multipliers=("beta",),
         submodels=(
@@ -66,7 +75,7 @@ FAMILIES = [
     ),
     family(
         "linear_failure_rate", "Linear failure rate", "S = exp(-alpha t - beta t^2)",
-        [factor("alpha", 1, zero=True), factor("beta", 2, zero=True)],
+        [factor("alpha", 1, zero=True), factor("beta", 2, zero=True, prior=SHARED_FACTOR_PRIOR)],
         "increasing constant", "As in Zaindin (2010)", "lfr lfrd",
         multipliers=("alpha", "beta"),
         submodels=(
@@ -77,8 +86,8 @@ FAMILIES = [
     family(
         "generalized_gamma", "Generalized gamma",
         "exp(Q z)/Q^2 is Gamma(1/Q^2, 1), with z = (log t - mu)/sigma",
-        [Parameter("mu", -1, sharpness="1/sigma", link="identity", default_prior=(0, 3)),
-         Parameter("sigma", default_prior=(-0.3, 1.5)),
+        [Parameter("mu", -1, sharpness="1/sigma", link="identity", default_prior=FACTOR_PRIOR),
+         spread("sigma", SHAPE_PRIOR),
          Parameter("Q", link="asinh", default_prior=(0.5, 0.8))],
         MONOTONE + " bathtub unimodal", "Prentice (1974), as in the R package flexsurv",
         "gengamma generalised_gamma",

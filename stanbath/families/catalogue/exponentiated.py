@@ -2,6 +2,12 @@
 
 import math
 
+from stanbath.defaults import (
+    FACTOR_PRIOR,
+    SHAPE_PRIOR,
+    SHARED_FACTOR_PRIOR,
+    STRETCHED_FACTOR_PRIOR,
+)
 from stanbath.families.catalogue.modified_weibull import (
     EXTENSION_SCALE,
     MASS_AT_ZERO,
@@ -35,8 +41,9 @@ def _emwe_of_weibull(far: float, b: float, g: float, m: float) -> tuple[float, .
 FAMILIES = [
     family(
         "ngwd", "New generalized Weibull", "F = (1 - exp(-alpha t - beta t^gamma))^lambda",
-        [factor("alpha", 1, zero=True, sd=2), factor("beta", "gamma", zero=True, sd=2),
-         shape("gamma", 0.5, 1.25), factor("lambda", sd=1.5)],
+        [factor("alpha", 1, zero=True, prior=SHARED_FACTOR_PRIOR),
+         factor("beta", "gamma", zero=True, prior=SHARED_FACTOR_PRIOR),
+         shape("gamma"), factor("lambda", prior=SHAPE_PRIOR)],
         _EVERY_SIMPLE_SHAPE + " other", "Zaindin (2010)", "ngw",
         multipliers=("alpha", "beta"), base_cumhaz="alpha t + beta t^gamma", exponent="lambda",
         spike=("beta", "gamma"),
@@ -55,8 +62,8 @@ FAMILIES = [
     ),
     family(
         "gmw", "Generalized modified Weibull", "F = (1 - exp(-alpha t^nu exp(lambda t)))^beta",
-        [factor("alpha", "nu", sd=2), factor("beta", sd=1.5), rate("lambda", zero=True, sd=1.5),
-         shape("nu", 0, 1.25)],
+        [factor("alpha", "nu", prior=SHARED_FACTOR_PRIOR), factor("beta", prior=SHAPE_PRIOR),
+         rate("lambda", zero=True), shape("nu")],
         _EVERY_SIMPLE_SHAPE + " other",
         "Carrasco, Ortega and Cordeiro (2008), as in Choudhary, Tyagi and Singh", "gmwd",
         multipliers=("alpha",), base_cumhaz="alpha t^nu exp(lambda t)", exponent="beta",
@@ -74,7 +81,8 @@ FAMILIES = [
     ),
     family(
         "exponentiated_weibull", "Exponentiated Weibull", "F = (1 - exp(-beta t^gamma))^lambda",
-        [factor("beta", "gamma", sd=2.5), shape("gamma"), factor("lambda", sd=1.5)],
+        [factor("beta", "gamma", prior=SHARED_FACTOR_PRIOR), shape("gamma"),
+         factor("lambda", prior=SHAPE_PRIOR)],
         _EVERY_SIMPLE_SHAPE, f"Mudholkar and Srivastava (1993), {_IN_ZAINDIN}", "ew ewd",
         exponent="lambda",
         submodels=(
@@ -89,14 +97,14 @@ FAMILIES = [
     ),
     family(
         "generalized_exponential", "Generalized exponential", "F = (1 - exp(-lambda t))^alpha",
-        [factor("alpha"), rate("lambda", sd=5)],
+        [factor("alpha"), rate("lambda", prior=STRETCHED_FACTOR_PRIOR)],
         MONOTONE, f"Gupta and Kundu (1999), {_IN_ZAINDIN}", "ge ged eed exponentiated_exponential",
         exponent="alpha",
         submodels=(SubModel("exponential", "alpha = 1", "interior", lambda far, r: (0, r)),),
     ),
     family(
         "generalized_rayleigh", "Generalized Rayleigh", "F = (1 - exp(-beta t^2))^lambda",
-        [rate("beta", 2, sd=5), factor("lambda")],
+        [rate("beta", 2, prior=STRETCHED_FACTOR_PRIOR), factor("lambda")],
         "increasing bathtub", "As in Zaindin (2010)", "gr grd",
         exponent="lambda",
         submodels=(SubModel("rayleigh", "lambda = 1", "interior", lambda far, b: (b, 0)),),
@@ -104,8 +112,9 @@ FAMILIES = [
     family(
         "generalized_linear_failure_rate", "Generalized linear failure rate",
         "F = (1 - exp(-alpha t - beta t^2))^lambda",
-        [factor("alpha", 1, zero=True), factor("beta", 2, zero=True, sd=2.5),
-         factor("lambda", sd=2)],
+        [factor("alpha", 1, zero=True, prior=SHARED_FACTOR_PRIOR),
+         factor("beta", 2, zero=True, prior=SHARED_FACTOR_PRIOR),
+         factor("lambda", prior=SHAPE_PRIOR)],
         MONOTONE + " bathtub", "As in Zaindin (2010)", "glfr glfrd",
         multipliers=("alpha", "beta"), base_cumhaz="alpha t + beta t^2", exponent="lambda",
         submodels=(
@@ -119,8 +128,8 @@ FAMILIES = [
     family(
         "emwe", "Exponentiated modified Weibull extension",
         "F = (1 - exp(lambda alpha (1 - exp((t/alpha)^beta))))^gamma",
-        [EXTENSION_SCALE, shape("beta", 0, 1.25), factor("lambda", 1, sd=2),
-         factor("gamma", sd=1.5)],
+        [EXTENSION_SCALE, shape("beta"), factor("lambda", 1, prior=SHARED_FACTOR_PRIOR),
+         factor("gamma", prior=SHAPE_PRIOR)],
         "increasing bathtub other", "Sarhan and Apaloo (2013)",
         multipliers=("lambda",), base_cumhaz="lambda alpha (exp((t/alpha)^beta) - 1)",
         exponent="gamma", slopes=("beta",), spike=("alpha", "beta", "lambda", "gamma"),
@@ -133,7 +142,8 @@ FAMILIES = [
     ),
     family(
         "gee", "Generalized exponential extension", "F = (1 - exp(1 - (1 + lambda t)^alpha))^beta",
-        [factor("alpha", sd=2), factor("beta", sd=2), factor("lambda", 1, sd=2.5)],
+        [factor("alpha", prior=SHARED_FACTOR_PRIOR), factor("beta", prior=SHAPE_PRIOR),
+         factor("lambda", 1)],
         _EVERY_SIMPLE_SHAPE,
         f"Lemonte (2013), {_IN_CHAUDHARY}", "enh",
         multipliers=("alpha",), base_cumhaz="alpha log(1 + lambda t)", exponent="beta",
@@ -149,7 +159,8 @@ FAMILIES = [
     family(
         "egie", "Exponentiated generalized inverted exponential",
         "F = (1 - (1 - exp(-lambda/t))^alpha)^beta",
-        [factor("alpha", sd=2), factor("beta", sd=1.5), rate("lambda", -1, mean=-1, sd=2.5)],
+        [factor("alpha", prior=SHARED_FACTOR_PRIOR), factor("beta", prior=SHAPE_PRIOR),
+         rate("lambda", -1, prior=FACTOR_PRIOR)],
         "unimodal other", "Fitted in Chaudhary, Telee and Kumar (2023)",
         multipliers=("alpha",), base_cumhaz="-alpha log(1 - exp(-lambda/t))", exponent="beta",
         limits=(

@@ -2,6 +2,12 @@
 
 import math
 
+from stanbath.defaults import (
+    FACTOR_PRIOR,
+    SHAPE_PRIOR,
+    SHARED_FACTOR_PRIOR,
+    WEAR_OUT_PRIOR,
+)
 from stanbath.families.catalogue.parts import (
     INF,
     LOG2,
@@ -20,7 +26,7 @@ _BATHTUB = MONOTONE + " bathtub"
 MASS_AT_ZERO = "a law with some of its mass at time 0"
 THRESHOLD = "a law under which nothing fails before a threshold time"
 
-EXTENSION_SCALE = Parameter("alpha", -1, sharpness="beta", default_prior=(0, 1.5))
+EXTENSION_SCALE = Parameter("alpha", -1, sharpness="beta", default_prior=SHAPE_PRIOR)
 
 
 def extension_of_weibull(far: float, k: float, s: float) -> tuple[float, float, float]:
@@ -32,8 +38,8 @@ def extension_of_weibull(far: float, k: float, s: float) -> tuple[float, float, 
 FAMILIES = [
     family(
         "emw", "Extended modified Weibull", "S = exp(-beta t^nu exp(lambda t^theta))",
-        [factor("beta", "nu"), shape("nu", 0, 1.25), rate("lambda", "theta", zero=True, sd=1.5),
-         shape("theta", 1.2, 1.5)],
+        [factor("beta", "nu"), shape("nu"), rate("lambda", "theta", zero=True),
+         shape("theta", WEAR_OUT_PRIOR)],
         _BATHTUB, "Choudhary, Tyagi and Singh", "emwd",
         multipliers=("beta",), slopes=("nu", "lambda"), spike=("lambda", "theta"),
         submodels=(
@@ -45,7 +51,7 @@ FAMILIES = [
     ),
     family(
         "lai_mw", "Modified Weibull of Lai, Xie and Murthy", "S = exp(-beta t^nu exp(lambda t))",
-        [factor("beta", "nu"), shape("nu", 0), rate("lambda", zero=True, sd=1.5)],
+        [factor("beta", "nu"), shape("nu"), rate("lambda", zero=True)],
         _BATHTUB, f"Lai, Xie and Murthy (2003), {_IN_CHOUDHARY}", "lai",
         multipliers=("beta",), slopes=("nu", "lambda"),
         submodels=(
@@ -56,8 +62,9 @@ FAMILIES = [
     ),
     family(
         "additive_weibull", "Additive Weibull", "S = exp(-alpha t^theta - beta t^nu)",
-        [factor("alpha", "theta", zero=True), shape("theta", 0.7),
-         factor("beta", "nu", zero=True, sd=2), shape("nu", 0.7)],
+        [factor("alpha", "theta", zero=True), shape("theta", WEAR_OUT_PRIOR),
+         factor("beta", "nu", zero=True, prior=SHARED_FACTOR_PRIOR),
+         shape("nu", WEAR_OUT_PRIOR)],
         _BATHTUB, f"Xie and Lai (1996), {_IN_CHOUDHARY}", "addw aw",
         multipliers=("alpha", "beta"), spike=("alpha", "theta"),
         swappable=(("beta", "nu", "alpha", "theta"), ("theta", "nu")),
@@ -71,8 +78,9 @@ FAMILIES = [
     family(
         "sarhan_zaindin_mw", "Modified Weibull of Sarhan and Zaindin",
         "S = exp(-alpha t - beta t^gamma)",
-        [factor("alpha", 1, zero=True), factor("beta", "gamma", zero=True, sd=2.5),
-         shape("gamma", 0.7)],
+        [factor("alpha", 1, zero=True),
+         factor("beta", "gamma", zero=True, prior=SHARED_FACTOR_PRIOR),
+         shape("gamma", WEAR_OUT_PRIOR)],
         MONOTONE, "Sarhan and Zaindin (2009), as in Zaindin (2010)", "sarhan_zaindin szmw",
         multipliers=("alpha", "beta"), spike=("beta", "gamma"),
         submodels=(
@@ -98,13 +106,14 @@ FAMILIES = [
     ),
     family(
         "chen", "Chen", "S = exp(beta (1 - exp(t^theta)))",
-        [factor("beta"), shape("theta", -0.7)],
+        [factor("beta"), shape("theta", (-0.7, 1.5))],
         "increasing bathtub", f"Chen (2000), {_IN_CHOUDHARY}",
         scale_free=False, multipliers=("beta",),
     ),
     family(
         "mubd", "Modified UBD", "S = exp(1 - (1 + t^beta exp(-lambda/t))^alpha)",
-        [factor("alpha", sd=2), shape("beta", 0.3, 1), rate("lambda", -1, zero=True, sd=2.5)],
+        [factor("alpha", prior=SHARED_FACTOR_PRIOR), shape("beta"),
+         rate("lambda", -1, zero=True, prior=FACTOR_PRIOR)],
         # These are for lambda > 0. At lambda = 0 it is a UBD law, with the shapes of that family.
         "increasing unimodal other", _CHAUDHARY, "modified_ubd",
         scale_free=False, multipliers=("alpha",), base_cumhaz="log(1 + H)",
@@ -116,7 +125,7 @@ FAMILIES = [
     ),
     family(
         "ubd", "UBD", "S = exp(1 - (1 + lambda t^beta)^alpha)",
-        [factor("alpha", sd=2), shape("beta"), factor("lambda", "beta")],
+        [factor("alpha", prior=SHARED_FACTOR_PRIOR), shape("beta"), factor("lambda", "beta")],
         _BATHTUB + " unimodal", f"As in {_CHAUDHARY}",
         multipliers=("alpha",), base_cumhaz="log(1 + H)",
         submodels=(

@@ -11,26 +11,34 @@ INF = math.inf
 MONOTONE = "increasing decreasing constant"
 
 
-def shape(name: str, mean: float = SHAPE_PRIOR[0], sd: float = SHAPE_PRIOR[1]) -> Parameter:
-    return Parameter(name, default_prior=(mean, sd))
+Prior = tuple[float, float]
+
+
+def shape(name: str, prior: Prior = SHAPE_PRIOR) -> Parameter:
+    return Parameter(name, default_prior=prior)
 
 
 def factor(
-    name: str, time_power: float | str = 0, *, zero: bool = False, sd: float = FACTOR_PRIOR[1]
+    name: str, time_power: float | str = 0, *, zero: bool = False, prior: Prior = FACTOR_PRIOR
 ) -> Parameter:
     """A parameter that only multiplies, so that any size is safe."""
-    return Parameter(name, time_power, can_be_zero=zero, default_prior=(0, sd), unlimited=True)
+    return Parameter(name, time_power, can_be_zero=zero, default_prior=prior, unlimited=True)
 
 
 def rate(
-    name: str, time_power: float | str = 1, *, zero: bool = False, mean: float = 0, sd: float = 2
+    name: str, time_power: float | str = 1, *, zero: bool = False, prior: Prior = SHAPE_PRIOR
 ) -> Parameter:
     """A parameter whose product with a power of time is exponentiated."""
-    return Parameter(name, time_power, can_be_zero=zero, default_prior=(mean, sd))
+    return Parameter(name, time_power, can_be_zero=zero, default_prior=prior)
 
 
-def scale(name: str, sharpness: str, *, sd: float = FACTOR_PRIOR[1]) -> Parameter:
-    return Parameter(name, -1, sharpness=sharpness, default_prior=(0, sd), unlimited=True)
+def scale(name: str, sharpness: str, *, prior: Prior = FACTOR_PRIOR) -> Parameter:
+    return Parameter(name, -1, sharpness=sharpness, default_prior=prior, unlimited=True)
+
+
+def spread(name: str, of_shape: Prior) -> Parameter:
+    """The reciprocal of a shape."""
+    return Parameter(name, default_prior=(-of_shape[0], of_shape[1]))
 
 
 def weibull_factor(log_shape: float, log_scale: float) -> float:

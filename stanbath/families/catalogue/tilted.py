@@ -2,6 +2,11 @@
 
 import math
 
+from stanbath.defaults import (
+    FACTOR_PRIOR,
+    ONLY_SHAPE_PRIOR,
+    SHAPE_PRIOR,
+)
 from stanbath.families.catalogue.modified_weibull import THRESHOLD
 from stanbath.families.catalogue.parts import (
     INF,
@@ -20,7 +25,7 @@ _KUMAWAT = "Kumawat and Nagar (2025)"
 _IN_CHAUDHARY = "Fitted in Chaudhary, Telee and Kumar (2023)"
 _WEIGHTED_SHAPES = "increasing decreasing unimodal"
 _MODI = "S = a e^-y / (1 + a - e^-y), a = alpha^beta"
-_MODI_TILT = [factor("alpha", sd=2), shape("beta", 0, 0.5)]
+_MODI_TILT = [factor("alpha", prior=SHAPE_PRIOR), shape("beta")]
 
 
 def _eep_of_weibull(far: float, k: float, s: float) -> tuple[float, float, float]:
@@ -33,7 +38,7 @@ FAMILIES = [
     family(
         "twd", "TWD",
         "S = e^-y (1 + y + (alpha y - 1 + e^(-alpha y)) / alpha^2), y = lambda t^beta",
-        [factor("alpha", sd=1.5), shape("beta", 0), factor("lambda", "beta", sd=2)],
+        [factor("alpha", prior=SHAPE_PRIOR), shape("beta"), factor("lambda", "beta")],
         _WEIGHTED_SHAPES, _KHARAZMI,
         submodels=(
             SubModel("length_biased_weibull", "alpha -> inf", "limit",
@@ -44,7 +49,7 @@ FAMILIES = [
     family(
         "weighted_exponential", "Weighted exponential",
         "S = e^-y (1 + (1 - e^(-alpha y)) / alpha), y = lambda t",
-        [factor("alpha", sd=2), factor("lambda", 1)],
+        [factor("alpha", prior=ONLY_SHAPE_PRIOR), factor("lambda", 1)],
         "increasing", f"Gupta and Kundu (2009), as in {_KHARAZMI}",
         submodels=(SubModel("exponential", "alpha -> inf", "limit", lambda far, r: (far, r)),),
         limits=(Limit({"alpha": 0}, "gamma with shape 2"),),
@@ -52,7 +57,7 @@ FAMILIES = [
     family(
         "weighted_weibull", "Weighted Weibull",
         "S = e^-y (1 + (1 - e^(-alpha y)) / alpha), y = lambda t^beta",
-        [factor("alpha", sd=1.5), shape("beta", 0), factor("lambda", "beta", sd=2.5)],
+        [factor("alpha", prior=SHAPE_PRIOR), shape("beta"), factor("lambda", "beta")],
         _WEIGHTED_SHAPES, f"As in {_KHARAZMI}", "ww",
         submodels=(
             SubModel("weibull", "alpha -> inf", "limit",
@@ -64,7 +69,7 @@ FAMILIES = [
     ),
     family(
         "length_biased_weibull", "Length-biased Weibull", "S = (1 + y) e^-y, y = lambda t^beta",
-        [shape("beta", 0, 2), factor("lambda", "beta")],
+        [shape("beta", ONLY_SHAPE_PRIOR), factor("lambda", "beta")],
         _WEIGHTED_SHAPES, f"As in {_KHARAZMI}", "lbw",
         single_peak=True,
     ),
@@ -92,7 +97,7 @@ FAMILIES = [
     family(
         "eep", "Exponentiated exponential Poisson",
         "F = (1 - exp(-lambda (1 - exp(-beta t))^alpha)) / (1 - exp(-lambda))",
-        [shape("alpha", 0.5), rate("beta", sd=2.5), factor("lambda", sd=2)],
+        [shape("alpha"), rate("beta", prior=FACTOR_PRIOR), factor("lambda", prior=SHAPE_PRIOR)],
         "increasing decreasing unimodal", _IN_CHAUDHARY,
         multipliers=("beta",), base_cumhaz="beta t (1 + lambda)^(1/alpha)",
         submodels=(
@@ -103,7 +108,7 @@ FAMILIES = [
     ),
     family(
         "ole", "Odd Lomax exponential", "S = (1 + (exp(lambda t) - 1) / beta)^-alpha",
-        [factor("alpha"), factor("beta"), rate("lambda", mean=0.5, sd=1.5)],
+        [factor("alpha"), factor("beta"), rate("lambda")],
         MONOTONE, _IN_CHAUDHARY,
         multipliers=("alpha",),
         submodels=(
@@ -119,7 +124,7 @@ FAMILIES = [
     ),
     family(
         "lie", "Logistic inverse exponential", "F = 1 / (1 + (exp(lambda/t) - 1)^alpha)",
-        [shape("alpha", 0.3, 2), rate("lambda", -1, mean=-1, sd=3)],
+        [shape("alpha", ONLY_SHAPE_PRIOR), rate("lambda", -1, prior=FACTOR_PRIOR)],
         "unimodal", _IN_CHAUDHARY,
     ),
 ]  # fmt: skip
