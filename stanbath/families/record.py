@@ -103,8 +103,7 @@ class Traits:
         is; results are labelled so that `high` exceeds `low`.
     search_limits: for a parameter whose arithmetic fails early, how far its coordinate may go.
     held_without_priors: values for parameters that only a prior determines.
-    least_turn: the least change in log h that counts as a rise or a fall, for a hazard that can
-        ripple.
+    largest_ripple: for a hazard that can ripple, the change in log h that is surely a turn.
     """
 
     submodels: tuple[SubModel, ...] = ()
@@ -120,7 +119,7 @@ class Traits:
     swappable: tuple[tuple[str, ...], tuple[str, str]] | None = None
     search_limits: Mapping[str, float] = field(default_factory=dict)
     held_without_priors: Mapping[str, float] = field(default_factory=dict)
-    least_turn: float = 0.0
+    largest_ripple: float = 0.0
 
 
 @dataclass(frozen=True)

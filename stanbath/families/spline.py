@@ -13,14 +13,14 @@ _BENDS = [
     Parameter(f"bend[{i + 1}]", link="identity", default_prior=(0, 1))
     for i in range(SPLINE_KNOTS - 2)
 ]
-_EVEN_SHARE = 0.1  # of each knot's place, so that tied failures cannot give tied knots
+_EVEN_SHARE = 0.01  # of each knot's place, so that tied failures cannot give tied knots
 
 SPLINE = Family(
     "spline",
     [
-        shape("shape", 0.3, 1.5),
+        shape("shape"),
         scale("scale", "shape"),
-        shape("roughness", -1, 0.8),
+        shape("roughness", (-1, 0.8)),
         *_BENDS,
         Parameter("beyond", link="identity", default_prior=(0, 0.5)),
         *(Parameter(name, -1) for name in KNOT_NAMES),
@@ -29,7 +29,7 @@ SPLINE = Family(
     formula="d log H / d log t is a positive quadratic spline in log t",
     citation="After Royston and Parmar (2002), with the slope kept positive",
     hazard_shapes=("increasing", "decreasing", "constant", "bathtub", "unimodal", "other"),
-    _traits=Traits(held_without_priors={"roughness": 1.0, "beyond": 0.0}, least_turn=np.log(2)),
+    _traits=Traits(held_without_priors={"roughness": 1.0, "beyond": 0.0}, largest_ripple=np.log(2)),
     _built_in=True,
     _structure=Structure("spline", (), (), ()),
 )
@@ -46,7 +46,9 @@ def knots_for(data: LifeData) -> Floats:
     counts = np.bincount(which, data.count[failed])
     ranks = np.cumsum(counts) - counts / 2
     has_gap = last - times[-1] > (times[-1] - times[0]) / SPLINE_KNOTS / 4
-    knots = np.interp(np.linspace(ranks[0], ranks[-1], SPLINE_KNOTS - has_gap), ranks, times)
+    # Closer together at both ends, where early lives and the last survival are read.
+    places = np.sin(np.linspace(0, np.pi / 2, SPLINE_KNOTS - has_gap)) ** 2
+    knots = np.interp(ranks[0] + (ranks[-1] - ranks[0]) * places, ranks, times)
     knots = np.append(knots[: SPLINE_KNOTS - 1], last)
     even = np.log(np.linspace(np.exp(knots[0] - last), 1, SPLINE_KNOTS)) + last
     return np.exp((1 - _EVEN_SHARE) * knots + _EVEN_SHARE * even)

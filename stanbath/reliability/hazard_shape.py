@@ -8,6 +8,7 @@ from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.record import Family, traits_of
 
 FLAT = 1e-4  # a smaller change in the log of a curve is neither a rise nor a fall
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 _HUGE = 1e9  # stands for a log beyond a double, so that differences stay defined
 
 
@@ -43,20 +44,25 @@ def dip_depths(values: Floats) -> Floats:
     return np.minimum(before, after) - values
 
 
-def least_turn(family: Family) -> float:
-    """A smaller change in the log of this family's hazard is neither a rise nor a fall."""
-    return max(FLAT, traits_of(family).least_turn)
+def least_turn(family: Family, laws: int) -> Floats:
+    """For each of these laws, the depth in log h above which a dip or a peak counts.
+
+    Whether a flexible hazard's small turn is real or a ripple cannot be told, and one fixed limit
+    would claim to tell. So the limits are spread evenly, and a single law gets the middle one.
+    """
+    places = (0.5 + np.arange(laws) * _GOLDEN_RATIO) % 1
+    return FLAT + traits_of(family).largest_ripple * places
 
 
 def shapes_of(log_hazards: Floats, family: Family) -> np.ndarray:
     """The name of the shape of each row."""
     # A hazard is NaN only where its terms have overflowed.
     values = np.clip(np.nan_to_num(log_hazards, nan=_HUGE), -_HUGE, _HUGE)
-    flat = least_turn(family)
-    dips, peaks = (dip_depths(sign * values).max(axis=-1) > flat for sign in (1, -1))
+    least = least_turn(family, len(values))
+    dips, peaks = (dip_depths(sign * values).max(axis=-1) > least for sign in (1, -1))
     rise = values[..., -1] - values[..., 0]
     return np.select(
-        [dips & peaks, dips, peaks, rise > flat, rise < -flat],
+        [dips & peaks, dips, peaks, rise > FLAT, rise < -FLAT],
         ["other", "bathtub", "unimodal", "increasing", "decreasing"],
         "constant",
     )

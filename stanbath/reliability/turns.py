@@ -74,7 +74,7 @@ def _turn(column: DistributionArray, grid: Floats, log_hazards: Floats, sign: in
         lambda log_t, owner: sign * pick(column, owner).log_hazard(log_t),
         grid,
         depths.argmax(axis=1),
-        depths.max(axis=1) > least_turn(column.family),
+        depths.max(axis=1) > least_turn(column.family, len(grid)),
     )
 
 
