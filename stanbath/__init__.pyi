@@ -24,6 +24,7 @@ from .model import Model as Model
 from .reliability.known_law import Reliability as Reliability
 from .reliability.rank_regression import rank_regression as rank_regression
 from .reliability.weibayes import weibayes as weibayes
+from .results.average import Average as Average
 from .results.comparison import Comparison as Comparison
 from .results.fit import Fit as Fit
 from .results.plotting import plot as plot
@@ -36,6 +37,7 @@ from .specification.priors import Normal as Normal
 from .specification.priors import Triangular as Triangular
 from .specification.priors import Uniform as Uniform
 from .version import __version__ as __version__
+from .workflows.average import average as average
 from .workflows.compare import compare as compare
 from .workflows.loading import load as load
 from .workflows.nested import likelihood_ratio_test as likelihood_ratio_test

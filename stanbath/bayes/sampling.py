@@ -48,6 +48,7 @@ def sample(
     max_treedepth: int = MAX_TREEDEPTH,
     cores: int | None = None,
     progress: bool | None = None,
+    most_runs: int = _MAX_RUNS,
 ) -> Draws:
     """Warnings are recorded, not raised."""
     if adapt_delta is not None and not 0 < adapt_delta < 1:
@@ -74,7 +75,7 @@ def sample(
         )
         run = _attempt(model, posterior, engine, starts, stage, thin)
         remedy = _remedy(run.diagnostics, delta, thin, chains * draws)
-        is_last = adapt_delta is not None or len(history) == _MAX_RUNS - 1
+        is_last = adapt_delta is not None or len(history) == most_runs - 1
         if is_last or remedy == (delta, thin) or lost_to_rounding(model.family, run.log_params):
             break
         per_iteration = chains * run.statistics["n_leapfrog__"].mean() * posterior.problem.rows.size

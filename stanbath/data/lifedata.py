@@ -246,6 +246,13 @@ def select_rows(data: LifeData, indices: Ints) -> LifeData:
     return LifeData.intervals(**columns, name=data.name, unit=data.unit)
 
 
+def in_unit(data: LifeData, unit: float) -> LifeData:
+    """The same data, with every time divided by `unit`."""
+    columns = {key: getattr(data, key) for key in data._columns()}
+    times = {key: columns[key] / unit for key in columns.keys() - {"count", "mode"}}
+    return LifeData.intervals(**columns | times, name=data.name)
+
+
 def _plural(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

@@ -9,22 +9,27 @@ from stanbath.arrays import Floats
 from stanbath.data.lifedata import LifeData
 from stanbath.optimize.search import Search
 from stanbath.specification.problem import Problem
-from stanbath.specification.rows import Rows, likelihood_rows
+from stanbath.specification.rows import COMPRESS_ABOVE, Rows, likelihood_rows
 
 T = TypeVar("T")
 _MAX_COMPRESSION_ERROR = 1e-3
 
 
 class PreparedData:
-    """A data set's rows at each resolution of the quadrature, and the searches made on them."""
+    """A data set's rows at each resolution of the quadrature, and the searches made on them.
 
-    def __init__(self, data: LifeData) -> None:
-        self.data = data
+    `for_many` suits the posteriors of dozens of models: shorter blocks of rows are replaced by
+    nodes, and the searches are brief.
+    """
+
+    def __init__(self, data: LifeData, *, for_many: bool = False) -> None:
+        self.data, self._for_many = data, for_many
         self._by_resolution: dict[int, tuple[Rows, Search]] = {}
 
     def at(self, resolution: int) -> tuple[Rows, Search]:
         if resolution not in self._by_resolution:
-            self._by_resolution[resolution] = likelihood_rows(self.data, resolution), Search()
+            rows = likelihood_rows(self.data, resolution, 0 if self._for_many else COMPRESS_ABOVE)
+            self._by_resolution[resolution] = rows, Search(self._for_many)
         return self._by_resolution[resolution]
 
     def refine_until_exact(

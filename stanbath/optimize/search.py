@@ -38,8 +38,12 @@ _MOST_STARTS_OF_A_STRUCTURE = 30  # beside those from its parts
 
 @dataclass
 class Search:
-    """Searches on one set of rows. It remembers sub-models, which many families share."""
+    """Searches on one set of rows. It remembers sub-models, which many families share.
 
+    `is_brief` takes fewer starts under priors, which leave a density few modes and no plateaus.
+    """
+
+    is_brief: bool = False
     _known: dict[Family, Optimum | None] = field(default_factory=dict)
 
     def optimum(self, problem: Problem, engine: Engine) -> Optimum:
@@ -86,6 +90,8 @@ class Search:
         if structure_of(problem.family):
             points += structure_starts(problem, partial(self._fit_part, problem))
             count = min(count, 2 if problem.family is SPLINE else _MOST_STARTS_OF_A_STRUCTURE)
+        if self.is_brief and problem.priors is not None:
+            count, use_submodels = min(count, 2 * size - 2) or 1, False
         points += starts.spread_starts(problem, count)
         points += starts.balanced_starts(problem, points[:3])
         to_start = problem.coordinates.from_parameters_within_bounds

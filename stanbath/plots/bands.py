@@ -19,13 +19,13 @@ from stanbath.plots import style
 from stanbath.plots.observed import Observed
 from stanbath.plots.subject import Subject
 from stanbath.reliability.confidence import INTERVAL_METHODS, PointInference
-from stanbath.reliability.credible import DrawInference
+from stanbath.reliability.credible import SampleInference
 from stanbath.reliability.inference import Inference
 from stanbath.reliability.remaining import log_hazard_gained
 
 _PROFILE_PLACES = (0.5, 0.8, 0.2, 0.65, 0.35, 0.93, 0.07)
 _PROFILE_EVALUATIONS = 3000  # a second or two; some limits of a family need far more
-_CURVE_DRAWS = 2000
+_CURVE_DRAWS = 2000  # more make no difference that the eye can see
 
 Curve = Callable[[Floats], Quantity]
 
@@ -68,12 +68,7 @@ def hazard(times: Floats) -> Quantity:
 
 def centre(result: Inference, quantity: Quantity, draws: int = _CURVE_DRAWS) -> Floats:
     """The curve of a point estimate, or the posterior median at each time."""
-    return np.asarray(np.median(quantity.values(_lighter(result, draws).distributions), axis=0))
-
-
-def _lighter(result: Inference, draws: int = _CURVE_DRAWS) -> Inference:
-    """More draws than these make no difference that the eye can see."""
-    return result.thinned(draws) if isinstance(result, DrawInference) else result
+    return np.asarray(np.median(result.thinned(draws).values(quantity), axis=0))
 
 
 @dataclass(frozen=True)
@@ -97,7 +92,7 @@ class Bands:
         observed, heights = times[times <= subject.observed.end], []
         for i, (label, result) in enumerate(subject.results.items()):
             heights.append(height(centre(result, curve(times))))
-            mode = " (posterior mode)" * (result.run.method == "tk")
+            mode = " (posterior mode)" * (result.method == "tk")
             ax.plot(
                 times,
                 heights[-1],
@@ -106,12 +101,12 @@ class Bands:
                 **style.line(i),
             )
             if (i == 0 if self.band is None else self.band) and self._has_band(result):
-                self._draw_band(ax, _lighter(result), curve, observed, height, i)
+                self._draw_band(ax, result.thinned(_CURVE_DRAWS), curve, observed, height, i)
         return np.reshape(heights, (-1, len(times)))
 
     def _has_band(self, result: Inference) -> bool:
         if not isinstance(result, PointInference):
-            return isinstance(result, DrawInference)
+            return isinstance(result, SampleInference)
         # A minimum distance has only the bootstrap, which is too slow to run unasked.
         is_wanted = result.run.method not in DISTANCE_METHODS or self.band or self.method
         return bool(result.run.free_names and is_wanted)
@@ -136,7 +131,9 @@ class Bands:
             return
         # An infinite bound must reach the edge of the plot, not vanish.
         ends = [np.clip(height(table[end].to_numpy()), -1e100, 1e100) for end in ("lower", "upper")]
-        name = "credible" if isinstance(result, DrawInference) else table.attrs["method"].split()[0]
+        name = (
+            "credible" if isinstance(result, SampleInference) else table.attrs["method"].split()[0]
+        )
         name = f"{100 * self.level:g}% {name.replace('percentile', 'bootstrap')}"
         look: dict[str, Any] = {"color": style.colour(i), "zorder": 2}
         if method == "profile":

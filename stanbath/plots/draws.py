@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from stanbath.arguments import checked_count, checked_seed
 from stanbath.arrays import Floats
-from stanbath.bayes.predictive import draw_prior, replicate_data
+from stanbath.bayes.predictive import draw_prior
 from stanbath.defaults import SEED
 from stanbath.errors import check_choice, quietly
 from stanbath.families.quantities import linked_parameters
@@ -19,12 +19,12 @@ from stanbath.plots.curves import survival_limits, time_axis
 from stanbath.plots.observed import Observed
 from stanbath.plots.subject import Subject
 from stanbath.reliability.credible import DrawInference
-from stanbath.reliability.inference import Inference
+from stanbath.reliability.inference import ModelInference
 
 Names = str | Sequence[str] | None
 
 
-def chosen_parameters(result: Inference, parameters: Names) -> list[str]:
+def chosen_parameters(result: ModelInference, parameters: Names) -> list[str]:
     free = result.run.free_names
     names = [parameters] if isinstance(parameters, str) else list(parameters or free)
     if not names:
@@ -38,7 +38,7 @@ def _linked(posterior: DrawInference, name: str) -> Floats:
     return linked_parameters(posterior.distributions)[:, index_of(posterior.run.model.family, name)]
 
 
-def link_of(result: Inference, name: str) -> Link:
+def link_of(result: ModelInference, name: str) -> Link:
     family = result.run.model.family
     return links_of(family)[index_of(family, name)]
 
@@ -165,18 +165,14 @@ def predictive(
     seed: int = SEED,
     log_time: bool | None = None,
 ) -> Axes:
-    posterior, observed = subject.posterior("predictive"), subject.observed
+    posterior, observed = subject.draws("predictive"), subject.observed
     if replicates is None:
         replicates = int(np.clip(400_000 // subject.data.n, 3, 40))
     ax, least = style.one_axes(ax), observed.survival.min(initial=1)
     time_axis(ax, observed, log_time)
     with quietly():
-        simulated = replicate_data(
-            posterior.distributions,
-            subject.data,
-            checked_count("replicates", replicates),
-            checked_seed(seed),
-        )
+        count = checked_count("replicates", replicates)
+        simulated = posterior.replicate(count, checked_seed(seed))
         paths = [Observed(one, observed.start).path() for one in simulated]
     for i, (times, survival) in enumerate(paths):
         label = f"{replicates} simulated data sets" if i == 0 else None

@@ -15,7 +15,6 @@ from stanbath.plots.curves import time_axis
 from stanbath.plots.subject import Subject
 from stanbath.reliability import failure_modes
 from stanbath.reliability.confidence import PointInference
-from stanbath.reliability.credible import DrawInference
 
 _DRAWS = 200  # each needs an integral at each time
 
@@ -30,9 +29,9 @@ def incidence(
 ) -> Axes:
     data, start = subject.data, float(subject.data.entry.min())
     result = subject.only("incidence") if subject.results else None
-    modes = data.modes if result is None else modes_of(result.run.model.family)
+    modes = data.modes if result is None else modes_of(result.laws()[0].family)
     if result is not None:
-        failure_modes.mode_numbers(result.run.model.family, ())
+        failure_modes.mode_numbers(result.laws()[0].family, ())
     elif not modes:
         raise DataError("The incidence plot needs data with failure modes.")
     steps = None
@@ -41,13 +40,12 @@ def incidence(
     ax, observed = style.one_axes(ax), subject.observed
     every_time = time_axis(ax, observed, log_time)
     times = np.append(every_time[:-1:4], every_time[-1])
-    if isinstance(result, DrawInference):
-        result = result.thinned(_DRAWS)
+    result = result and result.thinned(_DRAWS)
     has_band = band and not (isinstance(result, PointInference) and result.run.error_factor is None)
     for i, mode in enumerate(modes):
         label: Any = style.legend_entry(mode)
         if result is not None:
-            quantity = failure_modes.incidence(times, i, start)
+            quantity = failure_modes.incidence(times, mode, start)
             ax.plot(times, bands.centre(result, quantity), label=label, zorder=4, **style.line(i))
             label = None
             if has_band:

@@ -10,7 +10,7 @@ from functools import cached_property
 from stanbath.data.lifedata import LifeData
 from stanbath.errors import FitError
 from stanbath.plots.observed import Observed
-from stanbath.reliability.credible import DrawInference
+from stanbath.reliability.credible import DrawInference, SampleInference
 from stanbath.reliability.inference import Inference
 
 _PREFIX = r"(?i)(?<![a-z])(k|kilo|mega|m|milli|\u00b5|micro|n|nano)?"
@@ -50,7 +50,15 @@ class Subject:
             raise ValueError(f"The {kind} plot is of one result.")
         return next(iter(self.results.values()))
 
-    def posterior(self, kind: str) -> DrawInference:
-        if not isinstance(result := self.only(kind), DrawInference):
+    def draws(self, kind: str) -> SampleInference:
+        if not isinstance(result := self.only(kind), SampleInference):
             raise FitError(f"The {kind} plot needs posterior draws, from `sample` or `laplace`.")
+        return result
+
+    def posterior(self, kind: str) -> DrawInference:
+        if not isinstance(result := self.draws(kind), DrawInference):
+            raise FitError(
+                f"The {kind} plot is of one family's parameters, and an average has many families. "
+                "Use `Model(family).sample`."
+            )
         return result

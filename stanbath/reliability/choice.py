@@ -7,10 +7,10 @@ from stanbath.optimize.point_estimate import PointEstimate
 from stanbath.optimize.record import Run
 from stanbath.reliability.confidence import PointInference
 from stanbath.reliability.credible import DrawInference, MomentInference
-from stanbath.reliability.inference import Inference
+from stanbath.reliability.inference import ModelInference
 
 
-def inference_for(run: Run, family: Family | None = None) -> Inference:
+def inference_for(run: Run, family: Family | None = None) -> ModelInference:
     if isinstance(run, PointEstimate):
         return PointInference(run, family)
     if isinstance(run, Draws):

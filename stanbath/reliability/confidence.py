@@ -24,14 +24,14 @@ from stanbath.optimize.prepared import PreparedData
 from stanbath.optimize.profile import LikelihoodRegion
 from stanbath.optimize.profile_curve import profile_curve
 from stanbath.optimize.record import DISTANCE_METHODS
-from stanbath.reliability.inference import Bounds, Inference
+from stanbath.reliability.inference import Bounds, ModelInference
 from stanbath.specification.layout import latest_threshold
 from stanbath.specification.problem import Problem
 
 INTERVAL_METHODS = ("profile", "wald", "wald-natural", "bootstrap")
 
 
-class PointInference(Inference[PointEstimate]):
+class PointInference(ModelInference[PointEstimate]):
     options = ("replicates", "seed")
 
     @cached_property

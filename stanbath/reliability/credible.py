@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from math import prod
 from statistics import NormalDist
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,41 +14,49 @@ from stanbath.arrays import Floats, exp
 from stanbath.bayes import losses
 from stanbath.bayes.draws import Draws
 from stanbath.bayes.modes import posterior_problem
+from stanbath.bayes.predictive import replicate_data
 from stanbath.bayes.tierney_kadane import Moments, curve_moments
+from stanbath.data.lifedata import LifeData
 from stanbath.errors import check_choice, warn
 from stanbath.families import quantities
 from stanbath.families.quantities import Quantity
 from stanbath.families.record import index_of
 from stanbath.optimize.prepared import PreparedData
-from stanbath.reliability.inference import Bounds, Inference
+from stanbath.reliability.inference import Bounds, Inference, ModelInference
 from stanbath.specification.problem import Problem
 
 _BAND_CELLS = 1 << 21
 
 
-class DrawInference(Inference[Draws]):
-    @cached_property
-    def problem(self) -> Problem:
-        return posterior_problem(self.run.model, PreparedData(self.data), self.run.resolution)
+class SampleInference(Inference):
+    """From equally weighted draws, of one model or of several."""
 
-    @cached_property
-    def w(self) -> Floats:
-        """The draws' coordinates, by (chain, draw)."""
-        return self.problem.coordinates.from_parameters(self.distributions.log_params)
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The numbers of chains, and of draws in each."""
+        raise NotImplementedError
 
-    def thinned(self, draws: int) -> "DrawInference":
-        """With no more than about this many draws."""
-        if self.run.size <= draws:
-            return self
-        kept = self.distributions.log_params[:, :: -(-self.run.size // draws)]
-        run = replace(self.run, distributions=self.run.distributions.with_params(kept))
-        return DrawInference(run, self.distributions.family)
+    @property
+    def size(self) -> int:
+        return prod(self.shape)
+
+    @property
+    def resampled_ess(self) -> float | None:
+        """If the draws were resampled, the effective size of those that they were taken from."""
+        raise NotImplementedError
+
+    def replicate(self, replicates: int, seed: int) -> list[LifeData]:
+        """Data sets from the posterior, observed as the real one was."""
+        raise NotImplementedError
+
+    def as_chains(self, values: Floats) -> Floats:
+        return values.reshape(self.shape)
 
     def bayes_estimates(self, quantity: Quantity, loss: str, c: float | None) -> pd.DataFrame:
         losses.check_loss(loss, c)
         found = []
-        for column in quantity.transformed(self.distributions).T:
-            transformed = column.reshape(self.distributions.shape)
+        for column in self.transformed(quantity).T:
+            transformed = self.as_chains(column)
             x = quantity.scale.back(transformed)
             log_x = transformed if quantity.scale is quantities.LOG else None
             if log_x is None and np.all(x > 0):
@@ -59,13 +68,13 @@ class DrawInference(Inference[Draws]):
             columns=["estimate", "risk", "mcse"],
             index=pd.Index(quantity.labels, name=quantity.index_name),
         )
-        if self.run.settings.get("resample") and self.run.diagnostics.importance_ess:
+        if self.resampled_ess:
             # Resampled draws repeat, which their autocorrelation does not show.
-            table["mcse"] *= np.sqrt(1 + self.run.size / self.run.diagnostics.importance_ess)
+            table["mcse"] *= np.sqrt(1 + self.size / self.resampled_ess)
         return table
 
     def _warn_if_thin(self, labels: Sequence[Any] | Floats, support: Floats) -> None:
-        if thin := losses.resting_on_few(labels, support, self.run.size):
+        if thin := losses.resting_on_few(labels, support, self.size):
             warn(
                 f"The estimate for {thin} rests on a few draws, as it does when the moment that "
                 'it needs does not exist. The median (loss="absolute") always exists.'
@@ -74,10 +83,10 @@ class DrawInference(Inference[Draws]):
     def bounds(self, quantity: Quantity, tails: tuple[float, float], method: str | None) -> Bounds:
         method = method or "equal-tailed"
         check_choice("interval method", method, ("equal-tailed", "hpd"))
-        count, step = len(quantity.labels), max(1, _BAND_CELLS // self.run.size)
+        count, step = len(quantity.labels), max(1, _BAND_CELLS // self.size)
         pieces = []
         for start in range(0, count, step):
-            values = quantity.values(self.distributions, np.arange(start, min(start + step, count)))
+            values = self.values(quantity, np.arange(start, min(start + step, count)))
             middle, *ends = np.quantile(values, [0.5, *tails], axis=0, method="inverted_cdf")
             if method == "hpd":
                 ends = list(losses.shortest_interval(values, tails[1] - tails[0]))
@@ -90,7 +99,36 @@ class DrawInference(Inference[Draws]):
         return Bounds(estimate, lower, upper, f"posterior {centre}, {method} interval")
 
 
-class MomentInference(Inference[Moments]):
+class DrawInference(SampleInference, ModelInference[Draws]):
+    @cached_property
+    def problem(self) -> Problem:
+        return posterior_problem(self.run.model, PreparedData(self.data), self.run.resolution)
+
+    @cached_property
+    def w(self) -> Floats:
+        """The draws' coordinates, by (chain, draw)."""
+        return self.problem.coordinates.from_parameters(self.distributions.log_params)
+
+    def thinned(self, draws: int) -> Self:
+        if self.run.size <= draws:
+            return self
+        kept = self.distributions.log_params[:, :: -(-self.run.size // draws)]
+        run = replace(self.run, distributions=self.run.distributions.with_params(kept))
+        return type(self)(run, self.distributions.family)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.distributions.shape
+
+    @property
+    def resampled_ess(self) -> float | None:
+        return self.run.diagnostics.importance_ess if self.run.settings.get("resample") else None
+
+    def replicate(self, replicates: int, seed: int) -> list[LifeData]:
+        return replicate_data(self.distributions, self.data, replicates, seed)
+
+
+class MomentInference(ModelInference[Moments]):
     def bounds(self, quantity: Quantity, tails: tuple[float, float], method: str | None) -> Bounds:
         if method not in (None, "normal"):
             raise ValueError(f"Tierney-Kadane has only normal intervals, not {method!r}.")

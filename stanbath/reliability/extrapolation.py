@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from stanbath.arrays import Mask, exp
+from stanbath.arrays import Floats, Mask, exp
 from stanbath.data.lifedata import LifeData
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import log_cumhaz_at
 from stanbath.reliability.hazard_shape import observed_range
+from stanbath.reliability.inference import Inference
 from stanbath.reliability.remaining import log_residual_life
 
 _SHARE_BEYOND = 0.1
@@ -35,19 +36,21 @@ def misses_early_life(data: LifeData, age: ArrayLike = 0.0) -> Mask:
     return np.asarray(data.entry.min() - np.asarray(age) > data.time_range[1] / 10)
 
 
-def mean_is_far(data: LifeData, distributions: DistributionArray, age: float = 0.0) -> bool:
+def mean_is_far(inference: Inference, age: float = 0.0) -> bool:
     """Whether over a tenth of the mean life left at `age` is lived beyond the data's reach."""
-    latest, column = reach(data)[1], distributions.as_column()
-    if age >= latest or misses_early_life(data, age):
+    latest = reach(inference.data)[1]
+    if age >= latest or misses_early_life(inference.data, age):
         return True
-    column = column.with_params(column.log_params[:: max(1, column.shape[0] // _ENOUGH_DRAWS)])
-    with np.errstate(invalid="ignore"):
-        whole, beyond = (
-            log_residual_life(column, t) - exp(log_cumhaz_at(column, np.array([t])))
-            for t in (age, latest)
-        )
-        share = np.where(whole == np.inf, 1, np.nan_to_num(exp(beyond - whole)))
-    return bool(np.median(share) > _SHARE_BEYOND)
+
+    def share_beyond(column: DistributionArray) -> Floats:
+        with np.errstate(invalid="ignore"):
+            whole, beyond = (
+                log_residual_life(column, t) - exp(log_cumhaz_at(column, np.array([t])))
+                for t in (age, latest)
+            )
+            return np.where(whole == np.inf, 1, np.nan_to_num(exp(beyond - whole)))
+
+    return bool(np.median(inference.thinned(_ENOUGH_DRAWS).each(share_beyond)) > _SHARE_BEYOND)
 
 
 def flagged(table: pd.DataFrame, far: Any) -> pd.DataFrame:

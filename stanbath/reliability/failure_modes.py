@@ -26,11 +26,24 @@ def mode_numbers(family: Family, names: Sequence[Any]) -> tuple[int, ...]:
     return tuple(i for i, mode in enumerate(modes) if mode in map(str, names))
 
 
-def incidence(t: ArrayLike, number: int, start: float = 0.0) -> Quantity:
+def some_modes(family: Family, names: Sequence[Any]) -> tuple[int, ...]:
+    """As `mode_numbers`, for a choice that must leave some out."""
+    if not 0 < len(kept := mode_numbers(family, names)) < len(modes_of(family)):
+        raise ValueError(f"Name some, but not all, of {', '.join(modes_of(family))}.")
+    return kept
+
+
+def other_modes(family: Family, names: Sequence[Any]) -> list[str]:
+    gone = mode_numbers(family, names)
+    return [mode for i, mode in enumerate(modes_of(family)) if i not in gone]
+
+
+def incidence(t: ArrayLike, mode: str, start: float = 0.0) -> Quantity:
     """The share of those alive at `start` that fails by this mode, while the others act too."""
     times = positive_values(t)
 
     def compute(column: DistributionArray, part: Any) -> Floats:
+        [number] = mode_numbers(column.family, [mode])
         ends = np.maximum(log(times[part]), log(start))
         table = column.with_params(np.repeat(column.log_params, len(ends), axis=1))
         log_share = integrals.log_incidence(table, number, log(start), ends)

@@ -10,7 +10,7 @@ from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import positive_values
 from stanbath.reliability.confidence import PointInference
 from stanbath.reliability.counts import FailureCount
-from stanbath.reliability.credible import DrawInference
+from stanbath.reliability.credible import SampleInference
 from stanbath.reliability.inference import Inference
 from stanbath.reliability.remaining import failure_chances, survivor_ages
 
@@ -27,29 +27,30 @@ def forecast(
     periods, probabilities = positive_values(period, "periods"), tails(level, side)
     ages, units = survivor_ages(inference.data)
 
-    def law_of_count(laws: DistributionArray, length: float) -> FailureCount:
-        chances = failure_chances(laws.as_column(), ages, length)
-        if np.isnan(chances).any():
-            raise FitError(
-                f"The survival of {laws.family.key} cannot be evaluated {length:g} beyond the "
-                "survivors' ages; try a shorter period."
-            )
-        return FailureCount(chances, units)
+    def law_of_count(laws: list[DistributionArray], length: float) -> FailureCount:
+        chances = [failure_chances(column, ages, length) for column in laws]
+        for column, own in zip(laws, chances, strict=True):
+            if np.isnan(own).any():
+                raise FitError(
+                    f"The survival of {column.family.key} cannot be evaluated {length:g} beyond "
+                    "the survivors' ages; try a shorter period."
+                )
+        return FailureCount(np.vstack(chances), units)
 
-    if isinstance(inference, DrawInference):
+    centre = laws = inference.laws()
+    if isinstance(inference, SampleInference):
         check_choice("forecast method", method or "predictive", ("predictive",))
-        centre = laws = inference.distributions
         used = "posterior predictive"
     else:
         assert isinstance(inference, PointInference)
         check_choice("forecast method", method or "bootstrap", ("bootstrap", "plug-in"))
-        centre = laws = inference.distributions
         used = "plug-in"
         if method != "plug-in" and inference.run.free_names:
             refits = inference.refits(
                 checked_count("replicates", replicates, 20), checked_seed(seed)
             )
-            laws, used = laws.with_params(refits), f"direct bootstrap, {len(refits)} replicates"
+            laws = [inference.distributions.with_params(refits).as_column()]
+            used = f"direct bootstrap, {len(refits)} replicates"
     rows = []
     for length in periods:
         count = law_of_count(laws, length)

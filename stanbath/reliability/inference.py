@@ -1,16 +1,19 @@
 """How any quantity gets its estimate and its interval from a run."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from stanbath.arguments import tails
 from stanbath.arrays import Floats
+from stanbath.data.lifedata import LifeData
 from stanbath.defaults import LEVEL
 from stanbath.errors import check_choice
 from stanbath.families import quantities
+from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Of, Quantity
 from stanbath.families.record import Family
 from stanbath.optimize.record import Run
@@ -26,24 +29,36 @@ class Bounds(NamedTuple):
     variance: Floats | None = None
 
 
-class Inference(Generic[R]):
+class Inference:
     """Each kind of run has a subclass, which gives `bounds` and keeps what is costly to repeat."""
 
     options: ClassVar[tuple[str, ...]] = ()  # that `bounds` takes
+    data: LifeData
+    method: str
 
-    def __init__(self, run: R, family: Family | None = None) -> None:
-        """`family` is another law with the same parameters, of which the answers are wanted."""
-        self.run, self.data, self.distributions = run, run.data, run.distributions
-        if family is not None:
-            self.distributions = replace(run.distributions, family=family)
+    def laws(self) -> list[DistributionArray]:
+        """The estimate or the draws, as a column for each family."""
+        raise NotImplementedError
+
+    def each(self, function: Callable[[DistributionArray], np.ndarray]) -> np.ndarray:
+        """A function of a column of laws, with a row for every law."""
+        return np.concatenate([function(column) for column in self.laws()])
+
+    def transformed(self, quantity: Quantity, part: Any = slice(None)) -> Floats:
+        return self.each(lambda column: quantity.compute(column, part))
+
+    def values(self, quantity: Quantity, part: Any = slice(None)) -> Floats:
+        return quantity.scale.back(self.transformed(quantity, part))
+
+    def thinned(self, draws: int) -> Self:
+        """With no more than about this many laws."""
+        return self
 
     def quantities_for(self, of: Of | None) -> list[Quantity]:
-        """A user's function of a distribution, or else the free parameters."""
-        if of is None:
-            return quantities.parameters(self.run.model.family, self.run.free_names)
+        """A user's function of a distribution."""
         if not callable(of):
             raise TypeError("`of` must be a function of a distribution, as in lambda d: d.sf(100)")
-        return [quantities.from_function(of, self.distributions)]
+        return [quantities.from_function(of, self.laws()[0])]
 
     def bounds(self, quantity: Quantity, tails: tuple[float, float], method: str | None) -> Bounds:
         """Estimates, the bounds at these two cumulative probabilities, and the method's name."""
@@ -87,3 +102,23 @@ class Inference(Generic[R]):
         methods = dict.fromkeys(one.attrs["method"] for one in tables)
         table.attrs = tables[0].attrs | {"method": "; ".join(methods)}
         return table
+
+
+class ModelInference(Inference, Generic[R]):
+    """From a run of one model."""
+
+    def __init__(self, run: R, family: Family | None = None) -> None:
+        """`family` is another law with the same parameters, of which the answers are wanted."""
+        self.run, self.data, self.method = run, run.data, run.method
+        self.distributions = run.distributions
+        if family is not None:
+            self.distributions = replace(run.distributions, family=family)
+
+    def laws(self) -> list[DistributionArray]:
+        return [self.distributions.as_column()]
+
+    def quantities_for(self, of: Of | None) -> list[Quantity]:
+        """Without a function, the free parameters."""
+        if of is None:
+            return quantities.parameters(self.run.model.family, self.run.free_names)
+        return super().quantities_for(of)

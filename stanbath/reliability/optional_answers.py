@@ -14,7 +14,7 @@ from stanbath.errors import FitError
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Quantity
 from stanbath.reliability.confidence import PointInference
-from stanbath.reliability.credible import DrawInference
+from stanbath.reliability.credible import SampleInference
 from stanbath.reliability.inference import Inference
 
 
@@ -33,8 +33,8 @@ def remembering(quantity: Quantity) -> Quantity:
 def add_probability(
     table: pd.DataFrame, inference: Inference, quantity: Quantity, holds: Callable[[Floats], Any]
 ) -> None:
-    if isinstance(inference, DrawInference):
-        shares = holds(quantity.transformed(inference.distributions)).mean(axis=0)
+    if isinstance(inference, SampleInference):
+        shares = holds(inference.transformed(quantity)).mean(axis=0)
         table["probability"] = np.broadcast_to(shares, len(table))
 
 
@@ -55,10 +55,7 @@ def _suitable(
     if method is None:
         z = NormalDist().inv_cdf(tails(level, options.get("side", "two-sided"))[1])
         return options | {"method": "wald" if _is_smooth(inference, quantity, z) else "bootstrap"}
-    if (
-        method != "bootstrap"
-        and not np.isfinite(quantity.transformed(inference.distributions)).all()
-    ):
+    if method != "bootstrap" and not np.isfinite(inference.transformed(quantity)).all():
         raise FitError(f"An answer of none has no {method} interval; use method='bootstrap'.")
     return options
 
@@ -84,7 +81,7 @@ def may_be_infinite(
     """
     if not (isinstance(inference, PointInference) and inference.run.free_names):
         return inference.interval(quantity, level, **options)
-    is_finite = np.isfinite(quantity.transformed(inference.distributions))
+    is_finite = np.isfinite(inference.transformed(quantity))
     is_settled = bool(is_finite.all())
     if inference.run.error_factor is not None:
         z = NormalDist().inv_cdf(tails(level, options.get("side", "two-sided"))[1])
@@ -103,17 +100,17 @@ def if_it_exists(
     quantity = remembering(quantity)
     index = pd.Index(quantity.labels, name=quantity.index_name)
     table = pd.DataFrame(np.nan, index=index, columns=["estimate", "lower", "upper"])
-    for j in np.flatnonzero(
-        ~np.isnan(quantity.transformed(inference.distributions)).all(axis=0)
-    ).tolist():
+    for j in np.flatnonzero(~np.isnan(inference.transformed(quantity)).all(axis=0)).tolist():
         one = replace(
             quantity,
             labels=[quantity.labels[j]],
             compute=lambda distributions, _, j=j: quantity.compute(distributions, [j]),  # type: ignore[misc]
         )
         chosen = _suitable(inference, one, level, options)
-        is_sampled = isinstance(inference, DrawInference) or chosen.get("method") == "bootstrap"
-        row = inference.interval(_without_gaps(one) if is_sampled else one, level, **chosen)
+        is_drawn = isinstance(inference, SampleInference)
+        if is_drawn or chosen.get("method") == "bootstrap":
+            one = _without_gaps(one, may_be_empty=is_drawn)
+        row = inference.interval(one, level, **chosen)
         table.iloc[j] = row.iloc[0]
         methods = {row.attrs["method"], *table.attrs.get("method", "").split("; ")} - {""}
         table.attrs = row.attrs | {"method": "; ".join(sorted(methods))}
@@ -121,10 +118,10 @@ def if_it_exists(
     return table
 
 
-def _without_gaps(quantity: Quantity) -> Quantity:
+def _without_gaps(quantity: Quantity, may_be_empty: bool) -> Quantity:
     def compute(distributions: DistributionArray, part: Any) -> Floats:
         values = quantity.compute(distributions, part)
         exists = ~np.isnan(values[:, 0])
-        return values[exists] if exists.any() else values
+        return values[exists] if may_be_empty or exists.any() else values
 
     return replace(quantity, compute=compute)

@@ -1,4 +1,4 @@
-"""The reliability answers of a fit or a posterior, each with its flag for extrapolation."""
+"""The reliability answers of any result, each with its flag for extrapolation."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -17,9 +17,10 @@ from stanbath.defaults import (
 )
 from stanbath.errors import FitError
 from stanbath.families import quantities
+from stanbath.families.quantities import Quantity
 from stanbath.families.record import HAZARD_SHAPES, can_last_for_ever
 from stanbath.reliability import decisions, remaining, turns
-from stanbath.reliability.credible import DrawInference
+from stanbath.reliability.credible import SampleInference
 from stanbath.reliability.extrapolation import flagged, is_far, mean_is_far, misses_early_life
 from stanbath.reliability.forecast import forecast
 from stanbath.reliability.hazard_shape import observed_range
@@ -31,7 +32,7 @@ from stanbath.reliability.optional_answers import (
     remembering,
 )
 from stanbath.reliability.restricted_mean import restricted_mean
-from stanbath.results.result import Result
+from stanbath.results.result import Curves
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +55,7 @@ class HazardShape:
         return text + "; extrapolates" * self.extrapolates
 
 
-class ReliabilityAnswers(Result):
+class ReliabilityAnswers(Curves):
     """A result that gives an interval for any quantity, as Tierney-Kadane cannot."""
 
     def cumulative_hazard(self, t: ArrayLike, level: float = LEVEL, **options: Any) -> pd.DataFrame:
@@ -63,10 +64,7 @@ class ReliabilityAnswers(Result):
 
     def quantile(self, p: ArrayLike, level: float = LEVEL, **options: Any) -> pd.DataFrame:
         """The time by which the fraction p has failed. Options as for `survival`."""
-        if can_last_for_ever(self._inference.distributions.family):
-            table = may_be_infinite(self._inference, quantities.quantile(p), level, options)
-        else:
-            table = self._inference.interval(quantities.quantile(p), level, **options)
+        table = self._life(quantities.quantile(p), level, options)
         return flagged(table, is_far(self.data, table["estimate"]) | misses_early_life(self.data))
 
     def b_life(
@@ -80,7 +78,7 @@ class ReliabilityAnswers(Result):
 
     def mean_life(self, level: float = LEVEL, **options: Any) -> pd.DataFrame:
         """The mean lifetime, with an interval. Options as for `survival`."""
-        table = self._inference.interval(quantities.mean_life(), level, **options)
+        table = self._life(quantities.mean_life(), level, options)
         return flagged(table, self._mean_is_far())
 
     def restricted_mean(
@@ -112,7 +110,7 @@ class ReliabilityAnswers(Result):
         self, age: ArrayLike, level: float = LEVEL, **options: Any
     ) -> pd.DataFrame:
         """The mean life left to a unit that has reached each age."""
-        table = self._inference.interval(remaining.mean_residual_life(age), level, **options)
+        table = self._life(remaining.mean_residual_life(age), level, options)
         return flagged(table, [self._mean_is_far(one) for one in table.index])
 
     def conditional_survival(
@@ -174,13 +172,13 @@ class ReliabilityAnswers(Result):
 
     def hazard_shape(self, *, within: tuple[float, float] | None = None) -> HazardShape:
         """The shape within the observed range; from a posterior, the probability of each."""
-        within = self._range(within)
-        found = turns.shapes(self._inference.distributions, within)
+        ages = self._range(within)
+        found = self._inference.each(lambda column: turns.shapes(column, ages))
         shares = pd.Series({shape: np.mean(found == shape) for shape in HAZARD_SHAPES})
         shares = shares.rename("probability").rename_axis("shape")
-        probabilities = shares if isinstance(self._inference, DrawInference) else None
-        extrapolates = is_far(self.data, within).any().item()
-        return HazardShape(shares.idxmax(), within, probabilities, extrapolates)
+        probabilities = shares if isinstance(self._inference, SampleInference) else None
+        extrapolates = is_far(self.data, ages).any().item()
+        return HazardShape(shares.idxmax(), ages, probabilities, extrapolates)
 
     def turning_points(
         self, level: float = LEVEL, *, within: tuple[float, float] | None = None, **options: Any
@@ -242,8 +240,15 @@ class ReliabilityAnswers(Result):
             return flagged(table, self._mean_is_far())
         return flagged(table, bool(is_far(self.data, age) | misses_early_life(self.data)))
 
+    def _life(self, quantity: Quantity, level: float, options: dict[str, Any]) -> pd.DataFrame:
+        """The interval of a quantile or a mean, which may be infinite."""
+        is_quantile = quantity.index_name == "probability"
+        if is_quantile and can_last_for_ever(self._inference.laws()[0].family):
+            return may_be_infinite(self._inference, quantity, level, options)
+        return self._inference.interval(quantity, level, **options)
+
     def _range(self, within: turns.Within) -> tuple[float, float]:
         return observed_range(self.data) if within is None else turns.checked_range(within)
 
     def _mean_is_far(self, age: float = 0.0) -> bool:
-        return mean_is_far(self.data, self._inference.distributions, age)
+        return mean_is_far(self._inference, age)

@@ -13,20 +13,23 @@ from stanbath.defaults import LEVEL
 from stanbath.errors import FitError, check_choice
 from stanbath.families.distribution import Distribution
 from stanbath.families.distribution_array import DistributionArray
-from stanbath.families.record import modes_of, structure_of
+from stanbath.families.record import Family, modes_of, structure_of
 from stanbath.families.structures import structured, with_only
 from stanbath.formatting import Summary, number
 from stanbath.reliability import failure_modes
 from stanbath.reliability.credible import DrawInference
+from stanbath.reliability.inference import Inference
 from stanbath.results.answers import ReliabilityAnswers
+from stanbath.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+IF_INDEPENDENT = "It holds if the modes are independent, which the data cannot test."
 _CURVES = ("survival", "cdf", "density", "hazard", "cumulative_hazard", "weibull", "pp", "qq")
 
 
-class ModeAnswers(ReliabilityAnswers):
+class ModeAnswers(ReliabilityAnswers, Result):
     """A result that can speak of each failure mode, if its family is made of them."""
 
     def incidence(
@@ -50,8 +53,7 @@ class ModeAnswers(ReliabilityAnswers):
         DataFrame
             Columns estimate, lower, upper and extrapolates.
         """
-        [number] = failure_modes.mode_numbers(self.family, [mode])
-        return self._at_times(failure_modes.incidence(t, number), level, options)
+        return self._at_times(failure_modes.incidence(t, mode), level, options)
 
     def without(self, *modes: Any) -> SomeModes:
         """The life if these modes were removed, and the others were left as they are.
@@ -66,8 +68,7 @@ class ModeAnswers(ReliabilityAnswers):
         SomeModes
             With the reliability answers and the curves of a result.
         """
-        gone = failure_modes.mode_numbers(self.family, modes)
-        return self.only(*(m for i, m in enumerate(modes_of(self.family)) if i not in gone))
+        return self.only(*failure_modes.other_modes(self.family, modes))
 
     def only(self, *modes: Any) -> SomeModes:
         """A mode's own law: the life if no other mode acted.
@@ -82,13 +83,10 @@ class ModeAnswers(ReliabilityAnswers):
         SomeModes
             With the reliability answers and the curves of a result.
         """
-        kept = failure_modes.mode_numbers(self.family, modes)
-        if not 0 < len(kept) < len(modes_of(self.family)):
-            raise ValueError(f"Name some, but not all, of {', '.join(modes_of(self.family))}.")
-        return SomeModes(self, kept)
+        return SomeModes(self, failure_modes.some_modes(self.family, modes))
 
 
-class SomeModes(ReliabilityAnswers):
+class SomeModes(ReliabilityAnswers, Result):
     """The life under only some of a result's failure modes, with that result's uncertainty."""
 
     def __init__(self, whole: ModeAnswers, kept: tuple[int, ...]) -> None:
@@ -125,26 +123,36 @@ class SomeModes(ReliabilityAnswers):
 
     def plot(self, kind: str = "survival", ax: Axes | None = None, **options: Any) -> Any:
         """Draw this law over the data, with the other modes' failures as survivors."""
-        from stanbath.plots import draw  # matplotlib is slow to load
-
-        check_choice("kind of plot of some modes", kind, _CURVES)
-        if self.data.is_right_truncated:
-            raise FitError("Under right truncation, the data show no mode's own law to draw over.")
-        laws = self._inference.run.distributions.as_column()
-        typical = laws.with_params(np.median(laws.log_params[:, 0], axis=0))
-        data = failure_modes.seen_by(typical, self.data, self._kept)
-        return draw(data, {self._label: self._inference}, kind, ax, options)
+        whole = self._inference.run.distributions
+        return plot_some_modes(self._inference, whole, self._kept, kind, ax, options)
 
     def save(self, path: str | PathLike[str]) -> None:
         raise FitError("Save the whole result; `without` and `only` work on it once it is loaded.")
 
-    @property
-    def _label(self) -> str:
-        return " and ".join(modes_of(self.family)[i] for i in self._kept) + " alone"
-
     def _summary(self) -> Summary:
         table = [["parameter", "estimate"], *([k, number(v)] for k, v in self.params.items())]
-        notes = (*self.notes, "It holds if the modes are independent, which the data cannot test.")
-        return Summary(
-            f"{self._label}, of {self._heading()}", self._facts(), table, self.warnings, notes
-        )
+        heading = f"{label_of(self.family, self._kept)}, of {self._heading()}"
+        return Summary(heading, self._facts(), table, self.warnings, (*self.notes, IF_INDEPENDENT))
+
+
+def label_of(family: Family, kept: tuple[int, ...]) -> str:
+    return " and ".join(modes_of(family)[i] for i in kept) + " alone"
+
+
+def plot_some_modes(
+    inference: Inference,
+    whole: DistributionArray,
+    kept: tuple[int, ...],
+    kind: str,
+    ax: Axes | None,
+    options: dict[str, Any],
+) -> Any:
+    """`whole` has every mode, and shares out the masked failures."""
+    from stanbath.plots import draw  # matplotlib is slow to load
+
+    check_choice("kind of plot of some modes", kind, _CURVES)
+    if inference.data.is_right_truncated:
+        raise FitError("Under right truncation, the data show no mode's own law to draw over.")
+    typical = whole.with_params(np.median(whole.as_column().log_params[:, 0], axis=0))
+    data = failure_modes.seen_by(typical, inference.data, kept)
+    return draw(data, {label_of(whole.family, kept): inference}, kind, ax, options)

@@ -5,9 +5,10 @@ from typing import Any
 
 from stanbath.data.coerce import as_lifedata
 from stanbath.plots import draw
+from stanbath.results.average import Average, AveragedModes
 from stanbath.results.comparison import Comparison
 from stanbath.results.failure_modes import SomeModes
-from stanbath.results.result import Result
+from stanbath.results.result import Curves, Result
 
 
 def plot(subject: Any, kind: str = "survival", ax: Any = None, **options: Any) -> Any:
@@ -19,12 +20,12 @@ def plot(subject: Any, kind: str = "survival", ax: Any = None, **options: Any) -
 
     Takes and returns one Axes, or an array of them where there is a panel for each parameter.
     """
-    if isinstance(subject, Comparison | SomeModes):
+    if isinstance(subject, Average | AveragedModes | Comparison | SomeModes):
         return subject.plot(kind, ax, **options)
     options.pop("top", None)
     if isinstance(subject, Result):
         subject = [subject]
-    if isinstance(subject, list | tuple) and any(isinstance(one, Result) for one in subject):
+    if isinstance(subject, list | tuple) and any(isinstance(one, Curves) for one in subject):
         subject = _labelled(subject)
     if not isinstance(subject, Mapping):
         return draw(as_lifedata(subject), {}, kind, ax, options)
@@ -35,17 +36,19 @@ def plot(subject: Any, kind: str = "survival", ax: Any = None, **options: Any) -
     return draw(data, results, kind, ax, options)
 
 
-def _checked(results: Mapping[Any, Any]) -> Mapping[Any, Result]:
-    if not results or not all(isinstance(one, Result) for one in results.values()):
+def _checked(results: Mapping[Any, Any]) -> Mapping[Any, Curves]:
+    if not results or not all(isinstance(one, Curves) for one in results.values()):
         raise TypeError("A list or dict to plot must hold results, and nothing else.")
     return results
 
 
-def _labelled(results: list[Result] | tuple[Result, ...]) -> dict[str, Result]:
+def _labelled(results: list[Curves] | tuple[Curves, ...]) -> dict[str, Curves]:
     _checked(dict(enumerate(results)))
-    by_method = len({result.method for result in results}) > 1
-    labelled: dict[str, Result] = {}
+    by_method = len({one.method for one in results if isinstance(one, Result)}) > 1
+    labelled: dict[str, Curves] = {}
     for i, result in enumerate(results, 1):
-        label = result._inference.distributions.family.key + f" ({result.method})" * by_method
+        label = "average"
+        if isinstance(result, Result):
+            label = result._inference.distributions.family.key + f" ({result.method})" * by_method
         labelled[f"{label} #{i}" if label in labelled else label] = result
     return labelled

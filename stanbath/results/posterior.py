@@ -2,27 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stanbath.arguments import checked_count, checked_seed, tails
-from stanbath.bayes import arviz_bridge, evidence, predictive
+from stanbath.arguments import checked_seed, tails
+from stanbath.bayes import arviz_bridge, evidence
 from stanbath.bayes.diagnostics import Diagnostics
 from stanbath.bayes.loo import Loo, leave_one_out
 from stanbath.bayes.sensitivity import PRIOR_DECIDES, sensitivity_of
-from stanbath.data.lifedata import LifeData
-from stanbath.defaults import LEVEL, PREDICTIVE_REPLICATES, SEED
+from stanbath.defaults import SEED
 from stanbath.errors import warn
 from stanbath.families import quantities
 from stanbath.families.distribution_array import DistributionArray, from_link_scale, row_blocks
-from stanbath.families.quantities import Of
 from stanbath.families.record import links_of
 from stanbath.formatting import Summary, from_log, number
 from stanbath.reliability.credible import DrawInference
+from stanbath.results.draw_answers import DrawAnswers
 from stanbath.results.failure_modes import ModeAnswers
 from stanbath.specification.binding import check_same_outcome
 
@@ -30,7 +28,7 @@ _MAX_TABLE_CELLS = 50_000_000  # 400 MB
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class Posterior(ModeAnswers):
+class Posterior(DrawAnswers, ModeAnswers):
     """Draws from a posterior, by NUTS or from the Laplace approximation.
 
     Where a method takes `of`, that is a function of a distribution, such as `lambda d: d.sf(100)`
@@ -58,37 +56,6 @@ class Posterior(ModeAnswers):
         pairs = zip(links_of(self.family), self.log_draws.to_numpy().T, strict=True)
         return self._by_parameter(np.array([link.of_mean(column) for link, column in pairs]))
 
-    def draws_of(self, of: Of) -> pd.DataFrame:
-        """The value of a function in each draw."""
-        asked = self._inference.quantities_for(of)
-        values = np.hstack([quantity.values(self._distributions) for quantity in asked])
-        return pd.DataFrame(values, columns=[label for one in asked for label in one.labels])
-
-    def estimate(
-        self, loss: str = "squared", c: float | None = None, *, of: Of | None = None
-    ) -> pd.DataFrame:
-        """Bayes estimates with their posterior risk and Monte Carlo error.
-
-        `loss` is "squared" (the mean), "absolute" (the median), "linex" or "entropy" (general
-        entropy). The last two need `c`, and c > 0 penalises overestimates.
-        """
-        asked = self._inference.quantities_for(of)
-        return pd.concat([self._inference.bayes_estimates(one, loss, c) for one in asked])
-
-    def hpd(self, level: float = LEVEL, *, of: Of | None = None) -> pd.DataFrame:
-        """The shortest intervals that hold this share of the draws."""
-        return self._credible(of, level, "hpd", "two-sided")
-
-    def equal_tailed(
-        self, level: float = LEVEL, *, of: Of | None = None, side: str = "two-sided"
-    ) -> pd.DataFrame:
-        """Intervals between posterior quantiles."""
-        return self._credible(of, level, "equal-tailed", side)
-
-    def _credible(self, of: Of | None, level: float, method: str, side: str) -> pd.DataFrame:
-        asked = [replace(one, skewed=True) for one in self._inference.quantities_for(of)]
-        return self._inference.bounds_table(asked, level, method, side)
-
     def prior_sensitivity(self) -> pd.DataFrame:
         """For each parameter, the prior's share of its precision and the prior's pull on it."""
         run = self._inference.run
@@ -96,23 +63,6 @@ class Posterior(ModeAnswers):
         table = pd.DataFrame(sensitivity_of(run, self._inference.problem), index=index)
         table["prior_decides"] = table["prior_share"] > PRIOR_DECIDES
         return table
-
-    def predictive(
-        self, replicates: int = PREDICTIVE_REPLICATES, *, seed: int = SEED
-    ) -> list[LifeData]:
-        """Data sets drawn from the posterior, censored and grouped as the real one was."""
-        count = checked_count("replicates", replicates)
-        return predictive.replicate_data(self._distributions, self.data, count, checked_seed(seed))
-
-    def predictive_check(
-        self,
-        statistics: Mapping[str, Callable[[LifeData], float]] | None = None,
-        replicates: int = 500,
-        *,
-        seed: int = SEED,
-    ) -> pd.DataFrame:
-        """Statistics of the data against those of replicated data; a small p-value is a misfit."""
-        return predictive.check(self.data, self.predictive(replicates, seed=seed), statistics)
 
     def loo(self) -> Loo:
         """Pareto-smoothed leave-one-out cross-validation, leaving out one unit at a time."""

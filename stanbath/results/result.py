@@ -21,7 +21,7 @@ from stanbath.formatting import Summarised
 from stanbath.optimize.record import METHOD_NAMES, Run
 from stanbath.reliability.choice import inference_for
 from stanbath.reliability.extrapolation import flagged, is_far, misses_early_life
-from stanbath.reliability.inference import Inference
+from stanbath.reliability.inference import Inference, ModelInference
 from stanbath.results import saving
 from stanbath.specification.statement import Specification
 
@@ -29,55 +29,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@dataclass(frozen=True, eq=False, repr=False, init=False)
-class Result(Summarised):
-    """A model fitted to data by one method.
+class Curves(Summarised):
+    """The two answers that every method gives, with or without one family behind them."""
 
-    `warnings` are reasons not to trust it, and `notes` things worth knowing. `priors` says in words
-    what prior each free parameter had. `compression_error` is the measured error of the
-    log-likelihood where quadrature nodes stood in for the rows, and otherwise 0.
-    """
-
-    model: Specification
     data: LifeData
-    method: str
-    engine: str
-    versions: Mapping[str, str]
-    settings: Mapping[str, Any]
-    priors: Mapping[str, str]
-    warnings: tuple[str, ...]
-    notes: tuple[str, ...]
-    compression_error: float
     _inference: Inference
-
-    def __init__(self, run: Run, law: Family | None = None) -> None:
-        for name in (field.name for field in fields(self)):
-            value = inference_for(run, law) if name == "_inference" else getattr(run, name)
-            object.__setattr__(self, name, value)
-
-    @property
-    def family(self) -> Family:
-        return self.model.family
 
     @property
     def n(self) -> int:
         """The number of units."""
         return self.data.n
-
-    @property
-    def log_params(self) -> pd.Series:
-        raise NotImplementedError
-
-    @property
-    def params(self) -> pd.Series:
-        """The estimates; of a posterior, its means. Fixed values are given back exactly."""
-        values = self._by_parameter(from_link_scale(self.family, self.log_params.to_numpy()))
-        for name, value in self.model.fixed.items():
-            values[name] = value
-        return values
-
-    def _by_parameter(self, values: Floats) -> pd.Series:
-        return pd.Series(values, index=pd.Index(self.family.names, name="parameter"), dtype=float)
 
     def survival(self, t: ArrayLike, level: float = LEVEL, **options: Any) -> pd.DataFrame:
         """S(t), with an interval and the flag `extrapolates` for an age far from the data.
@@ -97,6 +58,52 @@ class Result(Summarised):
             far = (far | misses_early_life(self.data)) & (quantity.times > 0)
         return flagged(self._inference.interval(quantity, level, **options), far)
 
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Result(Curves):
+    """A model fitted to data by one method.
+
+    `warnings` are reasons not to trust it, and `notes` things worth knowing. `priors` says in words
+    what prior each free parameter had. `compression_error` is the measured error of the
+    log-likelihood where quadrature nodes stood in for the rows, and otherwise 0.
+    """
+
+    model: Specification
+    data: LifeData
+    method: str
+    engine: str
+    versions: Mapping[str, str]
+    settings: Mapping[str, Any]
+    priors: Mapping[str, str]
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    compression_error: float
+    _inference: ModelInference
+
+    def __init__(self, run: Run, law: Family | None = None) -> None:
+        for name in (field.name for field in fields(self)):
+            value = inference_for(run, law) if name == "_inference" else getattr(run, name)
+            object.__setattr__(self, name, value)
+
+    @property
+    def family(self) -> Family:
+        return self.model.family
+
+    @property
+    def log_params(self) -> pd.Series:
+        raise NotImplementedError
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates; of a posterior, its means. Fixed values are given back exactly."""
+        values = self._by_parameter(from_link_scale(self.family, self.log_params.to_numpy()))
+        for name, value in self.model.fixed.items():
+            values[name] = value
+        return values
+
+    def _by_parameter(self, values: Floats) -> pd.Series:
+        return pd.Series(values, index=pd.Index(self.family.names, name="parameter"), dtype=float)
+
     def plot(self, kind: str = "survival", ax: Axes | None = None, **options: Any) -> Any:
         """Draw one of the plots of `stanbath.plot`, and return its axes."""
         from stanbath.plots import draw  # matplotlib is slow to load
@@ -112,10 +119,8 @@ class Result(Summarised):
         return f"{self.family.title} ({self.family.key}), {METHOD_NAMES[self.method]}"
 
     def _facts(self) -> list[tuple[str, str]]:
-        data = self.data
-        described = "".join([f"{data.name}, " if data.name else "", data.describe()])
         facts = [("Model", self.family.formula)] if self.family.formula else []
-        facts.append(("Data", described + (f"; unit: {data.unit}" if data.unit else "")))
+        facts.append(data_fact(self.data))
         facts += [("Priors" * (i == 0), text) for i, text in enumerate(self.priors.values())]
         seed = f", seed {self.settings['seed']}" if "seed" in self.settings else ""
         facts.append(("Engine", self.engine + seed))
@@ -125,6 +130,11 @@ class Result(Summarised):
         return facts
 
 
-def inference_of(result: Result) -> Inference:
+def data_fact(data: LifeData) -> tuple[str, str]:
+    described = ", ".join(filter(None, [data.name, data.describe()]))
+    return "Data", described + (f"; unit: {data.unit}" if data.unit else "")
+
+
+def inference_of(result: Result) -> ModelInference:
     """What is behind the public face, for the rest of the package."""
     return result._inference

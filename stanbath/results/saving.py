@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stanbath.bayes.averaging import Averaged
 from stanbath.bayes.draws import Draws
 from stanbath.bayes.tierney_kadane import Moments
 from stanbath.data.lifedata import LifeData
@@ -26,6 +27,10 @@ from stanbath.specification.statement import Specification, default_priors_in
 from stanbath.stancode.fitting import Program
 
 Estimates = Mapping[str, float]
+CANDIDATE_FIELDS: dict[str, type] = {
+    **dict.fromkeys(("weight", "prior", "log_evidence", "error", "ess", "pareto_k"), float),
+    **{"method": str, "note": str, "trusted": bool, "count": int},
+}
 
 
 def save_run(run: Run, estimates: Estimates, path: str | PathLike[str]) -> None:
@@ -59,10 +64,31 @@ def save_comparison(
     )
 
 
+def save_average(run: Averaged, path: str | PathLike[str]) -> None:
+    manifest, members = _pack_data(run.data)
+    manifest["average"] = _pack_average(run, "candidates/", members)
+    write_archive(path, manifest, members, FORMAT_VERSION)
+
+
+def _pack_average(run: Averaged, folder: str, members: dict[str, Any]) -> dict[str, Any]:
+    candidates = {}
+    for i, (label, one) in enumerate(run.candidates.items()):
+        entry = {name: getattr(one, name) for name in CANDIDATE_FIELDS}
+        candidates[label] = entry | {"model": _pack_model(one.model)}
+        if one.draws is not None:
+            members[name := f"{folder}{i}/log_params.npy"] = one.draws.log_params
+            candidates[label] |= {"log_params": name, "log_unit": one.draws.log_unit}
+    return {
+        **{name: getattr(run, name) for name in ("engine", "versions", "settings", "warnings")},
+        "candidates": candidates,
+        "by_mode": run.by_mode and _pack_average(run.by_mode, "by_mode/", members),
+    }
+
+
 def _version_needed(data: LifeData, runs: list[Run]) -> int:
     """The oldest format that holds them, so that as many readers as can be can open the file."""
     is_plain = not (data.is_right_truncated or data.modes)
-    return 1 if is_plain and all(holds(run.model) for run in runs) else FORMAT_VERSION
+    return 1 if is_plain and all(map(holds, runs)) else FORMAT_VERSION
 
 
 def stan_code_of(run: Run) -> str:

@@ -56,10 +56,10 @@ def reference_time(data: LifeData) -> float:
     return float(data.lower[-1]) or data.time_range[1]
 
 
-def likelihood_rows(data: LifeData, resolution: int = 0) -> Rows:
-    """With a `resolution` above 0, long blocks are replaced by quadrature nodes."""
+def likelihood_rows(data: LifeData, resolution: int = 0, longest: int = COMPRESS_ABOVE) -> Rows:
+    """With a `resolution` above 0, blocks above the `longest` are replaced by quadrature nodes."""
     reference = reference_time(data)
-    block = _Blocks(data, reference, resolution)
+    block = _Blocks(data, reference, resolution, longest)
     inside = data.is_interval
     blocks: dict[str, tuple[Floats, ...]] = {
         "exact": block(data.lower, data.is_exact),
@@ -101,8 +101,11 @@ def with_causes(rows: Rows, data: LifeData, modes: tuple[str, ...]) -> Rows:
 class _Blocks:
     """Makes blocks of single times, and notes whether it has had to compress any."""
 
-    def __init__(self, data: LifeData, reference: float, resolution: int) -> None:
+    def __init__(
+        self, data: LifeData, reference: float, resolution: int, longest: int = COMPRESS_ABOVE
+    ) -> None:
         self._data, self._reference, self._resolution = data, reference, resolution
+        self._longest = max(longest, 300 * resolution)
         self.compressed = False
 
     def __call__(
@@ -115,7 +118,7 @@ class _Blocks:
             weights = np.bincount(which, weights)
         points /= self._reference
         np.log(points, out=points)
-        if self._resolution and len(points) > max(COMPRESS_ABOVE, 300 * self._resolution):
+        if self._resolution and len(points) > self._longest:
             self.compressed = True
             return gauss_nodes(points, weights, self._resolution)
         return points, weights.astype(float)

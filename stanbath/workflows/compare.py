@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -19,8 +19,6 @@ from stanbath.engines.choice import choose_engine
 from stanbath.engines.progress import progress_bar, shows_progress
 from stanbath.errors import FitError, check_choice, warn
 from stanbath.families.catalogue import FAMILIES
-from stanbath.families.record import Family
-from stanbath.model import Model
 from stanbath.optimize.point_estimate import fit_point
 from stanbath.optimize.prepared import PreparedData
 from stanbath.reliability.hazard_shape import observed_shape
@@ -28,12 +26,11 @@ from stanbath.results.comparison import Comparison
 from stanbath.results.fit import Fit
 from stanbath.results.posterior import Posterior
 from stanbath.results.result import inference_of
-from stanbath.specification.binding import bound_to, check_same_outcome
 from stanbath.specification.statement import Specification, free_names
+from stanbath.workflows.choices import Choices, models_by_label
 
 INFORMATION_CRITERIA = ("aic", "aicc", "bic", "hqic")
 CRITERIA = (*INFORMATION_CRITERIA, "loo")
-Choices = Iterable[str | Family | Model] | Mapping[str, str | Family | Model]
 
 
 def compare(
@@ -52,9 +49,10 @@ def compare(
     label the rows.
     """
     check_choice("criterion", criterion, CRITERIA)
-    prepared, models = PreparedData(as_lifedata(data)), _by_label(families, engine)
-    models = {label: bound_to(model, prepared.data) for label, model in models.items()}
-    check_same_outcome(list(models.values()))
+    prepared = PreparedData(as_lifedata(data))
+    models = models_by_label(
+        list(FAMILIES) if families is None else families, prepared.data, engine
+    )
     seed = checked_seed(seed)
     rows, fits, posteriors = {}, {}, {}
     with progress_bar(len(models), "Comparing", shows_progress(progress), delay=1) as bar:
@@ -79,22 +77,6 @@ def compare(
     if comparison.table["delta"].isna().all():
         warn(f"No family could be ranked. {comparison.table['note'].iloc[0]}")
     return comparison
-
-
-def _by_label(families: Choices | None, engine: str) -> dict[str, Specification]:
-    if isinstance(families, str | Family | Model):
-        families = [families]
-    models: dict[str, Specification] = {}
-    chosen = FAMILIES if families is None else families
-    pairs = chosen.items() if isinstance(chosen, Mapping) else ((None, item) for item in chosen)
-    for given, item in pairs:
-        model = item if isinstance(item, Model) else Model(item, engine=engine)
-        repeats = sum(other.family.key == model.family.key for other in models.values())
-        label = model.family.key + f" ({repeats + 1})" * (repeats > 0)
-        models[label if given is None else str(given)] = model
-    if not models:
-        raise ValueError("There are no families to compare.")
-    return models
 
 
 def _row(fit: Fit) -> dict[str, Any]:

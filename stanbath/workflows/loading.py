@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stanbath.bayes.averaging import Averaged
+from stanbath.bayes.candidate import Candidate
 from stanbath.bayes.diagnostics import Diagnostics
 from stanbath.bayes.draws import Draws
 from stanbath.bayes.tierney_kadane import Moments
@@ -20,10 +22,12 @@ from stanbath.model import Model
 from stanbath.optimize.point_estimate import PointEstimate
 from stanbath.optimize.record import METHOD_NAMES
 from stanbath.results.archive import ArchiveReader, read_archive
+from stanbath.results.average import Average
 from stanbath.results.comparison import Comparison
 from stanbath.results.fit import Fit
 from stanbath.results.format_1 import DATA_COLUMNS, FAMILY_FIELDS, PLAIN_FIELDS, released_priors
 from stanbath.results.posterior import Posterior
+from stanbath.results.saving import CANDIDATE_FIELDS
 from stanbath.results.tierney_kadane import TierneyKadane
 from stanbath.specification.binding import bound_to
 from stanbath.specification.priors import PRIOR_TYPES
@@ -35,6 +39,8 @@ def load(path: str | PathLike[str]) -> Any:
     with read_archive(path) as reader:
         manifest = reader.manifest
         data = _unpack_data(reader)
+        if "average" in manifest:
+            return Average(_unpack_average(manifest["average"], reader, data))
         if "comparison" not in manifest:
             return _unpack(manifest["result"], reader, data)
         saved = manifest["comparison"]
@@ -102,6 +108,28 @@ def _unpack(entry: dict[str, Any], reader: ArchiveReader, data: LifeData) -> Any
         error_factor=array("error_factor", size, None) if fit["has_errors"] else None,
     )
     return Fit(estimate)
+
+
+def _unpack_average(entry: dict[str, Any], reader: ArchiveReader, data: LifeData) -> Averaged:
+    candidates = {}
+    for label, saved in entry["candidates"].items():
+        model, draws = bound_to(_unpack_model(saved["model"]), data), None
+        if "log_params" in saved:
+            log_params = reader.array(saved["log_params"], (None, len(model.family.names)))
+            draws = DistributionArray(model.family, log_params, float(saved["log_unit"]))
+        row = {name: kind(saved[name]) for name, kind in CANDIDATE_FIELDS.items()}
+        if not 0 <= row["count"] <= (0 if draws is None else draws.shape[0]):
+            raise ValueError(f"{label} lacks its {row['count']} draws")
+        candidates[label] = Candidate(model, draws=draws, **row)
+    if sum(one.count for one in candidates.values()) != entry["settings"]["draws"]:
+        raise ValueError("some of its draws are missing")
+    return Averaged(
+        data=data,
+        candidates=candidates,
+        **{name: entry[name] for name in ("engine", "versions", "settings")},
+        warnings=tuple(entry["warnings"]),
+        by_mode=entry["by_mode"] and _unpack_average(entry["by_mode"], reader, data),
+    )
 
 
 def _unpack_diagnostics(entry: dict[str, Any]) -> Diagnostics:

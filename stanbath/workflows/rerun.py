@@ -1,23 +1,28 @@
 """Repeats a saved run, and says whether it came out the same."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
+from stanbath.arrays import Floats
+from stanbath.bayes.averaging import Averaged
 from stanbath.errors import EngineError, quietly
 from stanbath.families.record import links_of
 from stanbath.families.verification import verify
 from stanbath.formatting import Summarised, Summary
 from stanbath.links import IDENTITY
 from stanbath.model import METHODS, Model
+from stanbath.results.average import Average, run_of
 from stanbath.results.comparison import Comparison
 from stanbath.results.fit import Fit
 from stanbath.results.posterior import Posterior
 from stanbath.results.result import Result, inference_of
 from stanbath.results.saving import stan_code_of
-from stanbath.specification.statement import default_priors_in, restored
+from stanbath.specification.binding import bound_to
+from stanbath.specification.statement import Specification, default_priors_in, restored
+from stanbath.workflows.average import run_average
 from stanbath.workflows.loading import load
 
 _ROUNDING = 1e-12
@@ -51,6 +56,8 @@ class Rerun(Summarised):
 def rerun(path: str | PathLike[str], *, engine: str | None = None) -> Rerun:
     """Fit again with the saved data, model, settings and seed, by default on the same engine."""
     saved = load(path)
+    if isinstance(saved, Average):
+        return _rerun_average(saved, engine)
     is_one = not isinstance(saved, Comparison)
     originals = [saved] if is_one else [*saved.fits.values(), *saved.posteriors.values()]
     pairs = [(original, _repeat(original, engine)) for original in originals]
@@ -61,11 +68,42 @@ def rerun(path: str | PathLike[str], *, engine: str | None = None) -> Rerun:
     return Rerun(before, after, tuple(differences), tuple(changes))
 
 
-def _repeat(original: Result, engine: str | None) -> Result:
-    saved = original.model
+def _as_saved(saved: Specification, engine: str) -> Model:
     stated = {"priors": saved.priors, "fixed": saved.fixed, "compress": saved.compress}
-    family, engine = verify(saved.family), engine or original.engine
-    model = restored(Model, default_priors_in(saved), family, engine=engine, **stated)
+    return restored(Model, default_priors_in(saved), verify(saved.family), engine=engine, **stated)
+
+
+def _rerun_average(saved: Average, engine: str | None) -> Rerun:
+    engine = engine or saved.engine
+
+    def repeat(run: Averaged) -> Averaged:
+        rows = run.candidates
+        models = {k: bound_to(_as_saved(one.model, engine), run.data) for k, one in rows.items()}
+        left_out = {label: one.note for label, one in rows.items() if not one.method}
+        again = run_average(
+            models, left_out, run.data, engine=engine, progress=None, **run.settings
+        )
+        return replace(again, by_mode=run.by_mode and repeat(run.by_mode))
+
+    repeated = Average(repeat(run_of(saved)))
+    before, after = (_draws_of(run_of(one)) for one in (saved, repeated))
+    differences = []
+    if len(before) != len(after) or not all(map(np.array_equal, before, after)):
+        moves = (repeated.weights - saved.weights).abs()
+        differences.append(
+            f"the draws differ; the largest move of a weight is that of {moves.idxmax()}, by "
+            f"{moves.max():.2g}"
+        )
+    return Rerun(saved, repeated, tuple(differences), tuple(_changed_versions(saved, repeated)))
+
+
+def _draws_of(run: Averaged) -> list[Floats]:
+    own = [column.log_params for column in run.pooled().values()]
+    return own + (_draws_of(run.by_mode) if run.by_mode else [])
+
+
+def _repeat(original: Result, engine: str | None) -> Result:
+    model = _as_saved(original.model, engine or original.engine)
     try:
         with quietly():
             return getattr(model, METHODS[original.method])(original.data, **original.settings)
@@ -103,13 +141,17 @@ def _has_other_program(old: Result, new: Result) -> bool:
     return stan_code_of(inference_of(old).run) != stan_code_of(inference_of(new).run)
 
 
-def _changes(old: Result, new: Result) -> list[str]:
+def _changed_versions(old: Result | Average, new: Result | Average) -> list[str]:
     before, after = ({"engine": result.engine, **result.versions} for result in (old, new))
-    changes = [
+    return [
         f"{name}: {before.get(name, 'none')} then, {after.get(name, 'none')} now"
         for name in {**before, **after}
         if before.get(name) != after.get(name)
     ]
+
+
+def _changes(old: Result, new: Result) -> list[str]:
+    changes = _changed_versions(old, new)
     if _has_other_program(old, new):
         changes.append(f"the Stan program of {old.family.key}")
     changes += [

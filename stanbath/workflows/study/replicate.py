@@ -20,7 +20,7 @@ from stanbath.optimize.record import Run
 from stanbath.reliability.choice import inference_for
 from stanbath.reliability.confidence import PointInference
 from stanbath.reliability.credible import DrawInference
-from stanbath.reliability.inference import Inference
+from stanbath.reliability.inference import ModelInference
 from stanbath.specification.binding import bound_to
 from stanbath.workflows.study.cells import Cell
 from stanbath.workflows.study.estimators import Estimator
@@ -80,7 +80,7 @@ def _fit(cell: Cell, estimator: Estimator, prepared: PreparedData, seed: int) ->
     return fit_point(model, prepared, estimator.method, engine)
 
 
-def _outcomes(cell: Cell, estimator: Estimator, result: Inference, seed: int) -> list[Outcome]:
+def _outcomes(cell: Cell, estimator: Estimator, result: ModelInference, seed: int) -> list[Outcome]:
     """One for each loss. They share the fit, and so its status and its intervals."""
     parts = [_measure(result, estimator, q, cell.level, seed) for q in cell.truth.quantities]
     *estimates, lower, upper = np.hstack(parts)
@@ -91,7 +91,7 @@ def _outcomes(cell: Cell, estimator: Estimator, result: Inference, seed: int) ->
 
 
 def _measure(
-    result: Inference, estimator: Estimator, quantity: Quantity, level: float, seed: int
+    result: ModelInference, estimator: Estimator, quantity: Quantity, level: float, seed: int
 ) -> Floats:
     """A row of estimates for each loss, then a row of lower and a row of upper bounds."""
     cumulative = tails(level, "two-sided")

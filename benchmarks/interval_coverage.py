@@ -1,0 +1,113 @@
+"""How often the default average's intervals hold the truth, and how wide they are.
+
+    python benchmarks/interval_coverage.py [--replicates 150] [--laws NAME ...] [--keep FILE]
+
+It exits with 1 if a target is missed. With --keep, an interrupted run goes on where it stopped.
+"""
+
+import argparse
+import json
+import sys
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from true_laws import CASES, TUNING_CASES, quantile, shape_of
+
+import stanbath as sb
+from stanbath.errors import quietly
+
+ANSWERS = ["B1", "B10", "median", "last survival"]
+EVERY_CASE = CASES | TUNING_CASES
+SURE = 0.95
+
+
+def replicate(name: str, number: int, families: Sequence[str] | None = None) -> dict[str, Any]:
+    case = EVERY_CASE[name]
+    data = case.simulate(np.random.default_rng([zlib.crc32(name.encode()), number]))
+    last = data.time_range[1]
+    truth = [*(quantile(case.law, p) for p in (0.01, 0.1, 0.5)), case.law.sf(last)]
+    with quietly():
+        mean = sb.average(data, families, seed=number, engine="embedded", progress=False)
+        table, shape = (
+            pd.concat([mean.b_life([1, 10, 50]), mean.survival(last)]),
+            mean.hazard_shape(),
+        )
+        own = case.family and sb.average(data, case.family, seed=number, engine="embedded")
+    covers = ((table["lower"] <= truth) & (truth <= table["upper"])).tolist()
+    return {
+        "law": name,
+        "number": number,
+        **dict(zip(ANSWERS, covers, strict=True)),
+        "width": _log_width(table.loc["B10"]),
+        "own width": _log_width(own.b_life(10).iloc[0]) if own else np.nan,
+        "sure": bool(shape.probabilities.max() >= SURE),
+        "wrong": shape.shape != shape_of(case.law, *shape.within),
+        "bathtub": float(shape.probabilities["bathtub"]),
+        "warned": bool(mean.warnings),
+        "nuts": bool(
+            (mean.table["method"].eq("nuts") | mean.table["note"].str.match("NUTS")).any()
+        ),
+    }
+
+
+def _log_width(row: pd.Series) -> float:
+    return float(np.log(row["upper"] / row["lower"]))
+
+
+def _print_row(words: list[str], runs: pd.DataFrame, ratio: float) -> None:
+    sure = runs[runs["sure"]]
+    cells = [*words, *(f"{100 * runs[answer].mean():.1f}" for answer in ANSWERS)]
+    cells += [f"{sure['wrong'].sum()} of {len(sure)}", "" if np.isnan(ratio) else f"{ratio:.2f}"]
+    print("|", " | ".join(cells), "|")
+
+
+def report(runs: pd.DataFrame) -> list[str]:
+    """Prints the table, and returns the targets that were missed."""
+    print("| Law | Units | Data |", " | ".join(ANSWERS), "| Sure shapes wrong | Width |")
+    print("|---|--:|---|" + "--:|" * 6)
+    by_law, missed = runs.groupby("law", sort=False), []
+    ratios = by_law["width"].median() / by_law["own width"].median()
+    for name, own in by_law:
+        case = EVERY_CASE[name]
+        _print_row([case.words, str(case.units), case.design.words], own, ratios[name])
+        missed += [f"{name}: {a} under 88%" for a in ANSWERS if own[a].mean() < 0.88]
+        missed += [f"{name}: width over 1.3"] * bool(ratios[name] > 1.3)
+    _print_row([f"All {len(runs)} samples", "", ""], runs, np.nan)
+    missed += [f"{answer} under 94% overall" for answer in ANSWERS if runs[answer].mean() < 0.94]
+    missed += ["over 3% of sure shapes wrong"] * bool(runs["wrong"][runs["sure"]].mean() > 0.03)
+    print(f"\n{runs['warned'].sum()} averages gave a warning, and {runs['nuts'].sum()} ran NUTS.")
+    if "bathtub" in ratios:
+        found = (by_law.get_group("bathtub")["bathtub"] > 0.8).mean()
+        print(f"The bathtub law got a probability over 0.8 of being one in {found:.0%}.")
+        missed += ["the bathtub is found in under 75%"] * bool(found < 0.75)
+    return missed
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--laws", nargs="+", choices=EVERY_CASE, default=list(CASES))
+    parser.add_argument("--replicates", type=int, default=150)
+    parser.add_argument("--workers", type=int, default=-1, help="default: one for each core")
+    parser.add_argument("--keep", type=Path, help="a file for each replicate's result")
+    args = parser.parse_args(arguments)
+    lines = args.keep.read_text().splitlines() if args.keep and args.keep.exists() else []
+    done = {(row["law"], row["number"]): row for row in map(json.loads, lines)}
+    wanted = [(name, number) for number in range(args.replicates) for name in args.laws]
+    tasks = [delayed(replicate)(*task) for task in wanted if task not in done]
+    for row in Parallel(args.workers, return_as="generator_unordered")(tasks):
+        done[row["law"], row["number"]] = row
+        if args.keep:
+            with args.keep.open("a") as file:
+                print(json.dumps(row), file=file)
+    missed = report(pd.DataFrame([done[task] for task in wanted]))
+    print("Missed: " + "; ".join(missed) if missed else "Every target is met.")
+    return int(bool(missed))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

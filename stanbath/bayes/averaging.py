@@ -1,0 +1,150 @@
+"""Bayesian model averaging: effort goes to each candidate as its weight deserves."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from zlib import crc32
+
+import numpy as np
+
+from stanbath.bayes.candidate import Approximation, Candidate, is_fitted_in_own_unit
+from stanbath.bayes.importance import systematic_resample
+from stanbath.bayes.model_weights import model_priors, model_weights
+from stanbath.data.lifedata import LifeData
+from stanbath.engines.protocol import Engine
+from stanbath.engines.versions import versions
+from stanbath.errors import FitError
+from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.spline import SPLINE
+from stanbath.optimize.prepared import PreparedData
+from stanbath.specification.statement import Specification, data_warnings
+
+_NEGLIGIBLE = 1e-4  # a weight that even a rough first estimate cannot have hidden much in
+_LEAST_ESS = 40
+_WORTH_NUTS = 0.1  # the weight from which a poor approximation could move a 95% bound
+_DOUBTFUL_WEIGHT = 0.1  # of all the untrusted candidates together
+_SPLINE_DRAWS = 600  # kept whatever its weight, since it is the check on the others
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Averaged:
+    """The candidates by label, heaviest first. `by_mode` is an average of competing modes."""
+
+    data: LifeData
+    candidates: Mapping[str, Candidate]
+    engine: str
+    versions: Mapping[str, str]
+    settings: Mapping[str, int]
+    warnings: tuple[str, ...] = ()
+    by_mode: "Averaged | None" = None
+
+    def pooled(self) -> dict[str, DistributionArray]:
+        """Each candidate's part of the draws, as a column."""
+        return {
+            label: one.draws.with_params(one.draws.log_params[: one.count]).as_column()
+            for label, one in self.candidates.items()
+            if one.draws is not None and one.count
+        }
+
+
+def average_models(
+    models: Mapping[str, Specification],
+    left_out: Mapping[str, str],
+    data: LifeData,
+    engine: Engine,
+    seed: int,
+    draws: int,
+    on_each: Callable[[], object],
+) -> Averaged:
+    """`left_out` has the reason for each model that is not to be tried. Warnings are recorded."""
+    prepared = PreparedData(data, for_many=True)
+    live, reasons = {}, dict(left_out)
+    for label, model in sorted(models.items()):  # so that their order changes nothing
+        try:
+            if label not in reasons:
+                live[label] = Approximation(model, prepared, [seed, crc32(label.encode())])
+        except FitError as error:
+            reasons[label] = str(error)
+        on_each()
+    if not live:
+        raise FitError(f"No candidate could be fitted. {next(iter(reasons.values()))}")
+    weights = _refined(live, data, engine, draws)
+    priors = model_priors([one.model.family for one in live.values()])
+    chosen = systematic_resample(
+        np.array(list(weights.values())), draws, np.random.default_rng(seed)
+    )
+    counts = np.bincount(chosen, minlength=len(live)).tolist()
+    candidates = {}
+    for (label, one), prior, count in zip(live.items(), priors.tolist(), counts, strict=True):
+        done = one.finished(max(count, _SPLINE_DRAWS * (one.model.family is SPLINE)))
+        note = done.note or _remark(done, weights[label])
+        candidates[label] = replace(
+            done, prior=prior, weight=weights[label], count=count, note=note
+        )
+    candidates = dict(sorted(candidates.items(), key=lambda pair: -pair[1].weight))
+    candidates |= {label: Candidate(models[label], reason) for label, reason in reasons.items()}
+    failed = [label for label in reasons if label not in left_out]
+    return Averaged(
+        data=data,
+        candidates=candidates,
+        engine=engine.name,
+        versions=versions(engine),
+        settings={"seed": seed, "draws": draws},
+        warnings=(*data_warnings(data, 2), *_warnings(candidates, failed)),
+    )
+
+
+def _refined(
+    live: Mapping[str, Approximation], data: LifeData, engine: Engine, draws: int
+) -> dict[str, float]:
+    """The weights, once each candidate has an effective size of half its part of the draws."""
+    families = [one.model.family for one in live.values()]
+    tried_nuts: set[str] = set()
+    while True:
+        log_evidence = np.array([one.state.log_evidence for one in live.values()])
+        weights = model_weights(families, log_evidence, data.n_failures).tolist()
+        by_label = dict(zip(live, weights, strict=True))
+        wanted = {
+            label: max(_LEAST_ESS + weight * draws / 2, _SPLINE_DRAWS / 2 * (family is SPLINE))
+            for (label, weight), family in zip(by_label.items(), families, strict=True)
+            if weight > _NEGLIGIBLE or family is SPLINE
+        }
+        improved = [live[label].improve(ess) for label, ess in wanted.items()]
+        if any(improved):
+            continue
+        poor = [
+            label
+            for label, ess in wanted.items()
+            if by_label[label] > _WORTH_NUTS and label not in tried_nuts
+            if not live[label].state.trusted or live[label].state.ess < ess / 2
+        ]
+        if not poor:
+            return by_label
+        live[poor[0]].run_nuts(engine)
+        tried_nuts.add(poor[0])
+
+
+def _remark(candidate: Candidate, weight: float) -> str:
+    remarks = []
+    if not candidate.trusted:
+        size = "negligible" if weight < 10 * _NEGLIGIBLE else "too small to be worth NUTS"
+        remarks.append(f"Its importance sample is poor, and its weight {size}.")
+    if is_fitted_in_own_unit(candidate.model):
+        remarks.append("It has no scale parameter, so it takes the last time as its unit.")
+    return " ".join(remarks)
+
+
+def _warnings(candidates: Mapping[str, Candidate], failed: list[str]) -> list[str]:
+    doubtful = {k: one.weight for k, one in candidates.items() if one.count and not one.trusted}
+    warnings = []
+    if sum(doubtful.values()) > _DOUBTFUL_WEIGHT:
+        warnings.append(
+            f"Candidates with {sum(doubtful.values()):.0%} of the weight failed their checks, "
+            f"above all {next(iter(doubtful))}, so the bounds are rough. See `table`, and try "
+            "another seed."
+        )
+    if failed:
+        warnings.append(
+            f"{', '.join(failed)} could not be fitted, and so had no weight. "
+            + candidates[failed[0]].note
+        )
+    return warnings

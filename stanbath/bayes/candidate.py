@@ -1,0 +1,131 @@
+"""One model of an average: its evidence and draws, by importance sampling or else by NUTS."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from stanbath.bayes import evidence
+from stanbath.bayes.diagnostics import MAX_PARETO_K, lost_to_rounding
+from stanbath.bayes.importance import ImportanceSampler
+from stanbath.bayes.modes import find_modes
+from stanbath.bayes.sampling import sample
+from stanbath.data.lifedata import in_unit
+from stanbath.engines.protocol import Engine
+from stanbath.errors import FitError
+from stanbath.families.distribution_array import DistributionArray
+from stanbath.optimize.prepared import PreparedData
+from stanbath.specification.rows import reference_time
+from stanbath.specification.statement import Specification
+
+_FIRST_DRAWS = 150
+_MOST_DRAWS = 12_000
+_NUTS: dict[str, Any] = {"warmup": 400, "draws": 500, "most_runs": 2, "progress": False}
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A row of an average. One that failed has no draws, and the reason as its `note`.
+
+    `method` is "importance" or "nuts", and `ess` the effective size of the sample behind `draws`.
+    These are in a random order, and the first `count` of them are its part of the average.
+    """
+
+    model: Specification
+    note: str = ""
+    prior: float = 0.0
+    weight: float = 0.0
+    log_evidence: float = np.nan
+    error: float = np.nan
+    method: str = ""
+    ess: float = np.nan
+    pareto_k: float = np.nan
+    trusted: bool = False
+    draws: DistributionArray | None = None
+    count: int = 0
+
+
+class Approximation:
+    """A candidate while it is being sampled. It raises a FitError if it cannot be."""
+
+    def __init__(self, model: Specification, prepared: PreparedData, seed: list[int]) -> None:
+        evidence.check_proper(model)
+        self.model, self._rng, self._log_unit = model, np.random.default_rng(seed), 0.0
+        if is_fitted_in_own_unit(model):
+            self._log_unit = float(np.log(unit := reference_time(prepared.data)))
+            prepared = PreparedData(in_unit(prepared.data, unit), for_many=True)
+        self._prepared = prepared
+        self._posterior = find_modes(model, prepared)
+        self._sampler = ImportanceSampler(model, self._posterior, self._rng, _FIRST_DRAWS)
+        self._chains: DistributionArray | None = None
+        self.state = Candidate(model, method="importance")
+        self._update()
+
+    def _update(self) -> None:
+        sampler = self._sampler
+        pareto_k = sampler.pareto_k()
+        self.state = replace(
+            self._with_evidence(sampler.evidence),
+            ess=sampler.ess,
+            pareto_k=pareto_k,
+            trusted=pareto_k <= MAX_PARETO_K,
+        )
+
+    def _with_evidence(self, found: evidence.Evidence) -> Candidate:
+        data = self._prepared.data
+        log_value = found.log_value - self._log_unit * float(data.count @ data.is_exact)
+        return replace(self.state, log_evidence=log_value, error=found.error)
+
+    def improve(self, wanted_ess: float) -> bool:
+        """Draw more towards this effective size. False if no more will help, or is needed."""
+        state, size = self.state, len(self._sampler.w)
+        # A small sample's Pareto k is rough, but one that stays high in a large one is real.
+        is_enough = state.ess >= wanted_ess and (state.trusted or size > 10 * wanted_ess)
+        if is_enough or state.method == "nuts" or size >= min(_MOST_DRAWS, 30 * wanted_ess):
+            return False
+        lacking = size * (wanted_ess / state.ess - 1) if state.trusted else size
+        self._sampler.extend(int(np.clip(lacking, _FIRST_DRAWS, 2 * size)))
+        self._update()
+        return True
+
+    def run_nuts(self, engine: Engine) -> None:
+        """In place of the importance sample, unless the chains are no better than that."""
+        seed = int(self._rng.integers(2**31 - 1))
+        try:
+            run = sample(self.model, self._prepared, engine, seed=seed, **_NUTS)
+        except FitError as error:
+            self.state = replace(self.state, trusted=False, note=f"NUTS failed too: {error}")
+            return
+        ess, problems = run.diagnostics.table["ess_bulk"].min(), run.diagnostics.problems
+        note = f"NUTS: {'; '.join(problems)}." if problems else ""
+        if problems and not ess > self.state.ess:
+            self.state = replace(self.state, trusted=False, note=note)
+            return
+        problem = self._posterior.problem
+        w = problem.coordinates.from_parameters(run.distributions.log_params)
+        found = evidence.estimate(self.model, problem, w, True, seed, proposals=2 * run.size)
+        self._chains = run.distributions
+        self.state = replace(
+            self._with_evidence(found), method="nuts", ess=ess, trusted=not problems, note=note
+        )
+
+    def finished(self, size: int) -> Candidate:
+        """With this many draws."""
+        state = self.state
+        if size == 0:
+            return state
+        if self._chains is None:
+            draws = self._posterior.problem.coordinates.to_distributions(
+                self._sampler.resample(size)
+            )
+        else:
+            every = self._rng.permutation(self._chains.as_column().log_params[:, 0])
+            draws = self._chains.with_params(every[np.arange(size) % len(every)])
+        if lost := lost_to_rounding(self.model.family, draws.log_params):
+            state = replace(state, trusted=False, note=f"Of its draws, {'; '.join(lost)}.")
+        return replace(state, draws=replace(draws, log_unit=draws.log_unit + self._log_unit))
+
+
+def is_fitted_in_own_unit(model: Specification) -> bool:
+    """A family without a scale gets the last time as its unit, unless values were stated for it."""
+    return not (model.family.scale_free or model.priors or model.fixed)

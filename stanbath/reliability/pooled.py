@@ -1,0 +1,89 @@
+"""Intervals from the draws of several models together."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from stanbath.arrays import Floats, Ints
+from stanbath.bayes.predictive import replicate_data
+from stanbath.data.lifedata import LifeData
+from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.quantities import Of, Quantity
+from stanbath.families.record import Family
+from stanbath.reliability.credible import SampleInference
+
+
+class PooledInference(SampleInference):
+    """Each column has as many draws as its model's weight gives it, in a random order."""
+
+    method = "average"
+
+    def __init__(self, data: LifeData, columns: Sequence[DistributionArray]) -> None:
+        self.data, self._columns = data, list(columns)
+
+    def laws(self) -> list[DistributionArray]:
+        return self._columns
+
+    @property
+    def _sizes(self) -> Ints:
+        return np.array([column.shape[0] for column in self._columns])
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return 1, int(self._sizes.sum())
+
+    @property
+    def resampled_ess(self) -> float:
+        return self.size / 2
+
+    def as_chains(self, values: Floats) -> Floats:
+        # In the order of their models, the draws would seem to be autocorrelated.
+        return super().as_chains(np.random.default_rng(0).permutation(values))
+
+    def quantities_for(self, of: Of | None) -> list[Quantity]:
+        if of is None:
+            raise ValueError(
+                "An average has no parameters of its own. Give a function of a distribution, as "
+                "in of=lambda d: d.sf(100)."
+            )
+        return super().quantities_for(of)
+
+    def _shared_out(self, total: int) -> list[int]:
+        ends = np.floor(np.cumsum(self._sizes) * total / self.size + 0.5).astype(int)
+        return np.diff(ends, prepend=0).tolist()
+
+    def thinned(self, draws: int) -> Self:
+        pairs = zip(self._columns, self._shared_out(min(draws, self.size)), strict=True)
+        return type(self)(self.data, [c.with_params(c.log_params[:n]) for c, n in pairs if n])
+
+    def where(self, is_kept: Callable[[Family], bool]) -> Self:
+        return type(self)(self.data, [column for column in self._columns if is_kept(column.family)])
+
+    def of_other_law(self, other: Callable[[Family], Family]) -> Self:
+        """With each family replaced by one that has the same parameters."""
+        return type(self)(self.data, [replace(c, family=other(c.family)) for c in self._columns])
+
+    def replicate(self, replicates: int, seed: int) -> list[LifeData]:
+        rng = np.random.default_rng(seed)
+        sets = [
+            data
+            for column, count in zip(self._columns, self._shared_out(replicates), strict=True)
+            if count
+            for data in replicate_data(column, self.data, count, int(rng.integers(2**31)))
+        ]
+        return [sets[i] for i in rng.permutation(replicates)]
+
+    def share_between_models(self, values: Floats) -> Floats:
+        """For each column, the part of its variance that lies between the models' means.
+
+        It is taken on normal scores, so that it needs no moment and does not depend on the scale.
+        """
+        from scipy.special import ndtri
+        from scipy.stats import rankdata
+
+        scores = ndtri(rankdata(values, axis=0) / (len(values) + 1))
+        scores -= scores.mean(axis=0)
+        sums = np.add.reduceat(scores, np.cumsum(self._sizes) - self._sizes, axis=0)
+        return (sums**2 / self._sizes[:, None]).sum(axis=0) / np.maximum((scores**2).sum(0), 1e-9)

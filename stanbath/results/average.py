@@ -1,0 +1,203 @@
+"""The result of `average`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from stanbath.bayes.averaging import Averaged
+from stanbath.bayes.model_weights import group_of
+from stanbath.defaults import BURN_IN_FAILURE_COST, LEVEL
+from stanbath.errors import FitError, warn
+from stanbath.families.quantities import Quantity
+from stanbath.families.record import Family, can_last_for_ever, modes_of
+from stanbath.families.structures import with_only
+from stanbath.formatting import Summary, number
+from stanbath.reliability import failure_modes
+from stanbath.reliability.optional_answers import remembering
+from stanbath.reliability.pooled import PooledInference
+from stanbath.results import saving
+from stanbath.results.draw_answers import DrawAnswers
+from stanbath.results.failure_modes import IF_INDEPENDENT, label_of, plot_some_modes
+from stanbath.results.result import data_fact
+from stanbath.specification.statement import has_causes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_COLUMNS = ("weight", "prior", "log_evidence", "error", "method", "ess", "pareto_k", "trusted")
+_LEAST_WEIGHT_SHOWN = 0.01
+
+
+class PooledAnswers(DrawAnswers):
+    """The answers of draws from several models, among which a life may be infinite."""
+
+    _inference: PooledInference
+
+    def __init__(self, inference: PooledInference) -> None:
+        self.data, self._inference = inference.data, inference
+
+    def _life(self, quantity: Quantity, level: float, options: dict[str, Any]) -> pd.DataFrame:
+        quantity = remembering(quantity)
+        table = self._inference.interval(quantity, level, **options)
+        values = self._inference.values(quantity)
+        table["infinite"] = np.isinf(values).mean(axis=0)
+        table["model_share"] = self._inference.share_between_models(values)
+        return table
+
+    def burn_in(
+        self,
+        mission: float | None = None,
+        level: float = LEVEL,
+        *,
+        failure_cost: float = BURN_IN_FAILURE_COST,
+        scrap_cost: float = 0.0,
+        time_cost: float = 0.0,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """As for a posterior. Without a mission it leaves out cure models, unless they lead."""
+        mortal = self._inference.where(lambda family: not can_last_for_ever(family))
+        left_out = 1 - mortal.size / self._inference.size
+        answers = PooledAnswers(mortal) if mission is None and left_out < 0.5 else self
+        if answers is not self and left_out > 0.05:
+            warn(
+                f"This burn-in leaves out the {left_out:.0%} of the weight under which some units "
+                "never fail. With a mission it takes in every candidate."
+            )
+        costs = {"failure_cost": failure_cost, "scrap_cost": scrap_cost, "time_cost": time_cost}
+        return DrawAnswers.burn_in(answers, mission, level, **costs, **options)
+
+
+class Average(PooledAnswers):
+    """The posteriors of many models, each with its weight.
+
+    It has the reliability answers, the predictions and the curves of a posterior. Quantiles and
+    means have two more columns: `infinite`, the probability that they are, and `model_share`, the
+    part of their uncertainty that comes from the choice of model.
+
+    Attributes
+    ----------
+    data : LifeData
+    engine : str
+        That of any run of NUTS.
+    versions, settings : mapping
+        What it takes to repeat the run.
+    warnings : tuple of str
+        Reasons not to trust it.
+    """
+
+    method = PooledInference.method
+
+    def __init__(self, run: Averaged) -> None:
+        super().__init__(PooledInference(run.data, list(run.pooled().values())))
+        self._run, self.engine, self.warnings = run, run.engine, run.warnings
+        self.versions: Mapping[str, str] = run.versions
+        self.settings: Mapping[str, int] = run.settings
+
+    @property
+    def weights(self) -> pd.Series:
+        """Each candidate's weight, heaviest first. One that failed has 0."""
+        return self.table["weight"]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each candidate: its weight, its evidence, how it was sampled, and a note."""
+        rows = {
+            label: {
+                "group": group_of(one.model.family),
+                **{name: getattr(one, name) for name in (*_COLUMNS, "note")},
+            }
+            for label, one in self._run.candidates.items()
+        }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("family")
+
+    @property
+    def _by_mode(self) -> PooledAnswers:
+        run = self._run.by_mode or self._run
+        columns = list(run.pooled().values())
+        models = [one.model for one in run.candidates.values()]
+        modes = {frozenset(modes_of(model.family)) for model in models}
+        if not (all(map(has_causes, models)) and len(modes) == 1):
+            raise FitError(
+                "This average has no failure modes. It has them for data with two modes or more, "
+                "if its candidates are the default ones, or all `competing` with the same modes."
+            )
+        return PooledAnswers(PooledInference(self.data, columns))
+
+    def incidence(
+        self, t: ArrayLike, level: float = LEVEL, *, mode: Any, **options: Any
+    ) -> pd.DataFrame:
+        """The share that fails by this mode while the others act too, as for a posterior."""
+        return self._by_mode._at_times(failure_modes.incidence(t, mode), level, options)
+
+    def only(self, *modes: Any) -> AveragedModes:
+        """A mode's own law: the life if no other mode acted."""
+        return AveragedModes(self._by_mode._inference, modes)
+
+    def without(self, *modes: Any) -> AveragedModes:
+        """The life if these modes were removed, and the others were left as they are."""
+        family = self._by_mode._inference.laws()[0].family
+        return self.only(*failure_modes.other_modes(family, modes))
+
+    def plot(self, kind: str = "survival", ax: Axes | None = None, **options: Any) -> Any:
+        """Draw one of the plots of `stanbath.plot` that is not of parameters."""
+        from stanbath.plots import draw  # matplotlib is slow to load
+
+        options.pop("top", None)
+        inference = (self._by_mode if kind == "incidence" else self)._inference
+        return draw(self.data, {"average": inference}, kind, ax, options)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the table and the draws to one file, which `stanbath.load` restores."""
+        saving.save_average(self._run, path)
+
+    def _summary(self) -> Summary:
+        table = self.table
+        shown = table[table["weight"] >= min(_LEAST_WEIGHT_SHOWN, table["weight"].max())]
+        rows = [["family", "group", "weight", "log evidence", "sampled by"]]
+        for label, row in shown.iterrows():
+            how = row["method"].replace("nuts", "NUTS") + ", poorly" * (not row["trusted"])
+            numbers = f"{row['weight']:.3f}", f"{row['log_evidence']:.2f}"
+            rows.append([str(label), row["group"], *numbers, how])
+        facts = [data_fact(self.data), ("Engine", f"{self.engine}, seed {self.settings['seed']}")]
+        notes = []
+        if rest := len(table) - len(shown):
+            weight = number(max(1 - shown["weight"].sum(), 0), 2)
+            notes.append(f"The other {rest} have a weight of {weight} together; see `table`.")
+        if self._run.by_mode:
+            notes.append(
+                "These candidates ignore the causes of failure. `incidence`, `only` and `without` "
+                "come from a second average, over models of competing modes."
+            )
+        heading = f"Average of {len(table)} models"
+        return Summary(heading, facts, rows, self.warnings, notes, (0, 1, 4))
+
+
+class AveragedModes(PooledAnswers):
+    """The life under only some failure modes, averaged over models of them all."""
+
+    def __init__(self, whole: PooledInference, modes: tuple[Any, ...]) -> None:
+        def acting(family: Family) -> Family:
+            return with_only(family, failure_modes.some_modes(family, modes))
+
+        super().__init__(whole.of_other_law(acting))
+        self._leading = whole.laws()[0]
+        self._kept = failure_modes.some_modes(self._leading.family, modes)
+
+    def plot(self, kind: str = "survival", ax: Axes | None = None, **options: Any) -> Any:
+        """Draw this law over the data, with the other modes' failures as survivors."""
+        return plot_some_modes(self._inference, self._leading, self._kept, kind, ax, options)
+
+    def _summary(self) -> Summary:
+        heading = f"{label_of(self._leading.family, self._kept)}, averaged over models"
+        return Summary(heading, [data_fact(self.data)], notes=[IF_INDEPENDENT])
+
+
+def run_of(average: Average) -> Averaged:
+    """What is behind the public face, for the rest of the package."""
+    return average._run

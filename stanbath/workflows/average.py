@@ -1,0 +1,118 @@
+"""Averages over models, in place of picking one."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from stanbath.arguments import checked_count, checked_seed
+from stanbath.bayes.averaging import Averaged, average_models
+from stanbath.data.coerce import as_lifedata
+from stanbath.data.lifedata import LifeData
+from stanbath.defaults import ENGINE, INDEPENDENT_DRAWS
+from stanbath.engines.choice import choose_engine
+from stanbath.engines.progress import progress_bar, shows_progress
+from stanbath.errors import warn
+from stanbath.families.catalogue import FAMILIES
+from stanbath.families.record import Family, can_last_for_ever
+from stanbath.families.structures import MOST_PARTS, structured
+from stanbath.results.average import Average
+from stanbath.specification.statement import Specification
+from stanbath.workflows.choices import Choices, models_by_label
+
+DEFAULT_CANDIDATES = (
+    *FAMILIES,
+    "mixture(weibull, weibull)",
+    "mixture(weibull, loglogistic)",
+    "mixture(loglogistic, loglogistic)",
+    "cure(weibull)",
+    "cure(loglogistic)",
+    "threshold(weibull)",
+    "spline",
+)
+_LAWS_OF_A_MODE = FAMILIES["weibull"], FAMILIES["loglogistic"]
+_MOST_MODES_COMBINED = 3
+_NO_SURVIVOR = "No unit survived, so nothing points to a share that never fails."
+
+
+def average(
+    data: Any,
+    families: Choices | None = None,
+    *,
+    seed: int | None = None,
+    draws: int = INDEPENDENT_DRAWS,
+    engine: str = ENGINE,
+    progress: bool | None = None,
+) -> Average:
+    """Average the posteriors of many models, so that intervals allow for the choice among them.
+
+    Parameters
+    ----------
+    data : LifeData, array, DataFrame or scipy.stats.CensoredData
+    families : list or dict of str, Family or Model, optional
+        As for `compare`. By default the catalogue, with mixtures, cure models, a threshold and
+        the spline.
+    seed : int, optional
+        By default a fresh one, which is kept in `settings`.
+    draws : int, default 4000
+        Of all the models together.
+    engine : {"auto", "embedded", "cmdstan"}
+        For NUTS, which runs where a candidate matters and importance sampling fails.
+    progress : bool, optional
+        By default, progress shows at a terminal or in a notebook.
+
+    Returns
+    -------
+    Average
+
+    Raises
+    ------
+    FitError
+        If no candidate can be fitted. Otherwise one that fails keeps its row, with the reason.
+
+    Examples
+    --------
+    >>> import stanbath as sb
+    >>> mean = sb.average(sb.load_dataset("aarset"), ["weibull", "emw", "spline"], seed=1)
+    >>> mean.hazard_shape().shape
+    'bathtub'
+    """
+    data = as_lifedata(data)
+    options = checked_seed(seed), checked_count("draws", draws, 100), engine, progress
+    models = models_by_label(DEFAULT_CANDIDATES if families is None else families, data, engine)
+    left_out = {}
+    if families is None and not (data.is_right & np.isinf(data.cutoff)).any():
+        left_out = {k: _NO_SURVIVOR for k, m in models.items() if can_last_for_ever(m.family)}
+    run = run_average(models, left_out, data, *options)
+    if families is None and 1 < len(data.modes) <= MOST_PARTS:
+        by_mode = run_average(models_by_label(_competing(data), data, engine), {}, data, *options)
+        doubts = [f"By mode: {text}" for text in by_mode.warnings if text not in run.warnings]
+        run = replace(run, by_mode=by_mode, warnings=(*run.warnings, *doubts))
+    for message in run.warnings:
+        warn(message)
+    return Average(run)
+
+
+def run_average(
+    models: Mapping[str, Specification],
+    left_out: Mapping[str, str],
+    data: LifeData,
+    seed: int,
+    draws: int,
+    engine: str,
+    progress: bool | None,
+) -> Averaged:
+    chosen = choose_engine(engine, many_fits=True)
+    with progress_bar(len(models), "Averaging", shows_progress(progress), delay=1) as bar:
+        return average_models(models, left_out, data, chosen, seed, draws, bar.update)
+
+
+def _competing(data: LifeData) -> list[Family]:
+    """Every choice of a law for each mode; for many modes, one law for them all."""
+    size = len(data.modes)
+    choices = [(law,) * size for law in _LAWS_OF_A_MODE]
+    if size <= _MOST_MODES_COMBINED:
+        choices = list(product(_LAWS_OF_A_MODE, repeat=size))
+    return [structured("competing", laws, data.modes) for laws in choices]
