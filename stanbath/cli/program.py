@@ -12,7 +12,7 @@ from stanbath.errors import EngineError, FitError, FitWarning
 from stanbath.version import __version__
 
 _COMMANDS = {
-    "report": (report, "rank the families, sample the best, and write one HTML page"),
+    "report": (report, "average over many models, and write one HTML page"),
     "fit": (fit, "fit one family by one method"),
     "compare": (compare, "rank families by an information criterion or by LOO"),
     "rerun": (rerun, "repeat a saved run and say whether it came out the same"),

@@ -122,3 +122,40 @@ def test_no_failures(report):
     assert made.answers.loc["Mean life", "lower"] == pytest.approx(2 * 18 / stats.chi2.ppf(0.95, 2))
     assert "No unit has failed" in words and "assume a constant hazard" in words
     assert "<b>" not in made.path.read_text(encoding="utf-8")
+
+
+def test_the_answers_are_the_averages_and_one_family_is_its_own(report):
+    made, words = report(WEAR, ["weibull", "lognormal", "spline"])
+    assert made.answers.loc["B10 life", "lower"] == made.average.b_life(10)["lower"].item()
+    assert "The spline, which assumes no formula" in words and "If you need one formula" in words
+    assert "The choice of model gives this much" in words and "weak sub-population" not in words
+    made, words = report(WEAR, "weibull")
+    assert made.average is None and "take the family as given" in words
+    assert made.answers.loc["B10 life", "lower"] == made.posterior.b_life(10)["lower"].item()
+
+
+@pytest.mark.parametrize("structure", ["cure(weibull)", "mixture(weibull, weibull)"])
+def test_weak_units_are_named(report, structure):
+    strong = np.full(760, 300) if structure.startswith("cure") else np.tile(WEAR, 19) + 200
+    data = sb.LifeData(np.append(WEAR / 20, strong), np.append(WEAR, strong) != 300)
+    made, _ = report(data, ["weibull", structure])
+    text = " ".join(made.summary().split())
+    share, life = re.search(
+        r"point to a weak sub-pop.*about ([\d.]+)%.*by ([\d.]+) \(", text
+    ).groups()
+    assert [float(share), float(life)] == pytest.approx([5, np.median(WEAR) / 20], rel=0.1)
+    assert ("Mean life up to 300" in made.answers.index) == structure.startswith("cure")
+
+
+def test_the_answer_is_split_by_mode(report):
+    data = sb.LifeData(WEAR, mode=["leak", "crack", "crack", "crack"] * 10)
+    _, words = report(data, ["competing(weibull)", "competing(lognormal)"])
+    share = re.search(r"Mode leak</dt><dd>([\d.]+)%.*Without it", words)[1]
+    assert float(share) == pytest.approx(25, abs=3)
+
+
+def test_a_prior_that_decides_is_a_doubt_at_the_top(report):
+    model = sb.Model("weibull", {"shape": sb.LogNormal(0, 0.01)})
+    _, words = report(WEAR, [model])
+    doubts = words[words.index("How far to trust") : words.index("The model against")]
+    assert "The prior decides shape" in doubts and "The priors matter" in doubts

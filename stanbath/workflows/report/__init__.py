@@ -1,6 +1,6 @@
-"""From data to one page: rank the families, sample the best, and say what follows."""
+"""From data to one page: average over the models, and say what follows."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -17,14 +17,20 @@ from stanbath.families.record import Family
 from stanbath.files import write_atomically
 from stanbath.formatting import Summarised, Summary
 from stanbath.model import Model
+from stanbath.results.average import Average
 from stanbath.results.comparison import Comparison
 from stanbath.results.posterior import Posterior
+from stanbath.workflows.choices import Choice
 from stanbath.workflows.report import findings, page, wording
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Report(Summarised):
-    """What the page at `path` says. Without failures, `comparison` and `posterior` are None."""
+    """What the page at `path` says.
+
+    `answers` are those of the `average`, which is None if one family was named. `posterior` is the
+    leading family's, and `comparison` the ranking by AIC. Without failures all three are None.
+    """
 
     path: Path
     seed: int
@@ -32,6 +38,7 @@ class Report(Summarised):
     comparison: Comparison | None
     posterior: Posterior | None
     _verdict: wording.Verdict
+    average: Average | None = None
 
     def _summary(self) -> Summary:
         verdict = self._verdict
@@ -47,9 +54,10 @@ def report(
     seed: int | None = None,
     engine: str = ENGINE,
 ) -> Report:
-    """Rank the families by AIC, sample the best trustworthy one, and write one HTML page.
+    """Average over many models, and write one HTML page of what follows.
 
-    `families` is as for `compare`. Warnings go into the page and the summary, and are not raised.
+    `families` is as for `average`; with one, the page is that family's. Warnings go into the
+    page and the summary, and are not raised.
     """
     seed, engine = checked_seed(seed), choose_engine(engine, many_fits=True).name
     if families is not None:
@@ -62,7 +70,7 @@ def report(
 def write_report(
     data: Any,
     path: str | PathLike[str],
-    families: Iterable[str | Family | Model] | None,
+    families: Sequence[Choice] | None,
     seed: int,
     engine: str,
     command: str,
@@ -82,4 +90,5 @@ def write_report(
     write_atomically(path, html.encode("utf-8", "replace"))
     if found is None:
         return Report(path, seed, answers, None, None, verdict)
-    return Report(path, seed, answers, found.comparison, found.posterior, verdict)
+    average = found.candidates.average if found.candidates else None
+    return Report(path, seed, answers, found.comparison, found.posterior, verdict, average)

@@ -1,31 +1,35 @@
 """The analysis behind a report."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from stanbath.bayes.sampling import sample
-from stanbath.bayes.sensitivity import with_sensitivity_notes
+from stanbath.bayes.sensitivity import power_scaling, with_sensitivity_notes
 from stanbath.data.lifedata import LifeData
 from stanbath.engines.choice import choose_engine
 from stanbath.errors import FitError
+from stanbath.families import quantities
 from stanbath.families.distribution import distribution
-from stanbath.families.record import Family
+from stanbath.families.spline import SPLINE
 from stanbath.goodness.tests_of_fit import simulated_plain_p_values
-from stanbath.model import Model
 from stanbath.optimize.prepared import PreparedData
+from stanbath.reliability.credible import DrawInference
 from stanbath.reliability.extrapolation import is_far, misses_early_life
 from stanbath.results.answers import HazardShape
+from stanbath.results.average import Average, run_of
 from stanbath.results.comparison import Comparison
 from stanbath.results.fit import Fit
 from stanbath.results.posterior import Posterior
 from stanbath.results.result import inference_of
+from stanbath.specification.statement import Specification
+from stanbath.workflows.average import average
+from stanbath.workflows.choices import Choice
 from stanbath.workflows.compare import compare
+from stanbath.workflows.report.averaged import B10, MEAN, MEDIAN, Candidates, examine
 
-B10, MEDIAN, MEAN = "B10 life", "Median life", "Mean life"
-RIVAL_DELTA = 2.0
 _REPLICATES = 200  # of the data, for tests of fit
 _MAX_ATTEMPTS = 6
 _MAX_UNITS_TO_SIMULATE = 20_000
@@ -33,78 +37,106 @@ _MAX_UNITS_TO_SIMULATE = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """`chosen` is the sampled family's label, and `passed_over` says why any better one was not.
+    """The answers are those of the `candidates`' average, or with one family, its `posterior`'s.
 
-    `rivals` holds the maximum-likelihood answers of the families that fit about as well.
+    `chosen` is the sampled family's label, and `passed_over` says why any better one was not.
+    `prior_pull` is the power scaling of that posterior's lives. `modes` has answers by mode.
     """
 
     comparison: Comparison
+    candidates: Candidates | None
     chosen: str
     passed_over: list[str]
     posterior: Posterior
     shape: HazardShape
     turns: pd.DataFrame
     answers: pd.DataFrame
-    rivals: pd.DataFrame
-    tests: pd.DataFrame
+    prior_pull: pd.DataFrame
+    modes: dict[str, pd.DataFrame]
+    tests: pd.DataFrame | None
     predictive_check: pd.DataFrame | None
 
     @property
-    def fit(self) -> Fit:
-        return self.comparison.fits[self.chosen]
+    def fit(self) -> Fit | None:
+        return self.comparison.fits.get(self.chosen)
+
+    @property
+    def source(self) -> Average | Posterior:
+        return self.candidates.average if self.candidates else self.posterior
 
 
 def investigate(
     data: LifeData,
-    families: Iterable[str | Family | Model] | None,
+    families: Sequence[Choice] | None,
     seed: int,
     engine: str,
     announce: Callable[[str], None],
 ) -> Findings:
     announce("Ranking the families")
     comparison = compare(data, families, engine=engine)
-    chosen, posterior, passed_over = _best_trustworthy(comparison, seed, engine, announce)
-    can_simulate = data.n <= _MAX_UNITS_TO_SIMULATE
-    fit = comparison.fits[chosen]
-    tests = fit.goodness_of_fit().table
-    if can_simulate and not data.is_complete:
-        tests["p_plain"] = tests["p_plain"].fillna(
-            simulated_plain_p_values(inference_of(fit).run, _REPLICATES, seed)
-        )
+    candidates = None
+    if families is None or len(families) > 1:
+        announce("Averaging over the models")
+        candidates = examine(average(data, families, seed=seed, engine=engine))
+    queue = _queue(comparison, candidates)
+    chosen, posterior, passed_over = _best_trustworthy(queue, data, seed, engine, announce)
+    source = candidates.average if candidates else posterior
+    can_simulate, tests = data.n <= _MAX_UNITS_TO_SIMULATE, None
+    if fit := comparison.fits.get(chosen):
+        tests = fit.goodness_of_fit().table
+        if can_simulate and not data.is_complete:
+            tests["p_plain"] = tests["p_plain"].fillna(
+                simulated_plain_p_values(inference_of(fit).run, _REPLICATES, seed)
+            )
     return Findings(
         comparison,
+        candidates,
         chosen,
         passed_over,
         posterior,
-        posterior.hazard_shape(),
-        posterior.turning_points(),
-        _answers(posterior),
-        _rivals(comparison, chosen),
+        source.hazard_shape(),
+        source.turning_points(),
+        _answers(source),
+        _prior_pull(posterior),
+        _by_mode(source),
         tests,
-        posterior.predictive_check(replicates=_REPLICATES, seed=seed) if can_simulate else None,
+        source.predictive_check(replicates=_REPLICATES, seed=seed) if can_simulate else None,
     )
 
 
+def _queue(comparison: Comparison, candidates: Candidates | None) -> dict[str, Specification]:
+    """The models that could be shown as one formula, the best first."""
+    if candidates is None:
+        if not comparison.fits:
+            raise FitError(f"No family could be fitted. {comparison.table['note'].iloc[0]}")
+        return {label: fit.model for label, fit in comparison.fits.items()}
+    rows = run_of(candidates.average).candidates
+    models = {label: one.model for label, one in rows.items() if one.method}
+    # The spline is no formula, and a family without a scale was averaged in another unit.
+    formulas = {k: m for k, m in models.items() if m.family is not SPLINE and m.family.scale_free}
+    return formulas or models
+
+
 def _best_trustworthy(
-    comparison: Comparison, seed: int, engine: str, announce: Callable[[str], None]
+    models: Mapping[str, Specification],
+    data: LifeData,
+    seed: int,
+    engine: str,
+    announce: Callable[[str], None],
 ) -> tuple[str, Posterior, list[str]]:
     """If no family's draws pass their checks, those of the best one, whose warning says so."""
-    fits, table = comparison.fits, comparison.table
-    queue = list(table.index[table["delta"].notna()])
-    if not queue:
-        raise FitError(f"No family could be fitted. {table['note'].iloc[0]}")
-    reasons = []
+    queue, reasons = list(models), []
     if queue[0] in ("exponential", "rayleigh") and "weibull" in queue:
         reasons.append(
             f"{queue[0]} ranks first, but it takes the shape of the hazard as known, which would "
             "make every interval too narrow. It is a special case of weibull, which does not."
         )
         queue.insert(0, queue.pop(queue.index("weibull")))
-    prepared, failed = PreparedData(comparison.data), []
+    prepared, failed = PreparedData(data), []
     for label in queue[:_MAX_ATTEMPTS]:
         announce(f"Sampling the posterior of {label}")
         try:
-            posterior = sample(fits[label].model, prepared, choose_engine(engine), seed=seed)
+            posterior = sample(models[label], prepared, choose_engine(engine), seed=seed)
         except FitError as error:
             reasons.append(f"{label} could not be sampled: {error}")
             continue
@@ -118,39 +150,46 @@ def _best_trustworthy(
     return *failed[0], reasons
 
 
-def _answers(posterior: Posterior) -> pd.DataFrame:
-    data = posterior.data
-    rows = {
-        B10: posterior.b_life(10),
-        MEDIAN: posterior.b_life(50),
-        MEAN: posterior.mean_life(),
-    }
+def _answers(source: Average | Posterior) -> pd.DataFrame:
+    data, last = source.data, source.data.time_range[1]
+    lives = source.b_life([10, 50])
+    rows = {B10: lives.iloc[:1], MEDIAN: lives.iloc[1:], MEAN: source.mean_life()}
     # Where those lie beyond the data, add an answer that does not.
     if misses_early_life(data):
         age = float(data.entry.min())
-        rows[f"Mean life left at {age:g}"] = posterior.mean_residual_life(age)
-    elif rows[MEDIAN]["extrapolates"].item():
-        last = data.time_range[1]
-        failed = posterior.survival(last)
-        ends = 100 * (1 - failed[["estimate", "upper", "lower"]].to_numpy())
-        failed[["estimate", "lower", "upper"]] = ends
-        rows[f"Per cent failed by {last:g}"] = failed
+        rows[f"Mean life left at {age:g}"] = source.mean_residual_life(age)
+    else:
+        if isinstance(source, Average) and rows[MEAN]["upper"].item() == np.inf:
+            rows[f"Mean life up to {last:g}"] = source.restricted_mean(last)
+        if rows[MEDIAN]["extrapolates"].item():
+            failed = source.survival(last)
+            ends = 100 * (1 - failed[["estimate", "upper", "lower"]].to_numpy())
+            failed[["estimate", "lower", "upper"]] = ends
+            rows[f"Per cent failed by {last:g}"] = failed
     return pd.concat(rows.values()).set_axis(pd.Index(list(rows), name="answer"))
 
 
-def _rivals(comparison: Comparison, chosen: str) -> pd.DataFrame:
-    table = comparison.table
-    # Just short of the limit, which a family reaches by adding a parameter that does nothing.
-    limit = max(RIVAL_DELTA - 1e-3, table.loc[chosen, "delta"])
-    rivals = table.loc[table["delta"] <= limit, ["delta", "hazard_shape"]].drop(chosen)
-    distributions = [comparison.fits[label].distribution for label in rivals.index]
-    return rivals.assign(
-        **{
-            B10: [law.ppf(0.1) for law in distributions],
-            MEDIAN: [law.median() for law in distributions],
-            MEAN: [law.mean() for law in distributions],
+def _prior_pull(posterior: Posterior) -> pd.DataFrame:
+    """A prior may decide a parameter without deciding any answer, so this is of the answers."""
+    inference = inference_of(posterior)
+    assert isinstance(inference, DrawInference)
+    logs = inference.transformed(quantities.quantile([0.1, 0.5]))
+    is_finite = np.isfinite(logs).all(axis=0)
+    w = inference.w.reshape(inference.size, -1)
+    pull = power_scaling(inference.problem, w, logs[:, is_finite])
+    return pd.DataFrame(pull, index=pd.Index([B10, MEDIAN])[is_finite])
+
+
+def _by_mode(source: Average | Posterior) -> dict[str, pd.DataFrame]:
+    """For each mode, its incidence by the last time, and then the B10 life without it."""
+    last = source.data.time_range[1]
+    try:
+        return {
+            mode: pd.concat([source.incidence(last, mode=mode), source.without(mode).b_life(10)])
+            for mode in source.data.modes
         }
-    )
+    except FitError:  # the families that were asked for ignore the causes
+        return {}
 
 
 def time_on_test(data: LifeData) -> float:

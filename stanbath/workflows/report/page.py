@@ -19,10 +19,12 @@ from stanbath.goodness.tests_of_fit import TEST_NAMES
 from stanbath.results.plotting import plot
 from stanbath.results.result import inference_of
 from stanbath.version import __version__
-from stanbath.workflows.report.findings import B10, MEAN, MEDIAN, Findings
-from stanbath.workflows.report.wording import Verdict, rounded
+from stanbath.workflows.report.averaged import B10, MEDIAN, Candidates
+from stanbath.workflows.report.findings import Findings
+from stanbath.workflows.report.phrases import rounded
+from stanbath.workflows.report.wording import Verdict
 
-_SHOWN_RANKS = 8
+_SHOWN_WEIGHTS = 8
 
 
 class Picture(NamedTuple):
@@ -46,7 +48,7 @@ def render(
 
 
 def _details(found: Findings, seed: int) -> dict[str, Any]:
-    posterior, ranking = found.posterior, _ranking(found)
+    posterior, weights = found.posterior, _weights(found.candidates) if found.candidates else []
     summary = summary_of(posterior)
     chains, draws = inference_of(posterior).distributions.shape
     # The user's own style must not change the page, and a browser has the glyphs that we lack.
@@ -54,21 +56,25 @@ def _details(found: Findings, seed: int) -> dict[str, Any]:
     with ignoring(UserWarning, message="Glyph .* missing"), matplotlib.style.context(style):
         pictures = list(_pictures(found, seed))
     failures = found.comparison.table.query("status == 'failed'")["note"]
+    tests = found.tests
+    if tests is not None:
+        tests = tests.rename(index=TEST_NAMES).dropna(axis=1, how="all")
     return {
         "pictures": pictures,
-        "ranking": ranking[: 1 + _SHOWN_RANKS],
-        "rest": [ranking[0], *ranking[1 + _SHOWN_RANKS :]],
+        "weights": weights[: 1 + _SHOWN_WEIGHTS],
+        "rest": weights[:1] + weights[1 + _SHOWN_WEIGHTS :],
+        "remarks": _remarks(found.candidates) if found.candidates else [],
+        "ranking": _ranking(found),
         "failures": [
             (", ".join(keys), note) for note, keys in failures.groupby(failures).groups.items()
         ],
-        "rivals": _rivals(found),
         "family": posterior.family,
         "parameters": summary.table,
         "priors": list(posterior.priors.values()),
         "sampling": f"{chains} chains of {draws} draws by "
         f"Stan's NUTS. {posterior.diagnostics.verdict}",
-        "notes": posterior.notes,
-        "tests": _rows(found.tests.rename(index=TEST_NAMES).dropna(axis=1, how="all"), "test"),
+        "notes": [*found.passed_over * bool(found.candidates), *posterior.notes],
+        "tests": _rows(tests, "test"),
         "check": _rows(found.predictive_check, "statistic"),
         "versions": ", ".join(f"{name} {version}" for name, version in posterior.versions.items()),
     }
@@ -82,37 +88,41 @@ def _rows(table: pd.DataFrame | None, corner: str) -> list[list[str]]:
 
 
 def _ranking(found: Findings) -> list[list[str]]:
-    rows = [["family", "delta AIC", "weight", "hazard", "parameters", "log-lik.", "status"]]
+    rows = [["family", "delta AIC", "AIC weight", "hazard", "parameters", "log-lik.", "status"]]
     for label, row in found.comparison.table.iterrows():
         delta, weight, loglik = (
             "-" if np.isnan(row[key]) else f"{row[key]:.2f}"
             for key in ("delta", "weight", "loglik")
         )
-        name = label + " (used)" * (label == found.chosen)
         status = row["status"] + "*" * bool(row["unbounded"])
-        rows.append([name, delta, weight, row["hazard_shape"], str(row["k"]), loglik, status])
+        rows.append([label, delta, weight, row["hazard_shape"], str(row["k"]), loglik, status])
     return rows
 
 
-def _rivals(found: Findings) -> list[list[str]]:
-    if found.rivals.empty:
-        return []
-    rows = [["family", "hazard", B10, MEDIAN, MEAN]]
-    return rows + [
-        [label, row["hazard_shape"], *(rounded(row[name]) for name in (B10, MEDIAN, MEAN))]
-        for label, row in found.rivals.iterrows()
-    ]
+def _weights(candidates: Candidates) -> list[list[str]]:
+    rows, own = [["model", "weight", "hazard", B10, MEDIAN, "log evidence"]], candidates.own_answers
+    for label, row in candidates.average.table.iterrows():
+        answers = ["", "", ""]
+        if label in own.index:
+            answers = [own.loc[label, "shape"], *map(rounded, own.loc[label, [B10, MEDIAN]])]
+        evidence = "-" if np.isnan(row["log_evidence"]) else f"{row['log_evidence']:.1f}"
+        rows.append([label, f"{row['weight']:.3f}", *answers, evidence])
+    return rows
+
+
+def _remarks(candidates: Candidates) -> list[tuple[str, str]]:
+    """The notes on candidates that have some weight, or that were not fitted."""
+    table = candidates.average.table
+    notes = table["note"][(table["weight"] >= 0.01) | (table["method"] == "")]
+    return [(", ".join(keys), note) for note, keys in notes.groupby(notes).groups.items() if note]
 
 
 def _pictures(found: Findings, seed: int) -> Iterator[Picture]:
-    ours = {found.chosen: found.posterior}
-    ranked = [key for key in found.comparison.table.index if key in found.comparison.fits]
-    # The closest rival of each other shape shows best what the data leave open.
-    rivals = found.rivals[found.rivals["hazard_shape"] != found.shape.shape]
-    others = dict.fromkeys([*rivals.drop_duplicates("hazard_shape").index, *ranked])
-    others.pop(found.chosen)
-    overlay = ours | {key: found.comparison.fits[key] for key in list(others)[:2]}
-    against = " Dashed and dotted lines are other families, by maximum likelihood." * bool(others)
+    ours: dict[str, Any] = {"average" if found.candidates else found.chosen: found.source}
+    overlay, against = ours, ""
+    if found.candidates and found.candidates.spline:
+        overlay = ours | {"spline": found.candidates.spline}
+        against = " The dashed line is the spline alone, which assumes no formula."
     drawings: dict[str, tuple[str, Callable[[Any], Any]]] = {
         "Hazard": (
             "The rate of failure among units that have lasted to each age." + against,
@@ -131,6 +141,11 @@ def _pictures(found: Findings, seed: int) -> Iterator[Picture]:
             lambda ax: plot(ours, "predictive", ax, seed=seed),
         ),
     }
+    if found.modes:
+        drawings["Failure modes"] = (
+            "The share that has failed by each mode, while the others act too.",
+            lambda ax: plot(found.source, "incidence", ax),
+        )
     for title, (caption, draw) in drawings.items():
         figure = Figure(figsize=(5.2, 3.8))
         figure.subplots_adjust(0.19, 0.13, 0.97, 0.97)

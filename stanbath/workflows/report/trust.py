@@ -1,0 +1,202 @@
+"""How far to trust a report: each check gives its points against, and those in favour."""
+
+import numpy as np
+import pandas as pd
+
+from stanbath.bayes.sensitivity import PRIOR_DECIDES
+from stanbath.reliability.extrapolation import misses_early_life
+from stanbath.workflows.report.averaged import B10, MEAN, MEDIAN
+from stanbath.workflows.report.findings import Findings
+from stanbath.workflows.report.phrases import listed, percent, rounded
+
+TURNS = {"minimum": "lowest", "maximum": "highest"}
+FEW_FAILURES = 20
+OUT_OF_SIGHT = 100  # times the greatest age observed
+_LARGE_MODEL_SHARE = 1 / 3
+_LARGE_PRIOR_SHARE, _LARGE_PRIOR_SHIFT = 0.3, 0.4
+
+Points = tuple[list[str], list[str]]
+
+
+def weigh(found: Findings) -> Points:
+    checks = [_sampling, _prior_pull, _against_maximum, _amount, _reach, _misfit]
+    if found.candidates:
+        checks = [_averaging, _model_choice, _spline, _infinite, _prior_pull, *checks[3:]]
+    against, in_favour = zip(*(check(found) for check in checks), strict=True)
+    return [text for some in against for text in some], [t for some in in_favour for t in some]
+
+
+def is_out_of_sight(found: Findings, name: str) -> bool:
+    """Whether a life is so far beyond the data that its digits would be only the model's."""
+    horizon = OUT_OF_SIGHT * found.posterior.data.time_range[1]
+    return name in (B10, MEDIAN, MEAN) and bool(found.answers.loc[name, "lower"] > horizon)
+
+
+def _sampling(found: Findings) -> Points:
+    posterior = found.posterior
+    warnings = [*posterior.warnings, *found.passed_over]
+    if found.fit and found.fit.status == "boundary":
+        warnings.append(
+            f"The likelihood of {found.chosen} is highest at an edge of its parameters, which the "
+            "priors keep the posterior away from, so these answers lean on the priors."
+        )
+    if not posterior.family.scale_free:
+        warnings.append(
+            f"{found.chosen} has no scale parameter, so its fit depends on the time unit."
+        )
+    return warnings, ["The sampler passed its convergence checks."] * posterior.diagnostics.ok
+
+
+def _averaging(found: Findings) -> Points:
+    assert found.candidates
+    table, warnings = found.candidates.average.table, list(found.source.warnings)
+    if not found.posterior.diagnostics.ok:
+        warnings.append(f"The parameters of {found.chosen} below failed their checks.")
+    checked = percent(table["weight"][table["trusted"]].sum())
+    passed = f"Candidates with {checked} of the weight passed the checks on their draws."
+    return warnings, [passed] * (not warnings)
+
+
+def _model_choice(found: Findings) -> Points:
+    assert found.candidates
+    own, warnings = found.candidates.own_answers, []
+    shares = found.answers.loc[[B10, MEDIAN, MEAN], "model_share"]
+    for name in (B10, MEDIAN):
+        if shares[name] > _LARGE_MODEL_SHARE and len(own) > 1 and not is_out_of_sight(found, name):
+            ends = own[name].sort_values().iloc[[0, -1]]
+            views = " and ".join(f"{rounded(value)} under {key}" for key, value in ends.items())
+            warnings.append(
+                f"The candidates disagree on the {_inline(name)}: {views}. The interval allows "
+                "for that."
+            )
+    parts = [f"{percent(share)} for the {_inline(str(name))}" for name, share in shares.items()]
+    return warnings, [f"The choice of model gives this much of the uncertainty: {listed(parts)}."]
+
+
+def _spline(found: Findings) -> Points:
+    assert found.candidates
+    assert found.shape.probabilities is not None
+    if found.candidates.spline is None:
+        return [], ["The answers assume that one of the families named is right."]
+    own, shape = found.candidates.spline.hazard_shape(), found.shape.shape
+    assert own.probabilities is not None
+    if found.shape.probabilities[shape] < 0.5 or shape == "constant":
+        return [], []
+    text = (
+        f"The spline, which assumes no formula, gives that shape a probability of "
+        f"{percent(own.probabilities[shape])}."
+    )
+    if own.probabilities[shape] < 0.5:
+        return [f"{text} So the shape owes much to the formulas."], []
+    ages = found.candidates.spline.turning_points()["estimate"]
+    warnings = [
+        f"The age of {TURNS[str(turn)]} hazard owes much to the formulas: the spline alone puts it "
+        f"at {rounded(ages[turn])}."
+        for turn, row in found.turns[found.turns["probability"] >= 0.5].iterrows()
+        if turn in ages and not 0.5 < ages[turn] / row["estimate"] < 2
+    ]
+    return warnings, [text]
+
+
+def _infinite(found: Findings) -> Points:
+    chances = found.answers.loc[[B10, MEDIAN, MEAN], "infinite"]
+    parts = [f"{percent(p)} for the {_inline(str(k))}" for k, p in chances.items() if p > 0.025]
+    if not parts:
+        return [], []
+    return [
+        "Under some candidates a share of the units never fails, or lasts so long that there is "
+        f"no mean. The probability of an infinite answer is {listed(parts)}. So read the lower "
+        "bounds."
+    ], []
+
+
+def _prior_pull(found: Findings) -> Points:
+    if not found.posterior.diagnostics.ok:
+        return [], []
+    pull, shares = found.prior_pull, found.posterior.prior_sensitivity()["prior_share"]
+    is_moved = pull["prior_share"].gt(_LARGE_PRIOR_SHARE)
+    is_moved |= pull["prior_shift"].abs().gt(_LARGE_PRIOR_SHIFT)
+    warnings = []
+    if is_moved.any():
+        names = listed([_inline(name) for name in pull.index[is_moved]])
+        warnings.append(f"Under {found.chosen}, the priors do much to set the {names}.")
+    if decided := list(shares.index[shares > PRIOR_DECIDES]):
+        warnings.append(
+            f"The prior decides {listed(decided)} in {found.chosen}, so do not read that as a "
+            "finding of the data."
+        )
+    if warnings or pull.empty:
+        return warnings, []
+    lives = listed([_inline(name) for name in pull.index])
+    return [], [f"Under {found.chosen}, the priors hardly move the {lives}."]
+
+
+def _is_close(value: float, answer: pd.Series) -> bool:
+    """Within the answer's interval, and within a factor of 2 of its estimate."""
+    estimate, lower, upper = answer[["estimate", "lower", "upper"]]
+    return bool(max(lower, estimate / 2) <= value <= min(upper, 2 * estimate))
+
+
+def _against_maximum(found: Findings) -> Points:
+    assert found.fit
+    law = found.fit.distribution
+    plain = {B10: law.ppf(0.1), MEAN: law.mean()}
+    moved = [
+        f"a {_inline(name)} of {rounded(value)}"
+        for name, value in plain.items()
+        if not (_is_close(value, found.answers.loc[name]) or is_out_of_sight(found, name))
+    ]
+    if moved:
+        return [f"The priors matter: without them, the same family gives {listed(moved)}."], []
+    if any(is_out_of_sight(found, name) for name in plain):
+        return [], []
+    return [], ["Maximum likelihood, which uses no priors, gives much the same B10 and mean life."]
+
+
+def _inline(name: str) -> str:
+    return name if name == B10 else name.lower()
+
+
+def _amount(found: Findings) -> Points:
+    data = found.posterior.data
+    if data.n_failures >= FEW_FAILURES:
+        return [], []
+    if any("very little data" in warning for warning in found.source.warnings):
+        return [], []
+    return [f"There are only {data.n_failures} failures, which is few for choosing a family."], []
+
+
+def _reach(found: Findings) -> Points:
+    data, answers = found.posterior.data, found.answers
+    far = [name for name in (B10, MEDIAN, MEAN) if answers.loc[name, "extrapolates"]]
+    if not far:
+        return [], ["No answer relies on ages far from those observed."]
+    seen = "Observations run from {:g} to {:g}".format(*data.time_range)
+    if misses_early_life(data):
+        seen = f"No unit was watched before age {data.entry.min():g}"
+    if np.isfinite(data.cutoff).all():
+        seen = "Only units that failed by a cutoff were seen"
+    names = listed([_inline(name) for name in far])
+    return [
+        f"{seen}, so the {names} {'is' if len(far) == 1 else 'are'} extrapolated. The data cannot "
+        "check the model there, and the truth may lie outside the interval."
+    ], []
+
+
+def _misfit(found: Findings) -> Points:
+    check, warnings = found.predictive_check, []
+    weight = found.candidates.average.weights[found.chosen] if found.candidates else 1
+    # A test of one family says little of an average in which it is one among several.
+    plain = found.tests["p_plain"].min() if found.tests is not None and weight > 0.9 else 1
+    if check is not None and check["p_value"].min() < 0.01:
+        where = check["p_value"].idxmin()
+        warnings.append(
+            f"Data simulated from the model differ from the real data, most in the {where}."
+        )
+    if plain < 0.05:
+        warnings.append(f"A test of fit rejects even this family (p = {plain:.2g}); see the plots.")
+    if warnings:
+        return warnings, []
+    if check is None:
+        return ["There are too many units for a check by simulation; judge by the plots."], []
+    return [], ["A check against data simulated from the model found no clear misfit."]
