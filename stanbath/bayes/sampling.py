@@ -128,9 +128,13 @@ def dispersed_starts(posterior: PosteriorModes, chains: int, rng: np.random.Gene
         offset = _DISPERSION * mode.scale @ rng.standard_normal(len(mode.w))
         # A curved ridge leaves the straight line, so come in until the density is reasonable.
         trials = mode.w + 0.7 ** np.arange(20)[:, None] * offset
-        is_reasonable = posterior.problem.values(trials) > mode.value - 10 * len(mode.w)
-        starts.append(trials[is_reasonable.argmax()] if is_reasonable.any() else mode.w)
+        starts.append(next((w for w in trials if _can_start(posterior, mode, w)), mode.w))
     return np.array(starts)
+
+
+def _can_start(posterior: PosteriorModes, mode: Mode, w: Floats) -> bool:
+    value, slope = posterior.problem.local.gradient(w)
+    return bool(mode.value - 10 * len(w) < value < np.inf and np.isfinite(slope).all())
 
 
 def _attempt(

@@ -2,7 +2,9 @@
 
 import copy
 import gc
+import importlib
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -148,3 +150,10 @@ def test_a_limit_is_approached_closely_enough_for_an_outlier():
     shape, _, scale = stats.fisk.fit(data, 15, floc=0, scale=1)
     fit = sb.Model("modi_weibull").mle(data)
     assert fit.loglik == pytest.approx(stats.fisk.logpdf(data, shape, 0, scale).sum(), abs=1e-3)
+
+
+def test_no_chain_starts_where_the_gradient_is_not_finite(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    data = importlib.import_module("soak_data").simulate(899).data
+    model = sb.Model("emw", engine="embedded")
+    assert len(model.sample(data, seed=899, draws=5, warmup=5, adapt_delta=0.8).draws) == 20
