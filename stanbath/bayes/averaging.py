@@ -89,7 +89,7 @@ def average_models(
         engine=engine.name,
         versions=versions(engine),
         settings={"seed": seed, "draws": draws},
-        warnings=(*data_warnings(data, 2), *_warnings(candidates, failed)),
+        warnings=(*data_warnings(data, 2), *_one_time(data), *_warnings(candidates, failed)),
     )
 
 
@@ -131,6 +131,14 @@ def _remark(candidate: Candidate, weight: float) -> str:
     if is_fitted_in_own_unit(candidate.model):
         remarks.append("It has no scale parameter, so it takes the last time as its unit.")
     return " ".join(remarks)
+
+
+def _one_time(data: LifeData) -> list[str]:
+    warning = (
+        f"Every observation agrees with all failures happening at one time, {data.lower[-1]:g}, so "
+        "only the priors say how lives vary."
+    )
+    return [warning] * bool(data.n_failures > 1 and 0 < data.lower[-1] <= data.upper.min())
 
 
 def _warnings(candidates: Mapping[str, Candidate], failed: list[str]) -> list[str]:

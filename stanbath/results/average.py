@@ -174,7 +174,7 @@ class Average(PooledAnswers):
                 "These candidates ignore the causes of failure. `incidence`, `only` and `without` "
                 "come from a second average, over models of competing modes."
             )
-        heading = f"Average of {len(table)} models"
+        heading = f"Average of {table['method'].ne('').sum()} models"
         return Summary(heading, facts, rows, self.warnings, notes, (0, 1, 4))
 
 

@@ -34,6 +34,8 @@ DEFAULT_CANDIDATES = (
 )
 _LAWS_OF_A_MODE = FAMILIES["weibull"], FAMILIES["loglogistic"]
 _MOST_MODES_COMBINED = 3
+_FAILURES_FOR_A_MIXTURE = 30
+_CHECKED_SHARES = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9)  # of the failures
 _NO_SURVIVOR = "No unit survived, so nothing points to a share that never fails."
 
 
@@ -89,6 +91,7 @@ def average(
     if families is None and 1 < len(data.modes) <= MOST_PARTS:
         by_mode = run_average(models_by_label(_competing(data), data, engine), {}, data, *options)
         doubts = [f"By mode: {text}" for text in by_mode.warnings if text not in run.warnings]
+        doubts += _disagreement(Average(run), Average(by_mode))
         run = replace(run, by_mode=by_mode, warnings=(*run.warnings, *doubts))
     for message in run.warnings:
         warn(message)
@@ -110,9 +113,34 @@ def run_average(
 
 
 def _competing(data: LifeData) -> list[Family]:
-    """Every choice of a law for each mode; for many modes, one law for them all."""
-    size = len(data.modes)
+    """Every choice of a law for each mode; for many modes, one law for them all.
+
+    A mode with many exact failures may also have weak units of its own.
+    """
+    size, weibull = len(data.modes), _LAWS_OF_A_MODE[0]
     choices = [(law,) * size for law in _LAWS_OF_A_MODE]
     if size <= _MOST_MODES_COMBINED:
         choices = list(product(_LAWS_OF_A_MODE, repeat=size))
+        mixed = structured("mixture", (weibull, weibull))
+        choices += [
+            tuple(mixed if other == mode else weibull for other in data.modes)
+            for mode in data.modes
+            if data.count @ (data.is_exact & (data.mode == mode)) >= _FAILURES_FOR_A_MIXTURE
+        ]
     return [structured("competing", laws, data.modes) for laws in choices]
+
+
+def _disagreement(whole: Average, by_mode: Average) -> list[str]:
+    """The models of the modes are few and simple, so the richer average checks them."""
+    data = whole.data
+    failed = ~data.is_right
+    ages = np.quantile(
+        data.upper[failed], _CHECKED_SHARES, weights=data.count[failed], method="inverted_cdf"
+    )
+    bounds, theirs = whole.cumulative_hazard(ages, 0.995), by_mode.cumulative_hazard(ages)
+    is_apart = ~theirs["estimate"].between(bounds["lower"], bounds["upper"]).to_numpy()
+    return [
+        f"The models of the modes miss the survival at {age:g}, so do not rely on `incidence`, "
+        "`only` and `without`. Name other competing models."
+        for age in ages[is_apart][:1]
+    ]

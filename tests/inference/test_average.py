@@ -12,6 +12,7 @@ from scipy import integrate, optimize, special, stats
 import stanbath as sb
 from stanbath.bayes import candidate
 from stanbath.bayes.importance import ImportanceSampler
+from stanbath.workflows.average import _disagreement
 
 TIMES = stats.weibull_min(1.4, scale=50).ppf((np.arange(15) + 0.5) / 15)
 FEW_DEFECTIVE = sb.LifeData(
@@ -269,3 +270,21 @@ def test_scant_data_give_an_answer(data):
         warnings.simplefilter("error", RuntimeWarning)
         row = sb.average(data, keys, seed=1, draws=400).b_life(10).iloc[0]
     assert row["lower"] < row["estimate"] < row["upper"]
+
+
+def test_a_mode_with_weak_units():
+    rng = np.random.default_rng(3)
+    a = np.where(rng.random(200) < 0.07, 2 * rng.weibull(1.5, 200), 100 * rng.weibull(5, 200))
+    b = 190 * rng.weibull(6, 200)
+    data = sb.LifeData(np.minimum(a, b), mode=np.where(a < b, "a", "b"))
+    mean = sb.average(data, seed=1, draws=400)
+    survival = mean.without("b").survival(5)["estimate"].item()
+    assert survival == pytest.approx(np.mean(a > 5), abs=0.01)
+    simple = sb.average(data, "competing(weibull)", seed=1, draws=400)
+    assert not any("miss the survival" in text for text in mean.warnings)
+    assert "miss the survival" in _disagreement(mean, simple)[0]
+
+
+def test_one_failure_time_is_said_to_leave_the_spread_to_the_priors():
+    with pytest.warns(sb.FitWarning, match="only the priors say how lives vary"):
+        sb.average([5.0] * 10, ["exponential", "rayleigh"], seed=1, draws=100)

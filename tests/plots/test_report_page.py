@@ -159,3 +159,9 @@ def test_a_prior_that_decides_is_a_doubt_at_the_top(report):
     _, words = report(WEAR, [model])
     doubts = words[words.index("How far to trust") : words.index("The model against")]
     assert "The prior decides shape" in doubts and "The priors matter" in doubts
+
+
+def test_a_dict_of_families_keeps_its_models(report):
+    made, _ = report(WEAR, {"steep": sb.Model("weibull", fixed={"shape": 3}), "other": "lognormal"})
+    assert made.posterior.model.fixed == {"shape": 3}
+    assert set(made.average.weights.index) == {"steep", "other"}

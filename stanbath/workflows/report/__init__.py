@@ -1,6 +1,6 @@
 """From data to one page: average over the models, and say what follows."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -13,14 +13,12 @@ from stanbath.data.coerce import as_lifedata
 from stanbath.defaults import ENGINE
 from stanbath.engines.choice import choose_engine
 from stanbath.errors import quietly
-from stanbath.families.record import Family
 from stanbath.files import write_atomically
 from stanbath.formatting import Summarised, Summary
-from stanbath.model import Model
 from stanbath.results.average import Average
 from stanbath.results.comparison import Comparison
 from stanbath.results.posterior import Posterior
-from stanbath.workflows.choices import Choice
+from stanbath.workflows.choices import Choice, Choices
 from stanbath.workflows.report import findings, page, wording
 
 
@@ -50,7 +48,7 @@ def report(
     data: Any,
     path: str | PathLike[str] = "report.html",
     *,
-    families: Iterable[str | Family | Model] | None = None,
+    families: Choices | None = None,
     seed: int | None = None,
     engine: str = ENGINE,
 ) -> Report:
@@ -60,8 +58,8 @@ def report(
     page and the summary, and are not raised.
     """
     seed, engine = checked_seed(seed), choose_engine(engine, many_fits=True).name
-    if families is not None:
-        families = [families] if isinstance(families, str | Family | Model) else list(families)
+    if not (families is None or isinstance(families, Mapping)):
+        families = [families] if isinstance(families, Choice) else list(families)
     chosen = "" if families is None else f"families={families!r}, "
     call = f"stanbath.report(data, {chosen}seed={seed}, engine={engine!r})"
     return write_report(data, path, families, seed, engine, call, lambda _: None)
@@ -70,7 +68,7 @@ def report(
 def write_report(
     data: Any,
     path: str | PathLike[str],
-    families: Sequence[Choice] | None,
+    families: Sequence[Choice] | Mapping[str, Choice] | None,
     seed: int,
     engine: str,
     command: str,

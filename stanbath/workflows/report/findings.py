@@ -61,13 +61,18 @@ class Findings:
         return self.comparison.fits.get(self.chosen)
 
     @property
+    def weight(self) -> float:
+        """The chosen family's."""
+        return float(self.candidates.average.weights[self.chosen]) if self.candidates else 1.0
+
+    @property
     def source(self) -> Average | Posterior:
         return self.candidates.average if self.candidates else self.posterior
 
 
 def investigate(
     data: LifeData,
-    families: Sequence[Choice] | None,
+    families: Sequence[Choice] | Mapping[str, Choice] | None,
     seed: int,
     engine: str,
     announce: Callable[[str], None],
@@ -88,14 +93,16 @@ def investigate(
             tests["p_plain"] = tests["p_plain"].fillna(
                 simulated_plain_p_values(inference_of(fit).run, _REPLICATES, seed)
             )
+    shape, turns = source.hazard_shape(), source.turning_points()
     return Findings(
         comparison,
         candidates,
         chosen,
         passed_over,
         posterior,
-        source.hazard_shape(),
-        source.turning_points(),
+        shape,
+        # A wavy hazard has several turns, and its draws need not agree on which is the deepest.
+        turns[(turns["probability"] >= 0.5) & (shape.shape != "other")],
         _answers(source),
         _prior_pull(posterior),
         _by_mode(source),

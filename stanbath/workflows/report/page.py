@@ -21,7 +21,7 @@ from stanbath.results.result import inference_of
 from stanbath.version import __version__
 from stanbath.workflows.report.averaged import B10, MEDIAN, Candidates
 from stanbath.workflows.report.findings import Findings
-from stanbath.workflows.report.phrases import rounded
+from stanbath.workflows.report.phrases import percent, rounded
 from stanbath.workflows.report.wording import Verdict
 
 _SHOWN_WEIGHTS = 8
@@ -69,6 +69,7 @@ def _details(found: Findings, seed: int) -> dict[str, Any]:
             (", ".join(keys), note) for note, keys in failures.groupby(failures).groups.items()
         ],
         "family": posterior.family,
+        "weight": percent(found.weight),
         "parameters": summary.table,
         "priors": list(posterior.priors.values()),
         "sampling": f"{chains} chains of {draws} draws by "

@@ -12,6 +12,7 @@ from stanbath.workflows.report.phrases import listed, percent, rounded
 TURNS = {"minimum": "lowest", "maximum": "highest"}
 FEW_FAILURES = 20
 OUT_OF_SIGHT = 100  # times the greatest age observed
+_WEIGHT_THAT_BEARS = 0.03  # on a 95% bound
 _LARGE_MODEL_SHARE = 1 / 3
 _LARGE_PRIOR_SHARE, _LARGE_PRIOR_SHIFT = 0.3, 0.4
 
@@ -92,7 +93,7 @@ def _spline(found: Findings) -> Points:
     warnings = [
         f"The age of {TURNS[str(turn)]} hazard owes much to the formulas: the spline alone puts it "
         f"at {rounded(ages[turn])}."
-        for turn, row in found.turns[found.turns["probability"] >= 0.5].iterrows()
+        for turn, row in found.turns.iterrows()
         if turn in ages and not 0.5 < ages[turn] / row["estimate"] < 2
     ]
     return warnings, [text]
@@ -111,7 +112,7 @@ def _infinite(found: Findings) -> Points:
 
 
 def _prior_pull(found: Findings) -> Points:
-    if not found.posterior.diagnostics.ok:
+    if not found.posterior.diagnostics.ok or found.weight < _WEIGHT_THAT_BEARS:
         return [], []
     pull, shares = found.prior_pull, found.posterior.prior_sensitivity()["prior_share"]
     is_moved = pull["prior_share"].gt(_LARGE_PRIOR_SHARE)
@@ -185,9 +186,8 @@ def _reach(found: Findings) -> Points:
 
 def _misfit(found: Findings) -> Points:
     check, warnings = found.predictive_check, []
-    weight = found.candidates.average.weights[found.chosen] if found.candidates else 1
     # A test of one family says little of an average in which it is one among several.
-    plain = found.tests["p_plain"].min() if found.tests is not None and weight > 0.9 else 1
+    plain = found.tests["p_plain"].min() if found.tests is not None and found.weight > 0.6 else 1
     if check is not None and check["p_value"].min() < 0.01:
         where = check["p_value"].idxmin()
         warnings.append(

@@ -91,13 +91,14 @@ def _headline(found: Findings) -> tuple[str, str]:
 def _model(found: Findings) -> tuple[str, str]:
     if found.candidates is None:
         return "Model", f"{found.posterior.family.title} ({found.chosen})"
-    weights = found.candidates.average.weights
+    table = found.candidates.average.table
+    weights, fitted = table["weight"], table["method"].ne("").sum()
     leaders = [
         f"{key} ({percent(weight)})" for key, weight in weights.head(3).items() if weight > 0.01
     ]
     return (
         "Model",
-        f"An average of {len(weights)} models, led by {listed(leaders or [found.chosen])}",
+        f"An average of {fitted} models, led by {listed(leaders or [found.chosen])}",
     )
 
 
@@ -127,7 +128,8 @@ def _weak_units(found: Findings) -> list[tuple[str, str]]:
         return []
     claim = "The data point to" if weak.probability >= 0.5 else "There may be"
     text = (
-        f"{claim} a weak sub-population, with probability {percent(weak.probability)}: about "
+        f"{claim} a weak sub-population, with probability {percent(weak.probability)} "
+        "among the models with a formula: about "
         f"{_in_words(100 * weak.share, '%')} of the units fail well before the rest, half of them "
         f"by {_in_words(weak.median_life)}."
     )
@@ -141,15 +143,17 @@ def _modes(found: Findings) -> list[tuple[str, str]]:
         without = f"Without it, B10 would be {_in_words(life)}"
         if life["upper"] > trust.OUT_OF_SIGHT * last:
             without = f"Without it, B10 would be above {rounded(life['lower'])}"
-        far = ", extrapolated" * bool(rows["extrapolates"].iloc[1])
-        text = f"{_in_words(100 * share, '%')} fail by it up to {last:g}. {without}{far}."
+        far = [" (extrapolated)" * bool(flag) for flag in rows["extrapolates"]]
+        text = (
+            f"{_in_words(100 * share, '%')} fail by it up to {last:g}{far[0]}. {without}{far[1]}."
+        )
         facts.append((f"Mode {mode}", text))
     return facts
 
 
 def _table(found: Findings) -> list[list[str]]:
     rows = dict(found.answers.iterrows())
-    for turn, row in found.turns[found.turns["probability"] >= 0.5].iterrows():
+    for turn, row in found.turns.iterrows():
         rows[f"Age of {trust.TURNS[str(turn)]} hazard"] = row
     table, last = [["", "estimate", "95% interval", ""]], found.shape.within[1]
     horizon = trust.OUT_OF_SIGHT * last
