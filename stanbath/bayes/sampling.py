@@ -20,7 +20,7 @@ from stanbath.specification.statement import Specification
 
 _ADAPT_DELTAS = (0.93, 0.99, 0.999)
 _LENGTHS = (1, 3, 9)
-_MAX_RUNS = 4
+MAX_RUNS = 4
 # Reruns stop short of this many gradients times rows, which take a few minutes. It is a count, and
 # not a time, so that a seed gives the same draws on a slow machine.
 _MAX_WORK = 1e9
@@ -48,7 +48,7 @@ def sample(
     max_treedepth: int = MAX_TREEDEPTH,
     cores: int | None = None,
     progress: bool | None = None,
-    most_runs: int = _MAX_RUNS,
+    most_runs: int = MAX_RUNS,
 ) -> Draws:
     """Warnings are recorded, not raised."""
     if adapt_delta is not None and not 0 < adapt_delta < 1:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from stanbath.bayes.sampling import sample
+from stanbath.bayes.sampling import MAX_RUNS, sample
 from stanbath.bayes.sensitivity import power_scaling, with_sensitivity_notes
 from stanbath.data.lifedata import LifeData
 from stanbath.engines.choice import choose_engine
@@ -30,8 +30,8 @@ from stanbath.workflows.choices import Choice
 from stanbath.workflows.compare import compare
 from stanbath.workflows.report.averaged import B10, MEAN, MEDIAN, Candidates, examine
 
+_MAX_ATTEMPTS = 3
 _REPLICATES = 200  # of the data, for tests of fit
-_MAX_ATTEMPTS = 6
 _MAX_UNITS_TO_SIMULATE = 20_000
 
 
@@ -84,7 +84,10 @@ def investigate(
         announce("Averaging over the models")
         candidates = examine(average(data, families, seed=seed, engine=engine))
     queue = _queue(comparison, candidates)
-    chosen, posterior, passed_over = _best_trustworthy(queue, data, seed, engine, announce)
+    most_runs = 2 if candidates else MAX_RUNS  # no answer of an average rests on these draws
+    chosen, posterior, passed_over = _best_trustworthy(
+        queue, data, seed, engine, announce, most_runs
+    )
     source = candidates.average if candidates else posterior
     can_simulate, tests = data.n <= _MAX_UNITS_TO_SIMULATE, None
     if fit := comparison.fits.get(chosen):
@@ -130,6 +133,7 @@ def _best_trustworthy(
     seed: int,
     engine: str,
     announce: Callable[[str], None],
+    most_runs: int,
 ) -> tuple[str, Posterior, list[str]]:
     """If no family's draws pass their checks, those of the best one, whose warning says so."""
     queue, reasons = list(models), []
@@ -143,7 +147,9 @@ def _best_trustworthy(
     for label in queue[:_MAX_ATTEMPTS]:
         announce(f"Sampling the posterior of {label}")
         try:
-            posterior = sample(models[label], prepared, choose_engine(engine), seed=seed)
+            posterior = sample(
+                models[label], prepared, choose_engine(engine), seed=seed, most_runs=most_runs
+            )
         except FitError as error:
             reasons.append(f"{label} could not be sampled: {error}")
             continue
