@@ -13,6 +13,7 @@ from stanbath.specification.problem import Problem
 Status = Literal["interior", "boundary", "ridge"]
 _SPIKE_SLOPE = 0.1  # a spike gains 1 for each failure on it whenever its power grows by e
 _FAR_OUT = 4.0
+_SLIGHT_CURVATURE = 1e-2
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def classify(problem: Problem, start: Floats) -> Optimum | None:
         if peak is None or is_spike(problem, peak.w):
             return None
         at_bound = _at_bound(problem, peak.w)
-        if peak.is_regular and not at_bound.any():
+        if peak.is_regular and not at_bound.any() and _falls_away(problem, peak):
             return _optimum(problem, peak, "interior")
         flat = peak.axes[:, peak.curvatures < max(10 * FLAT, 1.01 * peak.curvatures[0])]
         outward = peak.w * at_bound if at_bound.any() else flat @ (flat.T @ peak.w)
@@ -69,6 +70,17 @@ def classify(problem: Problem, start: Floats) -> Optimum | None:
         else:
             return _boundary(problem, peak, path[0][0], flat)
     return None if peak is None else _optimum(problem, peak, "ridge", _NEARLY_FLAT)
+
+
+def _falls_away(problem: Problem, peak: Quadratic) -> bool:
+    """Far out, rounding in the gradient can pass for a slight curvature. The profile decides."""
+    axis, curvature = peak.axes[:, 0], peak.curvatures[0]
+    j = int(np.abs(axis * peak.w).argmax())
+    if curvature > _SLIGHT_CURVATURE or abs(peak.w[j]) < _FAR_OUT:
+        return True
+    length = np.sign(axis[j] * peak.w[j])
+    _, value = problem.unbounded().maximise_holding([j], peak.w + length * axis)
+    return bool(peak.value - value > 0.05 * curvature)  # a tenth of the fall of a parabola
 
 
 def walk_inward(problem: Problem, w: Floats, outward: Floats) -> list[tuple[Floats, float]]:
