@@ -175,4 +175,8 @@ TUNING_CASES = {
         Earliest(Mixed((0.15, stats.fisk(2, scale=10)), (0.85, stats.expon(scale=900))),
                  weibull(4, 200)), 400, AT_RANDOM,
     ),
+    "bounded": Case("Beta(1.5, 1.2)", stats.beta(1.5, 1.2, scale=100), 80, COMPLETE),
+    "few_lognormal": Case("Lognormal, 1.5", lognormal(1.5, 100), 400, stopped(0.06), "lognormal"),
+    "gompertz": Case("Gompertz", stats.gompertz(0.05, scale=30), 1000, AT_RANDOM, "gompertz"),
+    "inverse_gamma": Case("Inverse gamma, shape 4", stats.invgamma(4, scale=300), 25, COMPLETE),
 }  # fmt: skip

@@ -8,7 +8,12 @@ import numpy as np
 
 from stanbath.bayes.candidate import Approximation, Candidate, is_fitted_in_own_unit
 from stanbath.bayes.importance import systematic_resample
-from stanbath.bayes.model_weights import model_priors, model_weights
+from stanbath.bayes.model_weights import (
+    RESERVE_POWER,
+    model_priors,
+    model_probabilities,
+    reserve_for,
+)
 from stanbath.data.lifedata import LifeData
 from stanbath.engines.protocol import Engine
 from stanbath.engines.versions import versions
@@ -22,7 +27,7 @@ _NEGLIGIBLE = 1e-4  # a weight that even a rough first estimate cannot have hidd
 _LEAST_ESS = 40
 _WORTH_NUTS = 0.1  # the weight from which a poor approximation could move a 95% bound
 _DOUBTFUL_WEIGHT = 0.1  # of all the untrusted candidates together
-_SPLINE_DRAWS = 600  # kept whatever its weight, since it is the check on the others
+_SPLINE_DRAWS = 600  # beyond its part of the average, since it is the check on the others
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,19 +72,7 @@ def average_models(
         on_each()
     if not live:
         raise FitError(f"No candidate could be fitted. {next(iter(reasons.values()))}")
-    weights = _refined(live, data, engine, draws)
-    priors = model_priors([one.model.family for one in live.values()])
-    chosen = systematic_resample(
-        np.array(list(weights.values())), draws, np.random.default_rng(seed)
-    )
-    counts = np.bincount(chosen, minlength=len(live)).tolist()
-    candidates = {}
-    for (label, one), prior, count in zip(live.items(), priors.tolist(), counts, strict=True):
-        done = one.finished(max(count, _SPLINE_DRAWS * (one.model.family is SPLINE)))
-        note = done.note or _remark(done, weights[label])
-        candidates[label] = replace(
-            done, prior=prior, weight=weights[label], count=count, note=note
-        )
+    candidates = _weighted(live, data, engine, seed, draws)
     candidates = dict(sorted(candidates.items(), key=lambda pair: -pair[1].weight))
     candidates |= {label: Candidate(models[label], reason) for label, reason in reasons.items()}
     failed = [label for label in reasons if label not in left_out]
@@ -93,22 +86,63 @@ def average_models(
     )
 
 
-def _refined(
-    live: Mapping[str, Approximation], data: LifeData, engine: Engine, draws: int
-) -> dict[str, float]:
-    """The weights, once each candidate has an effective size of half its part of the draws."""
+def _weighted(
+    live: Mapping[str, Approximation], data: LifeData, engine: Engine, seed: int, draws: int
+) -> dict[str, Candidate]:
+    families, rng = [one.model.family for one in live.values()], np.random.default_rng(seed)
+    holder = next((label for label, one in live.items() if one.model.family is SPLINE), None)
+    reserve = reserve_for(data.n_failures) if holder and set(families) != {SPLINE} else 0.0
+    reserved = round(reserve * draws)
+    probabilities = _refined(live, engine, draws - reserved)
+    chosen = systematic_resample(np.array(list(probabilities.values())), draws - reserved, rng)
+    counts = np.bincount(chosen, minlength=len(live)).tolist()
+    priors, candidates = model_priors(families).tolist(), {}
+    for (label, one), prior, count in zip(live.items(), priors, counts, strict=True):
+        weight = (1 - reserve) * probabilities[label]
+        done = one.finished(count + _SPLINE_DRAWS * (one.model.family is SPLINE))
+        note = done.note or _remark(done, weight)
+        candidates[label] = replace(done, prior=prior, weight=weight, count=count, note=note)
+    if holder and reserved:
+        extra = live[holder].tempered(RESERVE_POWER, reserved)
+        candidates[holder] = _with_reserve(candidates[holder], extra, reserve, rng)
+    return candidates
+
+
+def _with_reserve(
+    spline: Candidate, extra: Candidate, reserve: float, rng: np.random.Generator
+) -> Candidate:
+    assert spline.draws is not None
+    assert extra.draws is not None
+    own, check = np.split(spline.draws.log_params, [spline.count])
+    pooled = rng.permutation(np.concatenate([own, extra.draws.log_params]))
+    note = f"Of its weight, {reserve:.3g} is the reserve, drawn with the likelihood tempered."
+    return replace(
+        spline,
+        weight=spline.weight + reserve,
+        count=len(pooled),
+        draws=spline.draws.with_params(np.concatenate([pooled, check])),
+        trusted=spline.trusted and extra.trusted,
+        note=" ".join(filter(None, [spline.note, note, extra.note])),
+    )
+
+
+def _refined(live: Mapping[str, Approximation], engine: Engine, draws: int) -> dict[str, float]:
+    """The probabilities, once each candidate's effective size is half its part of the draws."""
     families = [one.model.family for one in live.values()]
     tried_nuts: set[str] = set()
     while True:
         log_evidence = np.array([one.state.log_evidence for one in live.values()])
-        weights = model_weights(families, log_evidence, data.n_failures).tolist()
+        weights = model_probabilities(families, log_evidence).tolist()
         by_label = dict(zip(live, weights, strict=True))
         wanted = {
             label: max(_LEAST_ESS + weight * draws / 2, _SPLINE_DRAWS / 2 * (family is SPLINE))
             for (label, weight), family in zip(by_label.items(), families, strict=True)
             if weight > _NEGLIGIBLE or family is SPLINE
         }
-        improved = [live[label].improve(ess) for label, ess in wanted.items()]
+        improved = [
+            live[label].improve(ess, persist=by_label[label] > _WORTH_NUTS)
+            for label, ess in wanted.items()
+        ]
         if any(improved):
             continue
         poor = [

@@ -20,7 +20,8 @@ from stanbath.specification.statement import Specification
 
 _FIRST_DRAWS = 150
 _MOST_DRAWS = 12_000
-_NUTS: dict[str, Any] = {"warmup": 400, "draws": 500, "most_runs": 2, "progress": False}
+# A mixture with a part to spare can keep NUTS busy for many minutes, so its effort is bounded.
+_NUTS: dict[str, Any] = {"warmup": 400, "draws": 500, "max_treedepth": 7, "most_work": 3e7}
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,8 @@ class Candidate:
     """A row of an average. One that failed has no draws, and the reason as its `note`.
 
     `method` is "importance" or "nuts", and `ess` the effective size of the sample behind `draws`.
-    These are in a random order, and the first `count` of them are its part of the average.
+    The first `count` of these, in a random order, are its part of the average. For the spline that
+    part holds the reserve, and further draws follow from its posterior alone.
     """
 
     model: Specification
@@ -76,14 +78,18 @@ class Approximation:
         log_value = found.log_value - self._log_unit * float(data.count @ data.is_exact)
         return replace(self.state, log_evidence=log_value, error=found.error)
 
-    def improve(self, wanted_ess: float) -> bool:
-        """Draw more towards this effective size. False if no more will help, or is needed."""
+    def improve(self, wanted_ess: float, persist: bool = False) -> bool:
+        """Draw more towards this effective size. False if no more will help, or is needed.
+
+        With `persist` it goes on until the checks pass, or up to the largest size of a sample.
+        """
         state, size = self.state, len(self._sampler.w)
         # A small sample's Pareto k is rough, but one that stays high in a large one is real.
-        is_enough = state.ess >= wanted_ess and (state.trusted or size > 10 * wanted_ess)
-        if is_enough or state.method == "nuts" or size >= min(_MOST_DRAWS, 30 * wanted_ess):
+        patience = _MOST_DRAWS if persist else 10 * wanted_ess
+        is_enough = state.ess >= wanted_ess and (state.trusted or size > patience)
+        if is_enough or state.method == "nuts" or size >= min(_MOST_DRAWS, 3 * patience):
             return False
-        lacking = size * (wanted_ess / state.ess - 1) if state.trusted else size
+        lacking = size * (wanted_ess / state.ess - 1) if state.trusted else min(size, 3000)
         self._sampler.extend(int(np.clip(lacking, _FIRST_DRAWS, 2 * size)))
         self._update()
         return True
@@ -92,7 +98,7 @@ class Approximation:
         """In place of the importance sample, unless the chains are no better than that."""
         seed = int(self._rng.integers(2**31 - 1))
         try:
-            run = sample(self.model, self._prepared, engine, seed=seed, **_NUTS)
+            run = sample(self.model, self._prepared, engine, seed=seed, progress=False, **_NUTS)
         except FitError as error:
             self.state = replace(self.state, trusted=False, note=f"NUTS failed too: {error}")
             return
@@ -108,6 +114,21 @@ class Approximation:
         self.state = replace(
             self._with_evidence(found), method="nuts", ess=ess, trusted=not problems, note=note
         )
+
+    def tempered(self, power: float, size: int) -> Candidate:
+        """This many draws with the likelihood raised to a power, by importance sampling alone."""
+        whole = self._posterior
+        problem = replace(whole.problem, rows=whole.problem.rows.tempered(power))
+        modes = [replace(mode, scale=mode.scale / np.sqrt(power)) for mode in whole.modes]
+        posterior = replace(whole, problem=problem, modes=modes)
+        sampler = ImportanceSampler(self.model, posterior, self._rng, 2 * _FIRST_DRAWS)
+        while not (trusted := sampler.ess >= size / 2 and sampler.pareto_k() <= MAX_PARETO_K):
+            if len(sampler.w) > max(_MOST_DRAWS / 2, 8 * size):
+                break
+            sampler.extend(len(sampler.w) // 2)
+        note = "" if trusted else "The tempered importance sample is poor."
+        draws = problem.coordinates.to_distributions(sampler.resample(size))
+        return Candidate(self.model, note, trusted=trusted, draws=draws)
 
     def finished(self, size: int) -> Candidate:
         """With this many draws."""

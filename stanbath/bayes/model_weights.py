@@ -7,7 +7,6 @@ import numpy as np
 
 from stanbath.arrays import Floats
 from stanbath.families.record import Family, is_built_in, kinds_in
-from stanbath.families.spline import SPLINE
 
 # Families that can take much the same laws. Each group has its share of the prior, however many
 # of its members are candidates, so near-copies cannot outvote the rest.
@@ -16,16 +15,17 @@ _GROUPS = {
         weighted_weibull weighted_exponential twd modi_weibull modi_exponential eep gompertz
         linear_failure_rate sarhan_zaindin_mw ole""",
     "hump": "lognormal loglogistic lie egie mubd",
-    "bathtub": "emw lai_mw additive_weibull weibull_extension chen",
+    "two terms": "additive_weibull emw",
+    "bathtub": "lai_mw weibull_extension chen",
     "general": """exponentiated_weibull generalized_gamma gmw ngwd emwe gee ubd generalized_rayleigh
         generalized_linear_failure_rate""",
 }
 _GROUP_OF = {key: group for group, keys in _GROUPS.items() for key in keys.split()}
-# Any other group has 1. A cure model or a threshold is all but its plain family on most data, and
-# adds only width there.
-_SHARES = {"mixture": 0.5, "spline": 0.5, "cure": 0.25, "threshold": 0.25}
-_MOST_KEPT_FOR_SPLINE = 0.3
-_FAILURES_FOR_HALF_OF_THAT = 100
+# Any other group has 1. Two terms let early life and wear-out each follow their own failures. A
+# cure model or a threshold is all but its plain family on most data, and adds only width there.
+_SHARES = {"two terms": 2, "bathtub": 0.5, "spline": 0.25, "threshold": 0.25, "cure": 0.125}
+_RESERVE_PER_FAILURE, _LARGEST_RESERVE = 0.002, 0.14
+RESERVE_POWER = 0.4  # of the likelihood
 
 
 def group_of(family: Family) -> str:
@@ -44,16 +44,16 @@ def model_priors(families: Sequence[Family]) -> Floats:
     return priors / priors.sum()
 
 
-def model_weights(families: Sequence[Family], log_evidence: Floats, failures: int) -> Floats:
-    """Posterior probabilities, with a share kept for the spline if it is among them.
+def model_probabilities(families: Sequence[Family], log_evidence: Floats) -> Floats:
+    weights = model_priors(families) * np.exp(log_evidence - log_evidence.max())
+    return weights / weights.sum()
+
+
+def reserve_for(failures: int) -> float:
+    """The weight kept for the chance that every candidate is wrong.
 
     With many failures the evidence settles on the least wrong formula, and its intervals close in
-    on the wrong value. That share keeps them open wherever the data allow something else.
+    on the wrong value. The reserve keeps them open. It is drawn from the spline, with the
+    likelihood tempered.
     """
-    weights = model_priors(families) * np.exp(log_evidence - log_evidence.max())
-    weights /= weights.sum()
-    is_spline = np.array([family is SPLINE for family in families])
-    if not is_spline.any():
-        return weights
-    kept = _MOST_KEPT_FOR_SPLINE * failures / (failures + _FAILURES_FOR_HALF_OF_THAT)
-    return (1 - kept) * weights + kept * is_spline / is_spline.sum()
+    return min(_RESERVE_PER_FAILURE * failures, _LARGEST_RESERVE)

@@ -37,6 +37,11 @@ class Rows:
     def size(self) -> int:
         return sum(len(columns[0]) for columns in self.blocks.values())
 
+    def tempered(self, power: float) -> "Rows":
+        """The rows whose likelihood is that of these, to this power."""
+        blocks = {kind: (*block[:-1], power * block[-1]) for kind, block in self.blocks.items()}
+        return replace(self, blocks=blocks)
+
     def stan_data(self, log_unit: float, has_modes: bool = False) -> dict[str, Any]:
         data: dict[str, Any] = {"log_reference": self.log_reference, "log_unit": log_unit}
         for kind, columns in (ROW_COLUMNS | (CAUSE_COLUMNS if has_modes else {})).items():

@@ -12,6 +12,7 @@ from scipy import integrate, optimize, special, stats
 import stanbath as sb
 from stanbath.bayes import candidate
 from stanbath.bayes.importance import ImportanceSampler
+from stanbath.optimize.prepared import PreparedData
 from stanbath.workflows.average import _disagreement
 
 TIMES = stats.weibull_min(1.4, scale=50).ppf((np.arange(15) + 0.5) / 15)
@@ -134,6 +135,29 @@ def test_near_copies_share_one_prior():
     assert list(priors[["lognormal", "gamma", "weibull (2)"]]) == pytest.approx(
         [1 / 2, 1 / 8, 1 / 16]
     )
+
+
+def test_tempered_draws_match_the_closed_form():
+    data = sb.LifeData(TIMES + 2, np.arange(15) % 3 > 0, entry=np.full(15, 2))
+    posterior = candidate.Approximation(conjugate_models()[0], PreparedData(data), [1])
+    tempered = posterior.tempered(0.4, 8000)
+    exact = stats.gamma(2 + 0.4 * 10, scale=1 / (80 + 0.4 * TIMES.sum()))
+    shares = [0.025, 0.5, 0.975]
+    assert tempered.trusted
+    rates = np.exp(tempered.draws.as_column().log_hazard(np.zeros(1)))
+    assert np.quantile(rates, shares) == pytest.approx(exact.ppf(shares), rel=0.04)
+
+
+def test_the_reserve_keeps_an_interval_open():
+    """The median of 2,000 lives of any smooth law has a 95% interval of width 2 / (f sqrt(n))."""
+    law = stats.weibull_min(2, scale=50)
+    times = law.ppf((np.arange(2000) + 0.5) / 2000)
+    mean, alone = (sb.average(times, keys, seed=1) for keys in (["weibull", "spline"], "weibull"))
+    assert mean.weights["spline"] > 0.14
+    assert mean.weights.sum() == pytest.approx(1)
+    assert "reserve" in mean.table.loc["spline", "note"]
+    ours, own = (np.ptp(one.b_life(50).iloc[0, 1:3]) for one in (mean, alone))
+    assert 1.03 * own < ours < 2 / (law.pdf(law.median()) * np.sqrt(2000)) * 1.1
 
 
 def test_no_answer_depends_on_the_unit_or_the_order():

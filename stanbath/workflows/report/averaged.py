@@ -49,7 +49,11 @@ def examine(average: Average) -> Candidates:
             )
             rows[label] = shape, *lives
     splines = [
-        PooledAnswers(PooledInference(data, [one.draws.as_column()]))
+        PooledAnswers(
+            PooledInference(
+                data, [one.draws.with_params(one.draws.log_params[one.count :]).as_column()]
+            )
+        )
         for one in run.candidates.values()
         if one.model.family is SPLINE and one.draws is not None
     ]
