@@ -5,7 +5,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from stanbath.arguments import checked_count, checked_seed, tails
-from stanbath.errors import FitError, check_choice
+from stanbath.defaults import BOUND_LEVEL
+from stanbath.errors import FitError, check_choice, warn
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import positive_values
 from stanbath.reliability.confidence import PointInference
@@ -64,3 +65,14 @@ def forecast(
     table["survivors"] = int(units.sum())
     table.attrs = {"method": used, "level": level, "side": side}
     return table
+
+
+def warn_if_mean_is_outside(table: pd.DataFrame) -> None:
+    """A small chance that most of a large fleet fails can outweigh everything else in a mean."""
+    is_outside = table["estimate"] > table["upper"] + 1
+    if table.attrs["level"] >= BOUND_LEVEL and is_outside.any():
+        warn(
+            f"The expected count for a period of {table.index[is_outside][0]:g} is above its upper "
+            "bound. It comes from a small chance that very many fail, as when wear-out begins just "
+            "beyond the data. Only the priors set that chance, so read the bounds."
+        )

@@ -22,7 +22,7 @@ from stanbath.families.record import HAZARD_SHAPES, can_last_for_ever
 from stanbath.reliability import decisions, remaining, turns
 from stanbath.reliability.credible import SampleInference
 from stanbath.reliability.extrapolation import flagged, is_far, mean_is_far, misses_early_life
-from stanbath.reliability.forecast import forecast
+from stanbath.reliability.forecast import forecast, warn_if_mean_is_outside
 from stanbath.reliability.hazard_shape import observed_range
 from stanbath.reliability.optional_answers import (
     add_probability,
@@ -133,6 +133,7 @@ class ReliabilityAnswers(Curves):
         assert quantity.times is not None
         table = self._inference.interval(quantity, level, **options)
         table["survivors"] = self.n - self.data.n_failures
+        warn_if_mean_is_outside(table)
         return flagged(table, is_far(self.data, quantity.times))
 
     def forecast(
@@ -167,6 +168,7 @@ class ReliabilityAnswers(Curves):
             Columns estimate (the expected count), lower, upper, survivors and extrapolates.
         """
         table = forecast(self._inference, period, level, method, side, replicates, seed)
+        warn_if_mean_is_outside(table)
         oldest = self.data.lower[self.data.is_right].max()
         return flagged(table, is_far(self.data, oldest + table.index))
 

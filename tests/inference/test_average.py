@@ -192,7 +192,7 @@ def test_every_answer(defective):
         defective.mean_life(),
         defective.mean_residual_life(10),
         defective.conditional_survival(100, age=10),
-        defective.expected_failures(1000),
+        defective.expected_failures(1),
         defective.burn_in(500, scrap_cost=0.2, time_cost=1e-5),
         defective.replacement_age(planned_cost=1, failure_cost=5),
         defective.turning_points(),
@@ -200,9 +200,7 @@ def test_every_answer(defective):
     for table in tables:
         assert (table["lower"] <= table["estimate"]).all(), table
         assert (table["estimate"] <= table["upper"]).all(), table
-    assert defective.forecast(1000)["estimate"].item() == pytest.approx(
-        tables[6]["estimate"].item()
-    )
+    assert defective.forecast(1)["estimate"].item() == pytest.approx(tables[6]["estimate"].item())
     assert (defective.predictive_check(replicates=50)["p_value"] > 0.05).all()
     with pytest.raises(sb.FitError, match="Give a mission"):
         defective.burn_in()
@@ -210,6 +208,14 @@ def test_every_answer(defective):
         defective.hpd()
     with pytest.raises(sb.FitError, match="no failure modes"):
         defective.only("surge")
+
+
+@pytest.mark.parametrize("answer", ["forecast", "expected_failures"])
+def test_a_mean_count_that_a_few_draws_decide_is_flagged(defective, answer):
+    """A wear-out term may begin just after the last time, and then nearly all 1,500 fail."""
+    with pytest.warns(sb.FitWarning, match="period of 1000 is above its upper bound"):
+        row = getattr(defective, answer)([1, 1000]).loc[1000]
+    assert row["upper"] < 8  # fewer than failed in the first 60 hours
 
 
 def test_a_turn_that_only_some_candidates_have():
