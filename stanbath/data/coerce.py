@@ -2,18 +2,22 @@
 
 import os
 import sys
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, with_covariates
 from stanbath.errors import DataError
 
 
-def as_lifedata(data: Any) -> LifeData:
-    """LifeData from itself, failure times, a DataFrame or a `scipy.stats.CensoredData`."""
+def as_lifedata(data: Any, covariates: Sequence[str] = ()) -> LifeData:
+    """LifeData from itself, failure times, a DataFrame or a `scipy.stats.CensoredData`.
+
+    It keeps only the `covariates` that are named, since everything else takes rows as distinct.
+    """
     if isinstance(data, LifeData):
-        return data
+        return with_covariates(data, covariates)
     if isinstance(data, str | bytes | os.PathLike):
         text = os.fsdecode(data)
         raise DataError(
@@ -23,7 +27,7 @@ def as_lifedata(data: Any) -> LifeData:
     if is_instance(data, "pandas", "DataFrame"):
         from stanbath.data.reading import read_data
 
-        return read_data(data)
+        return read_data(data, covariates=covariates)
     if is_instance(data, "scipy.stats", "CensoredData"):
         return _from_censored_data(data)
     return LifeData(data)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,10 +11,12 @@ from numpy.typing import ArrayLike
 
 from stanbath.arrays import Floats, Ints, Mask
 from stanbath.data import validation
-from stanbath.errors import DataError
+from stanbath.errors import DataError, unknown_choice
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from stanbath.data.covariates import Covariates
 
 
 class LifeData:
@@ -26,6 +29,10 @@ class LifeData:
 
     `mode` is the cause of a failure: a name, "a|b" for one of these, or missing if unknown. It is
     ignored for a survivor. `modes` lists the names.
+
+    `covariates` is a DataFrame, or a mapping from names to columns, with a row for each time. A
+    column holds numbers or text. The first level of text in sorted order is the reference, unless
+    a Categorical gives another order.
 
     Equal rows are merged and the rows are sorted, so no result depends on their order.
     `name` and `unit` only label output.
@@ -49,6 +56,7 @@ class LifeData:
         count: ArrayLike | None = None,
         entry: ArrayLike | None = None,
         *,
+        covariates: Any = None,
         mode: ArrayLike | None = None,
         cutoff: ArrayLike | None = None,
         name: str | None = None,
@@ -57,7 +65,7 @@ class LifeData:
         lower = upper = validation.column("time", time)
         if failed is not None:
             upper = np.where(validation.failure_flags(failed, len(lower)), lower, np.inf)
-        self._set_rows(lower, upper, count, entry, mode, cutoff)
+        self._set_rows(lower, upper, count, entry, mode, cutoff, covariates)
         self.name, self.unit = name, unit
 
     @classmethod
@@ -68,6 +76,7 @@ class LifeData:
         count: ArrayLike | None = None,
         entry: ArrayLike | None = None,
         *,
+        covariates: Any = None,
         mode: ArrayLike | None = None,
         cutoff: ArrayLike | None = None,
         name: str | None = None,
@@ -77,7 +86,7 @@ class LifeData:
         lows = validation.column("lower", lower, hint="; use 0 for an unknown start")
         highs = validation.column("upper", upper, len(lows), hint="; use inf for a survivor")
         data = cls.__new__(cls)
-        data._set_rows(lows, highs, count, entry, mode, cutoff)
+        data._set_rows(lows, highs, count, entry, mode, cutoff, covariates)
         data.name, data.unit = name, unit
         return data
 
@@ -124,6 +133,7 @@ class LifeData:
         entry: ArrayLike | None,
         mode: ArrayLike | None,
         cutoff: ArrayLike | None,
+        covariates: Any,
     ) -> None:
         counts = None if count is None else validation.counts(count, len(lower))
         entries = None if entry is None else validation.column("entry", entry, len(lower))
@@ -140,7 +150,16 @@ class LifeData:
                 upper = np.minimum(upper, cutoffs)  # nor after its cutoff
         if mode is not None:
             causes, rest["cause"] = validation.causes(mode, np.isfinite(upper))
-        self.lower, self.upper, self.count, rest = _merge(lower, upper, counts, rest)
+        given = None
+        if covariates is not None:
+            from stanbath.data.covariates import checked_covariates  # pandas is slow to load
+
+            given = checked_covariates(covariates, len(lower))
+            rest |= {f"covariate {j}": key for j, key in enumerate(given.sort_keys())}
+        self.lower, self.upper, self.count, rest, firsts = _merge(lower, upper, counts, rest)
+        self._covariates: Covariates | None = None
+        if given is not None and firsts is not None and given.frame.shape[1]:
+            self._covariates = given.take(firsts)
         size = len(self.lower)
         self.entry = rest["entry"] if "entry" in rest else np.zeros(size)
         self.cutoff = rest.get("cutoff", np.broadcast_to(np.inf, size))
@@ -151,6 +170,11 @@ class LifeData:
             self.modes = tuple(sorted({name for text in seen for name in text.split("|") if name}))
         for array in (self.lower, self.upper, self.count, self.entry, self.cutoff, self.mode):
             array.flags.writeable = False
+
+    @property
+    def covariates(self) -> pd.DataFrame | None:
+        """A copy of the covariates, with a row for each merged row. Text is a Categorical."""
+        return None if self._covariates is None else self._covariates.frame.copy()
 
     @cached_property
     def is_exact(self) -> Mask:
@@ -217,10 +241,11 @@ class LifeData:
         return text
 
     def to_frame(self) -> pd.DataFrame:
-        """The merged rows, with columns lower, upper, count, entry, and any cutoff and mode."""
+        """The merged rows: lower, upper, count, entry, and any cutoff, mode and covariates."""
         import pandas as pd
 
-        return pd.DataFrame({key: getattr(self, key) for key in self._columns()})
+        own = pd.DataFrame({key: getattr(self, key) for key in self._columns()})
+        return own if self._covariates is None else pd.concat([own, self.covariates], axis=1)
 
     def _columns(self) -> list[str]:
         rest = ["cutoff"] * self.is_right_truncated + ["mode"] * bool(self.modes)
@@ -231,6 +256,7 @@ class LifeData:
             isinstance(other, LifeData)
             and self._columns() == other._columns()
             and all(np.array_equal(getattr(self, k), getattr(other, k)) for k in self._columns())
+            and _are_equal(self._covariates, other._covariates)
         )
 
     def __hash__(self) -> int:
@@ -240,17 +266,42 @@ class LifeData:
         return f"<LifeData{f' {self.name!r}' if self.name else ''}, {self.describe()}>"
 
 
+def _are_equal(first: Covariates | None, second: Covariates | None) -> bool:
+    if first is None or second is None:
+        return first is second
+    # Two Categoricals are equal in any order of their levels, but that order sets the reference.
+    keys = zip(first.sort_keys(), second.sort_keys(), strict=False)
+    return first.frame.equals(second.frame) and all(np.array_equal(*pair) for pair in keys)
+
+
+def covariates_of(data: LifeData) -> Covariates | None:
+    return data._covariates
+
+
+def with_covariates(data: LifeData, names: Sequence[str]) -> LifeData:
+    """With no other covariates, and so with the rows merged that only the others told apart."""
+    given = data._covariates
+    if given is None or list(given.frame) == list(names):
+        return data
+    for name in (name for name in names if name not in given.frame):
+        raise DataError(unknown_choice("covariate", name, list(given.frame)))
+    columns = {key: getattr(data, key) for key in data._columns()}
+    kept = given.only(list(names)) if names else None
+    return LifeData.intervals(**columns, covariates=kept, name=data.name, unit=data.unit)
+
+
 def select_rows(data: LifeData, indices: Ints) -> LifeData:
     """One unit of each of these rows. They keep the order of `data`, and repeats are merged."""
     columns = {key: getattr(data, key)[indices] for key in data._columns() if key != "count"}
-    return LifeData.intervals(**columns, name=data.name, unit=data.unit)
+    kept = data._covariates and data._covariates.take(indices)
+    return LifeData.intervals(**columns, covariates=kept, name=data.name, unit=data.unit)
 
 
 def in_unit(data: LifeData, unit: float) -> LifeData:
     """The same data, with every time divided by `unit`."""
     columns = {key: getattr(data, key) for key in data._columns()}
     times = {key: columns[key] / unit for key in columns.keys() - {"count", "mode"}}
-    return LifeData.intervals(**columns | times, name=data.name)
+    return LifeData.intervals(**columns | times, covariates=data._covariates, name=data.name)
 
 
 def _plural(number: int, noun: str) -> str:
@@ -259,8 +310,12 @@ def _plural(number: int, noun: str) -> str:
 
 def _merge(
     lower: Floats, upper: Floats, count: Ints | None, rest: dict[str, Any]
-) -> tuple[Floats, Floats, Ints, dict[str, Any]]:
-    """Sort the rows, drop those that hold no unit, and add up the counts of equal ones."""
+) -> tuple[Floats, Floats, Ints, dict[str, Any], Ints | None]:
+    """Sort the rows, drop those that hold no unit, and add up the counts of equal ones.
+
+    The last is each row's first place among those given. It is None only if `rest` is empty.
+    """
+    order = None
     if count is None and not rest and np.all((lower == upper) | np.isinf(upper)):
         lower, upper = _sort_right_censored(lower, upper)
     else:
@@ -280,7 +335,7 @@ def _merge(
         count = np.add.reduceat(count, np.flatnonzero(is_new))
         lower, upper = lower[is_new], upper[is_new]
         rest = {name: column[is_new] for name, column in rest.items()}
-    return lower, upper, count, rest
+    return lower, upper, count, rest, None if order is None else order[is_new]
 
 
 def _sort_right_censored(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

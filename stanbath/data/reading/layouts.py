@@ -12,7 +12,8 @@ class Layout(NamedTuple):
 
     `told_by` are the columns of times by which it is recognised, if it has its own. `lists_units`
     if a row may be one unit's whole record; `is_counted` if it counts a group's failures;
-    `has_last_time` if `survivors` can be a number, of those still working then.
+    `has_last_time` if `survivors` can be a number, of those still working then; `is_chained` if a
+    row is read from those before it.
     """
 
     needed: tuple[str, ...]
@@ -22,6 +23,7 @@ class Layout(NamedTuple):
     lists_units: bool = False
     is_counted: bool = False
     has_last_time: bool = True
+    is_chained: bool = False
 
 
 _BESIDE_TIMES = ("event", "count", "entry", "survivors", "at_risk", "cutoff", "mode")
@@ -40,6 +42,7 @@ LAYOUTS = {
         counted.inspections,
         told_by=("inspection",),
         is_counted=True,
+        is_chained=True,
     ),
     "inspected-once": Layout(
         _TIME,
@@ -48,6 +51,6 @@ LAYOUTS = {
         is_counted=True,
         has_last_time=False,
     ),
-    "life-table": Layout(_TIME, _COUNTS, counted.life_table, is_counted=True),
+    "life-table": Layout(_TIME, _COUNTS, counted.life_table, is_counted=True, is_chained=True),
     "warranty": Layout(("at_risk",), (), warranty.rows, has_last_time=False),
 }

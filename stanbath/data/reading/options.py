@@ -24,6 +24,7 @@ class Options:
 
     columns: dict[str, ColumnKey] = field(default_factory=dict)
     survivor_count: int | None = None
+    covariates: tuple[ColumnKey, ...] = ()
     ignore: tuple[ColumnKey, ...] = ()
     failure: tuple[Any, ...] = ()
     layout: str | None = None

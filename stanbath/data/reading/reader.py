@@ -11,12 +11,22 @@ import numpy as np
 import pandas as pd
 
 from stanbath.data.lifedata import LifeData
-from stanbath.data.reading import bounds, cutoffs, leftovers, modes, names, repeats, workbook
+from stanbath.data.reading import (
+    bounds,
+    covariates,
+    cutoffs,
+    groups,
+    leftovers,
+    modes,
+    names,
+    repeats,
+    workbook,
+)
 from stanbath.data.reading.delimited import read_text
 from stanbath.data.reading.layouts import LAYOUTS
 from stanbath.data.reading.numbers import unit_in_cells
 from stanbath.data.reading.offers import with_offers
-from stanbath.data.reading.options import Ambiguous, ColumnKey, Options, spell
+from stanbath.data.reading.options import Ambiguous, ColumnKey, Options, several, spell
 from stanbath.data.reading.pasted import EVERY_CELL
 from stanbath.data.reading.recognition import recognise
 from stanbath.data.reading.roles import Roles
@@ -44,6 +54,7 @@ def read_data(
     at_risk: ColumnKey | None = None,
     start: ColumnKey | None = None,
     end: ColumnKey | None = None,
+    covariates: ColumnKey | Sequence[ColumnKey] = (),
     ignore: ColumnKey | Sequence[ColumnKey] = (),
     failure: str | float | Sequence[str | float] | None = None,
     layout: str | None = None,
@@ -85,6 +96,8 @@ def read_data(
         The units that enter each row, that were inspected on it, or that were shipped.
     start, end : column, optional
         Dates; the lifetime is the number of days between them.
+    covariates : column or list of columns, optional
+        Columns to keep for a regression, under the names given here. Each holds numbers or text.
     ignore : column or list of columns, optional
         Columns to leave out, whatever they look like.
     failure : code or list of codes, optional
@@ -128,6 +141,7 @@ def read_data(
     columns |= {"start": start, "end": end, "event": event, "count": count, "entry": entry}
     columns |= {"survivors": survivors, "at_risk": at_risk, "cutoff": cutoff, "mode": mode}
     options = Options(
+        covariates=several(covariates),
         layout=layout,
         sheet=sheet,
         decimal=decimal,
@@ -200,14 +214,15 @@ def _interpret(table: Table, options: Options, name: str | None) -> tuple[LifeDa
     if options.as_of is not None and "start" not in roles:
         raise DataError(f"as_of needs columns of dates; give {spell(start=..., end=...)}")
     reading = Reading(table, roles)
-    unit, rows = _unit(roles), LAYOUTS[layout].rows(reading)
+    unit, rows = _unit(roles), groups.rows_of(reading, LAYOUTS[layout])
     bounds.check_unused_columns(reading, rows, LAYOUTS[layout])
     rows = repeats.one_row_for_each_unit(reading, rows, LAYOUTS[layout])
     rows = _informative(modes.with_modes(reading, cutoffs.with_cutoffs(reading, rows)), reading)
     try:
         columns = rows.lower, rows.upper, rows.count, rows.entry
+        kept = reading.covariates and reading.covariates.take(rows.source)
         data = LifeData.intervals(
-            *columns, mode=rows.mode, cutoff=rows.cutoff, name=name, unit=unit
+            *columns, covariates=kept, mode=rows.mode, cutoff=rows.cutoff, name=name, unit=unit
         )
     except RowError as error:
         raise RowError(int(rows.source[error.index]), error.cause) from None
@@ -252,9 +267,10 @@ def _account(reading: Reading) -> str:
         for role, column in roles.items()
     ]
     parts = [f"Used {_some(used)}"]
-    unused = [
-        c.label for c in table.columns if c not in roles.values() and (c.is_named or c.sample)
-    ]
+    if reading.covariates:
+        parts.append(covariates.describe(reading.covariates))
+    taken = [*roles.values(), *roles.covariates.values()]
+    unused = [c.label for c in table.columns if c not in taken and (c.is_named or c.sample)]
     if unused:
         parts.append(f"ignored {_some(unused)}")
     return "; ".join(parts + reading.notes)

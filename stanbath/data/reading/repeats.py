@@ -11,7 +11,7 @@ from stanbath.data.reading.layouts import Layout
 from stanbath.data.reading.options import Ambiguous, Choice
 from stanbath.data.reading.rows import Reading, Rows
 from stanbath.data.reading.table import Column
-from stanbath.errors import DataError
+from stanbath.errors import DataError, RowError
 
 _ONE_UNIT = names.phrases("""id, serial, sn, patient, subject, usubjid, subjid, pid, patid, vin,
     system, asset, serialno, tag""")
@@ -49,6 +49,7 @@ def one_row_for_each_unit(reading: Reading, rows: Rows, layout: Layout) -> Rows:
             continue
         joined = _joined_spells(column, unit, own)
         if joined is not None and are_single and rows.units.sum() == len(codes):
+            _refuse_changing_covariates(reading, column, unit)
             reading.notes.append(f"the spells of each {column.label} are joined")
             return joined
         is_one_unit = is_named or (len(sizes) >= 5 and sizes.mean() <= 10)
@@ -95,6 +96,20 @@ def _repeated(column: Column, row: int) -> Ambiguous:
         Choice("only if each row is a unit of its own", ignore=column.key),
         row=row,
     )
+
+
+def _refuse_changing_covariates(reading: Reading, column: Column, unit: Ints) -> None:
+    """Joined spells keep one value of each covariate."""
+    if reading.covariates is None:
+        return
+    _, firsts, which = np.unique(unit, return_index=True, return_inverse=True)
+    for name, values in zip(reading.covariates.frame, reading.covariates.sort_keys(), strict=True):
+        if (changes := values != values[firsts][which]).any():
+            raise RowError(
+                row := int(changes.argmax()),
+                f"the covariate {name!r} changes during the life of {column.shown(row)}, but a "
+                "covariate must have one value for each unit",
+            )
 
 
 def _refuse_several_endpoints(reading: Reading, unit: Column) -> None:

@@ -11,6 +11,8 @@ from stanbath.data.reading.pasted import EVERY_CELL
 from stanbath.data.reading.table import Column, Table, labels
 from stanbath.errors import DataError, unknown_choice
 
+_NOT_NUMBERS = ("event", "start", "end", "mode", "side")
+
 
 def find_column(table: Table, wanted: ColumnKey) -> Column:
     """A column by its name, in any case and with or without its unit, or by position from 1."""
@@ -39,6 +41,13 @@ class Roles(dict[str, Column]):
             for role, wanted in options.columns.items()
         )
         taken = [*self.values(), *(find_column(table, wanted) for wanted in options.ignore)]
+        found = [find_column(table, wanted) for wanted in options.covariates]
+        # By the caller's name for each, so that a formula can say temp for 'Temp (C)'.
+        self.covariates = {
+            column.name if str(wanted).strip().isdecimal() else str(wanted): column
+            for wanted, column in zip(options.covariates, found, strict=True)
+        }
+        taken += found
         # A column of causes may also say which units failed.
         shared = self.get("mode") if self.get("mode") is self.get("event") else None
         for column in taken:
@@ -48,6 +57,9 @@ class Roles(dict[str, Column]):
         self.free = [c for c in table.columns if c not in taken and (c.is_named or c.sample)]
         self.suggested = {column: _role_by_name(column) for column in self.free}
         self._revise_by_neighbours()
+
+    def numeric_columns(self) -> list[Column]:
+        return [column for role, column in self.items() if role not in _NOT_NUMBERS]
 
     def having(self, *roles: str | None) -> list[Column]:
         """The free columns whose names suggest one of these roles."""

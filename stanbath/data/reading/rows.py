@@ -8,12 +8,11 @@ import numpy as np
 
 from stanbath.arrays import Floats, Ints, Mask
 from stanbath.data import validation
+from stanbath.data.reading.covariates import read_covariates
 from stanbath.data.reading.numbers import decimal_mark, read_numbers, read_spans, refuse_missing
 from stanbath.data.reading.roles import Roles
 from stanbath.data.reading.table import Column, Table
 from stanbath.errors import RowError
-
-_NOT_NUMBERS = ("event", "start", "end", "mode", "side")
 
 
 @dataclass(frozen=True)
@@ -63,8 +62,8 @@ class Reading:
         self.table, self.roles, self.options = table, roles, roles.options
         self.notes = table.notes
         self.legend = ""  # what the event codes were taken to mean
-        numeric = [c for role, c in roles.items() if role not in _NOT_NUMBERS]
-        self.mark = decimal_mark(table, numeric, self.options.decimal)
+        self.mark = decimal_mark(table, roles.numeric_columns(), self.options.decimal)
+        self.covariates = read_covariates(table, roles)
 
     def numbers(self, role: str, allow_missing: bool = False) -> Floats:
         return read_numbers(self.roles[role], self.mark, allow_missing)

@@ -25,6 +25,7 @@ class Column:
     """`values` holds numbers that need no parsing, or objects: text, None, dates and so on.
 
     `key` is how an option names it. `merged_row` is a row on which it has a merged cell.
+    `levels` are those of a Categorical, in their order.
     """
 
     name: str
@@ -32,6 +33,7 @@ class Column:
     is_named: bool
     key: str | int
     merged_row: int | None = None
+    levels: list[Any] | None = None
 
     @property
     def label(self) -> str:
@@ -112,6 +114,13 @@ class Table:
     def place(self, row: int) -> str:
         return f"{self.place_word} {self.places[row]}"
 
+    def of_rows(self, rows: Ints) -> Table:
+        columns = []
+        for column in self.columns:
+            merged = np.flatnonzero(rows == column.merged_row).tolist() or [None]
+            columns.append(replace(column, values=column.values[rows], merged_row=merged[0]))
+        return replace(self, columns=columns, places=np.asarray(self.places)[rows])
+
     def drop_last_row(self) -> None:
         last = len(self) - 1
         self.columns = [
@@ -150,6 +159,9 @@ def from_frame(frame: pd.DataFrame) -> Table:
     series += [labels.get_level_values(name) for name in labels.names if name is not None]
     names = [_label_text(column.name) for column in series]
     columns = make_columns(names, [_plain_values(column) for column in series])
+    for column, given in zip(columns, series, strict=True):
+        if isinstance(given.dtype, pd.CategoricalDtype):
+            column.levels = given.dtype.categories.tolist()
     return Table(columns, labels, "the row with index")
 
 

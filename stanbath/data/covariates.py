@@ -1,0 +1,125 @@
+"""Checks that turn a table of covariates into columns of numbers or of levels."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stanbath.arrays import Ints
+from stanbath.data.validation import refuse_first
+from stanbath.errors import DataError, RowError
+
+_FORMS = "a DataFrame, a named Series, or a mapping from names to columns"
+
+
+@dataclass(frozen=True, eq=False)
+class Covariates:
+    """`frame` holds floats and Categoricals. `origins` says where each row was given."""
+
+    frame: pd.DataFrame
+    origins: np.ndarray
+    origin_word: str = "row"
+
+    def take(self, rows: Ints) -> "Covariates":
+        frame = self.frame.take(rows).reset_index(drop=True)
+        for name, column in frame.items():
+            if has_levels(column):
+                frame[name] = column.cat.remove_unused_categories()
+        return Covariates(frame, self.origins[rows], self.origin_word)
+
+    def only(self, names: list[str]) -> "Covariates":
+        return Covariates(self.frame[names], self.origins, self.origin_word)
+
+    def sort_keys(self) -> list[np.ndarray]:
+        return [np.asarray(c.cat.codes if has_levels(c) else c) for _, c in self.frame.items()]
+
+    def place(self, row: int) -> str:
+        return f"{self.origin_word} {self.origins[row]}"
+
+
+def has_levels(column: pd.Series) -> bool:
+    return isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def checked_covariates(given: Any, length: int) -> Covariates:
+    """Rows are matched to the times by position. A single value stands for every row."""
+    if isinstance(given, Covariates):
+        return given
+    if isinstance(given, pd.Series) and given.name is not None:
+        given = given.to_frame()
+    if not isinstance(given, pd.DataFrame | Mapping):
+        raise DataError(f"covariates must be {_FORMS}, not a {type(given).__name__}")
+    columns: dict[str, Any] = {}
+    for name, values in given.items():
+        if not isinstance(name, str) or not name.strip() or "`" in name:
+            raise DataError(f"{name!r} cannot name a covariate; use text, with no ` in it")
+        if name in columns:
+            raise DataError(f"two covariates are called {name!r}")
+        columns[name] = _column(name, values, length)
+    return Covariates(pd.DataFrame(columns, index=range(length)), np.arange(1, length + 1))
+
+
+def _column(name: str, values: Any, length: int) -> np.ndarray | pd.Categorical:
+    if np.isscalar(values):
+        values = [values] * length
+    try:
+        column = pd.Series(values).reset_index(drop=True).infer_objects()
+    except (TypeError, ValueError):
+        raise DataError(f"the covariate {name!r} must be one flat list") from None
+    if len(column) != length:
+        raise DataError(
+            f"the covariate {name!r} has {len(column)} values, but there are {length} rows"
+        )
+    refuse_first(column.isna().to_numpy(), lambda _: _missing(name))
+    if has_levels(column):  # the caller has chosen the levels, and their order
+        return _as_given(name, column)
+    if column.dtype.kind in "biuf":
+        numbers = column.to_numpy(dtype=float) + 0.0  # so that -0 and 0 are one value
+        refuse_first(np.isinf(numbers), lambda _: f"the covariate {name!r} is infinite")
+        return numbers
+    return _levels(name, column.to_numpy(dtype=object))
+
+
+def _missing(name: str) -> str:
+    return f"the covariate {name!r} is missing; fill it in or remove the row"
+
+
+def _as_given(name: str, column: pd.Series) -> pd.Categorical:
+    levels = [level_name(level) for level in column.cat.categories]
+    if len(set(levels)) < len(levels):
+        raise DataError(f"two levels of the covariate {name!r} are written alike")
+    return pd.Categorical.from_codes(column.cat.codes, levels)
+
+
+def level_name(value: Any) -> str:
+    """A level is text. A whole number is written without a point, whatever its type."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return f"{float(value):.15g}"
+    return " ".join(str(value).split())
+
+
+def _levels(name: str, cells: np.ndarray) -> pd.Categorical:
+    """Spaces tell no levels apart. Whether case does cannot be known, so that is refused."""
+    refuse_first(
+        np.array([not isinstance(cell, str) for cell in cells]),
+        lambda i: (
+            f"the covariate {name!r} is {cells[i]!r}, a {type(cells[i]).__name__}; a covariate "
+            "holds only numbers, or only text"
+        ),
+    )
+    codes, found = pd.factorize(cells)
+    texts = np.array([level_name(text) for text in found], dtype=object)
+    refuse_first((texts == "")[codes], lambda _: _missing(name))
+    first_spelling: dict[str, str] = {}
+    for code, text in enumerate(texts):
+        if (earlier := first_spelling.setdefault(text.casefold(), text)) != text:
+            raise RowError(
+                int(np.argmax(codes == code)),
+                f"{text!r} in the covariate {name!r} differs from {earlier!r} only in case; spell "
+                "them alike, or rename one if they are two levels",
+            )
+    levels, places = np.unique(texts, return_inverse=True)
+    return pd.Categorical.from_codes(places[codes], levels.tolist())

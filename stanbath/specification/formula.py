@@ -1,0 +1,100 @@
+"""The text of a formula, checked and split into its terms. It knows no data yet."""
+
+import re
+
+import formulaic
+from formulaic.errors import FormulaicError
+from formulaic.parser.algos import tokenize
+from formulaic.parser.types import Factor, Term, Token
+
+from stanbath.specification.expressions import Expression
+
+_LONGEST = 5000  # characters
+_HIGHEST_POWER, _MOST_CROSSINGS = 4, 10  # beyond these the terms run to thousands
+
+
+class Formula:
+    """The right side of a formula, as formulaic and R write it.
+
+    `terms` look each factor up by its text, so formulaic evaluates nothing itself. `group` is the
+    column of a random intercept, written `(1 | group)`.
+    """
+
+    def __init__(self, text: str) -> None:
+        if not isinstance(text, str):
+            raise TypeError(f"A formula is text, such as 'log(volts) + supplier', not {text!r}.")
+        self.text = text
+        try:
+            self._parse(text)
+        except (FormulaicError, SyntaxError, RecursionError) as error:
+            cause = str(error).splitlines()[0].rstrip(".")
+            raise ValueError(f"The formula {text[:200]!r} cannot be read: {cause}.") from None
+        except ValueError as error:
+            raise ValueError(f"In the formula {text[:200]!r}: {error}") from None
+
+    def _parse(self, text: str) -> None:
+        if len(text) > _LONGEST:
+            raise ValueError(f"it is over {_LONGEST} characters long.")
+        tokens, self.group = _without_group(list(tokenize(text.strip().removeprefix("~"))))
+        _check_operators(tokens)
+        parsed = formulaic.Formula(" ".join(map(_spelling, tokens)) or "1")
+        self.expressions: dict[str, Expression] = {}
+        self.terms: list[Term] = []
+        if "1" not in parsed:
+            raise ValueError("the family's parameters are the intercept, so it cannot be removed.")
+        for term in (term for term in parsed if term != "1"):
+            for factor in term.factors:
+                if factor.eval_method is Factor.EvalMethod.LITERAL:
+                    raise ValueError("write arithmetic inside I(), as in I(2 * x).")
+                is_name = factor.eval_method is Factor.EvalMethod.LOOKUP
+                self.expressions[factor.expr] = Expression(factor.expr, is_name)
+            self.terms.append(Term([Factor(f.expr, eval_method="lookup") for f in term.factors]))
+
+    @property
+    def columns(self) -> list[str]:
+        """The covariates that it names."""
+        names = [name for one in self.expressions.values() for name in one.columns]
+        return list(dict.fromkeys(names + ([self.group] if self.group else [])))
+
+    def __repr__(self) -> str:
+        return repr(self.text)
+
+
+def _without_group(tokens: list[Token]) -> tuple[list[Token], str | None]:
+    words = [token.token for token in tokens]
+    if "|" not in words:
+        return tokens, None
+    bar = words.index("|")
+    before, after = words[:bar], words[bar + 2 :]
+    is_intercept = before[-2:] == ["(", "1"] and after[:1] == [")"] and "|" not in after
+    is_added = before[-3:-2] in ([], ["+"]) and after[1:2] in ([], ["+"])
+    is_outermost = before.count("(") == before.count(")") + 1
+    if not (is_intercept and is_added and is_outermost and tokens[bar + 1].kind is Token.Kind.NAME):
+        raise ValueError("the only random effect is one intercept, added as + (1 | column).")
+    return [*tokens[: bar - 2], Token("1", kind="value"), *tokens[bar + 3 :]], words[bar + 1]
+
+
+def _check_operators(tokens: list[Token]) -> None:
+    operators = [token.token if token.kind is Token.Kind.OPERATOR else "" for token in tokens]
+    if any("~" in word for word in operators):
+        raise ValueError("give only what follows the ~, since the lifetimes are the response.")
+    if any(token.token == "." for token in tokens):
+        raise ValueError("name each covariate, in place of the dot.")
+    powers = [t for word, t in zip(operators, tokens[1:], strict=False) if word in ("**", "^")]
+    if any(not token.token.isdecimal() or int(token.token) > _HIGHEST_POWER for token in powers):
+        raise ValueError(f"interactions go up to order {_HIGHEST_POWER}. For a power, use I(x**5).")
+    for i in (i for i, word in enumerate(operators) if word in ("**", "^")):
+        if i and tokens[i - 1].token != ")":
+            name = _spelling(tokens[i - 1])
+            raise ValueError(f"** crosses terms. For a power, write I({name}**2).")
+    if operators.count("*") > _MOST_CROSSINGS:
+        raise ValueError(f"it has over {_MOST_CROSSINGS} crossings; write interactions with :.")
+
+
+def _spelling(token: Token) -> str:
+    if token.kind is Token.Kind.NAME:
+        return f"`{token.token}`"
+    if token.kind is Token.Kind.PYTHON:  # R's power, outside any quotes
+        code = re.sub(r"""("[^"]*"|'[^']*'|`[^`]*`)|\^""", lambda m: m[1] or "**", token.token)
+        return f"{{{code}}}"
+    return token.token

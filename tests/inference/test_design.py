@@ -1,0 +1,175 @@
+"""Formulas, the matrices that they give, and coefficients that the data cannot tell."""
+
+import formulaic
+import numpy as np
+import pandas as pd
+import pytest
+
+import stanbath as sb
+from stanbath.data.covariates import checked_covariates
+from stanbath.specification.design import Design
+from stanbath.specification.estimability import check_rank, separated_rows
+from stanbath.specification.formula import Formula
+
+RNG = np.random.default_rng(1)
+FRAME = pd.DataFrame(
+    {
+        "age": RNG.uniform(40, 90, 40),
+        "stage": np.tile([1, 2, 10, 3], 10),
+        "sex": RNG.choice(["f", "m"], 40),
+        "test volts": RNG.uniform(1, 9, 40),
+    }
+)
+DATA = sb.LifeData(np.arange(1, 41), covariates=FRAME)
+
+
+def design(text, data=DATA):
+    return Design(Formula(text), data)
+
+
+def at(coded, **values):
+    return coded.at(checked_covariates(values, 1))[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "C(stage) * sex + I(age - 70)",
+        "log(`test volts`):sex + `test volts`",
+        "(age + sex + stage)**2 - age:stage",
+        "sex / age",
+        "poly(age, 2) + scale(stage) + center(log(age))",
+        "bs(age, df=4) * sex",
+        "C(stage, Treatment(3)) + C(sex, contr.treatment(base='m'))",
+    ],
+)
+def test_names_and_values_are_formulaics(text):
+    ours, theirs = design(text), formulaic.model_matrix(text, FRAME).iloc[:, 1:]
+    assert ours.names == tuple(theirs)
+    assert ours.matrix == pytest.approx(theirs.to_numpy(dtype=float))
+    one = checked_covariates(FRAME.iloc[[7]], 1)
+    assert ours.at(one) == pytest.approx(ours.matrix[[7]])
+
+
+def test_stress_functions_and_comparisons():
+    coded = design("~ arrhenius(age) + I(log(stage)^2) + I(age > 60) + I(sex == 'm')")
+    wanted = [11604.518 / 313.15, np.log(10) ** 2, 0, 1]
+    assert at(coded, age=40, stage=10, sex="m") == pytest.approx(wanted)
+    assert coded.names[1] == "I(log(stage) ** 2)"
+
+
+def test_terms_and_the_group():
+    formula = Formula("age + (1 | `test volts`) + C(stage)")
+    assert (formula.group, formula.columns) == ("test volts", ["age", "stage", "test volts"])
+    assert Design(formula, DATA).columns_of_term == {"age": [0], "C(stage)": [1, 2, 3]}
+    assert design("(1 | sex)").matrix.shape == (40, 0)
+
+
+def test_a_centre_is_over_units_however_they_were_merged():
+    data = sb.LifeData([1, 2], count=[9, 1], covariates={"x": [0, 10]})
+    assert list(design("center(x)", data).matrix[:, 0]) == [-1, 9]
+
+
+def test_a_column_may_have_a_functions_name():
+    data = sb.LifeData([1, 2, 3], covariates={"log": [1, 2, 4], "__class__": [0, 1, 0]})
+    assert list(at(design("log(log) + __class__", data), log=np.e, __class__=2)) == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("print(age)", "Unknown function 'print'"),
+        ("factor(stage)", "Unknown function 'factor'"),
+        ("np.log(age)", "is not allowed"),
+        ("I(age.mean())", "is not allowed"),
+        ("I(age[0])", "is not allowed"),
+        ("{[x for x in age]}", "is not allowed"),
+        ("I(age * 'a')", "is not allowed"),
+        ("C(stage, len(age))", "write the reference"),
+        ("log(age, 2)", r"must have the form log\(x\)"),
+        ("poly(age, 10**9)", "degree must be from 1 to 30"),
+        ("log(poly(age, 2))", "must be outermost"),
+        ("I(3)", "names no column"),
+        ("time ~ age", "only what follows the ~"),
+        ("0 + age", "cannot be removed"),
+        ("age - 1", "cannot be removed"),
+        ("age**2", r"write I\(`age`\*\*2\)"),
+        ("(age + sex)**99", "up to order 4"),
+        ("2:age", "inside I"),
+        ("(age | sex)", "only random effect"),
+        ("(1 | sex) + (1 | stage)", "only random effect"),
+        ("age * (1 | sex)", "only random effect"),
+        ("age +", "cannot be read"),
+        ("log(age", "cannot be read"),
+        ("test volts", "cannot be read"),
+        (".", "name each covariate"),
+    ],
+)
+def test_a_formula_holds_only_arithmetic_on_columns(text, message):
+    with pytest.raises(ValueError, match=message):
+        Formula(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("log(2 - stage)", r"row 2: log\(2 - stage\) has no finite value where stage is 2"),
+        ("arrhenius(-100 * stage)", "row 3: .* where stage is 10"),
+        ("I(age * 9**9**9**9)", "has no finite value"),
+        ("log(sex)", "needs numbers, but 'sex' holds text"),
+        ("agee", "Unknown covariate 'agee'. Did you mean 'age'"),
+        ("C(sex, 'x')", "Unknown level 'x'"),
+        ("I(sex == 'M')", "Unknown level 'M'"),
+        ("poly(stage, 4)", "at least 5 different values"),
+    ],
+)
+def test_a_fault_in_the_data_is_named(text, message):
+    with pytest.raises(sb.DataError, match=message):
+        design(text)
+
+
+def test_a_setting_is_checked_too():
+    coded = design("C(stage) + sex")
+    assert list(at(coded, stage="10", sex="m")) == [0, 0, 1, 1]
+    with pytest.raises(sb.DataError, match=r"C\(stage\): Unknown level '4'"):
+        at(coded, stage=4, sex="m")
+    with pytest.raises(sb.DataError, match="needs covariates, but the data have none"):
+        design("age", sb.LifeData([1, 2]))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("age + stage + I(age - 2 * stage)", r"stage\) is collinear with age, stage:"),
+        ("sex + C(stage) + I(stage == 2)", r"is collinear with C\(stage\)\[T.2\]:"),
+        ("I(0 * age + 3)", "is 3 for every unit"),
+        ("I(stage == 1):I(stage == 2)", "no unit has that combination"),
+    ],
+)
+def test_a_column_that_adds_nothing_is_named(text, message):
+    with pytest.raises(sb.FitError, match=message):
+        check_rank(design(text), DATA)
+
+
+def test_the_scale_of_a_covariate_does_not_make_it_collinear():
+    assert check_rank(design("I(1e-200 * age) + I(1e200 * stage) + arrhenius(age)"), DATA) is None
+
+
+@pytest.mark.parametrize(
+    ("text", "failed", "separated"),
+    [
+        ("C(x)", [0, 0, 1, 0, 1, 1], [1, 1, 0, 0, 0, 0]),
+        ("C(x)", [0, 0, 1, 0, 0, 0], [1, 1, 0, 0, 1, 1]),
+        ("x", [0, 0, 1, 0, 1, 1], [0] * 6),  # two stresses fix the slope
+        ("x", [0, 0, 0, 0, 1, 1], [1, 1, 1, 1, 0, 0]),  # one, at the end, does not
+        ("x", [0, 0, 1, 1, 0, 0], [0] * 6),  # but survivors on both sides bound it
+    ],
+)
+def test_rows_that_let_a_coefficient_run_off(text, failed, separated):
+    data = sb.LifeData(np.arange(1, 7), failed, covariates={"x": [1, 1, 2, 2, 3, 3]})
+    assert list(separated_rows(design(text, data), data)) == separated
+
+
+def test_a_level_that_had_all_failed_at_the_first_look():
+    data = sb.LifeData.intervals([0, 0, 5], [5, 6, np.inf], covariates={"x": ["a", "b", "b"]})
+    assert list(separated_rows(design("x", data), data)) == [True, False, False]
