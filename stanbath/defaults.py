@@ -26,3 +26,6 @@ ONLY_SHAPE_PRIOR = (0.3, 2)
 SHARED_FACTOR_PRIOR = (0, 2)  # a factor under an exponent, or the ratio of two terms
 STRETCHED_FACTOR_PRIOR = (0, 5)  # one whose log must move much further than log H does
 WEAR_OUT_PRIOR = (1, 1.5)  # the power of a second term
+COEFFICIENT_PRIOR = (0, 2.5)  # of a coefficient times the sd of its column
+SHAPE_COEFFICIENT_PRIOR = (0, 1)
+GROUP_SD_PRIOR = (-1, 1.25)

@@ -16,7 +16,6 @@ from stanbath.engines.choice import choose_engine
 from stanbath.engines.protocol import Engine
 from stanbath.errors import check_choice, warn
 from stanbath.export import write_export
-from stanbath.families.record import code_of
 from stanbath.optimize.estimation import estimate
 from stanbath.optimize.point_estimate import fit_point
 from stanbath.optimize.prepared import PreparedData
@@ -27,8 +26,7 @@ from stanbath.results.result import Result
 from stanbath.results.tierney_kadane import TierneyKadane
 from stanbath.specification.binding import bound_to
 from stanbath.specification.prior_checks import describe_priors
-from stanbath.specification.statement import Specification, pose
-from stanbath.stancode.fitting import Program
+from stanbath.specification.statement import Specification, covariates_needed, pose, program_of
 
 R = TypeVar("R", bound=Result)
 # The method of Model that gives each kind of result.
@@ -77,11 +75,11 @@ class Model(Specification):
         return _announced(Fit(fit_point(model, prepared, method, model._engine())))
 
     def _with(self, data: Any) -> tuple[Self, PreparedData]:
-        prepared = PreparedData(as_lifedata(data))
+        prepared = PreparedData(as_lifedata(data, covariates_needed(self)))
         return bound_to(self, prepared.data), prepared
 
     def _engine(self) -> Engine:
-        return choose_engine(self.engine, Program(code_of(self.family)))
+        return choose_engine(self.engine, program_of(self))
 
     def sample(
         self,
@@ -181,7 +179,7 @@ class Model(Specification):
 
     def stan_code(self) -> str:
         """The fitting program, which every method runs. `export` writes one that is for reading."""
-        return Program(code_of(self.family)).code
+        return program_of(self).code
 
     def stan_data(self, data: Any, method: str = "hmc") -> dict[str, Any]:
         """The data for `stan_code()`, as plain lists and numbers.

@@ -1,6 +1,9 @@
 {# The program behind every method. `uses(name)` is false where that entry of the data is 0 and the
    program is for those data alone. The names of the data are released, and so stay as they are. #}
 % import "fitting_coordinates.stan" as coordinates with context
+% if regression
+%   import "fitting_regression.stan" as covariates with context
+% endif
 % from "likelihood.stan" import row_log_lik
 % from "priors.stan" import log_density, log_jacobian_of_range
 % set log_p = each("log_p")
@@ -11,9 +14,17 @@
 %   set low, high = "range_low[j]", "range_high[j]"
 % endif
 data {
+% if regression
+${covariates.sizes()}
+
+% endif
 % include "fitting_rows.stan"
 
 ${coordinates.data()}
+% if regression
+
+${covariates.data()}
+% endif
 
   // 0 none, {% for kind, code in prior_codes.items() %}${code} ${kind}${", " if not loop.last}{% endfor %}
 % if reals
@@ -44,15 +55,18 @@ ${coordinates.data()}
 parameters {
   vector[N_free] z;
 }
-% if has_outputs
-transformed parameters {
+${"transformed parameters" if has_outputs else "model"} {
 ${coordinates.transform(low, high)}
+% if regression and regression.effects
+${covariates.to_origin()}
+% endif
+% if has_outputs
 }
 model {
-% else
-model {
-${coordinates.transform(low, high)}
 % endif
+% if regression
+${covariates.likelihood()}
+% else
 % for kind in ["exact", "right", "left", "interval"] if uses("N_" + kind)
   if (N_${kind} > 0) {
     target += dot_product(${kind}_count, ${row_log_lik(key, kind, row_columns[kind][:-1] | join(", "), log_p)});
@@ -78,6 +92,7 @@ ${coordinates.transform(low, high)}
     target += -${distance_factor} * dot_product(position_count, square(gap));
   }
 % endif
+% endif
 % if uses("wall_stiffness")
   if (wall_stiffness > 0) {
     target += -wall_stiffness * overshoot;
@@ -98,10 +113,18 @@ ${coordinates.transform(low, high)}
       target += normal_lpdf(${link.stan_inverse.format("log_published[" ~ j ~ "]")} | prior_a[${j}], prior_b[${j}]);
     }
 %   endfor
+%   if regression and regression.effects
+    target += prior_constant;
+%   endif
   }
 % endif
 % if uses("use_jacobian")
   if (use_jacobian > 0) {
+%   if thresholds and regression and regression.moves_threshold
+    if (prior[${thresholds[0]}] > ${prior_codes["normal"]}) {
+      target += log_stretch;
+    }
+%   endif
 %   if bends
     target += log_narrowing;
 %   endif

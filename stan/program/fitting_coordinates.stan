@@ -73,6 +73,9 @@
     w = fmin(fmax(w, wall_low - 1), wall_high + 1);
   }
 % endif
+% if regression and regression.effects
+  w[${regression.size + 1} : ${regression.size} + P] = whitening * segment(w, ${regression.size + 1}, P);
+% endif
 % if bends
   real log_narrowing = 0;
 %   for j in bends
@@ -118,7 +121,7 @@
 % for part in parts if uses("N_multipliers" ~ part.suffix)
   // Like the shift of the slopes, those below depend only on the rest, so their Jacobian is 1.
   if (N_multipliers${part.suffix} > 0) {
-    log_p[multipliers${part.suffix}[1]] ${"-= w[multipliers" ~ part.suffix ~ "[1]]" if is_structure else "= 0"};
+    log_p[multipliers${part.suffix}[1]] ${"-= w[multipliers" ~ part.suffix ~ "[1]]" if is_structure or regression else "= 0"};
     real log_base = sum(${part.key}_log_base_cumhaz([log_reference - log_unit]', ${each("log_p", part.columns)}));
     log_p[multipliers${part.suffix}] = log_p[multipliers${part.suffix}] + (w[multipliers${part.suffix}[1]] - log_base);
   }

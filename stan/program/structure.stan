@@ -7,7 +7,7 @@ ${part.key}_${function}(${log_t}, ${part.arguments})
 vector ${key}_${function}(vector log_t, ${parameters}) {
 {%- endmacro %}
 % set n = "[rows(log_t)]"
-% set local = "real" if parameter_type == "real" else "vector" ~ n
+% set local = "real" if parameter_type != "vector" else "vector" ~ n
 
 % if kind == "cure"
 ${opening("log_cumhaz")}
@@ -26,6 +26,56 @@ ${opening("logpdf")}
 %   for function in ["log_cumhaz", "log_hazard", "logpdf"]
 ${opening(function)}
   return zero_before(${of(parts[0], function, "log_time_past(log_t, " ~ own[0] ~ ")")}, log_t, ${own[0]});
+}
+
+%   endfor
+% elif kind == "proportional"
+%   for function in ["log_cumhaz", "log_hazard"]
+${opening(function)}
+  return ${of(parts[0], function)} + ${own[0]};
+}
+
+%   endfor
+${opening("logpdf")}
+  return ${of(parts[0], "log_hazard")} + ${own[0]} - exp(${of(parts[0], "log_cumhaz")} + ${own[0]});
+}
+
+% elif kind == "accelerated"
+${opening("log_cumhaz")}
+  return ${of(parts[0], "log_cumhaz", "log_t - " ~ own[0])};
+}
+
+${opening("log_hazard")}
+  return ${of(parts[0], "log_hazard", "log_t - " ~ own[0])} - ${own[0]};
+}
+
+% elif kind.startswith("new_group")
+{# A mixture over the nodes of a normal intercept u. Each is mixed with all those before it. #}
+%   set on_time = "aft" in kind
+%   set given_cumhaz = of(parts[0], "log_cumhaz", "log_t - u") if on_time else "log_cumhaz + u"
+%   set given_hazard = of(parts[0], "log_hazard", "log_t - u") ~ " - u" if on_time else "log_hazard + u"
+%   for function in ["log_cumhaz", "log_hazard"]
+${opening(function)}
+  vector[${rule.nodes | length}] node = ${rule.nodes}';
+  vector[${rule.nodes | length}] log_odds = ${rule.log_odds}';
+%     if not on_time
+  vector${n} log_cumhaz = ${of(parts[0], "log_cumhaz")};
+  vector${n} log_hazard = ${of(parts[0], "log_hazard")};
+%     endif
+  ${local} u = node[1] * exp(${own[0]});
+  vector${n} so_far = ${given_cumhaz};
+%     if function == "log_hazard"
+  vector${n} of_so_far = ${given_hazard};
+%     endif
+  for (q in 2 : rows(node)) {
+    u = node[q] * exp(${own[0]});
+    vector${n} here = ${given_cumhaz};
+%     if function == "log_hazard"
+    of_so_far = mixed_log_hazard(here, ${given_hazard}, so_far, of_so_far, log_odds[q] + 0 * u);
+%     endif
+    so_far = mixed_log_cumhaz(here, so_far, log_odds[q] + 0 * u);
+  }
+  return ${"of_" if function == "log_hazard"}so_far;
 }
 
 %   endfor
@@ -86,7 +136,7 @@ vector ${key}_log_cause(vector log_t, vector sets, ${parameters}) {
 
 /** The same for a failure between `from` times t and t: that chance, averaged over the density. */
 vector ${key}_log_cause_between(vector log_t, vector from, vector sets, ${parameters}) {
-%   set repeated = arguments if parameter_type == "real" else arguments.split(", ") | map("wrapped", "to_vector(rep_matrix({}, 166))") | join(", ")
+%   set repeated = arguments.split(", ") | wrapped_if(types, "vector", "to_vector(rep_matrix({}, 166))") | join(", ")
   matrix[166, 2] rule = unit_interval_rule(166);
   vector[166 * rows(log_t)] at = to_vector(rep_matrix(log_t, 166) + log(rep_matrix(from, 166) + (1 - from) * inv_logit(col(rule, 1))'));
   // Over the interval's own probability, no term can overflow.

@@ -11,8 +11,8 @@ from stanbath.bayes.diagnostics import Diagnostics
 from stanbath.bayes.modes import PosteriorModes
 from stanbath.engines.protocol import Engine
 from stanbath.engines.versions import versions
-from stanbath.families.distribution_array import DistributionArray
 from stanbath.optimize.record import Run
+from stanbath.optimize.regression_checks import regression_notes, regression_warnings
 from stanbath.optimize.structure_checks import unsupported_parts
 from stanbath.specification.prior_checks import describe_priors
 from stanbath.specification.statement import (
@@ -50,6 +50,7 @@ def record_draws(
     warnings = [] if diagnostics.ok else [diagnostics.verdict]
     warnings += posterior.warnings + data_warnings(problem.data, problem.coordinates.size)
     warnings += size_warnings(model, log_params) + unsupported_parts(problem)
+    warnings += regression_warnings(problem, posterior.compression_error)
     return Draws(
         model=model,
         data=problem.data,
@@ -59,10 +60,10 @@ def record_draws(
         settings=settings,
         priors=describe_priors(problem),
         warnings=tuple(warnings),
-        notes=(*model_notes(model, True), *notes),
+        notes=(*model_notes(model, True), *regression_notes(problem), *notes),
         compression_error=posterior.compression_error,
         resolution=posterior.resolution,
-        distributions=DistributionArray(model.family, log_params, problem.coordinates.log_unit),
+        distributions=problem.coordinates.distributions(log_params),
         diagnostics=diagnostics,
         statistics=statistics or {},
     )

@@ -73,7 +73,7 @@ def find_modes(model: Specification, prepared: PreparedData) -> PosteriorModes:
         points = np.array([m.w for m in modes] + [modes[0].w + 2 * modes[0].scale.sum(axis=1)])
         return (modes, warnings), compression_error(smooth, points)
 
-    (modes, warnings), resolution, error = prepared.refine_until_exact(model.compress, attempt)
+    (modes, warnings), resolution, error = prepared.refine_until_exact(model, attempt)
     problem = posterior_problem(model, prepared, resolution)
     return PosteriorModes(problem, modes, warnings, resolution, error)
 

@@ -13,7 +13,6 @@ from stanbath.data.resampling import Scheme
 from stanbath.errors import FitError, quietly
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.simulation import lifetimes, observed
-from stanbath.specification.coordinates import Coordinates
 from stanbath.specification.problem import Problem
 
 Statistic = Callable[[LifeData], float]
@@ -22,11 +21,11 @@ _LIFETIMES_AT_ONCE = 100_000
 
 def draw_prior(problem: Problem, size: int, rng: np.random.Generator) -> DistributionArray:
     """Draws from the priors: the user's first, and then the defaults given those."""
-    family, stated = problem.family, problem.priors or {}
+    stated = problem.priors or {}
     if improper := [name for name, prior in stated.items() if not prior.is_proper]:
         raise FitError(f"The prior of {', '.join(improper)} is improper, so it has no draws.")
     given = replace(problem, fixed={**problem.fixed, **dict.fromkeys(stated, 0.5)}, priors={})
-    coordinates = Coordinates(family, given.layout, problem.rows.log_reference, problem.log_anchor)
+    coordinates = given.prior_coordinates
     log_fixed = np.tile(coordinates.log_fixed, (size, 1))
     for j, block in enumerate(problem.layout):
         if block.prior:

@@ -23,7 +23,13 @@ from stanbath.optimize.record import Run
 from stanbath.specification.prior_checks import check_priors, describe_priors
 from stanbath.specification.priors import Triangular
 from stanbath.specification.problem import Problem
-from stanbath.specification.statement import Specification, data_warnings, model_notes, pose
+from stanbath.specification.statement import (
+    Specification,
+    data_warnings,
+    model_notes,
+    pose,
+    regression_of,
+)
 
 Integrand = dict[str, Any]  # entries of the Stan data that name the function to be averaged
 _INTEGRAND_CODES = {"survival": 2, "hazard": 3}
@@ -67,6 +73,10 @@ def curve_moments(run: Moments, quantity: Quantity) -> tuple[Floats, Floats]:
 
 def tierney_kadane(model: Specification, prepared: PreparedData, engine: Engine) -> Moments:
     """Warnings are recorded, not raised."""
+    if regression_of(model):
+        raise FitError(
+            f"Tierney-Kadane needs positive parameters, and coefficients are not. {_USE_SAMPLE}"
+        )
     data = prepared.data
     rows = prepared.at(int(model.compress))[0]
     unsolved = pose(model, data, rows, True)

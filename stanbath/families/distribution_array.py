@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from stanbath.families.record import (
     Family,
     can_last_for_ever,
     index_of,
+    kinds_in,
     links_of,
+    members_of,
     modes_of,
     threshold_column,
 )
@@ -71,10 +74,10 @@ class DistributionArray:
         """The parameters themselves, in the data's own unit."""
         return from_link_scale(self.family, self.log_published)
 
-    def with_params(self, log_params: Floats) -> DistributionArray:
+    def with_params(self, log_params: Floats) -> Self:
         return replace(self, log_params=log_params)
 
-    def as_column(self) -> DistributionArray:
+    def as_column(self) -> Self:
         """The same distributions with shape (m, 1), so that a row of times gives a table."""
         return self.with_params(self.log_params.reshape(-1, 1, len(self.family.names)))
 
@@ -96,6 +99,9 @@ class DistributionArray:
         if (j := threshold_column(self.family)) is None:
             return np.full(self.shape, -np.inf)
         logs = self.log_params[..., j]
+        for member in members_of(self.family):
+            if kinds_in(member.family)[:1] == ["accelerated"]:
+                logs = logs + self.log_params[..., member.columns[-1]]
         return np.where(is_log_zero(logs), -np.inf, logs + self.log_unit)
 
     @property

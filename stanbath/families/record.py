@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -166,6 +166,7 @@ class Family:
     _traits: Traits = field(default_factory=Traits)
     _built_in: bool = False
     _structure: Structure | None = None
+    _baseline: Family | None = None
 
     def __post_init__(self) -> None:
         parameters = tuple(Parameter(p) if isinstance(p, str) else p for p in self.parameters)
@@ -176,7 +177,7 @@ class Family:
         if self.stan_file is not None:
             code = Path(self.stan_file).read_text(encoding="utf-8-sig")
             object.__setattr__(self, "stan_code", code)
-        if self._structure:
+        if self._structure or self._baseline:
             return
         self._check_names()
         if not self._built_in:
@@ -226,9 +227,14 @@ class Family:
         return include_code([self._stan])
 
     @cached_property
+    def _links(self) -> tuple[Link, ...]:
+        return tuple(LINKS[parameter.link] for parameter in self.parameters)
+
+    @cached_property
     def _stan(self) -> FamilyCode:
-        links = tuple(LINKS[parameter.link] for parameter in self.parameters)
-        structure = self._structure
+        if self._baseline:
+            return self._baseline._stan
+        links, structure = self._links, self._structure
         if structure is None:
             return FamilyCode(self.key, self.names, links, self.title, self.formula, self.stan_code)
         if awaits_modes(self):
@@ -240,13 +246,13 @@ class Family:
         parts, columns = tuple(part._stan for part, _ in acting), tuple(c for _, c in acting)
         key = "_".join([structure.kind, *(part.key for part in parts)])
         described = self.title, self.formula, "", structure.kind
-        return FamilyCode(key, _stan_names(self.names), links, *described, parts, columns)
+        return FamilyCode(key, stan_names(self.names), links, *described, parts, columns)
 
     def __repr__(self) -> str:
         return f"<Family {self.key}({', '.join(self.names)})>"
 
 
-def _stan_names(names: Sequence[str]) -> tuple[str, ...]:
+def stan_names(names: Sequence[str]) -> tuple[str, ...]:
     """shape[surge] becomes shape_surge, and is numbered if another would become the same."""
     plain = [re.sub(r"[^A-Za-z0-9]+", "_", name).rstrip("_") for name in names]
     return tuple(name + f"_{j + 1}" * (plain.count(name) > 1) for j, name in enumerate(plain))
@@ -274,7 +280,17 @@ def code_of(family: Family) -> FamilyCode:
 
 
 def links_of(family: Family) -> tuple[Link, ...]:
-    return family._stan.links
+    return family._links
+
+
+def with_coefficients(family: Family, coefficients: Sequence[Parameter]) -> Family:
+    """The parameters of a regression: the family's, and then these. Its law is the baseline's."""
+    parameters = (*family.parameters, *coefficients)
+    return replace(family, parameters=parameters, stan_file=None, _baseline=family)
+
+
+def baseline_of(family: Family) -> Family:
+    return family._baseline or family
 
 
 def structure_of(family: Family) -> Structure | None:
@@ -283,6 +299,7 @@ def structure_of(family: Family) -> Structure | None:
 
 def members_of(family: Family) -> Iterator[Member]:
     """The family itself, and then all that is inside it."""
+    family = baseline_of(family)
     yield Member(family, tuple(range(len(family.names))))
     for part, columns in family._structure.acting_parts() if family._structure else ():
         for inner in members_of(part):

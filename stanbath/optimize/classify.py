@@ -51,7 +51,7 @@ def is_spike(problem: Problem, w: Floats) -> bool:
 def classify(problem: Problem, start: Floats) -> Optimum | None:
     """Finish the ascent from `start` and classify its end. None for a spike."""
     peak = _maximise_from(problem, start)
-    for _ in range(2 * len(start) + 2):
+    for attempt in range(2 * len(start) + 2):
         if peak is None or is_spike(problem, peak.w):
             return None
         at_bound = _at_bound(problem, peak.w)
@@ -59,7 +59,12 @@ def classify(problem: Problem, start: Floats) -> Optimum | None:
             return _optimum(problem, peak, "interior")
         flat = peak.axes[:, peak.curvatures < max(10 * FLAT, 1.01 * peak.curvatures[0])]
         outward = peak.w * at_bound if at_bound.any() else flat @ (flat.T @ peak.w)
-        if np.abs(outward).max() < _FAR_OUT and peak.remaining < 1e-6:
+        # A rare level's coefficient can be far out while its coordinate is small.
+        is_coefficient = problem.layout[
+            problem.coordinates.free[np.abs(outward).argmax()]
+        ].is_coefficient
+        is_near = np.abs(outward).max() < (0.1 if is_coefficient and not attempt else _FAR_OUT)
+        if is_near and peak.remaining < 1e-6:
             return _optimum(problem, peak, "ridge", _describe_ridge(problem, peak, flat))
         path = walk_inward(problem, peak.w, outward)
         best_w, best_value = max(path, key=lambda point: point[1])
@@ -136,6 +141,13 @@ def _boundary(problem: Problem, peak: Quadratic, inner: Floats, flat: Floats) ->
         coordinates.to_distributions(inner),
     )
     change = outer_distributions.log_params - inner_distributions.log_params
+    # A regression's law at x = 0 may move far with a coefficient that hardly does.
+    change = np.where(
+        np.abs(at_mean := coordinates.at_mean(peak.w) - coordinates.at_mean(inner))
+        < np.abs(change),
+        at_mean,
+        change,
+    )
     distance = min(float(np.abs(peak.w - inner).max()), 4.0)
     runs: dict[str, float] = {}
     for i, (j, name) in enumerate(zip(coordinates.free, coordinates.names, strict=True)):

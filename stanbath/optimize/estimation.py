@@ -8,6 +8,7 @@ from stanbath.arrays import Floats
 from stanbath.data.lifedata import LifeData
 from stanbath.engines.embedded import EMBEDDED
 from stanbath.engines.protocol import Engine
+from stanbath.errors import FitError
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.optimize import existence
 from stanbath.optimize.classify import Optimum
@@ -21,7 +22,7 @@ from stanbath.specification.distance import distance
 from stanbath.specification.labels import relabelled
 from stanbath.specification.problem import Problem
 from stanbath.specification.rows import Rows, likelihood_rows
-from stanbath.specification.statement import Specification, pose
+from stanbath.specification.statement import Specification, pose, regression_of
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,8 @@ def point_problem(model: Specification, data: LifeData, method: str, resolution:
 def estimate(model: Specification, prepared: PreparedData, method: str, engine: Engine) -> Solution:
     data = prepared.data
     if method in DISTANCE_METHODS:
+        if regression_of(model):
+            raise FitError("Minimum distance cannot use covariates. Use maximum likelihood.")
         existence.check_estimable(pose(model, data, likelihood_rows(data, 1), False))
         criterion = distance(data, method)
         found = _solve(model, pose(model, data, criterion.rows, False), Search(), engine)
@@ -63,7 +66,7 @@ def estimate(model: Specification, prepared: PreparedData, method: str, engine: 
         error = found.loglik - summed
         return replace(found, objective=found.objective + error), abs(error)
 
-    found, resolution, error = prepared.refine_until_exact(model.compress, attempt)
+    found, resolution, error = prepared.refine_until_exact(model, attempt)
     return replace(found, resolution=resolution, compression_error=error)
 
 
@@ -81,7 +84,7 @@ def _solve(model: Specification, problem: Problem, search: Search, engine: Engin
         optimum = search.optimum(problem.with_options(peak_rounding=ROUNDED_FOR_SEARCH), engine)
         optimum, kinks = settle_kinks(problem, optimum)
     log_params = relabelled(model, optimum.log_params, problem.priors is not None)
-    distributions = DistributionArray(model.family, log_params, coordinates.log_unit)
+    distributions = coordinates.distributions(log_params)
     loglik = float(distributions.log_likelihood(problem.data))
     names = tuple(coordinates.names[i] for i in kinks)
     return Solution(problem, optimum, distributions, loglik, optimum.value, names)
@@ -91,6 +94,8 @@ def _mark_known_flaws(problem: Problem, optimum: Optimum) -> Optimum:
     if "position" in problem.rows.blocks:
         return replace(optimum, unbounded=False)
     is_known = existence.has_spike(problem) or is_unbounded(problem)
+    if problem.regression and not is_known:
+        is_known = existence.has_spike(problem.as_one_sample(optimum.log_params))
     optimum = replace(optimum, unbounded=optimum.unbounded or is_known)
     times = existence.inspection_times(problem)
     if times is not None and times < problem.coordinates.size:

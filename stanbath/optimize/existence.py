@@ -4,8 +4,8 @@ import numpy as np
 
 from stanbath.arrays import Floats, exp
 from stanbath.errors import FitError
-from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.record import Member, leaves_of, modes_of, traits_of
+from stanbath.optimize.regression_checks import separation
 from stanbath.optimize.structure_checks import (
     SHARE_IS_HIDDEN,
     is_share_hidden,
@@ -40,7 +40,13 @@ def check_estimable(problem: Problem) -> None:
             "Every unit had failed before it was first seen, so the likelihood only grows as life "
             "gets shorter and has no maximum."
         )
-    if size > 1 and data.lower[-1] <= data.upper.min():
+    if cause := separation(problem):
+        raise FitError(
+            f"{cause}, so the likelihood only grows as a coefficient runs off, and has no maximum. "
+            "Merge or drop those units, or use `sample`, whose prior keeps it finite."
+        )
+    is_one_time = data.lower[-1] <= data.upper.min()
+    if size > 1 and is_one_time and not problem.regression:
         raise FitError(
             f"Every observation agrees with all failures happening at one time, {data.lower[-1]:g}."
             " The fit improves without end as the distribution narrows onto it, so there is no "
@@ -83,15 +89,17 @@ def peak_on_last_failures(problem: Problem, log_params: Floats) -> float:
     Where those two nearly tie, the spike ends on them as a true local maximum, which says
     nothing about the population. 0 where there can be no spike.
     """
-    data = problem.data
-    if problem.priors is not None or "exact" not in problem.rows.blocks or not has_spike(problem):
+    if problem.priors is not None or "exact" not in problem.rows.blocks:
         return 0.0
-    times = np.unique(data.lower[data.is_exact][-1000:])[-3:]
-    if len(times) < 3:
+    if problem.regression and not any(_can_spike(problem, x) for x in leaves_of(problem.family)):
         return 0.0
-    log_density = DistributionArray(
-        problem.family, log_params, problem.coordinates.log_unit
-    ).logpdf(np.log(times))
+    one, law = problem.law_at_mean(log_params)
+    # Each AFT coefficient can bring one more failure level with the last.
+    tied = 2 + (len(problem.regression.coding.sds.get("aft", ())) if problem.regression else 0)
+    times = np.unique(one.data.lower[one.data.is_exact][-1000:])[-tied - 1 :]
+    if not has_spike(one) or len(times) <= tied:
+        return 0.0
+    log_density = law.logpdf(np.log(times))
     return float(exp(log_density[1:].max() - log_density[0]))
 
 
@@ -103,4 +111,7 @@ def inspection_times(problem: Problem) -> int | None:
     times = np.unique(np.concatenate([data.lower, data.upper, data.entry, data.cutoff]))
     # Known causes show each mode's share of the failures in each interval.
     curves = len(modes_of(problem.family)) if "cause" in problem.rows.blocks else 1
+    if problem.regression:  # each setting, or each group, may show a curve of its own
+        coding = problem.regression.coding
+        curves *= (int(coding.settings[1].max()) + 1) * max(len(coding.groups), 1)
     return curves * int(np.sum((times > 0) & np.isfinite(times)))

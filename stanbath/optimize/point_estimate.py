@@ -13,6 +13,7 @@ from stanbath.optimize.estimation import error_factor, estimate
 from stanbath.optimize.existence import SUSPECT_RATIO, peak_on_last_failures
 from stanbath.optimize.prepared import PreparedData
 from stanbath.optimize.record import Run
+from stanbath.optimize.regression_checks import regression_notes, regression_warnings
 from stanbath.optimize.structure_checks import RISES_TO_FIRST_FAILURE, structure_warnings
 from stanbath.specification.labels import describe_labelling
 from stanbath.specification.prior_checks import check_priors, describe_priors
@@ -65,8 +66,9 @@ def fit_point(
     if size and peak_on_last_failures(found.problem, optimum.log_params) > SUSPECT_RATIO:
         warnings.append(_NEAR_SPIKE)
     warnings += data_warnings(data, size) + size_warnings(model, optimum.log_params)
-    warnings += structure_warnings(found.problem, found.distributions)
-    notes = model_notes(model, use_priors)
+    warnings += structure_warnings(*found.problem.law_at_mean(found.distributions.log_params))
+    warnings += regression_warnings(found.problem, found.compression_error)
+    notes = model_notes(model, use_priors) + regression_notes(found.problem)
     if held_at_one(model, use_priors) and status == "interior" and not use_priors:
         status, explanation = "ridge", notes[-1]
     if structure_of(model.family):

@@ -9,7 +9,9 @@ from stanbath.arrays import Floats
 from stanbath.data.lifedata import LifeData
 from stanbath.optimize.search import Search
 from stanbath.specification.problem import Problem
+from stanbath.specification.regression_rows import FINEST_INTEGRAL
 from stanbath.specification.rows import COMPRESS_ABOVE, Rows, likelihood_rows
+from stanbath.specification.statement import Specification, regression_of
 
 T = TypeVar("T")
 _MAX_COMPRESSION_ERROR = 1e-3
@@ -33,19 +35,21 @@ class PreparedData:
         return self._by_resolution[resolution]
 
     def refine_until_exact(
-        self, compress: bool, attempt: Callable[[Rows, Search], tuple[T, float]]
+        self, model: Specification, attempt: Callable[[Rows, Search], tuple[T, float]]
     ) -> tuple[T, int, float]:
         """Run `attempt` on ever finer quadrature nodes, until the error that it reports is small.
 
         Returns its result, the resolution that gave it, and that error.
         """
-        resolution = int(compress)
+        regression = regression_of(model)
+        is_integrated = bool(regression and regression.group_on)
+        resolution = int(is_integrated or model.compress)
         while True:
             rows, search = self.at(resolution)
             result, error = attempt(rows, search)
-            if not rows.compressed:
+            if not (is_integrated if regression else rows.compressed):
                 return result, 0, 0.0
-            if error < _MAX_COMPRESSION_ERROR:
+            if error < _MAX_COMPRESSION_ERROR or (is_integrated and resolution == FINEST_INTEGRAL):
                 return result, resolution, error
             resolution *= 2
 

@@ -6,16 +6,22 @@ from functools import partial
 
 import numpy as np
 
-from stanbath.arrays import LOG_ZERO, Floats
+from stanbath.arrays import Floats
 from stanbath.data.lifedata import LifeData
 from stanbath.engines.embedded import EMBEDDED
 from stanbath.engines.protocol import Density, Endpoint, Engine
 from stanbath.errors import FitError
-from stanbath.families.catalogue import FAMILIES, family_of
-from stanbath.families.distribution_array import DistributionArray, change_unit
-from stanbath.families.record import Family, SubModel, index_of, kinds_in, structure_of, traits_of
+from stanbath.families.catalogue import family_of
+from stanbath.families.distribution_array import change_unit
+from stanbath.families.record import (
+    Family,
+    SubModel,
+    baseline_of,
+    kinds_in,
+    structure_of,
+    traits_of,
+)
 from stanbath.families.spline import SPLINE
-from stanbath.families.stan_functions import log_other_tail
 from stanbath.optimize import starts
 from stanbath.optimize.classify import Optimum, classify, is_spike, noise
 from stanbath.optimize.clusters import narrow_parts
@@ -24,16 +30,19 @@ from stanbath.optimize.existence import (
     check_estimable,
     peak_on_last_failures,
 )
-from stanbath.optimize.structure_checks import RISES_TO_FIRST_FAILURE, modes_that_can_spike
+from stanbath.optimize.nesting import as_parent, embed, in_unit_of
+from stanbath.optimize.regression_starts import joined
+from stanbath.optimize.structure_checks import modes_that_can_spike
 from stanbath.optimize.structure_starts import structure_starts
 from stanbath.specification.problem import Problem
+from stanbath.specification.regression import Regression
 from stanbath.specification.rows import Rows, likelihood_rows
 from stanbath.specification.statement import held_for_identification
 
-_AT_THE_LIMIT = 36.0  # e^-36 is below the rounding error of a double
 _STARTS_BY_SIZE = {1: 3, 2: 6, 3: 14, 4: 26}
 _FAR_BELOW_LAST_TIME = 6.0  # in log time; beyond this, the usual starts miss the failures
 _MOST_STARTS_OF_A_STRUCTURE = 30  # beside those from its parts
+_MOST_ENDS, _MOST_ROWS_FOR_ALL_STARTS = 6, 3000  # of a regression
 
 
 @dataclass
@@ -45,6 +54,7 @@ class Search:
 
     is_brief: bool = False
     _known: dict[Family, Optimum | None] = field(default_factory=dict)
+    _of_baselines: dict[LifeData, "Search"] = field(default_factory=dict)
 
     def optimum(self, problem: Problem, engine: Engine) -> Optimum:
         family = problem.family
@@ -52,6 +62,7 @@ class Search:
             problem.priors is None
             and problem.fixed == held_for_identification(family, {})
             and "cause" not in problem.rows.blocks
+            and not (problem.regression and problem.regression.code.varying)
         )
         known = self._known.get(family) if is_plain and engine is EMBEDDED else None
         optimum = known or self._search(problem, engine, is_plain)
@@ -63,7 +74,10 @@ class Search:
         if problem.priors is None:
             check_estimable(problem)
         if traits_of(problem.family).single_peak and problem.priors is None:
-            for w, _ in optimise_from(problem.on(engine), [starts.central_start(problem)]):
+            one = problem.as_one_sample()
+            for w, _ in optimise_from(
+                problem.on(engine), joined(problem, one, [starts.central_start(one)])
+            ):
                 optimum = classify(problem, w)
                 if optimum is not None and optimum.status == "interior":
                     return optimum
@@ -72,18 +86,21 @@ class Search:
 
     def ends(self, problem: Problem, engine: Engine, thorough: bool = False) -> list[Endpoint]:
         """Where the optimiser ends from every start, and then from around the best end."""
-        is_large = problem.coordinates.size > 2
+        baseline = baseline_of(problem.family)
+        is_large = sum(j < len(baseline.names) for j in problem.coordinates.free) > 2
         density = problem.on(engine)
         if engine is EMBEDDED:
             problem.local.load_on_both_sides()
         ends = optimise_from(density, self._starting_points(problem, thorough or is_large))
         best = next((w for w, _ in ends if not is_spike(problem, w)), None)
-        if is_large and best is not None and problem.family is not SPLINE:
+        if is_large and best is not None and baseline is not SPLINE:
             ends = optimise_from(density, starts.steep_starts(problem, best), ends)
         return ends
 
     def _starting_points(self, problem: Problem, use_submodels: bool) -> list[Floats]:
         """An even spread, and the sub-models' solutions moved a little way into the family."""
+        if problem.regression:
+            return self._from_one_sample(problem, use_submodels)
         size = problem.coordinates.size
         points = [starts.central_start(problem)]
         count = _STARTS_BY_SIZE.get(size, 8 * size)
@@ -94,13 +111,8 @@ class Search:
             count, use_submodels = min(count, 2 * size - 2) or 1, False
         points += starts.spread_starts(problem, count)
         points += starts.balanced_starts(problem, points[:3])
+        points += self._from_submodels(problem) if use_submodels else []
         to_start = problem.coordinates.from_parameters_within_bounds
-        for sub, optimum in self._nested(problem) if use_submodels else []:
-            if sub.kind == "interior":
-                points.append(to_start(_embed(problem, sub, optimum, 0)))
-            else:
-                near, nearer = (to_start(_embed(problem, sub, optimum, d)) for d in (1, 4))
-                points += [near, nearer, *starts.steep_starts(problem, near)]
         if problem.priors:
             coordinates = problem.coordinates
             log_published = coordinates.to_distributions(points[0]).log_published
@@ -118,18 +130,48 @@ class Search:
             points += _starts_of(replace(problem, at_typical_failure=True), problem)
         return points
 
+    def _from_submodels(self, problem: Problem) -> list[Floats]:
+        points, to_start = [], problem.coordinates.from_parameters_within_bounds
+        for sub, optimum in self._nested(problem):
+            if sub.kind == "interior":
+                points.append(to_start(embed(problem, sub, optimum, 0)))
+            else:
+                near, nearer = (to_start(embed(problem, sub, optimum, d)) for d in (1, 4))
+                points += [near, nearer, *starts.steep_starts(problem, near)]
+        return points
+
+    def _from_one_sample(self, problem: Problem, use_submodels: bool) -> list[Floats]:
+        """The baseline's many starts are run without covariates, and only their ends with them."""
+        regression, one = problem.regression, problem.as_one_sample()
+        assert regression is not None
+        points = [starts.central_start(one)]
+        if one.coordinates.size:
+            alone = self._of_baselines.setdefault(regression.equivalent, Search(self.is_brief))
+            points += [w for w, _ in alone.ends(one, EMBEDDED) if not is_spike(one, w)][:_MOST_ENDS]
+        is_cheap = problem.rows.size < _MOST_ROWS_FOR_ALL_STARTS and not regression.group_on
+        if one.coordinates.size and is_cheap and not self.is_brief:
+            points += starts.spread_starts(one, min(4 * one.coordinates.size, 16))
+        points = joined(problem, one, points) + joined(problem, one, points[:2], is_piloted=False)
+        has_submodels = use_submodels and problem.priors is None and not regression.code.varying
+        return points + (self._from_submodels(problem) if has_submodels else [])
+
     def _nested(self, problem: Problem) -> list[tuple[SubModel, Optimum]]:
         """Each sub-model's own optimum. They are only starts, so no compiler is kept waiting."""
         subs = () if "cause" in problem.rows.blocks else traits_of(problem.family).submodels
-        found = [(sub, self._plain(family_of(sub), problem.data, problem.rows)) for sub in subs]
+        found = []
+        for sub in subs:
+            inner = problem.regression.of(family_of(sub)) if problem.regression else None
+            family = inner.family if inner else family_of(sub)
+            found.append((sub, self._plain(family, problem.data, problem.rows, inner)))
         return [(sub, optimum) for sub, optimum in found if optimum is not None]
 
-    def _plain(self, family: Family, data: LifeData, rows: Rows) -> Optimum | None:
+    def _plain(
+        self, family: Family, data: LifeData, rows: Rows, regression: Regression | None = None
+    ) -> Optimum | None:
         if family not in self._known:
+            held = held_for_identification(family, {})
             try:
-                self.optimum(
-                    Problem(family, data, rows, held_for_identification(family, {})), EMBEDDED
-                )
+                self.optimum(Problem(family, data, rows, held, regression=regression), EMBEDDED)
             except FitError:
                 self._known[family] = None
         return self._known[family]
@@ -140,7 +182,7 @@ class Search:
         is_same = data is problem.data and "cause" not in problem.rows.blocks
         search, rows = (self, problem.rows) if is_same else (Search(), likelihood_rows(data, 1))
         optimum = (_rough_optimum if roughly else search._plain)(family, data, rows)
-        return None if optimum is None else _in_unit_of(problem, family, optimum, rows)
+        return None if optimum is None else in_unit_of(problem, family, optimum, rows)
 
 
 def _starts_of(other: Problem, problem: Problem) -> list[Floats]:
@@ -165,12 +207,6 @@ def _rough_optimum(family: Family, data: LifeData, rows: Rows) -> Optimum | None
     return None
 
 
-def _in_unit_of(problem: Problem, family: Family, optimum: Optimum, rows: Rows) -> Floats:
-    """The log parameters of a part that was fitted to these rows, in the structure's unit."""
-    log_unit = rows.log_reference if family.scale_free else 0.0
-    return change_unit(family, optimum.log_params, problem.coordinates.log_unit - log_unit)
-
-
 def optimise_from(
     density: Density, points: list[Floats], known: Sequence[Endpoint] = ()
 ) -> list[Endpoint]:
@@ -184,15 +220,6 @@ def optimise_from(
     return distinct
 
 
-def _embed(problem: Problem, sub: SubModel, optimum: Optimum, far: float) -> Floats:
-    if sub.family:
-        return np.array(sub.embed(far, *_in_unit_of(problem, sub.family, optimum, problem.rows)))
-    log_params = np.array(sub.embed(far, *optimum.log_params), dtype=float)
-    if not FAMILIES[sub.key].scale_free:  # its parameters refer to the data's own unit
-        log_params = change_unit(problem.family, log_params, problem.coordinates.log_unit)
-    return log_params
-
-
 def _choose(
     problem: Problem, ends: list[Endpoint], nested: list[tuple[SubModel, Optimum]]
 ) -> Optimum:
@@ -202,7 +229,7 @@ def _choose(
         # A tie goes to a sub-model at an edge, but to the family itself against one inside it.
         margin = noise(optimum.value) * (-1 if sub.kind == "interior" else 1)
         if optimum.value + min(margin, 0) > to_beat:
-            best, to_beat = _as_parent(problem, sub, optimum), optimum.value + margin
+            best, to_beat = as_parent(problem, sub, optimum), optimum.value + margin
     highest_spike = -np.inf
     finished: list[float] = []
     for w, value in ends:
@@ -232,8 +259,8 @@ def _choose(
 def _is_cluster(problem: Problem, w: Floats) -> bool:
     if problem.priors is not None or "mixture" not in kinds_in(problem.family):
         return False
-    parts = narrow_parts(problem.coordinates.to_distributions(w), problem.data)
-    return any(part.is_spike for part in parts)
+    one, law = problem.law_at_mean(problem.coordinates.to_distributions(w).log_params)
+    return any(part.is_spike for part in narrow_parts(law, one.data))
 
 
 def _why_no_maximum(problem: Problem, ends: list[Endpoint]) -> str:
@@ -254,62 +281,4 @@ def _why_no_maximum(problem: Problem, ends: list[Endpoint]) -> str:
         "The posterior has no regular mode: its density grows without limit towards a boundary. "
         "A gamma prior with a shape below 1, which is infinite at 0, does this to a parameter "
         "that the data hardly determine. Use `sample`, or a more informative prior."
-    )
-
-
-def _at_limit(problem: Problem, sub: SubModel, optimum: Optimum) -> Floats:
-    """Log parameters so far towards a limit that they give the sub-model's law at all the data.
-
-    How far that is depends on the data: an outlier may have a cumulative hazard of e^40.
-    """
-    family, log_unit = problem.family, problem.coordinates.log_unit
-    inner = family_of(sub)
-    limit = DistributionArray(inner, _in_unit_of(problem, inner, optimum, problem.rows), log_unit)
-    log_times = np.log(problem.data.time_range)
-    wanted, best, least_error = limit.log_cumhaz(log_times), None, np.inf
-    for far in _AT_THE_LIMIT * 2.0 ** np.arange(5):
-        distributions = DistributionArray(family, _embed(problem, sub, optimum, far), log_unit)
-        if exponent := traits_of(family).exponent:
-            # Near the Frechet law the exponent magnifies the rounding in a limit, so it is reset
-            # to give the sub-model's CDF at the reference time.
-            goal, had = (
-                log_other_tail(x.log_cumhaz(np.array([log_unit])))[0]
-                for x in (limit, distributions)
-            )
-            distributions.log_params[index_of(family, exponent)] += goal - had
-        with np.errstate(invalid="ignore"):
-            error = np.nan_to_num(np.abs(distributions.log_cumhaz(log_times) - wanted)).max()
-        if best is None or error < least_error / 100:  # a smaller gain may be luck in rounding
-            best, least_error = distributions.log_params, error
-        if least_error < 1e-6:
-            break
-    assert best is not None
-    return best
-
-
-def _as_parent(problem: Problem, sub: SubModel, optimum: Optimum) -> Optimum:
-    if sub.kind == "limit":
-        log_params = _at_limit(problem, sub, optimum)
-    else:
-        log_params = _embed(problem, sub, optimum, -LOG_ZERO if sub.kind == "zero" else 0.0)
-    text = {
-        "zero": f"The best fit is on the boundary {sub.where}, where the model is {sub.key}.",
-        "limit": f"There is no maximum inside the parameter space: the fit improves as "
-        f"{sub.where}, towards {sub.key}. The values shown lie near that limit.",
-        "interior": f"No regular maximum beats the sub-model {sub.key}, so the fit is held at "
-        f"{sub.where}.",
-    }[sub.kind]
-    if kinds_in(problem.family)[:1] == ["threshold"]:
-        ahead = problem.coordinates.from_parameters_within_bounds(log_params)
-        ahead[-1] = -8
-        if problem.maximise_holding([len(ahead) - 1], ahead)[1] > optimum.value:
-            text = f"{RISES_TO_FIRST_FAILURE} The fit is held at 0, where the model is {sub.key}."
-    if optimum.status != "interior":
-        text += f" Within {sub.key}: {optimum.explanation}"
-    return Optimum(
-        problem.coordinates.from_parameters_within_bounds(log_params),
-        log_params,
-        optimum.value,
-        "boundary",
-        text,
     )

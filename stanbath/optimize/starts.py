@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from stanbath.arrays import Floats
-from stanbath.families.record import index_of
+from stanbath.arrays import Floats, Mask
+from stanbath.families.record import baseline_of, index_of
 from stanbath.specification.problem import Problem
 
 _PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37)
@@ -50,7 +50,7 @@ def steep_starts(problem: Problem, around: Floats) -> list[Floats]:
         if parameters[i].time_power == 0:
             points += [around + distance * step for distance in (-3, 1.5, 3, 4.5)]
         # Near a threshold time, a factor's log grows in step with the power that it offsets.
-        for k in np.flatnonzero((steep == 0) & (np.abs(around) > 2)):
+        for k in np.flatnonzero((steep == 0) & (np.abs(around) > 2) & _is_baseline(problem)):
             points.append(around + 2 * step + np.expm1(2) * around * np.eye(len(around))[k])
     return points
 
@@ -77,6 +77,10 @@ def balanced_starts(problem: Problem, points: list[Floats]) -> list[Floats]:
     return balanced
 
 
+def _is_baseline(problem: Problem) -> Mask:
+    return np.less(problem.coordinates.free, len(baseline_of(problem.family).names))
+
+
 def _is_steep(problem: Problem) -> Floats:
     """1 for the coordinates that grow as the law gets sharper."""
     coordinates = problem.coordinates
@@ -88,7 +92,7 @@ def _is_steep(problem: Problem) -> Floats:
             for j in coordinates.free
         ],
         dtype=float,
-    )
+    ) * _is_baseline(problem)
 
 
 def _log_steepness(problem: Problem) -> float:

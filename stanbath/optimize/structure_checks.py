@@ -7,7 +7,14 @@ from stanbath.data.causes import possible_causes
 from stanbath.data.lifedata import LifeData
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.integrals import log_incidence
-from stanbath.families.record import kinds_in, members_of, modes_of, structure_of, threshold_column
+from stanbath.families.record import (
+    baseline_of,
+    kinds_in,
+    members_of,
+    modes_of,
+    structure_of,
+    threshold_column,
+)
 from stanbath.families.spline import KNOT_NAMES, SPLINE
 from stanbath.optimize.clusters import narrow_parts
 from stanbath.specification.problem import Problem
@@ -145,8 +152,9 @@ def unsupported_parts(problem: Problem) -> list[str]:
 
 
 def _misplaced_knots(problem: Problem) -> list[str]:
-    if problem.family is not SPLINE:
+    if baseline_of(problem.family) is not SPLINE:
         return []
+    problem = problem.as_one_sample()
     data, first, last = problem.data, problem.fixed[KNOT_NAMES[0]], problem.fixed[KNOT_NAMES[-1]]
     is_outside = ~data.is_right & ((data.upper < first * 0.999) | (data.lower > last * 1.001))
     outside = int(data.count @ is_outside)

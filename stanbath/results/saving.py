@@ -12,7 +12,7 @@ from stanbath.bayes.averaging import Averaged
 from stanbath.bayes.draws import Draws
 from stanbath.bayes.tierney_kadane import Moments
 from stanbath.data.lifedata import LifeData
-from stanbath.families.record import Family, Parameter, code_of, index_of, is_built_in, structure_of
+from stanbath.families.record import Family, Parameter, index_of, is_built_in, structure_of
 from stanbath.optimize.point_estimate import PointEstimate
 from stanbath.optimize.record import Run
 from stanbath.results.archive import FORMAT_VERSION, write_archive
@@ -23,8 +23,7 @@ from stanbath.results.format_1 import (
     holds,
     released_priors,
 )
-from stanbath.specification.statement import Specification, default_priors_in
-from stanbath.stancode.fitting import Program
+from stanbath.specification.statement import Specification, default_priors_in, program_of
 
 Estimates = Mapping[str, float]
 CANDIDATE_FIELDS: dict[str, type] = {
@@ -92,7 +91,7 @@ def _version_needed(data: LifeData, runs: list[Run]) -> int:
 
 
 def stan_code_of(run: Run) -> str:
-    return run.saved_stan_code or Program(code_of(run.model.family)).code
+    return run.saved_stan_code or program_of(run.model).code
 
 
 def _pack_data(data: LifeData) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -1,34 +1,58 @@
-"""Completes a model from its data: their failure modes, and a spline's knots."""
+"""Completes a model from its data: their failure modes, covariates and a spline's knots."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
+from stanbath.arrays import Floats
 from stanbath.data.causes import possible_causes
 from stanbath.data.lifedata import LifeData
 from stanbath.errors import DataError, FitError
-from stanbath.families.record import Family, awaits_modes, modes_of, structure_of, threshold_column
+from stanbath.families.record import (
+    Family,
+    awaits_modes,
+    baseline_of,
+    modes_of,
+    structure_of,
+    threshold_column,
+)
 from stanbath.families.spline import KNOT_NAMES, SPLINE, knots_for
 from stanbath.families.structures import MOST_PARTS, structured
+from stanbath.specification.coding import Coding
 from stanbath.specification.layout import latest_threshold
+from stanbath.specification.pilot import regression_for
+from stanbath.specification.predictors import Target
 from stanbath.specification.priors import Uniform
-from stanbath.specification.statement import Specification, completed, has_causes
+from stanbath.specification.regression import Regression
+from stanbath.specification.statement import Specification, completed, has_causes, predictors_of
 
 S = TypeVar("S", bound=Specification)
 
 
-def bound_to(model: S, data: LifeData) -> S:
-    """The model as it applies to these data. One that needs nothing from them is returned as is."""
-    family, priors, fixed = model.family, dict(model.priors), dict(model.fixed)
-    _check_threshold(model, data)
-    if family is SPLINE:
-        return completed(model, family, priors, _with_knots(fixed, data), False)
+def bound_to(model: S, data: LifeData, pilot: Mapping[Target, Floats] | None = None) -> S:
+    """The model as it applies to these data. One that needs nothing from them is returned as is.
+
+    A regression fits its `pilot`, unless that is given.
+    """
+    family, priors, fixed = baseline_of(model.family), dict(model.priors), dict(model.fixed)
     if awaits_modes(family):
         family = _for_each_mode(family, data)
         priors, fixed = (_by_mode(model.family, family, stated) for stated in (priors, fixed))
-    if not modes_of(family):
+    if modes := modes_of(family):
+        possible_causes(data, modes)  # which refuses a mode that the model lacks
+    regression = None
+    if predictors := predictors_of(model):
+        predictors.check(family)
+        regression = (
+            regression_for(predictors, family, data)
+            if pilot is None
+            else Regression(Coding(predictors, data), family, pilot)
+        )
+    _check_threshold(model, data, regression)
+    if family is SPLINE:
+        fixed = _with_knots(fixed, regression.equivalent if regression else data)
+    elif not (modes or regression):
         return model
-    possible_causes(data, modes_of(family))  # which refuses a mode that the model lacks
-    return completed(model, family, priors, fixed, bool(data.modes))
+    return completed(model, family, priors, fixed, bool(modes and data.modes), regression)
 
 
 def check_same_outcome(models: Sequence[Specification]) -> None:
@@ -77,11 +101,18 @@ def _with_knots(fixed: dict[str, float], data: LifeData) -> dict[str, float]:
     return fixed if given else fixed | dict(zip(KNOT_NAMES, knots_for(data).tolist(), strict=True))
 
 
-def _check_threshold(model: Specification, data: LifeData) -> None:
+def _check_threshold(model: Specification, data: LifeData, regression: Regression | None) -> None:
     if (column := threshold_column(model.family)) is None:
         return
     name, first = model.family.names[column], latest_threshold(data)
     prior = model.priors.get(name)
+    if regression and regression.code.moves_threshold:
+        if prior and prior._range:
+            raise FitError(
+                f"Where covariates move {name}, the failures bound it at each setting, so its "
+                "prior can have no range of its own. Use Gamma, LogNormal or Normal."
+            )
+        return
     lower, upper = (prior and prior._range) or (model.fixed.get(name, 0.0), 0.0)
     if lower >= first:
         raise FitError(f"{name} cannot be {lower:g} or more, since a unit failed by {first:g}.")

@@ -18,10 +18,12 @@ from stanbath.families.record import (
     Family,
     Member,
     Parameter,
+    baseline_of,
     code_of,
     index_of,
     joint_weights,
     leaves_of,
+    stan_names,
     structure_of,
     threshold_column,
     traits_of,
@@ -86,7 +88,7 @@ class Coordinates:
         self.log_unit = log_unit if family.scale_free else 0.0
         self.free = [j for j, block in enumerate(layout) if block.fixed is None]
         self.names = [family.names[j] for j in self.free]
-        linked = [0.0 if b.fixed is None else b.link.apply(b.fixed) for b in layout]
+        linked = [0.0 if b.fixed is None else b.link.apply(b.fixed) * b.spread for b in layout]
         self.log_fixed = np.maximum(linked, LOG_ZERO)
         # The ranges of the parameters whose coordinate is the logit of their place there.
         self.bounded = {j: block.range for j, block in enumerate(layout) if block.range}
@@ -104,7 +106,9 @@ class Coordinates:
             for j in unit_free
             if (by := family.parameters[j].sharpness)
         }
-        is_centred = family is SPLINE and failures > 0 and SPLINE_ROUGHNESS in unit_free
+        is_centred = (
+            baseline_of(family) is SPLINE and failures > 0 and SPLINE_ROUGHNESS in unit_free
+        )
         # The k-th wave is divided by k^1.5, and so the information on its bend by k^3.
         self._information = {
             j: failures / k**3
@@ -158,10 +162,15 @@ class Coordinates:
         }
         return next((step for step, applies in steps.items() if applies), "plain")
 
+    @cached_property
+    def _stan_names(self) -> tuple[str, ...]:
+        own = code_of(self.family).names
+        return own + stan_names(self.family.names)[len(own) :]
+
     def _named(self, j: int) -> NamedParameter:
         block, power = self.layout[j], self.family.parameters[j].time_power
         by, sign = self._scales.get(j, (None, 0))
-        (multipliers, slopes), names = self._groups(j), code_of(self.family).names
+        (multipliers, slopes), names = self._groups(j), self._stan_names
         group = slopes if j in slopes else multipliers
         rank = j - SPLINE_ROUGHNESS if j in self._information else 0
         return NamedParameter(
@@ -192,6 +201,13 @@ class Coordinates:
             )
             for j, block in enumerate(self.layout)
         ]
+
+    def distributions(self, log_params: Floats) -> DistributionArray:
+        return DistributionArray(self.family, log_params, self.log_unit)
+
+    def at_mean(self, w: Floats) -> Floats:
+        """The log parameters. Those of a regression are for its mean covariates."""
+        return self.to_distributions(w).log_params
 
     def to_distributions(self, w: Floats, log_fixed: Floats | None = None) -> DistributionArray:
         """The distributions at these coordinates, which lie along the last axis."""
@@ -366,7 +382,7 @@ class Coordinates:
                 "exponent": 0 if part.exponent is None else part.exponent + 1,
             }
             data |= {name + part.suffix: value for name, value in of_part.items()}
-        if self.family is SPLINE:
+        if baseline_of(self.family) is SPLINE:
             data["information"] = [self._information.get(j, 0.0) for j in SPLINE_BENDS]
         if threshold_column(self.family) is not None:
             ranges = np.array([block.range or (0, 1) for block in self.layout], dtype=float)

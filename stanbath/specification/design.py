@@ -11,7 +11,6 @@ from formulaic.parser.types import Factor, Term
 
 from stanbath.arrays import Floats, Ints
 from stanbath.data.covariates import Covariates
-from stanbath.data.lifedata import LifeData, covariates_of
 from stanbath.errors import DataError, RowError, unknown_choice
 from stanbath.specification.formula import Formula
 
@@ -21,19 +20,17 @@ _INTERCEPT = Term([Factor("1", eval_method="literal")])
 
 
 class Design:
-    """`matrix` has a row for each of the data's, and a column for each of `names`.
+    """`matrix` has a row for each of the covariates', and a column for each of `names`.
 
     `columns_of_term` lists the places of each term's columns. Nothing in it is centred, unless the
     formula says so.
     """
 
-    def __init__(self, formula: Formula, data: LifeData) -> None:
+    def __init__(self, formula: Formula, covariates: Covariates, count: Ints) -> None:
         self.formula, self._learnt = formula, {text: {} for text in formula.expressions}
-        covariates = covariates_of(data)
         self._check_columns(covariates)
-        assert covariates is not None
         # Each unit counts, so that a centre or a knot is the same however the rows were merged.
-        rows = _one_for_each_unit(data.count)
+        rows = _one_for_each_unit(count)
         with _naming_the_place(covariates, rows):
             self._factors(covariates.frame.take(rows))
         terms = formulaic.Formula([_INTERCEPT, *formula.terms], _ordering="none")
@@ -56,12 +53,7 @@ class Design:
         coded = self._coding.get_model_matrix(**self._inputs(settings))
         return np.asarray(coded, dtype=float)[:, 1:]
 
-    def _check_columns(self, covariates: Covariates | None) -> None:
-        if covariates is None:
-            raise DataError(
-                f"The formula {self.formula!r} needs covariates, but the data have none. Give "
-                f"covariates={self.formula.columns} when you read them."
-            )
+    def _check_columns(self, covariates: Covariates) -> None:
         names = list(covariates.frame)
         for one in self.formula.expressions.values():
             for name in (name for name in one.columns if name not in names):

@@ -1,67 +1,80 @@
 """Whether the data can tell every coefficient, and if not, why."""
 
-import numpy as np
-from scipy import linalg, optimize
+from collections.abc import Sequence
 
-from stanbath.arrays import Floats, Mask
+import numpy as np
+
+from stanbath.arrays import Floats, Ints, Mask
 from stanbath.data.lifedata import LifeData
 from stanbath.errors import FitError
-from stanbath.specification.design import Design
 
 _COLLINEAR = 1e-8  # of a column's spread, left once the earlier columns are taken out
+_FURTHEST_MEAN = 1e7  # in sds; beyond it, the law at x = 0 cannot hold enough digits
 
 
-def standardised(design: Design, data: LifeData) -> tuple[Floats, Floats, Floats]:
-    """The columns with a mean of 0 and an sd of 1 over the units, and those means and sds."""
-    shares = data.count / data.n
-    mean = shares @ design.matrix
-    size = np.maximum(np.abs(design.matrix).max(axis=0, initial=0), 1e-300)  # against overflow
-    sd = size * np.sqrt(shares @ ((design.matrix - mean) / size) ** 2)
-    for j in np.flatnonzero(np.ptp(design.matrix, axis=0) <= 1e-12 * size):
-        reason = "no unit has that combination" if ":" in design.names[j] else "leave it out"
+def mean_and_sd(matrix: Floats, names: Sequence[str], count: Ints) -> tuple[Floats, Floats]:
+    """Those of each column, over the units. A constant column is refused."""
+    shares = count / count.sum()
+    mean = shares @ matrix
+    size = np.maximum(np.abs(matrix).max(axis=0, initial=0), 1e-300)  # against overflow
+    sd = size * np.sqrt(shares @ ((matrix - mean) / size) ** 2)
+    for j in np.flatnonzero(np.ptp(matrix, axis=0) <= 1e-12 * size):
+        reason = "no unit has that combination" if ":" in names[j] else "leave it out"
         raise FitError(
-            f"{design.names[j]} is {design.matrix[0, j]:g} for every unit, so its coefficient "
+            f"{names[j]} is {matrix[0, j]:g} for every unit, so its coefficient "
             f"cannot be estimated; {reason if mean[j] == 0 else 'leave it out'}."
         )
-    return (design.matrix - mean) / sd, mean, sd
-
-
-def check_rank(design: Design, data: LifeData) -> None:
-    """Refuses a constant column, and the first that follows from those before it."""
-    columns = standardised(design, data)[0] * np.sqrt(data.count / data.n)[:, None]
-    size = columns.shape[1]
-    triangle = np.zeros((size, size))
-    triangle[: len(columns)] = np.linalg.qr(columns, mode="r")
-    for j in np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR):
-        parts = linalg.solve_triangular(triangle[:j, :j], triangle[:j, j])
-        others = ", ".join(design.names[i] for i in np.flatnonzero(np.abs(parts) > 1e-6))
+    for j in np.flatnonzero(np.abs(mean) > _FURTHEST_MEAN * sd):
         raise FitError(
-            f"{design.names[j]} is collinear with {others}: in these data it follows from "
+            f"{names[j]} varies by only {sd[j]:.3g} around {mean[j]:.10g}, which leaves too few "
+            "digits to state the model where it is 0. Subtract a typical value, or use center()."
+        )
+    return mean, sd
+
+
+def triangle_of(standardised: Floats, count: Ints) -> Floats:
+    """R, such that R'R is the correlation of these columns over the units."""
+    size = standardised.shape[1]
+    triangle = np.zeros((size, size))
+    weighted = standardised * np.sqrt(count / count.sum())[:, None]
+    triangle[: len(weighted)] = np.linalg.qr(weighted, mode="r")
+    return triangle * np.where(np.diag(triangle) < 0, -1, 1)[:, None]
+
+
+def check_rank(triangle: Floats, names: Sequence[str]) -> None:
+    """Refuses the first column that follows from those before it."""
+    for j in np.flatnonzero(np.diag(triangle) < _COLLINEAR):
+        parts = np.linalg.solve(triangle[:j, :j], triangle[:j, j])
+        others = ", ".join(names[i] for i in np.flatnonzero(np.abs(parts) > 1e-6))
+        raise FitError(
+            f"{names[j]} is collinear with {others}: in these data it follows from "
             "the rest exactly, so their coefficients cannot be told apart. Leave one out."
         )
 
 
-def separated_rows(design: Design, data: LifeData) -> Mask:
+def separated_rows(standardised: Floats, data: LifeData) -> Mask:
     """The rows whose likelihood can rise to 1 as the coefficients run off, at no cost to the rest.
 
     That is a level with no failures, or one in which all had failed at the first look. A stress
     with no failures is not among them if other stresses fix the slope. It holds for AFT and for PH.
     """
-    columns = np.column_stack([np.ones(len(data.count)), standardised(design, data)[0]])
+    columns = np.column_stack([np.ones(len(data.count)), standardised])
     # Which way each row would have its life move. An inner failure, or a cutoff, allows neither.
     way = (1.0 * data.is_right - data.is_left) * np.isinf(data.cutoff)
-    is_open = way != 0
-    free = linalg.null_space(np.linalg.qr(columns[~is_open], mode="r"), rcond=1e-9)
+    is_open, size = way != 0, columns.shape[1]
+    padded = np.vstack([columns[~is_open], np.zeros((size, size))])
+    _, lengths, axes = np.linalg.svd(np.linalg.qr(padded, mode="r"))
+    free = axes[lengths <= 1e-9 * lengths[0]].T
     separated = np.zeros(len(way), dtype=bool)
     if free.shape[1] == 0:
         return separated
+    from scipy.optimize import linprog
+
     moves = (way[:, None] * columns @ free)[is_open].round(9)
     kinds, which = np.unique(moves, axis=0, return_inverse=True)
     found = np.zeros(len(kinds), dtype=bool)
     while not found.all():  # one direction need not move every row that some direction can
-        best = optimize.linprog(
-            -kinds[~found].sum(axis=0), -kinds, np.zeros(len(kinds)), bounds=(-1, 1)
-        )
+        best = linprog(-kinds[~found].sum(axis=0), -kinds, np.zeros(len(kinds)), bounds=(-1, 1))
         if not best.success or not (more := (kinds @ best.x > 1e-6) & ~found).any():
             break
         found |= more

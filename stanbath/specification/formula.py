@@ -17,7 +17,7 @@ class Formula:
     """The right side of a formula, as formulaic and R write it.
 
     `terms` look each factor up by its text, so formulaic evaluates nothing itself. `group` is the
-    column of a random intercept, written `(1 | group)`.
+    column of a random intercept, written `(1 | group)`, and `fixed_part` the text without it.
     """
 
     def __init__(self, text: str) -> None:
@@ -37,7 +37,8 @@ class Formula:
             raise ValueError(f"it is over {_LONGEST} characters long.")
         tokens, self.group = _without_group(list(tokenize(text.strip().removeprefix("~"))))
         _check_operators(tokens)
-        parsed = formulaic.Formula(" ".join(map(_spelling, tokens)) or "1")
+        spelled = " ".join(map(_spelling, tokens)) or "1"
+        parsed, self.fixed_part = formulaic.Formula(spelled), spelled if self.group else text
         self.expressions: dict[str, Expression] = {}
         self.terms: list[Term] = []
         if "1" not in parsed:

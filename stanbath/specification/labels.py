@@ -11,7 +11,7 @@ from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.record import Member, members_of, structure_of, traits_of
 from stanbath.families.weights import log_weights, logits_of
 from stanbath.specification.priors import Beta
-from stanbath.specification.statement import Specification, has_causes
+from stanbath.specification.statement import Specification, has_causes, predictors_of
 
 # Parts are ordered by the age at which H reaches this. For a Weibull, 1 is reached at its scale.
 _ORDERING_CUMHAZ = {"mixture": 1.0, "competing": 0.01}
@@ -30,12 +30,14 @@ class _Exchange(NamedTuple):
 
 def _exchanges(model: Specification, use_priors: bool) -> Iterator[_Exchange]:
     """The innermost first."""
-    names = model.family.names
+    names, predictors = model.family.names, predictors_of(model)
+    varying = predictors.varying if predictors else {}
 
     def stated(member: Member, columns: tuple[int, ...]) -> tuple[object, ...]:
         chosen = [names[member.columns[j]] for j in columns]
         priors = [model.priors.get(name) for name in chosen] * use_priors
-        return (*priors, *(model.fixed.get(name) for name in chosen))
+        # A parameter that varies has coefficients of its own, which no other can take over.
+        return (*priors, *(name if name in varying else model.fixed.get(name) for name in chosen))
 
     for member in reversed(list(members_of(model.family))):
         structure, own = structure_of(member.family), [names[j] for j in member.columns]
@@ -49,7 +51,7 @@ def _exchanges(model: Specification, use_priors: bool) -> Iterator[_Exchange]:
         if structure.kind == "mixture":
             prior = model.priors.get(own[0]) if use_priors else None
             is_even = prior is None or (isinstance(prior, Beta) and prior.alpha == prior.beta)
-            if not is_even or model.fixed.get(own[0], 0.5) != 0.5:
+            if not is_even or model.fixed.get(own[0], 0.5) != 0.5 or own[0] in varying:
                 continue
         alike: dict[object, list[int]] = {}
         for i, (part, columns) in enumerate(zip(structure.parts, structure.columns, strict=True)):

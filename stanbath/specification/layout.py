@@ -1,13 +1,19 @@
 """The parameter layout: each parameter with its link, and its prior or its fixed value."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stanbath.arrays import Floats
 from stanbath.data.lifedata import LifeData
-from stanbath.families.record import Family, Parameter, default_prior_of, threshold_column
+from stanbath.families.record import (
+    Family,
+    Parameter,
+    baseline_of,
+    default_prior_of,
+    threshold_column,
+)
 from stanbath.links import LINKS, LOG, Link
 from stanbath.specification.priors import Normal, Prior
 from stanbath.stancode.named import PriorTerm
@@ -20,7 +26,8 @@ class Block:
     """A parameter as one model treats it.
 
     `prior` is the user's, on the parameter itself. Without one, `default_prior` has the mean and
-    sd of a normal prior on its coordinate. `cap` is the most that the data allow a threshold.
+    sd of a normal prior on its coordinate. `cap` is the most that the data allow a threshold. A
+    coefficient is fitted times its `spread`.
     """
 
     parameter: Parameter
@@ -28,6 +35,8 @@ class Block:
     prior: Prior | None
     default_prior: tuple[float, float]
     cap: float | None = None
+    spread: float = 1.0
+    is_coefficient: bool = False
 
     @property
     def name(self) -> str:
@@ -54,6 +63,9 @@ class Block:
         if self.prior is None:
             return PriorTerm("normal", *self.default_prior, is_default=True)
         kind = self.prior._kind
+        if self.is_coefficient:
+            mean, sd = vars(self.prior).values()
+            return PriorTerm("normal", mean * self.spread, sd * self.spread)
         if isinstance(self.prior, Normal):
             kind = "positive_normal" if self.link is LOG else "real_normal"
         return PriorTerm(kind, *vars(self.prior).values())
@@ -61,12 +73,12 @@ class Block:
     def typical(self) -> float:
         """A value that its prior finds typical, on the link scale."""
         assert self.prior is not None
-        return self.prior._typical(self.link)
+        return self.prior._typical(self.link) * self.spread
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
         """Draws from its prior, on the link scale."""
         assert self.prior is not None
-        return self.prior._draw(self.link, rng, size)
+        return self.prior._draw(self.link, rng, size) * self.spread
 
 
 def default_priors_of(family: Family) -> dict[str, tuple[float, float]]:
@@ -84,12 +96,15 @@ def lay_out(
     priors: Mapping[str, Prior],
     default_priors: DefaultPriors,
     data: LifeData,
+    spreads: Sequence[float] = (),
 ) -> tuple[Block, ...]:
-    """A block for each parameter, in the published order."""
+    """A block for each parameter, in the published order. `spreads` are the coefficients'."""
     blocks = [
         Block(p, fixed.get(p.name), priors.get(p.name), default_priors[p.name])
         for p in family.parameters
     ]
+    for i, spread in enumerate(spreads, len(baseline_of(family).names)):
+        blocks[i] = replace(blocks[i], spread=spread, is_coefficient=True)
     if (j := threshold_column(family)) is not None and blocks[j].fixed is None:
         blocks[j] = replace(blocks[j], cap=latest_threshold(data))
     return tuple(blocks)

@@ -13,11 +13,17 @@ from stanbath.arrays import Floats
 from stanbath.data.lifedata import LifeData
 from stanbath.engines.embedded import EMBEDDED, EmbeddedDensity
 from stanbath.engines.protocol import Density, Engine
+from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.record import Family, code_of, kinds_in, modes_of
+from stanbath.families.spline import KNOT_NAMES
+from stanbath.specification.coding import Coded
 from stanbath.specification.coordinates import Coordinates
 from stanbath.specification.layout import Block, DefaultPriors, default_priors_of, lay_out
 from stanbath.specification.priors import Prior
-from stanbath.specification.rows import Rows
+from stanbath.specification.regression import Regression
+from stanbath.specification.regression_coordinates import RegressionCoordinates
+from stanbath.specification.regression_rows import covariate_data
+from stanbath.specification.rows import Rows, likelihood_rows, with_causes
 from stanbath.stancode.fitting import Program
 from stanbath.stancode.fragments import PRIOR_CODES, REAL_NORMAL_CODE
 
@@ -41,11 +47,15 @@ class Problem:
     default_priors: DefaultPriors | None = None
     for_draws: bool = False
     at_typical_failure: bool = False
+    regression: Regression | None = None
 
     @cached_property
     def layout(self) -> tuple[Block, ...]:
         defaults = self.default_priors or default_priors_of(self.family)
-        return lay_out(self.family, self.fixed, self.priors or {}, defaults, self.data)
+        regression = self.regression
+        data = regression.equivalent if regression else self.data
+        spreads = regression.spreads[regression.coefficients].tolist() if regression else ()
+        return lay_out(self.family, self.fixed, self.priors or {}, defaults, data, spreads)
 
     @property
     def log_anchor(self) -> float:
@@ -64,16 +74,24 @@ class Problem:
         # F at the reference time is well determined only if many units outlive it.
         is_mostly_censored = 2 * self.data.n_failures < self.data.n and not self.data.is_truncated
         anchors_tail = self.priors is None or (self.for_draws and is_mostly_censored)
-        return Coordinates(
-            self.family,
-            self.layout,
-            rows.log_reference,
-            self.log_anchor,
-            span=0.0 if self.priors is None else span,
-            group_bounded=self.for_draws,
-            anchor_tail=anchors_tail and self.log_anchor == rows.log_reference,
-            failures=self._telling_failures if self.for_draws else 0.0,
-        )
+        options: dict[str, Any] = {
+            "span": 0.0 if self.priors is None else span,
+            "group_bounded": self.for_draws,
+            "anchor_tail": anchors_tail and self.log_anchor == rows.log_reference,
+            "failures": self._telling_failures if self.for_draws else 0.0,
+        }
+        if self.regression:
+            return RegressionCoordinates(self.regression, self.layout, self.log_anchor, **options)
+        return Coordinates(self.family, self.layout, rows.log_reference, self.log_anchor, **options)
+
+    @property
+    def prior_coordinates(self) -> Coordinates:
+        """Those in which the default priors are independent normals."""
+        if self.regression:
+            return RegressionCoordinates(
+                self.regression, self.layout, self.log_anchor, whiten=False
+            )
+        return Coordinates(self.family, self.layout, self.rows.log_reference, self.log_anchor)
 
     @property
     def _telling_failures(self) -> float:
@@ -103,8 +121,13 @@ class Problem:
         for j in coordinates.free if self.priors is not None else []:
             kind, first[j], second[j], _ = self.layout[j].prior_term
             code[j] = REAL_NORMAL_CODE if kind == "real_normal" else PRIOR_CODES[kind]
+        rows = self.rows.stan_data(coordinates.log_unit, bool(modes_of(self.family)))
+        if isinstance(coordinates, RegressionCoordinates):
+            rows |= covariate_data(coordinates.regression, self.rows, rows)
+            has_jacobian = bool(self.options.get("use_jacobian"))
+            rows["prior_constant"] = coordinates.log_prior_constant(has_jacobian)
         return {
-            **self.rows.stan_data(coordinates.log_unit, bool(modes_of(self.family))),
+            **rows,
             **coordinates.stan_data(centre, basis),
             "wall_stiffness": self.bound_penalty,
             "use_priors": int(self.priors is not None),
@@ -128,7 +151,8 @@ class Problem:
         centre = np.zeros(size) if centre is None else centre
         basis = np.eye(size) if basis is None else basis
         data = self.stan_data(centre, basis)
-        return engine.bind(Program.for_data(code_of(self.family), data), data)
+        program = Program(code_of(self.family), self.regression.code if self.regression else None)
+        return engine.bind(program.for_data(data), data)
 
     @cached_property
     def local(self) -> EmbeddedDensity:
@@ -145,6 +169,39 @@ class Problem:
         """The log density at each row of `points`, with -inf where it cannot be computed."""
         values = np.array([self.local.gradient(w)[0] for w in points])
         return np.where(np.isfinite(values), values, -np.inf)
+
+    def as_one_sample(self, log_params: Floats | None = None) -> Problem:
+        """A regression's baseline, on its data as these coefficients would have them at the mean.
+
+        By default they are the pilot's. What was stated for x = 0 is kept where it holds there too.
+        """
+        regression = self.regression
+        if regression is None:
+            return self
+        data = (
+            regression.equivalent if log_params is None else regression.equivalent_data(log_params)
+        )
+        baseline = regression.baseline
+        rows = likelihood_rows(data, 1)
+        if "cause" in self.rows.blocks:
+            rows = with_causes(rows, data, modes_of(baseline))
+        stays = {p.name for p in baseline.parameters if p.time_power == 0 or p.name in KNOT_NAMES}
+        fixed = {
+            k: v for k, v in self.fixed.items() if k in stays or (v == 0 and k in baseline.names)
+        }
+        priors = self.priors and {k: prior for k, prior in self.priors.items() if k in stays}
+        return replace(
+            self, family=baseline, data=data, rows=rows, fixed=fixed, priors=priors, regression=None
+        )
+
+    def law_at_mean(self, log_params: Floats) -> tuple[Problem, DistributionArray]:
+        """`as_one_sample`, and the law that these parameters give that sample."""
+        coordinates = self.coordinates
+        if not isinstance(coordinates, RegressionCoordinates):
+            return self, coordinates.distributions(log_params)
+        regression = coordinates.regression
+        mean = Coded({target: x[None] for target, x in regression.coding.means.items()})
+        return self.as_one_sample(log_params), coordinates.distributions(log_params).at(mean)
 
     def maximise_holding(self, held: list[int], start: Floats) -> tuple[Floats, float]:
         """The maximum over the other coordinates, with those in `held` as they are in `start`."""

@@ -1,12 +1,12 @@
 """The rows of a LifeData, as the blocks that the Stan program sums over."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from stanbath.arrays import Floats, Mask
-from stanbath.data.lifedata import LifeData
+from stanbath.arrays import Floats, Ints, Mask
+from stanbath.data.lifedata import LifeData, covariates_of
 from stanbath.families.distribution_array import cause_sets
 from stanbath.specification.quadrature import gauss_nodes
 from stanbath.stancode.fitting import CAUSE_COLUMNS, ROW_COLUMNS
@@ -23,7 +23,8 @@ class Rows:
     """Each block is its columns of log(time / reference), followed by its column of weights.
 
     `centre` and `spread` are the mean and sd of that log over the failures, or 0 without any.
-    `resolution` is that of the quadrature nodes which were asked for.
+    `resolution` is that of the quadrature nodes which were asked for. For a regression,
+    `origins` has the row of the data that each entry of a block is from.
     """
 
     log_reference: float
@@ -32,6 +33,7 @@ class Rows:
     centre: float = 0.0
     spread: float = 0.0
     resolution: int = 0
+    origins: dict[str, Ints] = field(default_factory=dict)
 
     @property
     def size(self) -> int:
@@ -45,15 +47,21 @@ class Rows:
     def stan_data(self, log_unit: float, has_modes: bool = False) -> dict[str, Any]:
         data: dict[str, Any] = {"log_reference": self.log_reference, "log_unit": log_unit}
         for kind, columns in (ROW_COLUMNS | (CAUSE_COLUMNS if has_modes else {})).items():
-            values = self.blocks.get(kind, [np.empty(0)] * len(columns))
-            if divisors := self.blocks.get(_DIVIDES_BY.get(kind, "")):
-                negated = *divisors[:-1], -divisors[-1]
-                values = [np.concatenate(pair) for pair in zip(values, negated, strict=True)]
+            parts = [[np.empty(0)] * len(columns), *(b for _, b in signed_blocks(self, kind))]
+            values = [np.concatenate(column) for column in zip(*parts, strict=True)]
             data[f"N_{kind}"] = len(values[0])
             for name, value in zip(columns, values, strict=True):
                 shift = self.log_reference - log_unit if name.startswith("log_") else 0.0
                 data[name] = value + shift
         return data
+
+
+def signed_blocks(rows: Rows, kind: str) -> list[tuple[str, tuple[Floats, ...]]]:
+    """The blocks that Stan gets as this kind of row, each with its name."""
+    own = [(kind, rows.blocks[kind])] if kind in rows.blocks else []
+    if divisors := rows.blocks.get(name := _DIVIDES_BY.get(kind, "")):
+        own.append((name, (*divisors[:-1], -divisors[-1])))
+    return own
 
 
 def reference_time(data: LifeData) -> float:
@@ -118,7 +126,8 @@ class _Blocks:
     ) -> tuple[Floats, Floats]:
         data = self._data
         points, weights = times[chosen], data.count[chosen]
-        if not is_sorted or data.is_truncated or data.is_right_truncated or data.modes:
+        may_repeat = data.is_truncated or data.is_right_truncated or data.modes
+        if not is_sorted or may_repeat or covariates_of(data):
             points, which = np.unique(points, return_inverse=True)
             weights = np.bincount(which, weights)
         points /= self._reference

@@ -12,10 +12,13 @@ from stanbath.data.lifedata import LifeData
 from stanbath.defaults import ENGINE, ENGINE_NAMES
 from stanbath.errors import FitError, check_choice
 from stanbath.families.distribution import checked_values
+from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.lookup import get_family
 from stanbath.families.record import (
     Family,
     awaits_modes,
+    baseline_of,
+    code_of,
     index_of,
     is_built_in,
     joint_weights,
@@ -26,9 +29,14 @@ from stanbath.families.record import (
 from stanbath.families.spline import KNOT_NAMES, SPLINE
 from stanbath.families.verification import verify
 from stanbath.specification.layout import DefaultPriors, check_prior, default_priors_of
+from stanbath.specification.predictors import Predictors
 from stanbath.specification.priors import Prior
 from stanbath.specification.problem import Problem
+from stanbath.specification.regression import Regression
+from stanbath.specification.regression_array import RegressionArray
+from stanbath.specification.regression_rows import regression_rows
 from stanbath.specification.rows import Rows, with_causes
+from stanbath.stancode.fitting import Program
 
 S = TypeVar("S", bound="Specification")
 _LARGEST_REAL = 100
@@ -40,6 +48,9 @@ class Specification:
     Its attributes are public, so what only the package needs is in the functions below.
     """
 
+    _predictors: Predictors | None
+    _regression: Regression | None
+
     def __init__(
         self,
         family: str | Family,
@@ -48,7 +59,12 @@ class Specification:
         engine: str = ENGINE,
         *,
         compress: bool = True,
+        aft: str | None = None,
+        ph: str | None = None,
+        varying: Mapping[str, str] | None = None,
+        steps: Any = None,
     ) -> None:
+        self._predictors, self._regression = stated_predictors(aft, ph, varying, steps), None
         self._set(verify(get_family(family)), priors, fixed, engine, compress)
 
     def _set(
@@ -66,7 +82,14 @@ class Specification:
         self._has_causes = False
         if awaits_modes(family):  # the names can be checked only once the modes are known
             return
-        self._fixed = checked_values(family, self._fixed)
+        if self._predictors:
+            self._predictors.check(baseline_of(family))
+        # A coefficient's name can be checked only once the data give the levels.
+        is_open = self._predictors and not self._regression
+        later = {*self._fixed, *self._priors} - set(family.names) if is_open else set()
+        self._fixed |= checked_values(
+            family, {k: v for k, v in self._fixed.items() if k not in later}
+        )
         stated = {*self._fixed, *self._priors}
         for group in joint_weights(family):
             if taken := [family.names[j] for j in group if family.names[j] in stated]:
@@ -74,10 +97,13 @@ class Specification:
                     f"{taken[0]} can have neither a prior nor a fixed value: the weights of three "
                     "parts or more must add up to 1, and so have one prior together."
                 )
-        if family is SPLINE and (knots := [name for name in KNOT_NAMES if name in self._priors]):
+        if baseline_of(family) is SPLINE and (
+            knots := [name for name in KNOT_NAMES if name in self._priors]
+        ):
             raise ValueError(f"{knots[0]} can be fixed, but it takes no prior.")
         for name, prior in self._priors.items():
-            check_prior(name, family.parameters[index_of(family, name)].link, prior)
+            if name not in later:
+                check_prior(name, family.parameters[index_of(family, name)].link, prior)
             if name in self._fixed:
                 raise ValueError(f"{name} has both a prior and a fixed value; give only one.")
 
@@ -93,27 +119,100 @@ class Specification:
     def __repr__(self) -> str:
         options = {"priors": self._priors, "fixed": self._fixed}
         given = "".join(f", {name}={value}" for name, value in options.items() if value)
+        for name, value in self._predictors.options.items() if self._predictors else ():
+            given += f", {name}={'...' if name == 'steps' else repr(value)}"
         return f"Model({self.family.key!r}{given}, engine={self.engine!r})"
 
 
-def restored(kind: type[S], default_priors: DefaultPriors, family: Family, **stated: Any) -> S:
+def stated_predictors(
+    aft: str | None = None,
+    ph: str | None = None,
+    varying: Mapping[str, str] | None = None,
+    steps: Any = None,
+) -> Predictors | None:
+    """None for one sample, which is what a formula without terms describes."""
+    if all(value is None for value in (aft, ph, varying, steps)):
+        return None
+    return Predictors(aft, ph, varying, steps) or None
+
+
+def restored(
+    kind: type[S],
+    default_priors: DefaultPriors,
+    family: Family,
+    predictors: Predictors | None = None,
+    **stated: Any,
+) -> S:
     """A saved model, with its own default priors. A user's Stan code is not run to check it."""
     model = kind.__new__(kind)
+    model._predictors, model._regression = predictors, None
     model._set(family, **stated)
-    model._default_priors = {name: default_priors[name] for name in family.names}
+    model._default_priors = {name: default_priors[name] for name in family.names} | dict(
+        default_priors
+    )
     return model
 
 
 def completed(
-    model: S, family: Family, priors: Mapping[str, Prior], fixed: Mapping[str, float], causes: bool
+    model: S,
+    family: Family,
+    priors: Mapping[str, Prior],
+    fixed: Mapping[str, float],
+    causes: bool,
+    regression: Regression | None = None,
 ) -> S:
     """A copy with what its data add. `causes` says whether they tell its modes apart."""
     copied = copy(model)
-    copied._set(family, priors, fixed, model.engine, model.compress)
+    copied._regression = regression
+    copied._set(
+        regression.family if regression else family, priors, fixed, model.engine, model.compress
+    )
     copied._has_causes = causes
-    if family is model.family:
-        copied._default_priors = model._default_priors
+    if family is baseline_of(model.family):
+        own = copied._default_priors
+        copied._default_priors = {name: model._default_priors.get(name, own[name]) for name in own}
     return copied
+
+
+def with_predictors(model: S, predictors: Predictors | None) -> S:
+    """A copy with other formulas, and with only the priors and fixed values of its family."""
+    copied, family = copy(model), baseline_of(model.family)
+    copied._predictors, copied._regression = predictors, None
+    is_kept = (lambda name: True) if model._predictors is None else family.names.__contains__
+    priors, fixed = (
+        {k: v for k, v in x.items() if is_kept(k)} for x in (model.priors, model.fixed)
+    )
+    copied._set(family, priors, fixed, model.engine, model.compress)
+    copied._default_priors = {name: model._default_priors[name] for name in family.names}
+    return copied
+
+
+def predictors_of(model: Specification) -> Predictors | None:
+    return model._predictors
+
+
+def regression_of(model: Specification) -> Regression | None:
+    """What its formulas have become on its data, once it has some."""
+    return model._regression
+
+
+def covariates_needed(model: Specification) -> list[str]:
+    return model._predictors.columns if model._predictors else []
+
+
+def program_of(model: Specification) -> Program:
+    family = baseline_of(model.family)
+    return Program(
+        code_of(family), model._predictors.code_for(family) if model._predictors else None
+    )
+
+
+def distributions_of(
+    model: Specification, log_params: Floats, log_unit: float
+) -> DistributionArray:
+    if model._regression:
+        return RegressionArray(model.family, log_params, regression=model._regression)
+    return DistributionArray(model.family, log_params, log_unit)
 
 
 def has_causes(model: Specification) -> bool:
@@ -162,14 +261,19 @@ def pose(
 ) -> Problem:
     """The likelihood or distance of these rows, with or without the priors."""
     fixed = _not_estimated(model, use_priors)
-    if model._has_causes and "position" in rows.blocks:
+    regression, modes = model._regression, modes_of(model.family) * model._has_causes
+    if modes and "position" in rows.blocks:
         raise FitError(
             "Minimum distance cannot use the causes of failures. Use maximum likelihood."
         )
-    if model._has_causes:
-        rows = with_causes(rows, data, modes_of(model.family))
-    priors = model._priors if use_priors else None
-    return Problem(model.family, data, rows, fixed, priors, options, model._default_priors)
+    if regression:
+        data, rows = regression.coding.data, regression_rows(regression, modes, rows.resolution)
+    elif modes:
+        rows = with_causes(rows, data, modes)
+    priors, defaults = model._priors if use_priors else None, model._default_priors
+    return Problem(
+        model.family, data, rows, fixed, priors, options, defaults, regression=regression
+    )
 
 
 def model_notes(model: Specification, use_priors: bool) -> list[str]:
@@ -210,7 +314,7 @@ def size_warnings(model: Specification, log_params: Floats) -> list[str]:
     return [
         f"{p.name} is about {size:.3g}, but a parameter with the identity link must be of order 1, "
         "or its status and its intervals can be wrong. Give it a larger unit in the Stan code."
-        for p, size in zip(model.family.parameters, sizes, strict=True)
+        for p, size in zip(baseline_of(model.family).parameters, sizes, strict=False)
         if p.link == "identity"
         and size > _LARGEST_REAL
         and p.name not in model.fixed

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from textwrap import indent
+from typing import Any
 
 from stanbath.links import Link
 from stanbath.stancode.fragments import render
@@ -17,7 +18,7 @@ from stanbath.stancode.library import (
     split_functions,
     without_comments,
 )
-from stanbath.stancode.structure_code import SPLINE_KNOTS, spline_waves
+from stanbath.stancode.structure_code import SPLINE_KNOTS, mixing_rule, spline_waves
 
 
 @dataclass(frozen=True)
@@ -65,18 +66,26 @@ class FamilyCode:
         return [link.variable(name) for name, link in zip(self.names, self.links, strict=True)]
 
     def definitions_for(self, code: str, parameter_type: str = "real") -> list[str]:
-        """The functions that `code` needs, for parameters that are "real" or "vector"."""
+        """The functions that `code` needs, for parameters that are "real" or "vector".
+
+        With "ratio" only a hazard ratio is a vector.
+        """
         return definitions_called_by(code, _available(self, parameter_type))
 
     def functions_block(self, code: str, parameter_type: str = "real") -> str:
         """A block that holds these functions, after all that they need."""
         return as_block([*self.definitions_for(code, parameter_type), code])
 
-    def program(self, blocks: str, remark: str, own_functions: str = "") -> str:
-        """A whole program: a heading, the functions that the other blocks need, and those."""
+    def program(
+        self, blocks: str, remark: str, own_functions: str = "", more: Sequence[str] = ()
+    ) -> str:
+        """A whole program: a heading, the functions that the other blocks need, and those.
+
+        `more` has definitions from another law, which may overload this one's.
+        """
         # The family's first function carries its formula.
         needed = self.definitions_for(f"{self.key}_log_cumhaz() {own_functions} {blocks}")
-        functions = as_block([*needed, own_functions] if own_functions else needed)
+        functions = as_block(list(dict.fromkeys([*needed, *more, *filter(None, [own_functions])])))
         heading = " ".join(f"{self.title}{': ' * bool(self.formula)}{self.formula}".split())
         return f"// {heading}\n// {remark}\n{functions}{blocks}"
 
@@ -94,11 +103,15 @@ def as_block(definitions: list[str]) -> str:
 @cache
 def _available(family: FamilyCode, parameter_type: str) -> Mapping[str, str]:
     """A user's file is kept whole. It comes before the library, and that before the derived."""
-    functions = dict(library(parameter_type))
+    rest = "vector" if parameter_type == "vector" else "real"
+    functions = dict(library(rest))
     for member, _ in family.members():
+        ratios = member.own_columns("proportional") * (parameter_type == "ratio")
+        types = ["vector" if (j,) in ratios else rest for j in range(len(member.names))]
         context = {
             "key": member.key,
-            "parameters": ", ".join(f"{parameter_type} {name}" for name in member.variables),
+            "types": types,
+            "parameters": ", ".join(map(" ".join, zip(types, member.variables, strict=True))),
             "scalars": ", ".join(f"real {name}" for name in member.variables),
             "arguments": ", ".join(member.variables),
         }
@@ -114,7 +127,7 @@ def _available(family: FamilyCode, parameter_type: str) -> Mapping[str, str]:
     return functions
 
 
-def _structure_functions(family: FamilyCode, parameter_type: str, context: dict[str, str]) -> str:
+def _structure_functions(family: FamilyCode, parameter_type: str, context: dict[str, Any]) -> str:
     variables = family.variables
     parts = [
         {"key": part.key, "arguments": ", ".join(variables[j] for j in columns)}
@@ -128,6 +141,7 @@ def _structure_functions(family: FamilyCode, parameter_type: str, context: dict[
         own=[variables[j] for j in family.own_columns(family.kind)[0]],
         parameter_type=parameter_type,
         spline={"knots": SPLINE_KNOTS, "waves": spline_waves()},
+        rule=family.kind.startswith("new_group") and mixing_rule(int(family.kind.split("_")[-1])),
     )
 
 

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
 from stanbath.stancode.family_code import FamilyCode
 from stanbath.stancode.fragments import PRIOR_CODES, render
 from stanbath.stancode.library import without_comments
+from stanbath.stancode.regression_code import RegressionCode
 from stanbath.stancode.structure_code import SPLINE_BENDS, SPLINE_KNOTS
 
 # The data of each kind of row. The last column holds the weights.
@@ -45,17 +46,17 @@ class Program:
     """A family's fitting program, and the parts of it that some data leave unused."""
 
     family: FamilyCode
+    regression: RegressionCode | None = None
     unused: frozenset[str] = frozenset()
 
-    @classmethod
-    def for_data(cls, family: FamilyCode, data: Mapping[str, Any]) -> "Program":
+    def for_data(self, data: Mapping[str, Any]) -> "Program":
         codes = set(data["prior"])
-        suffixes = map(part_suffix, range(len(family.leaves())))
+        suffixes = map(part_suffix, range(len(self.family.leaves())))
         switches = [*_SWITCHES, *(f"N_{kind}" for kind in CAUSE_COLUMNS)]
         switches += [name + suffix for suffix in suffixes for name in _SWITCHES_OF_A_PART]
         unused = [switch for switch in switches if not data.get(switch)]
         unused += [kind for kind, code in PRIOR_CODES.items() if code not in codes]
-        return cls(family, frozenset(unused))
+        return replace(self, unused=frozenset(unused))
 
     @property
     def name(self) -> str:
@@ -64,7 +65,7 @@ class Program:
     @property
     def code(self) -> str:
         """The whole program, which serves any data."""
-        return _code(self.family, frozenset(), has_outputs=True)
+        return _code(self.family, self.regression, frozenset(), has_outputs=True)
 
     @property
     def lean_code(self) -> str:
@@ -73,11 +74,13 @@ class Program:
         The embedded engine reads the whole program again for every data set, and this makes that
         several times quicker.
         """
-        return _code(self.family, self.unused, has_outputs=False)
+        return _code(self.family, self.regression, self.unused, has_outputs=False)
 
 
 @cache
-def _code(family: FamilyCode, unused: frozenset[str], has_outputs: bool) -> str:
+def _code(
+    family: FamilyCode, regression: RegressionCode | None, unused: frozenset[str], has_outputs: bool
+) -> str:
     size = len(family.names)
     # Knots are always fixed, and as data they need no derivatives.
     knots = range(size - SPLINE_KNOTS, size) if family.kind == "spline" else ()
@@ -89,7 +92,10 @@ def _code(family: FamilyCode, unused: frozenset[str], has_outputs: bool) -> str:
 
     context = {
         "key": family.key,
-        "K": size,
+        "K": "K" if regression else size,
+        "regression": regression,
+        "law": regression and regression.key,
+        "knots": knots,
         "each": each,
         "is_structure": bool(family.kind),
         "parts": [
@@ -110,7 +116,8 @@ def _code(family: FamilyCode, unused: frozenset[str], has_outputs: bool) -> str:
         published = zip(unused_names(family.names, blocks), family.links, strict=True)
         blocks = render("fitting", **context, published=list(published))
     remark = f"Written by stanbath. The parameters, in order, are {', '.join(family.names)}."
-    return family.program(blocks.lstrip("\n"), remark)
+    more = regression.definitions_for(blocks) if regression else ()
+    return family.program(blocks.lstrip("\n"), remark, more=more)
 
 
 def unused_names(names: tuple[str, ...], code: str) -> list[str]:

@@ -42,6 +42,11 @@ def _as_vectors(names: Sequence[str], types: Sequence[str]) -> str:
     return ", ".join(n if kind == "vector" else f"rep_vector({n}, rows(t))" for n, kind in pairs)
 
 
+def _wrapped_if(names: Sequence[str], types: Sequence[str], kind: str, pattern: str) -> list[str]:
+    pairs = zip(names, types, strict=True)
+    return [pattern.format(name) if own == kind else name for name, own in pairs]
+
+
 @cache
 def _environment() -> Any:
     from jinja2 import Environment, FileSystemLoader, StrictUndefined
@@ -68,6 +73,7 @@ def _environment() -> Any:
         log_sum=lambda logs: log_sum(list(logs)),
         with_types=_with_types,
         as_vectors=_as_vectors,
+        wrapped_if=_wrapped_if,
         declared=lambda name, kind: f"{kind} {name}",
         wrapped=lambda text, pattern: pattern.format(text),
         unless=lambda text, unwanted, instead: instead if text == unwanted else text,

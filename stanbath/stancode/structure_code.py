@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import reduce
+from functools import cache, reduce
 
 import numpy as np
 
@@ -12,6 +12,7 @@ SPLINE_KNOTS = 9
 SPLINE_ROUGHNESS, SPLINE_BENDS = 2, range(3, SPLINE_KNOTS + 1)  # their places among the parameters
 # A random walk's waves fall off as 1 / k, and its integral's as 1 / k^2.
 _WAVE_DECAY = 1.5
+_FURTHEST_NODE = 7.5
 
 
 def spline_waves() -> list[list[float]]:
@@ -24,6 +25,23 @@ def spline_waves() -> list[list[float]]:
         ]
         for j in range(size)
     ]
+
+
+@cache
+def normal_rule(size: int) -> tuple[Floats, Floats]:
+    """Gauss-Hermite nodes for the standard normal and their log weights, less negligible ones."""
+    from scipy.special import roots_hermitenorm
+
+    nodes, weights = roots_hermitenorm(size)
+    kept = np.abs(nodes) < _FURTHEST_NODE
+    return nodes[kept], np.log(weights[kept] / weights[kept].sum())
+
+
+def mixing_rule(size: int) -> dict[str, list[float]]:
+    """Those nodes, and the log odds of each against all before it."""
+    nodes, log_weights = normal_rule(size)
+    before = np.logaddexp.accumulate(log_weights)[:-1]
+    return {"nodes": nodes.tolist(), "log_odds": [0.0, *(log_weights[1:] - before).tolist()]}
 
 
 def log_ratio_factor(size: int) -> Floats:

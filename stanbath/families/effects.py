@@ -1,0 +1,152 @@
+"""Laws that covariates make of a family: a hazard ratio, a time ratio, or a random intercept."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+
+from stanbath.arrays import Floats
+from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.record import (
+    Family,
+    Parameter,
+    Structure,
+    Traits,
+    index_of,
+    is_built_in,
+    modes_of,
+    structure_of,
+    traits_of,
+)
+
+# Sizes of the Gauss-Hermite rule for a new group. A sharper law needs a finer one.
+_RULES = (16, 32, 64, 128, 256, 1024, 4096)
+_LOG_CUMHAZ_CHECKED = np.log([1e-3, 0.02, 0.3, 1, 4])
+_MOST_LAWS_CHECKED = 20
+
+
+@cache
+def proportional(family: Family) -> Family:
+    """Its last parameter multiplies the hazard."""
+    return _each_mode(family, proportional) or _wrapped(family, "proportional", "hazard_ratio")
+
+
+@cache
+def accelerated(family: Family) -> Family:
+    """Its last parameter multiplies the lifetime. A scale-free family has no need of it."""
+    return _each_mode(family, accelerated) or _wrapped(family, "accelerated", "time_ratio")
+
+
+@cache
+def _in_new_group(family: Family, on: str, nodes: int) -> Family:
+    return _wrapped(family, f"new_group_{on}_{nodes}", "sd_of_groups")
+
+
+def _wrapped(family: Family, kind: str, name: str) -> Family:
+    while name in family.names:
+        name += "_"
+    return Family(
+        family.key,
+        [*family.parameters, Parameter(name)],
+        title=family.title,
+        scale_free=family.scale_free,
+        _traits=Traits(largest_ripple=traits_of(family).largest_ripple),
+        _built_in=is_built_in(family),
+        _structure=Structure(kind, (family,), (tuple(range(len(family.names))),), ("",)),
+    )
+
+
+def _each_mode(family: Family, wrap: Callable[[Family], Family]) -> Family | None:
+    """Competing modes stay outermost, and share the ratio."""
+    structure = structure_of(family)
+    if structure is None or not modes_of(family):
+        return None
+    parts = tuple(map(wrap, structure.parts))
+    columns = tuple((*own, len(family.names)) for own in structure.columns)
+    return replace(
+        family,
+        parameters=[*family.parameters, parts[0].parameters[-1]],
+        _traits=Traits(),
+        _structure=replace(structure, parts=parts, columns=columns),
+    )
+
+
+def with_last(laws: DistributionArray, family: Family, log_value: Floats) -> DistributionArray:
+    """The laws of a family that has one more parameter, which is broadcast against the rest."""
+    shape = np.broadcast_shapes(laws.shape, np.shape(log_value))
+    log_params = np.empty((*shape, len(family.names)))
+    log_params[..., :-1], log_params[..., -1] = laws.log_params, log_value
+    return DistributionArray(family, log_params, laws.log_unit)
+
+
+def in_new_group(laws: DistributionArray, on: str, log_sd: Floats, nodes: int) -> DistributionArray:
+    """Averaged over a normal intercept in the "aft" or the "ph" predictor."""
+    return with_last(laws, _in_new_group(laws.family, on, nodes), log_sd)
+
+
+def nodes_for_new_group(laws: DistributionArray, on: str, log_sd: Floats) -> tuple[int, float]:
+    """The smallest rule that the next one confirms, and the gap between the two in log H."""
+    order = np.argsort(np.ravel(log_sd))
+    chosen = order[
+        np.unique(np.linspace(0, len(order) - 1, _MOST_LAWS_CHECKED).round().astype(int))
+    ]
+    column = laws.with_params(laws.as_column().log_params[chosen])
+    log_sd = np.ravel(log_sd)[chosen, None]
+    log_t = np.clip(column.log_time_among_failing(_LOG_CUMHAZ_CHECKED, 1e-6), -700, 700)
+    tolerance = 1e-6 if len(order) == 1 else 1e-3  # draws have a larger error of their own
+    before = in_new_group(column, on, log_sd, _RULES[0]).log_cumhaz(log_t)
+    for nodes, finer in pairwise(_RULES):
+        after = in_new_group(column, on, log_sd, finer).log_cumhaz(log_t)
+        if (gap := float(np.abs(after - before).max())) < tolerance:
+            return nodes, gap
+        before = after
+    return _RULES[-1], gap
+
+
+@cache
+def hazard_factor(family: Family) -> tuple[Floats, tuple[int | None, ...]] | None:
+    """How the log parameters move as log H rises by 1, if the family holds such multiples.
+
+    Each moves by its entry of the first, divided by the shape that the second names, if any. It is
+    found by trial, so that it serves a user's family too.
+    """
+    size, structure = len(family.names), structure_of(family)
+    gains, over = np.zeros(size), [None] * size
+    if structure and structure.kind == "competing":
+        for part, columns in zip(structure.parts, structure.columns, strict=True):
+            if (own := hazard_factor(part)) is None:
+                return None
+            gains[list(columns)] = own[0]
+            for j, by in zip(columns, own[1], strict=True):
+                over[j] = None if by is None else columns[by]
+        return gains, tuple(over)
+    unit = np.eye(size)
+    together = [index_of(family, name) for name in traits_of(family).multipliers]
+    trials = [(unit[together].sum(axis=0), None)] * bool(together)
+    for j, parameter in enumerate(family.parameters):
+        by = parameter.sharpness
+        if by and not by.startswith("1/"):
+            trials.append((-unit[j], index_of(family, by)))
+        elif parameter.link == "log":
+            trials.append((unit[j], None))
+    point = 0.1 + 0.15 * np.arange(size) / size  # rising, as a spline's knots must
+    log_t = np.array([-1.0, 0.3, 0.7])
+    before = DistributionArray(family, point).log_cumhaz(log_t)
+    for gains, shape in trials:
+        moved = point + gains / (1 if shape is None else np.exp(point[shape]))
+        after = DistributionArray(family, moved).log_cumhaz(log_t)
+        if np.allclose(after, before + 1, rtol=0, atol=1e-9) and np.isfinite(after).any():
+            return gains, tuple(shape if gain else None for gain in gains)
+    return None
+
+
+def times_hazard(family: Family, log_params: Floats, log_ratio: Floats) -> Floats:
+    """How much the log parameters must change to multiply H, where `hazard_factor` has a way."""
+    factor = hazard_factor(family)
+    assert factor is not None
+    divisors = [
+        log_params[..., by] if by is not None else 0 * log_params[..., 0] for by in factor[1]
+    ]
+    return np.asarray(log_ratio)[..., None] * factor[0] * np.exp(-np.stack(divisors, axis=-1))

@@ -1,0 +1,123 @@
+"""What a reader of a regression must be told: coefficients that run off, and hidden choices."""
+
+import numpy as np
+
+from stanbath.data.covariates import level_name
+from stanbath.data.lifedata import covariates_of
+from stanbath.families.effects import hazard_factor
+from stanbath.families.spline import SPLINE
+from stanbath.specification.estimability import separated_rows
+from stanbath.specification.problem import Problem
+from stanbath.specification.regression import Regression
+
+_FAR_ORIGIN = 3.0  # in sds of a column
+_FEW_GROUPS = 6
+_MOST_VALUES_NAMED = 4
+
+
+def separation(problem: Problem) -> str:
+    """The units that let a coefficient run off, in words, if there are any."""
+    regression, data = problem.regression, problem.data
+    if regression is None or regression.coding.predictors.schedule or not data.n_failures:
+        return ""
+    for target, columns in regression.columns.items():
+        is_free = [block.fixed is None for block in problem.layout[columns]]
+        is_life = isinstance(target, str) or _sets_the_scale(regression, target[0])
+        rows = is_life and separated_rows(regression.coding.at_the_end(target)[:, is_free], data)
+        if np.any(rows) and not np.all(rows):
+            units, where = int(data.count @ rows), _where(regression, np.asarray(rows))
+            if data.is_right[rows].all():
+                return f"None of the {units} units {where} failed"
+            if data.is_left[rows].all():
+                return f"All {units} units {where} had failed when first seen"
+            return f"The covariates tell exactly which of the {units} units {where} had failed"
+        if np.any(rows):
+            return "The covariates tell exactly which units had failed"
+    return ""
+
+
+def _sets_the_scale(regression: Regression, name: str) -> bool:
+    parameter = regression.baseline.parameters[regression.baseline.names.index(name)]
+    return len(regression.baseline.names) <= 2 and parameter.time_power != 0
+
+
+def _where(regression: Regression, rows: np.ndarray) -> str:
+    """By the values of one covariate if those single the rows out, and else by their place."""
+    covariates = covariates_of(regression.coding.data)
+    assert covariates is not None
+    for name, column in covariates.frame.items():
+        values = column[rows].unique()
+        if len(values) <= _MOST_VALUES_NAMED and not column[~rows].isin(values).any():
+            return f"with {name} = {' or '.join(sorted(map(level_name, values)))}"
+    first = int(np.argmax(rows))
+    setting = ", ".join(f"{k} = {level_name(v)}" for k, v in covariates.frame.iloc[first].items())
+    return f"like that of {covariates.place(first)} ({setting})"
+
+
+def regression_warnings(problem: Problem, integral_error: float) -> list[str]:
+    regression = problem.regression
+    if regression is None:
+        return []
+    warnings, coding = [], regression.coding
+    if problem.priors is not None and (cause := separation(problem)):
+        warnings.append(f"{cause}, so on one side only the prior bounds their life.")
+    for target in _with_an_origin(regression):
+        distances = np.abs(coding.means[target])
+        if distances.max() > _FAR_ORIGIN:
+            name = coding.designs[target].names[int(distances.argmax())]
+            warnings.append(
+                f"{_origin_matters(regression, target)} But {name} = 0 is {distances.max():.3g} "
+                "sds from its mean in the data. Unless you mean that, centre it, as center() does."
+            )
+    if regression.group_on and len(coding.groups) < _FEW_GROUPS:
+        warnings.append(
+            f"With {len(coding.groups)} groups their sd is very rough, and so is any answer for a "
+            "new group. For these groups alone, use a factor."
+        )
+    if regression.group_on and integral_error > 1e-2:
+        warnings.append(
+            "The law is so sharp beside the spread of the groups that their intercepts were "
+            f"integrated out only to within {integral_error:.1g} of the log-likelihood."
+        )
+    return warnings
+
+
+def _with_an_origin(regression: Regression) -> list[str]:
+    """The predictors whose origin is part of the model."""
+    baseline = regression.baseline
+    is_closed = {"aft": lambda: baseline.scale_free, "ph": lambda: hazard_factor(baseline)}
+    return [name for name, test in is_closed.items() if name in regression.columns and not test()]
+
+
+def _origin_matters(regression: Regression, target: str) -> str:
+    return (
+        f"A multiple of the {'hazard' if target == 'ph' else 'lifetime'} of "
+        f"{regression.baseline.key} is not of that family, so the origin of each covariate, and "
+        "each reference level, is part of this model."
+    )
+
+
+def regression_notes(problem: Problem) -> list[str]:
+    regression = problem.regression
+    if regression is None:
+        return []
+    baseline, means = regression.baseline, regression.coding.means
+    notes = [
+        _origin_matters(regression, target)
+        for target in _with_an_origin(regression)
+        if np.abs(means[target]).max() <= _FAR_ORIGIN
+    ]
+    notes += [
+        f"{p.time_power} varies while {p.name}, whose unit depends on it, does not. So this model "
+        f"depends on the time unit; let {p.name} vary in the same way to free it of that."
+        for p in baseline.parameters
+        if (p.time_power,) in means and not _varies_as_widely(regression, p.name, str(p.time_power))
+    ]
+    if baseline is SPLINE and "aft" in means:
+        notes.append("The knots are fixed for the mean covariates, and are shown for x = 0.")
+    return notes
+
+
+def _varies_as_widely(regression: Regression, name: str, other: str) -> bool:
+    designs = regression.coding.designs
+    return (name,) in designs and set(designs[other,].names) <= set(designs[name,].names)

@@ -1,0 +1,30 @@
+"""Starts for a regression, from points of its baseline's search on one sample."""
+
+import numpy as np
+
+from stanbath.arrays import Floats
+from stanbath.specification.problem import Problem
+from stanbath.specification.regression_coordinates import RegressionCoordinates
+
+
+def joined(
+    problem: Problem, one: Problem, points: list[Floats], *, is_piloted: bool = True
+) -> list[Floats]:
+    """`points` are coordinates of `one`. They get the pilot's coefficients, or else zeros."""
+    coordinates = problem.coordinates
+    if not isinstance(coordinates, RegressionCoordinates):
+        return points
+    regression = coordinates.regression
+    at_mean = np.tile(regression.pilot_params * is_piloted, (len(points), 1))
+    at_mean[:, : regression.size] = one.coordinates.to_distributions(np.array(points)).log_published
+    if regression.group_on:
+        at_mean[:, -1] = np.log(
+            0.5 * (one.rows.spread or 1.0) if regression.group_on == "aft" else 0.5
+        )
+    held = [
+        j
+        for j, block in enumerate(problem.layout)
+        if block.fixed is not None and j >= regression.size
+    ]
+    at_mean[:, held] = coordinates.log_fixed[held]
+    return list(coordinates.from_parameters_within_bounds(coordinates.to_origin(at_mean)))

@@ -1,0 +1,137 @@
+"""A regression's covariates as numbers, for its own data and for any other settings."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from stanbath.arrays import Floats, Ints, Mask
+from stanbath.data.covariates import Covariates, level_name
+from stanbath.data.lifedata import LifeData, covariates_of
+from stanbath.errors import DataError, FitError
+from stanbath.specification.estimability import check_rank, mean_and_sd, triangle_of
+from stanbath.specification.predictors import Predictors, Target
+from stanbath.specification.schedule import step_at
+
+
+@dataclass(frozen=True, eq=False)
+class Coded:
+    """A matrix for each predictor, with each column divided by its sd in the fitted data.
+
+    Under step stress, `starts` has the time at which each of a row's steps begins, and the matrix
+    of "aft" has an axis for the steps after that for the rows. `group` numbers each row's group.
+    """
+
+    matrices: Mapping[Target, Floats]
+    starts: Floats | None = None
+    group: Ints | None = None
+
+    def take(self, rows: Ints | Mask | slice) -> Coded:
+        starts, group = (None if x is None else x[rows] for x in (self.starts, self.group))
+        return Coded({target: x[rows] for target, x in self.matrices.items()}, starts, group)
+
+
+class Coding:
+    """What is learnt from the data, whatever the family.
+
+    By predictor, `sds` has the sd of each column over the units, `means` its mean in those sds, and
+    `triangles` the factor of their correlations. `seen` has the settings that units were under.
+    """
+
+    def __init__(self, predictors: Predictors, data: LifeData) -> None:
+        from stanbath.specification.design import Design  # formulaic is slow to load
+
+        self.predictors, self.data = predictors, data
+        own = self._covariates(data)
+        self.seen, count = own, data.count
+        if predictors.schedule:
+            starts, every = predictors.schedule.of_units(own)
+            last = np.where(data.is_right, data.lower, data.upper)
+            reached = np.flatnonzero((starts < last[:, None]).T)
+            self.seen, count = every.take(reached), count[reached % len(count)]
+        self.designs = {t: Design(one, self.seen, count) for t, one in predictors.formulas.items()}
+        self.sds, self.means, self.triangles = {}, {}, {}
+        for target, design in self.designs.items():
+            mean, sd = mean_and_sd(design.matrix, design.names, count)
+            self.sds[target], self.means[target] = sd, mean / sd
+            self.triangles[target] = triangle_of((design.matrix - mean) / sd, count)
+            check_rank(self.triangles[target], design.names)
+        self.groups = self._group_names(own) if predictors.group else ()
+        self._own = self._of_units(own)
+
+    def _covariates(self, data: LifeData) -> Covariates:
+        given, size = covariates_of(data), len(data.count)
+        if given is None and self.predictors.columns:
+            raise DataError(
+                f"The model ({self.predictors}) needs covariates, but the data have none. Give "
+                f"covariates={self.predictors.columns} when you read them."
+            )
+        return given or Covariates(pd.DataFrame(index=range(size)), np.arange(1, size + 1))
+
+    def _group_names(self, covariates: Covariates) -> tuple[str, ...]:
+        name = self.predictors.group
+        levels = covariates.frame[name].astype("category").cat.categories
+        if len(levels) < 2:
+            raise FitError(f"(1 | {name}) needs two groups or more, and every unit is in one.")
+        return tuple(map(level_name, levels))
+
+    def of_data(self, data: LifeData) -> Coded:
+        return self._own if data is self.data else self._of_units(self._covariates(data))
+
+    def _of_units(self, covariates: Covariates) -> Coded:
+        schedule, starts, group = self.predictors.schedule, None, None
+        matrices = {
+            t: self._matrix(t, covariates) for t in self.designs if t != "aft" or not schedule
+        }
+        if schedule:
+            starts, every = schedule.of_units(covariates)
+            by_step = self._matrix("aft", every).reshape(starts.shape[1], len(starts), -1)
+            matrices = {"aft": by_step.swapaxes(0, 1)} | matrices
+        if self.predictors.group:
+            column = covariates.frame[self.predictors.group].astype("category").cat
+            group = pd.Index(self.groups).get_indexer(column.categories.map(level_name))[
+                column.codes
+            ]
+        return Coded(matrices, starts, group)
+
+    def of_settings(self, settings: Covariates) -> Coded:
+        """For units that are held at these settings all their lives."""
+        return Coded({target: self._matrix(target, settings) for target in self.designs})
+
+    def _matrix(self, target: Target, covariates: Covariates) -> Floats:
+        design = self.designs[target]
+        return (design.matrix if covariates is self.seen else design.at(covariates)) / self.sds[
+            target
+        ]
+
+    def at_the_end(self, target: Target) -> Floats:
+        """The centred columns of each row, under the step in which it was last seen."""
+        data, coded = self.data, self._own
+        matrix = coded.matrices[target]
+        if matrix.ndim == 3 and coded.starts is not None:
+            last = step_at(coded.starts, np.where(data.is_right, data.lower, data.upper))
+            matrix = matrix[np.arange(len(matrix)), last]
+        return matrix - self.means[target]
+
+    @cached_property
+    def settings(self) -> tuple[Coded, Ints]:
+        """The distinct settings among the rows, and which each row has."""
+        own, size = self._own, len(self.data.count)
+        parts = [x.reshape(size, -1) for x in own.matrices.values()]
+        parts += [np.zeros((size, 1)) if own.starts is None else own.starts]
+        _, first, which = np.unique(np.hstack(parts), True, True, axis=0)
+        return own.take(first), which.ravel()
+
+    def leverage(self, coded: Coded) -> Floats:
+        """For each row, its distance from the mean covariates over the largest among the data."""
+        ratios = []
+        for target, matrix in coded.matrices.items():
+            inverse = np.linalg.inv(self.triangles[target])
+            seen = self.designs[target].matrix / self.sds[target]
+            here, there = (((x - self.means[target]) @ inverse) ** 2 for x in (matrix, seen))
+            ratios.append(np.sqrt(here.sum(axis=1) / there.sum(axis=1).max()))
+        return np.max(ratios, axis=0) if ratios else np.zeros(1)

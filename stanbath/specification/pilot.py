@@ -1,0 +1,44 @@
+"""Rough coefficients from a Weibull fit, which give any family its starts and its time scale."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from stanbath.arrays import Floats
+from stanbath.data.lifedata import LifeData
+from stanbath.families.catalogue import FAMILIES
+from stanbath.families.record import Family
+from stanbath.specification.coding import Coding
+from stanbath.specification.predictors import Predictors, Target
+from stanbath.specification.problem import Problem
+from stanbath.specification.regression import Regression
+from stanbath.specification.regression_rows import regression_rows
+
+# Wide enough to leave the data alone, but they keep the fit finite where it has no maximum.
+_PRIORS = {"shape": (0.0, 2.0), "scale": (0.0, 100.0)}
+_COEFFICIENT_PRIOR = (0.0, 10.0)
+
+
+def regression_for(predictors: Predictors, baseline: Family, data: LifeData) -> Regression:
+    return _of_weibull(predictors, data).of(baseline)
+
+
+@lru_cache(maxsize=1)  # a comparison asks once for each family
+def _of_weibull(predictors: Predictors, data: LifeData) -> Regression:
+    coding = Coding(predictors, data)
+    target = next((target for target in ("aft", "ph") if target in coding.designs), None)
+    pilot: dict[Target, Floats] = {} if target is None else {target: _fitted(coding, target)}
+    return Regression(coding, FAMILIES["weibull"], pilot)
+
+
+def _fitted(coding: Coding, target: str) -> Floats:
+    alone = coding.predictors.only(target)
+    own = coding if alone == coding.predictors else Coding(alone, coding.data)
+    regression = Regression(own, FAMILIES["weibull"])
+    family, rows = regression.family, regression_rows(regression, (), 0)
+    priors = {name: _PRIORS.get(name, _COEFFICIENT_PRIOR) for name in family.names}
+    problem = Problem(
+        family, own.data, rows, {}, {}, {}, priors, at_typical_failure=True, regression=regression
+    ).unbounded()
+    w, _ = problem.maximise_holding([], np.zeros(len(family.names)))
+    return problem.coordinates.to_distributions(w).log_params[regression.columns[target]]

@@ -1,0 +1,130 @@
+"""The formulas of a regression, as a model states them before it has data."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from stanbath.families.effects import proportional
+from stanbath.families.record import (
+    Family,
+    code_of,
+    index_of,
+    joint_weights,
+    kinds_in,
+)
+from stanbath.families.spline import KNOT_NAMES, SPLINE
+from stanbath.specification.schedule import PROFILE, Schedule
+from stanbath.stancode.regression_code import RegressionCode
+
+Target = str | tuple[str]  # "aft", "ph", or the name of a varying parameter, in a tuple
+
+
+class Predictors:
+    """`formulas` has those with terms. A random intercept by `group` joins the one `group_on`."""
+
+    def __init__(
+        self, aft: str | None, ph: str | None, varying: Mapping[str, str] | None, steps: Any
+    ) -> None:
+        from stanbath.specification.formula import Formula  # formulaic is slow to load
+
+        if not isinstance(varying, Mapping | None):
+            raise TypeError("varying maps parameters to formulas, as in {'shape': 'method'}.")
+        self.aft, self.ph, self.varying = aft, ph, dict(varying or {})
+        texts: dict[Target, str | None] = {"aft": aft, "ph": ph}
+        texts |= {(name,): text for name, text in self.varying.items()}
+        parsed = {target: Formula(text) for target, text in texts.items() if text is not None}
+        self.formulas = {target: one for target, one in parsed.items() if one.terms}
+        grouped = {target: one.group for target, one in parsed.items() if one.group}
+        if len(grouped) > 1 or not grouped.keys() <= {"aft", "ph"}:
+            raise ValueError("A model takes one random intercept, in either aft or ph.")
+        self.group_on = str(next(iter(grouped), ""))
+        self.group = grouped.get(self.group_on)
+        self.schedule = None if steps is None else Schedule(steps)
+        if self.schedule:
+            self._check_stresses(self.schedule)
+
+    def _check_stresses(self, schedule: Schedule) -> None:
+        used = {
+            target: [name for name in formula.columns if name in schedule.stresses]
+            for target, formula in self.formulas.items()
+        }
+        if not used.pop("aft", None):
+            raise ValueError(f"steps needs a formula in aft that names one of {schedule.stresses}.")
+        for name in (name for names in used.values() for name in names):
+            raise ValueError(f"{name} changes in steps, so only aft can name it.")
+
+    def __bool__(self) -> bool:
+        return bool(self.formulas or self.group)
+
+    def only(self, target: str) -> "Predictors":
+        """That one predictor, without a random intercept."""
+        text, steps = self.formulas[target].fixed_part, self.options.get("steps")
+        return (
+            Predictors(text, None, None, steps)
+            if target == "aft"
+            else Predictors(None, text, None, None)
+        )
+
+    @property
+    def setting_columns(self) -> list[str]:
+        """The covariates that the formulas' terms need."""
+        ones = (one for formula in self.formulas.values() for one in formula.expressions.values())
+        return list(dict.fromkeys(name for one in ones for name in one.columns))
+
+    @property
+    def columns(self) -> list[str]:
+        """The covariates that the data must have."""
+        schedule = self.schedule
+        names = [n for n in self.setting_columns if not (schedule and n in schedule.stresses)]
+        names += [PROFILE] * bool(schedule and schedule.has_profiles)
+        return list(dict.fromkeys(names + ([self.group] if self.group else [])))
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The arguments of Model that state it."""
+        steps = self.schedule and self.schedule.frame.copy()
+        given = {"aft": self.aft, "ph": self.ph, "varying": self.varying or None, "steps": steps}
+        return {name: value for name, value in given.items() if value is not None}
+
+    def __str__(self) -> str:
+        parts = [f"{name}: {text}" for name, text in (("aft", self.aft), ("ph", self.ph)) if text]
+        parts += [f"{name}: {text}" for name, text in self.varying.items()]
+        return "; ".join(parts + ["in steps"] * bool(self.schedule))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Predictors) or str(self) != str(other):
+            return False
+        ours, theirs = self.schedule, other.schedule
+        return ours is None or (theirs is not None and ours.frame.equals(theirs.frame))
+
+    def __hash__(self) -> int:
+        return hash(str(self))
+
+    def check(self, family: Family) -> None:
+        """Refuse what has no meaning for this family."""
+        for name in self.varying:
+            column = index_of(family, name)
+            if any(column in group for group in joint_weights(family)):
+                raise ValueError(f"{name} cannot vary, since three weights or more add up to 1.")
+            if family is SPLINE and name in KNOT_NAMES:
+                raise ValueError(f"{name} cannot vary. With aft, all the knots move together.")
+        if self.group_on == "aft" and "threshold" in kinds_in(family):
+            raise ValueError(
+                "A random intercept in aft would put some groups' threshold after their first "
+                "failure, which no quadrature can follow. Put it in ph."
+            )
+
+    def code_for(self, family: Family) -> RegressionCode:
+        is_proportional = "ph" in (*self.formulas, self.group_on)
+        return RegressionCode(
+            code_of(proportional(family) if is_proportional else family),
+            len(family.names),
+            tuple(effect_name(family, target) for target in self.formulas),
+            tuple(index_of(family, t[0]) for t in self.formulas if isinstance(t, tuple)),
+            self.group_on,
+            self.schedule is not None,
+        )
+
+
+def effect_name(family: Family, target: Target) -> str:
+    """What the fitting program calls this linear predictor."""
+    return target if isinstance(target, str) else f"p{index_of(family, target[0]) + 1}"

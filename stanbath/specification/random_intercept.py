@@ -1,0 +1,84 @@
+"""Each group's random intercept, given the other parameters and that group's data.
+
+The fitting program integrates it out on a few nodes. This finer rule checks that, and says where
+each intercept lies.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from stanbath.arrays import Floats, Ints
+from stanbath.stancode.structure_code import normal_rule
+
+_MOST_PASSES = 40
+_NODES_OF_A_PASS = 11
+_REACH = 3.6  # the grid is even in asinh, and reaches 36 sds from the mean
+
+
+@dataclass(frozen=True)
+class Intercepts:
+    """By law, group and node: a grid of intercepts, and the log of each one's posterior share.
+
+    `log_marginal` is the likelihood of each group with its intercept integrated out.
+    """
+
+    grid: Floats
+    log_share: Floats
+    log_marginal: Floats
+
+    @property
+    def mean(self) -> Floats:
+        return np.sum(np.exp(self.log_share) * self.grid, axis=-1)
+
+    @property
+    def sd(self) -> Floats:
+        deviations = self.grid - self.mean[..., None]
+        return np.sqrt(np.sum(np.exp(self.log_share) * deviations**2, axis=-1))
+
+    def quantile(self, p: Floats) -> Floats:
+        """By law and group, with each node's share spread evenly over its cell."""
+        share = np.exp(self.log_share)
+        below = np.cumsum(share, axis=-1) - share
+        at = np.maximum(np.sum(below < p[..., None], axis=-1, keepdims=True) - 1, 0)
+        place, width, start, own = (
+            np.take_along_axis(x, at, -1)[..., 0]
+            for x in (self.grid, np.gradient(self.grid, axis=-1), below, share)
+        )
+        return place + width * (np.minimum((p - start) / np.maximum(own, 1e-300), 1) - 0.5)
+
+
+def integrate(
+    of_rows: Callable[[Floats], Floats], sd: Floats, group: Ints, count: Ints, size: int
+) -> Intercepts:
+    """`of_rows` takes an intercept by law and row, and gives one unit's log-likelihood there.
+
+    `sd` is a column, and `size` the number of nodes.
+    """
+    order = np.argsort(group, kind="stable")
+    firsts = np.searchsorted(group[order], np.arange(group.max() + 1))
+
+    def log_density(u: Floats) -> Floats:
+        rows = np.nan_to_num(of_rows(u[:, group]), nan=-1e290, neginf=-1e290) * count
+        return np.add.reduceat(rows[:, order], firsts, axis=1) - (u / sd) ** 2 / 2
+
+    def on(grid: Floats, log_weights: Floats) -> Intercepts:
+        log_mass = np.stack([log_density(u) for u in np.moveaxis(grid, -1, 0)], -1) + log_weights
+        top = log_mass.max(axis=-1, keepdims=True)
+        log_sum = np.log(np.exp(log_mass - top).sum(axis=-1, keepdims=True))
+        return Intercepts(grid, log_mass - top - log_sum, (top + log_sum)[..., 0])
+
+    middle, spread = np.zeros((len(sd), len(firsts))), np.tile(sd, len(firsts))
+    nodes, log_weights = normal_rule(_NODES_OF_A_PASS)
+    for _ in range(_MOST_PASSES):
+        found = on(middle[..., None] + spread[..., None] * nodes, log_weights + nodes**2 / 2)
+        shift, ratio = np.abs(found.mean - middle) / spread, found.sd / spread
+        # All the mass on an outer node means that the peak is further out, not that it is narrow.
+        floor = np.where(shift > 0.9 * nodes[-1], 1.0, 0.2)
+        middle, spread = found.mean, spread * np.hypot(ratio, floor)
+        if shift.max() < 1.5 and ratio.min() > 0.4:
+            break
+    z, step = np.linspace(-_REACH, _REACH, size, retstep=True)
+    widths = 2 * step * np.cosh(z) * (spread / sd)[..., None] / np.sqrt(2 * np.pi)
+    return on(middle[..., None] + 2 * spread[..., None] * np.sinh(z), np.log(widths))

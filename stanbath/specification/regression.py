@@ -1,0 +1,177 @@
+"""A family and coded covariates together: the parameters, and the law that each unit has."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from stanbath.arrays import Floats, exp, log
+from stanbath.data.lifedata import LifeData
+from stanbath.defaults import COEFFICIENT_PRIOR, GROUP_SD_PRIOR, SHAPE_COEFFICIENT_PRIOR
+from stanbath.families.record import Family, Parameter, index_of, with_coefficients
+from stanbath.specification.coding import Coded, Coding
+from stanbath.specification.predictors import Target
+from stanbath.specification.schedule import step_at, time_in_steps
+from stanbath.stancode.regression_code import RegressionCode
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """Its log parameters are the baseline's at x = 0, then each coefficient times the sd of its
+    column, then the log sd of a random intercept.
+
+    `pilot` has rough coefficients of that kind for "aft" or "ph", from a Weibull fit.
+    """
+
+    coding: Coding
+    baseline: Family
+    pilot: Mapping[Target, Floats] = field(default_factory=dict)
+    _others: dict[Family, Regression] = field(default_factory=dict)
+
+    def of(self, baseline: Family) -> Regression:
+        """The same covariates on another family. Each is made once, so searches can share it."""
+        self._others.setdefault(self.baseline, self)
+        if baseline not in self._others:
+            self._others[baseline] = Regression(self.coding, baseline, self.pilot, self._others)
+        return self._others[baseline]
+
+    @cached_property
+    def code(self) -> RegressionCode:
+        return self.coding.predictors.code_for(self.baseline)
+
+    @property
+    def size(self) -> int:
+        """The number of the baseline's parameters."""
+        return len(self.baseline.names)
+
+    @property
+    def group_on(self) -> str:
+        return self.coding.predictors.group_on
+
+    @cached_property
+    def columns(self) -> dict[Target, slice]:
+        """Where each predictor's coefficients are among the parameters."""
+        ends = np.cumsum([self.size, *map(len, self.coding.sds.values())]).tolist()
+        return dict(zip(self.coding.sds, map(slice, ends, ends[1:]), strict=True))
+
+    @cached_property
+    def coefficients(self) -> slice:
+        return slice(self.size, self.size + sum(map(len, self.coding.sds.values())))
+
+    @cached_property
+    def family(self) -> Family:
+        """The baseline with every parameter of the regression."""
+        own: list[Parameter] = []
+        for target, design in self.coding.designs.items():
+            prior = self._default_prior(target)
+            for name in design.names:
+                is_taken = name in (*self.baseline.names, *(p.name for p in own))
+                is_second = target == "ph" and "aft" in self.columns
+                if isinstance(target, tuple) or is_taken or is_second:
+                    name = f"{target if isinstance(target, str) else target[0]}({name})"
+                own.append(Parameter(name, link="identity", default_prior=prior))
+        if group := self.coding.predictors.group:
+            own.append(Parameter(f"sd({group})", default_prior=GROUP_SD_PRIOR))
+        return with_coefficients(self.baseline, own)
+
+    def _default_prior(self, target: Target) -> tuple[float, float]:
+        if isinstance(target, str):
+            return COEFFICIENT_PRIOR
+        parameter = self.baseline.parameters[index_of(self.baseline, target[0])]
+        is_shape = parameter.time_power == 0 and parameter.link != "logit"
+        return (
+            SHAPE_COEFFICIENT_PRIOR if is_shape and not parameter.unlimited else COEFFICIENT_PRIOR
+        )
+
+    @cached_property
+    def spreads(self) -> Floats:
+        """What each published parameter is multiplied by among the log parameters."""
+        spreads = np.ones(len(self.family.names))
+        for target, columns in self.columns.items():
+            spreads[columns] = self.coding.sds[target]
+        return spreads
+
+    def effect(self, log_params: Floats, target: Target, coded: Coded) -> Floats:
+        """A linear predictor, with the rows along the last axis, where `log_params` has 1."""
+        if target not in self.columns:
+            return np.zeros(1)
+        return _products(log_params[..., self.columns[target]], coded.matrices[target])
+
+    def at_mean(self, log_params: Floats, target: Target) -> Floats:
+        if target not in self.columns:
+            return np.zeros(log_params.shape[:-1])
+        return log_params[..., self.columns[target]] @ self.coding.means[target]
+
+    def step_effects(self, log_params: Floats, coded: Coded) -> Floats:
+        """The AFT predictor by row and then by step."""
+        by_step = coded.matrices["aft"].swapaxes(0, 1)
+        return np.stack([_products(log_params[..., self.columns["aft"]], x) for x in by_step], -1)
+
+    def log_ages(self, log_params: Floats, coded: Coded, times: Floats) -> Floats:
+        """The log age at which a unit at x = 0 is as far into its life as each row at its time."""
+        if coded.starts is None:
+            return log(times) - self.effect(log_params, "aft", coded)
+        spent = log(time_in_steps(coded.starts, np.where(np.isinf(times), 0, times)))
+        ages = np.logaddexp.reduce(spent - self.step_effects(log_params, coded), axis=-1)
+        return np.where(np.isinf(times), np.inf, ages)
+
+    def log_pace(self, log_params: Floats, coded: Coded, times: Floats) -> Floats:
+        """The log of the rate at which that age grows."""
+        if coded.starts is None:
+            return -self.effect(log_params, "aft", coded)
+        steps = step_at(coded.starts, times)
+        return -self.step_effects(log_params, coded)[..., np.arange(len(times)), steps]
+
+    @cached_property
+    def pilot_params(self) -> Floats:
+        """Log parameters that hold the pilot's coefficients, and 0 for all else."""
+        log_params = np.zeros(len(self.family.names))
+        for target, values in self.pilot.items():
+            log_params[self.columns[target]] = values
+        return log_params
+
+    @cached_property
+    def equivalent(self) -> LifeData:
+        """The data as the pilot would have them at the mean covariates. They set the time scale."""
+        return self.equivalent_data(self.pilot_params)
+
+    def equivalent_data(self, log_params: Floats, log_ratio: float | None = None) -> LifeData:
+        """Each time as it would be for a unit whose AFT predictor is `log_ratio`, or its mean."""
+        data = self.coding.data
+        coded = self.coding.of_data(data)
+        log_ratio = float(self.at_mean(log_params, "aft")) if log_ratio is None else log_ratio
+
+        def moved(times: Floats) -> Floats:
+            if "aft" not in self.columns:
+                return times
+            logs = self.log_ages(log_params, coded, times) + log_ratio
+            return exp(np.where(np.isinf(logs), logs, np.clip(logs, -650, 650)))
+
+        return with_times(
+            data, moved(data.lower), moved(data.upper), moved(data.entry), moved(data.cutoff)
+        )
+
+
+def with_times(
+    data: LifeData, lower: Floats, upper: Floats, entry: Floats, cutoff: Floats
+) -> LifeData:
+    """The same units at other times, as one sample. Rounding may not make a row impossible."""
+    entry = np.minimum(entry, np.nextafter(np.where(data.is_right, lower, upper), 0))
+    return LifeData.intervals(
+        lower,
+        np.maximum(upper, lower),
+        data.count,
+        entry if data.is_truncated else None,
+        mode=data.mode if data.modes else None,
+        cutoff=np.maximum(cutoff, upper) if data.is_right_truncated else None,
+        name=data.name,
+        unit=data.unit,
+    )
+
+
+def _products(coefficients: Floats, matrix: Floats) -> Floats:
+    """Written out, because a threaded matrix product may round differently from run to run."""
+    return np.einsum("...j,...j->...", coefficients, matrix)

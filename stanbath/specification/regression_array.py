@@ -1,0 +1,183 @@
+"""One or many sets of a regression's parameters, and the laws that they give each unit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stanbath.arrays import Floats, exp, log
+from stanbath.data.lifedata import LifeData
+from stanbath.errors import FitError
+from stanbath.families import effects
+from stanbath.families.distribution_array import DistributionArray, cause_sets, time_powers
+from stanbath.families.record import code_of, index_of, modes_of, threshold_column
+from stanbath.families.stan_functions import stan_functions
+from stanbath.specification.coding import Coded
+from stanbath.specification.random_intercept import Intercepts, integrate
+from stanbath.specification.regression import Regression
+
+NEEDS_A_SETTING = (
+    "A regression has a law for each setting of its covariates. Name one with at(...) first."
+)
+_NODES_FOR_ONE, _NODES_FOR_DRAWS = 161, 41
+_CELLS = 1 << 17
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RegressionArray(DistributionArray):
+    """Its times are in the data's own unit. It is no law itself until `at` gives it a setting.
+
+    Where a method takes an `intercept`, that is the random one, broadcast against the rows.
+    """
+
+    regression: Regression
+    _left_out: dict[int, Floats] = field(default_factory=dict, init=False)
+
+    @property
+    def log_published(self) -> Floats:
+        return self.log_params / self.regression.spreads
+
+    def _call(self, name: str, *log_times: Floats) -> Floats:
+        raise FitError(NEEDS_A_SETTING)
+
+    def _before_time(self, coded: Coded, intercept: Floats | float) -> DistributionArray:
+        """Each row's law, as a function of the age that `Regression.log_ages` gives."""
+        regression = self.regression
+        own = self.log_params[..., : regression.size]
+        for target in (target for target in regression.columns if isinstance(target, tuple)):
+            unit = np.eye(regression.size)[index_of(regression.baseline, target[0])]
+            own = own + regression.effect(self.log_params, target, coded)[..., None] * unit
+        laws = DistributionArray(regression.baseline, own)
+        if not regression.code.is_proportional:
+            return laws
+        log_ratio = regression.effect(self.log_params, "ph", coded)
+        log_ratio = log_ratio + intercept * (regression.group_on == "ph")
+        return effects.with_last(laws, effects.proportional(laws.family), log_ratio)
+
+    def by_row(
+        self, coded: Coded, intercept: Floats | float = 0.0, log_unit: float = 0.0
+    ) -> DistributionArray:
+        """The law of each row at constant stress, in the baseline's own family where it can be."""
+        regression, laws = self.regression, self._before_time(coded, intercept)
+        baseline = regression.baseline
+        if regression.code.is_proportional and effects.hazard_factor(baseline):
+            own, log_ratio = laws.log_params[..., :-1], laws.log_params[..., -1]
+            laws = DistributionArray(baseline, own + effects.times_hazard(baseline, own, log_ratio))
+        shift = regression.effect(self.log_params, "aft", coded)
+        shift = shift + intercept * (regression.group_on == "aft")
+        if baseline.scale_free:
+            change = (log_unit - shift)[..., None] * time_powers(laws.family, laws.log_params)
+            return DistributionArray(laws.family, laws.log_params + change, log_unit)
+        if "aft" in (*regression.columns, regression.group_on):
+            return effects.with_last(laws, effects.accelerated(laws.family), shift)
+        return laws
+
+    def at(self, setting: Coded, intercept: Floats | float = 0.0) -> DistributionArray:
+        """The laws at one setting, in the shape of this array."""
+        log_unit = float(np.log(self.regression.equivalent.time_range[1]))
+        column = self.with_params(self.log_params[..., None, :])
+        laws = column.by_row(setting, np.asarray(intercept)[..., None], log_unit)
+        return laws.with_params(laws.log_params[..., 0, :])
+
+    def evaluate(
+        self, name: str, coded: Coded, *times: Floats, intercept: Floats | float = 0.0
+    ) -> Floats:
+        """One of the law's Stan functions, for each row at its own time."""
+        regression, laws = self.regression, self._before_time(coded, intercept)
+        shift = intercept * (regression.group_on == "aft")
+        ages = [regression.log_ages(self.log_params, coded, t) - shift for t in times]
+        values = stan_functions(code_of(laws.family))(name, laws.log_params, *ages)
+        if name in ("logpdf", "log_hazard"):
+            return values + regression.log_pace(self.log_params, coded, times[0]) - shift
+        return values
+
+    def _log_cause(
+        self, coded: Coded, lower: Floats, upper: Floats, sets: Floats, intercept: Floats
+    ) -> Floats:
+        regression, laws = self.regression, self._before_time(coded, intercept)
+        functions = stan_functions(code_of(laws.family))
+        start, end = (regression.log_ages(self.log_params, coded, t) for t in (lower, upper))
+        age = end - intercept * (regression.group_on == "aft")
+        if np.all(lower == upper):
+            return functions("log_cause", laws.log_params, age, sets)
+        return functions("log_cause_between", laws.log_params, age, exp(start - end), sets)
+
+    def given_intercepts(self, data: LifeData, rows: slice, intercept: Floats) -> Floats:
+        """The log-likelihood of one unit of each row, with an intercept for each."""
+        coded = self.regression.coding.of_data(data).take(rows)
+        lower, upper, entry, cutoff = (
+            x[rows] for x in (data.lower, data.upper, data.entry, data.cutoff)
+        )
+        is_late, is_cut, is_exact = entry > 0, np.isfinite(cutoff), data.is_exact[rows]
+        values = np.zeros(np.broadcast_shapes(self.shape, lower.shape))
+        for sign, name, kind, times in (
+            (1, "logpdf", is_exact, [lower]),
+            (1, "logsf", data.is_right[rows], [lower]),
+            (1, "logcdf", data.is_left[rows], [upper]),
+            (1, "log_interval", data.is_interval[rows], [lower, upper]),
+            (-1, "logsf", is_late & ~is_cut, [entry]),
+            (-1, "logcdf", is_cut & ~is_late, [cutoff]),
+            (-1, "log_interval", is_late & is_cut, [entry, cutoff]),
+        ):
+            if kind.any():
+                own, ends = intercept[..., kind], [t[kind] for t in times]
+                values[..., kind] += sign * self.evaluate(
+                    name, coded.take(kind), *ends, intercept=own
+                )
+        if data.modes and (modes := modes_of(self.family)):
+            sets = cause_sets(data, modes)[rows]
+            for kind in (sets < 2 ** len(modes) - 1) & [is_exact, ~is_exact]:
+                if kind.any():
+                    columns = lower[kind], upper[kind], sets[kind], intercept[..., kind]
+                    values[..., kind] += self._log_cause(coded.take(kind), *columns)
+        return values
+
+    def row_log_likelihood(self, data: LifeData, rows: slice = slice(None)) -> Floats:
+        """With a random intercept, that of one unit given the rest of its group, as LOO needs."""
+        if not self.regression.group_on:
+            return self.given_intercepts(data, rows, np.zeros(len(data.count))[rows])
+        if id(data) not in self._left_out:
+            parts = [part._given_the_rest(data, found) for part, found in self.intercepts(data)]
+            self._left_out.clear()
+            self._left_out[id(data)] = np.concatenate(parts).reshape(*self.shape[:-1], -1)
+        return self._left_out[id(data)][..., rows]
+
+    def _given_the_rest(self, data: LifeData, found: Intercepts) -> Floats:
+        group, total = self.regression.coding.of_data(data).group, -np.inf
+        for u, log_share in zip(found.grid.T, found.log_share.T, strict=True):
+            own = self.given_intercepts(data, slice(None), u.T[:, group])
+            # Where the whole group is impossible, taking one unit away would leave only rounding.
+            without = np.where(own > -1e6, log_share.T[:, group] - np.fmax(own, -1e6), -np.inf)
+            total = np.logaddexp(total, without)
+        return -np.asarray(total)
+
+    def log_likelihood(self, data: LifeData) -> Floats:
+        if not self.regression.group_on:
+            return super().log_likelihood(data)
+        totals = [found.log_marginal.sum(axis=1) for _, found in self.intercepts(data)]
+        return np.concatenate(totals).reshape(self.shape)
+
+    def intercepts(self, data: LifeData) -> Iterator[tuple[RegressionArray, Intercepts]]:
+        """A few laws at a time, as a column, with the posterior of each group's intercept."""
+        sets, group = self.as_column().log_params, self.regression.coding.of_data(data).group
+        assert group is not None
+        size = _NODES_FOR_ONE if len(sets) < 100 else _NODES_FOR_DRAWS
+        for part in np.array_split(sets, min(len(sets), 1 + len(sets) * len(group) // _CELLS)):
+            column = self.with_params(part)
+            of_rows = lambda u, column=column: column.given_intercepts(data, slice(None), u)  # noqa: E731
+            yield column, integrate(of_rows, exp(part[..., -1]), group, data.count, size)
+
+    def log_latest_threshold(self) -> Floats:
+        """The most that the failures allow the threshold at x = 0, with these coefficients."""
+        regression, data = self.regression, self.regression.coding.data
+        column = threshold_column(self.family)
+        assert column is not None
+        coded, sets = (
+            regression.coding.of_data(data).take(~data.is_right),
+            self.log_params[..., None, :],
+        )
+        ages = regression.log_ages(sets, coded, data.upper[~data.is_right])
+        own = regression.effect(sets, (self.family.names[column],), coded)
+        return np.broadcast_to((ages - own).min(axis=-1, initial=log(1e300)), self.shape)

@@ -1,0 +1,60 @@
+"""What the text of a Stan program must know of a regression. The rest reaches it as data."""
+
+from dataclasses import dataclass
+
+from stanbath.stancode.family_code import FamilyCode
+from stanbath.stancode.fragments import render
+from stanbath.stancode.library import definitions_called_by, split_functions
+
+# The functions that give a row's likelihood, and what they take before the parameters.
+_ROW_FUNCTIONS = {
+    **{name: ["log_t"] for name in ("logpdf", "logsf", "logcdf")},
+    "log_interval": ["lower_log_t", "upper_log_t"],
+    "log_cause": ["log_t", "sets"],
+    "log_cause_between": ["log_t", "from", "sets"],
+}
+
+
+@dataclass(frozen=True)
+class RegressionCode:
+    """`law` is the baseline, or with proportional hazards that times a ratio.
+
+    `effects` are the linear predictors that have coefficients: "aft", "ph", and for each column of
+    the baseline in `varying`, "p1", "p2" and so on. `group` is "aft" or "ph" if a random intercept
+    joins that predictor.
+    """
+
+    law: FamilyCode
+    size: int
+    effects: tuple[str, ...]
+    varying: tuple[int, ...] = ()
+    group: str = ""
+    has_steps: bool = False
+
+    @property
+    def is_proportional(self) -> bool:
+        return len(self.law.names) > self.size
+
+    @property
+    def moves_threshold(self) -> bool:
+        columns = [own[0] for own in self.law.own_columns("threshold")]
+        return any("aft" in self.effects or j in self.varying for j in columns)
+
+    @property
+    def _is_row_by_row(self) -> bool:
+        """A user's file is kept as it is, so it cannot be given a second time with vectors."""
+        return bool(self.varying) and self.law.has_users_code
+
+    @property
+    def key(self) -> str:
+        """What the names of the likelihood's functions start with."""
+        return "each_" * self._is_row_by_row + self.law.key
+
+    def definitions_for(self, code: str) -> list[str]:
+        """The functions that take a value of each varying quantity for each row."""
+        if not self._is_row_by_row:
+            return self.law.definitions_for(code, "vector" if self.varying else "ratio")
+        variables = [f"parameter_{j + 1}" for j in range(len(self.law.names))]
+        text = render("row_by_row", key=self.law.key, functions=_ROW_FUNCTIONS, variables=variables)
+        loops = definitions_called_by(code, split_functions(text))
+        return [*self.law.definitions_for("".join(loops)), *loops]
