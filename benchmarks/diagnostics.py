@@ -15,6 +15,7 @@ import stanbath as sb
 from stanbath.data.bundled import DATASETS
 from stanbath.engines.side_process import cpu_seconds_aside
 
+ONE_SAMPLE_SETS = [name for name, record in DATASETS.items() if not record.covariates]
 PAPER_FAMILIES = ["emw", "ngwd", "mubd", "twd", "modi_weibull"]
 
 
@@ -40,7 +41,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
     warnings.simplefilter("ignore", sb.FitWarning)
-    sources = args.files if args.only_files else [*DATASETS, *args.files]
+    sources = args.files if args.only_files else [*ONE_SAMPLE_SETS, *args.files]
     sets = [sb.load_dataset(s) if s in DATASETS else sb.read_data(s, quiet=True) for s in sources]
     families = args.families.split(",")
     runs = pd.DataFrame([run(family, data, args.seed) for data in sets for family in families])

@@ -21,6 +21,7 @@ from stanbath.errors import FitError
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.spline import SPLINE
 from stanbath.optimize.prepared import PreparedData
+from stanbath.optimize.regression_checks import regression_warnings
 from stanbath.specification.statement import Specification, data_warnings
 
 _NEGLIGIBLE = 1e-4  # a weight that even a rough first estimate cannot have hidden much in
@@ -76,21 +77,23 @@ def average_models(
     candidates = dict(sorted(candidates.items(), key=lambda pair: -pair[1].weight))
     candidates |= {label: Candidate(models[label], reason) for label, reason in reasons.items()}
     failed = [label for label in reasons if label not in left_out]
+    leading = live[next(iter(candidates))].problem
+    of_the_data = regression_warnings(leading, 0.0) if leading.regression else _one_time(data)
     return Averaged(
         data=data,
         candidates=candidates,
         engine=engine.name,
         versions=versions(engine),
         settings={"seed": seed, "draws": draws},
-        warnings=(*data_warnings(data, 2), *_one_time(data), *_warnings(candidates, failed)),
+        warnings=(*data_warnings(data, 2), *of_the_data, *_warnings(candidates, failed)),
     )
 
 
 def _weighted(
     live: Mapping[str, Approximation], data: LifeData, engine: Engine, seed: int, draws: int
 ) -> dict[str, Candidate]:
-    families, rng = [one.model.family for one in live.values()], np.random.default_rng(seed)
-    holder = next((label for label, one in live.items() if one.model.family is SPLINE), None)
+    families, rng = [one.family for one in live.values()], np.random.default_rng(seed)
+    holder = next((label for label, one in live.items() if one.family is SPLINE), None)
     reserve = reserve_for(data.n_failures) if holder and set(families) != {SPLINE} else 0.0
     reserved = round(reserve * draws)
     probabilities = _refined(live, engine, draws - reserved)
@@ -99,7 +102,7 @@ def _weighted(
     priors, candidates = model_priors(families).tolist(), {}
     for (label, one), prior, count in zip(live.items(), priors, counts, strict=True):
         weight = (1 - reserve) * probabilities[label]
-        done = one.finished(count + _SPLINE_DRAWS * (one.model.family is SPLINE))
+        done = one.finished(count + _SPLINE_DRAWS * (one.family is SPLINE))
         note = done.note or _remark(done, weight)
         candidates[label] = replace(done, prior=prior, weight=weight, count=count, note=note)
     if holder and reserved:
@@ -128,7 +131,7 @@ def _with_reserve(
 
 def _refined(live: Mapping[str, Approximation], engine: Engine, draws: int) -> dict[str, float]:
     """The probabilities, once each candidate's effective size is half its part of the draws."""
-    families = [one.model.family for one in live.values()]
+    families = [one.family for one in live.values()]
     tried_nuts: set[str] = set()
     while True:
         log_evidence = np.array([one.state.log_evidence for one in live.values()])

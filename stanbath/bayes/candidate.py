@@ -14,9 +14,11 @@ from stanbath.data.lifedata import in_unit
 from stanbath.engines.protocol import Engine
 from stanbath.errors import FitError
 from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.record import Family, baseline_of
 from stanbath.optimize.prepared import PreparedData
+from stanbath.specification.problem import Problem
 from stanbath.specification.rows import reference_time
-from stanbath.specification.statement import Specification
+from stanbath.specification.statement import Specification, predictors_of
 
 _FIRST_DRAWS = 150
 _MOST_DRAWS = 12_000
@@ -62,6 +64,14 @@ class Approximation:
         self._chains: DistributionArray | None = None
         self.state = Candidate(model, method="importance")
         self._update()
+
+    @property
+    def family(self) -> Family:
+        return baseline_of(self.model.family)
+
+    @property
+    def problem(self) -> Problem:
+        return self._posterior.problem
 
     def _update(self) -> None:
         sampler = self._sampler
@@ -149,4 +159,4 @@ class Approximation:
 
 def is_fitted_in_own_unit(model: Specification) -> bool:
     """A family without a scale gets the last time as its unit, unless values were stated for it."""
-    return not (model.family.scale_free or model.priors or model.fixed)
+    return not (model.family.scale_free or model.priors or model.fixed or predictors_of(model))

@@ -7,7 +7,7 @@ import numpy as np
 from stanbath.arrays import Floats
 from stanbath.bayes.arviz_bridge import pareto_smooth
 from stanbath.bayes.diagnostics import MAX_PARETO_K
-from stanbath.data.lifedata import LifeData, select_rows
+from stanbath.data.lifedata import LifeData, covariates_of, select_rows
 from stanbath.engines.chain_statistics import chain_statistics
 from stanbath.families.distribution_array import DistributionArray, row_blocks
 
@@ -48,7 +48,8 @@ def standard_error(pointwise: Floats, data: LifeData) -> float:
 
 def leave_one_out(distributions: DistributionArray, data: LifeData) -> Loo:
     """The units of a row are alike, so one is left out and its result counted for each."""
-    if len(data.count) <= _MAX_ROWS:
+    # With covariates, rows that are near in time no longer have like corrections.
+    if len(data.count) <= _MAX_ROWS or covariates_of(data):
         pointwise, fitted, k = _exact(distributions, data)
         p_loo = float(np.dot(data.count, fitted - pointwise))
     else:

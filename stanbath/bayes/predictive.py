@@ -14,6 +14,8 @@ from stanbath.errors import FitError, quietly
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.simulation import lifetimes, observed
 from stanbath.specification.problem import Problem
+from stanbath.specification.regression_array import RegressionArray
+from stanbath.specification.regression_simulation import simulated
 
 Statistic = Callable[[LifeData], float]
 _LIFETIMES_AT_ONCE = 100_000
@@ -41,6 +43,8 @@ def replicate_data(
     rng, scheme = np.random.default_rng(seed), Scheme(data)
     sets = distributions.as_column().log_params[:, 0]
     chosen = sets[rng.choice(len(sets), replicates, replace=replicates > len(sets))]
+    if isinstance(distributions, RegressionArray):
+        return [simulated(distributions.with_params(one), scheme, rng) for one in chosen]
     # Many data sets share one call to Stan, which is far quicker for small ones.
     batches = np.array_split(chosen, min(replicates, 1 + replicates * data.n // _LIFETIMES_AT_ONCE))
     replicated = []

@@ -71,7 +71,9 @@ def _as_object(result: Any) -> dict[str, Any]:
         "params": result.params.to_dict(),
         "log_params": result.log_params.to_dict(),
         "fixed": [
-            name for name in result.family.names if name not in inference_of(result).run.free_names
+            name
+            for name in result.model.family.names
+            if name not in inference_of(result).run.free_names
         ],
         "priors": result.priors,
         **result.settings,

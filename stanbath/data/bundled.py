@@ -19,6 +19,7 @@ class Dataset:
     unit: str
     credit: str
     caveat: str = ""
+    covariates: tuple[str, ...] = ()
 
 
 DATASETS: Mapping[str, Dataset] = MappingProxyType(
@@ -64,6 +65,27 @@ DATASETS: Mapping[str, Dataset] = MappingProxyType(
             "Bjerkedal (1960), as listed by Kumawat and Nagar (2025)",
             "Two values, 60 and 65, were restored from the published mean and standard deviation.",
         ),
+        "kidney": Dataset(
+            "Times to infection at a catheter, two for each of 38 dialysis patients",
+            "days",
+            "McGilchrist and Aisbett (1991), Biometrics 47, from the R package survival",
+            covariates=("patient", "female", "age"),
+        ),
+        "mgus": Dataset(
+            "Survival of 1,384 patients after a diagnosis of monoclonal gammopathy",
+            "months",
+            "Kyle and others (2002), New England Journal of Medicine 346, from the R package "
+            "survival (mgus2)",
+            "Times are rounded to months, and taken as exact.",
+            ("sex", "age"),
+        ),
+        "motors": Dataset(
+            "Lives of the class-B insulation of 40 motors, at four temperatures",
+            "hours",
+            "Nelson (1990), Accelerated Testing, from the R package survival (imotor)",
+            "None of the ten at 150 C failed. The design temperature is 130 C.",
+            ("celsius",),
+        ),
         "nelson_cracks": Dataset(
             "Cracks found at eight inspections of 167 parts, 73 of which never cracked",
             "months",
@@ -79,6 +101,13 @@ def load_dataset(name: str) -> LifeData:
     if name not in DATASETS:
         raise DataError(unknown_choice("data set", name, DATASETS))
     source = files("stanbath.data") / "datasets" / f"{name}.csv"
+    if names := list(DATASETS[name].covariates):
+        import pandas as pd  # it is slow to load
+
+        with source.open(encoding="utf-8") as file:
+            table = pd.read_csv(file)
+        times = table["time"], table["event"], table["count"]
+        return LifeData(*times, covariates=table[names], name=name, unit=DATASETS[name].unit)
     header, *lines = source.read_text(encoding="utf-8").splitlines()
     columns = dict(zip(header.split(","), np.loadtxt(lines, delimiter=",", ndmin=2).T, strict=True))
     unit = DATASETS[name].unit

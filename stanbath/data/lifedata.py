@@ -297,6 +297,20 @@ def select_rows(data: LifeData, indices: Ints) -> LifeData:
     return LifeData.intervals(**columns, covariates=kept, name=data.name, unit=data.unit)
 
 
+def some_units(data: LifeData, rows: Mask) -> LifeData:
+    """The units of these rows, as one sample."""
+    columns = {key: getattr(data, key)[rows] for key in data._columns()}
+    return LifeData.intervals(**columns, name=data.name, unit=data.unit)
+
+
+def are_same_units(first: LifeData, second: LifeData) -> bool:
+    """Whether they are equal, but for covariates that only one of them has."""
+    if first._covariates is None or second._covariates is None:
+        return with_covariates(first, []) == with_covariates(second, [])
+    shared = [name for name in first._covariates.frame if name in second._covariates.frame]
+    return with_covariates(first, shared) == with_covariates(second, shared)
+
+
 def in_unit(data: LifeData, unit: float) -> LifeData:
     """The same data, with every time divided by `unit`."""
     columns = {key: getattr(data, key) for key in data._columns()}

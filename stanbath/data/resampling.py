@@ -4,14 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
-from stanbath.arrays import Floats
+from stanbath.arrays import Floats, Mask
 from stanbath.data.causes import without_modes
 from stanbath.data.coarsening import Coarsening, cell_around
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, covariates_of, some_units, with_covariates
 from stanbath.data.masking import Masking
 from stanbath.data.nonparametric import shared_inspections
 
 _MAX_UNITS = 20_000_000
+_MOST_STRATA, _LEAST_PER_STRATUM = 50, 5
 
 
 class Scheme:
@@ -22,6 +23,9 @@ class Scheme:
       failed unit's is drawn from the Kaplan-Meier estimate of those beyond its failure (the
       conditional bootstrap of Davison and Hinkley, 1997).
     - Anything else: see `Coarsening`.
+
+    A unit keeps its covariates. Where many share each setting, as in a planned test, each setting
+    has a scheme of its own. `rows` has each unit's row of the data.
     """
 
     def __init__(self, data: LifeData) -> None:
@@ -31,17 +35,20 @@ class Scheme:
                 "With this much data, Wald and profile intervals are accurate."
             )
         self.data = data
-        self._row = np.repeat(np.arange(len(data.count)), data.count)
-        self.entry = data.entry[self._row]
+        self.rows = np.repeat(np.arange(len(data.count)), data.count)
+        self.entry = data.entry[self.rows]
         self.cutoff = (
-            data.cutoff[self._row] if data.is_right_truncated else np.broadcast_to(np.inf, data.n)
+            data.cutoff[self.rows] if data.is_right_truncated else np.broadcast_to(np.inf, data.n)
         )
         self._inspections = shared_inspections(data)
         self._is_current_status = data.is_left.any() and np.all(data.is_left | data.is_right)
         is_regular = self._inspections is not None or np.all(data.is_exact | data.is_right)
         is_coarse = not (is_regular or self._is_current_status)
-        self._coarsening = Coarsening(without_modes(data)) if is_coarse else None
+        self._coarsening = (
+            Coarsening(without_modes(with_covariates(data, []))) if is_coarse else None
+        )
         self._censoring_times, self._censoring_cumhaz = _censoring_hazard(data)
+        self._strata = [(rows[self.rows], Scheme(some_units(data, rows))) for rows in _strata(data)]
 
     def observe(
         self, lifetimes: Floats, rng: np.random.Generator, causes: np.ndarray | None = None
@@ -51,7 +58,22 @@ class Scheme:
         One that is inf is a survivor, at its censoring time or else at the data's last time.
         `causes` names each unit's mode, and they are masked as the real ones were.
         """
-        data, row, entry = self.data, self._row, self.entry
+        data, covariates = self.data, covariates_of(self.data)
+        lower, upper = np.empty((2, data.n))
+        for units, scheme in self._strata or [(slice(None), self)]:
+            lower[units], upper[units] = scheme._record(lifetimes[units], rng)
+        return LifeData.intervals(
+            lower,
+            upper,
+            entry=self.entry if data.is_truncated else None,
+            covariates=covariates and covariates.take(self.rows),
+            mode=None if causes is None else self._masking.record(causes, rng),
+            cutoff=self.cutoff if data.is_right_truncated else None,
+            unit=data.unit,
+        )
+
+    def _record(self, lifetimes: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        data, row, entry = self.data, self.rows, self.entry
         time = np.clip(lifetimes, np.nextafter(entry, 1e300) + 1e-300, 1e300)
         if self._coarsening is not None:
             lower, upper = self._coarsening.record(time, entry, rng)
@@ -68,13 +90,9 @@ class Scheme:
                 np.where(time > limit, np.inf, upper),
             )
         never_fails = np.isinf(lifetimes) & np.isfinite(upper)
-        return LifeData.intervals(
+        return (
             np.where(never_fails, data.time_range[1], lower),
             np.where(never_fails, np.inf, np.minimum(upper, self.cutoff)),
-            entry=entry if data.is_truncated else None,
-            mode=None if causes is None else self._masking.record(causes, rng),
-            cutoff=self.cutoff if data.is_right_truncated else None,
-            unit=data.unit,
         )
 
     @cached_property
@@ -82,7 +100,7 @@ class Scheme:
         return Masking(self.data)
 
     def _draw_censoring(self, rng: np.random.Generator) -> Floats:
-        data, row = self.data, self._row
+        data, row = self.data, self.rows
         watched_until = np.where(data.is_right, data.lower, data.upper)
         first = np.searchsorted(self._censoring_times, watched_until)
         goal = np.concatenate([[0.0], self._censoring_cumhaz])[first][row]
@@ -91,6 +109,17 @@ class Scheme:
         times = np.append(self._censoring_times, end)[drawn]
         times[np.isfinite(self.cutoff)] = np.inf  # such a unit is listed because it failed
         return np.where(data.is_right[row], data.lower[row], times)
+
+
+def _strata(data: LifeData) -> list[Mask]:
+    """The rows of each setting of the covariates, if the settings are few."""
+    if (covariates := covariates_of(data)) is None:
+        return []
+    settings, which = np.unique(
+        np.column_stack(covariates.sort_keys()), axis=0, return_inverse=True
+    )
+    is_few = len(settings) <= min(_MOST_STRATA, data.n / _LEAST_PER_STRATUM)
+    return [which.ravel() == i for i in range(len(settings) * is_few)]
 
 
 def _censoring_hazard(data: LifeData) -> tuple[Floats, Floats]:

@@ -1,7 +1,7 @@
 """The things about a lifetime law that a result can estimate."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any
 
@@ -88,6 +88,13 @@ def _parameters(family: Family, names: list[str], scale: Scale) -> Quantity:
         return linked_parameters(distributions)[:, columns][:, part]
 
     return Quantity("parameter", names, compute, scale)
+
+
+def coefficient(family: Family, name: str, spread: float) -> Quantity:
+    """It is computed times the sd of its column, so that no search depends on that one's unit."""
+    columns = [index_of(family, name)]
+    scale = replace(NATURAL, back=lambda x: x / spread)
+    return Quantity("parameter", [name], lambda laws, _: laws.log_params[:, 0, columns], scale)
 
 
 def linked_parameters(distributions: DistributionArray) -> Floats:

@@ -33,13 +33,20 @@ def lifetimes(
 
 
 def observed(
-    distribution: DistributionArray, times: Floats, scheme: Scheme, rng: np.random.Generator
+    distribution: DistributionArray,
+    times: Floats,
+    scheme: Scheme,
+    rng: np.random.Generator,
+    ages: Floats | None = None,
 ) -> LifeData:
-    """The data that these lifetimes from one law give, with causes where the real data had them."""
+    """The data that these lifetimes give, with causes where the real data had them.
+
+    `ages` are the lifetimes on the law's own clock, where a change of stress sets them apart.
+    """
     modes = modes_of(distribution.family)
     if not (modes and scheme.data.modes):
         return scheme.observe(times, rng)
-    log_t = np.log(np.clip(times, 1e-300, 1e300))
+    log_t = np.log(np.clip(times if ages is None else ages, 1e-300, 1e300))
     hazards = np.array([distribution.part(i).log_hazard(log_t) for i in range(len(modes))])
     # Each mode is the cause in proportion to its hazard at that time.
     causes = (hazards + rng.gumbel(size=hazards.shape)).argmax(axis=0)

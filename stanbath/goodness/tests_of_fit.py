@@ -9,15 +9,17 @@ from stanbath.arguments import checked_count, checked_seed
 from stanbath.data.lifedata import LifeData
 from stanbath.engines.choice import choose_engine
 from stanbath.errors import FitError, quietly
+from stanbath.families.catalogue import FAMILIES
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.formatting import Summarised, Summary, number
 from stanbath.goodness.cell_counts import cells
 from stanbath.goodness.edf import edf_statistics, plain_p_values
 from stanbath.optimize import bootstrap
-from stanbath.optimize.estimation import estimate
+from stanbath.optimize.estimation import reestimate
 from stanbath.optimize.point_estimate import PointEstimate
-from stanbath.optimize.prepared import PreparedData
-from stanbath.specification.statement import has_causes
+from stanbath.reliability.residuals import residual_data
+from stanbath.specification.regression_array import RegressionArray
+from stanbath.specification.statement import has_causes, regression_of
 
 TEST_NAMES = {
     "ks": "Kolmogorov-Smirnov",
@@ -46,10 +48,10 @@ class GoodnessOfFit(Summarised):
 def goodness_of_fit(fit: PointEstimate, replicates: int, seed: int) -> GoodnessOfFit:
     from scipy.stats import chi2
 
-    data, distributions = fit.data, fit.distributions
+    distributions, data = _as_one_sample(fit.distributions, fit.data)
     if data.n_failures == 0:
         raise FitError("There are no failures, so there is no fit to test.")
-    observed = _statistics(distributions, data)
+    observed = _statistics(fit.distributions, fit.data)
     table = pd.DataFrame({"statistic": observed}).rename_axis("test")
     table[["df", "p_plain", "p_bootstrap"]] = np.nan
     notes = []
@@ -62,10 +64,13 @@ def goodness_of_fit(fit: PointEstimate, replicates: int, seed: int) -> GoodnessO
             )
     else:
         notes.append("With incomplete data, only the bootstrap gives p-values for the distances.")
+    if regression_of(fit.model):
+        notes.append("These test the Cox-Snell residuals against the unit exponential.")
     if has_causes(fit.model):
         notes.append('These test the times of failure. For their causes, see plot("incidence").')
     # Causes inform the parameters too, and the counts by time then have no known law.
-    if not has_causes(fit.model) and (counts := cells(distributions, data)) is not None:
+    is_plain = not (has_causes(fit.model) or regression_of(fit.model))
+    if is_plain and (counts := cells(distributions, data)) is not None:
         tests, df = ["chi_square", "g"], counts.free - len(fit.free_names)
         table.loc[tests, "df"] = df
         if df > 0:
@@ -108,7 +113,16 @@ def _p_values(simulated: pd.DataFrame, observed: pd.Series) -> pd.Series:
     return (1 + (simulated >= observed - 1e-9).sum()) / (1 + simulated.count())
 
 
+def _as_one_sample(laws: DistributionArray, data: LifeData) -> tuple[DistributionArray, LifeData]:
+    if not isinstance(laws, RegressionArray):
+        return laws, data
+    unit_exponential = DistributionArray(FAMILIES["exponential"], np.zeros(1))
+    return unit_exponential, residual_data([laws.as_column()], laws.regression.coding.data)
+
+
 def _statistics(distributions: DistributionArray, data: LifeData) -> dict[str, float]:
+    if isinstance(distributions, RegressionArray):
+        return edf_statistics(*_as_one_sample(distributions, data))
     counts = cells(distributions, data)
     return edf_statistics(distributions, data) | ({} if counts is None else counts.statistics())
 
@@ -120,8 +134,6 @@ def _bootstrap(fit: PointEstimate, replicates: int, seed: int) -> pd.DataFrame:
         if data.n_failures == 0:
             raise FitError("There are no failures.")
         with quietly():
-            return _statistics(
-                estimate(fit.model, PreparedData(data), fit.method, engine).distributions, data
-            )
+            return _statistics(reestimate(fit.model, data, fit.method, engine).distributions, data)
 
     return pd.DataFrame(bootstrap.replicate(fit.distributions, fit.data, refit, replicates, seed))

@@ -10,7 +10,7 @@ from stanbath.data.resampling import Scheme
 from stanbath.engines.progress import progress_bar, shows_progress
 from stanbath.errors import FitError, warn
 from stanbath.families.distribution_array import DistributionArray
-from stanbath.families.simulation import lifetimes, observed
+from stanbath.specification.regression_simulation import simulated
 
 T = TypeVar("T")
 
@@ -26,11 +26,9 @@ def replicate(
     scheme, values = Scheme(data), []
     with progress_bar(replicates, "Bootstrap", shows_progress(None), delay=1) as bar:
         for child in np.random.SeedSequence(seed).spawn(replicates):
-            rng = np.random.default_rng(child)
-            times = lifetimes(distributions, scheme.entry, rng, scheme.cutoff)
-            simulated = observed(distributions, times, scheme, rng)
+            sample = simulated(distributions, scheme, np.random.default_rng(child))
             try:
-                values.append(statistic(simulated))
+                values.append(statistic(sample))
             except FitError as error:
                 reason = error
             bar.update()

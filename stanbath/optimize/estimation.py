@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stanbath.arrays import Floats
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, with_covariates
 from stanbath.engines.embedded import EMBEDDED
 from stanbath.engines.protocol import Engine
 from stanbath.errors import FitError
@@ -18,11 +18,12 @@ from stanbath.optimize.prepared import PreparedData
 from stanbath.optimize.record import DISTANCE_METHODS
 from stanbath.optimize.search import Search
 from stanbath.optimize.structure_checks import is_unbounded
+from stanbath.specification.binding import bound_to
 from stanbath.specification.distance import distance
 from stanbath.specification.labels import relabelled
 from stanbath.specification.problem import Problem
 from stanbath.specification.rows import Rows, likelihood_rows
-from stanbath.specification.statement import Specification, pose, regression_of
+from stanbath.specification.statement import Specification, covariates_needed, pose, regression_of
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,14 @@ def estimate(model: Specification, prepared: PreparedData, method: str, engine: 
 
     found, resolution, error = prepared.refine_until_exact(model, attempt)
     return replace(found, resolution=resolution, compression_error=error)
+
+
+def reestimate(model: Specification, data: LifeData, method: str, engine: Engine) -> Solution:
+    """For simulated data, which may have covariates that this model does not use."""
+    data = with_covariates(data, covariates_needed(model))
+    return estimate(
+        bound_to(model, data) if regression_of(model) else model, PreparedData(data), method, engine
+    )
 
 
 def _solve(model: Specification, problem: Problem, search: Search, engine: Engine) -> Solution:

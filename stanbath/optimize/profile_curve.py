@@ -40,9 +40,10 @@ def profile_curve(
         low, high = held.coordinates.search_bounds()
         return w, peak - value, bool(np.any((w < low - 1e-4) | (w > high + 1e-4)))
 
-    origin = float(best.log_published[j])
+    spread = problem.layout[j].spread  # the steps suit a coefficient times this
+    origin, error = float(best.log_published[j]) * spread, error * spread
     if abs(origin) > _RUN_OFF:
-        return np.array([origin]), np.zeros(1)
+        return np.array([origin / spread]), np.zeros(1)
     centre, drop, _ = maximise(origin, None)
     found = {origin: drop}
     for side in (-1, 1):
@@ -72,7 +73,8 @@ def profile_curve(
             w, drop, _ = maximise(at, w)
             found[at] = min(found[at], drop) if drop > -0.01 else found[at]
     logs = np.array(sorted(found))
-    return _without_long_plateaus(logs, np.array([found[one] for one in logs]))
+    logs, drops = _without_long_plateaus(logs, np.array([found[one] for one in logs]))
+    return logs / spread, drops
 
 
 def _without_long_plateaus(logs: Floats, drops: Floats) -> tuple[Floats, Floats]:

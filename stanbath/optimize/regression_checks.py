@@ -61,7 +61,7 @@ def regression_warnings(problem: Problem, integral_error: float) -> list[str]:
     warnings, coding = [], regression.coding
     if problem.priors is not None and (cause := separation(problem)):
         warnings.append(f"{cause}, so on one side only the prior bounds their life.")
-    for target in _with_an_origin(regression):
+    for target in with_an_origin(regression):
         distances = np.abs(coding.means[target])
         if distances.max() > _FAR_ORIGIN:
             name = coding.designs[target].names[int(distances.argmax())]
@@ -82,7 +82,7 @@ def regression_warnings(problem: Problem, integral_error: float) -> list[str]:
     return warnings
 
 
-def _with_an_origin(regression: Regression) -> list[str]:
+def with_an_origin(regression: Regression) -> list[str]:
     """The predictors whose origin is part of the model."""
     baseline = regression.baseline
     is_closed = {"aft": lambda: baseline.scale_free, "ph": lambda: hazard_factor(baseline)}
@@ -104,7 +104,7 @@ def regression_notes(problem: Problem) -> list[str]:
     baseline, means = regression.baseline, regression.coding.means
     notes = [
         _origin_matters(regression, target)
-        for target in _with_an_origin(regression)
+        for target in with_an_origin(regression)
         if np.abs(means[target]).max() <= _FAR_ORIGIN
     ]
     notes += [

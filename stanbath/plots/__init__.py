@@ -1,16 +1,27 @@
 """Plots of results and data. Matplotlib's pyplot is imported only to make new axes."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from inspect import signature
 from typing import Any
 
 from stanbath.data.lifedata import LifeData
-from stanbath.errors import check_choice
-from stanbath.plots import agreement, curves, draws, incidence, likelihood
+from stanbath.errors import FitError, check_choice
+from stanbath.plots import (
+    accelerated,
+    agreement,
+    by_setting,
+    curves,
+    draws,
+    incidence,
+    likelihood,
+    regression,
+)
 from stanbath.plots.subject import Subject
 from stanbath.reliability.inference import Inference
+from stanbath.specification.regression_array import NEEDS_A_SETTING
 
-_KINDS: dict[str, Callable[..., Any]] = {
+_OF_ONE_SAMPLE: dict[str, Callable[..., Any]] = {
     "survival": curves.survival,
     "cdf": curves.cdf,
     "density": curves.density,
@@ -21,6 +32,17 @@ _KINDS: dict[str, Callable[..., Any]] = {
     "pp": agreement.pp,
     "qq": agreement.qq,
     "incidence": incidence.incidence,
+}
+_OF_A_REGRESSION: dict[str, Callable[..., Any]] = {
+    "survival": by_setting.survival,
+    "cdf": by_setting.cdf,
+    "probability": accelerated.probability_paper,
+    "weibull": partial(accelerated.probability_paper, paper="weibull"),
+    "life_stress": accelerated.life_stress,
+    "residuals": regression.residuals,
+    "coefficients": regression.coefficients,
+}
+_OF_ANY_MODEL: dict[str, Callable[..., Any]] = {
     "profile": likelihood.profile,
     "trace": draws.trace,
     "autocorrelation": draws.autocorrelation,
@@ -34,8 +56,12 @@ def draw(
     data: LifeData, results: Mapping[str, Inference], kind: str, ax: Any, options: dict[str, Any]
 ) -> Any:
     """One kind of plot, of the data and any results by label."""
-    check_choice("kind of plot", kind, _KINDS)
-    allowed = [*list(signature(_KINDS[kind]).parameters)[2:], "top"]
+    subject = Subject(data, results)
+    kinds = (_OF_A_REGRESSION if subject.has_covariates else _OF_ONE_SAMPLE) | _OF_ANY_MODEL
+    if kind not in kinds and kind in _OF_ONE_SAMPLE:
+        raise FitError(NEEDS_A_SETTING)
+    check_choice("kind of plot", kind, kinds)
+    allowed = [*list(signature(kinds[kind]).parameters)[2:], "top"]
     for name in options:
         check_choice(f"option of the {kind} plot", name, allowed)
-    return _KINDS[kind](Subject(data, results), ax, **options)
+    return kinds[kind](subject, ax, **options)

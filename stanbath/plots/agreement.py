@@ -1,5 +1,6 @@
 """Plots on which a good fit, or a simple law, lies along a straight line."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -54,10 +55,10 @@ def weibull_paper(
     style.log_axis(ax, "x", low, high)
     curve, times = bands.cumulative_hazard(observed), np.geomspace(low, high, 160)
     fitted = bands.Bands(band, level, method).draw(ax, subject, curve, times, log)
-    heights = _height(failed)
+    heights = weibull_height(failed)
     ax.plot(seen, heights, "o", color=style.INK, markersize=3.5, label=observed.name, zorder=5)
     top = max(heights[-1], min(fitted.max(initial=-np.inf), 1.9))
-    _percent_axis(ax, heights[0] - 0.8, top + 0.4)
+    percent_axis(ax, heights[0] - 0.8, top + 0.4)
     label = "Per cent failed" + observed.given
     return style.finish(ax, subject.time_label(), label, subject.data.name, "upper left")
 
@@ -81,7 +82,7 @@ def qq(subject: Subject, ax: Axes | None, *, log_time: bool | None = None) -> Ax
     stop = np.array([subject.observed.stop])
 
     def compute(distributions: DistributionArray, _: Any) -> Floats:
-        to_gain = _height(failed)
+        to_gain = weibull_height(failed)
         if stop < np.inf:
             to_gain = log_cumhaz_within(
                 to_gain, log_hazard_gained(distributions, start, stop - start)
@@ -120,7 +121,7 @@ def _positions(subject: Subject, needs_result: bool = False) -> tuple[Floats, Fl
     return times, failed
 
 
-def _height(failed: Floats) -> Floats:
+def weibull_height(failed: Floats) -> Floats:
     return np.log(-np.log1p(-failed))
 
 
@@ -129,12 +130,14 @@ def _diagonal(ax: Axes, low: float, high: float, label: str | None = None) -> No
     ax.set(xlim=(low, high), ylim=(low, high))
 
 
-def _percent_axis(ax: Axes, low: float, high: float) -> None:
+def percent_axis(
+    ax: Axes, low: float, high: float, height_of: Callable[[Floats], Floats] = weibull_height
+) -> None:
     """Ticks at round percentages, the roundest first, as many as there is room for."""
     decades = 10.0 ** np.arange(1, -12, -1)
     ticks: dict[float, float] = {}
     for percent in [*decades, 50, 90, 99.9, 99, *5 * decades, *2 * decades, 30, 70, 80, 95]:
-        height = float(_height(np.array(percent / 100)))
+        height = float(height_of(np.array(percent / 100)))
         if low <= height <= high and all(abs(height - h) > (high - low) / 16 for h in ticks):
             ticks[height] = percent
     ax.set_yticks(sorted(ticks), [f"{ticks[height]:g}" for height in sorted(ticks)])

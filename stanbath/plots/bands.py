@@ -71,6 +71,10 @@ def centre(result: Inference, quantity: Quantity, draws: int = _CURVE_DRAWS) -> 
     return np.asarray(np.median(result.thinned(draws).values(quantity), axis=0))
 
 
+def has_quick_band(result: Inference) -> bool:
+    return not isinstance(result, PointInference) or result.run.error_factor is not None
+
+
 @dataclass(frozen=True)
 class Bands:
     """`band` is True for all results, False for none, and None for the first only."""
@@ -101,7 +105,7 @@ class Bands:
                 **style.line(i),
             )
             if (i == 0 if self.band is None else self.band) and self._has_band(result):
-                self._draw_band(ax, result.thinned(_CURVE_DRAWS), curve, observed, height, i)
+                self.draw_band(ax, result.thinned(_CURVE_DRAWS), curve, observed, height, i)
         return np.reshape(heights, (-1, len(times)))
 
     def _has_band(self, result: Inference) -> bool:
@@ -111,8 +115,15 @@ class Bands:
         is_wanted = result.run.method not in DISTANCE_METHODS or self.band or self.method
         return bool(result.run.free_names and is_wanted)
 
-    def _draw_band(
-        self, ax: Axes, result: Inference, curve: Curve, times: Floats, height: Any, i: int
+    def draw_band(
+        self,
+        ax: Axes,
+        result: Inference,
+        curve: Curve,
+        times: Floats,
+        height: Any,
+        i: int,
+        colour: str | None = None,
     ) -> None:
         method = self.method
         if not isinstance(result, PointInference):
@@ -120,6 +131,9 @@ class Bands:
             method = None if method in INTERVAL_METHODS else method
         elif method is None and result.run.method not in DISTANCE_METHODS:
             method = "profile" if result.run.error_factor is None else "wald"
+            method = (
+                "bootstrap" if method == "profile" and result.view.is_of_known_group else method
+            )
         if isinstance(result, PointInference) and method in ("wald", "wald-natural"):
             times = times[times > result.latest_threshold]
         if method == "profile":
@@ -135,7 +149,7 @@ class Bands:
             "credible" if isinstance(result, SampleInference) else table.attrs["method"].split()[0]
         )
         name = f"{100 * self.level:g}% {name.replace('percentile', 'bootstrap')}"
-        look: dict[str, Any] = {"color": style.colour(i), "zorder": 2}
+        look: dict[str, Any] = {"color": colour or style.colour(i), "zorder": 2}
         if method == "profile":
             label = f"{name} bounds" if i == 0 else ""
             ax.vlines(table.index, ends[0], ends[1], linewidth=4, alpha=0.4, label=label, **look)

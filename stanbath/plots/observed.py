@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from stanbath.arrays import Floats, Ints
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, with_covariates
 from stanbath.data.nonparametric import empirical_survival, nelson_aalen, turnbull
 from stanbath.plots import style
 
@@ -27,6 +27,7 @@ class Observed:
     """
 
     def __init__(self, data: LifeData, start: float | None = None) -> None:
+        data = with_covariates(data, [])
         self.start = _steady_start(data) if start is None else start
         self.data = data = _after(data, self.start)
         self.first, self.end = data.time_range

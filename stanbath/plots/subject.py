@@ -12,6 +12,8 @@ from stanbath.errors import FitError
 from stanbath.plots.observed import Observed
 from stanbath.reliability.credible import DrawInference, SampleInference
 from stanbath.reliability.inference import Inference
+from stanbath.reliability.views import regression_laws
+from stanbath.specification.regression import Regression
 
 _PREFIX = r"(?i)(?<![a-z])(k|kilo|mega|m|milli|\u00b5|micro|n|nano)?"
 _TIME = re.compile(
@@ -30,6 +32,23 @@ class Subject:
     @cached_property
     def observed(self) -> Observed:
         return Observed(self.data)
+
+    @property
+    def has_covariates(self) -> bool:
+        return any(regression_laws(result.laws()) for result in self.results.values())
+
+    @property
+    def regression(self) -> Regression:
+        """That of the first result."""
+        if not all(regression_laws(result.laws()) for result in self.results.values()):
+            raise FitError("Results with and without covariates cannot be drawn together.")
+        return regression_laws(next(iter(self.results.values())).laws())[0].regression
+
+    def spanning(self, first: float, last: float) -> Subject:
+        """With data that only set the range of the time axis."""
+        return Subject(
+            LifeData([first, last], name=self.data.name, unit=self.data.unit), self.results
+        )
 
     @property
     def quantity(self) -> str:

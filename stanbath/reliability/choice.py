@@ -2,18 +2,18 @@
 
 from stanbath.bayes.draws import Draws
 from stanbath.bayes.tierney_kadane import Moments
-from stanbath.families.record import Family
 from stanbath.optimize.point_estimate import PointEstimate
 from stanbath.optimize.record import Run
 from stanbath.reliability.confidence import PointInference
 from stanbath.reliability.credible import DrawInference, MomentInference
 from stanbath.reliability.inference import ModelInference
+from stanbath.reliability.views import View
 
 
-def inference_for(run: Run, family: Family | None = None) -> ModelInference:
+def inference_for(run: Run, view: View | None = None) -> ModelInference:
     if isinstance(run, PointEstimate):
-        return PointInference(run, family)
+        return PointInference(run, view)
     if isinstance(run, Draws):
-        return DrawInference(run, family)
+        return DrawInference(run, view)
     assert isinstance(run, Moments)
-    return MomentInference(run, family)
+    return MomentInference(run, view)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cached_property
 from statistics import NormalDist
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -13,22 +14,25 @@ from stanbath.defaults import BOOTSTRAP_REPLICATES, SEED
 from stanbath.engines.choice import choose_engine
 from stanbath.errors import FitError, check_choice
 from stanbath.families import quantities
-from stanbath.families.distribution_array import change_unit
+from stanbath.families.distribution_array import DistributionArray, change_unit
 from stanbath.families.quantities import Quantity
 from stanbath.families.record import index_of, threshold_column
 from stanbath.optimize import bootstrap
-from stanbath.optimize.estimation import estimate, point_problem
+from stanbath.optimize.estimation import point_problem, reestimate
 from stanbath.optimize.kinks import ROUNDED_FOR_SEARCH
 from stanbath.optimize.point_estimate import PointEstimate
-from stanbath.optimize.prepared import PreparedData
 from stanbath.optimize.profile import LikelihoodRegion
 from stanbath.optimize.profile_curve import profile_curve
 from stanbath.optimize.record import DISTANCE_METHODS
 from stanbath.reliability.inference import Bounds, ModelInference
 from stanbath.specification.layout import latest_threshold
 from stanbath.specification.problem import Problem
+from stanbath.specification.regression_array import RegressionArray
+from stanbath.specification.statement import regression_of
 
 INTERVAL_METHODS = ("profile", "wald", "wald-natural", "bootstrap")
+# By run, so that every setting of a regression shares them.
+_BOOTSTRAPS: WeakKeyDictionary[PointEstimate, dict[tuple[int, int], Floats]] = WeakKeyDictionary()
 
 
 class PointInference(ModelInference[PointEstimate]):
@@ -36,20 +40,40 @@ class PointInference(ModelInference[PointEstimate]):
 
     @cached_property
     def problem(self) -> Problem:
-        problem = point_problem(self.run.model, self.data, self.run.method, self.run.resolution)
+        problem = point_problem(self.run.model, self.run.data, self.run.method, self.run.resolution)
         return problem.with_options(peak_rounding=ROUNDED_FOR_SEARCH)
 
     @property
     def w(self) -> Floats:
-        return self.problem.coordinates.from_parameters_within_bounds(self.distributions.log_params)
+        return self.problem.coordinates.from_parameters_within_bounds(self._log_params)
+
+    @property
+    def _log_params(self) -> Floats:
+        return self.run.distributions.log_params
+
+    def moved_by(self, steps: Floats) -> DistributionArray:
+        """The laws at the estimate plus each row of `steps`."""
+        return self.view(self.run.distributions.with_params(self._log_params + steps))
+
+    def refitted(self, replicates: int, seed: int) -> DistributionArray:
+        """The laws of a bootstrap."""
+        refits = self.refits(checked_count("replicates", replicates, 20), checked_seed(seed))
+        return self.view(self.run.distributions.with_params(refits), are_draws=True)
 
     def delta_errors(self, quantity: Quantity) -> Floats:
         """Standard errors on the quantity's transformed scale."""
         assert self.run.error_factor is not None
         axes = self.run.error_factor.T
         lengths = np.minimum(1e-3, 1e-4 / np.abs(axes).max(axis=1, keepdims=True))
-        points = self.distributions.log_params + np.vstack([axes * lengths, -axes * lengths])
-        ahead, behind = np.split(quantity.transformed(self.distributions.with_params(points)), 2)
+        laws = self.moved_by(np.vstack([axes * lengths, -axes * lengths]))
+        ahead, behind = np.split(quantity.transformed(laws), 2)
+        if self.view.is_of_known_group:  # its intercept is uncertain even given the parameters
+            more = [self.view(self.run.distributions, sds_off=off) for off in (1e-3, -1e-3)]
+            ahead, behind = (
+                np.vstack([x, quantity.transformed(law)])
+                for x, law in zip((ahead, behind), more, strict=True)
+            )
+            lengths = np.vstack([lengths, [1e-3]])
         with np.errstate(invalid="ignore"):
             slopes = np.where(ahead == behind, 0, (ahead - behind) / (2 * lengths))
         return np.hypot.reduce(np.abs(slopes), axis=0)
@@ -66,7 +90,10 @@ class PointInference(ModelInference[PointEstimate]):
         if method is None:
             is_curved = self.run.error_factor is not None and not self._may_precede(quantity)
             method = "wald" if is_curved else "profile"
-            method = "bootstrap" if self.run.method in DISTANCE_METHODS else method
+            has_no_profile = method == "profile" and self.view.is_of_known_group
+            method = (
+                "bootstrap" if self.run.method in DISTANCE_METHODS or has_no_profile else method
+            )
         check_choice("interval method", method, INTERVAL_METHODS)
         centre = quantity.transformed(self.distributions)[0]
         back, z = quantity.scale.back, NormalDist().inv_cdf(tails[1])
@@ -75,14 +102,15 @@ class PointInference(ModelInference[PointEstimate]):
                 back(centre), back(centre), back(centre), "none: every parameter is fixed"
             )
         if method == "bootstrap":
-            refits = self.refits(checked_count("replicates", replicates, 20), checked_seed(seed))
-            values = quantity.values(self.distributions.with_params(refits))
+            values = quantity.values(self.refitted(replicates, seed))
             lower, upper = np.quantile(values, tails, axis=0, method="inverted_cdf")
             return Bounds(
                 back(centre), lower, upper, f"percentile bootstrap, {len(values)} replicates"
             )
         if self.run.method in DISTANCE_METHODS:
             raise FitError("A minimum distance has no likelihood theory; use method='bootstrap'.")
+        if method == "profile" and self.view.is_of_known_group:
+            raise FitError("A group's intercept has no profile; use method='wald' or 'bootstrap'.")
         if method == "profile":
             is_interior = self.run.error_factor is not None
             region = LikelihoodRegion(self.problem, self.w, is_interior, z**2 / 2)
@@ -128,47 +156,60 @@ class PointInference(ModelInference[PointEstimate]):
         """The age past which no estimated threshold can lie; 0 without one."""
         return 0.0 if self._free_threshold is None else latest_threshold(self.data)
 
+    @cached_property
+    def _log_largest_threshold(self) -> float:
+        """In the unit of the parameters. That of a regression is for x = 0."""
+        laws = self.run.distributions
+        if isinstance(laws, RegressionArray):
+            return float(laws.log_latest_threshold())
+        return float(np.log(latest_threshold(self.run.data)) - laws.log_unit)
+
     def largest(self, name: str) -> float:
         """The most that the data allow this parameter to be."""
-        is_threshold = index_of(self.run.model.family, name) == self._free_threshold
-        return self.latest_threshold if is_threshold else np.inf
+        if index_of(self.run.model.family, name) != self._free_threshold:
+            return np.inf
+        regression = regression_of(self.run.model)
+        return (
+            np.inf
+            if regression and regression.code.moves_threshold
+            else latest_threshold(self.run.data)
+        )
 
     def _may_precede(self, quantity: Quantity) -> bool:
         """Whether it speaks of an age at which, for some threshold, nothing has yet failed."""
         if (column := self._free_threshold) is None:
             return False
-        probes = np.tile(self.distributions.log_params, (2, 1))
-        probes[:, column] = np.log(self.latest_threshold) - self.distributions.log_unit - [30, 0]
-        early, late = np.isfinite(quantity.transformed(self.distributions.with_params(probes)))
+        probes = np.tile(self._log_params, (2, 1))
+        probes[:, column] = self._log_largest_threshold - np.array([30, 0])
+        laws = self.view(self.run.distributions.with_params(probes))
+        early, late = np.isfinite(quantity.transformed(laws))
         return bool(np.any(early & ~late))
 
     def _of_own_law(self, quantity: Quantity) -> Quantity:
         """For a search, which has the parameters of the whole model."""
-        family, compute = self.distributions.family, quantity.compute
-        return replace(
-            quantity, compute=lambda laws, part: compute(replace(laws, family=family), part)
-        )
+        compute = quantity.compute
+        return replace(quantity, compute=lambda laws, part: compute(self.view(laws), part))
 
-    @cached_property
+    @property
     def _bootstraps(self) -> dict[tuple[int, int], Floats]:
-        return {}
+        return _BOOTSTRAPS.setdefault(self.run, {})
 
     def refits(self, replicates: int, seed: int) -> Floats:
         """The log parameters refitted to simulated data, kept for the next quantity."""
         engine = choose_engine(self.run.model.engine, many_fits=True)
 
         def refit(data: Any) -> Floats:
-            distributions = estimate(
-                self.run.model, PreparedData(data), self.run.method, engine
-            ).distributions
+            distributions = reestimate(self.run.model, data, self.run.method, engine).distributions
             return change_unit(
                 self.run.model.family,
                 distributions.log_params,
-                self.distributions.log_unit - distributions.log_unit,
+                self.run.distributions.log_unit - distributions.log_unit,
             )
 
         if (replicates, seed) not in self._bootstraps:
-            refits = bootstrap.replicate(self.run.distributions, self.data, refit, replicates, seed)
+            refits = bootstrap.replicate(
+                self.run.distributions, self.run.data, refit, replicates, seed
+            )
             self._bootstraps[replicates, seed] = np.array(refits)
         return self._bootstraps[replicates, seed]
 

@@ -102,19 +102,24 @@ class SampleInference(Inference):
 class DrawInference(SampleInference, ModelInference[Draws]):
     @cached_property
     def problem(self) -> Problem:
-        return posterior_problem(self.run.model, PreparedData(self.data), self.run.resolution)
+        return posterior_problem(self.run.model, PreparedData(self.run.data), self.run.resolution)
 
     @cached_property
     def w(self) -> Floats:
         """The draws' coordinates, by (chain, draw)."""
-        return self.problem.coordinates.from_parameters(self.distributions.log_params)
+        return self.problem.coordinates.from_parameters(self.run.distributions.log_params)
 
     def thinned(self, draws: int) -> Self:
         if self.run.size <= draws:
             return self
-        kept = self.distributions.log_params[:, :: -(-self.run.size // draws)]
-        run = replace(self.run, distributions=self.run.distributions.with_params(kept))
-        return type(self)(run, self.distributions.family)
+        step = -(-self.run.size // draws)
+        own, viewed = (
+            x.with_params(x.log_params[:, ::step])
+            for x in (self.run.distributions, self.distributions)
+        )
+        fewer = type(self)(replace(self.run, distributions=own), data=self.data)
+        fewer.view, fewer.distributions = self.view, viewed  # a group's intercepts stay as drawn
+        return fewer
 
     @property
     def shape(self) -> tuple[int, ...]:

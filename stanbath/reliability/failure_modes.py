@@ -13,7 +13,7 @@ from stanbath.errors import FitError, check_choice
 from stanbath.families import integrals, quantities
 from stanbath.families.distribution_array import DistributionArray, cause_sets
 from stanbath.families.quantities import Quantity, positive_values
-from stanbath.families.record import Family, modes_of
+from stanbath.families.record import Family, modes_of, structure_of
 from stanbath.families.stan_functions import log_other_tail
 
 
@@ -31,6 +31,13 @@ def some_modes(family: Family, names: Sequence[Any]) -> tuple[int, ...]:
     if not 0 < len(kept := mode_numbers(family, names)) < len(modes_of(family)):
         raise ValueError(f"Name some, but not all, of {', '.join(modes_of(family))}.")
     return kept
+
+
+def acting_modes(family: Family) -> tuple[int, ...]:
+    """The places of the modes that `with_only` has left."""
+    structure = structure_of(family)
+    assert structure is not None
+    return structure.acting or tuple(range(len(structure.parts)))
 
 
 def other_modes(family: Family, names: Sequence[Any]) -> list[str]:

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from stanbath.arguments import checked_count, checked_seed, tails
+from stanbath.arguments import tails
+from stanbath.data.lifedata import LifeData
 from stanbath.defaults import BOUND_LEVEL
 from stanbath.errors import FitError, check_choice, warn
 from stanbath.families.distribution_array import DistributionArray
@@ -13,11 +14,12 @@ from stanbath.reliability.confidence import PointInference
 from stanbath.reliability.counts import FailureCount
 from stanbath.reliability.credible import SampleInference
 from stanbath.reliability.inference import Inference
-from stanbath.reliability.remaining import failure_chances, survivor_ages
+from stanbath.reliability.remaining import Survivors
 
 
 def forecast(
     inference: Inference,
+    fleet: LifeData,
     period: ArrayLike,
     level: float,
     method: str | None,
@@ -26,10 +28,11 @@ def forecast(
     seed: int,
 ) -> pd.DataFrame:
     periods, probabilities = positive_values(period, "periods"), tails(level, side)
-    ages, units = survivor_ages(inference.data)
+    survivors = Survivors(fleet, inference.laws()[0])
+    units = survivors.counts
 
     def law_of_count(laws: list[DistributionArray], length: float) -> FailureCount:
-        chances = [failure_chances(column, ages, length) for column in laws]
+        chances = [survivors.chances(column, length) for column in laws]
         for column, own in zip(laws, chances, strict=True):
             if np.isnan(own).any():
                 raise FitError(
@@ -47,11 +50,8 @@ def forecast(
         check_choice("forecast method", method or "bootstrap", ("bootstrap", "plug-in"))
         used = "plug-in"
         if method != "plug-in" and inference.run.free_names:
-            refits = inference.refits(
-                checked_count("replicates", replicates, 20), checked_seed(seed)
-            )
-            laws = [inference.distributions.with_params(refits).as_column()]
-            used = f"direct bootstrap, {len(refits)} replicates"
+            laws = [inference.refitted(replicates, seed).as_column()]
+            used = f"direct bootstrap, {laws[0].shape[0]} replicates"
     rows = []
     for length in periods:
         count = law_of_count(laws, length)

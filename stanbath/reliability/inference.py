@@ -1,7 +1,7 @@
 """How any quantity gets its estimate and its interval from a run."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from functools import cached_property
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -15,8 +15,9 @@ from stanbath.errors import check_choice
 from stanbath.families import quantities
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Of, Quantity
-from stanbath.families.record import Family
 from stanbath.optimize.record import Run
+from stanbath.reliability.views import View
+from stanbath.specification.statement import regression_of
 
 R = TypeVar("R", bound=Run)
 
@@ -53,6 +54,17 @@ class Inference:
     def thinned(self, draws: int) -> Self:
         """With no more than about this many laws."""
         return self
+
+    def typical(self) -> DistributionArray:
+        """One set of parameters: the estimate, or the draw that is nearest the middle."""
+        column = self.laws()[0]
+        sets = column.log_params[:, 0]
+        distances = np.abs(sets - np.median(sets, axis=0)) / (sets.std(axis=0) + 1e-300)
+        return column.with_params(sets[distances.sum(axis=1).argmin()])
+
+    def viewed(self, view_for: Callable[[DistributionArray], View], data: LifeData) -> Self:
+        """For other laws that follow from the same parameters, and that describe these data."""
+        raise NotImplementedError
 
     def quantities_for(self, of: Of | None) -> list[Quantity]:
         """A user's function of a distribution."""
@@ -107,18 +119,37 @@ class Inference:
 class ModelInference(Inference, Generic[R]):
     """From a run of one model."""
 
-    def __init__(self, run: R, family: Family | None = None) -> None:
-        """`family` is another law with the same parameters, of which the answers are wanted."""
-        self.run, self.data, self.method = run, run.data, run.method
-        self.distributions = run.distributions
-        if family is not None:
-            self.distributions = replace(run.distributions, family=family)
+    def __init__(self, run: R, view: View | None = None, data: LifeData | None = None) -> None:
+        """`distributions` are the laws of which the answers are wanted, and describe `data`."""
+        self.run, self.data, self.method = run, data or run.data, run.method
+        self.view = view or View()
+        self.distributions = self.view(run.distributions, are_draws=bool(run.distributions.shape))
+
+    def viewed(self, view_for: Callable[[DistributionArray], View], data: LifeData) -> Self:
+        return type(self)(self.run, view_for(self.run.distributions), data)
 
     def laws(self) -> list[DistributionArray]:
-        return [self.distributions.as_column()]
+        return [self._column]
+
+    @cached_property
+    def _column(self) -> DistributionArray:
+        return self.distributions.as_column()
 
     def quantities_for(self, of: Of | None) -> list[Quantity]:
         """Without a function, the free parameters."""
-        if of is None:
-            return quantities.parameters(self.run.model.family, self.run.free_names)
-        return super().quantities_for(of)
+        if of is not None:
+            return super().quantities_for(of)
+        if self.view.setting is not None:
+            raise ValueError(
+                "At a setting, give a function of the law, as in of=lambda d: d.sf(100)."
+            )
+        regression, names = regression_of(self.run.model), self.run.free_names
+        if regression is None:
+            return quantities.parameters(self.run.model.family, names)
+        return [
+            quantities.coefficient(regression.family, name, regression.spreads[j])
+            if regression.size <= j < regression.coefficients.stop
+            else quantities.parameters(regression.family, [name])[0]
+            for j, name in enumerate(regression.family.names)
+            if name in names
+        ]

@@ -68,8 +68,7 @@ def _is_finite_around(fit: PointInference, quantity: Quantity, z: float) -> Mask
     """At the estimate, and then at the corners of a diamond around the confidence region."""
     assert fit.run.error_factor is not None
     axes = z * np.sqrt(len(fit.run.free_names)) * fit.run.error_factor.T
-    corners = fit.distributions.log_params + np.vstack([0 * axes[:1], axes, -axes])
-    return np.isfinite(quantity.transformed(fit.distributions.with_params(corners)))
+    return np.isfinite(quantity.transformed(fit.moved_by(np.vstack([0 * axes[:1], axes, -axes]))))
 
 
 def may_be_infinite(

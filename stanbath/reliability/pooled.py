@@ -13,6 +13,7 @@ from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Of, Quantity
 from stanbath.families.record import Family
 from stanbath.reliability.credible import SampleInference
+from stanbath.reliability.views import View
 
 
 class PooledInference(SampleInference):
@@ -60,6 +61,9 @@ class PooledInference(SampleInference):
 
     def where(self, is_kept: Callable[[Family], bool]) -> Self:
         return type(self)(self.data, [column for column in self._columns if is_kept(column.family)])
+
+    def viewed(self, view_for: Callable[[DistributionArray], View], data: LifeData) -> Self:
+        return type(self)(data, [view_for(c)(c, are_draws=True) for c in self._columns])
 
     def of_other_law(self, other: Callable[[Family], Family]) -> Self:
         """With each family replaced by one that has the same parameters."""

@@ -7,10 +7,11 @@ from numpy.typing import ArrayLike
 
 from stanbath.arrays import Floats, exp, log
 from stanbath.data.lifedata import LifeData
-from stanbath.errors import DataError
+from stanbath.errors import DataError, FitError
 from stanbath.families import integrals, quantities
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Quantity, Scale, log_cumhaz_at, positive_values
+from stanbath.specification.regression_array import RegressionArray
 
 # Beyond this cumulative hazard, rounding spoils a ratio of survivals, while the hazard hardly
 # changes in the little life that is left.
@@ -82,14 +83,37 @@ def failure_chances(column: DistributionArray, ages: Floats, period: float) -> F
     return chances
 
 
-def expected_failures(data: LifeData, period: ArrayLike) -> Quantity:
-    periods = positive_values(period, "periods")
-    ages, counts = survivor_ages(data)
+class Survivors:
+    """The right-censored units. Under a regression, each goes on with its own covariates."""
+
+    def __init__(self, data: LifeData, laws: DistributionArray) -> None:
+        self._data = data
+        self._ages, self.counts = survivor_ages(
+            data, may_pool=not isinstance(laws, RegressionArray)
+        )
+        if isinstance(laws, RegressionArray) and laws.regression.group_on:
+            raise FitError(
+                "The survivors of a group share its intercept, so their failures are not "
+                "independent. Ask for each group with `at`."
+            )
+
+    def chances(self, column: DistributionArray, period: float) -> Floats:
+        """By law and row, the chance of failing within the period."""
+        if not isinstance(column, RegressionArray):
+            return failure_chances(column, self._ages, period)
+        coded = column.regression.coding.of_data(self._data).take(self._data.is_right)
+        before, after = (column.evaluate("logsf", coded, self._ages + t) for t in (0, period))
+        return -np.expm1(np.minimum(after - before, 0))
+
+
+def expected_failures(data: LifeData, period: ArrayLike, laws: DistributionArray) -> Quantity:
+    periods, survivors = positive_values(period, "periods"), Survivors(data, laws)
+    counts = survivors.counts
     total = float(counts.sum())
 
     def log_mean_hazard(distributions: DistributionArray, length: float) -> Floats:
         """The log of the cumulative hazard that one unit with the fleet's chance would gain."""
-        failing = failure_chances(distributions, ages, length) @ counts
+        failing = survivors.chances(distributions, length) @ counts
         with np.errstate(divide="ignore"):
             return log(-np.log1p(-np.minimum(failing / total, 1)))
 
@@ -104,12 +128,12 @@ def expected_failures(data: LifeData, period: ArrayLike) -> Quantity:
     )
 
 
-def survivor_ages(data: LifeData) -> tuple[Floats, Floats]:
+def survivor_ages(data: LifeData, may_pool: bool = True) -> tuple[Floats, Floats]:
     """Their ages and counts. Very many ages are pooled with their neighbours, at their mean."""
     ages, counts = data.lower[data.is_right], data.count[data.is_right].astype(float)
     if len(ages) == 0:
         raise DataError("These data have no survivors: every unit has already failed.")
-    if len(ages) <= _MAX_AGES:
+    if len(ages) <= _MAX_AGES or not may_pool:
         return ages, counts
     size = _MAX_AGES // 3
     edges = np.concatenate(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from stanbath.data.lifedata import LifeData
 from stanbath.defaults import (
     B_LIFE_PERCENT,
     BOOTSTRAP_REPLICATES,
@@ -21,7 +22,7 @@ from stanbath.families.quantities import Quantity
 from stanbath.families.record import HAZARD_SHAPES, can_last_for_ever
 from stanbath.reliability import decisions, remaining, turns
 from stanbath.reliability.credible import SampleInference
-from stanbath.reliability.extrapolation import flagged, is_far, mean_is_far, misses_early_life
+from stanbath.reliability.extrapolation import mean_is_far, misses_early_life
 from stanbath.reliability.forecast import forecast, warn_if_mean_is_outside
 from stanbath.reliability.hazard_shape import observed_range
 from stanbath.reliability.optional_answers import (
@@ -65,7 +66,7 @@ class ReliabilityAnswers(Curves):
     def quantile(self, p: ArrayLike, level: float = LEVEL, **options: Any) -> pd.DataFrame:
         """The time by which the fraction p has failed. Options as for `survival`."""
         table = self._life(quantities.quantile(p), level, options)
-        return flagged(table, is_far(self.data, table["estimate"]) | misses_early_life(self.data))
+        return self._flagged(table, self._is_far(table["estimate"]) | misses_early_life(self.data))
 
     def b_life(
         self, percent: ArrayLike = B_LIFE_PERCENT, level: float = LEVEL, **options: Any
@@ -79,7 +80,7 @@ class ReliabilityAnswers(Curves):
     def mean_life(self, level: float = LEVEL, **options: Any) -> pd.DataFrame:
         """The mean lifetime, with an interval. Options as for `survival`."""
         table = self._life(quantities.mean_life(), level, options)
-        return flagged(table, self._mean_is_far())
+        return self._flagged(table, self._mean_is_far())
 
     def restricted_mean(
         self, horizon: ArrayLike, level: float = LEVEL, **options: Any
@@ -103,15 +104,15 @@ class ReliabilityAnswers(Curves):
         horizons = quantities.positive_values(horizon, "horizons")
         asked = map(restricted_mean, horizons.tolist())
         table = pd.concat([self._inference.interval(one, level, **options) for one in asked])
-        far = is_far(self.data, horizons) | misses_early_life(self.data)
-        return flagged(table, far & (horizons > 0))
+        far = self._is_far(horizons) | misses_early_life(self.data)
+        return self._flagged(table, far & (horizons > 0))
 
     def mean_residual_life(
         self, age: ArrayLike, level: float = LEVEL, **options: Any
     ) -> pd.DataFrame:
         """The mean life left to a unit that has reached each age."""
         table = self._life(remaining.mean_residual_life(age), level, options)
-        return flagged(table, [self._mean_is_far(one) for one in table.index])
+        return self._flagged(table, [self._mean_is_far(one) for one in table.index])
 
     def conditional_survival(
         self, duration: ArrayLike, level: float = LEVEL, *, age: float, **options: Any
@@ -119,8 +120,8 @@ class ReliabilityAnswers(Curves):
         """The chance that a unit that has reached `age` lasts each further duration."""
         quantity = remaining.conditional_survival(duration, age)
         table = self._inference.interval(quantity, level, **options)
-        far = is_far(self.data, age + table.index) | misses_early_life(self.data, age)
-        return flagged(table, far & (table.index > 0))
+        far = self._is_far(age + table.index) | misses_early_life(self.data, age)
+        return self._flagged(table, far & (table.index > 0))
 
     def expected_failures(
         self, period: ArrayLike, level: float = LEVEL, **options: Any
@@ -129,12 +130,12 @@ class ReliabilityAnswers(Curves):
 
         The interval is for that expectation; `forecast` gives one for the actual count.
         """
-        quantity = remaining.expected_failures(self.data, period)
+        quantity = remaining.expected_failures(self._fleet, period, self._inference.laws()[0])
         assert quantity.times is not None
         table = self._inference.interval(quantity, level, **options)
-        table["survivors"] = self.n - self.data.n_failures
+        table["survivors"] = self._fleet.n - self._fleet.n_failures
         warn_if_mean_is_outside(table)
-        return flagged(table, is_far(self.data, quantity.times))
+        return self._flagged(table, self._is_far(quantity.times))
 
     def forecast(
         self,
@@ -167,10 +168,12 @@ class ReliabilityAnswers(Curves):
         DataFrame
             Columns estimate (the expected count), lower, upper, survivors and extrapolates.
         """
-        table = forecast(self._inference, period, level, method, side, replicates, seed)
+        table = forecast(
+            self._inference, self._fleet, period, level, method, side, replicates, seed
+        )
         warn_if_mean_is_outside(table)
-        oldest = self.data.lower[self.data.is_right].max()
-        return flagged(table, is_far(self.data, oldest + table.index))
+        oldest = self._fleet.lower[self._fleet.is_right].max()
+        return self._flagged(table, self._is_far(oldest + table.index))
 
     def hazard_shape(self, *, within: tuple[float, float] | None = None) -> HazardShape:
         """The shape within the observed range; from a posterior, the probability of each."""
@@ -179,7 +182,7 @@ class ReliabilityAnswers(Curves):
         shares = pd.Series({shape: np.mean(found == shape) for shape in HAZARD_SHAPES})
         shares = shares.rename("probability").rename_axis("shape")
         probabilities = shares if isinstance(self._inference, SampleInference) else None
-        extrapolates = is_far(self.data, ages).any().item()
+        extrapolates = self._is_far(ages).any().item()
         return HazardShape(shares.idxmax(), ages, probabilities, extrapolates)
 
     def turning_points(
@@ -189,7 +192,7 @@ class ReliabilityAnswers(Curves):
         quantity = turns.turning_points(self._range(within))
         table = if_it_exists(self._inference, quantity, level, options)
         table = table[table["estimate"].notna()].copy()
-        return flagged(table, is_far(self.data, table["estimate"]))
+        return self._flagged(table, self._is_far(table["estimate"]))
 
     def useful_period(self, level: float = LEVEL, **options: Any) -> pd.DataFrame:
         """The useful and conservative useful periods of a bathtub hazard.
@@ -200,7 +203,7 @@ class ReliabilityAnswers(Curves):
         if table["estimate"].isna().all():
             raise FitError(turns.NO_USEFUL_PERIOD)
         table.attrs["note"] = turns.UNIT_NOTE
-        return flagged(table, is_far(self.data, table["estimate"]))
+        return self._flagged(table, self._is_far(table["estimate"]))
 
     def burn_in(
         self,
@@ -226,8 +229,8 @@ class ReliabilityAnswers(Curves):
         if mission is None:
             far = self._mean_is_far(time)
         else:
-            far = bool(is_far(self.data, time + mission) | misses_early_life(self.data))
-        return flagged(table, far or (time > 0 and bool(is_far(self.data, time))))
+            far = bool(self._is_far(time + mission) | misses_early_life(self.data))
+        return self._flagged(table, far or (time > 0 and bool(self._is_far(time))))
 
     def replacement_age(
         self, level: float = LEVEL, *, planned_cost: float, failure_cost: float, **options: Any
@@ -239,8 +242,13 @@ class ReliabilityAnswers(Curves):
         table["answer"] = "none" if age == np.inf else "replace"
         add_probability(table, self._inference, quantity, lambda logs: logs[:, :1] < np.inf)
         if age == np.inf:  # then the cost rate is that of the mean life
-            return flagged(table, self._mean_is_far())
-        return flagged(table, bool(is_far(self.data, age) | misses_early_life(self.data)))
+            return self._flagged(table, self._mean_is_far())
+        return self._flagged(table, bool(self._is_far(age) | misses_early_life(self.data)))
+
+    @property
+    def _fleet(self) -> LifeData:
+        """The units whose survivors a forecast is for."""
+        return self.data
 
     def _life(self, quantity: Quantity, level: float, options: dict[str, Any]) -> pd.DataFrame:
         """The interval of a quantile or a mean, which may be infinite."""

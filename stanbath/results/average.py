@@ -6,26 +6,26 @@ from collections.abc import Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from stanbath.bayes.averaging import Averaged
 from stanbath.bayes.model_weights import group_of
-from stanbath.defaults import BURN_IN_FAILURE_COST, LEVEL
-from stanbath.errors import FitError, warn
-from stanbath.families.quantities import Quantity
-from stanbath.families.record import Family, can_last_for_ever, modes_of
+from stanbath.defaults import LEVEL
+from stanbath.errors import FitError
+from stanbath.families.record import Family, modes_of
 from stanbath.families.structures import with_only
 from stanbath.formatting import Summary, number
 from stanbath.reliability import failure_modes
-from stanbath.reliability.optional_answers import remembering
 from stanbath.reliability.pooled import PooledInference
 from stanbath.results import saving
-from stanbath.results.draw_answers import DrawAnswers
+from stanbath.results.at_setting import AverageAtSetting
 from stanbath.results.failure_modes import IF_INDEPENDENT, label_of, plot_some_modes
+from stanbath.results.pooled_answers import PooledAnswers
+from stanbath.results.regression import RegressionAnswers
 from stanbath.results.result import data_fact
-from stanbath.specification.statement import has_causes
+from stanbath.specification.regression_array import NEEDS_A_SETTING
+from stanbath.specification.statement import has_causes, predictors_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,46 +34,7 @@ _COLUMNS = ("weight", "prior", "log_evidence", "error", "method", "ess", "pareto
 _LEAST_WEIGHT_SHOWN = 0.01
 
 
-class PooledAnswers(DrawAnswers):
-    """The answers of draws from several models, among which a life may be infinite."""
-
-    _inference: PooledInference
-
-    def __init__(self, inference: PooledInference) -> None:
-        self.data, self._inference = inference.data, inference
-
-    def _life(self, quantity: Quantity, level: float, options: dict[str, Any]) -> pd.DataFrame:
-        quantity = remembering(quantity)
-        table = self._inference.interval(quantity, level, **options)
-        values = self._inference.values(quantity)
-        table["infinite"] = np.isinf(values).mean(axis=0)
-        table["model_share"] = self._inference.share_between_models(values)
-        return table
-
-    def burn_in(
-        self,
-        mission: float | None = None,
-        level: float = LEVEL,
-        *,
-        failure_cost: float = BURN_IN_FAILURE_COST,
-        scrap_cost: float = 0.0,
-        time_cost: float = 0.0,
-        **options: Any,
-    ) -> pd.DataFrame:
-        """As for a posterior. Without a mission it leaves out cure models, unless they lead."""
-        mortal = self._inference.where(lambda family: not can_last_for_ever(family))
-        left_out = 1 - mortal.size / self._inference.size
-        answers = PooledAnswers(mortal) if mission is None and left_out < 0.5 else self
-        if answers is not self and left_out > 0.05:
-            warn(
-                f"This burn-in leaves out the {left_out:.0%} of the weight under which some units "
-                "never fail. With a mission it takes in every candidate."
-            )
-        costs = {"failure_cost": failure_cost, "scrap_cost": scrap_cost, "time_cost": time_cost}
-        return DrawAnswers.burn_in(answers, mission, level, **costs, **options)
-
-
-class Average(PooledAnswers):
+class Average(PooledAnswers, RegressionAnswers):
     """The posteriors of many models, each with its weight.
 
     It has the reliability answers, the predictions and the curves of a posterior. Quantiles and
@@ -91,7 +52,8 @@ class Average(PooledAnswers):
         Reasons not to trust it.
     """
 
-    method = PooledInference.method
+    method = _label = PooledInference.method
+    _at_setting = AverageAtSetting
 
     def __init__(self, run: Averaged) -> None:
         super().__init__(PooledInference(run.data, list(run.pooled().values())))
@@ -121,6 +83,8 @@ class Average(PooledAnswers):
         run = self._run.by_mode or self._run
         columns = list(run.pooled().values())
         models = [one.model for one in run.candidates.values()]
+        if predictors_of(models[0]):
+            raise FitError(NEEDS_A_SETTING)
         modes = {frozenset(modes_of(model.family)) for model in models}
         if not (all(map(has_causes, models)) and len(modes) == 1):
             raise FitError(
@@ -165,6 +129,8 @@ class Average(PooledAnswers):
             numbers = f"{row['weight']:.3f}", f"{row['log_evidence']:.2f}"
             rows.append([str(label), row["group"], *numbers, how])
         facts = [data_fact(self.data), ("Engine", f"{self.engine}, seed {self.settings['seed']}")]
+        if predictors := predictors_of(next(iter(self._run.candidates.values())).model):
+            facts.insert(0, ("Covariates", str(predictors)))
         notes = []
         if rest := len(table) - len(shown):
             weight = number(max(1 - shown["weight"].sum(), 0), 2)

@@ -14,12 +14,12 @@ from stanbath.arguments import checked_count
 from stanbath.data.lifedata import LifeData
 from stanbath.defaults import FAMILIES_PLOTTED
 from stanbath.errors import FitError
-from stanbath.formatting import Summarised, Summary
+from stanbath.formatting import Summarised, Summary, number
 from stanbath.results import saving
 from stanbath.results.fit import Fit
 from stanbath.results.posterior import Posterior
 from stanbath.results.result import Result
-from stanbath.specification.statement import data_warnings
+from stanbath.specification.statement import data_warnings, predictors_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,16 +67,21 @@ class Comparison(Summarised):
         by_loo = self.criterion == "loo"
         score = "elpd_loo" if by_loo else self.criterion
         rows = [["family", "k", "loglik", score, "delta", "weight", "status", "hazard"]]
+        has_life = "b10" in self.table
+        rows[0] += ["B10"] * has_life
         reasons: dict[str, list[str]] = {}
         for key, row in self.table.iterrows():
             shown = [(row["loglik"], 3), (row[score], 2), (row["delta"], 2), (row["weight"], 3)]
             numbers = ["-" if np.isnan(x) else f"{x:.{digits}f}" for x, digits in shown]
             status = row["status"] + "*" * bool(row["unbounded"])
             rows.append([str(key), str(row["k"]), *numbers, status, row["hazard_shape"]])
+            rows[-1] += [number(row["b10"], 4)] if has_life else []
             if np.isnan(row["delta"]) or (by_loo and not row["trusted"]):
                 reasons.setdefault(row["note"], []).append(str(key))
         warnings = [f"{', '.join(keys)}: {reason}" for reason, keys in reasons.items()]
         notes = ["The hazard shape is that of the fit within the observed times."]
+        if formulas := {predictors_of(fit.model) for fit in self.fits.values()} - {None}:
+            notes[0] += f" It is for the {'setting given' if has_life else 'mean covariates'}."
         if self.table["unbounded"].any():
             notes.append("* marks the best regular maximum of a likelihood that is unbounded.")
         if self.table["status"].isin(["boundary", "ridge"]).any():
@@ -86,6 +91,8 @@ class Comparison(Summarised):
             )
         name = "PSIS-LOO" if by_loo else self.criterion.upper().replace("CC", "Cc")
         facts = [("Data", ", ".join(filter(None, [self.data.name, self.data.describe()])))]
+        if len(formulas) == 1 and all(predictors_of(fit.model) for fit in self.fits.values()):
+            facts.append(("Covariates", str(formulas.pop())))
         warnings += data_warnings(self.data, 2) if self.fits else []
         return Summary(f"Families ranked by {name}", facts, rows, warnings, notes, (0, 6, 7))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -19,8 +20,12 @@ from stanbath.formatting import Summary, number
 from stanbath.reliability import failure_modes
 from stanbath.reliability.credible import DrawInference
 from stanbath.reliability.inference import Inference
+from stanbath.reliability.views import View
 from stanbath.results.answers import ReliabilityAnswers
+from stanbath.results.regression import RegressionAnswers
 from stanbath.results.result import Result
+from stanbath.specification.regression_array import NEEDS_A_SETTING
+from stanbath.specification.statement import regression_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,7 +34,7 @@ IF_INDEPENDENT = "It holds if the modes are independent, which the data cannot t
 _CURVES = ("survival", "cdf", "density", "hazard", "cumulative_hazard", "weibull", "pp", "qq")
 
 
-class ModeAnswers(ReliabilityAnswers, Result):
+class ModeAnswers(Result, RegressionAnswers):
     """A result that can speak of each failure mode, if its family is made of them."""
 
     def incidence(
@@ -53,6 +58,8 @@ class ModeAnswers(ReliabilityAnswers, Result):
         DataFrame
             Columns estimate, lower, upper and extrapolates.
         """
+        if regression_of(self.model):
+            raise FitError(NEEDS_A_SETTING)
         return self._at_times(failure_modes.incidence(t, mode), level, options)
 
     def without(self, *modes: Any) -> SomeModes:
@@ -90,7 +97,9 @@ class SomeModes(ReliabilityAnswers, Result):
     """The life under only some of a result's failure modes, with that result's uncertainty."""
 
     def __init__(self, whole: ModeAnswers, kept: tuple[int, ...]) -> None:
-        super().__init__(whole._inference.run, with_only(whole.family, kept))
+        if regression_of(whole.model):
+            raise FitError(NEEDS_A_SETTING)
+        super().__init__(whole._inference.run, View(other=partial(with_only, kept=kept)))
         self._whole, self._kept = whole, kept
 
     @property

@@ -10,15 +10,20 @@ import numpy as np
 import pandas as pd
 
 from stanbath.defaults import BOOTSTRAP_REPLICATES, LEVEL, SEED
+from stanbath.errors import FitError
 from stanbath.families.distribution import Distribution
-from stanbath.families.quantities import Of
+from stanbath.families.quantities import Of, linked_parameters
 from stanbath.families.record import links_of
 from stanbath.formatting import Summary, from_log, number
 from stanbath.goodness.tests_of_fit import GoodnessOfFit, goodness_of_fit
 from stanbath.links import LOG
 from stanbath.optimize.record import DISTANCE_METHODS
+from stanbath.optimize.term_tests import tests_of_terms
 from stanbath.reliability.confidence import PointInference
+from stanbath.results.at_setting import FitAtSetting
 from stanbath.results.failure_modes import ModeAnswers
+from stanbath.specification.regression_array import NEEDS_A_SETTING
+from stanbath.specification.statement import regression_of
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -36,9 +41,12 @@ class Fit(ModeAnswers):
     explanation: str
     unbounded: bool
     _inference: PointInference
+    _at_setting = FitAtSetting
 
     @property
     def distribution(self) -> Distribution:
+        if regression_of(self.model):
+            raise FitError(NEEDS_A_SETTING)
         return Distribution(self._inference.distributions)
 
     @property
@@ -47,7 +55,7 @@ class Fit(ModeAnswers):
 
         A parameter with another link is on that scale.
         """
-        return self._by_parameter(np.array(list(self.distribution.log_params.values())))
+        return self._by_parameter(linked_parameters(self._inference.distributions)[0])
 
     @property
     def log_se(self) -> pd.Series:
@@ -57,7 +65,9 @@ class Fit(ModeAnswers):
     @property
     def se(self) -> pd.Series:
         """Standard errors from the observed information, NaN where `log_se` is."""
-        pairs = zip(links_of(self.family), self._inference.distributions.log_published, strict=True)
+        pairs = zip(
+            links_of(self.model.family), self._inference.distributions.log_published, strict=True
+        )
         with np.errstate(invalid="ignore"):
             slopes = np.array([link.slope(value) for link, value in pairs])
             return self._by_parameter(slopes * self._inference.log_errors())
@@ -112,6 +122,18 @@ class Fit(ModeAnswers):
         """Tests of fit; with `replicates` above 0, also their parametric-bootstrap p-values."""
         return goodness_of_fit(self._inference.run, replicates, seed)
 
+    def test_terms(self) -> pd.DataFrame:
+        """Likelihood-ratio tests of a regression's terms, each left out in turn.
+
+        A term that is part of an interaction is not tested, as in R's drop1.
+
+        Returns
+        -------
+        DataFrame
+            Columns df, loglik (without the term), statistic and p_value, by term.
+        """
+        return tests_of_terms(self._inference.run, self._regression)
+
     def _summary(self) -> Summary:
         criteria = f"AIC {self.aic:.2f}, BIC {self.bic:.2f}, {self.n_params} estimated"
         facts = [*self._facts(), ("Log-likelihood", f"{self.loglik:.4f} ({criteria})")]
@@ -120,7 +142,7 @@ class Fit(ModeAnswers):
             facts.append((label, number(self.objective, 7)))
         facts.append(("Status", self.status + ", unbounded elsewhere" * self.unbounded))
         table = [["parameter", "estimate"]]
-        links = links_of(self.family)
+        links = links_of(self.model.family)
         pairs = zip(self.log_params.items(), links, strict=True)
         table += [[name, link.text(value)] for (name, value), link in pairs]
         if self._inference.run.error_factor is None:

@@ -5,6 +5,7 @@ from typing import Any
 
 from stanbath.data.coerce import as_lifedata
 from stanbath.plots import draw
+from stanbath.results.at_setting import AtSetting, AtSettings
 from stanbath.results.average import Average, AveragedModes
 from stanbath.results.comparison import Comparison
 from stanbath.results.failure_modes import SomeModes
@@ -16,13 +17,23 @@ def plot(subject: Any, kind: str = "survival", ax: Any = None, **options: Any) -
 
     Over the data: "survival", "cdf", "density", "hazard", "cumulative_hazard", "ttt", "weibull",
     "pp", "qq" and, by failure mode, "incidence". Of a maximum-likelihood fit: "profile". Of a
-    posterior: "trace", "autocorrelation", "pairs", "prior_posterior" and "predictive".
+    posterior: "trace", "autocorrelation", "pairs", "prior_posterior" and "predictive". Of a
+    regression: "survival" and "cdf" by group, "probability", "life_stress", "residuals" and
+    "coefficients".
 
     Takes and returns one Axes, or an array of them where there is a panel for each parameter.
     """
-    if isinstance(subject, Average | AveragedModes | Comparison | SomeModes):
+    if isinstance(
+        subject, Average | AveragedModes | Comparison | SomeModes | AtSetting | AtSettings
+    ):
         return subject.plot(kind, ax, **options)
     options.pop("top", None)
+    if (
+        isinstance(subject, list | tuple)
+        and subject
+        and all(isinstance(x, AtSetting) for x in subject)
+    ):
+        return AtSettings(subject).plot(kind, ax, **options)
     if isinstance(subject, Result):
         subject = [subject]
     if isinstance(subject, list | tuple) and any(isinstance(one, Curves) for one in subject):

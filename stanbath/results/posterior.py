@@ -13,6 +13,7 @@ from stanbath.bayes import arviz_bridge, evidence
 from stanbath.bayes.diagnostics import Diagnostics
 from stanbath.bayes.loo import Loo, leave_one_out
 from stanbath.bayes.sensitivity import PRIOR_DECIDES, sensitivity_of
+from stanbath.data.lifedata import are_same_units
 from stanbath.defaults import SEED
 from stanbath.errors import warn
 from stanbath.families import quantities
@@ -20,9 +21,11 @@ from stanbath.families.distribution_array import DistributionArray, from_link_sc
 from stanbath.families.record import links_of
 from stanbath.formatting import Summary, from_log, number
 from stanbath.reliability.credible import DrawInference
+from stanbath.results.at_setting import PosteriorAtSetting
 from stanbath.results.draw_answers import DrawAnswers
 from stanbath.results.failure_modes import ModeAnswers
 from stanbath.specification.binding import check_same_outcome
+from stanbath.specification.statement import fixed_at_origin
 
 _MAX_TABLE_CELLS = 50_000_000  # 400 MB
 
@@ -37,23 +40,26 @@ class Posterior(DrawAnswers, ModeAnswers):
 
     diagnostics: Diagnostics
     _inference: DrawInference
+    _at_setting = PosteriorAtSetting
 
     @property
     def log_draws(self) -> pd.DataFrame:
         """The logs of `draws`, which hold even where those are beyond a double."""
         logs = quantities.linked_parameters(self._distributions)
-        return pd.DataFrame(logs, columns=list(self.family.names))
+        return pd.DataFrame(logs, columns=list(self.model.family.names))
 
     @property
     def draws(self) -> pd.DataFrame:
         """One column for each parameter and one row for each draw, chain after chain."""
-        values = from_link_scale(self.family, self.log_draws.to_numpy())
-        return pd.DataFrame(values, columns=list(self.family.names)).assign(**self.model.fixed)
+        values = from_link_scale(self.model.family, self.log_draws.to_numpy())
+        return pd.DataFrame(values, columns=list(self.model.family.names)).assign(
+            **fixed_at_origin(self.model)
+        )
 
     @property
     def log_params(self) -> pd.Series:
         """The logs of the posterior means."""
-        pairs = zip(links_of(self.family), self.log_draws.to_numpy().T, strict=True)
+        pairs = zip(links_of(self.model.family), self.log_draws.to_numpy().T, strict=True)
         return self._by_parameter(np.array([link.of_mean(column) for link, column in pairs]))
 
     def prior_sensitivity(self) -> pd.DataFrame:
@@ -84,7 +90,7 @@ class Posterior(DrawAnswers, ModeAnswers):
         """The evidence for this model over `other`; its `log_value` is the log Bayes factor."""
         if not isinstance(other, Posterior):
             raise TypeError("A Bayes factor needs two results of `sample` or `laplace`.")
-        if other.data != self.data:
+        if not are_same_units(other.data, self.data):
             raise ValueError("A Bayes factor compares two models of the same data; these differ.")
         check_same_outcome([self.model, other.model])
         ours, theirs = (post.log_marginal_likelihood(seed=seed) for post in (self, other))
@@ -145,7 +151,9 @@ class Posterior(DrawAnswers, ModeAnswers):
         table = [["parameter", "mean", "sd", "median", "lower", "upper"]]
         table[0] += ["R-hat", "bulk ESS", "tail ESS"] * (len(checks) > 0)
         log_means = self.log_params
-        for (name, logs), link in zip(self.log_draws.items(), links_of(self.family), strict=True):
+        for (name, logs), link in zip(
+            self.log_draws.items(), links_of(self.model.family), strict=True
+        ):
             if name not in self._inference.run.free_names:
                 row = [f"{name} (fixed)", link.text(logs[0])]
             else:

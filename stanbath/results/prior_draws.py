@@ -11,8 +11,10 @@ from stanbath.arrays import exp
 from stanbath.bayes import predictive
 from stanbath.data.lifedata import LifeData
 from stanbath.defaults import LEVEL, PREDICTIVE_REPLICATES
+from stanbath.errors import FitError
 from stanbath.families import quantities
 from stanbath.families.distribution_array import DistributionArray, from_link_scale
+from stanbath.specification.regression_array import RegressionArray
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +42,8 @@ class PriorDraws:
     @property
     def lifetimes(self) -> np.ndarray:
         """One uncensored lifetime for each draw."""
+        if isinstance(self._distributions, RegressionArray):
+            raise FitError("A regression's lives depend on the covariates; use `predictive`.")
         exponentials = np.random.default_rng([self.seed, 1]).exponential(
             size=self._distributions.shape
         )
@@ -52,6 +56,8 @@ class PriorDraws:
 
     def survival(self, t: ArrayLike, level: float = LEVEL) -> pd.DataFrame:
         """The prior mean of S(t), with an equal-tailed interval."""
+        if isinstance(self._distributions, RegressionArray):
+            raise FitError("A regression's survival depends on the covariates; use `predictive`.")
         quantity = quantities.survival(t)
         values = quantity.values(self._distributions)
         lower, upper = np.quantile(values, tails(level, "two-sided"), axis=0)

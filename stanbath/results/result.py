@@ -16,14 +16,20 @@ from stanbath.defaults import LEVEL
 from stanbath.families import quantities
 from stanbath.families.distribution_array import from_link_scale
 from stanbath.families.quantities import Quantity
-from stanbath.families.record import Family
+from stanbath.families.record import Family, baseline_of
 from stanbath.formatting import Summarised
 from stanbath.optimize.record import METHOD_NAMES, Run
 from stanbath.reliability.choice import inference_for
 from stanbath.reliability.extrapolation import flagged, is_far, misses_early_life
 from stanbath.reliability.inference import Inference, ModelInference
+from stanbath.reliability.views import View
 from stanbath.results import saving
-from stanbath.specification.statement import Specification
+from stanbath.specification.statement import (
+    Specification,
+    fixed_at_origin,
+    predictors_of,
+    regression_of,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,10 +59,16 @@ class Curves(Summarised):
 
     def _at_times(self, quantity: Quantity, level: float, options: dict[str, Any]) -> pd.DataFrame:
         assert quantity.times is not None
-        far = is_far(self.data, quantity.times)
+        far = self._is_far(quantity.times)
         if quantity.kind != "hazard":  # the others count from age 0, where they are certain
             far = (far | misses_early_life(self.data)) & (quantity.times > 0)
-        return flagged(self._inference.interval(quantity, level, **options), far)
+        return self._flagged(self._inference.interval(quantity, level, **options), far)
+
+    def _is_far(self, ages: ArrayLike) -> Any:
+        return is_far(self.data, ages)
+
+    def _flagged(self, table: pd.DataFrame, far: Any) -> pd.DataFrame:
+        return flagged(table, far)
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -80,14 +92,14 @@ class Result(Curves):
     compression_error: float
     _inference: ModelInference
 
-    def __init__(self, run: Run, law: Family | None = None) -> None:
+    def __init__(self, run: Run, view: View | None = None) -> None:
         for name in (field.name for field in fields(self)):
-            value = inference_for(run, law) if name == "_inference" else getattr(run, name)
+            value = inference_for(run, view) if name == "_inference" else getattr(run, name)
             object.__setattr__(self, name, value)
 
     @property
     def family(self) -> Family:
-        return self.model.family
+        return baseline_of(self.model.family)
 
     @property
     def log_params(self) -> pd.Series:
@@ -96,13 +108,25 @@ class Result(Curves):
     @property
     def params(self) -> pd.Series:
         """The estimates; of a posterior, its means. Fixed values are given back exactly."""
-        values = self._by_parameter(from_link_scale(self.family, self.log_params.to_numpy()))
-        for name, value in self.model.fixed.items():
+        values = self._by_parameter(from_link_scale(self.model.family, self.log_params.to_numpy()))
+        for name, value in fixed_at_origin(self.model).items():
             values[name] = value
         return values
 
+    @property
+    def coef(self) -> pd.Series:
+        """A regression's coefficients alone. One sample has none."""
+        regression = regression_of(self.model)
+        return self.params.iloc[regression.coefficients if regression else slice(0)]
+
+    @property
+    def _label(self) -> str:
+        return self.family.key
+
     def _by_parameter(self, values: Floats) -> pd.Series:
-        return pd.Series(values, index=pd.Index(self.family.names, name="parameter"), dtype=float)
+        return pd.Series(
+            values, index=pd.Index(self.model.family.names, name="parameter"), dtype=float
+        )
 
     def plot(self, kind: str = "survival", ax: Axes | None = None, **options: Any) -> Any:
         """Draw one of the plots of `stanbath.plot`, and return its axes."""
@@ -120,13 +144,19 @@ class Result(Curves):
 
     def _facts(self) -> list[tuple[str, str]]:
         facts = [("Model", self.family.formula)] if self.family.formula else []
+        if predictors := predictors_of(self.model):
+            facts.append(("Covariates", f"{predictors}. The family's parameters are for x = 0."))
         facts.append(data_fact(self.data))
         facts += [("Priors" * (i == 0), text) for i, text in enumerate(self.priors.values())]
         seed = f", seed {self.settings['seed']}" if "seed" in self.settings else ""
         facts.append(("Engine", self.engine + seed))
         if self._inference.run.resolution:
             error = f"log-likelihood error {self.compression_error:.1e}"
-            facts.append(("Large data", f"summed on quadrature nodes; {error}"))
+            facts.append(
+                ("Groups", f"intercepts integrated out by quadrature; {error}")
+                if predictors
+                else ("Large data", f"summed on quadrature nodes; {error}")
+            )
         return facts
 
 

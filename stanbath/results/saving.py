@@ -11,8 +11,16 @@ import pandas as pd
 from stanbath.bayes.averaging import Averaged
 from stanbath.bayes.draws import Draws
 from stanbath.bayes.tierney_kadane import Moments
-from stanbath.data.lifedata import LifeData
-from stanbath.families.record import Family, Parameter, index_of, is_built_in, structure_of
+from stanbath.data.covariates import has_levels
+from stanbath.data.lifedata import LifeData, covariates_of
+from stanbath.families.record import (
+    Family,
+    Parameter,
+    baseline_of,
+    index_of,
+    is_built_in,
+    structure_of,
+)
 from stanbath.optimize.point_estimate import PointEstimate
 from stanbath.optimize.record import Run
 from stanbath.results.archive import FORMAT_VERSION, write_archive
@@ -23,7 +31,15 @@ from stanbath.results.format_1 import (
     holds,
     released_priors,
 )
-from stanbath.specification.statement import Specification, default_priors_in, program_of
+from stanbath.specification.regression import Regression
+from stanbath.specification.statement import (
+    Specification,
+    default_priors_in,
+    fixed_at_origin,
+    predictors_of,
+    program_of,
+    regression_of,
+)
 
 Estimates = Mapping[str, float]
 CANDIDATE_FIELDS: dict[str, type] = {
@@ -86,7 +102,8 @@ def _pack_average(run: Averaged, folder: str, members: dict[str, Any]) -> dict[s
 
 def _version_needed(data: LifeData, runs: list[Run]) -> int:
     """The oldest format that holds them, so that as many readers as can be can open the file."""
-    is_plain = not (data.is_right_truncated or data.modes)
+    is_plain = not (data.is_right_truncated or data.modes or covariates_of(data))
+    is_plain &= not any(predictors_of(run.model) for run in runs)
     return 1 if is_plain and all(map(holds, runs)) else FORMAT_VERSION
 
 
@@ -101,6 +118,14 @@ def _pack_data(data: LifeData) -> tuple[dict[str, Any], dict[str, Any]]:
         manifest["has_cutoffs"], members["data/cutoff.npy"] = True, data.cutoff
     if data.modes:
         manifest["causes"], members["data/cause.npy"] = np.unique(data.mode, return_inverse=True)
+    if covariates := covariates_of(data):
+        manifest["covariates"] = {}
+        for i, (name, column) in enumerate(covariates.frame.items()):
+            is_text = has_levels(column)
+            manifest["covariates"][name] = list(column.cat.categories) if is_text else None
+            members[f"data/covariate_{i}.npy"] = (
+                column.cat.codes if is_text else column
+            ).to_numpy()
     return manifest, members
 
 
@@ -128,7 +153,7 @@ def _pack(run: Run, estimates: Estimates, folder: str, members: dict[str, Any]) 
     elif isinstance(run, Draws):
         entry["diagnostics"] = {k.lstrip("_"): v for k, v in asdict(run.diagnostics).items()}
         arrays["draws"] = run.distributions.published
-        for name, value in run.model.fixed.items():
+        for name, value in fixed_at_origin(run.model).items():
             arrays["draws"][..., index_of(run.model.family, name)] = value
         arrays |= {f"sampler/{name}": values for name, values in run.statistics.items()}
     elif isinstance(run, Moments):
@@ -138,7 +163,7 @@ def _pack(run: Run, estimates: Estimates, folder: str, members: dict[str, Any]) 
 
 
 def _pack_model(model: Specification) -> dict[str, Any]:
-    family = model.family
+    family = baseline_of(model.family)
     entry = {
         **_pack_family(family),
         "priors": {k: {"type": type(p).__name__, **asdict(p)} for k, p in model.priors.items()},
@@ -148,7 +173,23 @@ def _pack_model(model: Specification) -> dict[str, Any]:
     }
     if default_priors_in(model) != released_priors(family):
         entry["default_priors"] = default_priors_in(model)
+    if regression := regression_of(model):
+        entry["regression"] = _pack_regression(regression)
     return entry
+
+
+def _pack_regression(regression: Regression) -> dict[str, Any]:
+    """The coding is learnt again from the saved covariates, and checked against these moments."""
+    options = regression.coding.predictors.options
+    if "steps" in options:
+        options["steps"] = {name: column.tolist() for name, column in options["steps"].items()}
+    return {
+        "formulas": options,
+        "coefficients": regression.family.names[regression.size :],
+        "column_sds": regression.spreads[regression.coefficients],
+        "column_means": regression.column_means,
+        "pilot": regression.pilot,
+    }
 
 
 def _pack_family(family: Family) -> dict[str, Any]:

@@ -47,6 +47,14 @@ class Design:
             if len(learnt.get("levels", "..")) < 2:
                 raise DataError(f"{text} is {learnt['levels'][0]!r} for every unit; leave it out")
 
+    @property
+    def factor_columns(self) -> list[str]:
+        """The covariates that it takes as levels."""
+        pairs = self.formula.expressions.items()
+        return [
+            name for text, one in pairs if "levels" in self._learnt[text] for name in one.columns
+        ]
+
     def at(self, settings: Covariates) -> Floats:
         """The same columns, for other values of the covariates."""
         self._check_columns(settings)

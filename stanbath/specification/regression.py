@@ -94,6 +94,11 @@ class Regression:
             spreads[columns] = self.coding.sds[target]
         return spreads
 
+    @property
+    def column_means(self) -> Floats:
+        """That of each coefficient's column, over the units."""
+        return np.concatenate([[], *self.coding.means.values()]) * self.spreads[self.coefficients]
+
     def effect(self, log_params: Floats, target: Target, coded: Coded) -> Floats:
         """A linear predictor, with the rows along the last axis, where `log_params` has 1."""
         if target not in self.columns:

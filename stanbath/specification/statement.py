@@ -196,6 +196,13 @@ def regression_of(model: Specification) -> Regression | None:
     return model._regression
 
 
+def fixed_at_origin(model: Specification) -> dict[str, float]:
+    """The fixed values, less a spline's knots under AFT, which hold at the mean covariates."""
+    regression = model._regression
+    is_moved = regression and regression.baseline is SPLINE and "aft" in regression.columns
+    return {k: v for k, v in model._fixed.items() if not (is_moved and k in KNOT_NAMES)}
+
+
 def covariates_needed(model: Specification) -> list[str]:
     return model._predictors.columns if model._predictors else []
 

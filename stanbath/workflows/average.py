@@ -16,11 +16,20 @@ from stanbath.engines.choice import choose_engine
 from stanbath.engines.progress import progress_bar, shows_progress
 from stanbath.errors import warn
 from stanbath.families.catalogue import FAMILIES
-from stanbath.families.record import Family, can_last_for_ever
+from stanbath.families.effects import hazard_factor
+from stanbath.families.lookup import get_family
+from stanbath.families.record import Family, can_last_for_ever, threshold_column
 from stanbath.families.structures import MOST_PARTS, structured
 from stanbath.results.average import Average
-from stanbath.specification.statement import Specification
-from stanbath.workflows.choices import Choices, models_by_label
+from stanbath.specification.predictors import Predictors
+from stanbath.specification.statement import Specification, predictors_of, stated_predictors
+from stanbath.workflows.choices import (
+    Choices,
+    bound_models,
+    covariates_used,
+    models_by_label,
+    stated_models,
+)
 
 DEFAULT_CANDIDATES = (
     *FAMILIES,
@@ -47,6 +56,9 @@ def average(
     draws: int = INDEPENDENT_DRAWS,
     engine: str = ENGINE,
     progress: bool | None = None,
+    aft: str | None = None,
+    ph: str | None = None,
+    steps: Any = None,
 ) -> Average:
     """Average the posteriors of many models, so that intervals allow for the choice among them.
 
@@ -64,6 +76,8 @@ def average(
         For NUTS, which runs where a candidate matters and importance sampling fails.
     progress : bool, optional
         By default, progress shows at a terminal or in a notebook.
+    aft, ph, steps : optional
+        As for `Model`. Every candidate gets them, and the answers then come from `at`.
 
     Returns
     -------
@@ -81,14 +95,20 @@ def average(
     >>> mean.hazard_shape().shape
     'bathtub'
     """
-    data = as_lifedata(data)
     options = checked_seed(seed), checked_count("draws", draws, 100), engine, progress
-    models = models_by_label(DEFAULT_CANDIDATES if families is None else families, data, engine)
+    predictors = stated_predictors(aft, ph, None, steps)
+    stated = stated_models(
+        _candidates(predictors) if families is None else families, engine, [predictors]
+    )
+    if len({predictors_of(model) for model in stated.values()}) > 1:
+        raise ValueError("The candidates of an average must share their formulas.")
+    data = as_lifedata(data, covariates_used(stated))
+    models = bound_models(stated, data)
     left_out = {}
     if families is None and not (data.is_right & np.isinf(data.cutoff)).any():
         left_out = {k: _NO_SURVIVOR for k, m in models.items() if can_last_for_ever(m.family)}
     run = run_average(models, left_out, data, *options)
-    if families is None and 1 < len(data.modes) <= MOST_PARTS:
+    if families is None and not predictors and 1 < len(data.modes) <= MOST_PARTS:
         by_mode = run_average(models_by_label(_competing(data), data, engine), {}, data, *options)
         doubts = [f"By mode: {text}" for text in by_mode.warnings if text not in run.warnings]
         doubts += _disagreement(Average(run), Average(by_mode))
@@ -96,6 +116,20 @@ def average(
     for message in run.warnings:
         warn(message)
     return Average(run)
+
+
+def _candidates(predictors: Predictors | None) -> list[str]:
+    """A regression has none whose answers would depend on the time unit or on the origin of x."""
+    if predictors is None:
+        return list(DEFAULT_CANDIDATES)
+    families = [get_family(key) for key in DEFAULT_CANDIDATES]
+    return [
+        family.key
+        for family in families
+        if family.scale_free
+        and ("ph" not in predictors.formulas or hazard_factor(family))
+        and not (predictors.group_on == "aft" and threshold_column(family))
+    ]
 
 
 def run_average(

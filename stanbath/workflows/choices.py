@@ -1,29 +1,70 @@
 """The models that a user names for a comparison or an average."""
 
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, with_covariates
 from stanbath.families.record import Family
 from stanbath.model import Model
 from stanbath.specification.binding import bound_to, check_same_outcome
+from stanbath.specification.predictors import Predictors
+from stanbath.specification.statement import covariates_needed, predictors_of, with_predictors
 
 Choice = str | Family | Model
 Choices = Choice | Iterable[Choice] | Mapping[str, Choice]
 
 
-def models_by_label(families: Choices, data: LifeData, engine: str) -> dict[str, Model]:
-    """Each as it applies to these data. A dict gives the labels; otherwise they are the keys."""
+def stated_models(
+    families: Choices, engine: str, formulas: Sequence[Predictors | None] = (None,)
+) -> dict[str, Model]:
+    """Each family with each of the formulas. A dict gives the labels; otherwise they are the keys.
+
+    Where the formulas differ, the labels say which each has.
+    """
     if isinstance(families, Choice):
         families = [families]
-    models: dict[str, Model] = {}
     pairs = families.items() if isinstance(families, Mapping) else ((None, x) for x in families)
+    listed = []
     for given, item in pairs:
         model = item if isinstance(item, Model) else Model(item, engine=engine)
-        repeats = sum(other.family.key == model.family.key for other in models.values())
-        label = model.family.key + f" ({repeats + 1})" * (repeats > 0)
-        models[label if given is None else str(given)] = model
-    if not models:
+        if predictors_of(model) and any(formulas):
+            raise ValueError(
+                f"{model!r} has formulas of its own, so leave out aft, ph and varying."
+            )
+        listed += [(given, with_predictors(model, one) if one else model) for one in formulas]
+    if not listed:
         raise ValueError("There are no families to compare.")
-    models = {label: bound_to(model, data) for label, model in models.items()}
-    check_same_outcome(list(models.values()))
+    differ = len({predictors_of(model) for _, model in listed}) > 1
+    models: dict[str, Model] = {}
+    seen: Counter[str] = Counter()
+    for given, model in listed:
+        label = model.family.key if given is None else str(given)
+        if len(formulas) > 1 or (differ and given is None):
+            label += f", {predictors_of(model) or 'no covariates'}"
+        seen[label] += 1
+        models[label + f" ({seen[label]})" * (seen[label] > 1)] = model
     return models
+
+
+def covariates_used(models: Mapping[str, Model]) -> list[str]:
+    return list(dict.fromkeys(name for one in models.values() for name in covariates_needed(one)))
+
+
+def bound_models(models: Mapping[str, Model], data: LifeData) -> dict[str, Model]:
+    """Each as it applies to these data, of which it takes only its own covariates."""
+    own = {
+        names: with_covariates(data, names) for names in {_needs(one) for one in models.values()}
+    }
+    # Those with the same formulas are bound in a row, since they share a pilot.
+    order = sorted(models, key=lambda label: str(predictors_of(models[label])))
+    bound = {label: bound_to(models[label], own[_needs(models[label])]) for label in order}
+    check_same_outcome([bound[label] for label in models])
+    return {label: bound[label] for label in models}
+
+
+def _needs(model: Model) -> tuple[str, ...]:
+    return tuple(covariates_needed(model))
+
+
+def models_by_label(families: Choices, data: LifeData, engine: str) -> dict[str, Model]:
+    return bound_models(stated_models(families, engine), data)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,21 +13,33 @@ from stanbath.bayes.loo import leave_one_out, standard_error
 from stanbath.bayes.sampling import sample
 from stanbath.bayes.sensitivity import with_sensitivity_notes
 from stanbath.data.coerce import as_lifedata
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, with_covariates
 from stanbath.defaults import ENGINE
 from stanbath.engines.choice import choose_engine
 from stanbath.engines.progress import progress_bar, shows_progress
 from stanbath.errors import FitError, check_choice, warn
 from stanbath.families.catalogue import FAMILIES
+from stanbath.families.distribution import Distribution, array_of
+from stanbath.model import Model
 from stanbath.optimize.point_estimate import fit_point
 from stanbath.optimize.prepared import PreparedData
 from stanbath.reliability.hazard_shape import observed_shape
+from stanbath.reliability.settings import is_several, settings_from
 from stanbath.results.comparison import Comparison
 from stanbath.results.fit import Fit
 from stanbath.results.posterior import Posterior
 from stanbath.results.result import inference_of
-from stanbath.specification.statement import Specification, free_names
-from stanbath.workflows.choices import Choices, models_by_label
+from stanbath.specification.predictors import Predictors
+from stanbath.specification.regression import Regression
+from stanbath.specification.regression_array import RegressionArray
+from stanbath.specification.statement import (
+    Specification,
+    covariates_needed,
+    free_names,
+    regression_of,
+    stated_predictors,
+)
+from stanbath.workflows.choices import Choices, bound_models, covariates_used, stated_models
 
 INFORMATION_CRITERIA = ("aic", "aicc", "bic", "hqic")
 CRITERIA = (*INFORMATION_CRITERIA, "loo")
@@ -41,26 +53,39 @@ def compare(
     engine: str = ENGINE,
     seed: int | None = None,
     progress: bool | None = None,
+    aft: str | Sequence[str] | None = None,
+    ph: str | Sequence[str] | None = None,
+    varying: Mapping[str, str] | None = None,
+    steps: Any = None,
+    at: Mapping[str, Any] | None = None,
 ) -> Comparison:
     """Fit each family by maximum likelihood and rank them; by default, the whole catalogue.
 
     `criterion` is "aic", "aicc", "bic", "hqic" or "loo", which also samples each posterior with
     `seed`. Give a `Model` in place of a name to set its priors or fixed values, and a dict to
     label the rows.
+
+    `aft`, `ph`, `varying` and `steps` are as for `Model`, and go to every family. A list of
+    formulas is compared too, with "1" for no covariates. With a setting `at`, the table has each
+    model's B10 life there.
     """
     check_choice("criterion", criterion, CRITERIA)
-    prepared = PreparedData(as_lifedata(data))
-    models = models_by_label(
-        list(FAMILIES) if families is None else families, prepared.data, engine
-    )
+    formulas = _formulas(aft, ph, varying, steps)
+    stated = stated_models(list(FAMILIES) if families is None else families, engine, formulas)
+    data = as_lifedata(data, covariates_used(stated))
+    models, by_columns = bound_models(stated, data), {}
+    _check_setting(at, models)
     seed = checked_seed(seed)
     rows, fits, posteriors = {}, {}, {}
     with progress_bar(len(models), "Comparing", shows_progress(progress), delay=1) as bar:
         for label, model in models.items():
             chosen = choose_engine(model.engine if engine == "auto" else engine, many_fits=True)
+            if (columns := tuple(covariates_needed(model))) not in by_columns:
+                by_columns[columns] = PreparedData(with_covariates(data, columns))
+            prepared = by_columns[columns]
             try:
                 fits[label] = Fit(fit_point(model, prepared, "mle", chosen))
-                rows[label] = _row(fits[label])
+                rows[label] = _row(fits[label], at)
             except FitError as error:
                 rows[label] = _failed_row(model, error)
             if criterion == "loo":
@@ -72,14 +97,63 @@ def compare(
             bar.update()
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("family")
     if criterion == "loo":
-        table = _with_loo(table, posteriors, prepared.data)
-    comparison = Comparison(prepared.data, criterion, _ranked(table, criterion), fits, posteriors)
+        table = _with_loo(table, posteriors, data)
+    comparison = Comparison(data, criterion, _ranked(table, criterion), fits, posteriors)
     if comparison.table["delta"].isna().all():
         warn(f"No family could be ranked. {comparison.table['note'].iloc[0]}")
     return comparison
 
 
-def _row(fit: Fit) -> dict[str, Any]:
+def _formulas(aft: Any, ph: Any, varying: Any, steps: Any) -> list[Predictors | None]:
+    """Two single formulas make one model. If either is a list, each formula makes its own."""
+    if all(isinstance(given, str | None) for given in (aft, ph)):
+        return [stated_predictors(aft, ph, varying, steps)]
+    listed = [
+        stated_predictors(**{name: text}, varying=varying, steps=steps)
+        for name, given in (("aft", aft), ("ph", ph))
+        for text in ([given] if isinstance(given, str) else () if given is None else given)
+    ]
+    if not listed:
+        raise ValueError("There are no formulas to compare.")
+    return list(dict.fromkeys(listed))
+
+
+def _check_setting(at: Any, models: Mapping[str, Model]) -> None:
+    """Before any time is spent on the fits."""
+    if at is None:
+        return
+    regressions = [one for model in models.values() if (one := regression_of(model))]
+    if not regressions or not isinstance(at, Mapping) or is_several(at):
+        raise ValueError("`at` is one setting of a regression's covariates, as a mapping.")
+    for name in at:
+        check_choice("covariate", name, {k: 0 for r in regressions for k in _columns_of(r)})
+    for regression in regressions:
+        settings_from(regression.coding, _part_for(regression, at))
+
+
+def _columns_of(regression: Regression) -> list[str]:
+    predictors = regression.coding.predictors
+    return predictors.setting_columns + ([predictors.group] if predictors.group else [])
+
+
+def _part_for(regression: Regression, at: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in at.items() if name in _columns_of(regression)}
+
+
+def _answers(fit: Fit, at: Mapping[str, Any] | None) -> dict[str, Any]:
+    """The hazard's shape, which for a regression is that at the setting, or else at the mean."""
+    law, data = inference_of(fit).distributions, fit.data
+    if isinstance(law, RegressionArray) and at is None:
+        one, law = inference_of(fit).problem.law_at_mean(law.log_params)  # type: ignore[attr-defined]
+        data = one.data
+    elif isinstance(law, RegressionArray) and at is not None:
+        here = fit.at(_part_for(law.regression, at))
+        law, data = array_of(here.distribution), here.data
+    life = {} if at is None else {"b10": float(Distribution(law).ppf(0.1))}
+    return {"hazard_shape": observed_shape(law, data), **life}
+
+
+def _row(fit: Fit, at: Mapping[str, Any] | None) -> dict[str, Any]:
     remarks = [fit.explanation] if fit.status == "boundary" else []
     remarks += [text for text in (*fit.warnings, *fit.notes) if text not in remarks]
     return {
@@ -88,7 +162,7 @@ def _row(fit: Fit) -> dict[str, Any]:
         **{name: getattr(fit, name) for name in INFORMATION_CRITERIA},
         "status": fit.status,
         "unbounded": fit.unbounded,
-        "hazard_shape": observed_shape(inference_of(fit).distributions, fit.data),
+        **_answers(fit, at),
         "note": " ".join(remarks),
     }
 

@@ -11,10 +11,9 @@ from stanbath.bayes.candidate import Candidate
 from stanbath.bayes.diagnostics import Diagnostics
 from stanbath.bayes.draws import Draws
 from stanbath.bayes.tierney_kadane import Moments
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, with_covariates
 from stanbath.engines.protocol import SAMPLER_STATISTICS
 from stanbath.errors import check_choice
-from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.lookup import STRUCTURES, get_family
 from stanbath.families.record import Family, Parameter
 from stanbath.families.structures import structured
@@ -31,7 +30,13 @@ from stanbath.results.saving import CANDIDATE_FIELDS
 from stanbath.results.tierney_kadane import TierneyKadane
 from stanbath.specification.binding import bound_to
 from stanbath.specification.priors import PRIOR_TYPES
-from stanbath.specification.statement import restored
+from stanbath.specification.statement import (
+    covariates_needed,
+    distributions_of,
+    regression_of,
+    restored,
+    stated_predictors,
+)
 
 
 def load(path: str | PathLike[str]) -> Any:
@@ -64,11 +69,34 @@ def _unpack_data(reader: ArchiveReader) -> LifeData:
     if "causes" in manifest:
         causes = np.array(manifest["causes"], dtype=object)
         columns["mode"] = causes[reader.array("data/cause.npy", (None,))]
-    return LifeData.intervals(**columns, **manifest["data"])
+    covariates = {}
+    for i, (name, levels) in enumerate(manifest.get("covariates", {}).items()):
+        values = reader.array(f"data/covariate_{i}.npy", (None,))
+        covariates[name] = values if levels is None else pd.Categorical.from_codes(values, levels)
+    return LifeData.intervals(**columns, covariates=covariates or None, **manifest["data"])
+
+
+def _model_on(entry: dict[str, Any], data: LifeData) -> tuple[Model, LifeData]:
+    """The saved model, and the data with only the covariates that it uses."""
+    model = _unpack_model(entry)
+    data, saved = with_covariates(data, covariates_needed(model)), entry.get("regression")
+    if saved is None:
+        return bound_to(model, data), data
+    model = bound_to(model, data, {k: np.array(v, dtype=float) for k, v in saved["pilot"].items()})
+    regression = regression_of(model)
+    assert regression is not None
+    sds = regression.spreads[regression.coefficients]
+    if (
+        list(regression.family.names[regression.size :]) != saved["coefficients"]
+        or not np.allclose(saved["column_sds"] / sds, 1, 1e-9)
+        or not np.allclose(saved["column_means"] / sds, regression.column_means / sds, 1e-9)
+    ):
+        raise ValueError("its formulas no longer code its covariates as they did")
+    return model, data
 
 
 def _unpack(entry: dict[str, Any], reader: ArchiveReader, data: LifeData) -> Any:
-    model, method = bound_to(_unpack_model(entry["model"]), data), entry["method"]
+    (model, data), method = _model_on(entry["model"], data), entry["method"]
     size = len(model.family.names)
     has_draws = method in ("hmc", "laplace")
     if method not in METHOD_NAMES:
@@ -87,7 +115,7 @@ def _unpack(entry: dict[str, Any], reader: ArchiveReader, data: LifeData) -> Any
         "compression_error": float(entry["compression_error"]),
         "resolution": int(entry["resolution"]),
         "saved_stan_code": reader.text(f"{entry['folder']}model.stan"),
-        "distributions": DistributionArray(model.family, log_params, float(entry["log_unit"])),
+        "distributions": distributions_of(model, log_params, float(entry["log_unit"])),
     }
     if method == "tk":
         moments = Moments(**common, log_mean=array("log_mean", size), log_sd=array("log_sd", size))
@@ -113,10 +141,10 @@ def _unpack(entry: dict[str, Any], reader: ArchiveReader, data: LifeData) -> Any
 def _unpack_average(entry: dict[str, Any], reader: ArchiveReader, data: LifeData) -> Averaged:
     candidates = {}
     for label, saved in entry["candidates"].items():
-        model, draws = bound_to(_unpack_model(saved["model"]), data), None
+        model, draws = _model_on(saved["model"], data)[0], None
         if "log_params" in saved:
             log_params = reader.array(saved["log_params"], (None, len(model.family.names)))
-            draws = DistributionArray(model.family, log_params, float(saved["log_unit"]))
+            draws = distributions_of(model, log_params, float(saved["log_unit"]))
         row = {name: kind(saved[name]) for name, kind in CANDIDATE_FIELDS.items()}
         if not 0 <= row["count"] <= (0 if draws is None else draws.shape[0]):
             raise ValueError(f"{label} lacks its {row['count']} draws")
@@ -171,4 +199,7 @@ def _unpack_model(entry: dict[str, Any]) -> Model:
     defaults = entry.get("default_priors") or released_priors(family) or {}
     defaults = {name: (float(mean), float(sd)) for name, (mean, sd) in defaults.items()}
     options = {name: entry[name] for name in ("fixed", "engine", "compress")}
-    return restored(Model, defaults, family, priors=priors, **options)
+    predictors = (
+        stated_predictors(**entry["regression"]["formulas"]) if "regression" in entry else None
+    )
+    return restored(Model, defaults, family, predictors, priors=priors, **options)

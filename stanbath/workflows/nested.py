@@ -6,7 +6,7 @@ import numpy as np
 
 from stanbath.arguments import checked_count, checked_seed
 from stanbath.arrays import LOG_ZERO
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, are_same_units
 from stanbath.defaults import SEED
 from stanbath.engines.choice import choose_engine
 from stanbath.families.catalogue import family_of
@@ -14,12 +14,12 @@ from stanbath.families.distribution_array import DistributionArray, change_unit
 from stanbath.families.record import Family, SubModel, code_of, index_of, links_of, traits_of
 from stanbath.formatting import Summarised, Summary, number
 from stanbath.optimize import bootstrap
-from stanbath.optimize.estimation import estimate
-from stanbath.optimize.prepared import PreparedData
+from stanbath.optimize.estimation import reestimate
+from stanbath.optimize.regression_checks import with_an_origin
 from stanbath.results.fit import Fit
 from stanbath.results.result import inference_of
 from stanbath.specification.binding import check_same_outcome
-from stanbath.specification.statement import Specification
+from stanbath.specification.statement import Specification, predictors_of, regression_of
 
 Path = list[tuple[Family, SubModel]]
 _DEFAULT_REPLICATES = 200
@@ -58,7 +58,7 @@ def likelihood_ratio_test(
     """
     if any(getattr(fit, "method", None) != "mle" for fit in (null, alternative)):
         raise ValueError("A likelihood-ratio test takes two results of `mle`.")
-    if null.data != alternative.data:
+    if not are_same_units(null.data, alternative.data):
         raise ValueError("The two fits are of different data.")
     check_same_outcome([null.model, alternative.model])
     null, alternative = sorted((null, alternative), key=lambda fit: fit.n_params)
@@ -83,25 +83,62 @@ def likelihood_ratio_test(
         simulated = _bootstrap(null, alternative, count, checked_seed(seed))
         as_large = int(np.sum(np.array(simulated) >= statistic - 1e-5))
         p_value, method, used = (1 + as_large) / (1 + len(simulated)), "bootstrap", len(simulated)
-    keys = null.family.key, alternative.family.key
+    keys = _name(null), _name(alternative)
     return LikelihoodRatioTest(*keys, statistic, df, p_value, method, used, tuple(notes))
+
+
+def _name(fit: Fit) -> str:
+    predictors = predictors_of(fit.model)
+    return fit.family.key + f" ({predictors})" * bool(predictors)
+
+
+def _covariates_nest(null: Fit, alternative: Fit) -> bool:
+    """Whether each predictor of the null is a special case of the alternative's."""
+    small, large = regression_of(null.model), regression_of(alternative.model)
+    if small is None or large is None:
+        return small is None
+    ours, theirs = small.coding.predictors, large.coding.predictors
+    has_group = not ours.group or (ours.group, ours.group_on) == (theirs.group, theirs.group_on)
+    if not has_group or not set(ours.columns) <= set(theirs.columns):
+        return False
+    inner, outer = (one.coding.of_data(alternative.data) for one in (small, large))
+    if not np.array_equal(inner.starts, outer.starts):
+        return False
+    for target, matrix in inner.matrices.items():
+        if target not in outer.matrices:
+            return False
+        columns, span = (x.reshape(-1, x.shape[-1]) for x in (matrix, outer.matrices[target]))
+        if target not in with_an_origin(large):  # then the baseline takes up any constant
+            columns, span = (x - x.mean(axis=0) for x in (columns, span))
+        if np.abs(span @ np.linalg.lstsq(span, columns)[0] - columns).max() > 1e-6:
+            return False
+    return True
 
 
 def _is_regular(null: Fit, alternative: Fit) -> bool:
     """Whether the null is inside the larger model. A ValueError if it is not in it at all."""
     small, large = null.model, alternative.model
-    if null.n_params < alternative.n_params:
+    if null.n_params < alternative.n_params and _covariates_nest(null, alternative):
+        groups = [one.group if (one := predictors_of(model)) else None for model in (small, large)]
+        has_same_groups = groups[0] == groups[1]  # an sd of 0 is on a boundary
         if (
             code_of(small.family) == code_of(large.family)
             and large.fixed.items() <= small.fixed.items()
         ):
             extra = small.fixed.items() - large.fixed.items()
             on_ridge = any(r.at.items() <= extra for r in traits_of(large.family).ridges)
-            return all(_is_inside(small.family, *one) for one in extra) and not on_ridge
-        paths = [p for p in _paths(large.family, small.family) if _allows(large, null, p)]
+            is_inside = all(_is_inside(small.family, *one) for one in extra)
+            return is_inside and not on_ridge and has_same_groups
+        predictors = predictors_of(small)
+        paths = [
+            path
+            for path in _paths(alternative.family, null.family)
+            if path and not (predictors and predictors.varying) and _allows(large, null, path)
+        ]
         if paths:
             is_inside = all(_is_regular_step(*step) for path in paths for step in path)
-            return is_inside and all(value > 0 for value in small.fixed.values())
+            is_inside &= all(_is_inside(small.family, *one) for one in small.fixed.items())
+            return is_inside and has_same_groups
     raise ValueError(
         f"{small!r} is not known to be a special case of {large!r}. Compare models that are not "
         "nested with `compare`."
@@ -132,6 +169,8 @@ def _allows(large: Specification, null: Fit, path: Path) -> bool:
     """Whether the larger model's fixed values leave the null's estimate within its reach."""
     if not large.fixed:
         return True
+    if regression_of(large):
+        return False
     at_null = inference_of(null).distributions
     log_params = at_null.log_params
     for _, sub in reversed(path):
@@ -150,10 +189,9 @@ def _bootstrap(null: Fit, alternative: Fit, replicates: int, seed: int) -> list[
     engine = choose_engine(alternative.model.engine, many_fits=True)
 
     def statistic(data: LifeData) -> float:
-        prepared = PreparedData(data)
-        small, large = (estimate(f.model, prepared, "mle", engine) for f in (null, alternative))
+        small, large = (reestimate(f.model, data, "mle", engine) for f in (null, alternative))
         return max(2 * (large.loglik - small.loglik), 0.0)
 
     return bootstrap.replicate(
-        inference_of(null).distributions, null.data, statistic, replicates, seed
+        inference_of(null).distributions, alternative.data, statistic, replicates, seed
     )

@@ -9,7 +9,7 @@ import numpy as np
 from stanbath.arrays import Floats
 from stanbath.bayes.averaging import Averaged
 from stanbath.errors import EngineError, quietly
-from stanbath.families.record import links_of
+from stanbath.families.record import baseline_of, links_of
 from stanbath.families.verification import verify
 from stanbath.formatting import Summarised, Summary
 from stanbath.links import IDENTITY
@@ -21,7 +21,12 @@ from stanbath.results.posterior import Posterior
 from stanbath.results.result import Result, inference_of
 from stanbath.results.saving import stan_code_of
 from stanbath.specification.binding import bound_to
-from stanbath.specification.statement import Specification, default_priors_in, restored
+from stanbath.specification.statement import (
+    Specification,
+    default_priors_in,
+    predictors_of,
+    restored,
+)
 from stanbath.workflows.average import run_average
 from stanbath.workflows.loading import load
 
@@ -70,7 +75,8 @@ def rerun(path: str | PathLike[str], *, engine: str | None = None) -> Rerun:
 
 def _as_saved(saved: Specification, engine: str) -> Model:
     stated = {"priors": saved.priors, "fixed": saved.fixed, "compress": saved.compress}
-    return restored(Model, default_priors_in(saved), verify(saved.family), engine=engine, **stated)
+    family, predictors = verify(baseline_of(saved.family)), predictors_of(saved)
+    return restored(Model, default_priors_in(saved), family, predictors, engine=engine, **stated)
 
 
 def _rerun_average(saved: Average, engine: str | None) -> Rerun:
@@ -129,7 +135,7 @@ def _difference(old: Any, new: Any) -> str:
             f"{shifts.idxmax()}, by {shifts.max():.2g} posterior sd"
         )
     moves = (new.log_params - old.log_params).abs().fillna(0)
-    link = links_of(old.family)[moves.argmax()]
+    link = links_of(old.model.family)[moves.argmax()]
     text = f"{key}: the largest move is that of {moves.idxmax()}, by {moves.max():.2g}"
     text += f" in its {link.name}" * (link is not IDENTITY)
     if isinstance(old, Fit):

@@ -1,0 +1,62 @@
+"""Likelihood-ratio tests of a regression's terms."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from stanbath.engines.choice import choose_engine
+from stanbath.errors import FitError
+from stanbath.optimize.estimation import estimate
+from stanbath.optimize.point_estimate import PointEstimate
+from stanbath.optimize.prepared import PreparedData
+from stanbath.specification.regression import Regression
+from stanbath.specification.statement import completed, has_causes
+
+_NO_SPREAD = 1e-9
+
+
+def tests_of_terms(run: PointEstimate, regression: Regression) -> pd.DataFrame:
+    """A row for each term that can be left out alone."""
+    from scipy.stats import chi2
+
+    model = run.model
+    if run.method != "mle":
+        raise FitError("A likelihood-ratio test needs a result of `mle`.")
+    engine, prepared, rows = choose_engine(model.engine, many_fits=True), PreparedData(run.data), {}
+    for term, names in _terms(regression):
+        if not (names := [name for name in names if name not in model.fixed]):
+            continue
+        is_sd = names[0] in regression.family.names[regression.coefficients.stop :]
+        fixed = dict(model.fixed) | dict.fromkeys(names, _NO_SPREAD if is_sd else 0.0)
+        smaller = completed(
+            model, regression.baseline, model.priors, fixed, has_causes(model), regression
+        )
+        try:
+            loglik = estimate(smaller, prepared, "mle", engine).loglik
+        except FitError:
+            loglik = np.nan
+        statistic = np.maximum(2 * (run.loglik - loglik), 0.0)
+        # An sd of 0 is on the boundary, where half of all samples give no gain (Self and Liang).
+        p_value = chi2.sf(statistic, len(names)) / (2 if is_sd and statistic > 1e-6 else 1)
+        rows[term] = len(names), loglik, statistic, p_value
+    columns = ["df", "loglik", "statistic", "p_value"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("term")
+
+
+def _terms(regression: Regression) -> Iterator[tuple[str, list[str]]]:
+    """A term inside an interaction is passed over: its test would depend on the coding."""
+    coding = regression.coding
+    for target, design in coding.designs.items():
+        names = regression.family.names[regression.columns[target]]
+        factors = [set(term.factors) for term in design.formula.terms]
+        role = target if isinstance(target, str) else target[0]
+        is_plain = target == next(iter(coding.designs)) and isinstance(target, str)
+        for term, own in zip(design.columns_of_term, factors, strict=True):
+            if not any(own < other for other in factors):
+                yield (
+                    term if is_plain else f"{role}({term})",
+                    [names[j] for j in design.columns_of_term[term]],
+                )
+    if group := coding.predictors.group:
+        yield f"(1 | {group})", [regression.family.names[-1]]

@@ -1,0 +1,83 @@
+"""A regression's data on one scale: as Cox-Snell residuals, or carried to one setting."""
+
+import numpy as np
+
+from stanbath.arrays import Floats, exp
+from stanbath.data.lifedata import LifeData
+from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.record import threshold_column
+from stanbath.reliability.views import group_intercepts
+from stanbath.specification.regression import with_times
+from stanbath.specification.regression_array import RegressionArray
+
+DRAWS_FOR_RESIDUALS = 200
+_LEAST, _MOST = 1e-300, 1e300
+
+
+def cumulative_hazards(columns: list[RegressionArray], data: LifeData, times: Floats) -> Floats:
+    """Each row's H at its time: minus the log of its survival, averaged over the laws.
+
+    A group's intercept is at its mean, given that group's data.
+    """
+    is_inside, survival = (times > 0) & np.isfinite(times), []
+    for column in columns:
+        coded = column.regression.coding.of_data(data).take(is_inside)
+        intercept = 0.0
+        if coded.group is not None:
+            intercept = intercept_means(column, data)[:, coded.group]
+        survival.append(column.evaluate("logsf", coded, times[is_inside], intercept=intercept))
+    logs = np.concatenate(survival)
+    # Through the chance of failure while it is small, so that a tiny H keeps its digits.
+    failed = np.mean(-np.expm1(logs), axis=0)
+    mean = np.logaddexp.reduce(logs) - np.log(len(logs))
+    values = np.array(times)
+    values[is_inside] = np.where(failed < 0.5, -np.log1p(-np.minimum(failed, 0.5)), -mean)
+    return values
+
+
+def intercept_means(column: RegressionArray, data: LifeData) -> Floats:
+    if data is column.regression.coding.data:
+        return group_intercepts(column)[0]
+    return np.concatenate([found.mean for _, found in column.intercepts(data)])
+
+
+def residual_data(columns: list[RegressionArray], data: LifeData) -> LifeData:
+    """If the model is right, these are from a unit exponential, censored as the data were."""
+    ends = [cumulative_hazards(columns, data, t) for t in _times_of(data)]
+    return _as_data(data, ends, named=False)
+
+
+def carried_to(column: RegressionArray, law: DistributionArray) -> LifeData:
+    """Each unit at the age at which this law has the H that it had.
+
+    That age is past the last for a unit that outlived all who can fail under this law.
+    """
+    data = column.regression.coding.data
+    hazards = [cumulative_hazards([column], data, t) for t in _times_of(data)]
+    with np.errstate(divide="ignore"):
+        ends = [exp(law.log_time_at(np.log(one), 1e-9)) for one in hazards]
+    finite = np.concatenate(ends)
+    latest = finite[np.isfinite(finite)].max()
+    ends = [
+        np.where(np.isfinite(h), np.minimum(t, latest), t)
+        for h, t in zip(hazards, ends, strict=True)
+    ]
+    if threshold_column(law.family) is not None:
+        ends = [np.where(t > 0, end, 0) for t, end in zip(_times_of(data), ends, strict=True)]
+    return _as_data(data, ends, named=True)
+
+
+def _times_of(data: LifeData) -> list[Floats]:
+    return [data.lower, data.upper, data.entry, data.cutoff]
+
+
+def _as_data(data: LifeData, ends: list[Floats], named: bool) -> LifeData:
+    """A positive time stays positive, even where nothing could yet have failed."""
+    lower, upper, entry, cutoff = (
+        np.where((times > 0) & np.isfinite(times), np.clip(end, _LEAST, _MOST), times)
+        for times, end in zip(_times_of(data), ends, strict=True)
+    )
+    moved = with_times(data, lower, upper, entry, cutoff)
+    if not named:
+        moved.unit = None
+    return moved

@@ -1,0 +1,107 @@
+"""Values of the covariates at which a regression is asked for its answers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stanbath.arrays import Mask
+from stanbath.data.covariates import checked_covariates, has_levels, level_name
+from stanbath.data.lifedata import covariates_of
+from stanbath.errors import DataError, check_choice, unknown_choice
+from stanbath.specification.coding import Coded, Coding
+
+_LEVERAGE_ALLOWED = 1.05
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """`group` numbers a known group. `outside` says why the data do not cover it, or is empty."""
+
+    values: Mapping[str, Any]
+    coded: Coded
+    group: int | None
+    outside: str
+
+    def __str__(self) -> str:
+        return ", ".join(f"{name} = {level_name(value)}" for name, value in self.values.items())
+
+
+def is_several(given: Any) -> bool:
+    values = given.values() if isinstance(given, Mapping) else ()
+    return isinstance(given, pd.DataFrame) or any(np.ndim(value) for value in values)
+
+
+def settings_from(coding: Coding, given: Any) -> list[Setting]:
+    """A mapping holds one setting, or a list for some names. A DataFrame may have other columns."""
+    predictors = coding.predictors
+    allowed = predictors.setting_columns + [predictors.group] * bool(predictors.group)
+    if isinstance(given, pd.Series):
+        given = given[given.index.intersection(allowed)].to_dict()
+    if isinstance(given, pd.DataFrame):
+        given = {name: given[name] for name in given if name in allowed}
+    if not isinstance(given, Mapping):
+        raise TypeError(f"A setting is a mapping or a DataFrame of {allowed}, not {given!r}.")
+    for name in given:
+        check_choice("covariate", name, allowed)
+    if missing := [name for name in predictors.setting_columns if name not in given]:
+        raise ValueError(f"A setting needs a value for {', '.join(missing)} too.")
+    size = max((np.size(value) for value in given.values() if np.ndim(value)), default=1)
+    if size == 0:
+        raise ValueError("There are no settings in that table.")
+    try:
+        covariates = checked_covariates(given, size)
+        coded = coding.of_settings(covariates)
+    except DataError as error:
+        cause = str(error).removeprefix("row 1: ") if size == 1 else error
+        raise DataError(f"In the setting{'s' * (size > 1)}, {cause}") from None
+    rows = covariates.frame.astype(object).to_dict(orient="records") or [{}]
+    leverage = np.broadcast_to(coding.leverage(coded), size)
+    return [
+        Setting(row, coded.take([i]), _group(coding, row), _why_outside(coding, row, leverage[i]))
+        for i, row in enumerate(rows)
+    ]
+
+
+def one_setting(coding: Coding, given: Any) -> Setting:
+    if is_several(given):
+        raise ValueError("This takes one setting, as a mapping with one value for each covariate.")
+    return settings_from(coding, given)[0]
+
+
+def _group(coding: Coding, values: Mapping[str, Any]) -> int | None:
+    if (name := coding.predictors.group) not in values:
+        return None
+    if (level := level_name(values[name])) not in coding.groups:
+        known = unknown_choice(name, level, coding.groups[:30])
+        raise DataError(f"{known} For a new group, leave {name} out.")
+    return coding.groups.index(level)
+
+
+def _why_outside(coding: Coding, values: Mapping[str, Any], leverage: float) -> str:
+    for name in coding.predictors.setting_columns:
+        seen = coding.seen.frame[name]
+        is_number = not (has_levels(seen) or isinstance(values[name], str))
+        if is_number and not seen.min() <= values[name] <= seen.max():
+            return (
+                f"{name} = {values[name]:g} is outside the data, which run from {seen.min():g} to "
+                f"{seen.max():g}."
+            )
+    if leverage > _LEVERAGE_ALLOWED:
+        return "Each value is within the data, but no unit was near this combination of them."
+    return ""
+
+
+def rows_under(coding: Coding, setting: Setting) -> Mask:
+    """The data's rows that have every value of this setting, at constant stress."""
+    covariates, size = covariates_of(coding.data), len(coding.data.count)
+    rows = np.full(size, coding.predictors.schedule is None)
+    for name, value in setting.values.items() if covariates and rows.any() else ():
+        assert covariates is not None
+        column = covariates.frame[name]
+        if has_levels(column) or isinstance(value, str):
+            column, value = column.map(level_name), level_name(value)
+        rows &= (column == value).to_numpy()
+    return rows

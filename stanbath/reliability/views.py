@@ -1,0 +1,82 @@
+"""Other laws that follow from a run's parameters: that of some modes, or that at one setting."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from stanbath.arrays import Floats
+from stanbath.defaults import SEED
+from stanbath.errors import warn
+from stanbath.families import effects
+from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.record import Family
+from stanbath.reliability.settings import Setting
+from stanbath.specification.regression_array import RegressionArray
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """By default, the run's own laws.
+
+    `nodes` is the size of the rule that averages over a new group's intercept, or 0. `other` gives
+    a family with the same parameters.
+    """
+
+    setting: Setting | None = None
+    nodes: int = 0
+    other: Callable[[Family], Family] | None = None
+
+    @classmethod
+    def at(cls, laws: DistributionArray, setting: Setting) -> "View":
+        assert isinstance(laws, RegressionArray)
+        on = laws.regression.group_on
+        if not on or setting.group is not None:
+            return cls(setting)
+        typical, log_sd = laws.at(setting.coded), laws.log_params[..., -1]
+        nodes, gap = effects.nodes_for_new_group(typical, on, log_sd)
+        if not gap < 1e-2:
+            warn(
+                "The law is so sharp beside the spread of the groups that the cumulative hazard of "
+                f"a new group is right only to about {gap:.0%}."
+            )
+        return cls(setting, nodes)
+
+    @property
+    def is_of_known_group(self) -> bool:
+        return self.setting is not None and self.setting.group is not None
+
+    def __call__(
+        self, laws: DistributionArray, *, are_draws: bool = False, sds_off: float = 0.0
+    ) -> DistributionArray:
+        """A known group's intercept is drawn for draws. Else it is `sds_off` from its mean."""
+        if self.setting is not None:
+            assert isinstance(laws, RegressionArray)
+            laws = self._at_setting(laws, self.setting, are_draws, sds_off)
+        return laws if self.other is None else replace(laws, family=self.other(laws.family))
+
+    def _at_setting(
+        self, laws: RegressionArray, setting: Setting, are_draws: bool, sds_off: float
+    ) -> DistributionArray:
+        if self.nodes:
+            on, log_sd = laws.regression.group_on, laws.log_params[..., -1]
+            return effects.in_new_group(laws.at(setting.coded), on, log_sd, self.nodes)
+        if setting.group is None:
+            return laws.at(setting.coded)
+        mean, sd, drawn = (x[:, setting.group].reshape(laws.shape) for x in group_intercepts(laws))
+        return laws.at(setting.coded, drawn if are_draws else mean + sds_off * sd)
+
+
+def regression_laws(laws: list[DistributionArray]) -> list[RegressionArray]:
+    return [one for one in laws if isinstance(one, RegressionArray)]
+
+
+@lru_cache(maxsize=2)  # by the identity of the draws, which several answers share
+def group_intercepts(laws: RegressionArray) -> tuple[Floats, Floats, Floats]:
+    """By law and group: the mean and sd of the intercept given its group's data, and one draw."""
+    rng, parts = np.random.default_rng(SEED), []
+    for _, found in laws.intercepts(laws.regression.coding.data):
+        parts.append([found.mean, found.sd, found.quantile(rng.random(found.log_marginal.shape))])
+    mean, sd, drawn = np.concatenate(parts, axis=1)
+    return mean, sd, drawn

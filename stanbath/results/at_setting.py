@@ -1,0 +1,261 @@
+"""A regression's answers at one setting of its covariates, or at several."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from stanbath.data.lifedata import LifeData, some_units
+from stanbath.defaults import LEVEL
+from stanbath.errors import DataError, FitError, check_choice
+from stanbath.families.distribution import Distribution
+from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.quantities import Of
+from stanbath.families.record import Family, modes_of
+from stanbath.families.structures import with_only
+from stanbath.formatting import Summary, number
+from stanbath.reliability import failure_modes
+from stanbath.reliability.inference import Inference
+from stanbath.reliability.residuals import carried_to
+from stanbath.reliability.settings import Setting, rows_under
+from stanbath.reliability.views import View
+from stanbath.results.answers import ReliabilityAnswers
+from stanbath.results.draw_answers import DrawAnswers
+from stanbath.results.pooled_answers import PooledAnswers
+from stanbath.specification.regression_array import RegressionArray
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CURVES = (
+    "survival",
+    "cdf",
+    "density",
+    "hazard",
+    "cumulative_hazard",
+    "weibull",
+    "pp",
+    "qq",
+    "ttt",
+)
+
+
+class AtSetting(ReliabilityAnswers):
+    """The reliability answers and plots of a regression, for units at one setting.
+
+    Attributes
+    ----------
+    setting : dict
+        The value of each covariate.
+    extrapolates : bool
+        Whether the setting is outside the data. If so, every answer is flagged.
+    warnings : tuple of str
+        Those of the regression, and why the setting is outside the data.
+    data : LifeData
+        Every unit, with its times stretched to this setting. An age far from these is flagged too.
+    """
+
+    def __init__(
+        self,
+        whole: Inference,
+        setting: Setting,
+        name: str,
+        warnings: Sequence[str],
+        other: Callable[[Family], Family] | None = None,
+    ) -> None:
+        self._whole, self._setting, self._name, self._other = whole, setting, name, other
+        self.setting, self.extrapolates = dict(setting.values), bool(setting.outside)
+        self._run_warnings = tuple(warnings)
+        self.warnings = (*warnings, *filter(None, [setting.outside]))
+        typical = whole.typical()
+        assert isinstance(typical, RegressionArray)
+        self._typical, regression = typical, typical.regression
+        log_ratio = regression.effect(typical.log_params, "aft", setting.coded).item()
+        self.data = regression.equivalent_data(typical.log_params, log_ratio)
+        self._inference = whole.viewed(
+            lambda laws: replace(View.at(laws, setting), other=other), self.data
+        )
+
+    def _flagged(self, table: pd.DataFrame, far: Any) -> pd.DataFrame:
+        return super()._flagged(table, np.logical_or(far, self.extrapolates))
+
+    def _is_far(self, ages: ArrayLike) -> Any:
+        return super()._is_far(ages) | self.extrapolates
+
+    @cached_property
+    def _own_units(self) -> LifeData | None:
+        coding = self._typical.regression.coding
+        rows = rows_under(coding, self._setting)
+        return some_units(coding.data, rows) if rows.any() else None
+
+    @property
+    def _fleet(self) -> LifeData:
+        if self._own_units is None or not self._own_units.is_right.any():
+            raise DataError(
+                f"No survivor in the data has {self._setting}. The regression's own `forecast` "
+                "and `expected_failures` are for all the survivors, each at its own setting."
+            )
+        return self._own_units
+
+    def _check_modes(self) -> Family:
+        family = self._inference.laws()[0].family
+        if modes_of(self._typical.family) and not modes_of(family):
+            raise FitError("In a new group the modes are not independent. Name a group in `at`.")
+        return family
+
+    def incidence(
+        self, t: ArrayLike, level: float = LEVEL, *, mode: Any, **options: Any
+    ) -> pd.DataFrame:
+        """The share that fails by this mode while the others act too, as for one sample."""
+        self._check_modes()
+        return self._at_times(failure_modes.incidence(t, mode), level, options)
+
+    def only(self, *modes: Any) -> AtSetting:
+        """A mode's own law at this setting: the life if no other mode acted."""
+        failure_modes.some_modes(self._check_modes(), modes)
+
+        def acting(family: Family) -> Family:
+            return with_only(family, failure_modes.some_modes(family, modes))
+
+        name = f"{self._name}, {' and '.join(map(str, modes))} alone"
+        return type(self)(self._whole, self._setting, name, self._run_warnings, acting)
+
+    def without(self, *modes: Any) -> AtSetting:
+        """The life at this setting if these modes were removed."""
+        return self.only(*failure_modes.other_modes(self._check_modes(), modes))
+
+    def plot(self, kind: str = "survival", ax: Axes | None = None, **options: Any) -> Any:
+        """Draw a curve of `stanbath.plot` at this setting, and return its axes.
+
+        It is drawn over the units that have this setting. If none of those failed, it is drawn over
+        all the units, carried here by the model, and the title says so.
+        """
+        from stanbath.plots import draw  # matplotlib is slow to load
+
+        check_choice("kind of plot at a setting", kind, (*_CURVES, "incidence"))
+        options.pop("top", None)
+        return draw(self._plotted_data(), {self._name: self._inference}, kind, ax, options)
+
+    def _plotted_data(self) -> LifeData:
+        data, title = self._own_units, str(self._setting) or "A new group"
+        law: DistributionArray = View.at(self._typical, self._setting)(self._typical)
+        if data is None or not data.n_failures:
+            data, title = (
+                carried_to(self._typical.as_column(), law),
+                f"{title} (data carried here by the model)",
+            )
+        if self._other is not None:
+            acting = failure_modes.acting_modes(self._other(law.family))
+            data = failure_modes.seen_by(law, data, acting)
+        data.name = title
+        return data
+
+    def _summary(self) -> Summary:
+        table = self.b_life([1, 10, 50])
+        rows = [["life", "estimate", "lower", "upper"]]
+        rows += [
+            [str(k), *(number(row[end], 4) for end in rows[0][1:])] for k, row in table.iterrows()
+        ]
+        group = self._typical.regression.coding.predictors.group
+        notes = [f"These are for a new {group}."] * bool(group and self._setting.group is None)
+        facts = [("Intervals", f"95%, {table.attrs['method']}")]
+        heading = f"{self._name} at {self._setting}" if self.setting else self._name
+        return Summary(heading, facts, rows, self.warnings, notes)
+
+
+class FitAtSetting(AtSetting):
+    """From a point estimate."""
+
+    @property
+    def distribution(self) -> Distribution:
+        """The law at this setting."""
+        column = self._inference.laws()[0]
+        return Distribution(column.with_params(column.log_params[0, 0]))
+
+    def confint(
+        self,
+        level: float = LEVEL,
+        method: str | None = None,
+        *,
+        of: Of,
+        side: str = "two-sided",
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Bounds for `of(distribution)`. Options as for `survival`."""
+        asked = self._inference.quantities_for(of)
+        return self._inference.bounds_table(asked, level, method, side, **options)
+
+
+class PosteriorAtSetting(AtSetting, DrawAnswers):
+    """From posterior draws."""
+
+
+class AverageAtSetting(AtSetting, PooledAnswers):
+    """From an average over models."""
+
+
+class AtSettings(Sequence[AtSetting]):
+    """A regression at several settings.
+
+    It has each method of `AtSetting` that gives a table, and stacks the tables under the settings'
+    values. `hazard_shape` gives a list. Index it for one setting.
+    """
+
+    def __init__(self, each: Sequence[AtSetting]) -> None:
+        self._each = list(each)
+
+    def __len__(self) -> int:
+        return len(self._each)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._each[index]
+
+    def __iter__(self) -> Iterator[AtSetting]:
+        return iter(self._each)
+
+    def __dir__(self) -> list[str]:
+        return [name for name in dir(self._each[0]) if not name.startswith("_")]
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        values = [getattr(one, name) for one in self._each]
+        if not callable(values[0]):
+            return values
+        return lambda *arguments, **options: self._stacked(
+            [f(*arguments, **options) for f in values]
+        )
+
+    def _stacked(self, answers: list[Any]) -> Any:
+        if isinstance(answers[0], AtSetting):
+            return AtSettings(answers)
+        if not isinstance(answers[0], pd.DataFrame):
+            return answers
+        names, keys = (
+            list(self._each[0].setting),
+            [tuple(one.setting.values()) for one in self._each],
+        )
+        table = pd.concat(answers, keys=keys, names=names)
+        methods = dict.fromkeys(one.attrs["method"] for one in answers if "method" in one.attrs)
+        table.attrs = answers[0].attrs | ({"method": "; ".join(methods)} if methods else {})
+        return table
+
+    def plot(self, kind: str = "survival", ax: Axes | None = None, **options: Any) -> Any:
+        """Draw each setting's "survival", "cdf", "density", "hazard" or "cumulative_hazard"."""
+        from stanbath.plots.by_setting import curves  # matplotlib is slow to load
+
+        return curves(
+            {str(one._setting): one._inference for one in self._each}, kind, ax, **options
+        )
+
+    def summary(self) -> str:
+        return "\n\n".join(one.summary() for one in self._each)
+
+    def __repr__(self) -> str:
+        return self.summary()

@@ -1,0 +1,48 @@
+"""New data from a regression, for units with the covariates of the real ones."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stanbath.arrays import Floats, exp
+from stanbath.data.lifedata import LifeData
+from stanbath.data.resampling import Scheme
+from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.simulation import lifetimes, observed
+from stanbath.specification.coding import Coded
+from stanbath.specification.regression_array import RegressionArray
+from stanbath.specification.schedule import step_at
+
+
+def simulated(law: DistributionArray, scheme: Scheme, rng: np.random.Generator) -> LifeData:
+    """One data set from one set of parameters, of a regression or not. Every group is a new one."""
+    if not isinstance(law, RegressionArray):
+        return observed(law, lifetimes(law, scheme.entry, rng, scheme.cutoff), scheme, rng)
+    coded = law.regression.coding.of_data(scheme.data).take(scheme.rows)
+    each, ages, times = unit_lifetimes(law, coded, scheme.entry, scheme.cutoff, rng)
+    return observed(each, times, scheme, rng, ages)
+
+
+def unit_lifetimes(
+    law: RegressionArray, coded: Coded, entry: Floats, cutoff: Floats, rng: np.random.Generator
+) -> tuple[DistributionArray, Floats, Floats]:
+    """Each unit's law under its first stress, its life under that, and its real life."""
+    regression, intercept = law.regression, np.zeros(len(entry))
+    if coded.group is not None:
+        intercept = rng.normal(0, exp(law.log_params[-1]), coded.group.max() + 1)[coded.group]
+    if coded.starts is None:
+        each = law.by_row(coded, intercept)
+        times = lifetimes(each, entry, rng, cutoff)
+        return each, times, times
+    first = replace(coded, matrices={**coded.matrices, "aft": coded.matrices["aft"][:, 0]})
+    effects = regression.step_effects(law.log_params, coded)
+
+    def age_at(times: Floats) -> Floats:
+        return exp(regression.log_ages(law.log_params, coded, times) + effects[:, 0])
+
+    each = law.by_row(first, intercept)
+    ages = lifetimes(each, age_at(entry), rng, age_at(cutoff))
+    ages_at_starts = np.column_stack([age_at(starts) for starts in coded.starts.T])
+    at = np.arange(len(ages)), step_at(ages_at_starts, ages)
+    times = coded.starts[at] + (ages - ages_at_starts[at]) * exp(effects[at] - effects[:, 0])
+    return each, ages, np.minimum(times, cutoff)
