@@ -17,7 +17,8 @@ from stanbath.families.record import code_of, modes_of
 from stanbath.files import write_atomically
 from stanbath.optimize.prepared import PreparedData
 from stanbath.specification.labels import labellings
-from stanbath.specification.statement import Specification, has_causes
+from stanbath.specification.regression_export import for_export
+from stanbath.specification.statement import Specification, has_causes, regression_of
 from stanbath.stancode.named import TIME_COLUMNS, exported_code
 
 # Above this, a log_lik for each unit would swell the draws' files far beyond the data's size.
@@ -45,17 +46,30 @@ def write_export(
         "failures": coordinates.failures,
         "can_swap_labels": labellings(model, use_priors=True) > 1,
     }
-    code = exported_code(code_of(model.family), parameters, list(rows), facts)
+    values = {k: v for columns in rows.values() for k, v in columns.items()}
+    names = [parameters[j].coordinate for j in coordinates.free]
+    inits = dict(zip(names, posterior.modes[0].w.tolist(), strict=True))
+    regression = regression_of(model)
+    if regression:
+        added = for_export(problem, parameters, posterior.modes[0].w)
+        parameters, inits = added.parameters, added.inits
+        facts, values = facts | added.facts, values | added.data
+    code = exported_code(
+        code_of(model.family),
+        parameters,
+        list(rows),
+        facts,
+        regression.code if regression else None,
+    )
     try:
         compile_to_mir(code, model.family.key)
     except EngineError as error:
         advice = "A parameter's name may clash with one of the program's own; if so, rename it."
         raise EngineError(f"{error}\n{advice}") from None
-    names = [parameters[j].coordinate for j in coordinates.free]
     texts = {
         "model.stan": stanc.formatted(code),
-        "data.json": _as_json({k: v for columns in rows.values() for k, v in columns.items()}),
-        "inits.json": _as_json(dict(zip(names, posterior.modes[0].w.tolist(), strict=True))),
+        "data.json": _as_json(values),
+        "inits.json": _as_json(inits),
     }
     _write({folder / name: text.encode() for name, text in texts.items()}, overwrite)
     return posterior.warnings + [

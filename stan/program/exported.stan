@@ -1,8 +1,8 @@
 {# A program to read and to keep: one model, with only what its data and priors need. #}
 % from "likelihood.stan" import row_log_lik
-% from "priors.stan" import log_density, log_jacobian_of_range
+% from "named_priors.stan" import prior_of
+% from "named_rows.stan" import rows_of_kind with context
 % set values = parameters | map(attribute="value") | join(", ")
-% set meanings = {"exact": "failures at known times", "right": "survivors (right-censored)", "left": "failures before a time (left-censored)", "interval": "failures between two times"}
 % set is_plain = kinds | length == 1 and not is_truncated and not modes
 % set of_each_row = ["entry"] * is_truncated + ["cutoff"] * has_cutoffs
 % set with_causes = kinds | reject("eq", "right") | list if modes else []
@@ -44,20 +44,8 @@ vector row_log_lik(${columns | map("declared", "vector") | join(", ")}, ${parame
 %   endif
 % else
 data {
-% for kind, times in kinds.items()
-  int<lower=0> N_${kind}; // rows of ${meanings[kind]}
-  vector<lower=0>[N_${kind}] ${times | join(", ")}; // ${"their times" ~ (", in " ~ unit if unit)}
-  array[N_${kind}] int<lower=0> count_${kind}; // units on each row
-%   if is_truncated
-  vector<lower=0>[N_${kind}] entry_${kind}; // their age when first watched
-%   endif
-%   if has_cutoffs
-  vector<lower=0>[N_${kind}] cutoff_${kind}; // seen only if failed by then; 1e308 for none
-%   endif
-%   if kind in with_causes
-  // Their possible causes, as a sum: {% for mode in modes %}${2 ** loop.index0} for ${mode}${", " if not loop.last}{% endfor %}.
-  vector<lower=1>[N_${kind}] cause_${kind};
-%   endif
+% for kind in kinds
+${rows_of_kind(kind, with_causes)}
 % endfor
 }
 % set constants
@@ -104,28 +92,7 @@ ${transform}}
 % endif
 model {
 % for p in parameters if p.prior
-%   set term = log_density(p.prior.kind, p.value, p.prior_variable, p.prior.a | number, p.prior.b | number, p.width | number, "0")
-%   if p.prior.kind == "normal"
-  target += ${term};${" // default prior" if p.prior.is_default}
-%   elif p.prior.kind == "real_normal"
-%     set jacobian = " + log(cosh(" ~ p.value ~ "))" if p.link.name == "asinh" else (" + " ~ p.minus_log_sharpness) | replace("+ -", "- ") if p.step == "scale" else ""
-  target += normal_lpdf(${p.link.stan_inverse.format(p.value)} | ${p.prior.a | number}, ${p.prior.b | number})${jacobian};${" // with its Jacobian" if jacobian}
-%   else
-  // ${p.name} ~ ${p.prior.kind | replace("positive_", "")}(${p.prior.a | number}, ${p.prior.b | number})${" T[0, ]" if p.prior.kind == "positive_normal"}, with its Jacobian
-%     if p.is_capped
-%       set low, high = p.ends
-  target += ${term} + ${log_jacobian_of_range(p.prior_variable, high ~ (" - " ~ low if low != "0" else ""))};
-%     elif p.prior.kind == "uniform"
-  target += ${log_jacobian_of_range(p.prior_variable, "1")};
-%     elif p.prior.kind in priors_with_range
-  target += ${term} + ${log_jacobian_of_range(p.prior_variable, p.width | number)};
-%     else
-  target += ${term} + ${p.value}${(" + " ~ p.minus_log_sharpness) | replace("+ -", "- ") if p.step == "scale"};
-%     endif
-%   endif
-%   if p.step == "bend"
-  target += -log_sharpening(${parameters[2].value}, failures / ${p.rank ** 3}); // its Jacobian
-%   endif
+${prior_of(p, parameters, p.value)}
 % endfor
   target += dot_product(to_vector(${count}), ${by_row});
 }

@@ -2,7 +2,7 @@
 
 import argparse
 
-from stanbath.cli import common
+from stanbath.cli import common, model_options
 from stanbath.cli.data_options import add_data_arguments, data_from_arguments
 
 
@@ -15,6 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="default: aic",
     )
     parser.add_argument("--seed", type=int, help="for loo; by default a fresh one")
+    model_options.add_regression_arguments(parser, has_many=True)
+    model_options.add_setting_argument(parser)
     common.add_engine_argument(parser)
     common.add_output_arguments(parser)
     add_data_arguments(parser)
@@ -26,8 +28,12 @@ def run(args: argparse.Namespace) -> int:
 
     common.refuse_overwriting(args.data, args.save)
     families = split_families(args.families) if args.families else None
-    data = data_from_arguments(args)
-    result = compare(data, families, criterion=args.criterion, engine=args.engine, seed=args.seed)
+    formulas = model_options.formulas_from_arguments(args)
+    data = data_from_arguments(args, model_options.covariates_named(formulas))
+    options = {"criterion": args.criterion, "engine": args.engine, "seed": args.seed}
+    result = compare(
+        data, families, **options, **formulas, at=model_options.setting_from_arguments(args, data)
+    )
     if args.save:
         result.save(args.save)
     if args.json:

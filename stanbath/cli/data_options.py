@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 import sys
+from collections.abc import Sequence
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any
 
@@ -82,7 +83,7 @@ def reader_options(args: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name in READER_FLAGS if (value := getattr(args, name)) is not None}
 
 
-def data_from_arguments(args: argparse.Namespace) -> LifeData:
+def data_from_arguments(args: argparse.Namespace, covariates: Sequence[str] = ()) -> LifeData:
     """Read DATA, and say on standard error what it holds. A file comes before a bundled set."""
     from stanbath.data.bundled import DATASETS, load_dataset
 
@@ -104,7 +105,7 @@ def data_from_arguments(args: argparse.Namespace) -> LifeData:
 
     from stanbath.data.reading import read_data
 
-    return read_data(args.data, **options)
+    return read_data(args.data, covariates=covariates, **options)
 
 
 def _flag(name: str) -> str:

@@ -17,8 +17,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from stanbath.specification.statement import covariates_needed
+
     model = model_from_arguments(args)
-    data = data_from_arguments(args)
+    data = data_from_arguments(args, covariates_needed(model))
     folder = model.export(
         data, args.output or _folder_for(model.family.key), overwrite=args.overwrite
     )

@@ -7,7 +7,12 @@ from typing import Any
 from stanbath import defaults
 from stanbath.cli import common
 from stanbath.cli.data_options import add_data_arguments, data_from_arguments
-from stanbath.cli.model_options import add_model_arguments, model_from_arguments
+from stanbath.cli.model_options import (
+    add_model_arguments,
+    add_setting_argument,
+    model_from_arguments,
+    setting_from_arguments,
+)
 from stanbath.errors import quietly
 
 _METHODS = ("mle", "map", "lse", "cvm", "laplace", "tk", "hmc")
@@ -19,6 +24,7 @@ _OPTIONS_OF = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model_arguments(parser)
+    add_setting_argument(parser)
     parser.add_argument("--method", choices=_METHODS, default="mle", help="default: mle")
     parser.add_argument("--seed", type=int, help="for hmc and laplace; by default a fresh one")
     parser.add_argument("--chains", type=int, help=f"for hmc; default {defaults.CHAINS}")
@@ -39,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from stanbath.model import METHODS
+    from stanbath.specification.statement import covariates_needed, predictors_of
 
     given = {k: getattr(args, k) for names in _OPTIONS_OF.values() for k in names}
     given = {name: value for name, value in given.items() if value is not None}
@@ -47,15 +54,24 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError(f"--{stray[0].replace('_', '-')} does not apply to --method {args.method}")
     model = model_from_arguments(args, args.engine)
     common.refuse_overwriting(args.data, args.save)
-    data = data_from_arguments(args)
+    if args.at and not predictors_of(model):
+        raise ValueError("--at needs a regression; give --aft or --ph")
+    data = data_from_arguments(args, covariates_needed(model))
+    setting = setting_from_arguments(args, data)
     with nullcontext() if args.json else quietly():  # the summary holds the warnings
         result = getattr(model, METHODS[args.method])(data, **options)
     if args.save:
         result.save(args.save)
+    here = None if setting is None else result.at(setting)
     if args.json:
-        common.print_json(_as_object(result))
+        lives = (
+            {}
+            if here is None
+            else {"at": here.setting, "lives": here.b_life([1, 10, 50]).to_dict(orient="index")}
+        )
+        common.print_json(_as_object(result) | lives)
     else:
-        print(result.summary())
+        print(result.summary() + ("" if here is None else f"\n\n{here.summary()}"))
     return 0
 
 

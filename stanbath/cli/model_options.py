@@ -1,4 +1,4 @@
-"""The flags that state a model, shared by `fit` and `export`."""
+"""The flags that state a model and its covariates."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from stanbath.defaults import ENGINE
 
 if TYPE_CHECKING:
+    from stanbath.data.lifedata import LifeData
     from stanbath.model import Model
 
 
@@ -28,6 +29,83 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--fix", action="append", default=[], metavar="NAME=VALUE", help="hold a parameter"
     )
+    add_regression_arguments(parser)
+
+
+def add_regression_arguments(parser: argparse.ArgumentParser, *, has_many: bool = False) -> None:
+    """With `has_many`, --aft and --ph may be repeated."""
+    group = parser.add_argument_group("covariates", "A formula names columns of DATA.")
+    again: dict[str, Any] = {"action": "append"} if has_many else {}
+    more = "; repeat it to compare formulas" * has_many
+    group.add_argument(
+        "--aft",
+        metavar="FORMULA",
+        help=f"for the log of life, such as 'arrhenius(celsius)'{more}",
+        **again,
+    )
+    group.add_argument("--ph", metavar="FORMULA", help=f"for the log of the hazard{more}", **again)
+    group.add_argument(
+        "--varying",
+        action="append",
+        metavar="NAME=FORMULA",
+        help="for a parameter, such as shape=method",
+    )
+    group.add_argument(
+        "--steps", metavar="FILE", help="step stress: a table of start and the stresses"
+    )
+
+
+def add_setting_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--at",
+        action="append",
+        metavar="NAME=VALUE",
+        help="a covariate's value in use; repeat it for each",
+    )
+
+
+def formulas_from_arguments(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords aft, ph, varying and steps that were given."""
+    given = {name: getattr(args, name) for name in ("aft", "ph")}
+    given = {
+        k: v[0] if isinstance(v, list) and len(v) == 1 else v
+        for k, v in given.items()
+        if v is not None
+    }
+    if args.varying:
+        given["varying"] = _assignments("--varying", args.varying)
+    if args.steps:
+        from stanbath.data.reading.reader import read_schedule
+
+        given["steps"] = read_schedule(args.steps, covariates_named({"aft": given.get("aft")}))
+    return given
+
+
+def covariates_named(formulas: dict[str, Any]) -> list[str]:
+    """The columns that the data need for these keywords."""
+    from stanbath.specification.statement import listed_predictors
+
+    return list(
+        dict.fromkeys(n for one in listed_predictors(**formulas) if one for n in one.columns)
+    )
+
+
+def setting_from_arguments(args: argparse.Namespace, data: LifeData) -> dict[str, Any] | None:
+    """A value is a number unless its column holds text."""
+    if not args.at:
+        return None
+    frame, setting = data.covariates, {}
+    for name, text in _assignments("--at", args.at).items():
+        is_text = frame is not None and name in frame and frame[name].dtype.kind != "f"
+        try:
+            setting[name] = text if is_text else float(text)
+        except ValueError:
+            if frame is not None and name in frame:
+                raise ValueError(
+                    f"--at {name} takes a number, with a point, not {text!r}"
+                ) from None
+            setting[name] = text
+    return setting
 
 
 def model_from_arguments(args: argparse.Namespace, engine: str = ENGINE) -> Model:
@@ -35,15 +113,17 @@ def model_from_arguments(args: argparse.Namespace, engine: str = ENGINE) -> Mode
 
     priors = {name: _prior(text) for name, text in _assignments("--prior", args.prior).items()}
     fixed = {name: _number(text) for name, text in _assignments("--fix", args.fix).items()}
-    return Model(args.family, priors, fixed, engine)
+    return Model(args.family, priors, fixed, engine, **formulas_from_arguments(args))
 
 
 def _assignments(flag: str, texts: list[str]) -> dict[str, str]:
     values: dict[str, str] = {}
     for text in texts:
-        name, equals, value = (part.strip() for part in text.partition("="))
+        # A coefficient's name may hold a comparison, and so may a formula.
+        parts = text.partition("=") if flag in ("--varying", "--at") else text.rpartition("=")
+        name, equals, value = (part.strip() for part in parts)
         if not equals or name in values:
-            raise ValueError(f"{flag} takes NAME=VALUE, once for each parameter; got {text!r}")
+            raise ValueError(f"{flag} takes NAME=VALUE, once for each name; got {text!r}")
         values[name] = value
     return values
 

@@ -4,7 +4,7 @@ import argparse
 import shlex
 import sys
 
-from stanbath.cli import common
+from stanbath.cli import common, model_options
 from stanbath.cli.data_options import add_data_arguments, data_from_arguments, reader_options
 
 
@@ -19,6 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--families", metavar="KEY,KEY,...", help="default: all")
     parser.add_argument("--seed", type=int, help="by default a fresh one, which the page records")
+    model_options.add_regression_arguments(parser)
+    model_options.add_setting_argument(parser)
     common.add_engine_argument(parser)
     add_data_arguments(parser)
 
@@ -27,7 +29,9 @@ def run(args: argparse.Namespace) -> int:
     from stanbath.families.lookup import split_families
 
     common.refuse_overwriting(args.data, args.output)
-    data = data_from_arguments(args)
+    formulas = model_options.formulas_from_arguments(args)
+    data = data_from_arguments(args, model_options.covariates_named(formulas))
+    setting = model_options.setting_from_arguments(args, data)
 
     from stanbath.arguments import checked_seed
     from stanbath.engines.choice import choose_engine
@@ -36,7 +40,11 @@ def run(args: argparse.Namespace) -> int:
     seed, engine = checked_seed(args.seed), choose_engine(args.engine, many_fits=True).name
     families = split_families(args.families) if args.families else None
     command = _command(args, seed, engine)
-    print(write_report(data, args.output, families, seed, engine, command, _announce).summary())
+    print(
+        write_report(
+            data, args.output, families, seed, engine, command, _announce, formulas, setting
+        ).summary()
+    )
     print(f"\nTo reproduce: {command}")
     return 0
 
@@ -50,6 +58,7 @@ def _command(args: argparse.Namespace, seed: int, engine: str) -> str:
     source = f"./{args.data}" if args.data.startswith("-") and args.data != "-" else args.data
     words = ["stanbath", "report", source]
     options = {"output": args.output, "families": args.families, "seed": seed, "engine": engine}
+    options |= {name: getattr(args, name) for name in ("aft", "ph", "varying", "steps", "at")}
     for name, given in (reader_options(args) | options).items():
         flag = name.replace("_", "-")
         if isinstance(given, bool):

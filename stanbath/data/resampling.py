@@ -60,7 +60,7 @@ class Scheme:
         """
         data, covariates = self.data, covariates_of(self.data)
         lower, upper = np.empty((2, data.n))
-        for units, scheme in self._strata or [(slice(None), self)]:
+        for units, scheme in self._strata or [(np.ones(data.n, dtype=bool), self)]:
             lower[units], upper[units] = scheme._record(lifetimes[units], rng)
         return LifeData.intervals(
             lower,

@@ -113,7 +113,8 @@ def hazard_factor(family: Family) -> tuple[Floats, tuple[int | None, ...]] | Non
     found by trial, so that it serves a user's family too.
     """
     size, structure = len(family.names), structure_of(family)
-    gains, over = np.zeros(size), [None] * size
+    gains = np.zeros(size)
+    over: list[int | None] = [None] * size
     if structure and structure.kind == "competing":
         for part, columns in zip(structure.parts, structure.columns, strict=True):
             if (own := hazard_factor(part)) is None:
@@ -124,11 +125,10 @@ def hazard_factor(family: Family) -> tuple[Floats, tuple[int | None, ...]] | Non
         return gains, tuple(over)
     unit = np.eye(size)
     together = [index_of(family, name) for name in traits_of(family).multipliers]
-    trials = [(unit[together].sum(axis=0), None)] * bool(together)
+    trials: list[tuple[Floats, int | None]] = [(unit[together].sum(axis=0), None)] * bool(together)
     for j, parameter in enumerate(family.parameters):
-        by = parameter.sharpness
-        if by and not by.startswith("1/"):
-            trials.append((-unit[j], index_of(family, by)))
+        if parameter.sharpness and not parameter.sharpness.startswith("1/"):
+            trials.append((-unit[j], index_of(family, parameter.sharpness)))
         elif parameter.link == "log":
             trials.append((unit[j], None))
     point = 0.1 + 0.15 * np.arange(size) / size  # rising, as a spline's knots must

@@ -10,7 +10,7 @@ from stanbath.families.distribution_array import (
     DistributionArray,
     log_cumhaz_within,
 )
-from stanbath.families.record import can_last_for_ever
+from stanbath.families.record import can_last_for_ever, kinds_in
 
 # Takes a column of distributions, a table of log times, and each row's index among them all.
 LogIntegrand = Callable[[DistributionArray, Floats, Ints], Floats]
@@ -116,6 +116,10 @@ def tail_index(distributions: DistributionArray) -> Floats:
 
 def log_raw_moment(distributions: DistributionArray, order: float) -> Floats:
     """E T^k = k times the integral of t^k S(t) over log t."""
+    if "".join(kinds_in(distributions.family)[:1]).startswith("new_group_aft"):
+        # Its life is that of a typical group times a lognormal factor.
+        variance = exp(2 * distributions.log_params[..., -1])
+        return log_raw_moment(distributions.part(0), order) + order**2 * variance / 2
     value = np.log(order) + log_integral(distributions, lambda law, y, _: order * y + law.logsf(y))
     return np.where(order < tail_index(distributions), value, np.inf)
 

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from stanbath.arrays import Floats, exp
-from stanbath.data.covariates import checked_covariates, has_levels, level_name
+from stanbath.data.covariates import checked_covariates, level_name
 from stanbath.data.lifedata import some_units
 from stanbath.defaults import LEVEL
 from stanbath.errors import FitError, check_choice
@@ -19,7 +19,13 @@ from stanbath.plots.by_setting import By, groups_of, mean_failed
 from stanbath.plots.observed import Observed
 from stanbath.plots.subject import Subject
 from stanbath.reliability.inference import Inference
-from stanbath.reliability.settings import Setting, one_setting, settings_from
+from stanbath.reliability.settings import (
+    Setting,
+    numeric_stresses,
+    one_setting,
+    settings_from,
+    typical_setting,
+)
 from stanbath.reliability.views import View
 from stanbath.specification.coding import Coding
 
@@ -70,7 +76,8 @@ def probability_paper(
     if use is not None:
         lives = bands.centre(use, quantities.quantile([least, 0.5]))
         ages += lives[np.isfinite(lives)].tolist()
-    ax, times = style.one_axes(ax), np.geomspace(min(ages) / 2, max(ages) * 2, 120)
+    room = 2 * (4 * max(ages) / min(ages)) ** 0.35  # for the legend
+    ax, times = style.one_axes(ax), np.geomspace(min(ages) / 2, max(ages) * room, 120)
     style.log_axis(ax, "x", times[0], times[-1])
     for i, (name, (rows, observed)) in enumerate(groups.items()):
         own = times[(times > observed.start) & (times < observed.stop)]
@@ -78,19 +85,20 @@ def probability_paper(
         ax.plot(
             own,
             height(mean_failed(result, rows, observed, own)),
-            **style.line(i) | {"linewidth": 1.2},
+            **style.line(i, linewidth=1.2),
         )
         ax.plot(points[name][0], height(points[name][1]), **style.points(i))
-        ax.plot([], [], label=label, **style.points(i) | style.line(i) | {"linewidth": 1.2})
+        ax.plot([], [], label=label, **style.points(i) | style.line(i, linewidth=1.2))
     if use is not None and at is not None:
         label = style.legend_entry(f"use: {one_setting(coding, at)}")
         whole = subject.spanning(times[0], times[-1])
         _draw_use(
             ax, whole, use, label, times, lambda spent: height(-np.expm1(-spent)), level, method
         )
-    percent_axis(ax, *height(np.array([least, most])), transform)
+    bottom, top = height(np.array([least, most]))
+    percent_axis(ax, bottom, top, transform)
     y = f"Per cent failed ({paper.replace('w', 'W')} scale)"
-    return style.finish(ax, subject.time_label(), y, subject.data.name, "best")
+    return style.finish(ax, subject.time_label(), y, subject.data.name, "lower right")
 
 
 def _draw_use(
@@ -126,9 +134,7 @@ def life_stress(
     if not numeric:
         raise FitError("A plot of life against stress needs a covariate that is a number.")
     check_choice("stress", stress := stress or numeric[0], numeric)
-    held = {name: _typical(seen[name]) for name in coding.predictors.setting_columns} | dict(
-        at or {}
-    )
+    held = typical_setting(coding) | dict(at or {})
     use = one_setting(coding, held).values[stress] if at and stress in at else None
     low, high = min(seen[stress].min(), use or np.inf), max(seen[stress].max(), use or -np.inf)
     grid = np.union1d(np.linspace(low, high, 13), [] if use is None else [use])
@@ -155,18 +161,6 @@ def life_stress(
     title = ", ".join(filter(None, [subject.data.name, others and f"at {others}"]))
     x = stress + f" (on the scale of {is_straightened})" * bool(is_straightened)
     return style.finish(ax, x, subject.time_label("Life"), title, "best")
-
-
-def numeric_stresses(coding: Coding) -> list[str]:
-    seen = coding.seen.frame
-    factors = {name for design in coding.designs.values() for name in design.factor_columns}
-    return [
-        n for n in coding.predictors.setting_columns if not has_levels(seen[n]) and n not in factors
-    ]
-
-
-def _typical(column: pd.Series) -> Any:
-    return column.mode().iloc[0] if has_levels(column) else column.quantile(0.5, "lower")
 
 
 def _draw_units(ax: Axes, subject: Subject, stress: str, held: Mapping[str, Any]) -> Floats:

@@ -101,12 +101,12 @@ def _by_group(of_survival: Callable[[Any], Any], label: str) -> Callable[..., Ax
                 (times >= observed.start) & (times <= min(1.3 * observed.end, observed.stop))
             ]
             for k, result in enumerate(subject.results.values()):
-                look = style.line(k if len(subject.results) > 1 else i) | {"color": style.colour(i)}
+                look = style.line(k if len(subject.results) > 1 else i, color=style.colour(i))
                 fitted = of_survival(1 - mean_failed(result, rows, observed, own))
                 ax.plot(own, fitted, label=style.legend_entry(name) * (k == 0), **look)
         ax.plot([], [], color=style.GREY, linewidth=0.9, label=f"{subject.observed.name} (thin)")
         for k, name in enumerate(subject.results if len(subject.results) > 1 else ()):
-            ax.plot([], [], label=style.legend_entry(name), **style.line(k) | {"color": style.GREY})
+            ax.plot([], [], label=style.legend_entry(name), **style.line(k, color=style.GREY))
         least = min(observed.survival.min(initial=1) for _, observed in groups.values())
         ax.set_ylim(*sorted(of_survival(np.array(survival_limits(least)))))
         given = ", given seen" * any(observed.given != "" for _, observed in groups.values())

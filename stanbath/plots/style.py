@@ -21,8 +21,8 @@ def colour(i: int) -> str:
     return _COLOURS[i % len(_COLOURS)]
 
 
-def line(i: int) -> dict[str, Any]:
-    return {"color": colour(i), "linestyle": _DASHES[i % len(_DASHES)], "linewidth": 1.8}
+def line(i: int, **changes: Any) -> dict[str, Any]:
+    return {"color": colour(i), "linestyle": _DASHES[i % len(_DASHES)], "linewidth": 1.8} | changes
 
 
 def points(i: int) -> dict[str, Any]:

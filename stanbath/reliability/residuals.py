@@ -22,9 +22,7 @@ def cumulative_hazards(columns: list[RegressionArray], data: LifeData, times: Fl
     is_inside, survival = (times > 0) & np.isfinite(times), []
     for column in columns:
         coded = column.regression.coding.of_data(data).take(is_inside)
-        intercept = 0.0
-        if coded.group is not None:
-            intercept = intercept_means(column, data)[:, coded.group]
+        intercept = 0.0 if coded.group is None else intercept_means(column, data)[:, coded.group]
         survival.append(column.evaluate("logsf", coded, times[is_inside], intercept=intercept))
     logs = np.concatenate(survival)
     # Through the chance of failure while it is small, so that a tiny H keeps its digits.

@@ -37,7 +37,7 @@ def is_several(given: Any) -> bool:
 def settings_from(coding: Coding, given: Any) -> list[Setting]:
     """A mapping holds one setting, or a list for some names. A DataFrame may have other columns."""
     predictors = coding.predictors
-    allowed = predictors.setting_columns + [predictors.group] * bool(predictors.group)
+    allowed = predictors.askable_columns
     if isinstance(given, pd.Series):
         given = given[given.index.intersection(allowed)].to_dict()
     if isinstance(given, pd.DataFrame):
@@ -60,7 +60,12 @@ def settings_from(coding: Coding, given: Any) -> list[Setting]:
     rows = covariates.frame.astype(object).to_dict(orient="records") or [{}]
     leverage = np.broadcast_to(coding.leverage(coded), size)
     return [
-        Setting(row, coded.take([i]), _group(coding, row), _why_outside(coding, row, leverage[i]))
+        Setting(
+            row,
+            coded.take(slice(i, i + 1)),
+            _group(coding, row),
+            _why_outside(coding, row, leverage[i]),
+        )
         for i, row in enumerate(rows)
     ]
 
@@ -105,3 +110,20 @@ def rows_under(coding: Coding, setting: Setting) -> Mask:
             column, value = column.map(level_name), level_name(value)
         rows &= (column == value).to_numpy()
     return rows
+
+
+def typical_setting(coding: Coding) -> dict[str, Any]:
+    """Each number at its median among the rows, and each factor at its commonest level."""
+    seen, numbers = coding.seen.frame, numeric_stresses(coding)
+    return {
+        name: seen[name].quantile(0.5, "lower") if name in numbers else seen[name].mode().iloc[0]
+        for name in coding.predictors.setting_columns
+    }
+
+
+def numeric_stresses(coding: Coding) -> list[str]:
+    seen = coding.seen.frame
+    factors = {name for design in coding.designs.values() for name in design.factor_columns}
+    return [
+        n for n in coding.predictors.setting_columns if not has_levels(seen[n]) and n not in factors
+    ]

@@ -108,7 +108,9 @@ class RegressionAnswers(ReliabilityAnswers):
             asked = _b_life(B_LIFE_PERCENT)
         else:
             asked = quantities.from_function(of, views[0](self._inference.laws()[0]))
-        return self._between(contrasts.contrast(asked, *views, kind), pair, level, options)
+        return self._between(
+            contrasts.contrast(asked, views[0], views[1], kind), pair, level, options
+        )
 
     def acceleration_factor(
         self, test: Mapping[str, Any], use: Mapping[str, Any], level: float = LEVEL, **options: Any
@@ -136,7 +138,9 @@ class RegressionAnswers(ReliabilityAnswers):
         """
         pair = self._pair(use, test)
         others = [t for t in self._regression.columns if t != "aft"]
-        is_same = [np.array_equal(*(s.coded.matrices[t] for s in pair)) for t in others]
+        is_same = [
+            np.array_equal(pair[0].coded.matrices[t], pair[1].coded.matrices[t]) for t in others
+        ]
         if not all(is_same) or pair[0].group != pair[1].group:
             raise FitError(
                 "These settings differ in more than the time scale, so no one factor holds for "

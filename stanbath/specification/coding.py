@@ -31,7 +31,8 @@ class Coded:
     group: Ints | None = None
 
     def take(self, rows: Ints | Mask | slice) -> Coded:
-        starts, group = (None if x is None else x[rows] for x in (self.starts, self.group))
+        starts = None if self.starts is None else self.starts[rows]
+        group = None if self.group is None else self.group[rows]
         return Coded({target: x[rows] for target, x in self.matrices.items()}, starts, group)
 
 

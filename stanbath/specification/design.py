@@ -27,7 +27,8 @@ class Design:
     """
 
     def __init__(self, formula: Formula, covariates: Covariates, count: Ints) -> None:
-        self.formula, self._learnt = formula, {text: {} for text in formula.expressions}
+        self.formula = formula
+        self._learnt: dict[str, dict[str, Any]] = {text: {} for text in formula.expressions}
         self._check_columns(covariates)
         # Each unit counts, so that a centre or a knot is the same however the rows were merged.
         rows = _one_for_each_unit(count)

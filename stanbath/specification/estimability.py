@@ -18,13 +18,13 @@ def mean_and_sd(matrix: Floats, names: Sequence[str], count: Ints) -> tuple[Floa
     mean = shares @ matrix
     size = np.maximum(np.abs(matrix).max(axis=0, initial=0), 1e-300)  # against overflow
     sd = size * np.sqrt(shares @ ((matrix - mean) / size) ** 2)
-    for j in np.flatnonzero(np.ptp(matrix, axis=0) <= 1e-12 * size):
+    for j in np.flatnonzero(np.ptp(matrix, axis=0) <= 1e-12 * size).tolist():
         reason = "no unit has that combination" if ":" in names[j] else "leave it out"
         raise FitError(
             f"{names[j]} is {matrix[0, j]:g} for every unit, so its coefficient "
             f"cannot be estimated; {reason if mean[j] == 0 else 'leave it out'}."
         )
-    for j in np.flatnonzero(np.abs(mean) > _FURTHEST_MEAN * sd):
+    for j in np.flatnonzero(np.abs(mean) > _FURTHEST_MEAN * sd).tolist():
         raise FitError(
             f"{names[j]} varies by only {sd[j]:.3g} around {mean[j]:.10g}, which leaves too few "
             "digits to state the model where it is 0. Subtract a typical value, or use center()."
@@ -43,9 +43,9 @@ def triangle_of(standardised: Floats, count: Ints) -> Floats:
 
 def check_rank(triangle: Floats, names: Sequence[str]) -> None:
     """Refuses the first column that follows from those before it."""
-    for j in np.flatnonzero(np.diag(triangle) < _COLLINEAR):
+    for j in np.flatnonzero(np.diag(triangle) < _COLLINEAR).tolist():
         parts = np.linalg.solve(triangle[:j, :j], triangle[:j, j])
-        others = ", ".join(names[i] for i in np.flatnonzero(np.abs(parts) > 1e-6))
+        others = ", ".join(names[i] for i in np.flatnonzero(np.abs(parts) > 1e-6).tolist())
         raise FitError(
             f"{names[j]} is collinear with {others}: in these data it follows from "
             "the rest exactly, so their coefficients cannot be told apart. Leave one out."

@@ -71,7 +71,8 @@ class Expression:
     """One factor of a formula. It raises a ValueError for anything that is not allowed."""
 
     def __init__(self, text: str, is_name: bool = False) -> None:
-        self.text, self._quoted = text, {}
+        self.text = text
+        self._quoted: dict[str, str] = {}
         self.columns: list[str] = []
         self._tree = ast.Name(text) if is_name else self._parsed()
         self._check(self._tree, is_outermost=True)

@@ -37,7 +37,7 @@ class Predictors:
         if len(grouped) > 1 or not grouped.keys() <= {"aft", "ph"}:
             raise ValueError("A model takes one random intercept, in either aft or ph.")
         self.group_on = str(next(iter(grouped), ""))
-        self.group = grouped.get(self.group_on)
+        self.group = grouped.get(self.group_on, "")
         self.schedule = None if steps is None else Schedule(steps)
         if self.schedule:
             self._check_stresses(self.schedule)
@@ -71,12 +71,17 @@ class Predictors:
         return list(dict.fromkeys(name for one in ones for name in one.columns))
 
     @property
+    def askable_columns(self) -> list[str]:
+        """Those that a setting may name."""
+        return list(dict.fromkeys(self.setting_columns + [self.group] * bool(self.group)))
+
+    @property
     def columns(self) -> list[str]:
         """The covariates that the data must have."""
         schedule = self.schedule
         names = [n for n in self.setting_columns if not (schedule and n in schedule.stresses)]
         names += [PROFILE] * bool(schedule and schedule.has_profiles)
-        return list(dict.fromkeys(names + ([self.group] if self.group else [])))
+        return list(dict.fromkeys(names + [self.group] * bool(self.group)))
 
     @property
     def options(self) -> dict[str, Any]:

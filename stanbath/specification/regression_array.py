@@ -145,13 +145,13 @@ class RegressionArray(DistributionArray):
         return self._left_out[id(data)][..., rows]
 
     def _given_the_rest(self, data: LifeData, found: Intercepts) -> Floats:
-        group, total = self.regression.coding.of_data(data).group, -np.inf
+        group, total = self.regression.coding.of_data(data).group, np.array(-np.inf)
         for u, log_share in zip(found.grid.T, found.log_share.T, strict=True):
             own = self.given_intercepts(data, slice(None), u.T[:, group])
             # Where the whole group is impossible, taking one unit away would leave only rounding.
             without = np.where(own > -1e6, log_share.T[:, group] - np.fmax(own, -1e6), -np.inf)
             total = np.logaddexp(total, without)
-        return -np.asarray(total)
+        return -total
 
     def log_likelihood(self, data: LifeData) -> Floats:
         if not self.regression.group_on:

@@ -5,7 +5,7 @@ The model itself is always stated at x = 0, so centring can only change how easy
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,16 @@ from stanbath.specification.layout import Block
 from stanbath.specification.predictors import effect_name
 from stanbath.specification.regression import Regression
 from stanbath.specification.regression_array import RegressionArray
+
+
+class Move(NamedTuple):
+    """`hazard_gain` is divided by the shape in the column `over`. A threshold `is_capped`."""
+
+    follows_time: bool
+    hazard_gain: float
+    over: int | None
+    varies: bool
+    is_capped: bool
 
 
 class RegressionCoordinates(Coordinates):
@@ -108,25 +118,32 @@ class RegressionCoordinates(Coordinates):
             shift[..., j_moving] += latest - np.log(self.layout[j_moving].cap or 1.0)
         return shift
 
-    @property
-    def is_centred(self) -> bool:
-        """Whether the law at the mean covariates is of the family, and is what w describes."""
-        regression = self.regression
-        in_time = "aft" not in regression.columns or bool(regression.baseline.scale_free)
-        return in_time and ("ph" not in regression.columns or self._hazard_factor is not None)
+    def moves(self) -> dict[int, Move]:
+        """How each parameter that differs between the mean covariates and x = 0 gets there."""
+        regression, moves = self.regression, {}
+        gains, over = self._hazard_factor or (np.zeros(regression.size), (None,) * regression.size)
+        for j, parameter in enumerate(regression.baseline.parameters):
+            move = Move(
+                bool(
+                    "aft" in regression.columns and self._follows_time[j] and parameter.time_power
+                ),
+                float(gains[j] * self._follows[j]),
+                over[j],
+                bool((parameter.name,) in regression.columns and self._follows[j]),
+                j == self._moving_threshold,
+            )
+            if move.follows_time or move.hazard_gain or move.varies or move.is_capped:
+                moves[j] = move
+        return moves
 
     def label(self, j: int, reference: str) -> str:
         block, regression = self.layout[j], self.regression
         if j >= regression.coefficients.stop:
             return f"log({block.name})"
         if j >= regression.size:
-            return f"{block.name} * {block.spread:.4g}, the sd of its column,"
-        label, is_lifted = super().label(j, reference), False
-        if self._hazard_factor:
-            is_lifted = bool(self._hazard_factor[0][j])
-        is_timed = "aft" in regression.columns and reference in label and self._follows_time[j]
-        moves = is_lifted or is_timed or (block.name,) in regression.columns
-        return label + " at the mean covariates" * bool(moves)
+            return f"{block.spread:.4g} (the sd of its column) * {block.name}"
+        is_moved = j in self.moves() and j != self._moving_threshold
+        return super().label(j, reference) + " at the mean covariates" * is_moved
 
     def log_prior_constant(self, has_jacobian: bool) -> float:
         """What the density of w, or that of the coefficients as stated, has beyond Stan's terms."""

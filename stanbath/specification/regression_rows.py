@@ -34,7 +34,7 @@ def regression_rows(regression: Regression, modes: tuple[str, ...], resolution: 
         "cutoff": (is_cut & ~is_late, [data.cutoff]),
         "window": (is_late & is_cut, [data.entry, data.cutoff]),
     }
-    blocks = {
+    blocks: dict[str, tuple[Any, ...]] = {
         kind: (*(np.log(t[chosen]) - scale.log_reference for t in times), 1.0 * data.count[chosen])
         for kind, (chosen, times) in kinds.items()
     }
@@ -65,7 +65,7 @@ def covariate_data(regression: Regression, rows: Rows, of_rows: dict[str, Any]) 
     data["P"] = regression.coefficients.stop - regression.size
     for target, columns in regression.columns.items():
         name, matrix = effect_name(regression.baseline, target), settings.matrices[target]
-        data[f"X_{name}"] = np.vstack(matrix.swapaxes(0, 1)) if matrix.ndim == 3 else matrix
+        data[f"X_{name}"] = matrix.reshape(-1, matrix.shape[-1], order="F")
         data[f"P_{name}"], data[f"first_{name}"] = matrix.shape[-1], columns.start + 1
     for kind, names in (ROW_COLUMNS | CAUSE_COLUMNS).items():
         if kind == "position" or f"N_{kind}" not in of_rows:

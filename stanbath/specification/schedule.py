@@ -65,7 +65,7 @@ class Schedule:
     def _profiles(self, covariates: Covariates) -> Ints:
         names = covariates.frame[PROFILE].map(level_name).astype(object)
         numbers = pd.Index(list(self._rows)).get_indexer(names)
-        for row in np.flatnonzero(numbers < 0):
+        for row in np.flatnonzero(numbers < 0).tolist():
             cause = unknown_choice(PROFILE, names.iloc[row], list(self._rows))
             raise DataError(f"{covariates.place(row)}: {cause}")
         return numbers

@@ -136,6 +136,22 @@ def stated_predictors(
     return Predictors(aft, ph, varying, steps) or None
 
 
+def listed_predictors(
+    aft: Any = None, ph: Any = None, varying: Any = None, steps: Any = None
+) -> list[Predictors | None]:
+    """Two single formulas make one model. If either is a list, each formula makes its own."""
+    if all(isinstance(given, str | None) for given in (aft, ph)):
+        return [stated_predictors(aft, ph, varying, steps)]
+    listed = [
+        stated_predictors(**{name: text}, varying=varying, steps=steps)
+        for name, given in (("aft", aft), ("ph", ph))
+        for text in ([given] if isinstance(given, str) else () if given is None else given)
+    ]
+    if not listed:
+        raise ValueError("There are no formulas to compare.")
+    return list(dict.fromkeys(listed))
+
+
 def restored(
     kind: type[S],
     default_priors: DefaultPriors,
@@ -175,14 +191,10 @@ def completed(
 
 
 def with_predictors(model: S, predictors: Predictors | None) -> S:
-    """A copy with other formulas, and with only the priors and fixed values of its family."""
+    """A copy of a model of one sample, with these formulas."""
     copied, family = copy(model), baseline_of(model.family)
     copied._predictors, copied._regression = predictors, None
-    is_kept = (lambda name: True) if model._predictors is None else family.names.__contains__
-    priors, fixed = (
-        {k: v for k, v in x.items() if is_kept(k)} for x in (model.priors, model.fixed)
-    )
-    copied._set(family, priors, fixed, model.engine, model.compress)
+    copied._set(family, model.priors, model.fixed, model.engine, model.compress)
     copied._default_priors = {name: model._default_priors[name] for name in family.names}
     return copied
 

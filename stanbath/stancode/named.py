@@ -11,6 +11,7 @@ from stanbath.links import Link
 from stanbath.stancode.family_code import FamilyCode
 from stanbath.stancode.fitting import unused_names
 from stanbath.stancode.fragments import render, stan_number
+from stanbath.stancode.regression_code import RegressionCode
 
 Step = Literal["plain", "fixed", "bounded", "scale", "multiplier", "exponent", "weight", "bend"]
 # The columns of times of each kind of row, in an exported program's data.
@@ -167,24 +168,28 @@ def exported_code(
     parameters: Sequence[NamedParameter],
     kinds: Sequence[str],
     facts: Mapping[str, Any],
+    regression: RegressionCode | None = None,
 ) -> str:
     """`kinds` are those of the data's rows.
 
     `facts` has `is_truncated`, `has_cutoffs`, the `modes` if causes are recorded, the data's
     `unit`, the coordinates' `span` and `failures`, their `log_t_ref` unless it is that of the last
-    time, `can_swap_labels`, and `by_unit`, which is False to give `log_lik` by row.
+    time, `can_swap_labels`, and `by_unit`, which is False to give `log_lik` by row. A regression
+    has those that exported_regression.stan names too.
     """
     reached = [TIME_COLUMNS[kind][0] for kind in kinds if kind != "left"] or ["t_left"]
     context = {"kinds": {kind: TIME_COLUMNS[kind] for kind in kinds}, "reached": reached, **facts}
+    context |= {"regression": regression, "law": regression and regression.key}
+    fragment = "exported_regression" if regression else "exported"
 
     def part(published: Sequence[str], in_functions_block: bool = False) -> str:
         named = [replace(p, published=name) for p, name in zip(parameters, published, strict=True)]
         options = {"for_many": False, "in_functions_block": in_functions_block}
-        text = render("exported", **_context(family, named), **context, **options)
+        text = render(fragment, **_context(family, named), **context, **options)
         return "\n".join(line for line in text.splitlines() if line)
 
     values = [parameter.value for parameter in parameters]
-    free_names = unused_names(family.names, part(values))
+    free_names = unused_names(tuple(p.name for p in parameters), part(values))
     published = [
         p.name if p.name == p.value else n for p, n in zip(parameters, free_names, strict=True)
     ]
@@ -193,7 +198,10 @@ def exported_code(
         remark += (
             "\n// Parts can swap labels, so order them in each draw before you summarise them."
         )
-    code = family.program(part(published), remark, part(values, in_functions_block=True))
+    own = part(values, in_functions_block=True)
+    code = family.program(
+        part(published), remark, own, regression.definitions_for(own) if regression else ()
+    )
     return "".join(f"{_wrapped(line)}\n" for line in code.splitlines())
 
 

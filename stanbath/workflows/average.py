@@ -20,6 +20,7 @@ from stanbath.families.effects import hazard_factor
 from stanbath.families.lookup import get_family
 from stanbath.families.record import Family, can_last_for_ever, threshold_column
 from stanbath.families.structures import MOST_PARTS, structured
+from stanbath.model import Model
 from stanbath.results.average import Average
 from stanbath.specification.predictors import Predictors
 from stanbath.specification.statement import Specification, predictors_of, stated_predictors
@@ -95,20 +96,40 @@ def average(
     >>> mean.hazard_shape().shape
     'bathtub'
     """
-    options = checked_seed(seed), checked_count("draws", draws, 100), engine, progress
     predictors = stated_predictors(aft, ph, None, steps)
     stated = stated_models(
-        _candidates(predictors) if families is None else families, engine, [predictors]
+        default_candidates(predictors) if families is None else families, engine, [predictors]
     )
-    if len({predictors_of(model) for model in stated.values()}) > 1:
+    return average_of(
+        stated,
+        as_lifedata(data, covariates_used(stated)),
+        families is None,
+        seed,
+        draws,
+        engine,
+        progress,
+    )
+
+
+def average_of(
+    stated: Mapping[str, Model],
+    data: LifeData,
+    is_default: bool,
+    seed: int | None,
+    draws: int = INDEPENDENT_DRAWS,
+    engine: str = ENGINE,
+    progress: bool | None = None,
+) -> Average:
+    """`is_default` says that the candidates are ours, which may be pruned or added to."""
+    options = checked_seed(seed), checked_count("draws", draws, 100), engine, progress
+    predictors, *others = {predictors_of(model) for model in stated.values()}
+    if others:
         raise ValueError("The candidates of an average must share their formulas.")
-    data = as_lifedata(data, covariates_used(stated))
-    models = bound_models(stated, data)
-    left_out = {}
-    if families is None and not (data.is_right & np.isinf(data.cutoff)).any():
+    models, left_out = bound_models(stated, data), {}
+    if is_default and not (data.is_right & np.isinf(data.cutoff)).any():
         left_out = {k: _NO_SURVIVOR for k, m in models.items() if can_last_for_ever(m.family)}
     run = run_average(models, left_out, data, *options)
-    if families is None and not predictors and 1 < len(data.modes) <= MOST_PARTS:
+    if is_default and not predictors and 1 < len(data.modes) <= MOST_PARTS:
         by_mode = run_average(models_by_label(_competing(data), data, engine), {}, data, *options)
         doubts = [f"By mode: {text}" for text in by_mode.warnings if text not in run.warnings]
         doubts += _disagreement(Average(run), Average(by_mode))
@@ -118,7 +139,7 @@ def average(
     return Average(run)
 
 
-def _candidates(predictors: Predictors | None) -> list[str]:
+def default_candidates(predictors: Predictors | None) -> list[str]:
     """A regression has none whose answers would depend on the time unit or on the origin of x."""
     if predictors is None:
         return list(DEFAULT_CANDIDATES)

@@ -29,15 +29,14 @@ from stanbath.results.comparison import Comparison
 from stanbath.results.fit import Fit
 from stanbath.results.posterior import Posterior
 from stanbath.results.result import inference_of
-from stanbath.specification.predictors import Predictors
 from stanbath.specification.regression import Regression
 from stanbath.specification.regression_array import RegressionArray
 from stanbath.specification.statement import (
     Specification,
     covariates_needed,
     free_names,
+    listed_predictors,
     regression_of,
-    stated_predictors,
 )
 from stanbath.workflows.choices import Choices, bound_models, covariates_used, stated_models
 
@@ -70,7 +69,7 @@ def compare(
     model's B10 life there.
     """
     check_choice("criterion", criterion, CRITERIA)
-    formulas = _formulas(aft, ph, varying, steps)
+    formulas = listed_predictors(aft, ph, varying, steps)
     stated = stated_models(list(FAMILIES) if families is None else families, engine, formulas)
     data = as_lifedata(data, covariates_used(stated))
     models, by_columns = bound_models(stated, data), {}
@@ -104,20 +103,6 @@ def compare(
     return comparison
 
 
-def _formulas(aft: Any, ph: Any, varying: Any, steps: Any) -> list[Predictors | None]:
-    """Two single formulas make one model. If either is a list, each formula makes its own."""
-    if all(isinstance(given, str | None) for given in (aft, ph)):
-        return [stated_predictors(aft, ph, varying, steps)]
-    listed = [
-        stated_predictors(**{name: text}, varying=varying, steps=steps)
-        for name, given in (("aft", aft), ("ph", ph))
-        for text in ([given] if isinstance(given, str) else () if given is None else given)
-    ]
-    if not listed:
-        raise ValueError("There are no formulas to compare.")
-    return list(dict.fromkeys(listed))
-
-
 def _check_setting(at: Any, models: Mapping[str, Model]) -> None:
     """Before any time is spent on the fits."""
     if at is None:
@@ -126,18 +111,21 @@ def _check_setting(at: Any, models: Mapping[str, Model]) -> None:
     if not regressions or not isinstance(at, Mapping) or is_several(at):
         raise ValueError("`at` is one setting of a regression's covariates, as a mapping.")
     for name in at:
-        check_choice("covariate", name, {k: 0 for r in regressions for k in _columns_of(r)})
+        check_choice(
+            "covariate",
+            name,
+            {k: 0 for r in regressions for k in r.coding.predictors.askable_columns},
+        )
     for regression in regressions:
         settings_from(regression.coding, _part_for(regression, at))
 
 
-def _columns_of(regression: Regression) -> list[str]:
-    predictors = regression.coding.predictors
-    return predictors.setting_columns + ([predictors.group] if predictors.group else [])
-
-
 def _part_for(regression: Regression, at: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in at.items() if name in _columns_of(regression)}
+    return {
+        name: value
+        for name, value in at.items()
+        if name in regression.coding.predictors.askable_columns
+    }
 
 
 def _answers(fit: Fit, at: Mapping[str, Any] | None) -> dict[str, Any]:

@@ -102,7 +102,7 @@ def _covariates_nest(null: Fit, alternative: Fit) -> bool:
     if not has_group or not set(ours.columns) <= set(theirs.columns):
         return False
     inner, outer = (one.coding.of_data(alternative.data) for one in (small, large))
-    if not np.array_equal(inner.starts, outer.starts):
+    if not np.array_equal(np.asarray(inner.starts), np.asarray(outer.starts)):
         return False
     for target, matrix in inner.matrices.items():
         if target not in outer.matrices:

@@ -4,6 +4,7 @@ import datetime
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import IO, Any
 
@@ -29,7 +30,7 @@ from stanbath.data.reading.offers import with_offers
 from stanbath.data.reading.options import Ambiguous, ColumnKey, Options, several, spell
 from stanbath.data.reading.pasted import EVERY_CELL
 from stanbath.data.reading.recognition import recognise
-from stanbath.data.reading.roles import Roles
+from stanbath.data.reading.roles import Roles, find_column
 from stanbath.data.reading.rows import Reading, Rows
 from stanbath.data.reading.source import decode, load, source_name
 from stanbath.data.reading.table import Table, from_frame
@@ -155,6 +156,26 @@ def read_data(
     if not quiet:
         print(account, file=sys.stderr)
     return data
+
+
+def read_schedule(path: str, stresses: Sequence[str]) -> pd.DataFrame:
+    """A table of steps: its start, any profile, and those of the stresses that it has."""
+    table = None
+    try:
+        table, wanted = _load_table(load(path), Options()), []
+        for name in ("start", "profile", *stresses):
+            with suppress(DataError):
+                wanted += [name] * bool(find_column(table, name))
+        found = covariates.read_covariates(table, Roles(table, Options(covariates=tuple(wanted))))
+    except DataError as error:
+        is_placed = isinstance(error, RowError) and table is not None
+        cause = f"{table.place(error.index)}: {error.cause}" if is_placed else error  # type: ignore[union-attr, attr-defined]
+        raise DataError(f"In {path}, {cause}") from None
+    if found is None or "start" not in wanted or len(wanted) == 1:
+        raise DataError(
+            f"{path} needs a column start, and one of {', '.join(stresses) or 'a stress in --aft'}."
+        )
+    return found.frame
 
 
 def _read(source: Any, options: Options) -> tuple[LifeData, str]:

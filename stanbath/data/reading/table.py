@@ -117,8 +117,8 @@ class Table:
     def of_rows(self, rows: Ints) -> Table:
         columns = []
         for column in self.columns:
-            merged = np.flatnonzero(rows == column.merged_row).tolist() or [None]
-            columns.append(replace(column, values=column.values[rows], merged_row=merged[0]))
+            merged = next(iter(np.flatnonzero(rows == column.merged_row).tolist()), None)
+            columns.append(replace(column, values=column.values[rows], merged_row=merged))
         return replace(self, columns=columns, places=np.asarray(self.places)[rows])
 
     def drop_last_row(self) -> None:

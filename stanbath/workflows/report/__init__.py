@@ -18,8 +18,16 @@ from stanbath.formatting import Summarised, Summary
 from stanbath.results.average import Average
 from stanbath.results.comparison import Comparison
 from stanbath.results.posterior import Posterior
-from stanbath.workflows.choices import Choice, Choices
-from stanbath.workflows.report import findings, page, wording
+from stanbath.specification.statement import predictors_of, stated_predictors
+from stanbath.workflows.choices import Choice, Choices, covariates_used
+from stanbath.workflows.report import (
+    findings,
+    page,
+    regression,
+    regression_page,
+    regression_wording,
+    wording,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,18 +59,28 @@ def report(
     families: Choices | None = None,
     seed: int | None = None,
     engine: str = ENGINE,
+    aft: str | None = None,
+    ph: str | None = None,
+    varying: Mapping[str, str] | None = None,
+    steps: Any = None,
+    at: Mapping[str, Any] | None = None,
 ) -> Report:
     """Average over many models, and write one HTML page of what follows.
 
     `families` is as for `average`; with one, the page is that family's. Warnings go into the
-    page and the summary, and are not raised.
+    page and the summary, and are not raised. `aft`, `ph`, `varying` and `steps` are as for `Model`,
+    and the answers are then for the setting `at`, or else for a typical one.
     """
     seed, engine = checked_seed(seed), choose_engine(engine, many_fits=True).name
     if not (families is None or isinstance(families, Mapping)):
         families = [families] if isinstance(families, Choice) else list(families)
     chosen = "" if families is None else f"families={families!r}, "
+    given = {"aft": aft, "ph": ph, "varying": varying, "steps": steps, "at": at}
+    given = {name: value for name, value in given.items() if value is not None}
+    chosen += "".join(f"{k}={k if k == 'steps' else repr(v)}, " for k, v in given.items())
     call = f"stanbath.report(data, {chosen}seed={seed}, engine={engine!r})"
-    return write_report(data, path, families, seed, engine, call, lambda _: None)
+    setting = given.pop("at", None)
+    return write_report(data, path, families, seed, engine, call, lambda _: None, given, setting)
 
 
 def write_report(
@@ -73,9 +91,28 @@ def write_report(
     engine: str,
     command: str,
     announce: Callable[[str], None],
+    formulas: Mapping[str, Any] | None = None,
+    at: Mapping[str, Any] | None = None,
 ) -> Report:
     """`command` is shown as the way to reproduce the page, and `announce` hears of each step."""
-    data, path = as_lifedata(data), Path(path)
+    predictors, path = stated_predictors(**formulas or {}), Path(path)
+    models = regression.models_for(families, engine, predictors) if predictors or families else {}
+    if any(map(predictors_of, models.values())):
+        data = as_lifedata(data, covariates_used(models))
+        with quietly():
+            seen = regression.investigate(
+                data, models, families is None, at, seed, engine, announce
+            )
+            verdict = regression_wording.verdict(seen)
+            announce("Writing the page")
+            html = page.render(data, verdict, "regression", regression_page.details(seen), command)
+        write_atomically(path, html.encode("utf-8", "replace"))
+        return Report(
+            path, seed, seen.answers, seen.comparison, seen.posterior, verdict, seen.average
+        )
+    if at is not None:
+        raise ValueError("`at` needs a regression; give aft or ph.")
+    data = as_lifedata(data)
     with quietly():
         if data.n_failures:
             found = findings.investigate(data, families, seed, engine, announce)
@@ -84,7 +121,9 @@ def write_report(
             found, answers = None, findings.zero_failure_bounds(data)
             verdict = wording.zero_failure_verdict(data, answers)
         announce("Writing the page")
-        html = page.render(data, verdict, found, command, seed)
+        html = page.render(
+            data, verdict, "one_sample", page.details(found, seed) if found else {}, command
+        )
     write_atomically(path, html.encode("utf-8", "replace"))
     if found is None:
         return Report(path, seed, answers, None, None, verdict)

@@ -3,7 +3,6 @@
 import io
 from base64 import b64encode
 from collections.abc import Callable, Iterator
-from importlib.resources import files
 from typing import Any, NamedTuple
 
 import jinja2
@@ -16,7 +15,9 @@ from stanbath.data.lifedata import LifeData
 from stanbath.errors import DataError, ignoring
 from stanbath.formatting import number, summary_of
 from stanbath.goodness.tests_of_fit import TEST_NAMES
+from stanbath.results.comparison import Comparison
 from stanbath.results.plotting import plot
+from stanbath.results.posterior import Posterior
 from stanbath.results.result import inference_of
 from stanbath.version import __version__
 from stanbath.workflows.report.averaged import B10, MEDIAN, Candidates
@@ -25,6 +26,7 @@ from stanbath.workflows.report.phrases import percent, rounded
 from stanbath.workflows.report.wording import Verdict
 
 _SHOWN_WEIGHTS = 8
+Drawings = dict[str, tuple[str, Callable[[Any], Any]]]  # by title: a caption, and what draws it
 
 
 class Picture(NamedTuple):
@@ -34,63 +36,65 @@ class Picture(NamedTuple):
 
 
 def render(
-    data: LifeData, verdict: Verdict, found: Findings | None, command: str, seed: int
+    data: LifeData, verdict: Verdict, body: str, details: dict[str, Any], command: str
 ) -> str:
-    source = (files(__package__) / "page.html.jinja").read_text(encoding="utf-8")
-    template = jinja2.Template(
-        source, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    """`body` names the template that shows the `details`, if there are any."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
     )
-    details = {} if found is None else _details(found, seed)
-    return template.render(
+    return environment.get_template("page.html.jinja").render(
         name=data.name, unit=data.unit, verdict=verdict, command=command, version=__version__,
-        details=details,
+        details=details, body=f"{body}.html.jinja",
     )  # fmt: skip
 
 
-def _details(found: Findings, seed: int) -> dict[str, Any]:
-    posterior, weights = found.posterior, _weights(found.candidates) if found.candidates else []
-    summary = summary_of(posterior)
+def of_one_family(posterior: Posterior) -> dict[str, Any]:
     chains, draws = inference_of(posterior).distributions.shape
-    # The user's own style must not change the page, and a browser has the glyphs that we lack.
-    style: Any = ["default", {"svg.hashsalt": "stanbath"}]
-    with ignoring(UserWarning, message="Glyph .* missing"), matplotlib.style.context(style):
-        pictures = list(_pictures(found, seed))
-    failures = found.comparison.table.query("status == 'failed'")["note"]
-    tests = found.tests
-    if tests is not None:
-        tests = tests.rename(index=TEST_NAMES).dropna(axis=1, how="all")
     return {
-        "pictures": pictures,
-        "weights": weights[: 1 + _SHOWN_WEIGHTS],
-        "rest": weights[:1] + weights[1 + _SHOWN_WEIGHTS :],
-        "remarks": _remarks(found.candidates) if found.candidates else [],
-        "ranking": _ranking(found),
-        "failures": [
-            (", ".join(keys), note) for note, keys in failures.groupby(failures).groups.items()
-        ],
         "family": posterior.family,
-        "weight": percent(found.weight),
-        "parameters": summary.table,
+        "parameters": summary_of(posterior).table,
         "priors": list(posterior.priors.values()),
         "sampling": f"{chains} chains of {draws} draws by "
         f"Stan's NUTS. {posterior.diagnostics.verdict}",
-        "notes": [*found.passed_over * bool(found.candidates), *posterior.notes],
-        "tests": _rows(tests, "test"),
-        "check": _rows(found.predictive_check, "statistic"),
         "versions": ", ".join(f"{name} {version}" for name, version in posterior.versions.items()),
     }
 
 
-def _rows(table: pd.DataFrame | None, corner: str) -> list[list[str]]:
+def details(found: Findings, seed: int) -> dict[str, Any]:
+    posterior, weights = found.posterior, _weights(found.candidates) if found.candidates else []
+    failures = found.comparison.table.query("status == 'failed'")["note"]
+    tests = found.tests
+    if tests is not None:
+        tests = tests.rename(index=TEST_NAMES).dropna(axis=1, how="all")
+    return of_one_family(posterior) | {
+        "pictures": pictures(_drawings(found, seed)),
+        "weights": weights[: 1 + _SHOWN_WEIGHTS],
+        "rest": weights[:1] + weights[1 + _SHOWN_WEIGHTS :],
+        "remarks": _remarks(found.candidates) if found.candidates else [],
+        "ranking": ranking(found.comparison),
+        "failures": [
+            (", ".join(keys), note) for note, keys in failures.groupby(failures).groups.items()
+        ],
+        "weight": percent(found.weight),
+        "notes": [*found.passed_over * bool(found.candidates), *posterior.notes],
+        "tests": rows_of(tests, "test"),
+        "check": rows_of(found.predictive_check, "statistic"),
+    }
+
+
+def rows_of(table: pd.DataFrame | None, corner: str) -> list[list[str]]:
     if table is None or table.empty:
         return []
     header = [corner, *(name.replace("_plain", "").replace("_value", "") for name in table.columns)]
     return [header, *([str(key), *(number(x, 4) for x in row)] for key, row in table.iterrows())]
 
 
-def _ranking(found: Findings) -> list[list[str]]:
+def ranking(comparison: Comparison) -> list[list[str]]:
     rows = [["family", "delta AIC", "AIC weight", "hazard", "parameters", "log-lik.", "status"]]
-    for label, row in found.comparison.table.iterrows():
+    for label, row in comparison.table.iterrows():
         delta, weight, loglik = (
             "-" if np.isnan(row[key]) else f"{row[key]:.2f}"
             for key in ("delta", "weight", "loglik")
@@ -118,13 +122,13 @@ def _remarks(candidates: Candidates) -> list[tuple[str, str]]:
     return [(", ".join(keys), note) for note, keys in notes.groupby(notes).groups.items() if note]
 
 
-def _pictures(found: Findings, seed: int) -> Iterator[Picture]:
+def _drawings(found: Findings, seed: int) -> Drawings:
     ours: dict[str, Any] = {"average" if found.candidates else found.chosen: found.source}
     overlay, against = ours, ""
     if found.candidates and found.candidates.spline:
         overlay = ours | {"spline": found.candidates.spline}
         against = " The dashed line is the spline alone, which assumes no formula."
-    drawings: dict[str, tuple[str, Callable[[Any], Any]]] = {
+    drawings: Drawings = {
         "Hazard": (
             "The rate of failure among units that have lasted to each age." + against,
             lambda ax: plot(overlay, "hazard", ax),
@@ -147,6 +151,17 @@ def _pictures(found: Findings, seed: int) -> Iterator[Picture]:
             "The share that has failed by each mode, while the others act too.",
             lambda ax: plot(found.source, "incidence", ax),
         )
+    return drawings
+
+
+def pictures(drawings: Drawings) -> list[Picture]:
+    # The user's own style must not change the page, and a browser has the glyphs that we lack.
+    style: Any = ["default", {"svg.hashsalt": "stanbath"}]
+    with ignoring(UserWarning, message="Glyph .* missing"), matplotlib.style.context(style):
+        return list(_drawn(drawings))
+
+
+def _drawn(drawings: Drawings) -> Iterator[Picture]:
     for title, (caption, draw) in drawings.items():
         figure = Figure(figsize=(5.2, 3.8))
         figure.subplots_adjust(0.19, 0.13, 0.97, 0.97)
@@ -154,6 +169,8 @@ def _pictures(found: Findings, seed: int) -> Iterator[Picture]:
             draw(figure.add_subplot()).set_title("", loc="left")
         except DataError:  # these data have no point to put on this plot
             continue
+        if title == "Coefficients":  # whose labels are the user's own names
+            figure.set_layout_engine("tight")
         image = io.BytesIO()
         figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
         yield Picture(

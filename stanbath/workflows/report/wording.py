@@ -117,7 +117,7 @@ def _shape(found: Findings) -> tuple[str, str]:
     return "Shape", f"{shape.shape} from {first:g} to {last:g}: {evidence}"
 
 
-def _in_words(row: pd.Series, sign: str = "") -> str:
+def in_words(row: pd.Series, sign: str = "") -> str:
     estimate, interval = with_interval(row)
     return f"{estimate}{sign} ({interval}{sign})"
 
@@ -130,8 +130,8 @@ def _weak_units(found: Findings) -> list[tuple[str, str]]:
     text = (
         f"{claim} a weak sub-population, with probability {percent(weak.probability)} "
         "among the models with a formula: about "
-        f"{_in_words(100 * weak.share, '%')} of the units fail well before the rest, half of them "
-        f"by {_in_words(weak.median_life)}."
+        f"{in_words(100 * weak.share, '%')} of the units fail well before the rest, half of them "
+        f"by {in_words(weak.median_life)}."
     )
     return [("Weak units", text)]
 
@@ -140,13 +140,11 @@ def _modes(found: Findings) -> list[tuple[str, str]]:
     last, facts = found.posterior.data.time_range[1], []
     for mode, rows in found.modes.items():
         share, life = (row for _, row in rows[["estimate", "lower", "upper"]].iterrows())
-        without = f"Without it, B10 would be {_in_words(life)}"
+        without = f"Without it, B10 would be {in_words(life)}"
         if life["upper"] > trust.OUT_OF_SIGHT * last:
             without = f"Without it, B10 would be above {rounded(life['lower'])}"
         far = [" (extrapolated)" * bool(flag) for flag in rows["extrapolates"]]
-        text = (
-            f"{_in_words(100 * share, '%')} fail by it up to {last:g}{far[0]}. {without}{far[1]}."
-        )
+        text = f"{in_words(100 * share, '%')} fail by it up to {last:g}{far[0]}. {without}{far[1]}."
         facts.append((f"Mode {mode}", text))
     return facts
 

@@ -17,9 +17,11 @@ from stanbath.families.quantities import Quantity
 from stanbath.families.record import Family, structure_of
 from stanbath.families.simulation import lifetimes, with_causes
 from stanbath.specification.priors import Prior
+from stanbath.specification.regression_array import RegressionArray
 from stanbath.specification.statement import Specification
 from stanbath.workflows.study import fields
 from stanbath.workflows.study.estimators import Estimator
+from stanbath.workflows.study.plan import Plan, lifetimes_of
 from stanbath.workflows.study.schemes import ObservationScheme
 
 
@@ -33,9 +35,12 @@ class Truth:
     fixed: dict[str, float]
     priors: dict[str, dict[str, Prior]]
     times: tuple[float, ...]
+    plan: Plan | None = None
 
     @property
     def distributions(self) -> DistributionArray:
+        if self.plan:
+            return self.plan.law(get_family(self.family), self.params)
         return array_of(distribution(self.family, self.params))
 
     @property
@@ -50,11 +55,13 @@ class Truth:
 
     @property
     def quantities(self) -> list[Quantity]:
-        curves = (quantities.survival, quantities.hazard) if self.times else ()
-        return [
-            *quantities.parameters(get_family(self.family), self.free),
-            *(curve(self.times) for curve in curves),
+        curves = [
+            curve(self.times) for curve in (quantities.survival, quantities.hazard) if self.times
         ]
+        if self.plan is None:
+            return [*quantities.parameters(get_family(self.family), self.free), *curves]
+        family = self.plan.regression(get_family(self.family)).family
+        return [*quantities.parameters(family, self.free), *map(self.plan.at_setting, curves)]
 
     @property
     def targets(self) -> list[str]:
@@ -71,7 +78,8 @@ class Truth:
         return np.concatenate([[self.params[name] for name in self.free], *curves])
 
     def model(self, priors: str, engine: str = ENGINE) -> Specification:
-        return Specification(self.family, self.priors.get(priors), self.fixed, engine)
+        formulas = self.plan.formulas if self.plan else {}
+        return Specification(self.family, self.priors.get(priors), self.fixed, engine, **formulas)
 
 
 @dataclass(frozen=True)
@@ -95,6 +103,9 @@ class Cell:
         rng = np.random.default_rng([self.seed, replicate, int.from_bytes(digest[:16])])
         fit_seed = int(rng.integers(2**31 - 1))
         law = self.truth.distributions
+        if isinstance(law, RegressionArray):
+            times, covariates = lifetimes_of(law, rng)
+            return self.scheme.observe(np.clip(times, 1e-300, 1e300), rng, covariates), fit_seed
         times = lifetimes(law, np.zeros(self.n), rng)
         data = self.scheme.observe(np.clip(times, 1e-300, 1e300), rng)
         return with_causes(law, data, rng) if self.truth.has_causes else data, fit_seed

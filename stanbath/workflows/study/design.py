@@ -2,7 +2,7 @@
 
 import tomllib
 from collections.abc import Mapping
-from dataclasses import asdict, astuple, dataclass
+from dataclasses import asdict, astuple, dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ import numpy as np
 from stanbath.arguments import checked_count, checked_seed
 from stanbath.defaults import ENGINE, LEVEL
 from stanbath.engines.choice import choose_engine
-from stanbath.errors import check_choice
+from stanbath.errors import FitError, check_choice
 from stanbath.families.distribution import checked_values
 from stanbath.families.lookup import get_family
 from stanbath.families.record import (
@@ -25,12 +25,14 @@ from stanbath.families.record import (
 )
 from stanbath.families.spline import KNOT_NAMES, SPLINE
 from stanbath.optimize.record import BAYESIAN_METHODS, DISTANCE_METHODS
+from stanbath.reliability.settings import one_setting
 from stanbath.specification.labels import describe_labelling, relabelled
 from stanbath.specification.priors import Prior
 from stanbath.specification.statement import free_names, held_at_one
 from stanbath.workflows.study import fields
 from stanbath.workflows.study.cells import Cell, Truth
 from stanbath.workflows.study.estimators import DEFAULT_PRIORS, Estimator, read_estimators
+from stanbath.workflows.study.plan import PLAN_KEYS, Plan, read_plan
 from stanbath.workflows.study.schemes import read_scheme
 
 DesignSource = str | PathLike[str] | Mapping[str, Any]
@@ -48,6 +50,7 @@ _DEFAULTS: dict[str, Any] = {
     "level": LEVEL,
     "average_over": ["ok", "unconverged"],
     "engine": ENGINE,
+    **dict.fromkeys(PLAN_KEYS),
 }
 
 
@@ -76,13 +79,16 @@ def _design(stated: Mapping[str, Any]) -> Design:
     entries = _DEFAULTS | fields.table(stated, [*_REQUIRED, *_DEFAULTS], _REQUIRED)
     family = get_family(entries["family"])
     code_of(family)  # which refuses modes that only data could name
-    truths = _truths(family, entries)
+    plan = read_plan(entries)
+    truths = _truths(family, entries, plan)
     sizes = [checked_count("each size", n) for n in fields.listed("sizes", entries["sizes"])]
     fields.refuse_repeats("The size", sizes)
     with fields.within("schemes"):
         schemes = [read_scheme(entry) for entry in fields.listed("the list", entries["schemes"])]
         fields.refuse_repeats("The scheme", [scheme.label for scheme in schemes])
     estimators = _estimators(entries["estimators"], truths)
+    if plan:
+        _check_plan(plan, truths, estimators)
     needs_ranks = any(estimator.method in DISTANCE_METHODS for estimator in estimators)
     if needs_ranks and any(scheme.kind == "inspections" for scheme in schemes):
         raise ValueError(
@@ -96,10 +102,11 @@ def _design(stated: Mapping[str, Any]) -> Design:
     engine = choose_engine(entries["engine"], many_fits=True).name
     shared = (estimators, level, seed, engine)
     cells = tuple(
-        Cell(truth, scheme.label, scheme.made_absolute(truth.distributions, n), n, *shared)
+        Cell(sized, scheme.label, scheme.made_absolute(sized.distributions, n), n, *shared)
         for truth in truths
         for scheme in schemes
         for n in sizes
+        for sized in [replace(truth, plan=plan and plan.of_size(n))]
     )
     for cell in cells if can_last_for_ever(family) else ():
         if cell.scheme.setting not in ("time", "rate", "times") or max(cell.scheme.values) > 1e299:
@@ -119,9 +126,19 @@ def _design(stated: Mapping[str, Any]) -> Design:
         "level": level,
         "seed": seed,
         "engine": engine,
-    }
+    } | ({"plan": asdict(plan)} if plan else {})
     replicates = checked_count("replicates", entries["replicates"])
     return Design(family, cells, replicates, average_over, identity)
+
+
+def _check_plan(plan: Plan, truths: list[Truth], estimators: tuple[Estimator, ...]) -> None:
+    for estimator in (one for one in estimators if one.method in (*DISTANCE_METHODS, "tk")):
+        raise ValueError(f"{estimator.method} cannot use covariates.")
+    if truths[0].has_causes:
+        raise ValueError("A study cannot record both the causes of failure and covariates.")
+    if plan.at is not None or any(truth.times for truth in truths):
+        with fields.within("at"):
+            one_setting(plan.regression(get_family(truths[0].family)).coding, plan.at or {})
 
 
 def _own_family(family: Family) -> dict[str, Any]:
@@ -137,7 +154,12 @@ def _plain_priors(truth: Truth) -> dict[str, Any]:
     }
 
 
-def _truths(family: Family, entries: dict[str, Any]) -> list[Truth]:
+def _truths(baseline: Family, entries: dict[str, Any], plan: Plan | None) -> list[Truth]:
+    with fields.within("covariates"):
+        try:
+            family = plan.regression(baseline).family if plan else baseline
+        except FitError as error:
+            raise ValueError(str(error)) from None
     with fields.within("fixed"):
         fixed = _values(family, fields.table(entries["fixed"], family.names))
     known = fields.listed("known", entries["known"], may_be_empty=True)
@@ -158,12 +180,13 @@ def _truths(family: Family, entries: dict[str, Any]) -> list[Truth]:
             name = ", ".join(f"{name}={fields.short(params[name])}" for name in stated)
             own = _prior_sets(family, entry.get("priors", {}))
             truth = Truth(
-                family.key if is_built_in(family) else family,
+                baseline.key if is_built_in(baseline) else baseline,
                 fields.text("name", entry.get("name", name)),
                 params,
                 fixed | {name: params[name] for name in known},
                 {key: shared_priors.get(key, {}) | own.get(key, {}) for key in shared_priors | own},
                 _times(entry["times"]) if "times" in entry else shared_times,
+                plan,
             )
         truths.append(truth)
     fields.refuse_repeats("The truth", [truth.name for truth in truths], " Give each a name.")
@@ -225,7 +248,7 @@ def _check_estimable(truth: Truth, estimator: Estimator) -> None:
         raise ValueError(
             "{} and {} enter only as {}, so put one in `known`".format(*traits.redundant)
         )
-    unfitted = set(truth.free) - set(free_names(model, use_priors))
+    unfitted = set(truth.free) & set(model.family.names) - set(free_names(model, use_priors))
     if unfitted := unfitted | set(truth.free) & set(KNOT_NAMES if model.family is SPLINE else ()):
         raise ValueError(f"{estimator.method} does not estimate {min(unfitted)}; put it in `known`")
     logs = truth.distributions.log_params

@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 
 from stanbath.arguments import checked_count
-from stanbath.arrays import Floats, exp
+from stanbath.arrays import Floats, Mask, exp
+from stanbath.data.covariates import Covariates
 from stanbath.data.lifedata import LifeData
 from stanbath.errors import check_choice
 from stanbath.families.distribution_array import DistributionArray
+from stanbath.specification.regression_array import RegressionArray
 from stanbath.workflows.study import fields
+from stanbath.workflows.study.plan import pooled_log_quantiles
 
 # The first setting of each kind is absolute. The second is relative to the truth or the size.
 _SETTINGS: dict[str, tuple[str, ...]] = {
@@ -61,22 +64,28 @@ class ObservationScheme:
             values = [_censoring_rate(truth, self.values[0])]
         return ObservationScheme(self.kind, _SETTINGS[self.kind][0], tuple(values))
 
-    def observe(self, lifetimes: Floats, rng: np.random.Generator) -> LifeData:
-        """For an absolute scheme."""
+    def observe(
+        self, lifetimes: Floats, rng: np.random.Generator, covariates: Covariates | None = None
+    ) -> LifeData:
+        """For an absolute scheme, which runs on all the units together."""
         if self.kind == "complete":
-            return LifeData(lifetimes)
+            return LifeData(lifetimes, covariates=covariates)
         if self.kind == "inspections":
-            cells = np.searchsorted(self.values, lifetimes)
-            counts = np.bincount(cells, minlength=len(self.values) + 1)
-            return LifeData.grouped(self.values, counts[:-1], survivors=counts[-1])
+            cells, edges = (
+                np.searchsorted(self.values, lifetimes),
+                np.array([0, *self.values, np.inf]),
+            )
+            return LifeData.intervals(edges[cells], edges[cells + 1], covariates=covariates)
         if self.kind == "progressive":
-            return _progressively_censored(lifetimes, self.values, rng)
+            return LifeData(
+                *_progressively_censored(lifetimes, self.values, rng), covariates=covariates
+            )
         limit: Any = self.values[0]
         if self.kind == "type2":
             limit = np.sort(lifetimes)[int(limit) - 1]
         elif self.kind == "random":
             limit = rng.exponential(size=len(lifetimes)) / limit
-        return LifeData(np.minimum(lifetimes, limit), failed=lifetimes <= limit)
+        return LifeData(np.minimum(lifetimes, limit), lifetimes <= limit, covariates=covariates)
 
 
 def read_scheme(entry: Any) -> ObservationScheme:
@@ -127,8 +136,8 @@ def _check_plan(removals: tuple[float, ...], n: int) -> None:
 
 def _progressively_censored(
     lifetimes: Floats, removals: tuple[float, ...], rng: np.random.Generator
-) -> LifeData:
-    """At each failure, withdraw that many of the running units at random."""
+) -> tuple[Floats, Mask]:
+    """Times and failures if, at each failure, that many running units are withdrawn at random."""
     running = np.ones(len(lifetimes), dtype=bool)
     to_fail = (unit for unit in np.argsort(lifetimes) if running[unit])
     to_remove = (unit for unit in rng.permutation(len(lifetimes)) if running[unit])
@@ -138,10 +147,12 @@ def _progressively_censored(
         running[failure], failed[failure] = False, True
         removed = list(islice(to_remove, int(units)))
         running[removed], times[removed] = False, lifetimes[failure]
-    return LifeData(times, failed=failed)
+    return times, failed
 
 
 def _log_quantiles(truth: DistributionArray, probabilities: Floats) -> Floats:
+    if isinstance(truth, RegressionArray):
+        return pooled_log_quantiles(truth, probabilities)
     return truth.log_time_at(np.log(-np.log1p(-probabilities)))
 
 

@@ -7,9 +7,12 @@ import pytest
 
 import stanbath as sb
 from stanbath.data.covariates import checked_covariates
+from stanbath.data.lifedata import covariates_of
+from stanbath.specification.coding import Coding
 from stanbath.specification.design import Design
-from stanbath.specification.estimability import check_rank, separated_rows
+from stanbath.specification.estimability import separated_rows
 from stanbath.specification.formula import Formula
+from stanbath.specification.predictors import Predictors
 
 RNG = np.random.default_rng(1)
 FRAME = pd.DataFrame(
@@ -24,7 +27,11 @@ DATA = sb.LifeData(np.arange(1, 41), covariates=FRAME)
 
 
 def design(text, data=DATA):
-    return Design(Formula(text), data)
+    return Design(Formula(text), covariates_of(data), data.count)
+
+
+def coding(text, data=DATA):
+    return Coding(Predictors(text, None, None, None), data)
 
 
 def at(coded, **values):
@@ -61,7 +68,10 @@ def test_stress_functions_and_comparisons():
 def test_terms_and_the_group():
     formula = Formula("age + (1 | `test volts`) + C(stage)")
     assert (formula.group, formula.columns) == ("test volts", ["age", "stage", "test volts"])
-    assert Design(formula, DATA).columns_of_term == {"age": [0], "C(stage)": [1, 2, 3]}
+    assert Design(formula, covariates_of(DATA), DATA.count).columns_of_term == {
+        "age": [0],
+        "C(stage)": [1, 2, 3],
+    }
     assert design("(1 | sex)").matrix.shape == (40, 0)
 
 
@@ -148,11 +158,12 @@ def test_a_setting_is_checked_too():
 )
 def test_a_column_that_adds_nothing_is_named(text, message):
     with pytest.raises(sb.FitError, match=message):
-        check_rank(design(text), DATA)
+        coding(text)
 
 
 def test_the_scale_of_a_covariate_does_not_make_it_collinear():
-    assert check_rank(design("I(1e-200 * age) + I(1e200 * stage) + arrhenius(age)"), DATA) is None
+    sds = coding("I(1e-200 * age) + I(1e200 * stage) + arrhenius(age)").sds["aft"]
+    assert sds[:2] == pytest.approx([1e-200, 1e200] * FRAME[["age", "stage"]].std(ddof=0), abs=0)
 
 
 @pytest.mark.parametrize(
@@ -167,9 +178,9 @@ def test_the_scale_of_a_covariate_does_not_make_it_collinear():
 )
 def test_rows_that_let_a_coefficient_run_off(text, failed, separated):
     data = sb.LifeData(np.arange(1, 7), failed, covariates={"x": [1, 1, 2, 2, 3, 3]})
-    assert list(separated_rows(design(text, data), data)) == separated
+    assert list(separated_rows(coding(text, data).at_the_end("aft"), data)) == separated
 
 
 def test_a_level_that_had_all_failed_at_the_first_look():
     data = sb.LifeData.intervals([0, 0, 5], [5, 6, np.inf], covariates={"x": ["a", "b", "b"]})
-    assert list(separated_rows(design("x", data), data)) == [True, False, False]
+    assert list(separated_rows(coding("x", data).at_the_end("aft"), data)) == [True, False, False]

@@ -1,0 +1,72 @@
+"""The pictures and tables on the page of a regression."""
+
+from typing import Any
+
+import numpy as np
+
+from stanbath.formatting import number
+from stanbath.reliability.settings import numeric_stresses
+from stanbath.workflows.report import page
+from stanbath.workflows.report.phrases import percent, with_interval
+from stanbath.workflows.report.regression import RegressionFindings
+
+_SHOWN_WEIGHTS = 8
+_RATIOS = {"aft": "life is multiplied by", "ph": "the hazard is multiplied by"}
+
+
+def details(found: RegressionFindings) -> dict[str, Any]:
+    weights = found.average.weights.head(_SHOWN_WEIGHTS) if found.average else {}
+    terms = None if found.terms is None else found.terms[["df", "statistic", "p_value"]]
+    return page.of_one_family(found.posterior) | {
+        "pictures": page.pictures(_drawings(found)),
+        "effects": [_effects(found, target) for target in found.ratios],
+        "terms": page.rows_of(terms, "term"),
+        "weights": [["family", "weight"], *([k, f"{w:.3f}"] for k, w in weights.items())]
+        * bool(found.average),
+        "weight": percent(found.average.weights[found.chosen]) if found.average else "",
+        "ranking": page.ranking(found.comparison),
+        "notes": found.posterior.notes,
+    }
+
+
+def _effects(found: RegressionFindings, target: str) -> list[list[str]]:
+    rows = [["for one more of", _RATIOS[target], "95% interval", "coefficient"]]
+    for name, row in found.ratios[target].iterrows():
+        rows.append([str(name), *with_interval(row), number(np.log(row["estimate"]), 4)])
+    return rows
+
+
+def _drawings(found: RegressionFindings) -> page.Drawings:
+    source, coding = found.source, found.coding
+    at = found.here.setting if found.is_asked else None
+    drawings: page.Drawings = {}
+    if numeric_stresses(coding):
+        drawings["Life against stress"] = (
+            "The ages by which 10%, half and 90% have failed, with the units in the data.",
+            lambda ax: source.plot("life_stress", ax, at=at),
+        )
+    drawings |= {
+        "Probability plot": (
+            "If the model is right, each group's points lie along its line.",
+            lambda ax: source.plot("probability", ax, at=at),
+        ),
+        "Survival by group": (
+            "The share still working at each age: the model, over the data's steps.",
+            lambda ax: source.plot("survival", ax),
+        ),
+        "Residuals": (
+            "Every unit on one scale. If the model is right, they follow the diagonal.",
+            lambda ax: source.plot("residuals", ax),
+        ),
+        "Hazard at the setting": (
+            "The rate of failure among units that have lasted to each age. Unless units failed at "
+            "this setting, the points are all the data, carried here by the model.",
+            lambda ax: found.here.plot("hazard", ax),
+        ),
+    }
+    if sum(len(design.names) for design in coding.designs.values()) > 1:
+        drawings["Coefficients"] = (
+            f"Those of {found.chosen}, each for one standard deviation of its column.",
+            lambda ax: found.posterior.plot("coefficients", ax, per_sd=True),
+        )
+    return drawings

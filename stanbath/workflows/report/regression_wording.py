@@ -1,0 +1,180 @@
+"""The findings of a regression in plain words."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from stanbath.data.covariates import level_name
+from stanbath.reliability.settings import numeric_stresses
+from stanbath.results.result import data_fact
+from stanbath.workflows.report.averaged import B10
+from stanbath.workflows.report.phrases import listed, percent, rounded, with_interval
+from stanbath.workflows.report.regression import RegressionFindings
+from stanbath.workflows.report.wording import Verdict, in_words
+
+_SMALL_P, _FAILURES_PER_COEFFICIENT, _MOST_EFFECTS_IN_WORDS = 0.05, 10, 4
+_WIDEST_INTERVAL = 1e4  # as the ratio of its ends
+# What it means if each check fails, and if it passes.
+_CHECKS = {
+    "form": (
+        "The lives at the tested settings do not follow the formula (p = {}). Any answer between "
+        "or beyond them is in doubt; try another formula, or leave out the harshest stress.",
+        "The lives at the tested settings agree with the formula (p = {}).",
+    ),
+    "shape": (
+        "The spread of life differs between the settings (p = {}), which often means that another "
+        "failure mechanism acts at some of them. This model takes it to be the same.",
+        "The spread of life is much the same at every setting (p = {}), as the model assumes.",
+    ),
+    "residuals": (
+        "The residuals of the leading family are not as they should be (p = {}).",
+        "The residuals of the leading family pass a test of fit (p = {}).",
+    ),
+}
+
+
+def verdict(found: RegressionFindings) -> Verdict:
+    data, b10 = found.coding.data, found.answers.loc[B10]
+    where = ", ".join(f"{name} = {level_name(value)}" for name, value in found.here.setting.items())
+    group, unit = found.coding.predictors.group, f" {data.unit}" if data.unit else ""
+    place = f"At {where}" if where else f"For a new {group}"
+    headline = f"{place}, 10% fail by about {rounded(b10['estimate'])}{unit}"
+    if not b10["upper"] < _WIDEST_INTERVAL * b10["lower"]:
+        headline = f"{place}, the data do not settle when 10% will have failed"
+    meaning = (
+        f"With 97.5% probability, nine units in ten last at least {rounded(b10['lower'])}{unit}."
+    )
+    if b10["lower"] == np.inf:
+        headline, meaning = f"{place}, fewer than 10% ever fail", "Most units cannot fail at all."
+    if not found.is_asked and where:
+        meaning += " That is a typical setting in the data; name your own with --at (or at=)."
+    elif found.here.extrapolates:
+        meaning += " No unit was tested there, so this rests on the formula."
+    if group and where and group not in found.here.setting:
+        meaning += f" It is for a new {group}."
+    facts = [data_fact(data), _model(found), *_effects(found), *_acceleration(found), _shape(found)]
+    allows = "allow for the choice of family" if found.average else "take the family as given"
+    caption = (
+        "B1 and B10 are the ages by which 1% and 10% have failed. Lives are posterior medians, "
+        f"with equal-tailed 95% credible intervals that {allows}. The formula is taken as "
+        "given."
+    )
+    return Verdict(headline, meaning, facts, _table(found), caption, *_trust(found))
+
+
+def _table(found: RegressionFindings) -> list[list[str]]:
+    table = [["", "estimate", "95% interval", ""]]
+    for label, row in found.answers.iterrows():
+        estimate, interval = with_interval(row)
+        if row["lower"] == np.inf:
+            interval = "too few units can fail"
+        elif row["upper"] > _WIDEST_INTERVAL * row["estimate"] or row["upper"] == np.inf:
+            interval = f"above {rounded(row['lower'])}"
+            estimate = estimate if row["estimate"] < _WIDEST_INTERVAL * row["lower"] else "unknown"
+        table.append([str(label), estimate, interval, "extrapolated" * row["extrapolates"]])
+    return table
+
+
+def _model(found: RegressionFindings) -> tuple[str, str]:
+    families = f"{found.posterior.family.title} ({found.chosen})"
+    if found.average:
+        weights = found.average.weights
+        leaders = [f"{key} ({percent(weight)})" for key, weight in weights.head(3).items()]
+        families = f"An average of {np.sum(weights > 0)} families, led by {listed(leaders)}"
+    return "Model", f"{families}, with {found.coding.predictors}"
+
+
+def _effects(found: RegressionFindings) -> list[tuple[str, str]]:
+    """In words if they are few. A life-stress law's coefficient has a name of its own."""
+    facts = []
+    has_interactions = any(
+        len(term.factors) > 1 for f in found.coding.predictors.formulas.values() for term in f.terms
+    )
+    for target, table in found.ratios.items() if not has_interactions else ():
+        what = "life" if target == "aft" else "the hazard"
+        for name, row in table[["estimate", "lower", "upper"]].iterrows():
+            logs, name = pd.Series(np.log(row)), str(name)
+            if target == "aft" and re.fullmatch(r"arrhenius\([^()]*\)", name):
+                facts.append(("Activation energy", in_words(logs, " eV")))
+            elif power := re.fullmatch(r"log\(([^()]*)\)", name):
+                facts.append(
+                    (
+                        "Effect",
+                        f"{what.capitalize()} goes as {power[1]} to the power {in_words(logs)}",
+                    )
+                )
+            elif level := re.fullmatch(r"(?:C\()?(.*?)(?:,.*)?\)?\[T\.(.*)\]", name):
+                text = f"{what} is {in_words(row)} times that at the reference level"
+                facts.append(("Effect", f"With {level[1]} = {level[2]}, {text}"))
+            else:
+                facts.append(("Effect", f"One more of {name} multiplies {what} by {in_words(row)}"))
+    return facts if len(facts) <= _MOST_EFFECTS_IN_WORDS else []
+
+
+def _acceleration(found: RegressionFindings) -> list[tuple[str, str]]:
+    """Against the nearest stress in the data, where the setting is beyond them in just one."""
+    coding, use = found.coding, found.here.setting
+    tested = {
+        name: float(np.clip(use[name], *coding.seen.frame[name].agg(["min", "max"])))
+        for name in numeric_stresses(coding)
+    }
+    tested = {name: value for name, value in tested.items() if value != use[name]}
+    if list(coding.designs) != ["aft"] or not tested:
+        return []
+    factor = found.source.acceleration_factor(use | tested, use).iloc[0]
+    where = ", ".join(f"{name} = {value:g}" for name, value in tested.items())
+    return [
+        (
+            "Acceleration",
+            f"Life here is {in_words(factor)} times that at {where}, the nearest in the data",
+        )
+    ]
+
+
+def _shape(found: RegressionFindings) -> tuple[str, str]:
+    shape, chances = found.shape, found.shape.probabilities
+    assert chances is not None
+    likely = chances[chances >= 0.1].sort_values(ascending=False)
+    named = listed([f"{name} ({percent(chance)})" for name, chance in likely.items()])
+    ages = " to ".join(map(rounded, shape.within))
+    return "Hazard", f"From {ages}: {named}" + ", within this family" * (found.average is None)
+
+
+def _trust(found: RegressionFindings) -> tuple[list[str], list[str]]:
+    coding, data = found.coding, found.coding.data
+    warnings = list(found.here.warnings)
+    support: list[str] = []
+    if found.here.extrapolates:
+        warnings[-1] += (
+            " The answers hold only if the formula, and the same failure mechanism, still apply "
+            "there. No statistics can check that."
+        )
+    size = sum(len(design.names) for design in coding.designs.values())
+    settings = len(np.unique(coding.settings[1][~data.is_right]))
+    if numeric_stresses(coding) and settings <= size + 1 and not coding.predictors.schedule:
+        warnings.append(
+            f"Units failed at only {settings} setting{'s' * (settings > 1)}, too few to check the "
+            "form of the formula."
+        )
+    if data.n_failures < _FAILURES_PER_COEFFICIENT * (size + 1):
+        warnings.append(f"There are only {data.n_failures} failures, so the priors have some say.")
+    for name, p_value in found.checks.items():
+        has_failed = p_value < _SMALL_P
+        (warnings if has_failed else support).append(
+            _CHECKS[name][not has_failed].format(f"{p_value:.2g}")
+        )
+    if found.terms is not None and (
+        weak := found.terms.index[found.terms["p_value"] > _SMALL_P].tolist()
+    ):
+        support.append(
+            f"The data show no clear effect of {listed(weak)}. The intervals allow for that."
+        )
+    if data.modes and not found.posterior.model.family.key.startswith("competing"):
+        warnings.append(
+            "The failure modes are pooled here, though stress seldom speeds them all alike. Name "
+            "a competing model, or fit each mode with the others' failures as survivors."
+        )
+    if found.average is None and found.posterior.diagnostics.ok:
+        support.append(found.posterior.diagnostics.verdict)
+    return warnings, support

@@ -1,0 +1,123 @@
+"""The covariates of a simulated study, and the formulas through which they act."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stanbath.arrays import Floats
+from stanbath.data.covariates import Covariates, checked_covariates
+from stanbath.data.lifedata import LifeData, covariates_of
+from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.quantities import Quantity
+from stanbath.families.record import Family, links_of
+from stanbath.reliability.settings import one_setting
+from stanbath.reliability.views import View
+from stanbath.specification.coding import Coding
+from stanbath.specification.regression import Regression
+from stanbath.specification.regression_array import RegressionArray
+from stanbath.specification.regression_simulation import unit_lifetimes
+from stanbath.specification.statement import stated_predictors
+from stanbath.workflows.study import fields
+
+PLAN_KEYS = ("aft", "ph", "varying", "steps", "covariates", "at")
+_UNITS_FOR_QUANTILES = 40_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The rows of `covariates` are repeated until there are `n` units. All of it is plain data."""
+
+    formulas: dict[str, Any]
+    covariates: dict[str, list[Any]]
+    at: dict[str, Any] | None
+    n: int = 0
+
+    @property
+    def rows(self) -> int:
+        return len(next(iter(self.covariates.values()), [0]))
+
+    def of_size(self, n: int) -> "Plan":
+        if n % self.rows:
+            raise ValueError(f"The size {n} is no multiple of the {self.rows} rows of covariates.")
+        return replace(self, n=n)
+
+    @property
+    def units(self) -> Covariates | None:
+        rows = np.arange(self.n or self.rows) % self.rows
+        return (
+            checked_covariates(self.covariates, self.rows).take(rows) if self.covariates else None
+        )
+
+    def regression(self, baseline: Family) -> Regression:
+        predictors = stated_predictors(**self.formulas)
+        assert predictors is not None
+        # Only the order of these times matters, and that they reach every step.
+        last = predictors.schedule.frame["start"].max() if predictors.schedule else 0.0
+        data = LifeData(last + 1 + np.arange(self.n or self.rows), covariates=self.units)
+        predictors.check(baseline)
+        return Regression(Coding(predictors, data), baseline)
+
+    def law(self, baseline: Family, params: dict[str, float]) -> RegressionArray:
+        regression = self.regression(baseline)
+        pairs = zip(links_of(regression.family), regression.family.names, strict=True)
+        linked = np.array([link.apply(params[name]) for link, name in pairs])
+        return RegressionArray(
+            regression.family, linked * regression.spreads, regression=regression
+        )
+
+    def at_setting(self, quantity: Quantity) -> Quantity:
+        def compute(laws: DistributionArray, part: Any) -> Floats:
+            assert isinstance(laws, RegressionArray)
+            setting = one_setting(laws.regression.coding, self.at or {})
+            return quantity.compute(View.at(laws, setting)(laws), part)
+
+        return replace(quantity, compute=compute)
+
+
+def read_plan(entries: dict[str, Any]) -> Plan | None:
+    formulas = {name: entries[name] for name in PLAN_KEYS[:4] if entries[name] is not None}
+    predictors = stated_predictors(**formulas)
+    if predictors is None:
+        if entries["covariates"] is not None or entries["at"] is not None:
+            raise ValueError("covariates and at need a formula in aft, ph or varying.")
+        return None
+    if predictors.schedule:
+        formulas["steps"] = _columns(predictors.schedule.frame)
+    with fields.within("covariates"):
+        given = entries["covariates"]
+        given = _columns(given) if isinstance(given, pd.DataFrame) else fields.table(given or {})
+        fields.table(given, predictors.columns, predictors.columns)
+        covariates = {name: fields.listed(name, given[name]) for name in predictors.columns}
+    if predictors.group in (entries["at"] or {}):
+        raise ValueError(f"Each replicate has new groups, so at cannot name {predictors.group}.")
+    return Plan(formulas, covariates, entries["at"] and fields.table(entries["at"]))
+
+
+def _columns(frame: pd.DataFrame) -> dict[str, list[Any]]:
+    return {str(name): column.tolist() for name, column in frame.items()}
+
+
+def lifetimes_of(
+    law: RegressionArray, rng: np.random.Generator
+) -> tuple[Floats, Covariates | None]:
+    """One for each unit of the plan, with its covariates."""
+    data = law.regression.coding.data
+    coded = law.regression.coding.of_data(data)
+    return unit_lifetimes(law, coded, data.entry, np.array(data.cutoff), rng)[2], covariates_of(
+        data
+    )
+
+
+def pooled_log_quantiles(law: RegressionArray, probabilities: Floats) -> Floats:
+    """Those of all the units together, from a large simulation that is always the same."""
+    coding = law.regression.coding
+    size = len(coding.data.count)
+    copies = np.arange(size * -(-_UNITS_FOR_QUANTILES // size))
+    coded = coding.of_data(coding.data).take(copies % size)
+    if coded.group is not None:
+        coded = replace(coded, group=coded.group + len(coding.groups) * (copies // size))
+    ends = np.zeros(len(copies)), np.full(len(copies), np.inf)
+    times = unit_lifetimes(law, coded, *ends, np.random.default_rng(0))[2]
+    return np.log(np.quantile(times, probabilities, method="inverted_cdf"))

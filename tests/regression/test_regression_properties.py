@@ -1,0 +1,92 @@
+"""Seeded properties of a regression's maximum, on samples simulated from every family."""
+
+import numpy as np
+import pytest
+
+import stanbath as sb
+
+STRUCTURES = ["cure(weibull)", "mixture(weibull, weibull)", "threshold(weibull)", "spline"]
+
+
+def simulate(key, target, seed=1, size=70):
+    rng = np.random.default_rng([seed, *key.encode(), *target.encode()])
+    names = sb.FAMILIES[key].names
+    law = sb.distribution(
+        key, dict(zip(names, np.exp(rng.uniform(-0.6, 0.9, len(names))), strict=True))
+    )
+    x, kind = rng.normal(0.5, 1, size), rng.choice(["a", "b"], size)
+    effect = 0.5 * x - 0.6 * (kind == "b")
+    stretch, ratio = np.exp(effect * (target == "aft")), np.exp(effect * (target == "ph"))
+    lives = stretch * law.isf(np.exp(-rng.exponential(size=size) / ratio))
+    times = np.minimum(lives, 3 * rng.permutation(lives))
+    failed, ages = times == lives, times / stretch
+    truth = np.sum(np.log(ratio * law.hazard(ages) / stretch)[failed]) + np.sum(
+        ratio * law.logsf(ages)
+    )
+    return times, failed, x, kind, truth
+
+
+@pytest.mark.parametrize("target", ["aft", "ph"])
+@pytest.mark.parametrize("key", sb.FAMILIES)
+def test_the_fit_beats_the_truth_in_any_unit_order_and_scale(key, target):
+    times, failed, x, kind, truth = simulate(key, target)
+    model = sb.Model(key, **{target: "x + kind"})
+    fit = model.mle(sb.LifeData(times, failed, covariates={"x": x, "kind": kind}))
+    assert fit.loglik >= truth - 1e-6
+    assert fit.loglik >= sb.Model(key).mle(sb.LifeData(times, failed)).loglik - 1e-6
+
+    unit = 3600 if sb.FAMILIES[key].scale_free else 1
+    columns = {"x": 1e-6 * x[::-1], "kind": kind[::-1]}
+    other = model.mle(sb.LifeData(times[::-1] / unit, failed[::-1], covariates=columns))
+    assert other.loglik - failed.sum() * np.log(unit) == pytest.approx(fit.loglik, abs=1e-3)
+    if fit.status == "interior":
+        moves = (other.coef * [1e-6, 1] - fit.coef) / fit.se[fit.coef.index]
+        assert moves.abs().max() < 0.02
+
+
+@pytest.mark.parametrize("target", ["aft", "ph"])
+@pytest.mark.parametrize("key", STRUCTURES)
+def test_a_structure_is_never_below_the_weibull_nor_its_own_fit_without_covariates(key, target):
+    times, failed, x, kind, _ = simulate("weibull", target, seed=2)
+    data = sb.LifeData(times, failed, covariates={"x": x, "kind": kind})
+    fit = sb.Model(key, **{target: "x + kind"}).mle(data)
+    assert fit.loglik >= sb.Model("weibull", **{target: "x + kind"}).mle(data).loglik - 1e-6
+    assert fit.loglik >= sb.Model(key).mle(data).loglik - 1e-6
+
+
+@pytest.mark.parametrize(
+    ("key", "target", "is_closed"),
+    [
+        *[(key, "ph", True) for key in ("weibull", "exponential", "lai_mw", "additive_weibull")],
+        *[(key, "ph", False) for key in ("lognormal", "loglogistic", "exponentiated_weibull")],
+        ("emw", "aft", True),
+        ("spline", "aft", True),
+        ("chen", "aft", False),
+    ],
+)
+def test_the_origin_changes_a_model_only_where_it_is_said_to(key, target, is_closed):
+    times, failed, x, _, _ = simulate("weibull", target, seed=3)
+    data = sb.LifeData(times, failed, covariates={"x": x})
+    shift = 2000 if is_closed else 5
+    near, far = (sb.Model(key, **{target: text}).mle(data) for text in ("x", f"I(x + {shift})"))
+    assert (abs(near.loglik - far.loglik) < 1e-4) == is_closed
+    assert any("origin" in note for note in near.notes) != is_closed
+    assert any("origin" in warning for warning in far.warnings) != is_closed
+    if is_closed:
+        lives = [fit.at(x=1).b_life(10).iloc[0, :3].tolist() for fit in (near, far)]
+        assert lives[0] == pytest.approx(lives[1], rel=2e-3) or near.status != "interior"
+
+
+def test_default_priors_depend_on_neither_the_time_unit_nor_a_covariates_scale_or_origin():
+    times, failed, x, _, _ = simulate("lai_mw", "aft")
+    fits = [
+        sb.Model("lai_mw", aft="x").map(
+            sb.LifeData(times * unit, failed, covariates={"x": a * x + b})
+        )
+        for unit, a, b in ((1, 1, 0), (1e6, 1e4, 3e5))
+    ]
+    assert fits[1].coef["x"] * 1e4 == pytest.approx(fits[0].coef["x"], rel=1e-4)
+    lives = fits[0].at(x=1).b_life(10), fits[1].at(x=3.1e5).b_life(10)
+    assert (lives[1].iloc[0, :3] / 1e6).tolist() == pytest.approx(
+        lives[0].iloc[0, :3].tolist(), rel=1e-4
+    )
