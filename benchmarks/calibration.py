@@ -213,7 +213,7 @@ def calibrate(
     return Calibration(names, fitted, sum(diverged), replicates - len(fitted), sum(seconds))
 
 
-def _print_row(family: str, data: str, result: Calibration) -> None:
+def print_row(family: str, data: str, result: Calibration) -> None:
     *parameters, (_, likelihood) = result.p_values.items()
     listed = ", ".join(f"{name} {p:.2g}" for name, p in parameters)
     counts = f"{result.diverged} | {result.failed}"
@@ -238,7 +238,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             result = calibrate(
                 family, scheme, args.replicates, seed=args.seed, workers=args.workers
             )
-            _print_row(family, scheme, result)
+            print_row(family, scheme, result)
             p_values += result.p_values.values()
             cpu_seconds += result.cpu_seconds
     least, threshold = np.min(p_values), FALSE_ALARM_RATE / len(p_values)

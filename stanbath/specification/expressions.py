@@ -164,7 +164,9 @@ class Expression:
     def evaluate(self, frame: Mapping[str, pd.Series], learnt: dict[str, Any]) -> Any:
         """Numbers, a Categorical or several columns. `learnt` is filled by the first call."""
         match self._tree:
-            case ast.Name() as column if has_levels(frame[self._name(column)]):
+            case ast.Name() as column if learnt.setdefault(
+                "is_text", has_levels(frame[self._name(column)])
+            ):
                 return self._as_levels(frame[self._name(column)], learnt)
             case ast.Call(ast.Name("C"), [ast.Name() as column, *_]) as call:
                 return self._as_levels(frame[self._name(column)], learnt, **self._options(call))

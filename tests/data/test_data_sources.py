@@ -33,6 +33,9 @@ FOLDER = Path(str(files("stanbath.data") / "datasets"))
         ("devices", 30, 22, None),
         ("earthquakes", 29, 29, 448),
         ("guinea_pigs", 72, 72, 7187),
+        ("kidney", 76, 58, 7724),
+        ("mgus", 1384, 963, 132582),
+        ("motors", 40, 17, 140654),
         ("nelson_cracks", 167, 94, None),
     ],
 )
@@ -41,7 +44,7 @@ def test_bundled_sets_have_their_published_totals(name, units, failures, total):
     assert (data.n, data.n_failures) == (units, failures)
     assert (data.name, data.unit) == (name, DATASETS[name].unit)
     assert total is None or data.lower @ data.count == pytest.approx(total)
-    assert read_data(FOLDER / f"{name}.csv") == data
+    assert read_data(FOLDER / f"{name}.csv", covariates=DATASETS[name].covariates) == data
 
 
 def test_every_bundled_file_has_a_record():

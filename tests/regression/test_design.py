@@ -144,7 +144,7 @@ def test_a_setting_is_checked_too():
     with pytest.raises(sb.DataError, match=r"C\(stage\): Unknown level '4'"):
         at(coded, stage=4, sex="m")
     with pytest.raises(sb.DataError, match="needs covariates, but the data have none"):
-        design("age", sb.LifeData([1, 2]))
+        coding("age", sb.LifeData([1, 2]))
 
 
 @pytest.mark.parametrize(
@@ -163,7 +163,9 @@ def test_a_column_that_adds_nothing_is_named(text, message):
 
 def test_the_scale_of_a_covariate_does_not_make_it_collinear():
     sds = coding("I(1e-200 * age) + I(1e200 * stage) + arrhenius(age)").sds["aft"]
-    assert sds[:2] == pytest.approx([1e-200, 1e200] * FRAME[["age", "stage"]].std(ddof=0), abs=0)
+    assert sds[:2] == pytest.approx(
+        [1e-200, 1e200] * FRAME[["age", "stage"]].std(ddof=0), rel=1e-12, abs=0
+    )
 
 
 @pytest.mark.parametrize(

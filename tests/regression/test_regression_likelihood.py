@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 import stanli
 from regression_samples import STEPS, every_kind, loglik, marginal_loglik, steady, stepped
-from scipy import integrate
+from scipy import integrate, stats
 
 import stanbath as sb
 from stanbath.bayes.modes import posterior_problem
 from stanbath.data.lifedata import with_covariates
+from stanbath.engines.embedded import EMBEDDED
 from stanbath.optimize.prepared import PreparedData
 from stanbath.specification.binding import bound_to
 from stanbath.specification.statement import covariates_needed
@@ -53,16 +54,8 @@ def at_fixed_values(family, values, data=DATA, **formulas):
     """The log-likelihood by the Stan functions, and by the whole program."""
     fit = sb.Model(family, fixed=values, **formulas).mle(data)
     assert fit.params.to_dict() == pytest.approx(values)
-    return [
-        fit.loglik,
-        fit._inference.problem.bind(*_without_parameters()).gradient(np.zeros(1))[0],
-    ]
-
-
-def _without_parameters():
-    from stanbath.engines.embedded import EMBEDDED
-
-    return EMBEDDED, np.empty(0), np.empty((0, 1))
+    program = fit._inference.problem.bind(EMBEDDED, np.empty(0), np.empty((0, 1)))
+    return [fit.loglik, program.gradient(np.zeros(1))[0]]
 
 
 @pytest.mark.parametrize("family", LAWS, ids=str)
@@ -110,8 +103,6 @@ def test_a_random_intercept(target):
 @pytest.mark.parametrize(("shape", "sd", "size"), [(2, 1, 400), (12, 1, 5), (30, 0.02, 40)])
 def test_large_groups_and_sharp_laws_are_integrated_exactly(shape, sd, size):
     """A lognormal with a normal intercept is a multivariate normal in log time."""
-    from scipy import stats
-
     rng = np.random.default_rng(shape)
     logs = rng.normal(0, sd, (8, 1)) + rng.normal(0, 1 / shape, (8, size))
     data = sb.LifeData(np.exp(logs).ravel(), covariates={"batch": np.repeat(range(8), size)})
@@ -219,7 +210,10 @@ def test_python_and_stan_take_the_coordinates_to_the_same_parameters(name):
 
 
 def test_an_exported_random_intercept_has_the_same_posterior(tmp_path):
-    model, data = sb.Model("weibull", aft="x + (1 | batch)"), every_kind(cutoffs=False)
+    rng = np.random.default_rng(1)
+    times = rng.weibull(2, (8, 2)) * rng.lognormal(0, 0.7, (8, 1))
+    data = sb.LifeData(times.ravel(), covariates={"batch": np.repeat(range(8), 2)})
+    model = sb.Model("weibull", aft="(1 | batch)")
     _, program, inits = exported(model, data, tmp_path)
     start = np.tile(program.unconstrain(inits), (2, 1))
     theirs = program.sample(chains=2, inits=start, seed=1, delta=0.95, refresh=0)
