@@ -12,6 +12,7 @@ from stanbath.engines.chain_statistics import chain_statistics
 from stanbath.families.distribution_array import DistributionArray, row_blocks
 
 _MAX_ROWS = 2000
+_HARMLESS_RANGE = 0.05  # of log weights
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,8 @@ def _exact(distributions: DistributionArray, data: LifeData) -> tuple[Floats, Fl
     for rows in row_blocks(data, size):
         log_lik = np.maximum(column.row_log_likelihood(data, rows).T, -1e300)
         log_weights, k = pareto_smooth(-log_lik, efficiency)
+        # A unit whose outcome is all but certain has nearly equal weights, whatever their tail.
+        k[np.ptp(log_lik, axis=1) < _HARMLESS_RANGE] = -np.inf
         left_out = np.logaddexp.reduce(log_weights + log_lik, axis=1)
         pieces.append([left_out, np.logaddexp.reduce(log_lik, axis=1) - np.log(size), k])
     left_out, fitted, k = np.hstack(pieces)

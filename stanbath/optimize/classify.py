@@ -154,7 +154,11 @@ def _boundary(problem: Problem, peak: Quadratic, inner: Floats, flat: Floats) ->
         if support := coordinates.bounded.get(j):
             if abs(peak.w[i]) > 2 * _FAR_OUT and abs(peak.w[i] - inner[i]) > 0.2 * distance:
                 runs[name] = support[int(peak.w[i] > 0)]
-        elif abs(change[j]) > (0.05 if problem.layout[j].is_coefficient else 0.2) * distance:
+        elif problem.regression and problem.layout[j].is_coefficient:
+            is_far = problem.regression.widest_effect(outer_distributions.log_params, j) > _FAR_OUT
+            if is_far and change[j] * np.sign(outer_distributions.log_params[j]) > 0.05 * distance:
+                runs[name] = np.copysign(np.inf, change[j])
+        elif abs(change[j]) > 0.2 * distance:
             runs[name] = problem.layout[j].link.limits[int(change[j] > 0)]
     if not runs:
         return _optimum(problem, peak, "ridge", _describe_ridge(problem, peak, flat))

@@ -25,6 +25,7 @@ from stanbath.families.spline import SPLINE
 from stanbath.optimize import starts
 from stanbath.optimize.classify import Optimum, classify, is_spike, noise
 from stanbath.optimize.clusters import narrow_parts
+from stanbath.optimize.end_points import classify_to_the_end
 from stanbath.optimize.existence import (
     SPIKE_RATIO,
     check_estimable,
@@ -239,7 +240,9 @@ def _choose(
         if value < to_beat and any(abs(value - seen) < 1e-4 for seen in [to_beat, *finished]):
             continue
         candidate = (
-            None if is_spike(problem, w) or _is_cluster(problem, w) else classify(problem, w)
+            None
+            if is_spike(problem, w) or _is_cluster(problem, w)
+            else classify_to_the_end(problem, w)
         )
         if (
             candidate is None

@@ -18,6 +18,7 @@ from stanbath.families.distribution_array import DistributionArray, change_unit
 from stanbath.families.quantities import Quantity
 from stanbath.families.record import index_of, threshold_column
 from stanbath.optimize import bootstrap
+from stanbath.optimize.end_points import on_last_unit
 from stanbath.optimize.estimation import point_problem, reestimate
 from stanbath.optimize.kinks import ROUNDED_FOR_SEARCH
 from stanbath.optimize.point_estimate import PointEstimate
@@ -41,6 +42,8 @@ class PointInference(ModelInference[PointEstimate]):
     @cached_property
     def problem(self) -> Problem:
         problem = point_problem(self.run.model, self.run.data, self.run.method, self.run.resolution)
+        if self.run.status == "boundary":
+            problem = on_last_unit(problem, self._log_params)
         return problem.with_options(peak_rounding=ROUNDED_FOR_SEARCH)
 
     @property

@@ -13,6 +13,7 @@ from stanbath.defaults import B_LIFE_PERCENT, LEVEL
 from stanbath.errors import FitError
 from stanbath.families import quantities
 from stanbath.families.quantities import Of, Quantity
+from stanbath.families.record import baseline_of
 from stanbath.reliability import contrasts, residuals
 from stanbath.reliability.credible import SampleInference
 from stanbath.reliability.settings import Setting, is_several, one_setting, settings_from
@@ -159,9 +160,10 @@ class RegressionAnswers(ReliabilityAnswers):
         if setting.group is not None and not are_draws:
             raise FitError("A contrast for a known group needs a posterior; use `sample`.")
         views = {
-            laws.family: View.at(laws, setting) for laws in regression_laws(self._inference.laws())
+            baseline_of(laws.family): View.at(laws, setting)
+            for laws in regression_laws(self._inference.laws())
         }
-        return lambda laws: views[laws.family](laws, are_draws=are_draws)
+        return lambda laws: views[baseline_of(laws.family)](laws, are_draws=are_draws)
 
     def _between(
         self, asked: Quantity, pair: tuple[Setting, Setting], level: float, options: dict[str, Any]
@@ -188,11 +190,11 @@ class RegressionAnswers(ReliabilityAnswers):
             self._regression,
             *(laws.regression for laws in regression_laws(self._inference.laws())),
         ]
-        by_family = {one.family: contrasts.coefficient_ratios(one, target) for one in regressions}
+        by_family = {one.baseline: contrasts.coefficient_ratios(one, target) for one in regressions}
         asked = Quantity(
             "coefficient",
-            by_family[self._regression.family].labels,
-            lambda laws, part: by_family[laws.family].compute(laws, part),
+            by_family[self._regression.baseline].labels,
+            lambda laws, part: by_family[baseline_of(laws.family)].compute(laws, part),
             skewed=True,
         )
         return self._inference.interval(asked, level, **options)

@@ -24,18 +24,22 @@ class Regression:
     column, then the log sd of a random intercept.
 
     `pilot` has rough coefficients of that kind for "aft" or "ph", from a Weibull fit.
+    `aft_centre` stands in for the mean of the AFT columns, to anchor the coordinates elsewhere.
     """
 
     coding: Coding
     baseline: Family
     pilot: Mapping[Target, Floats] = field(default_factory=dict)
+    aft_centre: Floats | None = None
     _others: dict[Family, Regression] = field(default_factory=dict)
 
     def of(self, baseline: Family) -> Regression:
         """The same covariates on another family. Each is made once, so searches can share it."""
         self._others.setdefault(self.baseline, self)
         if baseline not in self._others:
-            self._others[baseline] = Regression(self.coding, baseline, self.pilot, self._others)
+            self._others[baseline] = Regression(
+                self.coding, baseline, self.pilot, _others=self._others
+            )
         return self._others[baseline]
 
     @cached_property
@@ -99,6 +103,12 @@ class Regression:
         """That of each coefficient's column, over the units."""
         return np.concatenate([[], *self.coding.means.values()]) * self.spreads[self.coefficients]
 
+    def widest_effect(self, log_params: Floats, j: int) -> float:
+        """By how much this one coefficient sets any two units apart."""
+        matrices = [design.matrix for design in self.coding.designs.values()]
+        ranges = np.concatenate([np.ptp(matrix, axis=0) for matrix in matrices])
+        return float(abs(log_params[j]) * ranges[j - self.size] / self.spreads[j])
+
     def effect(self, log_params: Floats, target: Target, coded: Coded) -> Floats:
         """A linear predictor, with the rows along the last axis, where `log_params` has 1."""
         if target not in self.columns:
@@ -108,7 +118,11 @@ class Regression:
     def at_mean(self, log_params: Floats, target: Target) -> Floats:
         if target not in self.columns:
             return np.zeros(log_params.shape[:-1])
-        return log_params[..., self.columns[target]] @ self.coding.means[target]
+        return log_params[..., self.columns[target]] @ self.centres[target]
+
+    @property
+    def centres(self) -> dict[Target, Floats]:
+        return self.coding.means | ({} if self.aft_centre is None else {"aft": self.aft_centre})
 
     def step_effects(self, log_params: Floats, coded: Coded) -> Floats:
         """The AFT predictor by row and then by step."""

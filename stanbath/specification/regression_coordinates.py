@@ -165,7 +165,7 @@ class RegressionCoordinates(Coordinates):
             "moving_threshold": int(self._moving_threshold is not None),
             "log_first_failure": float(np.log(max(b.cap or 0 for b in self.layout) or 1)),
         }
-        for target, mean in regression.coding.means.items():
+        for target, mean in regression.centres.items():
             follows = isinstance(target, str) or self._follows[index_of(self.family, target[0])]
             data[f"mean_{effect_name(regression.baseline, target)}"] = mean * follows
         return data

@@ -44,6 +44,19 @@ class Rows:
         blocks = {kind: (*block[:-1], power * block[-1]) for kind, block in self.blocks.items()}
         return replace(self, blocks=blocks)
 
+    def referred(self, shift: float) -> "Rows":
+        """The same rows, with the log of their reference time later by this much."""
+        columns = ROW_COLUMNS | CAUSE_COLUMNS
+        columns |= {divisor: columns[kind] for kind, divisor in _DIVIDES_BY.items()}
+        blocks = {
+            kind: tuple(
+                x - shift * name.startswith("log_")
+                for name, x in zip(columns[kind], block, strict=True)
+            )
+            for kind, block in self.blocks.items()
+        }
+        return replace(self, log_reference=self.log_reference + shift, blocks=blocks)
+
     def stan_data(self, log_unit: float, has_modes: bool = False) -> dict[str, Any]:
         data: dict[str, Any] = {"log_reference": self.log_reference, "log_unit": log_unit}
         for kind, columns in (ROW_COLUMNS | (CAUSE_COLUMNS if has_modes else {})).items():

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import optimize
 
 import stanbath as sb
 
@@ -38,10 +39,33 @@ def test_the_fit_beats_the_truth_in_any_unit_order_and_scale(key, target):
     unit = 3600 if sb.FAMILIES[key].scale_free else 1
     columns = {"x": 1e-6 * x[::-1], "kind": kind[::-1]}
     other = model.mle(sb.LifeData(times[::-1] / unit, failed[::-1], covariates=columns))
-    assert other.loglik - failed.sum() * np.log(unit) == pytest.approx(fit.loglik, abs=1e-3)
+    # A boundary has only a supremum, which the reference fits too ask for to within 0.05.
+    tolerance = 0.05 if fit.status == "boundary" else 1e-3
+    assert other.loglik - failed.sum() * np.log(unit) == pytest.approx(fit.loglik, abs=tolerance)
     if fit.status == "interior":
         moves = (other.coef * [1e-6, 1] - fit.coef) / fit.se[fit.coef.index]
         assert moves.abs().max() < 0.02
+
+
+def test_a_limit_with_an_end_point_is_followed_along_its_edges():
+    """The limit is the power-function law, whose likelihood scipy maximises under constraints."""
+    times, failed, x, kind, _ = simulate("gmw", "aft")
+    columns, logs = np.column_stack([np.ones(len(x)), x, kind == "b"]), np.log(times)
+
+    def loglik(values):
+        power, below = np.exp(values[0]), np.minimum(logs - columns @ values[1:], 0)
+        exact = np.log(power) + power * below - logs
+        return np.sum(np.where(failed, exact, np.log(-np.expm1(power * np.minimum(below, -1e-12)))))
+
+    edge = optimize.linprog(
+        columns[failed].sum(axis=0), -columns, -logs - 1e-3, bounds=(None, None)
+    )
+    within = optimize.LinearConstraint(np.column_stack([0 * x, columns]), logs)
+    best = optimize.minimize(lambda v: -loglik(v), [0, *edge.x], constraints=within, tol=1e-10)
+    data = sb.LifeData(times, failed, covariates={"x": x, "kind": kind})
+    fit = sb.Model("exponentiated_weibull", aft="x + kind").mle(data)
+    assert (fit.status, fit.loglik) == ("boundary", pytest.approx(-best.fun, abs=0.05))
+    assert fit.coef.tolist() == pytest.approx(best.x[2:], abs=0.01)
 
 
 @pytest.mark.parametrize("target", ["aft", "ph"])
