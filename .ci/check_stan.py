@@ -33,6 +33,16 @@ STRUCTURES = [
     "competing(a=weibull, b=cure(lognormal))",
     "spline",
 ]
+WITH_COVARIATES = LifeData.intervals(
+    **WITH_MODES_AND_CUTOFFS.to_frame(), covariates={"x": [1, 2, 4, 3, 5], "site": list("ababa")}
+)
+STEPS = {"start": [0, 3], "volts": [1, 2]}
+REGRESSIONS = [
+    Model("emw", aft="x + (1 | site)", varying={"nu": "x"}),
+    Model("threshold(weibull)", aft="log(volts)", ph="x", steps=STEPS),
+    Model("competing(a=weibull, b=lognormal)", aft="log(volts)", ph="(1 | site)", steps=STEPS),
+    Model("spline", aft="x"),
+]
 
 
 def programs() -> Iterator[tuple[str, str]]:
@@ -44,6 +54,11 @@ def programs() -> Iterator[tuple[str, str]]:
             data = EVERY_KIND_OF_ROW if family.key in FAMILIES else WITH_MODES_AND_CUTOFFS
             exported = Model(family, engine="embedded").export(data, folder)
             yield f"{key}_exported", (exported / "model.stan").read_text(encoding="utf-8")
+    for number, model in enumerate(REGRESSIONS):
+        yield f"regression_{number}_model", model.stan_code()
+        with TemporaryDirectory() as folder:
+            exported = model.export(WITH_COVARIATES, folder)
+            yield f"regression_{number}_exported", (exported / "model.stan").read_text("utf-8")
     together = include_code(code_of(family) for family in FAMILIES.values())
     yield "all_include", f"functions {{\n{together}\n}}\nmodel {{\n}}\n"
 

@@ -24,6 +24,7 @@ from stanbath.specification.problem import Problem
 from stanbath.specification.rows import Rows
 
 _AT_THE_LIMIT = 36.0  # e^-36 is below the rounding error of a double
+_FURTHER = (1e4, 1e8, 1e16, 1e32, 1e64, 1e128, 1e256)
 
 
 def in_unit_of(problem: Problem, family: Family, optimum: Optimum, rows: Rows) -> Floats:
@@ -62,19 +63,23 @@ def _with_coefficients(
     return np.concatenate([change_unit(baseline, found, shift - one.coordinates.log_unit), rest])
 
 
-def _at_limit(problem: Problem, sub: SubModel, optimum: Optimum) -> Floats:
+def _at_limit(
+    problem: Problem, sub: SubModel, optimum: Optimum, further: tuple[float, ...] = ()
+) -> Floats:
     """Log parameters so far towards a limit that they give the sub-model's law at all the data.
 
     How far that is depends on the data: an outlier may have a cumulative hazard of e^40.
     """
     if problem.regression:
-        return _with_coefficients(problem, sub, optimum, _at_limit)
+        # At x = 0 the cumulative hazard may be huge, and a vanishing share must stay below e^-H.
+        further = _FURTHER * bool(sub.family and problem.regression.code.is_proportional)
+        return _with_coefficients(problem, sub, optimum, partial(_at_limit, further=further))
     family, log_unit = problem.family, problem.coordinates.log_unit
     inner = family_of(sub)
     limit = DistributionArray(inner, in_unit_of(problem, inner, optimum, problem.rows), log_unit)
     log_times = np.log(problem.data.time_range)
     wanted, best, least_error = limit.log_cumhaz(log_times), None, np.inf
-    for far in _AT_THE_LIMIT * 2.0 ** np.arange(5):
+    for far in (*_AT_THE_LIMIT * 2.0 ** np.arange(5), *further):
         distributions = DistributionArray(family, embed(problem, sub, optimum, far), log_unit)
         if exponent := traits_of(family).exponent:
             # Near the Frechet law the exponent magnifies the rounding in a limit, so it is reset

@@ -68,6 +68,11 @@ def fit_point(
     warnings += data_warnings(data, size) + size_warnings(model, optimum.log_params)
     warnings += structure_warnings(*found.problem.law_at_mean(found.distributions.log_params))
     warnings += regression_warnings(found.problem, found.compression_error)
+    if found.problem.regression and not use_priors and found.loglik < optimum.value - 0.05:
+        warnings.append(
+            f"The log-likelihood tends to {optimum.value:.6g}, but the values shown do not reach "
+            "that, since x = 0 is too far from the data. Centre the covariates."
+        )
     notes = model_notes(model, use_priors) + regression_notes(found.problem)
     if held_at_one(model, use_priors) and status == "interior" and not use_priors:
         status, explanation = "ridge", notes[-1]

@@ -31,7 +31,8 @@ class PreparedData:
     def at(self, resolution: int) -> tuple[Rows, Search]:
         if resolution not in self._by_resolution:
             rows = likelihood_rows(self.data, resolution, 0 if self._for_many else COMPRESS_ABOVE)
-            self._by_resolution[resolution] = rows, Search(self._for_many)
+            coarser = self._by_resolution.get(resolution // 2, (None, None))[1]
+            self._by_resolution[resolution] = rows, Search(self._for_many, coarser)
         return self._by_resolution[resolution]
 
     def refine_until_exact(

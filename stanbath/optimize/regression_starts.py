@@ -3,8 +3,11 @@
 import numpy as np
 
 from stanbath.arrays import Floats
+from stanbath.optimize.classify import Optimum
 from stanbath.specification.problem import Problem
 from stanbath.specification.regression_coordinates import RegressionCoordinates
+
+_NO_SPREAD = -17.0  # the log of an sd that does nothing
 
 
 def joined(
@@ -28,3 +31,17 @@ def joined(
     ]
     at_mean[:, held] = coordinates.log_fixed[held]
     return list(coordinates.from_parameters_within_bounds(coordinates.to_origin(at_mean)))
+
+
+def without_effects(problem: Problem, one: Problem, optimum: Optimum) -> Optimum:
+    """The optimum of `one`, which has no covariates, with every coefficient at 0."""
+    assert problem.regression is not None
+    log_params = np.zeros(len(problem.family.names))
+    log_params[: problem.regression.size] = one.coordinates.distributions(
+        optimum.log_params
+    ).log_published
+    if problem.regression.group_on:
+        log_params[-1] = _NO_SPREAD
+    text = "No regular maximum beats the fit without covariates, so their effects are held at 0."
+    w = problem.coordinates.from_parameters_within_bounds(log_params)
+    return Optimum(w, log_params, optimum.value, "boundary", text, unbounded=True)

@@ -1,6 +1,7 @@
 """The deterministic search for the best regular optimum of a problem."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -18,6 +19,7 @@ from stanbath.families.record import (
     SubModel,
     baseline_of,
     kinds_in,
+    modes_of,
     structure_of,
     traits_of,
 )
@@ -32,12 +34,12 @@ from stanbath.optimize.existence import (
     peak_on_last_failures,
 )
 from stanbath.optimize.nesting import as_parent, embed, in_unit_of
-from stanbath.optimize.regression_starts import joined
+from stanbath.optimize.regression_starts import joined, without_effects
 from stanbath.optimize.structure_checks import modes_that_can_spike
 from stanbath.optimize.structure_starts import structure_starts
 from stanbath.specification.problem import Problem
 from stanbath.specification.regression import Regression
-from stanbath.specification.rows import Rows, likelihood_rows
+from stanbath.specification.rows import Rows, likelihood_rows, with_causes
 from stanbath.specification.statement import held_for_identification
 
 _STARTS_BY_SIZE = {1: 3, 2: 6, 3: 14, 4: 26}
@@ -51,9 +53,12 @@ class Search:
     """Searches on one set of rows. It remembers sub-models, which many families share.
 
     `is_brief` takes fewer starts under priors, which leave a density few modes and no plateaus.
+    `coarser` is the search on a rougher integral of random intercepts, whose ends this one refines.
     """
 
     is_brief: bool = False
+    coarser: "Search | None" = None
+    _ends: dict[tuple[object, ...], list[Floats]] = field(default_factory=dict)
     _known: dict[Family, Optimum | None] = field(default_factory=dict)
     _of_baselines: dict[LifeData, "Search"] = field(default_factory=dict)
 
@@ -74,7 +79,11 @@ class Search:
     def _search(self, problem: Problem, engine: Engine, is_plain: bool) -> Optimum:
         if problem.priors is None:
             check_estimable(problem)
-        if traits_of(problem.family).single_peak and problem.priors is None:
+        code = problem.regression.code if problem.regression else None
+        has_one_peak = traits_of(problem.family).single_peak and not (
+            code and (code.has_steps or code.varying)
+        )
+        if has_one_peak and problem.priors is None:
             one = problem.as_one_sample()
             for w, _ in optimise_from(
                 problem.on(engine), joined(problem, one, [starts.central_start(one)])
@@ -83,15 +92,55 @@ class Search:
                 if optimum is not None and optimum.status == "interior":
                     return optimum
         nested = self._nested(problem) if is_plain else []
-        return _choose(problem, self.ends(problem, engine, is_plain), nested)
+        ends, floor = self.ends(problem, engine, is_plain), self._without_covariates(problem)
+        if floor is None:
+            return _choose(problem, ends, nested)
+        with suppress(FitError):
+            ends = optimise_from(problem.on(engine), [floor.w], ends)
+            if (found := _choose(problem, ends, nested)).value > floor.value - noise(floor.value):
+                return found
+        return floor
+
+    def _without_covariates(self, problem: Problem) -> Optimum | None:
+        """The one-sample maximum, as a point of a regression that can reach it."""
+        regression = problem.regression
+        if regression is None or problem.priors is not None:
+            return None
+        baseline, data = regression.baseline, regression.without_covariates
+        fixed = {name: value for name, value in problem.fixed.items() if name in baseline.names}
+        if any(value for name, value in problem.fixed.items() if name not in fixed):
+            return None
+        one = Problem(baseline, data, likelihood_rows(data, 1), fixed)
+        if "cause" in problem.rows.blocks:
+            one = replace(one, rows=with_causes(one.rows, data, modes_of(baseline)))
+        try:
+            search = self._of_baselines.setdefault(data, Search())
+            found = search.optimum(one, EMBEDDED) if one.coordinates.size else None
+        except FitError:
+            return None
+        return found and without_effects(problem, one, found)
 
     def ends(self, problem: Problem, engine: Engine, thorough: bool = False) -> list[Endpoint]:
         """Where the optimiser ends from every start, and then from around the best end."""
-        baseline = baseline_of(problem.family)
-        is_large = sum(j < len(baseline.names) for j in problem.coordinates.free) > 2
         density = problem.on(engine)
         if engine is EMBEDDED:
             problem.local.load_on_both_sides()
+        key = problem.family, problem.priors is None, problem.for_draws, *problem.fixed.items()
+        rough = self.coarser._ends.get(key) if self.coarser else None
+        ends = (
+            optimise_from(density, rough)
+            if rough
+            else self._from_every_start(problem, density, thorough)
+        )
+        if problem.regression and problem.regression.group_on:
+            self._ends[key] = [w for w, _ in ends if not is_spike(problem, w)][:_MOST_ENDS]
+        return ends
+
+    def _from_every_start(
+        self, problem: Problem, density: Density, thorough: bool
+    ) -> list[Endpoint]:
+        baseline = baseline_of(problem.family)
+        is_large = sum(j < len(baseline.names) for j in problem.coordinates.free) > 2
         ends = optimise_from(density, self._starting_points(problem, thorough or is_large))
         best = next((w for w, _ in ends if not is_spike(problem, w)), None)
         if is_large and best is not None and baseline is not SPLINE:

@@ -60,7 +60,9 @@ def integrate(
     firsts = np.searchsorted(group[order], np.arange(group.max() + 1))
 
     def log_density(u: Floats) -> Floats:
-        rows = np.nan_to_num(of_rows(u[:, group]), nan=-1e290, neginf=-1e290) * count
+        rows = (
+            np.fmax(np.nan_to_num(of_rows(u[:, group]), posinf=-1e290, nan=-1e290), -1e290) * count
+        )
         return np.add.reduceat(rows[:, order], firsts, axis=1) - (u / sd) ** 2 / 2
 
     def on(grid: Floats, log_weights: Floats) -> Intercepts:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from stanbath.arrays import Floats, exp, log
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, with_covariates
 from stanbath.defaults import COEFFICIENT_PRIOR, GROUP_SD_PRIOR, SHAPE_COEFFICIENT_PRIOR
 from stanbath.families.record import Family, Parameter, index_of, with_coefficients
 from stanbath.specification.coding import Coded, Coding
@@ -156,6 +156,10 @@ class Regression:
     def equivalent(self) -> LifeData:
         """The data as the pilot would have them at the mean covariates. They set the time scale."""
         return self.equivalent_data(self.pilot_params)
+
+    @cached_property
+    def without_covariates(self) -> LifeData:
+        return with_covariates(self.coding.data, [])
 
     def equivalent_data(self, log_params: Floats, log_ratio: float | None = None) -> LifeData:
         """Each time as it would be for a unit whose AFT predictor is `log_ratio`, or its mean."""

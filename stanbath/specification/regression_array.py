@@ -104,6 +104,7 @@ class RegressionArray(DistributionArray):
             return functions("log_cause", laws.log_params, age, sets)
         return functions("log_cause_between", laws.log_params, age, exp(start - end), sets)
 
+    @np.errstate(invalid="ignore")  # at a far intercept, a unit and its truncation are both -inf
     def given_intercepts(self, data: LifeData, rows: slice, intercept: Floats) -> Floats:
         """The log-likelihood of one unit of each row, with an intercept for each."""
         coded = self.regression.coding.of_data(data).take(rows)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import optimize, stats
 
 import stanbath as sb
 
@@ -99,6 +99,21 @@ def test_the_origin_changes_a_model_only_where_it_is_said_to(key, target, is_clo
     if is_closed:
         lives = [fit.at(x=1).b_life(10).iloc[0, :3].tolist() for fit in (near, far)]
         assert lives[0] == pytest.approx(lives[1], rel=2e-3) or near.status != "interior"
+
+
+def test_steps_that_give_a_second_maximum_do_not_hide_the_fit_without_covariates():
+    rng = np.random.default_rng(3)
+    times = np.ceil(4 * rng.lognormal(0, 2, 30))
+    steps = {"start": [0, *np.quantile(times, [0.3, 0.7])], "volts": [1, 1.5, 3]}
+    fit = sb.Model("lognormal", aft="log(volts)", steps=steps).mle(times)
+    assert fit.loglik >= stats.lognorm.logpdf(times, *stats.lognorm.fit(times, floc=0)).sum()
+
+
+def test_a_limit_is_reached_however_large_the_hazard_at_the_origin():
+    times, failed, x, _, _ = simulate("weibull", "ph", seed=4)
+    data = sb.LifeData(times, np.ones_like(failed), covariates={"x": x - 40})
+    plain, cure = (sb.Model(key, ph="x").mle(data) for key in ("weibull", "cure(weibull)"))
+    assert cure.loglik >= plain.loglik - 1e-6
 
 
 def test_default_priors_depend_on_neither_the_time_unit_nor_a_covariates_scale_or_origin():
