@@ -25,8 +25,9 @@ from stanbath.results.prior_draws import PriorDraws
 from stanbath.results.result import Result
 from stanbath.results.tierney_kadane import TierneyKadane
 from stanbath.specification.binding import bound_to
+from stanbath.specification.predictors import columns_to_read
 from stanbath.specification.prior_checks import describe_priors
-from stanbath.specification.statement import Specification, covariates_needed, pose, program_of
+from stanbath.specification.statement import Specification, pose, predictors_of, program_of
 
 R = TypeVar("R", bound=Result)
 # The method of Model that gives each kind of result.
@@ -75,7 +76,7 @@ class Model(Specification):
         return _announced(Fit(fit_point(model, prepared, method, model._engine())))
 
     def _with(self, data: Any) -> tuple[Self, PreparedData]:
-        prepared = PreparedData(as_lifedata(data, covariates_needed(self)))
+        prepared = PreparedData(as_lifedata(data, columns_to_read([predictors_of(self)])))
         return bound_to(self, prepared.data), prepared
 
     def _engine(self) -> Engine:

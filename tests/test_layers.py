@@ -95,7 +95,7 @@ def test_no_layer_reads_anothers_private_names():
             if isinstance(node, ast.FunctionDef) or isinstance(getattr(node, "ctx", 0), ast.Store):
                 name = getattr(node, "name", getattr(node, "id", getattr(node, "attr", "")))
                 defined.setdefault(module[:1], set()).add(name)
-    of_python = {"_exit", "_replace", "_uncensored", "_left", "_right", "_interval"}
+    of_python = {"_exit", "_replace", "_asdict", "_uncensored", "_left", "_right", "_interval"}
     read = [
         (module, node.attr)
         for module, tree in MODULES.items()

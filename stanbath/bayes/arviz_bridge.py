@@ -82,7 +82,7 @@ def pareto_smooth(log_weights: Floats, relative_efficiency: float = 1.0) -> tupl
     if has_tail.any():
         with ignoring(Warning, module="arviz|numpy|scipy|xarray"), np.errstate(all="ignore"):
             fitted, k[has_tail] = _psis(_sign() * table[has_tail], relative_efficiency)
-        has_failed = np.isnan(fitted).any(axis=1)  # on a tail that spans hundreds of magnitudes
+        has_failed = np.isnan(fitted.sum(axis=1))  # on a tail that spans hundreds of magnitudes
         smoothed[has_tail] = np.where(has_failed[:, None], smoothed[has_tail], fitted)
         k[np.flatnonzero(has_tail)[has_failed]] = np.inf
     return smoothed.reshape(np.shape(log_weights)), np.where(np.isnan(k), np.inf, k)

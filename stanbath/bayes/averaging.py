@@ -21,7 +21,7 @@ from stanbath.errors import FitError
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.spline import SPLINE
 from stanbath.optimize.prepared import PreparedData
-from stanbath.optimize.regression_checks import regression_warnings
+from stanbath.optimize.regression_checks import origin_warnings, regression_warnings
 from stanbath.specification.statement import Specification, data_warnings
 
 _NEGLIGIBLE = 1e-4  # a weight that even a rough first estimate cannot have hidden much in
@@ -79,6 +79,8 @@ def average_models(
     failed = [label for label in reasons if label not in left_out]
     leading = live[next(iter(candidates))].problem
     of_the_data = regression_warnings(leading, 0.0) if leading.regression else _one_time(data)
+    weighty = [live[label].problem.regression for label, one in candidates.items() if one.count]
+    of_the_data += origin_warnings(one for one in weighty if one and one is not leading.regression)
     return Averaged(
         data=data,
         candidates=candidates,

@@ -45,7 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from stanbath.model import METHODS
-    from stanbath.specification.statement import covariates_needed, predictors_of
+    from stanbath.specification.predictors import columns_to_read
+    from stanbath.specification.statement import predictors_of
 
     given = {k: getattr(args, k) for names in _OPTIONS_OF.values() for k in names}
     given = {name: value for name, value in given.items() if value is not None}
@@ -56,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
     common.refuse_overwriting(args.data, args.save)
     if args.at and not predictors_of(model):
         raise ValueError("--at needs a regression; give --aft or --ph")
-    data = data_from_arguments(args, covariates_needed(model))
+    data = data_from_arguments(args, columns_to_read([predictors_of(model)]))
     setting = setting_from_arguments(args, data)
     with nullcontext() if args.json else quietly():  # the summary holds the warnings
         result = getattr(model, METHODS[args.method])(data, **options)

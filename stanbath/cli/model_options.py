@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from stanbath.data.lifedata import LifeData
     from stanbath.model import Model
 
+_TRUTH = {"true": "1", "false": "0"}
+
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -35,15 +37,17 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
 def add_regression_arguments(parser: argparse.ArgumentParser, *, has_many: bool = False) -> None:
     """With `has_many`, --aft and --ph may be repeated."""
     group = parser.add_argument_group("covariates", "A formula names columns of DATA.")
-    again: dict[str, Any] = {"action": "append"} if has_many else {}
+    parser.set_defaults(compares_formulas=has_many)
     more = "; repeat it to compare formulas" * has_many
     group.add_argument(
         "--aft",
         metavar="FORMULA",
         help=f"for the log of life, such as 'arrhenius(celsius)'{more}",
-        **again,
+        action="append",
     )
-    group.add_argument("--ph", metavar="FORMULA", help=f"for the log of the hazard{more}", **again)
+    group.add_argument(
+        "--ph", metavar="FORMULA", help=f"for the log of the hazard{more}", action="append"
+    )
     group.add_argument(
         "--varying",
         action="append",
@@ -66,12 +70,12 @@ def add_setting_argument(parser: argparse.ArgumentParser) -> None:
 
 def formulas_from_arguments(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords aft, ph, varying and steps that were given."""
-    given = {name: getattr(args, name) for name in ("aft", "ph")}
-    given = {
-        k: v[0] if isinstance(v, list) and len(v) == 1 else v
-        for k, v in given.items()
-        if v is not None
-    }
+    given: dict[str, Any] = {}
+    for name in (name for name in ("aft", "ph") if getattr(args, name)):
+        first, *others = texts = getattr(args, name)
+        if others and not args.compares_formulas:
+            raise ValueError(f"Give --{name} once, as in --{name} {' + '.join(texts)!r}")
+        given[name] = texts if others else first
     if args.varying:
         given["varying"] = _assignments("--varying", args.varying)
     if args.steps:
@@ -83,11 +87,10 @@ def formulas_from_arguments(args: argparse.Namespace) -> dict[str, Any]:
 
 def covariates_named(formulas: dict[str, Any]) -> list[str]:
     """The columns that the data need for these keywords."""
+    from stanbath.specification.predictors import columns_to_read
     from stanbath.specification.statement import listed_predictors
 
-    return list(
-        dict.fromkeys(n for one in listed_predictors(**formulas) if one for n in one.columns)
-    )
+    return columns_to_read(listed_predictors(**formulas))
 
 
 def setting_from_arguments(args: argparse.Namespace, data: LifeData) -> dict[str, Any] | None:
@@ -98,7 +101,7 @@ def setting_from_arguments(args: argparse.Namespace, data: LifeData) -> dict[str
     for name, text in _assignments("--at", args.at).items():
         is_text = frame is not None and name in frame and frame[name].dtype.kind != "f"
         try:
-            setting[name] = text if is_text else float(text)
+            setting[name] = text if is_text else float(_TRUTH.get(text.lower(), text))
         except ValueError:
             if frame is not None and name in frame:
                 raise ValueError(

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from stanbath.data.factors import as_factor
 from stanbath.data.lifedata import LifeData, with_covariates
 from stanbath.errors import DataError
 
@@ -17,7 +18,7 @@ def as_lifedata(data: Any, covariates: Sequence[str] = ()) -> LifeData:
     It keeps only the `covariates` that are named, since everything else takes rows as distinct.
     """
     if isinstance(data, LifeData):
-        return with_covariates(data, covariates)
+        return with_covariates(data, [as_factor(name) or name for name in covariates])
     if isinstance(data, str | bytes | os.PathLike):
         text = os.fsdecode(data)
         raise DataError(

@@ -1,9 +1,10 @@
 """Checks that turn a table of covariates into columns of numbers or of levels."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -17,21 +18,25 @@ _FORMS = "a DataFrame, a named Series, or a mapping from names to columns"
 
 @dataclass(frozen=True, eq=False)
 class Covariates:
-    """`frame` holds floats and Categoricals. `origins` says where each row was given."""
+    """`frame` holds floats and Categoricals. `origins` says where each row was given.
+
+    `headings` has what a file called each column, with any unit.
+    """
 
     frame: pd.DataFrame
     origins: np.ndarray
     origin_word: str = "row"
+    headings: Mapping[str, str] = field(default_factory=dict)
 
     def take(self, rows: Ints) -> "Covariates":
         frame = self.frame.take(rows).reset_index(drop=True)
         for name, column in frame.items():
             if has_levels(column):
                 frame[name] = column.cat.remove_unused_categories()
-        return Covariates(frame, self.origins[rows], self.origin_word)
+        return replace(self, frame=frame, origins=self.origins[rows])
 
     def only(self, names: list[str]) -> "Covariates":
-        return Covariates(self.frame[names], self.origins, self.origin_word)
+        return replace(self, frame=self.frame[names])
 
     def sort_keys(self) -> list[np.ndarray]:
         return [np.asarray(c.cat.codes if has_levels(c) else c) for _, c in self.frame.items()]
@@ -60,6 +65,17 @@ def checked_covariates(given: Any, length: int) -> Covariates:
             raise DataError(f"two covariates are called {name!r}")
         columns[name] = _column(name, values, length)
     return Covariates(pd.DataFrame(columns, index=range(length)), np.arange(1, length + 1))
+
+
+def check_same_order(times: Any, given: Any) -> None:
+    """pandas would match these rows by their index, so matching by position would surprise."""
+    if isinstance(times, pd.Series) and isinstance(given, pd.Series | pd.DataFrame):
+        ours, theirs = times.index, given.index
+        if not ours.equals(theirs) and len(ours) == len(theirs) and theirs.isin(ours).all():
+            raise DataError(
+                "the covariates have the index of the times in another order, and rows are matched "
+                "by position; sort them alike"
+            )
 
 
 def _column(name: str, values: Any, length: int) -> np.ndarray | pd.Categorical:
@@ -98,7 +114,7 @@ def level_name(value: Any) -> str:
     """A level is text. A whole number is written without a point, whatever its type."""
     if isinstance(value, Real) and not isinstance(value, bool):
         return f"{float(value):.15g}"
-    return " ".join(str(value).split())
+    return " ".join(normalize("NFC", str(value)).split())
 
 
 def _levels(name: str, cells: np.ndarray) -> pd.Categorical:

@@ -63,6 +63,7 @@ class LifeData:
         unit: str | None = None,
     ) -> None:
         lower = upper = validation.column("time", time)
+        covariates = _checked(covariates, time, len(lower))
         if failed is not None:
             upper = np.where(validation.failure_flags(failed, len(lower)), lower, np.inf)
         self._set_rows(lower, upper, count, entry, mode, cutoff, covariates)
@@ -85,6 +86,7 @@ class LifeData:
         """Failures in (lower, upper]. Equal ends are exact, and `upper = inf` is a survivor."""
         lows = validation.column("lower", lower, hint="; use 0 for an unknown start")
         highs = validation.column("upper", upper, len(lows), hint="; use inf for a survivor")
+        covariates = _checked(covariates, lower, len(lows))
         data = cls.__new__(cls)
         data._set_rows(lows, highs, count, entry, mode, cutoff, covariates)
         data.name, data.unit = name, unit
@@ -133,7 +135,7 @@ class LifeData:
         entry: ArrayLike | None,
         mode: ArrayLike | None,
         cutoff: ArrayLike | None,
-        covariates: Any,
+        given: Covariates | None,
     ) -> None:
         counts = None if count is None else validation.counts(count, len(lower))
         entries = None if entry is None else validation.column("entry", entry, len(lower))
@@ -150,11 +152,7 @@ class LifeData:
                 upper = np.minimum(upper, cutoffs)  # nor after its cutoff
         if mode is not None:
             causes, rest["cause"] = validation.causes(mode, np.isfinite(upper))
-        given = None
-        if covariates is not None:
-            from stanbath.data.covariates import checked_covariates  # pandas is slow to load
-
-            given = checked_covariates(covariates, len(lower))
+        if given is not None:
             rest |= {f"covariate {j}": key for j, key in enumerate(given.sort_keys())}
         self.lower, self.upper, self.count, rest, firsts = _merge(lower, upper, counts, rest)
         self._covariates: Covariates | None = None
@@ -245,7 +243,10 @@ class LifeData:
         import pandas as pd
 
         own = pd.DataFrame({key: getattr(self, key) for key in self._columns()})
-        return own if self._covariates is None else pd.concat([own, self.covariates], axis=1)
+        if self._covariates is None:
+            return own
+        clashes = {name: f"{name} (covariate)" for name in own}
+        return pd.concat([own, self._covariates.frame.rename(columns=clashes)], axis=1)
 
     def _columns(self) -> list[str]:
         rest = ["cutoff"] * self.is_right_truncated + ["mode"] * bool(self.modes)
@@ -264,6 +265,15 @@ class LifeData:
 
     def __repr__(self) -> str:
         return f"<LifeData{f' {self.name!r}' if self.name else ''}, {self.describe()}>"
+
+
+def _checked(covariates: Any, times: Any, length: int) -> Covariates | None:
+    if covariates is None:
+        return None
+    from stanbath.data.covariates import check_same_order, checked_covariates  # pandas is slow
+
+    check_same_order(times, covariates)
+    return checked_covariates(covariates, length)
 
 
 def _are_equal(first: Covariates | None, second: Covariates | None) -> bool:

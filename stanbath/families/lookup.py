@@ -7,7 +7,14 @@ from typing import Any
 
 from stanbath.errors import check_choice
 from stanbath.families.catalogue import from_catalogue
-from stanbath.families.record import Family, is_built_in, structure_of
+from stanbath.families.record import (
+    Family,
+    baseline_of,
+    is_built_in,
+    kinds_in,
+    structure_of,
+    with_coefficients,
+)
 from stanbath.families.spline import SPLINE
 from stanbath.families.structures import structured, with_only
 
@@ -127,7 +134,11 @@ def competing(*families: str | Family, **modes: str | Family) -> Family:
 
 def _reduce(family: Family) -> Any:
     """Built-in families and structures are rebuilt, so that equal ones stay identical."""
-    structure = structure_of(family)
+    structure, baseline = structure_of(family), baseline_of(family)
+    if baseline is not family:
+        return with_coefficients, (baseline, family.parameters[len(baseline.names) :])
+    if structure and not set(kinds_in(family)) <= {*STRUCTURES, "spline"}:
+        return family.__reduce_ex__(4)  # a law at a setting, which has no recipe
     if structure is None or not structure.parts:
         return (get_family, (family.key,)) if is_built_in(family) else family.__reduce_ex__(4)
     recipe = structure.kind, structure.parts, structure.labels if structure.is_named else ()

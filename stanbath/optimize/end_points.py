@@ -12,6 +12,7 @@ import numpy as np
 from stanbath.arrays import Floats
 from stanbath.families.spline import SPLINE
 from stanbath.optimize.classify import Optimum, classify, noise
+from stanbath.specification.predictors import Target
 from stanbath.specification.problem import Problem
 from stanbath.specification.regression import Regression
 
@@ -48,7 +49,7 @@ def on_last_unit(problem: Problem, log_params: Floats) -> Problem:
         return problem
     coded = regression.coding.of_data(data)
     last = int(regression.log_ages(log_params, coded, data.lower).argmax())
-    pilot = {"aft": log_params[regression.columns["aft"]]}
+    pilot: dict[Target, Floats] = {"aft": log_params[regression.columns["aft"]]}
     anchored = Regression(
         regression.coding, regression.baseline, pilot, coded.matrices["aft"][last]
     )

@@ -53,8 +53,9 @@ def _with_coefficients(
     """The baseline is embedded as for one sample, in a unit in which its data end near 1."""
     regression, inner = problem.regression, family_of(sub)
     assert regression is not None
-    baseline, one = regression.baseline, problem.as_one_sample()
+    baseline = regression.baseline
     own, rest = np.split(optimum.log_params, [len(inner.names)])
+    one = problem.as_one_sample(np.append(np.zeros(regression.size), rest))
     shift = 0.0
     if inner.scale_free and baseline.scale_free:
         shift = float(regression.of(inner).at_mean(optimum.log_params, "aft"))

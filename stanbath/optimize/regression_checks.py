@@ -1,5 +1,7 @@
 """What a reader of a regression must be told: coefficients that run off, and hidden choices."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from stanbath.data.covariates import level_name
@@ -61,14 +63,7 @@ def regression_warnings(problem: Problem, integral_error: float) -> list[str]:
     warnings, coding = [], regression.coding
     if problem.priors is not None and (cause := separation(problem)):
         warnings.append(f"{cause}, so on one side only the prior bounds their life.")
-    for target in with_an_origin(regression):
-        distances = np.abs(coding.means[target])
-        if distances.max() > _FAR_ORIGIN:
-            name = coding.designs[target].names[int(distances.argmax())]
-            warnings.append(
-                f"{_origin_matters(regression, target)} But {name} = 0 is {distances.max():.3g} "
-                "sds from its mean in the data. Unless you mean that, centre it, as center() does."
-            )
+    warnings += origin_warnings([regression])
     if regression.group_on and len(coding.groups) < _FEW_GROUPS:
         warnings.append(
             f"With {len(coding.groups)} groups their sd is very rough, and so is any answer for a "
@@ -82,6 +77,23 @@ def regression_warnings(problem: Problem, integral_error: float) -> list[str]:
     return warnings
 
 
+def origin_warnings(regressions: Iterable[Regression]) -> list[str]:
+    """One for all the families in which the same far origin is part of the model."""
+    keys: dict[tuple[str, str, float], list[str]] = {}
+    for regression in regressions:
+        for target in with_an_origin(regression):
+            distances = np.abs(regression.coding.means[target])
+            name = regression.coding.designs[target].names[int(distances.argmax())]
+            if distances.max() > _FAR_ORIGIN:
+                keys.setdefault((target, name, distances.max()), []).append(regression.baseline.key)
+    return [
+        f"{_origin_matters(', '.join(dict.fromkeys(own)), target)} But {name} = 0 is "
+        f"{distance:.3g} sds from its mean in the data. Unless you mean that, centre it, as "
+        "center() does."
+        for (target, name, distance), own in keys.items()
+    ]
+
+
 def with_an_origin(regression: Regression) -> list[str]:
     """The predictors whose origin is part of the model."""
     baseline = regression.baseline
@@ -89,10 +101,10 @@ def with_an_origin(regression: Regression) -> list[str]:
     return [name for name, test in is_closed.items() if name in regression.columns and not test()]
 
 
-def _origin_matters(regression: Regression, target: str) -> str:
+def _origin_matters(keys: str, target: str) -> str:
     return (
         f"A multiple of the {'hazard' if target == 'ph' else 'lifetime'} of "
-        f"{regression.baseline.key} is not of that family, so the origin of each covariate, and "
+        f"{keys} is not of that family, so the origin of each covariate, and "
         "each reference level, is part of this model."
     )
 
@@ -103,7 +115,7 @@ def regression_notes(problem: Problem) -> list[str]:
         return []
     baseline, means = regression.baseline, regression.coding.means
     notes = [
-        _origin_matters(regression, target)
+        _origin_matters(baseline.key, target)
         for target in with_an_origin(regression)
         if np.abs(means[target]).max() <= _FAR_ORIGIN
     ]

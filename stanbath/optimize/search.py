@@ -46,6 +46,7 @@ _STARTS_BY_SIZE = {1: 3, 2: 6, 3: 14, 4: 26}
 _FAR_BELOW_LAST_TIME = 6.0  # in log time; beyond this, the usual starts miss the failures
 _MOST_STARTS_OF_A_STRUCTURE = 30  # beside those from its parts
 _MOST_ENDS, _MOST_ROWS_FOR_ALL_STARTS = 6, 3000  # of a regression
+_SUMMING_ERROR = 1e-3
 
 
 @dataclass
@@ -97,7 +98,8 @@ class Search:
             return _choose(problem, ends, nested)
         with suppress(FitError):
             ends = optimise_from(problem.on(engine), [floor.w], ends)
-            if (found := _choose(problem, ends, nested)).value > floor.value - noise(floor.value):
+            # The floor may have been summed on quadrature nodes, and the groups integrated.
+            if (found := _choose(problem, ends, nested)).value > floor.value - _SUMMING_ERROR:
                 return found
         return floor
 

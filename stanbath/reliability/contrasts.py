@@ -11,12 +11,15 @@ from stanbath.errors import FitError, check_choice
 from stanbath.families import quantities
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Quantity
-from stanbath.families.record import baseline_of
+from stanbath.families.record import baseline_of, is_built_in
 from stanbath.reliability.settings import Setting
 from stanbath.specification.regression import Regression
 from stanbath.specification.regression_array import RegressionArray
 
 LawAt = Callable[[DistributionArray], DistributionArray]
+# The families whose H is a power of time, with that power if it is fixed. For these alone, AFT and
+# PH are one model.
+_SHAPES = {"exponential": 1.0, "rayleigh": 2.0, "weibull": None}
 
 
 def contrast(quantity: Quantity, first: LawAt, second: LawAt, kind: str) -> Quantity:
@@ -38,42 +41,66 @@ def contrast(quantity: Quantity, first: LawAt, second: LawAt, kind: str) -> Quan
     return replace(quantity, compute=compute, scale=scale, skewed=True, times=None, kind="")
 
 
-def time_ratio(first: Setting, second: Setting, label: str) -> Quantity:
-    """For a model in which covariates only stretch time, so that every life has this ratio."""
+def time_ratio(regression: Regression, first: Setting, second: Setting, label: str) -> Quantity:
+    """The ratio of every life. A FitError if the two laws differ in more than their time scale."""
+    source = _source_of(regression, "aft")
+    is_same = [
+        np.array_equal(first.coded.matrices[t], second.coded.matrices[t])
+        for t in regression.columns
+        if t != source
+    ]
+    if not all(is_same) or first.group != second.group:
+        raise FitError(
+            "These settings differ in more than the time scale, so no one factor holds for "
+            "every life. `contrast` gives the ratio of one, such as B10."
+        )
 
     def compute(laws: DistributionArray, _: Any) -> Floats:
         assert isinstance(laws, RegressionArray)
         ours, theirs = (
-            laws.regression.effect(laws.log_params, "aft", s.coded) for s in (first, second)
+            laws.regression.effect(laws.log_params, source, s.coded) for s in (first, second)
         )
-        return np.broadcast_to(ours - theirs, laws.shape)
+        return np.broadcast_to(_converted(ours - theirs, laws, source, "aft"), laws.shape)
 
     return Quantity("quantity", [label], compute, skewed=True)
 
 
 def coefficient_ratios(regression: Regression, target: str) -> Quantity:
-    """What one unit more of each column multiplies the life ("aft") or the hazard ("ph") by."""
-    other = "ph" if target == "aft" else "aft"
-    is_converted = list(regression.columns) == [other] and regression.baseline.key in _SHAPES
-    if target not in regression.columns and not is_converted:
+    """What one unit more of each column multiplies the life ("aft") or the hazard ("ph") by.
+
+    A column is left out if its covariate acts in another predictor too.
+    """
+    source, places = _source_of(regression, target), []
+    if design := regression.coding.designs.get(source):
+        formulas = regression.coding.predictors.formulas
+        elsewhere = {name for t, one in formulas.items() if t != source for name in one.columns}
+        places = [regression.columns[source].start + j for j in design.columns_without(elsewhere)]
+    if not places:
         what = {"aft": "time", "ph": "hazard"}[target]
         raise FitError(
-            f"This model has no constant {what} ratios, which need {target}=. `contrast` compares "
-            "two settings in any answer."
+            f"This model has no constant {what} ratios, which need a covariate that is in {target} "
+            "alone. `contrast` compares two settings in any answer."
         )
-    columns = regression.columns[other if is_converted else target]
 
     def compute(laws: DistributionArray, part: Any) -> Floats:
-        logs = quantities.linked_parameters(laws)
-        ratios = logs[:, columns][:, part]
-        if is_converted:
-            shape = _SHAPES[baseline_of(laws.family).key] or np.exp(logs[:, :1])
-            ratios = -ratios * shape if target == "ph" else -ratios / shape
-        return ratios
+        return _converted(
+            quantities.linked_parameters(laws)[:, places][:, part], laws, source, target
+        )
 
-    return Quantity("coefficient", regression.family.names[columns], compute, skewed=True)
+    return Quantity(
+        "coefficient", [regression.family.names[j] for j in places], compute, skewed=True
+    )
 
 
-# The families whose H is a power of time, with that power if it is fixed. For these alone, AFT and
-# PH are one model.
-_SHAPES = {"exponential": 1.0, "rayleigh": 2.0, "weibull": None}
+def _source_of(regression: Regression, target: str) -> str:
+    """The predictor from which the target's ratios follow."""
+    other = "ph" if target == "aft" else "aft"
+    is_converted = list(regression.columns) == [other] and regression.baseline.key in _SHAPES
+    return other if is_converted and is_built_in(regression.baseline) else target
+
+
+def _converted(log_ratios: Floats, laws: DistributionArray, source: str, target: str) -> Floats:
+    if source == target:
+        return log_ratios
+    shape = _SHAPES[baseline_of(laws.family).key] or np.exp(laws.log_params[..., 0])
+    return -log_ratios * shape if target == "ph" else -log_ratios / shape

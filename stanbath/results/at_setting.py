@@ -105,6 +105,8 @@ class AtSetting(ReliabilityAnswers):
 
     def _check_modes(self) -> Family:
         family = self._inference.laws()[0].family
+        if self._other is not None:
+            raise FitError("Some modes are removed here already. Name them all in one call.")
         if modes_of(self._typical.family) and not modes_of(family):
             raise FitError("In a new group the modes are not independent. Name a group in `at`.")
         return family

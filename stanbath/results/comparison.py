@@ -15,11 +15,12 @@ from stanbath.data.lifedata import LifeData
 from stanbath.defaults import FAMILIES_PLOTTED
 from stanbath.errors import FitError
 from stanbath.formatting import Summarised, Summary, number
+from stanbath.optimize.regression_checks import origin_warnings
 from stanbath.results import saving
 from stanbath.results.fit import Fit
 from stanbath.results.posterior import Posterior
 from stanbath.results.result import Result
-from stanbath.specification.statement import data_warnings, predictors_of
+from stanbath.specification.statement import data_warnings, predictors_of, regression_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -93,6 +94,9 @@ class Comparison(Summarised):
         facts = [("Data", ", ".join(filter(None, [self.data.name, self.data.describe()])))]
         if len(formulas) == 1 and all(predictors_of(fit.model) for fit in self.fits.values()):
             facts.append(("Covariates", str(formulas.pop())))
+        warnings += origin_warnings(
+            filter(None, (regression_of(fit.model) for fit in self.fits.values()))
+        )
         warnings += data_warnings(self.data, 2) if self.fits else []
         return Summary(f"Families ranked by {name}", facts, rows, warnings, notes, (0, 6, 7))
 

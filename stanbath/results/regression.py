@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -63,7 +64,8 @@ class RegressionAnswers(ReliabilityAnswers):
         >>> round(fit.at(celsius=130).b_life(10).loc["B10", "estimate"])
         22797
         """
-        if isinstance(setting, pd.DataFrame):
+        if isinstance(setting, list | tuple | pd.DataFrame):
+            setting = pd.DataFrame(setting)
             setting = setting.assign(**values)
         elif values or setting is None:
             setting = {**({} if setting is None else setting), **values}
@@ -138,17 +140,13 @@ class RegressionAnswers(ReliabilityAnswers):
             If the two laws differ in more than their time scale, so that no one factor holds.
         """
         pair = self._pair(use, test)
-        others = [t for t in self._regression.columns if t != "aft"]
-        is_same = [
-            np.array_equal(pair[0].coded.matrices[t], pair[1].coded.matrices[t]) for t in others
-        ]
-        if not all(is_same) or pair[0].group != pair[1].group:
-            raise FitError(
-                "These settings differ in more than the time scale, so no one factor holds for "
-                "every life. `contrast` gives the ratio of one, such as B10."
-            )
         return self._between(
-            contrasts.time_ratio(*pair, "acceleration factor"), pair, level, options
+            self._for_each_family(
+                lambda one: contrasts.time_ratio(one, *pair, "acceleration factor")
+            ),
+            pair,
+            level,
+            options,
         )
 
     def _pair(self, first: Any, second: Any) -> tuple[Setting, Setting]:
@@ -174,7 +172,8 @@ class RegressionAnswers(ReliabilityAnswers):
     def time_ratios(self, level: float = LEVEL, **options: Any) -> pd.DataFrame:
         """What one unit more of each column of `aft` multiplies every life by, with an interval.
 
-        A Weibull with `ph` has them too. Options as for `survival`.
+        A Weibull with `ph` has them too. A covariate that acts in another formula too has none.
+        Options as for `survival`.
         """
         return self._ratios("aft", level, options)
 
@@ -186,18 +185,16 @@ class RegressionAnswers(ReliabilityAnswers):
         return self._ratios("ph", level, options)
 
     def _ratios(self, target: str, level: float, options: dict[str, Any]) -> pd.DataFrame:
-        regressions = [
-            self._regression,
-            *(laws.regression for laws in regression_laws(self._inference.laws())),
-        ]
-        by_family = {one.baseline: contrasts.coefficient_ratios(one, target) for one in regressions}
-        asked = Quantity(
-            "coefficient",
-            by_family[self._regression.baseline].labels,
-            lambda laws, part: by_family[baseline_of(laws.family)].compute(laws, part),
-            skewed=True,
-        )
+        asked = self._for_each_family(lambda one: contrasts.coefficient_ratios(one, target))
         return self._inference.interval(asked, level, **options)
+
+    def _for_each_family(self, quantity_of: Callable[[Regression], Quantity]) -> Quantity:
+        """In an average, the coefficients have other places in each family."""
+        first, columns = quantity_of(self._regression), regression_laws(self._inference.laws())
+        each = {laws.regression.baseline: quantity_of(laws.regression) for laws in columns}
+        return replace(
+            first, compute=lambda laws, part: each[baseline_of(laws.family)].compute(laws, part)
+        )
 
     def group_effects(self, level: float = LEVEL) -> pd.DataFrame:
         """Each group's random intercept, on the scale of the predictor that it is in.

@@ -63,6 +63,7 @@ class Coding:
             check_rank(self.triangles[target], design.names)
         self.groups = self._group_names(own) if predictors.group else ()
         self._own = self._of_units(own)
+        self._last_asked = data, self._own
 
     def _covariates(self, data: LifeData) -> Covariates:
         given, size = covariates_of(data), len(data.count)
@@ -81,7 +82,12 @@ class Coding:
         return tuple(map(level_name, levels))
 
     def of_data(self, data: LifeData) -> Coded:
-        return self._own if data is self.data else self._of_units(self._covariates(data))
+        if data is self.data:
+            return self._own
+        last = self._last_asked  # a likelihood asks many times over
+        if last[0] is not data:
+            last = self._last_asked = data, self._of_units(self._covariates(data))
+        return last[1]
 
     def _of_units(self, covariates: Covariates) -> Coded:
         schedule, starts, group = self.predictors.schedule, None, None

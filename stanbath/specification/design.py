@@ -1,6 +1,7 @@
 """The coding of covariates as the columns of a matrix, learnt from the data and then kept."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,6 +15,7 @@ from stanbath.data.covariates import Covariates
 from stanbath.errors import DataError, RowError, unknown_choice
 from stanbath.specification.formula import Formula
 
+_OTHER_TEMPERATURE = re.compile(r"(?i)kelvin|fahrenheit|(?:(?<![a-z])|(?<=deg))[kf](?=\W*$)")
 _MOST_UNITS = 2_000_000  # from which a centre or a knot is learnt exactly
 # It makes each factor leave out its reference level, and is then dropped.
 _INTERCEPT = Term([Factor("1", eval_method="literal")])
@@ -30,6 +32,7 @@ class Design:
         self.formula = formula
         self._learnt: dict[str, dict[str, Any]] = {text: {} for text in formula.expressions}
         self._check_columns(covariates)
+        _check_temperatures(formula, covariates)
         # Each unit counts, so that a centre or a knot is the same however the rows were merged.
         rows = _one_for_each_unit(count)
         with _naming_the_place(covariates, rows):
@@ -56,6 +59,19 @@ class Design:
             name for text, one in pairs if "levels" in self._learnt[text] for name in one.columns
         ]
 
+    def reference_level(self, covariate: str) -> str | None:
+        pairs = self.formula.expressions.items()
+        own = (self._learnt[text] for text, one in pairs if one.columns == [covariate])
+        return next((learnt["levels"][0] for learnt in own if "levels" in learnt), None)
+
+    def columns_without(self, covariates: Collection[str]) -> list[int]:
+        """The places of the columns that none of these covariates enters."""
+        expressions, places = self.formula.expressions, []
+        for term, own in zip(self.formula.terms, self.columns_of_term.values(), strict=True):
+            names = [name for factor in term.factors for name in expressions[factor.expr].columns]
+            places += own * all(name not in covariates for name in names)
+        return places
+
     def at(self, settings: Covariates) -> Floats:
         """The same columns, for other values of the covariates."""
         self._check_columns(settings)
@@ -76,6 +92,18 @@ class Design:
         rows = np.arange(len(covariates.frame))
         with _naming_the_place(covariates, rows):
             return {"data": pd.DataFrame(index=rows), "context": self._factors(covariates.frame)}
+
+
+def _check_temperatures(formula: Formula, covariates: Covariates) -> None:
+    for name in (name for one in formula.expressions.values() for name in one.temperatures):
+        heading = covariates.headings.get(name, name)
+        if unit := _OTHER_TEMPERATURE.search(heading):
+            is_kelvin = unit[0].lower().startswith("k")
+            celsius = f"{name} - 273.15" if is_kelvin else f"({name} - 32) / 1.8"
+            raise DataError(
+                f"{heading!r} seems to be in {'kelvin' if is_kelvin else 'Fahrenheit'}, but "
+                f"arrhenius takes Celsius. Write arrhenius({celsius}), or rename the column."
+            )
 
 
 def _one_for_each_unit(count: Ints) -> Ints:

@@ -74,6 +74,7 @@ class Expression:
         self.text = text
         self._quoted: dict[str, str] = {}
         self.columns: list[str] = []
+        self.temperatures: list[str] = []  # the columns that it takes as they are, in Celsius
         self._tree = ast.Name(text) if is_name else self._parsed()
         self._check(self._tree, is_outermost=True)
         if not self.columns:
@@ -92,6 +93,13 @@ class Expression:
             return ast.parse(_QUOTED.sub(stand_in, self.text), mode="eval").body
         except SyntaxError:
             raise ValueError(f"{self.text} is not arithmetic on columns.") from None
+
+    @property
+    def is_factor_of_column(self) -> bool:
+        match self._tree:
+            case ast.Call(ast.Name("C"), [ast.Name(), *_]):
+                return True
+        return False
 
     def _name(self, node: ast.Name) -> str:
         return self._quoted.get(node.id, node.id)
@@ -126,6 +134,8 @@ class Expression:
                     raise ValueError(f"{function} gives several columns, so it must be outermost.")
                 self._options(node)
                 self._check(arguments[0])
+                if function in ("arrhenius", "kelvin") and isinstance(arguments[0], ast.Name):
+                    self.temperatures.append(self._name(arguments[0]))
             case _:
                 raise ValueError(
                     f"{self._shown(node)} is not allowed. A formula holds only columns, numbers, "

@@ -1,6 +1,7 @@
 """The text of a formula, checked and split into its terms. It knows no data yet."""
 
 import re
+from unicodedata import is_normalized
 
 import formulaic
 from formulaic.errors import FormulaicError
@@ -95,7 +96,13 @@ def _check_operators(tokens: list[Token]) -> None:
 def _spelling(token: Token) -> str:
     if token.kind is Token.Kind.NAME:
         return f"`{token.token}`"
-    if token.kind is Token.Kind.PYTHON:  # R's power, outside any quotes
-        code = re.sub(r"""("[^"]*"|'[^']*'|`[^`]*`)|\^""", lambda m: m[1] or "**", token.token)
-        return f"{{{code}}}"
+    if token.kind is Token.Kind.PYTHON:
+        return "{" + re.sub(r"""("[^"]*"|'[^']*'|`[^`]*`)|\^|\w+""", _as_python, token.token) + "}"
     return token.token
+
+
+def _as_python(match: re.Match[str]) -> str:
+    """R's power becomes Python's, and a name that Python would normalise is kept in backticks."""
+    if match[1] or match[0] != "^":
+        return match[0] if match[1] or is_normalized("NFKC", match[0]) else f"`{match[0]}`"
+    return "**"

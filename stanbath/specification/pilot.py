@@ -20,11 +20,12 @@ _COEFFICIENT_PRIOR = (0.0, 10.0)
 
 
 def regression_for(predictors: Predictors, baseline: Family, data: LifeData) -> Regression:
-    return _of_weibull(predictors, data).of(baseline)
+    return _of_weibull(predictors, data, id(data)).of(baseline)
 
 
 @lru_cache(maxsize=1)  # a comparison asks once for each family
-def _of_weibull(predictors: Predictors, data: LifeData) -> Regression:
+def _of_weibull(predictors: Predictors, data: LifeData, _identity: int) -> Regression:
+    """Equal data may differ in their name or their unit, so only the same object will do."""
     coding = Coding(predictors, data)
     target = next((target for target in ("aft", "ph") if target in coding.designs), None)
     pilot: dict[Target, Floats] = {} if target is None else {target: _fitted(coding, target)}

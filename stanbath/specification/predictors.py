@@ -1,8 +1,9 @@
 """The formulas of a regression, as a model states them before it has data."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+from stanbath.data.factors import marked_as_factor
 from stanbath.families.effects import proportional
 from stanbath.families.record import (
     Family,
@@ -84,6 +85,13 @@ class Predictors:
         return list(dict.fromkeys(names + [self.group] * bool(self.group)))
 
     @property
+    def label_columns(self) -> list[str]:
+        """Those of the data's columns that it never takes as numbers."""
+        ones = [one for formula in self.formulas.values() for one in formula.expressions.values()]
+        numbers = {name for one in ones if not one.is_factor_of_column for name in one.columns}
+        return [name for name in self.columns if name not in numbers]
+
+    @property
     def options(self) -> dict[str, Any]:
         """The arguments of Model that state it."""
         steps = self.schedule and self.schedule.frame.copy()
@@ -128,6 +136,14 @@ class Predictors:
             self.group_on,
             self.schedule is not None,
         )
+
+
+def columns_to_read(every: Iterable[Predictors | None]) -> list[str]:
+    """What these need, as `read_data` takes it."""
+    stated = [one for one in every if one]
+    numbers = {name for one in stated for name in one.columns if name not in one.label_columns}
+    names = dict.fromkeys(name for one in stated for name in one.columns)
+    return [name if name in numbers else marked_as_factor(name) for name in names]
 
 
 def effect_name(family: Family, target: Target) -> str:

@@ -18,9 +18,7 @@ from stanbath.specification.coding import Coded
 from stanbath.specification.random_intercept import Intercepts, integrate
 from stanbath.specification.regression import Regression
 
-NEEDS_A_SETTING = (
-    "A regression has a law for each setting of its covariates. Name one with at(...) first."
-)
+NEEDS_A_SETTING = "A regression has a law for each setting. Name one with at(...), and ask that."
 _NODES_FOR_ONE, _NODES_FOR_DRAWS = 161, 41
 _CELLS = 1 << 17
 
@@ -33,7 +31,7 @@ class RegressionArray(DistributionArray):
     """
 
     regression: Regression
-    _left_out: dict[int, Floats] = field(default_factory=dict, init=False)
+    _left_out: dict[LifeData, Floats] = field(default_factory=dict, init=False)
 
     @property
     def log_published(self) -> Floats:
@@ -139,11 +137,11 @@ class RegressionArray(DistributionArray):
         """With a random intercept, that of one unit given the rest of its group, as LOO needs."""
         if not self.regression.group_on:
             return self.given_intercepts(data, rows, np.zeros(len(data.count))[rows])
-        if id(data) not in self._left_out:
+        if data not in self._left_out:
             parts = [part._given_the_rest(data, found) for part, found in self.intercepts(data)]
             self._left_out.clear()
-            self._left_out[id(data)] = np.concatenate(parts).reshape(*self.shape[:-1], -1)
-        return self._left_out[id(data)][..., rows]
+            self._left_out[data] = np.concatenate(parts).reshape(*self.shape[:-1], -1)
+        return self._left_out[data][..., rows]
 
     def _given_the_rest(self, data: LifeData, found: Intercepts) -> Floats:
         group, total = self.regression.coding.of_data(data).group, np.array(-np.inf)

@@ -1,6 +1,7 @@
 """The stresses of a step-stress test, over time."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -58,9 +59,7 @@ class Schedule:
         starts[:, 1:][np.diff(steps) == 0] = np.inf
         repeated = covariates.take(np.tile(np.arange(size), longest))
         stresses = self.frame[self.stresses].take(steps.T.ravel()).reset_index(drop=True)
-        return starts, Covariates(
-            repeated.frame.assign(**stresses), repeated.origins, repeated.origin_word
-        )
+        return starts, replace(repeated, frame=repeated.frame.assign(**stresses))
 
     def _profiles(self, covariates: Covariates) -> Ints:
         names = covariates.frame[PROFILE].map(level_name).astype(object)

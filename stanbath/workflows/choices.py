@@ -7,7 +7,7 @@ from stanbath.data.lifedata import LifeData, with_covariates
 from stanbath.families.record import Family
 from stanbath.model import Model
 from stanbath.specification.binding import bound_to, check_same_outcome
-from stanbath.specification.predictors import Predictors
+from stanbath.specification.predictors import Predictors, columns_to_read
 from stanbath.specification.statement import covariates_needed, predictors_of, with_predictors
 
 Choice = str | Family | Model
@@ -47,7 +47,7 @@ def stated_models(
 
 
 def covariates_used(models: Mapping[str, Model]) -> list[str]:
-    return list(dict.fromkeys(name for one in models.values() for name in covariates_needed(one)))
+    return columns_to_read(map(predictors_of, models.values()))
 
 
 def bound_models(models: Mapping[str, Model], data: LifeData) -> dict[str, Model]:

@@ -23,6 +23,7 @@ from stanbath.families.distribution import Distribution, array_of
 from stanbath.model import Model
 from stanbath.optimize.point_estimate import fit_point
 from stanbath.optimize.prepared import PreparedData
+from stanbath.optimize.regression_checks import origin_warnings
 from stanbath.reliability.hazard_shape import observed_shape
 from stanbath.reliability.settings import is_several, settings_from
 from stanbath.results.comparison import Comparison
@@ -100,6 +101,8 @@ def compare(
     comparison = Comparison(data, criterion, _ranked(table, criterion), fits, posteriors)
     if comparison.table["delta"].isna().all():
         warn(f"No family could be ranked. {comparison.table['note'].iloc[0]}")
+    for message in origin_warnings(filter(None, map(regression_of, models.values()))):
+        warn(message)
     return comparison
 
 

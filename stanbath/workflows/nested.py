@@ -119,7 +119,7 @@ def _is_regular(null: Fit, alternative: Fit) -> bool:
     """Whether the null is inside the larger model. A ValueError if it is not in it at all."""
     small, large = null.model, alternative.model
     if null.n_params < alternative.n_params and _covariates_nest(null, alternative):
-        groups = [one.group if (one := predictors_of(model)) else None for model in (small, large)]
+        groups = [one.group if (one := predictors_of(model)) else "" for model in (small, large)]
         has_same_groups = groups[0] == groups[1]  # an sd of 0 is on a boundary
         if (
             code_of(small.family) == code_of(large.family)

@@ -1,5 +1,7 @@
 """What a fitted regression says, against closed forms and one-sample fits."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -80,7 +82,9 @@ def test_terms_are_tested_by_leaving_each_out():
     )
     test = sb.likelihood_ratio_test(small, large)
     assert (test.statistic, test.df, test.method) == (pytest.approx(wanted[1]), 2, "chi-square")
-    assert sb.likelihood_ratio_test(sb.Model("lognormal").mle(COMPLETE), other).df == 2
+    test = sb.likelihood_ratio_test(sb.Model("lognormal").mle(COMPLETE), other)
+    gain = 60 * np.log(residual_squares() / residual_squares(b, c))
+    assert test.p_value == pytest.approx(stats.chi2.sf(gain, 2))
     with pytest.raises(ValueError, match="not known to be a special case"):
         sb.likelihood_ratio_test(small, other)
 
@@ -389,7 +393,81 @@ def test_loo_takes_units_whose_outcome_is_certain():
     assert loo.pointwise[data.is_left] == pytest.approx(0, abs=1e-6)
 
 
+def test_equal_data_keep_their_own_labels():
+    model, frame = sb.Model("weibull", aft="x"), {"x": X}
+    for unit in ("hours", "days"):
+        data = sb.LifeData(np.exp(LOGS), covariates=frame, unit=unit)
+        assert model.laplace(data, draws=100).at(x=1).data.unit == unit
+
+
 def test_a_covariate_may_share_a_parameters_name_and_come_in_a_dataframe():
     frame = pd.DataFrame({"time": np.exp(LOGS), "scale": X, "unused": KIND})
     fit = sb.Model("lognormal", aft="scale").mle(frame)
     assert fit.coef.to_dict() == pytest.approx({"aft(scale)": stats.linregress(X, LOGS).slope})
+
+
+def test_a_covariate_in_two_formulas_has_no_constant_ratio():
+    fit = sb.Model("weibull", aft="x + kind", varying={"shape": "kind"}).mle(COMPLETE)
+    assert list(fit.time_ratios().index) == ["x"]
+    with pytest.raises(sb.FitError, match="no constant hazard ratios"):
+        sb.Model("lognormal", aft="kind", ph="kind").map(COMPLETE).hazard_ratios()
+
+
+def test_a_weibull_has_an_acceleration_factor_under_ph_too(motors):
+    fit, settings = (
+        sb.Model("weibull", ph="arrhenius(celsius)").mle(MOTORS),
+        ({"celsius": 190}, {"celsius": 130}),
+    )
+    assert ends(fit.acceleration_factor(*settings)) == pytest.approx(
+        ends(motors.acceleration_factor(*settings)), rel=1e-4
+    )
+
+
+@pytest.mark.parametrize("formulas", [{"aft": "x + C(kind)"}, {"ph": "x + (1 | kind)"}], ids=str)
+def test_a_result_and_its_laws_can_be_pickled(formulas):
+    fit = sb.Model("lognormal", **formulas).mle(COMPLETE)
+    here = fit.at(x=1, kind="a")
+    copied, law = pickle.loads(pickle.dumps((fit, here.distribution)))
+    assert (copied.aic, copied.summary()) == (fit.aic, fit.summary())
+    assert ends(copied.at(x=1, kind="a").b_life()) == pytest.approx(ends(here.b_life()), rel=1e-9)
+    assert law.sf(5) == here.distribution.sf(5)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "advice"),
+    [
+        ("Temp (K)", "{}", "temp - 273.15"),
+        ("Temp [°F]", "{}", "temp - 32"),
+        ("temp", "{} K", "273.15"),
+    ],
+)
+def test_arrhenius_refuses_a_temperature_that_is_not_in_celsius(heading, cell, advice):
+    frame = pd.DataFrame(
+        {"time": np.exp(LOGS), heading: [cell.format(round(300 + 20 * x)) for x in X]}
+    )
+    with pytest.raises(sb.DataError, match=advice):
+        sb.Model("weibull", aft="arrhenius(temp)").mle(frame)
+    assert sb.Model("weibull", aft="arrhenius(temp - 273.15)").mle(frame).status == "interior"
+
+
+@pytest.mark.parametrize(
+    "labels", [["1.1", "1.10", "1.2"], ["001", "01", "1"], ["8", "9", "9b"], ["2", "10", "11"]]
+)
+def test_labels_that_look_like_numbers_stay_apart_and_numbers_stay_in_order(labels):
+    frame = pd.DataFrame({"time": np.exp(LOGS), "lot": np.tile(labels, 20)})
+    assert list(sb.Model("weibull", aft="C(lot)").mle(frame).coef.index) == [
+        f"C(lot)[T.{label}]" for label in labels[1:]
+    ]
+    assert list(sb.Model("weibull", aft="(1 | lot)").map(frame).group_effects().index) == labels
+
+
+def test_names_and_levels_as_people_write_them():
+    frame = pd.DataFrame(
+        {"time": np.exp(LOGS), "\u00b5m": X + 1, "coated": np.where(KIND == "b", "TRUE", "false")}
+    )
+    frame["maker"] = np.tile(["M\u00fcller", "Mu\u0308ller", "Abel", "Abel"], 15)
+    fit = sb.Model("weibull", aft="log(\u00b5m) + coated + maker").mle(frame)
+    assert len(fit.coef) == 3
+    assert not fit.at([{"\u00b5m": 2, "coated": True, "maker": "Abel"}])[0].extrapolates
+    with pytest.raises(sb.DataError, match="in another order"):
+        sb.LifeData(frame["time"], covariates=frame[["maker"]].sort_values("maker"))

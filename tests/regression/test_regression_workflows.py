@@ -264,3 +264,28 @@ def test_ranks_are_uniform_over_the_calibrated_models(monkeypatch):
     for column in (0, 1, 2, -2, -1):
         ranks = np.concatenate([result.ranks[:, column] for result in results])
         assert importlib.import_module("calibration").uniformity(ranks) > 1e-3
+
+
+def test_a_far_origin_is_warned_of_among_many_models_too():
+    families, message = ["weibull", "lognormal"], "hazard of lognormal is not of that family"
+    with pytest.warns(sb.FitWarning, match=message):
+        ranking = sb.compare(MOTORS, families, ph="I(celsius / 100)")
+    assert message in " ".join(ranking.summary().split())
+    data = sb.LifeData(np.exp(np.sin(np.arange(30))), covariates={"x": 10 + np.arange(30) % 2})
+    assert any(message in text for text in sb.average(data, families, ph="x", seed=1).warnings)
+
+
+def test_a_repeated_formula_is_refused_where_only_one_can_be_fitted(capsys):
+    assert main(["fit", "mgus", "--family", "weibull", "--aft", "sex", "--aft", "age"]) == 2
+    assert "--aft 'sex + age'" in capsys.readouterr().err
+
+
+def test_a_report_names_the_reference_level_and_the_spread_of_the_groups(tmp_path):
+    data = every_kind(12, cutoffs=False)
+    plain = sb.LifeData(np.where(data.is_left, data.upper, data.lower), covariates=data.covariates)
+    report = sb.report(
+        plain, tmp_path / "page", families="exponential", aft="kind + (1 | batch)", seed=1
+    )
+    text = " ".join(report.summary().split())
+    assert "times that with kind = new" in text
+    assert "One sd between one batch and another multiplies life by" in text

@@ -25,7 +25,7 @@ def read_covariates(table: Table, roles: Roles) -> Covariates | None:
     numeric = {
         name: _without_unit(column)
         for name, column in roles.covariates.items()
-        if _holds_numbers(column)
+        if (_is_plainly_numbered(column) if column in roles.factors else _holds_numbers(column))
     }
     # The times' cells may show the decimal mark where the covariates' do not.
     evidence = [*numeric.values(), *roles.numeric_columns()]
@@ -35,7 +35,11 @@ def read_covariates(table: Table, roles: Roles) -> Covariates | None:
         for name, column in roles.covariates.items()
     }
     frame = checked_covariates(columns, len(table)).frame
-    return Covariates(frame, np.asarray(table.places), table.place_word)
+    headings = {
+        name: f"{column.name} {_unit_in(column)}".strip()
+        for name, column in roles.covariates.items()
+    }
+    return Covariates(frame, np.asarray(table.places), table.place_word, headings)
 
 
 def describe(covariates: Covariates) -> str:
@@ -57,6 +61,20 @@ def _holds_numbers(column: Column) -> bool:
         return column.levels is None
     is_number = column.rows_where(lambda cell: _QUANTITY.fullmatch(text_of(cell)))
     return bool(2 * is_number.sum() > (~column.rows_where(is_missing)).sum())
+
+
+def _is_plainly_numbered(column: Column) -> bool:
+    """Whether labels are numbers, each written in one way, and so can be ordered as numbers."""
+    if column.levels is not None or column.is_numeric:
+        return column.levels is None
+    texts = {text_of(cell) for cell in column.distinct[1] if not is_missing(cell)}
+    matches = [re.fullmatch(r"-?\d+([.,]\d{1,2}|[.,]\d{4,})?", text) for text in texts]
+    return all(matches) and len({float(text.replace(",", ".")) for text in texts}) == len(texts)
+
+
+def _unit_in(column: Column) -> str:
+    matches = (_QUANTITY.fullmatch(text_of(cell)) for cell in column.sample)
+    return next((match[2].strip() for match in matches if match and match[2]), "")
 
 
 def _without_unit(column: Column) -> Column:
@@ -81,7 +99,7 @@ def _levels(column: Column) -> Any:
     refuse_missing(column, np.where(is_absent, np.nan, 0)[codes])
     if column.levels is not None:
         return pd.Categorical(column.values, column.levels)
-    if all(isinstance(cell, bool | np.bool_) for cell in found):
-        return column.values.astype(float)
+    if {str(cell).strip().lower() for cell in found} <= {"true", "false"}:
+        return np.array([str(cell).strip().lower() == "true" for cell in found], dtype=float)[codes]
     texts = [text_of(cell) if isinstance(cell, str) else level_name(cell) for cell in found]
     return np.array(texts, dtype=object)[codes]

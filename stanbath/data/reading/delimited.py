@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stanbath.arrays import Ints
+from stanbath.data.factors import as_factor
 from stanbath.data.reading.cells import quote
 from stanbath.data.reading.header import Header, build_table, extent, find_header, skipped_rows
 from stanbath.data.reading.numbers import proves_mark
@@ -27,7 +28,8 @@ def read_text(text: str, options: Options) -> Table:
         return table
     separator = declared or find_separator(head, options)
     table = None
-    if text.count("\n") >= LONG_FILE:
+    # The fast parser would take the labels 1.1 and 1.10 for one number.
+    if text.count("\n") >= LONG_FILE and not any(map(as_factor, options.covariates)):
         table = _read_regular(text, head, separator, options)
     table = table or _read_any(text, separator, options)
     table.separator = separator

@@ -11,6 +11,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
+from stanbath.data.factors import as_factor
 from stanbath.data.lifedata import LifeData
 from stanbath.data.reading import (
     bounds,
@@ -99,6 +100,7 @@ def read_data(
         Dates; the lifetime is the number of days between them.
     covariates : column or list of columns, optional
         Columns to keep for a regression, under the names given here. Each holds numbers or text.
+        Write "C(lot)" for a column of labels that may look like numbers.
     ignore : column or list of columns, optional
         Columns to leave out, whatever they look like.
     failure : code or list of codes, optional
@@ -165,7 +167,7 @@ def read_schedule(path: str, stresses: Sequence[str]) -> pd.DataFrame:
         table, wanted = _load_table(load(path), Options()), []
         for name in ("start", "profile", *stresses):
             with suppress(DataError):
-                wanted += [name] * bool(find_column(table, name))
+                wanted += [name] * bool(find_column(table, as_factor(name) or name))
         found = covariates.read_covariates(table, Roles(table, Options(covariates=tuple(wanted))))
     except DataError as error:
         is_placed = isinstance(error, RowError) and table is not None

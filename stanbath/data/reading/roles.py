@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 
+from stanbath.data.factors import as_factor
 from stanbath.data.reading import events, names
 from stanbath.data.reading.cells import text_of
 from stanbath.data.reading.options import Ambiguous, Choice, ColumnKey, Options, spell
@@ -41,12 +42,16 @@ class Roles(dict[str, Column]):
             for role, wanted in options.columns.items()
         )
         taken = [*self.values(), *(find_column(table, wanted) for wanted in options.ignore)]
-        found = [find_column(table, wanted) for wanted in options.covariates]
+        wanted_names = [as_factor(wanted) or wanted for wanted in options.covariates]
+        found = [find_column(table, wanted) for wanted in wanted_names]
         # By the caller's name for each, so that a formula can say temp for 'Temp (C)'.
         self.covariates = {
             column.name if str(wanted).strip().isdecimal() else str(wanted): column
-            for wanted, column in zip(options.covariates, found, strict=True)
+            for wanted, column in zip(wanted_names, found, strict=True)
         }
+        self.factors = [
+            c for c, wanted in zip(found, options.covariates, strict=True) if as_factor(wanted)
+        ]
         taken += found
         # A column of causes may also say which units failed.
         shared = self.get("mode") if self.get("mode") is self.get("event") else None

@@ -100,7 +100,10 @@ def investigate(
     answers = pd.concat([lives, here.mean_life()]).set_axis(
         pd.Index(["B1 life", B10, MEDIAN, MEAN], name="answer")
     )
-    ratios = {"aft": source.time_ratios, "ph": source.hazard_ratios}
+    ratios: dict[str, pd.DataFrame] = {}
+    for target, function in (("aft", source.time_ratios), ("ph", source.hazard_ratios)):
+        with suppress(FitError):  # if its covariates act elsewhere too
+            ratios |= {target: function()} if target in coding.designs else {}
     return RegressionFindings(
         coding,
         mean,
@@ -111,7 +114,7 @@ def investigate(
         at is not None,
         answers,
         here.hazard_shape(),
-        {target: function() for target, function in ratios.items() if target in coding.designs},
+        ratios,
         fit and fit.test_terms(),
         _checks(coding, fit, engine, seed),
     )

@@ -53,7 +53,14 @@ def verdict(found: RegressionFindings) -> Verdict:
         meaning += " No unit was tested there, so this rests on the formula."
     if group and where and group not in found.here.setting:
         meaning += f" It is for a new {group}."
-    facts = [data_fact(data), _model(found), *_effects(found), *_acceleration(found), _shape(found)]
+    facts = [
+        data_fact(data),
+        _model(found),
+        *_effects(found),
+        *_groups(found),
+        *_acceleration(found),
+        _shape(found),
+    ]
     allows = "allow for the choice of family" if found.average else "take the family as given"
     caption = (
         "B1 and B10 are the ages by which 1% and 10% have failed. Lives are posterior medians, "
@@ -105,11 +112,30 @@ def _effects(found: RegressionFindings) -> list[tuple[str, str]]:
                     )
                 )
             elif level := re.fullmatch(r"(?:C\()?(.*?)(?:,.*)?\)?\[T\.(.*)\]", name):
-                text = f"{what} is {in_words(row)} times that at the reference level"
+                text = f"{what} is {in_words(row)} times that with {_reference(found, level[1])}"
                 facts.append(("Effect", f"With {level[1]} = {level[2]}, {text}"))
             else:
                 facts.append(("Effect", f"One more of {name} multiplies {what} by {in_words(row)}"))
-    return facts if len(facts) <= _MOST_EFFECTS_IN_WORDS else []
+    size = sum(len(design.names) for design in found.coding.designs.values())
+    if len(facts) > _MOST_EFFECTS_IN_WORDS or (size and not facts):
+        return [("Effects", "No few numbers sum them up; the page has the tables and the plots")]
+    return facts
+
+
+def _reference(found: RegressionFindings, column: str) -> str:
+    levels = (design.reference_level(column) for design in found.coding.designs.values())
+    return next((f"{column} = {level}" for level in levels if level), "the reference level")
+
+
+def _groups(found: RegressionFindings) -> list[tuple[str, str]]:
+    predictors = found.coding.predictors
+    if not predictors.group:
+        return []
+    sds = found.posterior.draws.iloc[:, -1].quantile([0.5, 0.025, 0.975])
+    factors = pd.Series(np.exp(sds.to_numpy()), ["estimate", "lower", "upper"])
+    what = "life" if predictors.group_on == "aft" else "the hazard"
+    text = f"One sd between one {predictors.group} and another multiplies {what} by {in_words(factors)}"
+    return [("Groups", text)]
 
 
 def _acceleration(found: RegressionFindings) -> list[tuple[str, str]]:
@@ -124,12 +150,8 @@ def _acceleration(found: RegressionFindings) -> list[tuple[str, str]]:
         return []
     factor = found.source.acceleration_factor(use | tested, use).iloc[0]
     where = ", ".join(f"{name} = {value:g}" for name, value in tested.items())
-    return [
-        (
-            "Acceleration",
-            f"Life here is {in_words(factor)} times that at {where}, the nearest in the data",
-        )
-    ]
+    text = f"Life here is {in_words(factor)} times that at {where}, the nearest in the data"
+    return [("Acceleration", text + ", all else being equal" * (len(use) > len(tested)))]
 
 
 def _shape(found: RegressionFindings) -> tuple[str, str]:
