@@ -1,7 +1,7 @@
 """The text of a formula, checked and split into its terms. It knows no data yet."""
 
 import re
-from unicodedata import is_normalized
+from unicodedata import is_normalized, normalize
 
 import formulaic
 from formulaic.errors import FormulaicError
@@ -12,6 +12,7 @@ from stanbath.specification.expressions import Expression
 
 _LONGEST = 5000  # characters
 _HIGHEST_POWER, _MOST_CROSSINGS = 4, 10  # beyond these the terms run to thousands
+_IN_QUOTES = r""""[^"]*"|'[^']*'|`[^`]*`"""
 
 
 class Formula:
@@ -44,13 +45,20 @@ class Formula:
         self.terms: list[Term] = []
         if "1" not in parsed:
             raise ValueError("the family's parameters are the intercept, so it cannot be removed.")
+        # Python normalises the names in an expression, as from the micro sign to mu.
+        words = re.findall(r"\w+", text)
+        typed = {normalize("NFKC", w): f"`{w}`" for w in words if not is_normalized("NFKC", w)}
         for term in (term for term in parsed if term != "1"):
-            for factor in term.factors:
-                if factor.eval_method is Factor.EvalMethod.LITERAL:
-                    raise ValueError("write arithmetic inside I(), as in I(2 * x).")
-                is_name = factor.eval_method is Factor.EvalMethod.LOOKUP
-                self.expressions[factor.expr] = Expression(factor.expr, is_name)
-            self.terms.append(Term([Factor(f.expr, eval_method="lookup") for f in term.factors]))
+            self.terms.append(Term([self._looked_up(factor, typed) for factor in term.factors]))
+
+    def _looked_up(self, factor: Factor, typed: dict[str, str]) -> Factor:
+        if factor.eval_method is Factor.EvalMethod.LITERAL:
+            raise ValueError("write arithmetic inside I(), as in I(2 * x).")
+        text, is_name = factor.expr, factor.eval_method is Factor.EvalMethod.LOOKUP
+        if not is_name:
+            text = re.sub(rf"{_IN_QUOTES}|\w+", lambda word: typed.get(word[0], word[0]), text)
+        self.expressions[text] = Expression(text, is_name)
+        return Factor(text, eval_method="lookup")
 
     @property
     def columns(self) -> list[str]:
@@ -96,13 +104,7 @@ def _check_operators(tokens: list[Token]) -> None:
 def _spelling(token: Token) -> str:
     if token.kind is Token.Kind.NAME:
         return f"`{token.token}`"
-    if token.kind is Token.Kind.PYTHON:
-        return "{" + re.sub(r"""("[^"]*"|'[^']*'|`[^`]*`)|\^|\w+""", _as_python, token.token) + "}"
+    if token.kind is Token.Kind.PYTHON:  # R's power, outside any quotes
+        code = re.sub(rf"({_IN_QUOTES})|\^", lambda m: m[1] or "**", token.token)
+        return f"{{{code}}}"
     return token.token
-
-
-def _as_python(match: re.Match[str]) -> str:
-    """R's power becomes Python's, and a name that Python would normalise is kept in backticks."""
-    if match[1] or match[0] != "^":
-        return match[0] if match[1] or is_normalized("NFKC", match[0]) else f"`{match[0]}`"
-    return "**"

@@ -134,8 +134,8 @@ def _groups(found: RegressionFindings) -> list[tuple[str, str]]:
     sds = found.posterior.draws.iloc[:, -1].quantile([0.5, 0.025, 0.975])
     factors = pd.Series(np.exp(sds.to_numpy()), ["estimate", "lower", "upper"])
     what = "life" if predictors.group_on == "aft" else "the hazard"
-    text = f"One sd between one {predictors.group} and another multiplies {what} by {in_words(factors)}"
-    return [("Groups", text)]
+    text = f"One sd between one {predictors.group} and another multiplies {what} by"
+    return [("Groups", f"{text} {in_words(factors)}")]
 
 
 def _acceleration(found: RegressionFindings) -> list[tuple[str, str]]:
