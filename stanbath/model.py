@@ -43,13 +43,17 @@ METHODS = {
 
 
 class Model(Specification):
-    """A family with its priors and fixed values.
+    """A family with its priors, its fixed values and any covariates.
 
     family: a key, an abbreviation, a structure such as "cure(weibull)", or a `Family`.
     priors: a prior by parameter name, in the data's own unit; the others get unit-free defaults.
     fixed: a value by parameter name, in the data's own unit.
     engine: "cmdstan", "embedded" or "auto".
     compress: sum large data on quadrature nodes, checked against the exact log-likelihood.
+    aft: a formula for the log of life, such as "arrhenius(celsius) + (1 | batch)".
+    ph: a formula for the log of the hazard.
+    varying: a formula by parameter name, for that parameter on its link scale.
+    steps: for step stress, a DataFrame of each step's start and the stresses that `aft` names.
 
     Every method takes a LifeData, an array of failure times, a DataFrame or a
     scipy.stats.CensoredData.
