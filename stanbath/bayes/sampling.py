@@ -49,7 +49,7 @@ def sample(
     cores: int | None = None,
     progress: bool | None = None,
     most_runs: int = MAX_RUNS,
-    most_work: float = _MAX_WORK,
+    most_work: float | None = None,
 ) -> Draws:
     """Warnings are recorded, not raised."""
     if adapt_delta is not None and not 0 < adapt_delta < 1:
@@ -81,7 +81,7 @@ def sample(
             break
         per_iteration = chains * run.statistics["n_leapfrog__"].mean() * posterior.problem.rows.size
         work += per_iteration * (warmup + draws * thin)
-        if work + per_iteration * (warmup + draws * remedy[1]) > most_work:
+        if work + per_iteration * (warmup + draws * remedy[1]) > (most_work or _MAX_WORK):
             left_undone.append(
                 "A further run would be slow, so it is left to you: "
                 f"adapt_delta={remedy[0]}, draws={draws * remedy[1]}."

@@ -30,6 +30,7 @@ from stanbath.optimize.clusters import narrow_parts
 from stanbath.optimize.end_points import classify_to_the_end
 from stanbath.optimize.existence import (
     SPIKE_RATIO,
+    SUSPECT_RATIO,
     check_estimable,
     peak_on_last_failures,
 )
@@ -295,11 +296,7 @@ def _choose(
             if is_spike(problem, w) or _is_cluster(problem, w)
             else classify_to_the_end(problem, w)
         )
-        if (
-            candidate is None
-            or peak_on_last_failures(problem, candidate.log_params) > SPIKE_RATIO
-            or _is_cluster(problem, candidate.w)
-        ):
+        if candidate is None or _piles_up(problem, candidate) or _is_cluster(problem, candidate.w):
             highest_spike = max(highest_spike, value)
             continue
         finished.append(value)
@@ -308,6 +305,13 @@ def _choose(
     if best is None:
         raise FitError(_why_no_maximum(problem, ends))
     return replace(best, unbounded=highest_spike > best.value + 0.05)
+
+
+def _piles_up(problem: Problem, candidate: Optimum) -> bool:
+    # With coefficients, the path to a spike is so narrow that an optimiser stalls early on it.
+    may_have_stalled = problem.regression is not None and candidate.status != "interior"
+    highest = SUSPECT_RATIO if may_have_stalled else SPIKE_RATIO
+    return peak_on_last_failures(problem, candidate.log_params) > highest
 
 
 def _is_cluster(problem: Problem, w: Floats) -> bool:

@@ -100,7 +100,8 @@ def from_command_line(*arguments):
 
 def test_every_reader_option_has_a_flag():
     keywords = set(inspect.signature(read_data).parameters)
-    assert set(READER_FLAGS) == keywords - {"source", "quiet"}
+    # On the command line, the formulas name the covariates.
+    assert set(READER_FLAGS) == keywords - {"source", "quiet", "covariates"}
 
 
 def test_flags_reach_the_reader(tmp_path):

@@ -226,7 +226,7 @@ def test_a_turn_that_only_some_candidates_have():
 
 
 def test_a_burn_in_leaves_out_a_minor_cure_model():
-    mean = sb.average(sb.load_dataset("devices"), ["weibull", "cure(weibull)"], seed=1, draws=400)
+    mean = sb.average(sb.load_dataset("devices"), ["lognormal", "cure(weibull)"], seed=1, draws=400)
     with pytest.warns(sb.FitWarning, match="leaves out the"):
         assert len(mean.burn_in()) == 1
 

@@ -21,7 +21,7 @@ WEAR = stats.weibull_min(3, scale=100).ppf((np.arange(40) + 0.5) / 40)
 @pytest.fixture
 def report(tmp_path, monkeypatch):
     """A report without its plots, which take most of the time, and the words of its page."""
-    monkeypatch.setattr(page, "_pictures", lambda *_: [])
+    monkeypatch.setattr(page, "pictures", lambda *_: [])
 
     def make(data, families):
         made = sb.report(data, tmp_path / "r.html", families=families, seed=1, engine="embedded")
