@@ -159,6 +159,8 @@ CASES = {
         "The earlier of a lognormal (sigma 2) and a gamma (shape 8)",
         Earliest(lognormal(2, 600), stats.gamma(8, scale=15)), 1000, stopped(0.5),
     ),
+    "lomax": Case("Lomax, shape 2.5", stats.lomax(2.5, scale=150), 60, AT_RANDOM),
+    "normal": Case("Normal(100, 25)", stats.truncnorm(-4, np.inf, 100, 25), 150, stopped(0.4)),
 }  # fmt: skip
 TUNING_CASES = {
     **dict(list(CASES.items())[:5]),

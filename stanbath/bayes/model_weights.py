@@ -19,20 +19,24 @@ _GROUPS = {
     "bathtub": "lai_mw weibull_extension chen",
     "general": """exponentiated_weibull generalized_gamma gmw ngwd emwe gee ubd generalized_rayleigh
         generalized_linear_failure_rate""",
+    "thin tail": "threshold(lognormal)",
 }
 _GROUP_OF = {key: group for group, keys in _GROUPS.items() for key in keys.split()}
 # Any other group has 1. Two terms let early life and wear-out each follow their own failures. A
 # cure model or a threshold is all but its plain family on most data, and adds only width there.
-_SHARES = {"two terms": 2, "bathtub": 0.5, "spline": 0.25, "threshold": 0.25, "cure": 0.125}
-_RESERVE_PER_FAILURE, _LARGEST_RESERVE = 0.002, 0.14
+_SHARES = {
+    "two terms": 2.5, "monotone": 2, "hump": 0.75, "thin tail": 0.75,
+    "bathtub": 0.25, "spline": 0.25, "threshold": 0.125, "cure": 0.0625,
+}  # fmt: skip
+_RESERVE_BY_FAILURES = {25: 0.0, 65: 0.14}
 RESERVE_POWER = 0.4  # of the likelihood
 
 
 def group_of(family: Family) -> str:
-    """A structure's is its kind, and a user's family is a group by itself."""
-    if kinds := kinds_in(family):
-        return kinds[0]
-    return _GROUP_OF[family.key] if is_built_in(family) else f"own: {family.key}"
+    """As a rule a structure's is its kind, and a user's family is a group by itself."""
+    if is_built_in(family) and family.key in _GROUP_OF:
+        return _GROUP_OF[family.key]
+    return next(iter(kinds_in(family)), f"own: {family.key}")
 
 
 def model_priors(families: Sequence[Family]) -> Floats:
@@ -54,6 +58,6 @@ def reserve_for(failures: int) -> float:
 
     With many failures the evidence settles on the least wrong formula, and its intervals close in
     on the wrong value. The reserve keeps them open. It is drawn from the spline, with the
-    likelihood tempered.
+    likelihood tempered. With few failures the candidates still disagree, and none is needed.
     """
-    return min(_RESERVE_PER_FAILURE * failures, _LARGEST_RESERVE)
+    return float(np.interp(failures, *zip(*_RESERVE_BY_FAILURES.items(), strict=True)))

@@ -40,6 +40,7 @@ DEFAULT_CANDIDATES = (
     "cure(weibull)",
     "cure(loglogistic)",
     "threshold(weibull)",
+    "threshold(lognormal)",
     "spline",
 )
 _LAWS_OF_A_MODE = FAMILIES["weibull"], FAMILIES["loglogistic"]
@@ -67,7 +68,7 @@ def average(
     ----------
     data : LifeData, array, DataFrame or scipy.stats.CensoredData
     families : list or dict of str, Family or Model, optional
-        As for `compare`. By default the catalogue, with mixtures, cure models, a threshold and
+        As for `compare`. By default the catalogue, with mixtures, cure models, thresholds and
         the spline.
     seed : int, optional
         By default a fresh one, which is kept in `settings`.
