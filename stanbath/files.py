@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 
-def write_atomically(path: str | PathLike[str], content: bytes) -> None:
+def write_atomically(path: str | PathLike[str], content: bytes, *, durable: bool = True) -> None:
     """An earlier file of that name stays as it is until the new one is complete."""
     target = Path(path).resolve()
     if target.exists() and not (target.is_file() or target.is_dir()):
@@ -16,8 +16,9 @@ def write_atomically(path: str | PathLike[str], content: bytes) -> None:
     try:
         with partial.open("xb") as file:
             file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
         partial.replace(target)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None

@@ -1,4 +1,11 @@
 {# stanli takes a function's arguments by name, so this gives them names of our choosing. #}
-vector evaluate(${(times | map("declared", "vector") | list + parameters | map("declared", parameter_type) | list) | join(", ")}) {
+% set declared = (times | map("declared", "vector") | list + parameters | map("declared", parameter_type) | list) | join(", ")
+vector evaluate(${declared}) {
+  return ${function}(${(times + parameters) | join(", ")});
+}
+
+vector evaluate_long(${declared}) {
+  // A size that depends on a value keeps stanli from unrolling this for each length.
+  vector[t0[1] > 1e308] unused;
   return ${function}(${(times + parameters) | join(", ")});
 }

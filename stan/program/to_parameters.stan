@@ -11,3 +11,8 @@ matrix to_parameters(matrix w, real log_t_ref, real log_unit, real span, data re
 % endfor
   return linked;
 }
+
+matrix to_parameters_long(matrix w, real log_t_ref, real log_unit, real span, data real t_first, real failures) {
+  vector[w[1, 1] > 1e308] unused; // as in evaluate.stan
+  return to_parameters(w, log_t_ref, log_unit, span, t_first, failures);
+}

@@ -6,7 +6,6 @@ from math import lgamma
 import numpy as np
 
 from stanbath.arrays import Floats, Ints
-from stanbath.bayes.arviz_bridge import pareto_smooth
 from stanbath.bayes.evidence import DEGREES_OF_FREEDOM, Evidence, log_target
 from stanbath.bayes.modes import PosteriorModes
 from stanbath.specification.statement import Specification
@@ -114,7 +113,7 @@ class ImportanceSampler:
         return Evidence(float(np.logaddexp.reduce(self._log_weights)), float(error))
 
     def pareto_k(self) -> float:
-        return float(pareto_smooth(self._log_weights)[1][0])
+        return pareto_shape(self._log_weights)
 
     def resample(self, count: int) -> Floats:
         """Coordinates of equal weight, in a random order."""
@@ -124,6 +123,27 @@ class ImportanceSampler:
 
 def effective_size(weights: Floats) -> float:
     return float(1 / np.sum(weights**2))
+
+
+def pareto_shape(log_weights: Floats) -> float:
+    """The k of Vehtari and others (2024), by the estimator of Zhang and Stephens (2009).
+
+    ArviZ gives the same, but takes longer to import than a whole average does to run.
+    """
+    size = int(np.ceil(min(len(log_weights) / 5, 3 * np.sqrt(len(log_weights)))))
+    cutoff, *top = np.exp(np.maximum(np.sort(log_weights)[-size - 1 :] - log_weights.max(), -700))
+    if cutoff > 1 - 1e-10:
+        return -np.inf
+    excess = np.array([weight - cutoff for weight in top if weight > cutoff])
+    if (size := len(excess)) < 5:
+        return np.inf
+    count, quartile = 30 + int(np.sqrt(size)), excess[int(size / 4 + 0.5) - 1]
+    with np.errstate(all="ignore"):
+        rates = 1 / excess[-1] + (1 - np.sqrt(count / (np.arange(count) + 0.5))) / (3 * quartile)
+        shapes = np.log1p(-np.outer(rates, excess)).mean(axis=1)
+        rate = np.sum(rates * _normalised(size * (np.log(-rates / shapes) - shapes - 1)))
+        shape = (np.log1p(-rate * excess).sum() + 5) / (size + 10)  # shrunk towards 1/2
+    return float(shape) if np.isfinite(shape) else np.inf
 
 
 def systematic_resample(weights: Floats, count: int, rng: np.random.Generator) -> Ints:

@@ -15,8 +15,8 @@ def run(args: argparse.Namespace) -> int:
     from importlib.metadata import version
 
     from stanbath.engines.choice import choose_engine
-    from stanbath.engines.cmdstan_build import cache_folder
     from stanbath.engines.embedded import EMBEDDED
+    from stanbath.engines.program_cache import cache_folder
     from stanbath.engines.versions import versions
 
     facts = [*versions(EMBEDDED).items(), ("cmdstanpy", version("cmdstanpy"))]

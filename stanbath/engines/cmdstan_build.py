@@ -11,6 +11,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from stanbath.engines.program_cache import cache_folder
 from stanbath.errors import EngineError
 from stanbath.stancode.fitting import Program
 
@@ -75,12 +76,6 @@ def check_can_compile() -> None:
 
 def _squeezed(path: Path) -> bytes:
     return re.sub(rb"[ ?:]", b"", path.read_bytes())
-
-
-def cache_folder() -> Path:
-    from platformdirs import user_cache_path
-
-    return Path(os.environ.get("STANBATH_CACHE") or user_cache_path("stanbath")).absolute()
 
 
 def compiled_model(program: Program) -> Any:

@@ -74,6 +74,9 @@ class _LoadedDensity:
             return -np.inf, np.full(len(z), np.nan)
         return value, slope
 
+    def values(self, points: Floats) -> Floats:
+        return np.array([self.gradient(z)[0] for z in points])
+
     def laplace(self, draws: int, seed: int) -> tuple[Floats, Floats]:
         mode = np.zeros(self._model.n_unconstrained)
         factor = np.linalg.cholesky(negative_hessian(self.gradient, mode))
@@ -165,6 +168,9 @@ class EmbeddedDensity:
 
     def gradient(self, z: Floats) -> tuple[float, Floats]:
         return self._call("gradient", z)
+
+    def values(self, points: Floats) -> Floats:
+        return self._call("values", points)
 
     def time_gradient(self, z: Floats) -> tuple[float, float]:
         """The log density at z, and the seconds that its gradient takes, without the loading."""

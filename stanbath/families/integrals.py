@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stanbath.arrays import Floats, Ints, exp, log
+from stanbath.arrays import Floats, Ints, Mask, exp, log
 from stanbath.families.distribution_array import (
     LOG_TIME_RANGE,
     DistributionArray,
@@ -15,15 +15,22 @@ from stanbath.families.record import can_last_for_ever, kinds_in
 # Takes a column of distributions, a table of log times, and each row's index among them all.
 LogIntegrand = Callable[[DistributionArray, Floats, Ints], Floats]
 
-# An 11-point Lobatto rule. Its nodes include a panel's ends, where a jump in hazard or the edge
-# of a peak would escape a Gauss rule.
-_LEGENDRE = np.polynomial.Legendre.basis(10)
-_NODES = np.concatenate([[-1], _LEGENDRE.deriv().roots().real, [1]])
-_WEIGHTS = 2 / (110 * _LEGENDRE(_NODES) ** 2)
+_NEGLIGIBLE = 1e-3  # times the tolerance: the share of a panel that is left out
 _EDGE_LOG_CUMHAZ = np.log([1e-5, 1e-2, 0.2, 0.7, 2, 6, 30])
 _REACH = 1e9  # in log time, on both sides
 # A moment whose order is this close to the first that is infinite counts as infinite.
 _ORDER_MARGIN = 1e-6
+
+
+def _lobatto_rule(size: int) -> tuple[Floats, Floats]:
+    """Its nodes include a panel's ends, where a jump or the edge of a peak would escape Gauss's."""
+    legendre = np.polynomial.Legendre.basis(size - 1)
+    nodes = np.concatenate([[-1], legendre.deriv().roots().real, [1]])
+    return nodes, 2 / (size * (size - 1) * legendre(nodes) ** 2)
+
+
+# Nodes, weights and the gap at which two estimates agree. The one that is kept is far better.
+_FINE, _ROUGH = (*_lobatto_rule(11), 1e-12), (*_lobatto_rule(7), 1e-6)
 
 
 def log_integral(
@@ -31,11 +38,16 @@ def log_integral(
     log_integrand: LogIntegrand,
     log_lower: Floats | float = -np.inf,
     log_upper: Floats | float = np.inf,
+    *,
+    steepest: float | None = None,
+    roughly: bool = False,
 ) -> Floats:
     """log of the integral of exp(log_integrand) over log time, for each law.
 
     Panels begin between quantiles, so that they suit a law of any scale or sharpness, and are
-    halved until two estimates agree.
+    halved until two estimates agree. If the log of the integrand never rises faster than
+    `steepest`, those that cannot matter are skipped. Posterior draws need less accuracy than one
+    law, and there are thousands of them, so many laws are always taken `roughly`.
     """
     column = distributions.as_column()
     size = column.shape[0]
@@ -43,26 +55,29 @@ def log_integral(
         np.broadcast_to(end, distributions.shape).reshape(-1, 1) for end in (log_lower, log_upper)
     )
     edges = np.clip(_edges(column, lower), lower, upper)
-    owner = np.repeat(np.arange(size), edges.shape[1] - 1)
-    left, right = edges[:, :-1].ravel(), edges[:, 1:].ravel()
-    owner, left, right = owner[right > left], left[right > left], right[right > left]
+    nodes, weights, tolerance = _ROUGH if roughly or size >= 100 else _FINE
+    matters = edges[:, 1:] > edges[:, :-1]
+    if steepest:
+        with np.errstate(all="ignore"):
+            heights = log_integrand(column, edges, np.arange(size))
+            matters &= ~_is_negligible(edges, heights, steepest, _NEGLIGIBLE * tolerance)
+    owner, left, right = np.nonzero(matters)[0], edges[:, :-1][matters], edges[:, 1:][matters]
 
     def estimate(owner: Ints, left: Floats, right: Floats) -> Floats:
         half = (right - left)[:, None] / 2
-        log_t = left[:, None] + half * (1 + _NODES)
+        log_t = left[:, None] + half * (1 + nodes)
         with np.errstate(all="ignore"):
             values = log_integrand(column.with_params(column.log_params[owner]), log_t, owner)
-            values = np.where(np.isnan(values), -np.inf, values) + np.log(half * _WEIGHTS)
+            values = np.where(np.isnan(values), -np.inf, values) + np.log(half * weights)
             top = np.clip(values.max(axis=1), -1e300, 1e300)
             return top + np.log(np.exp(values - top[:, None]).sum(axis=1))
 
-    # Posterior draws need less accuracy than one law, and there are thousands of them.
-    tolerance = 1e-12 if size < 100 else 1e-7
     total = np.full(size, -np.inf)
     whole = estimate(owner, left, right)
     for depth in range(40, -1, -1):
         middle = (left + right) / 2
-        first, second = estimate(owner, left, middle), estimate(owner, middle, right)
+        both = estimate(np.tile(owner, 2), np.append(left, middle), np.append(middle, right))
+        first, second = np.split(both, 2)
         halves = np.logaddexp(first, second)
         scale = total.copy()
         np.logaddexp.at(scale, owner, halves)
@@ -79,6 +94,32 @@ def log_integral(
     return total.reshape(distributions.shape)
 
 
+def _is_negligible(edges: Floats, heights: Floats, steepest: float, share: float) -> Mask:
+    """Over a panel, the integrand is below a line from its left end and above one to its right."""
+    rise = steepest * np.diff(edges, axis=1)
+    log_area = np.log(-np.expm1(-rise))
+    least = np.fmax.reduce(heights[:, 1:] + log_area, axis=1, keepdims=True)
+    most = heights[:, :-1] + rise + log_area
+    return np.asarray(most < least + np.log(share))
+
+
+def log_survival_area(
+    distributions: DistributionArray,
+    log_lower: Floats | float = -np.inf,
+    *,
+    order: float = 1.0,
+    roughly: bool = False,
+) -> Floats:
+    """log of the integral of t^(order - 1) S(t), from this time on."""
+    return log_integral(
+        distributions,
+        lambda law, y, _: order * y + law.logsf(y),
+        log_lower,
+        steepest=order,
+        roughly=roughly,
+    )
+
+
 def _edges(column: DistributionArray, lower: Floats) -> Floats:
     """Quantiles of the life that remains at `lower`, and ever wider panels on both sides."""
     is_bounded = np.isfinite(lower)
@@ -87,7 +128,7 @@ def _edges(column: DistributionArray, lower: Floats) -> Floats:
     if can_last_for_ever(column.family):
         left = np.maximum(exp(column.log_cumhaz_at_end) - exp(spent), 0)
         to_gain = log_cumhaz_within(to_gain, log(left * (1 - 1e-12)))
-    inner = column.log_time_at(np.logaddexp(spent, to_gain), tolerance=1e-9)
+    inner = column.log_time_at(np.logaddexp(spent, to_gain), tolerance=1e-7)
     inner = np.sort(np.clip(inner, -LOG_TIME_RANGE, LOG_TIME_RANGE), axis=1)
     before = _widening(inner[:, 1] - inner[:, 0])[:, ::-1]
     after = _widening(inner[:, -1] - inner[:, -2])
@@ -120,7 +161,7 @@ def log_raw_moment(distributions: DistributionArray, order: float) -> Floats:
         # Its life is that of a typical group times a lognormal factor.
         variance = exp(2 * distributions.log_params[..., -1])
         return log_raw_moment(distributions.part(0), order) + order**2 * variance / 2
-    value = np.log(order) + log_integral(distributions, lambda law, y, _: order * y + law.logsf(y))
+    value = np.log(order) + log_survival_area(distributions, order=order)
     return np.where(order < tail_index(distributions), value, np.inf)
 
 

@@ -5,14 +5,13 @@ from functools import cache
 import numpy as np
 
 from stanbath.arrays import LOG_ZERO, Floats
-from stanbath.engines.functions import StanFunction
+from stanbath.engines.functions import CHUNK, StanFunction
 from stanbath.errors import EngineError
 from stanbath.stancode.family_code import FamilyCode, as_block
 from stanbath.stancode.fragments import render
 from stanbath.stancode.library import definitions_called_by, library
 
 _VECTORS_TAKEN = {"log_interval": 2, "log_cause": 2, "log_cause_between": 3}
-_CHUNK = 16384  # the interpreter's temporaries then stay in the processor's cache
 
 
 class StanFunctions:
@@ -38,15 +37,15 @@ class StanFunctions:
     def _run(self, name: str, parameter_type: str, times: list[Floats], parameters: list) -> Floats:
         function = self.compiled(name, parameter_type)
         assert function is not None
-        values = np.empty(len(times[0]))
-        chunk = _CHUNK // (100 if name == "log_cause_between" else 1)  # it has many nodes for each
-        for start in range(0, len(values), chunk):
-            part = slice(start, start + chunk)
-            arguments = {f"t{i}": t[part] for i, t in enumerate(times)}
-            for label, value in zip(self._parameters, parameters, strict=True):
-                arguments[label] = value[part] if parameter_type == "vector" else value
-            values[part] = function(arguments)
-        return values
+        if len(times[0]) == 0:
+            return np.empty(0)
+        vectors = {f"t{i}": t for i, t in enumerate(times)}
+        named = dict(zip(self._parameters, parameters, strict=True))
+        return (
+            function(vectors | named, {})
+            if parameter_type == "vector"
+            else function(vectors, named)
+        )
 
     def _run_set_by_set(self, name: str, times: list[Floats], columns: list[Floats]) -> Floats:
         sets, which = np.unique(np.column_stack(columns), axis=0, return_inverse=True)
@@ -78,7 +77,10 @@ class StanFunctions:
         )
         try:
             code = family.functions_block(entry_point, parameter_type)
-            return StanFunction(code, "evaluate", family.key)
+            has_many_nodes = name == "log_cause_between"  # for each row
+            return StanFunction(
+                code, "evaluate", family.key, CHUNK // (50 if has_many_nodes else 1)
+            )
         except EngineError:
             if is_optional:
                 return None
@@ -92,10 +94,13 @@ def stan_functions(family: FamilyCode) -> StanFunctions:
 
 @cache
 def _other_tail() -> StanFunction:
-    code = as_block(definitions_called_by("log_other_tail()", library()))
-    return StanFunction(code, "log_other_tail", "log_other_tail")
+    entry_point = render(
+        "evaluate", function="log_other_tail", times=["t0"], parameters=[], parameter_type="real"
+    )
+    code = as_block([*definitions_called_by(entry_point, library()), entry_point])
+    return StanFunction(code, "evaluate", "log_other_tail")
 
 
 def log_other_tail(log_cumhaz: Floats) -> Floats:
     """log(-log F) from log(-log S), or the reverse."""
-    return _other_tail()({"log_x": np.ravel(log_cumhaz)}).reshape(np.shape(log_cumhaz))
+    return _other_tail()({"t0": np.ravel(log_cumhaz)}, {}).reshape(np.shape(log_cumhaz))

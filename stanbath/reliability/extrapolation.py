@@ -45,7 +45,8 @@ def mean_is_far(inference: Inference, age: float = 0.0) -> bool:
     def share_beyond(column: DistributionArray) -> Floats:
         with np.errstate(invalid="ignore"):
             whole, beyond = (
-                log_residual_life(column, t) - exp(log_cumhaz_at(column, np.array([t])))
+                log_residual_life(column, t, roughly=True)
+                - exp(log_cumhaz_at(column, np.array([t])))
                 for t in (age, latest)
             )
             return np.where(whole == np.inf, 1, np.nan_to_num(exp(beyond - whole)))

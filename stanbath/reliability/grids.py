@@ -95,7 +95,7 @@ class Areas:
         self._column, self._grid = column, grid
         everyone = np.arange(len(grid))
         panels = self._between(grid[:, :-1], grid[:, 1:], everyone)
-        tail = integrals.log_integral(column, lambda law, y, _: y + law.logsf(y), grid[:, -1:])
+        tail = integrals.log_survival_area(column, grid[:, -1:])
         tail = np.where(integrals.tail_index(column) > 1, tail, np.inf)
         # Nothing has failed before the grid starts, so the area up to there is the time itself.
         self.before_grid = np.logaddexp.accumulate(np.hstack([grid[:, :1], panels]), axis=1)

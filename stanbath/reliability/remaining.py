@@ -53,12 +53,12 @@ def conditional_survival(duration: ArrayLike, age: float) -> Quantity:
     )
 
 
-def log_residual_life(column: DistributionArray, age: float) -> Floats:
+def log_residual_life(column: DistributionArray, age: float, *, roughly: bool = False) -> Floats:
     """The log mean residual life of each law, as a column."""
     spent = log_cumhaz_at(column, np.array([age]))
     is_worn = spent > _LOG_SPENT
     log_age = np.where(is_worn, -np.inf, log(age))
-    area = integrals.log_integral(column, lambda law, y, _: y + law.logsf(y), log_age)
+    area = integrals.log_survival_area(column, log_age, roughly=roughly)
     life = area + exp(np.where(is_worn, 0, spent))
     if is_worn.any():
         life = np.where(is_worn, -column.log_hazard(np.log([age])), life)

@@ -215,7 +215,6 @@ class Coordinates:
         full[...] = self.log_fixed if log_fixed is None else log_fixed
         full[..., self.free] = w
         arguments = {
-            "w": full.reshape(-1, len(self.layout)),
             "log_t_ref": self.log_reference - self.log_unit,
             "log_unit": self.log_unit,
             "span": self.span,
@@ -223,7 +222,8 @@ class Coordinates:
             "t_first": max(block.cap or 0.0 for block in self.layout),
         }
         transform = _compiled_transform(code_of(self.family), self._all_named)
-        log_params = np.ascontiguousarray(transform(arguments)).reshape(full.shape)
+        log_params = transform({"w": full.reshape(-1, len(self.layout))}, arguments)
+        log_params = np.ascontiguousarray(log_params).reshape(full.shape)
         return DistributionArray(self.family, log_params, self.log_unit)
 
     def from_parameters(self, log_params: Floats) -> Floats:

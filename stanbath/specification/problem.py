@@ -167,7 +167,7 @@ class Problem:
 
     def values(self, points: Floats) -> Floats:
         """The log density at each row of `points`, with -inf where it cannot be computed."""
-        values = np.array([self.local.gradient(w)[0] for w in points])
+        values = self.local.values(points)
         return np.where(np.isfinite(values), values, -np.inf)
 
     def as_one_sample(self, log_params: Floats | None = None) -> Problem:

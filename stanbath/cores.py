@@ -1,0 +1,30 @@
+"""How many cores a job may use, and threads for work that leaves the interpreter's lock."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def available_cores() -> int:
+    """joblib, Dask and most clusters set OMP_NUM_THREADS, so that nested jobs do not crowd."""
+    stated = os.environ.get("STANBATH_CORES", "")
+    if stated and not (stated.isdecimal() and int(stated)):
+        raise ValueError(f"STANBATH_CORES must be a whole number, 1 or more, not {stated!r}")
+    limit = stated or os.environ.get("OMP_NUM_THREADS", "")
+    if limit.isdecimal() and int(limit):
+        return int(limit)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def map_in_threads(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    """In order. Ctrl-C waits only for the items that have begun."""
+    listed = list(items)
+    threads = min(len(listed), available_cores()) if len(listed) > 1 else 1
+    if threads == 1:
+        return [function(item) for item in listed]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(function, listed))
