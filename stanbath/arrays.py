@@ -25,3 +25,13 @@ def log(values: Any) -> Any:
     """np.log without the warning at 0, whose log is rightly -inf."""
     with np.errstate(divide="ignore"):
         return np.log(values)
+
+
+def sorting_order(first: Floats, others: list[np.ndarray]) -> Ints:
+    """As a stable sort by every key gives it. Only the rows that tie in the first need the rest."""
+    order = np.argsort(first)
+    same = np.diff(first[order]) == 0
+    tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
+    rows = np.sort(order[tied])
+    order[tied] = rows[np.lexsort([key[rows] for key in (*reversed(others), first)])]
+    return order

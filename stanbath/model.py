@@ -149,7 +149,7 @@ class Model(Specification):
     ) -> PriorDraws:
         """Draws from the priors. The data give only the time scale and the observation scheme."""
         (model, prepared), seed = self._with(data), checked_seed(seed)
-        problem = pose(model, prepared.data, prepared.at(1)[0], use_priors=True)
+        problem = pose(model, prepared.data, prepared.rows(model, 1), use_priors=True)
         rng = np.random.default_rng(seed)
         distributions = predictive.draw_prior(problem, checked_count("draws", draws), rng)
         return PriorDraws(describe_priors(problem), seed, distributions, prepared.data)

@@ -154,6 +154,8 @@ class Approximation:
             draws = self._chains.with_params(every[np.arange(size) % len(every)])
         if lost := lost_to_rounding(self.model.family, draws.log_params):
             state = replace(state, trusted=False, note=f"Of its draws, {'; '.join(lost)}.")
+        if doubts := self._posterior.error_at_draws(draws.log_params)[1]:
+            state = replace(state, trusted=False, note=doubts[0])
         return replace(state, draws=replace(draws, log_unit=draws.log_unit + self._log_unit))
 
 

@@ -51,6 +51,7 @@ def record_draws(
     warnings += posterior.warnings + data_warnings(problem.data, problem.coordinates.size)
     warnings += size_warnings(model, log_params) + unsupported_parts(problem)
     warnings += regression_warnings(problem, posterior.compression_error)
+    error, of_subsample = posterior.error_at_draws(log_params)
     return Draws(
         model=model,
         data=problem.data,
@@ -59,9 +60,9 @@ def record_draws(
         versions=versions(engine),
         settings=settings,
         priors=describe_priors(problem),
-        warnings=tuple(warnings),
+        warnings=(*warnings, *of_subsample),
         notes=(*model_notes(model, True), *regression_notes(problem), *notes),
-        compression_error=posterior.compression_error,
+        compression_error=error,
         resolution=posterior.resolution,
         distributions=problem.coordinates.distributions(log_params),
         diagnostics=diagnostics,

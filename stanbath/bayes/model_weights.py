@@ -28,7 +28,7 @@ _SHARES = {
     "two terms": 2.5, "monotone": 2, "hump": 0.75, "thin tail": 0.75,
     "bathtub": 0.25, "spline": 0.25, "threshold": 0.125, "cure": 0.0625,
 }  # fmt: skip
-_RESERVE_BY_FAILURES = {25: 0.0, 65: 0.14}
+_LARGEST_RESERVE, _RESERVE_GROWS = 0.14, (25, 65)  # between these numbers of failures
 RESERVE_POWER = 0.4  # of the likelihood
 
 
@@ -60,4 +60,4 @@ def reserve_for(failures: int) -> float:
     on the wrong value. The reserve keeps them open. It is drawn from the spline, with the
     likelihood tempered. With few failures the candidates still disagree, and none is needed.
     """
-    return float(np.interp(failures, *zip(*_RESERVE_BY_FAILURES.items(), strict=True)))
+    return float(np.interp(failures, _RESERVE_GROWS, (0, _LARGEST_RESERVE)))

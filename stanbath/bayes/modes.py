@@ -7,10 +7,12 @@ import numpy as np
 from stanbath.arrays import Floats
 from stanbath.engines.embedded import EMBEDDED
 from stanbath.errors import FitError
+from stanbath.families.distribution_array import DistributionArray
 from stanbath.optimize.classify import is_spike
 from stanbath.optimize.kinks import ROUNDED_FOR_CURVATURE
+from stanbath.optimize.matching import matched_near
 from stanbath.optimize.newton import Quadratic, newton_ascent
-from stanbath.optimize.prepared import PreparedData, compression_error
+from stanbath.optimize.prepared import Attempt, PreparedData, error_of
 from stanbath.optimize.search import Search
 from stanbath.specification.labels import labellings, relabelled
 from stanbath.specification.prior_checks import check_priors
@@ -20,6 +22,9 @@ from stanbath.specification.statement import Specification, pose
 
 _WIDEST = 3.0  # the sd given to a direction in which the posterior has almost no curvature
 _NEGLIGIBLE_SHARE = 0.01
+# In the log density, at the posterior's edge. It moves a mean by less than 4,000 draws can show.
+_MAX_SUBSAMPLE_ERROR = 0.02
+_DRAWS_CHECKED = 6
 
 
 @dataclass(frozen=True)
@@ -47,10 +52,34 @@ class PosteriorModes:
     resolution: int
     compression_error: float
 
+    def error_at_draws(self, log_params: Floats) -> tuple[float, list[str]]:
+        """A subsample is checked once more where the draws fell. The warning is for a bad one."""
+        if self.problem.rows.subsample is None:
+            return self.compression_error, []
+        sets = log_params.reshape(-1, log_params.shape[-1])
+        points = self.problem.coordinates.from_parameters(sets[:: -(-len(sets) // _DRAWS_CHECKED)])
+        exact = self.problem.coordinates.to_distributions(points).log_likelihood(self.problem.data)
+        error = max(error_of(self.problem, points, exact), self.compression_error)
+        warning = (
+            f"The subsample that stands for the rows is off by {error:.2g} in the log-likelihood "
+            "at some draws, so they are only approximate. Use compress=False, which is slower."
+        )
+        return error, [warning] * (error > 10 * _MAX_SUBSAMPLE_ERROR)
 
-def posterior_problem(model: Specification, prepared: PreparedData, resolution: int) -> Problem:
-    rows = prepared.at(resolution)[0]
-    return _density_of_w(model, prepared, rows).unbounded()
+
+def posterior_problem(
+    model: Specification,
+    prepared: PreparedData,
+    resolution: int,
+    draws: DistributionArray | None = None,
+) -> Problem:
+    """A subsample needs the `draws`, to be matched among them."""
+    rows = prepared.matched_rows(model)
+    problem = _density_of_w(model, prepared, rows or prepared.rows(model, resolution))
+    if problem.rows.subsample and rows is None:
+        assert draws is not None
+        problem = matched_near(problem, draws.typical().log_params)
+    return problem.unbounded()
 
 
 def _density_of_w(model: Specification, prepared: PreparedData, rows: Rows) -> Problem:
@@ -60,22 +89,41 @@ def _density_of_w(model: Specification, prepared: PreparedData, rows: Rows) -> P
 def find_modes(model: Specification, prepared: PreparedData) -> PosteriorModes:
     """Find the modes, and refuse an improper posterior."""
 
-    def attempt(rows: Rows, search: Search) -> tuple[tuple[list[Mode], list[str]], float]:
+    def attempt(rows: Rows, search: Search) -> Attempt[tuple[list[Mode], list[str]]]:
         problem = _density_of_w(model, prepared, rows)
         smooth = problem.with_options(peak_rounding=ROUNDED_FOR_CURVATURE)
         if smooth.coordinates.size == 0:
             raise FitError("Every parameter is fixed, so there is no posterior to draw from.")
         warnings = check_priors(smooth)
         modes = _search_modes(model, smooth, search)
+        found, main = Attempt((modes, warnings), smooth, modes[0].w, 0.0), modes[0]
         if not problem.rows.compressed:
-            return (modes, warnings), 0.0
-        # Each mode, and a point two standard deviations out from the first along every axis.
-        points = np.array([m.w for m in modes] + [modes[0].w + 2 * modes[0].scale.sum(axis=1)])
-        return (modes, warnings), compression_error(smooth, points)
+            return found
+        if rows.subsample is None:
+            # Each mode, and a point two standard deviations out from the first along every axis.
+            points = [m.w for m in modes] + [main.w + 2 * main.scale.sum(axis=1)]
+            return replace(found, error=prepared.error_at(model, smooth, points))
+        if not rows.subsample.is_matched:
+            return replace(found, error=np.inf)
+        points = [m.w for m in modes[1:]] + _at_the_edge(smooth, main)
+        error = prepared.error_at(model, smooth, points)
+        return replace(found, error=error, tolerance=_MAX_SUBSAMPLE_ERROR)
 
-    (modes, warnings), resolution, error = prepared.refine_until_exact(model, attempt)
-    problem = posterior_problem(model, prepared, resolution)
-    return PosteriorModes(problem, modes, warnings, resolution, error)
+    found, resolution = prepared.refine_until_exact(model, attempt)
+    (modes, warnings), problem = found.result, _density_of_w(model, prepared, found.problem.rows)
+    return PosteriorModes(problem.unbounded(), modes, warnings, resolution, found.error)
+
+
+def _at_the_edge(problem: Problem, mode: Mode) -> list[Floats]:
+    """Three points about as far out as the furthest draws will be."""
+    size, points = len(mode.w), []
+    reach = np.sqrt(size) + 2
+    for direction in np.random.default_rng(0).standard_normal((3, size)):
+        offset = mode.scale @ direction * reach / np.linalg.norm(direction)
+        # A curved ridge leaves the straight line, so come in until the density is reasonable.
+        trials = mode.w + 0.8 ** np.arange(20)[:, None] * offset
+        points.append(trials[np.argmax(problem.values(trials) > mode.value - reach**2)])
+    return points
 
 
 def _search_modes(model: Specification, problem: Problem, search: Search) -> list[Mode]:

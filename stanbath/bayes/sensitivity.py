@@ -53,7 +53,7 @@ def with_sensitivity_notes(run: Draws, prepared: PreparedData) -> Draws:
     """What the estimates hang on. A study of thousands of runs has no use for these."""
     if not run.diagnostics.ok:
         return run
-    problem = posterior_problem(run.model, prepared, run.resolution)
+    problem = posterior_problem(run.model, prepared, run.resolution, run.distributions)
     notes = _notes(run.free_names, sensitivity_of(run, problem))
     # Only on the log scale can a few draws be so much larger than the rest.
     positive = [j for j in problem.coordinates.free if problem.layout[j].link is LOG]

@@ -59,7 +59,7 @@ def curve_moments(run: Moments, quantity: Quantity) -> tuple[Floats, Floats]:
             "Tierney-Kadane covers the parameters, and survival and hazard at positive times. "
             "`laplace` and `sample` cover everything."
         )
-    problem = point_problem(run.model, run.data, "map", run.resolution)
+    problem = point_problem(run, "map")
     log_times = np.log(quantity.times) - run.distributions.log_unit
     code = _INTEGRAND_CODES[quantity.kind]
     integrands = [{"tilt": code, "tilt_log_t": float(log_t)} for log_t in log_times]
@@ -78,7 +78,7 @@ def tierney_kadane(model: Specification, prepared: PreparedData, engine: Engine)
             f"Tierney-Kadane needs positive parameters, and coefficients are not. {_USE_SAMPLE}"
         )
     data = prepared.data
-    rows = prepared.at(int(model.compress))[0]
+    rows = prepared.rows(model, int(model.compress))
     unsolved = pose(model, data, rows, True)
     if unsolved.coordinates.size == 0:
         raise FitError("Every parameter is fixed, so there is no posterior to approximate.")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stanbath.arrays import Floats, Ints, Mask
+from stanbath.arrays import Floats, Ints, Mask, sorting_order
 from stanbath.data import validation
 from stanbath.errors import DataError, unknown_choice
 
@@ -343,7 +343,7 @@ def _merge(
     if count is None and not rest and np.all((lower == upper) | np.isinf(upper)):
         lower, upper = _sort_right_censored(lower, upper)
     else:
-        order = _sorting_order(lower, [upper, *rest.values()])
+        order = sorting_order(lower, [upper, *rest.values()])
         if count is not None:
             order = order[count[order] > 0]
             count = count[order]
@@ -360,16 +360,6 @@ def _merge(
         lower, upper = lower[is_new], upper[is_new]
         rest = {name: column[is_new] for name, column in rest.items()}
     return lower, upper, count, rest, None if order is None else order[is_new]
-
-
-def _sorting_order(first: Floats, others: list[Any]) -> Ints:
-    """As a stable sort by every key gives it. Only the rows that tie in the first need the rest."""
-    order = np.argsort(first)
-    same = np.diff(first[order]) == 0
-    tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
-    rows = np.sort(order[tied])
-    order[tied] = rows[np.lexsort([key[rows] for key in (*reversed(others), first)])]
-    return order
 
 
 def _sort_right_censored(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

@@ -1,10 +1,10 @@
-"""The progress bar of a sampling run."""
+"""Progress bars, for a sampling run and for anything else that is long."""
 
 import io
 import re
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -23,6 +23,16 @@ def progress_bar(total: int, label: str, shown: bool = True, **options: Any) -> 
     from tqdm import tqdm
 
     return tqdm(total=total, desc=label, leave=False, disable=not shown, **options)
+
+
+@contextmanager
+def counted(total: int, label: str, shown: bool | None = None) -> Iterator[Callable[[], object]]:
+    """Gives what to call after each step. The bar appears only once a second has passed."""
+    if not shows_progress(shown):
+        yield lambda: None
+        return
+    with progress_bar(total, label, delay=1) as bar:
+        yield bar.update
 
 
 class ChainProgress(io.StringIO):

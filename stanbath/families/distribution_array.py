@@ -81,6 +81,12 @@ class DistributionArray:
         """The same distributions with shape (m, 1), so that a row of times gives a table."""
         return self.with_params(self.log_params.reshape(-1, 1, len(self.family.names)))
 
+    def typical(self) -> Self:
+        """The one that is nearest the middle of them all."""
+        sets = self.as_column().log_params[:, 0]
+        distances = np.abs(sets - np.median(sets, axis=0)) / (sets.std(axis=0) + 1e-300)
+        return self.with_params(sets[distances.sum(axis=1).argmin()])
+
     def _call(self, name: str, *log_times: Floats) -> Floats:
         scaled = [np.subtract(t, self.log_unit) for t in log_times]
         values = stan_functions(self.family._stan)(name, self.log_params, *scaled)
@@ -143,6 +149,9 @@ class DistributionArray:
 
     def logcdf(self, log_t: Floats) -> Floats:
         return self._call("logcdf", log_t)
+
+    def log_interval(self, log_lower: Floats, log_upper: Floats) -> Floats:
+        return self._call("log_interval", log_lower, log_upper)
 
     def logpdf(self, log_t: Floats) -> Floats:
         values = self._call("logpdf", log_t) - self.log_unit
@@ -223,7 +232,7 @@ class DistributionArray:
             if kind.any():
                 values[..., kind] = function(np.log(times[kind]))
         if (kind := data.is_interval[rows]).any():
-            values[..., kind] = self._call("log_interval", np.log(lower[kind]), np.log(upper[kind]))
+            values[..., kind] = self.log_interval(np.log(lower[kind]), np.log(upper[kind]))
         if data.modes and (modes := modes_of(self.family)):
             values += self.log_cause(lower, upper, cause_sets(data, modes)[rows])
         if data.is_truncated or data.is_right_truncated:
@@ -239,9 +248,7 @@ class DistributionArray:
         if (rows := is_cut & ~is_late).any():
             values[..., rows] = self.logcdf(np.log(cutoff[rows]))
         if (rows := is_late & is_cut).any():
-            values[..., rows] = self._call(
-                "log_interval", np.log(entry[rows]), np.log(cutoff[rows])
-            )
+            values[..., rows] = self.log_interval(np.log(entry[rows]), np.log(cutoff[rows]))
         return values
 
     def log_likelihood(self, data: LifeData) -> Floats:

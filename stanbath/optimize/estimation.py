@@ -13,9 +13,10 @@ from stanbath.families.distribution_array import DistributionArray
 from stanbath.optimize import existence
 from stanbath.optimize.classify import Optimum
 from stanbath.optimize.kinks import ROUNDED_FOR_CURVATURE, ROUNDED_FOR_SEARCH, settle_kinks
+from stanbath.optimize.matching import matched_near
 from stanbath.optimize.newton import quadratic_at
-from stanbath.optimize.prepared import PreparedData
-from stanbath.optimize.record import DISTANCE_METHODS
+from stanbath.optimize.prepared import Attempt, PreparedData
+from stanbath.optimize.record import DISTANCE_METHODS, Run
 from stanbath.optimize.search import Search
 from stanbath.optimize.structure_checks import is_unbounded
 from stanbath.specification.binding import bound_to
@@ -23,7 +24,13 @@ from stanbath.specification.distance import distance
 from stanbath.specification.labels import relabelled
 from stanbath.specification.problem import Problem
 from stanbath.specification.rows import Rows, likelihood_rows
-from stanbath.specification.statement import Specification, covariates_needed, pose, regression_of
+from stanbath.specification.statement import (
+    Specification,
+    covariates_needed,
+    pose,
+    regression_of,
+    rows_of,
+)
 
 
 @dataclass(frozen=True)
@@ -40,10 +47,14 @@ class Solution:
     compression_error: float = 0.0
 
 
-def point_problem(model: Specification, data: LifeData, method: str, resolution: int) -> Problem:
-    is_distance = method in DISTANCE_METHODS
-    rows = distance(data, method).rows if is_distance else likelihood_rows(data, resolution)
-    return pose(model, data, rows, use_priors=method == "map")
+def point_problem(run: Run, method: str) -> Problem:
+    """For work around an estimate. That reaches further out, so a subsample is made larger."""
+    model, data = run.model, run.data
+    if method in DISTANCE_METHODS:
+        return pose(model, data, distance(data, method).rows, False)
+    rows = rows_of(model, data, run.resolution)
+    rows = rows_of(model, data, 4 * run.resolution) if rows.subsample else rows
+    return matched_near(pose(model, data, rows, method == "map"), run.distributions.log_params)
 
 
 def estimate(model: Specification, prepared: PreparedData, method: str, engine: Engine) -> Solution:
@@ -53,22 +64,36 @@ def estimate(model: Specification, prepared: PreparedData, method: str, engine: 
             raise FitError("Minimum distance cannot use covariates. Use maximum likelihood.")
         existence.check_estimable(pose(model, data, likelihood_rows(data, 1), False))
         criterion = distance(data, method)
-        found = _solve(model, pose(model, data, criterion.rows, False), Search(), engine)
-        return replace(found, objective=criterion.objective(found.optimum.value))
+        found = _solve(model, pose(model, data, criterion.rows, False), Search(), engine, prepared)
+        optimum = replace(found.optimum, unbounded=False)
+        return replace(found, optimum=optimum, objective=criterion.objective(optimum.value))
 
-    def attempt(rows: Rows, search: Search) -> tuple[Solution, float]:
-        found = _solve(model, pose(model, data, rows, method == "map"), search, engine)
-        if not found.problem.rows.compressed:
-            return found, 0.0
+    def attempt(rows: Rows, search: Search) -> Attempt[Solution | None]:
+        problem = pose(model, data, rows, method == "map")
+        if rows.subsample and not rows.subsample.is_matched:
+            smooth = (
+                problem.with_options(peak_rounding=ROUNDED_FOR_SEARCH)
+                if problem.priors
+                else problem
+            )
+            return Attempt(None, problem, search.optimum(smooth, EMBEDDED).w, np.inf)
+        found = _solve(model, problem, search, engine, prepared)
+        if not problem.rows.compressed:
+            return Attempt(found, problem, found.optimum.w, 0.0)
         summed = found.optimum.value
         if method == "map":
-            likelihood = found.problem.with_options(use_priors=0).unbounded()
+            likelihood = problem.with_options(use_priors=0).unbounded()
             summed = float(likelihood.values(found.optimum.w[None])[0])
         error = found.loglik - summed
-        return replace(found, objective=found.objective + error), abs(error)
+        found = replace(found, objective=found.objective + error)
+        return Attempt(found, problem, found.optimum.w, abs(error))
 
-    found, resolution, error = prepared.refine_until_exact(model, attempt)
-    return replace(found, resolution=resolution, compression_error=error)
+    last, resolution = prepared.refine_until_exact(model, attempt)
+    assert last.result is not None  # only a rough subsample gives none
+    found = last.result
+    if method == "mle" and found.problem.coordinates.size:
+        found = replace(found, optimum=_mark_known_flaws(found.problem, found.optimum))
+    return replace(found, resolution=resolution, compression_error=last.error)
 
 
 def reestimate(model: Specification, data: LifeData, method: str, engine: Engine) -> Solution:
@@ -79,7 +104,9 @@ def reestimate(model: Specification, data: LifeData, method: str, engine: Engine
     )
 
 
-def _solve(model: Specification, problem: Problem, search: Search, engine: Engine) -> Solution:
+def _solve(
+    model: Specification, problem: Problem, search: Search, engine: Engine, prepared: PreparedData
+) -> Solution:
     coordinates = problem.coordinates
     kinks: list[int] = []
     if coordinates.size == 0:
@@ -88,22 +115,20 @@ def _solve(model: Specification, problem: Problem, search: Search, engine: Engin
         value = problem.bind(engine, w, np.empty((0, 1))).gradient(np.zeros(1))[0]
         optimum = Optimum(w, coordinates.to_distributions(w).log_params, value, "interior")
     elif problem.priors is None:
-        optimum = _mark_known_flaws(problem, search.optimum(problem, engine))
+        optimum = search.optimum(problem, engine)
     else:
         optimum = search.optimum(problem.with_options(peak_rounding=ROUNDED_FOR_SEARCH), engine)
         optimum, kinks = settle_kinks(problem, optimum)
     log_params = relabelled(model, optimum.log_params, problem.priors is not None)
     distributions = coordinates.distributions(log_params)
-    loglik = float(distributions.log_likelihood(problem.data))
+    loglik = float(prepared.log_likelihood(model, distributions, problem.rows))
     names = tuple(coordinates.names[i] for i in kinks)
     return Solution(problem, optimum, distributions, loglik, optimum.value, names)
 
 
 def _mark_known_flaws(problem: Problem, optimum: Optimum) -> Optimum:
-    if "position" in problem.rows.blocks:
-        return replace(optimum, unbounded=False)
     is_known = existence.has_spike(problem) or is_unbounded(problem)
-    if problem.regression and not is_known:
+    if problem.regression and not is_known and existence.can_spike(problem):
         is_known = existence.has_spike(problem.as_one_sample(optimum.log_params))
     optimum = replace(optimum, unbounded=optimum.unbounded or is_known)
     times = existence.inspection_times(problem)

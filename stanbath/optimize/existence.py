@@ -71,6 +71,13 @@ def has_spike(problem: Problem) -> bool:
     return ends_in_failure and (is_free or bool(modes_that_can_spike(problem)))
 
 
+def can_spike(problem: Problem) -> bool:
+    """Whether the model has a term that could, on some data."""
+    return any(_can_spike(problem, leaf) for leaf in leaves_of(problem.family)) or bool(
+        modes_of(problem.family)
+    )
+
+
 def _can_spike(problem: Problem, leaf: Member) -> bool:
     traits, names = traits_of(leaf.family), leaf.family.names
     fixed = {name: problem.layout[leaf.column(name)].fixed for name in names}
@@ -111,7 +118,10 @@ def inspection_times(problem: Problem) -> int | None:
     times = np.unique(np.concatenate([data.lower, data.upper, data.entry, data.cutoff]))
     # Known causes show each mode's share of the failures in each interval.
     curves = len(modes_of(problem.family)) if "cause" in problem.rows.blocks else 1
-    if problem.regression:  # each setting, or each group, may show a curve of its own
+    count = int(np.sum((times > 0) & np.isfinite(times)))
+    if (
+        problem.regression and count < problem.coordinates.size
+    ):  # each setting, or each group, may show a curve of its own
         coding = problem.regression.coding
         curves *= (int(coding.settings[1].max()) + 1) * max(len(coding.groups), 1)
-    return curves * int(np.sum((times > 0) & np.isfinite(times)))
+    return curves * count

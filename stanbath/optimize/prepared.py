@@ -1,62 +1,148 @@
-"""What several fits of one data set can share."""
+"""What several fits of one data set can share, and the rows that stand for large data."""
 
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from stanbath.arrays import Floats
 from stanbath.data.lifedata import LifeData
+from stanbath.families.distribution_array import DistributionArray
+from stanbath.optimize.matching import Matcher, matched_terms
 from stanbath.optimize.search import Search
 from stanbath.specification.problem import Problem
 from stanbath.specification.regression_rows import FINEST_INTEGRAL
-from stanbath.specification.rows import COMPRESS_ABOVE, Rows, likelihood_rows
-from stanbath.specification.statement import Specification, regression_of
+from stanbath.specification.rows import COMPRESS_ABOVE, Rows, likelihood_rows, summed
+from stanbath.specification.statement import (
+    Specification,
+    free_names,
+    has_causes,
+    regression_of,
+    rows_of,
+)
+from stanbath.specification.subsample import ROWS_PER_RESOLUTION, is_worth_sampling
 
 T = TypeVar("T")
 _MAX_COMPRESSION_ERROR = 1e-3
+_MOST_MATCHES = 6
+_SETTLED = 2.0  # the gain in log density over the matched point, within which the match holds
+_ROWS_PER_TERM = 7
+_FEWEST_CHECKED_ON_NODES, _FINER = 20_000, 16
+
+
+@dataclass(frozen=True)
+class Attempt(Generic[T]):
+    """What a search found on some rows, at the point `w` of `problem`, and the rows' error."""
+
+    result: T
+    problem: Problem
+    w: Floats
+    error: float
+    tolerance: float = _MAX_COMPRESSION_ERROR
 
 
 class PreparedData:
-    """A data set's rows at each resolution of the quadrature, and the searches made on them.
+    """A data set's rows at each resolution, and the searches made on them.
 
-    `for_many` suits the posteriors of dozens of models: shorter blocks of rows are replaced by
-    nodes, and the searches are brief.
+    `is_shared` says that dozens of models will use it. For large data, their check is then on far
+    finer nodes, and not on every row. `for_many` suits dozens of posteriors: beyond that, shorter
+    blocks of rows are replaced by nodes, and the searches are brief.
     """
 
-    def __init__(self, data: LifeData, *, for_many: bool = False) -> None:
-        self.data, self._for_many = data, for_many
-        self._by_resolution: dict[int, tuple[Rows, Search]] = {}
+    def __init__(self, data: LifeData, *, for_many: bool = False, is_shared: bool = False) -> None:
+        self.data, self._for_many, self._is_shared = data, for_many, is_shared or for_many
+        self._rows: dict[int, Rows] = {}
+        self._searches: dict[int, Search] = {}
+        self._last_matched: tuple[Specification, Rows] | None = None
 
-    def at(self, resolution: int) -> tuple[Rows, Search]:
-        if resolution not in self._by_resolution:
-            rows = likelihood_rows(self.data, resolution, 0 if self._for_many else COMPRESS_ABOVE)
-            coarser = self._by_resolution.get(resolution // 2, (None, None))[1]
-            self._by_resolution[resolution] = rows, Search(self._for_many, coarser)
-        return self._by_resolution[resolution]
+    def rows(self, model: Specification, resolution: int) -> Rows:
+        if regression_of(model):
+            return rows_of(model, self.data, resolution)
+        if resolution not in self._rows:
+            longest = 0 if self._for_many else COMPRESS_ABOVE
+            self._rows[resolution] = likelihood_rows(self.data, resolution, longest)
+        return self._rows[resolution]
+
+    def matched_rows(self, model: Specification) -> Rows | None:
+        """The subsample on which this model was just fitted, if it was."""
+        last = self._last_matched
+        return last[1] if last and last[0] is model else None
 
     def refine_until_exact(
-        self, model: Specification, attempt: Callable[[Rows, Search], tuple[T, float]]
-    ) -> tuple[T, int, float]:
-        """Run `attempt` on ever finer quadrature nodes, until the error that it reports is small.
+        self, model: Specification, attempt: Callable[[Rows, Search], Attempt[T]]
+    ) -> tuple[Attempt[T], int]:
+        """Run `attempt` on ever more nodes or rows, until its error is small.
 
-        Returns its result, the resolution that gave it, and that error.
+        The resolution that gave it is returned too, or 0 if every row was used.
         """
         regression = regression_of(model)
         is_integrated = bool(regression and regression.group_on)
-        resolution = int(is_integrated or model.compress)
+        resolution = 1 if is_integrated else self._first_resolution(model)
         while True:
-            rows, search = self.at(resolution)
-            result, error = attempt(rows, search)
-            if not (is_integrated if regression else rows.compressed):
-                return result, 0, 0.0
-            if error < _MAX_COMPRESSION_ERROR or (is_integrated and resolution == FINEST_INTEGRAL):
-                return result, resolution, error
-            resolution *= 2
+            if resolution not in self._searches:
+                self._searches[resolution] = Search(
+                    self._for_many, self._searches.get(resolution // 2)
+                )
+            found = attempt(self.rows(model, resolution), self._searches[resolution])
+            if not found.problem.rows.compressed:
+                return found, 0
+            is_settled = found.problem.rows.subsample is None
+            if not is_settled:
+                found, is_settled = _matched(found, self._searches[resolution], attempt)
+                self._last_matched = model, found.problem.rows
+            if is_settled and found.error < found.tolerance:
+                return found, resolution
+            if is_integrated and resolution == FINEST_INTEGRAL:
+                return found, resolution
+            resolution, self._last_matched = 2 * resolution, None
+
+    def _first_resolution(self, model: Specification) -> int:
+        is_regression, size = regression_of(model) is not None, len(free_names(model, False))
+        if not (is_regression or is_worth_sampling(int(self.data.is_interval.sum()), 1)):
+            return int(model.compress)
+        if not (model.compress and size):
+            return 0
+        needed = _ROWS_PER_TERM * matched_terms(size) / ROWS_PER_RESOLUTION
+        return int(2 ** np.ceil(np.log2(max(needed, 4 if is_regression else 1))))
+
+    def log_likelihood(self, model: Specification, laws: DistributionArray, rows: Rows) -> Floats:
+        """Against which these rows are checked."""
+        is_large = self._is_shared and len(self.data.count) > _FEWEST_CHECKED_ON_NODES
+        is_plain = not (regression_of(model) or has_causes(model) or rows.subsample)
+        if is_large and is_plain and rows.compressed:
+            return summed(laws, self.rows(model, _FINER * rows.resolution))
+        return laws.log_likelihood(self.data)
+
+    def error_at(
+        self, model: Specification, problem: Problem, points: Sequence[Floats] | Floats
+    ) -> float:
+        """The largest error of the problem's log-likelihood, over these coordinates."""
+        w = np.asarray(points)
+        exact = self.log_likelihood(model, problem.coordinates.to_distributions(w), problem.rows)
+        return error_of(problem, w, exact)
 
 
-def compression_error(problem: Problem, points: Floats) -> float:
-    """The largest error of the log-likelihood on quadrature nodes, over the rows of `points`."""
-    exact = problem.coordinates.to_distributions(points).log_likelihood(problem.data)
+def error_of(problem: Problem, points: Floats, exact: Floats) -> float:
     plain = problem.with_options(use_priors=0, use_jacobian=0).unbounded()
     return float(np.abs(plain.values(points) - exact).max())
+
+
+def _matched(
+    found: Attempt[T], search: Search, attempt: Callable[[Rows, Search], Attempt[T]]
+) -> tuple[Attempt[T], bool]:
+    """Match a subsample where the search ended and search again, until it stays there."""
+    assert found.problem.rows.subsample
+    matcher = Matcher(found.problem.rows.subsample, may_start_roughly=True)
+    for _ in range(_MOST_MATCHES):
+        rows = matcher.rows_near(found.problem, found.w, search.rivals(found.problem, found.w))
+        search, matched_at = search.continued(), found.w
+        found = attempt(rows, search)
+        before, after = found.problem.values(np.array([matched_at, found.w]))
+        # If the error is large though the search has stopped moving, only more rows will help.
+        if (
+            after - before < (_SETTLED if found.error < found.tolerance else 0.01)
+            and found.error != np.inf
+        ):
+            return found, True
+    return found, False

@@ -55,7 +55,8 @@ class Search:
     """Searches on one set of rows. It remembers sub-models, which many families share.
 
     `is_brief` takes fewer starts under priors, which leave a density few modes and no plateaus.
-    `coarser` is the search on a rougher integral of random intercepts, whose ends this one refines.
+    `coarser` is the search on a rougher subsample or integral of random intercepts, whose ends this
+    one refines.
     """
 
     is_brief: bool = False
@@ -63,6 +64,20 @@ class Search:
     _ends: dict[tuple[object, ...], list[Floats]] = field(default_factory=dict)
     _known: dict[Family, Optimum | None] = field(default_factory=dict)
     _of_baselines: dict[LifeData, "Search"] = field(default_factory=dict)
+
+    def continued(self) -> "Search":
+        """For rows that differ little from these."""
+        return Search(self.is_brief, self, _of_baselines=self._of_baselines)
+
+    def rivals(self, problem: Problem, w: Floats) -> list[Floats]:
+        """The log parameters of other ends that could be the best but for a subsample's error."""
+        assert problem.rows.subsample
+        ends = [end for end in self._ends.get(_key(problem), []) if np.abs(end - w).max() > 0.05]
+        points = np.array([w, *ends[:_MOST_ENDS]])
+        values, margin = problem.values(points), 20 + 5 * problem.rows.subsample.weights.mean()
+        is_new = np.abs(np.diff(values)) > 1e-4
+        rivals = points[1:][is_new & (values[1:] > values[0] - margin)]
+        return [problem.coordinates.to_distributions(point).log_params for point in rivals]
 
     def optimum(self, problem: Problem, engine: Engine) -> Optimum:
         family = problem.family
@@ -86,15 +101,16 @@ class Search:
             code and (code.has_steps or code.varying)
         )
         if has_one_peak and problem.priors is None:
-            one = problem.as_one_sample()
-            for w, _ in optimise_from(
-                problem.on(engine), joined(problem, one, [starts.central_start(one)])
-            ):
+            for w in self._rough_ends(problem) or _central_ends(problem, engine):
                 optimum = classify(problem, w)
                 if optimum is not None and optimum.status == "interior":
+                    self._keep(problem, [(optimum.w, optimum.value)])
                     return optimum
         nested = self._nested(problem) if is_plain else []
         ends, floor = self.ends(problem, engine, is_plain), self._without_covariates(problem)
+        if problem.rows.subsample:
+            optima = [as_parent(problem, sub, optimum) for sub, optimum in nested]
+            self._keep(problem, [*ends, *((one.w, one.value) for one in optima)])
         if floor is None:
             return _choose(problem, ends, nested)
         with suppress(FitError):
@@ -113,7 +129,9 @@ class Search:
         fixed = {name: value for name, value in problem.fixed.items() if name in baseline.names}
         if any(value for name, value in problem.fixed.items() if name not in fixed):
             return None
-        one = Problem(baseline, data, likelihood_rows(data, 1), fixed)
+        one = Problem(
+            baseline, data, regression.once("rows without", lambda: likelihood_rows(data, 1)), fixed
+        )
         if "cause" in problem.rows.blocks:
             one = replace(one, rows=with_causes(one.rows, data, modes_of(baseline)))
         try:
@@ -121,23 +139,37 @@ class Search:
             found = search.optimum(one, EMBEDDED) if one.coordinates.size else None
         except FitError:
             return None
-        return found and without_effects(problem, one, found)
+        floor = found and without_effects(problem, one, found)
+        if floor and (problem.rows.subsample or one.rows.subsample):  # whose errors differ
+            return replace(floor, value=float(problem.values(floor.w[None])[0]))
+        return floor
 
     def ends(self, problem: Problem, engine: Engine, thorough: bool = False) -> list[Endpoint]:
         """Where the optimiser ends from every start, and then from around the best end."""
         density = problem.on(engine)
         if engine is EMBEDDED:
             problem.local.load_on_both_sides()
-        key = problem.family, problem.priors is None, problem.for_draws, *problem.fixed.items()
-        rough = self.coarser._ends.get(key) if self.coarser else None
+        rough = self._rough_ends(problem)
+        if rough and problem.rows.subsample and thorough:
+            rough = rough + self._from_submodels(problem)
         ends = (
             optimise_from(density, rough)
             if rough
             else self._from_every_start(problem, density, thorough)
         )
-        if problem.regression and problem.regression.group_on:
-            self._ends[key] = [w for w, _ in ends if not is_spike(problem, w)][:_MOST_ENDS]
+        self._keep(problem, ends)
         return ends
+
+    def _rough_ends(self, problem: Problem) -> list[Floats]:
+        return self.coarser._ends.get(_key(problem), []) if self.coarser else []
+
+    def _keep(self, problem: Problem, ends: list[Endpoint]) -> None:
+        is_integrated = problem.regression and problem.regression.group_on
+        if is_integrated or problem.rows.subsample:
+            regular = [
+                w for w, _ in sorted(ends, key=lambda end: -end[1]) if not is_spike(problem, w)
+            ]
+            self._ends[_key(problem)] = regular[: _MOST_ENDS if is_integrated else 2 * _MOST_ENDS]
 
     def _from_every_start(
         self, problem: Problem, density: Density, thorough: bool
@@ -236,6 +268,16 @@ class Search:
         search, rows = (self, problem.rows) if is_same else (Search(), likelihood_rows(data, 1))
         optimum = (_rough_optimum if roughly else search._plain)(family, data, rows)
         return None if optimum is None else in_unit_of(problem, family, optimum, rows)
+
+
+def _key(problem: Problem) -> tuple[object, ...]:
+    return problem.family, problem.priors is None, problem.for_draws, *problem.fixed.items()
+
+
+def _central_ends(problem: Problem, engine: Engine) -> list[Floats]:
+    one = problem.as_one_sample()
+    points = joined(problem, one, [starts.central_start(one)])
+    return [w for w, _ in optimise_from(problem.on(engine), points)]
 
 
 def _starts_of(other: Problem, problem: Problem) -> list[Floats]:

@@ -41,7 +41,7 @@ class PointInference(ModelInference[PointEstimate]):
 
     @cached_property
     def problem(self) -> Problem:
-        problem = point_problem(self.run.model, self.run.data, self.run.method, self.run.resolution)
+        problem = point_problem(self.run, self.run.method)
         if self.run.status == "boundary":
             problem = on_last_unit(problem, self._log_params)
         return problem.with_options(peak_rounding=ROUNDED_FOR_SEARCH)

@@ -102,7 +102,10 @@ class SampleInference(Inference):
 class DrawInference(SampleInference, ModelInference[Draws]):
     @cached_property
     def problem(self) -> Problem:
-        return posterior_problem(self.run.model, PreparedData(self.run.data), self.run.resolution)
+        run = self.run
+        return posterior_problem(
+            run.model, PreparedData(run.data), run.resolution, run.distributions
+        )
 
     @cached_property
     def w(self) -> Floats:

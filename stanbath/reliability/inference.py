@@ -57,10 +57,7 @@ class Inference:
 
     def typical(self) -> DistributionArray:
         """One set of parameters: the estimate, or the draw that is nearest the middle."""
-        column = self.laws()[0]
-        sets = column.log_params[:, 0]
-        distances = np.abs(sets - np.median(sets, axis=0)) / (sets.std(axis=0) + 1e-300)
-        return column.with_params(sets[distances.sum(axis=1).argmin()])
+        return self.laws()[0].typical()
 
     def viewed(self, view_for: Callable[[DistributionArray], View], data: LifeData) -> Self:
         """For other laws that follow from the same parameters, and that describe these data."""

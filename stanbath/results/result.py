@@ -30,6 +30,7 @@ from stanbath.specification.statement import (
     predictors_of,
     regression_of,
 )
+from stanbath.specification.subsample import is_worth_sampling
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -150,12 +151,16 @@ class Result(Curves):
         facts += [("Priors" * (i == 0), text) for i, text in enumerate(self.priors.values())]
         seed = f", seed {self.settings['seed']}" if "seed" in self.settings else ""
         facts.append(("Engine", self.engine + seed))
-        if self._inference.run.resolution:
+        if resolution := self._inference.run.resolution:
             error = f"log-likelihood error {self.compression_error:.1e}"
+            is_sampled = predictors or is_worth_sampling(
+                int(self.data.is_interval.sum()), resolution
+            )
+            summed_on = "a weighted subsample" if is_sampled else "quadrature nodes"
             facts.append(
                 ("Groups", f"intercepts integrated out by quadrature; {error}")
-                if predictors
-                else ("Large data", f"summed on quadrature nodes; {error}")
+                if predictors and predictors.group
+                else ("Large data", f"summed on {summed_on}; {error}")
             )
         return facts
 

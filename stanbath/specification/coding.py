@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from stanbath.arrays import Floats, Ints, Mask
+from stanbath.arrays import Floats, Ints, Mask, sorting_order
 from stanbath.data.covariates import Covariates, level_name
 from stanbath.data.lifedata import LifeData, covariates_of
 from stanbath.errors import DataError, FitError
@@ -24,16 +24,32 @@ class Coded:
 
     Under step stress, `starts` has the time at which each of a row's steps begins, and the matrix
     of "aft" has an axis for the steps after that for the rows. `group` numbers each row's group.
+    `effects` may hold the predictors themselves, in place of their matrices.
     """
 
     matrices: Mapping[Target, Floats]
     starts: Floats | None = None
     group: Ints | None = None
+    effects: Mapping[Target, Floats] = field(default_factory=dict)
 
     def take(self, rows: Ints | Mask | slice) -> Coded:
         starts = None if self.starts is None else self.starts[rows]
         group = None if self.group is None else self.group[rows]
-        return Coded({target: x[rows] for target, x in self.matrices.items()}, starts, group)
+        matrices, effects = (
+            {target: x[rows] for target, x in own.items()} for own in (self.matrices, self.effects)
+        )
+        return Coded(matrices, starts, group, effects)
+
+    def distinct(self, size: int) -> tuple[Coded, Ints]:
+        """The distinct settings among these `size` rows, and which each row has."""
+        parts = [x.reshape(size, -1) for x in self.matrices.values()]
+        parts += [np.zeros((size, 1)) if self.starts is None else self.starts]
+        table = np.hstack(parts)
+        order = sorting_order(table[:, 0], list(table.T[1:]))
+        is_new = np.append(True, (table[order[1:]] != table[order[:-1]]).any(axis=1))
+        which = np.empty(size, dtype=np.int64)
+        which[order] = np.cumsum(is_new) - 1
+        return self.take(order[is_new]), which
 
 
 class Coding:
@@ -127,11 +143,7 @@ class Coding:
     @cached_property
     def settings(self) -> tuple[Coded, Ints]:
         """The distinct settings among the rows, and which each row has."""
-        own, size = self._own, len(self.data.count)
-        parts = [x.reshape(size, -1) for x in own.matrices.values()]
-        parts += [np.zeros((size, 1)) if own.starts is None else own.starts]
-        _, first, which = np.unique(np.hstack(parts), True, True, axis=0)
-        return own.take(first), which.ravel()
+        return self._own.distinct(len(self.data.count))
 
     def leverage(self, coded: Coded) -> Floats:
         """For each row, its distance from the mean covariates over the largest among the data."""

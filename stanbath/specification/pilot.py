@@ -17,6 +17,7 @@ from stanbath.specification.regression_rows import regression_rows
 # Wide enough to leave the data alone, but they keep the fit finite where it has no maximum.
 _PRIORS = {"shape": (0.0, 2.0), "scale": (0.0, 100.0)}
 _COEFFICIENT_PRIOR = (0.0, 10.0)
+_RESOLUTION = 8  # a subsample of large data is enough
 
 
 def regression_for(predictors: Predictors, baseline: Family, data: LifeData) -> Regression:
@@ -36,7 +37,7 @@ def _fitted(coding: Coding, target: str) -> Floats:
     alone = coding.predictors.only(target)
     own = coding if alone == coding.predictors else Coding(alone, coding.data)
     regression = Regression(own, FAMILIES["weibull"])
-    family, rows = regression.family, regression_rows(regression, (), 0)
+    family, rows = regression.family, regression_rows(regression, (), _RESOLUTION)
     priors = {name: _PRIORS.get(name, _COEFFICIENT_PRIOR) for name in family.names}
     problem = Problem(
         family, own.data, rows, {}, {}, {}, priors, at_typical_failure=True, regression=regression

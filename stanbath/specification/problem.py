@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, cast
 
 import numpy as np
@@ -182,7 +182,8 @@ class Problem:
             regression.equivalent if log_params is None else regression.equivalent_data(log_params)
         )
         baseline = regression.baseline
-        rows = likelihood_rows(data, 1)
+        make_rows = partial(likelihood_rows, data, 1)
+        rows = regression.once("equivalent rows", make_rows) if log_params is None else make_rows()
         if "cause" in self.rows.blocks:
             rows = with_causes(rows, data, modes_of(baseline))
         stays = {p.name for p in baseline.parameters if p.time_power == 0 or p.name in KNOT_NAMES}

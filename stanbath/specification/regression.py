@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from stanbath.specification.coding import Coded, Coding
 from stanbath.specification.predictors import Target
 from stanbath.specification.schedule import step_at, time_in_steps
 from stanbath.stancode.regression_code import RegressionCode
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +35,14 @@ class Regression:
     pilot: Mapping[Target, Floats] = field(default_factory=dict)
     aft_centre: Floats | None = None
     _others: dict[Family, Regression] = field(default_factory=dict)
+    _shared: dict[str, Any] = field(default_factory=dict)
 
     def of(self, baseline: Family) -> Regression:
         """The same covariates on another family. Each is made once, so searches can share it."""
         self._others.setdefault(self.baseline, self)
         if baseline not in self._others:
             self._others[baseline] = Regression(
-                self.coding, baseline, self.pilot, _others=self._others
+                self.coding, baseline, self.pilot, _others=self._others, _shared=self._shared
             )
         return self._others[baseline]
 
@@ -113,6 +117,8 @@ class Regression:
         """A linear predictor, with the rows along the last axis, where `log_params` has 1."""
         if target not in self.columns:
             return np.zeros(1)
+        if coded.effects:
+            return coded.effects[target]
         return _products(log_params[..., self.columns[target]], coded.matrices[target])
 
     def at_mean(self, log_params: Floats, target: Target) -> Floats:
@@ -152,14 +158,20 @@ class Regression:
             log_params[self.columns[target]] = values
         return log_params
 
-    @cached_property
+    def once(self, name: str, make: Callable[[], T]) -> T:
+        """Something costly that depends on the data and the pilot, but not on the family."""
+        if name not in self._shared:
+            self._shared[name] = make()
+        return self._shared[name]
+
+    @property
     def equivalent(self) -> LifeData:
         """The data as the pilot would have them at the mean covariates. They set the time scale."""
-        return self.equivalent_data(self.pilot_params)
+        return self.once("equivalent", lambda: self.equivalent_data(self.pilot_params))
 
-    @cached_property
+    @property
     def without_covariates(self) -> LifeData:
-        return with_covariates(self.coding.data, [])
+        return self.once("without covariates", lambda: with_covariates(self.coding.data, []))
 
     def equivalent_data(self, log_params: Floats, log_ratio: float | None = None) -> LifeData:
         """Each time as it would be for a unit whose AFT predictor is `log_ratio`, or its mean."""

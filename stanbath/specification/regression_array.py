@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from stanbath.arrays import Floats, exp, log
+from stanbath.arrays import Floats, Ints, exp, log
 from stanbath.data.lifedata import LifeData
 from stanbath.errors import FitError
 from stanbath.families import effects
@@ -102,10 +102,15 @@ class RegressionArray(DistributionArray):
             return functions("log_cause", laws.log_params, age, sets)
         return functions("log_cause_between", laws.log_params, age, exp(start - end), sets)
 
-    @np.errstate(invalid="ignore")  # at a far intercept, a unit and its truncation are both -inf
     def given_intercepts(self, data: LifeData, rows: slice, intercept: Floats) -> Floats:
         """The log-likelihood of one unit of each row, with an intercept for each."""
-        coded = self.regression.coding.of_data(data).take(rows)
+        return self.of_rows(data, rows, self.regression.coding.of_data(data).take(rows), intercept)
+
+    @np.errstate(invalid="ignore")  # at a far intercept, a unit and its truncation are both -inf
+    def of_rows(
+        self, data: LifeData, rows: slice | Ints, coded: Coded, intercept: Floats
+    ) -> Floats:
+        """The same, with the covariates of these rows given."""
         lower, upper, entry, cutoff = (
             x[rows] for x in (data.lower, data.upper, data.entry, data.cutoff)
         )
@@ -136,7 +141,7 @@ class RegressionArray(DistributionArray):
     def row_log_likelihood(self, data: LifeData, rows: slice = slice(None)) -> Floats:
         """With a random intercept, that of one unit given the rest of its group, as LOO needs."""
         if not self.regression.group_on:
-            return self.given_intercepts(data, rows, np.zeros(len(data.count))[rows])
+            return self.given_intercepts(data, rows, np.zeros(len(data.count[rows])))
         if data not in self._left_out:
             parts = [part._given_the_rest(data, found) for part, found in self.intercepts(data)]
             self._left_out.clear()

@@ -5,13 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from stanbath.arrays import Floats, Ints
+from stanbath.arrays import Floats, Ints, log
 from stanbath.data.lifedata import LifeData
 from stanbath.families.distribution_array import cause_sets
 from stanbath.specification.predictors import effect_name
 from stanbath.specification.regression import Regression
-from stanbath.specification.rows import Rows, likelihood_rows, signed_blocks
+from stanbath.specification.rows import Rows, likelihood_rows, signed_blocks, with_intervals
 from stanbath.specification.schedule import step_at, time_in_steps
+from stanbath.specification.subsample import (
+    ROWS_PER_RESOLUTION,
+    Population,
+    Subsample,
+    is_worth_sampling,
+)
 from stanbath.stancode.fitting import CAUSE_COLUMNS, ROW_COLUMNS
 from stanbath.stancode.structure_code import normal_rule
 
@@ -19,48 +25,84 @@ FINEST_INTEGRAL = 8  # the highest resolution of a random intercept's quadrature
 
 
 def regression_rows(regression: Regression, modes: tuple[str, ...], resolution: int) -> Rows:
-    """Every row as it is. The time scale is that of the data at the mean covariates.
+    """Every row, or a subsample of many. The time scale is that of the data at the mean covariates.
 
-    `modes` are given if the causes count. `resolution` is that of a random intercept's integral.
+    `modes` are given if the causes count. `resolution` is that of the subsample, or of a random
+    intercept's integral.
     """
-    data, scale = regression.coding.data, likelihood_rows(regression.equivalent, 1)
-    is_late, is_cut = data.entry > 0, np.isfinite(data.cutoff)
+    data, scale = regression.coding.data, regression.once("scale", lambda: _scale(regression))
+    code, is_integrated = regression.code, bool(regression.group_on)
+    # Stan itself must see the first failure that bounds a threshold.
+    needs_every_row = is_integrated or code.has_steps or code.moves_threshold or modes
+    if not needs_every_row and is_worth_sampling(len(data.count), resolution):
+        population = regression.once("population", lambda: _population(regression))
+        sample = population.sample(ROWS_PER_RESOLUTION * resolution)
+        return with_subsample(replace(scale, resolution=resolution), data, sample, regression)
+    rows = _with_blocks(scale, data, np.arange(len(data.count)), data.count.astype(float), modes)
+    return replace(rows, compressed=is_integrated, resolution=max(resolution, 1) * is_integrated)
+
+
+def with_subsample(
+    rows: Rows, data: LifeData, sample: Subsample, regression: Regression | None
+) -> Rows:
+    if regression is None:
+        return with_intervals(rows, data, sample)
+    rows = _with_blocks(rows, data, sample.rows, sample.weights, ())
+    return replace(rows, compressed=True, subsample=sample)
+
+
+def _scale(regression: Regression) -> Rows:
+    return replace(likelihood_rows(regression.equivalent), blocks={})
+
+
+def _population(regression: Regression) -> Population:
+    """Rows are alike if the pilot has them as far into their lives."""
+    data, pilot = regression.coding.data, regression.pilot_params
+    coded = regression.coding.of_data(data)
+    shift = regression.effect(pilot, "aft", coded)
+    kinds = data.is_exact, data.is_right, data.is_left, data.is_interval
+    ends = [log(end) - shift for end in (data.lower, data.upper)]
+    columns = np.hstack(list(coded.matrices.values()))
+    return Population(data, [np.flatnonzero(kind) for kind in kinds], ends, columns)
+
+
+def _with_blocks(
+    scale: Rows, data: LifeData, rows: Ints, weights: Floats, modes: tuple[str, ...]
+) -> Rows:
+    lower, upper, entry, cutoff = (
+        x[rows] for x in (data.lower, data.upper, data.entry, data.cutoff)
+    )
+    is_exact, is_late, is_cut = data.is_exact[rows], entry > 0, np.isfinite(cutoff)
     kinds = {
-        "exact": (data.is_exact, [data.lower]),
-        "right": (data.is_right, [data.lower]),
-        "left": (data.is_left, [data.upper]),
-        "interval": (data.is_interval, [data.lower, data.upper]),
-        "entry": (is_late & ~is_cut, [data.entry]),
-        "cutoff": (is_cut & ~is_late, [data.cutoff]),
-        "window": (is_late & is_cut, [data.entry, data.cutoff]),
+        "exact": (is_exact, [lower]),
+        "right": (data.is_right[rows], [lower]),
+        "left": (data.is_left[rows], [upper]),
+        "interval": (data.is_interval[rows], [lower, upper]),
+        "entry": (is_late & ~is_cut, [entry]),
+        "cutoff": (is_cut & ~is_late, [cutoff]),
+        "window": (is_late & is_cut, [entry, cutoff]),
     }
     blocks: dict[str, tuple[Any, ...]] = {
-        kind: (*(np.log(t[chosen]) - scale.log_reference for t in times), 1.0 * data.count[chosen])
+        kind: (*(np.log(t[chosen]) - scale.log_reference for t in times), weights[chosen])
         for kind, (chosen, times) in kinds.items()
     }
-    origins = {kind: np.flatnonzero(chosen) for kind, (chosen, _) in kinds.items()}
+    origins = {kind: rows[chosen] for kind, (chosen, _) in kinds.items()}
     if modes:
-        sets = cause_sets(data, modes)
-        for kind, chosen in (("cause", data.is_exact), ("cause_between", ~data.is_exact)):
-            origins[kind] = rows = np.flatnonzero(chosen & (sets < 2 ** len(modes) - 1))
-            start = [data.lower[rows] / data.upper[rows]] * (kind == "cause_between")
-            log_end = np.log(data.upper[rows]) - scale.log_reference
-            blocks[kind] = (log_end, *start, sets[rows], 1.0 * data.count[rows])
-    is_integrated = bool(regression.group_on)
-    return replace(
-        scale,
-        blocks=blocks,
-        origins=origins,
-        compressed=is_integrated,
-        resolution=max(resolution, 1) * is_integrated,
-    )
+        sets = cause_sets(data, modes)[rows]
+        for kind, chosen in (("cause", is_exact), ("cause_between", ~is_exact)):
+            own = chosen & (sets < 2 ** len(modes) - 1)
+            start = [lower[own] / upper[own]] * (kind == "cause_between")
+            log_end = np.log(upper[own]) - scale.log_reference
+            blocks[kind], origins[kind] = (log_end, *start, sets[own], weights[own]), rows[own]
+    return replace(scale, blocks=blocks, origins=origins)
 
 
 def covariate_data(regression: Regression, rows: Rows, of_rows: dict[str, Any]) -> dict[str, Any]:
     """`of_rows` is the Stan data of the rows themselves. Stan counts from 1."""
     coding = regression.coding
-    settings, which = coding.settings
-    size, own = int(which.max()) + 1, coding.of_data(coding.data)
+    own, chosen = coding.of_data(coding.data), rows.subsample.rows if rows.subsample else None
+    settings, which = coding.settings if chosen is None else own.take(chosen).distinct(len(chosen))
+    size = int(which.max()) + 1
     data: dict[str, Any] = {"K": len(regression.family.names), "N_settings": size}
     data["P"] = regression.coefficients.stop - regression.size
     for target, columns in regression.columns.items():
@@ -72,7 +114,9 @@ def covariate_data(regression: Regression, rows: Rows, of_rows: dict[str, Any]) 
             continue
         origins = np.concatenate([[], *(rows.origins[k] for k, _ in signed_blocks(rows, kind))])
         origins = origins.astype(int)
-        data[f"{kind}_setting"] = which[origins] + 1
+        data[f"{kind}_setting"] = (
+            which[origins if chosen is None else chosen.searchsorted(origins)] + 1
+        )
         if own.starts is not None:
             data["N_steps"], starts = own.starts.shape[1], own.starts[origins]
             times = {name: np.exp(of_rows[name]) for name in names if name.startswith("log_")}

@@ -5,10 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from stanbath.arrays import Floats, Ints, Mask
+from stanbath.arrays import Floats, Ints, Mask, log
 from stanbath.data.lifedata import LifeData, covariates_of
-from stanbath.families.distribution_array import cause_sets
+from stanbath.families.distribution_array import DistributionArray, cause_sets
 from stanbath.specification.quadrature import gauss_nodes
+from stanbath.specification.subsample import (
+    ROWS_PER_RESOLUTION,
+    Population,
+    Subsample,
+    is_worth_sampling,
+)
 from stanbath.stancode.fitting import CAUSE_COLUMNS, ROW_COLUMNS
 
 COMPRESS_ABOVE = 1000  # distinct times in one block
@@ -23,8 +29,8 @@ class Rows:
     """Each block is its columns of log(time / reference), followed by its column of weights.
 
     `centre` and `spread` are the mean and sd of that log over the failures, or 0 without any.
-    `resolution` is that of the quadrature nodes which were asked for. For a regression,
-    `origins` has the row of the data that each entry of a block is from.
+    `resolution` is that of the quadrature nodes, or of the `subsample`, which were asked for. For a
+    regression, `origins` has the row of the data that each entry of a block is from.
     """
 
     log_reference: float
@@ -34,6 +40,7 @@ class Rows:
     spread: float = 0.0
     resolution: int = 0
     origins: dict[str, Ints] = field(default_factory=dict)
+    subsample: Subsample | None = None
 
     @property
     def size(self) -> int:
@@ -83,7 +90,10 @@ def reference_time(data: LifeData) -> float:
 
 
 def likelihood_rows(data: LifeData, resolution: int = 0, longest: int = COMPRESS_ABOVE) -> Rows:
-    """With a `resolution` above 0, blocks above the `longest` are replaced by quadrature nodes."""
+    """With a `resolution` above 0, blocks above the `longest` are replaced by quadrature nodes.
+
+    Many distinct intervals are replaced by a subsample, which is only rough until it is matched.
+    """
     reference = reference_time(data)
     block = _Blocks(data, reference, resolution, longest)
     inside = data.is_interval
@@ -106,7 +116,35 @@ def likelihood_rows(data: LifeData, resolution: int = 0, longest: int = COMPRESS
         blocks["window"] = (*np.log(windows.T / reference), weights)
     if data.is_truncated:
         blocks["entry"] = block(data.entry, (data.entry > 0) & np.isinf(data.cutoff), False)
-    return replace(make_rows(reference, blocks, block.compressed), resolution=resolution)
+    rows = replace(make_rows(reference, blocks, block.compressed), resolution=resolution)
+    if not is_worth_sampling(len(blocks["interval"][0]), resolution):
+        return rows
+    population = Population(data, [np.flatnonzero(inside)], [log(data.lower), log(data.upper)])
+    return with_intervals(rows, data, population.sample(ROWS_PER_RESOLUTION * resolution))
+
+
+def with_intervals(rows: Rows, data: LifeData, sample: Subsample) -> Rows:
+    ends = [np.log(end[sample.rows]) - rows.log_reference for end in (data.lower, data.upper)]
+    blocks = rows.blocks | {"interval": (*ends, sample.weights)}
+    return replace(rows, blocks=blocks, compressed=True, subsample=sample)
+
+
+def summed(laws: DistributionArray, rows: Rows) -> Floats:
+    """The log-likelihood of each law on these rows of one sample, without their causes."""
+    column = laws.as_column()
+    functions: dict[str, Any] = {
+        "exact": column.logpdf,
+        "right": column.logsf,
+        "left": column.logcdf,
+        "interval": column.log_interval,
+        "entry": lambda log_t: -column.logsf(log_t),
+    }
+    totals = [
+        (function(*(log_t + rows.log_reference for log_t in block[:-1])) * block[-1]).sum(axis=1)
+        for kind, function in functions.items()
+        for _, block in signed_blocks(rows, kind)
+    ]
+    return np.sum(totals, axis=0).reshape(laws.shape)
 
 
 def with_causes(rows: Rows, data: LifeData, modes: tuple[str, ...]) -> Rows:

@@ -35,7 +35,7 @@ from stanbath.specification.problem import Problem
 from stanbath.specification.regression import Regression
 from stanbath.specification.regression_array import RegressionArray
 from stanbath.specification.regression_rows import regression_rows
-from stanbath.specification.rows import Rows, with_causes
+from stanbath.specification.rows import Rows, likelihood_rows, with_causes
 from stanbath.stancode.fitting import Program
 
 S = TypeVar("S", bound="Specification")
@@ -275,6 +275,14 @@ def free_names(model: Specification, use_priors: bool) -> list[str]:
     return [name for name in model.family.names if name not in fixed]
 
 
+def rows_of(model: Specification, data: LifeData, resolution: int) -> Rows:
+    """Those of the likelihood. A `resolution` of 0 keeps every one."""
+    if model._regression is None:
+        return likelihood_rows(data, resolution)
+    modes = modes_of(model.family) * model._has_causes
+    return regression_rows(model._regression, modes, resolution)
+
+
 def pose(
     model: Specification, data: LifeData, rows: Rows, use_priors: bool, **options: Any
 ) -> Problem:
@@ -286,7 +294,7 @@ def pose(
             "Minimum distance cannot use the causes of failures. Use maximum likelihood."
         )
     if regression:
-        data, rows = regression.coding.data, regression_rows(regression, modes, rows.resolution)
+        data = regression.coding.data
     elif modes:
         rows = with_causes(rows, data, modes)
     priors, defaults = model._priors if use_priors else None, model._default_priors

@@ -81,7 +81,7 @@ def compare(
         for label, model in models.items():
             chosen = choose_engine(model.engine if engine == "auto" else engine, many_fits=True)
             if (columns := tuple(covariates_needed(model))) not in by_columns:
-                by_columns[columns] = PreparedData(with_covariates(data, columns))
+                by_columns[columns] = PreparedData(with_covariates(data, columns), is_shared=True)
             prepared = by_columns[columns]
             try:
                 fits[label] = Fit(fit_point(model, prepared, "mle", chosen))

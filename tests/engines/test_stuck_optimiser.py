@@ -73,7 +73,7 @@ vector trap_log_hazard(vector log_t, real log_shape, real log_scale) {{
 }}'''
 family = sb.Family("trap", ["shape", sb.Parameter("scale", time_power=-1)], stan_code=code)
 data = sb.LifeData([99.8, 99.9, 100, 100.1, 100.2])
-problem = pose(sb.Model(family), data, PreparedData(data).at(0)[0], False)
+problem = pose(sb.Model(family), data, PreparedData(data).rows(sb.Model(family), 0), False)
 start = np.array([-3.0, 2.0])
 [(end, value)] = problem.on(choose_engine({engine!r})).optimise([start])
 again = sb.Model("weibull").mle(data)
