@@ -20,7 +20,10 @@ vector ${key}_logcdf(vector log_t, ${parameters}) {
 vector ${key}_log_interval(vector lower_log_t, vector upper_log_t, ${parameters}) {
   vector[rows(lower_log_t)] before = ${key}_log_cumhaz(lower_log_t, ${arguments});
   vector[rows(lower_log_t)] after = fmin(${key}_log_cumhaz(upper_log_t, ${arguments}), 700);
-  return log1m_exp_of(after + log1m_exp(fmin(before - after, -1e-300))) - exp(before);
+  vector[rows(lower_log_t)] share = abs(expm1(before - after)) + 1e-300; // of H(upper)
+  vector[rows(lower_log_t)] gained = exp(after) .* share + 1e-300;
+  // The log of what is gained is taken out, since that itself may underflow.
+  return after + log(-expm1(-gained) ./ gained .* share) - exp(before);
 }
 
 /** log S at each age of entry. At 0, whose log would spoil the gradient, another age stands in. */

@@ -24,7 +24,7 @@ _WIDEST = 3.0  # the sd given to a direction in which the posterior has almost n
 _NEGLIGIBLE_SHARE = 0.01
 # In the log density, at the posterior's edge. It moves a mean by less than 4,000 draws can show.
 _MAX_SUBSAMPLE_ERROR = 0.02
-_DRAWS_CHECKED = 6
+_DRAWS_CHECKED = 4
 
 
 @dataclass(frozen=True)

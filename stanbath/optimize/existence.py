@@ -111,9 +111,11 @@ def peak_on_last_failures(problem: Problem, log_params: Floats) -> float:
 
 
 def inspection_times(problem: Problem) -> int | None:
-    """For data without exact times, the number of times at which the survival is observed."""
+    """The number of times at which the survival is observed. None if it is plainly large."""
     data = problem.data
     if data.is_exact.any():
+        return None
+    if np.count_nonzero(np.diff(data.lower)) > problem.coordinates.size:  # plainly enough
         return None
     times = np.unique(np.concatenate([data.lower, data.upper, data.entry, data.cutoff]))
     # Known causes show each mode's share of the failures in each interval.

@@ -7,7 +7,7 @@ Stan's functions, which take arrays at no cost.
 """
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
@@ -16,12 +16,13 @@ from typing import Any
 
 import numpy as np
 
-from stanbath.arrays import Floats, Ints, log
+from stanbath.arrays import Floats, Ints
 from stanbath.cores import map_in_threads
 from stanbath.engines.progress import counted
+from stanbath.families.distribution_array import time_powers
 from stanbath.specification.coding import Coded
 from stanbath.specification.problem import Problem
-from stanbath.specification.regression_array import RegressionArray
+from stanbath.specification.regression_array import RegressionArray, likelihood_terms
 from stanbath.specification.regression_rows import with_subsample
 from stanbath.specification.rows import Rows
 from stanbath.specification.subsample import Subsample
@@ -29,7 +30,7 @@ from stanbath.specification.subsample import Subsample
 _STEP = 1e-3  # its errors are alike in the sample and in all the rows, and so cancel
 _CHUNK = 8192
 _MOST_ADDED = 12  # rows that the design missed, though they weigh heavily on this model
-_FIRST_PASS_SAVING = 16
+_LARGER_SAVING, _MOST_IN_LARGER = 16, 200_000
 _BLAS_LOCK = threading.Lock()
 
 
@@ -51,47 +52,47 @@ class _Stencil:
         value_at, loadings = self._evaluator(rows)
         one, value = np.ones((len(rows), 1)), value_at()
         terms, influence = [(value, one, one)], np.zeros(len(rows))
-        up = [value_at((j, 1)) for j in range(len(self.moves))]
-        down = [value_at((j, -1)) for j in range(len(self.moves))]
+        up = [value_at(j) for j in range(len(self.moves))]
         for j, loading in enumerate(loadings):
-            terms.append(((up[j] - down[j]) / (2 * _STEP), loading, one))
+            terms.append(((up[j] - value) / _STEP, loading, one))
+            influence += np.abs(up[j] - value)
         for j, k in combinations_with_replacement(range(len(loadings) * self.has_curvature), 2):
-            if j == k:
-                change = up[j] + down[j] - 2 * value
-                influence += np.abs(change)
-            else:
-                change = value_at((j, 1), (k, 1)) - up[j] - up[k] + value
+            change = value_at(j, k) - up[j] - up[k] + value
             terms.append((change / _STEP**2, loadings[j], loadings[k]))
         is_lost = ~np.isfinite(sum(term[0] for term in terms))
         if is_lost.any():
             terms = [(np.where(is_lost, 0, d), a, b) for d, a, b in terms]
         return terms, np.where(is_lost, np.inf, influence)
 
-    def _evaluator(self, rows: Ints) -> tuple[Any, list[Floats]]:
-        problem, data, regression = self.problem, self.problem.data, self.problem.regression
+    def _evaluator(self, rows: Ints) -> tuple[Callable[..., Floats], list[Floats]]:
+        """The rows' values after the moves with some numbers, and what multiplies each move."""
+        data, regression = self.problem.data, self.problem.regression
+        terms, one = list(likelihood_terms(data, rows)), np.ones((len(rows), 1))
         effects, columns = {}, {}
         if regression:
             coded = regression.coding.of_data(data).take(rows)
             for target, matrix in coded.matrices.items():
                 effects[target] = regression.effect(self.log_params, target, coded)
-                centred = matrix - regression.coding.means[target]
-                columns[target] = np.column_stack([np.ones(len(rows)), centred])
-        ends = log(data.lower[rows]), log(data.upper[rows])
-        spread = {"aft": problem.rows.spread or 1.0}
+                columns[target] = np.hstack([one, matrix - regression.coding.means[target]])
+        else:  # whose other terms are summed on nodes
+            log_ends = np.log(terms[0][3])
+        spread = {"aft": self.problem.rows.spread or 1.0}
 
-        def value_at(*steps: tuple[int, int]) -> Floats:
+        def value_at(*steps: int) -> Floats:
             log_params, moved = self.log_params, dict(effects)
-            for move, sign in ((self.moves[j], sign) for j, sign in steps):
+            for move in (self.moves[j] for j in steps):
                 if isinstance(move, np.ndarray):
-                    log_params = log_params + sign * move
+                    log_params = log_params + move
                 else:
-                    moved[move] = moved[move] + sign * _STEP * spread.get(move, 1.0)
-            law = problem.coordinates.distributions(log_params)
-            if isinstance(law, RegressionArray):
-                return law.of_rows(data, rows, Coded({}, effects=moved), np.zeros(len(rows)))
-            return law.log_interval(*ends)
+                    moved[move] = moved[move] + _STEP * spread.get(move, 1.0)
+            law = self.problem.coordinates.distributions(log_params)
+            if not isinstance(law, RegressionArray):
+                return law.log_interval(*log_ends)
+            values, coded = np.zeros(len(rows)), Coded({}, effects=moved)
+            for sign, name, places, ends in terms:
+                values[places] += sign * law.evaluate(name, coded.take(places), *ends)
+            return values
 
-        one = np.ones((len(rows), 1))
         return value_at, [one if isinstance(m, np.ndarray) else columns[m] for m in self.moves]
 
     @np.errstate(all="ignore")
@@ -129,8 +130,20 @@ def _stencil_at(problem: Problem, w: Floats) -> _Stencil:
     own = [i for i, j in enumerate(coordinates.free) if not regression or j < regression.size]
     steps = np.vstack([np.zeros(len(w)), _STEP * np.eye(len(w))[own]])
     centre, *moved = coordinates.to_distributions(w + steps).log_params
-    moves = [point - centre for point in moved] + list(regression.columns if regression else ())
-    return _Stencil(problem, centre, moves, has_curvature=True)
+    moves = [point - centre for point in moved]
+    if regression is None:
+        return _Stencil(problem, centre, moves, has_curvature=True)
+    if (
+        "aft" in regression.columns
+        and regression.baseline.scale_free
+        and not regression.code.varying
+    ):
+        # A mere change of scale is one of the AFT predictor too.
+        along = time_powers(problem.family, centre)
+        moves = [
+            m for m in moves if not np.allclose(m, along * (m @ along) / (along @ along), 0, 1e-12)
+        ]
+    return _Stencil(problem, centre, [*moves, *regression.columns], has_curvature=True)
 
 
 def matched_terms(parameters: int) -> int:
@@ -139,39 +152,56 @@ def matched_terms(parameters: int) -> int:
 
 
 class Matcher:
-    """Each call matches the latest point to second order, and keeps earlier ones to first."""
+    """Each call matches the latest point to second order, and keeps earlier ones to first.
+
+    Very many rows have a larger subsample between them and the small one. If `may_start_roughly`,
+    the first call matches only that, which saves a pass over all the rows.
+    """
 
     def __init__(self, subsample: Subsample, *, may_start_roughly: bool = False) -> None:
-        self._sample = subsample
-        size = len(subsample.population.rows) // _FIRST_PASS_SAVING
-        self._rough_size = size if may_start_roughly and size > 4 * len(subsample.rows) else 0
+        self._sample, self._population = subsample, subsample.population
+        size = min(len(self._population.rows) // _LARGER_SAVING, _MOST_IN_LARGER)
+        self._larger = (
+            self._population.sample(size) if size > _LARGER_SAVING * len(subsample.rows) else None
+        )
+        self._is_rough = may_start_roughly and self._larger is not None
         self._known: list[tuple[_Stencil, Floats]] = []
 
     def rows_near(self, problem: Problem, w: Floats, rivals: Sequence[Floats] = ()) -> Rows:
-        """`rivals` are log parameters at which the value alone is matched.
-
-        A rough first call matches a larger subsample, which saves a pass over all the rows.
-        """
-        population, is_rough = self._sample.population, bool(self._rough_size)
-        rows, weights = population.rows, population.count[population.rows].astype(float)
-        if is_rough:
-            larger, self._rough_size = population.sample(self._rough_size), 0
-            rows, weights = larger.rows, larger.weights
-        latest = _stencil_at(problem, w)
+        """`rivals` are log parameters at which the value alone is matched."""
+        latest, is_rough = _stencil_at(problem, w), self._is_rough
         with _one_blas_thread():
-            totals, influential = latest.totals(rows, weights)
+            totals, influential = self._totals(latest)
             others = [_Stencil(problem, log_params) for log_params in rivals]
-            known = self._known + [(one, one.totals(rows, weights)[0]) for one in others]
-            self._sample = sample = _including(self._sample, influential)
-            features = np.hstack([one.features(sample.rows) for one, _ in [*known, (latest, 0)]])
-            wanted = np.concatenate([*(sums for _, sums in known), totals])
-            raked = _raked(features, wanted, sample.weights, population.count[sample.rows])
+            known = self._known + [(one, self._totals(one)[0]) for one in others]
+            self._sample = _including(self._sample, influential)
+            sample = _matched(self._sample, [*known, (latest, totals)])
         if not is_rough:
             first_order = replace(latest, has_curvature=False)
             size = first_order.features(sample.rows[:1]).shape[1]
             self._known = [*known, (first_order, totals[:size])]
-        matched = replace(sample, weights=raked, is_matched=not is_rough)
-        return with_subsample(problem.rows, problem.data, matched, problem.regression)
+        self._is_rough, sample = False, replace(sample, is_matched=not is_rough)
+        return with_subsample(problem.rows, problem.data, sample, problem.regression)
+
+    def _totals(self, stencil: _Stencil) -> tuple[Floats, Ints]:
+        larger, rows = self._larger, self._population.rows
+        if larger and self._is_rough:
+            return stencil.totals(larger.rows, larger.weights)
+        counts = self._population.count[rows]
+        if not (larger and stencil.has_curvature) or stencil.problem.regression:
+            return stencil.totals(rows, counts)
+        # Intervals lie in a plane, over which a subsample is so even that it gives the curvature.
+        first_order = replace(stencil, has_curvature=False)
+        totals, influential = first_order.totals(rows, counts)
+        larger = _matched(_including(larger, influential), [(first_order, totals)])
+        return stencil.totals(larger.rows, larger.weights)[0], influential
+
+
+def _matched(sample: Subsample, targets: list[tuple[_Stencil, Floats]]) -> Subsample:
+    features = np.hstack([stencil.features(sample.rows) for stencil, _ in targets])
+    totals = np.concatenate([sums for _, sums in targets])
+    counts = sample.population.count[sample.rows]
+    return replace(sample, weights=_raked(features, totals, sample.weights, counts))
 
 
 def matched_near(problem: Problem, log_params: Floats) -> Problem:
@@ -184,7 +214,7 @@ def matched_near(problem: Problem, log_params: Floats) -> Problem:
 
 def _including(sample: Subsample, rows: Ints) -> Subsample:
     """Each of these rows then stands for itself alone."""
-    every = np.union1d(sample.rows, rows)
+    every = np.sort(np.append(sample.rows, rows[~np.isin(rows, sample.rows)]))
     weights = np.empty(len(every))
     weights[np.searchsorted(every, sample.rows)] = sample.weights
     weights[np.searchsorted(every, rows)] = sample.population.count[rows]
@@ -207,7 +237,7 @@ def _raked(features: Floats, totals: Floats, weights: Floats, counts: Ints) -> F
     tilt, tilted = np.zeros(len(wanted)), shares
     for _ in range(30):
         gap = wanted - tilted @ own
-        if np.abs(gap).max(initial=0) < 1e-13:
+        if np.abs(gap).max(initial=0) < 1e-11:
             break
         step = np.linalg.solve((own.T * tilted) @ own + 1e-9 * np.eye(len(gap)), gap)
         tilt += step / max(1, np.abs(own @ step).max(where=tilted > 1e-3 * shares, initial=0) / 2)

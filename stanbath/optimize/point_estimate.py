@@ -7,7 +7,7 @@ import numpy as np
 from stanbath.arrays import Floats, is_log_zero
 from stanbath.engines.protocol import Engine
 from stanbath.engines.versions import versions
-from stanbath.families.record import Family, kinds_in, links_of, structure_of
+from stanbath.families.record import Family, baseline_of, kinds_in, links_of, structure_of
 from stanbath.links import LOG
 from stanbath.optimize.estimation import error_factor, estimate
 from stanbath.optimize.existence import SUSPECT_RATIO, peak_on_last_failures
@@ -66,7 +66,8 @@ def fit_point(
     if size and peak_on_last_failures(found.problem, optimum.log_params) > SUSPECT_RATIO:
         warnings.append(_NEAR_SPIKE)
     warnings += data_warnings(data, size) + size_warnings(model, optimum.log_params)
-    warnings += structure_warnings(*found.problem.law_at_mean(found.distributions.log_params))
+    if kinds_in(baseline_of(model.family)):
+        warnings += structure_warnings(*found.problem.law_at_mean(found.distributions.log_params))
     warnings += regression_warnings(found.problem, found.compression_error)
     if found.problem.regression and not use_priors and found.loglik < optimum.value - 0.05:
         warnings.append(

@@ -26,7 +26,6 @@ from stanbath.specification.subsample import ROWS_PER_RESOLUTION, is_worth_sampl
 T = TypeVar("T")
 _MAX_COMPRESSION_ERROR = 1e-3
 _MOST_MATCHES = 6
-_SETTLED = 2.0  # the gain in log density over the matched point, within which the match holds
 _ROWS_PER_TERM = 7
 _FEWEST_CHECKED_ON_NODES, _FINER = 20_000, 16
 
@@ -132,17 +131,18 @@ def _matched(
     found: Attempt[T], search: Search, attempt: Callable[[Rows, Search], Attempt[T]]
 ) -> tuple[Attempt[T], bool]:
     """Match a subsample where the search ended and search again, until it stays there."""
-    assert found.problem.rows.subsample
-    matcher = Matcher(found.problem.rows.subsample, may_start_roughly=True)
+    sample = found.problem.rows.subsample
+    assert sample is not None
+    matcher = Matcher(sample, may_start_roughly=True)
+    # The error is of third order in the move from the matched point, and small up to this gain.
+    largest_gain = max(2, 0.02 * (len(sample.population.rows) * len(sample.rows)) ** (1 / 3))
     for _ in range(_MOST_MATCHES):
         rows = matcher.rows_near(found.problem, found.w, search.rivals(found.problem, found.w))
         search, matched_at = search.continued(), found.w
         found = attempt(rows, search)
         before, after = found.problem.values(np.array([matched_at, found.w]))
         # If the error is large though the search has stopped moving, only more rows will help.
-        if (
-            after - before < (_SETTLED if found.error < found.tolerance else 0.01)
-            and found.error != np.inf
-        ):
+        is_settled = after - before < (largest_gain if found.error < found.tolerance else 0.01)
+        if is_settled and found.error != np.inf:
             return found, True
     return found, False

@@ -94,7 +94,7 @@ class Search:
         return optimum
 
     def _search(self, problem: Problem, engine: Engine, is_plain: bool) -> Optimum:
-        if problem.priors is None:
+        if problem.priors is None and not self._rough_ends(problem):
             check_estimable(problem)
         code = problem.regression.code if problem.regression else None
         has_one_peak = traits_of(problem.family).single_peak and not (

@@ -9,16 +9,19 @@ from stanbath.data.lifedata import LifeData
 from stanbath.errors import FitError
 
 _COLLINEAR = 1e-8  # of a column's spread, left once the earlier columns are taken out
+_USUALLY_ENOUGH = 1000  # rows, to show that no coefficient is free
 _FURTHEST_MEAN = 1e7  # in sds; beyond it, the law at x = 0 cannot hold enough digits
 
 
 def mean_and_sd(matrix: Floats, names: Sequence[str], count: Ints) -> tuple[Floats, Floats]:
     """Those of each column, over the units. A constant column is refused."""
     shares = count / count.sum()
-    mean = shares @ matrix
-    size = np.maximum(np.abs(matrix).max(axis=0, initial=0), 1e-300)  # against overflow
-    sd = size * np.sqrt(shares @ ((matrix - mean) / size) ** 2)
-    for j in np.flatnonzero(np.ptp(matrix, axis=0) <= 1e-12 * size).tolist():
+    low, high = matrix.min(axis=0), matrix.max(axis=0)
+    mean, size = np.einsum("n,nj->j", shares, matrix), np.maximum(np.maximum(high, -low), 1e-300)
+    scaled = matrix - mean
+    scaled /= size  # against overflow
+    sd = size * np.sqrt(np.einsum("n,nj,nj->j", shares, scaled, scaled))
+    for j in np.flatnonzero(high - low <= 1e-12 * size).tolist():
         reason = "no unit has that combination" if ":" in names[j] else "leave it out"
         raise FitError(
             f"{names[j]} is {matrix[0, j]:g} for every unit, so its coefficient "
@@ -37,6 +40,11 @@ def triangle_of(standardised: Floats, count: Ints) -> Floats:
     size = standardised.shape[1]
     triangle = np.zeros((size, size))
     weighted = standardised * np.sqrt(count / count.sum())[:, None]
+    if len(weighted) > 10 * _USUALLY_ENOUGH:
+        # Far quicker, but it squares the condition number.
+        correlation = np.einsum("ni,nj->ij", weighted, weighted)
+        if np.linalg.eigvalsh(correlation)[0] > 1e-4:
+            return np.linalg.cholesky(correlation).T.astype(float)
     triangle[: len(weighted)] = np.linalg.qr(weighted, mode="r")
     return triangle * np.where(np.diag(triangle) < 0, -1, 1)[:, None]
 
@@ -58,16 +66,14 @@ def separated_rows(standardised: Floats, data: LifeData) -> Mask:
     That is a level with no failures, or one in which all had failed at the first look. A stress
     with no failures is not among them if other stresses fix the slope. It holds for AFT and for PH.
     """
-    columns = np.column_stack([np.ones(len(data.count)), standardised])
     # Which way each row would have its life move. An inner failure, or a cutoff, allows neither.
     way = (1.0 * data.is_right - data.is_left) * np.isinf(data.cutoff)
-    is_open, size = way != 0, columns.shape[1]
-    padded = np.vstack([columns[~is_open], np.zeros((size, size))])
-    _, lengths, axes = np.linalg.svd(np.linalg.qr(padded, mode="r"))
-    free = axes[lengths <= 1e-9 * lengths[0]].T
-    separated = np.zeros(len(way), dtype=bool)
-    if free.shape[1] == 0:
-        return separated
+    is_open, separated = way != 0, np.zeros(len(way), dtype=bool)
+    held = np.flatnonzero(~is_open)
+    for some in (held[:: 1 + len(held) // _USUALLY_ENOUGH], held):
+        if (free := _free_directions(standardised[some])).shape[1] == 0:
+            return separated
+    columns = np.column_stack([np.ones(len(way)), standardised])
     from scipy.optimize import linprog
 
     moves = (way[:, None] * columns @ free)[is_open].round(9)
@@ -80,3 +86,13 @@ def separated_rows(standardised: Floats, data: LifeData) -> Mask:
         found |= more
     separated[is_open] = found[which.ravel()]
     return separated
+
+
+def _free_directions(standardised: Floats) -> Floats:
+    """The changes of an intercept and the coefficients that move none of these rows."""
+    size = standardised.shape[1] + 1
+    columns = np.column_stack([np.ones(len(standardised)), standardised])
+    _, lengths, axes = np.linalg.svd(
+        np.linalg.qr(np.vstack([columns, np.zeros((size, size))]), "r")
+    )
+    return axes[lengths <= 1e-9 * lengths[0]].T

@@ -17,7 +17,7 @@ from stanbath.specification.regression_rows import regression_rows
 # Wide enough to leave the data alone, but they keep the fit finite where it has no maximum.
 _PRIORS = {"shape": (0.0, 2.0), "scale": (0.0, 100.0)}
 _COEFFICIENT_PRIOR = (0.0, 10.0)
-_RESOLUTION = 8  # a subsample of large data is enough
+_RESOLUTION = 4  # a subsample of large data is enough
 
 
 def regression_for(predictors: Predictors, baseline: Family, data: LifeData) -> Regression:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,28 @@ from stanbath.specification.regression import Regression
 NEEDS_A_SETTING = "A regression has a law for each setting. Name one with at(...), and ask that."
 _NODES_FOR_ONE, _NODES_FOR_DRAWS = 161, 41
 _CELLS = 1 << 17
+
+
+def likelihood_terms(
+    data: LifeData, rows: slice | Ints
+) -> Iterator[tuple[int, str, Any, list[Floats]]]:
+    """Each term's sign and function, the places among these rows that have it, and their times."""
+    lower, upper, entry, cutoff = (
+        x[rows] for x in (data.lower, data.upper, data.entry, data.cutoff)
+    )
+    is_late, is_cut = entry > 0, np.isfinite(cutoff)
+    for sign, name, kind, times in (
+        (1, "logpdf", data.is_exact[rows], [lower]),
+        (1, "logsf", data.is_right[rows], [lower]),
+        (1, "logcdf", data.is_left[rows], [upper]),
+        (1, "log_interval", data.is_interval[rows], [lower, upper]),
+        (-1, "logsf", is_late & ~is_cut, [entry]),
+        (-1, "logcdf", is_cut & ~is_late, [cutoff]),
+        (-1, "log_interval", is_late & is_cut, [entry, cutoff]),
+    ):
+        if kind.any():
+            places = slice(None) if kind.all() else np.flatnonzero(kind)
+            yield sign, name, places, [t[places] for t in times]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -102,34 +125,15 @@ class RegressionArray(DistributionArray):
             return functions("log_cause", laws.log_params, age, sets)
         return functions("log_cause_between", laws.log_params, age, exp(start - end), sets)
 
+    @np.errstate(invalid="ignore")  # at a far intercept, a unit and its truncation are both -inf
     def given_intercepts(self, data: LifeData, rows: slice, intercept: Floats) -> Floats:
         """The log-likelihood of one unit of each row, with an intercept for each."""
-        return self.of_rows(data, rows, self.regression.coding.of_data(data).take(rows), intercept)
-
-    @np.errstate(invalid="ignore")  # at a far intercept, a unit and its truncation are both -inf
-    def of_rows(
-        self, data: LifeData, rows: slice | Ints, coded: Coded, intercept: Floats
-    ) -> Floats:
-        """The same, with the covariates of these rows given."""
-        lower, upper, entry, cutoff = (
-            x[rows] for x in (data.lower, data.upper, data.entry, data.cutoff)
-        )
-        is_late, is_cut, is_exact = entry > 0, np.isfinite(cutoff), data.is_exact[rows]
+        coded = self.regression.coding.of_data(data).take(rows)
+        lower, upper, is_exact = data.lower[rows], data.upper[rows], data.is_exact[rows]
         values = np.zeros(np.broadcast_shapes(self.shape, lower.shape))
-        for sign, name, kind, times in (
-            (1, "logpdf", is_exact, [lower]),
-            (1, "logsf", data.is_right[rows], [lower]),
-            (1, "logcdf", data.is_left[rows], [upper]),
-            (1, "log_interval", data.is_interval[rows], [lower, upper]),
-            (-1, "logsf", is_late & ~is_cut, [entry]),
-            (-1, "logcdf", is_cut & ~is_late, [cutoff]),
-            (-1, "log_interval", is_late & is_cut, [entry, cutoff]),
-        ):
-            if kind.any():
-                own, ends = intercept[..., kind], [t[kind] for t in times]
-                values[..., kind] += sign * self.evaluate(
-                    name, coded.take(kind), *ends, intercept=own
-                )
+        for sign, name, kind, ends in likelihood_terms(data, rows):
+            own = intercept[..., kind]
+            values[..., kind] += sign * self.evaluate(name, coded.take(kind), *ends, intercept=own)
         if data.modes and (modes := modes_of(self.family)):
             sets = cause_sets(data, modes)[rows]
             for kind in (sets < 2 ** len(modes) - 1) & [is_exact, ~is_exact]:

@@ -90,13 +90,14 @@ def reference_time(data: LifeData) -> float:
 
 
 def likelihood_rows(data: LifeData, resolution: int = 0, longest: int = COMPRESS_ABOVE) -> Rows:
-    """With a `resolution` above 0, blocks above the `longest` are replaced by quadrature nodes.
+    """With a `resolution` above 0, blocks are replaced by nodes once one is above the `longest`.
 
     Many distinct intervals are replaced by a subsample, which is only rough until it is matched.
     """
     reference = reference_time(data)
-    block = _Blocks(data, reference, resolution, longest)
-    inside = data.is_interval
+    inside, kinds = data.is_interval, (data.is_exact, data.is_right, data.is_left)
+    is_large = max(map(np.count_nonzero, (inside, *kinds))) > longest
+    block = _Blocks(data, reference, resolution, 0 if is_large else longest)
     blocks: dict[str, tuple[Floats, ...]] = {
         "exact": block(data.lower, data.is_exact),
         "right": block(data.lower, data.is_right),

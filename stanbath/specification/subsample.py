@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stanbath.arrays import Floats, Ints
+from stanbath.arrays import Floats, Ints, sorting_order
 from stanbath.data.lifedata import LifeData
 
 ROWS_PER_RESOLUTION = 250
@@ -54,8 +54,8 @@ class Population:
             order = _in_strips(keys, share)
             orders.append(rows[order])
             shares.append(_proportions(share[order]))
-        self._order, self._shares = np.concatenate(orders), np.concatenate(shares)
-        self.rows = np.sort(self._order)
+        self._order, self._shares = np.concatenate(orders), _proportions(np.concatenate(shares))
+        self.rows = np.concatenate(strata)
 
     def sample(self, size: int) -> Subsample:
         """Always the same for the same data."""
@@ -86,13 +86,14 @@ def _towards_the_ends(values: Floats) -> Floats:
 
 def _leverage(columns: Floats) -> Floats:
     """Roughly, since it leaves out their correlations. It is high for a rare level."""
-    squares = np.square(columns - columns.mean(axis=0))
+    squares = columns - columns.mean(axis=0)
+    squares *= squares
     return np.einsum("ni,i->n", squares, 1 / np.maximum(squares.mean(axis=0), 1e-12)) + 1
 
 
 def _in_strips(keys: list[Floats], share: Floats) -> Ints:
     """By the first key, and if there is a second, up and down that within strips of the first."""
-    order = np.argsort(keys[0], kind="stable")
+    order = sorting_order(keys[0], [])
     if len(keys) == 1:
         return order
     reached = _STRIPS * np.cumsum(_proportions(share[order]))
