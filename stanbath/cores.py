@@ -9,12 +9,12 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 
-def available_cores() -> int:
+def available_cores(*, heed_openmp: bool = True) -> int:
     """joblib, Dask and most clusters set OMP_NUM_THREADS, so that nested jobs do not crowd."""
     stated = os.environ.get("STANBATH_CORES", "")
     if stated and not (stated.isdecimal() and int(stated)):
         raise ValueError(f"STANBATH_CORES must be a whole number, 1 or more, not {stated!r}")
-    limit = stated or os.environ.get("OMP_NUM_THREADS", "")
+    limit = stated or os.environ.get("OMP_NUM_THREADS", "") * heed_openmp
     if limit.isdecimal() and int(limit):
         return int(limit)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

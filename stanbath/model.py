@@ -19,6 +19,7 @@ from stanbath.export import write_export
 from stanbath.optimize.estimation import estimate
 from stanbath.optimize.point_estimate import fit_point
 from stanbath.optimize.prepared import PreparedData
+from stanbath.progress import working
 from stanbath.results.fit import Fit
 from stanbath.results.posterior import Posterior
 from stanbath.results.prior_draws import PriorDraws
@@ -75,6 +76,7 @@ class Model(Specification):
         """The estimate that minimises the Cramer-von Mises statistic."""
         return self._point(data, "cvm")
 
+    @working("Fitting")
     def _point(self, data: Any, method: str) -> Fit:
         model, prepared = self._with(data)
         return _announced(Fit(fit_point(model, prepared, method, model._engine())))
@@ -104,22 +106,24 @@ class Model(Specification):
         Unless `adapt_delta` is given, a run that fails its diagnostics is redone with smaller
         steps and longer chains, and says so. Progress shows at a terminal or in a notebook.
         """
-        model, prepared = self._with(data)
-        run = sampling.sample(
-            model,
-            prepared,
-            model._engine(),
-            seed=seed,
-            chains=chains,
-            draws=draws,
-            warmup=warmup,
-            adapt_delta=adapt_delta,
-            max_treedepth=max_treedepth,
-            cores=cores,
-            progress=progress,
-        )
-        return _announced(Posterior(with_sensitivity_notes(run, prepared)))
+        with working("Sampling", progress):
+            model, prepared = self._with(data)
+            run = sampling.sample(
+                model,
+                prepared,
+                model._engine(),
+                seed=seed,
+                chains=chains,
+                draws=draws,
+                warmup=warmup,
+                adapt_delta=adapt_delta,
+                max_treedepth=max_treedepth,
+                cores=cores,
+                progress=progress,
+            )
+            return _announced(Posterior(with_sensitivity_notes(run, prepared)))
 
+    @working("Approximating")
     def laplace(
         self,
         data: Any,
@@ -138,6 +142,7 @@ class Model(Specification):
         )
         return _announced(Posterior(with_sensitivity_notes(run, prepared)))
 
+    @working("Approximating")
     def tierney_kadane(self, data: Any) -> TierneyKadane:
         """Posterior means and variances by the classical ratio of Laplace integrals."""
         model, prepared = self._with(data)

@@ -7,6 +7,8 @@ from stanbath.errors import EngineError
 
 # Only tests that name CmdStan use it, since it compiles each family anew.
 os.environ["STANBATH_ENGINE"] = "embedded"
+# The tests run side by side. Those of the workers ask for more.
+os.environ["STANBATH_CORES"] = "1"
 os.environ["MPLBACKEND"] = "Agg"
 
 

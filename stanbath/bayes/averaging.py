@@ -1,6 +1,6 @@
 """Bayesian model averaging: effort goes to each candidate as its weight deserves."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from zlib import crc32
 
@@ -17,6 +17,7 @@ from stanbath.bayes.model_weights import (
 from stanbath.data.lifedata import LifeData
 from stanbath.engines.protocol import Engine
 from stanbath.engines.versions import versions
+from stanbath.engines.workers import map_on_cores
 from stanbath.errors import FitError
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.spline import SPLINE
@@ -59,18 +60,24 @@ def average_models(
     engine: Engine,
     seed: int,
     draws: int,
-    on_each: Callable[[], object],
+    progress: bool | None,
 ) -> Averaged:
     """`left_out` has the reason for each model that is not to be tried. Warnings are recorded."""
     prepared = PreparedData(data, for_many=True)
-    live, reasons = {}, dict(left_out)
-    for label, model in sorted(models.items()):  # so that their order changes nothing
+    labels = sorted(models.keys() - left_out.keys())  # so that their order changes nothing
+
+    def approximate(number: int) -> Approximation | str:
+        label = labels[number]
         try:
-            if label not in reasons:
-                live[label] = Approximation(model, prepared, [seed, crc32(label.encode())])
+            return Approximation(models[label], prepared, [seed, crc32(label.encode())])
         except FitError as error:
-            reasons[label] = str(error)
-        on_each()
+            return str(error)
+
+    begun = dict(
+        zip(labels, map_on_cores(approximate, len(labels), "Averaging", progress), strict=True)
+    )
+    live = {label: one for label, one in begun.items() if not isinstance(one, str)}
+    reasons = dict(left_out) | {label: one for label, one in begun.items() if isinstance(one, str)}
     if not live:
         raise FitError(f"No candidate could be fitted. {next(iter(reasons.values()))}")
     candidates = _weighted(live, data, engine, seed, draws)

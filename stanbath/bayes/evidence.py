@@ -7,6 +7,7 @@ import numpy as np
 from stanbath.arrays import Floats, exp
 from stanbath.engines.chain_statistics import chain_statistics
 from stanbath.errors import FitError
+from stanbath.progress import working
 from stanbath.specification.labels import labellings, relabelled
 from stanbath.specification.problem import Problem
 from stanbath.specification.statement import Specification
@@ -35,6 +36,7 @@ def check_proper(model: Specification) -> None:
         )
 
 
+@working("Bridge sampling")
 def estimate(
     model: Specification,
     problem: Problem,

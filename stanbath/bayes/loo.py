@@ -10,6 +10,7 @@ from stanbath.bayes.diagnostics import MAX_PARETO_K
 from stanbath.data.lifedata import LifeData, covariates_of, select_rows
 from stanbath.engines.chain_statistics import chain_statistics
 from stanbath.families.distribution_array import DistributionArray, row_blocks
+from stanbath.progress import working
 
 _MAX_ROWS = 2000
 _HARMLESS_RANGE = 0.05  # of log weights
@@ -47,6 +48,7 @@ def standard_error(pointwise: Floats, data: LifeData) -> float:
     return float(np.sqrt(data.n * variance))
 
 
+@working("Leaving one out")
 def leave_one_out(distributions: DistributionArray, data: LifeData) -> Loo:
     """The units of a row are alike, so one is left out and its result counted for each."""
     # With covariates, rows that are near in time no longer have like corrections.

@@ -13,6 +13,7 @@ from stanbath.data.resampling import Scheme
 from stanbath.errors import FitError, quietly
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.simulation import lifetimes, observed
+from stanbath.progress import working
 from stanbath.specification.problem import Problem
 from stanbath.specification.regression_array import RegressionArray
 from stanbath.specification.regression_simulation import simulated
@@ -36,6 +37,7 @@ def draw_prior(problem: Problem, size: int, rng: np.random.Generator) -> Distrib
     return coordinates.to_distributions(rng.normal(mean, sd, (size, len(mean))), log_fixed)
 
 
+@working("Simulating")
 def replicate_data(
     distributions: DistributionArray, data: LifeData, replicates: int, seed: int
 ) -> list[LifeData]:

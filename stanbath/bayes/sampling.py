@@ -1,6 +1,6 @@
 """Posterior draws by Stan's NUTS."""
 
-import os
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,10 +11,11 @@ from stanbath.arrays import Floats
 from stanbath.bayes.diagnostics import MIN_ESS, Diagnostics, check_chains, lost_to_rounding
 from stanbath.bayes.draws import Draws, record_draws
 from stanbath.bayes.modes import Mode, PosteriorModes, find_modes
+from stanbath.cores import available_cores
 from stanbath.defaults import CHAINS, DRAWS, MAX_TREEDEPTH, WARMUP
-from stanbath.engines.progress import shows_progress
 from stanbath.engines.protocol import Engine, SamplerSettings
 from stanbath.optimize.prepared import PreparedData
+from stanbath.progress import in_front, shows_progress
 from stanbath.specification.labels import describe_labelling, relabelled
 from stanbath.specification.statement import Specification
 
@@ -62,7 +63,7 @@ def sample(
         "adapt_delta": adapt_delta,
         "max_treedepth": checked_count("max_treedepth", max_treedepth),
     }
-    cores = min(chains, checked_count("cores", (os.cpu_count() or 1) if cores is None else cores))
+    cores = available_cores(heed_openmp=False) if cores is None else checked_count("cores", cores)
     posterior = find_modes(model, prepared)
     starts = dispersed_starts(posterior, chains, np.random.default_rng(settings["seed"]))
     delta, thin = adapt_delta or _ADAPT_DELTAS[0], 1
@@ -72,7 +73,7 @@ def sample(
     while True:
         shown = shows_progress(progress)
         stage = SamplerSettings(
-            settings["seed"], warmup, draws * thin, delta, max_treedepth, cores, shown
+            settings["seed"], warmup, draws * thin, delta, max_treedepth, min(chains, cores), shown
         )
         run = _attempt(model, posterior, engine, starts, stage, thin)
         remedy = _remedy(run.diagnostics, delta, thin, chains * draws)
@@ -149,7 +150,8 @@ def _attempt(
     problem, main = posterior.problem, posterior.modes[0]
     coordinates = problem.coordinates
     density = problem.bind(engine, main.w, main.scale)
-    chains = density.sample((starts - main.w) @ np.linalg.inv(main.scale).T, settings)
+    with in_front() if settings.progress else nullcontext():
+        chains = density.sample((starts - main.w) @ np.linalg.inv(main.scale).T, settings)
     # Written out, because a threaded matrix product may round differently from run to run.
     w = main.w + (chains.z[:, ::thin, None, :] * main.scale).sum(axis=-1)
     distributions = coordinates.to_distributions(w)

@@ -26,6 +26,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from stanbath.engines.workers import start_workers
+
+    if not args.families:
+        start_workers("stanbath.bayes.averaging")
+
     from stanbath.families.lookup import split_families
 
     common.refuse_overwriting(args.data, args.output)

@@ -14,6 +14,7 @@ from stanbath.data.lifedata import LifeData
 from stanbath.data.masking import modes_in
 from stanbath.defaults import LEVEL
 from stanbath.errors import DataError, warn
+from stanbath.progress import working
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -202,6 +203,7 @@ def _survival_steps(data: LifeData) -> tuple[Floats, Floats, Floats]:
     return lower[is_finite], upper[is_finite], survival[is_finite]
 
 
+@working("Estimating the survival")
 def _turnbull_steps(data: LifeData) -> tuple[Floats, Floats, Floats]:
     from stanbath.data.npmle import innermost_hazards  # scipy is slow to import
     from stanbath.data.npmle_cutoffs import innermost_masses

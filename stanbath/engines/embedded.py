@@ -132,6 +132,8 @@ class EmbeddedDensity:
         return self._loaded
 
     def _aside(self, method: str, *arguments: Any) -> Any:
+        if side_process.is_serving:  # as a worker, which can be ended like any side process
+            return getattr(self._here(), method)(*arguments)
         call = partial(_call_kept, self._token, method, arguments)
         if self._was_sent:  # the program is large, so it is sent only when it is not there
             with suppress(KeyError):
@@ -203,12 +205,16 @@ def _call_kept(token: int, method: str, arguments: tuple, source: tuple[str, str
 class EmbeddedEngine:
     name = "embedded"
 
+    def __reduce__(self) -> str:
+        return "EMBEDDED"
+
     def versions(self) -> dict[str, str]:
         return {"stanli": stanli.__version__}
 
     def bind(self, program: Program, data: dict[str, Any]) -> EmbeddedDensity:
         with suppress(side_process.CannotStart):
-            side_process.side_process()  # it gets ready while stanc runs
+            if not side_process.is_serving:
+                side_process.side_process()  # it gets ready while stanc runs
         mir = compile_to_mir(program.lean_code, program.name)
         return EmbeddedDensity(mir, as_json(data))
 

@@ -1,38 +1,17 @@
-"""Progress bars, for a sampling run and for anything else that is long."""
+"""The progress bar of a sampling run."""
 
 import io
 import re
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from stanbath.progress import progress_bar
+
 _PROGRESS_LINE = re.compile(r"Chain \[(\d+)\] Iteration:\s*(\d+) /")
 _DIVERTING = threading.Lock()
-
-
-def shows_progress(requested: bool | None) -> bool:
-    """Unless told otherwise, show progress only to a person: at a terminal or in a notebook."""
-    if requested is not None:
-        return requested
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-
-
-def progress_bar(total: int, label: str, shown: bool = True, **options: Any) -> Any:
-    from tqdm import tqdm
-
-    return tqdm(total=total, desc=label, leave=False, disable=not shown, **options)
-
-
-@contextmanager
-def counted(total: int, label: str, shown: bool | None = None) -> Iterator[Callable[[], object]]:
-    """Gives what to call after each step. The bar appears only once a second has passed."""
-    if not shows_progress(shown):
-        yield lambda: None
-        return
-    with progress_bar(total, label, delay=1) as bar:
-        yield bar.update
 
 
 class ChainProgress(io.StringIO):

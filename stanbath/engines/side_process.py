@@ -27,6 +27,7 @@ _POLL_SECONDS = 0.05
 _READY = b"stanbath is ready\n"
 _of_this_thread = threading.local()
 _cpu_deadline = math.inf  # in a side process
+is_serving = False  # whether this is one
 
 
 class CannotStart(EngineError):
@@ -140,6 +141,8 @@ def cpu_limit(seconds: float) -> Iterator[None]:
 
 def serve() -> None:
     """Answer calls until the other end closes the pipe."""
+    global is_serving
+    is_serving = True
     threading.Thread(target=_watch, args=[os.getppid()], daemon=True).start()
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that nothing which Stan prints is taken for an answer

@@ -136,4 +136,6 @@ def _bootstrap(fit: PointEstimate, replicates: int, seed: int) -> pd.DataFrame:
         with quietly():
             return _statistics(reestimate(fit.model, data, fit.method, engine).distributions, data)
 
-    return pd.DataFrame(bootstrap.replicate(fit.distributions, fit.data, refit, replicates, seed))
+    return pd.DataFrame(
+        bootstrap.replicate(fit.distributions, fit.data, refit, replicates, seed, engine)
+    )

@@ -7,7 +7,9 @@ import numpy as np
 
 from stanbath.data.lifedata import LifeData
 from stanbath.data.resampling import Scheme
-from stanbath.engines.progress import progress_bar, shows_progress
+from stanbath.engines.embedded import EMBEDDED
+from stanbath.engines.protocol import Engine
+from stanbath.engines.workers import map_on_cores
 from stanbath.errors import FitError, warn
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.specification.regression_simulation import simulated
@@ -21,17 +23,22 @@ def replicate(
     statistic: Callable[[LifeData], T],
     replicates: int,
     seed: int,
+    engine: Engine = EMBEDDED,
 ) -> list[T]:
     """`statistic` of each simulated data set that has one. The others are counted in a warning."""
-    scheme, values = Scheme(data), []
-    with progress_bar(replicates, "Bootstrap", shows_progress(None), delay=1) as bar:
-        for child in np.random.SeedSequence(seed).spawn(replicates):
-            sample = simulated(distributions, scheme, np.random.default_rng(child))
-            try:
-                values.append(statistic(sample))
-            except FitError as error:
-                reason = error
-            bar.update()
+    scheme = Scheme(data)
+
+    def of_sample(number: int) -> T | FitError:
+        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[number]))
+        sample = simulated(distributions, scheme, rng)
+        try:
+            return statistic(sample)
+        except FitError as error:
+            return error
+
+    outcomes = map_on_cores(of_sample, replicates, "Bootstrap", None, engine is EMBEDDED)
+    values = [outcome for outcome in outcomes if not isinstance(outcome, FitError)]
+    reason = next((one for one in reversed(outcomes) if isinstance(one, FitError)), None)
     if len(values) < replicates / 2:
         raise FitError(f"Most bootstrap samples had no estimate, for example: {reason}")
     if len(values) < replicates:

@@ -18,7 +18,6 @@ import numpy as np
 
 from stanbath.arrays import Floats, Ints
 from stanbath.cores import map_in_threads
-from stanbath.engines.progress import counted
 from stanbath.families.distribution_array import time_powers
 from stanbath.specification.coding import Coded
 from stanbath.specification.problem import Problem
@@ -108,12 +107,10 @@ class _Stencil:
             with np.errstate(all="ignore"):
                 terms, influence = self.derivatives(rows[part])
             sums = [_pairs((a.T * (d * weights[part])) @ b, a is b) for d, a, b in terms]
-            advance()
             return np.concatenate(sums), influence * self.problem.data.count[rows[part]]
 
         starts = range(0, len(rows), _CHUNK)
-        with counted(len(starts), "Summing the rows") as advance:
-            sums, influences = zip(*map_in_threads(of_chunk, starts), strict=True)
+        sums, influences = zip(*map_in_threads(of_chunk, starts), strict=True)
         largest = np.argpartition(-np.concatenate(influences), _MOST_ADDED)[:_MOST_ADDED]
         return np.sum(sums, axis=0), rows[largest]
 

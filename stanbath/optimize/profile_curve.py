@@ -7,6 +7,7 @@ import numpy as np
 from stanbath.arrays import Floats
 from stanbath.errors import FitError
 from stanbath.families.record import index_of, joint_weights
+from stanbath.progress import working
 from stanbath.specification.problem import Problem
 
 _STEPS = 40
@@ -14,6 +15,7 @@ _RUN_OFF = 1e5  # a log parameter this large moves only in step with another tha
 _LONGEST_STEP = 1.0  # on the log scale; a parameter that has come far may stride further
 
 
+@working("Profiling")
 def profile_curve(
     problem: Problem, w_best: Floats, is_interior: bool, name: str, error: float, depth: float
 ) -> tuple[Floats, Floats]:

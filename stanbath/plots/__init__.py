@@ -18,6 +18,7 @@ from stanbath.plots import (
     regression,
 )
 from stanbath.plots.subject import Subject
+from stanbath.progress import working
 from stanbath.reliability.inference import Inference
 from stanbath.specification.regression_array import NEEDS_A_SETTING
 
@@ -52,6 +53,7 @@ _OF_ANY_MODEL: dict[str, Callable[..., Any]] = {
 }
 
 
+@working("Drawing")
 def draw(
     data: LifeData, results: Mapping[str, Inference], kind: str, ax: Any, options: dict[str, Any]
 ) -> Any:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count
 from typing import Any
 
@@ -21,6 +22,7 @@ from stanbath.plots.subject import Subject
 from stanbath.reliability.confidence import INTERVAL_METHODS, PointInference
 from stanbath.reliability.credible import SampleInference
 from stanbath.reliability.inference import Inference
+from stanbath.reliability.optional_answers import remembering
 from stanbath.reliability.remaining import log_hazard_gained
 
 _PROFILE_PLACES = (0.5, 0.8, 0.2, 0.65, 0.35, 0.93, 0.07)
@@ -95,7 +97,12 @@ class Bands:
         # Just past a sudden rise of the hazard, a Wald band opens from 0 to 1.
         observed, heights = times[times <= subject.observed.end], []
         for i, (label, result) in enumerate(subject.results.items()):
-            heights.append(height(centre(result, curve(times))))
+            if isinstance(result, SampleInference):  # whose band needs the same values
+                whole = remembering(curve(times))
+                curve_here: Curve = partial(_first_of, whole)
+            else:
+                curve_here = curve
+            heights.append(height(centre(result, curve_here(times))))
             mode = " (posterior mode)" * (result.method == "tk")
             ax.plot(
                 times,
@@ -105,7 +112,7 @@ class Bands:
                 **style.line(i),
             )
             if (i == 0 if self.band is None else self.band) and self._has_band(result):
-                self.draw_band(ax, result.thinned(_CURVE_DRAWS), curve, observed, height, i)
+                self.draw_band(ax, result.thinned(_CURVE_DRAWS), curve_here, observed, height, i)
         return np.reshape(heights, (-1, len(times)))
 
     def _has_band(self, result: Inference) -> bool:
@@ -180,6 +187,16 @@ class Bands:
                 quantity = rationed(curve(np.array([time])))
                 rows.append(result.interval(quantity, self.level, "profile"))
         return pd.concat(rows) if rows else None
+
+
+def _first_of(whole: Quantity, times: Floats) -> Quantity:
+    """At these times, which are the first of its own."""
+    places = np.arange(len(times))
+    return replace(
+        whole,
+        labels=whole.labels[: len(times)],
+        compute=lambda laws, part: whole.compute(laws, places[part]),
+    )
 
 
 class _RationSpent(Exception):

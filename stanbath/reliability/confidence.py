@@ -199,19 +199,16 @@ class PointInference(ModelInference[PointEstimate]):
 
     def refits(self, replicates: int, seed: int) -> Floats:
         """The log parameters refitted to simulated data, kept for the next quantity."""
-        engine = choose_engine(self.run.model.engine, many_fits=True)
+        run, engine = self.run, choose_engine(self.run.model.engine, many_fits=True)
 
         def refit(data: Any) -> Floats:
-            distributions = reestimate(self.run.model, data, self.run.method, engine).distributions
-            return change_unit(
-                self.run.model.family,
-                distributions.log_params,
-                self.run.distributions.log_unit - distributions.log_unit,
-            )
+            laws = reestimate(run.model, data, run.method, engine).distributions
+            change = run.distributions.log_unit - laws.log_unit
+            return change_unit(run.model.family, laws.log_params, change)
 
         if (replicates, seed) not in self._bootstraps:
             refits = bootstrap.replicate(
-                self.run.distributions, self.run.data, refit, replicates, seed
+                run.distributions, run.data, refit, replicates, seed, engine
             )
             self._bootstraps[replicates, seed] = np.array(refits)
         return self._bootstraps[replicates, seed]

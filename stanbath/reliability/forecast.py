@@ -10,6 +10,7 @@ from stanbath.defaults import BOUND_LEVEL
 from stanbath.errors import FitError, check_choice, warn
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import positive_values
+from stanbath.progress import working
 from stanbath.reliability.confidence import PointInference
 from stanbath.reliability.counts import FailureCount
 from stanbath.reliability.credible import SampleInference
@@ -17,6 +18,7 @@ from stanbath.reliability.inference import Inference
 from stanbath.reliability.remaining import Survivors
 
 
+@working("Forecasting")
 def forecast(
     inference: Inference,
     fleet: LifeData,

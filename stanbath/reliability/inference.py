@@ -16,6 +16,7 @@ from stanbath.families import quantities
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Of, Quantity
 from stanbath.optimize.record import Run
+from stanbath.progress import working
 from stanbath.reliability.views import View
 from stanbath.specification.statement import regression_of
 
@@ -41,6 +42,7 @@ class Inference:
         """The estimate or the draws, as a column for each family."""
         raise NotImplementedError
 
+    @working("Computing")
     def each(self, function: Callable[[DistributionArray], np.ndarray]) -> np.ndarray:
         """A function of a column of laws, with a row for every law."""
         return np.concatenate([function(column) for column in self.laws()])
@@ -73,6 +75,7 @@ class Inference:
         """Estimates, the bounds at these two cumulative probabilities, and the method's name."""
         raise NotImplementedError
 
+    @working("Computing")
     def interval(
         self,
         quantity: Quantity,

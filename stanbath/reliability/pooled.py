@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from stanbath.arrays import Floats, Ints
 from stanbath.bayes.predictive import replicate_data
@@ -85,9 +86,8 @@ class PooledInference(SampleInference):
         It is taken on normal scores, so that it needs no moment and does not depend on the scale.
         """
         from scipy.special import ndtri
-        from scipy.stats import rankdata
 
-        scores = ndtri(rankdata(values, axis=0) / (len(values) + 1))
+        scores = ndtri(pd.DataFrame(values).rank().to_numpy() / (len(values) + 1))
         scores -= scores.mean(axis=0)
         sums = np.add.reduceat(scores, np.cumsum(self._sizes) - self._sizes, axis=0)
         return (sums**2 / self._sizes[:, None]).sum(axis=0) / np.maximum((scores**2).sum(0), 1e-9)

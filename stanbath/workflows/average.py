@@ -13,7 +13,6 @@ from stanbath.data.coerce import as_lifedata
 from stanbath.data.lifedata import LifeData
 from stanbath.defaults import ENGINE, INDEPENDENT_DRAWS
 from stanbath.engines.choice import choose_engine
-from stanbath.engines.progress import progress_bar, shows_progress
 from stanbath.errors import warn
 from stanbath.families.catalogue import FAMILIES
 from stanbath.families.effects import hazard_factor
@@ -21,6 +20,7 @@ from stanbath.families.lookup import get_family
 from stanbath.families.record import Family, can_last_for_ever, threshold_column
 from stanbath.families.structures import MOST_PARTS, structured
 from stanbath.model import Model
+from stanbath.progress import working
 from stanbath.results.average import Average
 from stanbath.specification.predictors import Predictors
 from stanbath.specification.statement import Specification, predictors_of, stated_predictors
@@ -164,8 +164,8 @@ def run_average(
     progress: bool | None,
 ) -> Averaged:
     chosen = choose_engine(engine, many_fits=True)
-    with progress_bar(len(models), "Averaging", shows_progress(progress), delay=1) as bar:
-        return average_models(models, left_out, data, chosen, seed, draws, bar.update)
+    with working("Averaging", progress):
+        return average_models(models, left_out, data, chosen, seed, draws, progress)
 
 
 def _competing(data: LifeData) -> list[Family]:

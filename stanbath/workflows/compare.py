@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,14 +17,17 @@ from stanbath.data.coerce import as_lifedata
 from stanbath.data.lifedata import LifeData, with_covariates
 from stanbath.defaults import ENGINE
 from stanbath.engines.choice import choose_engine
-from stanbath.engines.progress import progress_bar, shows_progress
+from stanbath.engines.embedded import EMBEDDED
+from stanbath.engines.protocol import Engine
+from stanbath.engines.workers import begun_on_cores
 from stanbath.errors import FitError, check_choice, warn
 from stanbath.families.catalogue import FAMILIES
 from stanbath.families.distribution import Distribution, array_of
 from stanbath.model import Model
-from stanbath.optimize.point_estimate import fit_point
+from stanbath.optimize.point_estimate import PointEstimate, fit_point
 from stanbath.optimize.prepared import PreparedData
 from stanbath.optimize.regression_checks import origin_warnings
+from stanbath.progress import counted, working
 from stanbath.reliability.hazard_shape import observed_shape
 from stanbath.reliability.settings import is_several, settings_from
 from stanbath.results.comparison import Comparison
@@ -72,38 +76,89 @@ def compare(
     check_choice("criterion", criterion, CRITERIA)
     formulas = listed_predictors(aft, ph, varying, steps)
     stated = stated_models(list(FAMILIES) if families is None else families, engine, formulas)
+    with comparing(stated, data, engine, at, criterion, checked_seed(seed), progress) as finish:
+        return finish()
+
+
+@contextmanager
+def comparing(
+    stated: Mapping[str, Model],
+    data: Any,
+    engine: str,
+    at: Mapping[str, Any] | None = None,
+    criterion: str = "aic",
+    seed: int | None = None,
+    progress: bool | None = None,
+) -> Iterator[Callable[[], Comparison]]:
+    """Begins the fits on other cores, and gives the function that finishes them."""
     data = as_lifedata(data, covariates_used(stated))
-    models, by_columns = bound_models(stated, data), {}
+    with working("Comparing", progress):
+        models = bound_models(stated, data)
     _check_setting(at, models)
-    seed = checked_seed(seed)
-    rows, fits, posteriors = {}, {}, {}
-    with progress_bar(len(models), "Comparing", shows_progress(progress), delay=1) as bar:
-        for label, model in models.items():
-            chosen = choose_engine(model.engine if engine == "auto" else engine, many_fits=True)
-            if (columns := tuple(covariates_needed(model))) not in by_columns:
-                by_columns[columns] = PreparedData(with_covariates(data, columns), is_shared=True)
-            prepared = by_columns[columns]
+    entrants, by_columns = [], {}
+    for model in models.values():
+        if (columns := tuple(covariates_needed(model))) not in by_columns:
+            by_columns[columns] = PreparedData(with_covariates(data, columns), is_shared=True)
+        chosen = choose_engine(model.engine if engine == "auto" else engine, many_fits=True)
+        entrants.append(_Entrant(model, by_columns[columns], chosen))
+
+    def finish() -> Comparison:
+        own_rows, runs = zip(*job.results("Comparing", progress), strict=True)
+        rows = dict(zip(models, own_rows, strict=True))
+        fits = {label: Fit(run) for label, run in zip(models, runs, strict=True) if run}
+        posteriors = {}
+        if criterion == "loo":
+            posteriors = _sampled(dict(zip(models, entrants, strict=True)), rows, seed, progress)
+        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("family")
+        if criterion == "loo":
+            table = _with_loo(table, posteriors, data)
+        comparison = Comparison(data, criterion, _ranked(table, criterion), fits, posteriors)
+        if comparison.table["delta"].isna().all():
+            warn(f"No family could be ranked. {comparison.table['note'].iloc[0]}")
+        for message in origin_warnings(filter(None, map(regression_of, models.values()))):
+            warn(message)
+        return comparison
+
+    may_share = len(entrants) > 2 and all(one.engine is EMBEDDED for one in entrants)
+    with begun_on_cores(lambda i: _fitted(entrants[i], at), len(entrants), may_share) as job:
+        yield finish
+
+
+class _Entrant(NamedTuple):
+    model: Model
+    prepared: PreparedData
+    engine: Engine
+
+
+def _fitted(
+    entrant: _Entrant, at: Mapping[str, Any] | None
+) -> tuple[dict[str, Any], PointEstimate | None]:
+    """A model's row of the table, and its fit if it has one."""
+    model, prepared, engine = entrant
+    try:
+        run = fit_point(model, prepared, "mle", engine)
+        return _row(Fit(run), at), run
+    except FitError as error:
+        return _failed_row(model, error), None
+
+
+def _sampled(
+    entrants: Mapping[str, _Entrant],
+    rows: Mapping[str, dict[str, Any]],
+    seed: int | None,
+    progress: bool | None,
+) -> dict[str, Posterior]:
+    """The reason why one has no posterior goes into its row."""
+    posteriors = {}
+    with counted(len(entrants), "Sampling", progress) as advance:
+        for label, (model, prepared, engine) in entrants.items():
             try:
-                fits[label] = Fit(fit_point(model, prepared, "mle", chosen))
-                rows[label] = _row(fits[label], at)
+                draws = sample(model, prepared, engine, seed=seed, progress=False)
+                posteriors[label] = Posterior(with_sensitivity_notes(draws, prepared))
             except FitError as error:
-                rows[label] = _failed_row(model, error)
-            if criterion == "loo":
-                try:
-                    draws = sample(model, prepared, chosen, seed=seed, progress=False)
-                    posteriors[label] = Posterior(with_sensitivity_notes(draws, prepared))
-                except FitError as error:
-                    rows[label]["note"] = str(error)
-            bar.update()
-    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("family")
-    if criterion == "loo":
-        table = _with_loo(table, posteriors, data)
-    comparison = Comparison(data, criterion, _ranked(table, criterion), fits, posteriors)
-    if comparison.table["delta"].isna().all():
-        warn(f"No family could be ranked. {comparison.table['note'].iloc[0]}")
-    for message in origin_warnings(filter(None, map(regression_of, models.values()))):
-        warn(message)
-    return comparison
+                rows[label]["note"] = str(error)
+            advance()
+    return posteriors
 
 
 def _check_setting(at: Any, models: Mapping[str, Model]) -> None:

@@ -187,11 +187,12 @@ def _allows(large: Specification, null: Fit, path: Path) -> bool:
 
 def _bootstrap(null: Fit, alternative: Fit, replicates: int, seed: int) -> list[float]:
     engine = choose_engine(alternative.model.engine, many_fits=True)
+    models = null.model, alternative.model
 
     def statistic(data: LifeData) -> float:
-        small, large = (reestimate(f.model, data, "mle", engine) for f in (null, alternative))
+        small, large = (reestimate(model, data, "mle", engine) for model in models)
         return max(2 * (large.loglik - small.loglik), 0.0)
 
     return bootstrap.replicate(
-        inference_of(null).distributions, alternative.data, statistic, replicates, seed
+        inference_of(null).distributions, alternative.data, statistic, replicates, seed, engine
     )

@@ -12,7 +12,7 @@ from scipy import stats
 import stanbath as sb
 from stanbath.bayes.diagnostics import Diagnostics
 from stanbath.cli import main
-from stanbath.workflows.report import findings, page
+from stanbath.workflows.report import leading, page
 
 pytestmark = pytest.mark.filterwarnings("error::stanbath.FitWarning", "error::RuntimeWarning")
 WEAR = stats.weibull_min(3, scale=100).ppf((np.arange(40) + 0.5) / 40)
@@ -31,7 +31,7 @@ def report(tmp_path, monkeypatch):
 
 
 def failing(keys):
-    real = findings.sample
+    real = leading.sample
 
     def sample(model, *args, **options):
         posterior = real(model, *args, **options)
@@ -77,14 +77,14 @@ def test_a_bathtub_is_found(report):
 
 
 def test_failed_diagnostics_pass_to_the_next_family(report, monkeypatch):
-    monkeypatch.setattr(findings, "sample", failing({"weibull"}))
+    monkeypatch.setattr(leading, "sample", failing({"weibull"}))
     made, words = report(WEAR, ["weibull", "lognormal"])
     assert made.posterior.family.key == "lognormal"
     assert "The draws of weibull failed their checks: 9 transitions diverged" in words
 
 
 def test_no_trustworthy_family(report, monkeypatch):
-    monkeypatch.setattr(findings, "sample", failing({"weibull"}))
+    monkeypatch.setattr(leading, "sample", failing({"weibull"}))
     _, words = report(WEAR, ["weibull"])
     assert "<h1>No model gave trustworthy draws" in words and "Do not trust" in words
 

@@ -36,10 +36,12 @@ from stanbath.data.reading.rows import Reading, Rows
 from stanbath.data.reading.source import decode, load, source_name
 from stanbath.data.reading.table import Table, from_frame
 from stanbath.errors import DataError, RowError, unknown_choice
+from stanbath.progress import working
 
 _TIME_ROLES = ("time", "lower", "upper", "inspection", "entry", "cutoff")
 
 
+@working("Reading")
 def read_data(
     source: str | os.PathLike[str] | IO[Any] | pd.DataFrame,
     *,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -115,15 +116,18 @@ def write_report(
     data = as_lifedata(data)
     with quietly():
         if data.n_failures:
-            found = findings.investigate(data, families, seed, engine, announce)
-            answers, verdict = found.answers, wording.verdict(found)
+            draw = partial(page.pictures_of, seed=seed)
+            found, drawn = findings.investigate(data, families, seed, engine, announce, draw)
+            answers, verdict, details = (
+                found.answers,
+                wording.verdict(found),
+                page.details(found, drawn),
+            )
         else:
-            found, answers = None, findings.zero_failure_bounds(data)
+            found, details, answers = None, {}, findings.zero_failure_bounds(data)
             verdict = wording.zero_failure_verdict(data, answers)
         announce("Writing the page")
-        html = page.render(
-            data, verdict, "one_sample", page.details(found, seed) if found else {}, command
-        )
+        html = page.render(data, verdict, "one_sample", details, command)
     write_atomically(path, html.encode("utf-8", "replace"))
     if found is None:
         return Report(path, seed, answers, None, None, verdict)

@@ -2,59 +2,60 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from stanbath.bayes.sampling import MAX_RUNS, sample
-from stanbath.bayes.sensitivity import power_scaling, with_sensitivity_notes
+from stanbath.bayes.sampling import MAX_RUNS
+from stanbath.cores import available_cores
 from stanbath.data.lifedata import LifeData
-from stanbath.engines.choice import choose_engine
+from stanbath.engines.workers import begun_on_cores
 from stanbath.errors import FitError
-from stanbath.families import quantities
+from stanbath.families.catalogue import FAMILIES
 from stanbath.families.distribution import distribution
-from stanbath.families.spline import SPLINE
-from stanbath.goodness.tests_of_fit import simulated_plain_p_values
-from stanbath.optimize.prepared import PreparedData
-from stanbath.reliability.credible import DrawInference
 from stanbath.reliability.extrapolation import is_far, misses_early_life
 from stanbath.results.answers import HazardShape
-from stanbath.results.average import Average, run_of
+from stanbath.results.average import Average
 from stanbath.results.comparison import Comparison
 from stanbath.results.fit import Fit
 from stanbath.results.posterior import Posterior
-from stanbath.results.result import inference_of
-from stanbath.specification.statement import Specification
 from stanbath.workflows.average import average
-from stanbath.workflows.choices import Choice
-from stanbath.workflows.compare import compare
+from stanbath.workflows.choices import Choice, stated_models
+from stanbath.workflows.compare import compare, comparing
 from stanbath.workflows.report.averaged import B10, MEAN, MEDIAN, Candidates, examine
+from stanbath.workflows.report.leading import (
+    MAX_UNITS_TO_SIMULATE,
+    REPLICATES,
+    Leading,
+    formulas_of,
+    lead,
+)
 
-_MAX_ATTEMPTS = 3
-_REPLICATES = 200  # of the data, for tests of fit
-_MAX_UNITS_TO_SIMULATE = 20_000
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
-    """The answers are those of the `candidates`' average, or with one family, its `posterior`'s.
+class Answered:
+    """What follows from the `candidates`' average, or with one family, from its posterior.
 
-    `chosen` is the sampled family's label, and `passed_over` says why any better one was not.
-    `prior_pull` is the power scaling of that posterior's lives. `modes` has answers by mode.
+    `label` names that `source` in the plots. `modes` has answers by mode.
     """
 
-    comparison: Comparison
+    source: Average | Posterior
+    label: str
     candidates: Candidates | None
-    chosen: str
-    passed_over: list[str]
-    posterior: Posterior
     shape: HazardShape
     turns: pd.DataFrame
     answers: pd.DataFrame
-    prior_pull: pd.DataFrame
     modes: dict[str, pd.DataFrame]
-    tests: pd.DataFrame | None
     predictive_check: pd.DataFrame | None
+
+
+@dataclass(frozen=True, eq=False)
+class Findings(Answered, Leading):
+    comparison: Comparison
 
     @property
     def fit(self) -> Fit | None:
@@ -65,10 +66,6 @@ class Findings:
         """The chosen family's."""
         return float(self.candidates.average.weights[self.chosen]) if self.candidates else 1.0
 
-    @property
-    def source(self) -> Average | Posterior:
-        return self.candidates.average if self.candidates else self.posterior
-
 
 def investigate(
     data: LifeData,
@@ -76,91 +73,55 @@ def investigate(
     seed: int,
     engine: str,
     announce: Callable[[str], None],
-) -> Findings:
-    announce("Ranking the families")
-    comparison = compare(data, families, engine=engine)
-    candidates = None
-    if families is None or len(families) > 1:
-        announce("Averaging over the models")
-        candidates = examine(average(data, families, seed=seed, engine=engine))
-    queue = _queue(comparison, candidates)
-    most_runs = 2 if candidates else MAX_RUNS  # no answer of an average rests on these draws
-    chosen, posterior, passed_over = _best_trustworthy(
-        queue, data, seed, engine, announce, most_runs
+    draw: Callable[[Answered], T],
+) -> tuple[Findings, T]:
+    """`draw` is called while other cores work on the ranking and on the leading family."""
+    stated = stated_models(list(FAMILIES) if families is None else families, engine, [None])
+    if len(stated) == 1:
+        comparison = compare(data, families, engine=engine)
+        if not comparison.fits:
+            raise FitError(f"No family could be fitted. {comparison.table['note'].iloc[0]}")
+        announce(f"Sampling the posterior of {next(iter(comparison.fits))}")
+        models = {label: fit.model for label, fit in comparison.fits.items()}
+        leading = lead(models, data, seed, engine, MAX_RUNS)
+        answered = _answered(leading.posterior, leading.chosen, None, seed)
+        return Findings(**vars(leading), **vars(answered), comparison=comparison), draw(answered)
+    announce("Averaging over the models")
+    mean = average(data, families, seed=seed, engine=engine)
+    # No answer of an average rests on those draws, so they are rerun only once.
+    task = partial(
+        lead, formulas_of(mean), data, seed, engine, 2, available_cores(heed_openmp=False)
     )
-    source = candidates.average if candidates else posterior
-    can_simulate, tests = data.n <= _MAX_UNITS_TO_SIMULATE, None
-    if fit := comparison.fits.get(chosen):
-        tests = fit.goodness_of_fit().table
-        if can_simulate and not data.is_complete:
-            tests["p_plain"] = tests["p_plain"].fillna(
-                simulated_plain_p_values(inference_of(fit).run, _REPLICATES, seed)
-            )
+    with (
+        begun_on_cores(lambda _: task(), 1, engine == "embedded") as sampling,
+        comparing(stated, data, engine) as finish_ranking,
+    ):
+        announce("Working out the answers")
+        answered = _answered(mean, "average", examine(mean), seed)
+        drawn = draw(answered)
+        announce("Ranking the families")
+        comparison = finish_ranking()
+        announce("Sampling the posterior of the leading family")
+        [leading] = sampling.results("Sampling")
+    return Findings(**vars(leading), **vars(answered), comparison=comparison), drawn
+
+
+def _answered(
+    source: Average | Posterior, label: str, candidates: Candidates | None, seed: int
+) -> Answered:
     shape, turns = source.hazard_shape(), source.turning_points()
-    return Findings(
-        comparison,
+    can_simulate = source.data.n <= MAX_UNITS_TO_SIMULATE
+    return Answered(
+        source,
+        label,
         candidates,
-        chosen,
-        passed_over,
-        posterior,
         shape,
         # A wavy hazard has several turns, and its draws need not agree on which is the deepest.
         turns[(turns["probability"] >= 0.5) & (shape.shape != "other")],
         _answers(source),
-        _prior_pull(posterior),
         _by_mode(source),
-        tests,
-        source.predictive_check(replicates=_REPLICATES, seed=seed) if can_simulate else None,
+        source.predictive_check(replicates=REPLICATES, seed=seed) if can_simulate else None,
     )
-
-
-def _queue(comparison: Comparison, candidates: Candidates | None) -> dict[str, Specification]:
-    """The models that could be shown as one formula, the best first."""
-    if candidates is None:
-        if not comparison.fits:
-            raise FitError(f"No family could be fitted. {comparison.table['note'].iloc[0]}")
-        return {label: fit.model for label, fit in comparison.fits.items()}
-    rows = run_of(candidates.average).candidates
-    models = {label: one.model for label, one in rows.items() if one.method}
-    # The spline is no formula, and a family without a scale was averaged in another unit.
-    formulas = {k: m for k, m in models.items() if m.family is not SPLINE and m.family.scale_free}
-    return formulas or models
-
-
-def _best_trustworthy(
-    models: Mapping[str, Specification],
-    data: LifeData,
-    seed: int,
-    engine: str,
-    announce: Callable[[str], None],
-    most_runs: int,
-) -> tuple[str, Posterior, list[str]]:
-    """If no family's draws pass their checks, those of the best one, whose warning says so."""
-    queue, reasons = list(models), []
-    if queue[0] in ("exponential", "rayleigh") and "weibull" in queue:
-        reasons.append(
-            f"{queue[0]} ranks first, but it takes the shape of the hazard as known, which would "
-            "make every interval too narrow. It is a special case of weibull, which does not."
-        )
-        queue.insert(0, queue.pop(queue.index("weibull")))
-    prepared, failed = PreparedData(data), []
-    for label in queue[:_MAX_ATTEMPTS]:
-        announce(f"Sampling the posterior of {label}")
-        try:
-            posterior = sample(
-                models[label], prepared, choose_engine(engine), seed=seed, most_runs=most_runs
-            )
-        except FitError as error:
-            reasons.append(f"{label} could not be sampled: {error}")
-            continue
-        if posterior.diagnostics.ok:
-            return label, Posterior(with_sensitivity_notes(posterior, prepared)), reasons
-        failed.append((label, Posterior(posterior)))
-        problems = "; ".join(posterior.diagnostics.problems)
-        reasons.append(f"The draws of {label} failed their checks: {problems}.")
-    if not failed:
-        raise FitError(f"No posterior could be sampled. {' '.join(reasons)}")
-    return *failed[0], reasons
 
 
 def _answers(source: Average | Posterior) -> pd.DataFrame:
@@ -180,17 +141,6 @@ def _answers(source: Average | Posterior) -> pd.DataFrame:
             failed[["estimate", "lower", "upper"]] = ends
             rows[f"Per cent failed by {last:g}"] = failed
     return pd.concat(rows.values()).set_axis(pd.Index(list(rows), name="answer"))
-
-
-def _prior_pull(posterior: Posterior) -> pd.DataFrame:
-    """A prior may decide a parameter without deciding any answer, so this is of the answers."""
-    inference = inference_of(posterior)
-    assert isinstance(inference, DrawInference)
-    logs = inference.transformed(quantities.quantile([0.1, 0.5]))
-    is_finite = np.isfinite(logs).all(axis=0)
-    w = inference.w.reshape(inference.size, -1)
-    pull = power_scaling(inference.problem, w, logs[:, is_finite])
-    return pd.DataFrame(pull, index=pd.Index([B10, MEDIAN])[is_finite])
 
 
 def _by_mode(source: Average | Posterior) -> dict[str, pd.DataFrame]:

@@ -21,7 +21,7 @@ from stanbath.results.posterior import Posterior
 from stanbath.results.result import inference_of
 from stanbath.version import __version__
 from stanbath.workflows.report.averaged import B10, MEDIAN, Candidates
-from stanbath.workflows.report.findings import Findings
+from stanbath.workflows.report.findings import Answered, Findings
 from stanbath.workflows.report.phrases import percent, rounded
 from stanbath.workflows.report.wording import Verdict
 
@@ -63,14 +63,14 @@ def of_one_family(posterior: Posterior) -> dict[str, Any]:
     }
 
 
-def details(found: Findings, seed: int) -> dict[str, Any]:
+def details(found: Findings, drawn: list[Picture]) -> dict[str, Any]:
     posterior, weights = found.posterior, _weights(found.candidates) if found.candidates else []
     failures = found.comparison.table.query("status == 'failed'")["note"]
     tests = found.tests
     if tests is not None:
         tests = tests.rename(index=TEST_NAMES).dropna(axis=1, how="all")
     return of_one_family(posterior) | {
-        "pictures": pictures(_drawings(found, seed)),
+        "pictures": drawn,
         "weights": weights[: 1 + _SHOWN_WEIGHTS],
         "rest": weights[:1] + weights[1 + _SHOWN_WEIGHTS :],
         "remarks": _remarks(found.candidates) if found.candidates else [],
@@ -122,8 +122,8 @@ def _remarks(candidates: Candidates) -> list[tuple[str, str]]:
     return [(", ".join(keys), note) for note, keys in notes.groupby(notes).groups.items() if note]
 
 
-def _drawings(found: Findings, seed: int) -> Drawings:
-    ours: dict[str, Any] = {"average" if found.candidates else found.chosen: found.source}
+def pictures_of(found: Answered, seed: int) -> list[Picture]:
+    ours: dict[str, Any] = {found.label: found.source}
     overlay, against = ours, ""
     if found.candidates and found.candidates.spline:
         overlay = ours | {"spline": found.candidates.spline}
@@ -151,7 +151,7 @@ def _drawings(found: Findings, seed: int) -> Drawings:
             "The share that has failed by each mode, while the others act too.",
             lambda ax: plot(found.source, "incidence", ax),
         )
-    return drawings
+    return pictures(drawings)
 
 
 def pictures(drawings: Drawings) -> list[Picture]:

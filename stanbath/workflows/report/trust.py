@@ -114,7 +114,7 @@ def _infinite(found: Findings) -> Points:
 def _prior_pull(found: Findings) -> Points:
     if not found.posterior.diagnostics.ok or found.weight < _WEIGHT_THAT_BEARS:
         return [], []
-    pull, shares = found.prior_pull, found.posterior.prior_sensitivity()["prior_share"]
+    pull, shares = found.prior_pull, found.prior_shares
     is_moved = pull["prior_share"].gt(_LARGE_PRIOR_SHARE)
     is_moved |= pull["prior_shift"].abs().gt(_LARGE_PRIOR_SHIFT)
     warnings = []

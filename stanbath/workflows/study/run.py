@@ -4,8 +4,8 @@ from contextlib import closing
 from os import PathLike
 
 from stanbath.arguments import checked_count
-from stanbath.engines.progress import progress_bar, shows_progress
 from stanbath.errors import warn
+from stanbath.progress import progress_bar, shows_progress
 from stanbath.workflows.study.checkpoint import open_checkpoint
 from stanbath.workflows.study.cluster import run_on_cluster
 from stanbath.workflows.study.design import DesignSource, read_design

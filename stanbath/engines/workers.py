@@ -1,0 +1,223 @@
+"""Shares the independent items of a job among the cores.
+
+The caller works through the items itself, and workers take some once they have started. So a short
+job never waits for them. An item gives the same result wherever it runs, and one that a worker
+cannot finish quietly is left to the caller, who then meets its error or warning at first hand.
+"""
+
+import importlib
+import io
+import os
+import pickle
+import queue
+import sys
+import threading
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any, Generic, TypeVar
+
+from stanbath.cores import available_cores
+from stanbath.engines import side_process
+from stanbath.engines.optimiser import Stuck
+from stanbath.errors import FitWarning
+from stanbath.progress import counted
+
+T = TypeVar("T")
+_MOST_WORKERS = 7  # each takes a second to start, and about 150 MB
+_ITEMS_PER_WORKER = 3
+_WORTH_STARTING = 0.15  # seconds that a job must have lasted
+_IDLE_SECONDS = 20
+_MOST_BYTES = 16 << 20  # beyond this, threads already share the passes over the rows
+_WORKERS: dict[int, list["_Worker"]] = {}  # by process, since a fork has none of its parent's
+_LOCK = threading.Lock()
+_job_here: tuple[Callable[[int], Any], dict[int, int], list[Any]] | None = None  # in a worker
+
+
+def map_on_cores(
+    task: Callable[[int], T], count: int, label: str, shown: bool | None, may_share: bool = True
+) -> list[T]:
+    """`task` of each number below `count`, with a progress bar."""
+    with begun_on_cores(task, count, may_share and count >= _ITEMS_PER_WORKER) as job:
+        return job.results(label, shown)
+
+
+@contextmanager
+def begun_on_cores(task: Callable[[int], T], count: int, may_share: bool) -> Iterator["Job[T]"]:
+    """Workers begin on the items while the caller does something else."""
+    job = Job(task, count)
+    helpers = min(available_cores() - 1, max(count // _ITEMS_PER_WORKER, 1), _MOST_WORKERS)
+    is_main = threading.current_thread() is threading.main_thread()
+    try:
+        if may_share and helpers and is_main and job.pack():
+            _hand_out(job, helpers)
+        yield job
+    finally:
+        job.end()
+
+
+def start_workers(module: str) -> None:
+    """So that they have imported this by the time that a job comes."""
+    _hand_out(module, min(available_cores() - 1, _MOST_WORKERS))
+
+
+class Job(Generic[T]):
+    def __init__(self, task: Callable[[int], T], count: int) -> None:
+        self._task, self._count, self._waiting = task, count, deque(range(count))
+        self._returned: queue.SimpleQueue[tuple[int, bytes | None]] = queue.SimpleQueue()
+        self._busy: set[Any] = set()
+        self._shared: list[Any] = []
+        self._packed = b""
+        self.is_over = threading.Event()
+
+    def pack(self) -> bool:
+        """Our own objects are listed, so that a result can refer to them and not to copies."""
+        import cloudpickle
+
+        shared: dict[int, Any] = {}
+        file = io.BytesIO()
+
+        class Pickler(cloudpickle.Pickler):
+            def persistent_id(self, item: Any) -> None:
+                if type(item).__module__.startswith("stanbath."):
+                    shared[id(item)] = item
+                if file.tell() > _MOST_BYTES:
+                    raise pickle.PicklingError
+
+        try:
+            pickler = Pickler(file)
+            pickler.dump(self._task)
+            self._shared = list(shared.values())
+            pickler.dump(self._shared)
+        except (pickle.PicklingError, TypeError, AttributeError):
+            return False
+        self._packed = file.getvalue()
+        return True
+
+    def results(self, label: str, shown: bool | None = None) -> list[T]:
+        """The caller does the items that no worker has taken."""
+        results: dict[int, T] = {}
+        with counted(self._count, label, shown) as advance:
+            while len(results) < self._count:
+                number, packed = self._next()
+                results[number] = (
+                    self._task(number)
+                    if packed is None
+                    else _Unpickler(packed, self._shared).load()
+                )
+                advance()
+        return [results[number] for number in range(self._count)]
+
+    def _next(self) -> tuple[int, bytes | None]:
+        with suppress(IndexError):
+            if self._returned.empty():
+                return self._waiting.popleft(), None
+        while True:
+            with suppress(queue.Empty):  # on Windows, Ctrl-C cannot end a wait
+                return self._returned.get(timeout=0.1)
+
+    @property
+    def has_items(self) -> bool:
+        return bool(self._waiting) and not self.is_over.is_set()
+
+    def help(self) -> None:
+        """In a worker's thread. It starts from the far end, where the slowest models are."""
+        side_process.call_aside(partial(_take_job, self._packed))
+        process = side_process.side_process()
+        while self.has_items:
+            number, packed = self._waiting.pop(), None
+            self._busy.add(process)
+            try:
+                packed = side_process.call_aside(partial(_run_item, number))
+            finally:
+                self._busy.discard(process)
+                self._returned.put((number, packed))
+
+    def end(self) -> None:
+        """After Ctrl-C or an error, a worker must not go on."""
+        self.is_over.set()
+        for process in list(self._busy):
+            process.kill()
+
+
+class _Unpickler(pickle.Unpickler):
+    def __init__(self, packed: bytes, shared: list[Any]) -> None:
+        super().__init__(io.BytesIO(packed))
+        self._shared = shared
+
+    def persistent_load(self, place: int) -> Any:
+        return self._shared[place]
+
+
+class _Worker(threading.Thread):
+    """Its side process does the work, and ends with it once it has been idle for a while."""
+
+    def __init__(self) -> None:
+        super().__init__(daemon=True)
+        self.inbox: queue.SimpleQueue[Job[Any] | str] = queue.SimpleQueue()
+        self._has_started = False
+
+    def run(self) -> None:
+        while (job := self._wait()) is not None:
+            with suppress(Exception):  # whatever it leaves undone, the caller does
+                self._serve(job)
+
+    def _wait(self) -> "Job[Any] | str | None":
+        with suppress(queue.Empty):
+            return self.inbox.get(timeout=_IDLE_SECONDS)
+        with _LOCK:
+            if not self.inbox.empty():
+                return self.inbox.get()
+            _WORKERS[os.getpid()].remove(self)
+        return None
+
+    def _serve(self, job: "Job[Any] | str") -> None:
+        if isinstance(job, str):
+            self._has_started = True
+            side_process.call_aside(partial(_import, job))
+        elif not job.is_over.wait(0 if self._has_started else _WORTH_STARTING):
+            self._has_started = True
+            while job.has_items:
+                with suppress(Stuck):  # that item is the caller's, and a new process goes on
+                    job.help()
+
+
+def _hand_out(job: Job[Any] | str, count: int) -> None:
+    with _LOCK:
+        workers = _WORKERS.setdefault(os.getpid(), [])
+        while len(workers) < count:
+            workers.append(_Worker())
+            workers[-1].start()
+        for worker in workers[:count]:
+            worker.inbox.put(job)
+
+
+def _import(module: str) -> None:
+    importlib.import_module(module)
+
+
+def _take_job(packed: bytes) -> None:
+    global _job_here
+    os.environ["STANBATH_CORES"] = "1"
+    sys.stderr = io.StringIO()  # which is no terminal, so no bar shows
+    unpickler = pickle.Unpickler(io.BytesIO(packed))
+    task, shared = unpickler.load(), unpickler.load()
+    _job_here = task, {id(item): place for place, item in enumerate(shared)}, shared
+
+
+def _run_item(number: int) -> bytes | None:
+    assert _job_here is not None
+    task, places, _ = _job_here
+
+    class Pickler(pickle.Pickler):
+        def persistent_id(self, item: Any) -> int | None:
+            return places.get(id(item))
+
+    file = io.BytesIO()
+    with suppress(Exception), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FitWarning)
+        Pickler(file).dump(task(number))
+        return None if caught else file.getvalue()
+    return None
