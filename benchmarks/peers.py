@@ -17,55 +17,110 @@ import time
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from statistics import median
+from tempfile import TemporaryDirectory
 
 MILLION = 1_000_000
-# Each contender is a function of contenders.py with its arguments, or a command for Python.
+# Each contender is a function in contenders/ with its arguments, or a command for Python.
 JOBS = {
     "emw": (
         "EMW maximum likelihood on Aarset",
         {
-            "stanbath": ["stanbath_mle", "emw", 0, "embedded"],
-            "stanbath, CmdStan": ["stanbath_mle", "emw", 0, "cmdstan"],
-            "surpyval": ["surpyval_emw"],
-            "lifelines": ["lifelines_emw"],
-            "stanbath, `compare` of all families": ["stanbath_compare", "embedded"],
+            "stanbath": ["one_sample.stanbath_mle", "emw", 0, "embedded"],
+            "stanbath, CmdStan": ["one_sample.stanbath_mle", "emw", 0, "cmdstan"],
+            "surpyval": ["one_sample.surpyval_emw"],
+            "lifelines": ["one_sample.lifelines_emw"],
+            "stanbath, `compare` of all families": ["one_sample.stanbath_compare", "embedded"],
         },
     ),
     "weibull": (
         "Weibull on Aarset",
         {
-            "stanbath": ["stanbath_mle", "weibull", 0, "embedded"],
-            "stanbath, CmdStan": ["stanbath_mle", "weibull", 0, "cmdstan"],
-            "scipy": ["scipy_weibull", 0],
-            "surpyval": ["surpyval_weibull", 0],
-            "lifelines": ["lifelines_weibull", 0],
+            "stanbath": ["one_sample.stanbath_mle", "weibull", 0, "embedded"],
+            "stanbath, CmdStan": ["one_sample.stanbath_mle", "weibull", 0, "cmdstan"],
+            "scipy": ["one_sample.scipy_weibull", 0],
+            "surpyval": ["one_sample.surpyval_weibull", 0],
+            "lifelines": ["one_sample.lifelines_weibull", 0],
         },
     ),
     "large": (
         "Weibull on 1e6 distinct right-censored rows",
         {
-            "stanbath": ["stanbath_mle", "weibull", MILLION, "embedded"],
-            "stanbath, CmdStan": ["stanbath_mle", "weibull", MILLION, "cmdstan"],
-            "surpyval": ["surpyval_weibull", MILLION],
-            "lifelines": ["lifelines_weibull", MILLION],
-            "scipy": ["scipy_weibull", MILLION],
-            "stanbath, 1e7 rows": ["stanbath_mle", "weibull", 10 * MILLION, "embedded"],
+            "stanbath": ["one_sample.stanbath_mle", "weibull", MILLION, "embedded"],
+            "stanbath, CmdStan": ["one_sample.stanbath_mle", "weibull", MILLION, "cmdstan"],
+            "surpyval": ["one_sample.surpyval_weibull", MILLION],
+            "lifelines": ["one_sample.lifelines_weibull", MILLION],
+            "scipy": ["one_sample.scipy_weibull", MILLION],
+            "stanbath, 1e7 rows": ["one_sample.stanbath_mle", "weibull", 10 * MILLION, "embedded"],
         },
     ),
     "posterior": (
         "EMW posterior on Aarset, with the same gamma priors",
         {
-            "stanbath": ["stanbath_sample", 0, "embedded"],
-            "stanbath, CmdStan": ["stanbath_sample", 0, "cmdstan"],
-            "PyMC": ["pymc_emw"],
-            "plain Stan program, embedded": ["plain_stan_emw"],
+            "stanbath": ["one_sample.stanbath_sample", 0, "embedded"],
+            "stanbath, CmdStan": ["one_sample.stanbath_sample", 0, "cmdstan"],
+            "PyMC": ["one_sample.pymc_emw"],
+            "plain Stan program, embedded": ["one_sample.plain_stan_emw"],
         },
     ),
     "scaling": (
         "EMW posterior on large data",
         {
-            f"stanbath, 1e{power} rows": ["stanbath_sample", 10**power, "embedded"]
+            f"stanbath, 1e{power} rows": ["one_sample.stanbath_sample", 10**power, "embedded"]
             for power in (4, 6, 7)
+        },
+    ),
+    **{
+        f"intervals{'-large' * (size == MILLION)}{'-posterior' * is_sampled}": (
+            f"EMW {'posterior' if is_sampled else 'maximum likelihood'} on {size:,} rows",
+            {
+                "exact times": ["one_sample.stanbath_inspected", size, True, is_sampled],
+                "distinct intervals": ["one_sample.stanbath_inspected", size, False, is_sampled],
+            },
+        )
+        for size in (5000, MILLION)
+        for is_sampled in (False, True)
+    },
+    "aft": (
+        "Weibull AFT on 1e5 rows and 10 covariates",
+        {
+            "stanbath": ["regression.stanbath_aft", 100_000],
+            "R's survreg": ["regression.survreg", 100_000],
+            "lifelines": ["regression.lifelines_aft", 100_000],
+            "surpyval": ["regression.surpyval_aft", 100_000],
+            "stanbath, 1e6 rows": ["regression.stanbath_aft", MILLION],
+            "stanbath, 1e7 rows": ["regression.stanbath_aft", 10 * MILLION],
+        },
+    ),
+    "mgus": (
+        "EMW AFT on `mgus`",
+        {name: [f"regression.{name}_mgus"] for name in ("stanbath", "lifelines", "surpyval")},
+    ),
+    **{
+        f"posterior-{job}": (
+            f"{model} on `kidney`, with the same priors",
+            {
+                "stanbath": ["regression.stanbath_kidney", job == "groups"],
+                "PyMC": ["regression.pymc_kidney", job == "groups"],
+            },
+        )
+        for job, model in (("aft", "Weibull AFT posterior"), ("groups", "A random intercept"))
+    },
+    "aft-scaling": (
+        "Weibull AFT posterior with 10 covariates",
+        {f"1e{power} rows": ["regression.stanbath_aft", 10**power, True] for power in (4, 6)},
+    ),
+    "report": (
+        "The report, from a cold start",
+        {
+            "Aarset": ["reports.report", "aarset"],
+            "Aarset, with nothing compiled yet": ["reports.report", "aarset", "first run"],
+            "Aarset, version 0.1.0, which does not average": [
+                "reports.report",
+                "aarset",
+                "first release",
+            ],
+            "8 early failures and 1,500 survivors": ["reports.report", "early failures"],
+            "A CSV file of 1e6 rows": ["reports.report", "1e6 rows"],
         },
     ),
     "import": (
@@ -79,7 +134,10 @@ JOBS = {
     ),
     "study": (
         "A study of 400 EMW fits",
-        {"two workers": ["stanbath_study", 2], "one worker": ["stanbath_study", 1]},
+        {
+            "two workers": ["one_sample.stanbath_study", 2],
+            "one worker": ["one_sample.stanbath_study", 1],
+        },
     ),
 }
 COLUMNS = {
@@ -87,6 +145,7 @@ COLUMNS = {
     "ess_per_second": ("Bulk ESS per second", "{:.0f}"),
     "ratio": ("Ratio", "{:.3g}"),
     "loglik": ("Log-likelihood", "{:.4f}"),
+    "error": ("Error of the log-likelihood", "{:.0e}"),
     "divergences": ("Divergences", "{:.0f}"),
     "peak_mb": ("Peak MB", "{:.0f}"),
 }
@@ -95,7 +154,7 @@ COLUMNS = {
 def measure(contender: list) -> dict[str, float] | str:
     """Its figures, or the reason why it did not run."""
     is_command = contender[0].startswith("-")
-    script = [str(Path(__file__).with_name("contenders.py")), json.dumps(contender)]
+    script = [str(Path(__file__).with_name("timing.py")), json.dumps(contender)]
     times = []
     for _ in range(9 if is_command else 1):
         started = time.perf_counter()
@@ -113,10 +172,10 @@ def print_table(job: str) -> None:
     rows = {label: result for label, result in results.items() if isinstance(result, dict)}
     first = next(iter(rows.values()), {})
     for row in rows.values():
-        by_rate = job == "posterior"
+        by_rate = job.startswith("posterior")
         key = "ess_per_second" if by_rate else "seconds"
         row["ratio"] = first[key] / row[key] if by_rate else row[key] / first[key]
-    shown = [key for key in COLUMNS if key in first]
+    shown = [key for key in COLUMNS if any(key in row for row in rows.values())]
     print(f"\n### {title}\n\n| | " + " | ".join(COLUMNS[key][0] for key in shown) + " |")
     print("|---|" + "--:|" * len(shown))
     for label, result in results.items():
@@ -124,7 +183,9 @@ def print_table(job: str) -> None:
             print(f"| {label} | did not run: {result} |")
         else:
             print(
-                f"| {label} | " + " | ".join(COLUMNS[k][1].format(result[k]) for k in shown) + " |"
+                f"| {label} | "
+                + " | ".join(COLUMNS[k][1].format(result[k]) if k in result else "" for k in shown)
+                + " |"
             )
     sys.stdout.flush()
 
@@ -144,8 +205,13 @@ def main() -> None:
         except PackageNotFoundError:
             print(f", no {package}", end="")
     print()
-    for job in jobs:
-        print_table(job)
+    with (
+        TemporaryDirectory() as bytecode
+    ):  # an installed package has its own, but a checkout may not
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+        os.environ["PYTHONPYCACHEPREFIX"] = bytecode
+        for job in jobs:
+            print_table(job)
 
 
 if __name__ == "__main__":

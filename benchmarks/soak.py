@@ -1,6 +1,6 @@
 """Runs `compare`, a posterior and the reliability answers on simulated data of every kind.
 
-    python benchmarks/soak.py [--sets 1000] [--first 0] [--only NUMBER ...] [--structures]
+    python benchmarks/soak.py [--sets 1000] [--first 0] [--only N ...] [--structures | --reports]
 
 Each set runs under a cap on time and memory. The command counts hangs, crashes and silent
 failures, and exits with 1 if there is any. A refusal that gives its reason is none of these.
@@ -14,10 +14,14 @@ import time
 import traceback
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
+from itertools import chain
 from multiprocessing.connection import Connection
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import psutil
@@ -36,6 +40,7 @@ STRUCTURES = [
     "weibull",
     "generalized_gamma",
 ]
+AARSET = -1  # the number of the set against which reports are timed
 SLOW_SECONDS = 120  # sets that end, but take longer than this, are named
 
 
@@ -71,13 +76,23 @@ def examine(number: int, draws: int, engine: str, families: list[str]) -> tuple[
     return kind, f"{key} {said}"
 
 
-def serve(connection: Connection, draws: int, engine: str, families: list[str]) -> None:
+def examine_report(number: int) -> tuple[str, str]:
+    data = sb.load_dataset("aarset") if number == AARSET else simulate(number).data
+    with TemporaryDirectory() as folder:
+        try:
+            sb.report(data, Path(folder, "report.html"), seed=1, engine="embedded")
+        except sb.FitError as error:
+            return "report refused", str(error)
+    return "ok", ""
+
+
+def serve(connection: Connection, task: Callable[[int], tuple[str, str]]) -> None:
     warnings.simplefilter("ignore", sb.FitWarning)
     warnings.simplefilter("error", RuntimeWarning)  # a stray one from NumPy means a NaN somewhere
     while True:
         number = connection.recv()
         try:
-            connection.send(examine(number, draws, engine, families))
+            connection.send(task(number))
         except Exception:
             connection.send(("crash", traceback.format_exc()))
 
@@ -89,8 +104,9 @@ class Worker:
         self._args = args
         self._connection, theirs = multiprocessing.Pipe()
         families = STRUCTURES if args.structures else list(sb.FAMILIES)
+        task = partial(examine, draws=args.draws, engine=args.engine, families=families)
         self._process = multiprocessing.get_context("spawn").Process(
-            target=serve, args=(theirs, args.draws, args.engine, families), daemon=True
+            target=serve, args=(theirs, examine_report if args.reports else task), daemon=True
         )
         self._process.start()
         theirs.close()
@@ -120,6 +136,8 @@ class Worker:
             elif self._connection.poll(0.5):
                 try:
                     verdict = self._connection.recv()
+                    with suppress(psutil.Error):
+                        seconds = self._usage()[0] - before
                 except (EOFError, OSError):
                     verdict = "crash", "the process died"
         return Outcome(number, *verdict, seconds, peak)
@@ -134,11 +152,12 @@ class Worker:
 def work_through(numbers: Iterator[int], args: argparse.Namespace) -> list[Outcome]:
     outcomes, worker = [], Worker(args)
     try:
-        for number in numbers:
+        for number in chain([AARSET] * 2 * args.reports, numbers):  # the first loads everything
             outcomes.append(outcome := worker.run(number))
+            description = "Aarset" if number == AARSET else simulate(number).description
             print(
                 f"{number} {outcome.kind}, {outcome.seconds:.1f} s, {outcome.megabytes:.0f} MB: "
-                f"{simulate(number).description}. {outcome.detail}",
+                f"{description}. {outcome.detail}",
                 flush=True,
             )
             if outcome.kind in FAULTS[:3]:
@@ -155,17 +174,20 @@ def main(argv: Any = None) -> int:
     parser.add_argument("--first", type=int, default=0, help="the number of the first set")
     parser.add_argument("--only", type=int, nargs="+", help="run these sets again")
     parser.add_argument("--structures", action="store_true", help="in place of the catalogue")
+    parser.add_argument("--reports", action="store_true", help="time the report against Aarset's")
     parser.add_argument("--seconds", type=float, default=600, help="of CPU, for each set")
     parser.add_argument("--megabytes", type=float, default=1500, help="for each set")
     parser.add_argument("--draws", type=int, default=250, help="for each of four chains")
     parser.add_argument("--engine", default="embedded", help="for the posterior")
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     args = parser.parse_args(argv)
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    os.environ["OPENBLAS_NUM_THREADS"] = os.environ["STANBATH_CORES"] = "1"
     numbers = iter(args.only or range(args.first, args.first + args.sets))
     with ThreadPoolExecutor(args.workers) as pool:
         parts = [pool.submit(work_through, numbers, args) for _ in range(args.workers)]
         outcomes = [outcome for part in parts for outcome in part.result()]
+    of_aarset = [outcome.seconds for outcome in outcomes if outcome.number == AARSET]
+    outcomes = [outcome for outcome in outcomes if outcome.number != AARSET]
     counts = Counter(dict.fromkeys(FAULTS, 0))
     counts.update(outcome.kind for outcome in outcomes)
     seconds = sorted(outcome.seconds for outcome in outcomes)
@@ -174,6 +196,9 @@ def main(argv: Any = None) -> int:
         f"Median {seconds[len(seconds) // 2]:.1f} s, longest {seconds[-1]:.0f} s, "
         f"most memory {max(outcome.megabytes for outcome in outcomes):.0f} MB"
     )
+    if of_aarset:
+        over = sorted(o.number for o in outcomes if o.seconds > 2 * min(of_aarset))
+        print(f"Aarset takes {min(of_aarset):.1f} s. {len(over)} sets take over twice that:", *over)
     if slow := [o.number for o in outcomes if o.seconds > SLOW_SECONDS and o.kind != "hang"]:
         print(f"Over {SLOW_SECONDS} s:", *sorted(slow))
     return int(any(counts[kind] for kind in FAULTS))

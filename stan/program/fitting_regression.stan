@@ -150,23 +150,9 @@ ${predictors(r.effects | select("in", ["aft", own]))}
 {%- endif %}
 {%- endmacro %}
 
-% macro likelihood()
-${predictors(r.effects)}
-% if "aft" in r.effects and uses("N_exact")
-  if (N_exact > 0) {
-    target += -dot_product(exact_count, aft[exact_${"step" if r.has_steps else "setting"}]);
-  }
-% endif
-% if not r.group
-%   for kind in kinds if uses("N_" + kind)
-  if (N_${kind} > 0) {
-    target += ${"-" if kind == "entry"}dot_product(${kind}_count, ${rows_of(kind)});
-  }
-%   endfor
-% else
+% macro by_passes()
   // Each group's intercept is integrated out. A pass moves its nodes to the mean and the spread
   // that the pass before found (Naylor and Smith, 1982), and the last one gives the integral.
-  real sd_of_groups = exp(log_published[K]);
   vector[N_groups] middle = rep_vector(0, N_groups);
   vector[N_groups] spread = rep_vector(sd_of_groups, N_groups);
   for (pass in 1 : N_passes) {
@@ -193,5 +179,69 @@ ${predictors(r.effects)}
       spread = spread .* sqrt(share * square(node) - square(shift) + 0.04);
     }
   }
+{%- endmacro %}
+
+% macro by_totals()
+  // The intercept multiplies the hazard by e^v, so a group enters only by its number of failures
+  // and its total hazard. Its nodes are centred on the mode of v, which Wright's omega gives.
+  real variance = square(sd_of_groups${" * exp(log_published[1])" if r.group == "aft"});
+%   if r.group == "ph"
+  vector[N_groups] u = rep_vector(0, N_groups);
+%   endif
+  vector[N_groups] failures = rep_vector(0, N_groups);
+  vector[N_groups] total = rep_vector(0, N_groups);
+%   for kind in ["exact", "right", "entry"] if uses("N_" + kind)
+%     set by_group = "csr_matrix_times_vector(N_groups, N_{0}, {0}_weight, {0}_order, {0}_starts".format(kind)
+%     set at = age(kind, row_columns[kind][0]) ~ ", " ~ arguments(kind)
+  if (N_${kind} > 0) {
+    total += ${by_group}, exp(${law}_log_cumhaz(${at})));
+%     if kind == "exact"
+    failures += ${by_group}, rep_vector(1, N_exact));
+    target += dot_product(exact_count, ${law}_log_hazard(${at}));
+%     endif
+  }
+%   endfor
+  total = abs(total) + 1e-300; // a late entry may round it below 0
+  vector[N_groups] rough = log1p_exp(log(total * variance) + variance * failures);
+  vector[N_groups] v = variance * failures - rough .* (1 - log1p(rough) ./ (2 + rough));
+  for (newton_step in 1 : 2) {
+    vector[N_groups] expected = total .* exp(v);
+    v += (variance * (failures - expected) - v) ./ (variance * expected + 1);
+  }
+  vector[N_groups] at_mode = total .* exp(v);
+  vector[N_groups] width = inv_sqrt(at_mode + 1 / variance + 1e-3);
+  matrix[N_groups, N_nodes] away = width * node';
+  matrix[N_groups, N_nodes] fall = (width .* (failures - v / variance)) * node'
+    - diag_pre_multiply(at_mode, expm1(away)) - square(away) / (2 * variance);
+  target += sum(failures .* v - at_mode - square(v) / (2 * variance)
+                + log(width .* (exp(fall) * exp(log_node_weight))) - log(variance) / 2);
+{%- endmacro %}
+
+% macro likelihood()
+${predictors(r.effects)}
+% if "aft" in r.effects and uses("N_exact")
+  if (N_exact > 0) {
+    target += -dot_product(exact_count, aft[exact_${"step" if r.has_steps else "setting"}]);
+  }
+% endif
+% if not r.group or not (uses("N_exact") or uses("N_right") or uses("N_left") or uses("N_interval"))
+%   for kind in kinds if uses("N_" + kind)
+  if (N_${kind} > 0) {
+    target += ${"-" if kind == "entry"}dot_product(${kind}_count, ${rows_of(kind)});
+  }
+%   endfor
+% else
+  real sd_of_groups = exp(log_published[K]);
+%   if not (r.group == "ph" or (key == "weibull" and not r.varying)) or "cause" in kinds
+${by_passes()}
+%   elif uses("N_left") or uses("N_interval")
+  if (${(["N_left"] * uses("N_left") + ["N_interval"] * uses("N_interval")) | join(" + ")} > 0) {
+${by_passes() | indent(2, true)}
+  } else {
+${by_totals() | indent(2, true)}
+  }
+%   else
+${by_totals()}
+%   endif
 % endif
 {%- endmacro %}

@@ -16,15 +16,17 @@ from stanbath.specification.problem import Problem
 PRIOR_DECIDES = 0.5
 
 
-def power_scaling(problem: Problem, w: Floats, log_values: Floats) -> dict[str, Floats]:
+def power_scaling(run: Draws, problem: Problem, log_values: Floats) -> dict[str, Floats]:
     """Derivatives of each column's posterior as the prior, or the likelihood, is raised to a power.
 
     The derivative of a posterior mean at power 1 is a covariance with the log of that part, so no
     reweighting is needed. For a normal posterior, "prior_share" is the part of the precision that
     the prior supplies, and "prior_shift" the move of the mean, in sds, per unit of power.
     """
+    w = problem.coordinates.from_parameters(run.distributions.log_params).reshape(run.size, -1)
     log_prior = replace(problem, rows=replace(problem.rows, blocks={})).values(w)
-    log_likelihood = problem.values(w) - log_prior
+    from_nuts = run.statistics.get("lp__")
+    log_likelihood = (problem.values(w) if from_nuts is None else from_nuts.ravel()) - log_prior
     usable = np.isfinite(log_likelihood)
     values = log_values[usable]
     z = (values - values.mean(axis=0)) / np.maximum(values.std(axis=0), 1e-300)
@@ -43,10 +45,8 @@ def power_scaling(problem: Problem, w: Floats, log_values: Floats) -> dict[str, 
 
 def sensitivity_of(run: Draws, problem: Problem) -> dict[str, Floats]:
     """`power_scaling` of the free parameters, on their link scales."""
-    w = problem.coordinates.from_parameters(run.distributions.log_params).reshape(run.size, -1)
-    return power_scaling(
-        problem, w, linked_parameters(run.distributions)[:, problem.coordinates.free]
-    )
+    logs = linked_parameters(run.distributions)[:, problem.coordinates.free]
+    return power_scaling(run, problem, logs)
 
 
 def with_sensitivity_notes(run: Draws, prepared: PreparedData) -> Draws:

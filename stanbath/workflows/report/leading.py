@@ -109,6 +109,5 @@ def _prior_pull(posterior: Posterior) -> pd.DataFrame:
     assert isinstance(inference, DrawInference)
     logs = inference.transformed(quantities.quantile([0.1, 0.5]))
     is_finite = np.isfinite(logs).all(axis=0)
-    w = inference.w.reshape(inference.size, -1)
-    pull = power_scaling(inference.problem, w, logs[:, is_finite])
+    pull = power_scaling(inference.run, inference.problem, logs[:, is_finite])
     return pd.DataFrame(pull, index=pd.Index([B10, MEDIAN])[is_finite])

@@ -1,24 +1,12 @@
-"""The jobs that benchmarks/peers.py times. Each runs in a process of its own.
+"""Fits and posteriors of one sample, by stanbath and its peers."""
 
-A contender prepares its inputs and returns the job. The job returns the log-likelihood that it
-reached or, for a sampler, a Sampled. Peers get each model as their own documentation writes one.
-"""
-
-import json
-import resource
-import sys
-import time
-import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
 from importlib.resources import files
 from itertools import count
-from statistics import median
 from typing import Any
 
 import numpy as np
+from timing import Job, Sampled, of_posterior, of_trace
 
-Job = Callable[[], Any]
 EMW_PRIORS = {"beta": (2, 1), "nu": (2, 2), "lambda": (2, 1), "theta": (2, 0.05)}
 PLAIN_STAN = """
 data { int N; vector[N] t; }
@@ -29,15 +17,6 @@ model {
   target += log(beta) + (nu - 1) * log(t) + log(nu + theta * v) + v - beta * t ^ nu .* exp(v);
 }
 """
-
-
-@dataclass
-class Sampled:
-    """Draws by (chain, draw, parameter), and the seconds to count if not the whole job's."""
-
-    draws: np.ndarray
-    divergences: int
-    seconds: float | None = None
 
 
 def aarset() -> np.ndarray:
@@ -57,7 +36,7 @@ def emw_sample(size: int) -> np.ndarray:
     law = sb.distribution("emw", {"beta": 0.5, "nu": 0.5, "lambda": 1.5, "theta": 2})
     rng = np.random.default_rng(1)
     # In pieces, so that making the data does not set the peak memory.
-    return np.concatenate([law.rvs(10_000, rng) for _ in range(size // 10_000)])
+    return np.concatenate([law.rvs(5000, rng) for _ in range(size // 5000)])
 
 
 def stanbath_mle(family: str, size: int, engine: str) -> Job:
@@ -87,10 +66,24 @@ def stanbath_sample(size: int, engine: str) -> Job:
     model = sb.Model("emw", None if size else priors, engine=engine)
     times, seeds = emw_sample(size) if size else aarset() / 86, count()
 
-    def job() -> Sampled:
-        posterior = model.sample(times, seed=next(seeds), progress=False)
-        draws = posterior.draws.to_numpy().reshape(4, -1, 4)
-        return Sampled(draws, posterior.diagnostics.divergences)
+    return lambda: of_posterior(model.sample(times, seed=next(seeds), progress=False))
+
+
+def stanbath_inspected(size: int, is_exact: bool, is_sampled: bool) -> Job:
+    """Each unit is looked at in a rhythm of its own, so no two intervals are alike."""
+    import stanbath as sb
+
+    rng, model, seeds = np.random.default_rng(2), sb.Model("emw", engine="embedded"), count()
+    times = emw_sample(size)
+    width = rng.uniform(0.05, 0.5, size)
+    lower = times * np.exp(-width * rng.random(size))
+    upper = lower * np.exp(width)
+
+    def job() -> float | Sampled:
+        data = sb.LifeData(times) if is_exact else sb.LifeData.intervals(lower, upper)
+        if is_sampled:
+            return of_posterior(model.sample(data, seed=next(seeds), progress=False))
+        return model.mle(data).loglik
 
     return job
 
@@ -107,7 +100,7 @@ def stanbath_study(workers: int) -> Job:
     return lambda: sb.study(design, workers=workers) and None
 
 
-def surpyval_emw() -> Job:
+def surpyval_emw_family() -> Any:
     import surpyval
     from autograd import numpy as anp
 
@@ -115,8 +108,11 @@ def surpyval_emw() -> Job:
         return p[0] * x ** p[1] * anp.exp(p[2] * x ** p[3])
 
     names, bounds = ["b", "nu", "lam", "theta"], [(0, None)] * 4
-    family = surpyval.CustomDistribution("EMW", cumulative_hazard, names, bounds, (0, np.inf))
-    times = aarset()
+    return surpyval.CustomDistribution("EMW", cumulative_hazard, names, bounds, (0, np.inf))
+
+
+def surpyval_emw() -> Job:
+    family, times = surpyval_emw_family(), aarset()
     return lambda: -family.fit(times).neg_ll()
 
 
@@ -182,9 +178,7 @@ def pymc_emw() -> Job:
         trace = pm.sample(
             chains=4, cores=2, random_seed=next(seeds), progressbar=False, model=model
         )
-        draws = np.stack([trace.posterior[name].to_numpy() for name in EMW_PRIORS], axis=-1)
-        statistics = trace.sample_stats
-        return Sampled(draws, int(statistics["diverging"].sum()), statistics.attrs["sampling_time"])
+        return of_trace(trace, list(EMW_PRIORS))
 
     return job
 
@@ -200,33 +194,3 @@ def plain_stan_emw() -> Job:
         return Sampled(fit.draws(), int(fit.divergences.sum()))
 
     return job
-
-
-def measure(job: Job, budget: float) -> dict[str, float]:
-    """Medians over as many runs as fit the budget. The first, which compiles, is not counted."""
-    started = time.perf_counter()
-    job()
-    repeats = int(np.clip(budget / (time.perf_counter() - started), 3, 1000))
-    runs = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        outcome = job()
-        runs.append((outcome, getattr(outcome, "seconds", None) or time.perf_counter() - started))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    measured = {"seconds": median(seconds for _, seconds in runs)}
-    measured["peak_mb"] = peak / (2**20 if sys.platform == "darwin" else 2**10)
-    if isinstance(outcome, Sampled):
-        from stanbath.engines.chain_statistics import chain_statistics
-
-        rates = [chain_statistics(run.draws)["ess_bulk"].min() / seconds for run, seconds in runs]
-        measured["ess_per_second"] = median(rates)
-        measured["divergences"] = sum(run.divergences for run, _ in runs)
-    elif outcome is not None:
-        measured["loglik"] = float(outcome)
-    return measured
-
-
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    name, *arguments = json.loads(sys.argv[1])
-    print(json.dumps(measure(globals()[name](*arguments), budget=3)))

@@ -1,0 +1,87 @@
+"""Times one contender of benchmarks/peers.py, in a process of its own.
+
+A contender prepares its inputs and returns the job. The job returns the log-likelihood that it
+reached, or a Sampled or a Timed. Peers get each model as their own documentation writes one.
+"""
+
+import json
+import resource
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+Job = Callable[[], Any]
+
+
+@dataclass
+class Sampled:
+    """Draws by (chain, draw, parameter), and the seconds to count if not the whole job's."""
+
+    draws: np.ndarray
+    divergences: int
+    seconds: float | None = None
+    error: float | None = None
+
+
+@dataclass
+class Timed:
+    """For a peer in another language, whose start-up must not count."""
+
+    loglik: float
+    seconds: float
+
+
+def of_posterior(posterior: Any) -> Sampled:
+    draws = posterior.draws.to_numpy()
+    divergences, error = posterior.diagnostics.divergences, posterior.compression_error
+    return Sampled(draws.reshape(4, -1, draws.shape[1]), divergences, error=error)
+
+
+def of_trace(trace: Any, names: list[str]) -> Sampled:
+    """PyMC's compilation is left out."""
+    draws = np.concatenate([np.atleast_3d(trace.posterior[name]) for name in names], axis=-1)
+    statistics = trace.sample_stats
+    return Sampled(draws, int(statistics["diverging"].sum()), statistics.attrs["sampling_time"])
+
+
+def measure(job: Job, budget: float) -> dict[str, float]:
+    """Medians over as many runs as fit the budget. The first, which compiles, is not counted."""
+    started = time.perf_counter()
+    job()
+    first = time.perf_counter() - started
+    runs = []
+    for _ in range(int(np.clip(budget / first, 1 if first > 20 else 3, 1000))):
+        started = time.perf_counter()
+        outcome = job()
+        runs.append((outcome, getattr(outcome, "seconds", None) or time.perf_counter() - started))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    measured = {"seconds": median(seconds for _, seconds in runs)}
+    if outcome is not None:  # else the work was in other processes
+        measured["peak_mb"] = peak / (2**20 if sys.platform == "darwin" else 2**10)
+    if hasattr(outcome, "draws"):
+        from stanbath.engines.chain_statistics import chain_statistics
+
+        rates = [chain_statistics(run.draws)["ess_bulk"].min() / seconds for run, seconds in runs]
+        measured["ess_per_second"] = median(rates)
+        measured["divergences"] = sum(run.divergences for run, _ in runs)
+        measured |= {"error": outcome.error} if outcome.error else {}
+    elif hasattr(outcome, "loglik"):
+        measured = {"seconds": measured["seconds"], "loglik": outcome.loglik}
+    elif outcome is not None:
+        measured["loglik"] = float(outcome)
+    return measured
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    name, *arguments = json.loads(sys.argv[1])
+    module, function = name.split(".")
+    contender = getattr(import_module(f"contenders.{module}"), function)
+    print(json.dumps(measure(contender(*arguments), budget=3)))
