@@ -14,7 +14,7 @@ from stanbath.bayes.model_weights import (
     model_probabilities,
     reserve_for,
 )
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, covariates_of
 from stanbath.engines.protocol import Engine
 from stanbath.engines.versions import versions
 from stanbath.engines.workers import map_on_cores
@@ -27,6 +27,7 @@ from stanbath.specification.statement import Specification, data_warnings
 
 _NEGLIGIBLE = 1e-4  # a weight that even a rough first estimate cannot have hidden much in
 _LEAST_ESS = 40
+_MOST_ROWS_COPIED = 50_000
 _WORTH_NUTS = 0.1  # the weight from which a poor approximation could move a 95% bound
 _DOUBTFUL_WEIGHT = 0.1  # of all the untrusted candidates together
 _SPLINE_DRAWS = 600  # beyond its part of the average, since it is the check on the others
@@ -73,9 +74,12 @@ def average_models(
         except FitError as error:
             return str(error)
 
-    begun = dict(
-        zip(labels, map_on_cores(approximate, len(labels), "Averaging", progress), strict=True)
+    # Each would bring back its own copy of what a subsample is drawn from.
+    needs_all_rows = len(data.count) > _MOST_ROWS_COPIED and (
+        covariates_of(data) or data.is_interval.any()
     )
+    outcomes = map_on_cores(approximate, len(labels), "Averaging", progress, not needs_all_rows)
+    begun = dict(zip(labels, outcomes, strict=True))
     live = {label: one for label, one in begun.items() if not isinstance(one, str)}
     reasons = dict(left_out) | {label: one for label, one in begun.items() if isinstance(one, str)}
     if not live:

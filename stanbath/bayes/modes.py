@@ -102,7 +102,8 @@ def find_modes(model: Specification, prepared: PreparedData) -> PosteriorModes:
         if rows.subsample is None:
             # Each mode, and a point two standard deviations out from the first along every axis.
             points = [m.w for m in modes] + [main.w + 2 * main.scale.sum(axis=1)]
-            return replace(found, error=prepared.error_at(model, smooth, points))
+            found = replace(found, error=prepared.error_at(model, smooth, points))
+            return replace(found, tolerance=_MAX_SUBSAMPLE_ERROR) if search.is_brief else found
         if not rows.subsample.is_matched:
             return replace(found, error=np.inf)
         points = [m.w for m in modes[1:]] + _at_the_edge(smooth, main)

@@ -53,7 +53,7 @@ def replicate_data(
     for batch in batches:
         column = distributions.with_params(batch).as_column()
         for one, times in zip(
-            batch, lifetimes(column, scheme.entry, rng, scheme.cutoff), strict=True
+            batch, lifetimes(column, scheme.entry, rng, scheme.cutoff, scheme.horizon), strict=True
         ):
             replicated.append(observed(column.with_params(one), times, scheme, rng))
     return replicated

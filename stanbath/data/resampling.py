@@ -50,6 +50,14 @@ class Scheme:
         self._censoring_times, self._censoring_cumhaz = _censoring_hazard(data)
         self._strata = [(rows[self.rows], Scheme(some_units(data, rows))) for rows in _strata(data)]
 
+    @property
+    def horizon(self) -> float:
+        """Every lifetime beyond this age is recorded alike."""
+        data = self.data
+        ends_in_survivors = data.is_right[-1] and data.lower[-1] == data.time_range[1]
+        is_plain = self._coarsening is None and not self._strata and not data.is_right_truncated
+        return data.time_range[1] if is_plain and ends_in_survivors else np.inf
+
     def observe(
         self, lifetimes: Floats, rng: np.random.Generator, causes: np.ndarray | None = None
     ) -> LifeData:

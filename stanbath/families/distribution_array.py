@@ -188,6 +188,9 @@ class DistributionArray:
         size = len(self.family.names)
         single = self.log_params.size == size
         sets = np.broadcast_to(self.log_params, (*shape, size)).reshape(-1, size)
+        if can_last_for_ever(self.family):  # bisection would find that too, but slowly
+            at_end = np.broadcast_to(self.log_cumhaz_at_end, shape).ravel()
+            goal = np.where(goal > at_end, np.inf, goal)
         found = np.where(np.isfinite(goal), self.log_unit, goal)
         low, high = np.full(len(goal), -LOG_TIME_RANGE), np.full(len(goal), LOG_TIME_RANGE)
         last_step = 2 * high

@@ -56,7 +56,8 @@ def log_integral(
     )
     edges = np.clip(_edges(column, lower), lower, upper)
     nodes, weights, tolerance = _ROUGH if roughly or size >= 100 else _FINE
-    matters = edges[:, 1:] > edges[:, :-1]
+    if not (matters := edges[:, 1:] > edges[:, :-1]).any():
+        return np.full(distributions.shape, -np.inf)
     if steepest:
         with np.errstate(all="ignore"):
             heights = log_integrand(column, edges, np.arange(size))
@@ -161,8 +162,12 @@ def log_raw_moment(distributions: DistributionArray, order: float) -> Floats:
         # Its life is that of a typical group times a lognormal factor.
         variance = exp(2 * distributions.log_params[..., -1])
         return log_raw_moment(distributions.part(0), order) + order**2 * variance / 2
-    value = np.log(order) + log_survival_area(distributions, order=order)
-    return np.where(order < tail_index(distributions), value, np.inf)
+    exists = order < tail_index(distributions)
+    if not exists.any():
+        return np.full(distributions.shape, np.inf)
+    # An empty range spares the laws whose integral would only grow.
+    area = log_survival_area(distributions, np.where(exists, -np.inf, np.inf), order=order)
+    return np.where(exists, np.log(order) + area, np.inf)
 
 
 def raw_moment(distributions: DistributionArray, order: float) -> Floats:

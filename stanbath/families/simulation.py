@@ -9,16 +9,20 @@ from stanbath.families.distribution_array import DistributionArray, log_cumhaz_w
 from stanbath.families.quantities import log_cumhaz_at
 from stanbath.families.record import modes_of
 
+_MOST_SOLVED, _TABLE_SIZE = 50_000, 4096
+
 
 def lifetimes(
     distributions: DistributionArray,
     entry: Floats,
     rng: np.random.Generator,
     cutoff: Floats | None = None,
+    horizon: float | None = None,
 ) -> Floats:
     """Draws between each entry and cutoff, or inf for a unit that never fails.
 
     The hazard still to be gained is a unit exponential, cut off at what it would be at the cutoff.
+    A `horizon` says that they are to be observed, and that any time beyond it will look the same.
     """
     goal = log(rng.exponential(size=np.broadcast_shapes(distributions.shape, entry.shape)))
     is_cut = cutoff is not None and np.isfinite(cutoff).any()
@@ -28,8 +32,31 @@ def lifetimes(
         with np.errstate(all="ignore"):
             room = at_cutoff + np.log(-np.expm1(np.fmin(spent - at_cutoff, 0)))
         goal = log_cumhaz_within(goal, np.where(np.isfinite(cutoff), room, np.inf))
-    times = exp(distributions.log_time_at(np.logaddexp(goal, spent), tolerance=1e-10))
+    goal = np.logaddexp(goal, spent)
+    if horizon is not None and horizon < np.inf:
+        goal = np.where(goal > distributions.log_cumhaz(np.log([2 * horizon])), np.inf, goal)
+    is_many = (
+        horizon is not None and distributions.shape in ((), (1, 1)) and goal.size > _MOST_SOLVED
+    )
+    times = exp(
+        _interpolated(distributions, goal) if is_many else distributions.log_time_at(goal, 1e-10)
+    )
     return times if cutoff is None else np.minimum(times, cutoff)
+
+
+def _interpolated(distribution: DistributionArray, log_cumhaz: Floats) -> Floats:
+    """`log_time_at` for one law, from a table so fine that no sample could tell."""
+    goals, law = log_cumhaz.ravel(), distribution.with_params(distribution.log_params.ravel())
+    ordered = np.sort(goals[np.isfinite(goals)])
+    if len(ordered) < _MOST_SOLVED:
+        return distribution.log_time_at(log_cumhaz, 1e-10)
+    by_rank = ordered[:: len(ordered) // _TABLE_SIZE]
+    nodes = np.union1d(by_rank, np.linspace(ordered[0], ordered[-1], _TABLE_SIZE))
+    with np.errstate(invalid="ignore"):
+        log_times = np.interp(goals, nodes, law.log_time_at(nodes, 1e-10))
+    is_open = ~(np.isfinite(log_times) & np.isfinite(goals))
+    log_times[is_open] = law.log_time_at(goals[is_open], 1e-10)
+    return log_times.reshape(log_cumhaz.shape)
 
 
 def observed(

@@ -55,8 +55,7 @@ class Search:
     """Searches on one set of rows. It remembers sub-models, which many families share.
 
     `is_brief` takes fewer starts under priors, which leave a density few modes and no plateaus.
-    `coarser` is the search on a rougher subsample or integral of random intercepts, whose ends this
-    one refines.
+    `coarser` is the search on fewer nodes, or on a rougher subsample, whose ends this one refines.
     """
 
     is_brief: bool = False
@@ -150,7 +149,7 @@ class Search:
         if engine is EMBEDDED:
             problem.local.load_on_both_sides()
         rough = self._rough_ends(problem)
-        if rough and problem.rows.subsample and thorough:
+        if rough and thorough and not _is_integrated(problem):
             rough = rough + self._from_submodels(problem)
         ends = (
             optimise_from(density, rough)
@@ -164,12 +163,13 @@ class Search:
         return self.coarser._ends.get(_key(problem), []) if self.coarser else []
 
     def _keep(self, problem: Problem, ends: list[Endpoint]) -> None:
-        is_integrated = problem.regression and problem.regression.group_on
-        if is_integrated or problem.rows.subsample:
+        if problem.rows.compressed:
             regular = [
                 w for w, _ in sorted(ends, key=lambda end: -end[1]) if not is_spike(problem, w)
             ]
-            self._ends[_key(problem)] = regular[: _MOST_ENDS if is_integrated else 2 * _MOST_ENDS]
+            self._ends[_key(problem)] = regular[
+                : _MOST_ENDS * (1 if _is_integrated(problem) else 2)
+            ]
 
     def _from_every_start(
         self, problem: Problem, density: Density, thorough: bool
@@ -270,8 +270,13 @@ class Search:
         return None if optimum is None else in_unit_of(problem, family, optimum, rows)
 
 
+def _is_integrated(problem: Problem) -> bool:
+    return bool(problem.regression and problem.regression.group_on)
+
+
 def _key(problem: Problem) -> tuple[object, ...]:
-    return problem.family, problem.priors is None, problem.for_draws, *problem.fixed.items()
+    priors = None if problem.priors is None else tuple(problem.priors.items())
+    return problem.family, problem.for_draws, priors, *problem.fixed.items()
 
 
 def _central_ends(problem: Problem, engine: Engine) -> list[Floats]:

@@ -42,6 +42,13 @@ def mean_is_far(inference: Inference, age: float = 0.0) -> bool:
     if age >= latest or misses_early_life(inference.data, age):
         return True
 
+    def least_share_beyond(column: DistributionArray) -> Floats:
+        times = latest * 1.5 ** np.arange(12)
+        cumhaz = exp(log_cumhaz_at(column, np.append(age, times[1:])))
+        with np.errstate(invalid="ignore"):
+            beyond = (np.exp(cumhaz[:, :1] - cumhaz[:, 1:]) * np.diff(times)).sum(axis=1)
+        return beyond / (beyond + latest - age)
+
     def share_beyond(column: DistributionArray) -> Floats:
         with np.errstate(invalid="ignore"):
             whole, beyond = (
@@ -51,7 +58,8 @@ def mean_is_far(inference: Inference, age: float = 0.0) -> bool:
             )
             return np.where(whole == np.inf, 1, np.nan_to_num(exp(beyond - whole)))
 
-    return bool(np.median(inference.thinned(_ENOUGH_DRAWS).each(share_beyond)) > _SHARE_BEYOND)
+    some = inference.thinned(_ENOUGH_DRAWS)
+    return any(np.median(some.each(f)) > _SHARE_BEYOND for f in (least_share_beyond, share_beyond))
 
 
 def flagged(table: pd.DataFrame, far: Any) -> pd.DataFrame:

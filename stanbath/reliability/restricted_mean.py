@@ -30,7 +30,8 @@ def _log_mean_survival(column: DistributionArray, horizon: float) -> Floats:
         log_s = law.logsf(y)
         return y - end + np.where(is_early[owner], log(-np.expm1(log_s)), log_s)
 
-    share = np.minimum(integrals.log_integral(column, log_integrand, log_upper=end), 0)
+    start = np.where(is_early, end - 40, -np.inf)  # before which the time lost is below rounding
+    share = np.minimum(integrals.log_integral(column, log_integrand, start, end), 0)
     return np.where(is_early, np.log1p(-np.where(is_early, exp(share), 0)), share)
 
 

@@ -17,7 +17,9 @@ from stanbath.specification.schedule import step_at
 def simulated(law: DistributionArray, scheme: Scheme, rng: np.random.Generator) -> LifeData:
     """One data set from one set of parameters, of a regression or not. Every group is a new one."""
     if not isinstance(law, RegressionArray):
-        return observed(law, lifetimes(law, scheme.entry, rng, scheme.cutoff), scheme, rng)
+        return observed(
+            law, lifetimes(law, scheme.entry, rng, scheme.cutoff, scheme.horizon), scheme, rng
+        )
     coded = law.regression.coding.of_data(scheme.data).take(scheme.rows)
     each, ages, times = unit_lifetimes(law, coded, scheme.entry, scheme.cutoff, rng)
     return observed(each, times, scheme, rng, ages)

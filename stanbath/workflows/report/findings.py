@@ -8,7 +8,6 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from stanbath.bayes.sampling import MAX_RUNS
 from stanbath.cores import available_cores
 from stanbath.data.lifedata import LifeData
 from stanbath.engines.workers import begun_on_cores
@@ -83,14 +82,13 @@ def investigate(
             raise FitError(f"No family could be fitted. {comparison.table['note'].iloc[0]}")
         announce(f"Sampling the posterior of {next(iter(comparison.fits))}")
         models = {label: fit.model for label, fit in comparison.fits.items()}
-        leading = lead(models, data, seed, engine, MAX_RUNS)
+        leading = lead(models, data, seed, engine)
         answered = _answered(leading.posterior, leading.chosen, None, seed)
         return Findings(**vars(leading), **vars(answered), comparison=comparison), draw(answered)
     announce("Averaging over the models")
     mean = average(data, families, seed=seed, engine=engine)
-    # No answer of an average rests on those draws, so they are rerun only once.
     task = partial(
-        lead, formulas_of(mean), data, seed, engine, 2, available_cores(heed_openmp=False)
+        lead, formulas_of(mean), data, seed, engine, True, available_cores(heed_openmp=False)
     )
     with (
         begun_on_cores(lambda _: task(), 1, engine == "embedded") as sampling,

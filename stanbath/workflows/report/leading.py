@@ -29,6 +29,7 @@ from stanbath.workflows.report.averaged import B10, MEDIAN
 REPLICATES = 200  # of the data, for tests of fit
 MAX_UNITS_TO_SIMULATE = 20_000
 _MAX_ATTEMPTS = 3
+_BRIEF = {"warmup": 400, "draws": 700, "max_treedepth": 6, "most_runs": 2, "most_work": 5e6}
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +61,13 @@ def lead(
     data: LifeData,
     seed: int,
     engine: str,
-    most_runs: int,
+    is_brief: bool = False,
     cores: int | None = None,
 ) -> Leading:
-    """The first of these models whose draws pass their checks, or else the first, which says so."""
+    """The first of these models whose draws pass their checks, or else the first, which says so.
+
+    `is_brief` bounds the effort, for when no answer rests on these draws.
+    """
     queue, reasons = list(models), []
     if queue[0] in ("exponential", "rayleigh") and "weibull" in queue:
         reasons.append(
@@ -72,7 +76,7 @@ def lead(
         )
         queue.insert(0, queue.pop(queue.index("weibull")))
     prepared, runs = PreparedData(data, is_shared=True), {}
-    options: dict[str, Any] = {"seed": seed, "most_runs": most_runs, "cores": cores}
+    options: dict[str, Any] = {"seed": seed, "cores": cores} | (_BRIEF if is_brief else {})
     for label in queue[:_MAX_ATTEMPTS]:
         try:
             runs[label] = run = sample(models[label], prepared, choose_engine(engine), **options)
