@@ -21,7 +21,7 @@ vector ${key}_log_interval(vector lower_log_t, vector upper_log_t, ${parameters}
   vector[rows(lower_log_t)] before = ${key}_log_cumhaz(lower_log_t, ${arguments});
   vector[rows(lower_log_t)] after = fmin(${key}_log_cumhaz(upper_log_t, ${arguments}), 700);
   vector[rows(lower_log_t)] share = abs(expm1(before - after)) + 1e-300; // of H(upper)
-  vector[rows(lower_log_t)] gained = exp(after) .* share + 1e-300;
+  vector[rows(lower_log_t)] gained = exp(after) .* share + 1e-100; // the gradient squares it
   // The log of what is gained is taken out, since that itself may underflow.
   return after + log(-expm1(-gained) ./ gained .* share) - exp(before);
 }

@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> int:
     from stanbath.engines.workers import start_workers
 
     if not args.families:
-        start_workers("stanbath.bayes.averaging")
+        start_workers(_import_averaging)
 
     from stanbath.families.lookup import split_families
 
@@ -52,6 +52,10 @@ def run(args: argparse.Namespace) -> int:
     )
     print(f"\nTo reproduce: {command}")
     return 0
+
+
+def _import_averaging() -> None:
+    import stanbath.bayes.averaging  # noqa: F401
 
 
 def _announce(step: str) -> None:

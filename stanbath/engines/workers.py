@@ -5,7 +5,6 @@ job never waits for them. An item gives the same result wherever it runs, and on
 cannot finish quietly is left to the caller, who then meets its error or warning at first hand.
 """
 
-import importlib
 import io
 import os
 import pickle
@@ -58,9 +57,9 @@ def begun_on_cores(task: Callable[[int], T], count: int, may_share: bool) -> Ite
         job.end()
 
 
-def start_workers(module: str) -> None:
-    """So that they have imported this by the time that a job comes."""
-    _hand_out(module, min(available_cores() - 1, _MOST_WORKERS))
+def start_workers(warm_up: Callable[[], None]) -> None:
+    """So that they have done their imports by the time that a job comes."""
+    _hand_out(warm_up, min(available_cores() - 1, _MOST_WORKERS))
 
 
 class Job(Generic[T]):
@@ -142,6 +141,9 @@ class Job(Generic[T]):
             process.kill()
 
 
+_Order = Job[Any] | Callable[[], None]
+
+
 class _Unpickler(pickle.Unpickler):
     def __init__(self, packed: bytes, shared: list[Any]) -> None:
         super().__init__(io.BytesIO(packed))
@@ -156,7 +158,7 @@ class _Worker(threading.Thread):
 
     def __init__(self) -> None:
         super().__init__(daemon=True)
-        self.inbox: queue.SimpleQueue[Job[Any] | str] = queue.SimpleQueue()
+        self.inbox: queue.SimpleQueue[_Order] = queue.SimpleQueue()
         self._has_started = False
 
     def run(self) -> None:
@@ -164,7 +166,7 @@ class _Worker(threading.Thread):
             with suppress(Exception):  # whatever it leaves undone, the caller does
                 self._serve(job)
 
-    def _wait(self) -> "Job[Any] | str | None":
+    def _wait(self) -> _Order | None:
         with suppress(queue.Empty):
             return self.inbox.get(timeout=_IDLE_SECONDS)
         with _LOCK:
@@ -173,10 +175,10 @@ class _Worker(threading.Thread):
             _WORKERS[os.getpid()].remove(self)
         return None
 
-    def _serve(self, job: "Job[Any] | str") -> None:
-        if isinstance(job, str):
+    def _serve(self, job: _Order) -> None:
+        if not isinstance(job, Job):
             self._has_started = True
-            side_process.call_aside(partial(_import, job))
+            side_process.call_aside(job)
         elif not job.is_over.wait(0 if self._has_started else _WORTH_STARTING):
             self._has_started = True
             while job.has_items:
@@ -184,7 +186,7 @@ class _Worker(threading.Thread):
                     job.help()
 
 
-def _hand_out(job: Job[Any] | str, count: int) -> None:
+def _hand_out(job: _Order, count: int) -> None:
     with _LOCK:
         workers = _WORKERS.setdefault(os.getpid(), [])
         while len(workers) < count:
@@ -192,10 +194,6 @@ def _hand_out(job: Job[Any] | str, count: int) -> None:
             workers[-1].start()
         for worker in workers[:count]:
             worker.inbox.put(job)
-
-
-def _import(module: str) -> None:
-    importlib.import_module(module)
 
 
 def _take_job(packed: bytes) -> None:

@@ -16,6 +16,7 @@ from stanbath.bayes.modes import posterior_problem
 from stanbath.engines.choice import choose_engine
 from stanbath.engines.embedded import EMBEDDED
 from stanbath.optimize.prepared import PreparedData
+from stanbath.specification.rows import likelihood_rows
 from stanbath.specification.statement import pose
 from stanbath.stancode.library import STAN_DIR
 
@@ -40,7 +41,7 @@ def python(script, **options):
 
 @pytest.mark.cmdstan
 def test_both_engines_compute_the_same_density():
-    rows = PreparedData(MIXED).at(0)[0]
+    rows = likelihood_rows(MIXED)
     problem = pose(sb.Model("emw", PRIORS), MIXED, rows, True, use_jacobian=1)
     point = np.array([0.3, -0.4, 0.2, 0.5])
     theirs, ours = (problem.bind(e).gradient(point) for e in (choose_engine("cmdstan"), EMBEDDED))
@@ -51,7 +52,7 @@ def test_both_engines_compute_the_same_density():
 @pytest.mark.parametrize("key", sb.FAMILIES)
 @pytest.mark.parametrize("use_priors", [False, True])
 def test_python_and_stan_agree_on_the_coordinates(key, use_priors):
-    rows = PreparedData(MIXED).at(0)[0]
+    rows = likelihood_rows(MIXED)
     problem = pose(sb.Model(key), MIXED, rows, use_priors).with_options(use_priors=0)
     w = 0.5 * np.cos(np.arange(problem.coordinates.size) + 2.0)
     laws = problem.coordinates.to_distributions(w)

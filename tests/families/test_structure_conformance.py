@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, interpolate, stats
 
 import stanbath as sb
-from stanbath.optimize.prepared import PreparedData
 from stanbath.specification.binding import bound_to
+from stanbath.specification.rows import likelihood_rows
 from stanbath.specification.statement import pose
 from stanbath.stancode.structure_code import spline_waves
 
@@ -100,7 +100,7 @@ def test_values_agree_with_mpmath_in_both_tails(key):
 @pytest.mark.parametrize("use_priors", [False, True])
 def test_the_program_on_every_kind_of_row(key, use_priors):
     data = sb.LifeData.intervals(**ROWS)
-    rows = PreparedData(data).at(0)[0]
+    rows = likelihood_rows(data)
     problem = pose(bound_to(sb.Model(key), data), data, rows, use_priors).with_options(use_priors=0)
 
     def log_likelihood(w):
