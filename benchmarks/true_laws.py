@@ -127,8 +127,8 @@ def lognormal(sigma: float, median: float) -> Any:
     return stats.lognorm(sigma, scale=median)
 
 
-# The first five served for tuning too, with other seeds. docs/averaging.md says how far the rest
-# are unseen.
+# The first five and the Frechet served for tuning too, with other seeds. docs/averaging.md says how
+# far the rest are unseen.
 CASES = {
     "weibull": Case("Weibull(2, 100)", weibull(2, 100), 30, COMPLETE, "weibull"),
     "lognormal": Case("Lognormal, sigma 1", lognormal(1, 100), 100, stopped(0.3), "lognormal"),

@@ -6,10 +6,12 @@ from zlib import crc32
 
 import numpy as np
 
+from stanbath.arrays import Floats
 from stanbath.bayes.candidate import Approximation, Candidate, is_fitted_in_own_unit
 from stanbath.bayes.importance import systematic_resample
 from stanbath.bayes.model_weights import (
     RESERVE_POWER,
+    failures_have_ceased,
     model_priors,
     model_probabilities,
     reserve_for,
@@ -109,11 +111,14 @@ def _weighted(
     holder = next((label for label, one in live.items() if one.family is SPLINE), None)
     reserve = reserve_for(data.n_failures) if holder and set(families) != {SPLINE} else 0.0
     reserved = round(reserve * draws)
-    probabilities = _refined(live, engine, draws - reserved)
+    # With covariates, a quiet spell may only mean that the last units were under less stress.
+    is_one_sample = not any(one.problem.regression for one in live.values())
+    priors = model_priors(families, is_one_sample and failures_have_ceased(data))
+    probabilities = _refined(live, priors, engine, draws - reserved)
     chosen = systematic_resample(np.array(list(probabilities.values())), draws - reserved, rng)
     counts = np.bincount(chosen, minlength=len(live)).tolist()
-    priors, candidates = model_priors(families).tolist(), {}
-    for (label, one), prior, count in zip(live.items(), priors, counts, strict=True):
+    candidates = {}
+    for (label, one), prior, count in zip(live.items(), priors.tolist(), counts, strict=True):
         weight = (1 - reserve) * probabilities[label]
         done = one.finished(count + _SPLINE_DRAWS * (one.family is SPLINE))
         note = done.note or _remark(done, weight)
@@ -142,13 +147,15 @@ def _with_reserve(
     )
 
 
-def _refined(live: Mapping[str, Approximation], engine: Engine, draws: int) -> dict[str, float]:
+def _refined(
+    live: Mapping[str, Approximation], priors: Floats, engine: Engine, draws: int
+) -> dict[str, float]:
     """The probabilities, once each candidate's effective size is half its part of the draws."""
     families = [one.family for one in live.values()]
     tried_nuts: set[str] = set()
     while True:
         log_evidence = np.array([one.state.log_evidence for one in live.values()])
-        weights = model_probabilities(families, log_evidence).tolist()
+        weights = model_probabilities(priors, log_evidence).tolist()
         by_label = dict(zip(live, weights, strict=True))
         wanted = {
             label: max(_LEAST_ESS + weight * draws / 2, _SPLINE_DRAWS / 2 * (family is SPLINE))

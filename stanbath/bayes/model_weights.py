@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stanbath.arrays import Floats
+from stanbath.data.lifedata import LifeData
 from stanbath.families.record import Family, is_built_in, kinds_in
 
 # Families that can take much the same laws. Each group has its share of the prior, however many
@@ -28,6 +29,7 @@ _SHARES = {
     "two terms": 2.5, "monotone": 2, "hump": 0.75, "thin tail": 0.75,
     "bathtub": 0.25, "spline": 0.25, "threshold": 0.125, "cure": 0.0625,
 }  # fmt: skip
+_FAILURES_MISSED = 5
 _LARGEST_RESERVE, _RESERVE_GROWS = 0.14, (25, 65)  # between these numbers of failures
 RESERVE_POWER = 0.4  # of the likelihood
 
@@ -39,17 +41,29 @@ def group_of(family: Family) -> str:
     return next(iter(kinds_in(family)), f"own: {family.key}")
 
 
-def model_priors(families: Sequence[Family]) -> Floats:
+def failures_have_ceased(data: LifeData) -> bool:
+    """Whether, since the last failure, units have run long enough for several more at the old rate.
+
+    Only such follow-up can tell a cure model from its plain family (Maller and Zhou, 1994).
+    """
+    last_failure = data.upper.max(where=~data.is_right, initial=0)
+    before = data.count @ np.maximum(np.minimum(data.lower, last_failure) - data.entry, 0)
+    since = data.count @ np.maximum(data.lower - np.maximum(data.entry, last_failure), 0)
+    return bool(data.n_failures * since > _FAILURES_MISSED * before > 0)
+
+
+def model_priors(families: Sequence[Family], has_ceased: bool) -> Floats:
     """Each group's share, divided evenly among its families, and then among their repeats."""
+    shares = _SHARES | {"cure": 1} if has_ceased else _SHARES
     repeats = Counter(families)
     sizes = Counter(map(group_of, repeats))
     pairs = zip(families, map(group_of, families), strict=True)
-    priors = np.array([_SHARES.get(group, 1) / sizes[group] / repeats[one] for one, group in pairs])
+    priors = np.array([shares.get(group, 1) / sizes[group] / repeats[one] for one, group in pairs])
     return priors / priors.sum()
 
 
-def model_probabilities(families: Sequence[Family], log_evidence: Floats) -> Floats:
-    weights = model_priors(families) * np.exp(log_evidence - log_evidence.max())
+def model_probabilities(priors: Floats, log_evidence: Floats) -> Floats:
+    weights = priors * np.exp(log_evidence - log_evidence.max())
     return weights / weights.sum()
 
 

@@ -11,7 +11,8 @@ from scipy import integrate, optimize, special, stats
 
 import stanbath as sb
 from stanbath.bayes import candidate
-from stanbath.bayes.importance import ImportanceSampler
+from stanbath.bayes.arviz_bridge import pareto_smooth
+from stanbath.bayes.importance import ImportanceSampler, pareto_shape
 from stanbath.optimize.prepared import PreparedData
 from stanbath.workflows.average import _disagreement
 
@@ -132,9 +133,18 @@ def test_a_candidate_that_fails_keeps_its_row():
 def test_near_copies_share_one_prior():
     copies = ["weibull", "weibull", "weighted_weibull", "modi_weibull", "gamma", "lognormal"]
     priors = sb.average(TIMES, copies, seed=1).table["prior"]
+    # The manual gives the hump group 3/4, and the monotone one 2.
     assert list(priors[["lognormal", "gamma", "weibull (2)"]]) == pytest.approx(
-        [1 / 2, 1 / 8, 1 / 16]
+        np.array([3 / 4, 2 / 4, 2 / 8]) / 2.75
     )
+
+
+@pytest.mark.parametrize(("end", "share"), [(1.6, 1 / 16), (1.7, 1)])
+def test_a_cure_model_has_a_full_share_once_failures_have_ceased(end, share):
+    """Up to time 1 there are 8 failures in 104.5 units of running, so 5 more take 65.3."""
+    data = sb.LifeData([*np.arange(1, 9) / 8, end], [1] * 8 + [0], count=[1] * 8 + [100])
+    priors = sb.average(data, ["weibull", "cure(weibull)"], seed=1).table["prior"]
+    assert priors["cure(weibull)"] / priors["weibull"] == pytest.approx(share / 2)
 
 
 def test_tempered_draws_match_the_closed_form():
@@ -211,10 +221,11 @@ def test_every_answer(defective):
 
 
 @pytest.mark.parametrize("answer", ["forecast", "expected_failures"])
-def test_a_mean_count_that_a_few_draws_decide_is_flagged(defective, answer):
+def test_a_mean_count_that_a_few_draws_decide_is_flagged(answer):
     """A wear-out term may begin just after the last time, and then nearly all 1,500 fail."""
+    mean = sb.average(FEW_DEFECTIVE, ["cure(weibull)", "additive_weibull"], seed=1)
     with pytest.warns(sb.FitWarning, match="period of 1000 is above its upper bound"):
-        row = getattr(defective, answer)([1, 1000]).loc[1000]
+        row = getattr(mean, answer)([1, 1000]).loc[1000]
     assert row["upper"] < 8  # fewer than failed in the first 60 hours
 
 
@@ -318,3 +329,10 @@ def test_a_mode_with_weak_units():
 def test_one_failure_time_is_said_to_leave_the_spread_to_the_priors():
     with pytest.warns(sb.FitWarning, match="only the priors say how lives vary"):
         sb.average([5.0] * 10, ["exponential", "rayleigh"], seed=1, draws=100)
+
+
+@pytest.mark.arviz
+@pytest.mark.parametrize("shape", [-0.3, 0.2, 0.9])
+def test_pareto_k_is_arvizs(shape):
+    log_weights = np.log(stats.genpareto.rvs(shape, size=3000, random_state=1))
+    assert pareto_shape(log_weights) == pytest.approx(pareto_smooth(log_weights)[1], abs=1e-6)
