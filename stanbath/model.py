@@ -50,7 +50,7 @@ class Model(Specification):
     priors: a prior by parameter name, in the data's own unit; the others get unit-free defaults.
     fixed: a value by parameter name, in the data's own unit.
     engine: "cmdstan", "embedded" or "auto".
-    compress: sum large data on quadrature nodes, checked against the exact log-likelihood.
+    compress: sum large data on nodes or a subsample, checked against the exact log-likelihood.
     aft: a formula for the log of life, such as "arrhenius(celsius) + (1 | batch)".
     ph: a formula for the log of the hazard.
     varying: a formula by parameter name, for that parameter on its link scale.

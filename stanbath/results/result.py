@@ -78,7 +78,7 @@ class Result(Curves):
 
     `warnings` are reasons not to trust it, and `notes` things worth knowing. `priors` says in words
     what prior each free parameter had. `compression_error` is the measured error of the
-    log-likelihood where quadrature nodes stood in for the rows, and otherwise 0.
+    log-likelihood where quadrature nodes or a subsample stood in for the rows, and otherwise 0.
     """
 
     model: Specification

@@ -40,7 +40,8 @@ def value_errors(key, log_params):
     )
     assert max(expected[0, 1], expected[-1, 2]) < -690  # both tails reach 1e-300
     functions = laws.logpdf, laws.logcdf, laws.logsf, laws.log_hazard
-    found = np.column_stack([function(log_times) for function in functions])
+    arrays = log_times, np.tile(log_times, 10)  # short and long ones take different paths
+    found = np.array([np.column_stack([f(t)[: len(LEVELS)] for f in functions]) for t in arrays])
     # log f and log h pass through 0, where it is f and h that can have a relative error.
     return np.abs(found - expected) / np.maximum(np.abs(expected), [1, 0, 0, 1])
 
@@ -151,7 +152,8 @@ def test_many_parameter_sets_at_once_equal_each_alone(key):
     log_times = log_times_at(together, LEVELS)
     for name in ("log_cumhaz", "log_hazard", "logpdf", "logcdf", "log_base_cumhaz", "log_interval"):
         ends = [log_times[:, :-1], log_times[:, 1:]][: 1 + (name == "log_interval")]
-        alone = [laws_of(key, p)._call(name, *(t[i] for t in ends)) for i, p in enumerate(sets)]
+        # At all the times, since arrays of other lengths are evaluated with other rounding.
+        alone = [laws_of(key, p)._call(name, *ends)[i] for i, p in enumerate(sets)]
         assert np.isfinite(alone).all()
         assert_allclose(together._call(name, *ends), alone, rtol=1e-12, atol=1e-13)
     assert stan_functions(sb.FAMILIES[key]._stan).compiled("logpdf", "vector") is not None

@@ -7,6 +7,8 @@ import pytest
 from scipy import stats
 
 import stanbath as sb
+from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.simulation import lifetimes
 from stanbath.specification.quadrature import gauss_nodes
 
 STEEP = sb.distribution("emw", {"beta": 1.2, "nu": 0.7, "lambda": 1.2, "theta": 60})
@@ -73,3 +75,13 @@ def test_a_large_posterior_is_right_and_builds_no_draws_by_rows_table():
     assert peak < 300e6  # the whole table would take 3200e6
     exact = np.sum((shape - 1) * np.log((rate - times) / rate) + np.log((shape - 1) / rate))
     assert loo.elpd == pytest.approx(exact, abs=0.25)
+
+
+@pytest.mark.parametrize("horizon", [np.inf, 0.4])
+def test_lifetimes_from_a_table_are_those_solved_for(horizon):
+    law = DistributionArray(sb.FAMILIES["weibull"], np.log([0.6, 2.0]), 0.0)
+    times = lifetimes(law, np.zeros(200_000), np.random.default_rng(1), horizon=horizon)
+    wanted = 2 * np.random.default_rng(1).exponential(size=200_000) ** (1 / 0.6)
+    is_seen = wanted <= horizon
+    np.testing.assert_allclose(times[is_seen], wanted[is_seen], rtol=1e-8)
+    assert (times[~is_seen] > horizon).all()

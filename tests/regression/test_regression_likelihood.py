@@ -100,6 +100,20 @@ def test_a_random_intercept(target):
     assert found == pytest.approx([wanted] * 2, abs=1e-4)
 
 
+@pytest.mark.parametrize("sd", [0.05, 0.6])
+@pytest.mark.parametrize(("family", "target"), [("weibull", "aft"), ("emw", "ph")])
+def test_a_random_intercept_from_each_groups_totals(family, target, sd):
+    """Exact and right-censored rows, some with late entry, allow that."""
+    frame = every_kind(cutoffs=False).to_frame().query("lower == upper or upper == inf")
+    columns = [frame[name] for name in ("lower", "upper", "count", "entry")]
+    data = sb.LifeData.intervals(*columns, covariates=frame[["x", "batch"]])
+    law = sb.distribution(family, LAWS[family])
+    wanted = marginal_loglik(data, lambda row, u: steady(law, **{target: 0.3 * row.x + u}), sd)
+    values = LAWS[family] | {"x": 0.3, "sd(batch)": sd}
+    found = at_fixed_values(family, values, data, **{target: "x + (1 | batch)"})
+    assert found == pytest.approx([wanted] * 2, abs=1e-4)
+
+
 @pytest.mark.parametrize(("shape", "sd", "size"), [(2, 1, 400), (12, 1, 5), (30, 0.02, 40)])
 def test_large_groups_and_sharp_laws_are_integrated_exactly(shape, sd, size):
     """A lognormal with a normal intercept is a multivariate normal in log time."""
