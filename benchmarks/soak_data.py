@@ -94,7 +94,6 @@ SCHEMES = {
     "mixed": _mixed,
 }
 SIZES = {2: 1, 3: 2, 5: 3, 8: 3, 15: 4, 30: 5, 60: 5, 100: 4, 300: 2, 3000: 1}  # and their odds
-_MAX_DISTINCT_INTERVALS = 300  # beyond which they are slow, as docs/performance.md says
 _WITH_POSITIVE_PARAMETERS = [
     key for key, family in sb.FAMILIES.items() if all(p.link == "log" for p in family.parameters)
 ]
@@ -108,8 +107,6 @@ def simulate(number: int) -> Case:
     size = int(rng.choice(list(SIZES), p=odds / odds.sum()))
     if scheme == "heavily censored":
         size *= 20
-    elif scheme == "mixed":
-        size = min(size, _MAX_DISTINCT_INTERVALS)
     truth, unit = None, 1.0
     if rng.random() < 0.5:
         law = str(rng.choice(_WITH_POSITIVE_PARAMETERS))

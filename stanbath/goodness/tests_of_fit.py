@@ -46,7 +46,7 @@ class GoodnessOfFit(Summarised):
 
 
 def goodness_of_fit(fit: PointEstimate, replicates: int, seed: int) -> GoodnessOfFit:
-    from scipy.stats import chi2
+    from scipy.special import chdtrc
 
     distributions, data = _as_one_sample(fit.distributions, fit.data)
     if data.n_failures == 0:
@@ -74,7 +74,7 @@ def goodness_of_fit(fit: PointEstimate, replicates: int, seed: int) -> GoodnessO
         tests, df = ["chi_square", "g"], counts.free - len(fit.free_names)
         table.loc[tests, "df"] = df
         if df > 0:
-            table.loc[tests, "p_plain"] = chi2.sf(table.loc[tests, "statistic"], df)
+            table.loc[tests, "p_plain"] = chdtrc(df, table.loc[tests, "statistic"].clip(lower=0))
         else:
             notes.append(
                 "The parameters use up every degree of freedom, so the counts test nothing."

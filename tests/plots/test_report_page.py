@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import stanbath as sb
+from stanbath.bayes.candidate import Approximation
 from stanbath.bayes.diagnostics import Diagnostics
 from stanbath.cli import main
 from stanbath.workflows.report import leading, page
@@ -81,6 +82,17 @@ def test_failed_diagnostics_pass_to_the_next_family(report, monkeypatch):
     made, words = report(WEAR, ["weibull", "lognormal"])
     assert made.posterior.family.key == "lognormal"
     assert "The draws of weibull failed their checks: 9 transitions diverged" in words
+
+
+def test_draws_that_failed_in_the_average_are_not_tried_again(report, monkeypatch):
+    def finished(self, size):
+        return replace(real(self, size), trusted=self.family.key != "weibull")
+
+    real = Approximation.finished
+    monkeypatch.setattr(Approximation, "finished", finished)
+    made, words = report(WEAR, ["weibull", "lognormal"])
+    assert made.posterior.family.key == "lognormal"
+    assert "The draws of weibull failed their checks." in words
 
 
 def test_no_trustworthy_family(report, monkeypatch):

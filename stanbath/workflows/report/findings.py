@@ -1,7 +1,7 @@
 """The analysis behind a report."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
 
@@ -87,9 +87,8 @@ def investigate(
         return Findings(**vars(leading), **vars(answered), comparison=comparison), draw(answered)
     announce("Averaging over the models")
     mean = average(data, families, seed=seed, engine=engine)
-    task = partial(
-        lead, formulas_of(mean), data, seed, engine, True, available_cores(heed_openmp=False)
-    )
+    formulas, passed_over = formulas_of(mean)
+    task = partial(lead, formulas, data, seed, engine, True, available_cores(heed_openmp=False))
     with (
         begun_on_cores(lambda _: task(), 1, engine == "embedded") as sampling,
         comparing(stated, data, engine) as finish_ranking,
@@ -101,6 +100,7 @@ def investigate(
         comparison = finish_ranking()
         announce("Sampling the posterior of the leading family")
         [leading] = sampling.results("Sampling")
+    leading = replace(leading, passed_over=passed_over + leading.passed_over)
     return Findings(**vars(leading), **vars(answered), comparison=comparison), drawn
 
 

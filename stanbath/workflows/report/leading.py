@@ -47,12 +47,17 @@ class Leading:
     tests: pd.DataFrame | None
 
 
-def formulas_of(mean: Average) -> dict[str, Specification]:
-    """The candidates that could be shown as one formula, the best first."""
-    models = {label: one.model for label, one in run_of(mean).candidates.items() if one.method}
+def formulas_of(mean: Average) -> tuple[dict[str, Specification], list[str]]:
+    """The candidates that could be shown as one formula, the best first, and why others lead."""
+    candidates = run_of(mean).candidates
+    models = {label: one.model for label, one in candidates.items() if one.method}
     # The spline is no formula, and a family without a scale was averaged in another unit.
     formulas = {k: m for k, m in models.items() if m.family is not SPLINE and m.family.scale_free}
-    return formulas or models
+    formulas = formulas or models
+    # Draws that failed in the average would take seconds to fail again.
+    first = next((i for i, label in enumerate(formulas) if candidates[label].trusted), 0)
+    reasons = [f"The draws of {label} failed their checks." for label in list(formulas)[:first]]
+    return dict(list(formulas.items())[first:]), reasons
 
 
 @quietly()

@@ -141,11 +141,12 @@ def pictures_of(found: Answered, seed: int) -> list[Picture]:
             "Early failures, magnified. A Weibull law is a straight line here.",
             lambda ax: plot(ours, "weibull", ax),
         ),
-        "Predictive check": (
+    }
+    if found.predictive_check is not None:
+        drawings["Predictive check"] = (
             "If the model is right, the data look like one of the simulated sets.",
             lambda ax: plot(ours, "predictive", ax, seed=seed),
-        ),
-    }
+        )
     if found.modes:
         drawings["Failure modes"] = (
             "The share that has failed by each mode, while the others act too.",
