@@ -14,7 +14,7 @@ INTRODUCTION = """\
 
 Name a family by its key or an alias, in any letter case. S is the survival function, F = 1 - S and
 t > 0. Parameters are positive unless marked `>= 0` or `real`; two marked `>= 0` cannot both be 0.
-To combine families, see [structures.md](structures.md), and to add your own, [stan.md](stan.md).
+To combine families, see [Structures](structures.md). You can also [add your own](stan.md#adding-a-family).
 
 The shapes are those that the hazard takes over the whole time axis for some allowed parameters,
 without limiting cases. "Other" means two turning points or more.
@@ -54,7 +54,7 @@ REMARKS = {
 }
 
 
-def section(family: Family) -> str:
+def facts_of(family: Family) -> str:
     parameters = (
         f"`{p.name}{' >= 0' * p.can_be_zero}`{' (real)' * (p.link != 'log')}"
         for p in family.parameters
@@ -70,17 +70,24 @@ def section(family: Family) -> str:
         "Source": family.citation,
         "Note": REMARKS.get(family.key),
     }
-    listed = "".join(f"- {label}: {fact}\n" for label, fact in facts.items() if fact)
-    return f"## {family.key}\n\n{family.title}: `{family.formula}`\n\n{listed}"
+    return "".join(f"- {label}: {fact}\n" for label, fact in facts.items() if fact)
 
 
-def page() -> str:
-    overview = "| Key | Name | Parameters | Bathtub |\n|---|---|---|---|\n" + "".join(
-        f"| [`{key}`](#{key}) | {family.title} | {len(family.names)} | "
+def overview(link: str) -> str:
+    """`link` has {} for a family's key."""
+    return "| Key | Name | Parameters | Bathtub |\n|---|---|---|---|\n" + "".join(
+        f"| [`{key}`]({link.format(key)}) | {family.title} | {len(family.names)} | "
         f"{'yes' if 'bathtub' in family.hazard_shapes else 'no'} |\n"
         for key, family in FAMILIES.items()
     )
-    return "\n".join([INTRODUCTION, overview, *map(section, FAMILIES.values()), SOURCES])
+
+
+def page() -> str:
+    sections = [
+        f"## {key}\n\n{family.title}: `{family.formula}`\n\n{facts_of(family)}"
+        for key, family in FAMILIES.items()
+    ]
+    return "\n".join([INTRODUCTION, overview("#{}"), *sections, SOURCES])
 
 
 if __name__ == "__main__":

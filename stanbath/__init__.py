@@ -1,4 +1,7 @@
-"""Bathtub-hazard and other flexible lifetime distributions, fitted by Stan."""
+"""Bathtub-hazard and other flexible lifetime distributions, fitted by Stan.
+
+The examples in the docstrings assume ``import stanbath as sb``.
+"""
 
 import lazy_loader
 

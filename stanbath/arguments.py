@@ -1,8 +1,25 @@
 """Checks on the arguments that many functions take."""
 
 from numbers import Real
+from typing import Any, Literal
 
 import numpy as np
+
+from stanbath.defaults import BOOTSTRAP_REPLICATES, SEED
+
+Side = Literal["two-sided", "lower", "upper"]
+IntervalMethod = Literal[
+    "wald", "wald-natural", "profile", "bootstrap", "equal-tailed", "hpd", "normal"
+]
+
+
+def interval_options(
+    method: str | None, side: str, replicates: int, seed: int | None
+) -> dict[str, Any]:
+    """Those that differ from their defaults, so that a result can refuse one that it lacks."""
+    given = {"method": method, "side": side, "replicates": replicates, "seed": seed}
+    defaults = None, "two-sided", BOOTSTRAP_REPLICATES, SEED
+    return {k: v for (k, v), usual in zip(given.items(), defaults, strict=True) if v != usual}
 
 
 def tails(level: float, side: str) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """Array types shared by the package."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,18 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 LOG_ZERO = -1e100  # stands for log 0 in Stan, since 0 * -inf would be NaN
+
+if TYPE_CHECKING:
+
+    class Numbers(Floats, float):  # type: ignore[misc]
+        """A float for a float, and an array for an array. A union would allow neither use."""
+
+else:
+    Numbers = Floats
+
+
+def as_numbers(values: Any) -> Numbers:
+    return np.asarray(values)[()]  # type: ignore[return-value]
 
 
 def is_log_zero(logs: Any) -> Any:

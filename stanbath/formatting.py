@@ -106,7 +106,19 @@ class Summarised:
         raise NotImplementedError
 
     def summary(self) -> SummaryText:
-        """The result in words and a table, with every warning about it."""
+        """The result in words and a table, with every warning about it.
+
+        Returns
+        -------
+        str
+            What printing the result shows. A notebook shows it as HTML.
+
+        Examples
+        --------
+        >>> print(sb.Model("weibull").mle([2, 5, 9, 14, 30]).summary())
+        Weibull (weibull), maximum likelihood
+        ...
+        """
         summary = self._summary()
         text = SummaryText(summary.text())
         text._html = summary.html()

@@ -10,8 +10,9 @@ from stanbath.arguments import checked_count, checked_seed
 from stanbath.bayes import laplace, predictive, sampling, tierney_kadane
 from stanbath.bayes.modes import find_modes
 from stanbath.bayes.sensitivity import with_sensitivity_notes
-from stanbath.data.coerce import as_lifedata
+from stanbath.data.coerce import Data, as_lifedata
 from stanbath.defaults import CHAINS, DRAWS, INDEPENDENT_DRAWS, MAX_TREEDEPTH, WARMUP
+from stanbath.docstrings import documented
 from stanbath.engines.choice import choose_engine
 from stanbath.engines.protocol import Engine
 from stanbath.errors import check_choice, warn
@@ -43,45 +44,125 @@ METHODS = {
 }
 
 
+@documented
 class Model(Specification):
     """A family with its priors, its fixed values and any covariates.
 
-    family: a key, an abbreviation, a structure such as "cure(weibull)", or a `Family`.
-    priors: a prior by parameter name, in the data's own unit; the others get unit-free defaults.
-    fixed: a value by parameter name, in the data's own unit.
-    engine: "cmdstan", "embedded" or "auto".
-    compress: sum large data on nodes or a subsample, checked against the exact log-likelihood.
-    aft: a formula for the log of life, such as "arrhenius(celsius) + (1 | batch)".
-    ph: a formula for the log of the hazard.
-    varying: a formula by parameter name, for that parameter on its link scale.
-    steps: for step stress, a DataFrame of each step's start and the stresses that `aft` names.
+    Parameters
+    ----------
+    family : str or Family
+        A key of `FAMILIES`, an alias, or a structure such as "cure(weibull)".
+    priors : mapping of str to Prior, optional
+        By parameter, in the data's own unit. The others get defaults that are free of the unit.
+    fixed : mapping of str to float, optional
+        Parameters to hold at these values.
+    engine : {"auto", "cmdstan", "embedded"}, default "auto"
+        "auto" takes CmdStan if one works.
+    compress : bool, default True
+        Sum large data on nodes or a subsample, checked against the exact log-likelihood.
+    aft : str, optional
+        A formula for the log of life, such as "arrhenius(celsius) + (1 | batch)".
+    ph : str, optional
+        A formula for the log of the hazard.
+    varying : mapping of str to str, optional
+        A formula by parameter, for that parameter on its link scale.
+    steps : DataFrame, optional
+        For step stress: each step's start, and the stresses that `aft` names.
 
-    Every method takes a LifeData, an array of failure times, a DataFrame or a
-    scipy.stats.CensoredData.
+    Examples
+    --------
+    >>> model = sb.Model("weibull", priors={"shape": sb.Gamma(4, 2)})
+    >>> model.map([2, 5, 9, 14, 30]).params.round(2).to_dict()
+    {'shape': 1.29, 'scale': 13.34}
     """
 
-    def mle(self, data: Any) -> Fit:
-        """The maximum-likelihood estimate: the best regular maximum, from no starting values."""
+    def mle(self, data: Data) -> Fit:
+        """The maximum-likelihood estimate: the best regular maximum, with no starting values.
+
+        Parameters
+        ----------
+        $data
+
+        Returns
+        -------
+        Fit
+            Its `status` says what kind of maximum it is.
+
+        Raises
+        ------
+        FitError
+            If there is no estimate, as when nothing has failed.
+
+        Examples
+        --------
+        >>> round(sb.Model("emw").mle(sb.load_dataset("aarset")).loglik, 4)
+        -205.8236
+        """
         return self._point(data, "mle")
 
-    def map(self, data: Any) -> Fit:
-        """The posterior mode, in the coordinates in which the priors are stated."""
+    def map(self, data: Data) -> Fit:
+        """The posterior mode, in the coordinates in which the priors are stated.
+
+        Parameters
+        ----------
+        $data
+
+        Returns
+        -------
+        Fit
+
+        Examples
+        --------
+        Three failures in 20 hours and this prior give the mode (3 + 2 - 1) / (20 + 5):
+
+        >>> fit = sb.Model("exponential", {"rate": sb.Gamma(2, 5)}).map([4, 6, 10])
+        >>> fit.params.round(3).to_dict()
+        {'rate': 0.16}
+        """
         return self._point(data, "map")
 
-    def least_squares(self, data: Any) -> Fit:
-        """The estimate that minimises the sum of (F(t_i) - i/(n + 1))^2."""
+    def least_squares(self, data: Data) -> Fit:
+        """The estimate that minimises the sum of (F(t_i) - i / (n + 1))^2.
+
+        Parameters
+        ----------
+        $data
+
+        Returns
+        -------
+        Fit
+
+        Examples
+        --------
+        >>> sb.Model("weibull").least_squares([2, 5, 9, 14, 30]).params.round(2).to_dict()
+        {'shape': 0.86, 'scale': 13.77}
+        """
         return self._point(data, "lse")
 
-    def cramer_von_mises(self, data: Any) -> Fit:
-        """The estimate that minimises the Cramer-von Mises statistic."""
+    def cramer_von_mises(self, data: Data) -> Fit:
+        """The estimate that minimises the Cramer-von Mises statistic.
+
+        Parameters
+        ----------
+        $data
+
+        Returns
+        -------
+        Fit
+
+        Examples
+        --------
+        >>> sb.Model("weibull").cramer_von_mises([2, 5, 9, 14, 30]).params.round(2).to_dict()
+        {'shape': 1.12, 'scale': 12.5}
+        """
         return self._point(data, "cvm")
 
     @working("Fitting")
-    def _point(self, data: Any, method: str) -> Fit:
+    def _point(self, data: Data, method: str) -> Fit:
         model, prepared = self._with(data)
         return _announced(Fit(fit_point(model, prepared, method, model._engine())))
 
-    def _with(self, data: Any) -> tuple[Self, PreparedData]:
+    def _with(self, data: Data) -> tuple[Self, PreparedData]:
         prepared = PreparedData(as_lifedata(data, columns_to_read([predictors_of(self)])))
         return bound_to(self, prepared.data), prepared
 
@@ -90,7 +171,7 @@ class Model(Specification):
 
     def sample(
         self,
-        data: Any,
+        data: Data,
         *,
         seed: int | None = None,
         chains: int = CHAINS,
@@ -101,10 +182,40 @@ class Model(Specification):
         cores: int | None = None,
         progress: bool | None = None,
     ) -> Posterior:
-        """Posterior draws by NUTS. `draws` and `warmup` are for each chain.
+        """Posterior draws by Stan's No-U-Turn sampler.
 
-        Unless `adapt_delta` is given, a run that fails its diagnostics is redone with smaller
-        steps and longer chains, and says so. Progress shows at a terminal or in a notebook.
+        Parameters
+        ----------
+        $data
+        $seed
+        chains : int, default 4
+            The number of chains.
+        draws, warmup : int, default 1000
+            For each chain.
+        adapt_delta : float, optional
+            The target acceptance. Unless it is given, a run that fails its diagnostics is redone
+            with smaller steps and longer chains, and says so.
+        max_treedepth : int, default 10
+            The limit on the length of a trajectory, as a power of 2.
+        cores : int, optional
+            How many chains run at once. The draws do not depend on it.
+        $progress
+
+        Returns
+        -------
+        Posterior
+            Trust it if `diagnostics.ok`.
+
+        Raises
+        ------
+        FitError
+            If the posterior is improper.
+
+        Examples
+        --------
+        >>> post = sb.Model("weibull").sample(sb.load_dataset("devices"), seed=1)
+        >>> post.diagnostics.ok, post.draws.shape
+        (True, (4000, 2))
         """
         with working("Sampling", progress):
             model, prepared = self._with(data)
@@ -126,7 +237,7 @@ class Model(Specification):
     @working("Approximating")
     def laplace(
         self,
-        data: Any,
+        data: Data,
         *,
         seed: int | None = None,
         draws: int = INDEPENDENT_DRAWS,
@@ -134,7 +245,24 @@ class Model(Specification):
     ) -> Posterior:
         """Draws from the Laplace approximation, checked by Pareto k against the true posterior.
 
-        `resample` corrects them towards it by importance resampling.
+        Parameters
+        ----------
+        $data
+        $seed
+        draws : int, default 4000
+            The number of independent draws.
+        resample : bool, default False
+            Correct them towards the posterior by importance resampling.
+
+        Returns
+        -------
+        Posterior
+
+        Examples
+        --------
+        >>> post = sb.Model("weibull").laplace(sb.load_dataset("aarset"), seed=1, resample=True)
+        >>> post.diagnostics.ok
+        True
         """
         model, prepared = self._with(data)
         run = laplace.laplace(
@@ -143,30 +271,65 @@ class Model(Specification):
         return _announced(Posterior(with_sensitivity_notes(run, prepared)))
 
     @working("Approximating")
-    def tierney_kadane(self, data: Any) -> TierneyKadane:
-        """Posterior means and variances by the classical ratio of Laplace integrals."""
+    def tierney_kadane(self, data: Data) -> TierneyKadane:
+        """Posterior means and variances by the classical ratio of Laplace integrals.
+
+        Parameters
+        ----------
+        $data
+
+        Returns
+        -------
+        TierneyKadane
+
+        Examples
+        --------
+        The exact mean is (3 + 2) / (20 + 5):
+
+        >>> model = sb.Model("exponential", {"rate": sb.Gamma(2, 5)})
+        >>> model.tierney_kadane([4, 6, 10]).params.round(2).to_dict()
+        {'rate': 0.2}
+        """
         model, prepared = self._with(data)
         run = tierney_kadane.tierney_kadane(model, prepared, model._engine())
         return _announced(TierneyKadane(run))
 
     def prior_predictive(
-        self, data: Any, *, draws: int = INDEPENDENT_DRAWS, seed: int | None = None
+        self, data: Data, *, draws: int = INDEPENDENT_DRAWS, seed: int | None = None
     ) -> PriorDraws:
-        """Draws from the priors. The data give only the time scale and the observation scheme."""
+        """Draws from the priors. The data give only the time scale and the observation scheme.
+
+        Parameters
+        ----------
+        $data
+        draws : int, default 4000
+            The number of draws.
+        $seed
+
+        Returns
+        -------
+        PriorDraws
+
+        Examples
+        --------
+        >>> model = sb.Model("exponential", {"rate": sb.Gamma(2, 5)})
+        >>> model.prior_predictive([4, 6, 10], seed=1).draws.mean().round(1).to_dict()
+        {'rate': 0.4}
+        """
         (model, prepared), seed = self._with(data), checked_seed(seed)
         problem = pose(model, prepared.data, prepared.rows(model, 1), use_priors=True)
         rng = np.random.default_rng(seed)
         distributions = predictive.draw_prior(problem, checked_count("draws", draws), rng)
         return PriorDraws(describe_priors(problem), seed, distributions, prepared.data)
 
-    def export(self, data: Any, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
+    def export(self, data: Data, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
         """Write this model's posterior as a Stan program to read, change and run elsewhere.
 
         Parameters
         ----------
-        data : LifeData, array, DataFrame or scipy.stats.CensoredData
+        $data
             The program has only the kinds of row that these have.
-        folder : path
+        folder : str or path
             Gets model.stan, data.json and inits.json. It is made if need be.
         overwrite : bool, default False
             Replace those files even if they hold something else, such as your own edits.
@@ -182,20 +345,50 @@ class Model(Specification):
             If the posterior is improper, or every parameter is fixed.
         FileExistsError
             If a file would be lost. Nothing is then written.
+
+        Examples
+        --------
+        >>> folder = sb.Model("weibull").export(sb.load_dataset("devices"), "devices")
+        >>> sorted(path.name for path in folder.iterdir())
+        ['data.json', 'inits.json', 'model.stan']
         """
         for message in write_export(*self._with(data), Path(folder), overwrite):
             warn(f"{self.family.key}: {message}")
         return Path(folder)
 
     def stan_code(self) -> str:
-        """The fitting program, which every method runs. `export` writes one that is for reading."""
+        """The fitting program, which every method runs. `export` writes one that is for reading.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> "weibull_log_hazard" in sb.Model("weibull").stan_code()
+        True
+        """
         return program_of(self).code
 
-    def stan_data(self, data: Any, method: str = "hmc") -> dict[str, Any]:
-        """The data for `stan_code()`, as plain lists and numbers.
+    def stan_data(self, data: Data, method: str = "hmc") -> dict[str, Any]:
+        """The data for `stan_code`, centred so that Stan's default starts suit the program.
 
-        With "hmc" the program is the posterior, to sample from; with "mle" or "map" it is that
-        criterion, to optimise. It is centred on the optimum, so Stan's default starts suit it.
+        Parameters
+        ----------
+        $data
+        method : {"hmc", "mle", "map"}, default "hmc"
+            With "hmc" the program is the posterior, to sample. Otherwise it is that criterion, to
+            optimise.
+
+        Returns
+        -------
+        dict
+            Plain lists and numbers, ready for JSON.
+
+        Examples
+        --------
+        >>> sb.Model("weibull").stan_data([2, 5, 9, 14, 30], "mle")["N_exact"]
+        5
         """
         check_choice("method", method, ("hmc", "mle", "map"))
         model, prepared = self._with(data)

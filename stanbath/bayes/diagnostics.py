@@ -19,10 +19,19 @@ _LARGEST_LOG = 1e12  # its rounding error of 1e-4 goes straight into log H
 
 @dataclass(frozen=True, repr=False)
 class Diagnostics:
-    """`ok` is the verdict, `problems` the reasons against, and `advice` what to try.
+    """Whether a posterior's draws can be trusted.
 
-    NUTS fills `divergences`, `treedepth_hits` and `table`; the Laplace approximation fills
-    `pareto_k` and `importance_ess`.
+    Attributes
+    ----------
+    problems : sequence of str
+        The reasons against.
+    advice : str
+        What to try.
+    divergences, treedepth_hits : int
+        From NUTS, the transitions that diverged, and that were cut short.
+    pareto_k, importance_ess : float or None
+        From the Laplace approximation, how far it is from the posterior and what its draws are
+        worth.
     """
 
     problems: Sequence[str] = ()
@@ -35,6 +44,7 @@ class Diagnostics:
 
     @property
     def ok(self) -> bool:
+        """Whether every check passed."""
         return not self.problems
 
     @property
@@ -45,6 +55,7 @@ class Diagnostics:
 
     @property
     def verdict(self) -> str:
+        """The outcome of the checks, in a sentence."""
         if not self.ok:
             return f"Do not trust these draws: {'; '.join(self.problems)}. {self.advice}"
         if self.pareto_k is not None:

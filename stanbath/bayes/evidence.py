@@ -18,13 +18,20 @@ DEGREES_OF_FREEDOM = 5  # tails heavier than the posterior's keep the weights bo
 
 @dataclass(frozen=True)
 class Evidence:
-    """A marginal likelihood or a Bayes factor: its log, and the Monte Carlo error of that log."""
+    """A marginal likelihood or a Bayes factor.
+
+    Attributes
+    ----------
+    log_value, error : float
+        Its log, and the Monte Carlo error of that log.
+    """
 
     log_value: float
     error: float
 
     @property
     def value(self) -> float:
+        """The value itself."""
         return float(exp(self.log_value))
 
 

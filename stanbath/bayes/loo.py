@@ -18,10 +18,17 @@ _HARMLESS_RANGE = 0.05  # of log weights
 
 @dataclass(frozen=True)
 class Loo:
-    """`elpd` is the expected log predictive density, summed over units; higher is better.
+    """The result of `Posterior.loo`.
 
-    `pointwise` and `pareto_k` have one entry for each row of the data, and refer to one of its
-    units. With more than 2000 rows `pareto_k` is NaN outside a subsample.
+    Attributes
+    ----------
+    elpd, se : float
+        The expected log predictive density, summed over units, and its standard error. Higher is
+        better.
+    p_loo : float
+        The effective number of parameters.
+    pointwise, pareto_k : ndarray
+        For one unit of each row. With over 2,000 rows, `pareto_k` is NaN outside a subsample.
     """
 
     elpd: float
@@ -32,10 +39,12 @@ class Loo:
 
     @property
     def ok(self) -> bool:
+        """Whether no Pareto k is too high."""
         return not np.any(self.pareto_k > MAX_PARETO_K)
 
     @property
     def warning(self) -> str:
+        """Why it cannot be trusted, or an empty string."""
         rows = int(np.sum(self.pareto_k > MAX_PARETO_K))
         text = f"LOO is unreliable: Pareto k is above {MAX_PARETO_K} for {rows} row(s) of the data."
         return text * (rows > 0)

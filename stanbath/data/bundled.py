@@ -97,7 +97,22 @@ DATASETS: Mapping[str, Dataset] = MappingProxyType(
 
 
 def load_dataset(name: str) -> LifeData:
-    """A bundled data set, by its key in `DATASETS`."""
+    """A data set that comes with the package. The manual's page on data has their sources.
+
+    Parameters
+    ----------
+    name : str
+        Such as "aarset", "devices" or "motors". Any other name gets a list of them all.
+
+    Returns
+    -------
+    LifeData
+
+    Examples
+    --------
+    >>> sb.load_dataset("devices")
+    <LifeData 'devices', 30 units: 22 exact failures, 8 right-censored>
+    """
     if name not in DATASETS:
         raise DataError(unknown_choice("data set", name, DATASETS))
     source = files("stanbath.data") / "datasets" / f"{name}.csv"

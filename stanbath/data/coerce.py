@@ -3,13 +3,20 @@
 import os
 import sys
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from stanbath.data.factors import as_factor
 from stanbath.data.lifedata import LifeData, with_covariates
 from stanbath.errors import DataError
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+    from pandas import DataFrame
+    from scipy.stats import CensoredData
+
+Data: TypeAlias = "LifeData | ArrayLike | DataFrame | CensoredData"
 
 
 def as_lifedata(data: Any, covariates: Sequence[str] = ()) -> LifeData:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -20,22 +20,50 @@ if TYPE_CHECKING:
 
 
 class LifeData:
-    """Lifetimes as rows of (lower, upper, count, entry).
-
-    `lower == upper` is an exact failure, `upper == inf` a survivor (right-censored), `lower == 0`
-    a failure before the first look (left-censored), and anything else a failure in
-    (lower, upper]. `entry` is the age at which a unit came under observation (left truncation).
-    `cutoff` is the age by which it had to fail to be seen at all (right truncation), or inf.
-
-    `mode` is the cause of a failure: a name, "a|b" for one of these, or missing if unknown. It is
-    ignored for a survivor. `modes` lists the names.
-
-    `covariates` is a DataFrame, or a mapping from names to columns, with a row for each time. A
-    column holds numbers or text. The first level of text in sorted order is the reference, unless
-    a Categorical gives another order.
+    """Lifetimes of every kind: exact, censored, grouped or truncated.
 
     Equal rows are merged and the rows are sorted, so no result depends on their order.
-    `name` and `unit` only label output.
+
+    Parameters
+    ----------
+    time : array
+        The age of each failure or survivor.
+    failed : array of bool, optional
+        False or 0 for a survivor. By default, all failed.
+    count : array of int, optional
+        The number of units on each row.
+    entry : array, optional
+        The age at which each unit came under observation (left truncation).
+    covariates : DataFrame or mapping of str to array, optional
+        A row of numbers or text for each time. The first level of text in sorted order is the
+        reference, unless a Categorical gives another order.
+    mode : array of str, optional
+        The cause of each failure: a name, "a|b" for one of these, or missing if unknown. It is
+        ignored for a survivor.
+    cutoff : array, optional
+        The age by which each unit had to fail to be seen at all (right truncation), or inf.
+    name, unit : str, optional
+        They only label output.
+
+    Attributes
+    ----------
+    lower, upper : ndarray
+        Each row's failure lies in (lower, upper]. Equal ends are an exact time, an upper end of
+        inf is a survivor, and a lower end of 0 is a failure before the first look.
+    modes : tuple of str
+        The names of the causes.
+    is_right_truncated : bool
+        Whether any unit has a cutoff.
+
+    Raises
+    ------
+    DataError
+        For an impossible row, which it names.
+
+    Examples
+    --------
+    >>> sb.LifeData([120, 340, 500], failed=[1, 1, 0], count=[1, 1, 18])
+    <LifeData, 20 units: 2 exact failures, 18 right-censored>
     """
 
     lower: Floats
@@ -56,17 +84,17 @@ class LifeData:
         count: ArrayLike | None = None,
         entry: ArrayLike | None = None,
         *,
-        covariates: Any = None,
+        covariates: pd.DataFrame | Mapping[str, ArrayLike] | None = None,
         mode: ArrayLike | None = None,
         cutoff: ArrayLike | None = None,
         name: str | None = None,
         unit: str | None = None,
     ) -> None:
         lower = upper = validation.column("time", time)
-        covariates = _checked(covariates, time, len(lower))
+        given = _checked(covariates, time, len(lower))
         if failed is not None:
             upper = np.where(validation.failure_flags(failed, len(lower)), lower, np.inf)
-        self._set_rows(lower, upper, count, entry, mode, cutoff, covariates)
+        self._set_rows(lower, upper, count, entry, mode, cutoff, given)
         self.name, self.unit = name, unit
 
     @classmethod
@@ -77,18 +105,35 @@ class LifeData:
         count: ArrayLike | None = None,
         entry: ArrayLike | None = None,
         *,
-        covariates: Any = None,
+        covariates: pd.DataFrame | Mapping[str, ArrayLike] | None = None,
         mode: ArrayLike | None = None,
         cutoff: ArrayLike | None = None,
         name: str | None = None,
         unit: str | None = None,
     ) -> LifeData:
-        """Failures in (lower, upper]. Equal ends are exact, and `upper = inf` is a survivor."""
+        """Failures that are known only to lie in (lower, upper].
+
+        Parameters
+        ----------
+        lower, upper : array
+            Equal ends are an exact time. Give 0 for an unknown start, and inf for a survivor's end.
+        count, entry, covariates, mode, cutoff, name, unit : optional
+            As for `LifeData`.
+
+        Returns
+        -------
+        LifeData
+
+        Examples
+        --------
+        >>> sb.LifeData.intervals([10, 30], [20, float("inf")])
+        <LifeData, 2 units: 1 interval-censored failure, 1 right-censored>
+        """
         lows = validation.column("lower", lower, hint="; use 0 for an unknown start")
         highs = validation.column("upper", upper, len(lows), hint="; use inf for a survivor")
-        covariates = _checked(covariates, lower, len(lows))
+        given = _checked(covariates, lower, len(lows))
         data = cls.__new__(cls)
-        data._set_rows(lows, highs, count, entry, mode, cutoff, covariates)
+        data._set_rows(lows, highs, count, entry, mode, cutoff, given)
         data.name, data.unit = name, unit
         return data
 
@@ -102,10 +147,28 @@ class LifeData:
         name: str | None = None,
         unit: str | None = None,
     ) -> LifeData:
-        """New failures found at each inspection.
+        """Counts of the new failures found at each inspection.
 
-        `survivors` is the number still working at the last inspection, or one number per
-        inspection for the working units that were withdrawn there.
+        Parameters
+        ----------
+        inspections : array
+            The ages, in rising order.
+        failures : array of int
+            The failures since the inspection before.
+        survivors : int or array of int, default 0
+            The units still working at the last inspection, or those withdrawn at each.
+        name, unit : str, optional
+            They only label output.
+
+        Returns
+        -------
+        LifeData
+
+        Examples
+        --------
+        >>> data = sb.LifeData.grouped([100, 200, 300], [2, 5, 9], survivors=34)
+        >>> data.n, data.n_failures
+        (50, 16)
         """
         times = validation.column("inspections", inspections)
         if len(times) == 0:
@@ -176,18 +239,22 @@ class LifeData:
 
     @cached_property
     def is_exact(self) -> Mask:
+        """For each row, whether its failure has an exact time."""
         return self.lower == self.upper
 
     @cached_property
     def is_right(self) -> Mask:
+        """For each row, whether it is right-censored: its units survived."""
         return np.isinf(self.upper)
 
     @cached_property
     def is_left(self) -> Mask:
+        """For each row, whether it is left-censored: its units failed before the first look."""
         return self.lower == 0
 
     @cached_property
     def is_interval(self) -> Mask:
+        """For each row, whether its failure lies between two looks."""
         return ~(self.is_exact | self.is_right | self.is_left)
 
     @cached_property
@@ -202,6 +269,7 @@ class LifeData:
 
     @cached_property
     def is_truncated(self) -> bool:
+        """Whether any unit entered late."""
         return bool(self.entry.any())
 
     @property
@@ -219,7 +287,13 @@ class LifeData:
         return float(first), float(self.upper.max(where=~self.is_right, initial=self.lower[-1]))
 
     def describe(self) -> str:
-        """How many units there are of each kind."""
+        """How many units there are of each kind, in words.
+
+        Examples
+        --------
+        >>> sb.LifeData([120, 500], failed=[1, 0]).describe()
+        '2 units: 1 exact failure, 1 right-censored'
+        """
         kinds = {
             "exact failure": self.is_exact,
             "left-censored failure": self.is_left,
@@ -239,7 +313,15 @@ class LifeData:
         return text
 
     def to_frame(self) -> pd.DataFrame:
-        """The merged rows: lower, upper, count, entry, and any cutoff, mode and covariates."""
+        """The merged rows: lower, upper, count, entry, and any cutoff, mode and covariates.
+
+        Examples
+        --------
+        >>> sb.LifeData([500, 120, 500], failed=[0, 1, 0]).to_frame()
+           lower  upper  count  entry
+        0  120.0  120.0      1    0.0
+        1  500.0    inf      2    0.0
+        """
         import pandas as pd
 
         own = pd.DataFrame({key: getattr(self, key) for key in self._columns()})

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stanbath.arrays import Floats, Ints
-from stanbath.data.coerce import as_lifedata
+from stanbath.data.coerce import Data, as_lifedata
 from stanbath.data.incidence import incidences, lacks_known_cause
 from stanbath.data.lifedata import LifeData
 from stanbath.data.masking import modes_in
 from stanbath.defaults import LEVEL
+from stanbath.docstrings import documented
 from stanbath.errors import DataError, warn
 from stanbath.progress import working
 
@@ -20,11 +21,27 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def kaplan_meier(data: Any, *, level: float = LEVEL) -> pd.DataFrame:
-    """The product-limit estimate of survival, one row per failure time.
+@documented
+def kaplan_meier(data: Data, *, level: float = LEVEL) -> pd.DataFrame:
+    """The product-limit estimate of survival.
 
-    The columns are time, at_risk, failures, survival, lower and upper. The bounds are pointwise,
-    from Greenwood's variance on the log(-log) scale, and NaN where the survival is 0.
+    Parameters
+    ----------
+    $data
+        Failures need exact times; `turnbull` takes any.
+    $level
+
+    Returns
+    -------
+    DataFrame
+        A row for each failure time, with columns time, at_risk, failures, survival, lower and
+        upper. The bounds are pointwise, from Greenwood's variance on the log(-log) scale, and NaN
+        where the survival is 0.
+
+    Examples
+    --------
+    >>> sb.kaplan_meier(sb.LifeData([1, 2, 3, 4], [1, 0, 1, 0]))["survival"].round(3).tolist()
+    [0.75, 0.375]
     """
     z = _normal_quantile(level)
     data = as_lifedata(data)
@@ -43,11 +60,25 @@ def kaplan_meier(data: Any, *, level: float = LEVEL) -> pd.DataFrame:
     )
 
 
-def nelson_aalen(data: Any, *, level: float = LEVEL) -> pd.DataFrame:
-    """The Nelson-Aalen estimate of the cumulative hazard, one row per failure time.
+@documented
+def nelson_aalen(data: Data, *, level: float = LEVEL) -> pd.DataFrame:
+    """The Nelson-Aalen estimate of the cumulative hazard.
 
-    The columns are time, at_risk, failures, cumulative_hazard, lower and upper. The bounds are
-    pointwise, from Aalen's variance (the sum of failures / at_risk^2) on the log scale.
+    Parameters
+    ----------
+    $data
+    $level
+
+    Returns
+    -------
+    DataFrame
+        A row for each failure time, with columns time, at_risk, failures, cumulative_hazard, lower
+        and upper. The bounds are pointwise, from Aalen's variance on the log scale.
+
+    Examples
+    --------
+    >>> sb.nelson_aalen(sb.LifeData([1, 2, 3, 4], [1, 0, 1, 0]))["cumulative_hazard"].tolist()
+    [0.25, 0.75]
     """
     z = _normal_quantile(level)
     time, at_risk, failures = _risk_table(as_lifedata(data), "Nelson-Aalen")
@@ -63,34 +94,69 @@ def nelson_aalen(data: Any, *, level: float = LEVEL) -> pd.DataFrame:
     )
 
 
-def turnbull(data: Any) -> pd.DataFrame:
+@documented
+def turnbull(data: Data) -> pd.DataFrame:
     """The nonparametric maximum likelihood estimate under any censoring and truncation.
 
-    One row per innermost interval (lower, upper], with its probability `mass` and the `survival`
-    at its upper end. The data do not say where in an interval its mass lies. A last interval
-    that ends at infinity holds the mass beyond the last survivor. If every unit has a cutoff, the
-    estimate is conditional on failing by the largest.
+    Parameters
+    ----------
+    $data
 
-    With cutoffs, a `FitWarning` says if the estimate is not unique, or if it is degenerate: if it
-    gives no probability to the ages at which some units could be seen. With entries, cutoffs and
-    intervals together the likelihood can have several maxima, and the highest is not assured.
+    Returns
+    -------
+    DataFrame
+        A row for each innermost interval (lower, upper], with its probability, mass, and the
+        survival at its upper end. The data do not say where in an interval its mass lies. A last
+        interval that ends at infinity holds the mass beyond the last survivor.
+
+    Notes
+    -----
+    If every unit has a cutoff, the estimate is conditional on failing by the largest. With cutoffs,
+    a `FitWarning` says if it is not unique, or if it gives no probability to the ages at which
+    some units could be seen. With entries, cutoffs and intervals together, the likelihood can have
+    several maxima, and the highest is not assured.
+
+    Examples
+    --------
+    >>> sb.turnbull(sb.LifeData.grouped([10, 20], [1, 2], survivors=1)).round(2)
+       lower  upper  mass  survival
+    0    0.0   10.0  0.25      0.75
+    1   10.0   20.0  0.50      0.25
+    2   20.0    inf  0.25      0.00
     """
     lower, upper, survival = _turnbull_steps(as_lifedata(data))
     mass = np.append(1, survival[:-1]) - survival
     return _frame(lower=lower, upper=upper, mass=mass, survival=survival)
 
 
-def total_time_on_test(data: Any) -> pd.DataFrame:
-    """The scaled total time on test transform, from (0, 0) to (1, 1).
+@documented
+def total_time_on_test(data: Data) -> pd.DataFrame:
+    """The scaled total time on test transform, which shows the shape of the hazard.
 
-    At each failure `time`, `fraction` is F(time) and `ttt` the area under the survival curve so
-    far, each divided by its value at the last failure. A constant hazard follows the diagonal, a
-    rising one is concave, a falling one convex, and a bathtub convex and then concave.
+    A constant hazard follows the diagonal. A rising one is concave, a falling one convex, and a
+    bathtub convex and then concave.
 
+    Parameters
+    ----------
+    $data
+
+    Returns
+    -------
+    DataFrame
+        At each failure time, fraction is F(time) and ttt the area under the survival curve so far.
+        Each is divided by its value at the last failure.
+
+    Notes
+    -----
     For complete data this is the usual statistic. Otherwise the curve is the Kaplan-Meier or
     Turnbull estimate, from the earliest entry, with an interval's mass spread evenly over it.
     If every unit has a cutoff, it is conditional on failing by the largest, and the hazard of that
     law rises towards the cutoff whatever the shape of the true one.
+
+    Examples
+    --------
+    >>> sb.total_time_on_test([1, 2, 3, 4])["ttt"].round(2).tolist()
+    [0.0, 0.4, 0.7, 0.9, 1.0]
     """
     data = as_lifedata(data)
     if data.n_failures == 0:
@@ -111,7 +177,7 @@ def total_time_on_test(data: Any) -> pd.DataFrame:
     )
 
 
-def aalen_johansen(data: Any, *, level: float = LEVEL) -> pd.DataFrame:
+def aalen_johansen(data: Data, *, level: float = LEVEL) -> pd.DataFrame:
     """The share that has failed by each mode, with no family assumed.
 
     Each step of the Kaplan-Meier estimate is divided among the modes of its failures. With late
@@ -141,7 +207,6 @@ def aalen_johansen(data: Any, *, level: float = LEVEL) -> pd.DataFrame:
 
     Examples
     --------
-    >>> import stanbath as sb
     >>> data = sb.LifeData([1, 2, 3, 4], [1, 1, 1, 0], mode=["leak", "wear", "leak", None])
     >>> sb.aalen_johansen(data).groupby("mode")["incidence"].last().round(2).to_dict()
     {'leak': 0.5, 'wear': 0.25}
@@ -174,7 +239,7 @@ def aalen_johansen(data: Any, *, level: float = LEVEL) -> pd.DataFrame:
     )
 
 
-def empirical_survival(data: Any) -> tuple[Floats, Floats]:
+def empirical_survival(data: Data) -> tuple[Floats, Floats]:
     """The right end of each step and the survival there; both empty when nothing failed.
 
     If every unit has a cutoff, the survival is conditional on failing by the largest.

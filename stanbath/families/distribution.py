@@ -4,31 +4,38 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stanbath.arrays import Floats, exp, is_log_zero, log
+from stanbath.arrays import Floats, Numbers, as_numbers, exp, is_log_zero, log
+from stanbath.docstrings import documented
 from stanbath.families import integrals
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.lookup import get_family
-from stanbath.families.record import Family, index_of, links_of, members_of, threshold_column
-from stanbath.families.spline import KNOT_NAMES
+from stanbath.families.parameter_values import check_together, checked_values
+from stanbath.families.record import Family, index_of, links_of, threshold_column
 from stanbath.families.verification import verify
-from stanbath.links import LINKS
 
 OfLogTime = Callable[[DistributionArray, Floats], Floats]
 # Values of log H among which to look for the mode, which for a wide law is far in the lower tail.
 _MODE_LOG_CUMHAZ = np.concatenate([-np.geomspace(1500, 15, 20), np.linspace(-14, 3.6, 177)])
 
 
+@documented
 class Distribution:
-    """One member of a family, evaluated by its Stan functions. Arguments broadcast.
+    """One member of a family, with the method names of scipy.stats.
 
-    A function passed to a result as `of=` receives one of these that holds many parameter sets
-    at once, as a column.
+    `stanbath.distribution` makes one, and a fit has one. Arguments broadcast, and ``law["shape"]``
+    is a parameter. A function passed to a result as `of` gets one that holds many sets of
+    parameters at once, as a column.
+
+    Examples
+    --------
+    >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
+    >>> law.sf([50, 100]).round(4)
+    array([0.7788, 0.3679])
     """
 
     def __init__(self, distributions: DistributionArray) -> None:
@@ -36,20 +43,23 @@ class Distribution:
 
     @property
     def family(self) -> Family:
+        """Its `Family`."""
         return self._distributions.family
 
     @property
-    def log_params(self) -> dict[str, Any]:
+    def log_params(self) -> dict[str, Numbers]:
+        """The parameters on their link scales, as a rule their logs, by name."""
         logs = self._distributions.log_published
         logs = np.where(is_log_zero(logs), -np.inf, logs)
-        return {name: logs[..., j][()] for j, name in enumerate(self.family.names)}
+        return {name: as_numbers(logs[..., j]) for j, name in enumerate(self.family.names)}
 
     @property
-    def params(self) -> dict[str, Any]:
+    def params(self) -> dict[str, Numbers]:
+        """The parameters, by name."""
         return {name: self[name] for name in self.family.names}
 
-    def __getitem__(self, name: str) -> Any:
-        return self._distributions.published[..., index_of(self.family, name)][()]
+    def __getitem__(self, name: str) -> Numbers:
+        return as_numbers(self._distributions.published[..., index_of(self.family, name)])
 
     def __repr__(self) -> str:
         if self._distributions.shape:
@@ -79,31 +89,86 @@ class Distribution:
                 values = np.where(times == time, value, values)
         return values[()]
 
-    def logpdf(self, t: ArrayLike) -> Any:
+    def logpdf(self, t: ArrayLike) -> Numbers:
+        """The log of the density at the ages t. It holds far into both tails.
+
+        Examples
+        --------
+        >>> float(sb.distribution("exponential", {"rate": 1}).logpdf(1000).round())
+        -1000.0
+        """
         return self._at(DistributionArray.logpdf, t, -np.inf, DistributionArray.log_hazard, -np.inf)
 
-    def logcdf(self, t: ArrayLike) -> Any:
+    def logcdf(self, t: ArrayLike) -> Numbers:
+        """The log of the share that has failed by the ages t. It holds far into both tails.
+
+        Examples
+        --------
+        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(law.logcdf(1e-200).round(1))
+        -930.2
+        """
         return self._at(
             DistributionArray.logcdf, t, -np.inf, -np.inf, log(-np.expm1(self._log_never()))
         )
 
-    def logsf(self, t: ArrayLike) -> Any:
+    def logsf(self, t: ArrayLike) -> Numbers:
+        """The log of the share that outlives the ages t. It holds far into both tails.
+
+        Examples
+        --------
+        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(law.logsf(10_000).round())
+        -10000.0
+        """
         return self._at(DistributionArray.logsf, t, 0.0, 0.0, self._log_never())
 
     def _log_never(self) -> Any:
         """The log of the share that never fails."""
         return -exp(self._distributions.log_cumhaz_at_end)
 
-    def pdf(self, t: ArrayLike) -> Any:
+    def pdf(self, t: ArrayLike) -> Numbers:
+        """The density at the ages t, f(t).
+
+        Examples
+        --------
+        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(law.pdf(100).round(5))
+        0.00736
+        """
         return exp(self.logpdf(t))
 
-    def cdf(self, t: ArrayLike) -> Any:
+    def cdf(self, t: ArrayLike) -> Numbers:
+        """The share that has failed by the ages t, F(t).
+
+        Examples
+        --------
+        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(law.cdf(100).round(4))
+        0.6321
+        """
         return exp(self.logcdf(t))
 
-    def sf(self, t: ArrayLike) -> Any:
+    def sf(self, t: ArrayLike) -> Numbers:
+        """The share that outlives the ages t, S(t) = 1 - F(t).
+
+        Examples
+        --------
+        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(law.sf(100).round(4))
+        0.3679
+        """
         return exp(self.logsf(t))
 
-    def hazard(self, t: ArrayLike) -> Any:
+    def hazard(self, t: ArrayLike) -> Numbers:
+        """The rate of failure at the ages t, h(t) = f(t) / S(t).
+
+        Examples
+        --------
+        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> law.hazard([50, 100]).round(4)
+        array([0.01, 0.02])
+        """
         return exp(
             self._at(
                 DistributionArray.log_hazard,
@@ -114,78 +179,175 @@ class Distribution:
             )
         )
 
-    def cumulative_hazard(self, t: ArrayLike) -> Any:
-        return 0.0 - self.logsf(t)
+    def cumulative_hazard(self, t: ArrayLike) -> Numbers:
+        """The cumulative hazard at the ages t, H(t) = -log S(t).
+
+        Examples
+        --------
+        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(law.cumulative_hazard(200).round(4))
+        4.0
+        """
+        return as_numbers(0.0 - self.logsf(t))
 
     def _time_at(self, cumulative_hazard: Floats) -> Any:
         with np.errstate(invalid="ignore"):
             return exp(self._distributions.log_time_at(log(cumulative_hazard)))[()]
 
-    def ppf(self, q: ArrayLike) -> Any:
-        """The time by which the fraction q has failed; NaN outside [0, 1]."""
+    def ppf(self, q: ArrayLike) -> Numbers:
+        """The age by which the fraction q has failed; NaN outside [0, 1].
+
+        Examples
+        --------
+        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(law.ppf(0.1).round(2))
+        32.46
+        """
         with np.errstate(invalid="ignore", divide="ignore"):
             return self._time_at(-np.log1p(-np.asarray(q, dtype=float)))
 
-    def isf(self, q: ArrayLike) -> Any:
-        """The time that the fraction q outlives; NaN outside [0, 1]."""
+    def isf(self, q: ArrayLike) -> Numbers:
+        """The age that the fraction q outlives; NaN outside [0, 1].
+
+        Examples
+        --------
+        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(law.isf(0.1).round(2))
+        151.74
+        """
         with np.errstate(invalid="ignore"):
             return self._time_at(0.0 - log(np.asarray(q, dtype=float)))
 
     def rvs(
         self,
         size: int | tuple[int, ...] | None = None,
-        random_state: Any = None,
+        random_state: int | np.random.Generator | None = None,
         *,
-        seed: Any = None,
-    ) -> Any:
-        """Random lifetimes. `seed`, or scipy's `random_state`, is an int or a Generator."""
+        seed: int | np.random.Generator | None = None,
+    ) -> Numbers:
+        """Random lifetimes.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            By default, one.
+        random_state, seed : int or Generator, optional
+            Either name will do; the first is scipy's.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> law.rvs(5, seed=1).shape
+        (5,)
+        """
         rng = np.random.default_rng(random_state if seed is None else seed)
         return self._time_at(
             rng.exponential(size=self._distributions.shape if size is None else size)
         )
 
-    def median(self) -> Any:
+    def median(self) -> Numbers:
+        """The age by which half have failed.
+
+        Examples
+        --------
+        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(law.median().round(2))
+        83.26
+        """
         return self.ppf(0.5)
 
-    def interval(self, confidence: ArrayLike) -> tuple[Any, Any]:
-        """The central interval that holds this share of lifetimes."""
+    def interval(self, confidence: ArrayLike) -> tuple[Numbers, Numbers]:
+        """The two ends of the central interval that holds the share `confidence` of lifetimes.
+
+        Examples
+        --------
+        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> [round(end) for end in law.interval(0.8)]
+        [32, 152]
+        """
         share = np.asarray(confidence, dtype=float)
         if np.any((share < 0) | (share > 1)):
             raise ValueError(f"confidence must be between 0 and 1, not {confidence!r}")
         return self.ppf((1 - share) / 2), self.isf((1 - share) / 2)
 
-    def support(self) -> tuple[Any, float]:
+    def support(self) -> tuple[float, float]:
+        """The least and the greatest lifetime. The least is 0 unless there is a threshold.
+
+        Examples
+        --------
+        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> law.support()
+        (0.0, inf)
+        """
         if threshold_column(self.family) is None:
             return 0.0, math.inf
         return exp(self._distributions.log_start)[()], math.inf
 
-    def moment(self, order: float) -> Any:
-        """The raw moment E T^order; inf where it does not exist."""
+    def moment(self, order: float) -> Numbers:
+        """The raw moment E T^order, of any order from 0 up; inf where it does not exist.
+
+        Examples
+        --------
+        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> round(law.moment(2))
+        10000
+        """
         if not 0 <= order < math.inf:
             raise ValueError(f"the order of a moment must be finite and 0 or more, not {order!r}")
-        return (
-            integrals.raw_moment(self._distributions, order)
-            if order
-            else np.ones(self._distributions.shape)
-        )[()]
+        laws = self._distributions
+        return as_numbers(integrals.raw_moment(laws, order) if order else np.ones(laws.shape))
 
-    def central_moment(self, order: int) -> Any:
-        """E (T - mean)^order; inf where it does not exist."""
+    def central_moment(self, order: int) -> Numbers:
+        """The moment E (T - mean)^order, of a whole order; inf where it does not exist.
+
+        Examples
+        --------
+        >>> round(sb.distribution("exponential", {"rate": 1}).central_moment(4))
+        9
+        """
         if not (order >= 0 and float(order).is_integer()):
             raise ValueError(f"the order must be a whole number, 0 or more, not {order!r}")
         if order < 2:
             exists = (order < integrals.tail_index(self._distributions)) | (order == 0)
-            return np.where(exists, 1.0 - order, np.inf)[()]
+            return as_numbers(np.where(exists, 1.0 - order, np.inf))
         sign, log_size = integrals.log_central_moment(self._distributions, int(order))
         return sign * exp(log_size)
 
-    def mean(self) -> Any:
+    def mean(self) -> Numbers:
+        """The mean lifetime; inf where it does not exist.
+
+        Examples
+        --------
+        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(law.mean().round(2))
+        88.62
+        """
         return self.moment(1)
 
-    def var(self) -> Any:
+    def var(self) -> Numbers:
+        """The variance of the lifetime; inf where it does not exist.
+
+        Examples
+        --------
+        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> round(law.var())
+        2146
+        """
         return self.central_moment(2)
 
-    def std(self) -> Any:
+    def std(self) -> Numbers:
+        """The standard deviation of the lifetime; inf where it does not exist.
+
+        Examples
+        --------
+        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(law.std().round(2))
+        46.33
+        """
         return exp(self._log_std())
 
     def _log_std(self) -> Floats:
@@ -196,8 +358,23 @@ class Distribution:
         sign, log_size = integrals.log_central_moment(self._distributions, order)
         return sign * exp(log_size - order * np.where(log_size < np.inf, self._log_std(), 0))
 
-    def stats(self, moments: str = "mv") -> Any:
-        """Mean (m), variance (v), skewness (s) and excess kurtosis (k), as in scipy."""
+    def stats(self, moments: str = "mv") -> tuple[Numbers, ...] | Numbers:
+        """Some of the first four moments.
+
+        Parameters
+        ----------
+        moments : str, default "mv"
+            The letters m (mean), v (variance), s (skewness) and k (excess kurtosis).
+
+        Returns
+        -------
+        tuple, or the one value for one letter
+
+        Examples
+        --------
+        >>> [round(x) for x in sb.distribution("exponential", {"rate": 1}).stats("mvsk")]
+        [1, 1, 2, 6]
+        """
         compute = {
             "m": self.mean,
             "v": self.var,
@@ -209,8 +386,15 @@ class Distribution:
         values = tuple(function() for letter, function in compute.items() if letter in moments)
         return values if len(values) > 1 else values[0]
 
-    def mode(self) -> Any:
-        """Where the density is highest: 0 if that is at the origin, as for a bathtub hazard."""
+    def mode(self) -> Numbers:
+        """Where the density is highest: 0 if that is at the origin, as for a bathtub hazard.
+
+        Examples
+        --------
+        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(law.mode().round(2))
+        70.71
+        """
         column = self._distributions.as_column()
         grid = np.clip(column.log_time_among_failing(_MODE_LOG_CUMHAZ, 1e-10), -745, 709)
         rows = np.arange(len(grid))
@@ -224,34 +408,67 @@ class Distribution:
             )
             grid = np.linspace(*ends, 17, axis=1)
         at_zero = np.ravel(self.logpdf(0.0))
-        return np.where(at_zero >= height - 1e-11, 0.0, exp(top)).reshape(
-            self._distributions.shape
-        )[()]
+        modes = np.where(at_zero >= height - 1e-11, 0.0, exp(top))
+        return as_numbers(modes.reshape(self._distributions.shape))
 
-    def bowley_skewness(self) -> Any:
-        """(Q3 - 2 Q2 + Q1) / (Q3 - Q1), from the quartiles."""
+    def bowley_skewness(self) -> Numbers:
+        """The skewness of the quartiles, (Q3 - 2 Q2 + Q1) / (Q3 - Q1).
+
+        Examples
+        --------
+        >>> print(sb.distribution("exponential", {"rate": 1}).bowley_skewness().round(4))
+        0.2619
+        """
         first, second, third = (self.ppf(q / 4) for q in (1, 2, 3))
         with np.errstate(invalid="ignore"):
-            return ((third - second) - (second - first)) / (third - first)
+            return as_numbers(((third - second) - (second - first)) / (third - first))
 
-    def moors_kurtosis(self) -> Any:
-        """(E7 - E5 + E3 - E1) / (E6 - E2), from the octiles."""
+    def moors_kurtosis(self) -> Numbers:
+        """The kurtosis of the octiles, (E7 - E5 + E3 - E1) / (E6 - E2).
+
+        Examples
+        --------
+        >>> print(sb.distribution("exponential", {"rate": 1}).moors_kurtosis().round(4))
+        1.3063
+        """
         e = {k: self.ppf(k / 8) for k in (1, 2, 3, 5, 6, 7)}
         with np.errstate(all="ignore"):
-            return (e[7] - e[5] + e[3] - e[1]) / (e[6] - e[2])
+            return as_numbers((e[7] - e[5] + e[3] - e[1]) / (e[6] - e[2]))
 
-    def mgf(self, s: ArrayLike) -> Any:
-        """The moment generating function E e^(sT); inf where it does not exist."""
+    def mgf(self, s: ArrayLike) -> Numbers:
+        """The moment generating function E exp(s T) at each s; inf where it does not exist.
+
+        Examples
+        --------
+        >>> sb.distribution("exponential", {"rate": 1}).mgf([0.5, 2]).round(4)
+        array([ 2., inf])
+        """
         points = np.asarray(s, dtype=float)
         shape = np.broadcast_shapes(self._distributions.shape, points.shape)
         values = np.full(shape, np.nan)
         for point in np.unique(points[~np.isnan(points)]):
             at_point = integrals.generating_function(self._distributions, float(point))
             values = np.where(points == point, at_point, values)
-        return values[()]
+        return as_numbers(values)
 
-    def order_pdf(self, t: ArrayLike, rank: int, n: int) -> Any:
-        """The density of the `rank`-th smallest of n lifetimes."""
+    def order_pdf(self, t: ArrayLike, rank: int, n: int) -> Numbers:
+        """The density of an order statistic.
+
+        Parameters
+        ----------
+        $times
+        rank, n : int
+            It is of the `rank`-th smallest of n lifetimes.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> print(sb.distribution("exponential", {"rate": 1}).order_pdf(0, rank=1, n=5).round(4))
+        5.0
+        """
         _check_rank(rank, n)
         from scipy.special import betaln
 
@@ -263,12 +480,29 @@ class Distribution:
         with np.errstate(over="ignore"):
             return exp(self._at(log_density, t, -np.inf, log_density, -np.inf))
 
-    def order_moment(self, order: float, rank: int, n: int) -> Any:
-        """The raw moment of the `rank`-th smallest of n lifetimes; inf where it does not exist."""
+    def order_moment(self, order: float, rank: int, n: int) -> Numbers:
+        """A raw moment of an order statistic; inf where it does not exist.
+
+        Parameters
+        ----------
+        order : float
+            That of the moment.
+        rank, n : int
+            It is of the `rank`-th smallest of n lifetimes.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> print(sb.distribution("exponential", {"rate": 1}).order_moment(1, 2, n=2).round(4))
+        1.5
+        """
         _check_rank(rank, n)
         if not 0 < order < math.inf:
             raise ValueError(f"the order of a moment must be finite and positive, not {order!r}")
-        return integrals.order_moment(self._distributions, order, rank, n)[()]
+        return as_numbers(integrals.order_moment(self._distributions, order, rank, n))
 
 
 def array_of(distribution: Distribution) -> DistributionArray:
@@ -281,51 +515,32 @@ def _check_rank(rank: int, n: int) -> None:
         raise ValueError(f"need whole numbers with 1 <= rank <= n, not rank={rank!r} and n={n!r}")
 
 
-def checked_values(family: Family, values: Mapping[str, Any]) -> dict[str, float]:
-    """Parameter values as floats, or a ValueError that names the one at fault."""
-    checked = {}
-    for name, value in dict(values).items():
-        parameter = family.parameters[index_of(family, name)]
-        least, most = LINKS[parameter.link].limits
-        number = float(value) if isinstance(value, Real) else math.nan
-        if not (least < number < most or (parameter.can_be_zero and number == 0)):
-            allowed = {
-                "log": "finite and " + ("0 or positive" if parameter.can_be_zero else "positive"),
-                **dict.fromkeys(("identity", "asinh"), "a finite number"),
-                "logit": "between 0 and 1",
-            }[parameter.link]
-            raise ValueError(f"{name} of {family.key} must be {allowed}, not {value!r}")
-        checked[name] = number
-    _check_together(family, checked)
-    return checked
-
-
-def _check_together(family: Family, values: Mapping[str, float]) -> None:
-    for member in members_of(family):
-        names = [family.names[j] for j in member.columns]
-        zeros = [family.names[member.column(name)] for name in member.family._traits.multipliers]
-        if zeros and all(values.get(name) == 0 for name in zeros):
-            raise ValueError(f"{' and '.join(zeros)} of {family.key} cannot both be 0")
-        structure = member.family._structure
-        if structure and structure.kind == "mixture":
-            weights = names[: len(structure.parts) - 1]
-            if sum(values.get(name, 0) for name in weights) >= 1:
-                raise ValueError(
-                    f"{' + '.join(weights)} must be below 1; the last part has the rest"
-                )
-        elif structure and structure.kind == "spline":
-            knots = [values[name] for name in KNOT_NAMES if name in values]
-            if np.any(np.diff(knots) <= 0):
-                raise ValueError(f"The knots must rise from {KNOT_NAMES[0]} to {KNOT_NAMES[-1]}")
-
-
 def distribution(
     family: str | Family,
     params: Mapping[str, float] | None = None,
     *,
     log_params: Mapping[str, float] | None = None,
 ) -> Distribution:
-    """A frozen distribution. Give in `log_params` any value that is beyond a double."""
+    """A distribution with known parameters.
+
+    Parameters
+    ----------
+    family : str or Family
+        As for `Model`.
+    params : mapping of str to float, optional
+        The parameters, by name.
+    log_params : mapping of str to float, optional
+        The logs of any that are beyond the range of a double.
+
+    Returns
+    -------
+    Distribution
+
+    Examples
+    --------
+    >>> sb.distribution("weibull", {"shape": 2, "scale": 100})
+    <weibull(shape=2, scale=100)>
+    """
     family = verify(get_family(family))
     links = dict(zip(family.names, links_of(family), strict=True))
     logs = {
@@ -339,7 +554,7 @@ def distribution(
             raise ValueError(f"{name} is given in both params and log_params")
         logs[name] = float(value)
     checked_values(family, {name: 0.0 for name, value in logs.items() if value == -math.inf})
-    _check_together(family, {k: links[k].inverse(v) for k, v in logs.items() if abs(v) < 30})
+    check_together(family, {k: links[k].inverse(v) for k, v in logs.items() if abs(v) < 30})
     if missing := [name for name in family.names if name not in logs]:
         raise ValueError(f"{family.key} also needs a value for {', '.join(missing)}")
     return Distribution(DistributionArray(family, np.array([logs[name] for name in family.names])))

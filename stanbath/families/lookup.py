@@ -76,6 +76,11 @@ def cure(family: str | Family) -> Family:
     -------
     Family
         With that family's parameters, and then `susceptible`, which is p.
+
+    Examples
+    --------
+    >>> sb.cure("weibull").names
+    ('shape', 'scale', 'susceptible')
     """
     return _structure("cure", [family])
 
@@ -93,6 +98,11 @@ def mixture(*families: str | Family) -> Family:
     Family
         With `weight[1]` and so on for all parts but the last, and then each part's parameters,
         such as `shape[1]`.
+
+    Examples
+    --------
+    >>> sb.mixture("exponential", "weibull").names
+    ('weight[1]', 'rate[1]', 'shape[2]', 'scale[2]')
     """
     return _structure("mixture", families)
 
@@ -109,6 +119,11 @@ def threshold(family: str | Family) -> Family:
     -------
     Family
         With that family's parameters, and then `threshold`, which is 0 or more.
+
+    Examples
+    --------
+    >>> sb.threshold("weibull").names
+    ('shape', 'scale', 'threshold')
     """
     return _structure("threshold", [family])
 
@@ -128,6 +143,11 @@ def competing(*families: str | Family, **modes: str | Family) -> Family:
     -------
     Family
         With each mode's parameters, such as `shape[surge]`.
+
+    Examples
+    --------
+    >>> sb.competing(surge="exponential", wear="weibull").names
+    ('rate[surge]', 'shape[wear]', 'scale[wear]')
     """
     return _structure("competing", [*families, *modes.values()], list(modes))
 

@@ -15,7 +15,7 @@ from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.record import Family, index_of, links_of
 from stanbath.links import ASINH, LOGIT
 
-Of = Callable[[Distribution], Any]
+Of = Callable[[Distribution], ArrayLike]
 
 
 @dataclass(frozen=True)

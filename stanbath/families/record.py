@@ -23,19 +23,33 @@ HAZARD_SHAPES = ("increasing", "decreasing", "constant", "bathtub", "unimodal", 
 
 @dataclass(frozen=True)
 class Parameter:
-    """A parameter p, by default a positive one.
+    """A parameter p of your own `Family`, by default a positive one.
 
-    time_power: the power k for which p t^k is free of the time unit: 1 for a rate, -1 for a
-        scale, 0 for a shape, or the name of another parameter, as for the beta of beta t^nu.
-    can_be_zero: whether p = 0 is allowed too.
-    default_prior: the mean and sd of the normal default prior on the log of its unit-free form.
-    sharpness: for a scale, the shape that it is raised to (or "1/sigma"). The unit-free form is
-        then (scale / reference)^shape, which stays moderate however sharp the law is.
-    unlimited: its log may reach the thousands without harm to the arithmetic, as that of a
-        mere factor can. Other parameters are searched up to about e^17.
-    link: "log" for a positive p, "logit" for a share between 0 and 1, "identity" for a real number
-        of order 1, or "asinh" for one that may grow large. The Stan functions take p on that
-        scale. With the identity link, `time_power` and `sharpness` describe exp(p).
+    Parameters
+    ----------
+    name : str
+        As users will write it.
+    time_power : float or str, default 0
+        The power k for which p t^k is free of the time unit: 1 for a rate, -1 for a scale and 0
+        for a shape. It may name another parameter, as for the beta of beta t^nu.
+    can_be_zero : bool, default False
+        Whether p = 0 is allowed too.
+    default_prior : tuple of float, optional
+        The mean and sd of the normal default prior on the log of its unit-free form.
+    sharpness : str, optional
+        For a scale, the shape that it is raised to (or "1/sigma"). The unit-free form is then
+        (scale / reference)^shape, which stays moderate however sharp the law is.
+    unlimited : bool, default False
+        Its log may reach the thousands without harm to the arithmetic, as that of a mere factor
+        can. Other parameters are searched up to about e^17.
+    link : {"log", "logit", "identity", "asinh"}, default "log"
+        For a positive p, a share, a real number of order 1, and one that may grow large. The Stan
+        functions take p on that scale. With the identity link, `time_power` and `sharpness`
+        describe exp(p).
+
+    Examples
+    --------
+    >>> scale = sb.Parameter("scale", -1, sharpness="shape")
     """
 
     name: str
@@ -144,12 +158,38 @@ class Structure:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Family:
-    """A lifetime family: a Stan file and what Python must know about it.
+    """A lifetime family: two Stan functions, and what Python must know about them.
 
-    The file defines `<key>_log_cumhaz` and `<key>_log_hazard`. Each takes a vector of log times
-    and then each parameter on its link scale (as a rule, its log), and returns a vector. Give it
-    as `stan_file` or as `stan_code`. `scale_free` says that a change of time unit only changes the
-    parameters, as their `time_power`s describe; it is taken to hold if any parameter has one.
+    They are ``<key>_log_cumhaz`` and ``<key>_log_hazard``. Each takes a vector of log times and
+    then each parameter on its link scale (as a rule, its log), and returns a vector.
+
+    Parameters
+    ----------
+    key : str
+        A name that Stan accepts.
+    parameters : list of Parameter or str
+        In the order in which the functions take them.
+    stan_file : str or path, optional
+        The file that defines the functions.
+    stan_code : str, optional
+        Their text, in place of a file.
+    title, formula, citation : str, optional
+        For summaries.
+    aliases, hazard_shapes : tuple of str, optional
+        Other names, and the shapes that its hazard can take.
+    scale_free : bool, optional
+        Whether a change of time unit only changes the parameters, as their `time_power` says. By
+        default it holds if any parameter has one.
+
+    Examples
+    --------
+    >>> code = '''
+    ... vector flat_log_cumhaz(vector log_t, real log_rate) { return log_rate + log_t; }
+    ... vector flat_log_hazard(vector log_t, real log_rate) { return log_rate + 0 * log_t; }
+    ... '''
+    >>> flat = sb.Family("flat", [sb.Parameter("rate", 1)], stan_code=code)
+    >>> sb.Model(flat).mle([4, 6, 10]).params.round(3).to_dict()
+    {'rate': 0.15}
     """
 
     key: str
@@ -223,7 +263,13 @@ class Family:
         return {sub.key: sub.where for sub in self._traits.submodels}
 
     def stan_functions(self) -> str:
-        """Stan code for #include: `<key>_lpdf`, `_lcdf`, `_lccdf` and `_rng`."""
+        """Stan code for your own program: ``<key>_lpdf``, ``_lcdf``, ``_lccdf`` and ``_rng``.
+
+        Examples
+        --------
+        >>> "real emw_lpdf(" in sb.FAMILIES["emw"].stan_functions()
+        True
+        """
         return include_code([self._stan])
 
     @cached_property

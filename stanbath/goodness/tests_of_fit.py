@@ -32,7 +32,18 @@ TEST_NAMES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GoodnessOfFit(Summarised):
-    """`table` has a row for each test: statistic, df, p_plain and p_bootstrap, or NaN."""
+    """The result of `Fit.goodness_of_fit`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each test: statistic, df, p_plain and p_bootstrap, or NaN. For the distances,
+        p_plain ignores that the parameters were estimated, and is too optimistic.
+    family : str
+        The family's key.
+    notes : tuple of str
+        Things worth knowing.
+    """
 
     family: str
     table: pd.DataFrame

@@ -55,7 +55,7 @@ _OF_ANY_MODEL: dict[str, Callable[..., Any]] = {
 
 @working("Drawing")
 def draw(
-    data: LifeData, results: Mapping[str, Inference], kind: str, ax: Any, options: dict[str, Any]
+    data: LifeData, results: Mapping[str, Inference], kind: str, ax: Any, options: Mapping[str, Any]
 ) -> Any:
     """One kind of plot, of the data and any results by label."""
     subject = Subject(data, results)

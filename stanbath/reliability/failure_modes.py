@@ -45,7 +45,7 @@ def other_modes(family: Family, names: Sequence[Any]) -> list[str]:
     return [mode for i, mode in enumerate(modes_of(family)) if i not in gone]
 
 
-def incidence(t: ArrayLike, mode: str, start: float = 0.0) -> Quantity:
+def incidence(t: ArrayLike, mode: str | int, start: float = 0.0) -> Quantity:
     """The share of those alive at `start` that fails by this mode, while the others act too."""
     times = positive_values(t)
 

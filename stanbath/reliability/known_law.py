@@ -1,11 +1,11 @@
 """The reliability answers of a distribution whose parameters are known."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stanbath.arrays import Floats
+from stanbath.arrays import Floats, Numbers, as_numbers
 from stanbath.defaults import B_LIFE_PERCENT, BURN_IN_FAILURE_COST
 from stanbath.families.distribution import Distribution, array_of
 from stanbath.families.quantities import Quantity, checked_percents, positive_values
@@ -14,9 +14,18 @@ from stanbath.reliability.restricted_mean import restricted_mean
 
 
 class Reliability:
-    """The answers that need no data, as plain numbers. Each is defined as for a result.
+    """The reliability answers of a known law, as plain numbers.
 
-    `within` defaults to the whole life: from when a billionth has failed until a billionth is left.
+    Parameters
+    ----------
+    distribution : Distribution
+        The law. A result has these methods itself, with intervals.
+
+    Examples
+    --------
+    >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
+    >>> sb.Reliability(law).hazard_shape()
+    'increasing'
     """
 
     def __init__(self, distribution: Distribution) -> None:
@@ -25,32 +34,102 @@ class Reliability:
         self._distribution = distribution
 
     def hazard_shape(self, *, within: turns.Within = None) -> str:
+        """The shape of the hazard, as `HazardShape` names it.
+
+        Parameters
+        ----------
+        within : tuple of float, optional
+            The first and last age. By default, from when a billionth has failed until a billionth
+            is left.
+
+        Examples
+        --------
+        >>> law = sb.distribution("lai_mw", {"beta": 0.1, "nu": 0.25, "lambda": 0.01})
+        >>> sb.Reliability(law).hazard_shape(within=(1, 20))
+        'decreasing'
+        """
         return str(turns.shapes(array_of(self._distribution), _checked(within))[0])
 
     def turning_points(self, *, within: turns.Within = None) -> dict[str, float]:
-        """The ages of the hazard's "minimum" and "maximum", where it has them."""
+        """The ages of the hazard's "minimum" and "maximum", where it has them.
+
+        Parameters
+        ----------
+        within : tuple of float, optional
+            As for `hazard_shape`.
+
+        Examples
+        --------
+        >>> law = sb.distribution("lai_mw", {"beta": 0.1, "nu": 0.25, "lambda": 0.01})
+        >>> round(sb.Reliability(law).turning_points()["minimum"], 2)
+        25.0
+        """
         quantity = turns.turning_points(_checked(within))
         pairs = zip(quantity.labels, self._values(quantity).tolist(), strict=True)
         return {label: age for label, age in pairs if not np.isnan(age)}
 
-    def b_life(self, percent: ArrayLike = B_LIFE_PERCENT) -> Any:
+    def b_life(self, percent: ArrayLike = B_LIFE_PERCENT) -> Numbers:
+        """The age by which each `percent` has failed.
+
+        Examples
+        --------
+        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(sb.Reliability(law).b_life(10).round(2))
+        32.46
+        """
         return self._distribution.ppf(checked_percents(percent).reshape(np.shape(percent)) / 100)
 
-    def restricted_mean(self, horizon: ArrayLike) -> Any:
-        """The area under the survival curve up to each horizon."""
+    def restricted_mean(self, horizon: ArrayLike) -> Numbers:
+        """The area under the survival curve up to each `horizon`.
+
+        Examples
+        --------
+        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(sb.Reliability(law).restricted_mean(100).round(2))
+        74.68
+        """
         horizons = positive_values(horizon, "horizons").tolist()
         values = np.concatenate([self._values(restricted_mean(one)) for one in horizons])
-        return values.reshape(np.shape(horizon))[()]
+        return as_numbers(values.reshape(np.shape(horizon)))
 
-    def mean_residual_life(self, age: ArrayLike) -> Any:
-        return self._values(remaining.mean_residual_life(age)).reshape(np.shape(age))[()]
+    def mean_residual_life(self, age: ArrayLike) -> Numbers:
+        """The mean life left to a unit that has reached each `age`.
 
-    def conditional_survival(self, duration: ArrayLike, *, age: float) -> Any:
+        Examples
+        --------
+        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(sb.Reliability(law).mean_residual_life(100).round(2))
+        37.89
+        """
+        return as_numbers(self._values(remaining.mean_residual_life(age)).reshape(np.shape(age)))
+
+    def conditional_survival(self, duration: ArrayLike, *, age: float) -> Numbers:
+        """The chance that a unit that has reached `age` lasts each further `duration`.
+
+        Examples
+        --------
+        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(sb.Reliability(law).conditional_survival(50, age=50).round(4))
+        0.4724
+        """
         values = self._values(remaining.conditional_survival(duration, age))
-        return values.reshape(np.shape(duration))[()]
+        return as_numbers(values.reshape(np.shape(duration)))
 
     def useful_period(self, *, conservative: bool = False) -> tuple[float, float]:
-        """Its two ends. They rest on curvature, which depends on the time unit."""
+        """The two ends of the flat part of a bathtub. They depend on the time unit.
+
+        Parameters
+        ----------
+        conservative : bool, default False
+            Give the shorter period, between the peaks of the curvature.
+
+        Examples
+        --------
+        >>> known = {"beta": 0.097, "nu": 0.785, "lambda": 0.012, "theta": 1.22}
+        >>> law = sb.distribution("emw", known)
+        >>> round(sb.Reliability(law).useful_period(conservative=True)[1])
+        123
+        """
         ends = self._values(turns.useful_period()).reshape(2, 2)[int(conservative)]
         if np.isnan(ends).any():
             raise ValueError(turns.NO_USEFUL_PERIOD)
@@ -64,12 +143,36 @@ class Reliability:
         scrap_cost: float = 0.0,
         time_cost: float = 0.0,
     ) -> float:
-        """0 for none, and inf where a longer burn-in is always better."""
+        """The best time of burn-in: 0 for none, and inf where longer is always better.
+
+        Parameters
+        ----------
+        mission, failure_cost, scrap_cost, time_cost : float, optional
+            As for `Fit.burn_in`.
+
+        Examples
+        --------
+        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> sb.Reliability(law).burn_in()
+        0.0
+        """
         quantity = decisions.burn_in(mission, failure_cost, scrap_cost, time_cost)
         return float(self._values(quantity)[0])
 
     def replacement_age(self, *, planned_cost: float, failure_cost: float) -> float:
-        """inf for none."""
+        """The best age at which to replace a working unit, or inf for none.
+
+        Parameters
+        ----------
+        planned_cost, failure_cost : float
+            Those of replacing a unit that works, and one that has failed.
+
+        Examples
+        --------
+        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> round(sb.Reliability(law).replacement_age(planned_cost=1, failure_cost=5))
+        51
+        """
         return float(self._values(decisions.replacement_age(planned_cost, failure_cost))[0])
 
     def _values(self, quantity: Quantity) -> Floats:

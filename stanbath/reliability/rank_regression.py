@@ -1,13 +1,12 @@
 """Median-rank regression: the straight line through the points on probability paper."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stanbath.arrays import Floats
-from stanbath.data.coerce import as_lifedata
+from stanbath.data.coerce import Data, as_lifedata
 from stanbath.data.lifedata import LifeData
 from stanbath.errors import FitError, check_choice
 from stanbath.families.distribution import Distribution, distribution
@@ -20,7 +19,19 @@ _MOST_FAILURES = 20_000_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RankRegression(Summarised):
-    """The line's `distribution`, its `r_squared`, and the `points`: time, rank and median rank."""
+    """The result of `rank_regression`.
+
+    Attributes
+    ----------
+    distribution : Distribution
+        The law of the line.
+    r_squared : float
+        The square of the points' correlation.
+    points : DataFrame
+        Each failure's time, rank and median rank.
+    regress : str
+        As it was given.
+    """
 
     distribution: Distribution
     r_squared: float
@@ -29,6 +40,7 @@ class RankRegression(Summarised):
 
     @property
     def params(self) -> pd.Series:
+        """The estimates."""
         return pd.Series(self.distribution.params, dtype=float).rename_axis("parameter")
 
     def _summary(self) -> Summary:
@@ -42,7 +54,7 @@ class RankRegression(Summarised):
 
 
 def rank_regression(
-    data: Any, family: str | Family = "weibull", *, regress: str = "time"
+    data: Data, family: str | Family = "weibull", *, regress: str = "time"
 ) -> RankRegression:
     """Fit by least squares on probability paper, as reliability tools do by default.
 
@@ -61,6 +73,11 @@ def rank_regression(
     Returns
     -------
     RankRegression
+
+    Examples
+    --------
+    >>> sb.rank_regression([210, 340, 455, 520, 610, 700, 815, 990]).params.round(2).to_dict()
+    {'shape': 2.19, 'scale': 664.74}
     """
     from scipy.special import ndtri
     from scipy.stats import linregress

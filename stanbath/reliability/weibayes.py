@@ -1,12 +1,10 @@
 """The classical lower bound on a Weibull scale when the shape is taken as known."""
 
-from typing import Any
-
 import numpy as np
 
 from stanbath.arguments import tails
 from stanbath.arrays import log
-from stanbath.data.coerce import as_lifedata
+from stanbath.data.coerce import Data, as_lifedata
 from stanbath.data.lifedata import LifeData
 from stanbath.defaults import BOUND_LEVEL
 from stanbath.errors import DataError
@@ -46,7 +44,7 @@ class Weibayes(Summarised, Distribution):
         return Summary("Weibayes bound on a Weibull law", facts, table, notes=[note])
 
 
-def weibayes(data: Any, shape: float, level: float = BOUND_LEVEL) -> Weibayes:
+def weibayes(data: Data, shape: float, level: float = BOUND_LEVEL) -> Weibayes:
     """The Weibull law at the lower confidence bound of its scale, from no failures or a few.
 
     With r failures, the bound is (2 sum(t^shape) / q)^(1/shape), where q is the quantile at
@@ -69,8 +67,8 @@ def weibayes(data: Any, shape: float, level: float = BOUND_LEVEL) -> Weibayes:
 
     Examples
     --------
-    >>> data = LifeData([400, 600, 900], failed=0, count=[5, 3, 2])
-    >>> round(weibayes(data, shape=2).lower, 1)
+    >>> data = sb.LifeData([400, 600, 900], failed=0, count=[5, 3, 2])
+    >>> round(sb.weibayes(data, shape=2).lower, 1)
     1232.9
     """
     from scipy.special import gammaincinv, logsumexp

@@ -1,135 +1,74 @@
-"""The reliability answers of any result, each with its flag for extrapolation."""
+"""Forecasts and policies, which complete the reliability answers of a result."""
 
-from dataclasses import dataclass
-from typing import Any
+from __future__ import annotations
+
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from stanbath.arguments import IntervalMethod, Side, interval_options
 from stanbath.data.lifedata import LifeData
 from stanbath.defaults import (
-    B_LIFE_PERCENT,
     BOOTSTRAP_REPLICATES,
     BOUND_LEVEL,
     BURN_IN_FAILURE_COST,
     LEVEL,
     SEED,
 )
-from stanbath.errors import FitError
-from stanbath.families import quantities
-from stanbath.families.quantities import Quantity
-from stanbath.families.record import HAZARD_SHAPES, can_last_for_ever
-from stanbath.reliability import decisions, remaining, turns
-from stanbath.reliability.credible import SampleInference
-from stanbath.reliability.extrapolation import mean_is_far, misses_early_life
+from stanbath.docstrings import documented
+from stanbath.reliability import decisions, remaining
+from stanbath.reliability.extrapolation import misses_early_life
 from stanbath.reliability.forecast import forecast, warn_if_mean_is_outside
-from stanbath.reliability.hazard_shape import observed_range
 from stanbath.reliability.optional_answers import (
     add_probability,
-    if_it_exists,
-    may_be_infinite,
     may_jump,
     remembering,
 )
-from stanbath.reliability.restricted_mean import restricted_mean
-from stanbath.results.result import Curves
+from stanbath.results.life_answers import LifeAnswers
+from stanbath.results.shape_answers import ShapeAnswers
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class HazardShape:
-    """The shape of the hazard between the two times of `within`.
-
-    From a posterior, `probabilities` has one entry for each shape and `shape` is the likeliest.
-    """
-
-    shape: str
-    within: tuple[float, float]
-    probabilities: pd.Series | None
-    extrapolates: bool
-
-    def __repr__(self) -> str:
-        text = "{} from {:.4g} to {:.4g}".format(self.shape, *self.within)
-        if self.probabilities is not None:
-            seen = self.probabilities[self.probabilities > 0].sort_values(ascending=False)
-            text += f" (probability: {', '.join(f'{k} {p:.3g}' for k, p in seen.items())})"
-        return text + "; extrapolates" * self.extrapolates
-
-
-class ReliabilityAnswers(Curves):
+@documented
+class ReliabilityAnswers(LifeAnswers, ShapeAnswers):
     """A result that gives an interval for any quantity, as Tierney-Kadane cannot."""
 
-    def cumulative_hazard(self, t: ArrayLike, level: float = LEVEL, **options: Any) -> pd.DataFrame:
-        """H(t), with an interval. Options as for `survival`."""
-        return self._at_times(quantities.cumulative_hazard(t), level, options)
-
-    def quantile(self, p: ArrayLike, level: float = LEVEL, **options: Any) -> pd.DataFrame:
-        """The time by which the fraction p has failed. Options as for `survival`."""
-        table = self._life(quantities.quantile(p), level, options)
-        return self._flagged(table, self._is_far(table["estimate"]) | misses_early_life(self.data))
-
-    def b_life(
-        self, percent: ArrayLike = B_LIFE_PERCENT, level: float = LEVEL, **options: Any
+    def expected_failures(
+        self,
+        period: ArrayLike,
+        level: float = LEVEL,
+        *,
+        method: IntervalMethod | None = None,
+        side: Side = "two-sided",
+        replicates: int = BOOTSTRAP_REPLICATES,
+        seed: int | None = SEED,
     ) -> pd.DataFrame:
-        """The time by which this percentage has failed. Options as for `survival`."""
-        percents = quantities.checked_percents(percent)
-        table = self.quantile(percents / 100, level, **options)
-        table.index = pd.Index([f"B{one:g}" for one in percents], name="life")
-        return table
+        """How many of the survivors are expected to fail in a coming period.
 
-    def mean_life(self, level: float = LEVEL, **options: Any) -> pd.DataFrame:
-        """The mean lifetime, with an interval. Options as for `survival`."""
-        table = self._life(quantities.mean_life(), level, options)
-        return self._flagged(table, self._mean_is_far())
-
-    def restricted_mean(
-        self, horizon: ArrayLike, level: float = LEVEL, **options: Any
-    ) -> pd.DataFrame:
-        """The mean time lived before a horizon: the area under S up to it, which always exists.
+        The interval is for that expectation. `forecast` gives one for the actual count.
 
         Parameters
         ----------
-        horizon : float or array
-            The ages.
-        level : float, default 0.95
-            That of the interval.
-        **options
-            As for `survival`.
+        period : float or array
+            How much longer each right-censored unit runs.
+        $level
+        $interval
 
         Returns
         -------
-        DataFrame
-            Columns estimate, lower, upper and extrapolates.
+        $answer
+            The column survivors has their number.
+
+        Examples
+        --------
+        >>> fit = sb.Model("weibull").mle(sb.load_dataset("devices"))
+        >>> fit.expected_failures(100).round(1)
+                estimate  lower  upper  survivors  extrapolates
+        period
+        100.0        2.5    1.4    4.1          8         False
         """
-        horizons = quantities.positive_values(horizon, "horizons")
-        asked = map(restricted_mean, horizons.tolist())
-        table = pd.concat([self._inference.interval(one, level, **options) for one in asked])
-        far = self._is_far(horizons) | misses_early_life(self.data)
-        return self._flagged(table, far & (horizons > 0))
-
-    def mean_residual_life(
-        self, age: ArrayLike, level: float = LEVEL, **options: Any
-    ) -> pd.DataFrame:
-        """The mean life left to a unit that has reached each age."""
-        table = self._life(remaining.mean_residual_life(age), level, options)
-        return self._flagged(table, [self._mean_is_far(one) for one in table.index])
-
-    def conditional_survival(
-        self, duration: ArrayLike, level: float = LEVEL, *, age: float, **options: Any
-    ) -> pd.DataFrame:
-        """The chance that a unit that has reached `age` lasts each further duration."""
-        quantity = remaining.conditional_survival(duration, age)
-        table = self._inference.interval(quantity, level, **options)
-        far = self._is_far(age + table.index) | misses_early_life(self.data, age)
-        return self._flagged(table, far & (table.index > 0))
-
-    def expected_failures(
-        self, period: ArrayLike, level: float = LEVEL, **options: Any
-    ) -> pd.DataFrame:
-        """How many of the right-censored units are expected to fail if each runs `period` more.
-
-        The interval is for that expectation; `forecast` gives one for the actual count.
-        """
+        options = interval_options(method, side, replicates, seed)
         quantity = remaining.expected_failures(self._fleet, period, self._inference.laws()[0])
         assert quantity.times is not None
         table = self._inference.interval(quantity, level, **options)
@@ -142,8 +81,8 @@ class ReliabilityAnswers(Curves):
         period: ArrayLike,
         level: float = BOUND_LEVEL,
         *,
-        method: str | None = None,
-        side: str = "two-sided",
+        method: Literal["bootstrap", "plug-in"] | None = None,
+        side: Side = "two-sided",
         replicates: int = BOOTSTRAP_REPLICATES,
         seed: int = SEED,
     ) -> pd.DataFrame:
@@ -158,8 +97,7 @@ class ReliabilityAnswers(Curves):
         method : {"bootstrap", "plug-in"}, optional
             For a point estimate. The bootstrap, the default, allows for the parameters' error,
             and the plug-in does not. A posterior gives its predictive law.
-        side : {"two-sided", "lower", "upper"}
-            Which bounds to give.
+        $side
         replicates, seed : int
             For the bootstrap.
 
@@ -167,6 +105,14 @@ class ReliabilityAnswers(Curves):
         -------
         DataFrame
             Columns estimate (the expected count), lower, upper, survivors and extrapolates.
+
+        Examples
+        --------
+        >>> post = sb.Model("weibull").sample(sb.load_dataset("devices"), seed=1)
+        >>> post.forecast(100)[["lower", "upper", "survivors"]]
+                lower  upper  survivors
+        period
+        100.0       0      5          8
         """
         table = forecast(
             self._inference, self._fleet, period, level, method, side, replicates, seed
@@ -174,36 +120,6 @@ class ReliabilityAnswers(Curves):
         warn_if_mean_is_outside(table)
         oldest = self._fleet.lower[self._fleet.is_right].max()
         return self._flagged(table, self._is_far(oldest + table.index))
-
-    def hazard_shape(self, *, within: tuple[float, float] | None = None) -> HazardShape:
-        """The shape within the observed range; from a posterior, the probability of each."""
-        ages = self._range(within)
-        found = self._inference.each(lambda column: turns.shapes(column, ages))
-        shares = pd.Series({shape: np.mean(found == shape) for shape in HAZARD_SHAPES})
-        shares = shares.rename("probability").rename_axis("shape")
-        probabilities = shares if isinstance(self._inference, SampleInference) else None
-        extrapolates = self._is_far(ages).any().item()
-        return HazardShape(shares.idxmax(), ages, probabilities, extrapolates)
-
-    def turning_points(
-        self, level: float = LEVEL, *, within: tuple[float, float] | None = None, **options: Any
-    ) -> pd.DataFrame:
-        """The ages of the hazard's minimum and maximum, where it has them in the observed range."""
-        quantity = turns.turning_points(self._range(within))
-        table = if_it_exists(self._inference, quantity, level, options)
-        table = table[table["estimate"].notna()].copy()
-        return self._flagged(table, self._is_far(table["estimate"]))
-
-    def useful_period(self, level: float = LEVEL, **options: Any) -> pd.DataFrame:
-        """The useful and conservative useful periods of a bathtub hazard.
-
-        They rest on its curvature, which depends on the time unit.
-        """
-        table = if_it_exists(self._inference, turns.useful_period(), level, options)
-        if table["estimate"].isna().all():
-            raise FitError(turns.NO_USEFUL_PERIOD)
-        table.attrs["note"] = turns.UNIT_NOTE
-        return self._flagged(table, self._is_far(table["estimate"]))
 
     def burn_in(
         self,
@@ -213,14 +129,41 @@ class ReliabilityAnswers(Curves):
         failure_cost: float = BURN_IN_FAILURE_COST,
         scrap_cost: float = 0.0,
         time_cost: float = 0.0,
-        **options: Any,
+        method: IntervalMethod | None = None,
+        side: Side = "two-sided",
+        replicates: int = BOOTSTRAP_REPLICATES,
+        seed: int | None = SEED,
     ) -> pd.DataFrame:
-        """The burn-in that maximises the mean residual life; 0 and "none" if none helps.
+        """How long to run units before delivering them.
 
-        With a `mission`, it minimises the cost of a delivered unit: `failure_cost` if it fails
-        within the mission, `scrap_cost` for each unit lost in burn-in, and `time_cost` for each
-        unit of time that any unit spends there.
+        Without a mission it maximises the mean life left. With one, it minimises the cost of a
+        delivered unit.
+
+        Parameters
+        ----------
+        mission : float, optional
+            The time that a delivered unit must survive.
+        $level
+        failure_cost : float, default 1
+            That of a failure within the mission.
+        scrap_cost : float, default 0
+            That of a unit lost in burn-in.
+        time_cost : float, default 0
+            That of one unit spending one unit of time there.
+        $interval
+
+        Returns
+        -------
+        $answer
+            The column answer is "burn in", "none" or "unlimited".
+
+        Examples
+        --------
+        >>> post = sb.Model("lai_mw").sample(sb.load_dataset("aarset"), seed=1)
+        >>> post.burn_in(10, scrap_cost=0.2)["answer"].iloc[0]
+        'burn in'
         """
+        options = interval_options(method, side, replicates, seed)
         quantity = remembering(decisions.burn_in(mission, failure_cost, scrap_cost, time_cost))
         table = may_jump(self._inference, quantity, level, options)
         time = float(table["estimate"].iloc[0])
@@ -233,9 +176,44 @@ class ReliabilityAnswers(Curves):
         return self._flagged(table, far or (time > 0 and bool(self._is_far(time))))
 
     def replacement_age(
-        self, level: float = LEVEL, *, planned_cost: float, failure_cost: float, **options: Any
+        self,
+        level: float = LEVEL,
+        *,
+        planned_cost: float,
+        failure_cost: float,
+        method: IntervalMethod | None = None,
+        side: Side = "two-sided",
+        replicates: int = BOOTSTRAP_REPLICATES,
+        seed: int | None = SEED,
     ) -> pd.DataFrame:
-        """The age at which replacing minimises the long-run cost; inf and "none" if none does."""
+        """The age at which replacing a working unit gives the least cost in the long run.
+
+        It minimises (planned_cost S(T) + failure_cost F(T)) over the area under S up to T.
+
+        Parameters
+        ----------
+        $level
+        planned_cost : float
+            That of replacing a unit that works.
+        failure_cost : float
+            That of replacing one that has failed.
+        $interval
+
+        Returns
+        -------
+        $answer
+            The column answer is "replace", or "none" with an age of inf.
+
+        Examples
+        --------
+        >>> fit = sb.Model("weibull").mle(sb.load_dataset("carbon_fibre_20mm"))
+        >>> fit.replacement_age(planned_cost=1, failure_cost=5).round(2)
+                         estimate  lower  upper   answer  extrapolates
+        quantity
+        replacement age      1.57   1.45   1.70  replace         False
+        cost rate            0.78   0.70   0.88  replace         False
+        """
+        options = interval_options(method, side, replicates, seed)
         quantity = remembering(decisions.replacement_age(planned_cost, failure_cost))
         table = may_jump(self._inference, quantity, level, options)
         age = float(table["estimate"].iloc[0])
@@ -249,16 +227,3 @@ class ReliabilityAnswers(Curves):
     def _fleet(self) -> LifeData:
         """The units whose survivors a forecast is for."""
         return self.data
-
-    def _life(self, quantity: Quantity, level: float, options: dict[str, Any]) -> pd.DataFrame:
-        """The interval of a quantile or a mean, which may be infinite."""
-        is_quantile = quantity.index_name == "probability"
-        if is_quantile and can_last_for_ever(self._inference.laws()[0].family):
-            return may_be_infinite(self._inference, quantity, level, options)
-        return self._inference.interval(quantity, level, **options)
-
-    def _range(self, within: turns.Within) -> tuple[float, float]:
-        return observed_range(self.data) if within is None else turns.checked_range(within)
-
-    def _mean_is_far(self, age: float = 0.0) -> bool:
-        return mean_is_far(self._inference, age)

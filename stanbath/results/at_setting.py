@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self, Unpack, overload
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from stanbath.arguments import IntervalMethod, Side, interval_options
 from stanbath.data.lifedata import LifeData, some_units
-from stanbath.defaults import LEVEL
+from stanbath.defaults import BOOTSTRAP_REPLICATES, LEVEL, SEED
+from stanbath.docstrings import documented
 from stanbath.errors import DataError, FitError, check_choice
 from stanbath.families.distribution import Distribution
 from stanbath.families.distribution_array import DistributionArray
@@ -27,11 +29,14 @@ from stanbath.reliability.settings import Setting, rows_under
 from stanbath.reliability.views import View
 from stanbath.results.answers import ReliabilityAnswers
 from stanbath.results.draw_answers import DrawAnswers
+from stanbath.results.plot_options import PlotKind, PlotOptions, listing_options
 from stanbath.results.pooled_answers import PooledAnswers
 from stanbath.specification.regression_array import RegressionArray
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from stanbath.results.plot_options import Plotted
 
 _CURVES = (
     "survival",
@@ -46,6 +51,7 @@ _CURVES = (
 )
 
 
+@documented
 class AtSetting(ReliabilityAnswers):
     """The reliability answers and plots of a regression, for units at one setting.
 
@@ -112,14 +118,23 @@ class AtSetting(ReliabilityAnswers):
         return family
 
     def incidence(
-        self, t: ArrayLike, level: float = LEVEL, *, mode: Any, **options: Any
+        self,
+        t: ArrayLike,
+        level: float = LEVEL,
+        *,
+        mode: str | int,
+        method: IntervalMethod | None = None,
+        side: Side = "two-sided",
+        replicates: int = BOOTSTRAP_REPLICATES,
+        seed: int | None = SEED,
     ) -> pd.DataFrame:
-        """The share that fails by this mode while the others act too, as for one sample."""
+        """The share that fails by one mode at this setting, as `Fit.incidence` says."""
+        options = interval_options(method, side, replicates, seed)
         self._check_modes()
         return self._at_times(failure_modes.incidence(t, mode), level, options)
 
-    def only(self, *modes: Any) -> AtSetting:
-        """A mode's own law at this setting: the life if no other mode acted."""
+    def only(self, *modes: str | int) -> Self:
+        """The life at this setting if only these `modes` acted."""
         failure_modes.some_modes(self._check_modes(), modes)
 
         def acting(family: Family) -> Family:
@@ -128,15 +143,27 @@ class AtSetting(ReliabilityAnswers):
         name = f"{self._name}, {' and '.join(map(str, modes))} alone"
         return type(self)(self._whole, self._setting, name, self._run_warnings, acting)
 
-    def without(self, *modes: Any) -> AtSetting:
+    def without(self, *modes: str | int) -> Self:
         """The life at this setting if these modes were removed."""
         return self.only(*failure_modes.other_modes(self._check_modes(), modes))
 
-    def plot(self, kind: str = "survival", ax: Axes | None = None, **options: Any) -> Any:
-        """Draw a curve of `stanbath.plot` at this setting, and return its axes.
+    @listing_options
+    def plot(
+        self, kind: PlotKind = "survival", ax: Axes | None = None, **options: Unpack[PlotOptions]
+    ) -> Plotted:
+        """Draw a curve at this setting.
 
         It is drawn over the units that have this setting. If none of those failed, it is drawn over
         all the units, carried here by the model, and the title says so.
+
+        Parameters
+        ----------
+        $plot
+
+        Examples
+        --------
+        >>> fit = sb.Model("weibull", aft="arrhenius(celsius)").mle(sb.load_dataset("motors"))
+        >>> fit.at(celsius=170).plot("survival").figure.savefig("survival.png")
         """
         from stanbath.plots import draw  # matplotlib is slow to load
 
@@ -171,8 +198,9 @@ class AtSetting(ReliabilityAnswers):
         return Summary(heading, facts, rows, self.warnings, notes)
 
 
+@documented
 class FitAtSetting(AtSetting):
-    """From a point estimate."""
+    """What `Fit.at` returns: an `AtSetting` with a `distribution`."""
 
     @property
     def distribution(self) -> Distribution:
@@ -183,25 +211,50 @@ class FitAtSetting(AtSetting):
     def confint(
         self,
         level: float = LEVEL,
-        method: str | None = None,
+        method: IntervalMethod | None = None,
         *,
         of: Of,
-        side: str = "two-sided",
-        **options: Any,
+        side: Side = "two-sided",
+        replicates: int = BOOTSTRAP_REPLICATES,
+        seed: int | None = SEED,
     ) -> pd.DataFrame:
-        """Bounds for `of(distribution)`. Options as for `survival`."""
+        """Confidence intervals for any function of the law at this setting.
+
+        Parameters
+        ----------
+        $level
+        of : callable
+            A function of a `Distribution`.
+        $interval
+
+        Returns
+        -------
+        DataFrame
+            Columns lower and upper.
+
+        Examples
+        --------
+        >>> fit = sb.Model("weibull", aft="arrhenius(celsius)").mle(sb.load_dataset("motors"))
+        >>> fit.at(celsius=170).confint(of=lambda d: d.sf(3000)).round(2)
+                  lower  upper
+        quantity
+        value      0.74   0.95
+        """
         asked = self._inference.quantities_for(of)
-        return self._inference.bounds_table(asked, level, method, side, **options)
+        return self._inference.bounds_table(
+            asked, level, method, side, replicates=replicates, seed=seed
+        )
 
 
 class PosteriorAtSetting(AtSetting, DrawAnswers):
-    """From posterior draws."""
+    """What `Posterior.at` returns: an `AtSetting` with the methods for draws."""
 
 
 class AverageAtSetting(AtSetting, PooledAnswers):
-    """From an average over models."""
+    """What `Average.at` returns: an `AtSetting` with the methods for draws."""
 
 
+@documented
 class AtSettings(Sequence[AtSetting]):
     """A regression at several settings.
 
@@ -215,7 +268,11 @@ class AtSettings(Sequence[AtSetting]):
     def __len__(self) -> int:
         return len(self._each)
 
-    def __getitem__(self, index: Any) -> Any:
+    @overload
+    def __getitem__(self, index: int) -> AtSetting: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[AtSetting]: ...
+    def __getitem__(self, index: int | slice) -> AtSetting | list[AtSetting]:
         return self._each[index]
 
     def __iter__(self) -> Iterator[AtSetting]:
@@ -248,15 +305,23 @@ class AtSettings(Sequence[AtSetting]):
         table.attrs = answers[0].attrs | ({"method": "; ".join(methods)} if methods else {})
         return table
 
-    def plot(self, kind: str = "survival", ax: Axes | None = None, **options: Any) -> Any:
-        """Draw each setting's "survival", "cdf", "density", "hazard" or "cumulative_hazard"."""
+    @listing_options
+    def plot(
+        self, kind: PlotKind = "survival", ax: Axes | None = None, **options: Unpack[PlotOptions]
+    ) -> Plotted:
+        """Draw each setting's "survival", "cdf", "density", "hazard" or "cumulative_hazard".
+
+        Parameters
+        ----------
+        $plot
+        """
         from stanbath.plots.by_setting import curves  # matplotlib is slow to load
 
-        return curves(
-            {str(one._setting): one._inference for one in self._each}, kind, ax, **options
-        )
+        drawn: Callable[..., Plotted] = curves  # type: ignore[assignment]
+        return drawn({str(one._setting): one._inference for one in self._each}, kind, ax, **options)
 
     def summary(self) -> str:
+        """The summaries of the settings, one after another."""
         return "\n\n".join(one.summary() for one in self._each)
 
     def __repr__(self) -> str:

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from stanbath.arguments import IntervalMethod, Side, interval_options
 from stanbath.bayes.averaging import Averaged
 from stanbath.bayes.model_weights import group_of
-from stanbath.defaults import LEVEL
+from stanbath.defaults import BOOTSTRAP_REPLICATES, LEVEL, SEED
+from stanbath.docstrings import documented
 from stanbath.errors import FitError
 from stanbath.families.record import Family, modes_of
 from stanbath.families.structures import with_only
@@ -21,6 +23,8 @@ from stanbath.reliability.pooled import PooledInference
 from stanbath.results import saving
 from stanbath.results.at_setting import AverageAtSetting
 from stanbath.results.failure_modes import IF_INDEPENDENT, label_of, plot_some_modes
+from stanbath.results.methods_text import text_of_average
+from stanbath.results.plot_options import PlotKind, PlotOptions, listing_options
 from stanbath.results.pooled_answers import PooledAnswers
 from stanbath.results.regression import RegressionAnswers
 from stanbath.results.result import data_fact
@@ -30,11 +34,14 @@ from stanbath.specification.statement import has_causes, predictors_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from stanbath.results.plot_options import Plotted
+
 _COLUMNS = ("weight", "prior", "log_evidence", "error", "method", "ess", "pareto_k", "trusted")
 _LEAST_WEIGHT_SHOWN = 0.01
 
 
-class Average(PooledAnswers, RegressionAnswers):
+@documented
+class Average(PooledAnswers, RegressionAnswers[AverageAtSetting]):
     """The posteriors of many models, each with its weight.
 
     It has the reliability answers, the predictions and the curves of a posterior. Quantiles and
@@ -94,22 +101,90 @@ class Average(PooledAnswers, RegressionAnswers):
         return PooledAnswers(PooledInference(self.data, columns))
 
     def incidence(
-        self, t: ArrayLike, level: float = LEVEL, *, mode: Any, **options: Any
+        self,
+        t: ArrayLike,
+        level: float = LEVEL,
+        *,
+        mode: str | int,
+        method: IntervalMethod | None = None,
+        side: Side = "two-sided",
+        replicates: int = BOOTSTRAP_REPLICATES,
+        seed: int | None = SEED,
     ) -> pd.DataFrame:
-        """The share that fails by this mode while the others act too, as for a posterior."""
+        """The share that fails by one mode while the others act too, as `Fit.incidence` says.
+
+        Examples
+        --------
+        >>> data = sb.LifeData([2, 3, 5, 10], mode=["leak", "wear", "leak", "leak"])
+        >>> mean = sb.average(data, "competing(exponential)", seed=1)
+        >>> mean.incidence(5, mode="leak")["estimate"].round(1).item()
+        0.4
+        """
+        options = interval_options(method, side, replicates, seed)
         return self._by_mode._at_times(failure_modes.incidence(t, mode), level, options)
 
-    def only(self, *modes: Any) -> AveragedModes:
-        """A mode's own law: the life if no other mode acted."""
+    def only(self, *modes: str | int) -> AveragedModes:
+        """The life if no other mode acted.
+
+        Parameters
+        ----------
+        *modes : str
+            One of the data's modes, or several.
+
+        Returns
+        -------
+        AveragedModes
+
+        Examples
+        --------
+        >>> data = sb.LifeData([2, 3, 5, 10], mode=["leak", "wear", "leak", "leak"])
+        >>> mean = sb.average(data, "competing(exponential)", seed=1)
+        >>> mean.only("leak").survival(5)["estimate"].round(1).item()
+        0.5
+        """
         return AveragedModes(self._by_mode._inference, modes)
 
-    def without(self, *modes: Any) -> AveragedModes:
-        """The life if these modes were removed, and the others were left as they are."""
+    def without(self, *modes: str | int) -> AveragedModes:
+        """The life if some modes were removed, and the others were left as they are.
+
+        Parameters
+        ----------
+        *modes : str
+            Some, but not all, of the data's modes.
+
+        Returns
+        -------
+        AveragedModes
+
+        Examples
+        --------
+        >>> data = sb.LifeData([2, 3, 5, 10], mode=["leak", "wear", "leak", "leak"])
+        >>> mean = sb.average(data, "competing(exponential)", seed=1)
+        >>> mean.without("leak").survival(5)["estimate"].round(1).item()
+        0.8
+        """
         family = self._by_mode._inference.laws()[0].family
         return self.only(*failure_modes.other_modes(family, modes))
 
-    def plot(self, kind: str = "survival", ax: Axes | None = None, **options: Any) -> Any:
-        """Draw one of the plots of `stanbath.plot` that is not of parameters."""
+    @listing_options
+    def plot(
+        self, kind: PlotKind = "survival", ax: Axes | None = None, **options: Unpack[PlotOptions]
+    ) -> Plotted:
+        """Draw the average over its data. It has no plots of parameters.
+
+        Parameters
+        ----------
+        $plot
+
+        Returns
+        -------
+        Axes
+
+        Examples
+        --------
+        >>> mean = sb.average(sb.load_dataset("aarset"), ["weibull", "emw"], seed=1)
+        >>> mean.plot("hazard").figure.savefig("hazard.png")
+        """
         from stanbath.plots import draw  # matplotlib is slow to load
 
         options.pop("top", None)
@@ -117,8 +192,36 @@ class Average(PooledAnswers, RegressionAnswers):
         return draw(self.data, {"average": inference}, kind, ax, options)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the table and the draws to one file, which `stanbath.load` restores."""
+        """Write the table and the draws to one file, which `stanbath.load` restores.
+
+        Parameters
+        ----------
+        $path
+
+        Examples
+        --------
+        >>> mean = sb.average(sb.load_dataset("aarset"), ["weibull", "emw"], seed=1)
+        >>> mean.save("aarset.stanbath")
+        >>> sb.load("aarset.stanbath").weights.equals(mean.weights)
+        True
+        """
         saving.save_average(self._run, path)
+
+    def methods_text(self) -> str:
+        """A paragraph for a paper: the data, weights, priors, settings, checks and versions.
+
+        Returns
+        -------
+        str
+            The paragraph, then any warnings, then the references.
+
+        Examples
+        --------
+        >>> mean = sb.average(sb.load_dataset("aarset"), ["weibull", "emw"], seed=1)
+        >>> print(mean.methods_text())
+        The data were 50 units: ... We averaged the posteriors of 2 lifetime models, ...
+        """
+        return text_of_average(self._run)
 
     def _summary(self) -> Summary:
         table = self.table
@@ -144,8 +247,9 @@ class Average(PooledAnswers, RegressionAnswers):
         return Summary(heading, facts, rows, self.warnings, notes, (0, 1, 4))
 
 
+@documented
 class AveragedModes(PooledAnswers):
-    """The life under only some failure modes, averaged over models of them all."""
+    """The life under only some failure modes, from `Average.only` or `Average.without`."""
 
     def __init__(self, whole: PooledInference, modes: tuple[Any, ...]) -> None:
         def acting(family: Family) -> Family:
@@ -155,8 +259,16 @@ class AveragedModes(PooledAnswers):
         self._leading = whole.laws()[0]
         self._kept = failure_modes.some_modes(self._leading.family, modes)
 
-    def plot(self, kind: str = "survival", ax: Axes | None = None, **options: Any) -> Any:
-        """Draw this law over the data, with the other modes' failures as survivors."""
+    @listing_options
+    def plot(
+        self, kind: PlotKind = "survival", ax: Axes | None = None, **options: Unpack[PlotOptions]
+    ) -> Plotted:
+        """Draw this law over the data, with the other modes' failures as survivors.
+
+        Parameters
+        ----------
+        $plot
+        """
         return plot_some_modes(self._inference, self._leading, self._kept, kind, ax, options)
 
     def _summary(self) -> Summary:

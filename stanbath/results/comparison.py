@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,13 @@ import pandas as pd
 from stanbath.arguments import checked_count
 from stanbath.data.lifedata import LifeData
 from stanbath.defaults import FAMILIES_PLOTTED
+from stanbath.docstrings import documented
 from stanbath.errors import FitError
 from stanbath.formatting import Summarised, Summary, number
 from stanbath.optimize.regression_checks import origin_warnings
 from stanbath.results import saving
 from stanbath.results.fit import Fit
+from stanbath.results.plot_options import PlotKind, PlotOptions, listing_options
 from stanbath.results.posterior import Posterior
 from stanbath.results.result import Result
 from stanbath.specification.statement import data_warnings, predictors_of, regression_of
@@ -25,12 +27,24 @@ from stanbath.specification.statement import data_warnings, predictors_of, regre
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from stanbath.results.plot_options import Plotted
 
+
+@documented
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Summarised):
-    """`table` has a row for every family, best first; `fits` has those that could be fitted.
+    """Families in order of merit, from `compare`.
 
-    Ranked by "loo", `posteriors` holds the draws too.
+    Attributes
+    ----------
+    table : DataFrame
+        A row for every family, best first.
+    fits : mapping of str to Fit
+        Those that could be fitted.
+    posteriors : mapping of str to Posterior
+        Their draws, if the criterion is "loo".
+    data, criterion
+        As they were given.
     """
 
     data: LifeData
@@ -47,8 +61,25 @@ class Comparison(Summarised):
         results = self.posteriors if self.criterion == "loo" else self.fits
         return results[self.table.index[0]]
 
-    def plot(self, kind: str = "survival", ax: Axes | None = None, **options: Any) -> Any:
-        """Draw the best few families over the data, and return the axes."""
+    @listing_options
+    def plot(
+        self, kind: PlotKind = "survival", ax: Axes | None = None, **options: Unpack[PlotOptions]
+    ) -> Plotted:
+        """Draw the best few families over the data. The option `top` says how many, by default 3.
+
+        Parameters
+        ----------
+        $plot
+
+        Returns
+        -------
+        Axes
+
+        Examples
+        --------
+        >>> ranking = sb.compare(sb.load_dataset("aarset"), ["weibull", "gamma", "lai_mw"])
+        >>> ranking.plot("hazard", top=2).figure.savefig("hazards.png")
+        """
         from stanbath.plots import draw  # matplotlib is slow to load
 
         best = leading(self, options.pop("top", FAMILIES_PLOTTED))
@@ -57,7 +88,18 @@ class Comparison(Summarised):
         )
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the table and every fit to one file, which `stanbath.load` restores."""
+        """Write the table and every fit to one file, which `stanbath.load` restores.
+
+        Parameters
+        ----------
+        $path
+
+        Examples
+        --------
+        >>> sb.compare(sb.load_dataset("aarset"), ["weibull", "gamma"]).save("ranking.stanbath")
+        >>> list(sb.load("ranking.stanbath").table.index)
+        ['gamma', 'weibull']
+        """
         groups = {
             group: {key: (one._inference.run, one.params.to_dict()) for key, one in results.items()}
             for group, results in (("fits", self.fits), ("posteriors", self.posteriors))

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from stanbath.defaults import LEVEL
+from stanbath.arguments import IntervalMethod, Side, interval_options
+from stanbath.defaults import BOOTSTRAP_REPLICATES, LEVEL, SEED
+from stanbath.docstrings import documented
 from stanbath.errors import FitError, check_choice
 from stanbath.families.distribution import Distribution
 from stanbath.families.distribution_array import DistributionArray
@@ -22,7 +25,8 @@ from stanbath.reliability.credible import DrawInference
 from stanbath.reliability.inference import Inference
 from stanbath.reliability.views import View
 from stanbath.results.answers import ReliabilityAnswers
-from stanbath.results.regression import RegressionAnswers
+from stanbath.results.plot_options import PlotKind, PlotOptions, listing_options
+from stanbath.results.regression import At, RegressionAnswers
 from stanbath.results.result import Result
 from stanbath.specification.regression_array import NEEDS_A_SETTING
 from stanbath.specification.statement import regression_of
@@ -30,40 +34,57 @@ from stanbath.specification.statement import regression_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from stanbath.results.plot_options import Plotted
+
 IF_INDEPENDENT = "It holds if the modes are independent, which the data cannot test."
 _CURVES = ("survival", "cdf", "density", "hazard", "cumulative_hazard", "weibull", "pp", "qq")
 
 
-class ModeAnswers(Result, RegressionAnswers):
+@documented
+class ModeAnswers(Result, RegressionAnswers[At]):
     """A result that can speak of each failure mode, if its family is made of them."""
 
     def incidence(
-        self, t: ArrayLike, level: float = LEVEL, *, mode: Any, **options: Any
+        self,
+        t: ArrayLike,
+        level: float = LEVEL,
+        *,
+        mode: str | int,
+        method: IntervalMethod | None = None,
+        side: Side = "two-sided",
+        replicates: int = BOOTSTRAP_REPLICATES,
+        seed: int | None = SEED,
     ) -> pd.DataFrame:
-        """The cumulative incidence: the share that fails by this mode while the others act too.
+        """The cumulative incidence: the share that fails by one mode while the others act too.
 
         Parameters
         ----------
-        t : float or array
-            The ages.
-        level : float, default 0.95
-            That of the interval.
+        $times
+        $level
         mode : str
             One of the model's modes.
-        **options
-            As for `survival`.
+        $interval
 
         Returns
         -------
-        DataFrame
-            Columns estimate, lower, upper and extrapolates.
+        $answer
+
+        Examples
+        --------
+        >>> data = sb.LifeData([2, 3, 5, 10], mode=["leak", "wear", "leak", "leak"])
+        >>> fit = sb.Model("competing(exponential)").mle(data)
+        >>> fit.incidence(5, mode="leak").round(2)
+              estimate  lower  upper  extrapolates
+        time
+        5.0       0.47   0.19   0.86         False
         """
+        options = interval_options(method, side, replicates, seed)
         if regression_of(self.model):
             raise FitError(NEEDS_A_SETTING)
         return self._at_times(failure_modes.incidence(t, mode), level, options)
 
-    def without(self, *modes: Any) -> SomeModes:
-        """The life if these modes were removed, and the others were left as they are.
+    def without(self, *modes: str | int) -> SomeModes:
+        """The life if some modes were removed, and the others were left as they are.
 
         Parameters
         ----------
@@ -74,10 +95,17 @@ class ModeAnswers(Result, RegressionAnswers):
         -------
         SomeModes
             With the reliability answers and the curves of a result.
+
+        Examples
+        --------
+        >>> data = sb.LifeData([2, 3, 5, 10], mode=["leak", "wear", "leak", "leak"])
+        >>> fit = sb.Model("competing(exponential)").mle(data)
+        >>> round(fit.without("leak").mean_life()["estimate"].item(), 2)
+        20.0
         """
         return self.only(*failure_modes.other_modes(self.family, modes))
 
-    def only(self, *modes: Any) -> SomeModes:
+    def only(self, *modes: str | int) -> SomeModes:
         """A mode's own law: the life if no other mode acted.
 
         Parameters
@@ -89,12 +117,20 @@ class ModeAnswers(Result, RegressionAnswers):
         -------
         SomeModes
             With the reliability answers and the curves of a result.
+
+        Examples
+        --------
+        >>> data = sb.LifeData([2, 3, 5, 10], mode=["leak", "wear", "leak", "leak"])
+        >>> fit = sb.Model("competing(exponential)").mle(data)
+        >>> fit.only("leak").params.round(2).to_dict()
+        {'rate[leak]': 0.15}
         """
         return SomeModes(self, failure_modes.some_modes(self.family, modes))
 
 
+@documented
 class SomeModes(ReliabilityAnswers, Result):
-    """The life under only some of a result's failure modes, with that result's uncertainty."""
+    """The life under only some failure modes, from a result's `only` or `without`."""
 
     def __init__(self, whole: ModeAnswers, kept: tuple[int, ...]) -> None:
         if regression_of(whole.model):
@@ -110,10 +146,12 @@ class SomeModes(ReliabilityAnswers, Result):
 
     @property
     def log_params(self) -> pd.Series:
+        """The logs of `params`."""
         return self._whole.log_params.iloc[self._columns]
 
     @property
     def params(self) -> pd.Series:
+        """The estimates of these modes' parameters."""
         return self._whole.params.iloc[self._columns]
 
     @property
@@ -130,12 +168,21 @@ class SomeModes(ReliabilityAnswers, Result):
             DistributionArray(family, whole.log_params[self._columns], whole.log_unit)
         )
 
-    def plot(self, kind: str = "survival", ax: Axes | None = None, **options: Any) -> Any:
-        """Draw this law over the data, with the other modes' failures as survivors."""
+    @listing_options
+    def plot(
+        self, kind: PlotKind = "survival", ax: Axes | None = None, **options: Unpack[PlotOptions]
+    ) -> Plotted:
+        """Draw this law over the data, with the other modes' failures as survivors.
+
+        Parameters
+        ----------
+        $plot
+        """
         whole = self._inference.run.distributions
         return plot_some_modes(self._inference, whole, self._kept, kind, ax, options)
 
     def save(self, path: str | PathLike[str]) -> None:
+        """Raises a `FitError`. Save the whole result to `path` instead."""
         raise FitError("Save the whole result; `without` and `only` work on it once it is loaded.")
 
     def _summary(self) -> Summary:
@@ -154,7 +201,7 @@ def plot_some_modes(
     kept: tuple[int, ...],
     kind: str,
     ax: Axes | None,
-    options: dict[str, Any],
+    options: Mapping[str, Any],
 ) -> Any:
     """`whole` has every mode, and shares out the masked failures."""
     from stanbath.plots import draw  # matplotlib is slow to load

@@ -9,7 +9,9 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
+from stanbath.arguments import IntervalMethod, Side
 from stanbath.defaults import BOOTSTRAP_REPLICATES, LEVEL, SEED
+from stanbath.docstrings import documented
 from stanbath.errors import FitError
 from stanbath.families.distribution import Distribution
 from stanbath.families.quantities import Of, linked_parameters
@@ -26,13 +28,24 @@ from stanbath.specification.regression_array import NEEDS_A_SETTING
 from stanbath.specification.statement import regression_of
 
 
+@documented
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class Fit(ModeAnswers):
-    """A point estimate.
+class Fit(ModeAnswers[FitAtSetting]):
+    """A point estimate, from `Model.mle`, `map`, `least_squares` or `cramer_von_mises`.
 
-    `status` is "interior", "boundary" or "ridge", and `explanation` says what the last two mean
-    here. `unbounded` is True if the likelihood grows without limit elsewhere. `objective` is what
-    was optimised: the log-likelihood, the log posterior density, or the distance.
+    Attributes
+    ----------
+    loglik : float
+        The log-likelihood at the estimate.
+    objective : float
+        What was optimised: the log-likelihood, the log posterior density or the distance.
+    status : {"interior", "boundary", "ridge"}
+        The kind of optimum. Only an interior one has the usual standard errors.
+    explanation : str
+        What a boundary or a ridge means here.
+    unbounded : bool
+        Whether the likelihood grows without limit elsewhere.
+    $result
     """
 
     loglik: float
@@ -45,6 +58,7 @@ class Fit(ModeAnswers):
 
     @property
     def distribution(self) -> Distribution:
+        """The fitted `Distribution`. A regression has one for each setting of `at`."""
         if regression_of(self.model):
             raise FitError(NEEDS_A_SETTING)
         return Distribution(self._inference.distributions)
@@ -79,6 +93,7 @@ class Fit(ModeAnswers):
 
     @property
     def aic(self) -> float:
+        """Akaike's information criterion, 2k - 2 loglik."""
         return 2 * self.n_params - 2 * self.loglik
 
     @property
@@ -89,10 +104,12 @@ class Fit(ModeAnswers):
 
     @property
     def bic(self) -> float:
+        """The Bayesian information criterion, k log n - 2 loglik."""
         return self.n_params * math.log(self.n) - 2 * self.loglik
 
     @property
     def hqic(self) -> float:
+        """The Hannan-Quinn information criterion, 2k log log n - 2 loglik."""
         if self.n < 3:
             return math.nan
         return 2 * self.n_params * math.log(math.log(self.n)) - 2 * self.loglik
@@ -100,17 +117,38 @@ class Fit(ModeAnswers):
     def confint(
         self,
         level: float = LEVEL,
-        method: str | None = None,
+        method: IntervalMethod | None = None,
         *,
         of: Of | None = None,
-        side: str = "two-sided",
+        side: Side = "two-sided",
         replicates: int = BOOTSTRAP_REPLICATES,
         seed: int = SEED,
     ) -> pd.DataFrame:
-        """Lower and upper bounds for the free parameters, or for `of(distribution)`.
+        """Confidence intervals for the parameters, or for any function of the law.
 
-        `method` is "profile" (the default), "wald" (on the log scale), "wald-natural" or
-        "bootstrap" (the only one for minimum distance).
+        Parameters
+        ----------
+        $level
+        method : {"profile", "wald", "wald-natural", "bootstrap"}, optional
+            By default the profile, or for a distance the bootstrap. "wald" is on the log scale.
+        $of
+        $side
+        replicates, seed : int
+            For the bootstrap.
+
+        Returns
+        -------
+        DataFrame
+            Columns lower and upper.
+
+        Examples
+        --------
+        >>> fit = sb.Model("weibull").mle(sb.load_dataset("devices"))
+        >>> fit.confint().round(1)
+                   lower  upper
+        parameter
+        shape        0.6    1.3
+        scale      156.1  412.5
         """
         method = method or ("bootstrap" if self.method in DISTANCE_METHODS else "profile")
         asked = self._inference.quantities_for(of)
@@ -119,7 +157,29 @@ class Fit(ModeAnswers):
         )
 
     def goodness_of_fit(self, replicates: int = 0, *, seed: int = SEED) -> GoodnessOfFit:
-        """Tests of fit; with `replicates` above 0, also their parametric-bootstrap p-values."""
+        """Kolmogorov-Smirnov, Cramer-von Mises and Anderson-Darling tests, and those of counts.
+
+        Parameters
+        ----------
+        replicates : int, default 0
+            The refits for bootstrap p-values, which allow for the estimation. Use 500 or more.
+        seed : int, default 1
+            That of the bootstrap.
+
+        Returns
+        -------
+        GoodnessOfFit
+
+        Examples
+        --------
+        >>> fit = sb.Model("weibull").mle(sb.load_dataset("aarset"))
+        >>> fit.goodness_of_fit().table[["statistic", "p_plain"]].round(3)
+              statistic  p_plain
+        test
+        ks        0.193    0.042
+        cvm       0.530    0.033
+        ad        3.489    0.016
+        """
         return goodness_of_fit(self._inference.run, replicates, seed)
 
     def test_terms(self) -> pd.DataFrame:
@@ -131,6 +191,14 @@ class Fit(ModeAnswers):
         -------
         DataFrame
             Columns df, loglik (without the term), statistic and p_value, by term.
+
+        Examples
+        --------
+        >>> fit = sb.Model("weibull", aft="arrhenius(celsius)").mle(sb.load_dataset("motors"))
+        >>> fit.test_terms().round(2)
+                            df  loglik  statistic  p_value
+        term
+        arrhenius(celsius)   1 -169.53      46.54      0.0
         """
         return tests_of_terms(self._inference.run, self._regression)
 

@@ -1,7 +1,9 @@
 """`plot`, for whatever a user may hand it."""
 
-from collections.abc import Mapping
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Unpack
 
 from stanbath.data.coerce import as_lifedata
 from stanbath.plots import draw
@@ -9,19 +11,78 @@ from stanbath.results.at_setting import AtSetting, AtSettings
 from stanbath.results.average import Average, AveragedModes
 from stanbath.results.comparison import Comparison
 from stanbath.results.failure_modes import SomeModes
+from stanbath.results.plot_options import PlotKind, PlotOptions, listing_options
 from stanbath.results.result import Curves, Result
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def plot(subject: Any, kind: str = "survival", ax: Any = None, **options: Any) -> Any:
-    """Draw a result, a list or dict of results, the `top` few of a comparison, or data.
+    from stanbath.data.coerce import Data
+    from stanbath.results.plot_options import Plotted
 
-    Over the data: "survival", "cdf", "density", "hazard", "cumulative_hazard", "ttt", "weibull",
-    "pp", "qq" and, by failure mode, "incidence". Of a maximum-likelihood fit: "profile". Of a
-    posterior: "trace", "autocorrelation", "pairs", "prior_posterior" and "predictive". Of a
-    regression: "survival" and "cdf" by group, "probability", "life_stress", "residuals" and
-    "coefficients".
 
-    Takes and returns one Axes, or an array of them where there is a panel for each parameter.
+@listing_options
+def plot(
+    subject: Curves | Sequence[Curves] | Mapping[Any, Curves] | Comparison | Data,
+    kind: PlotKind = "survival",
+    ax: Axes | None = None,
+    **options: Unpack[PlotOptions],
+) -> Plotted:
+    """Draw a result over its data, several results together, or the data alone.
+
+    Parameters
+    ----------
+    subject : result, list or dict of results, Comparison, or data
+        A dict gives the labels.
+    kind : str, default "survival"
+        Over the data: "survival", "cdf", "density", "hazard", "cumulative_hazard", "ttt",
+        "weibull", "pp", "qq" and, by failure mode, "incidence". Of a maximum-likelihood fit:
+        "profile". Of a posterior: "trace", "autocorrelation", "pairs", "prior_posterior" and
+        "predictive". Of a regression: "survival" and "cdf" by group, "probability",
+        "life_stress", "residuals" and "coefficients".
+    ax : Axes, or an array of them, optional
+        Where to draw. By default, in a new figure.
+    band : bool, optional
+        Whether every curve has a pointwise interval. By default only the first has.
+    level, method : optional
+        Those of the bands, as for `Fit.survival`.
+    log_time, log_hazard : bool, optional
+        Log axes. By default they are chosen from the data.
+    bins : int, optional
+        The number of bars for "density" and "hazard".
+    parameters : str or list of str, optional
+        Those to show, in the kinds with a panel for each.
+    lags : int, default 30
+        For "autocorrelation".
+    replicates, seed : int, optional
+        For "predictive"; "prior_posterior" takes a seed too.
+    top : int, default 3
+        How many families of a comparison to draw.
+    by : str or list of str, optional
+        The covariates that form a regression's groups.
+    at : mapping, optional
+        The use conditions, for "probability" and "life_stress".
+    paper : str, optional
+        The probability paper, for "probability".
+    stress : str, optional
+        The covariate on the axis of "life_stress".
+    per_sd : bool, default False
+        For "coefficients": show each per standard deviation of its column.
+
+    Returns
+    -------
+    Axes, or an array of them for the kinds with a panel for each parameter
+
+    Raises
+    ------
+    ValueError
+        For an option that this kind does not have.
+
+    Examples
+    --------
+    >>> data = sb.load_dataset("aarset")
+    >>> fits = [sb.Model(family).mle(data) for family in ("weibull", "lai_mw")]
+    >>> sb.plot(fits, "hazard", band=True).figure.savefig("hazards.png")
     """
     if isinstance(
         subject, Average | AveragedModes | Comparison | SomeModes | AtSetting | AtSettings

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stanbath.defaults import BURN_IN_FAILURE_COST, LEVEL
+from stanbath.arguments import IntervalMethod, Side, interval_options
+from stanbath.defaults import BOOTSTRAP_REPLICATES, BURN_IN_FAILURE_COST, LEVEL, SEED
 from stanbath.errors import warn
 from stanbath.families.quantities import Quantity
 from stanbath.families.record import can_last_for_ever
@@ -40,9 +41,22 @@ class PooledAnswers(DrawAnswers):
         failure_cost: float = BURN_IN_FAILURE_COST,
         scrap_cost: float = 0.0,
         time_cost: float = 0.0,
-        **options: Any,
+        method: IntervalMethod | None = None,
+        side: Side = "two-sided",
+        replicates: int = BOOTSTRAP_REPLICATES,
+        seed: int | None = SEED,
     ) -> pd.DataFrame:
-        """As for a posterior. Without a mission it leaves out cure models, unless they lead."""
+        """How long to run units before delivering them, as `Posterior.burn_in` says.
+
+        Without a mission it needs a finite mean. So it leaves out cure models, unless they lead.
+
+        Examples
+        --------
+        >>> mean = sb.average(sb.load_dataset("aarset"), ["weibull", "emw"], seed=1)
+        >>> mean.burn_in(10, scrap_cost=0.2)["answer"].iloc[0]
+        'burn in'
+        """
+        options = interval_options(method, side, replicates, seed)
         mortal = self._inference.where(lambda family: not can_last_for_ever(family))
         left_out = 1 - mortal.size / self._inference.size
         answers = PooledAnswers(mortal) if mission is None and left_out < 0.5 else self
@@ -51,5 +65,5 @@ class PooledAnswers(DrawAnswers):
                 f"This burn-in leaves out the {left_out:.0%} of the weight under which some units "
                 "never fail. With a mission it takes in every candidate."
             )
-        costs = {"failure_cost": failure_cost, "scrap_cost": scrap_cost, "time_cost": time_cost}
-        return DrawAnswers.burn_in(answers, mission, level, **costs, **options)
+        options |= {"failure_cost": failure_cost, "scrap_cost": scrap_cost, "time_cost": time_cost}
+        return DrawAnswers.burn_in(answers, mission, level, **options)

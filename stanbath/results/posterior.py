@@ -15,6 +15,7 @@ from stanbath.bayes.loo import Loo, leave_one_out
 from stanbath.bayes.sensitivity import PRIOR_DECIDES, sensitivity_of
 from stanbath.data.lifedata import are_same_units
 from stanbath.defaults import SEED
+from stanbath.docstrings import documented
 from stanbath.errors import warn
 from stanbath.families import quantities
 from stanbath.families.distribution_array import DistributionArray, from_link_scale, row_blocks
@@ -30,12 +31,16 @@ from stanbath.specification.statement import fixed_at_origin
 _MAX_TABLE_CELLS = 50_000_000  # 400 MB
 
 
+@documented
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class Posterior(DrawAnswers, ModeAnswers):
-    """Draws from a posterior, by NUTS or from the Laplace approximation.
+class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
+    """Draws from a posterior, from `Model.sample` or `Model.laplace`.
 
-    Where a method takes `of`, that is a function of a distribution, such as `lambda d: d.sf(100)`
-    or `lambda d: d["beta"] / d["nu"]`. Without it, the method describes the free parameters.
+    Attributes
+    ----------
+    diagnostics : Diagnostics
+        Whether the draws can be trusted.
+    $result
     """
 
     diagnostics: Diagnostics
@@ -63,7 +68,20 @@ class Posterior(DrawAnswers, ModeAnswers):
         return self._by_parameter(np.array([link.of_mean(column) for link, column in pairs]))
 
     def prior_sensitivity(self) -> pd.DataFrame:
-        """For each parameter, the prior's share of its precision and the prior's pull on it."""
+        """How much each parameter owes to the priors, by power scaling.
+
+        Returns
+        -------
+        DataFrame
+            The column prior_share is the part of the precision that the priors supply, and
+            prior_shift their pull on the mean in standard deviations.
+
+        Examples
+        --------
+        >>> post = sb.Model("weibull").sample(sb.load_dataset("devices"), seed=1)
+        >>> post.prior_sensitivity()["prior_decides"].tolist()
+        [False, False]
+        """
         run = self._inference.run
         index = pd.Index(run.free_names, name="parameter")
         table = pd.DataFrame(sensitivity_of(run, self._inference.problem), index=index)
@@ -71,14 +89,46 @@ class Posterior(DrawAnswers, ModeAnswers):
         return table
 
     def loo(self) -> Loo:
-        """Pareto-smoothed leave-one-out cross-validation, leaving out one unit at a time."""
+        """Pareto-smoothed leave-one-out cross-validation, leaving out one unit at a time.
+
+        Returns
+        -------
+        Loo
+
+        Examples
+        --------
+        >>> post = sb.Model("weibull").sample(sb.load_dataset("devices"), seed=1)
+        >>> round(post.loo().elpd)
+        -145
+        """
         result = leave_one_out(self._distributions, self.data)
         if not result.ok:
             warn(f"{self.family.key}: {result.warning}")
         return result
 
     def log_marginal_likelihood(self, *, seed: int = SEED) -> evidence.Evidence:
-        """The log of the prior predictive density of the data, with its Monte Carlo error."""
+        """The log of the prior predictive density of the data.
+
+        Parameters
+        ----------
+        seed : int, default 1
+            That of the bridge or importance sampler.
+
+        Returns
+        -------
+        Evidence
+
+        Raises
+        ------
+        FitError
+            If a prior is improper.
+
+        Examples
+        --------
+        >>> post = sb.Model("weibull").sample(sb.load_dataset("devices"), seed=1)
+        >>> round(post.log_marginal_likelihood().log_value)
+        -148
+        """
         if not self.diagnostics.ok:
             warn(f"{self.family.key}: {self.diagnostics.verdict}")
         is_exact = self.method == "hmc"
@@ -87,7 +137,27 @@ class Posterior(DrawAnswers, ModeAnswers):
         )
 
     def bayes_factor(self, other: Posterior, *, seed: int = SEED) -> evidence.Evidence:
-        """The evidence for this model over `other`; its `log_value` is the log Bayes factor."""
+        """The evidence for this model over another. It always depends on the priors.
+
+        Parameters
+        ----------
+        other : Posterior
+            Of the same data.
+        seed : int, default 1
+            That of the bridge or importance sampler.
+
+        Returns
+        -------
+        Evidence
+            Its `value` is the Bayes factor.
+
+        Examples
+        --------
+        >>> post = sb.Model("weibull").sample(sb.load_dataset("devices"), seed=1)
+        >>> plain = sb.Model("exponential").sample(post.data, seed=1)
+        >>> post.bayes_factor(plain).value < 1
+        True
+        """
         if not isinstance(other, Posterior):
             raise TypeError("A Bayes factor needs two results of `sample` or `laplace`.")
         if not are_same_units(other.data, self.data):
@@ -98,9 +168,22 @@ class Posterior(DrawAnswers, ModeAnswers):
         return evidence.Evidence(ours.log_value - theirs.log_value, error)
 
     def to_arviz(self, *, log_likelihood: bool = True) -> Any:
-        """The draws, sampler statistics, data and pointwise log-likelihood, for ArviZ.
+        """The draws, the sampler's statistics and the data, for ArviZ.
 
-        A row with a count appears once for each of its units.
+        Parameters
+        ----------
+        log_likelihood : bool, default True
+            Add the log-likelihood of each unit. A row with a count appears once for each.
+
+        Returns
+        -------
+        InferenceData with ArviZ 0.23, and DataTree with 1.x
+
+        Examples
+        --------
+        >>> post = sb.Model("weibull").sample(sb.load_dataset("devices"), seed=1)
+        >>> post.to_arviz().posterior["shape"].shape
+        (4, 1000)
         """
         data, shape = self.data, self._distributions.shape
         draws, size = self.draws, self._inference.run.size

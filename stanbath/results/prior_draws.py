@@ -11,15 +11,25 @@ from stanbath.arrays import exp
 from stanbath.bayes import predictive
 from stanbath.data.lifedata import LifeData
 from stanbath.defaults import LEVEL, PREDICTIVE_REPLICATES
+from stanbath.docstrings import documented
 from stanbath.errors import FitError
 from stanbath.families import quantities
 from stanbath.families.distribution_array import DistributionArray, from_link_scale
 from stanbath.specification.regression_array import RegressionArray
 
 
+@documented
 @dataclass(frozen=True, eq=False, repr=False)
 class PriorDraws:
-    """What a model expects before it has seen the failures."""
+    """What a model expects before it has seen the failures, from `Model.prior_predictive`.
+
+    Attributes
+    ----------
+    priors : dict
+        Each free parameter's prior, in words.
+    seed : int
+        That of the draws.
+    """
 
     priors: dict[str, str]
     seed: int
@@ -28,6 +38,7 @@ class PriorDraws:
 
     @property
     def log_draws(self) -> pd.DataFrame:
+        """The logs of `draws`, which hold even where those are beyond a double."""
         names = self._distributions.family.names
         return pd.DataFrame(quantities.linked_parameters(self._distributions), columns=names)
 
@@ -50,12 +61,33 @@ class PriorDraws:
         return exp(self._distributions.log_time_at(np.log(exponentials)))
 
     def predictive(self, replicates: int = PREDICTIVE_REPLICATES) -> list[LifeData]:
-        """Data sets drawn from the prior, censored and grouped as the real one was."""
+        """Data sets drawn from the prior, censored and grouped as the real one was.
+
+        Parameters
+        ----------
+        replicates : int, default 200
+            How many.
+
+        Returns
+        -------
+        list of LifeData
+        """
         count = checked_count("replicates", replicates)
         return predictive.replicate_data(self._distributions, self._data, count, self.seed)
 
     def survival(self, t: ArrayLike, level: float = LEVEL) -> pd.DataFrame:
-        """The prior mean of S(t), with an equal-tailed interval."""
+        """The prior mean of S(t), with an equal-tailed interval.
+
+        Parameters
+        ----------
+        $times
+        $level
+
+        Returns
+        -------
+        DataFrame
+            Columns estimate, lower and upper.
+        """
         if isinstance(self._distributions, RegressionArray):
             raise FitError("A regression's survival depends on the covariates; use `predictive`.")
         quantity = quantities.survival(t)

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, Generic, Literal, TypeVar, overload
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from stanbath.arguments import tails
-from stanbath.defaults import B_LIFE_PERCENT, LEVEL
+from stanbath.arguments import IntervalMethod, Side, interval_options, tails
+from stanbath.defaults import B_LIFE_PERCENT, BOOTSTRAP_REPLICATES, LEVEL, SEED
+from stanbath.docstrings import documented
 from stanbath.errors import FitError
 from stanbath.families import quantities
 from stanbath.families.quantities import Of, Quantity
@@ -24,11 +26,14 @@ from stanbath.results.at_setting import AtSetting, AtSettings
 from stanbath.specification.regression import Regression
 from stanbath.specification.regression_array import RegressionArray
 
+At = TypeVar("At", bound=AtSetting)
 
-class RegressionAnswers(ReliabilityAnswers):
+
+@documented
+class RegressionAnswers(ReliabilityAnswers, Generic[At]):
     """Each of these raises a FitError for a model without covariates."""
 
-    _at_setting: ClassVar[type[AtSetting]]
+    _at_setting: type[At]
     warnings: tuple[str, ...]
 
     @property
@@ -42,8 +47,19 @@ class RegressionAnswers(ReliabilityAnswers):
             raise FitError("This model has no covariates. Give it a formula with aft= or ph=.")
         return laws.regression
 
-    def at(self, setting: Any = None, /, **values: Any) -> Any:
-        """The reliability answers and plots for units with these covariates.
+    @overload
+    def at(  # type: ignore[overload-overlap]
+        self, setting: Mapping[str, float | str] | None = None, /, **values: float | str
+    ) -> At: ...
+    @overload
+    def at(
+        self,
+        setting: pd.DataFrame | Sequence[Mapping[str, Any]] | Mapping[str, Any] | None = None,
+        /,
+        **values: ArrayLike,
+    ) -> AtSettings: ...
+    def at(self, setting: Any = None, /, **values: Any) -> At | AtSettings:
+        """The reliability answers and plots of a regression, for units with these covariates.
 
         Parameters
         ----------
@@ -59,7 +75,6 @@ class RegressionAnswers(ReliabilityAnswers):
 
         Examples
         --------
-        >>> import stanbath as sb
         >>> fit = sb.Model("weibull", aft="arrhenius(celsius)").mle(sb.load_dataset("motors"))
         >>> round(fit.at(celsius=130).b_life(10).loc["B10", "estimate"])
         22797
@@ -82,29 +97,38 @@ class RegressionAnswers(ReliabilityAnswers):
         level: float = LEVEL,
         *,
         of: Of | None = None,
-        kind: str = "ratio",
-        **options: Any,
+        kind: Literal["ratio", "difference"] = "ratio",
+        method: IntervalMethod | None = None,
+        side: Side = "two-sided",
+        replicates: int = BOOTSTRAP_REPLICATES,
+        seed: int | None = SEED,
     ) -> pd.DataFrame:
-        """An answer at one setting against the same answer at another, with an interval.
+        """An answer at one setting, against the same answer at another.
 
         Parameters
         ----------
         first, second : mapping
             The two settings, as for `at`.
-        level : float, default 0.95
-            That of the interval.
+        $level
         of : callable, optional
-            A function of a distribution, such as `lambda d: d.sf(1000)`. By default, the B10 life.
-        kind : {"ratio", "difference"}
+            A function of a `Distribution`, such as ``lambda d: d.sf(1000)``. By default, B10.
+        kind : {"ratio", "difference"}, default "ratio"
             First over second, or first less second.
-        **options
-            As for `survival`.
+        $interval
 
         Returns
         -------
-        DataFrame
-            Columns estimate, lower, upper and extrapolates.
+        $answer
+
+        Examples
+        --------
+        >>> fit = sb.Model("weibull", aft="arrhenius(celsius)").mle(sb.load_dataset("motors"))
+        >>> fit.contrast({"celsius": 150}, {"celsius": 170}).round(1)
+              estimate  lower  upper  extrapolates
+        life
+        B10        2.8    2.4    3.3         False
         """
+        options = interval_options(method, side, replicates, seed)
         pair = self._pair(first, second)
         views = [self._view_of(one) for one in pair]
         if of is None:
@@ -116,7 +140,15 @@ class RegressionAnswers(ReliabilityAnswers):
         )
 
     def acceleration_factor(
-        self, test: Mapping[str, Any], use: Mapping[str, Any], level: float = LEVEL, **options: Any
+        self,
+        test: Mapping[str, Any],
+        use: Mapping[str, Any],
+        level: float = LEVEL,
+        *,
+        method: IntervalMethod | None = None,
+        side: Side = "two-sided",
+        replicates: int = BOOTSTRAP_REPLICATES,
+        seed: int | None = SEED,
     ) -> pd.DataFrame:
         """How many times as long a unit lives in use as in the test.
 
@@ -124,21 +156,27 @@ class RegressionAnswers(ReliabilityAnswers):
         ----------
         test, use : mapping
             The two settings, as for `at`.
-        level : float, default 0.95
-            That of the interval.
-        **options
-            As for `survival`.
+        $level
+        $interval
 
         Returns
         -------
-        DataFrame
-            Columns estimate, lower, upper and extrapolates.
+        $answer
 
         Raises
         ------
         FitError
             If the two laws differ in more than their time scale, so that no one factor holds.
+
+        Examples
+        --------
+        >>> fit = sb.Model("weibull", aft="arrhenius(celsius)").mle(sb.load_dataset("motors"))
+        >>> fit.acceleration_factor({"celsius": 190}, {"celsius": 130}).round(1)
+                             estimate  lower  upper  extrapolates
+        quantity
+        acceleration factor      22.8   14.7   35.3          True
         """
+        options = interval_options(method, side, replicates, seed)
         pair = self._pair(use, test)
         return self._between(
             self._for_each_family(
@@ -169,19 +207,70 @@ class RegressionAnswers(ReliabilityAnswers):
         table = self._inference.interval(asked, level, **options)
         return self._flagged(table, any(one.outside for one in pair))
 
-    def time_ratios(self, level: float = LEVEL, **options: Any) -> pd.DataFrame:
-        """What one unit more of each column of `aft` multiplies every life by, with an interval.
+    def time_ratios(
+        self,
+        level: float = LEVEL,
+        *,
+        method: IntervalMethod | None = None,
+        side: Side = "two-sided",
+        replicates: int = BOOTSTRAP_REPLICATES,
+        seed: int | None = SEED,
+    ) -> pd.DataFrame:
+        """What one unit more of each column of `aft` multiplies every life by.
 
-        A Weibull with `ph` has them too. A covariate that acts in another formula too has none.
-        Options as for `survival`.
+        A Weibull with `ph` has them too. A covariate that acts in two formulas has none.
+
+        Parameters
+        ----------
+        $level
+        $interval
+
+        Returns
+        -------
+        DataFrame
+            Columns estimate, lower and upper.
+
+        Examples
+        --------
+        >>> sb.Model("weibull", aft="female").mle(sb.load_dataset("kidney")).time_ratios().round(1)
+                     estimate  lower  upper
+        coefficient
+        female            2.7    1.4    5.0
         """
+        options = interval_options(method, side, replicates, seed)
         return self._ratios("aft", level, options)
 
-    def hazard_ratios(self, level: float = LEVEL, **options: Any) -> pd.DataFrame:
-        """What one unit more of each column of `ph` multiplies the hazard by, with an interval.
+    def hazard_ratios(
+        self,
+        level: float = LEVEL,
+        *,
+        method: IntervalMethod | None = None,
+        side: Side = "two-sided",
+        replicates: int = BOOTSTRAP_REPLICATES,
+        seed: int | None = SEED,
+    ) -> pd.DataFrame:
+        """What one unit more of each column of `ph` multiplies the hazard by.
 
         A Weibull with `aft` has them too. With a random intercept, they hold within a group.
+
+        Parameters
+        ----------
+        $level
+        $interval
+
+        Returns
+        -------
+        DataFrame
+            Columns estimate, lower and upper.
+
+        Examples
+        --------
+        >>> sb.Model("weibull", ph="female").mle(sb.load_dataset("kidney")).hazard_ratios().round(2)
+                     estimate  lower  upper
+        coefficient
+        female           0.41   0.23   0.72
         """
+        options = interval_options(method, side, replicates, seed)
         return self._ratios("ph", level, options)
 
     def _ratios(self, target: str, level: float, options: dict[str, Any]) -> pd.DataFrame:
@@ -201,14 +290,19 @@ class RegressionAnswers(ReliabilityAnswers):
 
         Parameters
         ----------
-        level : float, default 0.95
-            That of the interval.
+        $level
 
         Returns
         -------
         DataFrame
             Columns estimate, sd, lower and upper, by group. From a point estimate these are given
             the group's data, with the parameters taken as known.
+
+        Examples
+        --------
+        >>> fit = sb.Model("weibull", aft="female + (1 | patient)").mle(sb.load_dataset("kidney"))
+        >>> fit.group_effects().shape
+        (38, 4)
         """
         coding, probabilities = self._regression.coding, tails(level, "two-sided")
         if not coding.groups:
@@ -225,7 +319,7 @@ class RegressionAnswers(ReliabilityAnswers):
         return pd.DataFrame(table, index=pd.Index(coding.groups, name=coding.predictors.group))
 
     def residuals(self) -> pd.DataFrame:
-        """The data's rows with their Cox-Snell residuals: each one's fitted H at its time.
+        """A regression's rows with their Cox-Snell residuals: each one's fitted H at its time.
 
         If the model is right, they are from a unit exponential, and censored as the times are.
 
@@ -234,6 +328,15 @@ class RegressionAnswers(ReliabilityAnswers):
         DataFrame
             `data.to_frame()`, with cox_snell. Where failures lie in intervals, that is for the
             lower end and cox_snell_upper for the upper.
+
+        Examples
+        --------
+        For a Weibull they add up to the number of failures:
+
+        >>> fit = sb.Model("weibull", aft="arrhenius(celsius)").mle(sb.load_dataset("motors"))
+        >>> rows = fit.residuals()
+        >>> round(rows["cox_snell"] @ rows["count"])
+        17
         """
         data = self._regression.coding.data
         columns = regression_laws(self._inference.thinned(residuals.DRAWS_FOR_RESIDUALS).laws())

@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from stanbath.arguments import IntervalMethod, Side, interval_options
 from stanbath.arrays import Floats
 from stanbath.data.lifedata import LifeData
-from stanbath.defaults import LEVEL
+from stanbath.defaults import BOOTSTRAP_REPLICATES, LEVEL, SEED
+from stanbath.docstrings import documented
 from stanbath.families import quantities
 from stanbath.families.distribution_array import from_link_scale
 from stanbath.families.quantities import Quantity
@@ -24,6 +26,8 @@ from stanbath.reliability.extrapolation import flagged, is_far, misses_early_lif
 from stanbath.reliability.inference import Inference, ModelInference
 from stanbath.reliability.views import View
 from stanbath.results import saving
+from stanbath.results.methods_text import text_of_run
+from stanbath.results.plot_options import PlotKind, PlotOptions, listing_options
 from stanbath.specification.statement import (
     Specification,
     fixed_at_origin,
@@ -35,7 +39,10 @@ from stanbath.specification.subsample import is_worth_sampling
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from stanbath.results.plot_options import Plotted
 
+
+@documented
 class Curves(Summarised):
     """The two answers that every method gives, with or without one family behind them."""
 
@@ -47,15 +54,71 @@ class Curves(Summarised):
         """The number of units."""
         return self.data.n
 
-    def survival(self, t: ArrayLike, level: float = LEVEL, **options: Any) -> pd.DataFrame:
-        """S(t), with an interval and the flag `extrapolates` for an age far from the data.
+    def survival(
+        self,
+        t: ArrayLike,
+        level: float = LEVEL,
+        *,
+        method: IntervalMethod | None = None,
+        side: Side = "two-sided",
+        replicates: int = BOOTSTRAP_REPLICATES,
+        seed: int | None = SEED,
+    ) -> pd.DataFrame:
+        """The share that is still working at each age, S(t).
 
-        Options: `method`, `side`, and for a bootstrap `replicates` and `seed`.
+        Parameters
+        ----------
+        $times
+        $level
+        $interval
+
+        Returns
+        -------
+        $answer
+
+        Examples
+        --------
+        >>> fit = sb.Model("weibull").mle(sb.load_dataset("devices"))
+        >>> fit.survival([50, 100]).round(2)
+               estimate  lower  upper  extrapolates
+        time
+        50.0       0.79   0.64   0.89         False
+        100.0      0.64   0.48   0.77         False
         """
+        options = interval_options(method, side, replicates, seed)
         return self._at_times(quantities.survival(t), level, options)
 
-    def hazard(self, t: ArrayLike, level: float = LEVEL, **options: Any) -> pd.DataFrame:
-        """h(t), with an interval. Options as for `survival`."""
+    def hazard(
+        self,
+        t: ArrayLike,
+        level: float = LEVEL,
+        *,
+        method: IntervalMethod | None = None,
+        side: Side = "two-sided",
+        replicates: int = BOOTSTRAP_REPLICATES,
+        seed: int | None = SEED,
+    ) -> pd.DataFrame:
+        """The rate of failure among the units that have reached each age, h(t).
+
+        Parameters
+        ----------
+        $times
+        $level
+        $interval
+
+        Returns
+        -------
+        $answer
+
+        Examples
+        --------
+        >>> fit = sb.Model("weibull").mle(sb.load_dataset("devices"))
+        >>> fit.hazard(100, method="profile").round(4)
+               estimate   lower   upper  extrapolates
+        time
+        100.0    0.0041  0.0026  0.0061         False
+        """
+        options = interval_options(method, side, replicates, seed)
         return self._at_times(quantities.hazard(t), level, options)
 
     def _at_times(self, quantity: Quantity, level: float, options: dict[str, Any]) -> pd.DataFrame:
@@ -72,14 +135,10 @@ class Curves(Summarised):
         return flagged(table, far)
 
 
+@documented
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Result(Curves):
-    """A model fitted to data by one method.
-
-    `warnings` are reasons not to trust it, and `notes` things worth knowing. `priors` says in words
-    what prior each free parameter had. `compression_error` is the measured error of the
-    log-likelihood where quadrature nodes or a subsample stood in for the rows, and otherwise 0.
-    """
+    """A model fitted to data by one method."""
 
     model: Specification
     data: LifeData
@@ -100,6 +159,7 @@ class Result(Curves):
 
     @property
     def family(self) -> Family:
+        """The family that was fitted. That of a regression is its baseline."""
         return baseline_of(self.model.family)
 
     @property
@@ -129,16 +189,61 @@ class Result(Curves):
             values, index=pd.Index(self.model.family.names, name="parameter"), dtype=float
         )
 
-    def plot(self, kind: str = "survival", ax: Axes | None = None, **options: Any) -> Any:
-        """Draw one of the plots of `stanbath.plot`, and return its axes."""
+    @listing_options
+    def plot(
+        self, kind: PlotKind = "survival", ax: Axes | None = None, **options: Unpack[PlotOptions]
+    ) -> Plotted:
+        """Draw the result, as a rule over its data.
+
+        Parameters
+        ----------
+        $plot
+
+        Returns
+        -------
+        Axes, or an array of them for the kinds with a panel for each parameter
+
+        Examples
+        --------
+        >>> fit = sb.Model("weibull").mle(sb.load_dataset("devices"))
+        >>> fit.plot("hazard").figure.savefig("hazard.png")
+        """
         from stanbath.plots import draw  # matplotlib is slow to load
 
         options.pop("top", None)
         return draw(self.data, {self.family.key: self._inference}, kind, ax, options)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the run to one file, which `stanbath.load` restores."""
+        """Write the run to one file, which `stanbath.load` restores.
+
+        Parameters
+        ----------
+        $path
+
+        Examples
+        --------
+        >>> fit = sb.Model("weibull").mle(sb.load_dataset("devices"))
+        >>> fit.save("devices.stanbath")
+        >>> sb.load("devices.stanbath").loglik == fit.loglik
+        True
+        """
         saving.save_run(self._inference.run, self.params.to_dict(), path)
+
+    def methods_text(self) -> str:
+        """A paragraph for a paper: the data, model, priors, settings, checks and versions.
+
+        Returns
+        -------
+        str
+            The paragraph, then any warnings and notes, then the references.
+
+        Examples
+        --------
+        >>> fit = sb.Model("weibull").mle(sb.load_dataset("devices"))
+        >>> print(fit.methods_text())
+        The data were 30 units: 22 exact failures, 8 right-censored ...
+        """
+        return text_of_run(self._inference.run)
 
     def _heading(self) -> str:
         return f"{self.family.title} ({self.family.key}), {METHOD_NAMES[self.method]}"

@@ -15,6 +15,8 @@ from stanbath.links import LOG, Link
 
 @dataclass(frozen=True)
 class Prior:
+    """The base class of the priors. Each is on a published parameter, in the data's own unit."""
+
     _kind: ClassVar[str]  # its name in the Stan fragments
     _links: ClassVar[tuple[str, ...]] = ("log",)  # of the parameters that it can be put on
 
@@ -43,6 +45,7 @@ class Prior:
 
     @property
     def is_proper(self) -> bool:
+        """Whether its density has a finite integral."""
         return True
 
     def __str__(self) -> str:
@@ -52,9 +55,17 @@ class Prior:
 
 @dataclass(frozen=True)
 class Gamma(Prior):
-    """Density proportional to p^(shape - 1) exp(-rate p).
+    """A gamma prior, with density proportional to p^(shape - 1) exp(-rate p).
 
-    A zero makes it improper: Gamma(0, 0) is 1/p and Gamma(1, 0) is flat.
+    Parameters
+    ----------
+    shape, rate : float
+        A zero makes it improper: Gamma(0, 0) is 1/p, and Gamma(1, 0) is flat.
+
+    Examples
+    --------
+    >>> sb.Gamma(2, 0.5).is_proper, sb.Gamma(0, 0).is_proper
+    (True, False)
     """
 
     shape: float
@@ -67,6 +78,13 @@ class Gamma(Prior):
 
     @classmethod
     def from_mean_sd(cls, mean: float, sd: float) -> Gamma:
+        """The gamma prior with this `mean` and standard deviation `sd`.
+
+        Examples
+        --------
+        >>> sb.Gamma.from_mean_sd(2, 1)
+        Gamma(shape=4.0, rate=2.0)
+        """
         if not (0 < mean < math.inf and 0 < sd < math.inf):
             raise ValueError(f"mean and sd must be positive, not {mean!r} and {sd!r}")
         return cls((mean / sd) ** 2, mean / sd**2)
@@ -75,7 +93,20 @@ class Gamma(Prior):
     def from_quantiles(
         cls, lower: float, upper: float, probabilities: tuple[float, float] = (0.025, 0.975)
     ) -> Gamma:
-        """The gamma prior whose quantiles at these probabilities are `lower` and `upper`."""
+        """The gamma prior with two given quantiles.
+
+        Parameters
+        ----------
+        lower, upper : float
+            The quantiles.
+        probabilities : tuple of float, default (0.025, 0.975)
+            The prior probability below each.
+
+        Examples
+        --------
+        >>> round(sb.Gamma.from_quantiles(1, 4).shape, 1)
+        8.5
+        """
         from scipy.optimize import brentq
         from scipy.special import gammaincinv
 
@@ -94,6 +125,7 @@ class Gamma(Prior):
 
     @property
     def is_proper(self) -> bool:
+        """Whether both numbers are above 0."""
         return self.shape > 0 and self.rate > 0
 
     def _draw(self, link: Link, rng: np.random.Generator, size: int) -> Floats:
@@ -112,7 +144,17 @@ def _location_and_scale_problem(mu: float, sigma: float) -> str | None:
 
 @dataclass(frozen=True)
 class LogNormal(Prior):
-    """log p is normal with mean `mu` and standard deviation `sigma`."""
+    """A lognormal prior.
+
+    Parameters
+    ----------
+    mu, sigma : float
+        The mean and standard deviation of the parameter's log.
+
+    Examples
+    --------
+    >>> model = sb.Model("weibull", priors={"scale": sb.LogNormal(5, 1)})
+    """
 
     mu: float
     sigma: float
@@ -148,7 +190,17 @@ class BoundedPrior(Prior):
 
 @dataclass(frozen=True)
 class Uniform(BoundedPrior):
-    """Flat between `lower` and `upper`."""
+    """A prior that is flat over a range.
+
+    Parameters
+    ----------
+    lower, upper : float
+        Its ends, which are finite and not negative.
+
+    Examples
+    --------
+    >>> model = sb.Model("weibull", priors={"shape": sb.Uniform(1, 4)})
+    """
 
     _kind = "uniform"
 
@@ -158,7 +210,17 @@ class Uniform(BoundedPrior):
 
 @dataclass(frozen=True)
 class Triangular(BoundedPrior):
-    """Symmetric triangular between `lower` and `upper`, with its peak half way."""
+    """A symmetric triangular prior, with its peak half way.
+
+    Parameters
+    ----------
+    lower, upper : float
+        Its ends, which are finite and not negative.
+
+    Examples
+    --------
+    >>> model = sb.Model("weibull", priors={"shape": sb.Triangular(1, 4)})
+    """
 
     _kind = "triangular"
 
@@ -174,6 +236,10 @@ class Normal(Prior):
     ----------
     mu, sigma : float
         The mean and standard deviation, before any cutting off.
+
+    Examples
+    --------
+    >>> model = sb.Model("weibull", aft="age", priors={"age": sb.Normal(0, 0.1)})
     """
 
     mu: float
@@ -204,6 +270,10 @@ class Beta(Prior):
     ----------
     alpha, beta : float
         The density is proportional to p^(alpha - 1) (1 - p)^(beta - 1).
+
+    Examples
+    --------
+    >>> model = sb.Model("cure(weibull)", priors={"susceptible": sb.Beta(1, 20)})
     """
 
     alpha: float

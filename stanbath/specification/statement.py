@@ -6,14 +6,15 @@ from types import MappingProxyType
 from typing import Any, TypeVar
 
 import numpy as np
+from pandas import DataFrame
 
 from stanbath.arrays import Floats
 from stanbath.data.lifedata import LifeData
 from stanbath.defaults import ENGINE, ENGINE_NAMES
 from stanbath.errors import FitError, check_choice
-from stanbath.families.distribution import checked_values
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.lookup import get_family
+from stanbath.families.parameter_values import checked_values
 from stanbath.families.record import (
     Family,
     awaits_modes,
@@ -62,7 +63,7 @@ class Specification:
         aft: str | None = None,
         ph: str | None = None,
         varying: Mapping[str, str] | None = None,
-        steps: Any = None,
+        steps: DataFrame | None = None,
     ) -> None:
         self._predictors, self._regression = stated_predictors(aft, ph, varying, steps), None
         self._set(verify(get_family(family)), priors, fixed, engine, compress)
@@ -114,6 +115,7 @@ class Specification:
 
     @property
     def fixed(self) -> Mapping[str, float]:
+        """The values at which parameters are held."""
         return MappingProxyType(self._fixed)
 
     def __repr__(self) -> str:

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import product
-from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stanbath.arguments import checked_count, checked_seed
 from stanbath.bayes.averaging import Averaged, average_models
-from stanbath.data.coerce import as_lifedata
+from stanbath.data.coerce import Data, as_lifedata
 from stanbath.data.lifedata import LifeData
 from stanbath.defaults import ENGINE, INDEPENDENT_DRAWS
 from stanbath.engines.choice import choose_engine
@@ -51,7 +51,7 @@ _NO_SURVIVOR = "No unit survived, so nothing points to a share that never fails.
 
 
 def average(
-    data: Any,
+    data: Data,
     families: Choices | None = None,
     *,
     seed: int | None = None,
@@ -60,7 +60,7 @@ def average(
     progress: bool | None = None,
     aft: str | None = None,
     ph: str | None = None,
-    steps: Any = None,
+    steps: pd.DataFrame | None = None,
 ) -> Average:
     """Average the posteriors of many models, so that intervals allow for the choice among them.
 
@@ -92,7 +92,6 @@ def average(
 
     Examples
     --------
-    >>> import stanbath as sb
     >>> mean = sb.average(sb.load_dataset("aarset"), ["weibull", "emw", "spline"], seed=1)
     >>> mean.hazard_shape().shape
     'bathtub'

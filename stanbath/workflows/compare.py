@@ -13,9 +13,10 @@ from stanbath.arguments import checked_seed
 from stanbath.bayes.loo import leave_one_out, standard_error
 from stanbath.bayes.sampling import sample
 from stanbath.bayes.sensitivity import with_sensitivity_notes
-from stanbath.data.coerce import as_lifedata
+from stanbath.data.coerce import Data, as_lifedata
 from stanbath.data.lifedata import LifeData, with_covariates
 from stanbath.defaults import ENGINE
+from stanbath.docstrings import documented
 from stanbath.engines.choice import choose_engine
 from stanbath.engines.embedded import EMBEDDED
 from stanbath.engines.protocol import Engine
@@ -49,8 +50,9 @@ INFORMATION_CRITERIA = ("aic", "aicc", "bic", "hqic")
 CRITERIA = (*INFORMATION_CRITERIA, "loo")
 
 
+@documented
 def compare(
-    data: Any,
+    data: Data,
     families: Choices | None = None,
     *,
     criterion: str = "aic",
@@ -60,18 +62,42 @@ def compare(
     aft: str | Sequence[str] | None = None,
     ph: str | Sequence[str] | None = None,
     varying: Mapping[str, str] | None = None,
-    steps: Any = None,
+    steps: pd.DataFrame | None = None,
     at: Mapping[str, Any] | None = None,
 ) -> Comparison:
-    """Fit each family by maximum likelihood and rank them; by default, the whole catalogue.
+    """Fit many families by maximum likelihood, and rank them.
 
-    `criterion` is "aic", "aicc", "bic", "hqic" or "loo", which also samples each posterior with
-    `seed`. Give a `Model` in place of a name to set its priors or fixed values, and a dict to
-    label the rows.
+    Intervals from the winner alone are too narrow. For answers, use `average`.
 
-    `aft`, `ph`, `varying` and `steps` are as for `Model`, and go to every family. A list of
-    formulas is compared too, with "1" for no covariates. With a setting `at`, the table has each
-    model's B10 life there.
+    Parameters
+    ----------
+    $data
+    families : list or dict of str, Family or Model, optional
+        By default, the whole catalogue. A `Model` sets priors or fixed values, and a dict labels
+        the rows.
+    criterion : {"aic", "aicc", "bic", "hqic", "loo"}, default "aic"
+        "loo" also samples each posterior.
+    engine : {"auto", "embedded", "cmdstan"}, default "auto"
+        "auto" takes the embedded engine, which needs no compiling.
+    $seed
+    $progress
+    aft, ph : str or list of str, optional
+        As for `Model`, for every family. A list of formulas is compared too, with "1" for none.
+    varying, steps : optional
+        As for `Model`.
+    at : mapping, optional
+        A setting of the covariates, at which the table gives each model's B10 life.
+
+    Returns
+    -------
+    Comparison
+        A family that cannot be fitted keeps its row, with the reason.
+
+    Examples
+    --------
+    >>> ranking = sb.compare(sb.load_dataset("aarset"), ["weibull", "lai_mw", "emw"])
+    >>> ranking.table["aic"].round(1).to_dict()
+    {'emw': 419.6, 'lai_mw': 460.3, 'weibull': 486.0}
     """
     check_choice("criterion", criterion, CRITERIA)
     formulas = listed_predictors(aft, ph, varying, steps)
@@ -83,7 +109,7 @@ def compare(
 @contextmanager
 def comparing(
     stated: Mapping[str, Model],
-    data: Any,
+    data: Data,
     engine: str,
     at: Mapping[str, Any] | None = None,
     criterion: str = "aic",

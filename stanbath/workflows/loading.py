@@ -38,9 +38,32 @@ from stanbath.specification.statement import (
     stated_predictors,
 )
 
+Saved = Fit | Posterior | TierneyKadane | Comparison | Average
 
-def load(path: str | PathLike[str]) -> Any:
-    """The result saved in this file. Nothing is fitted, compiled, run or written."""
+
+def load(path: str | PathLike[str]) -> Saved:
+    """Open a saved run. Nothing is fitted, and no code from the file is run.
+
+    Parameters
+    ----------
+    path : str or path
+        A file from the `save` of this release or any earlier one.
+
+    Returns
+    -------
+    Fit, Posterior, TierneyKadane, Comparison or Average
+
+    Raises
+    ------
+    DataError
+        If the file is damaged, or of a newer format.
+
+    Examples
+    --------
+    >>> sb.Model("exponential").mle([4, 6, 10]).save("fit.stanbath")
+    >>> sb.load("fit.stanbath").params.round(3).to_dict()
+    {'rate': 0.15}
+    """
     with read_archive(path) as reader:
         manifest = reader.manifest
         data = _unpack_data(reader)

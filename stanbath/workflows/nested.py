@@ -27,7 +27,25 @@ _DEFAULT_REPLICATES = 200
 
 @dataclass(frozen=True, repr=False)
 class LikelihoodRatioTest(Summarised):
-    """`p_value` is from `method`, "chi-square" or "bootstrap"; `replicates` is 0 for the first."""
+    """The result of `likelihood_ratio_test`.
+
+    Attributes
+    ----------
+    null, alternative : str
+        The smaller model and the larger.
+    statistic : float
+        Twice the difference of their log-likelihoods.
+    df : int
+        The difference in their numbers of parameters.
+    p_value : float
+        From `method`.
+    method : {"chi-square", "bootstrap"}
+        The law of the statistic.
+    replicates : int
+        Those of the bootstrap, or 0.
+    notes : tuple of str
+        Things worth knowing.
+    """
 
     null: str
     alternative: str
@@ -51,10 +69,30 @@ class LikelihoodRatioTest(Summarised):
 def likelihood_ratio_test(
     null: Fit, alternative: Fit, *, replicates: int | None = None, seed: int = SEED
 ) -> LikelihoodRatioTest:
-    """Test a maximum-likelihood fit against that of a model which contains it, in either order.
+    """Test a maximum-likelihood fit against that of a model which contains it.
 
     Where the null lies on a boundary of the larger model, the chi-square law fails, and the
-    p-value is from a parametric bootstrap. Giving `replicates` asks for one in any case.
+    p-value is from a parametric bootstrap.
+
+    Parameters
+    ----------
+    null, alternative : Fit
+        Of the same data, in either order.
+    replicates : int, optional
+        Those of the bootstrap. Giving it asks for one in any case.
+    seed : int, default 1
+        That of the bootstrap.
+
+    Returns
+    -------
+    LikelihoodRatioTest
+
+    Examples
+    --------
+    >>> data = sb.load_dataset("aarset")
+    >>> fits = [sb.Model(family).mle(data) for family in ("exponential", "weibull")]
+    >>> round(sb.likelihood_ratio_test(*fits).p_value, 2)
+    0.68
     """
     if any(getattr(fit, "method", None) != "mle" for fit in (null, alternative)):
         raise ValueError("A likelihood-ratio test takes two results of `mle`.")

@@ -35,18 +35,26 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Rerun(Summarised):
-    """`differences` says how the numbers changed, and `changes` what else did.
+    """The result of `rerun`.
 
-    `original` and `repeated` are the two results; for a comparison, two lists of results.
+    Attributes
+    ----------
+    original, repeated : result
+        For a comparison, two lists of results.
+    differences : tuple of str
+        How the numbers changed.
+    changes : tuple of str
+        What else did, such as a version.
     """
 
-    original: Any
-    repeated: Any
+    original: Result | Average | list[Result]
+    repeated: Result | Average | list[Result]
     differences: tuple[str, ...]
     changes: tuple[str, ...]
 
     @property
     def identical(self) -> bool:
+        """Whether no number changed."""
         return not self.differences
 
     def _summary(self) -> Summary:
@@ -59,17 +67,39 @@ class Rerun(Summarised):
 
 
 def rerun(path: str | PathLike[str], *, engine: str | None = None) -> Rerun:
-    """Fit again with the saved data, model, settings and seed, by default on the same engine."""
+    """Fit again with the saved data, model, settings and seed, and compare the two.
+
+    Parameters
+    ----------
+    path : str or path
+        A saved run.
+    engine : {"cmdstan", "embedded"}, optional
+        By default, the one that it ran on.
+
+    Returns
+    -------
+    Rerun
+
+    Examples
+    --------
+    >>> sb.Model("weibull").sample([2, 5, 9, 14, 30], seed=1).save("post.stanbath")
+    >>> sb.rerun("post.stanbath").identical
+    True
+    """
     saved = load(path)
     if isinstance(saved, Average):
         return _rerun_average(saved, engine)
     is_one = not isinstance(saved, Comparison)
-    originals = [saved] if is_one else [*saved.fits.values(), *saved.posteriors.values()]
+    originals: list[Result] = (
+        [*saved.fits.values(), *saved.posteriors.values()]
+        if isinstance(saved, Comparison)
+        else [saved]
+    )
     pairs = [(original, _repeat(original, engine)) for original in originals]
     differences = [text for pair in pairs if (text := _difference(*pair))]
     changes = dict.fromkeys(text for pair in pairs for text in _changes(*pair))
     repeats = [repeated for _, repeated in pairs]
-    before, after = (saved, repeats[0]) if is_one else (originals, repeats)
+    before, after = (originals[0], repeats[0]) if is_one else (originals, repeats)
     return Rerun(before, after, tuple(differences), tuple(changes))
 
 

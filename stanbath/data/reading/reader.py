@@ -132,6 +132,12 @@ def read_data(
     DataError
         For a faulty or ambiguous file. It lists the options under which the file does read, with
         the counts that each gives.
+
+    Examples
+    --------
+    >>> import io
+    >>> sb.read_data(io.StringIO("hours,failed\\n120,yes\\n500,no"), quiet=True).describe()
+    '2 units: 1 exact failure, 1 right-censored'
     """
     if not isinstance(source, str | os.PathLike | pd.DataFrame) and not hasattr(source, "read"):
         raise DataError(

@@ -10,8 +10,9 @@ from typing import Any
 import pandas as pd
 
 from stanbath.arguments import checked_seed
-from stanbath.data.coerce import as_lifedata
+from stanbath.data.coerce import Data, as_lifedata
 from stanbath.defaults import ENGINE
+from stanbath.docstrings import documented
 from stanbath.engines.choice import choose_engine
 from stanbath.errors import quietly
 from stanbath.files import write_atomically
@@ -33,10 +34,22 @@ from stanbath.workflows.report import (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Report(Summarised):
-    """What the page at `path` says.
+    """What the page that `report` wrote says.
 
-    `answers` are those of the `average`, which is None if one family was named. `posterior` is the
-    leading family's, and `comparison` the ranking by AIC. Without failures all three are None.
+    Attributes
+    ----------
+    path : Path
+        The page.
+    seed : int
+        With it, the same call writes the same page.
+    answers : DataFrame
+        The lives, with their intervals.
+    average : Average or None
+        Their source. It is None if one family was named.
+    posterior : Posterior or None
+        The leading family's.
+    comparison : Comparison or None
+        The ranking by AIC. Without failures, the last three are all None.
     """
 
     path: Path
@@ -53,8 +66,9 @@ class Report(Summarised):
         return Summary(verdict.headline, facts, verdict.table, verdict.warnings, (), (0, 3))
 
 
+@documented
 def report(
-    data: Any,
+    data: Data,
     path: str | PathLike[str] = "report.html",
     *,
     families: Choices | None = None,
@@ -63,14 +77,38 @@ def report(
     aft: str | None = None,
     ph: str | None = None,
     varying: Mapping[str, str] | None = None,
-    steps: Any = None,
+    steps: pd.DataFrame | None = None,
     at: Mapping[str, Any] | None = None,
 ) -> Report:
     """Average over many models, and write one HTML page of what follows.
 
-    `families` is as for `average`; with one, the page is that family's. Warnings go into the
-    page and the summary, and are not raised. `aft`, `ph`, `varying` and `steps` are as for `Model`,
-    and the answers are then for the setting `at`, or else for a typical one.
+    Warnings go into the page and the summary, and are not raised.
+
+    Parameters
+    ----------
+    $data
+    path : str or path, default "report.html"
+        The page, which holds its own pictures.
+    families : list or dict of str, Family or Model, optional
+        As for `average`. With one, the page is that family's.
+    $seed
+    engine : {"auto", "embedded", "cmdstan"}, default "auto"
+        As for `compare`.
+    aft, ph, varying, steps : optional
+        As for `Model`.
+    at : mapping, optional
+        The setting of the covariates that the answers are for. By default, a typical one.
+
+    Returns
+    -------
+    Report
+
+    Examples
+    --------
+    >>> made = sb.report(sb.load_dataset("aarset"), families=["weibull", "emw"], seed=1)
+    >>> print(made.summary())
+    The hazard is bathtub-shaped
+    ...
     """
     seed, engine = checked_seed(seed), choose_engine(engine, many_fits=True).name
     if not (families is None or isinstance(families, Mapping)):
@@ -80,12 +118,12 @@ def report(
     given = {name: value for name, value in given.items() if value is not None}
     chosen += "".join(f"{k}={k if k == 'steps' else repr(v)}, " for k, v in given.items())
     call = f"stanbath.report(data, {chosen}seed={seed}, engine={engine!r})"
-    setting = given.pop("at", None)
-    return write_report(data, path, families, seed, engine, call, lambda _: None, given, setting)
+    given.pop("at", None)
+    return write_report(data, path, families, seed, engine, call, lambda _: None, given, at)
 
 
 def write_report(
-    data: Any,
+    data: Data,
     path: str | PathLike[str],
     families: Sequence[Choice] | Mapping[str, Choice] | None,
     seed: int,

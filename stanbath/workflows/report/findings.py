@@ -15,11 +15,11 @@ from stanbath.errors import FitError
 from stanbath.families.catalogue import FAMILIES
 from stanbath.families.distribution import distribution
 from stanbath.reliability.extrapolation import is_far, misses_early_life
-from stanbath.results.answers import HazardShape
 from stanbath.results.average import Average
 from stanbath.results.comparison import Comparison
 from stanbath.results.fit import Fit
 from stanbath.results.posterior import Posterior
+from stanbath.results.shape_answers import HazardShape
 from stanbath.workflows.average import average
 from stanbath.workflows.choices import Choice, stated_models
 from stanbath.workflows.compare import compare, comparing

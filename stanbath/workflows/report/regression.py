@@ -13,12 +13,12 @@ from stanbath.errors import FitError
 from stanbath.families.spline import SPLINE
 from stanbath.model import Model
 from stanbath.reliability.settings import one_setting, typical_setting
-from stanbath.results.answers import HazardShape
 from stanbath.results.at_setting import AtSetting
 from stanbath.results.average import Average, run_of
 from stanbath.results.comparison import Comparison
 from stanbath.results.fit import Fit
 from stanbath.results.posterior import Posterior
+from stanbath.results.shape_answers import HazardShape
 from stanbath.specification.coding import Coding
 from stanbath.specification.statement import predictors_of
 from stanbath.workflows.average import average_of, default_candidates

@@ -13,8 +13,8 @@ from stanbath.arguments import checked_count, checked_seed
 from stanbath.defaults import ENGINE, LEVEL
 from stanbath.engines.choice import choose_engine
 from stanbath.errors import FitError, check_choice
-from stanbath.families.distribution import checked_values
 from stanbath.families.lookup import get_family
+from stanbath.families.parameter_values import checked_values
 from stanbath.families.record import (
     Family,
     can_last_for_ever,

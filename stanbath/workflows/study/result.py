@@ -26,10 +26,16 @@ _REASONS_IN_A_SUMMARY = 6
 
 
 class Study(Summarised):
-    """The result of `stanbath.study`.
+    """The result of `study`.
 
-    `table` has a row for each truth, scheme, size, estimator and target. `seconds` is the
-    wall-clock time of all the runs that went into it, and `cpu_seconds` that spent in replicates.
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each truth, scheme, size, estimator and target.
+    seconds, cpu_seconds : float
+        The wall-clock time of all the runs that went into it, and that spent in replicates.
+    engine, versions
+        What it ran on.
     """
 
     def __init__(
@@ -108,7 +114,19 @@ class Study(Summarised):
         return _written(export.latex_text(self.table, caption), path)
 
     def plot(self, measure: str = "mse", *, truth: str | None = None) -> Figure:
-        """The "bias", "mse", "length" or "coverage" against n, for all truths or a named one."""
+        """Draw a measure against the sample size.
+
+        Parameters
+        ----------
+        measure : {"mse", "bias", "length", "coverage"}, default "mse"
+            What to draw.
+        truth : str, optional
+            The name of one truth. By default, all.
+
+        Returns
+        -------
+        Figure
+        """
         from stanbath.workflows.study.plot import plot_measure
 
         return plot_measure(self.table, measure, self._design.cells[0].level, truth)

@@ -4,6 +4,7 @@ from contextlib import closing
 from os import PathLike
 
 from stanbath.arguments import checked_count
+from stanbath.docstrings import documented
 from stanbath.errors import warn
 from stanbath.progress import progress_bar, shows_progress
 from stanbath.workflows.study.checkpoint import open_checkpoint
@@ -15,6 +16,7 @@ from stanbath.workflows.study.workers import run_locally, software
 __all__ = ["Study", "study"]
 
 
+@documented
 def study(
     design: DesignSource,
     *,
@@ -27,15 +29,35 @@ def study(
 ) -> Study:
     """Run a Monte Carlo study of estimators.
 
-    design: a dict, or the path of a TOML file.
-    replicates: in place of the design's number, as for a trial run.
-    checkpoint: a file that keeps finished replicates, so that the same call resumes a killed
-        study. One from another design is refused, unless `restart` discards it.
-    workers: the number of local processes; by default one for each core.
-    scheduler: the address of a Dask scheduler, whose workers then do the work.
-    progress: by default it shows at a terminal or in a notebook.
+    The results depend only on the design and the number of replicates.
 
-    The results depend on none of the last five.
+    Parameters
+    ----------
+    design : dict or path
+        The family, truths, sizes, schemes and estimators, or a TOML file of them.
+    replicates : int, optional
+        In place of the design's number, as for a trial run.
+    checkpoint : str or path, optional
+        A file that keeps finished replicates, so that the same call resumes a killed study.
+    restart : bool, default False
+        Discard the checkpoint. Otherwise one from another design is refused.
+    workers : int, optional
+        The number of local processes. By default, one for each core.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then do the work.
+    $progress
+
+    Returns
+    -------
+    Study
+
+    Examples
+    --------
+    >>> design = {"family": "exponential", "truths": [{"rate": 1}], "sizes": [20]}
+    >>> result = sb.study(design | {"estimators": ["mle"]}, replicates=10, workers=1)
+    >>> result.table[["n", "estimator", "target"]]
+        n estimator target
+    0  20       mle   rate
     """
     plan = read_design(design, replicates)
     if workers is not None:
