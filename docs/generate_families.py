@@ -14,7 +14,8 @@ INTRODUCTION = """\
 
 Name a family by its key or an alias, in any letter case. S is the survival function, F = 1 - S and
 t > 0. Parameters are positive unless marked `>= 0` or `real`; two marked `>= 0` cannot both be 0.
-To combine families, see [Structures](structures.md). You can also [add your own](stan.md#adding-a-family).
+To combine families, see [Structures](structures.md). You can also
+[add your own](stan.md#adding-a-family).
 
 The shapes are those that the hazard takes over the whole time axis for some allowed parameters,
 without limiting cases. "Other" means two turning points or more.

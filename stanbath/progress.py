@@ -20,7 +20,8 @@ def shows_progress(requested: bool | None) -> bool:
 def progress_bar(total: int | None, label: str, shown: bool = True, **options: Any) -> Any:
     from tqdm import tqdm
 
-    return tqdm(total=total, desc=label, leave=False, disable=not shown, **options)
+    hidden = {} if shown else {"disable": True}  # else TQDM_DISABLE decides
+    return tqdm(total=total, desc=label, leave=False, **hidden, **options)
 
 
 class _Clock(threading.Thread):

@@ -10,7 +10,7 @@ import stanbath as sb
 from stanbath.cli import build_parser
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def blocks(page, languages):
@@ -48,6 +48,11 @@ def test_links_lead_somewhere(page):
 
 def test_every_page_and_public_name_is_listed():
     readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    paths = [page.relative_to(ROOT).as_posix() for page in PAGES[1:]]
+    assert [path for path in paths if f"({path})" not in readme] == []
     reference = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
     assert [name for name in sb.__all__ if not re.search(rf"`{name}\b", reference)] == []
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {sb.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")

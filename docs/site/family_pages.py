@@ -1,0 +1,93 @@
+"""A page for each family, with its formula typeset and a picture of its hazards."""
+
+import re
+import runpy
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import stanbath as sb
+
+_LISTING = runpy.run_path(str(Path(__file__).parents[1] / "generate_families.py"))
+_COMMANDS = r"alpha|beta|gamma|theta|lambda|mu|nu|sigma|Phi|exp|log"
+_TRIALS = 150
+_LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
+
+
+def typeset(formula: str) -> str:
+    """LaTeX for a formula of the catalogue, with each clause on a line of its own."""
+    lines = []
+    for clause in re.split(r", (?![^()]*\))(?:with )?", formula):
+        if clause.startswith("the "):
+            lines.append(rf"\text{{with }} P \text{{ {clause}}}")
+            continue
+        clause = re.sub(r"(?<=[\w)]) (?=[\w(])", r"\\, ", clause.replace(" is ", " ~ "))
+        clause = re.sub(r"\^(?:\(([^()]*)\)|(-?\w+))", r"^{\1\2}", clause)
+        clause = re.sub(r"[A-Za-z]{2,}", lambda word: _name(word[0]), clause)
+        clause = re.sub(r"^([SF]) =", r"\1(t) =", clause).replace("~", r"\sim")
+        lines.append(clause.replace("(", r"\left(").replace(")", r"\right)"))
+    return "\n\n".join(f"$$\n{line}\n$$" for line in lines)
+
+
+def _name(word: str) -> str:
+    return rf"\{word}" if re.fullmatch(_COMMANDS, word) else rf"\mathrm{{{word}}}"
+
+
+def _ages(law: sb.Distribution) -> np.ndarray:
+    return np.linspace(law.median() / 50, min(law.ppf(0.99), 4 * law.median()), 200)
+
+
+def _plainness(law: sb.Distribution) -> float:
+    """Highest where the hazard both rises and falls, each by a factor of about 4."""
+    steps = np.diff(np.log(law.hazard(_ages(law))))
+    moves = [move for move in (steps[steps > 0].sum(), -steps[steps < 0].sum()) if move > 1e-4]
+    return 10 * len(moves) - float(sum(abs(np.log(move / 1.4)) for move in moves))
+
+
+def examples_of(family: sb.Family) -> dict[str, sb.Distribution]:
+    """For each shape that a seeded search meets, the law that shows it most plainly."""
+    rng, found = np.random.default_rng(1), {}
+    for _ in range(_TRIALS):
+        values = rng.choice([0.1, 0.2, 0.3, 0.5, 0.7, 1, 1, 1.5, 2, 3, 5], len(family.names))
+        law = sb.distribution(family, dict(zip(family.names, values, strict=True)))
+        ages = _ages(law)
+        if 1e-3 < law.median() < 1e3 and ages[0] < ages[-1] and law.hazard(ages).min() > 0:
+            shape = sb.Reliability(law).hazard_shape()
+            if shape == sb.Reliability(law).hazard_shape(within=(ages[0], ages[-1])):
+                found.setdefault(shape, []).append(law)
+    return {s: max(found[s], key=_plainness) for s in family.hazard_shapes if s in found}
+
+
+def draw_hazards(family: sb.Family, path: Path) -> None:
+    figure = Figure((6.4, 4.4), layout="constrained")
+    ax, highest = figure.subplots(), 0.0
+    for (shape, law), line in zip(examples_of(family).items(), _LINES, strict=False):
+        ages, median = _ages(law), law.median()
+        values = ", ".join(f"{name} {value:.3g}" for name, value in law.params.items())
+        ax.plot(ages / median, hazards := law.hazard(ages) * median, linestyle=line)
+        ax.lines[-1].set_label(f"{shape}: {values}")
+        highest = max(highest, hazards.max())
+    ax.set(xlabel="Age over the median", ylabel="Hazard times the median")
+    ax.set(xlim=(0, None), ylim=(0, min(1.1 * highest, 4)))
+    ax.spines[["top", "right"]].set_visible(False)
+    figure.legend(loc="outside lower center", frameon=False)
+    figure.savefig(path, dpi=120)
+
+
+def write_family_pages(docs: Path) -> list[str]:
+    """In place of the sections of families.md. Returns their names."""
+    (folder := docs / "families").mkdir()
+    for key, family in sb.FAMILIES.items():
+        draw_hazards(family, folder / f"{key}.png")
+        parts = [
+            f"# {family.title}",
+            f'`sb.Model("{key}")`',
+            typeset(family.formula),
+            f"![Some hazards of this family]({key}.png)",
+            _LISTING["facts_of"](family),
+        ]
+        (folder / f"{key}.md").write_text("\n\n".join(parts), encoding="utf-8")
+    parts = [_LISTING["INTRODUCTION"], _LISTING["overview"]("families/{}.md"), _LISTING["SOURCES"]]
+    (docs / "families.md").write_text("\n".join(parts), encoding="utf-8")
+    return [f"families/{key}" for key in sb.FAMILIES]
