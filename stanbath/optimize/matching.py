@@ -26,7 +26,8 @@ from stanbath.specification.regression_rows import with_subsample
 from stanbath.specification.rows import Rows
 from stanbath.specification.subsample import Subsample
 
-_STEP = 1e-3  # its errors are alike in the sample and in all the rows, and so cancel
+# Its errors cancel between the sample and all the rows, as far as their curvatures agree.
+_STEP = 1e-4
 _CHUNK = 8192
 _MOST_ADDED = 12  # rows that the design missed, though they weigh heavily on this model
 _LARGER_SAVING, _MOST_IN_LARGER = 16, 200_000

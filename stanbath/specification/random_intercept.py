@@ -14,6 +14,7 @@ from stanbath.stancode.structure_code import normal_rule
 
 _MOST_PASSES = 40
 _NODES_OF_A_PASS = 11
+_CELLS = 1 << 15  # in one call, where the rows are few
 _REACH = 3.6  # the grid is even in asinh, and reaches 36 sds from the mean
 
 
@@ -52,7 +53,7 @@ class Intercepts:
 def integrate(
     of_rows: Callable[[Floats], Floats], sd: Floats, group: Ints, count: Ints, size: int
 ) -> Intercepts:
-    """`of_rows` takes an intercept by law and row, and gives one unit's log-likelihood there.
+    """`of_rows` takes an intercept by node, law and row, and gives one unit's log-likelihood there.
 
     `sd` is a column, and `size` the number of nodes.
     """
@@ -60,13 +61,13 @@ def integrate(
     firsts = np.searchsorted(group[order], np.arange(group.max() + 1))
 
     def log_density(u: Floats) -> Floats:
-        rows = (
-            np.fmax(np.nan_to_num(of_rows(u[:, group]), posinf=-1e290, nan=-1e290), -1e290) * count
-        )
-        return np.add.reduceat(rows[:, order], firsts, axis=1) - (u / sd) ** 2 / 2
+        rows = np.fmax(np.nan_to_num(of_rows(u[..., group]), posinf=-1e290, nan=-1e290), -1e290)
+        return np.add.reduceat((rows * count)[..., order], firsts, axis=-1) - (u / sd) ** 2 / 2
 
     def on(grid: Floats, log_weights: Floats) -> Intercepts:
-        log_mass = np.stack([log_density(u) for u in np.moveaxis(grid, -1, 0)], -1) + log_weights
+        by_node, step = np.moveaxis(grid, -1, 0), max(_CELLS // (len(sd) * len(group)), 1)
+        parts = [log_density(by_node[i : i + step]) for i in range(0, len(by_node), step)]
+        log_mass = np.moveaxis(np.concatenate(parts), 0, -1) + log_weights
         top = log_mass.max(axis=-1, keepdims=True)
         log_sum = np.log(np.exp(log_mass - top).sum(axis=-1, keepdims=True))
         return Intercepts(grid, log_mass - top - log_sum, (top + log_sum)[..., 0])

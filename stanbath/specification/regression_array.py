@@ -130,7 +130,7 @@ class RegressionArray(DistributionArray):
         """The log-likelihood of one unit of each row, with an intercept for each."""
         coded = self.regression.coding.of_data(data).take(rows)
         lower, upper, is_exact = data.lower[rows], data.upper[rows], data.is_exact[rows]
-        values = np.zeros(np.broadcast_shapes(self.shape, lower.shape))
+        values = np.zeros(np.broadcast_shapes(self.shape, lower.shape, intercept.shape))
         for sign, name, kind, ends in likelihood_terms(data, rows):
             own = intercept[..., kind]
             values[..., kind] += sign * self.evaluate(name, coded.take(kind), *ends, intercept=own)
