@@ -78,13 +78,25 @@ class StanFunctions:
         try:
             code = family.functions_block(entry_point, parameter_type)
             has_many_nodes = name == "log_cause_between"  # for each row
-            return StanFunction(
+            function = StanFunction(
                 code, "evaluate", family.key, CHUNK // (50 if has_many_nodes else 1)
             )
+            return None if is_optional and self._mixes_sets(name, function) else function
         except EngineError:
             if is_optional:
                 return None
             raise
+
+    def _mixes_sets(self, name: str, widened: StanFunction) -> bool:
+        """Code may compile with vectors for reals and yet sum over them, as Stan's lpdfs do."""
+        if name in _VECTORS_TAKEN:
+            parts = ("log_cumhaz", "log_hazard", "logpdf")
+            return any(self.compiled(part, "vector") is None for part in parts)
+        log_t = np.array([-0.7, 0.2, 0.6, 1.1])
+        columns = [0.4 * np.cos(j + 2 * np.arange(4.0)) for j in range(len(self._parameters))]
+        together = widened({"t0": log_t} | dict(zip(self._parameters, columns, strict=True)), {})
+        alone = self._run_set_by_set(name, [log_t], columns)
+        return not np.allclose(together, alone, rtol=1e-9, equal_nan=True)
 
 
 @cache

@@ -92,7 +92,7 @@ class FamilyCode:
     @property
     def may_take_vectors(self) -> bool:
         """False for a user's code that might mix its elements, if each had its own parameters."""
-        mixing = r"\b(sum|prod|min|max|mean|dot_\w+)\s*\(|'"
+        mixing = r"\b(sum|prod|min|max|mean|dot_\w+|\w+_(l?u?p[dm]f|l?c?cdf))\s*\(|'"
         return not any(re.search(mixing, without_comments(m.own_code)) for m, _ in self.members())
 
 
@@ -121,10 +121,22 @@ def _available(family: FamilyCode, parameter_type: str) -> Mapping[str, str]:
         if member.kind:
             functions |= split_functions(_structure_functions(member, parameter_type, context))
         own = member.own_code.strip()
+        if family.parts:
+            _refuse_shadowing(member)
         if parameter_type == "vector":
             own = _with_vector_parameters(own)
         functions |= dict.fromkeys(defined_names(own), own)
     return functions
+
+
+def _refuse_shadowing(member: FamilyCode) -> None:
+    """Alone, a user's file may have these names. In a structure it would replace ours."""
+    for name in defined_names(member.own_code):
+        if name in library() and not name.startswith(member.key):
+            raise ValueError(
+                f"The Stan file of {member.key} defines {name}, which stanbath's structures rely "
+                "on. Rename it."
+            )
 
 
 def _structure_functions(family: FamilyCode, parameter_type: str, context: dict[str, Any]) -> str:

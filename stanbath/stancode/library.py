@@ -49,7 +49,11 @@ def library(parameter_type: str = "real") -> Mapping[str, str]:
 
 @cache
 def reserved_names() -> frozenset[str]:
-    """The names that a user's code may not take. Later files add none, since it may have them."""
+    """The names that a user's code may not take.
+
+    Those of the structures and of the generalized gamma are free, since code that was written for
+    version 0.1.0 may define them.
+    """
     later = [*STAN_DIR.glob("structures/*.stan"), STAN_DIR / "families/generalized_gamma.stan"]
     return frozenset(library()).difference(*(_functions_in(path, "real") for path in later))
 

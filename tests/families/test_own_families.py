@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import stanbath as sb
+from stanbath.stancode.family_code import FamilyCode
 
 FRECHET = """
 // F = exp(-z), with z = (scale / t)^shape.
@@ -145,3 +146,34 @@ def test_parameter_names_that_the_program_also_uses(names):
     family = sb.Family("frechet", [names[0], sb.Parameter(names[1], -1)], stan_code=FRECHET)
     assert stanli.stan_to_mir(sb.Model(family).stan_code())
     assert stanli.stan_to_mir(f"functions {{\n{family.stan_functions()}\n}}")
+
+
+@pytest.mark.parametrize("is_screened", [True, False])
+def test_code_that_would_sum_over_draws_gets_them_one_by_one(is_screened, monkeypatch):
+    """c is 0, so this is the exponential."""
+    key = f"summing_{is_screened}".lower()
+    if not is_screened:
+        monkeypatch.setattr(FamilyCode, "may_take_vectors", True)
+    code = f"""
+    vector {key}_log_cumhaz(vector log_t, real log_rate) {{
+      real c = std_normal_lcdf(log_rate) - log(Phi(log_rate));
+      return log_rate + c + log_t;
+    }}
+    vector {key}_log_hazard(vector log_t, real log_rate) {{ return log_rate + 0 * log_t; }}"""
+    family = sb.Family(key, [sb.Parameter("rate", 1)], stan_code=code)
+    post = sb.Model(family).laplace([4, 6, 10, 2, 9], seed=1, draws=100)
+    wanted = np.exp(-5 * post.draws["rate"]).mean()
+    assert post.survival(5)["estimate"].item() == pytest.approx(wanted)
+
+
+def test_a_helper_may_not_replace_one_that_a_structure_calls():
+    code = """
+    vector finite_logpdf(vector a, vector b) { return a + b; }
+    vector shadow_log_cumhaz(vector log_t, real log_rate) {
+      return finite_logpdf(log_t, log_rate + 0 * log_t);
+    }
+    vector shadow_log_hazard(vector log_t, real log_rate) { return log_rate + 0 * log_t; }"""
+    family = sb.Family("shadow", [sb.Parameter("rate", 1)], stan_code=code)
+    assert sb.distribution(family, {"rate": 1}).sf(2) == pytest.approx(np.exp(-2))
+    with pytest.raises(ValueError, match="defines finite_logpdf"):
+        sb.Model(sb.mixture(family, "weibull")).mle([1, 2, 4, 7, 9, 15, 22, 30])
