@@ -69,6 +69,8 @@ def checked_covariates(given: Any, length: int) -> Covariates:
 
 def check_same_order(times: Any, given: Any) -> None:
     """pandas would match these rows by their index, so matching by position would surprise."""
+    for column in given.values() if isinstance(given, Mapping) else ():
+        check_same_order(times, column)
     if isinstance(times, pd.Series) and isinstance(given, pd.Series | pd.DataFrame):
         ours, theirs = times.index, given.index
         if not ours.equals(theirs) and len(ours) == len(theirs) and theirs.isin(ours).all():

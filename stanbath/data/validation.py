@@ -159,6 +159,12 @@ def causes(values: Any, failed: Mask) -> tuple[np.ndarray, Ints]:
         lambda i: f"the mode {raw[i]!r} is not a name; {_MODE_FORMS}",
     )
     texts, places = np.unique(np.array(spellings), return_inverse=True)
+    spelt: dict[str, str] = {}
+    for name in (name for text in texts.tolist() for name in text.split("|")):
+        if (first := spelt.setdefault(" ".join(name.casefold().split()), name)) != name:
+            raise DataError(
+                f"the modes {first!r} and {name!r} differ only in case or spaces; spell them alike"
+            )
     return texts, places[codes]
 
 

@@ -15,7 +15,9 @@ from stanbath.data.covariates import Covariates
 from stanbath.errors import DataError, RowError, unknown_choice
 from stanbath.specification.formula import Formula
 
-_OTHER_TEMPERATURE = re.compile(r"(?i)kelvin|fahrenheit|(?:(?<![a-z])|(?<=deg))[kf](?=\W*$)")
+_OTHER_TEMPERATURE = re.compile(
+    r"(?i)kelvin|fahrenheit|(?:(?<![a-z])|(?<=deg)|(?<=temp)|(?<=temperature))[kf](?=\W*$)"
+)
 _MOST_UNITS = 2_000_000  # from which a centre or a knot is learnt exactly
 # It makes each factor leave out its reference level, and is then dropped.
 _INTERCEPT = Term([Factor("1", eval_method="literal")])

@@ -11,7 +11,7 @@ from stanbath.data.reading.cells import is_date, is_missing, is_number, text_of
 from stanbath.data.reading.options import Ambiguous, Choice, Options, spell
 from stanbath.data.reading.table import Column
 from stanbath.data.validation import refuse_first
-from stanbath.errors import DataError
+from stanbath.errors import DataError, warn
 
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)\b(.*)")
 _COMPACT = re.compile(r"((?:19|20)\d{6})(?:\.0)?")
@@ -55,6 +55,11 @@ def read_durations(
         as_of = _parse([None if is_year_last else options.as_of], day_first)[0]
         if np.isnat(as_of):
             raise DataError(f"as_of must be a date such as '2024-12-31', not {options.as_of!r}")
+        if is_open.any() and (late := np.count_nonzero(ended >= as_of + _DAY)):
+            warn(
+                f"{late} of the end dates are after as_of. Counting those, while the other units "
+                "stop at as_of, makes life seem shorter. Give the date on which the file was made."
+            )
         ended = np.where(is_open, as_of, ended)
         notes.append(f"rows with no end date censored at {text_of(options.as_of)}")
     refuse_first(

@@ -18,6 +18,7 @@ from stanbath.data.reading.table import Table, make_columns
 from stanbath.errors import DataError
 
 _HEAD = 300  # lines that decide the format
+_MOST_CODES, _PADDED = 60, re.compile(r"[.,]|\b0\d")
 LONG_FILE = 5000  # lines from which pandas' parser is tried first
 
 
@@ -93,6 +94,9 @@ def _read_regular(
     # Cells such as 1.234 stay text, so that the whole column can decide what they mean.
     is_proven = [proves_mark(column_text, mark) for column_text in texts]
     as_text = [i for i, t in enumerate(texts) if not is_proven[i] and re.search(r"[.,]", t)]
+    if "mode" in options.columns or "mode" in header.names:  # 3.1 and 3.10 are two codes
+        are_codes = [len(set(t.split())) <= _MOST_CODES and _PADDED.search(t) for t in texts]
+        as_text = sorted({*as_text, *(i for i, found in enumerate(are_codes) if found)})
     body, places, blanks = _filled_lines(text, numbers[header.start], separator)
     values = _parse(body, separator, mark, as_text)
     if len(values) != len(texts) or len(values[0]) != len(places):

@@ -272,7 +272,7 @@ def _informative(rows: Rows, reading: Reading) -> Rows:
         reading.notes.append(
             f"left out {unseen:,} survivor{'s' if unseen > 1 else ''} at time 0"
             f"{'' if rows.entry is None else ' or at entry'} (first on {first}), "
-            "which says nothing of the lifetime"
+            "which says nothing of the lifetime; a forecast leaves them out too"
         )
     return rows.where(~is_idle)
 
@@ -304,7 +304,13 @@ def _account(reading: Reading) -> str:
     unused = [c.label for c in table.columns if c not in taken and (c.is_named or c.sample)]
     if unused:
         parts.append(f"ignored {_some(unused)}")
+    if "mode" not in roles and (causes := [c for c in roles.free if _names_causes(c.name)]):
+        parts.append(f"for answers by failure mode, give {spell(mode=causes[0].key)}")
     return "; ".join(parts + reading.notes)
+
+
+def _names_causes(name: str) -> bool:
+    return not {"mode", "cause", "mechanism"}.isdisjoint(names.words(name))
 
 
 def _some(texts: list[str]) -> str:

@@ -55,6 +55,20 @@ def rows(reading: Reading) -> Rows:
     labels = read_periods([column.name for column in periods])
     if labels and np.all(_steps(labels) < 0):
         periods, labels = periods[::-1], labels._replace(values=labels.values[::-1])
+    passed = max((i + 1 for i, c in enumerate(periods) if not _is_empty(c)), default=0)
+    if 1 < passed < len(periods):
+        reading.notes.append(
+            f"the empty periods from {periods[passed].label} on are taken as yet to come; write 0 "
+            "in them if they have passed"
+        )
+        periods, labels = (
+            periods[:passed],
+            labels and labels._replace(values=labels.values[:passed]),
+        )
+    elif passed == 1:
+        raise DataError(
+            f"only {periods[0].label} is filled in; write 0 in the other periods that have passed"
+        )
     returns = np.column_stack([reading.counts(column, empty_is_zero=True) for column in periods])
     is_filled = np.column_stack([~column.rows_where(is_missing) for column in periods])
     first, last, ages = _service(reading, labels, is_filled, returns > 0)
@@ -71,6 +85,10 @@ def rows(reading: Reading) -> Rows:
         np.append(source, np.arange(len(first))),
         np.append(returns[source, period], survivors),
     )
+
+
+def _is_empty(column: Column) -> bool:
+    return bool(column.rows_where(is_missing).all())
 
 
 def _steps(labels: Periods) -> Floats:
@@ -113,10 +131,19 @@ def _first_by_label(sold: Periods, labels: Periods, has_returns: Mask) -> Ints:
     first, column = np.floor(offset / step).astype(np.int64) + 1, np.arange(width)
     if first.min() > 0 and np.any(has_returns & (column == first[:, None] - 1)):
         first -= 1
-    refuse_first(first < 0, lambda _: "the chart lacks this shipment's first periods in service")
+    refuse_first(
+        first < 0,
+        lambda _: (
+            "the chart lacks this shipment's first periods in service; add their columns, "
+            "or leave out the row"
+        ),
+    )
     refuse_first(
         np.any(has_returns & (column < first[:, None]), axis=1),
-        lambda _: "there are returns before this shipment was in service",
+        lambda _: (
+            "there are returns before this shipment was in service; move them to its first "
+            "period, or give every shipment a column for the period in which it was shipped"
+        ),
     )
     return np.minimum(first, width)
 
