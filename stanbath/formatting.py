@@ -23,7 +23,9 @@ def from_log(log_value: float, digits: int = 5) -> str:
     if not abs(log_value) > 700:
         return number(math.exp(log_value), digits)
     exponent, fraction = divmod(log_value / math.log(10), 1)
-    return f"{10**fraction:.{digits}g}e{exponent:+.0f}"
+    if (mantissa := f"{10**fraction:.{digits}g}") in ("10", "1e+01"):
+        mantissa, exponent = "1", exponent + 1
+    return f"{mantissa}e{exponent:+.0f}"
 
 
 def table_text(rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> str:

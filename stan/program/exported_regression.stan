@@ -1,6 +1,6 @@
 {# The exported program of a regression. `parameters` are the baseline's, and any sd of groups.
 
-   Each of `predictors` has a `name`, its `coefficients`, and the `parameter` that it varies, if any.
+   Each of `predictors` has a `name` and its `coefficients`.
    A parameter in `moved` has a second variable, for x = 0. #}
 % from "likelihood.stan" import row_log_lik
 % from "named_priors.stan" import prior_of

@@ -144,7 +144,7 @@ ${predictors(r.effects | select("in", ["aft", own]))}
 {%- if kind == "cause" %}${law}_log_cause(${first}, cause_set, ${arguments(kind)})
 {%- elif kind == "cause_between" %}
 {%-   set from = "((cause_from_spent .* rate[cause_between_setting]) * rep_vector(1, N_steps)) ./ exp(" ~ age(kind, columns[0]) ~ ")" if r.has_steps else "cause_from" %}
-{%-   if true %}${law}_log_cause_between(${first}, ${from}, between_set, ${arguments(kind)}){% endif %}
+{#- #}${law}_log_cause_between(${first}, ${from}, between_set, ${arguments(kind)})
 {%- elif kind == "interval" %}${row_log_lik(law, kind, first ~ ", " ~ age(kind, columns[1]) ~ own, arguments(kind))}
 {%- else %}${row_log_lik(law, "right" if kind == "entry" else kind, first, arguments(kind))}${own if kind == "exact"}
 {%- endif %}

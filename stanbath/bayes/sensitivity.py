@@ -24,7 +24,10 @@ def power_scaling(run: Draws, problem: Problem, log_values: Floats) -> dict[str,
     the prior supplies, and "prior_shift" the move of the mean, in sds, per unit of power.
     """
     w = problem.coordinates.from_parameters(run.distributions.log_params).reshape(run.size, -1)
-    log_prior = replace(problem, rows=replace(problem.rows, blocks={})).values(w)
+    # A threshold that moves with covariates is placed by the first failure, so it needs the rows.
+    needs_rows = problem.regression and problem.regression.code.moves_threshold
+    rows = problem.rows.tempered(0) if needs_rows else replace(problem.rows, blocks={})
+    log_prior = replace(problem, rows=rows).values(w)
     from_nuts = run.statistics.get("lp__")
     log_likelihood = (problem.values(w) if from_nuts is None else from_nuts.ravel()) - log_prior
     usable = np.isfinite(log_likelihood)

@@ -28,9 +28,10 @@ def output_path(text: str) -> Path:
     return path
 
 
-def refuse_overwriting(data: str, output: Path | None) -> None:
-    if output is not None and output.exists() and Path(data).exists() and output.samefile(data):
-        raise ValueError(f"{output} is the data file; writing there would destroy it.")
+def refuse_overwriting(args: argparse.Namespace, output: Path | None) -> None:
+    for what, name in (("data", args.data), ("steps", args.steps)):
+        if output and name and output.exists() and Path(name).exists() and output.samefile(name):
+            raise ValueError(f"{output} is the {what} file; writing there would destroy it.")
 
 
 def print_json(value: Any) -> None:

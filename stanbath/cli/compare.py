@@ -26,7 +26,7 @@ def run(args: argparse.Namespace) -> int:
     from stanbath.families.lookup import split_families
     from stanbath.workflows.compare import compare
 
-    common.refuse_overwriting(args.data, args.save)
+    common.refuse_overwriting(args, args.save)
     families = split_families(args.families) if args.families else None
     formulas = model_options.formulas_from_arguments(args)
     data = data_from_arguments(args, model_options.covariates_named(formulas))

@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
     if stray := [name for name in given if name not in options and name != "seed"]:
         raise ValueError(f"--{stray[0].replace('_', '-')} does not apply to --method {args.method}")
     model = model_from_arguments(args, args.engine)
-    common.refuse_overwriting(args.data, args.save)
+    common.refuse_overwriting(args, args.save)
     if args.at and not predictors_of(model):
         raise ValueError("--at needs a regression; give --aft or --ph")
     data = data_from_arguments(args, columns_to_read([predictors_of(model)]))

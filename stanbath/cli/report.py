@@ -1,7 +1,9 @@
 """`stanbath report`"""
 
 import argparse
+import os
 import shlex
+import subprocess
 import sys
 
 from stanbath.cli import common, model_options
@@ -33,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
 
     from stanbath.families.lookup import split_families
 
-    common.refuse_overwriting(args.data, args.output)
+    common.refuse_overwriting(args, args.output)
     formulas = model_options.formulas_from_arguments(args)
     data = data_from_arguments(args, model_options.covariates_named(formulas))
     setting = model_options.setting_from_arguments(args, data)
@@ -75,4 +77,4 @@ def _command(args: argparse.Namespace, seed: int, engine: str) -> str:
         elif given is not None:
             for value in map(str, given if isinstance(given, list) else [given]):
                 words += [f"--{flag}={value}"] if value.startswith("-") else [f"--{flag}", value]
-    return shlex.join(words)
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

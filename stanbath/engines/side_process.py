@@ -165,6 +165,14 @@ def _answer(function: Callable[[], Any], answers: IO[bytes]) -> None:
 
 def _watch(parent: int) -> None:
     """The process ends itself, so that the limit holds even if its parent was killed."""
-    while time.process_time() < _cpu_deadline and os.getppid() == parent:
+    while time.process_time() < _cpu_deadline and _is_alive(parent):
         time.sleep(_POLL_SECONDS)
     os._exit(_STUCK_STATUS)
+
+
+def _is_alive(parent: int) -> bool:
+    if os.name != "nt":
+        return os.getppid() == parent
+    import psutil  # on Windows an orphan keeps its parent's number
+
+    return bool(psutil.pid_exists(parent))

@@ -174,7 +174,7 @@ def from_function(function: Of, example: DistributionArray) -> Quantity:
         size = distributions.shape[0]
         try:
             table = np.asarray(function(Distribution(distributions)), dtype=float)
-        except (TypeError, ValueError):  # it was written for one set of parameters
+        except (TypeError, ValueError, IndexError):  # it was written for one set of parameters
             table = np.empty(0)
         alone = np.ravel(
             function(Distribution(distributions.with_params(distributions.log_params[-1, 0])))

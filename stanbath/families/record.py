@@ -63,6 +63,8 @@ class Parameter:
 
     def __post_init__(self) -> None:
         check_choice("link", self.link, LINKS)
+        if self.default_prior is not None and not self.default_prior[1] > 0:
+            raise ValueError(f"The default prior of {self.name} needs an sd above 0.")
         has_unit = self.time_power != 0 or self.sharpness
         if self.link != "log" and (self.can_be_zero or (has_unit and self.link != "identity")):
             refused = "time_power, sharpness or " * (self.link != "identity") + "can_be_zero"

@@ -76,7 +76,7 @@ def fit_point(
         )
     notes = model_notes(model, use_priors) + regression_notes(found.problem)
     if held_at_one(model, use_priors) and status == "interior" and not use_priors:
-        status, explanation = "ridge", notes[-1]
+        status, explanation = "ridge", model_notes(model, use_priors)[-1]
     if structure_of(model.family):
         notes += describe_labelling(model, use_priors, "this estimate")
     if use_priors and size:

@@ -22,6 +22,8 @@ def separation(problem: Problem) -> str:
     regression, data = problem.regression, problem.data
     if regression is None or regression.coding.predictors.schedule or not data.n_failures:
         return ""
+    if any(block.fixed and block.parameter.time_power for block in problem.layout):
+        return ""  # the scale cannot follow the coefficients; the search finds any that runs off
     for target, columns in regression.columns.items():
         is_free = [block.fixed is None for block in problem.layout[columns]]
         is_life = isinstance(target, str) or _sets_the_scale(regression, target[0])

@@ -52,6 +52,8 @@ def is_share_hidden(problem: Problem) -> bool:
         m.columns[-1] for m in members_of(problem.family) if kinds_in(m.family)[:1] == ["cure"]
     }
     is_free = bool(shares & set(problem.coordinates.free))
+    if problem.regression and problem.regression.code.is_proportional:
+        return False
     return is_free and not modes_of(problem.family) and bool(np.isfinite(problem.data.cutoff).all())
 
 

@@ -29,9 +29,7 @@ def tests_of_terms(run: PointEstimate, regression: Regression) -> pd.DataFrame:
             continue
         is_sd = names[0] in regression.family.names[regression.coefficients.stop :]
         fixed = dict(model.fixed) | dict.fromkeys(names, _NO_SPREAD if is_sd else 0.0)
-        smaller = completed(
-            model, regression.baseline, model.priors, fixed, has_causes(model), regression
-        )
+        smaller = completed(model, regression.baseline, {}, fixed, has_causes(model), regression)
         try:
             loglik = estimate(smaller, prepared, "mle", engine).loglik
         except FitError:

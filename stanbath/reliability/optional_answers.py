@@ -92,6 +92,24 @@ def may_be_infinite(
     return inference.interval(quantity, level, **options)
 
 
+def may_diverge(
+    inference: Inference, quantity: Quantity, level: float, options: dict[str, Any]
+) -> pd.DataFrame:
+    """The interval of a mean. Wald's cannot see that a slightly heavier tail has none."""
+    if isinstance(inference, PointInference) and _would_take_wald(inference, options):
+        z = NormalDist().inv_cdf(tails(level, options.get("side", "two-sided"))[1])
+        is_finite = _is_finite_around(inference, quantity, z)
+        if np.any(is_finite[0] & ~is_finite):
+            has_profile = not inference.view.is_of_known_group
+            options = options | {"method": "profile" if has_profile else "bootstrap"}
+    return inference.interval(quantity, level, **options)
+
+
+def _would_take_wald(fit: PointInference, options: dict[str, Any]) -> bool:
+    is_curved = fit.run.error_factor is not None and bool(fit.run.free_names)
+    return is_curved and not options.get("method")
+
+
 def if_it_exists(
     inference: Inference, quantity: Quantity, level: float, options: dict[str, Any]
 ) -> pd.DataFrame:

@@ -317,6 +317,8 @@ class AtSettings(Sequence[AtSetting]):
         """
         from stanbath.plots.by_setting import curves  # matplotlib is slow to load
 
+        for name in options:
+            check_choice("option of this plot", name, ("band", "level", "method", "log_time"))
         drawn: Callable[..., Plotted] = curves  # type: ignore[assignment]
         return drawn({str(one._setting): one._inference for one in self._each}, kind, ax, **options)
 

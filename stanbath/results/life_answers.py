@@ -22,6 +22,7 @@ from stanbath.reliability import remaining
 from stanbath.reliability.extrapolation import mean_is_far, misses_early_life
 from stanbath.reliability.optional_answers import (
     may_be_infinite,
+    may_diverge,
 )
 from stanbath.reliability.restricted_mean import restricted_mean
 from stanbath.results.result import Curves
@@ -283,8 +284,9 @@ class LifeAnswers(Curves):
 
     def _life(self, quantity: Quantity, level: float, options: dict[str, Any]) -> pd.DataFrame:
         """The interval of a quantile or a mean, which may be infinite."""
-        is_quantile = quantity.index_name == "probability"
-        if is_quantile and can_last_for_ever(self._inference.laws()[0].family):
+        if quantity.index_name != "probability":
+            return may_diverge(self._inference, quantity, level, options)
+        if can_last_for_ever(self._inference.laws()[0].family):
             return may_be_infinite(self._inference, quantity, level, options)
         return self._inference.interval(quantity, level, **options)
 

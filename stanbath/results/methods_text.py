@@ -8,6 +8,7 @@ from stanbath.bayes.draws import Draws
 from stanbath.bayes.model_weights import RESERVE_POWER
 from stanbath.data.lifedata import LifeData
 from stanbath.families.record import baseline_of
+from stanbath.families.spline import KNOT_NAMES
 from stanbath.optimize.point_estimate import PointEstimate
 from stanbath.optimize.record import Run
 from stanbath.specification.statement import Specification, predictors_of
@@ -76,6 +77,8 @@ def text_of_average(run: Averaged) -> str:
         "Draws came from adaptive multiple importance sampling (Cornuet et al., 2012), checked by "
         "Pareto k (Vehtari et al., 2024).",
     ]
+    held = [f"{k} = {v:.6g} in {m.family.key}" for m in models for k, v in _fixed(m).items()]
+    sentences += [f"We fixed {_listed(held)}."] * bool(held)
     if by_nuts := [label for label, one in fitted.items() if one.method == "nuts"]:
         sentences.append(
             f"For {_listed(by_nuts)}, the No-U-Turn sampler (Hoffman and Gelman, 2014) and bridge "
@@ -94,6 +97,10 @@ def text_of_average(run: Averaged) -> str:
     if run.by_mode:
         sentences.append("Answers by failure mode came from a second average, of competing risks.")
     return _finished(sentences, run)
+
+
+def _fixed(model: Specification) -> dict[str, float]:
+    return {name: value for name, value in model.fixed.items() if name not in KNOT_NAMES}
 
 
 def _data(data: LifeData) -> str:

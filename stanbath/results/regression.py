@@ -119,6 +119,7 @@ class RegressionAnswers(ReliabilityAnswers, Generic[At]):
         Returns
         -------
         $answer
+            That flag is for the settings alone; `at` also flags an age.
 
         Examples
         --------

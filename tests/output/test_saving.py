@@ -257,3 +257,10 @@ def test_the_program_in_a_file_of_format_1_runs_with_todays_data():
     fit = sb.load(VERSION_1 / "mle.stanbath")
     program = stanli.Model(stan_code=code, data=fit.model.stan_data(fit.data, "mle"))
     assert program.optimize(seed=1).lp == pytest.approx(-205.82356, abs=0.01)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX permissions")
+def test_a_private_file_stays_private(tmp_path):
+    (path := tmp_path / "run.stanbath").touch(0o600)
+    sb.Model("exponential").mle([1, 2, 3]).save(path)
+    assert path.stat().st_mode & 0o777 == 0o600

@@ -177,3 +177,8 @@ def test_a_dict_of_families_keeps_its_models(report):
     made, _ = report(WEAR, {"steep": sb.Model("weibull", fixed={"shape": 3}), "other": "lognormal"})
     assert made.posterior.model.fixed == {"shape": 3}
     assert set(made.average.weights.index) == {"steep", "other"}
+
+
+def test_a_fixed_shape_is_no_finding(report):
+    _, words = report(sb.load_dataset("devices"), [sb.Model("weibull", fixed={"shape": 3})])
+    assert "takes it to be increasing, and every answer rests on that" in words

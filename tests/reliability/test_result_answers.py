@@ -150,3 +150,19 @@ def test_life_before_the_first_entry_is_an_extrapolation():
     assert fit.mean_residual_life([0, 65])["extrapolates"].tolist() == [1, 0]
     assert not fit.conditional_survival(5, age=65)["extrapolates"].item()
     assert fit.hazard([50, 70])["extrapolates"].tolist() == [1, 0]
+
+
+def test_a_mean_that_may_not_exist_has_no_upper_bound():
+    """A log-logistic has a mean only if its shape is above 1."""
+    times = stats.fisk(1.15).ppf((np.arange(40) + 0.5) / 40)
+    fit = sb.Model("loglogistic").mle(times)
+    assert fit.confint().loc["shape", "lower"] < 1 < fit.params["shape"]
+    assert fit.mean_life()["upper"].item() == np.inf
+
+
+def test_a_function_may_index_its_values():
+    fit = sb.Model("weibull").mle([2, 5, 9, 14, 30])
+    bounds = fit.confint(method="wald", of=lambda d: d.sf([5, 10])[1]).iloc[0].tolist()
+    assert bounds == pytest.approx(
+        fit.confint(method="wald", of=lambda d: d.sf(10)).iloc[0].tolist()
+    )

@@ -1,5 +1,7 @@
 """From data to one page: average over the models, and say what follows."""
 
+import errno
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -135,6 +137,8 @@ def write_report(
 ) -> Report:
     """`command` is shown as the way to reproduce the page, and `announce` hears of each step."""
     predictors, path = stated_predictors(**formulas or {}), Path(path)
+    if not path.parent.is_dir():  # at once, so that a long run is not lost
+        raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(path))
     models = regression.models_for(families, engine, predictors) if predictors or families else {}
     if any(map(predictors_of, models.values())):
         data = as_lifedata(data, covariates_used(models))

@@ -124,7 +124,10 @@ def _formulas_by_weight(mean: Average) -> list[str]:
     """The spline is no formula, and a fixed shape would make every interval too narrow."""
     rows = {k: one.model for k, one in run_of(mean).candidates.items() if one.method}
     unsuited = (SPLINE.key, "exponential", "rayleigh")
-    return sorted(rows, key=lambda label: rows[label].family.key in unsuited)
+    order = sorted(rows, key=lambda label: rows[label].family.key in unsuited)
+    if rows[next(iter(rows))].family.key in unsuited[1:]:  # the Weibull contains both
+        order.sort(key=lambda label: rows[label].family.key != "weibull")
+    return order
 
 
 def _checks(coding: Coding, fit: Fit | None, engine: str, seed: int) -> dict[str, float]:

@@ -18,14 +18,17 @@ _WIDEST_INTERVAL = 1e4  # as the ratio of its ends
 # What it means if each check fails, and if it passes.
 _CHECKS = {
     "form": (
-        "The lives at the tested settings do not follow the formula (p = {}). Any answer between "
-        "or beyond them is in doubt; try another formula, or leave out the harshest stress.",
-        "The lives at the tested settings agree with the formula (p = {}).",
+        "The lives at the tested settings do not follow the formula (p = {}, by Weibull fits). Any "
+        "answer between or beyond them is in doubt; try another formula, or leave out the harshest "
+        "stress.",
+        "The lives at the tested settings agree with the formula (p = {}, by Weibull fits).",
     ),
     "shape": (
-        "The spread of life differs between the settings (p = {}), which often means that another "
-        "failure mechanism acts at some of them. This model takes it to be the same.",
-        "The spread of life is much the same at every setting (p = {}), as the model assumes.",
+        "The spread of life differs between the settings (p = {}, by Weibull fits), which often "
+        "means that another failure mechanism acts at some of them. This model takes it to be the "
+        "same.",
+        "The spread of life is much the same at every setting (p = {}, by Weibull fits), as the "
+        "model assumes.",
     ),
     "residuals": (
         "The residuals of the leading family are not as they should be (p = {}).",

@@ -52,7 +52,10 @@ def _averaging(found: Findings) -> Points:
     assert found.candidates
     table, warnings = found.candidates.average.table, list(found.source.warnings)
     if not found.posterior.diagnostics.ok:
-        warnings.append(f"The parameters of {found.chosen} below failed their checks.")
+        warnings.append(
+            f"The draws of {found.chosen} alone, whose parameters the page lists, failed their "
+            "checks. The answers do not use them."
+        )
     checked = percent(table["weight"][table["trusted"]].sum())
     passed = f"Candidates with {checked} of the weight passed the checks on their draws."
     return warnings, [passed] * (not warnings)

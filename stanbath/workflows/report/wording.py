@@ -59,6 +59,9 @@ def _is_forced(found: Findings) -> bool:
     if found.candidates:
         families = [column.family for column in run_of(found.candidates.average).pooled().values()]
     is_monotone = found.shape.shape in ("increasing", "decreasing", "constant")
+    model = found.posterior.model
+    if model.fixed and not found.candidates:  # a scale alone cannot change the shape
+        return all(p.time_power for p in model.family.parameters if p.name not in model.fixed)
     return is_monotone and all(one.hazard_shapes == (found.shape.shape,) for one in families)
 
 
@@ -138,7 +141,8 @@ def _weak_units(found: Findings) -> list[tuple[str, str]]:
 
 def _modes(found: Findings) -> list[tuple[str, str]]:
     last, facts = found.posterior.data.time_range[1], []
-    for mode, rows in found.modes.items():
+    # The mode whose removal would gain most comes first.
+    for mode, rows in sorted(found.modes.items(), key=lambda pair: -pair[1]["estimate"].iloc[1]):
         share, life = (row for _, row in rows[["estimate", "lower", "upper"]].iterrows())
         without = f"Without it, B10 would be {in_words(life)}"
         if life["upper"] > trust.OUT_OF_SIGHT * last:
