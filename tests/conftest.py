@@ -17,6 +17,26 @@ def engine(request):
     return request.param
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    sweeps = {}
+    for item in items:
+        if item.get_closest_marker("cmdstan"):
+            item.add_marker("slow")
+        elif item.get_closest_marker("sweep"):
+            sweeps.setdefault(item.function, []).append(item)
+    for cases in sweeps.values():
+        quick = [case for case in cases if _is_of_a_typical_family(case)][:2] or cases[:1]
+        for case in cases:
+            if case not in quick:
+                case.add_marker("slow")
+
+
+def _is_of_a_typical_family(case):
+    values = case.callspec.params.values()
+    return any(isinstance(value, str) and value in ("weibull", "emw") for value in values)
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("cmdstan"):
         try:

@@ -22,6 +22,7 @@ def name(page):
     return page.name
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, ["python"])], ids=name)
 def test_python_blocks_run_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -41,6 +41,7 @@ def test_data_without_failures_keep_every_row():
         comparison.best  # noqa: B018
 
 
+@pytest.mark.slow
 @pytest.mark.arviz
 def test_ranking_by_loo_agrees_with_arviz():
     import arviz
@@ -72,6 +73,7 @@ def test_an_interior_null_uses_the_chi_square_law():
     assert fixed.statistic == pytest.approx(test.statistic, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_null_on_a_boundary_is_bootstrapped():
     times = stats.weibull_min.rvs(1.08, size=300, random_state=4)
     fits = mle("exponential", times), mle("linear_failure_rate", times)

@@ -36,6 +36,7 @@ def test_huge_counts_are_tested_without_expanding_them():
         fit.goodness_of_fit(50)
 
 
+@pytest.mark.slow
 def test_bootstrap_p_values_match_scipy():
     times = stats.gamma.rvs(1.6, size=40, random_state=2)
     table = sb.Model("exponential").mle(times).goodness_of_fit(400, seed=1).table

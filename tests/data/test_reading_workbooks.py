@@ -139,6 +139,7 @@ def test_the_zeros_that_a_writer_puts_for_results_are_not_read():
         read_data(with_rows([["time", "failed"], [5, "=A2<8"], [9, "=A3<8"]]))
 
 
+@pytest.mark.slow
 def test_formatted_empty_cells_are_not_content():
     def fill(book, sheet):
         sheet.write_column(0, 0, ["time", 5, 6])

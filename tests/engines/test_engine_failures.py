@@ -99,6 +99,7 @@ print(*(sb.Model(family).mle([1, 2, 4]).engine for family in (own, own, "exponen
     assert done.stderr.count("Using the embedded engine") == 1
 
 
+@pytest.mark.slow
 def test_auto_falls_back_from_a_stripped_cmdstan(tmp_path):
     """As Prophet ships it: stanc and a makefile, and no sources."""
     folder = tmp_path / "cmdstan-2.37.0"
@@ -122,6 +123,7 @@ def test_a_side_process_that_dies_is_no_failed_start(monkeypatch):
     assert sb.Model("emw").mle(AARSET).loglik == pytest.approx(-205.8236, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_where_no_process_can_start_the_fit_goes_on_and_says_so():
     done = run(
         "import sys; sys.frozen = True; import stanbath as sb\n"
@@ -131,6 +133,7 @@ def test_where_no_process_can_start_the_fit_goes_on_and_says_so():
     assert done.stderr.count("cannot be stopped") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.arviz
 def test_arviz_loads_with_a_home_that_cannot_be_written(tmp_path):
     home = tmp_path / "a file"  # not even root can make a folder in it

@@ -49,6 +49,7 @@ def test_both_engines_compute_the_same_density():
     assert theirs[1] == pytest.approx(ours[1], rel=1e-10)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("key", sb.FAMILIES)
 @pytest.mark.parametrize("use_priors", [False, True])
 def test_python_and_stan_agree_on_the_coordinates(key, use_priors):
@@ -186,6 +187,7 @@ def test_ctrl_c_leaves_no_process_or_file(engine, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "first", ["sb.Model", "pass"], ids=["loaded in main", "loaded in a thread"]
 )

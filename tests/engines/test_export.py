@@ -60,12 +60,14 @@ def assert_same_density(model, data, folder):
     assert code[code.index("\ndata {") + 1 :].count("\n") < 90
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("key", sb.FAMILIES)
 def test_the_density_is_the_fitting_programs_for_every_kind_of_data(key, tmp_path):
     for data in DATA.values():
         assert_same_density(sb.Model(key), data, tmp_path)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("key", sb.FAMILIES)
 def test_the_density_is_the_fitting_programs_with_priors_and_fixed_values(key, tmp_path):
     names, turn = sb.FAMILIES[key].names, list(sb.FAMILIES).index(key)

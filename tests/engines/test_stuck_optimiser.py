@@ -41,6 +41,7 @@ def test_the_sample_on_which_the_line_search_never_ends(engine):
     assert status == "boundary"
 
 
+@pytest.mark.slow
 def test_the_report_on_that_sample_ends_and_agrees_with_the_data():
     ranked, share = printed_by(
         "import stanbath as sb\n"
@@ -53,6 +54,7 @@ def test_the_report_on_that_sample_ends_and_agrees_with_the_data():
     assert float(share) == pytest.approx(25 / 100, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_users_family_that_traps_the_optimiser(engine):
     """Beyond a shape of e^3 this Weibull never returns, and its maximum lies there."""
     first, last, log_shape, again = printed_by(f"""

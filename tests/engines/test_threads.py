@@ -71,6 +71,7 @@ def is_running(process):
         return False
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="forks")
 def test_a_fork_gets_a_process_of_its_own():
     script = f"""
@@ -116,6 +117,7 @@ def test_quiet_threads_do_not_silence_the_others():
     assert ["grows without limit" in str(one.message) for one in caught] == [True, True]
 
 
+@pytest.mark.slow
 @pytest.mark.arviz
 def test_tests_of_fit_and_loo_in_threads_leave_the_filters_alone():
     def work(seed):

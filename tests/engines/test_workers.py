@@ -73,6 +73,7 @@ def test_ctrl_c_ends_a_busy_worker(two_cores, tmp_path):
     assert shared(tmp_path / "next", lambda number: -number)[-1] == -5
 
 
+@pytest.mark.slow
 def test_every_shared_job_gives_the_same_on_any_number_of_cores(monkeypatch, tmp_path):
     data = sb.load_dataset("devices")
 

@@ -75,12 +75,14 @@ def test_every_family_has_a_formula():
     assert len(SURVIVAL) == 35
 
 
+@pytest.mark.sweep
 @every_family
 def test_values_agree_with_mpmath_in_both_tails(key):
     for log_params in all_points(key, seeded=3):
         assert value_errors(key, log_params).max() < 1e-9, np.exp(log_params)
 
 
+@pytest.mark.sweep
 @every_family
 def test_gradient_of_each_kind_of_row_agrees_with_mpmath(key):
     for log_params in all_points(key, seeded=1):
@@ -88,6 +90,7 @@ def test_gradient_of_each_kind_of_row_agrees_with_mpmath(key):
         assert errors.max() < 1e-8, np.exp(log_params)
 
 
+@pytest.mark.sweep
 @every_family
 def test_program_on_mixed_rows_in_its_own_coordinates(key):
     lower, upper = [3, 5, 0, 4, 9, 6, 12], [3, 5, 2, 7, np.inf, 6, np.inf]
@@ -119,6 +122,7 @@ def test_program_on_mixed_rows_in_its_own_coordinates(key):
         assert_allclose(slope, np.array(rises, dtype=float) / 2e-5, rtol=1e-6, atol=1e-7)
 
 
+@pytest.mark.sweep
 @every_family
 def test_density_integrates_to_one(key):
     nodes, weights = np.polynomial.legendre.leggauss(24)
@@ -131,6 +135,7 @@ def test_density_integrates_to_one(key):
         assert mass == pytest.approx(1, abs=1e-9), np.exp(log_params)
 
 
+@pytest.mark.sweep
 @every_family
 def test_quantiles_invert_both_tails(key):
     chances = np.array([1e-300, 1e-100, 1e-20, 1e-6, 0.01, 0.3, 0.5, 0.9, 1 - 1e-9])
@@ -145,6 +150,7 @@ def test_quantiles_invert_both_tails(key):
             assert np.all((times[~is_double] <= 1e-307) | (times[~is_double] >= 1e307))
 
 
+@pytest.mark.sweep
 @every_family
 def test_many_parameter_sets_at_once_equal_each_alone(key):
     sets = np.array(all_points(key, seeded=3))

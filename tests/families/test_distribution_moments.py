@@ -64,6 +64,7 @@ def test_moments_of_narrow_and_wide_laws_in_any_unit(member):
         assert one.moment(order) == close_to(RAW_MOMENT[key](mp.mpf(order), *values))
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("key", sb.FAMILIES)
 def test_every_family_against_quadrature(key):
     log_params = seeded_points(key, 1)[0]

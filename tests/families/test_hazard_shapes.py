@@ -40,6 +40,7 @@ def scanned_points(key, size):
     return np.vstack([points, corners, *np.log(RARE.get(key, []))])
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("key", sb.FAMILIES)
 def test_listed_shapes_are_those_that_occur(key):
     family = sb.FAMILIES[key]

@@ -89,6 +89,7 @@ def test_a_share_has_the_binomial_answers():
     assert stats.kstest(prior, stats.beta(2, 5).cdf).pvalue > 0.001
 
 
+@pytest.mark.slow
 def test_they_are_saved_plotted_and_exported(tmp_path):
     model = sb.Model(LOG_NORMAL, {"mu": sb.Normal(0, 2)})
     posterior = model.sample(TIMES, seed=1, draws=300)

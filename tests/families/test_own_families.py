@@ -76,6 +76,7 @@ def test_maximum_likelihood_and_profile_interval(frechet):
         assert 2 * (fit.loglik + profile.fun) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_posterior_agrees_with_a_grid(frechet):
     priors = {"shape": sb.Gamma(2, 1), "scale": sb.LogNormal(5.5, 1)}
     posterior = sb.Model(frechet, priors).sample(DATA, seed=1, chains=2, draws=500, warmup=200)

@@ -69,6 +69,7 @@ def embedded(key, times):
     return stanli.Model(stan_code=code, data={"t": times})
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("key", sb.FAMILIES)
 def test_value_and_gradient_in_a_users_model(key):
     log_params, times, value, gradient = case(key)
@@ -77,6 +78,7 @@ def test_value_and_gradient_in_a_users_model(key):
     assert_allclose(found[1], gradient, rtol=1e-8, atol=1e-9)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("key", sb.FAMILIES)
 def test_rng_inverts_the_cumulative_hazard(key):
     # With a known number in place of the exponential draw, the answer is known too.
@@ -119,6 +121,7 @@ def test_include_in_cmdstan(tmp_path):
     assert stats.kstest(uniform, "uniform").pvalue > 0.01
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("key", sb.FAMILIES)
 def test_a_regression_needs_no_loop(key):
     """Each time has its own first parameter. The others are reals, and then vectors too."""

@@ -77,6 +77,7 @@ def density(survival, t):
     return (survival(t) - survival(t + step)) / step
 
 
+@pytest.mark.sweep
 @every_case
 def test_values_agree_with_mpmath_in_both_tails(key):
     values, formula = CASES[key]
@@ -96,6 +97,7 @@ def test_values_agree_with_mpmath_in_both_tails(key):
             assert_allclose(found, np.array(expected, dtype=float), rtol=1e-9, err_msg=str(t))
 
 
+@pytest.mark.sweep
 @every_case
 @pytest.mark.parametrize("use_priors", [False, True])
 def test_the_program_on_every_kind_of_row(key, use_priors):

@@ -89,6 +89,7 @@ def test_a_skewed_posteriors_evidence_matches_quadrature():
     assert row["log_evidence"] == pytest.approx(np.log(exact), abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", ["mixture(weibull, weibull)", "additive_weibull", "spline"])
 def test_importance_sampling_agrees_with_nuts(key):
     data = sb.load_dataset("aarset")
@@ -170,6 +171,7 @@ def test_the_reserve_keeps_an_interval_open():
     assert 1.03 * own < ours < 2 / (law.pdf(law.median()) * np.sqrt(2000)) * 1.1
 
 
+@pytest.mark.slow
 def test_no_answer_depends_on_the_unit_or_the_order():
     data = sb.load_dataset("devices")
     keys = ["chen", "mubd", "weibull", "emw", "cure(weibull)", "threshold(weibull)", "spline"]
@@ -181,6 +183,7 @@ def test_no_answer_depends_on_the_unit_or_the_order():
     assert ours * 1e6 == pytest.approx(theirs, rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_default_candidates_find_weak_units_and_say_what_is_infinite(defective):
     assert set(defective.weights.index) > {*sb.FAMILIES, "spline", "mixture(weibull, weibull)"}
     assert defective.weights.sum() == pytest.approx(1)
@@ -194,6 +197,7 @@ def test_the_default_candidates_find_weak_units_and_say_what_is_infinite(defecti
     assert defective.restricted_mean(1000)["estimate"].item() == pytest.approx(area, abs=0.6)
 
 
+@pytest.mark.slow
 def test_every_answer(defective):
     tables = [
         defective.survival([1, 500]),
@@ -242,6 +246,7 @@ def test_a_burn_in_leaves_out_a_minor_cure_model():
         assert len(mean.burn_in()) == 1
 
 
+@pytest.mark.slow
 def test_modes(by_mode):
     data = by_mode.data
     seen = np.mean((data.mode == "surge") & (data.lower < 200))
@@ -255,6 +260,7 @@ def test_modes(by_mode):
         plt.close(ax.figure)
 
 
+@pytest.mark.slow
 def test_plots():
     mean, fit = sb.average(TIMES, ["weibull", "lognormal"], seed=1), sb.Model("gamma").mle(TIMES)
     kinds = [
@@ -276,6 +282,7 @@ def test_plots():
         mean.plot("trace")
 
 
+@pytest.mark.slow
 def test_saving(by_mode, tmp_path):
     by_mode.save(tmp_path / "run")
     loaded = sb.load(tmp_path / "run")
@@ -295,6 +302,7 @@ def test_a_saved_average_opens():
     assert list(mean.b_life(10).iloc[0, :3]) == pytest.approx(wanted["B10"])
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "data",
     [
@@ -313,6 +321,7 @@ def test_scant_data_give_an_answer(data):
     assert row["lower"] < row["estimate"] < row["upper"]
 
 
+@pytest.mark.slow
 def test_a_mode_with_weak_units():
     rng = np.random.default_rng(3)
     a = np.where(rng.random(200) < 0.07, 2 * rng.weibull(1.5, 200), 100 * rng.weibull(5, 200))

@@ -110,6 +110,7 @@ def test_wald_is_withheld_at_a_boundary_and_for_minimum_distance():
         sb.Model("weibull").least_squares(DEVICES).confint(method="profile")
 
 
+@pytest.mark.slow
 def test_bootstrap_matches_the_exact_law_of_an_exponential_rate():
     times = stats.expon.rvs(size=20, random_state=1)
     fit = sb.Model("exponential").mle(times)

@@ -56,6 +56,7 @@ def test_the_reported_log_likelihood_is_the_exact_sum(engine):
     assert scale == pytest.approx((np.sum(time**shape) / failed.sum()) ** (1 / shape), rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.arviz
 def test_a_large_posterior_is_right_and_builds_no_draws_by_rows_table():
     times = stats.expon.rvs(size=100_000, random_state=1)

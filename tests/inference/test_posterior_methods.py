@@ -176,6 +176,7 @@ def test_a_second_mode_is_reported():
     assert "has 2 modes" in posterior.summary()
 
 
+@pytest.mark.slow
 def test_reruns_stop_before_they_get_slow_and_say_what_is_next(monkeypatch):
     model, data = sb.Model("ngwd"), sb.load_dataset("nelson_cracks")
     settings = {"seed": 1, "warmup": 100, "draws": 250}

@@ -19,6 +19,7 @@ def likelihood(rate):
     return rate ** len(TIMES) * np.exp(-rate * TIMES.sum())
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("prior", "law"), PRIORS)
 @pytest.mark.parametrize("family", ["exponential", "weibull"])
 def test_each_prior_gives_the_posterior_that_quadrature_does(prior, law, family):
@@ -62,6 +63,7 @@ def test_map_lands_exactly_on_a_triangular_peak():
     assert "peak of a triangular prior" in fit.summary()
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "family", ["emw", "ngwd", "gmw", "additive_weibull", "emwe", "eep", "mubd"]
 )

@@ -21,6 +21,7 @@ def assert_is_quantile(posterior, name, value, probability):
     assert abs(below["estimate"] - probability) < ERRORS * below["mcse"], (name, probability)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", POSTERIORS)
 def test_posterior_matches_quadrature(name, engine):
     expected, posterior = POSTERIORS[name], sampled(name, engine)
@@ -46,6 +47,7 @@ def test_posterior_matches_quadrature(name, engine):
                 )
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", POSTERIORS)
 def test_marginal_likelihood(name, engine):
     evidence = sampled(name, engine).log_marginal_likelihood()
@@ -121,6 +123,7 @@ def test_laplace_points_to_sample_where_it_is_poor(engine):
         assert not model.laplace(data, seed=1).diagnostics.ok
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "dataset"), PAPERS)
 def test_default_settings_converge_over_ten_seeds(family, dataset, engine):
     for seed in range(10):
@@ -142,6 +145,7 @@ def test_default_priors_reach_the_likelihood_in_any_unit():
     assert modes[0] == pytest.approx(modes[1], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_sensitivity_finds_the_parameter_that_the_prior_decides():
     posterior = sampled("twd_devices", "embedded")
     decided = posterior.prior_sensitivity()["prior_decides"]

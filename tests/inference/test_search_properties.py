@@ -28,6 +28,7 @@ def loglik_at(key, params, lower, upper):
     return law.logpdf(lower[exact]).sum() + np.log(cells).sum()
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("scheme", ["censored", "grouped"])
 @pytest.mark.parametrize("key", sb.FAMILIES)
 def test_the_fit_beats_the_truth_in_any_unit_and_order(key, scheme):
@@ -45,6 +46,7 @@ def test_the_fit_beats_the_truth_in_any_unit_and_order(key, scheme):
         assert other.status == fit.status
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("unit", [6, 15, 18, 39, 45, 63, 73, 95])
 def test_rounding_on_a_slope_that_levels_off_is_no_maximum(unit):
     """The likelihood rises for ever as beta grows, by under 1e-6 at the end of the search."""
@@ -53,6 +55,7 @@ def test_rounding_on_a_slope_that_levels_off_is_no_maximum(unit):
     assert fit.status == "boundary"
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("key", [key for key, f in sb.FAMILIES.items() if f.submodels])
 def test_a_family_never_scores_below_one_that_it_contains(key):
     _, columns = simulate(key, "censored", seed=2)

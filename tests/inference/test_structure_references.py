@@ -56,12 +56,14 @@ def test_maximum_likelihood_in_cmdstan(name):
     assert_matches(name, "cmdstan")
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", CASES)
 def test_the_default_posterior_is_clean(name):
     model, data = model_and_data(name)
     assert model.sample(data, seed=1).diagnostics.problems == ()
 
 
+@pytest.mark.slow
 def test_the_bearing_cages_posterior_and_forecast():
     priors = {"scale": sb.LogNormal(9, 2), "shape": sb.LogNormal(0.7, 0.5)}
     model, data = model_and_data("bearing_cage_forecast", priors=priors)

@@ -74,6 +74,7 @@ def test_a_mixture_does_not_settle_on_tied_failures():
     assert fit.unbounded
 
 
+@pytest.mark.slow
 def test_three_parts_far_apart_are_each_fitted_alone():
     groups = [
         stats.norm(m, 0.2).ppf(np.arange(1, n + 1) / (n + 1))
@@ -268,6 +269,7 @@ def test_a_thresholds_prior_may_reach_past_the_first_failure():
         sb.Model("threshold(weibull)", {"threshold": sb.Triangular(0, 9)}).sample(times)
 
 
+@pytest.mark.slow
 def test_the_spline_finds_a_bathtub_only_where_there_is_one():
     shares = np.arange(1, 101) / 101
     bathtub = sb.distribution(

@@ -75,6 +75,7 @@ def both_kinds():
     yield pytest.param("loglogistic", {"ph": "x + rare"}, data, id="regression")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "formulas", "data"), list(both_kinds()))
 def test_errors_and_profiles_are_those_of_all_the_rows(family, formulas, data, tmp_path):
     with quietly():

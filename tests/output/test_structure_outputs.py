@@ -59,6 +59,7 @@ def results(request):
     return model.mle(data), model.sample(data, seed=1, draws=150, warmup=300, adapt_delta=0.95)
 
 
+@pytest.mark.sweep
 def test_saving(results, tmp_path):
     for result in results:
         result.save(tmp_path / "run")
@@ -84,6 +85,7 @@ def test_files_of_format_2_open():
         assert result.data == EVERY_KIND
 
 
+@pytest.mark.sweep
 def test_answers(results):
     posterior = results[1]
     tables = [
@@ -103,10 +105,12 @@ def test_answers(results):
     assert posterior.prior_sensitivity()["prior_share"].between(0, 1).all()
 
 
+@pytest.mark.sweep
 def test_tests_of_fit_and_bootstraps(results):
     assert results[0].goodness_of_fit(5).table["p_bootstrap"].between(0, 1).all()
 
 
+@pytest.mark.sweep
 def test_plots(results):
     for kind in [*CURVES, "predictive", *["incidence"] * bool(results[1].data.modes)]:
         ax = results[1].plot(kind)
@@ -128,6 +132,7 @@ def test_replicated_data_keep_their_cutoffs_and_their_masking():
     assert new.lower.mean() == pytest.approx(2 - 1 / (np.e - 1), abs=0.02)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("family", "priors"),
     [
@@ -169,6 +174,7 @@ def test_the_command_line(tmp_path, capsys, monkeypatch):
     assert "susceptible" in Path("cure_weibull/model.stan").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["cure", "competing", "cutoffs"])
 def test_the_report(name):
     family, data = CASES[name]

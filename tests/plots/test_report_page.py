@@ -146,6 +146,7 @@ def test_the_answers_are_the_averages_and_one_family_is_its_own(report):
     assert made.answers.loc["B10 life", "lower"] == made.posterior.b_life(10)["lower"].item()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("structure", ["cure(weibull)", "mixture(weibull, weibull)"])
 def test_weak_units_are_named(report, structure):
     strong = np.full(760, 300) if structure.startswith("cure") else np.tile(WEAR, 19) + 200
@@ -159,6 +160,7 @@ def test_weak_units_are_named(report, structure):
     assert ("Mean life up to 300" in made.answers.index) == structure.startswith("cure")
 
 
+@pytest.mark.slow
 def test_the_answer_is_split_by_mode(report):
     data = sb.LifeData(WEAR, mode=["leak", "crack", "crack", "crack"] * 10)
     _, words = report(data, ["competing(weibull)", "competing(lognormal)"])

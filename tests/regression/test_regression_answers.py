@@ -53,6 +53,7 @@ def test_a_complete_lognormal_is_least_squares():
     assert bootstrap.tolist() == pytest.approx([line.slope - reach, line.slope + reach], abs=error)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("scale", [1e-12, 1e12])
 def test_intervals_follow_the_scale_of_a_covariate(scale):
     plain, scaled = (sb.Model("emw", aft=text).mle(COMPLETE) for text in ("x", f"I({scale} * x)"))

@@ -58,6 +58,7 @@ def at_fixed_values(family, values, data=DATA, **formulas):
     return [fit.loglik, program.gradient(np.zeros(1))[0]]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("family", LAWS, ids=str)
 def test_aft_ph_and_a_varying_parameter_together(family):
     params, name = LAWS[family], list(LAWS[family])[-1 if family != "lognormal" else 0]
@@ -91,6 +92,7 @@ def test_step_stress_with_two_profiles_and_a_constant_covariate(family):
     assert found == pytest.approx([wanted] * 2, abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["aft", "ph"])
 def test_a_random_intercept(target):
     law = sb.distribution("weibull", WEIBULL)
@@ -100,6 +102,7 @@ def test_a_random_intercept(target):
     assert found == pytest.approx([wanted] * 2, abs=1e-4)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("sd", [0.05, 0.6])
 @pytest.mark.parametrize(("family", "target"), [("weibull", "aft"), ("emw", "ph")])
 def test_a_random_intercept_from_each_groups_totals(family, target, sd):
@@ -114,6 +117,7 @@ def test_a_random_intercept_from_each_groups_totals(family, target, sd):
     assert found == pytest.approx([wanted] * 2, abs=1e-4)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("shape", "sd", "size"), [(2, 1, 400), (12, 1, 5), (30, 0.02, 40)])
 def test_large_groups_and_sharp_laws_are_integrated_exactly(shape, sd, size):
     """A lognormal with a normal intercept is a multivariate normal in log time."""
@@ -130,6 +134,7 @@ def test_large_groups_and_sharp_laws_are_integrated_exactly(shape, sd, size):
     assert fit.loglik == pytest.approx(law.logpdf(logs).sum() - logs.sum(), abs=1e-3)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "formulas", [{"aft": "x"}, {"ph": "x"}, {"aft": "log(volts)", "steps": STEPS}], ids=str
 )
@@ -192,6 +197,7 @@ def exported(model, data, folder):
     return code, stanli.Model(stan_code=code, data=(folder / "data.json").read_text()), inits
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("cutoffs", [False, True])
 @pytest.mark.parametrize("name", MODELS)
 def test_the_exported_density_is_the_fitting_programs(name, cutoffs, tmp_path):

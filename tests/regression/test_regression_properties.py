@@ -27,6 +27,7 @@ def simulate(key, target, seed=1, size=70):
     return times, failed, x, kind, truth
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("target", ["aft", "ph"])
 @pytest.mark.parametrize("key", sb.FAMILIES)
 def test_the_fit_beats_the_truth_in_any_unit_order_and_scale(key, target):
@@ -68,6 +69,7 @@ def test_a_limit_with_an_end_point_is_followed_along_its_edges():
     assert fit.coef.tolist() == pytest.approx(best.x[2:], abs=0.01)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("target", ["aft", "ph"])
 @pytest.mark.parametrize("key", STRUCTURES)
 def test_a_structure_is_never_below_the_weibull_nor_its_own_fit_without_covariates(key, target):
@@ -78,6 +80,7 @@ def test_a_structure_is_never_below_the_weibull_nor_its_own_fit_without_covariat
     assert fit.loglik >= sb.Model(key).mle(data).loglik - 1e-6
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("key", "target", "is_closed"),
     [

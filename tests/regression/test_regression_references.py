@@ -79,6 +79,7 @@ def assert_matches(name, engine):
         assert 5 * (row["upper"] - row["lower"]) == pytest.approx(wanted["se"], rel=0.01)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", CASES)
 def test_maximum_likelihood(name):
     assert_matches(name, "embedded")
@@ -132,6 +133,7 @@ def assert_draws_match(draws, wanted, ess):
         assert abs(np.quantile(draws, float(key[1:]) / 100) - wanted[key]) < 4 * factor * error
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", PRIORS)
 def test_posteriors(name, engine):
     model, data = model_and_data(name, priors=PRIORS[name], engine=engine)

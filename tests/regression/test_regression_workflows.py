@@ -91,6 +91,7 @@ RUNS = {
 }
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", RUNS)
 def test_a_saved_run_gives_the_same_answers_and_reruns(name, tmp_path):
     (method, setting), path = RUNS[name], tmp_path / "run"
@@ -154,6 +155,7 @@ def test_the_plots_show_the_fitted_laws(fit):
     assert hazard == pytest.approx(law.hazard(times))
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "formulas",
     [{"aft": "x + kind"}, {"ph": "x + (1 | batch)"}, {"aft": "log(volts)", "steps": STEPS}],
@@ -253,6 +255,7 @@ def test_a_faulty_plan_is_refused_before_anything_runs(change, message):
         sb.study(DESIGN | change, workers=1)
 
 
+@pytest.mark.slow
 def test_ranks_are_uniform_over_the_calibrated_models(monkeypatch):
     """A small run of benchmarks/regression_calibration.py, with the models' ranks pooled."""
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
@@ -280,6 +283,7 @@ def test_a_repeated_formula_is_refused_where_only_one_can_be_fitted(capsys):
     assert "--aft 'sex + age'" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_report_names_the_reference_level_and_the_spread_of_the_groups(tmp_path):
     data = every_kind(12, cutoffs=False)
     plain = sb.LifeData(np.where(data.is_left, data.upper, data.lower), covariates=data.covariates)

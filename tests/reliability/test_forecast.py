@@ -152,6 +152,7 @@ def test_the_plug_in_forecast_of_the_bearing_cage(bearing_cage):
         assert found == [count, count + 1]
 
 
+@pytest.mark.slow
 def test_the_posterior_of_the_bearing_cage(bearing_cage):
     priors = {"scale": sb.LogNormal(9, 2), "shape": sb.LogNormal(0.7, 0.5)}
     post = sb.Model("weibull", priors).sample(bearing_cage, seed=1, draws=2500)

@@ -86,6 +86,7 @@ def test_a_fit_near_none_is_bootstrapped():
         fit.burn_in(method="wald")
 
 
+@pytest.mark.slow
 def test_wald_and_profile_agree_on_a_clear_optimum():
     times = stats.weibull_min(3, scale=100).ppf((np.arange(400) + 0.5) / 400)
     fit = model("weibull").mle(times)

@@ -16,6 +16,7 @@ def coverage(monkeypatch):
     return importlib.import_module("interval_coverage")
 
 
+@pytest.mark.slow
 def test_an_average_covers_where_one_family_does_not(coverage):
     laws = ["bathtub", "weak_units", "fatigue", "beta"]
     averaged, alone = (

@@ -21,6 +21,7 @@ def calibration():
     return module
 
 
+@pytest.mark.slow
 def test_ranks_are_uniform_over_every_family_and_scheme(calibration):
     """Each replicate's rank is uniform, so those of different models can be pooled."""
     results = [
@@ -34,6 +35,7 @@ def test_ranks_are_uniform_over_every_family_and_scheme(calibration):
         assert calibration.uniformity(ranks) > LEAST_P_VALUE
 
 
+@pytest.mark.slow
 def test_a_wrong_prior_is_rejected_and_the_right_one_is_not(calibration):
     right = calibration.calibrate("emw", "complete", 50)
     wrong = calibration.calibrate("emw", "complete", 50, wrong_priors={"nu": sb.Gamma(32, 25)})
@@ -41,6 +43,7 @@ def test_a_wrong_prior_is_rejected_and_the_right_one_is_not(calibration):
     assert wrong.p_values["nu"] < 1e-6
 
 
+@pytest.mark.slow
 def test_ranks_are_uniform_over_every_structure_and_scheme(calibration):
     results = [
         calibration.calibrate(family, scheme, 4)
