@@ -289,7 +289,9 @@ def test_the_spline_follows_a_steep_fall_and_is_less_sure_beyond_the_data():
     posterior = sb.Model("spline").sample(sb.LifeData(np.minimum(times, 1), times < 1), seed=1)
     ages = np.array([1e-7, 1e-4, 0.1, 3, 30])
     table = posterior.hazard(ages)
-    assert list(table["estimate"][:3]) == pytest.approx((law.pdf(ages) / law.sf(ages))[:3], rel=0.2)
+    assert list(table["estimate"].iloc[:3]) == pytest.approx(
+        (law.pdf(ages) / law.sf(ages))[:3], rel=0.2
+    )
     assert np.all(np.diff((table["upper"] / table["lower"]).iloc[2:]) > 1)
     assert posterior.diagnostics.ok
 
