@@ -343,5 +343,6 @@ def test_one_failure_time_is_said_to_leave_the_spread_to_the_priors():
 @pytest.mark.arviz
 @pytest.mark.parametrize("shape", [-0.3, 0.2, 0.9])
 def test_pareto_k_is_arvizs(shape):
-    log_weights = np.log(stats.genpareto.rvs(shape, size=3000, random_state=1))
+    """The tail has 3 sqrt(n) weights, which ArviZ 0.23 rounds up and 1.x down."""
+    log_weights = np.log(stats.genpareto.rvs(shape, size=50**2, random_state=1))
     assert pareto_shape(log_weights) == pytest.approx(pareto_smooth(log_weights)[1], abs=1e-6)
