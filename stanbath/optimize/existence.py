@@ -121,9 +121,8 @@ def inspection_times(problem: Problem) -> int | None:
     # Known causes show each mode's share of the failures in each interval.
     curves = len(modes_of(problem.family)) if "cause" in problem.rows.blocks else 1
     count = int(np.sum((times > 0) & np.isfinite(times)))
-    if (
-        problem.regression and count < problem.coordinates.size
-    ):  # each setting, or each group, may show a curve of its own
+    # Each setting, or each group, may show a curve of its own.
+    if problem.regression and count < problem.coordinates.size:
         coding = problem.regression.coding
         curves *= (int(coding.settings[1].max()) + 1) * max(len(coding.groups), 1)
     return curves * count

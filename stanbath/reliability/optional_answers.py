@@ -53,11 +53,15 @@ def _suitable(
         return options
     method = options.get("method")
     if method is None:
-        z = NormalDist().inv_cdf(tails(level, options.get("side", "two-sided"))[1])
+        z = _critical_value(level, options)
         return options | {"method": "wald" if _is_smooth(inference, quantity, z) else "bootstrap"}
     if method != "bootstrap" and not np.isfinite(inference.transformed(quantity)).all():
         raise FitError(f"An answer of none has no {method} interval; use method='bootstrap'.")
     return options
+
+
+def _critical_value(level: float, options: dict[str, Any]) -> float:
+    return NormalDist().inv_cdf(tails(level, options.get("side", "two-sided"))[1])
 
 
 def _is_smooth(fit: PointInference, quantity: Quantity, z: float) -> bool:
@@ -83,7 +87,7 @@ def may_be_infinite(
     is_finite = np.isfinite(inference.transformed(quantity))
     is_settled = bool(is_finite.all())
     if inference.run.error_factor is not None:
-        z = NormalDist().inv_cdf(tails(level, options.get("side", "two-sided"))[1])
+        z = _critical_value(level, options)
         is_settled = bool(np.all(_is_finite_around(inference, quantity, z) == is_finite))
     method = options.get("method") or (None if is_settled else "bootstrap")
     if method != "bootstrap" and not (is_settled or is_finite.all()):
@@ -97,7 +101,7 @@ def may_diverge(
 ) -> pd.DataFrame:
     """The interval of a mean. Wald's cannot see that a slightly heavier tail has none."""
     if isinstance(inference, PointInference) and _would_take_wald(inference, options):
-        z = NormalDist().inv_cdf(tails(level, options.get("side", "two-sided"))[1])
+        z = _critical_value(level, options)
         is_finite = _is_finite_around(inference, quantity, z)
         if np.any(is_finite[0] & ~is_finite):
             has_profile = not inference.view.is_of_known_group

@@ -70,3 +70,8 @@ def quote(cell: Any) -> str:
     """The cell for a message: short, on one line, with control characters escaped."""
     text = text_of(cell)
     return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def full_year(written: int) -> int:
+    """Two digits are read as strptime reads them."""
+    return written if written > 99 else written + (2000 if written < 69 else 1900)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stanbath.arrays import Floats, Mask
-from stanbath.data.reading.cells import is_date, is_missing, is_number, text_of
+from stanbath.data.reading.cells import full_year, is_date, is_missing, is_number, text_of
 from stanbath.data.reading.options import Ambiguous, Choice, Options, spell
 from stanbath.data.reading.table import Column
 from stanbath.data.validation import refuse_first
@@ -170,9 +170,7 @@ def _year_first(cell: Any, day_first: bool) -> str | None:
         return None
     if match := _YEAR_LAST.fullmatch(text):
         day, month = (match[1], match[3]) if day_first else (match[3], match[1])
-        year, clock = int(match[4]), match[5]
-        if year < 100:
-            year += 2000 if year < 69 else 1900  # as strptime does
+        year, clock = full_year(int(match[4])), match[5]
     elif match := re.fullmatch(r"(\d{4})[-/.](\d+)[-/.](\d+)(.*)", text):
         year, month, day, clock = int(match[1]), match[2], match[3], match[4]
     else:

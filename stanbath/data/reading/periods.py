@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stanbath.arrays import Floats
-from stanbath.data.reading.cells import text_of
+from stanbath.data.reading.cells import full_year, text_of
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _WORDS = (
@@ -52,7 +52,7 @@ def read_periods(labels: Sequence[Any]) -> Periods | None:
         return _months([(int(m[1] or m[4]), 3 * int(m[2] or m[3])) for m in found])
     if found := matches(_NAMED):
         if all(match[2] for match in found):
-            return _months([(_year(int(m[2])), _MONTHS.index(m[1]) + 1) for m in found])
+            return _months([(full_year(int(m[2])), _MONTHS.index(m[1]) + 1) for m in found])
         return Periods("month of any year", np.array([float(_MONTHS.index(m[1])) for m in found]))
     if (found := matches(_ISO)) and all(0 < int(match[2]) <= 12 for match in found):
         if len({match.group(1, 2) for match in found}) == len(found):
@@ -60,10 +60,6 @@ def read_periods(labels: Sequence[Any]) -> Periods | None:
         days = [date(int(m[1]), int(m[2]), 1).toordinal() + int(m[3] or 1) for m in found]
         return Periods("day", np.array(days, dtype=float))
     return None
-
-
-def _year(written: int) -> int:
-    return written if written > 99 else written + (2000 if written < 69 else 1900)
 
 
 def _months(years_and_months: list[tuple[int, int]]) -> Periods:
