@@ -267,3 +267,19 @@ def test_one_line_says_what_was_read(capsys):
 def test_quiet_prints_nothing(capsys):
     read("time\n3", quiet=True)
     assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,status\n1300 h,S\n12.5 h,F\n40 h,F",
+        "time;status\n1300h;S\n12,5h;F\n40h;F",
+        "time,status\n1300h,S\n12.5,F\n40,F",
+        "time,status,note\n1300 h,S,(new)\n12.5 h,F,\n40 h,F,",
+        "time,status\nh,-\n1300,S\n12.5,F\n40,F",
+        "time,status\nh,\n1300 h,S\n12.5 h,F\n40 h,F",
+    ],
+)
+def test_a_unit_in_the_cells_or_under_the_header_loses_no_row(text):
+    data = read(text)
+    assert (data, data.unit) == (CENSORED, "hours")

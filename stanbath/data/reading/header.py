@@ -7,7 +7,7 @@ from itertools import pairwise, takewhile, zip_longest
 from typing import Any
 
 from stanbath.data.reading import names
-from stanbath.data.reading.cells import is_missing, is_number, is_value, quote, text_of
+from stanbath.data.reading.cells import NUMBER, is_missing, is_number, is_value, quote, text_of
 from stanbath.data.reading.options import Options
 from stanbath.data.reading.periods import is_period
 from stanbath.data.reading.table import Table, make_columns
@@ -15,6 +15,7 @@ from stanbath.errors import DataError
 
 Row = Sequence[Any]
 _ROWS_SEARCHED = 100
+_WITH_UNIT = re.compile(rf"{NUMBER} ?(?:{'|'.join(names.UNITS)}) ?\+?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,11 @@ def extent(row: Row) -> int:
     return size
 
 
+def is_measured(cell: Any) -> bool:
+    """Whether the cell is a value, or a number with a unit of time."""
+    return is_value(cell) or bool(_WITH_UNIT.fullmatch(text_of(cell)))
+
+
 def find_header(rows: Sequence[Row], options: Options) -> Header:
     rows = [[text_of(c) if not is_value(c) else c for c in row] for row in rows[:_ROWS_SEARCHED]]
     filled = [index for index, row in enumerate(rows) if extent(row)]
@@ -48,7 +54,7 @@ def find_header(rows: Sequence[Row], options: Options) -> Header:
         at = above[-1]
     found, start = [text_of(cell) for cell in rows[at]], at + 1
     below = next((index for index in filled if index > at), None)
-    if below is not None and _is_units_row(rows[below]):
+    if below is not None and _is_units_row(rows[below], rows[below + 1 :]):
         units = [text_of(cell).strip("()[]-:= ") for cell in rows[below]]
         pairs = zip_longest(found, units, fillvalue="")
         found, start = [f"{name} ({unit})" if unit else name for name, unit in pairs], below + 1
@@ -71,7 +77,9 @@ def _known_header(rows: Sequence[Row], filled: list[int], options: Options) -> i
             is_data = is_value(texts[0]) or sum(map(is_number, texts)) > 1
             if is_data or data_rows > 1 or (best is not None and len(texts) > 2):
                 break
-        elif extent(rows[index]) >= narrowest and (best is None or not _is_units_row(texts)):
+        elif extent(rows[index]) >= narrowest and (
+            best is None or not _is_units_row(rows[index], rows[index + 1 :])
+        ):
             known = {c if c.casefold() in given else names.role_of(c) for c in texts} - {None}
             score = (len(known), not re.search(r"\d", "".join(texts)))
             if known and (score > best_score or (score == best_score and not data_rows)):
@@ -110,13 +118,17 @@ def _is_faulty_data(row: Row) -> bool:
     return is_missing(first) or bool(is_typo or re.fullmatch(r"#[A-Z/0]+[!?]", first))
 
 
-def _is_units_row(row: Row) -> bool:
+def _is_units_row(row: Row, below: Sequence[Row]) -> bool:
     """Whether the row holds only units, or is the rule under a header."""
     texts = [text for cell in row if (text := text_of(cell))]
-    if any(map(is_value, texts)):
+    if any(map(is_measured, texts)):
         return False
-    return all(re.fullmatch(r":?[-=]{3,}:?", text) for text in texts) or any(
-        text.lower() in names.UNITS or re.fullmatch(r"[(\[]\D.*[)\]]", text) for text in texts
+    # Above words, S and Y are codes in a row of data, and not seconds and years.
+    places = [i for i, cell in enumerate(row) if text_of(cell).lower() in names.UNITS]
+    return (
+        all(re.fullmatch(r":?[-=]{3,}:?", text) for text in texts)
+        or any(re.fullmatch(r"[(\[]\D.*[)\]]", text) for text in texts)
+        or any(is_measured(other[i]) for i in places for other in below if i < len(other))
     )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from stanbath.data.reading import names
 from stanbath.data.reading.cells import NUMBER, is_number, is_value
-from stanbath.data.reading.header import extent, find_header
+from stanbath.data.reading.header import extent, find_header, is_measured
 from stanbath.data.reading.options import Options
 from stanbath.errors import DataError
 
@@ -84,7 +84,7 @@ def _commas_are_in_numbers(lines: Sequence[str]) -> bool:
 def _score(lines: Sequence[str], separator: str) -> int:
     # Line by line, so that a stray quotation mark cannot hide the rest.
     rows = (split([line[:2000]], separator)[0][0] for line in lines)
-    return sum(len(row) > 1 and any(map(is_value, row)) for row in rows)
+    return sum(len(row) > 1 and any(map(is_measured, row)) for row in rows)
 
 
 def _is_one_column(lines: Sequence[str], separator: str, score: int, options: Options) -> bool:
