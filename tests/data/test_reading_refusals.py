@@ -179,3 +179,10 @@ def test_any_text_gives_data_or_a_data_error(text):
         assert read_data(io.StringIO(text), quiet=True).n > 0
     except DataError as error:
         assert str(error).startswith("the file")
+
+
+@pytest.mark.parametrize("first", ["Times:", "1O"])
+def test_a_first_line_of_times_is_not_skipped_as_a_title(first):
+    text = f"{first} 20 30 40 45\n50 60 70 80"
+    assert "the first row has 5" in refusal(text)
+    assert f"line 1, item 1: {first!r}" in refusal(text, time="all")

@@ -11,7 +11,12 @@ from stanbath.data.reading.source import check_row_count
 from stanbath.data.reading.table import Table, make_columns
 
 EVERY_CELL = "all"  # as the time column, this says that the whole file is one list
-_WRAPPING = re.compile(r"^(?:\w+ *(?:=|<-) *)?(?:c?\(|\[|\{)|[)\]}]$|\.$")
+_WRAPPING = re.compile(r"^(?:[\w.]+ *(?:=|<-) *)?(?:c?\(|\[|\{)|[)\]}]$|\.$")
+_WORD = re.compile(r"[^,;\s]+")
+_SPACE_IN_THOUSANDS = re.compile(r"(?<=\d) (?=\d{3}(?!\d))")
+# More than three groups of digits are more likely times of three digits each.
+_WITH_THOUSANDS = re.compile(r"[<>]?[1-9]\d{0,2}((,\d{3}){1,2}(\.\d+)?|(\.\d{3}){1,2},\d+)\+?")
+_STILL_SEVERAL = re.compile(r"[\d+] +\d|('\d{3}){3}")
 
 
 def read_list(lines: Sequence[str], options: Options) -> Table | None:
@@ -19,17 +24,16 @@ def read_list(lines: Sequence[str], options: Options) -> Table | None:
     is_declared = options.columns.get("time") == EVERY_CELL
     if options.columns and not is_declared:
         return None
-    titles: list[str] = []
+    texts = [_WRAPPING.sub("", text_of(line)) for line in lines]
+    start = next((i for i, text in enumerate(texts) if _starts_the_list(text)), len(texts))
+    titles = [text_of(lines[i]) for i in range(start) if _WORD.search(texts[i])]
     rows: dict[int, list[str]] = {}
-    for number, line in enumerate(lines, 1):
-        if not (items := _items(line, options.decimal)):
+    for number, items in enumerate(_items(texts[start:], options.decimal), start + 1):
+        if not items:
             continue
-        if not rows and not is_value(items[0]):
-            titles.append(text_of(line))
-        elif is_declared or all(map(is_number, items)):
-            rows[number] = items
-        else:
+        if not (is_declared or all(map(is_number, items))):
             return None
+        rows[number] = items
         if len(rows) == 50 and not (is_declared or _is_list(rows, lines, titles)):
             return None
     if not rows or not (is_declared or _is_list(rows, lines, titles)):
@@ -44,13 +48,30 @@ def read_list(lines: Sequence[str], options: Options) -> Table | None:
     return table
 
 
-def _items(line: str, decimal: str | None) -> list[str]:
-    text = _WRAPPING.sub("", text_of(line))
-    items = [item.rstrip(",") for item in re.split(r"[;\s]+", text)]
-    # Between spaces a lone comma may be a decimal mark, which the column as a whole decides.
-    if decimal != "," and (len(items) == 1 or any(re.search(r",.*,|\..*,", i) for i in items)):
-        items = [part for item in items for part in item.split(",")]
-    return [item for item in items if item]
+def _starts_the_list(text: str) -> bool:
+    """A line that ends in several numbers is no title, even if a label or a slip comes first."""
+    words = _WORD.findall(text)
+    return any(map(is_value, words[:1])) or (len(words) > 3 and all(map(is_number, words[-3:])))
+
+
+def _items(texts: list[str], decimal: str | None) -> list[list[str]]:
+    """Each line's items. The whole list decides what a space or a comma means."""
+    joined = [_SPACE_IN_THOUSANDS.sub("'", text) for text in texts]
+    has_separator = any(re.search(r"(?:[;\t]|, ) *\d", text) for text in texts)
+    if has_separator and not any(map(_STILL_SEVERAL.search, joined)):
+        texts = joined  # as in 950; 1 200
+    rows = [[word.rstrip(",") for word in re.findall(r"[^;\s]+", text)] for text in texts]
+    if decimal != "," and _commas_separate(rows):
+        rows = [",".join(row).split(",") for row in rows]
+    return [[item for item in row if item] for row in rows]
+
+
+def _commas_separate(rows: list[list[str]]) -> bool:
+    """Between spaces a comma may mark decimals or thousands, which the column then decides."""
+    words = [word for row in rows if len(row) > 1 for word in row if "," in word]
+    return not words or any(
+        re.search(r"[.,].*,", word) and not _WITH_THOUSANDS.fullmatch(word) for word in words
+    )
 
 
 def _is_list(rows: dict[int, list[str]], lines: Sequence[str], titles: list[str]) -> bool:
