@@ -223,6 +223,21 @@ def test_units(header, unit):
     assert read(f"{header}\n3\n4").unit == unit
 
 
+@pytest.mark.parametrize(
+    ("header", "unit"),
+    [
+        ("time_min,time_max", None),
+        ("Min time,Max time", None),
+        ("hours_min,hours_max", "hours"),
+        ("TimeMin (min),TimeMax (min)", "minutes"),
+        ("lower_min,upper_min", "minutes"),
+    ],
+)
+def test_min_beside_max_is_not_minutes(header, unit):
+    data = read(f"{header}\n10,20\n20,30")
+    assert (data, data.unit) == (LifeData.intervals([10, 20], [20, 30]), unit)
+
+
 def test_standard_input(monkeypatch):
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO("12.5 40 1300".encode("utf-16"))))
     assert read_data("-") == COMPLETE

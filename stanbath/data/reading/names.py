@@ -282,12 +282,14 @@ def counts_withdrawals(name: str) -> bool:
     return " ".join(word for word in words(name) if word not in _COUNTING_WORDS) in WITHDRAWALS
 
 
-def unit_of(name: str) -> str | None:
+def unit_of(name: str, beside_max: bool = False) -> str | None:
     """The unit in a name such as 'Time (h)', 'life_cycles' or 'thousands of hours'."""
     if match := _BRACKETS.search(name):
         inside = match[1].strip()
         return UNITS.get(inside.lower(), inside) if inside.strip("- ") else None
     parts = words(name)
+    if beside_max and "min" in parts:  # a minimum, and not minutes
+        parts.remove("min")
     units = [UNITS[w] for i, w in enumerate(parts) if w in UNITS and (i > 0 or len(w) > 1)]
     if not units:
         return None

@@ -283,7 +283,11 @@ def _unit(roles: Roles) -> str | None:
     columns = [roles[role] for role in _TIME_ROLES if role in roles]
     if "survivors" in roles and "count" not in roles:
         columns.append(roles["survivors"])  # a list of their times
-    units = {unit_in_cells(column) or names.unit_of(column.name) for column in columns}
+    has_max = "upper" in roles and "max" in names.words(roles["upper"].name)
+    units = {
+        unit_in_cells(c) or names.unit_of(c.name, beside_max=has_max and c is roles.get("lower"))
+        for c in columns
+    }
     stated = sorted(unit for unit in units if unit)
     if len({unit.casefold() for unit in stated}) > 1:
         labels = " and ".join(column.label for column in columns)
