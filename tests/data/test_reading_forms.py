@@ -320,3 +320,13 @@ def test_a_unit_in_the_cells_or_under_the_header_loses_no_row(text):
 )
 def test_a_pasted_list_is_split_between_its_numbers(text, times):
     assert read(text) == LifeData(times)
+
+
+def test_a_frame_may_have_a_column_of_lists():
+    frame = pd.DataFrame({"time": [12.5, 40, 1300], "tags": [["a"], [], {"b": 1}]})
+    assert read_data(frame) == COMPLETE
+
+
+def test_long_whole_numbers_in_a_frame_stay_distinct():
+    frame = pd.DataFrame({"time": [1, 2], "code": [10**17 + 1, 10**17 + 2]})
+    assert read_data(frame, mode="code").modes == ("100000000000000001", "100000000000000002")

@@ -46,7 +46,10 @@ class Column:
     @cached_property
     def distinct(self) -> tuple[Ints, list[Any]]:
         """Each row's index into the distinct cells, so that each of those is parsed only once."""
-        codes, uniques = pd.factorize(self.values)
+        try:
+            codes, uniques = pd.factorize(self.values)
+        except TypeError:  # a DataFrame's cells may be lists
+            codes, uniques = pd.factorize(np.array([str(c) for c in self.values], dtype=object))
         found = uniques.tolist()
         if (codes < 0).any():
             codes = np.where(codes < 0, len(found), codes)
@@ -171,5 +174,9 @@ def _label_text(label: Any) -> str:
 
 def _plain_values(series: Any) -> np.ndarray:
     if series.dtype.kind in "iuf":
-        return series.to_numpy(dtype=float, na_value=np.nan)
+        values = series.to_numpy(dtype=float, na_value=np.nan)
+        # As floats, long serial numbers would run together.
+        if series.dtype.kind == "f" or not np.any(np.abs(values) >= 1e15):
+            return values
+        return series.to_numpy(dtype=object, na_value=None)
     return series.to_numpy(dtype=object)
