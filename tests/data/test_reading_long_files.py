@@ -66,3 +66,14 @@ def test_a_late_fault_names_its_line(last, cause):
 
 def test_a_late_decimal_comma_makes_the_early_points_thousands():
     assert read("time", ["1.234"] * ROWS + ["2,5"]) == LifeData([1234, 2.5], count=[ROWS, 1])
+
+
+@pytest.mark.parametrize("column", ["code", "CODE", 2])
+def test_codes_stay_as_written_wherever_they_first_appear(column, monkeypatch):
+    monkeypatch.delattr(delimited, "_read_any")
+    text = "\n".join(["time,code", *["5,7"] * ROWS, "6,07", "7,1000", "8,1e3"])
+    assert read_data(io.StringIO(text), mode=column).modes == ("07", "1000", "1e3", "7")
+    lots = read_data(io.StringIO(text), covariates=f"C({column})").covariates[
+        "code" if column == 2 else column
+    ]
+    assert set(lots) == {"07", "1000", "1e3", "7"}

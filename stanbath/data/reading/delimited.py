@@ -13,12 +13,12 @@ from stanbath.data.reading.header import Header, build_table, extent, find_heade
 from stanbath.data.reading.numbers import proves_mark
 from stanbath.data.reading.options import Options
 from stanbath.data.reading.pasted import read_list
+from stanbath.data.reading.roles import find_column
 from stanbath.data.reading.splitting import SPACES, find_separator, split
 from stanbath.data.reading.table import Table, make_columns
 from stanbath.errors import DataError
 
 _HEAD = 300  # lines that decide the format
-_MOST_CODES, _PADDED = 60, re.compile(r"[.,]|\b0\d")
 LONG_FILE = 5000  # lines from which pandas' parser is tried first
 
 
@@ -29,8 +29,7 @@ def read_text(text: str, options: Options) -> Table:
         return table
     separator = declared or find_separator(head, options)
     table = None
-    # The fast parser would take the labels 1.1 and 1.10 for one number.
-    if text.count("\n") >= LONG_FILE and not any(map(as_factor, options.covariates)):
+    if text.count("\n") >= LONG_FILE:
         table = _read_regular(text, head, separator, options)
     table = table or _read_any(text, separator, options)
     table.separator = separator
@@ -94,9 +93,7 @@ def _read_regular(
     # Cells such as 1.234 stay text, so that the whole column can decide what they mean.
     is_proven = [proves_mark(column_text, mark) for column_text in texts]
     as_text = [i for i, t in enumerate(texts) if not is_proven[i] and re.search(r"[.,]", t)]
-    if "mode" in options.columns or "mode" in header.names:  # 3.1 and 3.10 are two codes
-        are_codes = [len(set(t.split())) <= _MOST_CODES and _PADDED.search(t) for t in texts]
-        as_text = sorted({*as_text, *(i for i, found in enumerate(are_codes) if found)})
+    as_text += _places_of_labels(sample, options)
     body, places, blanks = _filled_lines(text, numbers[header.start], separator)
     values = _parse(body, separator, mark, as_text)
     if len(values) != len(texts) or len(values[0]) != len(places):
@@ -112,6 +109,13 @@ def _read_regular(
         decimal=mark if any(is_proven[i] for i in floats) else None,
         notes=skipped_rows(header, blanks),
     )
+
+
+def _places_of_labels(table: Table, options: Options) -> list[int]:
+    """The columns of modes and of factors, in which 3.1 and 3.10 are two labels."""
+    wanted = [options.columns.get("mode"), *map(as_factor, options.covariates)]
+    found = [find_column(table, key) for key in wanted if key is not None]
+    return [i for i, column in enumerate(table.columns) if column in found or column.name == "mode"]
 
 
 def _filled_lines(text: str, first: int, separator: str | None) -> tuple[str, Ints, int]:
