@@ -1,6 +1,8 @@
 """Whatever is faulty or ambiguous is refused, with its place, its value and the way out."""
 
 import io
+import shlex
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -186,3 +188,20 @@ def test_a_first_line_of_times_is_not_skipped_as_a_title(first):
     text = f"{first} 20 30 40 45\n50 60 70 80"
     assert "the first row has 5" in refusal(text)
     assert f"line 1, item 1: {first!r}" in refusal(text, time="all")
+
+
+@pytest.mark.parametrize(
+    ("system", "name", "written"),
+    [
+        ("posix", "Life (h)", '"Life (h)"'),
+        ("nt", "Life (h)", '"Life (h)"'),
+        ("posix", "pump's life", '"pump\'s life"'),
+        ("posix", "life $US", "'life $US'"),
+        ("nt", "life $US", '"life $US"'),
+        ("nt", 'life 2" pipe', '"life 2"" pipe"'),
+    ],
+)
+def test_an_offered_option_can_be_pasted_into_the_shell(system, name, written, monkeypatch):
+    monkeypatch.setattr("stanbath.data.reading.options.os", SimpleNamespace(name=system))
+    assert f"(--time {written})" in refusal(pd.DataFrame({name: [1, 2], "cycles": [4, 3]}))
+    assert system == "nt" or shlex.split(written) == [name]
