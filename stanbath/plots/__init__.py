@@ -63,7 +63,24 @@ def draw(
     if kind not in kinds and kind in _OF_ONE_SAMPLE:
         raise FitError(NEEDS_A_SETTING)
     check_choice("kind of plot", kind, kinds)
-    allowed = [*list(signature(kinds[kind]).parameters)[2:], "top"]
+    return kinds[kind](subject, ax, **_checked_options(kinds[kind], kind, options))
+
+
+@working("Drawing")
+def draw_settings(
+    results: Mapping[str, Inference], kind: str, ax: Any, options: Mapping[str, Any]
+) -> Any:
+    """One kind of curve, of a regression at each of several settings."""
+    return by_setting.curves(
+        results, kind, ax, **_checked_options(by_setting.curves, kind, options)
+    )
+
+
+def _checked_options(
+    plot: Callable[..., Any], kind: str, options: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Any plot takes `top`, though only a comparison uses it."""
+    own = [p.name for p in signature(plot).parameters.values() if p.kind is p.KEYWORD_ONLY]
     for name in options:
-        check_choice(f"option of the {kind} plot", name, allowed)
-    return kinds[kind](subject, ax, **options)
+        check_choice(f"option of the {kind} plot", name, [*own, "top"])
+    return {name: value for name, value in options.items() if name in own}

@@ -168,7 +168,6 @@ class AtSetting(ReliabilityAnswers):
         from stanbath.plots import draw  # matplotlib is slow to load
 
         check_choice("kind of plot at a setting", kind, (*_CURVES, "incidence"))
-        options.pop("top", None)
         return draw(self._plotted_data(), {self._name: self._inference}, kind, ax, options)
 
     def _plotted_data(self) -> LifeData:
@@ -315,12 +314,10 @@ class AtSettings(Sequence[AtSetting]):
         ----------
         $plot
         """
-        from stanbath.plots.by_setting import curves  # matplotlib is slow to load
+        from stanbath.plots import draw_settings  # matplotlib is slow to load
 
-        for name in options:
-            check_choice("option of this plot", name, ("band", "level", "method", "log_time"))
-        drawn: Callable[..., Plotted] = curves  # type: ignore[assignment]
-        return drawn({str(one._setting): one._inference for one in self._each}, kind, ax, **options)
+        each = {str(one._setting): one._inference for one in self._each}
+        return draw_settings(each, kind, ax, options)
 
     def summary(self) -> str:
         """The summaries of the settings, one after another."""

@@ -155,6 +155,13 @@ def test_the_plots_show_the_fitted_laws(fit):
     assert hazard == pytest.approx(law.hazard(times))
 
 
+def test_a_plot_of_several_settings_checks_its_options_as_any_other(fit):
+    several = fit.at(celsius=[150, 170])
+    assert several.plot("hazard", log_time=True, top=2).get_xscale() == "log"
+    with pytest.raises(ValueError, match=r"option of the hazard plot 'bins'.*band, level, method"):
+        several.plot("hazard", bins=3)
+
+
 @pytest.mark.sweep
 @pytest.mark.parametrize(
     "formulas",
