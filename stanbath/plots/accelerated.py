@@ -37,6 +37,12 @@ def _at(result: Inference, setting: Setting) -> Inference:
     return result.viewed(lambda laws: View.at(laws, setting), result.data)
 
 
+def _title(subject: Subject, held: str = "") -> str:
+    """These plots have room for only the first of several results."""
+    shown = f"{next(iter(subject.results))} only" * (len(subject.results) > 1)
+    return ", ".join(filter(None, [subject.data.name, shown, held]))
+
+
 def _normal_height(failed: Floats) -> Floats:
     from scipy.special import ndtri
 
@@ -75,7 +81,7 @@ def probability_paper(
     ages = [seen.min(), subject.observed.end]
     if use is not None:
         lives = bands.centre(use, quantities.quantile([least, 0.5]))
-        ages += lives[np.isfinite(lives)].tolist()
+        ages += lives[(lives > 1e-100) & (lives < 1e100)].tolist()
     room = 2 * (4 * max(ages) / min(ages)) ** 0.35  # for the legend
     ax, times = style.one_axes(ax), np.geomspace(min(ages) / 2, max(ages) * room, 120)
     style.log_axis(ax, "x", times[0], times[-1])
@@ -98,7 +104,7 @@ def probability_paper(
     bottom, top = height(np.array([least, most]))
     percent_axis(ax, bottom, top, transform)
     y = f"Per cent failed ({paper.replace('w', 'W')} scale)"
-    return style.finish(ax, subject.time_label(), y, subject.data.name, "lower right")
+    return style.finish(ax, subject.time_label(), y, _title(subject), "lower right")
 
 
 def _draw_use(
@@ -134,10 +140,13 @@ def life_stress(
     if not numeric:
         raise FitError("A plot of life against stress needs a covariate that is a number.")
     check_choice("stress", stress := stress or numeric[0], numeric)
-    held = typical_setting(coding) | dict(at or {})
-    use = one_setting(coding, held).values[stress] if at and stress in at else None
-    low, high = min(seen[stress].min(), use or np.inf), max(seen[stress].max(), use or -np.inf)
-    grid = np.union1d(np.linspace(low, high, 13), [] if use is None else [use])
+    if not isinstance(at, Mapping | pd.Series | None):
+        raise TypeError(f"`at` maps covariates to values, as in {{{stress!r}: 1}}, not {at!r}.")
+    given = {} if at is None else dict(at)
+    held = typical_setting(coding) | given
+    uses = [one_setting(coding, held).values[stress]] if stress in given else []
+    low, high = min([seen[stress].min(), *uses]), max([seen[stress].max(), *uses])
+    grid = np.union1d(np.linspace(low, high, 13), uses)
     settings = settings_from(coding, held | {stress: grid})
     ax, asked = style.one_axes(ax), quantities.quantile(list(_LIVES.values()))
     each = [_at(result, setting) for setting in settings]
@@ -151,14 +160,14 @@ def life_stress(
         look: dict[str, Any] = {"color": style.colour(0), "alpha": 0.2, "linewidth": 0}
         ax.fill_between(grid, *ends, label=f"{100 * level:g}% band of B10", **look)
         shown.append(np.maximum(ends[0], lives[:, 0] / 5))
-    if use is not None:
+    for use in uses:
         ax.axvline(use, color=style.INK, linewidth=0.9, linestyle="--", label=f"use: {use:g}")
     values = np.concatenate(shown)
     values = values[np.isfinite(values) & (values > 0)]
     style.log_axis(ax, "y", values.min() / 1.6, values.max() * 1.6)
     is_straightened = _straighten(ax, coding, stress, held, low, high)
     others = ", ".join(f"{k} = {level_name(v)}" for k, v in held.items() if k != stress)
-    title = ", ".join(filter(None, [subject.data.name, others and f"at {others}"]))
+    title = _title(subject, others and f"at {others}")
     x = stress + f" (on the scale of {is_straightened})" * bool(is_straightened)
     return style.finish(ax, x, subject.time_label("Life"), title, "best")
 

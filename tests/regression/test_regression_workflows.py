@@ -7,6 +7,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from regression_samples import STEPS, every_kind
 
@@ -160,6 +161,26 @@ def test_a_plot_of_several_settings_checks_its_options_as_any_other(fit):
     assert several.plot("hazard", log_time=True, top=2).get_xscale() == "log"
     with pytest.raises(ValueError, match=r"option of the hazard plot 'bins'.*band, level, method"):
         several.plot("hazard", bins=3)
+
+
+@pytest.mark.parametrize("use", [{"celsius": 0}, pd.Series({"celsius": 0})], ids=["dict", "row"])
+def test_life_against_stress_reaches_a_use_of_zero(use):
+    ax = sb.Model("weibull", aft="celsius").mle(MOTORS).plot("life_stress", at=use)
+    assert ax.get_xlim()[0] < 0
+    assert drawn(ax, "B10")[0] == pytest.approx(np.linspace(0, 220, 13))
+
+
+def test_a_use_at_which_life_underflows_leaves_the_paper_to_the_data():
+    fit = sb.Model("weibull", aft="celsius").mle(MOTORS)
+    low, high = fit.plot("probability", at={"celsius": 20_000}).get_xlim()
+    assert 100 < low < 408 < 8064 < high < 1e6  # the first failure and the last survivor
+
+
+@pytest.mark.parametrize("kind", ["probability", "life_stress"])
+def test_a_plot_that_shows_one_of_several_results_names_it(fit, kind):
+    other = sb.Model("lognormal", aft=ARRHENIUS).mle(MOTORS)
+    assert sb.plot([other, fit], kind).get_title("left") == "motors, lognormal only"
+    assert fit.plot(kind).get_title("left") == "motors"
 
 
 @pytest.mark.sweep
