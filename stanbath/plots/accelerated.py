@@ -121,7 +121,8 @@ def _draw_use(
     ax.plot(
         times, height(bands.centre(use, curve(times))), color=style.INK, linewidth=2, label=label
     )
-    bands.Bands(True, level, method).draw_band(ax, use, curve, times, height, 0, style.GREY)
+    if (band := bands.Bands(True, level, method)).has_band(use):
+        band.draw_band(ax, use, curve, times, height, 0, style.GREY)
 
 
 def life_stress(

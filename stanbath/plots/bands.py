@@ -74,7 +74,9 @@ def centre(result: Inference, quantity: Quantity, draws: int = _CURVE_DRAWS) -> 
 
 
 def has_quick_band(result: Inference) -> bool:
-    return not isinstance(result, PointInference) or result.run.error_factor is not None
+    if isinstance(result, PointInference):
+        return result.run.error_factor is not None
+    return isinstance(result, SampleInference)
 
 
 @dataclass(frozen=True)
@@ -111,11 +113,11 @@ class Bands:
                 zorder=4,
                 **style.line(i),
             )
-            if (i == 0 if self.band is None else self.band) and self._has_band(result):
+            if (i == 0 if self.band is None else self.band) and self.has_band(result):
                 self.draw_band(ax, result.thinned(_CURVE_DRAWS), curve_here, observed, height, i)
         return np.reshape(heights, (-1, len(times)))
 
-    def _has_band(self, result: Inference) -> bool:
+    def has_band(self, result: Inference) -> bool:
         if not isinstance(result, PointInference):
             return isinstance(result, SampleInference)
         # A minimum distance has only the bootstrap, which is too slow to run unasked.

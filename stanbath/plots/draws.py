@@ -26,7 +26,8 @@ Names = str | Sequence[str] | None
 
 def chosen_parameters(result: ModelInference, parameters: Names) -> list[str]:
     free = result.run.free_names
-    names = [parameters] if isinstance(parameters, str) else list(parameters or free)
+    given = [] if parameters is None else parameters
+    names = [given] if isinstance(given, str) else list(given) or list(free)
     if not names:
         raise ValueError("Every parameter is fixed, so there is nothing to draw.")
     for name in names:

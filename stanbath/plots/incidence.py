@@ -14,7 +14,6 @@ from stanbath.plots import bands, style
 from stanbath.plots.curves import time_axis
 from stanbath.plots.subject import Subject
 from stanbath.reliability import failure_modes
-from stanbath.reliability.confidence import PointInference
 
 _DRAWS = 200  # each needs an integral at each time
 
@@ -41,14 +40,14 @@ def incidence(
     every_time = time_axis(ax, observed, log_time)
     times = np.append(every_time[:-1:4], every_time[-1])
     result = result and result.thinned(_DRAWS)
-    has_band = band and not (isinstance(result, PointInference) and result.run.error_factor is None)
     for i, mode in enumerate(modes):
         label: Any = style.legend_entry(mode)
         if result is not None:
+            label += " (posterior mode)" * (result.method == "tk")
             quantity = failure_modes.incidence(times, mode, start)
             ax.plot(times, bands.centre(result, quantity), label=label, zorder=4, **style.line(i))
             label = None
-            if has_band:
+            if band and bands.has_quick_band(result):
                 ends = result.interval(quantity, level)[["lower", "upper"]].to_numpy().T
                 ax.fill_between(times, *ends, color=style.colour(i), linewidth=0, alpha=0.15)
         if steps is not None and mode in data.modes:

@@ -227,3 +227,18 @@ def test_a_label_that_starts_with_an_underscore_is_in_the_legend(kind):
 )
 def test_the_axis_says_time_only_of_a_time(unit, label):
     assert sb.plot(sb.LifeData(TIMES, unit=unit), "survival", ax=axes()).get_xlabel() == label
+
+
+def test_incidence_by_tierney_kadane_is_that_of_the_mode_with_no_band():
+    data = sb.LifeData(np.arange(1, 41), mode=["a", "b", "b", "b"] * 10)
+    two = sb.Model("competing(exponential)", engine="embedded")
+    ax = two.tierney_kadane(data).plot("incidence", axes())
+    times, share = curve(ax, "a (posterior mode)")
+    # Each rate is near its failures over the 820 units of exposure.
+    assert share == pytest.approx(0.25 * -np.expm1(-40 / 820 * times), rel=0.1)
+    assert not ax.collections
+
+
+def test_parameters_may_be_named_by_an_index(fit):
+    panels = fit.plot("profile", axes(1, 2), parameters=fit.params.index[::-1])
+    assert [panel.get_xlabel().split()[-1] for panel in panels] == ["scale", "shape"]

@@ -183,6 +183,12 @@ def test_a_plot_that_shows_one_of_several_results_names_it(fit, kind):
     assert fit.plot(kind).get_title("left") == "motors"
 
 
+def test_a_line_with_no_free_parameter_has_no_band(fit):
+    known = sb.Model("weibull", aft=ARRHENIUS, fixed=fit.params.to_dict()).mle(MOTORS)
+    ax = known.plot("probability", at={"celsius": 130})
+    assert ax.get_legend_handles_labels()[1][-1] == "use: celsius = 130"
+
+
 @pytest.mark.sweep
 @pytest.mark.parametrize(
     "formulas",
