@@ -241,6 +241,15 @@ def test_a_report_says_when_the_formula_is_wrong_and_keeps_names_as_text(tmp_pat
     assert name not in (tmp_path / "page").read_text("utf-8")
 
 
+def test_a_report_shows_no_coefficient_that_its_ratio_has_lost(tmp_path):
+    rows = MOTORS.to_frame()
+    inverse = {"inverse": 1 / (rows["celsius"] + 273.15)}  # whose coefficient is near 9,700
+    data = sb.LifeData.intervals(rows["lower"], rows["upper"], rows["count"], covariates=inverse)
+    sb.report(data, tmp_path / "page", families="weibull", aft="inverse", seed=1)
+    effects = (tmp_path / "page").read_text("utf-8").split('"Effects"')[1].split("</table>")[0]
+    assert "<td>-</td></tr>" in effects
+
+
 def test_steps_come_from_a_file_on_the_command_line(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     times = [2.5, 3, 4.2, 4.4, 4.9, 1.5, 5.5, 4.1]

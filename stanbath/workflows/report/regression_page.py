@@ -32,7 +32,9 @@ def details(found: RegressionFindings) -> dict[str, Any]:
 def _effects(found: RegressionFindings, target: str) -> list[list[str]]:
     rows = [["for one more of", _RATIOS[target], "95% interval", "coefficient"]]
     for name, row in found.ratios[target].iterrows():
-        rows.append([str(name), *with_interval(row), number(np.log(row["estimate"]), 4)])
+        ratio = row["estimate"]  # which a column in small units can overflow
+        coefficient = number(np.log(ratio), 4) if 0 < ratio < np.inf else "-"
+        rows.append([str(name), *with_interval(row), coefficient])
     return rows
 
 
