@@ -16,8 +16,8 @@ def run(args: argparse.Namespace) -> int:
 
     from stanbath.engines.choice import choose_engine
     from stanbath.engines.embedded import EMBEDDED
-    from stanbath.engines.program_cache import cache_folder
     from stanbath.engines.versions import versions
+    from stanbath.stancode.program_cache import cache_folder
 
     facts = [*versions(EMBEDDED).items(), ("cmdstanpy", version("cmdstanpy"))]
     facts += [("embedded engine", _try_embedded()), ("cmdstan engine", _describe_cmdstan())]

@@ -11,9 +11,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from stanbath.engines.program_cache import cache_folder
 from stanbath.errors import EngineError
 from stanbath.stancode.fitting import Program
+from stanbath.stancode.program_cache import cache_folder
 
 HOW_TO_INSTALL = (
     "Install it with `python -m cmdstanpy.install_cmdstan` (it needs a C++ compiler and make) or "

@@ -10,6 +10,7 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+import orjson
 
 from stanbath.arrays import Floats
 from stanbath.engines import side_process
@@ -34,7 +35,13 @@ _KEPT: dict[int, "_LoadedDensity"] = {}
 
 
 def as_json(data: dict[str, Any]) -> str:
-    return json.dumps(data, default=lambda array: array.tolist())
+    """orjson is ten times quicker, but writes null for a number that is not finite."""
+    text = orjson.dumps(data, _as_list, orjson.OPT_SERIALIZE_NUMPY).decode()
+    return json.dumps(data, default=_as_list) if "null" in text else text
+
+
+def _as_list(array: Any) -> Any:
+    return array.tolist()
 
 
 class _LoadedDensity:

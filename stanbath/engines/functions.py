@@ -8,9 +8,9 @@ import numpy as np
 
 from stanbath.arrays import Floats
 from stanbath.cores import map_in_threads
-from stanbath.engines.program_cache import cached_text
 from stanbath.engines.runtime import stanli
 from stanbath.errors import EngineError
+from stanbath.stancode.program_cache import cached_text
 
 CHUNK = 8192  # the interpreter's temporaries then stay in the processor's cache
 _UNROLLED = (1, 4, 16, 64)

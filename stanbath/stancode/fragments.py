@@ -9,7 +9,9 @@ from functools import cache, reduce
 from typing import Any
 
 from stanbath.stancode.library import STAN_DIR
+from stanbath.stancode.program_cache import keep, recall
 from stanbath.stancode.structure_code import log_sum, logits_of_weights
+from stanbath.version import __version__
 
 # The fitting program's code for each kind of prior. All but the first are on the parameter itself.
 PRIOR_CODES = {
@@ -49,8 +51,16 @@ def _wrapped_if(names: Sequence[str], types: Sequence[str], kind: str, pattern: 
 
 @cache
 def _environment() -> Any:
+    import jinja2
     from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+    class Kept:
+        """Jinja takes longer to compile the fragments than a small fit does."""
+
+        get, set = staticmethod(recall), staticmethod(keep)
+
+    # Jinja itself checks that an entry is of this source and this Python.
+    prefix = f"{__version__} {jinja2.__version__} "
     environment = Environment(
         loader=FileSystemLoader(STAN_DIR / "program"),
         variable_start_string="${",
@@ -59,6 +69,7 @@ def _environment() -> Any:
         keep_trailing_newline=True,
         undefined=StrictUndefined,
         auto_reload=False,
+        bytecode_cache=jinja2.MemcachedBytecodeCache(Kept(), prefix),  # type: ignore[arg-type]
     )
     environment.globals.update(
         prior_codes=PRIOR_CODES,

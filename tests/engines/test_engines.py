@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 import signal
@@ -14,7 +15,7 @@ import stanli
 import stanbath as sb
 from stanbath.bayes.modes import posterior_problem
 from stanbath.engines.choice import choose_engine
-from stanbath.engines.embedded import EMBEDDED
+from stanbath.engines.embedded import EMBEDDED, as_json
 from stanbath.optimize.prepared import PreparedData
 from stanbath.specification.rows import likelihood_rows
 from stanbath.specification.statement import pose
@@ -207,3 +208,11 @@ print([result[0] for result in results], results[0] == results[3] == work("emw")
 """
     out, err = python(script).communicate()
     assert out == "[-205.824, -240.19, -241.002, -205.824] True\n", err
+
+
+@pytest.mark.parametrize("last", [5e-324, np.inf])
+def test_data_reach_stan_to_the_last_digit(last):
+    values = np.append(np.random.default_rng(1).lognormal(0, 50, 11), last).reshape(3, 4)
+    data = {"by_rows": values, "by_columns": values.T, "N": np.int64(3), "whole": np.arange(2)}
+    expected = {"by_rows": values.tolist(), "by_columns": values.T.tolist()}
+    assert json.loads(as_json(data)) == expected | {"N": 3, "whole": [0, 1]}

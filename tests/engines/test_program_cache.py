@@ -1,7 +1,10 @@
+import subprocess
+import sys
+
 import pytest
 
-from stanbath.engines import program_cache
-from stanbath.engines.program_cache import cached_text
+from stanbath.stancode import program_cache
+from stanbath.stancode.program_cache import cached_text
 
 
 @pytest.fixture(autouse=True)
@@ -34,3 +37,10 @@ def test_it_does_not_grow_without_end(monkeypatch, tmp_path):
     for number in range(35):
         cached_text(str(number), str)
     assert 5 <= len(list((tmp_path / "embedded").iterdir())) <= 10
+
+
+def test_kept_templates_give_the_same_program():
+    command = [sys.executable, "-m", "stanbath", "stan", "weibull"]
+    first, second = (subprocess.check_output(command) for _ in range(2))
+    assert first == second and b"weibull_log_cumhaz" in first
+    assert any(program_cache.cache_folder().glob("embedded/*"))

@@ -20,15 +20,28 @@ def cache_folder() -> Path:
 
 def cached_text(key: str, make: Callable[[], str]) -> str:
     """What `make` gave for this key before, if that is intact. A broken cache costs only time."""
-    path = cache_folder() / "embedded" / hashlib.sha256(key.encode()).hexdigest()[:32]
+    if (kept := recall(key)) is not None:
+        return kept.decode()
+    keep(key, (text := make()).encode())
+    return text
+
+
+def recall(key: str) -> bytes | None:
     with suppress(OSError, zlib.error):
-        return zlib.decompress(path.read_bytes()).decode()
-    text = make()
+        return zlib.decompress(_path_of(key).read_bytes())
+    return None
+
+
+def keep(key: str, content: bytes) -> None:
+    path = _path_of(key)
     with suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
         _make_room(path.parent)
-        write_atomically(path, zlib.compress(text.encode(), 1), durable=False)
-    return text
+        write_atomically(path, zlib.compress(content, 1), durable=False)
+
+
+def _path_of(key: str) -> Path:
+    return cache_folder() / "embedded" / hashlib.sha256(key.encode()).hexdigest()[:32]
 
 
 def _make_room(folder: Path) -> None:
