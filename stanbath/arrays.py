@@ -41,7 +41,8 @@ def log(values: Any) -> Any:
 
 def sorting_order(first: Floats, others: list[np.ndarray]) -> Ints:
     """As a stable sort by every key gives it. Only the rows that tie in the first need the rest."""
-    order = np.argsort(first)
+    is_sorted = np.all(first[1:] >= first[:-1])
+    order = np.arange(len(first)) if is_sorted else np.argsort(first)
     same = np.diff(first[order]) == 0
     tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
     rows = np.sort(order[tied])

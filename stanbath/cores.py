@@ -1,12 +1,17 @@
 """How many cores a job may use, and threads for work that leaves the interpreter's lock."""
 
 import os
-from collections.abc import Callable, Iterable
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
+_POOL_NAME = "stanbath-pool"
+_BLAS_LOCK = threading.Lock()
 
 
 def available_cores(*, heed_openmp: bool = True) -> int:
@@ -23,8 +28,29 @@ def available_cores(*, heed_openmp: bool = True) -> int:
 def map_in_threads(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     """In order. Ctrl-C waits only for the items that have begun."""
     listed = list(items)
-    threads = min(len(listed), available_cores()) if len(listed) > 1 else 1
+    threads = min(len(listed), available_cores()) if len(listed) > 1 and not _is_in_pool() else 1
     if threads == 1:
         return [function(item) for item in listed]
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(threads, _POOL_NAME) as pool:
         return list(pool.map(function, listed))
+
+
+def _is_in_pool() -> bool:
+    return threading.current_thread().name.startswith(_POOL_NAME)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """More would round differently, and a seed must give the same draws on any number of cores.
+
+    They would also spin for a tenth of a second afterwards, on the cores that Stan needs.
+    """
+    with _BLAS_LOCK, _thread_pools().limit(limits=1, user_api="blas"):
+        yield
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

@@ -64,7 +64,9 @@ def checked_covariates(given: Any, length: int) -> Covariates:
         if name in columns:
             raise DataError(f"two covariates are called {name!r}")
         columns[name] = _column(name, values, length)
-    return Covariates(pd.DataFrame(columns, index=range(length)), np.arange(1, length + 1))
+    return Covariates(
+        pd.DataFrame(columns, index=range(length), copy=False), np.arange(1, length + 1)
+    )
 
 
 def check_same_order(times: Any, given: Any) -> None:

@@ -215,9 +215,9 @@ class LifeData:
                 upper = np.minimum(upper, cutoffs)  # nor after its cutoff
         if mode is not None:
             causes, rest["cause"] = validation.causes(mode, np.isfinite(upper))
-        if given is not None:
-            rest |= {f"covariate {j}": key for j, key in enumerate(given.sort_keys())}
-        self.lower, self.upper, self.count, rest, firsts = _merge(lower, upper, counts, rest)
+        keys = [*rest.values(), *(given.sort_keys() if given else ())]
+        self.lower, self.upper, self.count, firsts = _merge(lower, upper, counts, keys)
+        rest = {name: column[firsts] for name, column in rest.items()}
         self._covariates: Covariates | None = None
         if given is not None and firsts is not None and given.frame.shape[1]:
             self._covariates = given.take(firsts)
@@ -415,33 +415,35 @@ def _plural(number: int, noun: str) -> str:
 
 
 def _merge(
-    lower: Floats, upper: Floats, count: Ints | None, rest: dict[str, Any]
-) -> tuple[Floats, Floats, Ints, dict[str, Any], Ints | None]:
+    lower: Floats, upper: Floats, count: Ints | None, keys: list[np.ndarray]
+) -> tuple[Floats, Floats, Ints, Ints | None]:
     """Sort the rows, drop those that hold no unit, and add up the counts of equal ones.
 
-    The last is each row's first place among those given. It is None only if `rest` is empty.
+    The last is each row's first place among those given. It is None only if there are no `keys`.
     """
     order = None
-    if count is None and not rest and np.all((lower == upper) | np.isinf(upper)):
+    if count is not None and np.all(count == 1):
+        count = None
+    if count is None and not keys and np.all((lower == upper) | np.isinf(upper)):
         lower, upper = _sort_right_censored(lower, upper)
     else:
-        order = sorting_order(lower, [upper, *rest.values()])
+        order = sorting_order(lower, [upper, *keys])
         if count is not None:
             order = order[count[order] > 0]
             count = count[order]
         lower, upper = lower[order], upper[order]
-        rest = {name: column[order] for name, column in rest.items()}
     if count is None:
         count = np.ones(len(lower), dtype=np.int64)
-    is_new = np.zeros(len(lower), dtype=bool)
-    is_new[0] = True
-    for column in (lower, upper, *rest.values()):
-        is_new[1:] |= column[1:] != column[:-1]
+    is_new = np.append(True, (lower[1:] != lower[:-1]) | (upper[1:] != upper[:-1]))
+    if keys and order is not None:
+        tied = np.flatnonzero(~is_new)
+        this, previous = order[tied], order[tied - 1]
+        is_new[tied] = np.any([key[this] != key[previous] for key in keys], axis=0)
     if not is_new.all():
         count = np.add.reduceat(count, np.flatnonzero(is_new))
         lower, upper = lower[is_new], upper[is_new]
-        rest = {name: column[is_new] for name, column in rest.items()}
-    return lower, upper, count, rest, None if order is None else order[is_new]
+        order = None if order is None else order[is_new]
+    return lower, upper, count, order
 
 
 def _sort_right_censored(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

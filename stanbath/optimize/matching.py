@@ -6,18 +6,15 @@ itself, and the fitting program takes it like any other rows. A pass over all th
 Stan's functions, which take arrays at no cost.
 """
 
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 
 from stanbath.arrays import Floats, Ints
-from stanbath.cores import map_in_threads
+from stanbath.cores import map_in_threads, one_blas_thread
 from stanbath.families.distribution_array import time_powers
 from stanbath.specification.coding import Coded
 from stanbath.specification.problem import Problem
@@ -28,10 +25,9 @@ from stanbath.specification.subsample import Subsample
 
 # Its errors cancel between the sample and all the rows, as far as their curvatures agree.
 _STEP = 1e-4
-_CHUNK = 8192
+_CHUNK = 32768
 _MOST_ADDED = 12  # rows that the design missed, though they weigh heavily on this model
 _LARGER_SAVING, _MOST_IN_LARGER = 16, 200_000
-_BLAS_LOCK = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -168,7 +164,7 @@ class Matcher:
     def rows_near(self, problem: Problem, w: Floats, rivals: Sequence[Floats] = ()) -> Rows:
         """`rivals` are log parameters at which the value alone is matched."""
         latest, is_rough = _stencil_at(problem, w), self._is_rough
-        with _one_blas_thread():
+        with one_blas_thread():
             totals, influential = self._totals(latest)
             others = [_Stencil(problem, log_params) for log_params in rivals]
             known = self._known + [(one, self._totals(one)[0]) for one in others]
@@ -243,17 +239,3 @@ def _raked(features: Floats, totals: Floats, weights: Floats, counts: Ints) -> F
     raked = counts.astype(float)
     raked[is_open] += scale * tilted
     return raked
-
-
-@contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """More would round differently, and a seed must give the same draws on any number of cores."""
-    with _BLAS_LOCK, _thread_pools().limit(limits=1, user_api="blas"):
-        yield
-
-
-@cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()

@@ -21,7 +21,7 @@ from stanbath.specification.statement import (
     regression_of,
     rows_of,
 )
-from stanbath.specification.subsample import ROWS_PER_RESOLUTION, is_worth_sampling
+from stanbath.specification.subsample import ROWS_PER_RESOLUTION, has_many_intervals
 
 T = TypeVar("T")
 _MAX_COMPRESSION_ERROR = 1e-3
@@ -98,7 +98,7 @@ class PreparedData:
 
     def _first_resolution(self, model: Specification) -> int:
         is_regression, size = regression_of(model) is not None, len(free_names(model, False))
-        if not (is_regression or is_worth_sampling(int(self.data.is_interval.sum()), 1)):
+        if not (is_regression or has_many_intervals(self.data, 1)):
             return int(model.compress)
         if not (model.compress and size):
             return 0

@@ -27,7 +27,8 @@ def separation(problem: Problem) -> str:
     for target, columns in regression.columns.items():
         is_free = [block.fixed is None for block in problem.layout[columns]]
         is_life = isinstance(target, str) or _sets_the_scale(regression, target[0])
-        rows = is_life and separated_rows(regression.coding.at_the_end(target)[:, is_free], data)
+        free = slice(None) if all(is_free) else is_free  # a slice makes no copy
+        rows = is_life and separated_rows(regression.coding.at_the_end(target)[:, free], data)
         if np.any(rows) and not np.all(rows):
             units, where = int(data.count @ rows), _where(regression, np.asarray(rows))
             if data.is_right[rows].all():

@@ -145,6 +145,21 @@ class Coding:
         """The distinct settings among the rows, and which each row has."""
         return self._own.distinct(len(self.data.count))
 
+    @cached_property
+    def leverage_within_kind(self) -> Floats:
+        """Each row's among those censored alike, without correlations. A rare level's is high."""
+        data, leverage = self.data, np.ones(len(self.data.count))
+        kinds = data.is_exact, data.is_right, data.is_left, data.is_interval
+        for rows in (np.flatnonzero(kind) for kind in kinds if kind.any()):
+            total = np.ones(len(rows))
+            for column in (x for matrix in self._own.matrices.values() for x in matrix.T):
+                squares = column[rows]
+                squares -= squares.mean()
+                squares *= squares
+                total += squares / max(squares.mean(), 1e-12)
+            leverage[rows] = total
+        return leverage
+
     def leverage(self, coded: Coded) -> Floats:
         """For each row, its distance from the mean covariates over the largest among the data."""
         ratios = []

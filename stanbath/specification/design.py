@@ -38,11 +38,11 @@ class Design:
         # Each unit counts, so that a centre or a knot is the same however the rows were merged.
         rows = _one_for_each_unit(count)
         with _naming_the_place(covariates, rows):
-            self._factors(covariates.frame.take(rows))
+            self._factors(covariates.frame.take(rows) if count.max() > 1 else covariates.frame)
         terms = formulaic.Formula([_INTERCEPT, *formula.terms], _ordering="none")
-        coded = terms.get_model_matrix(**self._inputs(covariates), output="numpy")
+        coded = terms.get_model_matrix(**self._inputs(covariates))
         self._coding = coded.model_spec
-        self.matrix: Floats = np.asarray(coded, dtype=float)[:, 1:]
+        self.matrix: Floats = np.asarray(coded, dtype=float, order="F")[:, 1:]
         self.names: tuple[str, ...] = tuple(self._coding.column_names[1:])
         self.columns_of_term: dict[str, list[int]] = {
             ":".join(factor.expr for factor in term.factors): [j - 1 for j in places]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stanbath.arrays import Floats, Ints, Mask
+from stanbath.cores import one_blas_thread
 from stanbath.data.lifedata import LifeData
 from stanbath.errors import FitError
 
@@ -88,6 +89,7 @@ def separated_rows(standardised: Floats, data: LifeData) -> Mask:
     return separated
 
 
+@one_blas_thread()
 def _free_directions(standardised: Floats) -> Floats:
     """The changes of an intercept and the coefficients that move none of these rows."""
     size = standardised.shape[1] + 1

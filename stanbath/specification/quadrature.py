@@ -1,34 +1,27 @@
 """Replaces many weighted points by a few that give the same sum for any smooth function."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from stanbath.arrays import Floats, Ints
 
 _NODES = 5  # per bin: exact for polynomials up to degree 9
-_BLOCK = 1 << 16
+_BLOCK = 1 << 15
 
 
 def gauss_nodes(points: Floats, weights: Floats | Ints, resolution: int) -> tuple[Floats, Floats]:
     """A Gauss rule for each bin of the sorted points. A larger `resolution` has finer bins."""
     edges = _bin_edges(points, resolution)
-    nodes, node_weights = [], []
-    moments = np.zeros((len(edges) - 1, 2 * _NODES))
     middle = (points[edges[1:] - 1] + points[edges[:-1]]) / 2
     half_width = points[edges[1:] - 1] - middle
-    is_dense = (np.diff(edges) > 2 * _NODES) & (half_width > 0)
-    for b in np.flatnonzero(is_dense).tolist():
-        for start in range(edges[b], edges[b + 1], _BLOCK):
-            part = slice(start, min(start + _BLOCK, edges[b + 1]))
-            moments[b] += _power_sums((points[part] - middle[b]) / half_width[b], weights[part])
-    for b in range(len(edges) - 1):
-        rule = _rule_from_moments(moments[b]) if is_dense[b] else None
-        if rule is None:
-            nodes.append(points[edges[b] : edges[b + 1]])
-            node_weights.append(weights[edges[b] : edges[b + 1]])
-        else:
-            nodes.append(middle[b] + half_width[b] * rule[0])
-            node_weights.append(rule[1])
-    return np.concatenate(nodes), np.concatenate(node_weights)
+    dense = np.flatnonzero((np.diff(edges) > 2 * _NODES) & (half_width > 0))
+    moments = _moments(points, weights, edges, middle, np.where(half_width > 0, half_width, 1))
+    nodes, node_weights = np.split(points, edges[1:-1]), np.split(weights, edges[1:-1])
+    for i, own, own_weights in _rules(moments[dense]):
+        b = dense[i]
+        nodes[b], node_weights[b] = middle[b] + half_width[b] * own, own_weights
+    return np.concatenate(nodes), np.concatenate(node_weights).astype(float)
 
 
 def _bin_edges(points: Floats, resolution: int) -> Ints:
@@ -44,22 +37,36 @@ def _bin_edges(points: Floats, resolution: int) -> Ints:
     return np.unique(np.concatenate([by_value, by_rank, [size - 2 * _NODES]]).astype(np.int64))
 
 
-def _power_sums(x: Floats, weights: Floats | Ints) -> list[float]:
-    term = weights.astype(float)
-    sums = []
-    for _ in range(2 * _NODES):
-        sums.append(float(term.sum()))
-        term *= x
-    return sums
+def _moments(
+    points: Floats, weights: Floats | Ints, edges: Ints, middle: Floats, half_width: Floats
+) -> Floats:
+    """Each bin's, on [-1, 1]. The points are taken in blocks that stay in the processor's cache."""
+    moments = np.zeros((len(middle), 2 * _NODES))
+    for start in range(0, len(points), _BLOCK):
+        own = np.clip(edges - start, 0, _BLOCK)
+        bins, part = np.flatnonzero(np.diff(own)), slice(start, start + _BLOCK)
+        sizes, term = np.diff(own)[bins], weights[part].astype(float)
+        x = (points[part] - middle[bins].repeat(sizes)) / half_width[bins].repeat(sizes)
+        for power in range(2 * _NODES):
+            moments[bins, power] += np.add.reduceat(term, own[bins])
+            term *= x
+    return moments
 
 
-def _rule_from_moments(moments: Floats) -> tuple[Floats, Floats] | None:
-    """Golub and Welsch's method, on [-1, 1]. Points in few tight clusters need fewer nodes."""
+def _rules(moments: Floats) -> Iterator[tuple[int, Floats, Floats]]:
+    """By Golub and Welsch's method, each row's number, nodes and weights.
+
+    Points in few tight clusters need fewer nodes.
+    """
+    left = np.arange(len(moments))
     for size in range(_NODES, 0, -1):
+        if len(left) == 0:
+            return
         index = np.add.outer(np.arange(size), np.arange(size))
-        gram = moments[index] / moments[0]
-        if np.linalg.eigvalsh(gram)[0] > 1e-11:
-            inverse = np.linalg.inv(np.linalg.cholesky(gram))
-            nodes, vectors = np.linalg.eigh(inverse @ moments[index + 1] @ inverse.T / moments[0])
-            return np.clip(nodes, -1, 1), moments[0] * vectors[0] ** 2
-    return None
+        scaled = moments[left] / moments[left, :1]
+        is_sound = np.linalg.eigvalsh(scaled[:, index])[:, 0] > 1e-11
+        scaled, rows, left = scaled[is_sound], left[is_sound], left[~is_sound]
+        inverse = np.linalg.inv(np.linalg.cholesky(scaled[:, index]))
+        nodes, vectors = np.linalg.eigh(inverse @ scaled[:, index + 1] @ inverse.mT)
+        weights = moments[rows, :1] * vectors[:, 0] ** 2
+        yield from zip(rows.tolist(), np.clip(nodes, -1, 1), weights, strict=True)

@@ -34,17 +34,18 @@ class Regression:
     baseline: Family
     pilot: Mapping[Target, Floats] = field(default_factory=dict)
     aft_centre: Floats | None = None
-    _others: dict[Family, Regression] = field(default_factory=dict)
+    _families: dict[Family, Family] = field(default_factory=dict)
     _shared: dict[str, Any] = field(default_factory=dict)
 
     def of(self, baseline: Family) -> Regression:
-        """The same covariates on another family. Each is made once, so searches can share it."""
-        self._others.setdefault(self.baseline, self)
-        if baseline not in self._others:
-            self._others[baseline] = Regression(
-                self.coding, baseline, self.pilot, _others=self._others, _shared=self._shared
-            )
-        return self._others[baseline]
+        """The same covariates on another family.
+
+        Its `family` is made once, so that searches can share it. The regressions themselves do not
+        refer to each other, since such a circle would keep the data in memory.
+        """
+        return Regression(
+            self.coding, baseline, self.pilot, _families=self._families, _shared=self._shared
+        )
 
     @cached_property
     def code(self) -> RegressionCode:
@@ -72,6 +73,11 @@ class Regression:
     @cached_property
     def family(self) -> Family:
         """The baseline with every parameter of the regression."""
+        if self.baseline not in self._families:
+            self._families[self.baseline] = with_coefficients(self.baseline, self._parameters())
+        return self._families[self.baseline]
+
+    def _parameters(self) -> list[Parameter]:
         own: list[Parameter] = []
         for target, design in self.coding.designs.items():
             prior = self._default_prior(target)
@@ -83,7 +89,7 @@ class Regression:
                 own.append(Parameter(name, link="identity", default_prior=prior))
         if group := self.coding.predictors.group:
             own.append(Parameter(f"sd({group})", default_prior=GROUP_SD_PRIOR))
-        return with_coefficients(self.baseline, own)
+        return own
 
     def _default_prior(self, target: Target) -> tuple[float, float]:
         if isinstance(target, str):

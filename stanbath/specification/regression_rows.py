@@ -62,8 +62,8 @@ def _population(regression: Regression) -> Population:
     shift = regression.effect(pilot, "aft", coded)
     kinds = data.is_exact, data.is_right, data.is_left, data.is_interval
     ends = [log(end) - shift for end in (data.lower, data.upper)]
-    columns = np.hstack(list(coded.matrices.values()))
-    return Population(data, [np.flatnonzero(kind) for kind in kinds], ends, columns)
+    leverage = regression.coding.leverage_within_kind
+    return Population(data, [np.flatnonzero(kind) for kind in kinds], ends, leverage)
 
 
 def _with_blocks(

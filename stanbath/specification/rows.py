@@ -13,11 +13,11 @@ from stanbath.specification.subsample import (
     ROWS_PER_RESOLUTION,
     Population,
     Subsample,
-    is_worth_sampling,
+    has_many_intervals,
 )
 from stanbath.stancode.fitting import CAUSE_COLUMNS, ROW_COLUMNS
 
-COMPRESS_ABOVE = 1000  # distinct times in one block
+COMPRESS_ABOVE = 1000  # distinct rows
 # A right-truncated unit is divided by its chance of being seen, which is that of a left- or an
 # interval-censored row. So Stan gets it as such a row, with a negative weight.
 _DIVIDES_BY = {"left": "cutoff", "interval": "window"}
@@ -90,13 +90,12 @@ def reference_time(data: LifeData) -> float:
 
 
 def likelihood_rows(data: LifeData, resolution: int = 0, longest: int = COMPRESS_ABOVE) -> Rows:
-    """With a `resolution` above 0, blocks are replaced by nodes once one is above the `longest`.
+    """With a `resolution` above 0, blocks are replaced by nodes once the rows are above `longest`.
 
     Many distinct intervals are replaced by a subsample, which is only rough until it is matched.
     """
     reference = reference_time(data)
-    inside, kinds = data.is_interval, (data.is_exact, data.is_right, data.is_left)
-    is_large = max(map(np.count_nonzero, (inside, *kinds))) > longest
+    inside, is_large = data.is_interval, len(data.count) > longest
     block = _Blocks(data, reference, resolution, 0 if is_large else longest)
     blocks: dict[str, tuple[Floats, ...]] = {
         "exact": block(data.lower, data.is_exact),
@@ -118,7 +117,7 @@ def likelihood_rows(data: LifeData, resolution: int = 0, longest: int = COMPRESS
     if data.is_truncated:
         blocks["entry"] = block(data.entry, (data.entry > 0) & np.isinf(data.cutoff), False)
     rows = replace(make_rows(reference, blocks, block.compressed), resolution=resolution)
-    if not is_worth_sampling(len(blocks["interval"][0]), resolution):
+    if not has_many_intervals(data, resolution):
         return rows
     population = Population(data, [np.flatnonzero(inside)], [log(data.lower), log(data.upper)])
     return with_intervals(rows, data, population.sample(ROWS_PER_RESOLUTION * resolution))

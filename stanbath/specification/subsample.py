@@ -31,6 +31,11 @@ def is_worth_sampling(rows: int, resolution: int) -> bool:
     return 0 < _LEAST_SAVING * ROWS_PER_RESOLUTION * resolution < rows
 
 
+def has_many_intervals(data: LifeData, resolution: int) -> bool:
+    """An interval costs two times, so half as many are worth sampling."""
+    return is_worth_sampling(2 * int(data.is_interval.sum()), resolution)
+
+
 class Population:
     """Rows in an order that puts like with like, for systematic sampling with unequal chances.
 
@@ -39,9 +44,9 @@ class Population:
     """
 
     def __init__(
-        self, data: LifeData, strata: list[Ints], ends: list[Floats], columns: Floats | None = None
+        self, data: LifeData, strata: list[Ints], ends: list[Floats], leverage: Floats | None = None
     ) -> None:
-        """`ends` has the log of each row's lower and upper end, and `columns` its covariates."""
+        """`ends` has the logs of each row's two ends, and `leverage` is of its covariates."""
         self.count, orders, shares = data.count, [], []
         for rows in (rows for rows in strata if len(rows)):
             keys = [key for end in ends if np.isfinite(key := end[rows]).all()]
@@ -49,8 +54,8 @@ class Population:
             share = 3 * _proportions(data.count[rows]) + sum(map(_towards_the_ends, keys)) / len(
                 keys
             )
-            if columns is not None:
-                share += 1.5 * _proportions(data.count[rows] * _leverage(columns[rows]))
+            if leverage is not None:
+                share += 1.5 * _proportions(data.count[rows] * leverage[rows])
             order = _in_strips(keys, share)
             orders.append(rows[order])
             shares.append(_proportions(share[order]))
@@ -82,13 +87,6 @@ def _towards_the_ends(values: Floats) -> Floats:
         first = np.argpartition(key, size - 1)[:size]
         share[first[np.argsort(key[first], kind="stable")]] += weight / np.arange(1, size + 1)
     return _proportions(share)
-
-
-def _leverage(columns: Floats) -> Floats:
-    """Roughly, since it leaves out their correlations. It is high for a rare level."""
-    squares = columns - columns.mean(axis=0)
-    squares *= squares
-    return np.einsum("ni,i->n", squares, 1 / np.maximum(squares.mean(axis=0), 1e-12)) + 1
 
 
 def _in_strips(keys: list[Floats], share: Floats) -> Ints:

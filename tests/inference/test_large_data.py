@@ -1,6 +1,8 @@
 """Quadrature nodes stand in for the rows, and must change nothing that a user can see."""
 
+import gc
 import tracemalloc
+import weakref
 
 import numpy as np
 import pytest
@@ -31,6 +33,21 @@ def test_nodes_reproduce_smooth_sums():
     assert len(nodes) < 200
     for function in (np.exp, np.cos, lambda x: x**7):
         assert node_weights @ function(nodes) == pytest.approx(weights @ function(points), 1e-7)
+
+
+def test_a_regression_frees_its_data_without_the_garbage_collector():
+    def fitted():
+        rng = np.random.default_rng(1)
+        data = sb.LifeData(rng.weibull(2, 50), covariates={"x": rng.normal(size=50)})
+        sb.Model("lai_mw", aft="x", engine="embedded").mle(data)
+        return weakref.ref(data)
+
+    gc.disable()
+    try:
+        first, _ = fitted(), fitted()  # the last data are kept, for the next family
+        assert first() is None
+    finally:
+        gc.enable()
 
 
 def test_a_compressed_fit_is_the_exact_fit():
