@@ -212,7 +212,7 @@ ${predictors(r.effects | select("in", ["aft", own]))}
   vector[N_groups] width = inv_sqrt(at_mode + 1 / variance + 1e-3);
   matrix[N_groups, N_nodes] away = width * node';
   matrix[N_groups, N_nodes] fall = (width .* (failures - v / variance)) * node'
-    - diag_pre_multiply(at_mode, expm1(away)) - square(away) / (2 * variance);
+    - rep_matrix(at_mode, N_nodes) .* expm1(away) - square(away) / (2 * variance);
   target += sum(failures .* v - at_mode - square(v) / (2 * variance)
                 + log(width .* (exp(fall) * exp(log_node_weight))) - log(variance) / 2);
 {%- endmacro %}
