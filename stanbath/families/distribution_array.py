@@ -22,6 +22,7 @@ from stanbath.families.record import (
     threshold_column,
 )
 from stanbath.families.stan_functions import stan_functions
+from stanbath.families.weights import log_weights
 
 LOG_TIME_RANGE = 760.0  # beyond the logs of all doubles
 _OUTWARDS = 10.0 ** np.arange(2, 8)  # log times; at the last two, every tail has its final form
@@ -98,6 +99,14 @@ class DistributionArray:
         assert structure is not None
         log_params = self.log_params[..., list(structure.columns[number])]
         return DistributionArray(structure.parts[number], log_params, self.log_unit)
+
+    def mixed_parts(self) -> list[tuple[Floats, DistributionArray]]:
+        """A mixture's log weights and parts, or none. A part is far cheaper than the whole."""
+        structure = self.family._structure
+        if structure is None or structure.kind != "mixture":
+            return []
+        logs = log_weights(self.log_params[..., : len(structure.parts) - 1])
+        return [(logs[..., i], self.part(i)) for i in range(len(structure.parts))]
 
     @property
     def log_start(self) -> Floats:

@@ -112,6 +112,12 @@ def log_survival_area(
     roughly: bool = False,
 ) -> Floats:
     """log of the integral of t^(order - 1) S(t), from this time on."""
+    if parts := distributions.mixed_parts():
+        areas = [
+            w + log_survival_area(part, log_lower, order=order, roughly=roughly)
+            for w, part in parts
+        ]
+        return np.logaddexp.reduce(areas)
     return log_integral(
         distributions,
         lambda law, y, _: order * y + law.logsf(y),

@@ -24,10 +24,18 @@ def remembering(quantity: Quantity) -> Quantity:
 
     def compute(distributions: DistributionArray, part: Any) -> Floats:
         if (key := distributions.log_params.tobytes()) not in known:
-            known[key] = quantity.compute(distributions, slice(None))
+            known[key] = _of_distinct(quantity, distributions)
         return known[key][:, part]
 
     return replace(quantity, compute=compute)
+
+
+def _of_distinct(quantity: Quantity, column: DistributionArray) -> Floats:
+    """Of resampled draws, about a third are repeats."""
+    rows = column.log_params.reshape(column.shape[0], -1)
+    _, first, which = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+    first, which = np.unique(first[which.ravel()], return_inverse=True)  # in their own order
+    return quantity.compute(column.with_params(column.log_params[first]), slice(None))[which]
 
 
 def add_probability(

@@ -6,6 +6,8 @@ from stanbath.arrays import Floats, Ints, exp, log
 from stanbath.families import integrals
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Quantity, Scale
+from stanbath.families.record import kinds_in
+from stanbath.families.weights import log_weights
 
 
 def restricted_mean(horizon: float) -> Quantity:
@@ -22,6 +24,11 @@ def restricted_mean(horizon: float) -> Quantity:
 def _log_mean_survival(column: DistributionArray, horizon: float) -> Floats:
     if horizon == 0:
         return np.zeros(column.shape)
+    if parts := column.mixed_parts():
+        return _mixed([(w, _log_mean_survival(part, horizon)) for w, part in parts])
+    if kinds_in(column.family)[:1] == ["cure"]:
+        can_fail, cured = np.moveaxis(log_weights(column.log_params[..., -1:]), -1, 0)
+        return _mixed([(can_fail, _log_mean_survival(column.part(0), horizon)), (cured, 0 * cured)])
     end = np.log(horizon)
     # Where most units outlive the horizon, the time lost has digits that the time lived has not.
     is_early = column.logsf(np.array([end])) > -np.log(2)
@@ -33,6 +40,13 @@ def _log_mean_survival(column: DistributionArray, horizon: float) -> Floats:
     start = np.where(is_early, end - 40, -np.inf)  # before which the time lost is below rounding
     share = np.minimum(integrals.log_integral(column, log_integrand, start, end), 0)
     return np.where(is_early, np.log1p(-np.where(is_early, exp(share), 0)), share)
+
+
+def _mixed(parts: list[tuple[Floats, Floats]]) -> Floats:
+    """The log of the mean of some shares, from the log of each one's weight and its own."""
+    lost = sum(exp(log_weight) * -np.expm1(log_share) for log_weight, log_share in parts)
+    lived = np.logaddexp.reduce([log_weight + log_share for log_weight, log_share in parts])
+    return np.where(lost < 0.5, np.log1p(-np.minimum(lost, 0.5)), lived)
 
 
 def _times_exp(horizon: float, log_share: Floats) -> Floats:

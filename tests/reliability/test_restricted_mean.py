@@ -116,3 +116,14 @@ def test_the_table(fit):
 def test_a_bad_horizon_is_refused(fit, horizon):
     with pytest.raises(ValueError, match="horizons must be"):
         fit.restricted_mean(horizon)
+
+
+@pytest.mark.parametrize("horizon", [1e-4, 0.4, 30, 1e4])
+def test_a_mixtures_is_that_of_its_parts(horizon):
+    weights, shapes, scales = (0.1, 0.9), (9, 0.7), (0.5, 400)
+    fixed = {"weight[1]": weights[0]}
+    for i, (shape, scale) in enumerate(zip(shapes, scales, strict=True), 1):
+        fixed |= {f"shape[{i}]": shape, f"scale[{i}]": scale}
+    known = sb.Model("mixture(weibull, weibull)", fixed=fixed).mle(FLEET)
+    expected = np.dot(weights, of_weibull(horizon, np.array(shapes), np.array(scales)))
+    assert known.restricted_mean(horizon)["estimate"].item() == pytest.approx(expected, rel=1e-9)
