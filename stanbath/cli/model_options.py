@@ -74,7 +74,7 @@ def formulas_from_arguments(args: argparse.Namespace) -> dict[str, Any]:
     for name in (name for name in ("aft", "ph") if getattr(args, name)):
         first, *others = texts = getattr(args, name)
         if others and not args.compares_formulas:
-            raise ValueError(f"Give --{name} once, as in --{name} {' + '.join(texts)!r}")
+            raise ValueError(f'Give --{name} once, as in --{name} "{" + ".join(texts)}"')
         given[name] = texts if others else first
     if args.varying:
         given["varying"] = _assignments("--varying", args.varying)

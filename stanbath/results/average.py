@@ -187,7 +187,6 @@ class Average(PooledAnswers, RegressionAnswers[AverageAtSetting]):
         """
         from stanbath.plots import draw  # matplotlib is slow to load
 
-        options.pop("top", None)
         inference = (self._by_mode if kind == "incidence" else self)._inference
         return draw(self.data, {"average": inference}, kind, ax, options)
 

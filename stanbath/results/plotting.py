@@ -88,7 +88,6 @@ def plot(
         subject, Average | AveragedModes | Comparison | SomeModes | AtSetting | AtSettings
     ):
         return subject.plot(kind, ax, **options)
-    options.pop("top", None)
     if (
         isinstance(subject, list | tuple)
         and subject

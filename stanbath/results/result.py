@@ -210,7 +210,6 @@ class Result(Curves):
         """
         from stanbath.plots import draw  # matplotlib is slow to load
 
-        options.pop("top", None)
         return draw(self.data, {self.family.key: self._inference}, kind, ax, options)
 
     def save(self, path: str | PathLike[str]) -> None:

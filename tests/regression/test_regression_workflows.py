@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import re
 import zipfile
 from pathlib import Path
 
@@ -245,7 +246,9 @@ def test_a_report_shows_no_coefficient_that_its_ratio_has_lost(tmp_path):
     rows = MOTORS.to_frame()
     inverse = {"inverse": 1 / (rows["celsius"] + 273.15)}  # whose coefficient is near 9,700
     data = sb.LifeData.intervals(rows["lower"], rows["upper"], rows["count"], covariates=inverse)
-    sb.report(data, tmp_path / "page", families="weibull", aft="inverse", seed=1)
+    made = sb.report(data, tmp_path / "page", families="weibull", aft="inverse", seed=1)
+    assert "rescale" in made.summary() and "by infinite" not in made.summary()
+    assert re.search(r"inverse = 0\.00\d{1,6}\b", made.summary())
     effects = (tmp_path / "page").read_text("utf-8").split('"Effects"')[1].split("</table>")[0]
     assert "<td>-</td></tr>" in effects
 
@@ -323,7 +326,7 @@ def test_a_far_origin_is_warned_of_among_many_models_too():
 
 def test_a_repeated_formula_is_refused_where_only_one_can_be_fitted(capsys):
     assert main(["fit", "mgus", "--family", "weibull", "--aft", "sex", "--aft", "age"]) == 2
-    assert "--aft 'sex + age'" in capsys.readouterr().err
+    assert '--aft "sex + age"' in capsys.readouterr().err
 
 
 @pytest.mark.slow

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from stanbath.arrays import log
 from stanbath.data.covariates import level_name
 from stanbath.reliability.settings import numeric_stresses
 from stanbath.results.result import data_fact
@@ -39,7 +40,7 @@ _CHECKS = {
 
 def verdict(found: RegressionFindings) -> Verdict:
     data, b10 = found.coding.data, found.answers.loc[B10]
-    where = ", ".join(f"{name} = {level_name(value)}" for name, value in found.here.setting.items())
+    where = ", ".join(f"{name} = {_shown(value)}" for name, value in found.here.setting.items())
     group, unit = found.coding.predictors.group, f" {data.unit}" if data.unit else ""
     place = f"At {where}" if where else f"For a new {group}"
     headline = f"{place}, 10% fail by about {rounded(b10['estimate'])}{unit}"
@@ -95,6 +96,11 @@ def _model(found: RegressionFindings) -> tuple[str, str]:
     return "Model", f"{families}, with {found.coding.predictors}"
 
 
+def _shown(value: object) -> str:
+    """A whole number may name a level or a date, and so keeps its digits."""
+    return f"{value:.6g}" if isinstance(value, float) and value % 1 else level_name(value)
+
+
 def _effects(found: RegressionFindings) -> list[tuple[str, str]]:
     """In words if they are few. A life-stress law's coefficient has a name of its own."""
     facts = []
@@ -104,8 +110,11 @@ def _effects(found: RegressionFindings) -> list[tuple[str, str]]:
     for target, table in found.ratios.items() if not has_interactions else ():
         what = "life" if target == "aft" else "the hazard"
         for name, row in table[["estimate", "lower", "upper"]].iterrows():
-            logs, name = pd.Series(np.log(row)), str(name)
-            if target == "aft" and re.fullmatch(r"arrhenius\([^()]*\)", name):
+            logs, name = pd.Series(log(row)), str(name)
+            if not np.isfinite(logs).all():
+                text = f"One more of {name} changes {what} by too much to state; rescale the column"
+                facts.append(("Effect", text))
+            elif target == "aft" and re.fullmatch(r"arrhenius\([^()]*\)", name):
                 facts.append(("Activation energy", in_words(logs, " eV")))
             elif power := re.fullmatch(r"log\(([^()]*)\)", name):
                 facts.append(
