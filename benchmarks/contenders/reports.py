@@ -41,9 +41,15 @@ def report(data: str, variant: str = "") -> Job:
             files.extractall(folder, filter="data")
     command = [sys.executable, "-m", "stanbath", "report", _source(data, folder), "--seed", "1"]
 
+    # An installed package has its bytecode, whatever this shell says.
+    installed = os.environ | {
+        "PYTHONDONTWRITEBYTECODE": "",
+        "PYTHONPYCACHEPREFIX": str(folder / "pyc"),
+    }
+
     def job() -> None:
         with TemporaryDirectory(dir=scratch.name) as cache:
-            environment = os.environ | ({"STANBATH_CACHE": cache} if variant == "first run" else {})
+            environment = installed | ({"STANBATH_CACHE": cache} if variant == "first run" else {})
             subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
 
     return job

@@ -30,8 +30,8 @@ class Diagnostics:
     divergences, treedepth_hits : int
         From NUTS, the transitions that diverged, and that were cut short.
     pareto_k, importance_ess : float or None
-        From the Laplace approximation, how far it is from the posterior and what its draws are
-        worth.
+        From the Laplace approximation or an importance sample, how far it is from the posterior
+        and what its draws are worth.
     """
 
     problems: Sequence[str] = ()

@@ -34,6 +34,10 @@ class Draws(Run):
     def size(self) -> int:
         return int(np.prod(self.distributions.shape))
 
+    @property
+    def is_resampled(self) -> bool:
+        return self.method == "importance" or bool(self.settings.get("resample"))
+
 
 def record_draws(
     model: Specification,

@@ -44,10 +44,12 @@ def map_on_cores(
 
 
 @contextmanager
-def begun_on_cores(task: Callable[[int], T], count: int, may_share: bool) -> Iterator["Job[T]"]:
+def begun_on_cores(
+    task: Callable[[int], T], count: int, may_share: bool, items_per_worker: int = _ITEMS_PER_WORKER
+) -> Iterator["Job[T]"]:
     """Workers begin on the items while the caller does something else."""
     job = Job(task, count)
-    helpers = min(available_cores() - 1, max(count // _ITEMS_PER_WORKER, 1), _MOST_WORKERS)
+    helpers = min(available_cores() - 1, max(count // items_per_worker, 1), _MOST_WORKERS)
     is_main = threading.current_thread() is threading.main_thread()
     try:
         if may_share and helpers and is_main and job.pack():

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stanbath.arguments import checked_count, checked_seed
+from stanbath.bayes.predictive import replicate_data
 from stanbath.data.lifedata import LifeData
 from stanbath.engines.choice import choose_engine
 from stanbath.errors import FitError, quietly
@@ -107,16 +108,13 @@ def simulated_plain_p_values(fit: PointEstimate, replicates: int, seed: int) -> 
     They are quick, and too optimistic in the same way as p_plain.
     """
 
-    def distances(data: LifeData) -> dict[str, float]:
-        if data.n_failures == 0:
-            raise FitError("There are no failures.")
-        return edf_statistics(fit.distributions, data)
-
+    laws = fit.distributions
     with quietly():
-        simulated = pd.DataFrame(
-            bootstrap.replicate(fit.distributions, fit.data, distances, replicates, seed)
-        )
-        return _p_values(simulated, pd.Series(distances(fit.data)))
+        samples = replicate_data(laws, fit.data, replicates, seed)
+        simulated = [edf_statistics(laws, sample) for sample in samples if sample.n_failures]
+        if len(simulated) < replicates / 2:
+            raise FitError("Most simulated samples have no failures.")
+        return _p_values(pd.DataFrame(simulated), pd.Series(edf_statistics(laws, fit.data)))
 
 
 def _p_values(simulated: pd.DataFrame, observed: pd.Series) -> pd.Series:

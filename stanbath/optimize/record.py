@@ -16,9 +16,10 @@ METHOD_NAMES = {
     "laplace": "Laplace approximation to the posterior",
     "tk": "Tierney-Kadane approximation",
     "hmc": "posterior by NUTS",
+    "importance": "posterior by importance sampling",
 }
 DISTANCE_METHODS = ("lse", "cvm")
-BAYESIAN_METHODS = ("map", "laplace", "tk", "hmc")
+BAYESIAN_METHODS = ("map", "laplace", "tk", "hmc", "importance")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

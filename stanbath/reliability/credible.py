@@ -130,7 +130,7 @@ class DrawInference(SampleInference, ModelInference[Draws]):
 
     @property
     def resampled_ess(self) -> float | None:
-        return self.run.diagnostics.importance_ess if self.run.settings.get("resample") else None
+        return self.run.diagnostics.importance_ess if self.run.is_resampled else None
 
     def replicate(self, replicates: int, seed: int) -> list[LifeData]:
         return replicate_data(self.distributions, self.data, replicates, seed)

@@ -144,6 +144,12 @@ def _method(run: Run) -> list[str]:
             f"approximation{', with importance resampling' * settings['resample']}, and checked "
             "them against the posterior by Pareto k (Vehtari et al., 2024)."
         )
+    elif run.method == "importance":
+        how = (
+            f"We took {settings['draws']} draws (seed {settings['seed']}) by adaptive multiple "
+            "importance sampling (Cornuet et al., 2012), and checked them by Pareto k "
+            "(Vehtari et al., 2024)."
+        )
     else:
         target = settings["adapt_delta"] and f", a target acceptance of {settings['adapt_delta']}"
         how = (

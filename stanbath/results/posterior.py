@@ -223,7 +223,7 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
         size = f"{chains} chains of {draws}" if self.method == "hmc" else f"{draws}"
         facts = [
             *self._facts(),
-            ("Draws", size + ", importance-resampled" * bool(self.settings.get("resample"))),
+            ("Draws", size + ", importance-resampled" * self._inference.run.is_resampled),
             ("Intervals", "95% equal-tailed; hpd() gives the shortest"),
             (
                 "Diagnostics",

@@ -121,7 +121,7 @@ def _model_on(entry: dict[str, Any], data: LifeData) -> tuple[Model, LifeData]:
 def _unpack(entry: dict[str, Any], reader: ArchiveReader, data: LifeData) -> Any:
     (model, data), method = _model_on(entry["model"], data), entry["method"]
     size = len(model.family.names)
-    has_draws = method in ("hmc", "laplace")
+    has_draws = method in ("hmc", "laplace", "importance")
     if method not in METHOD_NAMES:
         raise ValueError(f"its method is {method!r}")
 

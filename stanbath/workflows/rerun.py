@@ -8,6 +8,7 @@ import numpy as np
 
 from stanbath.arrays import Floats
 from stanbath.bayes.averaging import Averaged
+from stanbath.bayes.importance_draws import importance_draws
 from stanbath.errors import EngineError, quietly
 from stanbath.families.record import baseline_of, links_of
 from stanbath.families.verification import verify
@@ -142,6 +143,9 @@ def _repeat(original: Result, engine: str | None) -> Result:
     model = _as_saved(original.model, engine or original.engine)
     try:
         with quietly():
+            if original.method == "importance":  # which only the report uses
+                bound = bound_to(model, original.data)
+                return Posterior(importance_draws(bound, original.data, **original.settings))
             return getattr(model, METHODS[original.method])(original.data, **original.settings)
     except EngineError as error:
         raise EngineError(f"The run was made on the {original.engine} engine. {error}") from None

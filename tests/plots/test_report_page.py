@@ -95,6 +95,27 @@ def test_draws_that_failed_in_the_average_are_not_tried_again(report, monkeypatc
     assert "The draws of weibull failed their checks." in words
 
 
+def test_a_leading_structure_is_drawn_by_importance_sampling(report, tmp_path):
+    times = np.array([0.2, 0.5, 0.9, 1.1, 1.6, 2.4, 3.0, 4.5])
+    data = sb.LifeData([*times, 30], [1] * 8 + [0], [1] * 8 + [40])
+    cure = sb.Model("cure(exponential)", {"rate": sb.Gamma(2, 2), "susceptible": sb.Beta(2, 3)})
+    made, words = report(data, [cure, "rayleigh"])
+    assert made.posterior.method == "importance" and made.posterior.diagnostics.ok
+    assert "2000 draws by importance sampling" in words
+    rate, share = np.meshgrid(np.linspace(1e-3, 3, 600), np.linspace(1e-3, 0.999, 600))
+    density = stats.gamma(2, scale=1 / 2).pdf(rate) * stats.beta(2, 3).pdf(share)
+    density *= (share * rate) ** 8 * np.exp(-rate * times.sum())
+    density *= (1 - share + share * np.exp(-30 * rate)) ** 40
+    for name, values in (("rate", rate), ("susceptible", share)):
+        mean = np.average(values, weights=density)
+        sd = np.sqrt(np.average((values - mean) ** 2, weights=density))
+        assert made.posterior.draws[name].mean() == pytest.approx(mean, abs=0.1 * sd)
+        assert made.posterior.draws[name].std() == pytest.approx(sd, rel=0.1)
+    made.posterior.save(tmp_path / "leading")
+    assert sb.rerun(tmp_path / "leading").identical
+    assert "Cornuet" in sb.load(tmp_path / "leading").methods_text()
+
+
 def test_no_trustworthy_family(report, monkeypatch):
     monkeypatch.setattr(leading, "sample", failing({"weibull"}))
     _, words = report(WEAR, ["weibull"])

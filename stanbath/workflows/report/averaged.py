@@ -12,6 +12,7 @@ from stanbath.reliability.hazard_shape import observed_range
 from stanbath.reliability.pooled import PooledInference
 from stanbath.reliability.weak_units import weak_units
 from stanbath.results.average import Average, PooledAnswers, run_of
+from stanbath.results.shape_answers import HazardShape
 
 B10, MEDIAN, MEAN = "B10 life", "Median life", "Mean life"
 _LEAST_DRAWS = 100  # for a candidate's own answers to be shown
@@ -29,11 +30,14 @@ class WeakUnits:
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """`own_answers` has the likeliest shape and the median lives of each that has some weight."""
+    """`own_answers` has the likeliest shape and the median lives of each that has some weight.
+
+    `spline` has the shape, and the ages of the turns, that the spline alone gives.
+    """
 
     average: Average
     own_answers: pd.DataFrame
-    spline: PooledAnswers | None
+    spline: tuple[HazardShape, pd.Series] | None
     weak: WeakUnits | None
 
 
@@ -48,18 +52,19 @@ def examine(average: Average) -> Candidates:
                 quantities.quantile([0.1, 0.5]).values(some), 0.5, 0, method="lower"
             )
             rows[label] = shape, *lives
-    splines = [
-        PooledAnswers(
-            PooledInference(
-                data, [one.draws.with_params(one.draws.log_params[one.count :]).as_column()]
-            )
-        )
-        for one in run.candidates.values()
-        if one.model.family is SPLINE and one.draws is not None
-    ]
+    spline = spline_alone(average)
+    of_spline = (spline.hazard_shape(), spline.turning_points()["estimate"]) if spline else None
     own_answers = pd.DataFrame.from_dict(rows, orient="index", columns=["shape", B10, MEDIAN])
     formulas = PooledInference(data, [c for c in pooled.values() if c.family is not SPLINE])
-    return Candidates(average, own_answers, next(iter(splines), None), _weak_units(formulas))
+    return Candidates(average, own_answers, of_spline, _weak_units(formulas))
+
+
+def spline_alone(average: Average) -> PooledAnswers | None:
+    for one in run_of(average).candidates.values():
+        if one.model.family is SPLINE and one.draws is not None:
+            own = one.draws.with_params(one.draws.log_params[one.count :])
+            return PooledAnswers(PooledInference(average.data, [own.as_column()]))
+    return None
 
 
 def _weak_units(formulas: PooledInference) -> WeakUnits | None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import pandas as pd
 from stanbath.cores import available_cores
 from stanbath.data.lifedata import LifeData
 from stanbath.engines.workers import begun_on_cores
-from stanbath.errors import FitError
+from stanbath.errors import FitError, quietly
 from stanbath.families.catalogue import FAMILIES
 from stanbath.families.distribution import distribution
 from stanbath.reliability.extrapolation import is_far, misses_early_life
@@ -39,11 +39,10 @@ T = TypeVar("T")
 class Answered:
     """What follows from the `candidates`' average, or with one family, from its posterior.
 
-    `label` names that `source` in the plots. `modes` has answers by mode.
+    `modes` has answers by mode.
     """
 
     source: Average | Posterior
-    label: str
     candidates: Candidates | None
     shape: HazardShape
     turns: pd.DataFrame
@@ -72,9 +71,9 @@ def investigate(
     seed: int,
     engine: str,
     announce: Callable[[str], None],
-    draw: Callable[[Answered], T],
+    draw: Callable[[Average | Posterior, str], T],
 ) -> tuple[Findings, T]:
-    """`draw` is called while other cores work on the ranking and on the leading family."""
+    """`draw` gets the source of the answers and its label, while other cores work on the rest."""
     stated = stated_models(list(FAMILIES) if families is None else families, engine, [None])
     if len(stated) == 1:
         comparison = compare(data, families, engine=engine)
@@ -83,36 +82,39 @@ def investigate(
         announce(f"Sampling the posterior of {next(iter(comparison.fits))}")
         models = {label: fit.model for label, fit in comparison.fits.items()}
         leading = lead(models, data, seed, engine)
-        answered = _answered(leading.posterior, leading.chosen, None, seed)
-        return Findings(**vars(leading), **vars(answered), comparison=comparison), draw(answered)
+        answered, drawn = (
+            _answered(leading.posterior, seed),
+            draw(leading.posterior, leading.chosen),
+        )
+        return Findings(**vars(leading), **vars(answered), comparison=comparison), drawn
     announce("Averaging over the models")
     mean = average(data, families, seed=seed, engine=engine)
     formulas, passed_over = formulas_of(mean)
-    task = partial(lead, formulas, data, seed, engine, True, available_cores(heed_openmp=False))
+    tasks: list[Callable[[], Any]] = [
+        partial(lead, formulas, data, seed, engine, True, available_cores(heed_openmp=False)),
+        partial(_answered, mean, seed),
+    ]
     with (
-        begun_on_cores(lambda _: task(), 1, engine == "embedded") as sampling,
+        begun_on_cores(lambda i: tasks[i](), len(tasks), engine == "embedded", 1) as job,
         comparing(stated, data, engine) as finish_ranking,
     ):
-        announce("Working out the answers")
-        answered = _answered(mean, "average", examine(mean), seed)
-        drawn = draw(answered)
+        announce("Drawing the plots")
+        drawn = draw(mean, "average")
         announce("Ranking the families")
         comparison = finish_ranking()
-        announce("Sampling the posterior of the leading family")
-        [leading] = sampling.results("Sampling")
+        announce("Sampling the leading family, and working out the answers")
+        leading, answered = job.results("Answering")
     leading = replace(leading, passed_over=passed_over + leading.passed_over)
     return Findings(**vars(leading), **vars(answered), comparison=comparison), drawn
 
 
-def _answered(
-    source: Average | Posterior, label: str, candidates: Candidates | None, seed: int
-) -> Answered:
+@quietly()
+def _answered(source: Average | Posterior, seed: int) -> Answered:
     shape, turns = source.hazard_shape(), source.turning_points()
     can_simulate = source.data.n <= MAX_UNITS_TO_SIMULATE
     return Answered(
         source,
-        label,
-        candidates,
+        examine(source) if isinstance(source, Average) else None,
         shape,
         # A wavy hazard has several turns, and its draws need not agree on which is the deepest.
         turns[(turns["probability"] >= 0.5) & (shape.shape != "other")],
@@ -144,13 +146,17 @@ def _answers(source: Average | Posterior) -> pd.DataFrame:
 def _by_mode(source: Average | Posterior) -> dict[str, pd.DataFrame]:
     """For each mode, its incidence by the last time, and then the B10 life without it."""
     last = source.data.time_range[1]
+    return {
+        mode: pd.concat([source.incidence(last, mode=mode), source.without(mode).b_life(10)])
+        for mode in modes_explained(source)
+    }
+
+
+def modes_explained(source: Average | Posterior) -> tuple[str, ...]:
     try:
-        return {
-            mode: pd.concat([source.incidence(last, mode=mode), source.without(mode).b_life(10)])
-            for mode in source.data.modes
-        }
+        return tuple(mode for mode in source.data.modes if source.without(mode))
     except FitError:  # the families that were asked for ignore the causes
-        return {}
+        return ()
 
 
 def time_on_test(data: LifeData) -> float:

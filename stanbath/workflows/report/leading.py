@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stanbath.bayes.draws import Draws
+from stanbath.bayes.importance_draws import importance_draws
 from stanbath.bayes.sampling import sample
 from stanbath.bayes.sensitivity import power_scaling, with_sensitivity_notes
 from stanbath.data.lifedata import LifeData
 from stanbath.engines.choice import choose_engine
 from stanbath.errors import FitError, quietly
 from stanbath.families import quantities
+from stanbath.families.record import structure_of
 from stanbath.families.spline import SPLINE
 from stanbath.goodness.tests_of_fit import simulated_plain_p_values
 from stanbath.optimize.point_estimate import fit_point
@@ -82,9 +85,17 @@ def lead(
         queue.insert(0, queue.pop(queue.index("weibull")))
     prepared, runs = PreparedData(data, is_shared=True), {}
     options: dict[str, Any] = {"seed": seed, "cores": cores} | (_BRIEF if is_brief else {})
+
+    def draw(model: Specification) -> Draws:
+        if is_brief and structure_of(model.family):
+            run = importance_draws(model, data, seed=seed)
+            if run.diagnostics.ok:
+                return run
+        return sample(model, prepared, choose_engine(engine), **options)
+
     for label in queue[:_MAX_ATTEMPTS]:
         try:
-            runs[label] = run = sample(models[label], prepared, choose_engine(engine), **options)
+            runs[label] = run = draw(models[label])
         except FitError as error:
             reasons.append(f"{label} could not be sampled: {error}")
             continue

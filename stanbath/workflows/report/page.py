@@ -6,26 +6,25 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jinja2
-import matplotlib.style
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from stanbath.data.lifedata import LifeData
 from stanbath.errors import DataError, ignoring
 from stanbath.formatting import number, summary_of
 from stanbath.goodness.tests_of_fit import TEST_NAMES
+from stanbath.results.average import Average
 from stanbath.results.comparison import Comparison
-from stanbath.results.plotting import plot
 from stanbath.results.posterior import Posterior
 from stanbath.results.result import inference_of
 from stanbath.version import __version__
-from stanbath.workflows.report.averaged import B10, MEDIAN, Candidates
-from stanbath.workflows.report.findings import Answered, Findings
+from stanbath.workflows.report.averaged import B10, MEDIAN, Candidates, spline_alone
+from stanbath.workflows.report.findings import Findings, modes_explained
+from stanbath.workflows.report.leading import MAX_UNITS_TO_SIMULATE
 from stanbath.workflows.report.phrases import percent, rounded
 from stanbath.workflows.report.wording import Verdict
 
-_SHOWN_WEIGHTS = 8
+SHOWN_WEIGHTS = 8
 Drawings = dict[str, tuple[str, Callable[[Any], Any]]]  # by title: a caption, and what draws it
 
 
@@ -53,12 +52,14 @@ def render(
 
 def of_one_family(posterior: Posterior) -> dict[str, Any]:
     chains, draws = inference_of(posterior).distributions.shape
+    made = f"{chains} chains of {draws} draws by Stan's NUTS"
+    if posterior.method == "importance":
+        made = f"{draws} draws by importance sampling"
     return {
         "family": posterior.family,
         "parameters": summary_of(posterior).table,
         "priors": list(posterior.priors.values()),
-        "sampling": f"{chains} chains of {draws} draws by "
-        f"Stan's NUTS. {posterior.diagnostics.verdict}",
+        "sampling": f"{made}. {posterior.diagnostics.verdict}",
         "versions": ", ".join(f"{name} {version}" for name, version in posterior.versions.items()),
     }
 
@@ -71,8 +72,8 @@ def details(found: Findings, drawn: list[Picture]) -> dict[str, Any]:
         tests = tests.rename(index=TEST_NAMES).dropna(axis=1, how="all")
     return of_one_family(posterior) | {
         "pictures": drawn,
-        "weights": weights[: 1 + _SHOWN_WEIGHTS],
-        "rest": weights[:1] + weights[1 + _SHOWN_WEIGHTS :],
+        "weights": weights[: 1 + SHOWN_WEIGHTS],
+        "rest": weights[:1] + weights[1 + SHOWN_WEIGHTS :],
         "remarks": _remarks(found.candidates) if found.candidates else [],
         "ranking": ranking(found.comparison),
         "failures": [
@@ -122,11 +123,14 @@ def _remarks(candidates: Candidates) -> list[tuple[str, str]]:
     return [(", ".join(keys), note) for note, keys in notes.groupby(notes).groups.items() if note]
 
 
-def pictures_of(found: Answered, seed: int) -> list[Picture]:
-    ours: dict[str, Any] = {found.label: found.source}
+def pictures_of(source: Average | Posterior, label: str, seed: int) -> list[Picture]:
+    # matplotlib is slow to load, and by now the other cores have work.
+    from stanbath.results.plotting import plot
+
+    ours: dict[str, Any] = {label: source}
     overlay, against = ours, ""
-    if found.candidates and found.candidates.spline:
-        overlay = ours | {"spline": found.candidates.spline}
+    if isinstance(source, Average) and (spline := spline_alone(source)):
+        overlay = ours | {"spline": spline}
         against = " The dashed line is the spline alone, which assumes no formula."
     drawings: Drawings = {
         "Hazard": (
@@ -142,20 +146,22 @@ def pictures_of(found: Answered, seed: int) -> list[Picture]:
             lambda ax: plot(ours, "weibull", ax),
         ),
     }
-    if found.predictive_check is not None:
+    if source.data.n <= MAX_UNITS_TO_SIMULATE:
         drawings["Predictive check"] = (
             "If the model is right, the data look like one of the simulated sets.",
             lambda ax: plot(ours, "predictive", ax, seed=seed),
         )
-    if found.modes:
+    if modes_explained(source):
         drawings["Failure modes"] = (
             "The share that has failed by each mode, while the others act too.",
-            lambda ax: plot(found.source, "incidence", ax),
+            lambda ax: plot(source, "incidence", ax),
         )
     return pictures(drawings)
 
 
 def pictures(drawings: Drawings) -> list[Picture]:
+    import matplotlib.style
+
     # The user's own style must not change the page, and a browser has the glyphs that we lack.
     style: Any = ["default", {"svg.hashsalt": "stanbath"}]
     with ignoring(UserWarning, message="Glyph .* missing"), matplotlib.style.context(style):
@@ -163,6 +169,8 @@ def pictures(drawings: Drawings) -> list[Picture]:
 
 
 def _drawn(drawings: Drawings) -> Iterator[Picture]:
+    from matplotlib.figure import Figure
+
     for title, (caption, draw) in drawings.items():
         figure = Figure(figsize=(5.2, 3.8))
         figure.subplots_adjust(0.19, 0.13, 0.97, 0.97)

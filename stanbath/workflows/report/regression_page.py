@@ -10,12 +10,11 @@ from stanbath.workflows.report import page
 from stanbath.workflows.report.phrases import percent, with_interval
 from stanbath.workflows.report.regression import RegressionFindings
 
-_SHOWN_WEIGHTS = 8
 _RATIOS = {"aft": "life is multiplied by", "ph": "the hazard is multiplied by"}
 
 
 def details(found: RegressionFindings) -> dict[str, Any]:
-    weights = found.average.weights.head(_SHOWN_WEIGHTS) if found.average else {}
+    weights = found.average.weights.head(page.SHOWN_WEIGHTS) if found.average else {}
     terms = None if found.terms is None else found.terms[["df", "statistic", "p_value"]]
     return page.of_one_family(found.posterior) | {
         "pictures": page.pictures(_drawings(found)),

@@ -82,7 +82,7 @@ def _spline(found: Findings) -> Points:
     assert found.shape.probabilities is not None
     if found.candidates.spline is None:
         return [], ["The answers assume that one of the families named is right."]
-    own, shape = found.candidates.spline.hazard_shape(), found.shape.shape
+    (own, ages), shape = found.candidates.spline, found.shape.shape
     assert own.probabilities is not None
     if found.shape.probabilities[shape] < 0.5 or shape == "constant":
         return [], []
@@ -92,7 +92,6 @@ def _spline(found: Findings) -> Points:
     )
     if own.probabilities[shape] < 0.5:
         return [f"{text} So the shape owes much to the formulas."], []
-    ages = found.candidates.spline.turning_points()["estimate"]
     warnings = [
         f"The age of {TURNS[str(turn)]} hazard owes much to the formulas: the spline alone puts it "
         f"at {rounded(ages[turn])}."
