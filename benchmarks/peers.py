@@ -120,6 +120,7 @@ JOBS = {
                 "first release",
             ],
             "8 early failures and 1,500 survivors": ["reports.report", "early failures"],
+            "Set 26 of the soak: 100 units of every kind": ["reports.report", "soak 26"],
             "A CSV file of 1e6 rows": ["reports.report", "1e6 rows"],
         },
     ),

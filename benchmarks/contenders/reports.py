@@ -23,6 +23,10 @@ def _source(data: str, folder: Path) -> str:
     elif data == "1e6 rows":
         times, failed = censored_weibull(1_000_000)
         rows = {"time": times, "failed": failed.astype(np.int8)}
+    elif data.startswith("soak "):
+        from soak_data import simulate
+
+        rows = simulate(int(data.split()[1])).data.to_frame()
     else:
         return data
     pd.DataFrame(rows).to_csv(folder / "data.csv", index=False)
@@ -41,15 +45,9 @@ def report(data: str, variant: str = "") -> Job:
             files.extractall(folder, filter="data")
     command = [sys.executable, "-m", "stanbath", "report", _source(data, folder), "--seed", "1"]
 
-    # An installed package has its bytecode, whatever this shell says.
-    installed = os.environ | {
-        "PYTHONDONTWRITEBYTECODE": "",
-        "PYTHONPYCACHEPREFIX": str(folder / "pyc"),
-    }
-
     def job() -> None:
         with TemporaryDirectory(dir=scratch.name) as cache:
-            environment = installed | ({"STANBATH_CACHE": cache} if variant == "first run" else {})
+            environment = os.environ | ({"STANBATH_CACHE": cache} if variant == "first run" else {})
             subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
 
     return job
