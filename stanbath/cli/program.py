@@ -1,6 +1,8 @@
 """The `stanbath` command."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -45,6 +47,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     args = build_parser().parse_args(argv)
+    atexit.register(gc.freeze)  # the last collection would take a third of a second
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")  # a file's name may not fit the terminal's encoding
     try:

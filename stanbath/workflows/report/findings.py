@@ -82,10 +82,8 @@ def investigate(
         announce(f"Sampling the posterior of {next(iter(comparison.fits))}")
         models = {label: fit.model for label, fit in comparison.fits.items()}
         leading = lead(models, data, seed, engine)
-        answered, drawn = (
-            _answered(leading.posterior, seed),
-            draw(leading.posterior, leading.chosen),
-        )
+        answered = _answered(leading.posterior, seed)
+        drawn = draw(leading.posterior, leading.chosen)
         return Findings(**vars(leading), **vars(answered), comparison=comparison), drawn
     announce("Averaging over the models")
     mean = average(data, families, seed=seed, engine=engine)
@@ -154,9 +152,11 @@ def _by_mode(source: Average | Posterior) -> dict[str, pd.DataFrame]:
 
 def modes_explained(source: Average | Posterior) -> tuple[str, ...]:
     try:
-        return tuple(mode for mode in source.data.modes if source.without(mode))
+        for mode in source.data.modes:
+            source.without(mode)
     except FitError:  # the families that were asked for ignore the causes
         return ()
+    return source.data.modes
 
 
 def time_on_test(data: LifeData) -> float:

@@ -74,7 +74,8 @@ def lead(
 ) -> Leading:
     """The first of these models whose draws pass their checks, or else the first, which says so.
 
-    `is_brief` bounds the effort, for when no answer rests on these draws.
+    `is_brief` bounds the effort, for when no answer rests on these draws. A structure is then
+    sampled by importance, and by NUTS only if that fails.
     """
     queue, reasons = list(models), []
     if queue[0] in ("exponential", "rayleigh") and "weibull" in queue:
