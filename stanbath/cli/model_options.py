@@ -74,7 +74,9 @@ def formulas_from_arguments(args: argparse.Namespace) -> dict[str, Any]:
     for name in (name for name in ("aft", "ph") if getattr(args, name)):
         first, *others = texts = getattr(args, name)
         if others and not args.compares_formulas:
-            raise ValueError(f'Give --{name} once, as in --{name} "{" + ".join(texts)}"')
+            from stanbath.data.reading.options import shell_word  # the reader is slow to load
+
+            raise ValueError(f"Give --{name} once, as in --{name} {shell_word(' + '.join(texts))}")
         given[name] = texts if others else first
     if args.varying:
         given["varying"] = _assignments("--varying", args.varying)

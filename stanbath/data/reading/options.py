@@ -78,12 +78,12 @@ def spell(**options: Any) -> str:
         if isinstance(value, bool):
             flags.append(f"--{flag}" if value else f"--no-{flag}")
         else:
-            texts = ["..." if one is ... else _shell_word(str(one)) for one in several(value)]
+            texts = ["..." if one is ... else shell_word(str(one)) for one in several(value)]
             flags += [f"--{flag} {text}" for text in texts]
     return f"{', '.join(keywords)} ({' '.join(flags)})"
 
 
-def _shell_word(text: str) -> str:
+def shell_word(text: str) -> str:
     """Double quotes suit cmd and POSIX shells alike, unless the latter would look inside them."""
     quoted = shlex.quote(text)
     if quoted == text or (os.name != "nt" and re.search(r'["$`\\!]', text)):
