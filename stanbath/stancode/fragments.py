@@ -52,7 +52,6 @@ def _wrapped_if(names: Sequence[str], types: Sequence[str], kind: str, pattern: 
 @cache
 def _environment() -> Any:
     import jinja2
-    from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
     class Kept:
         """Jinja takes longer to compile the fragments than a small fit does."""
@@ -61,13 +60,13 @@ def _environment() -> Any:
 
     # Jinja itself checks that an entry is of this source and this Python.
     prefix = f"{__version__} {jinja2.__version__} "
-    environment = Environment(
-        loader=FileSystemLoader(STAN_DIR / "program"),
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(STAN_DIR / "program"),
         variable_start_string="${",
         variable_end_string="}",
         line_statement_prefix="%",
         keep_trailing_newline=True,
-        undefined=StrictUndefined,
+        undefined=jinja2.StrictUndefined,
         auto_reload=False,
         bytecode_cache=jinja2.MemcachedBytecodeCache(Kept(), prefix),  # type: ignore[arg-type]
     )
