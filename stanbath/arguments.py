@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from stanbath import limits
 from stanbath.defaults import BOOTSTRAP_REPLICATES, SEED
 
 Side = Literal["two-sided", "lower", "upper"]
@@ -45,7 +46,20 @@ def checked_seed(seed: int | None) -> int:
     return int(seed)
 
 
-def checked_count(name: str, value: int, least: int = 1) -> int:
+def checked_count(name: str, value: int, least: int = 1, most: int = limits.COUNT) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}")
+    if value > most:
+        raise ValueError(f"{name} is {value:,}, which is over the limit of {most:,}")
     return int(value)
+
+
+def checked_draws(draws: int, parameters: int, least: int = 1, chains: int = 1) -> int:
+    """The number of draws of each chain."""
+    total = chains * checked_count("draws", draws, least, limits.DRAWS)
+    most = min(limits.DRAWS, limits.DRAW_CELLS // parameters)
+    if total > most:
+        raise ValueError(
+            f"There are {total:,} draws in all, over the limit of {most:,} for this model"
+        )
+    return int(draws)

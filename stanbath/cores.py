@@ -1,17 +1,24 @@
 """How many cores a job may use, and threads for work that leaves the interpreter's lock."""
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
+from itertools import product
+from pathlib import Path, PurePosixPath
 from typing import Any, TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
 _POOL_NAME = "stanbath-pool"
 _BLAS_LOCK = threading.Lock()
+_QUOTA_FILES = {  # of control groups, version 2 and version 1
+    "sys/fs/cgroup": ("cpu.max",),
+    "sys/fs/cgroup/cpu": ("cpu.cfs_quota_us", "cpu.cfs_period_us"),
+}
 
 
 def available_cores(*, heed_openmp: bool = True) -> int:
@@ -22,7 +29,28 @@ def available_cores(*, heed_openmp: bool = True) -> int:
     limit = stated or os.environ.get("OMP_NUM_THREADS", "") * heed_openmp
     if limit.isdecimal() and int(limit):
         return int(limit)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, math.ceil(min(cores or 1, cpu_quota())))
+
+
+@cache
+def cpu_quota(root: Path = Path("/")) -> float:
+    """The cores' worth of time that Linux allows, as in a container. Without a limit, inf.
+
+    joblib reads only the top control group, and would add a tenth of a second to every start.
+    """
+    groups, quotas = {PurePosixPath("/")}, [math.inf]
+    with suppress(OSError, ValueError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if not controllers or "cpu" in controllers.split(","):
+                groups |= {PurePosixPath(path), *PurePosixPath(path).parents}
+    for group, (mount, names) in product(groups, _QUOTA_FILES.items()):
+        with suppress(OSError, ValueError):  # among them "max", for no limit
+            folder = root / mount / group.relative_to("/")
+            quota, period = map(int, " ".join((folder / n).read_text() for n in names).split())
+            quotas += [quota / period] if min(quota, period) > 0 else []
+    return min(quotas)
 
 
 def map_in_threads(function: Callable[[T], R], items: Iterable[T]) -> list[R]:

@@ -10,6 +10,7 @@ from inspect import currentframe
 
 _QUIET = ContextVar("quiet", default=False)
 _FILTERING = threading.RLock()
+_MOST_LISTED = 60
 
 
 class DataError(ValueError):
@@ -40,14 +41,14 @@ class FitWarning(UserWarning):
     """A statistical reason not to trust a result."""
 
 
-def warn(message: str) -> None:
-    """Raise a FitWarning that points at the caller's line, not at ours."""
+def warn(message: str, category: type[Warning] = FitWarning) -> None:
+    """Raise a warning that points at the caller's line, not at ours."""
     if _QUIET.get():
         return
     frame, level = currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "stanbath":
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, FitWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 @contextmanager
@@ -75,7 +76,9 @@ def unknown_choice(what: str, given: object, choices: Collection[str]) -> str:
     """The message for a name that is not among `choices`, with the nearest ones first."""
     near = get_close_matches(str(given).lower(), list(choices), n=3, cutoff=0.6)
     hint = f" Did you mean {' or '.join(map(repr, near))}?" if near else ""
-    return f"Unknown {what} {given!r}.{hint} The choices are: {', '.join(choices)}."
+    more = f" and {len(choices) - _MOST_LISTED:,} more" * (len(choices) > _MOST_LISTED)
+    listed = ", ".join(list(choices)[:_MOST_LISTED])
+    return f"Unknown {what} {given!r}.{hint} The choices are: {listed}{more}."
 
 
 def check_choice(what: str, given: object, choices: Collection[str]) -> None:

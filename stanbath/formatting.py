@@ -1,6 +1,9 @@
 """Numbers and summaries as text and as HTML."""
 
 import math
+import os
+import re
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
@@ -136,3 +139,11 @@ class Summarised:
 def summary_of(result: Summarised) -> Summary:
     """The parts of a summary, for another layout of them."""
     return result._summary()
+
+
+def shell_word(text: str) -> str:
+    """Double quotes suit cmd and POSIX shells alike, unless the latter would look inside them."""
+    quoted = shlex.quote(text)
+    if quoted == text or (os.name != "nt" and re.search(r'["$`\\!]', text)):
+        return quoted
+    return '"' + text.replace('"', '""') + '"'

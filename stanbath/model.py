@@ -6,7 +6,7 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from stanbath.arguments import checked_count, checked_seed
+from stanbath.arguments import checked_draws, checked_seed
 from stanbath.bayes import laplace, predictive, sampling, tierney_kadane
 from stanbath.bayes.modes import find_modes
 from stanbath.bayes.sensitivity import with_sensitivity_notes
@@ -66,8 +66,8 @@ class Model(Specification):
         A formula for the log of the hazard.
     varying : mapping of str to str, optional
         A formula by parameter, for that parameter on its link scale.
-    steps : DataFrame, optional
-        For step stress: each step's start, and the stresses that `aft` names.
+    steps : table or path, optional
+        For step stress: each step's start, end or duration, and the stresses that `aft` names.
 
     Examples
     --------
@@ -319,7 +319,9 @@ class Model(Specification):
         (model, prepared), seed = self._with(data), checked_seed(seed)
         problem = pose(model, prepared.data, prepared.rows(model, 1), use_priors=True)
         rng = np.random.default_rng(seed)
-        distributions = predictive.draw_prior(problem, checked_count("draws", draws), rng)
+        distributions = predictive.draw_prior(
+            problem, checked_draws(draws, len(model.family.names)), rng
+        )
         return PriorDraws(describe_priors(problem), seed, distributions, prepared.data)
 
     def export(self, data: Data, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
@@ -330,7 +332,8 @@ class Model(Specification):
         $data
             The program has only the kinds of row that these have.
         folder : str or path
-            Gets model.stan, data.json and inits.json. It is made if need be.
+            Gets model.stan, data.json and inits.json, and for data with covariates rows.csv, which
+            has the label of each row. It is made if need be.
         overwrite : bool, default False
             Replace those files even if they hold something else, such as your own edits.
 

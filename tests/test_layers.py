@@ -1,6 +1,8 @@
 """Imports go one way, each heavy library has one home, and a layer keeps its private names."""
 
 import ast
+import subprocess
+import sys
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -120,3 +122,11 @@ def test_engines_and_arviz_are_imported_in_one_place():
 
     assert {module[0] for module in users("stanli", "cmdstanpy")} == {"engines"}
     assert users("arviz", "arviz_stats") == {("bayes", "arviz_bridge")}
+
+
+def test_a_fit_without_covariates_does_not_load_formulaic():
+    script = (
+        "import sys, stanbath as sb; sb.Model('weibull').mle([1, 2, 4]); "
+        "print(sorted({'formulaic', 'narwhals'} & set(sys.modules)))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"

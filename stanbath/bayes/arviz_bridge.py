@@ -1,5 +1,7 @@
 """The only module that imports ArviZ, whose 0.23 and 1.x interfaces differ."""
 
+import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -7,6 +9,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stanbath.arrays import Floats
 from stanbath.errors import ignoring
@@ -20,6 +23,8 @@ _STATISTIC_NAMES = {
     "divergent__": ("diverging", bool),
     "energy__": ("energy", float),
 }
+# ArviZ makes dimensions of these names, for its draws and in its summaries.
+_DIMENSIONS = ("chain", "draw", "sample", "__sample__", "hdi", "metric", "summary", "quantile")
 
 
 @cache
@@ -28,8 +33,8 @@ def _arviz() -> Any:
     with ignoring(FutureWarning):
         try:
             import arviz
-        except OSError:
-            with TemporaryDirectory() as folder, _user_cache_in(folder):
+        except (OSError, RuntimeError):
+            with TemporaryDirectory() as folder, _user_cache_in(folder), _home_in(folder):
                 import arviz
     return arviz
 
@@ -47,29 +52,78 @@ def _user_cache_in(folder: str) -> Iterator[None]:
         platformdirs.user_cache_dir = original
 
 
+@contextmanager
+def _home_in(folder: str) -> Iterator[None]:
+    """ArviZ reads its settings there, and its older versions write there too."""
+    original = os.environ.get("HOME")
+    try:
+        # matplotlib would keep using the folder, and finds a lasting one where it cannot write.
+        os.environ["HOME"] = original or os.devnull
+        import matplotlib  # noqa: F401
+
+        os.environ["HOME"] = folder
+        yield
+    finally:
+        del os.environ["HOME"]
+        os.environ.update({} if original is None else {"HOME": original})
+
+
 def _is_version_0() -> bool:
     return bool(_arviz().__version__.startswith("0."))
 
 
 def inference_data(
-    groups: dict[str, dict[str, Any]], statistics: dict[str, Floats], attributes: dict[str, str]
+    groups: dict[str, dict[str, Any]],
+    statistics: dict[str, Floats],
+    attributes: dict[str, str],
+    labels: pd.Index,
 ) -> Any:
     """An InferenceData (0.23) or a DataTree (1.x). Data and log-likelihood run over `unit`."""
+    variables = _variable_names(list(groups["posterior"]))
+    groups["posterior"] = {variables[name]: draws for name, draws in groups["posterior"].items()}
     if statistics:
         groups["sample_stats"] = {
             name: statistics[key].astype(kind) for key, (name, kind) in _STATISTIC_NAMES.items()
         }
-    dims = {
-        name: ["unit"]
-        for group in ("observed_data", "log_likelihood")
-        for name in groups.get(group, {})
-    }
+    # ArviZ has one table of dimensions for all groups, in which a covariate called `entry` would
+    # pass for the data's column. So each group is made alone.
+    datasets = {group: _dataset(group, values, labels) for group, values in groups.items()}
+    datasets["posterior"].attrs.update(attributes)
+    for name, variable in variables.items():
+        if variable != name:
+            datasets["posterior"][variable].attrs["long_name"] = name.replace("\0", " ")
     if _is_version_0():
-        result = _arviz().from_dict(**groups, dims=dims)
+        return _arviz().InferenceData(**datasets)
+    import xarray
+
+    return xarray.DataTree.from_dict(datasets)
+
+
+def _dataset(group: str, values: dict[str, Any], labels: pd.Index) -> Any:
+    is_by_unit = group in ("observed_data", "log_likelihood")
+    dims = {name: ["unit"] for name in values} if is_by_unit else None
+    if _is_version_0():
+        dataset = _arviz().from_dict(**{group: values}, dims=dims)[group]
     else:
-        result = _arviz().from_dict(groups, dims=dims)
-    result.posterior.attrs.update(attributes)
-    return result
+        dataset = _arviz().from_dict({group: values}, dims=dims)[group].to_dataset()
+    if not is_by_unit:
+        return dataset
+    is_plain = isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "iufM"
+    own = labels.to_numpy() if is_plain else np.array([*map(str, labels)], dtype=object)
+    return dataset.assign_coords({labels.name: ("unit", own)})
+
+
+def _variable_names(names: list[str]) -> dict[str, str]:
+    """Each name as it is, if xarray and netCDF can hold it."""
+    variables, taken = {}, {*_DIMENSIONS, *names}
+    for name in names:
+        variable = re.sub(r"[/\x00-\x1f\x7f]|^[.~]|\s$", "_", name)
+        if variable != name or name in _DIMENSIONS:
+            while variable in taken:
+                variable += "_"
+        taken.add(variable)
+        variables[name] = variable
+    return variables
 
 
 def pareto_smooth(log_weights: Floats, relative_efficiency: float = 1.0) -> tuple[Floats, Floats]:

@@ -14,9 +14,11 @@ from stanbath.engines.versions import versions
 from stanbath.optimize.record import Run
 from stanbath.optimize.regression_checks import regression_notes, regression_warnings
 from stanbath.optimize.structure_checks import unsupported_parts
+from stanbath.optimize.unobserved_parts import remarks_on_draws
 from stanbath.specification.prior_checks import describe_priors
 from stanbath.specification.statement import (
     Specification,
+    cause_notes,
     data_warnings,
     model_notes,
     size_warnings,
@@ -56,6 +58,8 @@ def record_draws(
     warnings += size_warnings(model, log_params) + unsupported_parts(problem)
     warnings += regression_warnings(problem, posterior.compression_error)
     error, of_subsample = posterior.error_at_draws(log_params)
+    of_parts, remarks = remarks_on_draws(model, problem, log_params)
+    remarks += cause_notes(model, problem.data)
     return Draws(
         model=model,
         data=problem.data,
@@ -64,8 +68,8 @@ def record_draws(
         versions=versions(engine),
         settings=settings,
         priors=describe_priors(problem),
-        warnings=(*warnings, *of_subsample),
-        notes=(*model_notes(model, True), *regression_notes(problem), *notes),
+        warnings=(*warnings, *of_subsample, *of_parts),
+        notes=(*model_notes(model, True), *regression_notes(problem), *notes, *remarks),
         compression_error=error,
         resolution=posterior.resolution,
         distributions=problem.coordinates.distributions(log_params),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stanbath.arguments import checked_count, checked_seed
+from stanbath.arguments import checked_draws, checked_seed
 from stanbath.bayes.arviz_bridge import pareto_smooth
 from stanbath.bayes.diagnostics import check_importance, lost_to_rounding
 from stanbath.bayes.draws import Draws, record_draws
@@ -27,7 +27,7 @@ def laplace(
     resample: bool = False,
 ) -> Draws:
     """Warnings are recorded, not raised."""
-    seed, draws = checked_seed(seed), checked_count("draws", draws, 100)
+    seed, draws = checked_seed(seed), checked_draws(draws, len(model.family.names), 100)
     posterior = find_modes(model, prepared)
     problem, mode = posterior.problem, posterior.modes[0]
     if not mode.is_regular:

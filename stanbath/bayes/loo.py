@@ -3,16 +3,19 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
-from stanbath.arrays import Floats
+from stanbath.arrays import Floats, Ints
 from stanbath.bayes.arviz_bridge import pareto_smooth
 from stanbath.bayes.diagnostics import MAX_PARETO_K
 from stanbath.data.lifedata import LifeData, covariates_of, select_rows
+from stanbath.data.listing import Listing, row_listing
 from stanbath.engines.chain_statistics import chain_statistics
 from stanbath.families.distribution_array import DistributionArray, row_blocks
 from stanbath.progress import working
 
 _MAX_ROWS = 2000
+_ROWS_NAMED = 5
 _HARMLESS_RANGE = 0.05  # of log weights
 
 
@@ -28,7 +31,8 @@ class Loo:
     p_loo : float
         The effective number of parameters.
     pointwise, pareto_k : ndarray
-        For one unit of each row. With over 2,000 rows, `pareto_k` is NaN outside a subsample.
+        For one unit of each row of `table`. With over 2,000 rows, `pareto_k` is NaN outside a
+        subsample.
     """
 
     elpd: float
@@ -36,6 +40,16 @@ class Loo:
     p_loo: float
     pointwise: Floats = field(repr=False)
     pareto_k: Floats = field(repr=False)
+    _listing: Listing = field(repr=False)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Columns count, elpd and pareto_k, under the labels of your rows.
+
+        Every model of the same data has these rows, in this order.
+        """
+        columns = {"count": self._listing.counts, "elpd": self.pointwise, "pareto_k": self.pareto_k}
+        return pd.DataFrame(columns, index=self._listing.labels)
 
     @property
     def ok(self) -> bool:
@@ -45,16 +59,19 @@ class Loo:
     @property
     def warning(self) -> str:
         """Why it cannot be trusted, or an empty string."""
-        rows = int(np.sum(self.pareto_k > MAX_PARETO_K))
-        text = f"LOO is unreliable: Pareto k is above {MAX_PARETO_K} for {rows} row(s) of the data."
-        return text * (rows > 0)
+        high = self._listing.labels[self.pareto_k > MAX_PARETO_K]
+        named = ", ".join(map(str, high[:_ROWS_NAMED])) + ", ..." * (len(high) > _ROWS_NAMED)
+        text = (
+            f"LOO is unreliable: Pareto k is above {MAX_PARETO_K} for {len(high)} row(s) of the "
+            f"data ({high.name} {named})."
+        )
+        return text * (len(high) > 0)
 
 
-def standard_error(pointwise: Floats, data: LifeData) -> float:
+def standard_error(pointwise: Floats, count: Ints) -> float:
     """Of the sum over units of a value given for each row."""
-    mean = np.average(pointwise, weights=data.count)
-    variance = np.sum(data.count * (pointwise - mean) ** 2) / max(data.n - 1, 1)
-    return float(np.sqrt(data.n * variance))
+    mean, n = np.average(pointwise, weights=count), count.sum()
+    return float(np.sqrt(n * np.sum(count * (pointwise - mean) ** 2) / max(n - 1, 1)))
 
 
 @working("Leaving one out")
@@ -66,9 +83,9 @@ def leave_one_out(distributions: DistributionArray, data: LifeData) -> Loo:
         p_loo = float(np.dot(data.count, fitted - pointwise))
     else:
         pointwise, p_loo, k = _subsampled(distributions, data)
-    return Loo(
-        float(np.dot(data.count, pointwise)), standard_error(pointwise, data), p_loo, pointwise, k
-    )
+    elpd, error = float(np.dot(data.count, pointwise)), standard_error(pointwise, data.count)
+    listing = row_listing(data)
+    return Loo(elpd, error, p_loo, pointwise[listing.rows], k[listing.rows], listing)
 
 
 def _exact(distributions: DistributionArray, data: LifeData) -> tuple[Floats, Floats, Floats]:

@@ -62,7 +62,8 @@ class PosteriorModes:
         error = max(error_of(self.problem, points, exact), self.compression_error)
         warning = (
             f"The subsample that stands for the rows is off by {error:.2g} in the log-likelihood "
-            "at some draws, so they are only approximate. Use compress=False, which is slower."
+            "at some draws, so they are only approximate. "
+            "Give the Model compress=False, which is slower."
         )
         return error, [warning] * (error > 10 * _MAX_SUBSAMPLE_ERROR)
 

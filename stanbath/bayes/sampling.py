@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from stanbath.arguments import checked_count, checked_seed
+from stanbath import limits
+from stanbath.arguments import checked_count, checked_draws, checked_seed
 from stanbath.arrays import Floats
 from stanbath.bayes.diagnostics import MIN_ESS, Diagnostics, check_chains, lost_to_rounding
 from stanbath.bayes.draws import Draws, record_draws
@@ -57,11 +58,11 @@ def sample(
         raise ValueError(f"adapt_delta must lie between 0 and 1, not {adapt_delta!r}")
     settings: dict[str, Any] = {
         "seed": checked_seed(seed),
-        "chains": checked_count("chains", chains),
-        "draws": checked_count("draws", draws, 4),
-        "warmup": checked_count("warmup", warmup),
+        "chains": checked_count("chains", chains, most=limits.CHAINS),
+        "draws": checked_draws(draws, len(model.family.names), 4, chains),
+        "warmup": checked_count("warmup", warmup, most=limits.WARMUP),
         "adapt_delta": adapt_delta,
-        "max_treedepth": checked_count("max_treedepth", max_treedepth),
+        "max_treedepth": checked_count("max_treedepth", max_treedepth, most=limits.TREEDEPTH),
     }
     cores = available_cores(heed_openmp=False) if cores is None else checked_count("cores", cores)
     posterior = find_modes(model, prepared)
@@ -113,7 +114,7 @@ def _remedy(diagnostics: Diagnostics, delta: float, thin: int, size: int) -> tup
         delta = next((higher for higher in _ADAPT_DELTAS if higher > delta), delta)
     mixes_slowly = len(diagnostics.problems) > bool(diagnostics.divergences)
     # No thinning can give enough effective draws to a run that was asked to be short.
-    if mixes_slowly and size > 2 * MIN_ESS:
+    if mixes_slowly and 2 * MIN_ESS < size <= limits.DRAWS // _LENGTHS[-1]:
         thin = next((longer for longer in _LENGTHS if longer > thin), thin)
     return delta, thin
 
@@ -153,7 +154,8 @@ def _attempt(
     with in_front() if settings.progress else nullcontext():
         chains = density.sample((starts - main.w) @ np.linalg.inv(main.scale).T, settings)
     # Written out, because a threaded matrix product may round differently from run to run.
-    w = main.w + (chains.z[:, ::thin, None, :] * main.scale).sum(axis=-1)
+    z = chains.z[:, ::thin]
+    w = main.w + np.stack([(z * row).sum(axis=-1) for row in main.scale], axis=-1)
     distributions = coordinates.to_distributions(w)
     if notes := describe_labelling(model, True, "every draw"):
         distributions = distributions.with_params(relabelled(model, distributions.log_params, True))

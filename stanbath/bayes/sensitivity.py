@@ -27,7 +27,8 @@ def power_scaling(run: Draws, problem: Problem, log_values: Floats) -> dict[str,
     # A threshold that moves with covariates is placed by the first failure, so it needs the rows.
     needs_rows = problem.regression and problem.regression.code.moves_threshold
     rows = problem.rows.tempered(0) if needs_rows else replace(problem.rows, blocks={})
-    log_prior = replace(problem, rows=rows).values(w)
+    log_jacobian = linked_parameters(run.distributions)[:, _on_their_own_scale(problem)].sum(axis=1)
+    log_prior = replace(problem, rows=rows).values(w) - log_jacobian
     from_nuts = run.statistics.get("lp__")
     log_likelihood = (problem.values(w) if from_nuts is None else from_nuts.ravel()) - log_prior
     usable = np.isfinite(log_likelihood)
@@ -46,10 +47,21 @@ def power_scaling(run: Draws, problem: Problem, log_values: Floats) -> dict[str,
     }
 
 
+def _on_their_own_scale(problem: Problem) -> list[int]:
+    """The free parameters for which 0 is as plausible as any value, as for the sd of groups.
+
+    The log of such a one has a long tail that only the prior can end, however well the data know
+    the parameter itself. And the Jacobian of that log would pass for information in the prior.
+    """
+    first_sd = problem.regression.coefficients.stop if problem.regression else len(problem.layout)
+    return [j for j in problem.coordinates.free if j >= first_sd or problem.layout[j].allows_zero]
+
+
 def sensitivity_of(run: Draws, problem: Problem) -> dict[str, Floats]:
-    """`power_scaling` of the free parameters, on their link scales."""
-    logs = linked_parameters(run.distributions)[:, problem.coordinates.free]
-    return power_scaling(run, problem, logs)
+    """`power_scaling` of the free parameters, as a rule on their link scales."""
+    values, own = np.array(linked_parameters(run.distributions)), _on_their_own_scale(problem)
+    values[:, own] = np.exp(values[:, own] - values[:, own].max(axis=0))
+    return power_scaling(run, problem, values[:, problem.coordinates.free])
 
 
 def with_sensitivity_notes(run: Draws, prepared: PreparedData) -> Draws:

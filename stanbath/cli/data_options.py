@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from stanbath.errors import DataError
 
 if TYPE_CHECKING:
+    from stanbath.data.factors import Wanted
     from stanbath.data.lifedata import LifeData
 
 
@@ -61,6 +62,11 @@ READER_FLAGS: dict[str, dict[str, Any]] = {
         "help": "whether 01/02/2024 is the first of February",
     },
     "as_of": {"metavar": "DATE", "help": "date on which units with no end date were working"},
+    "warranty": {
+        "metavar": "AGE",
+        "type": float,
+        "help": "for a warranty chart, the age after which returns are no longer recorded",
+    },
 }
 
 
@@ -68,7 +74,7 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "data",
         metavar="DATA",
-        help="a text file or a workbook, '-' for standard input, or a bundled data set's name",
+        help="a file, '-' for standard input, or a bundled data set's name",
     )
     group = parser.add_argument_group(
         "reading DATA",
@@ -83,7 +89,7 @@ def reader_options(args: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name in READER_FLAGS if (value := getattr(args, name)) is not None}
 
 
-def data_from_arguments(args: argparse.Namespace, covariates: Sequence[str] = ()) -> LifeData:
+def data_from_arguments(args: argparse.Namespace, covariates: Sequence[Wanted] = ()) -> LifeData:
     """Read DATA, and say on standard error what it holds. A file comes before a bundled set."""
     from stanbath.data.bundled import DATASETS, load_dataset
 
@@ -105,7 +111,7 @@ def data_from_arguments(args: argparse.Namespace, covariates: Sequence[str] = ()
 
     from stanbath.data.reading import read_data
 
-    return read_data(args.data, covariates=covariates, **options)
+    return read_data(args.data, covariates=covariates, **options)  # type: ignore[arg-type]
 
 
 def _flag(name: str) -> str:

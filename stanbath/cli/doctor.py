@@ -44,11 +44,11 @@ def _try_embedded() -> str:
 
 
 def _describe_cmdstan() -> str:
-    from stanbath.engines.cmdstan_build import check_can_compile, dotted, find_cmdstan
+    from stanbath.engines.cmdstan_build import dotted, find_cmdstan, try_to_compile
 
     try:
-        check_can_compile()
+        try_to_compile()
     except EngineError as error:
         return f"not available. {error}"
     folder, version = find_cmdstan()
-    return f"available: CmdStan {dotted(version)} in {folder}"
+    return f"available: CmdStan {dotted(version)} in {folder}; it has built a program"

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import argparse
 import re
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from stanbath.defaults import ENGINE
 
 if TYPE_CHECKING:
+    from stanbath.data.factors import Wanted
     from stanbath.data.lifedata import LifeData
     from stanbath.model import Model
 
@@ -55,7 +57,9 @@ def add_regression_arguments(parser: argparse.ArgumentParser, *, has_many: bool 
         help="for a parameter, such as shape=method",
     )
     group.add_argument(
-        "--steps", metavar="FILE", help="step stress: a table of start and the stresses"
+        "--steps",
+        metavar="FILE",
+        help="step stress: each step's start, end or duration, and its stresses",
     )
 
 
@@ -74,20 +78,18 @@ def formulas_from_arguments(args: argparse.Namespace) -> dict[str, Any]:
     for name in (name for name in ("aft", "ph") if getattr(args, name)):
         first, *others = texts = getattr(args, name)
         if others and not args.compares_formulas:
-            from stanbath.data.reading.options import shell_word  # the reader is slow to load
+            from stanbath.formatting import shell_word
 
             raise ValueError(f"Give --{name} once, as in --{name} {shell_word(' + '.join(texts))}")
         given[name] = texts if others else first
     if args.varying:
         given["varying"] = _assignments("--varying", args.varying)
     if args.steps:
-        from stanbath.data.reading.reader import read_schedule
-
-        given["steps"] = read_schedule(args.steps, covariates_named({"aft": given.get("aft")}))
+        given["steps"] = args.steps
     return given
 
 
-def covariates_named(formulas: dict[str, Any]) -> list[str]:
+def covariates_named(formulas: dict[str, Any]) -> list[Wanted]:
     """The columns that the data need for these keywords."""
     from stanbath.specification.predictors import columns_to_read
     from stanbath.specification.statement import listed_predictors
@@ -100,7 +102,7 @@ def setting_from_arguments(args: argparse.Namespace, data: LifeData) -> dict[str
     if not args.at:
         return None
     frame, setting = data.covariates, {}
-    for name, text in _assignments("--at", args.at).items():
+    for name, text in _assignments("--at", args.at, () if frame is None else frame).items():
         is_text = frame is not None and name in frame and frame[name].dtype.kind != "f"
         try:
             setting[name] = text if is_text else float(_TRUTH.get(text.lower(), text))
@@ -121,11 +123,13 @@ def model_from_arguments(args: argparse.Namespace, engine: str = ENGINE) -> Mode
     return Model(args.family, priors, fixed, engine, **formulas_from_arguments(args))
 
 
-def _assignments(flag: str, texts: list[str]) -> dict[str, str]:
+def _assignments(flag: str, texts: list[str], names: Iterable[str] = ()) -> dict[str, str]:
     values: dict[str, str] = {}
     for text in texts:
         # A coefficient's name may hold a comparison, and so may a formula.
         parts = text.partition("=") if flag in ("--varying", "--at") else text.rpartition("=")
+        for known in (name for name in names if "=" in name and text.startswith(f"{name}=")):
+            parts = known, "=", text[len(known) + 1 :]
         name, equals, value = (part.strip() for part in parts)
         if not equals or name in values:
             raise ValueError(f"{flag} takes NAME=VALUE, once for each name; got {text!r}")

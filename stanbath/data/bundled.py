@@ -1,13 +1,13 @@
 """The data sets that ship with the package."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.resources import files
 from types import MappingProxyType
 
 import numpy as np
 
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, given_rows_of, with_given_rows
 from stanbath.errors import DataError, unknown_choice
 
 
@@ -115,6 +115,13 @@ def load_dataset(name: str) -> LifeData:
     """
     if name not in DATASETS:
         raise DataError(unknown_choice("data set", name, DATASETS))
+    data = _read(name)
+    # The user has no file, so a unit's label is its row of `to_frame`.
+    rows = given_rows_of(data)
+    return with_given_rows(data, replace(rows, labels=rows.merged_rows()))
+
+
+def _read(name: str) -> LifeData:
     source = files("stanbath.data") / "datasets" / f"{name}.csv"
     if names := list(DATASETS[name].covariates):
         import pandas as pd  # it is slow to load

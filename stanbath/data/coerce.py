@@ -1,14 +1,14 @@
 """Turn whatever a fitting method accepts into LifeData."""
 
 import os
-import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from stanbath.data.factors import as_factor
+from stanbath.data.factors import Wanted
 from stanbath.data.lifedata import LifeData, with_covariates
+from stanbath.data.tables import as_pandas, is_instance
 from stanbath.errors import DataError
 
 if TYPE_CHECKING:
@@ -19,31 +19,26 @@ if TYPE_CHECKING:
 Data: TypeAlias = "LifeData | ArrayLike | DataFrame | CensoredData"
 
 
-def as_lifedata(data: Any, covariates: Sequence[str] = ()) -> LifeData:
-    """LifeData from itself, failure times, a DataFrame or a `scipy.stats.CensoredData`.
+def as_lifedata(data: Any, covariates: Sequence[Wanted] = ()) -> LifeData:
+    """LifeData from itself, failure times, a table or a `scipy.stats.CensoredData`.
 
     It keeps only the `covariates` that are named, since everything else takes rows as distinct.
     """
     if isinstance(data, LifeData):
-        return with_covariates(data, [as_factor(name) or name for name in covariates])
+        return with_covariates(data, [str(one.key) for one in covariates])
     if isinstance(data, str | bytes | os.PathLike):
         text = os.fsdecode(data)
         raise DataError(
             f"{text!r} is a name, not data; use read_data({text!r}) for a file "
             f"or load_dataset({text!r}) for a bundled data set"
         )
-    if is_instance(data, "pandas", "DataFrame"):
+    if is_instance(data := as_pandas(data), "pandas", "DataFrame"):
         from stanbath.data.reading import read_data
 
-        return read_data(data, covariates=covariates)
+        return read_data(data, covariates=covariates)  # type: ignore[arg-type]
     if is_instance(data, "scipy.stats", "CensoredData"):
         return _from_censored_data(data)
     return LifeData(data)
-
-
-def is_instance(value: object, module: str, class_name: str) -> bool:
-    """isinstance without a slow import: no instance exists before its module is loaded."""
-    return isinstance(value, getattr(sys.modules.get(module), class_name, ()))
 
 
 def _from_censored_data(data: Any) -> LifeData:

@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from numbers import Real
 from typing import Any
-from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
 from stanbath.arrays import Ints
+from stanbath.data.levels import has_levels, level_name, loses_digits
+from stanbath.data.tables import as_pandas
 from stanbath.data.validation import refuse_first
 from stanbath.errors import DataError, RowError
 
@@ -45,14 +45,11 @@ class Covariates:
         return f"{self.origin_word} {self.origins[row]}"
 
 
-def has_levels(column: pd.Series) -> bool:
-    return isinstance(column.dtype, pd.CategoricalDtype)
-
-
 def checked_covariates(given: Any, length: int) -> Covariates:
     """Rows are matched to the times by position. A single value stands for every row."""
     if isinstance(given, Covariates):
         return given
+    given = as_pandas(given)
     if isinstance(given, pd.Series) and given.name is not None:
         given = given.to_frame()
     if not isinstance(given, pd.DataFrame | Mapping):
@@ -86,7 +83,7 @@ def _column(name: str, values: Any, length: int) -> np.ndarray | pd.Categorical:
     if np.isscalar(values):
         values = [values] * length
     try:
-        column = pd.Series(values).reset_index(drop=True).infer_objects()
+        column = pd.Series(as_pandas(values)).reset_index(drop=True).infer_objects()
     except (TypeError, ValueError):
         raise DataError(f"the covariate {name!r} must be one flat list") from None
     if len(column) != length:
@@ -96,11 +93,20 @@ def _column(name: str, values: Any, length: int) -> np.ndarray | pd.Categorical:
     refuse_first(column.isna().to_numpy(), lambda _: _missing(name))
     if has_levels(column):  # the caller has chosen the levels, and their order
         return _as_given(name, column)
+    if _has_long_labels(column):
+        return _as_given(name, column.astype("category"))
     if column.dtype.kind in "biuf":
         numbers = column.to_numpy(dtype=float) + 0.0  # so that -0 and 0 are one value
         refuse_first(np.isinf(numbers), lambda _: f"the covariate {name!r} is infinite")
         return numbers
     return _levels(name, column.to_numpy(dtype=object))
+
+
+def _has_long_labels(column: pd.Series) -> bool:
+    if pd.api.types.infer_dtype(column) != "integer":
+        return False
+    long = column[(column > 2**53) | (column < -(2**53))]
+    return any(loses_digits(int(number)) for number in long.unique())
 
 
 def _missing(name: str) -> str:
@@ -112,13 +118,6 @@ def _as_given(name: str, column: pd.Series) -> pd.Categorical:
     if len(set(levels)) < len(levels):
         raise DataError(f"two levels of the covariate {name!r} are written alike")
     return pd.Categorical.from_codes(column.cat.codes, levels)
-
-
-def level_name(value: Any) -> str:
-    """A level is text. A whole number is written without a point, whatever its type."""
-    if isinstance(value, Real) and not isinstance(value, bool):
-        return f"{float(value):.15g}"
-    return " ".join(normalize("NFC", str(value)).split())
 
 
 def _levels(name: str, cells: np.ndarray) -> pd.Categorical:

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stanbath.arrays import Floats, Ints, Mask, sorting_order
+from stanbath.arrays import Floats, Ints, Mask
 from stanbath.data import validation
+from stanbath.data.merging import GivenRows, merge
+from stanbath.data.tables import is_instance
 from stanbath.errors import DataError, unknown_choice
 
 if TYPE_CHECKING:
@@ -22,7 +25,8 @@ if TYPE_CHECKING:
 class LifeData:
     """Lifetimes of every kind: exact, censored, grouped or truncated.
 
-    Equal rows are merged and the rows are sorted, so no result depends on their order.
+    Equal rows are merged and the rows are sorted, so no result depends on their order. Residuals
+    and other results by row are labelled by the index of `time`, or by its positions from 0.
 
     Parameters
     ----------
@@ -34,12 +38,12 @@ class LifeData:
         The number of units on each row.
     entry : array, optional
         The age at which each unit came under observation (left truncation).
-    covariates : DataFrame or mapping of str to array, optional
+    covariates : DataFrame, polars or Arrow table, or mapping of str to array, optional
         A row of numbers or text for each time. The first level of text in sorted order is the
         reference, unless a Categorical gives another order.
     mode : array of str, optional
         The cause of each failure: a name, "a|b" for one of these, or missing if unknown. It is
-        ignored for a survivor.
+        ignored for a survivor. Without `failed`, a mode that may mean no failure is refused.
     cutoff : array, optional
         The age by which each unit had to fail to be seen at all (right truncation), or inf.
     name, unit : str, optional
@@ -95,6 +99,9 @@ class LifeData:
         if failed is not None:
             upper = np.where(validation.failure_flags(failed, len(lower)), lower, np.inf)
         self._set_rows(lower, upper, count, entry, mode, cutoff, given)
+        self._label_rows(time, covariates)
+        if failed is None and mode is not None:
+            validation.ask_about_survivors(mode, lower)
         self.name, self.unit = name, unit
 
     @classmethod
@@ -134,6 +141,7 @@ class LifeData:
         given = _checked(covariates, lower, len(lows))
         data = cls.__new__(cls)
         data._set_rows(lows, highs, count, entry, mode, cutoff, given)
+        data._label_rows(lower, covariates)
         data.name, data.unit = name, unit
         return data
 
@@ -216,7 +224,8 @@ class LifeData:
         if mode is not None:
             causes, rest["cause"] = validation.causes(mode, np.isfinite(upper))
         keys = [*rest.values(), *(given.sort_keys() if given else ())]
-        self.lower, self.upper, self.count, firsts = _merge(lower, upper, counts, keys)
+        self.lower, self.upper, self.count, firsts, rows = merge(lower, upper, counts, keys)
+        self._given_rows = replace(rows, has_covariates=bool(given and given.frame.shape[1]))
         rest = {name: column[firsts] for name, column in rest.items()}
         self._covariates: Covariates | None = None
         if given is not None and firsts is not None and given.frame.shape[1]:
@@ -231,6 +240,12 @@ class LifeData:
             self.modes = tuple(sorted({name for text in seen for name in text.split("|") if name}))
         for array in (self.lower, self.upper, self.count, self.entry, self.cutoff, self.mode):
             array.flags.writeable = False
+
+    def _label_rows(self, times: Any, covariates: Any) -> None:
+        if is_instance(times, "pandas", "Series"):
+            self._given_rows = self._given_rows.labelled(times.index.to_flat_index(), "row")
+        elif any(is_instance(covariates, "pandas", kind) for kind in ("DataFrame", "Series")):
+            self._given_rows = self._given_rows.labelled(covariates.index.to_flat_index(), "row")
 
     @property
     def covariates(self) -> pd.DataFrame | None:
@@ -370,6 +385,16 @@ def covariates_of(data: LifeData) -> Covariates | None:
     return data._covariates
 
 
+def given_rows_of(data: LifeData) -> GivenRows:
+    return data._given_rows
+
+
+def with_given_rows(data: LifeData, rows: GivenRows) -> LifeData:
+    """For data that have just been made, by whoever knows the user's rows."""
+    data._given_rows = rows
+    return data
+
+
 def with_covariates(data: LifeData, names: Sequence[str]) -> LifeData:
     """With no other covariates, and so with the rows merged that only the others told apart."""
     given = data._covariates
@@ -377,9 +402,13 @@ def with_covariates(data: LifeData, names: Sequence[str]) -> LifeData:
         return data
     for name in (name for name in names if name not in given.frame):
         raise DataError(unknown_choice("covariate", name, list(given.frame)))
+    return with_other_covariates(data, given.only(list(names)) if names else None)
+
+
+def with_other_covariates(data: LifeData, kept: Covariates | None) -> LifeData:
     columns = {key: getattr(data, key) for key in data._columns()}
-    kept = given.only(list(names)) if names else None
-    return LifeData.intervals(**columns, covariates=kept, name=data.name, unit=data.unit)
+    fewer = LifeData.intervals(**columns, covariates=kept, name=data.name, unit=data.unit)
+    return with_given_rows(fewer, data._given_rows.merged_again(fewer._given_rows))
 
 
 def select_rows(data: LifeData, indices: Ints) -> LifeData:
@@ -392,7 +421,10 @@ def select_rows(data: LifeData, indices: Ints) -> LifeData:
 def some_units(data: LifeData, rows: Mask) -> LifeData:
     """The units of these rows, as one sample."""
     columns = {key: getattr(data, key)[rows] for key in data._columns()}
-    return LifeData.intervals(**columns, name=data.name, unit=data.unit)
+    some = LifeData.intervals(**columns, name=data.name, unit=data.unit)
+    if data._given_rows.unwatched is None:  # which only a forecast needs
+        return some
+    return with_given_rows(some, data._given_rows.within(rows).merged_again(some._given_rows))
 
 
 def are_same_units(first: LifeData, second: LifeData) -> bool:
@@ -412,50 +444,3 @@ def in_unit(data: LifeData, unit: float) -> LifeData:
 
 def _plural(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def _merge(
-    lower: Floats, upper: Floats, count: Ints | None, keys: list[np.ndarray]
-) -> tuple[Floats, Floats, Ints, Ints | None]:
-    """Sort the rows, drop those that hold no unit, and add up the counts of equal ones.
-
-    The last is each row's first place among those given. It is None only if there are no `keys`.
-    """
-    order = None
-    if count is not None and np.all(count == 1):
-        count = None
-    if count is None and not keys and np.all((lower == upper) | np.isinf(upper)):
-        lower, upper = _sort_right_censored(lower, upper)
-    else:
-        order = sorting_order(lower, [upper, *keys])
-        if count is not None:
-            order = order[count[order] > 0]
-            count = count[order]
-        lower, upper = lower[order], upper[order]
-    if count is None:
-        count = np.ones(len(lower), dtype=np.int64)
-    is_new = np.append(True, (lower[1:] != lower[:-1]) | (upper[1:] != upper[:-1]))
-    if keys and order is not None:
-        tied = np.flatnonzero(~is_new)
-        this, previous = order[tied], order[tied - 1]
-        is_new[tied] = np.any([key[this] != key[previous] for key in keys], axis=0)
-    if not is_new.all():
-        count = np.add.reduceat(count, np.flatnonzero(is_new))
-        lower, upper = lower[is_new], upper[is_new]
-        order = None if order is None else order[is_new]
-    return lower, upper, count, order
-
-
-def _sort_right_censored(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """The usual case, twenty times faster than a sort by two keys.
-
-    Positive doubles sort as their bit patterns do, and the unused sign bit leaves room to
-    append the censoring flag.
-    """
-    keys = lower.view(np.uint64) << np.uint64(1)
-    keys |= np.isinf(upper)
-    keys.sort()
-    censored = (keys.astype(np.uint8) & 1).view(bool)
-    keys >>= np.uint64(1)
-    times = keys.view(np.float64)
-    return times, np.where(censored, np.inf, times)

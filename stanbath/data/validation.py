@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from stanbath.arrays import Floats, Ints, Mask
-from stanbath.errors import DataError, RowError
+from stanbath.data.survivor_marks import suspected_marks
+from stanbath.errors import DataError, RowError, warn
 
 _LARGEST_COUNT = 1e15  # whole numbers are exact in a double up to here
 _EVENT_CODES = "1 or True for a failure, 0 or False for a survivor"
@@ -166,6 +167,25 @@ def causes(values: Any, failed: Mask) -> tuple[np.ndarray, Ints]:
                 f"the modes {first!r} and {name!r} differ only in case or spaces; spell them alike"
             )
     return texts, places[codes]
+
+
+def ask_about_survivors(modes: Any, times: Floats) -> None:
+    """For modes that come without a status, as if every unit had failed."""
+    texts, codes = causes(modes, np.ones(len(times), dtype=bool))
+    refuse_first(
+        np.isin(codes, suspected_marks(texts.tolist(), codes, times)),
+        lambda i: (
+            f"the mode {str(texts[codes[i]])!r} may mark a survivor. Say which units failed with "
+            "failed=..., or give failed=True if they all did"
+        ),
+    )
+    if len(np.unique(codes)) > 1:
+        warn(
+            "There are modes but no status, so every unit is taken to have failed. If one of the "
+            "modes marks the survivors, say which units failed with failed=... If they all did, "
+            "give failed=True.",
+            UserWarning,
+        )
 
 
 def _spelling(cause: Any) -> str | None:

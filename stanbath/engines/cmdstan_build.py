@@ -11,15 +11,17 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from stanbath.engines import cmdstan_setup
 from stanbath.errors import EngineError
 from stanbath.stancode.fitting import Program
 from stanbath.stancode.program_cache import cache_folder
 
 HOW_TO_INSTALL = (
-    "Install it with `python -m cmdstanpy.install_cmdstan` (it needs a C++ compiler and make) or "
-    "`conda install -c conda-forge cmdstan`, or set CMDSTAN to its folder. "
-    'engine="embedded" needs no installation.'
+    "Install it with `python -m cmdstanpy.install_cmdstan` (it needs a C++ compiler and make), or "
+    "with `conda install -c conda-forge cmdstan` in an activated environment, or set CMDSTAN to "
+    'its folder. engine="embedded" needs no installation.'
 )
+_TRIAL = "parameters { real x; } model { x ~ std_normal(); }"
 
 
 def has_sign_of_cmdstan() -> bool:
@@ -52,7 +54,7 @@ def dotted(version: tuple[int, ...]) -> str:
 
 
 def _default_folder() -> Path:
-    return Path("~/.cmdstan").expanduser()
+    return Path(os.path.expanduser("~/.cmdstan"))  # which, unlike Path's, allows for no home
 
 
 def check_can_compile() -> None:
@@ -63,6 +65,7 @@ def check_can_compile() -> None:
             f"The CmdStan in {folder} has no sources, so it cannot compile. Prophet, for one, "
             "points CMDSTAN at such a copy."
         )
+    cmdstan_setup.refuse_if_known_to_fail(folder)
     make = os.environ.get("MAKE")
     tools = {"make": [make] if make else ["make", "mingw32-make"]}
     # These may name any compiler, as conda's CmdStan does.
@@ -71,7 +74,18 @@ def check_can_compile() -> None:
         tools["a C++ compiler"] = ["g++", "clang++", "c++"]
     missing = [tool for tool, names in tools.items() if not any(map(shutil.which, names))]
     if missing:
-        raise EngineError(f"CmdStan needs {' and '.join(missing)}, not found on PATH.")
+        advice = cmdstan_setup.how_to_activate(folder)
+        raise EngineError(
+            f"CmdStan needs {' and '.join(missing)}, not found on PATH. {advice}".strip()
+        )
+
+
+def try_to_compile() -> None:
+    """Raise an EngineError unless CmdStan has built a program as it is now set up, or does so."""
+    check_can_compile()
+    if not cmdstan_setup.is_known_to_work(find_cmdstan()[0]):
+        with tempfile.TemporaryDirectory() as folder:
+            _compile_under_lock(_TRIAL, "a trial program", Path(folder) / "trial")
 
 
 def _squeezed(path: Path) -> bytes:
@@ -116,10 +130,17 @@ def _compile_under_lock(code: str, key: str, executable: Path) -> None:
 
     from stanbath.engines.cmdstan_process import run_in_folder
 
+    cmdstan = find_cmdstan()[0]
+
     def build(folder: Path) -> None:
         source = folder / "model.stan"
         source.write_text(code, encoding="utf-8")
-        built = Path(compile_stan_file(source))
+        try:
+            built = Path(compile_stan_file(source))
+        except (RuntimeError, ValueError) as error:
+            cmdstan_setup.remember(cmdstan, str(error) or "It failed.")
+            raise
+        cmdstan_setup.remember(cmdstan)
         # Renamed into place, so that nobody sees half a file.
         partial = executable.with_suffix(".partial")
         shutil.move(built, partial)
@@ -129,6 +150,7 @@ def _compile_under_lock(code: str, key: str, executable: Path) -> None:
         executable.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(executable.with_suffix(".lock")):
             if not executable.exists():
+                cmdstan_setup.refuse_if_known_to_fail(cmdstan)  # as another process has just found
                 print(f"Compiling {key} with CmdStan; this is done once.", file=sys.stderr)
                 run_in_folder(build, _folder_that_make_accepts())
     except OSError as error:
@@ -137,6 +159,7 @@ def _compile_under_lock(code: str, key: str, executable: Path) -> None:
             "Set STANBATH_CACHE to a folder that you can write to."
         ) from None
     except (RuntimeError, ValueError) as error:
+        cmdstan_setup.refuse_if_known_to_fail(cmdstan)
         raise EngineError(
             f'CmdStan could not compile {key}; engine="embedded" needs no compiler.\n{error}'
         ) from None

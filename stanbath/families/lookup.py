@@ -5,6 +5,7 @@ import json
 import re
 from typing import Any
 
+from stanbath import limits
 from stanbath.errors import check_choice
 from stanbath.families.catalogue import from_catalogue
 from stanbath.families.record import (
@@ -49,6 +50,10 @@ def split_families(text: str) -> list[str]:
         depth += (token == "(") - (token == ")")
         if depth < 0:
             break
+        if depth > limits.NESTED_BRACKETS:
+            raise ValueError(
+                f"The structures nest past the limit of {limits.NESTED_BRACKETS} brackets."
+            )
         if token == "," and depth == 0:
             items.append("")
         else:

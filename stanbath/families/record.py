@@ -294,10 +294,23 @@ class Family:
         parts, columns = tuple(part._stan for part, _ in acting), tuple(c for _, c in acting)
         key = "_".join([structure.kind, *(part.key for part in parts)])
         described = self.title, self.formula, "", structure.kind
-        return FamilyCode(key, stan_names(self.names), links, *described, parts, columns)
+        names = stan_names(_with_modes_numbered(self))
+        return FamilyCode(key, names, links, *described, parts, columns, stan_names(self.names))
 
     def __repr__(self) -> str:
         return f"<Family {self.key}({', '.join(self.names)})>"
+
+
+def _with_modes_numbered(family: Family) -> list[str]:
+    """The parameters' names with each mode's number, since its own name may be any text."""
+    names, structure = list(family.names), family._structure
+    if structure is None:
+        return names
+    for i, (part, columns) in enumerate(zip(structure.parts, structure.columns, strict=True)):
+        for j, name in zip(columns, _with_modes_numbered(part), strict=True):
+            is_shared = all(j in own for own in structure.columns)
+            names[j] = name if is_shared else f"{name}[{i + 1}]"
+    return names
 
 
 def stan_names(names: Sequence[str]) -> tuple[str, ...]:

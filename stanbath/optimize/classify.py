@@ -1,5 +1,6 @@
 """Says what kind of point a search has reached: a maximum, an edge, a ridge or a spike."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -22,6 +23,7 @@ class Optimum:
 
     `log_params` may lie beyond the search bounds, or hold an exact zero; `w` is then the
     nearest point within them. `peak` is given only where the curvature means something.
+    `other_ends` are where the search ended from its other starts, highest first.
     """
 
     w: Floats
@@ -31,6 +33,7 @@ class Optimum:
     explanation: str = ""
     peak: Quadratic | None = None
     unbounded: bool = False
+    other_ends: Sequence[tuple[Floats, float]] = ()
 
 
 def noise(value: float) -> float:

@@ -15,10 +15,12 @@ from stanbath.optimize.prepared import PreparedData
 from stanbath.optimize.record import Run
 from stanbath.optimize.regression_checks import regression_notes, regression_warnings
 from stanbath.optimize.structure_checks import RISES_TO_FIRST_FAILURE, structure_warnings
+from stanbath.optimize.unobserved_parts import remarks_on_estimate
 from stanbath.specification.labels import describe_labelling
 from stanbath.specification.prior_checks import check_priors, describe_priors
 from stanbath.specification.statement import (
     Specification,
+    cause_notes,
     data_warnings,
     held_at_one,
     model_notes,
@@ -74,11 +76,15 @@ def fit_point(
             f"The log-likelihood tends to {optimum.value:.6g}, but the values shown do not reach "
             "that, since x = 0 is too far from the data. Centre the covariates."
         )
-    notes = model_notes(model, use_priors) + regression_notes(found.problem)
+    notes = (
+        model_notes(model, use_priors) + regression_notes(found.problem) + cause_notes(model, data)
+    )
     if held_at_one(model, use_priors) and status == "interior" and not use_priors:
         status, explanation = "ridge", model_notes(model, use_priors)[-1]
     if structure_of(model.family):
         notes += describe_labelling(model, use_priors, "this estimate")
+        doubts, remarks = remarks_on_estimate(model, found.problem, optimum)
+        warnings, notes = warnings + doubts, notes + remarks
     if use_priors and size:
         warnings += check_priors(found.problem, must_be_proper=False)
     elif model.priors:

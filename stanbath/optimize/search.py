@@ -338,12 +338,7 @@ def _choose(
             break
         if value < to_beat and any(abs(value - seen) < 1e-4 for seen in [to_beat, *finished]):
             continue
-        candidate = (
-            None
-            if is_spike(problem, w) or _is_cluster(problem, w)
-            else classify_to_the_end(problem, w)
-        )
-        if candidate is None or _piles_up(problem, candidate) or _is_cluster(problem, candidate.w):
+        if (candidate := regular_end(problem, w)) is None:
             highest_spike = max(highest_spike, value)
             continue
         finished.append(value)
@@ -351,7 +346,16 @@ def _choose(
             best, to_beat = candidate, candidate.value + noise(candidate.value)
     if best is None:
         raise FitError(_why_no_maximum(problem, ends))
-    return replace(best, unbounded=highest_spike > best.value + 0.05)
+    return replace(best, unbounded=highest_spike > best.value + 0.05, other_ends=ends)
+
+
+def regular_end(problem: Problem, w: Floats) -> Optimum | None:
+    """The optimum that an end leads to, or None for a spike."""
+    if is_spike(problem, w) or _is_cluster(problem, w):
+        return None
+    found = classify_to_the_end(problem, w)
+    is_spiked = found is None or _piles_up(problem, found) or _is_cluster(problem, found.w)
+    return None if is_spiked else found
 
 
 def _piles_up(problem: Problem, candidate: Optimum) -> bool:

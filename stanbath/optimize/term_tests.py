@@ -23,7 +23,7 @@ def tests_of_terms(run: PointEstimate, regression: Regression) -> pd.DataFrame:
     model = run.model
     if run.method != "mle":
         raise FitError("A likelihood-ratio test needs a result of `mle`.")
-    engine, prepared, rows = choose_engine(model.engine, many_fits=True), PreparedData(run.data), {}
+    engine, prepared, rows = choose_engine(model.engine, many_fits=True), PreparedData(run.data), []
     for term, names in _terms(regression):
         if not (names := [name for name in names if name not in model.fixed]):
             continue
@@ -37,9 +37,10 @@ def tests_of_terms(run: PointEstimate, regression: Regression) -> pd.DataFrame:
         statistic = np.maximum(2 * (run.loglik - loglik), 0.0)
         # An sd of 0 is on the boundary, where half of all samples give no gain (Self and Liang).
         p_value = chi2.sf(statistic, len(names)) / (2 if is_sd and statistic > 1e-6 else 1)
-        rows[term] = len(names), loglik, statistic, p_value
-    columns = ["df", "loglik", "statistic", "p_value"]
-    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("term")
+        rows.append((term, len(names), loglik, statistic, p_value))
+    return pd.DataFrame(rows, columns=["term", "df", "loglik", "statistic", "p_value"]).set_index(
+        "term"
+    )
 
 
 def _terms(regression: Regression) -> Iterator[tuple[str, list[str]]]:
@@ -47,14 +48,12 @@ def _terms(regression: Regression) -> Iterator[tuple[str, list[str]]]:
     coding = regression.coding
     for target, design in coding.designs.items():
         names = regression.family.names[regression.columns[target]]
-        factors = [set(term.factors) for term in design.formula.terms]
+        terms = design.formula.terms
         role = target if isinstance(target, str) else target[0]
         is_plain = target == next(iter(coding.designs)) and isinstance(target, str)
-        for term, own in zip(design.columns_of_term, factors, strict=True):
-            if not any(own < other for other in factors):
-                yield (
-                    term if is_plain else f"{role}({term})",
-                    [names[j] for j in design.columns_of_term[term]],
-                )
+        for term, places in zip(terms, design.columns_of_terms, strict=True):
+            if not any(set(term) < set(other) for other in terms):
+                text = ":".join(factor.text for factor in term)
+                yield text if is_plain else f"{role}({text})", [names[j] for j in places]
     if group := coding.predictors.group:
         yield f"(1 | {group})", [regression.family.names[-1]]

@@ -8,7 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from stanbath.arrays import Floats, exp
-from stanbath.data.covariates import checked_covariates, level_name
+from stanbath.data.covariates import checked_covariates
+from stanbath.data.levels import level_name
 from stanbath.data.lifedata import some_units
 from stanbath.defaults import LEVEL
 from stanbath.errors import FitError, check_choice

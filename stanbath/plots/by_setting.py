@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from stanbath.arrays import Floats, Mask
-from stanbath.data.covariates import has_levels, level_name
+from stanbath.data.levels import has_levels, level_name
 from stanbath.data.lifedata import some_units
 from stanbath.defaults import LEVEL
 from stanbath.errors import check_choice

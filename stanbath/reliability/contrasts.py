@@ -13,6 +13,7 @@ from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Quantity
 from stanbath.families.record import baseline_of, is_built_in
 from stanbath.reliability.settings import Setting
+from stanbath.specification.coding import Coding
 from stanbath.specification.regression import Regression
 from stanbath.specification.regression_array import RegressionArray
 
@@ -71,10 +72,10 @@ def coefficient_ratios(regression: Regression, target: str) -> Quantity:
     A column is left out if its covariate acts in another predictor too.
     """
     source, places = _source_of(regression, target), []
-    if design := regression.coding.designs.get(source):
-        formulas = regression.coding.predictors.formulas
-        elsewhere = {name for t, one in formulas.items() if t != source for name in one.columns}
-        places = [regression.columns[source].start + j for j in design.columns_without(elsewhere)]
+    if source in regression.columns:
+        places = [
+            regression.columns[source].start + j for j in ratio_columns(regression.coding, source)
+        ]
     if not places:
         what = {"aft": "time", "ph": "hazard"}[target]
         raise FitError(
@@ -90,6 +91,12 @@ def coefficient_ratios(regression: Regression, target: str) -> Quantity:
     return Quantity(
         "coefficient", [regression.family.names[j] for j in places], compute, skewed=True
     )
+
+
+def ratio_columns(coding: Coding, target: str) -> list[int]:
+    formulas = coding.predictors.formulas
+    elsewhere = {name for t, one in formulas.items() if t != target for name in one.columns}
+    return coding.designs[target].columns_without(elsewhere)
 
 
 def _source_of(regression: Regression, target: str) -> str:

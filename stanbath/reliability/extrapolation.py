@@ -1,5 +1,6 @@
 """Whether an answer speaks of ages far from those that the data cover."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,6 @@ from stanbath.arrays import Floats, Mask, exp
 from stanbath.data.lifedata import LifeData
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import log_cumhaz_at
-from stanbath.reliability.hazard_shape import observed_range
 from stanbath.reliability.inference import Inference
 from stanbath.reliability.remaining import log_residual_life
 
@@ -18,28 +18,57 @@ _SHARE_BEYOND = 0.1
 _ENOUGH_DRAWS = 50
 
 
-def reach(data: LifeData) -> tuple[float, float]:
-    """The ages between which an answer is not far from the data."""
-    first, last = observed_range(data)
-    return max(first / 10, float(data.entry.min())), last + (last - first) / 2
+@dataclass(frozen=True)
+class Reach:
+    """The ages from `earliest` to `latest`, at which an answer is not far from some units.
+
+    Before the age `unwatched`, a long stretch of life passed with no unit under observation. If
+    every unit had to fail to be seen, the data `hide_tail`, on which each answer then rests.
+    """
+
+    earliest: float
+    latest: float
+    unwatched: float
+    hide_tail: bool
+
+    @classmethod
+    def of(cls, data: LifeData) -> "Reach":
+        return cls.of_rows(data.lower, data.upper, data.entry, data.cutoff)
+
+    @classmethod
+    def of_rows(cls, lower: Floats, upper: Floats, entry: Floats, cutoff: Floats) -> "Reach":
+        first = float(np.where(lower > 0, lower, upper).min())
+        last, start = float(np.where(np.isinf(upper), lower, upper).max()), float(entry.min())
+        earliest = max((first if first < last else last / 2) / 10, start)
+        latest = float(latest_covered(first, last))
+        return cls(earliest, latest, start - last / 10, bool(np.isfinite(cutoff).all()))
+
+    def __and__(self, other: "Reach") -> "Reach":
+        return Reach(
+            max(self.earliest, other.earliest),
+            min(self.latest, other.latest),
+            max(self.unwatched, other.unwatched),
+            self.hide_tail or other.hide_tail,
+        )
+
+    def is_far(self, ages: ArrayLike) -> Mask:
+        is_outside = np.less(ages, self.earliest) | np.greater(ages, self.latest)
+        return np.asarray(is_outside | self.hide_tail)
+
+    def misses_early_life(self, age: ArrayLike = 0.0) -> Mask:
+        """Whether life counted from `age` includes that unwatched stretch."""
+        return np.asarray(np.less(age, self.unwatched))
 
 
-def is_far(data: LifeData, ages: ArrayLike) -> Mask:
-    earliest, latest = reach(data)
-    # If every unit had to fail to be seen, each answer rests on the family's unseen tail.
-    hides_tail = data.is_right_truncated and bool(np.isfinite(data.cutoff).all())
-    return np.asarray(np.less(ages, earliest) | np.greater(ages, latest) | hides_tail)
+def latest_covered(first: Any, last: Any) -> Any:
+    """Half their range past the last time. A single time stands for the latter half of its span."""
+    return last + np.where(first < last, last - first, last / 2) / 2
 
 
-def misses_early_life(data: LifeData, age: ArrayLike = 0.0) -> Mask:
-    """Whether life counted from `age` includes a long stretch in which no unit was watched."""
-    return np.asarray(data.entry.min() - np.asarray(age) > data.time_range[1] / 10)
-
-
-def mean_is_far(inference: Inference, age: float = 0.0) -> bool:
+def mean_is_far(inference: Inference, reach: Reach, age: float = 0.0) -> bool:
     """Whether over a tenth of the mean life left at `age` is lived beyond the data's reach."""
-    latest = reach(inference.data)[1]
-    if age >= latest or misses_early_life(inference.data, age):
+    latest = reach.latest
+    if age >= latest or reach.misses_early_life(age):
         return True
 
     def least_share_beyond(column: DistributionArray) -> Floats:

@@ -5,7 +5,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from stanbath.arguments import tails
-from stanbath.data.lifedata import LifeData
 from stanbath.defaults import BOUND_LEVEL
 from stanbath.errors import FitError, check_choice, warn
 from stanbath.families.distribution_array import DistributionArray
@@ -21,7 +20,7 @@ from stanbath.reliability.remaining import Survivors
 @working("Forecasting")
 def forecast(
     inference: Inference,
-    fleet: LifeData,
+    survivors: Survivors,
     period: ArrayLike,
     level: float,
     method: str | None,
@@ -30,7 +29,6 @@ def forecast(
     seed: int,
 ) -> pd.DataFrame:
     periods, probabilities = positive_values(period, "periods"), tails(level, side)
-    survivors = Survivors(fleet, inference.laws()[0])
     units = survivors.counts
 
     def law_of_count(laws: list[DistributionArray], length: float) -> FailureCount:
@@ -64,7 +62,6 @@ def forecast(
         rows.append((mean, lower, upper))
     index = pd.Index(periods, name="period")
     table = pd.DataFrame(rows, columns=["estimate", "lower", "upper"], index=index)
-    table["survivors"] = int(units.sum())
     table.attrs = {"method": used, "level": level, "side": side}
     return table
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stanbath.arguments import tails
-from stanbath.arrays import Floats, Mask
+from stanbath.arrays import Floats, Mask, exp
 from stanbath.errors import FitError
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Quantity
@@ -96,12 +96,21 @@ def may_be_infinite(
     is_settled = bool(is_finite.all())
     if inference.run.error_factor is not None:
         z = _critical_value(level, options)
-        is_settled = bool(np.all(_is_finite_around(inference, quantity, z) == is_finite))
+        stays_finite = _is_finite_around(inference, quantity, z).all(axis=0)
+        stays_infinite = np.array(quantity.labels) > _largest_share(inference, z)
+        is_settled = bool(np.all(np.where(is_finite[0], stays_finite, stays_infinite)))
     method = options.get("method") or (None if is_settled else "bootstrap")
     if method != "bootstrap" and not (is_settled or is_finite.all()):
         raise FitError(f"An infinite quantile has no {method} interval; use method='bootstrap'.")
     options = options | {"method": method}
     return inference.interval(quantity, level, **options)
+
+
+def _largest_share(fit: PointInference, z: float) -> float:
+    """The upper Wald bound of the share that can fail. Every quantile beyond it is infinite."""
+    limit = Quantity("quantity", ["limit"], lambda laws, _: laws.log_cumhaz_at_end)
+    log_cumhaz = limit.transformed(fit.distributions)[0] + z * fit.delta_errors(limit)
+    return float(-np.expm1(-exp(log_cumhaz.item())))
 
 
 def may_diverge(

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stanbath.arrays import Floats, exp, log
-from stanbath.data.lifedata import LifeData
+from stanbath.arrays import Floats, Ints, exp, log
+from stanbath.data.lifedata import LifeData, given_rows_of
 from stanbath.errors import DataError, FitError
 from stanbath.families import integrals, quantities
 from stanbath.families.distribution_array import DistributionArray
@@ -74,23 +74,51 @@ def mean_residual_life(age: ArrayLike) -> Quantity:
     return Quantity("age", ages.tolist(), compute, skewed=True, times=ages)
 
 
-def failure_chances(column: DistributionArray, ages: Floats, period: float) -> Floats:
-    """By law and age, the chance that a unit of that age fails within the period."""
+def failure_chances(column: DistributionArray, ages: Floats, periods: Floats | float) -> Floats:
+    """By law and age, the chance that a unit of that age fails within its period."""
     chances, step = np.empty((column.shape[0], len(ages))), max(1, _CELLS // column.shape[0])
-    for start in range(0, len(ages), step):
-        gained = log_hazard_gained(column, ages[start : start + step], np.array(period))
-        chances[:, start : start + step] = -np.expm1(-exp(gained))
+    periods = np.broadcast_to(periods, len(ages))
+    for part in (slice(start, start + step) for start in range(0, len(ages), step)):
+        chances[:, part] = -np.expm1(-exp(log_hazard_gained(column, ages[part], periods[part])))
     return chances
 
 
-class Survivors:
-    """The right-censored units. Under a regression, each goes on with its own covariates."""
+def survivors_now(data: LifeData) -> tuple[Ints, Floats, Ints]:
+    """Their rows, present ages and counts, youngest first.
 
-    def __init__(self, data: LifeData, laws: DistributionArray) -> None:
-        self._data = data
-        self._ages, self.counts = survivor_ages(
-            data, may_pool=not isinstance(laws, RegressionArray)
-        )
+    Those that are no longer watched have gone on ageing, and are taken to be working still.
+    """
+    given, rows = given_rows_of(data), np.flatnonzero(data.is_right)
+    if given.unwatched is None:
+        return rows, data.lower[rows], data.count[rows]
+    rows = given.merged_rows()
+    ages = data.lower[rows] + given.unwatched
+    order = np.argsort(ages, kind="stable")
+    order = order[data.is_right[rows[order]]]
+    counts = np.ones(len(rows), dtype=np.int64) if given.counts is None else given.counts
+    return rows[order], ages[order], counts[order]
+
+
+class Survivors:
+    """The right-censored units that are younger than any `warranty`.
+
+    Under a regression, each goes on with its own covariates.
+    """
+
+    def __init__(
+        self, data: LifeData, laws: DistributionArray, warranty: float | None = None
+    ) -> None:
+        self.warranty = np.inf if warranty is None else one_number("warranty", warranty)
+        if not data.is_right.any():
+            raise DataError("These data have no survivors: every unit has already failed.")
+        rows, ages, counts = survivors_now(data)
+        if not (covered := ages < self.warranty).any():
+            raise DataError(f"No survivor is under a warranty of {warranty:g}: all are that old.")
+        self._data, self._rows = data, rows[covered]
+        self._ages, self.counts = ages[covered], counts[covered].astype(float)
+        self._oldest = self._ages[-1]
+        if not isinstance(laws, RegressionArray):
+            self._ages, self.counts = pooled_ages(self._ages, self.counts)
         if isinstance(laws, RegressionArray) and laws.regression.group_on:
             raise FitError(
                 "The survivors of a group share its intercept, so their failures are not "
@@ -99,15 +127,20 @@ class Survivors:
 
     def chances(self, column: DistributionArray, period: float) -> Floats:
         """By law and row, the chance of failing within the period."""
+        periods = np.minimum(period, self.warranty - self._ages)
         if not isinstance(column, RegressionArray):
-            return failure_chances(column, self._ages, period)
-        coded = column.regression.coding.of_data(self._data).take(self._data.is_right)
-        before, after = (column.evaluate("logsf", coded, self._ages + t) for t in (0, period))
+            return failure_chances(column, self._ages, periods)
+        coded = column.regression.coding.of_data(self._data).take(self._rows)
+        before, after = (column.evaluate("logsf", coded, self._ages + t) for t in (0, periods))
         return -np.expm1(np.minimum(after - before, 0))
 
+    def oldest_after(self, periods: Floats) -> Floats:
+        """The greatest age at which a failure counts."""
+        return np.minimum(self._oldest + periods, self.warranty)
 
-def expected_failures(data: LifeData, period: ArrayLike, laws: DistributionArray) -> Quantity:
-    periods, survivors = positive_values(period, "periods"), Survivors(data, laws)
+
+def expected_failures(survivors: Survivors, period: ArrayLike) -> Quantity:
+    periods = positive_values(period, "periods")
     counts = survivors.counts
     total = float(counts.sum())
 
@@ -124,16 +157,13 @@ def expected_failures(data: LifeData, period: ArrayLike, laws: DistributionArray
             [log_mean_hazard(distributions, p) for p in periods[part]]
         ),
         Scale("log-log", lambda x: total * quantities.FAILURE.back(x), (0.0, total)),
-        times=data.lower[data.is_right].max() + periods,
+        times=survivors.oldest_after(periods),
     )
 
 
-def survivor_ages(data: LifeData, may_pool: bool = True) -> tuple[Floats, Floats]:
-    """Their ages and counts. Very many ages are pooled with their neighbours, at their mean."""
-    ages, counts = data.lower[data.is_right], data.count[data.is_right].astype(float)
-    if len(ages) == 0:
-        raise DataError("These data have no survivors: every unit has already failed.")
-    if len(ages) <= _MAX_AGES or not may_pool:
+def pooled_ages(ages: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    """Very many ages are pooled with their neighbours, at their mean."""
+    if len(ages) <= _MAX_AGES:
         return ages, counts
     size = _MAX_AGES // 3
     edges = np.concatenate(

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from stanbath.arrays import Mask
-from stanbath.data.covariates import checked_covariates, has_levels, level_name
+from stanbath.data.covariates import checked_covariates
+from stanbath.data.levels import as_levels, has_levels, level_among, level_name
 from stanbath.data.lifedata import covariates_of
 from stanbath.errors import DataError, check_choice, unknown_choice
 from stanbath.specification.coding import Coded, Coding
@@ -52,7 +53,9 @@ def settings_from(coding: Coding, given: Any) -> list[Setting]:
     if size == 0:
         raise ValueError("There are no settings in that table.")
     try:
-        covariates = checked_covariates(given, size)
+        covariates = checked_covariates(
+            {k: _as_seen(coding, k, v, size) for k, v in given.items()}, size
+        )
         coded = coding.of_settings(covariates)
     except DataError as error:
         cause = str(error).removeprefix("row 1: ") if size == 1 else error
@@ -68,6 +71,18 @@ def settings_from(coding: Coding, given: Any) -> list[Setting]:
         )
         for i, row in enumerate(rows)
     ]
+
+
+def _as_seen(coding: Coding, name: str, values: Any, size: int) -> Any:
+    """The values of a factor, under the names that its levels have in the data."""
+    seen, listed = coding.seen.frame[name], np.array(values, dtype=object)
+    if not has_levels(seen) or listed.ndim > 1 or np.any(pd.isna(listed)):
+        return values
+    names = [level_among(value, seen.cat.categories) for value in listed.flat]
+    are_numbers = not any(isinstance(value, str | bool | np.bool_) for value in listed.flat)
+    if are_numbers and names == [*map(level_name, listed.flat)]:
+        return values
+    return pd.Categorical(names if listed.ndim else names * size)
 
 
 def one_setting(coding: Coding, given: Any) -> Setting:
@@ -107,8 +122,8 @@ def rows_under(coding: Coding, setting: Setting) -> Mask:
         assert covariates is not None
         column = covariates.frame[name]
         if has_levels(column) or isinstance(value, str):
-            column, value = column.map(level_name), level_name(value)
-        rows &= (column == value).to_numpy()
+            column, value = as_levels(column), level_name(value)
+        rows &= np.asarray(column == value)
     return rows
 
 

@@ -19,15 +19,16 @@ from stanbath.defaults import (
 )
 from stanbath.docstrings import documented
 from stanbath.reliability import decisions, remaining
-from stanbath.reliability.extrapolation import misses_early_life
 from stanbath.reliability.forecast import forecast, warn_if_mean_is_outside
 from stanbath.reliability.optional_answers import (
     add_probability,
     may_jump,
     remembering,
 )
+from stanbath.reliability.own_units import outrun_their_groups
 from stanbath.results.life_answers import LifeAnswers
 from stanbath.results.shape_answers import ShapeAnswers
+from stanbath.specification.regression_array import RegressionArray
 
 
 @documented
@@ -39,6 +40,7 @@ class ReliabilityAnswers(LifeAnswers, ShapeAnswers):
         period: ArrayLike,
         level: float = LEVEL,
         *,
+        warranty: float | None = None,
         method: IntervalMethod | None = None,
         side: Side = "two-sided",
         replicates: int = BOOTSTRAP_REPLICATES,
@@ -53,6 +55,8 @@ class ReliabilityAnswers(LifeAnswers, ShapeAnswers):
         period : float or array
             How much longer each right-censored unit runs.
         $level
+        warranty : float, optional
+            Count only the failures before this age.
         $interval
 
         Returns
@@ -69,18 +73,25 @@ class ReliabilityAnswers(LifeAnswers, ShapeAnswers):
         100.0        2.5    1.4    4.1          8         False
         """
         options = interval_options(method, side, replicates, seed)
-        quantity = remaining.expected_failures(self._fleet, period, self._inference.laws()[0])
-        assert quantity.times is not None
-        table = self._inference.interval(quantity, level, **options)
-        table["survivors"] = self._fleet.n - self._fleet.n_failures
+        survivors = remaining.Survivors(self._fleet, self._inference.laws()[0], warranty)
+        quantity = remaining.expected_failures(survivors, period)
+        return self._for_survivors(self._inference.interval(quantity, level, **options), survivors)
+
+    def _for_survivors(self, table: pd.DataFrame, survivors: remaining.Survivors) -> pd.DataFrame:
+        table["survivors"] = int(survivors.counts.sum())
         warn_if_mean_is_outside(table)
-        return self._flagged(table, self._is_far(quantity.times))
+        periods, laws = table.index.to_numpy(), self._inference.laws()[0]
+        far = self._is_far(survivors.oldest_after(periods))
+        if isinstance(laws, RegressionArray):
+            far = far | outrun_their_groups(laws.regression.coding, periods, survivors.warranty)
+        return self._flagged(table, far)
 
     def forecast(
         self,
         period: ArrayLike,
         level: float = BOUND_LEVEL,
         *,
+        warranty: float | None = None,
         method: Literal["bootstrap", "plug-in"] | None = None,
         side: Side = "two-sided",
         replicates: int = BOOTSTRAP_REPLICATES,
@@ -94,6 +105,8 @@ class ReliabilityAnswers(LifeAnswers, ShapeAnswers):
             How much longer each right-censored unit runs. Failed units are not replaced.
         level : float, default 0.9
             The chance that the count lies within the bounds, which belong to the interval.
+        warranty : float, optional
+            Count only the failures before this age. `survivors` is then those under warranty.
         method : {"bootstrap", "plug-in"}, optional
             For a point estimate. The bootstrap, the default, allows for the parameters' error,
             and the plug-in does not. A posterior gives its predictive law.
@@ -114,12 +127,9 @@ class ReliabilityAnswers(LifeAnswers, ShapeAnswers):
         period
         100.0       0      5          8
         """
-        table = forecast(
-            self._inference, self._fleet, period, level, method, side, replicates, seed
-        )
-        warn_if_mean_is_outside(table)
-        oldest = self._fleet.lower[self._fleet.is_right].max()
-        return self._flagged(table, self._is_far(oldest + table.index))
+        survivors = remaining.Survivors(self._fleet, self._inference.laws()[0], warranty)
+        table = forecast(self._inference, survivors, period, level, method, side, replicates, seed)
+        return self._for_survivors(table, survivors)
 
     def burn_in(
         self,
@@ -172,7 +182,7 @@ class ReliabilityAnswers(LifeAnswers, ShapeAnswers):
         if mission is None:
             far = self._mean_is_far(time)
         else:
-            far = bool(self._is_far(time + mission) | misses_early_life(self.data))
+            far = bool(self._is_far(time + mission) | self._reach.misses_early_life())
         return self._flagged(table, far or (time > 0 and bool(self._is_far(time))))
 
     def replacement_age(
@@ -221,7 +231,7 @@ class ReliabilityAnswers(LifeAnswers, ShapeAnswers):
         add_probability(table, self._inference, quantity, lambda logs: logs[:, :1] < np.inf)
         if age == np.inf:  # then the cost rate is that of the mean life
             return self._flagged(table, self._mean_is_far())
-        return self._flagged(table, bool(self._is_far(age) | misses_early_life(self.data)))
+        return self._flagged(table, bool(self._is_far(age) | self._reach.misses_early_life()))
 
     @property
     def _fleet(self) -> LifeData:

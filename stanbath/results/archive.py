@@ -19,6 +19,8 @@ from stanbath.files import write_atomically
 
 FORMAT = "stanbath run"
 FORMAT_VERSION = 2
+# Members in this folder can be so regular that, compressed, they would pass for a zip bomb.
+UNCOMPRESSED = "rows/"
 _MANIFEST = "run.json"
 _MAX_TEXT_BYTES = 20_000_000  # parsed, JSON takes many times its size
 # What reading a damaged or foreign file can raise, at any depth.
@@ -48,7 +50,8 @@ def write_archive(
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for name, content in {_MANIFEST: text, **members}.items():
-            with archive.open(name, "w", force_zip64=True) as member:
+            entry = zipfile.ZipInfo(name) if name.startswith(UNCOMPRESSED) else name
+            with archive.open(entry, "w", force_zip64=True) as member:
                 if isinstance(content, str):
                     member.write(content.encode())
                 else:

@@ -23,7 +23,9 @@ from stanbath.families.record import Family, modes_of
 from stanbath.families.structures import with_only
 from stanbath.formatting import Summary, number
 from stanbath.reliability import failure_modes
+from stanbath.reliability.extrapolation import Reach
 from stanbath.reliability.inference import Inference
+from stanbath.reliability.own_units import reach_at
 from stanbath.reliability.residuals import carried_to
 from stanbath.reliability.settings import Setting, rows_under
 from stanbath.reliability.views import View
@@ -64,7 +66,8 @@ class AtSetting(ReliabilityAnswers):
     warnings : tuple of str
         Those of the regression, and why the setting is outside the data.
     data : LifeData
-        Every unit, with its times stretched to this setting. An age far from these is flagged too.
+        Every unit, with its times stretched to this setting. An age is flagged if it is far from
+        those of the units that were at or near this setting.
     """
 
     def __init__(
@@ -90,6 +93,10 @@ class AtSetting(ReliabilityAnswers):
 
     def _flagged(self, table: pd.DataFrame, far: Any) -> pd.DataFrame:
         return super()._flagged(table, np.logical_or(far, self.extrapolates))
+
+    @cached_property
+    def _reach(self) -> Reach:
+        return reach_at(self._typical, self._setting)
 
     def _is_far(self, ages: ArrayLike) -> Any:
         return super()._is_far(ages) | self.extrapolates

@@ -115,7 +115,7 @@ class Average(PooledAnswers, RegressionAnswers[AverageAtSetting]):
 
         Examples
         --------
-        >>> data = sb.LifeData([2, 3, 5, 10], mode=["leak", "wear", "leak", "leak"])
+        >>> data = sb.LifeData([2, 3, 5, 10], True, mode=["leak", "wear", "leak", "leak"])
         >>> mean = sb.average(data, "competing(exponential)", seed=1)
         >>> mean.incidence(5, mode="leak")["estimate"].round(1).item()
         0.4
@@ -137,7 +137,7 @@ class Average(PooledAnswers, RegressionAnswers[AverageAtSetting]):
 
         Examples
         --------
-        >>> data = sb.LifeData([2, 3, 5, 10], mode=["leak", "wear", "leak", "leak"])
+        >>> data = sb.LifeData([2, 3, 5, 10], True, mode=["leak", "wear", "leak", "leak"])
         >>> mean = sb.average(data, "competing(exponential)", seed=1)
         >>> mean.only("leak").survival(5)["estimate"].round(1).item()
         0.5
@@ -158,7 +158,7 @@ class Average(PooledAnswers, RegressionAnswers[AverageAtSetting]):
 
         Examples
         --------
-        >>> data = sb.LifeData([2, 3, 5, 10], mode=["leak", "wear", "leak", "leak"])
+        >>> data = sb.LifeData([2, 3, 5, 10], True, mode=["leak", "wear", "leak", "leak"])
         >>> mean = sb.average(data, "competing(exponential)", seed=1)
         >>> mean.without("leak").survival(5)["estimate"].round(1).item()
         0.8

@@ -71,7 +71,7 @@ class ModeAnswers(Result, RegressionAnswers[At]):
 
         Examples
         --------
-        >>> data = sb.LifeData([2, 3, 5, 10], mode=["leak", "wear", "leak", "leak"])
+        >>> data = sb.LifeData([2, 3, 5, 10], True, mode=["leak", "wear", "leak", "leak"])
         >>> fit = sb.Model("competing(exponential)").mle(data)
         >>> fit.incidence(5, mode="leak").round(2)
               estimate  lower  upper  extrapolates
@@ -98,7 +98,7 @@ class ModeAnswers(Result, RegressionAnswers[At]):
 
         Examples
         --------
-        >>> data = sb.LifeData([2, 3, 5, 10], mode=["leak", "wear", "leak", "leak"])
+        >>> data = sb.LifeData([2, 3, 5, 10], True, mode=["leak", "wear", "leak", "leak"])
         >>> fit = sb.Model("competing(exponential)").mle(data)
         >>> round(fit.without("leak").mean_life()["estimate"].item(), 2)
         20.0
@@ -120,7 +120,7 @@ class ModeAnswers(Result, RegressionAnswers[At]):
 
         Examples
         --------
-        >>> data = sb.LifeData([2, 3, 5, 10], mode=["leak", "wear", "leak", "leak"])
+        >>> data = sb.LifeData([2, 3, 5, 10], True, mode=["leak", "wear", "leak", "leak"])
         >>> fit = sb.Model("competing(exponential)").mle(data)
         >>> fit.only("leak").params.round(2).to_dict()
         {'rate[leak]': 0.15}

@@ -19,7 +19,7 @@ from stanbath.families import quantities
 from stanbath.families.quantities import Quantity
 from stanbath.families.record import can_last_for_ever
 from stanbath.reliability import remaining
-from stanbath.reliability.extrapolation import mean_is_far, misses_early_life
+from stanbath.reliability.extrapolation import mean_is_far
 from stanbath.reliability.optional_answers import (
     may_be_infinite,
     may_diverge,
@@ -96,7 +96,9 @@ class LifeAnswers(Curves):
         """
         options = interval_options(method, side, replicates, seed)
         table = self._life(quantities.quantile(p), level, options)
-        return self._flagged(table, self._is_far(table["estimate"]) | misses_early_life(self.data))
+        return self._flagged(
+            table, self._is_far(table["estimate"]) | self._reach.misses_early_life()
+        )
 
     def b_life(
         self,
@@ -204,7 +206,7 @@ class LifeAnswers(Curves):
         horizons = quantities.positive_values(horizon, "horizons")
         asked = map(restricted_mean, horizons.tolist())
         table = pd.concat([self._inference.interval(one, level, **options) for one in asked])
-        far = self._is_far(horizons) | misses_early_life(self.data)
+        far = self._is_far(horizons) | self._reach.misses_early_life()
         return self._flagged(table, far & (horizons > 0))
 
     def mean_residual_life(
@@ -279,7 +281,7 @@ class LifeAnswers(Curves):
         options = interval_options(method, side, replicates, seed)
         quantity = remaining.conditional_survival(duration, age)
         table = self._inference.interval(quantity, level, **options)
-        far = self._is_far(age + table.index) | misses_early_life(self.data, age)
+        far = self._is_far(age + table.index) | self._reach.misses_early_life(age)
         return self._flagged(table, far & (table.index > 0))
 
     def _life(self, quantity: Quantity, level: float, options: dict[str, Any]) -> pd.DataFrame:
@@ -291,4 +293,4 @@ class LifeAnswers(Curves):
         return self._inference.interval(quantity, level, **options)
 
     def _mean_is_far(self, age: float = 0.0) -> bool:
-        return mean_is_far(self._inference, age)
+        return mean_is_far(self._inference, self._reach, age)

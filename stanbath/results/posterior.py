@@ -14,12 +14,13 @@ from stanbath.bayes.diagnostics import Diagnostics
 from stanbath.bayes.loo import Loo, leave_one_out
 from stanbath.bayes.sensitivity import PRIOR_DECIDES, sensitivity_of
 from stanbath.data.lifedata import are_same_units
+from stanbath.data.listing import row_listing, unit_listing
 from stanbath.defaults import SEED
 from stanbath.docstrings import documented
 from stanbath.errors import warn
 from stanbath.families import quantities
 from stanbath.families.distribution_array import DistributionArray, from_link_scale, row_blocks
-from stanbath.families.record import links_of
+from stanbath.families.record import index_of, links_of
 from stanbath.formatting import Summary, from_log, number
 from stanbath.reliability.credible import DrawInference
 from stanbath.results.at_setting import PosteriorAtSetting
@@ -57,9 +58,9 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
     def draws(self) -> pd.DataFrame:
         """One column for each parameter and one row for each draw, chain after chain."""
         values = from_link_scale(self.model.family, self.log_draws.to_numpy())
-        return pd.DataFrame(values, columns=list(self.model.family.names)).assign(
-            **fixed_at_origin(self.model)
-        )
+        for name, value in fixed_at_origin(self.model).items():
+            values[:, index_of(self.model.family, name)] = value
+        return pd.DataFrame(values, columns=list(self.model.family.names))
 
     @property
     def log_params(self) -> pd.Series:
@@ -178,6 +179,9 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
         Returns
         -------
         InferenceData with ArviZ 0.23, and DataTree with 1.x
+            Every model of the same data has the units in one order, and their coordinate `row` (for
+            a text file, `line`) has the label of your row. Where ArviZ cannot take a parameter's
+            name, a `/` becomes `_` or a `_` is added, and the attribute `long_name` keeps the name.
 
         Examples
         --------
@@ -192,14 +196,10 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
                 k: draws[k].to_numpy().reshape(shape) for k in self._inference.run.free_names
             }
         }
-        if data.n > _MAX_TABLE_CELLS:
-            rows = np.arange(len(data.count))
-            observed = ["lower", "upper", "entry", "count"]
-        else:
-            rows = np.repeat(np.arange(len(data.count)), data.count)
-            observed = ["lower", "upper", "entry"]
-        observed += ["cutoff"] * data.is_right_truncated
+        rows, count, labels = (row_listing if data.n > _MAX_TABLE_CELLS else unit_listing)(data)
+        observed = ["lower", "upper", "entry"] + ["cutoff"] * data.is_right_truncated
         groups["observed_data"] = {name: getattr(data, name)[rows] for name in observed}
+        groups["observed_data"] |= {"count": count} if data.n > _MAX_TABLE_CELLS else {}
         if log_likelihood and data.n * size > _MAX_TABLE_CELLS:
             warn(
                 f"The pointwise log-likelihood, {size} draws by {data.n} units, is too large "
@@ -212,7 +212,8 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
             ]
             groups["log_likelihood"] = {"lifetime": np.hstack(parts)[:, rows].reshape(*shape, -1)}
         attributes = {"family": self.family.key, "method": self.method, "engine": self.engine}
-        return arviz_bridge.inference_data(groups, dict(self._inference.run.statistics), attributes)
+        statistics = dict(self._inference.run.statistics)
+        return arviz_bridge.inference_data(groups, statistics, attributes, labels)
 
     @property
     def _distributions(self) -> DistributionArray:

@@ -11,6 +11,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from stanbath.arguments import IntervalMethod, Side, interval_options, tails
+from stanbath.data.listing import row_listing
+from stanbath.data.tables import as_pandas
 from stanbath.defaults import B_LIFE_PERCENT, BOOTSTRAP_REPLICATES, LEVEL, SEED
 from stanbath.docstrings import documented
 from stanbath.errors import FitError
@@ -19,6 +21,7 @@ from stanbath.families.quantities import Of, Quantity
 from stanbath.families.record import baseline_of
 from stanbath.reliability import contrasts, residuals
 from stanbath.reliability.credible import SampleInference
+from stanbath.reliability.own_units import reach_at
 from stanbath.reliability.settings import Setting, is_several, one_setting, settings_from
 from stanbath.reliability.views import View, group_intercepts, regression_laws
 from stanbath.results.answers import ReliabilityAnswers
@@ -79,9 +82,10 @@ class RegressionAnswers(ReliabilityAnswers, Generic[At]):
         >>> round(fit.at(celsius=130).b_life(10).loc["B10", "estimate"])
         22797
         """
-        if isinstance(setting, list | tuple | pd.DataFrame):
-            setting = pd.DataFrame(setting)
-            setting = setting.assign(**values)
+        if isinstance(setting := as_pandas(setting), list | tuple | pd.DataFrame):
+            setting = pd.DataFrame(setting).copy()
+            for name, value in values.items():
+                setting[name] = value
         elif values or setting is None:
             setting = {**({} if setting is None else setting), **values}
         each = [
@@ -119,7 +123,8 @@ class RegressionAnswers(ReliabilityAnswers, Generic[At]):
         Returns
         -------
         $answer
-            That flag is for the settings alone; `at` also flags an age.
+            That flag is for the two settings and their B10 lives. With `of`, it is for the settings
+            alone.
 
         Examples
         --------
@@ -136,9 +141,16 @@ class RegressionAnswers(ReliabilityAnswers, Generic[At]):
             asked = _b_life(B_LIFE_PERCENT)
         else:
             asked = quantities.from_function(of, views[0](self._inference.laws()[0]))
-        return self._between(
+        table = self._between(
             contrasts.contrast(asked, views[0], views[1], kind), pair, level, options
         )
+        for setting, view in zip(pair, views, strict=True) if of is None else ():
+            lives = self._inference.each(lambda laws, view=view: asked.values(view(laws)))  # type: ignore[misc]
+            reach = reach_at(regression_laws([self._inference.typical()])[0], setting)
+            table["extrapolates"] |= bool(
+                reach.is_far(np.median(lives)) | reach.misses_early_life()
+            )
+        return table
 
     def acceleration_factor(
         self,
@@ -327,8 +339,9 @@ class RegressionAnswers(ReliabilityAnswers, Generic[At]):
         Returns
         -------
         DataFrame
-            `data.to_frame()`, with cox_snell. Where failures lie in intervals, that is for the
-            lower end and cox_snell_upper for the upper.
+            Your rows, under their labels and in order of time, with the columns of
+            `data.to_frame()` and cox_snell. Where failures lie in intervals, that is for the lower
+            end and cox_snell_upper for the upper.
 
         Examples
         --------
@@ -345,7 +358,10 @@ class RegressionAnswers(ReliabilityAnswers, Generic[At]):
         if data.is_left.any() or data.is_interval.any():
             ends["cox_snell_upper"] = data.upper
         found = {k: residuals.cumulative_hazards(columns, data, t) for k, t in ends.items()}
-        return pd.concat([data.to_frame(), pd.DataFrame(found)], axis=1)
+        listing, table = row_listing(data), data.to_frame()
+        table = table.rename(columns={name: f"{name} (covariate)" for name in found})
+        table = pd.concat([table, pd.DataFrame(found)], axis=1).take(listing.rows)
+        return table.assign(count=listing.counts).set_axis(listing.labels)
 
 
 def _b_life(percent: float) -> Quantity:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -22,7 +23,7 @@ from stanbath.families.record import Family, baseline_of
 from stanbath.formatting import Summarised
 from stanbath.optimize.record import METHOD_NAMES, Run
 from stanbath.reliability.choice import inference_for
-from stanbath.reliability.extrapolation import flagged, is_far, misses_early_life
+from stanbath.reliability.extrapolation import Reach, flagged
 from stanbath.reliability.inference import Inference, ModelInference
 from stanbath.reliability.views import View
 from stanbath.results import saving
@@ -125,11 +126,15 @@ class Curves(Summarised):
         assert quantity.times is not None
         far = self._is_far(quantity.times)
         if quantity.kind != "hazard":  # the others count from age 0, where they are certain
-            far = (far | misses_early_life(self.data)) & (quantity.times > 0)
+            far = (far | self._reach.misses_early_life()) & (quantity.times > 0)
         return self._flagged(self._inference.interval(quantity, level, **options), far)
 
+    @cached_property
+    def _reach(self) -> Reach:
+        return Reach.of(self.data)
+
     def _is_far(self, ages: ArrayLike) -> Any:
-        return is_far(self.data, ages)
+        return self._reach.is_far(ages)
 
     def _flagged(self, table: pd.DataFrame, far: Any) -> pd.DataFrame:
         return flagged(table, far)

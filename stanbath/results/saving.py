@@ -11,7 +11,7 @@ import pandas as pd
 from stanbath.bayes.averaging import Averaged
 from stanbath.bayes.draws import Draws
 from stanbath.bayes.tierney_kadane import Moments
-from stanbath.data.covariates import has_levels
+from stanbath.data.levels import has_levels
 from stanbath.data.lifedata import LifeData, covariates_of
 from stanbath.families.record import (
     Family,
@@ -31,6 +31,7 @@ from stanbath.results.format_1 import (
     holds,
     released_priors,
 )
+from stanbath.results.saved_rows import pack_rows
 from stanbath.specification.regression import Regression
 from stanbath.specification.statement import (
     Specification,
@@ -114,6 +115,7 @@ def stan_code_of(run: Run) -> str:
 def _pack_data(data: LifeData) -> tuple[dict[str, Any], dict[str, Any]]:
     members = {f"data/{name}.npy": getattr(data, name) for name in DATA_COLUMNS}
     manifest: dict[str, Any] = {"data": {"name": data.name, "unit": data.unit}}
+    manifest["rows"] = pack_rows(data, members)
     if data.is_right_truncated:
         manifest["has_cutoffs"], members["data/cutoff.npy"] = True, data.cutoff
     if data.modes:

@@ -23,7 +23,13 @@ from stanbath.specification.pilot import regression_for
 from stanbath.specification.predictors import Target
 from stanbath.specification.priors import Uniform
 from stanbath.specification.regression import Regression
-from stanbath.specification.statement import Specification, completed, has_causes, predictors_of
+from stanbath.specification.statement import (
+    Specification,
+    completed,
+    has_causes,
+    predictors_of,
+    regression_of,
+)
 
 S = TypeVar("S", bound=Specification)
 
@@ -42,11 +48,15 @@ def bound_to(model: S, data: LifeData, pilot: Mapping[Target, Floats] | None = N
     regression = None
     if predictors := predictors_of(model):
         predictors.check(family)
+        # A model that is bound already is being refitted to simulated lives, which may be longer.
+        if predictors.schedule and not regression_of(model):
+            predictors.schedule.check_covers(data)
         regression = (
             regression_for(predictors, family, data)
             if pilot is None
             else Regression(Coding(predictors, data), family, pilot)
         )
+        fixed = regression.offsets | fixed
     _check_threshold(model, data, regression)
     if family is SPLINE:
         fixed = _with_knots(fixed, regression.equivalent if regression else data)

@@ -9,8 +9,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from stanbath import limits
 from stanbath.arrays import Floats, Ints, Mask, sorting_order
-from stanbath.data.covariates import Covariates, level_name
+from stanbath.data.covariates import Covariates
+from stanbath.data.levels import as_levels
 from stanbath.data.lifedata import LifeData, covariates_of
 from stanbath.errors import DataError, FitError
 from stanbath.specification.estimability import check_rank, mean_and_sd, triangle_of
@@ -92,10 +94,14 @@ class Coding:
 
     def _group_names(self, covariates: Covariates) -> tuple[str, ...]:
         name = self.predictors.group
-        levels = covariates.frame[name].astype("category").cat.categories
+        levels = as_levels(covariates.frame[name]).categories
         if len(levels) < 2:
             raise FitError(f"(1 | {name}) needs two groups or more, and every unit is in one.")
-        return tuple(map(level_name, levels))
+        if len(levels) > limits.GROUPS:
+            raise DataError(
+                f"(1 | {name}) has {len(levels):,} groups, and the limit is {limits.GROUPS:,}."
+            )
+        return tuple(levels)
 
     def of_data(self, data: LifeData) -> Coded:
         if data is self.data:
@@ -115,10 +121,8 @@ class Coding:
             by_step = self._matrix("aft", every).reshape(starts.shape[1], len(starts), -1)
             matrices = {"aft": by_step.swapaxes(0, 1)} | matrices
         if self.predictors.group:
-            column = covariates.frame[self.predictors.group].astype("category").cat
-            group = pd.Index(self.groups).get_indexer(column.categories.map(level_name))[
-                column.codes
-            ]
+            column = as_levels(covariates.frame[self.predictors.group])
+            group = pd.Index(self.groups).get_indexer(column.categories)[column.codes]
         return Coded(matrices, starts, group)
 
     def of_settings(self, settings: Covariates) -> Coded:

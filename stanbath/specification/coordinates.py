@@ -33,7 +33,7 @@ from stanbath.families.stan_functions import log_other_tail, stan_functions
 from stanbath.families.weights import log_weights
 from stanbath.links import IDENTITY, LOG
 from stanbath.specification.layout import Block
-from stanbath.stancode.family_code import FamilyCode
+from stanbath.stancode.family_code import FamilyCode, as_comment
 from stanbath.stancode.fitting import part_suffix
 from stanbath.stancode.named import NamedParameter, Step, transform_code
 from stanbath.stancode.structure_code import SPLINE_BENDS, SPLINE_ROUGHNESS, log_ratio_factor
@@ -164,8 +164,10 @@ class Coordinates:
 
     @cached_property
     def _stan_names(self) -> tuple[str, ...]:
+        """A coefficient's name is the user's, so it has a stand-in."""
         own = code_of(self.family).names
-        return own + stan_names(self.family.names)[len(own) :]
+        added = enumerate(self.layout[len(own) :], 1)
+        return own + tuple(f"b{j}" if block.is_coefficient else "sd_group" for j, block in added)
 
     def _named(self, j: int) -> NamedParameter:
         block, power = self.layout[j], self.family.parameters[j].time_power
@@ -192,10 +194,15 @@ class Coordinates:
 
     def described(self) -> list[NamedParameter]:
         """Each parameter with its prior and the meaning of its coordinate, for export."""
+        own = code_of(self.family)
+        aliases = (own.aliases or own.names) + tuple(
+            stan_names([name])[0] for name in self.family.names[len(own.names) :]
+        )
         return [
             replace(
                 self._named(j),
-                meaning="" if block.fixed is not None else self._meaning(j),
+                published=aliases[j],
+                meaning="" if block.fixed is not None else as_comment(self._meaning(j)),
                 fixed=block.fixed,
                 prior=block.prior_term if block.fixed is None else None,
             )

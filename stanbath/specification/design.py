@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import formulaic
 import numpy as np
@@ -13,66 +13,88 @@ from formulaic.parser.types import Factor, Term
 from stanbath.arrays import Floats, Ints
 from stanbath.data.covariates import Covariates
 from stanbath.errors import DataError, RowError, unknown_choice
+from stanbath.specification.design_checks import check_size, doubts_about
+from stanbath.specification.expressions import Expression
+from stanbath.specification.factor_values import FactorValues
 from stanbath.specification.formula import Formula
 
-_OTHER_TEMPERATURE = re.compile(
-    r"(?i)kelvin|fahrenheit|(?:(?<![a-z])|(?<=deg)|(?<=temp)|(?<=temperature))[kf](?=\W*$)"
-)
 _MOST_UNITS = 2_000_000  # from which a centre or a knot is learnt exactly
 # It makes each factor leave out its reference level, and is then dropped.
 _INTERCEPT = Term([Factor("1", eval_method="literal")])
+_CODED_FACTOR = re.compile(r"x(\d+)(?:\[(T\.)?(\d+)\])?")
+
+
+class Part(NamedTuple):
+    """One of the factors whose product is a column, with its `level` if it has levels."""
+
+    factor: Expression
+    level: str | None
+    name: str
 
 
 class Design:
     """`matrix` has a row for each of the covariates', and a column for each of `names`.
 
-    `columns_of_term` lists the places of each term's columns. Nothing in it is centred, unless the
-    formula says so.
+    `parts` has what each column is made of, and `columns_of_terms` the places of each term's
+    columns. Nothing is centred, unless the formula says so. formulaic sees only numbers, for the
+    factors and for their levels.
     """
 
     def __init__(self, formula: Formula, covariates: Covariates, count: Ints) -> None:
         self.formula = formula
-        self._learnt: dict[str, dict[str, Any]] = {text: {} for text in formula.expressions}
         self._check_columns(covariates)
-        _check_temperatures(formula, covariates)
         # Each unit counts, so that a centre or a knot is the same however the rows were merged.
         rows = _one_for_each_unit(count)
+        units = covariates.frame.take(rows) if count.max() > 1 else covariates.frame
         with _naming_the_place(covariates, rows):
-            self._factors(covariates.frame.take(rows) if count.max() > 1 else covariates.frame)
-        terms = formulaic.Formula([_INTERCEPT, *formula.terms], _ordering="none")
-        coded = terms.get_model_matrix(**self._inputs(covariates))
+            self._values = {factor: FactorValues(factor, units) for factor in formula.factors}
+        check_size(formula, self._values, count)
+        self.warnings = doubts_about(formula, self._values, covariates, count)
+        keys = {
+            factor: Factor(f"x{k}", eval_method="lookup")
+            for k, factor in enumerate(formula.factors)
+        }
+        terms = [Term([keys[factor] for factor in term]) for term in formula.terms]
+        coded = formulaic.Formula([_INTERCEPT, *terms], _ordering="none").get_model_matrix(
+            **self._inputs(covariates)
+        )
         self._coding = coded.model_spec
         self.matrix: Floats = np.asarray(coded, dtype=float, order="F")[:, 1:]
-        self.names: tuple[str, ...] = tuple(self._coding.column_names[1:])
-        self.columns_of_term: dict[str, list[int]] = {
-            ":".join(factor.expr for factor in term.factors): [j - 1 for j in places]
-            for term, places in self._coding.term_indices.items()
-            if term != _INTERCEPT
-        }
-        for text, learnt in self._learnt.items():
-            if len(learnt.get("levels", "..")) < 2:
-                raise DataError(f"{text} is {learnt['levels'][0]!r} for every unit; leave it out")
+        self.parts = [self._parts_of(name) for name in self._coding.column_names[1:]]
+        self.names = tuple(":".join(part.name for part in parts) for parts in self.parts)
+        places = self._coding.term_indices
+        self.columns_of_terms = [[j - 1 for j in places[term]] for term in terms]
+
+    def _parts_of(self, coded_name: str) -> list[Part]:
+        parts = []
+        for number, treatment, place in _CODED_FACTOR.findall(coded_name):
+            factor = self.formula.factors[int(number)]
+            levels = self._values[factor].levels
+            level = levels[int(place)] if levels else None
+            which = f"[{treatment}{place if level is None else level}]" if place else ""
+            parts.append(Part(factor, level, factor.text + which))
+        return parts
 
     @property
     def factor_columns(self) -> list[str]:
         """The covariates that it takes as levels."""
-        pairs = self.formula.expressions.items()
-        return [
-            name for text, one in pairs if "levels" in self._learnt[text] for name in one.columns
-        ]
+        return [name for f, values in self._values.items() if values.levels for name in f.columns]
 
-    def reference_level(self, covariate: str) -> str | None:
-        pairs = self.formula.expressions.items()
-        own = (self._learnt[text] for text, one in pairs if one.columns == [covariate])
-        return next((learnt["levels"][0] for learnt in own if "levels" in learnt), None)
+    @property
+    def offsets(self) -> list[int]:
+        """The places of the columns whose coefficient is 1."""
+        return [j for j, parts in enumerate(self.parts) if parts[0].factor.is_offset]
+
+    def reference_level(self, factor: Expression) -> str:
+        return self._values[factor].levels[0]
 
     def columns_without(self, covariates: Collection[str]) -> list[int]:
         """The places of the columns that none of these covariates enters."""
-        expressions, places = self.formula.expressions, []
-        for term, own in zip(self.formula.terms, self.columns_of_term.values(), strict=True):
-            names = [name for factor in term.factors for name in expressions[factor.expr].columns]
-            places += own * all(name not in covariates for name in names)
-        return places
+        return [
+            j
+            for j, parts in enumerate(self.parts)
+            if not any(name in covariates for part in parts for name in part.factor.columns)
+        ]
 
     def at(self, settings: Covariates) -> Floats:
         """The same columns, for other values of the covariates."""
@@ -82,30 +104,19 @@ class Design:
 
     def _check_columns(self, covariates: Covariates) -> None:
         names = list(covariates.frame)
-        for one in self.formula.expressions.values():
-            for name in (name for name in one.columns if name not in names):
+        for factor in self.formula.factors:
+            for name in (name for name in factor.columns if name not in names):
                 raise DataError(unknown_choice("covariate", name, names))
 
-    def _factors(self, frame: pd.DataFrame) -> dict[str, Any]:
-        expressions = self.formula.expressions.items()
-        return {text: one.evaluate(frame, self._learnt[text]) for text, one in expressions}
-
     def _inputs(self, covariates: Covariates) -> dict[str, Any]:
-        rows = np.arange(len(covariates.frame))
+        rows, context = np.arange(len(covariates.frame)), {}
         with _naming_the_place(covariates, rows):
-            return {"data": pd.DataFrame(index=rows), "context": self._factors(covariates.frame)}
-
-
-def _check_temperatures(formula: Formula, covariates: Covariates) -> None:
-    for name in (name for one in formula.expressions.values() for name in one.temperatures):
-        heading = covariates.headings.get(name, name)
-        if unit := _OTHER_TEMPERATURE.search(heading):
-            is_kelvin = unit[0].lower().startswith("k")
-            celsius = f"{name} - 273.15" if is_kelvin else f"({name} - 32) / 1.8"
-            raise DataError(
-                f"{heading!r} seems to be in {'kelvin' if is_kelvin else 'Fahrenheit'}, but "
-                f"arrhenius takes Celsius. Write arrhenius({celsius}), or rename the column."
-            )
+            for k, values in enumerate(self._values.values()):
+                found = values(covariates.frame)
+                if values.levels:
+                    found = pd.Series(pd.Categorical.from_codes(found, range(len(values.levels))))
+                context[f"x{k}"] = found
+        return {"data": pd.DataFrame(index=rows), "context": context}
 
 
 def _one_for_each_unit(count: Ints) -> Ints:

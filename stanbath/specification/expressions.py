@@ -1,162 +1,156 @@
-"""The arithmetic on columns that a formula may hold.
+"""The arithmetic on columns that a formula may hold, parsed and checked.
 
-A saved run holds its formulas, so none is handed to `eval`: each is walked here, node by node.
+A saved run holds its formulas, so none is handed to `eval`. Python's parser sees a stand-in for
+each column, since a name may be a keyword, or hold any character.
 """
 
 import ast
-import operator
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Collection
 from typing import Any
+from unicodedata import is_normalized
 
-import numpy as np
-import pandas as pd
-from formulaic import transforms
+from stanbath import limits
+from stanbath.data.levels import level_name
+from stanbath.errors import unknown_choice
+from stanbath.specification.formula_functions import (
+    COMPARISONS,
+    FUNCTIONS,
+    OPERATORS,
+    OPTIONS,
+)
+from stanbath.specification.formula_text import AS_LEVELS, BACKTICKED, STRING
 
-from stanbath.arrays import Floats
-from stanbath.data.covariates import has_levels, level_name
-from stanbath.data.validation import refuse_first
-from stanbath.errors import DataError, unknown_choice
-
-_KELVIN_PER_EV = 11604.518  # 1 / Boltzmann's constant
-_ABSOLUTE_ZERO = -273.15
-_MOST_COLUMNS = 30  # of one polynomial or spline
-_QUOTED = re.compile(r"""("[^"]*"|'[^']*')|`([^`]+)`""")
-
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.Pow: np.power,
-    ast.USub: np.negative,
-    ast.UAdd: np.positive,
-}
-_COMPARISONS: dict[type, Callable[..., Any]] = {
-    ast.Lt: operator.lt,
-    ast.LtE: operator.le,
-    ast.Gt: operator.gt,
-    ast.GtE: operator.ge,
-    ast.Eq: operator.eq,
-    ast.NotEq: operator.ne,
-}
-_ELEMENTWISE: dict[str, Callable[[Floats], Floats]] = {
-    "I": np.positive,
-    "log": np.log,
-    "log2": np.log2,
-    "log10": np.log10,
-    "exp": np.exp,
-    "sqrt": np.sqrt,
-    "abs": np.abs,
-    "arrhenius": lambda celsius: _KELVIN_PER_EV / _kelvin(celsius),
-    "kelvin": lambda celsius: _kelvin(celsius),
-}
-# These learn something from the data, and keep it for any later setting.
-_LEARNING = {
-    "center": transforms.center,
-    "scale": transforms.scale,
-    "poly": transforms.poly,
-    "bs": transforms.basis_spline,
-}
-# What may follow the column. Each is a constant.
-_OPTIONS = {"poly": ("degree",), "bs": ("df", "degree"), "C": ("base",)}
-FUNCTIONS = (*_ELEMENTWISE, *_LEARNING, "C")
-
-
-def _kelvin(celsius: Floats) -> Floats:
-    return np.where(celsius > _ABSOLUTE_ZERO, celsius - _ABSOLUTE_ZERO, np.nan)
+_NUMBER = r"(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\w.])"
+_WORD = re.compile(
+    rf"{STRING}|{_NUMBER}|(?:True|False)(?![\w.])|(?P<power>\^)|(?P<quoted>{BACKTICKED})"
+    r"|(?P<function>[\w.]+\s*(?:\(|=(?!=)))|(?P<bare>[\w.]+)",
+    re.DOTALL,
+)
 
 
 class Expression:
-    """One factor of a formula. It raises a ValueError for anything that is not allowed."""
+    """One factor of a formula. It raises a ValueError for anything that is not allowed.
+
+    `text` is its name among the coefficients. Two with the same `meaning` are one factor. The
+    names of columns in its `tree` are only for display; `column` gives the real ones.
+    """
 
     def __init__(self, text: str, is_name: bool = False) -> None:
-        self.text = text
-        self._quoted: dict[str, str] = {}
         self.columns: list[str] = []
-        self.temperatures: list[str] = []  # the columns that it takes as they are, in Celsius
-        self._tree = ast.Name(text) if is_name else self._parsed()
-        self._check(self._tree, is_outermost=True)
+        self._names: dict[ast.Name, str] = {}
+        self.tree = self._parsed(f"`{text}`" if is_name else text)
+        self.meaning = self._spelled(backticked=self._names.values())
+        quoted = [word[0][1:-1] for word in _WORD.finditer(text) if word["quoted"]]
+        quoted += [name for name in self._names.values() if not is_normalized("NFKC", name)]
+        self.text = self._spelled(backticked=() if is_name else quoted)
+        self._check(self.tree, is_outermost=True)
         if not self.columns:
-            raise ValueError(f"{text} names no column.")
+            raise ValueError(f"{self.text} names no column.")
 
-    def _parsed(self) -> ast.expr:
-        stem = "_" * (1 + self.text.count("_"))  # no name in the text can begin so
+    def _parsed(self, text: str) -> ast.expr:
+        names: dict[str, str] = {}
 
-        def stand_in(match: re.Match[str]) -> str:
-            if match[1]:
-                return match[1]
-            self._quoted[name := f"{stem}{len(self._quoted)}"] = match[2]
-            return name
+        def stand_in(word: re.Match[str]) -> str:
+            if not (word["quoted"] or word["bare"]):
+                return "**" if word["power"] else word[0].replace("as.factor(", "as_factor(")
+            names[key := f"column_{len(names)}"] = word[0].strip("`")
+            return f" {key} "
 
         try:
-            return ast.parse(_QUOTED.sub(stand_in, self.text), mode="eval").body
-        except SyntaxError:
-            raise ValueError(f"{self.text} is not arithmetic on columns.") from None
+            tree = ast.parse(f"({_WORD.sub(stand_in, text)})", mode="eval").body
+        except (SyntaxError, ValueError):
+            raise ValueError(_not_allowed(text)) from None
+        except (RecursionError, MemoryError):
+            tree = None
+        if tree is None or _depth(tree) > limits.NESTED_OPERATIONS:
+            raise ValueError(
+                f"an expression is over the limit of {limits.NESTED_OPERATIONS} nested operations."
+            )
+        functions = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
+        for node in (node for node in ast.walk(tree) if isinstance(node, ast.Name)):
+            if node in functions:
+                node.id = node.id.replace("as_factor", "as.factor")
+            elif node.id in names:
+                self._names[node] = names[node.id]
+        return tree
+
+    def _spelled(self, backticked: Collection[str]) -> str:
+        for node, name in self._names.items():
+            node.id = f"`{name}`" if name in backticked else name
+        return ast.unparse(self.tree)
+
+    def is_column(self, node: ast.AST) -> bool:
+        return node in self._names
+
+    def column(self, node: Any) -> str:
+        return self._names[node]
+
+    def columns_in(self, node: ast.expr) -> list[str]:
+        return list(dict.fromkeys(self.column(n) for n in ast.walk(node) if self.is_column(n)))
+
+    @property
+    def function(self) -> str:
+        """The outermost one, or nothing."""
+        return self.tree.func.id if isinstance(self.tree, ast.Call) else ""  # type: ignore[attr-defined]
+
+    @property
+    def argument(self) -> ast.expr:
+        """That of the outermost function, or else the whole."""
+        return self.tree.args[0] if isinstance(self.tree, ast.Call) else self.tree
 
     @property
     def is_factor_of_column(self) -> bool:
-        match self._tree:
-            case ast.Call(ast.Name("C"), [ast.Name(), *_]):
-                return True
-        return False
+        return self.function in AS_LEVELS and self.is_column(self.argument)
 
-    def _name(self, node: ast.Name) -> str:
-        return self._quoted.get(node.id, node.id)
-
-    def _shown(self, node: ast.expr) -> str:
-        return re.sub(
-            r"\w+",
-            lambda word: f"`{self._quoted[word[0]]}`" if word[0] in self._quoted else word[0],
-            ast.unparse(node),
-        )
+    @property
+    def is_offset(self) -> bool:
+        return self.function == "offset"
 
     def _check(self, node: ast.expr, is_outermost: bool = False) -> None:
         match node:
-            case ast.Name():
-                self.columns += [self._name(node)] * (self._name(node) not in self.columns)
+            case ast.Name() if self.is_column(node):
+                self.columns += [self.column(node)] * (self.column(node) not in self.columns)
             case ast.Constant(value=int() | float() as value) if abs(value) < 1e308:
                 pass
-            case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
+            case ast.UnaryOp(op, operand) if type(op) in OPERATORS:
                 self._check(operand)
-            case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+            case ast.BinOp(left, op, right) if type(op) in OPERATORS:
                 self._check(left)
                 self._check(right)
             case ast.Compare(ast.Name() as left, [ast.Eq() | ast.NotEq()], [ast.Constant(str())]):
                 self._check(left)
-            case ast.Compare(left, [op], [right]) if type(op) in _COMPARISONS:
+            case ast.Compare(left, [op], [right]) if type(op) in COMPARISONS:
                 self._check(left)
                 self._check(right)
             case ast.Call(ast.Name(function), arguments):
                 if function not in FUNCTIONS:
                     raise ValueError(unknown_choice("function", function, FUNCTIONS))
-                if function in _OPTIONS and not is_outermost:
-                    raise ValueError(f"{function} gives several columns, so it must be outermost.")
-                self._options(node)
+                if function in OPTIONS and not is_outermost:
+                    raise ValueError(f"{function} gives a whole term, so it must be outermost.")
+                self.options(node)
                 self._check(arguments[0])
-                if function in ("arrhenius", "kelvin") and isinstance(arguments[0], ast.Name):
-                    self.temperatures.append(self._name(arguments[0]))
             case _:
-                raise ValueError(
-                    f"{self._shown(node)} is not allowed. A formula holds only columns, numbers, "
-                    f"+ - * / **, comparisons and the functions {', '.join(FUNCTIONS)}."
-                )
+                raise ValueError(_not_allowed(ast.unparse(node)))
 
-    def _options(self, call: ast.Call) -> dict[str, Any]:
+    def options(self, call: ast.Call) -> dict[str, Any]:
+        """The constants that follow the column."""
         assert isinstance(call.func, ast.Name)
-        function, allowed = call.func.id, _OPTIONS.get(call.func.id, ())
+        function, allowed = call.func.id, OPTIONS.get(call.func.id, ())
         given: dict[Any, ast.expr] = dict(zip(allowed, call.args[1:], strict=False))
         given |= {keyword.arg: keyword.value for keyword in call.keywords}
         is_miscounted = len(given) != len(call.args) - 1 + len(call.keywords)
         if not call.args or is_miscounted or not given.keys() <= set(allowed):
             form = ", ".join(["x", *(f"{name}=..." for name in allowed)])
-            raise ValueError(f"{self._shown(call)} must have the form {function}({form}).")
-        if function == "C":
+            raise ValueError(f"{ast.unparse(call)} must have the form {function}({form}).")
+        if function in AS_LEVELS:
             return {name: self._base(node) for name, node in given.items()}
         for name, node in given.items():
             size = getattr(node, "value", None)
-            if type(size) is not int or not 1 <= size <= _MOST_COLUMNS:
-                raise ValueError(f"In {self.text}, {name} must be from 1 to {_MOST_COLUMNS}.")
+            if type(size) is not int or not 1 <= size <= limits.BASIS_COLUMNS:
+                raise ValueError(
+                    f"In {self.text}, {name} must be from 1 to {limits.BASIS_COLUMNS}, the limit."
+                )
         return {name: ast.literal_eval(node) for name, node in given.items()}
 
     def _base(self, node: ast.expr) -> str:
@@ -168,96 +162,19 @@ class Expression:
                 node = args[0] if args else named[0].value
         try:
             return level_name(ast.literal_eval(node))
-        except ValueError:
+        except (ValueError, TypeError):
             raise ValueError(f'In {self.text}, write the reference as in C(x, "a").') from None
 
-    def evaluate(self, frame: Mapping[str, pd.Series], learnt: dict[str, Any]) -> Any:
-        """Numbers, a Categorical or several columns. `learnt` is filled by the first call."""
-        match self._tree:
-            case ast.Name() as column if learnt.setdefault(
-                "is_text", has_levels(frame[self._name(column)])
-            ):
-                return self._as_levels(frame[self._name(column)], learnt)
-            case ast.Call(ast.Name("C"), [ast.Name() as column, *_]) as call:
-                return self._as_levels(frame[self._name(column)], learnt, **self._options(call))
-            case ast.Call(ast.Name("C"), [argument, *_]) as call:
-                values = pd.Series(self._numbers(argument, frame, learnt))
-                return self._as_levels(values, learnt, **self._options(call))
-        return self._numbers(self._tree, frame, learnt)
 
-    def _as_levels(
-        self, values: pd.Series, learnt: dict[str, Any], base: str | None = None
-    ) -> pd.Series:
-        given = values.astype("category").cat
-        names = [level_name(level) for level in given.categories]
-        if "levels" not in learnt:
-            if base is not None and base not in names:
-                raise DataError(f"{self.text}: {unknown_choice('level', base, names)}")
-            learnt["levels"] = sorted(dict.fromkeys(names), key=lambda name: name != base)
-        levels, own = learnt["levels"], given.codes.to_numpy()
-        codes = pd.Index(levels).get_indexer(names)[own]
-        refuse_first(
-            codes < 0, lambda i: f"{self.text}: {unknown_choice('level', names[own[i]], levels)}"
-        )
-        return pd.Series(pd.Categorical.from_codes(codes, levels))
+def _not_allowed(text: str) -> str:
+    return (
+        f"{text[:200]} is not allowed. A formula holds only columns, numbers, + - * / **, "
+        f"comparisons and the functions {', '.join(FUNCTIONS)}."
+    )
 
-    def _numbers(self, node: ast.expr, frame: Mapping[str, Any], learnt: dict[str, Any]) -> Any:
-        def of(part: ast.expr) -> Any:
-            return self._numbers(part, frame, learnt)
 
-        match node:
-            case ast.Name() if has_levels(column := frame[self._name(node)]):
-                raise DataError(
-                    f"{self.text} needs numbers, but {self._name(node)!r} holds text, such as "
-                    f"{column.iloc[0]!r}"
-                )
-            case ast.Name():
-                return frame[self._name(node)].to_numpy()
-            case ast.Constant(int() | float() as value):
-                return np.float64(value)
-            case ast.Compare(ast.Name() as left, [op], [ast.Constant(str() as level)]):
-                own = learnt.setdefault(self._shown(left), {})
-                column = self._as_levels(frame[self._name(left)], own)
-                if level not in own["levels"]:
-                    raise DataError(f"{self.text}: {unknown_choice('level', level, own['levels'])}")
-                return _COMPARISONS[type(op)](column, level).to_numpy(dtype=float)
-            case ast.Compare(left, [op], [right]):
-                return 1.0 * _COMPARISONS[type(op)](of(left), of(right))
-            case ast.UnaryOp(op, operand):
-                return _OPERATORS[type(op)](of(operand))
-            case ast.BinOp(left, op, right):
-                return self._finite(node, frame, _OPERATORS[type(op)], of(left), of(right))
-            case ast.Call(ast.Name(function), [argument, *_]) if function in _ELEMENTWISE:
-                return self._finite(node, frame, _ELEMENTWISE[function], of(argument))
-        assert isinstance(node, ast.Call)
-        assert isinstance(node.func, ast.Name)
-        state = learnt.setdefault(self._shown(node), {})
-        return self._learning(node.func.id, of(node.args[0]), state, self._options(node))
-
-    def _learning(
-        self, function: str, values: Floats, state: dict[str, Any], options: dict[str, Any]
-    ) -> Any:
-        needed = 2 if function != "poly" else options.get("degree", 1) + 1
-        if not state and len(np.unique(values)) < needed:
-            raise DataError(f"{self.text} needs at least {needed} different values")
-        if function == "bs":  # a setting beyond the data is flagged, and not refused
-            options = options | {"extrapolation": "extend"}
-        try:
-            return _LEARNING[function](values, _state=state, **options)
-        except ValueError as error:
-            raise DataError(f"{self.text}: {error}") from None
-
-    def _finite(
-        self, node: ast.expr, frame: Mapping[str, Any], function: Callable[..., Any], *values: Any
-    ) -> Floats:
-        with np.errstate(all="ignore"):
-            result = function(*values)
-        names = dict.fromkeys(self._name(n) for n in ast.walk(node) if isinstance(n, ast.Name))
-        used = [name for name in names if name in self.columns]
-
-        def cause(row: int) -> str:
-            where = " and ".join(f"{name} is {level_name(frame[name].iloc[row])}" for name in used)
-            return f"{self._shown(node)} has no finite value" + f" where {where}" * bool(used)
-
-        refuse_first(np.atleast_1d(~np.isfinite(result)), cause)
-        return result
+def _depth(tree: ast.AST) -> int:
+    depth, nodes = 0, [tree]
+    while nodes := [child for node in nodes for child in ast.iter_child_nodes(node)]:
+        depth += 1
+    return depth

@@ -1,110 +1,119 @@
 """The text of a formula, checked and split into its terms. It knows no data yet."""
 
-import re
-from unicodedata import is_normalized, normalize
-
-import formulaic
-from formulaic.errors import FormulaicError
-from formulaic.parser.algos import tokenize
-from formulaic.parser.types import Factor, Term, Token
-
 from stanbath.specification.expressions import Expression
+from stanbath.specification.formula_from_r import Strata, refuse_other_dialects
+from stanbath.specification.formula_terms import Expansion
+from stanbath.specification.formula_text import Mendable, Token, tokens_of
 
-_LONGEST = 5000  # characters
-_HIGHEST_POWER, _MOST_CROSSINGS = 4, 10  # beyond these the terms run to thousands
-_IN_QUOTES = r""""[^"]*"|'[^']*'|`[^`]*`"""
+Term = tuple[Expression, ...]
+_MOST_MENDS = 12
 
 
 class Formula:
     """The right side of a formula, as formulaic and R write it.
 
-    `terms` look each factor up by its text, so formulaic evaluates nothing itself. `group` is the
-    column of a random intercept, written `(1 | group)`, and `fixed_part` the text without it.
+    Each of `terms` is a product of some of the `factors`. `group` is the column of a random
+    intercept, written `(1 | group)`, and `fixed_part` the text without it.
+
+    Arithmetic that the terms would lose is refused. Version 0.2.0 fitted such formulas, so one that
+    `is_saved` keeps those terms, and `loss` says what is missing from them.
     """
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, *, is_saved: bool = False) -> None:
         if not isinstance(text, str):
             raise TypeError(f"A formula is text, such as 'log(volts) + supplier', not {text!r}.")
-        self.text = text
+        self.text, self.loss = text, ""
         try:
-            self._parse(text)
-        except (FormulaicError, SyntaxError, RecursionError) as error:
-            cause = str(error).splitlines()[0].rstrip(".")
-            raise ValueError(f"The formula {text[:200]!r} cannot be read: {cause}.") from None
+            if fault := self._parse(text):
+                self.loss = f"The formula {text[:200]!r} was not fitted as it reads. {fault}"
+                if not is_saved:
+                    raise fault
+        except Strata as strata:
+            raise self._with_valid_rest(strata) from None
         except ValueError as error:
-            raise ValueError(f"In the formula {text[:200]!r}: {error}") from None
+            mended = self._mended(error)
+            advice = f" Write {mended!r}." if mended else ""
+            raise ValueError(f"In the formula {text[:200]!r}: {error}{advice}") from None
 
-    def _parse(self, text: str) -> None:
-        if len(text) > _LONGEST:
-            raise ValueError(f"it is over {_LONGEST} characters long.")
-        tokens, self.group = _without_group(list(tokenize(text.strip().removeprefix("~"))))
-        _check_operators(tokens)
-        spelled = " ".join(map(_spelling, tokens)) or "1"
-        parsed, self.fixed_part = formulaic.Formula(spelled), spelled if self.group else text
-        self.expressions: dict[str, Expression] = {}
-        self.terms: list[Term] = []
-        if "1" not in parsed:
-            raise ValueError("the family's parameters are the intercept, so it cannot be removed.")
-        # Python normalises the names in an expression, as from the micro sign to mu.
-        words = re.findall(r"\w+", text)
-        typed = {normalize("NFKC", w): f"`{w}`" for w in words if not is_normalized("NFKC", w)}
-        for term in (term for term in parsed if term != "1"):
-            self.terms.append(Term([self._looked_up(factor, typed) for factor in term.factors]))
+    @classmethod
+    def _with_valid_rest(cls, strata: Strata) -> Strata:
+        """With any further strata gathered, and any other fault of the formula put right."""
+        while True:
+            try:
+                if fault := cls.__new__(cls)._parse(strata.rest):
+                    raise fault
+                return strata
+            except Strata as further:
+                strata = Strata(f"{strata.factors} * {further.factors}", further.rest)
+            except ValueError as error:
+                return Strata(strata.factors, cls._mended(error) or cls(strata.rest).text)
 
-    def _looked_up(self, factor: Factor, typed: dict[str, str]) -> Factor:
-        if factor.eval_method is Factor.EvalMethod.LITERAL:
-            raise ValueError("write arithmetic inside I(), as in I(2 * x).")
-        text, is_name = factor.expr, factor.eval_method is Factor.EvalMethod.LOOKUP
-        if not is_name:
-            text = re.sub(rf"{_IN_QUOTES}|\w+", lambda word: typed.get(word[0], word[0]), text)
-        self.expressions[text] = Expression(text, is_name)
-        return Factor(text, eval_method="lookup")
+    @classmethod
+    def _mended(cls, error: ValueError) -> str:
+        """The formula with every fault put right, or nothing. So advice is always a valid one."""
+        for _ in range(_MOST_MENDS):
+            if not isinstance(error, Mendable):
+                break
+            text = error.mended
+            try:
+                if (fault := cls.__new__(cls)._parse(text)) is None:
+                    return text
+                error = fault
+            except ValueError as further:
+                error = further
+        return ""
+
+    def _parse(self, text: str) -> Mendable | None:
+        tokens = tokens_of(text)
+        tokens = tokens[1:] if tokens and tokens[0].text == "~" else tokens
+        refuse_other_dialects(text, tokens)
+        tokens, self.group, self.fixed_part = _without_group(text, tokens)
+        distinct: dict[str, tuple[int, Expression]] = {}
+        numbers = {}
+        for i, token in enumerate(tokens):
+            if token.kind in ("name", "expression"):
+                factor = _expression(token)
+                numbers[i] = distinct.setdefault(factor.meaning, (len(distinct), factor))[0]
+        factors, expansion = [one for _, one in distinct.values()], Expansion(text, tokens, numbers)
+        self.terms: list[Term] = [tuple(factors[k] for k in term) for term in expansion.terms]
+        self.factors = list(dict.fromkeys(factor for term in self.terms for factor in term))
+        self.nests_in = [factors[k] for k in expansion.nests_in]
+        if any(factor.is_offset and len(term) > 1 for term in self.terms for factor in term):
+            raise ValueError("an offset is a term of its own, and cannot be in an interaction.")
+        return expansion.fault
 
     @property
     def columns(self) -> list[str]:
         """The covariates that it names."""
-        names = [name for one in self.expressions.values() for name in one.columns]
+        names = [name for factor in self.factors for name in factor.columns]
         return list(dict.fromkeys(names + ([self.group] if self.group else [])))
 
     def __repr__(self) -> str:
         return repr(self.text)
 
 
-def _without_group(tokens: list[Token]) -> tuple[list[Token], str | None]:
-    words = [token.token for token in tokens]
+def name_of(term: Term) -> str:
+    return ":".join(factor.text for factor in term)
+
+
+def _expression(token: Token) -> Expression:
+    if token.kind == "name":
+        return Expression(token.name, is_name=True)
+    return Expression(token.text if token.function else token.inside)
+
+
+def _without_group(text: str, tokens: list[Token]) -> tuple[list[Token], str | None, str]:
+    """The tokens with a 1 in place of a random intercept, its column, and the text without it."""
+    words = [token.text for token in tokens]
     if "|" not in words:
-        return tokens, None
+        return tokens, None, text
     bar = words.index("|")
     before, after = words[:bar], words[bar + 2 :]
     is_intercept = before[-2:] == ["(", "1"] and after[:1] == [")"] and "|" not in after
     is_added = before[-3:-2] in ([], ["+"]) and after[1:2] in ([], ["+"])
     is_outermost = before.count("(") == before.count(")") + 1
-    if not (is_intercept and is_added and is_outermost and tokens[bar + 1].kind is Token.Kind.NAME):
+    if not (is_intercept and is_added and is_outermost and tokens[bar + 1].kind == "name"):
         raise ValueError("the only random effect is one intercept, added as + (1 | column).")
-    return [*tokens[: bar - 2], Token("1", kind="value"), *tokens[bar + 3 :]], words[bar + 1]
-
-
-def _check_operators(tokens: list[Token]) -> None:
-    operators = [token.token if token.kind is Token.Kind.OPERATOR else "" for token in tokens]
-    if any("~" in word for word in operators):
-        raise ValueError("give only what follows the ~, since the lifetimes are the response.")
-    if any(token.token == "." for token in tokens):
-        raise ValueError("name each covariate, in place of the dot.")
-    powers = [t for word, t in zip(operators, tokens[1:], strict=False) if word in ("**", "^")]
-    if any(not token.token.isdecimal() or int(token.token) > _HIGHEST_POWER for token in powers):
-        raise ValueError(f"interactions go up to order {_HIGHEST_POWER}. For a power, use I(x**5).")
-    for i in (i for i, word in enumerate(operators) if word in ("**", "^")):
-        if i and tokens[i - 1].token != ")":
-            name = _spelling(tokens[i - 1])
-            raise ValueError(f"** crosses terms. For a power, write I({name}**2).")
-    if operators.count("*") > _MOST_CROSSINGS:
-        raise ValueError(f"it has over {_MOST_CROSSINGS} crossings; write interactions with :.")
-
-
-def _spelling(token: Token) -> str:
-    if token.kind is Token.Kind.NAME:
-        return f"`{token.token}`"
-    if token.kind is Token.Kind.PYTHON:  # R's power, outside any quotes
-        code = re.sub(rf"({_IN_QUOTES})|\^", lambda m: m[1] or "**", token.token)
-        return f"{{{code}}}"
-    return token.token
+    start, end = tokens[bar - 2].start, tokens[bar + 2].end
+    rest = [*tokens[: bar - 2], Token("number", "1", start, end), *tokens[bar + 3 :]]
+    return rest, tokens[bar + 1].name, f"{text[:start]}1{text[end:]}"

@@ -81,12 +81,18 @@ def _terms_in_order(laws: DistributionArray) -> Floats:
     return np.where((high < low)[..., None], swapped, laws.log_params)
 
 
+def log_ages_of_parts(laws: DistributionArray, parts: tuple[int, ...] = ()) -> Floats:
+    """The ages by which these parts, or all, are put in order. They lie along the last axis."""
+    structure = structure_of(laws.family)
+    assert structure is not None
+    goal, chosen = np.log(_ORDERING_CUMHAZ[structure.kind]), parts or range(len(structure.parts))
+    return np.stack([laws.part(i).log_time_among_failing(goal, 1e-9) for i in chosen], axis=-1)
+
+
 def _parts_in_order(laws: DistributionArray, parts: tuple[int, ...]) -> Floats:
     structure = structure_of(laws.family)
     assert structure is not None
-    goal = np.log(_ORDERING_CUMHAZ[structure.kind])
-    ages = np.stack([laws.part(i).log_time_among_failing(goal, 1e-9) for i in parts], axis=-1)
-    order = np.argsort(ages, axis=-1, kind="stable")
+    order = np.argsort(log_ages_of_parts(laws, parts), axis=-1, kind="stable")
     columns = np.array([structure.columns[i] for i in parts])
     ordered = laws.log_params.copy()
     ordered[..., columns] = np.take_along_axis(ordered[..., columns], order[..., None], axis=-2)

@@ -15,7 +15,7 @@ from stanbath.families.record import (
     threshold_column,
 )
 from stanbath.links import LINKS, LOG, Link
-from stanbath.specification.priors import Normal, Prior
+from stanbath.specification.priors import Gamma, Normal, Prior, Uniform
 from stanbath.stancode.named import PriorTerm
 
 DefaultPriors = Mapping[str, tuple[float, float]]
@@ -69,6 +69,12 @@ class Block:
         if isinstance(self.prior, Normal):
             kind = "positive_normal" if self.link is LOG else "real_normal"
         return PriorTerm(kind, *vars(self.prior).values())
+
+    @property
+    def allows_zero(self) -> bool:
+        """Whether it is positive, and its stated prior may have a density above 0 at 0."""
+        is_exponential = isinstance(self.prior, Gamma) and self.prior.shape == 1
+        return self.link is LOG and (is_exponential or isinstance(self.prior, Normal | Uniform))
 
     def typical(self) -> float:
         """A value that its prior finds typical, on the link scale."""

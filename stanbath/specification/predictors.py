@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from stanbath.data.factors import marked_as_factor
+from stanbath.data.covariates import checked_covariates
+from stanbath.data.factors import PROFILE, Wanted
 from stanbath.families.effects import proportional
 from stanbath.families.record import (
     Family,
@@ -13,17 +14,29 @@ from stanbath.families.record import (
     kinds_in,
 )
 from stanbath.families.spline import KNOT_NAMES, SPLINE
-from stanbath.specification.schedule import PROFILE, Schedule
+from stanbath.specification.formula_from_r import Strata
+from stanbath.specification.schedule import Schedule
 from stanbath.stancode.regression_code import RegressionCode
 
 Target = str | tuple[str]  # "aft", "ph", or the name of a varying parameter, in a tuple
 
 
 class Predictors:
-    """`formulas` has those with terms. A random intercept by `group` joins the one `group_on`."""
+    """`formulas` has those with terms. A random intercept by `group` joins the one `group_on`.
+
+    What `is_saved` was accepted once, and so is not refused now; `losses` has its faults. The
+    `family` serves only to advise.
+    """
 
     def __init__(
-        self, aft: str | None, ph: str | None, varying: Mapping[str, str] | None, steps: Any
+        self,
+        aft: str | None,
+        ph: str | None,
+        varying: Mapping[str, str] | None,
+        steps: Any,
+        *,
+        is_saved: bool = False,
+        family: Family | None = None,
     ) -> None:
         from stanbath.specification.formula import Formula  # formulaic is slow to load
 
@@ -32,16 +45,30 @@ class Predictors:
         self.aft, self.ph, self.varying = aft, ph, dict(varying or {})
         texts: dict[Target, str | None] = {"aft": aft, "ph": ph}
         texts |= {(name,): text for name, text in self.varying.items()}
-        parsed = {target: Formula(text) for target, text in texts.items() if text is not None}
+        parsed = {}
+        for target, text in ((target, text) for target, text in texts.items() if text is not None):
+            try:
+                parsed[target] = Formula(text, is_saved=is_saved)
+            except Strata as strata:
+                raise ValueError(strata.advice(target, self.varying, family)) from None
+        self.losses = [one.loss for one in parsed.values() if one.loss]
         self.formulas = {target: one for target, one in parsed.items() if one.terms}
         grouped = {target: one.group for target, one in parsed.items() if one.group}
         if len(grouped) > 1 or not grouped.keys() <= {"aft", "ph"}:
             raise ValueError("A model takes one random intercept, in either aft or ph.")
         self.group_on = str(next(iter(grouped), ""))
         self.group = grouped.get(self.group_on, "")
-        self.schedule = None if steps is None else Schedule(steps)
-        if self.schedule:
+        self.schedule: Schedule | None = None
+        if steps is not None:
+            self.schedule = self._schedule_of(steps, is_saved)
             self._check_stresses(self.schedule)
+
+    def _schedule_of(self, steps: Any, is_saved: bool) -> Schedule:
+        if is_saved:
+            return Schedule(checked_covariates(steps, len(steps["start"])))
+        from stanbath.data.reading.steps import read_steps  # the reader is slow to load
+
+        return Schedule(*read_steps(steps, columns_to_read([self])))
 
     def _check_stresses(self, schedule: Schedule) -> None:
         used = {
@@ -59,16 +86,13 @@ class Predictors:
     def only(self, target: str) -> "Predictors":
         """That one predictor, without a random intercept."""
         text, steps = self.formulas[target].fixed_part, self.options.get("steps")
-        return (
-            Predictors(text, None, None, steps)
-            if target == "aft"
-            else Predictors(None, text, None, None)
-        )
+        stated = (text, None, None, steps) if target == "aft" else (None, text, None, None)
+        return Predictors(*stated, is_saved=True)
 
     @property
     def setting_columns(self) -> list[str]:
         """The covariates that the formulas' terms need."""
-        ones = (one for formula in self.formulas.values() for one in formula.expressions.values())
+        ones = (one for formula in self.formulas.values() for one in formula.factors)
         return list(dict.fromkeys(name for one in ones for name in one.columns))
 
     @property
@@ -87,7 +111,7 @@ class Predictors:
     @property
     def label_columns(self) -> list[str]:
         """Those of the data's columns that it never takes as numbers."""
-        ones = [one for formula in self.formulas.values() for one in formula.expressions.values()]
+        ones = [one for formula in self.formulas.values() for one in formula.factors]
         numbers = {name for one in ones if not one.is_factor_of_column for name in one.columns}
         return [name for name in self.columns if name not in numbers]
 
@@ -138,12 +162,12 @@ class Predictors:
         )
 
 
-def columns_to_read(every: Iterable[Predictors | None]) -> list[str]:
+def columns_to_read(every: Iterable[Predictors | None]) -> list[Wanted]:
     """What these need, as `read_data` takes it."""
     stated = [one for one in every if one]
     numbers = {name for one in stated for name in one.columns if name not in one.label_columns}
     names = dict.fromkeys(name for one in stated for name in one.columns)
-    return [name if name in numbers else marked_as_factor(name) for name in names]
+    return [Wanted(name, is_factor=name not in numbers) for name in names]
 
 
 def effect_name(family: Family, target: Target) -> str:

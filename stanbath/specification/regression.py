@@ -78,18 +78,30 @@ class Regression:
         return self._families[self.baseline]
 
     def _parameters(self) -> list[Parameter]:
-        own: list[Parameter] = []
+        """A column may be called anything, so a name that is taken gets its predictor's too."""
+        group = self.coding.predictors.group
+        sds = [Parameter(f"sd({group})", default_prior=GROUP_SD_PRIOR)] * bool(group)
+        taken, own = {*self.baseline.names, *(p.name for p in sds)}, []
         for target, design in self.coding.designs.items():
+            role = target if isinstance(target, str) else target[0]
+            is_second = isinstance(target, tuple) or (target == "ph" and "aft" in self.columns)
             prior = self._default_prior(target)
             for name in design.names:
-                is_taken = name in (*self.baseline.names, *(p.name for p in own))
-                is_second = target == "ph" and "aft" in self.columns
-                if isinstance(target, tuple) or is_taken or is_second:
-                    name = f"{target if isinstance(target, str) else target[0]}({name})"
+                name = f"{role}({name})" if is_second else name
+                while name in taken:
+                    name = f"{role}({name})"
+                taken.add(name)
                 own.append(Parameter(name, link="identity", default_prior=prior))
-        if group := self.coding.predictors.group:
-            own.append(Parameter(f"sd({group})", default_prior=GROUP_SD_PRIOR))
-        return own
+        return own + sds
+
+    @property
+    def offsets(self) -> dict[str, float]:
+        """The coefficients that their formula fixes at 1."""
+        return {
+            self.family.names[self.columns[target].start + j]: 1.0
+            for target, design in self.coding.designs.items()
+            for j in design.offsets
+        }
 
     def _default_prior(self, target: Target) -> tuple[float, float]:
         if isinstance(target, str):
@@ -180,6 +192,9 @@ class Regression:
         return self.once("without covariates", lambda: with_covariates(self.coding.data, []))
 
     def equivalent_data(self, log_params: Floats, log_ratio: float | None = None) -> LifeData:
+        return with_times(self.coding.data, *self.equivalent_times(log_params, log_ratio))
+
+    def equivalent_times(self, log_params: Floats, log_ratio: float | None) -> list[Floats]:
         """Each time as it would be for a unit whose AFT predictor is `log_ratio`, or its mean."""
         data = self.coding.data
         coded = self.coding.of_data(data)
@@ -191,9 +206,7 @@ class Regression:
             logs = self.log_ages(log_params, coded, times) + log_ratio
             return exp(np.where(np.isinf(logs), logs, np.clip(logs, -650, 650)))
 
-        return with_times(
-            data, moved(data.lower), moved(data.upper), moved(data.entry), moved(data.cutoff)
-        )
+        return [moved(times) for times in (data.lower, data.upper, data.entry, data.cutoff)]
 
 
 def with_times(

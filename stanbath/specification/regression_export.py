@@ -4,11 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stanbath.arrays import Floats
+from stanbath.arrays import Floats, Ints
 from stanbath.families.record import index_of
 from stanbath.specification.predictors import Target
 from stanbath.specification.problem import Problem
 from stanbath.specification.regression_coordinates import Move, RegressionCoordinates
+from stanbath.stancode.family_code import as_comment
 from stanbath.stancode.named import NamedParameter
 
 _NEVER = 1e308  # since JSON has no infinity
@@ -23,20 +24,20 @@ class Exported(NamedTuple):
     inits: dict[str, Any]
 
 
-def for_export(problem: Problem, named: list[NamedParameter], w: Floats) -> Exported:
+def for_export(problem: Problem, named: list[NamedParameter], w: Floats, rows: Ints) -> Exported:
+    """`rows` are those of the data, in the order of the program's."""
     coordinates, regression = problem.coordinates, problem.regression
     assert isinstance(coordinates, RegressionCoordinates)
     assert regression is not None
-    coding, rows = regression.coding, problem.data
-    kinds = rows.is_exact, rows.is_right, rows.is_left, rows.is_interval
-    coded = coding.of_data(rows).take(np.concatenate([np.flatnonzero(kind) for kind in kinds]))
+    coding = regression.coding
+    coded = coding.of_data(problem.data).take(rows)
     is_own = [not block.is_coefficient for block in problem.layout]
     inits = {
         named[j].coordinate: x
         for j, x in zip(coordinates.free, w.tolist(), strict=True)
         if is_own[j]
     }
-    data: dict[str, Any] = {"N": len(rows.count)}
+    data: dict[str, Any] = {"N": len(rows)}
     if coded.starts is not None:
         data |= {
             "N_steps": coded.starts.shape[1],
@@ -56,7 +57,7 @@ def for_export(problem: Problem, named: list[NamedParameter], w: Floats) -> Expo
         inits["z_group"] = [0.0] * len(coding.groups)
     facts = {
         "predictors": predictors,
-        "group_name": _one_line(coding.predictors.group),
+        "group_name": as_comment(coding.predictors.group),
         "moved": {
             named[j].value: move._asdict()
             | {"over": move.over is not None and named[move.over].value}
@@ -86,7 +87,7 @@ def _predictor(problem: Problem, named: list[NamedParameter], target: Target) ->
     means = regression.coding.means[target] * regression.coding.sds[target]
     coefficients = [
         {
-            "name": _one_line(block.name),
+            "name": as_comment(block.name),
             "mean": mean,
             "sd": block.spread,
             "fixed": block.fixed,
@@ -99,12 +100,7 @@ def _predictor(problem: Problem, named: list[NamedParameter], target: Target) ->
         "name": target
         if isinstance(target, str)
         else named[index_of(problem.family, target[0])].name,
-        "formula": _one_line(regression.coding.designs[target].formula.text),
+        "formula": as_comment(regression.coding.designs[target].formula.text),
         "coefficients": coefficients,
         "free": [one for one in coefficients if one["fixed"] is None],
     }
-
-
-def _one_line(text: str) -> str:
-    """A user's words go only into comments, which a line break would end."""
-    return " ".join(text.split())

@@ -1,46 +1,64 @@
 """The stresses of a step-stress test, over time."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from stanbath import limits
 from stanbath.arrays import Floats, Ints
-from stanbath.data.covariates import Covariates, checked_covariates, has_levels, level_name
+from stanbath.data.covariates import Covariates
+from stanbath.data.factors import PROFILE
+from stanbath.data.levels import as_levels
+from stanbath.data.lifedata import LifeData, covariates_of
 from stanbath.errors import DataError, unknown_choice
 
-PROFILE = "profile"
+_TIME_UNITS = {"seconds", "minutes", "hours", "days", "weeks", "months", "years", "cycles"}
 
 
 class Schedule:
-    """Each row is a step: its `start`, its stresses, and its `profile` if there are several."""
+    """Each row of `frame` is a step: its `start`, its stresses, and any `profile`.
 
-    def __init__(self, given: Any) -> None:
-        if not isinstance(given, pd.DataFrame | Mapping) or "start" not in given:
-            raise ValueError("steps must be a DataFrame with a column start, and the stresses.")
-        try:
-            self.frame = checked_covariates(given, np.size(given["start"])).frame
-        except DataError as error:
-            raise DataError(f"In steps, {error}") from None
+    The steps' `ends` and their time `unit` serve only to check the data.
+    """
+
+    def __init__(
+        self, steps: Covariates, ends: Floats | None = None, unit: str | None = None
+    ) -> None:
+        self._steps, self.frame, self._ends, self._unit = steps, steps.frame, ends, unit
         self.stresses = [name for name in self.frame if name not in ("start", PROFILE)]
-        if has_levels(self.frame["start"]) or not self.stresses or self.frame.empty:
-            raise DataError("steps needs a number for each start, and at least one stress.")
-        names = self.frame[PROFILE].map(level_name) if PROFILE in self.frame else [""]
-        names = np.broadcast_to(np.asarray(names, dtype=object), len(self.frame))
-        self._rows = {name: np.flatnonzero(names == name) for name in dict.fromkeys(names)}
+        names = as_levels(self.frame[PROFILE]) if PROFILE in self.frame else [""] * len(self.frame)
+        self._rows = pd.Series(range(len(names))).groupby(np.asarray(names), sort=False).indices
         for rows in self._rows.values():
             self._check_starts(rows)
 
     def _check_starts(self, rows: Ints) -> None:
-        starts = self.frame["start"].to_numpy()[rows]
+        starts, place = self.frame["start"].to_numpy()[rows], self._steps.place
         if starts[0] != 0:
-            raise DataError(f"In steps, row {rows[0] + 1}: a profile's first step must start at 0.")
+            raise DataError(f"In steps, {place(rows[0])}: a profile's first step must start at 0.")
         for i in np.flatnonzero(np.diff(starts) <= 0) + 1:
             raise DataError(
-                f"In steps, row {rows[i] + 1}: the start {starts[i]:g} must be after "
+                f"In steps, {place(rows[i])}: the start {starts[i]:g} must be after "
                 f"{starts[i - 1]:g}. If a new profile begins here, name each in a column profile."
+            )
+
+    def check_covers(self, data: LifeData) -> None:
+        """Refuse data in another time unit, or a unit that outlived its last step."""
+        if {self._unit, data.unit} <= _TIME_UNITS and self._unit != data.unit:
+            raise DataError(
+                f"The steps are in {self._unit} and the data in {data.unit}; convert one of them."
+            )
+        covariates = covariates_of(data)
+        if self._ends is None or (self.has_profiles and covariates is None):
+            return
+        profiles = self._profiles(covariates) if covariates and self.has_profiles else [0]
+        last_steps = np.array([rows[-1] for rows in self._rows.values()])[profiles]
+        ends = np.broadcast_to(self._ends[last_steps], len(data.count))
+        times = np.where(data.is_right, data.lower, data.upper)
+        for row in np.flatnonzero(times > ends * (1 + 1e-9))[::-1]:
+            raise DataError(
+                f"A unit was on test until {times[row]:g}, but its last step ends at "
+                f"{ends[row]:g}. Check the time unit, or extend the schedule."
             )
 
     @property
@@ -53,19 +71,28 @@ class Schedule:
         A profile with fewer steps than another repeats its last, with a start of inf.
         """
         size, longest = len(covariates.frame), max(map(len, self._rows.values()))
+        if size * longest > limits.STEP_ROWS:
+            raise DataError(
+                f"There are {size:,} rows and {longest:,} steps, and the limit of their product is "
+                f"{limits.STEP_ROWS:,}."
+            )
         padded = np.array([np.pad(r, (0, longest - len(r)), "edge") for r in self._rows.values()])
         steps = padded[self._profiles(covariates) if self.has_profiles else np.zeros(size, int)]
         starts = self.frame["start"].to_numpy()[steps]
         starts[:, 1:][np.diff(steps) == 0] = np.inf
         repeated = covariates.take(np.tile(np.arange(size), longest))
         stresses = self.frame[self.stresses].take(steps.T.ravel()).reset_index(drop=True)
-        return starts, replace(repeated, frame=repeated.frame.assign(**stresses))
+        frame = pd.concat(
+            [repeated.frame.drop(columns=self.stresses, errors="ignore"), stresses], axis=1
+        )
+        headings = {**repeated.headings, **self._steps.headings}
+        return starts, replace(repeated, frame=frame, headings=headings)
 
     def _profiles(self, covariates: Covariates) -> Ints:
-        names = covariates.frame[PROFILE].map(level_name).astype(object)
+        names = np.asarray(as_levels(covariates.frame[PROFILE]))
         numbers = pd.Index(list(self._rows)).get_indexer(names)
         for row in np.flatnonzero(numbers < 0).tolist():
-            cause = unknown_choice(PROFILE, names.iloc[row], list(self._rows))
+            cause = unknown_choice(PROFILE, names[row], list(self._rows))
             raise DataError(f"{covariates.place(row)}: {cause}")
         return numbers
 

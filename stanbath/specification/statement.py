@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from copy import copy
+from os import PathLike
 from types import MappingProxyType
 from typing import Any, TypeVar
 
@@ -63,10 +64,11 @@ class Specification:
         aft: str | None = None,
         ph: str | None = None,
         varying: Mapping[str, str] | None = None,
-        steps: DataFrame | None = None,
+        steps: DataFrame | Mapping[str, Any] | str | PathLike[str] | None = None,
     ) -> None:
-        self._predictors, self._regression = stated_predictors(aft, ph, varying, steps), None
-        self._set(verify(get_family(family)), priors, fixed, engine, compress)
+        family, self._regression = verify(get_family(family)), None
+        self._predictors = stated_predictors(aft, ph, varying, steps, family=family)
+        self._set(family, priors, fixed, engine, compress)
 
     def _set(
         self,
@@ -131,11 +133,12 @@ def stated_predictors(
     ph: str | None = None,
     varying: Mapping[str, str] | None = None,
     steps: Any = None,
+    **context: Any,
 ) -> Predictors | None:
     """None for one sample, which is what a formula without terms describes."""
     if all(value is None for value in (aft, ph, varying, steps)):
         return None
-    return Predictors(aft, ph, varying, steps) or None
+    return Predictors(aft, ph, varying, steps, **context) or None
 
 
 def listed_predictors(
@@ -322,6 +325,15 @@ def model_notes(model: Specification, use_priors: bool) -> list[str]:
         if redundant[1] in held_at_one(model, use_priors)
     ]
     return notes
+
+
+def cause_notes(model: Specification, data: LifeData) -> list[str]:
+    """Nothing in the data can show that one of their modes is a word for the survivors."""
+    note = (
+        f"Every unit is taken to have failed, by one of the modes {', '.join(data.modes)}. If one "
+        "of them marks the survivors, give the data a status."
+    )
+    return [note] * (model._has_causes and data.n_failures == data.n)
 
 
 def data_warnings(data: LifeData, parameters: int) -> list[str]:

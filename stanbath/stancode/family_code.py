@@ -25,7 +25,8 @@ from stanbath.stancode.structure_code import SPLINE_KNOTS, mixing_rule, spline_w
 class FamilyCode:
     """What Stan must know of a family. `own_code` is a user's file, and empty for ours.
 
-    A structure has a `kind` and `parts`, each with the `columns` that hold its parameters.
+    A structure has a `kind` and `parts`, each with the `columns` that hold its parameters. Its
+    `names` number the failure modes, and its `aliases` name them, for a program's output only.
     """
 
     key: str
@@ -37,6 +38,7 @@ class FamilyCode:
     kind: str = ""
     parts: tuple[FamilyCode, ...] = ()
     columns: tuple[tuple[int, ...], ...] = ()
+    aliases: tuple[str, ...] = ()
 
     def members(self) -> Iterator[tuple[FamilyCode, tuple[int, ...]]]:
         """Itself and all that is inside it, each with the columns of its parameters here."""
@@ -86,7 +88,7 @@ class FamilyCode:
         # The family's first function carries its formula.
         needed = self.definitions_for(f"{self.key}_log_cumhaz() {own_functions} {blocks}")
         functions = as_block(list(dict.fromkeys([*needed, *more, *filter(None, [own_functions])])))
-        heading = " ".join(f"{self.title}{': ' * bool(self.formula)}{self.formula}".split())
+        heading = as_comment(f"{self.title}{': ' * bool(self.formula)}{self.formula}")
         return f"// {heading}\n// {remark}\n{functions}{blocks}"
 
     @property
@@ -94,6 +96,11 @@ class FamilyCode:
         """False for a user's code that might mix its elements, if each had its own parameters."""
         mixing = r"\b(sum|prod|min|max|mean|dot_\w+|\w+_(l?u?p[dm]f|l?c?cdf))\s*\(|'"
         return not any(re.search(mixing, without_comments(m.own_code)) for m, _ in self.members())
+
+
+def as_comment(text: str) -> str:
+    """A user's words go only into comments, which a line break would end."""
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
 
 
 def as_block(definitions: list[str]) -> str:

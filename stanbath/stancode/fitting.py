@@ -1,14 +1,14 @@
 """The fitting program: one for each family, with rows, priors and the criterion as data."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
 from stanbath.stancode.family_code import FamilyCode
 from stanbath.stancode.fragments import PRIOR_CODES, render
-from stanbath.stancode.library import without_comments
+from stanbath.stancode.library import library, without_comments
 from stanbath.stancode.regression_code import RegressionCode
 from stanbath.stancode.structure_code import SPLINE_BENDS, SPLINE_KNOTS
 
@@ -112,15 +112,32 @@ def _code(
         "distance_factor": DISTANCE_FACTOR,
     }
     blocks = render("fitting", **context, published=[])
+    aliases = family.aliases or family.names
+    remark = f"Written by stanbath. The parameters, in order, are {', '.join(aliases)}."
     if has_outputs:
-        published = zip(unused_names(family.names, blocks), family.links, strict=True)
-        blocks = render("fitting", **context, published=list(published))
-    remark = f"Written by stanbath. The parameters, in order, are {', '.join(family.names)}."
+        names = output_names(family.names, aliases, blocks, family)
+        blocks = render("fitting", **context, published=list(zip(names, family.links, strict=True)))
     more = regression.definitions_for(blocks) if regression else ()
     return family.program(blocks.lstrip("\n"), remark, more=more)
 
 
-def unused_names(names: tuple[str, ...], code: str) -> list[str]:
-    """The names, with an underscore after any that the code has taken for something else."""
+def output_names(
+    names: Sequence[str], aliases: Sequence[str], code: str, family: FamilyCode
+) -> list[str]:
+    """What a program may call its published parameters, beside the `code` that it has already.
+
+    An alias holds a user's word, so the aliases serve only if none can be taken for anything else.
+    A name that is taken gets an underscore.
+    """
     taken = set(re.findall(r"\b\w+\b(?!\s*\()", without_comments(code)))
-    return [name + "_" * (name in taken) for name in names]
+    is_safe = len(set(aliases)) == len(aliases) and all(
+        alias == name or not (alias in taken or alias in names or _may_be_function(alias, family))
+        for name, alias in zip(names, aliases, strict=True)
+    )
+    return [name + "_" * (name in taken) for name in (aliases if is_safe else names)]
+
+
+def _may_be_function(alias: str, family: FamilyCode) -> bool:
+    stems = tuple(f"{member.key}_" for member, _ in family.members())
+    is_defined = alias in library() or any(alias in m.own_code for m, _ in family.members())
+    return is_defined or alias.startswith(stems) or bool(re.search(r"_lup[dm]f$", alias))

@@ -7,9 +7,9 @@ from textwrap import fill
 from typing import Any, Literal, NamedTuple
 
 from stanbath.arrays import LOG_ZERO
-from stanbath.links import Link
+from stanbath.links import LOG, Link
 from stanbath.stancode.family_code import FamilyCode
-from stanbath.stancode.fitting import unused_names
+from stanbath.stancode.fitting import output_names
 from stanbath.stancode.fragments import render, stan_number
 from stanbath.stancode.regression_code import RegressionCode
 
@@ -148,7 +148,7 @@ def _context(family: FamilyCode, parameters: Sequence[NamedParameter]) -> dict[s
 def transform_code(family: FamilyCode, parameters: Sequence[NamedParameter]) -> str:
     """A functions block with `to_parameters`."""
     # Numbered, so that no name of a user's can be one of the function's own.
-    numbers = {p.value: p.link.variable(f"p{j}") for j, p in enumerate(parameters)}
+    numbers = {p.value: p.link.variable(f"p{j}") for j, p in enumerate(parameters) if p.link is LOG}
     numbers |= {f"-{name}": f"-{number}" for name, number in numbers.items()}
     numbered = [
         replace(
@@ -189,9 +189,11 @@ def exported_code(
         return "\n".join(line for line in text.splitlines() if line)
 
     values = [parameter.value for parameter in parameters]
-    free_names = unused_names(tuple(p.name for p in parameters), part(values))
+    names, aliases = [p.name for p in parameters], [p.published or p.name for p in parameters]
+    free_names = output_names(names, aliases, part(values), family)
     published = [
-        p.name if p.name == p.value else n for p, n in zip(parameters, free_names, strict=True)
+        p.name if name == f"{p.value}_" else name
+        for p, name in zip(parameters, free_names, strict=True)
     ]
     remark = "Written by stanbath. Its data are in data.json, and starting values in inits.json."
     if facts["can_swap_labels"]:

@@ -1,10 +1,15 @@
 """The user's cache of compiled programs."""
 
+import atexit
 import hashlib
 import os
+import shutil
+import stat
+import tempfile
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from stanbath.files import write_atomically
@@ -13,9 +18,38 @@ _MOST_ENTRIES = 2000  # of about 20 kB
 
 
 def cache_folder() -> Path:
+    """The user's own, or for a user with no home to write to, one among the temporary files."""
     from platformdirs import user_cache_path
 
-    return Path(os.environ.get("STANBATH_CACHE") or user_cache_path("stanbath")).absolute()
+    if stated := os.environ.get("STANBATH_CACHE"):
+        return Path(stated).absolute()
+    with suppress(RuntimeError, KeyError, OSError):
+        folder = user_cache_path("stanbath")
+        nearest = next(path for path in (folder, *folder.parents) if os.path.exists(path))
+        if folder.is_absolute() and os.access(nearest, os.W_OK):
+            return folder
+    return _temporary_folder()
+
+
+@cache
+def _temporary_folder() -> Path:
+    """What is in it gets run, so it must be one that no other user can have written to."""
+    with suppress(OSError, AttributeError):  # Windows has no user numbers
+        folder = Path(tempfile.gettempdir(), f"stanbath-{os.getuid()}")
+        folder.mkdir(0o700, exist_ok=True)
+        found = folder.lstat()
+        if (
+            stat.S_ISDIR(found.st_mode)
+            and found.st_uid == os.getuid()
+            and not found.st_mode & 0o077
+        ):
+            return folder
+    try:
+        private = tempfile.mkdtemp(prefix="stanbath-")
+    except OSError:
+        return Path(os.devnull)  # nothing can be written anywhere, which costs only time
+    atexit.register(shutil.rmtree, private, ignore_errors=True)
+    return Path(private)
 
 
 def cached_text(key: str, make: Callable[[], str]) -> str:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
+from stanbath.data.factors import Wanted
 from stanbath.data.lifedata import LifeData, with_covariates
 from stanbath.families.record import Family
 from stanbath.model import Model
@@ -46,7 +47,7 @@ def stated_models(
     return models
 
 
-def covariates_used(models: Mapping[str, Model]) -> list[str]:
+def covariates_used(models: Mapping[str, Model]) -> list[Wanted]:
     return columns_to_read(map(predictors_of, models.values()))
 
 

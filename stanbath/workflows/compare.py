@@ -262,7 +262,7 @@ def _with_loo(
     best = max(loos.values(), key=lambda loo: loo.elpd, default=None)
     for label, loo in loos.items():
         assert best is not None
-        error = standard_error(best.pointwise - loo.pointwise, data)
+        error = standard_error(best.pointwise - loo.pointwise, loo.table["count"].to_numpy())
         diagnostics = posteriors[label].diagnostics
         warnings = [] if diagnostics.ok else [diagnostics.verdict]
         warnings += [] if loo.ok else [loo.warning]

@@ -1,5 +1,6 @@
 """Restores saved runs. docs/reproducibility.md describes the format."""
 
+from collections.abc import Sequence
 from os import PathLike
 from typing import Any
 
@@ -26,17 +27,20 @@ from stanbath.results.comparison import Comparison
 from stanbath.results.fit import Fit
 from stanbath.results.format_1 import DATA_COLUMNS, FAMILY_FIELDS, PLAIN_FIELDS, released_priors
 from stanbath.results.posterior import Posterior
+from stanbath.results.saved_rows import with_saved_rows
 from stanbath.results.saving import CANDIDATE_FIELDS
 from stanbath.results.tierney_kadane import TierneyKadane
 from stanbath.specification.binding import bound_to
 from stanbath.specification.priors import PRIOR_TYPES
 from stanbath.specification.statement import (
+    Specification,
     covariates_needed,
     distributions_of,
     regression_of,
     restored,
     stated_predictors,
 )
+from stanbath.workflows import older_runs
 
 Saved = Fit | Posterior | TierneyKadane | Comparison | Average
 
@@ -96,7 +100,8 @@ def _unpack_data(reader: ArchiveReader) -> LifeData:
     for i, (name, levels) in enumerate(manifest.get("covariates", {}).items()):
         values = reader.array(f"data/covariate_{i}.npy", (None,))
         covariates[name] = values if levels is None else pd.Categorical.from_codes(values, levels)
-    return LifeData.intervals(**columns, covariates=covariates or None, **manifest["data"])
+    data = LifeData.intervals(**columns, covariates=covariates or None, **manifest["data"])
+    return with_saved_rows(data, manifest["rows"], reader) if "rows" in manifest else data
 
 
 def _model_on(entry: dict[str, Any], data: LifeData) -> tuple[Model, LifeData]:
@@ -104,6 +109,9 @@ def _model_on(entry: dict[str, Any], data: LifeData) -> tuple[Model, LifeData]:
     model = _unpack_model(entry)
     data, saved = with_covariates(data, covariates_needed(model)), entry.get("regression")
     if saved is None:
+        return bound_to(model, data), data
+    data = older_runs.data_as_fitted(saved, model, data)
+    if older_runs.lacks_a_column(saved):
         return bound_to(model, data), data
     model = bound_to(model, data, {k: np.array(v, dtype=float) for k, v in saved["pilot"].items()})
     regression = regression_of(model)
@@ -118,6 +126,13 @@ def _model_on(entry: dict[str, Any], data: LifeData) -> tuple[Model, LifeData]:
     return model, data
 
 
+def _warnings(
+    saved: Sequence[str], entry: dict[str, Any], model: Specification, reader: ArchiveReader
+) -> tuple[str, ...]:
+    later = older_runs.later_warnings(entry, model, is_older="rows" not in reader.manifest)
+    return tuple(dict.fromkeys([*saved, *later]))
+
+
 def _unpack(entry: dict[str, Any], reader: ArchiveReader, data: LifeData) -> Any:
     (model, data), method = _model_on(entry["model"], data), entry["method"]
     size = len(model.family.names)
@@ -129,11 +144,12 @@ def _unpack(entry: dict[str, Any], reader: ArchiveReader, data: LifeData) -> Any
         return reader.array(f"{entry['folder']}{name}.npy", shape)
 
     log_params = array("log_params", None, None, size) if has_draws else array("log_params", size)
+    log_params = older_runs.as_scaled_now(log_params, entry["model"], model)
     common = {
         "model": model,
         "data": data,
         **{name: entry[name] for name in PLAIN_FIELDS},
-        "warnings": tuple(entry["warnings"]),
+        "warnings": _warnings(entry["warnings"], entry["model"], model, reader),
         "notes": tuple(entry["notes"]),
         "compression_error": float(entry["compression_error"]),
         "resolution": int(entry["resolution"]),
@@ -162,11 +178,13 @@ def _unpack(entry: dict[str, Any], reader: ArchiveReader, data: LifeData) -> Any
 
 
 def _unpack_average(entry: dict[str, Any], reader: ArchiveReader, data: LifeData) -> Averaged:
-    candidates = {}
+    candidates, warnings = {}, entry["warnings"]
     for label, saved in entry["candidates"].items():
         model, draws = _model_on(saved["model"], data)[0], None
+        warnings = _warnings(warnings, saved["model"], model, reader)
         if "log_params" in saved:
             log_params = reader.array(saved["log_params"], (None, len(model.family.names)))
+            log_params = older_runs.as_scaled_now(log_params, saved["model"], model)
             draws = distributions_of(model, log_params, float(saved["log_unit"]))
         row = {name: kind(saved[name]) for name, kind in CANDIDATE_FIELDS.items()}
         if not 0 <= row["count"] <= (0 if draws is None else draws.shape[0]):
@@ -178,7 +196,7 @@ def _unpack_average(entry: dict[str, Any], reader: ArchiveReader, data: LifeData
         data=data,
         candidates=candidates,
         **{name: entry[name] for name in ("engine", "versions", "settings")},
-        warnings=tuple(entry["warnings"]),
+        warnings=tuple(warnings),
         by_mode=entry["by_mode"] and _unpack_average(entry["by_mode"], reader, data),
     )
 
@@ -223,6 +241,8 @@ def _unpack_model(entry: dict[str, Any]) -> Model:
     defaults = {name: (float(mean), float(sd)) for name, (mean, sd) in defaults.items()}
     options = {name: entry[name] for name in ("fixed", "engine", "compress")}
     predictors = (
-        stated_predictors(**entry["regression"]["formulas"]) if "regression" in entry else None
+        stated_predictors(**entry["regression"]["formulas"], is_saved=True)
+        if "regression" in entry
+        else None
     )
     return restored(Model, defaults, family, predictors, priors=priors, **options)

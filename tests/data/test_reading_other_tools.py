@@ -1,13 +1,12 @@
 """Files in the layouts of other tools are read as they are meant, or refused with true advice."""
 
-import ast
 import io
 import json
-import re
 from math import inf
 from pathlib import Path
 
 import pytest
+from wrong_answers import offers
 
 import stanbath as sb
 
@@ -27,13 +26,6 @@ def refusal(source, **options):
     with pytest.raises(sb.DataError) as caught:
         read(source, **options)
     return str(caught.value)
-
-
-def offers(message):
-    """Each offer's keywords, and the counts that it promises."""
-    found = re.findall(r"\[\d+\] (.*?) \(--.*?gives (.*?); times from", message)
-    calls = [(ast.parse(f"f({text})").body[0].value, counts) for text, counts in found]
-    return [({k.arg: ast.literal_eval(k.value) for k in c.keywords}, n) for c, n in calls]
 
 
 def matches(data, expected):

@@ -202,6 +202,6 @@ def test_a_first_line_of_times_is_not_skipped_as_a_title(first):
     ],
 )
 def test_an_offered_option_can_be_pasted_into_the_shell(system, name, written, monkeypatch):
-    monkeypatch.setattr("stanbath.data.reading.options.os", SimpleNamespace(name=system))
+    monkeypatch.setattr("stanbath.formatting.os", SimpleNamespace(name=system))
     assert f"(--time {written})" in refusal(pd.DataFrame({name: [1, 2], "cycles": [4, 3]}))
     assert system == "nt" or shlex.split(written) == [name]

@@ -67,6 +67,9 @@ vector trap_log_cumhaz(vector log_t, real log_shape, real log_scale) {{
   int turns = 1;
   while (log_shape > 3 && turns > 0) {{
     turns = 3 - turns;
+    if (turns == rows(log_t) - 100) {{
+      print("C++ compilers remove a loop that can have no effect.");
+    }}
   }}
   return exp(log_shape) * (log_t - log_scale) + 0 * turns;
 }}

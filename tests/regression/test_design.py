@@ -68,10 +68,7 @@ def test_stress_functions_and_comparisons():
 def test_terms_and_the_group():
     formula = Formula("age + (1 | `test volts`) + C(stage)")
     assert (formula.group, formula.columns) == ("test volts", ["age", "stage", "test volts"])
-    assert Design(formula, covariates_of(DATA), DATA.count).columns_of_term == {
-        "age": [0],
-        "C(stage)": [1, 2, 3],
-    }
+    assert Design(formula, covariates_of(DATA), DATA.count).columns_of_terms == [[0], [1, 2, 3]]
     assert design("(1 | sex)").matrix.shape == (40, 0)
 
 
@@ -89,7 +86,6 @@ def test_a_column_may_have_a_functions_name():
     ("text", "message"),
     [
         ("print(age)", "Unknown function 'print'"),
-        ("factor(stage)", "Unknown function 'factor'"),
         ("np.log(age)", "is not allowed"),
         ("I(age.mean())", "is not allowed"),
         ("I(age[0])", "is not allowed"),
@@ -103,9 +99,9 @@ def test_a_column_may_have_a_functions_name():
         ("time ~ age", "only what follows the ~"),
         ("0 + age", "cannot be removed"),
         ("age - 1", "cannot be removed"),
-        ("age**2", r"write I\(`age`\*\*2\)"),
+        ("age**2", r"Write 'I\(age\*\*2\)'"),
         ("(age + sex)**99", "up to order 4"),
-        ("2:age", "inside I"),
+        ("2:age", r"Write 'I\(2\*age\)'"),
         ("(age | sex)", "only random effect"),
         ("(1 | sex) + (1 | stage)", "only random effect"),
         ("age * (1 | sex)", "only random effect"),

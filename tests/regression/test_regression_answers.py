@@ -323,7 +323,11 @@ def test_simulated_data_keep_each_settings_own_end_and_follow_the_steps():
         ),
         (lambda: sb.Model("weibull", varying={"sigma": "x"}), ValueError, "Unknown parameter"),
         (lambda: sb.Model("weibull", varying={"shape": "(1 | x)"}), ValueError, "either aft or ph"),
-        (lambda: sb.Model("weibull", aft="x", steps=STEPS), ValueError, "names one of"),
+        (
+            lambda: sb.Model("weibull", aft="x", steps=STEPS),
+            ValueError,
+            "names none of the columns",
+        ),
         (lambda: sb.Model("weibull", aft="volts", ph="volts", steps=STEPS), ValueError, "only aft"),
         (
             lambda: sb.Model("weibull", aft="volts", steps=STEPS[1:]),

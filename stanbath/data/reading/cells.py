@@ -4,14 +4,8 @@ import datetime
 import re
 from typing import Any
 
-_PLAIN_CHARACTERS = {
-    **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)},  # full-width forms
-    **dict.fromkeys([0x00A0, 0x2009, 0x202F, 0x3000], " "),
-    **dict.fromkeys([0x2013, 0x2014, 0x2212], "-"),
-    **dict.fromkeys([0x200B, 0x200E, 0x200F, 0xFEFF], ""),
-    0x2019: "'",
-    0x221E: "inf",
-}
+from stanbath.data.levels import PLAIN_CHARACTERS
+
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "*", ".", "?"}
 
 NUMBER = r"[-+]?(?:(?:\d+(?:[ ']\d{3})*(?:[.,]\d+)*\.?|[.,]\d+)(?:e[-+]?\d+)?|inf(?:inity)?)"
@@ -33,7 +27,7 @@ _DATE = re.compile(
 def text_of(cell: Any) -> str:
     """The cell as trimmed text, with typographic digits, spaces and dashes made plain."""
     text = "" if cell is None else str(cell)
-    return (text if text.isascii() else text.translate(_PLAIN_CHARACTERS)).strip()
+    return (text if text.isascii() else text.translate(PLAIN_CHARACTERS)).strip()
 
 
 def is_missing(cell: Any) -> bool:

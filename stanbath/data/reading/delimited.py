@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from stanbath.arrays import Ints
-from stanbath.data.factors import as_factor
 from stanbath.data.reading.cells import quote
 from stanbath.data.reading.header import Header, build_table, extent, find_header, skipped_rows
 from stanbath.data.reading.numbers import proves_mark
@@ -93,8 +92,8 @@ def _read_regular(
     # Cells such as 1.234 stay text, so that the whole column can decide what they mean.
     is_proven = [proves_mark(column_text, mark) for column_text in texts]
     as_text = [i for i, t in enumerate(texts) if not is_proven[i] and re.search(r"[.,]", t)]
-    as_text += _places_of_labels(sample, options)
     body, places, blanks = _filled_lines(text, numbers[header.start], separator)
+    as_text += _places_of_labels(sample, options, body)
     values = _parse(body, separator, mark, as_text)
     if len(values) != len(texts) or len(values[0]) != len(places):
         return None
@@ -111,9 +110,11 @@ def _read_regular(
     )
 
 
-def _places_of_labels(table: Table, options: Options) -> list[int]:
+def _places_of_labels(table: Table, options: Options, body: str) -> list[int]:
     """The columns of modes and of factors, in which 3.1 and 3.10 are two labels."""
-    wanted = [options.columns.get("mode"), *map(as_factor, options.covariates)]
+    is_padded = bool(options.covariates) and re.search(r"0(?<![\d.:/-]0)\d", body)  # as in 007
+    factors = [one.key for one in options.covariates if one.is_factor or is_padded]
+    wanted = [options.columns.get("mode"), *factors]
     found = [find_column(table, key) for key in wanted if key is not None]
     return [i for i, column in enumerate(table.columns) if column in found or column.name == "mode"]
 

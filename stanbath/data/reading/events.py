@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from stanbath.data.levels import level_name
 from stanbath.data.reading import names
 from stanbath.data.reading.cells import is_missing, quote, text_of
 from stanbath.data.reading.options import Ambiguous, Choice, spell
@@ -48,7 +49,7 @@ def code_of(cell: Any) -> str:
     """One spelling for 1, 1.0 and '1', and for 'Right-censored' and 'right censored'."""
     text = text_of(cell).casefold()
     try:
-        return f"{float(text.replace(',', '.')):.15g}"
+        return level_name(int(text) if text.isdecimal() else float(text.replace(",", ".")))
     except ValueError:
         return " ".join(re.split(r"[\s_-]+", text))
 

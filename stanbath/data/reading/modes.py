@@ -4,14 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from stanbath.data.reading import events
-from stanbath.data.reading.cells import is_missing, text_of
+from stanbath.data.levels import level_name
+from stanbath.data.reading import names
+from stanbath.data.reading.cells import is_missing, is_number, quote, text_of
 from stanbath.data.reading.options import Ambiguous, Choice
 from stanbath.data.reading.roles import Roles
 from stanbath.data.reading.rows import Reading, Rows
+from stanbath.data.reading.table import Column
+from stanbath.data.survivor_marks import suspected_marks
+from stanbath.errors import warn
 
 _OWN_COLUMNS = {"lower", "upper", "count", "entry", "mode"}
-_MAY_MARK_A_SURVIVOR = (events.SURVIVOR_WORDS - {"s", "c"}) | {"0"}
+_MOST_OFFERED = 8
 
 
 def take_mode(roles: Roles) -> None:
@@ -24,20 +28,52 @@ def with_modes(reading: Reading, rows: Rows) -> Rows:
     if (column := reading.roles.get("mode")) is None:
         return rows
     codes, found = column.distinct
-    is_blank = np.array([is_missing(cell) for cell in found])
-    is_marked = np.array([events.code_of(cell) in _MAY_MARK_A_SURVIVOR for cell in found])
-    is_open = np.isinf(rows.upper)
-    has_status = is_open.any() or reading.roles.keys() & {"event", "upper", "inspection"}
-    if not has_status and (is_blank | is_marked).any():
-        row, named = int((is_blank | is_marked)[codes].argmax()), np.array(found, dtype=object)
-        texts = [[text_of(cell) for cell in named[rows]] for rows in (~is_blank & ~is_marked, ...)]
-        raise Ambiguous(
-            f"{column.shown(row)} may mark a survivor",
-            Choice("if it does", event=column.key, failure=texts[0]),
-            Choice("if every unit failed", event=column.key, failure=texts[1]),
-            row=row,
-        )
     # A code such as 3.1 is a name here, as it would be in a text file.
-    names = [f"{cell:.15g}" if isinstance(cell, float) else text_of(cell) for cell in found]
-    causes = np.where(is_blank, "", np.array(names, dtype=object))
+    texts = [level_name(cell) if isinstance(cell, float) else text_of(cell) for cell in found]
+    if not (np.isinf(rows.upper).any() or reading.roles.keys() & {"event", "upper", "inspection"}):
+        _ask_about_survivors(column, texts, rows)
+        reading.notes.append("there is no status, so every unit is taken to have failed")
+    causes = np.where([*map(is_missing, found)], "", np.array(texts, dtype=object))
     return replace(rows, mode=causes[codes][rows.source])
+
+
+def _ask_about_survivors(column: Column, texts: list[str], rows: Rows) -> None:
+    """Without a status, any code could be that of the survivors, in any language.
+
+    So the modes are read only if they show no sign of that, and are headed as causes of failure.
+    Numbers under a heading that is no status's are read too, with a warning.
+    """
+    codes = column.distinct[0]
+    blanks = [i for i, text in enumerate(texts) if is_missing(text)]
+    suspects = list(dict.fromkeys(blanks + suspected_marks(texts, codes[rows.source], rows.upper)))
+    are_numbered = all(map(is_number, texts)) and not names.may_be_status(column.name)
+    if not suspects and names.names_causes(column.name):
+        return
+    if not suspects and are_numbered:
+        warn(
+            "There is no status, so every unit is taken to have failed. If one of the codes in "
+            f"{column.label} marks the survivors, give that column as event too, and list the "
+            "other codes as failure.",
+            UserWarning,
+        )
+        return
+
+    def surviving(when: str, marks: list[int]) -> Choice:
+        failing = [text for i, text in enumerate(texts) if i not in marks]
+        return Choice(when, event=column.key, failure=failing)
+
+    none_survived = surviving("if every unit failed", [])
+    if not suspects:
+        # Survivors tend to be the oldest, so the likeliest marks come first.
+        latest_first = dict.fromkeys(codes[rows.source][np.argsort(-rows.upper)].tolist())
+        choices = [
+            surviving(f"if {quote(texts[i])} does", [i]) for i in list(latest_first)[:_MOST_OFFERED]
+        ]
+        raise Ambiguous(
+            f"there is no status, and one of the codes in {column.label} may mark the survivors",
+            *choices,
+            none_survived,
+        )
+    row = int(np.isin(codes, suspects).argmax())
+    cause = f"{column.shown(row)} may mark a survivor"
+    raise Ambiguous(cause, surviving("if it does", suspects), none_survived, row=row)

@@ -126,6 +126,7 @@ _MEASURES = phrases("level, amplitude, range, ratio, rate, loss, gain, value, cl
 _PHYSICAL_LENGTH = re.compile(
     r"^length$|\b(crack|body|gauge|cable|pipe|fib(re|er)|specimen|sample|[mc]?m|inch(es)?|ft)\b"
 )
+_CAUSES = phrases("mode, modes, cause, causes, mechanism, defect, fault")
 _SHIPMENTS = re.compile(r"ship|sale|sold|produc|install|built|deliver|service|volume")
 
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
@@ -247,6 +248,11 @@ def may_count_failures(name: str) -> bool:
     return key(name) in _FAILED_OR_HOW_MANY or role_of(name) == "failures"
 
 
+def counts_events(name: str) -> bool:
+    parts = set(words(name))
+    return bool(parts & _COUNTING_WORDS) and parts - _COUNTING_WORDS in ({"event"}, {"events"})
+
+
 def may_count_units(name: str) -> bool:
     """Whether the name is that of failures or survivors, be it as a flag or as their number."""
     return (
@@ -262,6 +268,14 @@ def says_inspected(name: str) -> bool:
 
 def may_count_shipments(name: str) -> bool:
     return bool(_SHIPMENTS.search(key(name))) or role_of(name) in ("count", "at_risk")
+
+
+def names_causes(name: str) -> bool:
+    return not _CAUSES.isdisjoint(words(name))
+
+
+def may_be_status(name: str) -> bool:
+    return bool(re.search(r"stat|event|outcome|result|end ?point|cens|delta|type", key(name)))
 
 
 def list_kind(name: str) -> str | None:

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import os
-import re
-import shlex
 from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
 import pandas as pd
 
+from stanbath.data.factors import Wanted
 from stanbath.errors import DataError
+from stanbath.formatting import shell_word
 
 ColumnKey = str | int  # a name, or a position counted from 1
 ROLES = (
@@ -26,7 +25,7 @@ class Options:
 
     columns: dict[str, ColumnKey] = field(default_factory=dict)
     survivor_count: int | None = None
-    covariates: tuple[ColumnKey, ...] = ()
+    covariates: tuple[Wanted, ...] = ()
     ignore: tuple[ColumnKey, ...] = ()
     failure: tuple[Any, ...] = ()
     layout: str | None = None
@@ -35,6 +34,7 @@ class Options:
     encoding: str | None = None
     day_first: bool | None = None
     as_of: Any = None
+    warranty: float | None = None
 
     def updated(self, keywords: dict[str, Any]) -> Options:
         """With these keywords too. None withdraws a column, and `ignore` adds to the earlier."""
@@ -81,11 +81,3 @@ def spell(**options: Any) -> str:
             texts = ["..." if one is ... else shell_word(str(one)) for one in several(value)]
             flags += [f"--{flag} {text}" for text in texts]
     return f"{', '.join(keywords)} ({' '.join(flags)})"
-
-
-def shell_word(text: str) -> str:
-    """Double quotes suit cmd and POSIX shells alike, unless the latter would look inside them."""
-    quoted = shlex.quote(text)
-    if quoted == text or (os.name != "nt" and re.search(r'["$`\\!]', text)):
-        return quoted
-    return '"' + text.replace('"', '""') + '"'

@@ -4,37 +4,36 @@ import datetime
 import os
 import sys
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
+from numbers import Real
 from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 
-from stanbath.data.factors import as_factor
-from stanbath.data.lifedata import LifeData
+from stanbath.data.factors import as_wanted
+from stanbath.data.lifedata import LifeData, given_rows_of, with_given_rows
 from stanbath.data.reading import (
     bounds,
     covariates,
     cutoffs,
     groups,
-    leftovers,
     modes,
     names,
     repeats,
-    workbook,
 )
-from stanbath.data.reading.delimited import read_text
 from stanbath.data.reading.layouts import LAYOUTS
+from stanbath.data.reading.loading import is_file, load_table
 from stanbath.data.reading.numbers import unit_in_cells
 from stanbath.data.reading.offers import with_offers
 from stanbath.data.reading.options import Ambiguous, ColumnKey, Options, several, spell
 from stanbath.data.reading.pasted import EVERY_CELL
 from stanbath.data.reading.recognition import recognise
-from stanbath.data.reading.roles import Roles, find_column
+from stanbath.data.reading.roles import Roles
 from stanbath.data.reading.rows import Reading, Rows
-from stanbath.data.reading.source import decode, load, source_name
-from stanbath.data.reading.table import Table, from_frame
+from stanbath.data.reading.source import load, source_name
+from stanbath.data.reading.table import Table
+from stanbath.data.tables import as_pandas
 from stanbath.errors import DataError, RowError, unknown_choice
 from stanbath.progress import working
 
@@ -67,6 +66,7 @@ def read_data(
     encoding: str | None = None,
     day_first: bool | None = None,
     as_of: str | datetime.date | None = None,
+    warranty: float | None = None,
     quiet: bool = False,
 ) -> LifeData:
     """Read lifetimes from a file or a DataFrame.
@@ -76,8 +76,9 @@ def read_data(
 
     Parameters
     ----------
-    source : path, open file, "-" or DataFrame
-        Text, or an .xlsx, .xls or .ods workbook. "-" is standard input.
+    source : path, open file, "-", or a table of pandas, polars or Arrow
+        A file is text, an .xlsx, .xls or .ods workbook, or of Stata, SPSS, SAS, Parquet or Arrow.
+        "-" is standard input.
     time : column, optional
         Times of failure or censoring; '300+' is a survivor. "all" reads every number as one list.
     event : column, optional
@@ -120,6 +121,8 @@ def read_data(
         Whether 01/02/2024 is the first of February.
     as_of : date or str, optional
         The date on which units with no end date were still working.
+    warranty : float, optional
+        For a warranty chart, the age after which returns are no longer recorded.
     quiet : bool, default False
         Do not print the line on standard error that says what was read.
 
@@ -139,26 +142,29 @@ def read_data(
     >>> sb.read_data(io.StringIO("hours,failed\\n120,yes\\n500,no"), quiet=True).describe()
     '2 units: 1 exact failure, 1 right-censored'
     """
-    if not isinstance(source, str | os.PathLike | pd.DataFrame) and not hasattr(source, "read"):
+    if not (is_file(source) or isinstance(source := as_pandas(source), pd.DataFrame)):
         raise DataError(
             f"read_data takes a path, an open file or a DataFrame, not a {type(source).__name__}; "
             "use LifeData(times) for a list of numbers"
         )
     if decimal not in (None, ".", ","):
         raise DataError(f"decimal must be '.' or ',', not {decimal!r}")
+    if warranty is not None and not (isinstance(warranty, Real) and warranty > 0):
+        raise DataError(f"warranty must be an age above 0, not {warranty!r}")
     if layout is not None and layout not in LAYOUTS:
         raise DataError(unknown_choice("layout", layout, LAYOUTS))
     columns = {"time": time, "lower": lower, "upper": upper, "inspection": inspection}
     columns |= {"start": start, "end": end, "event": event, "count": count, "entry": entry}
     columns |= {"survivors": survivors, "at_risk": at_risk, "cutoff": cutoff, "mode": mode}
     options = Options(
-        covariates=several(covariates),
+        covariates=tuple(map(as_wanted, several(covariates))),
         layout=layout,
         sheet=sheet,
         decimal=decimal,
         encoding=encoding,
         day_first=day_first,
         as_of=as_of,
+        warranty=warranty,
     ).updated({**columns, "ignore": ignore, "failure": failure})
     if (options.survivor_count or 0) < 0:
         raise DataError(f"survivors must be 0 or more, not {survivors}")
@@ -166,26 +172,6 @@ def read_data(
     if not quiet:
         print(account, file=sys.stderr)
     return data
-
-
-def read_schedule(path: str, stresses: Sequence[str]) -> pd.DataFrame:
-    """A table of steps: its start, any profile, and those of the stresses that it has."""
-    table = None
-    try:
-        table, wanted = _load_table(load(path), Options()), []
-        for name in ("start", "profile", *stresses):
-            with suppress(DataError):
-                wanted += [name] * bool(find_column(table, as_factor(name) or name))
-        found = covariates.read_covariates(table, Roles(table, Options(covariates=tuple(wanted))))
-    except DataError as error:
-        is_placed = isinstance(error, RowError) and table is not None
-        cause = f"{table.place(error.index)}: {error.cause}" if is_placed else error  # type: ignore[union-attr, attr-defined]
-        raise DataError(f"In {path}, {cause}") from None
-    if found is None or "start" not in wanted or len(wanted) == 1:
-        raise DataError(
-            f"{path} needs a column start, and one of {', '.join(stresses) or 'a stress in --aft'}."
-        )
-    return found.frame
 
 
 def _read(source: Any, options: Options) -> tuple[LifeData, str]:
@@ -198,7 +184,7 @@ def _read(source: Any, options: Options) -> tuple[LifeData, str]:
     def trial(keywords: dict[str, Any]) -> LifeData:
         tried = options.updated(keywords)
         splits_anew = "decimal" in keywords or keywords.get("time") == EVERY_CELL
-        cells = _load_table(content, tried) if table is None or splits_anew else table
+        cells = load_table(content, tried) if table is None or splits_anew else table
         try:
             return _interpret(cells, tried, name)[0]
         except RowError as error:
@@ -209,7 +195,7 @@ def _read(source: Any, options: Options) -> tuple[LifeData, str]:
 
     try:
         content = source if is_frame else load(source)
-        table = _load_table(content, options)
+        table = load_table(content, options)
         data, reading = _interpret(table, options, name)
     except Ambiguous as refusal:
         message = with_offers(refusal, trial, len(table or ()), options.columns)
@@ -221,21 +207,6 @@ def _read(source: Any, options: Options) -> tuple[LifeData, str]:
     return data, f"Read {title}: {data.describe()}. {_account(reading)}."
 
 
-def _load_table(content: Any, options: Options) -> Table:
-    if isinstance(content, bytes) and workbook.is_workbook(content):
-        table = workbook.read_workbook(content, options)
-    elif options.sheet is not None:
-        raise DataError("only an .xlsx, .xls or .ods workbook has sheets; leave out that option")
-    elif isinstance(content, pd.DataFrame):
-        table = from_frame(content)
-    else:
-        notes: list[str] = []
-        table = read_text(decode(content, options.encoding, notes), options)
-        table.notes += notes
-    leftovers.skip_total_row(table)
-    return table
-
-
 def _interpret(table: Table, options: Options, name: str | None) -> tuple[LifeData, Reading]:
     table = replace(table, notes=list(table.notes))
     roles = Roles(table, options)
@@ -244,6 +215,8 @@ def _interpret(table: Table, options: Options, name: str | None) -> tuple[LifeDa
         raise DataError(f"a failure code needs a status column; give {spell(event=...)}")
     if options.as_of is not None and "start" not in roles:
         raise DataError(f"as_of needs columns of dates; give {spell(start=..., end=...)}")
+    if options.warranty is not None and layout != "warranty":
+        raise DataError("the option warranty is only for a warranty chart; leave it out")
     reading = Reading(table, roles)
     unit, rows = _unit(roles), groups.rows_of(reading, LAYOUTS[layout])
     bounds.check_unused_columns(reading, rows, LAYOUTS[layout])
@@ -257,7 +230,10 @@ def _interpret(table: Table, options: Options, name: str | None) -> tuple[LifeDa
         )
     except RowError as error:
         raise RowError(int(rows.source[error.index]), error.cause) from None
-    return data, reading
+    given = given_rows_of(data).labelled(*table.labels_of(rows.source))
+    has_covariates = bool(roles.covariates or roles.free or options.ignore)
+    given = replace(given, has_covariates=has_covariates, unwatched=rows.unwatched)
+    return with_given_rows(data, given), reading
 
 
 def _informative(rows: Rows, reading: Reading) -> Rows:
@@ -308,13 +284,9 @@ def _account(reading: Reading) -> str:
     unused = [c.label for c in table.columns if c not in taken and (c.is_named or c.sample)]
     if unused:
         parts.append(f"ignored {_some(unused)}")
-    if "mode" not in roles and (causes := [c for c in roles.free if _names_causes(c.name)]):
+    if "mode" not in roles and (causes := [c for c in roles.free if names.names_causes(c.name)]):
         parts.append(f"for answers by failure mode, give {spell(mode=causes[0].key)}")
     return "; ".join(parts + reading.notes)
-
-
-def _names_causes(name: str) -> bool:
-    return not {"mode", "cause", "mechanism"}.isdisjoint(names.words(name))
 
 
 def _some(texts: list[str]) -> str:

@@ -4,7 +4,6 @@ from itertools import product
 
 import numpy as np
 
-from stanbath.data.factors import as_factor
 from stanbath.data.reading import events, names
 from stanbath.data.reading.cells import text_of
 from stanbath.data.reading.options import Ambiguous, Choice, ColumnKey, Options, spell
@@ -17,9 +16,9 @@ _NOT_NUMBERS = ("event", "start", "end", "mode", "side")
 
 def find_column(table: Table, wanted: ColumnKey) -> Column:
     """A column by its name, in any case and with or without its unit, or by position from 1."""
-    text = str(wanted).strip()
+    text = " ".join(str(wanted).split())
     for same in (str, str.casefold, names.key):
-        found = [column for column in table.columns if same(column.name) == same(text)]
+        found = [c for c in table.columns if same(c.name) == same(text) != ""]
         if len(found) == 1:
             return found[0]
         if found:
@@ -27,6 +26,11 @@ def find_column(table: Table, wanted: ColumnKey) -> Column:
     if text.isdecimal() and 1 <= int(text) <= len(table.columns):
         return table.columns[int(text) - 1]
     raise DataError(unknown_choice("column", wanted, [column.name for column in table.columns]))
+
+
+def _name_for(key: ColumnKey, column: Column) -> str:
+    text = str(key).strip()
+    return column.name if text.isdecimal() and text != column.name else str(key)
 
 
 class Roles(dict[str, Column]):
@@ -42,16 +46,11 @@ class Roles(dict[str, Column]):
             for role, wanted in options.columns.items()
         )
         taken = [*self.values(), *(find_column(table, wanted) for wanted in options.ignore)]
-        wanted_names = [as_factor(wanted) or wanted for wanted in options.covariates]
-        found = [find_column(table, wanted) for wanted in wanted_names]
+        found = [find_column(table, wanted.key) for wanted in options.covariates]
+        pairs = list(zip(options.covariates, found, strict=True))
         # By the caller's name for each, so that a formula can say temp for 'Temp (C)'.
-        self.covariates = {
-            column.name if str(wanted).strip().isdecimal() else str(wanted): column
-            for wanted, column in zip(wanted_names, found, strict=True)
-        }
-        self.factors = [
-            c for c, wanted in zip(found, options.covariates, strict=True) if as_factor(wanted)
-        ]
+        self.covariates = {_name_for(wanted.key, column): column for wanted, column in pairs}
+        self.factors = [column for wanted, column in pairs if wanted.is_factor]
         taken += found
         # A column of causes may also say which units failed.
         shared = self.get("mode") if self.get("mode") is self.get("event") else None
@@ -94,6 +93,9 @@ class Roles(dict[str, Column]):
         found = self.having(role)
         if role == "event":
             found = self._status_columns()
+        elif role == "count" and "event" in self and not found and len(self.free) == 1:
+            # Beside a status, each row's 'events' are its failures or its suspensions.
+            found = [c for c in self.free if names.counts_events(c.name) and np.all(c.numbers >= 1)]
         elif role == "survivors":
             found = self.survivor_columns()
         elif role == "at_risk" and "event" in self:  # where 'tested' is more likely a covariate

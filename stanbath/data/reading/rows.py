@@ -26,6 +26,7 @@ class Rows:
     entry: Floats | None = None
     cutoff: Floats | None = None
     mode: np.ndarray | None = None
+    unwatched: Floats | None = None
 
     @classmethod
     def one_each(cls, lower: Floats, upper: Floats, count: Floats | None = None) -> Rows:

@@ -24,7 +24,6 @@ _BYTE_ORDER_MARKS = {  # UTF-32's marks start with UTF-16's, so they come first
 _OTHER_FORMATS = {
     b"\x1f\x8b": "compressed; unpack it first",
     b"%PDF": "a PDF; copy the table into a CSV file",
-    b"PAR1": "a Parquet file; load it with pandas and pass the DataFrame",
 }
 
 
@@ -51,7 +50,7 @@ def load(source: Any) -> bytes | str:
             return _read_within_limit(getattr(sys.stdin, "buffer", sys.stdin))
         if hasattr(source, "read"):
             return _read_within_limit(source)
-        path = Path(source).expanduser()
+        path = Path(os.path.expanduser(source))
         _check_byte_count(path.stat().st_size)
         with path.open("rb") as file:
             return _read_within_limit(file)
@@ -104,7 +103,9 @@ def _decode_bytes(content: bytes, encoding: str | None, notes: list[str]) -> str
                 f"line {line} is not valid {declared}; give the right {spell(encoding=...)}"
             ) from None
     if sum(byte < 9 for byte in content[:1000]) > 5:
-        raise DataError("the file is neither text nor a workbook")
+        raise DataError(
+            "the file is neither text nor a workbook, nor of Stata, SPSS, SAS, Parquet or Arrow"
+        )
     # Code pages agree on digits and separators, so the wrong one can only garble words.
     notes.append(f"not UTF-8, so read as cp1252; if names look wrong, give {spell(encoding=...)}")
     return content.decode("cp1252", errors="replace")

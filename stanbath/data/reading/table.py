@@ -25,7 +25,8 @@ class Column:
     """`values` holds numbers that need no parsing, or objects: text, None, dates and so on.
 
     `key` is how an option names it. `merged_row` is a row on which it has a merged cell.
-    `levels` are those of a Categorical, in their order.
+    `levels` are those of a Categorical, in their order. `is_text` says that its source stores it as
+    text, although it stores other columns as numbers.
     """
 
     name: str
@@ -34,6 +35,7 @@ class Column:
     key: str | int
     merged_row: int | None = None
     levels: list[Any] | None = None
+    is_text: bool = False
 
     @property
     def label(self) -> str:
@@ -102,7 +104,7 @@ class Column:
 
 @dataclass
 class Table:
-    """`places[i]` is the line or row that a message gives for row i."""
+    """`places[i]` is the line or row that a message gives for row i. `index` is a frame's."""
 
     columns: list[Column]
     places: Sequence[Any] | np.ndarray
@@ -110,6 +112,7 @@ class Table:
     separator: str | None = None
     decimal: str | None = None  # set when numbers were already converted with it
     notes: list[str] = field(default_factory=list)
+    index: pd.Index | None = None
 
     def __len__(self) -> int:
         return len(self.places)
@@ -117,12 +120,19 @@ class Table:
     def place(self, row: int) -> str:
         return f"{self.place_word} {self.places[row]}"
 
+    def labels_of(self, rows: Ints) -> tuple[Any, str]:
+        """What leads a user back to these rows, and its name: a frame's index, or a line."""
+        if self.index is not None:
+            return self.index.to_flat_index()[rows], "row"
+        return np.asarray(self.places)[rows], self.place_word
+
     def of_rows(self, rows: Ints) -> Table:
         columns = []
         for column in self.columns:
             merged = next(iter(np.flatnonzero(rows == column.merged_row).tolist()), None)
             columns.append(replace(column, values=column.values[rows], merged_row=merged))
-        return replace(self, columns=columns, places=np.asarray(self.places)[rows])
+        index = None if self.index is None else self.index[rows]
+        return replace(self, columns=columns, places=np.asarray(self.places)[rows], index=index)
 
     def drop_last_row(self) -> None:
         last = len(self) - 1
@@ -159,13 +169,19 @@ def from_frame(frame: pd.DataFrame) -> Table:
         raise DataError("there are no rows of data")
     labels = frame.index
     series = [frame.iloc[:, index] for index in range(frame.shape[1])]
-    series += [labels.get_level_values(name) for name in labels.names if name is not None]
+    series += [
+        labels.get_level_values(name)
+        for name in labels.names
+        if name is not None and name not in frame.columns
+    ]
     names = [_label_text(column.name) for column in series]
     columns = make_columns(names, [_plain_values(column) for column in series])
+    is_typed = any(column.dtype.kind in "iuf" for column in series)
     for column, given in zip(columns, series, strict=True):
+        column.is_text = is_typed and pd.api.types.infer_dtype(given) == "string"
         if isinstance(given.dtype, pd.CategoricalDtype):
             column.levels = given.dtype.categories.tolist()
-    return Table(columns, labels, "the row with index")
+    return Table(columns, labels, "the row with index", index=labels)
 
 
 def _label_text(label: Any) -> str:

@@ -14,6 +14,7 @@ from stanbath.data.reading.periods import Periods, is_period, read_periods
 from stanbath.data.reading.roles import Roles
 from stanbath.data.reading.rows import Reading, Rows
 from stanbath.data.reading.table import Column, Table
+from stanbath.data.reading.warranty_end import periods_watched
 from stanbath.data.validation import refuse_first
 from stanbath.errors import DataError
 
@@ -74,17 +75,46 @@ def rows(reading: Reading) -> Rows:
     first, last, ages = _service(reading, labels, is_filled, returns > 0)
     survivors = reading.counts(shipped) - returns.sum(axis=1)
     refuse_first(survivors < 0, lambda i: f"there are more returns than {shipped.shown(i)}")
+    shipment, by_age = np.arange(len(first))[:, None], first[:, None] + np.arange(len(periods))
+    is_past, by_age = by_age >= len(periods), np.minimum(by_age, len(periods) - 1)
+    returns, is_filled = (x[shipment, by_age] * ~is_past for x in (returns, is_filled))
+    watched = periods_watched(reading, returns, is_filled, last - first, ages, survivors)
+    returns = returns * (np.arange(len(periods)) < watched[:, None])
+    survivors = reading.counts(shipped) - returns.sum(axis=1)
+    unwatched = _ages_now(reading, last - first, ages) - ages[watched]
     source, period = np.nonzero(returns)
     reading.notes.append(
         "a warranty chart: a return is a failure within that period of the unit's service, and "
         "the other units survive"
     )
     return Rows(
-        ages[np.append(period - first[source], last - first)],
-        np.append(ages[period - first[source] + 1], np.full(len(first), np.inf)),
+        ages[np.append(period, watched)],
+        np.append(ages[period + 1], np.full(len(first), np.inf)),
         np.append(source, np.arange(len(first))),
         np.append(returns[source, period], survivors),
+        unwatched=np.append(np.zeros(len(source)), unwatched) if unwatched.any() else None,
     )
+
+
+def _ages_now(reading: Reading, in_service: Ints, ages: Floats) -> Floats:
+    """In a chart by age, the first shipments may be older than its last column."""
+    full = np.flatnonzero(in_service == len(ages) - 1)
+    is_staircase = np.all(np.diff(in_service[len(full) - 1 :]) == -1) and len(full) < len(
+        in_service
+    )
+    now = ages[in_service]
+    if len(full) > 1 and is_staircase and np.ptp(np.diff(ages)) == 0:
+        sold = _periods_sold(reading)
+        steps = _steps(sold) if sold and sold.kind != "day" else np.ones(len(now) - 1)
+        if np.all(steps > 0):
+            older_by = np.cumsum(steps[: len(full) - 1][::-1])[::-1] / steps[-1]
+            now[: len(full) - 1] += older_by * ages[1]
+    return now
+
+
+def _periods_sold(reading: Reading) -> Periods | None:
+    before = reading.table.columns[: reading.table.columns.index(reading.roles["at_risk"])]
+    return next(filter(None, (read_periods(column.values.tolist()) for column in before)), None)
 
 
 def _is_empty(column: Column) -> bool:
@@ -101,9 +131,7 @@ def _service(
 ) -> tuple[Ints, Ints, Floats]:
     """Each shipment's first column and the one after its last, and its age as each period ends."""
     size, width = is_filled.shape
-    ages = np.arange(width + 1.0)
-    before = reading.table.columns[: reading.table.columns.index(reading.roles["at_risk"])]
-    sold = next(filter(None, (read_periods(column.values.tolist()) for column in before)), None)
+    ages, sold = np.arange(width + 1.0), _periods_sold(reading)
     is_dated = labels is not None and labels.kind != "number"
     is_even = labels is None or (np.ptp(_steps(labels)) == 0 and _steps(labels)[0] > 0)
     if labels and is_dated and is_even and sold and sold.kind == labels.kind:

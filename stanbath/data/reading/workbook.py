@@ -126,6 +126,10 @@ def _table(rows: Sheet, survey: Survey, options: Options) -> Table:
                 _put(rows, row, column, value)
                 merged_on.setdefault(column, top + 1)
     table = build_table(rows, range(1, len(rows) + 1), header, "row")
+    kinds = [{type(cell) for cell in own.values if cell not in ("", None)} for own in table.columns]
+    is_typed = any(kind & {int, float} for kind in kinds)
+    for own, kind in zip(table.columns, kinds, strict=True):
+        own.is_text = is_typed and kind == {str}
     for column, number in merged_on.items():
         table.columns[column].merged_row = list(table.places).index(number)
     if merged_on:

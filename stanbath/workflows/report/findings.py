@@ -14,7 +14,7 @@ from stanbath.engines.workers import begun_on_cores
 from stanbath.errors import FitError, quietly
 from stanbath.families.catalogue import FAMILIES
 from stanbath.families.distribution import distribution
-from stanbath.reliability.extrapolation import is_far, misses_early_life
+from stanbath.reliability.extrapolation import Reach
 from stanbath.results.average import Average
 from stanbath.results.comparison import Comparison
 from stanbath.results.fit import Fit
@@ -127,7 +127,7 @@ def _answers(source: Average | Posterior) -> pd.DataFrame:
     lives = source.b_life([10, 50])
     rows = {B10: lives.iloc[:1], MEDIAN: lives.iloc[1:], MEAN: source.mean_life()}
     # Where those lie beyond the data, add an answer that does not.
-    if misses_early_life(data):
+    if Reach.of(data).misses_early_life():
         age = float(data.entry.min())
         rows[f"Mean life left at {age:g}"] = source.mean_residual_life(age)
     else:
@@ -170,4 +170,4 @@ def zero_failure_bounds(data: LifeData) -> pd.DataFrame:
     lower = np.array([law.ppf(0.1), law.median(), law.mean()])
     columns = {"estimate": np.nan, "lower": lower, "upper": np.inf}
     index = pd.Index([B10, MEDIAN, MEAN], name="answer")
-    return pd.DataFrame(columns | {"extrapolates": is_far(data, lower)}, index=index)
+    return pd.DataFrame(columns | {"extrapolates": Reach.of(data).is_far(lower)}, index=index)

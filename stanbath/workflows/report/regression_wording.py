@@ -1,12 +1,13 @@
 """The findings of a regression in plain words."""
 
-import re
+import ast
 
 import numpy as np
 import pandas as pd
 
 from stanbath.arrays import log
-from stanbath.data.covariates import level_name
+from stanbath.data.levels import level_name
+from stanbath.reliability.contrasts import ratio_columns
 from stanbath.reliability.settings import numeric_stresses
 from stanbath.results.result import data_fact
 from stanbath.workflows.report.averaged import B10
@@ -104,39 +105,34 @@ def _shown(value: object) -> str:
 def _effects(found: RegressionFindings) -> list[tuple[str, str]]:
     """In words if they are few. A life-stress law's coefficient has a name of its own."""
     facts = []
-    has_interactions = any(
-        len(term.factors) > 1 for f in found.coding.predictors.formulas.values() for term in f.terms
-    )
+    formulas = found.coding.predictors.formulas.values()
+    has_interactions = any(len(term) > 1 for formula in formulas for term in formula.terms)
     for target, table in found.ratios.items() if not has_interactions else ():
-        what = "life" if target == "aft" else "the hazard"
-        for name, row in table[["estimate", "lower", "upper"]].iterrows():
-            logs, name = pd.Series(log(row)), str(name)
+        what, design = "life" if target == "aft" else "the hazard", found.coding.designs[target]
+        rows = (row for _, row in table[["estimate", "lower", "upper"]].iterrows())
+        for j, row in zip(ratio_columns(found.coding, target), rows, strict=True):
+            [(factor, level, name)], logs = design.parts[j], pd.Series(log(row))
+            inner = ast.unparse(factor.argument) if factor.function else factor.text
+            if factor.is_offset:
+                continue
             if not np.isfinite(logs).all():
                 text = f"One more of {name} changes {what} by too much to state; rescale the column"
                 facts.append(("Effect", text))
-            elif target == "aft" and re.fullmatch(r"arrhenius\([^()]*\)", name):
+            elif target == "aft" and factor.function == "arrhenius":
                 facts.append(("Activation energy", in_words(logs, " eV")))
-            elif power := re.fullmatch(r"log\(([^()]*)\)", name):
-                facts.append(
-                    (
-                        "Effect",
-                        f"{what.capitalize()} goes as {power[1]} to the power {in_words(logs)}",
-                    )
-                )
-            elif level := re.fullmatch(r"(?:C\()?(.*?)(?:,.*)?\)?\[T\.(.*)\]", name):
-                text = f"{what} is {in_words(row)} times that with {_reference(found, level[1])}"
-                facts.append(("Effect", f"With {level[1]} = {level[2]}, {text}"))
+            elif factor.function == "log":
+                text = f"{what.capitalize()} goes as {inner} to the power {in_words(logs)}"
+                facts.append(("Effect", text))
+            elif level is not None:
+                reference = f"{inner} = {design.reference_level(factor)}"
+                text = f"{what} is {in_words(row)} times that with {reference}"
+                facts.append(("Effect", f"With {inner} = {level}, {text}"))
             else:
                 facts.append(("Effect", f"One more of {name} multiplies {what} by {in_words(row)}"))
     size = sum(len(design.names) for design in found.coding.designs.values())
     if len(facts) > _MOST_EFFECTS_IN_WORDS or (size and not facts):
         return [("Effects", "No few numbers sum them up; the page has the tables and the plots")]
     return facts
-
-
-def _reference(found: RegressionFindings, column: str) -> str:
-    levels = (design.reference_level(column) for design in found.coding.designs.values())
-    return next((f"{column} = {level}" for level in levels if level), "the reference level")
 
 
 def _groups(found: RegressionFindings) -> list[tuple[str, str]]:

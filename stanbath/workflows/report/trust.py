@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from stanbath.bayes.sensitivity import PRIOR_DECIDES
-from stanbath.reliability.extrapolation import misses_early_life
+from stanbath.reliability.extrapolation import Reach
 from stanbath.workflows.report.averaged import B10, MEAN, MEDIAN
 from stanbath.workflows.report.findings import Findings
 from stanbath.workflows.report.phrases import listed, percent, rounded
@@ -175,7 +175,7 @@ def _reach(found: Findings) -> Points:
     if not far:
         return [], ["No answer relies on ages far from those observed."]
     seen = "Observations run from {:g} to {:g}".format(*data.time_range)
-    if misses_early_life(data):
+    if Reach.of(data).misses_early_life():
         seen = f"No unit was watched before age {data.entry.min():g}"
     if np.isfinite(data.cutoff).all():
         seen = "Only units that failed by a cutoff were seen"

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from stanbath import limits
 from stanbath.arguments import checked_count, checked_seed
 from stanbath.defaults import ENGINE, LEVEL
 from stanbath.engines.choice import choose_engine
@@ -81,7 +82,10 @@ def _design(stated: Mapping[str, Any]) -> Design:
     code_of(family)  # which refuses modes that only data could name
     plan = read_plan(entries)
     truths = _truths(family, entries, plan)
-    sizes = [checked_count("each size", n) for n in fields.listed("sizes", entries["sizes"])]
+    sizes = [
+        checked_count("each size", n, most=limits.STUDY_UNITS)
+        for n in fields.listed("sizes", entries["sizes"])
+    ]
     fields.refuse_repeats("The size", sizes)
     with fields.within("schemes"):
         schemes = [read_scheme(entry) for entry in fields.listed("the list", entries["schemes"])]
@@ -95,7 +99,7 @@ def _design(stated: Mapping[str, Any]) -> Design:
             "lse and cvm need the rank of each failure, which inspections do not give."
         )
     level = fields.positive("level", entries["level"], 1)
-    seed = checked_seed(checked_count("seed", entries["seed"], 0))
+    seed = checked_seed(checked_count("seed", entries["seed"], 0, 2**31 - 1))
     average_over = tuple(fields.listed("average_over", entries["average_over"]))
     for status in average_over:
         check_choice("status in average_over", status, ("ok", "unconverged", "boundary"))
@@ -157,11 +161,12 @@ def _plain_priors(truth: Truth) -> dict[str, Any]:
 def _truths(baseline: Family, entries: dict[str, Any], plan: Plan | None) -> list[Truth]:
     with fields.within("covariates"):
         try:
-            family = plan.regression(baseline).family if plan else baseline
+            regression = plan.regression(baseline) if plan else None
         except FitError as error:
             raise ValueError(str(error)) from None
+    family, offsets = (regression.family, regression.offsets) if regression else (baseline, {})
     with fields.within("fixed"):
-        fixed = _values(family, fields.table(entries["fixed"], family.names))
+        fixed = offsets | _values(family, fields.table(entries["fixed"], family.names))
     known = fields.listed("known", entries["known"], may_be_empty=True)
     for name in known:
         check_choice("parameter in known", name, family.names)

@@ -42,7 +42,7 @@ def study(
     restart : bool, default False
         Discard the checkpoint. Otherwise one from another design is refused.
     workers : int, optional
-        The number of local processes. By default, one for each core.
+        The number of local processes. By default, one for each core that `STANBATH_CORES` allows.
     scheduler : str, optional
         The address of a Dask scheduler, whose workers then do the work.
     $progress

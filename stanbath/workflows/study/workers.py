@@ -11,6 +11,7 @@ import joblib
 import numpy as np
 import psutil
 
+from stanbath.cores import available_cores
 from stanbath.engines.choice import choose_engine
 from stanbath.engines.embedded import EMBEDDED
 from stanbath.version import __version__
@@ -29,7 +30,7 @@ def run_locally(
     cells: Sequence[Cell], keys: Sequence[Key], workers: int | None
 ) -> Generator[tuple[Key, Replicate], None, None]:
     """The replicates of these keys, in the order in which they finish."""
-    jobs = min(workers or joblib.cpu_count(), len(keys))
+    jobs = min(workers or available_cores(heed_openmp=False), len(keys))
     # joblib sizes its batches by their duration, so that quick replicates travel together.
     parallel = joblib.Parallel(jobs, backend="loky", return_as="generator_unordered")
     return parallel(joblib.delayed(_task)(cells[key[0]], key, os.getpid()) for key in keys)
@@ -37,6 +38,7 @@ def run_locally(
 
 def _task(cell: Cell, key: Key, parent: int) -> tuple[Key, Replicate]:
     if parent != os.getpid():
+        os.environ["STANBATH_CORES"] = "1"  # the study's cores are already shared out
         _end_with(parent)
     return key, run_replicate(cell, key[1])
 

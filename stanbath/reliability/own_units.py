@@ -1,0 +1,85 @@
+"""The units of a regression that speak for a setting, or for a group.
+
+A coefficient can stretch the lives of other units to any length. So only the units that were
+really at or near a setting show which ages the data cover there.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from stanbath.arrays import Floats, Ints, Mask
+from stanbath.data.levels import as_levels, level_name
+from stanbath.data.lifedata import covariates_of
+from stanbath.reliability.extrapolation import Reach, latest_covered
+from stanbath.reliability.settings import Setting, numeric_stresses, rows_under
+from stanbath.specification.coding import Coding
+from stanbath.specification.regression_array import RegressionArray
+
+_TESTED = 5  # units with one value of a number, which make it a level of the test
+_NEIGHBOURS, _SHARE_OF_NEIGHBOURS = 20, 0.1  # of any other value: at least so many units
+_SHARE_OF_SURVIVORS = 0.1
+
+
+def reach_at(typical: RegressionArray, setting: Setting) -> Reach:
+    """The ages that each set of the setting's own units covers, once they are stretched to it."""
+    regression = typical.regression
+    data, log_ratio = (
+        regression.coding.data,
+        regression.effect(typical.log_params, "aft", setting.coded),
+    )
+    lower, upper, entry, cutoff = regression.equivalent_times(typical.log_params, log_ratio.item())
+    reach = Reach.of_rows(lower, upper, entry, cutoff)
+    for rows in _own_rows(regression.coding, setting, data.count):
+        reach &= Reach.of_rows(lower[rows], upper[rows], entry[rows], cutoff[rows])
+    return reach
+
+
+def _own_rows(coding: Coding, setting: Setting, count: Ints) -> Iterator[Mask]:
+    """Those like it in each covariate, and then those like it in all, if they are enough."""
+    for name, column, is_number in _columns(coding):
+        if name not in setting.values:
+            continue
+        value = setting.values[name]
+        if is_number and not isinstance(value, str):
+            yield _nearest(np.abs(column.to_numpy() - value), count)
+        elif (rows := np.asarray(as_levels(column) == level_name(value))).any():
+            yield rows
+    if count @ (rows := rows_under(coding, setting)) >= _TESTED:
+        yield rows
+
+
+def _columns(coding: Coding) -> Iterator[tuple[str, pd.Series, bool]]:
+    """The covariates that a unit keeps all its life, and whether each is taken as a number."""
+    covariates, numbers = covariates_of(coding.data), numeric_stresses(coding)
+    for name in coding.predictors.columns if covariates else ():
+        assert covariates is not None
+        yield name, covariates.frame[name], name in numbers
+
+
+def _nearest(distances: Floats, count: Ints) -> Mask:
+    if count @ (distances == 0) >= _TESTED:
+        return distances == 0
+    order = np.argsort(distances)
+    needed = min(max(_NEIGHBOURS, _SHARE_OF_NEIGHBOURS * count.sum()), count.sum())
+    return distances <= distances[order[np.searchsorted(np.cumsum(count[order]), needed)]]
+
+
+def outrun_their_groups(coding: Coding, periods: Floats, warranty: float) -> Mask:
+    """For each period, whether a tenth of the survivors would pass the ages of their own level."""
+    data = coding.data
+    last_seen, latest = (
+        np.where(data.is_right, data.lower, data.upper),
+        np.full(len(data.count), np.inf),
+    )
+    for _, column, is_number in _columns(coding):
+        table = pd.DataFrame({"age": last_seen, "count": data.count})
+        groups = table.groupby(pd.factorize(column)[0])
+        own = latest_covered(groups["age"].transform("min"), groups["age"].transform("max"))
+        is_level = groups["count"].transform("sum") >= (_TESTED if is_number else 1)
+        latest = np.minimum(latest, np.where(is_level, own, np.inf))
+    survivors = data.count * (data.is_right & (data.lower < warranty))
+    spare = np.where(warranty > latest, latest - data.lower, np.inf)
+    passing = np.array([survivors @ (period > spare) for period in periods])
+    return passing > _SHARE_OF_SURVIVORS * survivors.sum()

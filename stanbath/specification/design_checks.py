@@ -1,0 +1,136 @@
+"""What can be wrong with a formula on its data: too many columns, or another meaning than meant."""
+
+import ast
+import re
+from collections.abc import Iterator, Mapping
+from itertools import product
+from math import prod
+
+import numpy as np
+
+from stanbath import limits
+from stanbath.arrays import Ints
+from stanbath.data.covariates import Covariates
+from stanbath.data.factors import written
+from stanbath.data.levels import has_levels, number_in
+from stanbath.errors import DataError
+from stanbath.specification.expressions import Expression
+from stanbath.specification.factor_values import FactorValues
+from stanbath.specification.formula import Formula, name_of
+from stanbath.specification.formula_functions import OF_CELSIUS, ZERO_CELSIUS
+
+Values = Mapping[Expression, FactorValues]
+_UNIT_LETTER = r"(?:(?<![a-z])|(?<=deg)|(?<=temp)|(?<=temperature)){}(?=\W*$)"
+_OTHER_TEMPERATURE = re.compile(rf"(?i)kelvin|fahrenheit|{_UNIT_LETTER.format('[kf]')}")
+_CELSIUS = re.compile(rf"(?i)celsius|centigrade|℃|{_UNIT_LETTER.format('c')}")
+# In kelvin this is -43 °C, as cold as tests are usually run. Few tests in Celsius are all hotter.
+_COLDEST_KELVIN = 230
+_MOST_LEVELS_OF_ONE_UNIT = 100
+_MANY_LEVELS, _FEW_UNITS_IN_A_LEVEL = 10, 4
+
+
+def check_size(formula: Formula, values: Values, count: Ints) -> None:
+    """From the numbers of levels alone, before any column is made."""
+    for factor, own in values.items():
+        if len(own.levels) == 1:
+            raise DataError(f"{factor.text} is {own.levels[0]!r} for every unit; leave it out")
+        if len(own.levels) > max(_MOST_LEVELS_OF_ONE_UNIT, 0.75 * count.sum()):
+            raise DataError(
+                f"{factor.text} has {len(own.levels):,} levels for {count.sum():,} units, as a "
+                f"serial number would. A factor with about one unit in a level has a limit of "
+                f"{_MOST_LEVELS_OF_ONE_UNIT} levels; leave it out."
+            )
+    # A term spans its products with every subset of its factors' contrasts, and each counts once.
+    widths: dict[frozenset[Expression], int] = {}
+    for term in formula.terms:
+        if sum(bool(values[factor].levels) for factor in term) > limits.FACTORS_IN_A_TERM:
+            raise DataError(
+                f"{name_of(term)} crosses more than {limits.FACTORS_IN_A_TERM} factors, which is "
+                "the limit."
+            )
+        for chosen in product(*([(f,), ()] if values[f].levels else [(f,)] for f in term)):
+            if key := frozenset(f for one in chosen for f in one):
+                widths[key] = prod(max(len(values[f].levels) - 1, values[f].width) for f in key)
+    size = sum(widths.values())
+    if size > limits.COEFFICIENTS:
+        widest = max(widths, key=widths.__getitem__)
+        text = name_of(tuple(factor for factor in formula.factors if factor in widest))
+        is_one_factor = len(widest) == 1 and next(iter(widest)).text in formula.columns
+        raise DataError(
+            f"The formula has {size:,} coefficients, and the limit is {limits.COEFFICIENTS:,}. "
+            f"{text} alone gives {widths[widest]:,} columns."
+            + f" A random intercept, (1 | {written(text)}), takes {limits.GROUPS:,} levels."
+            * is_one_factor
+        )
+    if len(count) * size > limits.DESIGN_CELLS:
+        raise DataError(
+            f"The design matrix would have {len(count):,} rows and {size:,} columns, and the "
+            f"limit is {limits.DESIGN_CELLS:,} cells."
+        )
+
+
+def doubts_about(
+    formula: Formula, values: Values, covariates: Covariates, count: Ints
+) -> list[str]:
+    """Warnings. A temperature whose heading names another unit is refused."""
+    doubts = [text for own in values.values() for text in _of_temperatures(own, covariates)]
+    for factor, own in values.items():
+        size = len(own.levels)
+        is_sparse = size > max(_MANY_LEVELS, count.sum() / _FEW_UNITS_IN_A_LEVEL)
+        if is_sparse and not factor.function and not np.isnan([*map(number_in, own.levels)]).any():
+            name = written(factor.columns[0])
+            doubts.append(
+                f"{factor.text} is stored as text, so it is a factor with {size} levels. Write "
+                f"I({name}) for a slope, or C({name}) if you mean a factor."
+            )
+        is_nested_number = factor in formula.nests_in and not size and own.width == 1
+        if is_nested_number and len(np.unique(own(covariates.frame))) > 2:
+            doubts.append(
+                f"In a formula, / nests terms in {factor.text}, and does not divide it. For a "
+                "ratio, put the division inside I()."
+            )
+    return list(dict.fromkeys(doubts))
+
+
+def _of_temperatures(values: FactorValues, covariates: Covariates) -> Iterator[str]:
+    factor, frame = values.expression, covariates.frame
+    for call in ast.walk(factor.tree):
+        match call:
+            case ast.Call(ast.Name(function), [argument]) if function in OF_CELSIUS:
+                names = factor.columns_in(argument)
+            case _:
+                continue
+        if len(names) != 1:
+            continue
+        name, heading = written(names[0]), covariates.headings.get(names[0], names[0])
+        celsius, takes = values.numbers(argument, frame), f"{function} takes Celsius"
+        if not factor.is_column(argument):
+            column = frame[names[0]]
+            if not has_levels(column) and np.allclose(celsius - column, ZERO_CELSIUS, 0, 0.2):
+                yield (
+                    f"{ast.unparse(argument)} is in kelvin, but {takes} and converts it itself. "
+                    f"Write {function}({name})."
+                )
+            elif celsius.max() < _COLDEST_KELVIN - ZERO_CELSIUS and not (
+                _OTHER_TEMPERATURE.search(heading)
+            ):
+                yield (
+                    f"{ast.unparse(argument)} is {celsius.max():g} °C at most, and {takes}. If "
+                    f"{names[0]} is in Celsius already, write {function}({name}). If it is kelvin, "
+                    "end the column's name with _K."
+                )
+        elif unit := _OTHER_TEMPERATURE.search(heading):
+            is_kelvin = unit[0].lower().startswith("k")
+            converted = f"{name} - {ZERO_CELSIUS}" if is_kelvin else f"({name} - 32) / 1.8"
+            raise DataError(
+                f"{heading!r} seems to be in {'kelvin' if is_kelvin else 'Fahrenheit'}, but "
+                f"{takes}. Write {function}({converted}), or rename the column."
+            )
+        elif not _CELSIUS.search(heading) and (
+            celsius.min() > _COLDEST_KELVIN or np.allclose(celsius % 1, ZERO_CELSIUS % 1, 0, 1e-4)
+        ):
+            yield (
+                f"{names[0]} runs from {celsius.min():g} to {celsius.max():g}, which looks like "
+                f"kelvin, but {takes}. If it is kelvin, write {function}({name} - {ZERO_CELSIUS}). "
+                "If it is Celsius, end the column's name with _C."
+            )

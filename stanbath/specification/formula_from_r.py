@@ -1,0 +1,116 @@
+"""What to write here for the functions of R, patsy and NumPy that a formula does not take."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from stanbath.families.record import Family
+from stanbath.formatting import shell_word
+from stanbath.specification.formula_text import (
+    AS_LEVELS,
+    BACKTICKED,
+    STRING,
+    Mendable,
+    Token,
+    arguments_of,
+    replaced,
+)
+
+_RANDOM_INTERCEPT = "(1 | {0})"
+# For each function, why it is refused, and what stands for it with its first argument.
+_EQUIVALENTS = {
+    "frailty": ("a frailty is a normal random intercept here.", _RANDOM_INTERCEPT),
+    "cluster": (
+        "cluster asks for robust standard errors, which stanbath does not give. A random intercept "
+        "is another model, but it also allows for the dependence within each cluster.",
+        _RANDOM_INTERCEPT,
+    ),
+    **dict.fromkeys(
+        ("pspline", "rcs", "s", "cr", "nsk"),
+        ("the splines here are ns and bs, with a stated number of columns.", "ns({0}, df=4)"),
+    ),
+    "as.numeric": ("I gives the numbers of a column.", "I({0})"),
+    "log1p": ("log1p is not among the functions.", "log(1 + {0})"),
+}
+_OTHER_SPELLING = re.compile(
+    rf"{STRING}|{BACKTICKED}|(?<![\w.])(?:(?:np|numpy|math)\.(\w+)|(ln))\(", re.DOTALL
+)
+_TRUTH_IN_R = re.compile(rf"{STRING}|{BACKTICKED}|(?<=[=!]=) *(TRUE|FALSE)(?![\w.])", re.DOTALL)
+
+
+class Strata(ValueError):
+    """R's `strata`, which is an option of the model here. `rest` is the formula without it."""
+
+    def __init__(self, factors: str, rest: str) -> None:
+        super().__init__("strata is not a term here; let the shape vary by stratum.")
+        self.factors, self.rest = factors, rest
+
+    def advice(self, target: Any, varying: Mapping[str, str], family: Family | None) -> str:
+        """Under AFT the strata differ in shape, as in survreg. Under PH they differ in all."""
+        if target not in ("aft", "ph"):
+            return f"In varying, write {self.factors} in place of strata."
+        shapes = [
+            p.name
+            for p in (family.parameters if family else ())
+            if p.time_power == 0 and p.link == "log" and not p.unlimited
+        ]
+        shapes, given = shapes if family else ["shape"], dict(varying)
+        for name in shapes:
+            given[name] = f"{given[name]} + {self.factors}" if name in given else self.factors
+        text = (
+            self.rest if target == "aft" else f"{self.rest} + {self.factors}".removeprefix("1 + ")
+        )
+        flags = [f"--{target} {shell_word(text)}"]
+        flags += [f"--varying {shell_word(f'{name}={one}')}" for name, one in given.items()]
+        return (
+            f"{self} For {family.key if family else 'a Weibull'}, write {target}={text!r}"
+            f"{f', varying={given!r}' * bool(given)} ({' '.join(flags)})."
+        )
+
+
+def refuse_other_dialects(text: str, tokens: Sequence[Token]) -> None:
+    for i, token in enumerate(tokens):
+        if token.text == "~":
+            raise Mendable(
+                "give only what follows the ~, since the lifetimes are the response.",
+                text[token.end :].strip(),
+            )
+        if token.text == ".":
+            raise ValueError("name each covariate, in place of the dot.")
+        if token.text == "-" and i and tokens[i - 1].text in ("**", "^") and tokens[i + 1 :]:
+            mended = replaced(text, token, tokens[i + 1], f"(-{tokens[i + 1].text})")
+            raise Mendable("** crosses terms, and does not raise to a power.", mended)
+    for i, token in enumerate(tokens):
+        if token.kind == "expression":
+            _refuse_function(text, tokens, i)
+
+
+def _refuse_function(text: str, tokens: Sequence[Token], i: int) -> None:
+    token = tokens[i]
+    function, arguments = re.sub(r"^frailty\..*", "frailty", token.function), arguments_of(token)
+    if function in _EQUIVALENTS:
+        cause, pattern = _EQUIVALENTS[function]
+        raise Mendable(cause, replaced(text, token, token, pattern.format(arguments[0])))
+    if function == "relevel" and len(arguments) == 2:
+        column = re.sub(r"(?s)^(?:as\.)?factor\((.*)\)$", r"\1", arguments[0])
+        level = re.sub(r"^ref\s*=\s*", "", arguments[1])
+        mended = replaced(text, token, token, f"C({column}, {level})")
+        raise Mendable("C takes the reference level.", mended)
+    factors = " * ".join(f"C({argument})" for argument in arguments)
+    before, after = tokens[i - 1] if i else token, tokens[i + 1] if tokens[i + 1 :] else token
+    if function == "interaction":
+        raise Mendable("* crosses factors.", replaced(text, token, token, f"({factors})"))
+    if function in AS_LEVELS and before.text == "|":
+        raise Mendable("a group is always a factor.", replaced(text, token, token, arguments[0]))
+    if function == "strata":
+        if not {before.text, after.text} <= {"+", token.text}:
+            raise ValueError("strata must be a term of its own. To cross it, use C in its place.")
+        ends = (before, token) if before.text == "+" else (token, after)
+        raise Strata(factors, replaced(text, *ends, "").replace("  +", " +").strip() or "1")
+    plain = _TRUTH_IN_R.sub(lambda m: f" {m[1].title()}" if m[1] else m[0], token.text)
+    if plain != token.text:
+        raise Mendable("the truth values are True and False.", replaced(text, token, token, plain))
+    plain = _OTHER_SPELLING.sub(lambda m: f"{m[1] or 'log'}(" if m[1] or m[2] else m[0], token.text)
+    if plain != token.text:
+        cause = f"{token.text} is not allowed, since the functions have other names here."
+        raise Mendable(cause, replaced(text, token, token, plain))

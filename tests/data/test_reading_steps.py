@@ -1,0 +1,63 @@
+"""The schedule of a step-stress test is read as carefully as data."""
+
+import pandas as pd
+import pytest
+from wrong_answers import FOLDER, refusal
+
+import stanbath as sb
+from stanbath.cli import main
+
+TIMES = FOLDER / "step_times.csv"
+VOLTS = [2, 3, 4, 5]
+
+
+def fit_with(steps):
+    return sb.Model("weibull", aft="log(volts)", steps=steps).mle(sb.read_data(TIMES))
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        FOLDER / "step_segments.csv",
+        str(FOLDER / "step_durations.csv"),
+        pd.read_csv(FOLDER / "step_segments.csv"),
+        {"start": [0, 100, 160, 200], "volts": VOLTS},
+        {"End time (h)": [100, 160, 200, 230], "Volts": VOLTS},
+        {"duration": [100, 60, 40, None], "volts": VOLTS},
+    ],
+)
+def test_starts_ends_and_durations_give_one_fit(steps):
+    fit = fit_with(steps)
+    expected = [2.03509, 1670.53, -2.15275, -99.6218]
+    assert [*fit.params, fit.loglik] == pytest.approx(expected, rel=5e-6)
+
+
+def test_another_time_unit_is_named_even_if_no_unit_would_leave_the_first_step():
+    model = sb.Model("weibull", aft="volts", steps={"start (min)": [0, 6000], "volts": [2, 3]})
+    assert "convert" in refusal(lambda: model.mle(sb.LifeData([80, 110, 130], unit="hours")))
+
+
+def test_a_schedule_as_a_european_spreadsheet_saves_it(tmp_path, capsys):
+    lines = "Step;From;To;volts 1;0;100,0;2,0 2;100;160;3 3;160;200;4 4;200;230;5 ;;; "
+    text = lines.replace(" ", "\r\n")
+    (path := tmp_path / "steps.csv").write_bytes(text.encode("utf-16"))
+    flags = ["--family", "weibull", "--aft", "log(volts)", "--steps", str(path)]
+    assert main(["fit", str(TIMES), *flags]) == 0
+    assert "-99.6218" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("columns", "cause"),
+    [
+        ({"start": [0, 100, 170, 200], "end": [100, 160, 200, 230]}, "row 3: this step starts"),
+        ({"time": [100, 60, 40, 30]}, "each step's end or its duration"),
+        ({"duration": [100, None, 40, 30]}, "row 2"),
+        ({"duration": [100, -60, 40, 30]}, "row 2"),
+        ({"end": [100, 60, 40, 30]}, "row 2: the end 60 must be after the start 100"),
+        ({"start": [0, 100, 160, 200], "duration": [100, 60, 30, 30]}, "row 4"),
+        ({"start (h)": [0, 100, 160, 200], "duration (min)": [100, 60, 40, 30]}, "one unit"),
+        ({"duration": [100, 60, 40, 10]}, "210"),
+    ],
+)
+def test_a_faulty_schedule_is_refused_with_its_place(columns, cause):
+    assert cause in refusal(lambda: fit_with(columns | {"volts": VOLTS}))

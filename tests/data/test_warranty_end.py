@@ -1,0 +1,89 @@
+"""A warranty chart whose returns stop with the warranty."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from wrong_answers import FOLDER, offers, refusal
+
+import stanbath as sb
+
+PATH = FOLDER / "nevada_6_month_warranty.csv"
+CHART = pd.read_csv(PATH)
+
+
+def assert_is_the_right_fit(data):
+    fit = sb.Model("weibull").mle(data)
+    assert [*fit.params, fit.loglik] == pytest.approx([1.57287, 55.9468, -1272.7691], rel=5e-6)
+    return fit
+
+
+def with_zeros_after_the_warranty():
+    chart = CHART.copy()
+    for row in range(4):
+        chart.iloc[row, 8 + row :] = 0
+    return chart
+
+
+def test_a_lot_is_censored_at_its_last_filled_cell(capsys):
+    assert_is_the_right_fit(sb.read_data(PATH))
+    assert "censored at its last filled cell" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "chart", [with_zeros_after_the_warranty(), CHART.replace(0, np.nan)], ids=["zeros", "no zeros"]
+)
+def test_a_chart_that_hides_the_end_is_never_misread(chart):
+    try:
+        data = sb.read_data(chart)
+    except sb.DataError as error:
+        assert offers(str(error))[0][0] == {"warranty": 6}
+        data = sb.read_data(chart, warranty=6)
+    assert_is_the_right_fit(data)
+
+
+def test_periods_that_were_watched_without_returns_can_be_stated():
+    watched = sb.read_data(with_zeros_after_the_warranty(), warranty=10)
+    assert sb.Model("weibull").mle(watched).params.tolist() == pytest.approx([1.1358, 172.05], 1e-4)
+
+
+def test_a_warranty_that_ends_within_a_period_is_refused():
+    assert "within a period" in refusal(lambda: sb.read_data(PATH, warranty=6.5), sb.DataError)
+
+
+@pytest.mark.parametrize("chart", [with_zeros_after_the_warranty(), CHART], ids=["zeros", "empty"])
+def test_a_goodwill_return_does_not_hide_the_end(chart):
+    chart = chart.copy()
+    chart.loc[0, "Sep"] = 1
+    assert offers(refusal(lambda: sb.read_data(chart), sb.DataError))[0][0] == {"warranty": 6}
+    assert_is_the_right_fit(sb.read_data(chart, warranty=6))
+
+
+def test_early_failures_that_die_away_are_no_end_of_warranty():
+    by_age = [400, 90, 20, 2, 1, 0, 1, 0]
+    rows = [[5000, *by_age[: 8 - i], *[np.nan] * i] for i in range(8)]
+    data = sb.read_data(pd.DataFrame(rows, columns=["Shipped", *map(str, range(1, 9))]))
+    assert data.n_failures == np.nansum(rows) - 40_000
+
+
+def test_a_chart_by_age_gives_the_same_forecast():
+    cells = [
+        dict(zip("123456", row.dropna(), strict=False)) for _, row in CHART.iloc[:, 2:].iterrows()
+    ]
+    chart = CHART.iloc[:, :2].join(pd.DataFrame(cells))
+    failures = assert_is_the_right_fit(sb.read_data(chart)).expected_failures([1, 3, 6])
+    assert failures["estimate"].tolist() == pytest.approx([73.622, 241.008, 532.653], abs=1e-3)
+
+
+@pytest.mark.parametrize("is_saved", [False, True])
+def test_expected_returns_and_failures(is_saved, tmp_path):
+    fit = assert_is_the_right_fit(sb.read_data(PATH))
+    if is_saved:
+        fit.save(tmp_path / "run")
+        fit = sb.load(tmp_path / "run")
+    returns = fit.expected_failures([1, 3, 6], warranty=6)
+    assert returns["estimate"].tolist() == pytest.approx([27.587, 71.051, 92.028], abs=1e-3)
+    assert not returns["extrapolates"].any()
+    failures = fit.expected_failures([1, 3, 6])["estimate"]
+    assert failures.tolist() == pytest.approx([73.622, 241.008, 532.653], abs=1e-3)
+    forecast = fit.forecast(6, warranty=6, method="plug-in").iloc[0]
+    assert forecast["lower"] < 92.028 < forecast["upper"] < 120

@@ -1,0 +1,206 @@
+"""A formula is fitted as it reads, or refused with one that is."""
+
+import re
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import optimize, stats
+from wrong_answers import FOLDER, TRIAL, advised_formula, fit_trial, keywords_in, refusal
+
+import stanbath as sb
+from stanbath.cli import main
+
+AGE, SITE = TRIAL["age"].to_numpy(), TRIAL["site"].to_numpy()
+ARM = [TRIAL["arm"] == level for level in ("low", "placebo")]
+KELVIN = pd.read_csv(FOLDER / "alt_kelvin.csv")
+
+
+def weibull_maximum(columns):
+    design = np.linalg.qr(np.column_stack([np.ones(60), *columns]))[0]
+
+    def loss(x):
+        law = stats.weibull_min(np.exp(x[0]), scale=np.exp(design @ x[1:]))
+        return -np.where(TRIAL["status"], law.logpdf(TRIAL["time"]), law.logsf(TRIAL["time"])).sum()
+
+    return -optimize.minimize(loss, [0, *design.T @ np.log(TRIAL["time"])]).fun
+
+
+def natural_spline(x, knots):
+    """The truncated power basis of Hastie, Tibshirani and Friedman, section 5.2.1."""
+    cubes = [np.maximum(x - knot, 0) ** 3 for knot in knots]
+    d = [(cubes[k] - cubes[-1]) / (knots[-1] - knots[k]) for k in range(len(knots) - 1)]
+    return [x, *(one - d[-1] for one in d[:-1])]
+
+
+@pytest.mark.parametrize(
+    ("typed", "columns"),
+    [
+        ("age + (age-55)**2", [AGE, AGE**2]),
+        ("age + (age - 55)^2", [AGE, AGE**2]),
+        ("age + age^2", [AGE, AGE**2]),
+        ("age + age*age", [AGE, AGE**2]),
+        ("age + age:age", [AGE, AGE**2]),
+        ("age - 55", [AGE]),
+        ("age/10 + arm", [AGE, *ARM]),
+        ("2*age", [AGE]),
+        ("age - site", [AGE - SITE]),
+        ("age**0.5", [AGE**0.5]),
+        ("age^-1", [1 / AGE]),
+        ("log(age) + log(age)^2", [np.log(AGE), np.log(AGE) ** 2]),
+        ("np.log(age) + age**2", [np.log(AGE), AGE**2]),
+        ("ln(age)", [np.log(AGE)]),
+        ("Surv(time, status) ~ age + arm", [AGE, *ARM]),
+        ("relevel(factor(arm), ref='low')", ARM),
+        ("as.numeric(site)", [SITE]),
+        ("arm - 1", ARM),
+        ("site/age^2", [SITE / AGE**2]),
+        ("arm + age**2/(site + 1)", [*ARM, AGE**2 / (SITE + 1)]),
+        ("log1p(age)", [np.log1p(AGE)]),
+        ("I((age > 60) == TRUE)", [AGE > 60]),
+        ("interaction(age > 60, site > 1)", [AGE > 60, SITE > 1, (AGE > 60) & (SITE > 1)]),
+        ("pspline(age)", natural_spline(AGE, np.quantile(AGE, np.linspace(0, 1, 5)))),
+    ],
+)
+def test_the_advice_for_a_refused_formula_fits_what_was_meant(typed, columns):
+    advised = advised_formula(refusal(lambda: fit_trial(aft=typed)))
+    assert fit_trial(aft=advised).loglik == pytest.approx(weibull_maximum(columns), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("typed", "columns"),
+    [
+        ("(age + site)**2", [AGE, SITE, AGE * SITE]),
+        ("age * site - age:site", [AGE, SITE]),
+        ("~ 1 + age", [AGE]),
+        ("factor(site)", [SITE == 2, SITE == 3]),
+        ("as.factor(site) + age", [SITE == 2, SITE == 3, AGE]),
+        ("arm/age", [*ARM, AGE, *(AGE * level for level in ARM)]),
+        ("ns(age, 3)", natural_spline(AGE, np.quantile(AGE, np.linspace(0, 1, 4)))),
+    ],
+)
+def test_what_r_means_is_fitted(typed, columns):
+    assert fit_trial(aft=typed).loglik == pytest.approx(weibull_maximum(columns), abs=1e-4)
+
+
+def test_the_quadratic_and_the_offset_match_survreg():
+    assert fit_trial(aft="age + I((age-55)**2)").loglik == pytest.approx(-263.5503, abs=1e-4)
+    fit = fit_trial(aft="age + offset(log(site))")
+    assert fit.loglik == pytest.approx(-269.9397, abs=1e-4)
+    assert fit.aic == pytest.approx(2 * 269.9397 + 2 * 3, abs=1e-3)
+    lives = [fit.at(age=50, site=site).b_life(10)["estimate"].item() for site in (1, 3)]
+    assert lives[1] / lives[0] == pytest.approx(3)
+
+
+def test_the_advice_for_strata_matches_survreg(capsys):
+    message = refusal(lambda: fit_trial(aft="age + strata(arm)"))
+    keywords, flags = re.search(r"write (aft=.*) \((--.*)\)\.$", message).groups()
+    assert fit_trial(**keywords_in(keywords)).loglik == pytest.approx(-267.1088, abs=1e-4)
+    assert main(["fit", str(FOLDER / "trial.csv"), "--family", "weibull", *shlex.split(flags)]) == 0
+    assert "-267.1088" in capsys.readouterr().out
+
+
+def test_the_advice_for_strata_mends_the_rest_too():
+    message = refusal(lambda: fit_trial(aft="strata(arm) + age^2 + strata(age > 55)"))
+    assert keywords_in(re.search(r"write (aft=.*) \(--", message)[1]) == {
+        "aft": "I(age**2)",
+        "varying": {"shape": "C(arm) * C(age > 55)"},
+    }
+    assert "term of its own" in refusal(lambda: fit_trial(aft="age * strata(arm)"))
+
+
+def test_the_advice_for_a_group_given_as_a_factor():
+    assert advised_formula(refusal(lambda: fit_trial(aft="(1 | factor(site))"))) == "(1 | site)"
+
+
+@pytest.mark.parametrize("function", ["frailty", "frailty.gaussian", "cluster"])
+def test_the_advice_for_a_frailty_is_a_random_intercept(function):
+    advised = advised_formula(refusal(lambda: fit_trial(aft=f"age + {function}(site)")))
+    assert "sd(site)" in fit_trial(aft=advised).params
+
+
+PIECES = st.recursive(
+    st.sampled_from(["age", "site", "log(age)", "`age`", "2", "55", "0.5", "1", "np.exp(site)"]),
+    lambda piece: (
+        st.builds("({})".format, piece)
+        | st.builds("{} {} {}".format, piece, st.sampled_from([*"++-*/:^", "**"]), piece)
+    ),
+    max_leaves=6,
+)
+
+
+@settings(max_examples=400, derandomize=True, deadline=None, database=None)
+@given(PIECES)
+def test_any_advised_formula_is_accepted(typed):
+    try:
+        sb.Model("weibull", aft=typed)
+    except ValueError as error:
+        assert str(error).startswith("In the formula")
+        if " Write " in str(error):
+            assert sb.Model("weibull", aft=advised_formula(str(error)))
+
+
+def test_dividing_two_numbers_is_pointed_out():
+    assert any("does not divide" in text for text in fit_trial(aft="age/site").warnings)
+    assert fit_trial(aft="arm/age").warnings == ()
+
+
+def test_text_of_digits_is_a_factor():
+    frame = TRIAL.astype({"site": str})
+    fit = fit_trial(frame, aft="site")
+    assert fit.loglik == pytest.approx(-263.9089, abs=1e-4)
+    assert fit.coef.tolist() == pytest.approx([1.25496, -0.00733], abs=1e-5)
+    assert fit_trial(frame, aft="I(site)").loglik == pytest.approx(weibull_maximum([SITE]))
+
+
+def test_text_cells_of_a_workbook_are_a_factor(tmp_path):
+    TRIAL.astype({"site": str}).to_excel(tmp_path / "trial.xlsx", index=False)
+    data = sb.read_data(tmp_path / "trial.xlsx", covariates=["site"])
+    assert fit_trial(data, aft="site").loglik == pytest.approx(-263.9089, abs=1e-4)
+
+
+def test_a_measurement_stored_as_text_is_named_as_the_cause():
+    assert "I(age)" in refusal(
+        lambda: fit_trial(TRIAL.astype({"age": str}), aft="age"), sb.FitError
+    )
+
+
+def test_plus_and_minus_are_levels():
+    frame = TRIAL.assign(receptor=np.where(ARM[0], "+", "-"))
+    assert fit_trial(frame, aft="receptor").loglik == pytest.approx(weibull_maximum(ARM[:1]))
+
+
+def energy(table, advice):
+    formula = re.search(r"[Ww]rite (arrhenius\(.*?\))(?:\.|, or)(?: |$)", advice)[1]
+    fit = sb.Model("weibull", aft=formula).mle(table)
+    assert not any("kelvin" in text for text in fit.warnings)
+    return fit.coef.item()
+
+
+def test_values_that_look_like_kelvin_get_a_warning():
+    [warning] = sb.Model("weibull", aft="arrhenius(temperature)").mle(KELVIN).warnings
+    assert "looks like kelvin" in warning
+    assert energy(KELVIN, warning) == pytest.approx(0.856467, abs=1e-6)
+
+
+@pytest.mark.parametrize("heading", ["Temp (K)", "temp_K", "kelvin", "Temp (°F)"])
+def test_the_advice_for_another_unit_of_temperature_runs(heading):
+    table = KELVIN.rename(columns={"temperature": heading})
+    if "F" in heading:
+        table[heading] = (table[heading] - 273.15) * 1.8 + 32
+    advice = refusal(lambda: sb.Model("weibull", aft=f"arrhenius(`{heading}`)").mle(table))
+    assert energy(table, advice) == pytest.approx(0.856467, abs=1e-6)
+
+
+def test_celsius_that_is_converted_again_gets_a_warning():
+    table = KELVIN.assign(temperature=KELVIN["temperature"] - 273.15)
+    [warning] = sb.Model("weibull", aft="arrhenius(temperature - 273.15)").mle(table).warnings
+    assert "write arrhenius(temperature)." in warning
+
+
+def test_celsius_gets_no_warning():
+    table = KELVIN.assign(temperature=(KELVIN["temperature"] - 273.15).round())
+    assert sb.Model("weibull", aft="arrhenius(temperature)").mle(table).warnings == ()
