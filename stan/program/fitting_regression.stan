@@ -4,6 +4,10 @@
 % set r = regression
 % set kinds = row_columns | reject("eq", "position") | list
 
+% macro by_group(kind, values)
+weighted_sums_by_group(${values}, ${kind}_weight, ${kind}_order, ${kind}_starts)
+{%- endmacro %}
+
 % macro sizes()
   // The family's parameters, then the coefficients, then the sd of a random intercept.
   int<lower=1> K;
@@ -163,7 +167,7 @@ ${predictors(r.effects | select("in", ["aft", own]))}
       vector[N_groups] here = log_node_weight[q] - square(u / sd_of_groups) / 2;
 %   for kind in kinds if uses("N_" + kind)
       if (N_${kind} > 0) {
-        here += csr_matrix_times_vector(N_groups, N_${kind}, ${kind}_weight, ${kind}_order, ${kind}_starts, ${rows_of(kind)});
+        here += ${by_group(kind, rows_of(kind))};
       }
 %   endfor
       log_mass[ : , q] = here;
@@ -191,12 +195,13 @@ ${predictors(r.effects | select("in", ["aft", own]))}
   vector[N_groups] failures = rep_vector(0, N_groups);
   vector[N_groups] total = rep_vector(0, N_groups);
 %   for kind in ["exact", "right", "entry"] if uses("N_" + kind)
-%     set by_group = "csr_matrix_times_vector(N_groups, N_{0}, {0}_weight, {0}_order, {0}_starts".format(kind)
 %     set at = age(kind, row_columns[kind][0]) ~ ", " ~ arguments(kind)
   if (N_${kind} > 0) {
-    total += ${by_group}, exp(${law}_log_cumhaz(${at})));
+    total += ${by_group(kind, "exp(" ~ law ~ "_log_cumhaz(" ~ at ~ "))")};
 %     if kind == "exact"
-    failures += ${by_group}, rep_vector(1, N_exact));
+    // A loop over data alone would take stanli much memory, and sums of counts are exact.
+    vector[N_exact + 1] so_far = append_row(0, cumulative_sum(exact_weight));
+    failures += so_far[exact_starts[2 : N_groups + 1]] - so_far[exact_starts[1 : N_groups]];
     target += dot_product(exact_count, ${law}_log_hazard(${at}));
 %     endif
   }

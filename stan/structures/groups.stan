@@ -1,0 +1,20 @@
+// What a random intercept needs, whatever the family.
+
+/**
+ * Each group's weighted sum of x. `order` lists the rows by group, and `starts` has where each
+ * group begins in it. In stanli the sparse product takes memory as the square of the groups. But
+ * unlike the loop, it keeps the gradient finite where a steep hazard overflows at an outer node.
+ */
+vector weighted_sums_by_group(vector x, vector weight, array[] int order, array[] int starts) {
+  int N_groups = size(starts) - 1;
+  vector[N_groups] sums;
+  if (N_groups <= 1000) {
+    sums = csr_matrix_times_vector(N_groups, rows(x), weight, order, starts, x);
+  } else {
+    vector[rows(x)] terms = weight .* x[order];
+    for (g in 1:N_groups) {
+      sums[g] = sum(terms[starts[g]:starts[g + 1] - 1]);
+    }
+  }
+  return sums;
+}
