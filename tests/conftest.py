@@ -12,6 +12,12 @@ os.environ["STANBATH_CORES"] = "1"
 os.environ["MPLBACKEND"] = "Agg"
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--require-cmdstan", action="store_true", help="fail a CmdStan test that would skip"
+    )
+
+
 @pytest.fixture(params=["embedded", pytest.param("cmdstan", marks=pytest.mark.cmdstan)])
 def engine(request):
     return request.param
@@ -43,3 +49,12 @@ def pytest_runtest_setup(item):
             find_cmdstan()
         except EngineError as error:
             pytest.skip(f"needs a real CmdStan: {error}")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    is_required = item.get_closest_marker("cmdstan") and item.config.getoption("require_cmdstan")
+    if report.skipped and is_required:
+        report.outcome, report.longrepr = "failed", report.longrepr[-1]
+    return report

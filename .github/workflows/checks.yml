@@ -53,6 +53,4 @@ jobs:
       - run: python -m pip install -e ".[test]"
       - name: Install the latest official CmdStan
         run: python -m cmdstanpy.install_cmdstan --cores 4
-      - name: Fail here if it cannot be used, since its tests would only skip
-        run: stanbath fit aarset --family weibull --engine cmdstan
-      - run: python -m pytest -n auto -m cmdstan
+      - run: python -m pytest -n auto -m cmdstan --require-cmdstan
