@@ -88,11 +88,13 @@ def test_files_of_format_2_open():
 @pytest.mark.sweep
 def test_answers(results):
     posterior = results[1]
+    # Before a threshold, survival is 1 in nearly every draw, and its mean falls below the interval.
+    age = np.median(posterior.data.upper[~posterior.data.is_right])
     tables = [
         posterior.b_life([1, 10]),
         posterior.restricted_mean(20),
         posterior.mean_residual_life(5),
-        posterior.conditional_survival(5, age=5),
+        posterior.conditional_survival(5, age=age),
         posterior.burn_in(10, scrap_cost=0.01),
         posterior.replacement_age(planned_cost=1, failure_cost=20),
         posterior.turning_points(),
