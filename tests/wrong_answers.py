@@ -25,7 +25,7 @@ def refusal(call, error=ValueError):
 
 
 def advised_formula(message):
-    return ast.literal_eval(re.search(r"""Write ('.*'|".*")\.$""", message)[1])
+    return ast.literal_eval(re.search(r"""[Ww]rite ('[^']*'|"[^"]*")\.$""", message)[1])
 
 
 def shared_table(path):

@@ -6,7 +6,7 @@ from stanbath.specification.formula_terms import Expansion
 from stanbath.specification.formula_text import Mendable, Token, tokens_of
 
 Term = tuple[Expression, ...]
-_MOST_MENDS = 12
+_MOST_MENDS = 13
 
 
 class Formula:
@@ -31,8 +31,7 @@ class Formula:
         except Strata as strata:
             raise self._with_valid_rest(strata) from None
         except ValueError as error:
-            mended = self._mended(error)
-            advice = f" Write {mended!r}." if mended else ""
+            advice = self._advice(text) if isinstance(error, Mendable) else ""
             raise ValueError(f"In the formula {text[:200]!r}: {error}{advice}") from None
 
     @classmethod
@@ -45,25 +44,46 @@ class Formula:
                 return strata
             except Strata as further:
                 strata = Strata(f"{strata.factors} * {further.factors}", further.rest)
-            except ValueError as error:
-                return Strata(strata.factors, cls._mended(error) or cls(strata.rest).text)
+            except ValueError:
+                mended, if_numbers = cls._mended(strata.rest, divides=True)
+                if if_numbers or not mended:
+                    mended = cls(strata.rest).text  # which is refused, with its own advice
+                return Strata(strata.factors, mended)
 
     @classmethod
-    def _mended(cls, error: ValueError) -> str:
-        """The formula with every fault put right, or nothing. So advice is always a valid one."""
-        for _ in range(_MOST_MENDS):
-            if not isinstance(error, Mendable):
-                break
-            text = error.mended
-            try:
-                if (fault := cls.__new__(cls)._parse(text)) is None:
-                    return text
-                error = fault
-            except ValueError as further:
-                error = further
-        return ""
+    def _advice(cls, text: str) -> str:
+        """Without the data, arm/age**2 could be a ratio or a nested square, so both are offered."""
+        mended, if_numbers = cls._mended(text, divides=True)
+        if mended and not if_numbers:
+            return f" Write {mended!r}."
+        advice = ""
+        nested, nested_if_numbers = cls._mended(text, divides=False)
+        if nested and not nested_if_numbers:
+            advice += f" To nest terms in a factor, write {nested!r}."
+        if mended:
+            verb = "hold" if len(if_numbers) > 1 else "holds"
+            advice += f" If {' and '.join(if_numbers)} {verb} numbers, write {mended!r}."
+        return advice
 
-    def _parse(self, text: str) -> Mendable | None:
+    @classmethod
+    def _mended(cls, text: str, *, divides: bool) -> tuple[str, list[str]]:
+        """The formula with every fault put right, or nothing. So advice is always a valid one.
+
+        With it come the columns that it takes for numbers, although they may hold labels.
+        """
+        if_numbers: list[str] = []
+        for _ in range(_MOST_MENDS):
+            try:
+                if fault := cls.__new__(cls)._parse(text, divides=divides):
+                    raise fault
+                return text, list(dict.fromkeys(if_numbers)) if text else []
+            except Mendable as error:
+                text, if_numbers = error.mended, [*if_numbers, *error.if_numbers]
+            except ValueError:
+                break
+        return "", []
+
+    def _parse(self, text: str, *, divides: bool = True) -> Mendable | None:
         tokens = tokens_of(text)
         tokens = tokens[1:] if tokens and tokens[0].text == "~" else tokens
         refuse_other_dialects(text, tokens)
@@ -74,7 +94,8 @@ class Formula:
             if token.kind in ("name", "expression"):
                 factor = _expression(token)
                 numbers[i] = distinct.setdefault(factor.meaning, (len(distinct), factor))[0]
-        factors, expansion = [one for _, one in distinct.values()], Expansion(text, tokens, numbers)
+        factors = [one for _, one in distinct.values()]
+        expansion = Expansion(text, tokens, numbers, divides=divides)
         self.terms: list[Term] = [tuple(factors[k] for k in term) for term in expansion.terms]
         self.factors = list(dict.fromkeys(factor for term in self.terms for factor in term))
         self.nests_in = [factors[k] for k in expansion.nests_in]

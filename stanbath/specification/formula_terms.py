@@ -50,11 +50,13 @@ class Expansion:
     """`terms` has each term as the numbers of its factors, which `numbers` gives by token.
 
     `fault` says what the terms leave out of the text, or is None. `nests_in` has the factors that
-    stand alone before a /.
+    stand alone before a /. If a / beside arithmetic `divides`, the fault's advice is a ratio.
     """
 
-    def __init__(self, text: str, tokens: Sequence[Token], numbers: Mapping[int, int]) -> None:
-        self._text, self._tokens, self._products = text, tokens, 0
+    def __init__(
+        self, text: str, tokens: Sequence[Token], numbers: Mapping[int, int], *, divides: bool
+    ) -> None:
+        self._text, self._tokens, self._divides, self._products = text, tokens, divides, 0
         self.nests_in: list[int] = []
         self._faults: list[tuple[int, int, str]] = []
         words = [f"x{numbers[i]}" if i in numbers else t.text for i, t in enumerate(tokens)]
@@ -178,7 +180,7 @@ class Expansion:
         return first, last
 
     def _with_ratio(self, first: int, last: int) -> tuple[int, int]:
-        """Beside arithmetic, as in weight / height**2, a / is meant to divide and not to nest."""
+        """Beside arithmetic, as in weight / height**2, a / may be meant to divide."""
         tokens = self._tokens
         while first > 1 and tokens[first - 1].text == "/":
             first, last = self._balanced(first - 2, last)
@@ -190,8 +192,9 @@ class Expansion:
         if not self._faults:
             return None
         first, last, cause = max(self._faults, key=lambda fault: fault[1] - fault[0])
-        first, last = self._with_ratio(first, last)
         tokens, typed = self._tokens, self._typed(first, last)
+        if self._divides:
+            first, last = self._with_ratio(first, last)
         arithmetic = self._typed(first, last, is_inside_i=True)
         if (
             first
@@ -201,7 +204,14 @@ class Expansion:
         mended = replaced(self._text, tokens[first], tokens[last], f"I({arithmetic})")
         if ":" in (token.text for token in tokens[first:last]) and cause.startswith("-"):
             return Mendable(f"{typed} removes a term that is not there.", "")
-        return Mendable(f"{typed} is not read as arithmetic: in a formula, {cause}.", mended)
+        # No one squares a label, but one that is crossed with other terms may be meant as one.
+        factors = [t for t in tokens[first : last + 1] if t.kind in ("name", "expression")]
+        is_joint = len({token.name for token in factors}) > 1
+        return Mendable(
+            f"{typed} is not read as arithmetic: in a formula, {cause}.",
+            mended,
+            [token.text for token in factors if token.kind == "name" and is_joint],
+        )
 
     def _typed(self, first: int, last: int, is_inside_i: bool = False) -> str:
         text, start = "", self._tokens[first].start

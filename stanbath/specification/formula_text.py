@@ -5,6 +5,7 @@ for an identifier or a key of its own.
 """
 
 import re
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from stanbath import limits
@@ -47,11 +48,14 @@ class Token(NamedTuple):
 
 
 class Mendable(ValueError):
-    """A fault in a formula. `mended` is the whole formula, with that one fault put right."""
+    """A fault in a formula. `mended` is the whole formula, with that one fault put right.
 
-    def __init__(self, cause: str, mended: str) -> None:
+    It can be fitted only if the columns `if_numbers` hold numbers.
+    """
+
+    def __init__(self, cause: str, mended: str, if_numbers: Sequence[str] = ()) -> None:
         super().__init__(cause)
-        self.mended = mended
+        self.mended, self.if_numbers = mended, if_numbers
 
 
 def tokens_of(text: str) -> list[Token]:

@@ -59,6 +59,7 @@ def natural_spline(x, knots):
         ("arm - 1", ARM),
         ("site/age^2", [SITE / AGE**2]),
         ("arm + age**2/(site + 1)", [*ARM, AGE**2 / (SITE + 1)]),
+        ("factor(arm)/age^2", [*ARM, AGE**2, *(AGE**2 * level for level in ARM)]),
         ("log1p(age)", [np.log1p(AGE)]),
         ("I((age > 60) == TRUE)", [AGE > 60]),
         ("interaction(age > 60, site > 1)", [AGE > 60, SITE > 1, (AGE > 60) & (SITE > 1)]),
@@ -84,6 +85,29 @@ def test_the_advice_for_a_refused_formula_fits_what_was_meant(typed, columns):
 )
 def test_what_r_means_is_fitted(typed, columns):
     assert fit_trial(aft=typed).loglik == pytest.approx(weibull_maximum(columns), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("typed", "numbers"),
+    [("arm/age^2", [AGE**2]), ("arm/(age - 55)**2", [(AGE - 55) ** 2]), ("arm/age/10", [AGE])],
+)
+def test_a_slash_beside_arithmetic_may_nest_in_a_factor(typed, numbers):
+    message = refusal(lambda: fit_trial(aft=typed))
+    nested = re.search(r"To nest terms in a factor, write '(.*?)'", message)[1]
+    columns = [*ARM, *numbers, *(numbers[0] * level for level in ARM)]
+    assert fit_trial(aft=nested).loglik == pytest.approx(weibull_maximum(columns), abs=1e-4)
+    assert "If arm and age hold numbers" in message
+
+
+@pytest.mark.parametrize(
+    "typed", ["age - arm", "age * (age + arm)", "age*arm*age", "strata(site) + arm/age^2"]
+)
+def test_arithmetic_between_columns_is_advised_only_for_numbers(typed):
+    assert re.search("If a.. and a.. hold numbers, write", refusal(lambda: fit_trial(aft=typed)))
+
+
+def test_no_formula_is_advised_where_the_meaning_is_unclear():
+    assert refusal(lambda: fit_trial(aft="age + arm - age:arm")).endswith("that is not there.")
 
 
 def test_the_quadratic_and_the_offset_match_survreg():
@@ -139,7 +163,7 @@ def test_any_advised_formula_is_accepted(typed):
         sb.Model("weibull", aft=typed)
     except ValueError as error:
         assert str(error).startswith("In the formula")
-        if " Write " in str(error):
+        if re.search("[Ww]rite '", str(error)):
             assert sb.Model("weibull", aft=advised_formula(str(error)))
 
 
