@@ -57,7 +57,32 @@ def test_a_schedule_as_a_european_spreadsheet_saves_it(tmp_path, capsys):
         ({"start": [0, 100, 160, 200], "duration": [100, 60, 30, 30]}, "row 4"),
         ({"start (h)": [0, 100, 160, 200], "duration (min)": [100, 60, 40, 30]}, "one unit"),
         ({"duration": [100, 60, 40, 10]}, "210"),
+        ({"start": pd.date_range("2024-01-01", periods=4)}, "is a date; give the time on test"),
     ],
 )
 def test_a_faulty_schedule_is_refused_with_its_place(columns, cause):
     assert cause in refusal(lambda: fit_with(columns | {"volts": VOLTS}))
+
+
+def test_a_workbook_with_two_schedules_is_refused_with_advice_that_works(tmp_path):
+    schedule, path = pd.read_csv(FOLDER / "step_segments.csv"), tmp_path / "steps.xlsx"
+    with pd.ExcelWriter(path) as book:
+        for sheet in ("planned", "run"):
+            schedule.to_excel(book, sheet_name=sheet, index=False)
+    assert refusal(lambda: fit_with(path)).endswith("as a file of its own")
+    schedule.to_excel(path, sheet_name="run", index=False)
+    assert fit_with(path).loglik == pytest.approx(-99.6218, abs=1e-4)
+
+
+def test_a_number_that_could_be_thousands_is_refused_with_both_spellings(tmp_path):
+    def fit(volts):
+        path = tmp_path / "steps.csv"
+        path.write_text(f"start;volts\n0;2\n100;{volts}\n160;4\n200;5\n")
+        return fit_with(path)
+
+    message = refusal(lambda: fit("3,000"))
+    assert "line 3" in message
+    assert message.endswith("write 3,0000 for the fraction, or else 3000")
+    assert fit("3,0000").loglik == pytest.approx(-99.6218, abs=1e-4)
+    thousands = fit_with({"start": [0, 100, 160, 200], "volts": [2, 3000, 4, 5]})
+    assert fit("3000").loglik == pytest.approx(thousands.loglik)

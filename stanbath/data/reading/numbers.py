@@ -78,11 +78,13 @@ def decimal_mark(table: Table, columns: Sequence[Column], given: str | None) -> 
 def _ambiguity(columns: Sequence[Column], number: str, mark: str) -> Ambiguous:
     pattern = re.compile(_BEFORE + re.escape(number) + _AFTER)
     rows = (c.rows_where(lambda cell: pattern.search(text_of(cell))) for c in columns)
+    whole = number.replace(mark, "")
     return Ambiguous(
-        f"{number!r} could be a fraction or {number.replace(mark, '')}",
+        f"{number!r} could be a fraction or {whole}",
         Choice("with that as a fraction", decimal=mark),
         Choice("with that as thousands", decimal=_OTHER_MARK[mark]),
         row=next((int(found.argmax()) for found in rows if found.any()), 0),
+        edit=f"write {number}0 for the fraction, or else {whole}",
     )
 
 
@@ -186,7 +188,10 @@ def _why_unreadable(column: Column, row: int, mark: str) -> str:
     elif re.fullmatch(r"\d+:\d\d(:\d\d.*)?", text_of(cell)):
         advice = "; write durations as plain numbers, such as 1.5 for 1:30"
     elif not math.isnan(_span(cell, other)[0]):
-        advice = f" with the decimal mark {mark!r}; use one mark, and see {spell(decimal=...)}"
+        advice = (
+            f" with the decimal mark {mark!r}; use one mark throughout, and correct "
+            f"{spell(decimal=...)} if you gave it"
+        )
     else:
         advice = "; correct it or remove the row"
     return f"{column.shown(row)} is not a number{advice}"

@@ -62,11 +62,16 @@ class Choice:
 
 
 class Ambiguous(DataError):
-    """A refusal that options may settle. Each is tried, and offered only if the file then reads."""
+    """A refusal that options may settle. Each is tried, and offered only if the file then reads.
 
-    def __init__(self, cause: str, *choices: Choice, row: int | None = None) -> None:
+    `edit` is the change to the file that settles it, for a reader that takes no options.
+    """
+
+    def __init__(
+        self, cause: str, *choices: Choice, row: int | None = None, edit: str = ""
+    ) -> None:
         super().__init__(cause)
-        self.choices, self.row = choices, row
+        self.choices, self.row, self.edit = choices, row, edit
 
 
 def spell(**options: Any) -> str:

@@ -99,9 +99,12 @@ def _decode_bytes(content: bytes, encoding: str | None, notes: list[str]) -> str
     except UnicodeDecodeError as error:
         if declared:
             line = content.count(b"\n", 0, error.start) + 1
-            raise DataError(
-                f"line {line} is not valid {declared}; give the right {spell(encoding=...)}"
-            ) from None
+            advice = (
+                f"give the right {spell(encoding=...)}"
+                if encoding
+                else "save the file again as UTF-8"
+            )
+            raise DataError(f"line {line} is not valid {declared}; {advice}") from None
     if sum(byte < 9 for byte in content[:1000]) > 5:
         raise DataError(
             "the file is neither text nor a workbook, nor of Stata, SPSS, SAS, Parquet or Arrow"

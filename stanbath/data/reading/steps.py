@@ -12,6 +12,7 @@ from stanbath.arrays import Floats
 from stanbath.data.covariates import Covariates
 from stanbath.data.factors import PROFILE, Wanted
 from stanbath.data.reading import names
+from stanbath.data.reading.cells import is_date
 from stanbath.data.reading.covariates import read_covariates
 from stanbath.data.reading.loading import is_file, load_table, numbered_from_1
 from stanbath.data.reading.numbers import decimal_mark, read_numbers, unit_in_cells
@@ -49,8 +50,9 @@ def read_steps(given: Any, covariates: Sequence[Wanted]) -> Steps:
     try:
         table = _table(given)
         return _interpret(table, covariates)
-    except Ambiguous as error:  # a number such as 1,250, and a schedule takes no options
-        raise DataError(f"{title} {error}; write it without a mark for thousands") from None
+    except Ambiguous as error:  # and a schedule takes no options
+        place = f"{table.place(error.row)}: " if table and error.row is not None else ""
+        raise DataError(f"{title} {place}{error}{f'; {error.edit}' * bool(error.edit)}") from None
     except DataError as error:
         is_placed = isinstance(error, RowError) and table is not None
         cause = f"{table.place(error.index)}: {error.cause}" if is_placed else error  # type: ignore[union-attr, attr-defined]
@@ -87,6 +89,13 @@ def _interpret(table: Table, covariates: Sequence[Wanted]) -> Steps:
             f"the formula in aft names none of the columns, which are {labels(table.columns)}"
         )
     clocks = _clocks([column for column in table.columns if column not in wanted])
+    for column in clocks.values():
+        refuse_first(
+            column.rows_where(is_date),
+            lambda i, column=column: (  # type: ignore[misc]
+                f"{column.shown(i)} is a date; give the time on test, in the unit of the data"
+            ),
+        )
     roles = Roles(table, Options(covariates=tuple(wanted.values())))
     roles.update({f"{role} of a step": column for role, column in clocks.items()})
     found = read_covariates(table, roles)

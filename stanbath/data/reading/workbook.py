@@ -39,6 +39,7 @@ def read_workbook(content: bytes, options: Options) -> Table:
         raise Ambiguous(
             f"the sheets {', '.join(map(repr, with_data))} all hold numbers",
             *(Choice(sheet=title) for title in with_data),
+            edit="save the sheet that you mean as a file of its own",
         )
     try:
         table = _table(sheets[title], surveys[title], options)
