@@ -43,7 +43,8 @@ class LifeData:
         reference, unless a Categorical gives another order.
     mode : array of str, optional
         The cause of each failure: a name, "a|b" for one of these, or missing if unknown. It is
-        ignored for a survivor. Without `failed`, a mode that may mean no failure is refused.
+        ignored for a survivor. Without `failed`, a mode that may mean no failure is refused,
+        and any others get a warning. Give ``failed=True`` if every unit failed.
     cutoff : array, optional
         The age by which each unit had to fail to be seen at all (right truncation), or inf.
     name, unit : str, optional

@@ -74,6 +74,6 @@ def coefficients(
     ax.set_ylim(len(rows) - 0.5, -0.5)
     meanings: dict[object, str] = {"aft": "above 0 lengthens life", "ph": "above 0 shortens life"}
     first, *others = regression.columns
-    meaning = f"; {meanings[first]}" if first in meanings and not others else ""
+    meaning = f"\n({meanings[first]})" if first in meanings and not others else ""
     x = f"Coefficient{' per sd' * per_sd}, with {100 * level:g}% interval{meaning}"
     return style.finish(ax, x, "", subject.data.name, "best" * (len(subject.results) > 1))

@@ -144,9 +144,12 @@ class RegressionAnswers(ReliabilityAnswers, Generic[At]):
         table = self._between(
             contrasts.contrast(asked, views[0], views[1], kind), pair, level, options
         )
-        for setting, view in zip(pair, views, strict=True) if of is None else ():
+        if of is not None:
+            return table
+        typical = regression_laws([self._inference.typical()])[0]
+        for setting, view in zip(pair, views, strict=True):
             lives = self._inference.each(lambda laws, view=view: asked.values(view(laws)))  # type: ignore[misc]
-            reach = reach_at(regression_laws([self._inference.typical()])[0], setting)
+            reach = reach_at(typical, setting)
             table["extrapolates"] |= bool(
                 reach.is_far(np.median(lives)) | reach.misses_early_life()
             )

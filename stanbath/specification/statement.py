@@ -330,8 +330,8 @@ def model_notes(model: Specification, use_priors: bool) -> list[str]:
 def cause_notes(model: Specification, data: LifeData) -> list[str]:
     """Nothing in the data can show that one of their modes is a word for the survivors."""
     note = (
-        f"Every unit is taken to have failed, by one of the modes {', '.join(data.modes)}. If one "
-        "of them marks the survivors, give the data a status."
+        f"Every unit is taken to have failed, by one of the modes {', '.join(data.modes)}. Check "
+        "that none of these is a word for the survivors."
     )
     return [note] * (model._has_causes and data.n_failures == data.n)
 

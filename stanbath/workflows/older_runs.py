@@ -61,4 +61,5 @@ def later_warnings(entry: dict[str, Any], model: Specification, is_older: bool) 
 
 
 def _identifier(name: str) -> str:
+    """As version 0.2.0 made one. It must not follow a change in how names are made now."""
     return re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")
