@@ -32,7 +32,8 @@ class Scheme:
         if data.n > _MAX_UNITS:
             raise ValueError(
                 f"Simulating {data.n:,} units one by one is beyond the limit of {_MAX_UNITS:,}. "
-                "With this much data, Wald and profile intervals are accurate."
+                "With this much data, Wald and profile intervals are accurate, and so is a "
+                "forecast from `laplace`."
             )
         self.data = data
         self.rows = np.repeat(np.arange(len(data.count)), data.count)

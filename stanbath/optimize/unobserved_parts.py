@@ -24,6 +24,7 @@ Remarks = tuple[list[str], list[str]]  # warnings and notes
 _CLOSE = 2.0  # the fall in log-likelihood that a 95% interval allows
 _SAME = 1e-2
 _EARLY_NAME = re.compile(r"(?i)(?<![a-z])(early|infant|weak|defect|burn)")
+_LATE_NAME = re.compile(r"(?i)(?<![a-z])(wear|late|age?ing|fatigue)")
 _MOST_ENDS_FINISHED, _DRAWS_ORDERED = 4, 400
 _TO_CHOOSE = "To choose between them, give `map` or `sample` priors that tell the parts apart."
 
@@ -37,7 +38,7 @@ def remarks_on_estimate(model: Specification, problem: Problem, best: Optimum) -
     notes: list[str] = []
     if _has_roles(model, problem, structure):
         is_odd = usual is not None and early != usual
-        (warnings if is_odd else notes).append(_which_is_early(structure, early, usual))
+        (warnings if is_odd else notes).append(_which_is_early(model, problem, early))
     for other in _other_maxima(model, problem, best, early if usual in (None, early) else None):
         fall, own = best.value - other.value, int(_early(model, problem, other.log_params))
         kind = "log-likelihood" if problem.priors is None else "log posterior density"
@@ -59,9 +60,8 @@ def remarks_on_draws(model: Specification, problem: Problem, log_params: Floats)
     sets = log_params.reshape(-1, log_params.shape[-1])
     counts = np.bincount(_early(model, problem, sets[:: 1 + len(sets) // _DRAWS_ORDERED]))
     early, usual = int(counts.argmax()), _usual(structure)
-    text = _which_is_early(
-        structure, early, usual, f" in {counts.max() / counts.sum():.0%} of the draws"
-    )
+    where = f" in {counts.max() / counts.sum():.0%} of the draws"
+    text = _which_is_early(model, problem, early, where)
     return ([text], []) if usual not in (None, early) else ([], [text])
 
 
@@ -72,23 +72,31 @@ def _unobserved(model: Specification) -> Structure | None:
 
 def _has_roles(model: Specification, problem: Problem, structure: Structure) -> bool:
     """Numbered parts that are all alike are put in order anyway."""
-    are_alike = labellings(model, problem.priors is not None) % factorial(len(structure.parts)) == 0
-    return structure.is_named or not (are_alike and len(set(structure.parts)) == 1)
+    return structure.is_named or not _are_alike(model, problem, structure)
+
+
+def _are_alike(model: Specification, problem: Problem, structure: Structure) -> bool:
+    can_swap = labellings(model, problem.priors is not None) % factorial(len(structure.parts)) == 0
+    return can_swap and len(set(structure.parts)) == 1
 
 
 def _usual(structure: Structure) -> int | None:
     """The part that a user expects to be early: by its name, as that of weak units, or first."""
     called = [i for i, label in enumerate(structure.labels) if _EARLY_NAME.search(label)]
+    others = [i for i, label in enumerate(structure.labels) if not _LATE_NAME.search(label)]
     limited = [i for i, part in enumerate(structure.parts) if can_last_for_ever(part)]
-    first = [0] * structure.is_named
-    return next((parts[0] for parts in (called, limited, first) if len(parts) == 1), None)
+    first = others[:1] * structure.is_named
+    return next((parts[0] for parts in (called, others, limited, first) if len(parts) == 1), None)
 
 
 def _named(structure: Structure, part: int) -> str:
     return repr(structure.labels[part]) if structure.is_named else f"part {part + 1}"
 
 
-def _which_is_early(structure: Structure, early: int, usual: int | None, where: str = "") -> str:
+def _which_is_early(model: Specification, problem: Problem, early: int, where: str = "") -> str:
+    structure = _unobserved(model)
+    assert structure is not None
+    usual = _usual(structure)
     text = (
         "The data do not say which part caused each failure. The part whose failures come first"
         f"{where} is {_named(structure, early)}"
@@ -96,7 +104,10 @@ def _which_is_early(structure: Structure, early: int, usual: int | None, where: 
     if usual in (None, early):
         return f"{text}."
     assert usual is not None
-    return f"{text}, and not {_named(structure, usual)}, so the parts may be swapped."
+    text += f", and not {_named(structure, usual)}, so the parts may be swapped."
+    if _are_alike(model, problem, structure):
+        text += " Parts that are alike are put in order of age, so name the early one first."
+    return text
 
 
 def _early(model: Specification, problem: Problem, log_params: Floats) -> Ints:

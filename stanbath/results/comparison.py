@@ -118,7 +118,9 @@ class Comparison(Summarised):
             numbers = ["-" if np.isnan(x) else f"{x:.{digits}f}" for x, digits in shown]
             status = row["status"] + "*" * bool(row["unbounded"])
             rows.append([str(key), str(row["k"]), *numbers, status, row["hazard_shape"]])
-            rows[-1] += [number(row["b10"], 4)] if has_life else []
+            if has_life:  # a comparison saved by 0.2.0 has no such flag
+                flag = " (extrapolated)" * bool(row.get("extrapolates"))
+                rows[-1].append(number(row["b10"], 4) + flag)
             if np.isnan(row["delta"]) or (by_loo and not row["trusted"]):
                 reasons.setdefault(row["note"], []).append(str(key))
         warnings = [f"{', '.join(keys)}: {reason}" for reason, keys in reasons.items()]

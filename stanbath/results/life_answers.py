@@ -25,7 +25,7 @@ from stanbath.reliability.optional_answers import (
     may_diverge,
 )
 from stanbath.reliability.restricted_mean import restricted_mean
-from stanbath.results.result import Curves
+from stanbath.results.result import Curves, life_is_far
 
 
 @documented
@@ -96,9 +96,7 @@ class LifeAnswers(Curves):
         """
         options = interval_options(method, side, replicates, seed)
         table = self._life(quantities.quantile(p), level, options)
-        return self._flagged(
-            table, self._is_far(table["estimate"]) | self._reach.misses_early_life()
-        )
+        return self._flagged(table, life_is_far(self, table["estimate"]))
 
     def b_life(
         self,

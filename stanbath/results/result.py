@@ -282,3 +282,8 @@ def data_fact(data: LifeData) -> tuple[str, str]:
 def inference_of(result: Result) -> ModelInference:
     """What is behind the public face, for the rest of the package."""
     return result._inference
+
+
+def life_is_far(curves: Curves, lives: ArrayLike) -> Any:
+    """Whether quantiles of these sizes extrapolate."""
+    return curves._is_far(lives) | curves._reach.misses_early_life()

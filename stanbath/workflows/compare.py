@@ -34,7 +34,7 @@ from stanbath.reliability.settings import is_several, settings_from
 from stanbath.results.comparison import Comparison
 from stanbath.results.fit import Fit
 from stanbath.results.posterior import Posterior
-from stanbath.results.result import inference_of
+from stanbath.results.result import Curves, inference_of, life_is_far
 from stanbath.specification.regression import Regression
 from stanbath.specification.regression_array import RegressionArray
 from stanbath.specification.statement import (
@@ -86,7 +86,8 @@ def compare(
     varying, steps : optional
         As for `Model`.
     at : mapping, optional
-        A setting of the covariates, at which the table gives each model's B10 life.
+        A setting of the covariates, at which the table gives each model's B10 life, and whether
+        that extrapolates.
 
     Returns
     -------
@@ -165,7 +166,7 @@ def _fitted(
         run = fit_point(model, prepared, "mle", engine)
         return _row(Fit(run), at), run
     except FitError as error:
-        return _failed_row(model, error), None
+        return _failed_row(model, error) | ({} if at is None else {"extrapolates": False}), None
 
 
 def _sampled(
@@ -215,14 +216,18 @@ def _part_for(regression: Regression, at: Mapping[str, Any]) -> dict[str, Any]:
 def _answers(fit: Fit, at: Mapping[str, Any] | None) -> dict[str, Any]:
     """The hazard's shape, which for a regression is that at the setting, or else at the mean."""
     law, data = inference_of(fit).distributions, fit.data
+    curves: Curves = fit
     if isinstance(law, RegressionArray) and at is None:
         one, law = inference_of(fit).problem.law_at_mean(law.log_params)  # type: ignore[attr-defined]
         data = one.data
     elif isinstance(law, RegressionArray) and at is not None:
-        here = fit.at(_part_for(law.regression, at))
+        curves = here = fit.at(_part_for(law.regression, at))
         law, data = array_of(here.distribution), here.data
-    life = {} if at is None else {"b10": float(Distribution(law).ppf(0.1))}
-    return {"hazard_shape": observed_shape(law, data), **life}
+    answers: dict[str, Any] = {"hazard_shape": observed_shape(law, data)}
+    if at is not None:
+        life = float(Distribution(law).ppf(0.1))
+        answers |= {"b10": life, "extrapolates": bool(life_is_far(curves, life))}
+    return answers
 
 
 def _row(fit: Fit, at: Mapping[str, Any] | None) -> dict[str, Any]:

@@ -78,7 +78,7 @@ def load(path: str | PathLike[str]) -> Saved:
         saved = manifest["comparison"]
         table = pd.DataFrame(saved["columns"], index=pd.Index(saved["families"], name="family"))
         numbers = table.columns.difference(
-            ["k", "status", "unbounded", "trusted", "hazard_shape", "note"]
+            ["k", "status", "unbounded", "trusted", "extrapolates", "hazard_shape", "note"]
         )
         table = table.astype(dict.fromkeys(numbers, float))
         fits, posteriors = (

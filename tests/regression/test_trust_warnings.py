@@ -107,3 +107,23 @@ def test_a_median_that_no_unit_need_reach_is_infinite_without_refits():
     median = model.mle(pd.read_csv(FOLDER / "cure.csv")).at(treated=1).quantile(0.5)
     assert median[["estimate", "lower", "upper"]].to_numpy().tolist() == [[np.inf] * 3]
     assert "bootstrap" not in str(median.attrs)
+
+
+def test_wear_out_may_be_named_first():
+    rng = np.random.default_rng(1)
+    lives = np.minimum(rng.exponential(300, 400), 100 * rng.weibull(4, 400))
+    fit = sb.Model("competing(wear=weibull, random=exponential)").mle(lives)
+    assert any("come first is 'random'." in note for note in fit.notes)
+    assert not any("swapped" in text for text in fit.warnings)
+
+
+def test_a_comparison_flags_a_life_beyond_its_groups_own_ages(tmp_path):
+    rng, ends = np.random.default_rng(4), np.repeat([4e4, 1e3], [200, 2000])
+    lives = 2.5e4 * rng.weibull(1.5, 2200)
+    models = {"model": np.where(ends > 1e3, "old", "new")}
+    data = sb.LifeData(np.minimum(lives, ends), lives < ends, covariates=models)
+    old, new = (sb.compare(data, ["weibull"], aft="model", at={"model": m}) for m in ("old", "new"))
+    new.save(tmp_path / "run")
+    assert not old.table["extrapolates"].any()
+    assert sb.load(tmp_path / "run").table["extrapolates"].all()
+    assert ["(extrapolated)" in str(one) for one in (old, new)] == [False, True]
