@@ -33,12 +33,25 @@ def as_lifedata(data: Any, covariates: Sequence[Wanted] = ()) -> LifeData:
             f"or load_dataset({text!r}) for a bundled data set"
         )
     if is_instance(data := as_pandas(data), "pandas", "DataFrame"):
-        from stanbath.data.reading import read_data
-
-        return read_data(data, covariates=covariates)  # type: ignore[arg-type]
+        return _from_table(data, covariates)
     if is_instance(data, "scipy.stats", "CensoredData"):
         return _from_censored_data(data)
     return LifeData(data)
+
+
+def _from_table(table: "DataFrame", covariates: Sequence[Wanted]) -> LifeData:
+    from stanbath.data.reading import read_data
+
+    try:
+        return read_data(table, covariates=covariates)  # type: ignore[arg-type]
+    except DataError as error:
+        if " (--" not in str(error):  # as every option is spelled
+            raise
+        listed = [f"C({one.key})" if one.is_factor else one.key for one in covariates]
+        raise DataError(
+            f"{str(error).removesuffix('.')}. Such an option goes to the reader: in place of the "
+            f"table, pass sb.read_data(table{f', covariates={listed}' * bool(listed)}) with it."
+        ) from None
 
 
 def _from_censored_data(data: Any) -> LifeData:

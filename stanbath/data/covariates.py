@@ -9,7 +9,7 @@ import pandas as pd
 
 from stanbath.arrays import Ints
 from stanbath.data.levels import has_levels, level_name, loses_digits
-from stanbath.data.tables import as_pandas
+from stanbath.data.tables import as_entered, as_pandas
 from stanbath.data.validation import refuse_first
 from stanbath.errors import DataError, RowError
 
@@ -96,7 +96,7 @@ def _column(name: str, values: Any, length: int) -> np.ndarray | pd.Categorical:
     if _has_long_labels(column):
         return _as_given(name, column.astype("category"))
     if column.dtype.kind in "biuf":
-        numbers = column.to_numpy(dtype=float) + 0.0  # so that -0 and 0 are one value
+        numbers = as_entered(column) + 0.0  # so that -0 and 0 are one value
         refuse_first(np.isinf(numbers), lambda _: f"the covariate {name!r} is infinite")
         return numbers
     return _levels(name, column.to_numpy(dtype=object))

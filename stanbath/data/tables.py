@@ -3,6 +3,10 @@
 import sys
 from typing import Any
 
+import numpy as np
+
+from stanbath.arrays import Floats
+
 _NEVER_FOREIGN = ("builtins", "numpy", "pandas", "pathlib", "_io", "scipy", "stanbath")
 
 
@@ -35,15 +39,32 @@ def _series(column: Any) -> Any:
         return pd.Series(pd.Categorical(column.to_list(), kind.categories), name=name)
     if kind == narwhals.Categorical:
         # polars keeps no order of levels, and an Arrow dictionary does.
-        levels = (
-            None if column.implementation.is_polars() else column.cat.get_categories().to_list()
-        )
-        return pd.Series(pd.Categorical(column.to_list(), levels), name=name)
+        if column.implementation.is_pyarrow():
+            return column.to_native().to_pandas().rename(name)
+        return pd.Series(pd.Categorical(column.to_list()), name=name)
     if kind == narwhals.Decimal:
         column = column.cast(narwhals.Float64)
     elif not (kind.is_float() or (kind.is_integer() and not column.null_count())):
         return pd.Series(column.to_list(), name=name, dtype=object if kind.is_integer() else None)
     return pd.Series(column.to_numpy(), name=name)
+
+
+def as_entered(column: Any) -> Floats:
+    """A numeric Series or Index as doubles, with NaN where it is missing.
+
+    In single precision, Stata's default, 0.2 is 0.200000003 and so lies above a cut at 0.2. So a
+    value of up to seven digits becomes the double with those digits.
+    """
+    values: Floats = column.to_numpy(dtype=float, na_value=np.nan)
+    if column.dtype.kind != "f" or getattr(column.dtype, "itemsize", 8) != 4:
+        return values
+    with np.errstate(all="ignore"):
+        places = np.floor(np.log10(np.abs(values)))
+        for digits in (7, 6):  # the shorter is tried last, and so wins
+            up, down = (10.0 ** np.maximum(sign * (digits - 1 - places), 0) for sign in (1, -1))
+            short = np.round(values * up / down) * down / up
+            values = np.where(short.astype(np.float32) == values.astype(np.float32), short, values)
+    return values
 
 
 def is_instance(value: object, module: str, class_name: str) -> bool:

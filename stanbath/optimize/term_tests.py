@@ -10,7 +10,6 @@ from stanbath.errors import FitError
 from stanbath.optimize.estimation import estimate
 from stanbath.optimize.point_estimate import PointEstimate
 from stanbath.optimize.prepared import PreparedData
-from stanbath.specification.formula import name_of
 from stanbath.specification.regression import Regression
 from stanbath.specification.statement import completed, has_causes
 
@@ -52,9 +51,9 @@ def _terms(regression: Regression) -> Iterator[tuple[str, list[str]]]:
         terms = design.formula.terms
         role = target if isinstance(target, str) else target[0]
         is_plain = target == next(iter(coding.designs)) and isinstance(target, str)
-        for term, places in zip(terms, design.columns_of_terms, strict=True):
+        texts = design.formula.term_names
+        for term, text, places in zip(terms, texts, design.columns_of_terms, strict=True):
             if not any(set(term) < set(other) for other in terms):
-                text = name_of(term)
                 yield text if is_plain else f"{role}({text})", [names[j] for j in places]
     if group := coding.predictors.group:
         yield f"(1 | {group})", [regression.family.names[-1]]

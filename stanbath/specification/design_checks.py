@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from itertools import product
 from math import prod
+from unicodedata import normalize
 
 import numpy as np
 
@@ -20,9 +21,13 @@ from stanbath.specification.formula import Formula, name_of
 from stanbath.specification.formula_functions import OF_CELSIUS, ZERO_CELSIUS
 
 Values = Mapping[Expression, FactorValues]
-_UNIT_LETTER = r"(?:(?<![a-z])|(?<=deg)|(?<=temp)|(?<=temperature)){}(?=\W*$)"
+# At the end of a heading, or else straight after a word for temperature or degrees.
+_UNIT_LETTER = (
+    r"(?:(?<![a-z])|(?<=deg)|(?<=temp)|(?<=temperature)){0}(?=\W*$)"
+    r"|(?:°|deg|temp|temperature)[\W_]*{0}(?![a-z\d]|\W?type)"
+)
 _OTHER_TEMPERATURE = re.compile(rf"(?i)kelvin|fahrenheit|{_UNIT_LETTER.format('[kf]')}")
-_CELSIUS = re.compile(rf"(?i)celsius|centigrade|℃|{_UNIT_LETTER.format('c')}")
+_CELSIUS = re.compile(rf"(?i)celsius|centigrade|{_UNIT_LETTER.format('c')}")
 # In kelvin this is -43 °C, as cold as tests are usually run. Few tests in Celsius are all hotter.
 _COLDEST_KELVIN = 230
 _MOST_LEVELS_OF_ONE_UNIT = 100
@@ -93,44 +98,59 @@ def doubts_about(
 
 
 def _of_temperatures(values: FactorValues, covariates: Covariates) -> Iterator[str]:
-    factor, frame = values.expression, covariates.frame
+    factor = values.expression
     for call in ast.walk(factor.tree):
         match call:
             case ast.Call(ast.Name(function), [argument]) if function in OF_CELSIUS:
-                names = factor.columns_in(argument)
-            case _:
-                continue
-        if len(names) != 1:
-            continue
-        name, heading = written(names[0]), covariates.headings.get(names[0], names[0])
-        celsius, takes = values.numbers(argument, frame), f"{function} takes Celsius"
-        if not factor.is_column(argument):
-            column = frame[names[0]]
-            if not has_levels(column) and np.allclose(celsius - column, ZERO_CELSIUS, 0, 0.2):
-                yield (
-                    f"{ast.unparse(argument)} is in kelvin, but {takes} and converts it itself. "
-                    f"Write {function}({name})."
-                )
-            elif celsius.max() < _COLDEST_KELVIN - ZERO_CELSIUS and not (
-                _OTHER_TEMPERATURE.search(heading)
-            ):
-                yield (
-                    f"{ast.unparse(argument)} is {celsius.max():g} °C at most, and {takes}. If "
-                    f"{names[0]} is in Celsius already, write {function}({name}). If it is kelvin, "
-                    "end the column's name with _K."
-                )
-        elif unit := _OTHER_TEMPERATURE.search(heading):
-            is_kelvin = unit[0].lower().startswith("k")
-            converted = f"{name} - {ZERO_CELSIUS}" if is_kelvin else f"({name} - 32) / 1.8"
-            raise DataError(
-                f"{heading!r} seems to be in {'kelvin' if is_kelvin else 'Fahrenheit'}, but "
-                f"{takes}. Write {function}({converted}), or rename the column."
-            )
-        elif not _CELSIUS.search(heading) and (
-            celsius.min() > _COLDEST_KELVIN or np.allclose(celsius % 1, ZERO_CELSIUS % 1, 0, 1e-4)
-        ):
+                for column in factor.columns_in(argument):
+                    yield from _of_temperature(values, function, argument, column, covariates)
+
+
+def _of_temperature(
+    values: FactorValues, function: str, argument: ast.expr, column: str, covariates: Covariates
+) -> Iterator[str]:
+    """For one of the columns in the argument of a function that takes Celsius."""
+    factor, frame = values.expression, covariates.frame
+    name, heading = written(column), normalize("NFKC", covariates.headings.get(column, column))
+    celsius, takes = values.numbers(argument, frame), f"{function} takes Celsius"
+    unit, is_alone = _OTHER_TEMPERATURE.search(heading), factor.is_column(argument)
+    if has_levels(frame[column]) and not is_alone:
+        return
+    own = celsius if is_alone else frame[column].to_numpy()
+    if not is_alone and len(factor.columns_in(argument)) == 1:
+        if np.allclose(celsius - own, ZERO_CELSIUS, 0, 0.2):
             yield (
-                f"{names[0]} runs from {celsius.min():g} to {celsius.max():g}, which looks like "
-                f"kelvin, but {takes}. If it is kelvin, write {function}({name} - {ZERO_CELSIUS}). "
-                "If it is Celsius, end the column's name with _C."
+                f"{ast.unparse(argument)} is in kelvin, but {takes} and converts it itself. "
+                f"Write {function}({name})."
             )
+            return
+        if celsius.max() < _COLDEST_KELVIN - ZERO_CELSIUS and not unit:
+            yield (
+                f"{ast.unparse(argument)} is {celsius.max():g} °C at most, and {takes}. If "
+                f"{column} is in Celsius already, write {function}({name}). If it is kelvin, "
+                "end the column's name with _K."
+            )
+    # A conversion from Fahrenheit changes the size of a degree, and one from kelvin the origin.
+    warmer = (
+        celsius + 1 if is_alone else values.numbers(argument, frame.assign(**{column: own + 1}))
+    )
+    keeps_degrees = np.allclose(warmer - celsius, 1)
+    may_be_kelvin = is_alone or min(own.min(), celsius.min()) > _COLDEST_KELVIN
+    is_kelvin = not unit or "k" in unit[0].lower()
+    if not keeps_degrees or (is_kelvin and not may_be_kelvin):
+        return
+    converted = f"{name} - {ZERO_CELSIUS}" if is_kelvin else f"({name} - 32) / 1.8"
+    mended = f"{function}({converted})" if is_alone else f"{converted} in place of {name}"
+    if unit:
+        raise DataError(
+            f"{heading!r} seems to be in {'kelvin' if is_kelvin else 'Fahrenheit'}, but "
+            f"{takes}. Write {mended}, or rename the column."
+        )
+    if not _CELSIUS.search(heading) and (
+        own.min() > _COLDEST_KELVIN or np.allclose(own % 1, ZERO_CELSIUS % 1, 0, 1e-4)
+    ):
+        yield (
+            f"{column} runs from {own.min():g} to {own.max():g}, which looks like kelvin, but "
+            f"{takes}. If it is kelvin, write {mended}. If it is Celsius, end the column's "
+            "name with _C."
+        )

@@ -82,7 +82,8 @@ class FactorValues:
                     raise DataError(self._unknown(level, levels))
                 return 1.0 * COMPARISONS[type(op)](codes, levels.index(level))
             case ast.Compare(left, [op], [right]):
-                return 1.0 * COMPARISONS[type(op)](of(left), of(right))
+                sides = [self._in_full(side, of(side), frame) for side in (left, right)]
+                return 1.0 * np.asarray(COMPARISONS[type(op)](*sides), dtype=bool)
             case ast.UnaryOp(op, operand):
                 return OPERATORS[type(op)](of(operand))
             case ast.BinOp(left, op, right):
@@ -91,6 +92,18 @@ class FactorValues:
                 return self._finite(node, frame, ELEMENTWISE[function], of(argument))
         assert isinstance(node, ast.Call)
         return self._learning(node, of(node.args[0]))
+
+    def _in_full(self, node: ast.expr, values: Any, frame: pd.DataFrame) -> Any:
+        """With every digit of a long lot number, which as a float could equal its neighbour."""
+        if np.max(np.abs(values)) < 2**53:
+            return values
+        if isinstance(node, ast.Constant):
+            return np.array(node.value, dtype=object)
+        if self.expression.is_column(node):
+            given = as_levels(frame[self.expression.column(node)])
+            numbers = [int(one) if one.isdecimal() else number_in(one) for one in given.categories]
+            return np.array(numbers, dtype=object)[given.codes]
+        return values
 
     def _column(self, name: str, frame: pd.DataFrame) -> Floats:
         """Arithmetic asks for numbers, so it reads text such as '12' as the number."""

@@ -109,6 +109,10 @@ class Formula:
         names = [name for factor in self.factors for name in factor.columns]
         return list(dict.fromkeys(names + ([self.group] if self.group else [])))
 
+    @property
+    def term_names(self) -> list[str]:
+        return [name_of(term) for term in self.terms]
+
     def __repr__(self) -> str:
         return repr(self.text)
 

@@ -14,6 +14,7 @@ from stanbath.specification.formula_text import (
     Token,
     arguments_of,
     replaced,
+    tokens_of,
 )
 
 _RANDOM_INTERCEPT = "(1 | {0})"
@@ -36,6 +37,7 @@ _OTHER_SPELLING = re.compile(
     rf"{STRING}|{BACKTICKED}|(?<![\w.])(?:(?:np|numpy|math)\.(\w+)|(ln))\(", re.DOTALL
 )
 _TRUTH_IN_R = re.compile(rf"{STRING}|{BACKTICKED}|(?<=[=!]=) *(TRUE|FALSE)(?![\w.])", re.DOTALL)
+_OPTION_IN_R = re.compile(r"(na\.group|shortlabel|sep|drop|lex\.order)\s*=(?!=)")
 
 
 class Strata(ValueError):
@@ -57,9 +59,9 @@ class Strata(ValueError):
         shapes, given = shapes if family else ["shape"], dict(varying)
         for name in shapes:
             given[name] = f"{given[name]} + {self.factors}" if name in given else self.factors
-        text = (
-            self.rest if target == "aft" else f"{self.rest} + {self.factors}".removeprefix("1 + ")
-        )
+        text = self.rest
+        if target == "ph":
+            text = f"{_spelled_as(self.factors, text)} + {self.factors}".removeprefix("1 + ")
         flags = [f"--{target} {shell_word(text)}"]
         flags += [f"--varying {shell_word(f'{name}={one}')}" for name, one in given.items()]
         return (
@@ -90,16 +92,22 @@ def _refuse_function(text: str, tokens: Sequence[Token], i: int) -> None:
     function, arguments = re.sub(r"^frailty\..*", "frailty", token.function), arguments_of(token)
     if function in _EQUIVALENTS:
         cause, pattern = _EQUIVALENTS[function]
-        raise Mendable(cause, replaced(text, token, token, pattern.format(arguments[0])))
+        is_comparison = function == "log1p" and re.search("[<>=]", arguments[0])
+        inner = f"({arguments[0]})" if is_comparison else arguments[0]
+        mended = replaced(text, token, token, pattern.format(inner))
+        raise Mendable(cause, mended, arguments[:1] if function == "as.numeric" else ())
     if function == "relevel" and len(arguments) == 2:
-        column = re.sub(r"(?s)^(?:as\.)?factor\((.*)\)$", r"\1", arguments[0])
-        level = re.sub(r"^ref\s*=\s*", "", arguments[1])
+        column, level = _unwrapped(arguments[0]), re.sub(r"^ref\s*=\s*", "", arguments[1])
+        if not re.fullmatch(STRING, level):  # to R, a number is a place among the levels
+            raise ValueError(f"C takes the reference level's name, in quotes after {column}.")
         mended = replaced(text, token, token, f"C({column}, {level})")
         raise Mendable("C takes the reference level.", mended)
-    factors = " * ".join(f"C({argument})" for argument in arguments)
+    columns = [_unwrapped(one) for one in arguments if not _OPTION_IN_R.match(one)]
+    factors = " * ".join(f"C({column})" for column in columns)
     before, after = tokens[i - 1] if i else token, tokens[i + 1] if tokens[i + 1 :] else token
     if function == "interaction":
-        raise Mendable("* crosses factors.", replaced(text, token, token, f"({factors})"))
+        mended = replaced(text, token, token, f"({factors})")
+        raise Mendable("* crosses factors.", _spelled_as(factors, mended))
     if function in AS_LEVELS and before.text == "|":
         raise Mendable("a group is always a factor.", replaced(text, token, token, arguments[0]))
     if function == "strata":
@@ -114,3 +122,17 @@ def _refuse_function(text: str, tokens: Sequence[Token], i: int) -> None:
     if plain != token.text:
         cause = f"{token.text} is not allowed, since the functions have other names here."
         raise Mendable(cause, replaced(text, token, token, plain))
+
+
+def _unwrapped(argument: str) -> str:
+    return re.sub(r"(?s)^(?:C|factor|as\.factor)\(([^(),]*)\)$", r"\1", argument)
+
+
+def _spelled_as(factors: str, text: str) -> str:
+    """With C(arm) for arm or factor(arm), if it is among `factors`. The two would be collinear."""
+    columns = {token.inside for token in tokens_of(factors) if token.function}
+    tokens = tokens_of(text)
+    for i, token in reversed(list(enumerate(tokens))):
+        if (column := _unwrapped(token.text)) in columns and (not i or tokens[i - 1].text != "|"):
+            text = replaced(text, token, token, f"C({column})")
+    return text

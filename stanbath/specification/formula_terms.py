@@ -50,7 +50,7 @@ class Expansion:
     """`terms` has each term as the numbers of its factors, which `numbers` gives by token.
 
     `fault` says what the terms leave out of the text, or is None. `nests_in` has the factors that
-    stand alone before a /. If a / beside arithmetic `divides`, the fault's advice is a ratio.
+    stand before a /. If a / beside arithmetic `divides`, the fault's advice is a ratio.
     """
 
     def __init__(
@@ -99,8 +99,8 @@ class Expansion:
             self._check(symbol, left, right)
         elif symbol == "-":
             self._lost(_Part(right.terms, None, None), right, "- removes a term")
-        if symbol == "/" and not (left.operator or left.is_number):
-            self.nests_in += [int(name[1:]) for name in left.factors]
+        if symbol == "/":
+            self.nests_in += [int(name[1:]) for name in left.factors if name.startswith("x")]
         if symbol not in _SUMS:
             self._count_products(left.terms, right.terms)
             if not (left.terms and right.terms):  # which only a removal can leave

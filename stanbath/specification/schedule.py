@@ -19,12 +19,18 @@ _TIME_UNITS = {"seconds", "minutes", "hours", "days", "weeks", "months", "years"
 class Schedule:
     """Each row of `frame` is a step: its `start`, its stresses, and any `profile`.
 
-    The steps' `ends` and their time `unit` serve only to check the data.
+    The steps' `ends` and their time `unit` serve only to check the data. A unit that the reader
+    `converted` them to was not the user's choice, so the data must state it too.
     """
 
     def __init__(
-        self, steps: Covariates, ends: Floats | None = None, unit: str | None = None
+        self,
+        steps: Covariates,
+        ends: Floats | None = None,
+        unit: str | None = None,
+        converted: bool = False,
     ) -> None:
+        self._converted = converted
         self._steps, self.frame, self._ends, self._unit = steps, steps.frame, ends, unit
         self.stresses = [name for name in self.frame if name not in ("start", PROFILE)]
         names = as_levels(self.frame[PROFILE]) if PROFILE in self.frame else [""] * len(self.frame)
@@ -47,6 +53,11 @@ class Schedule:
         if {self._unit, data.unit} <= _TIME_UNITS and self._unit != data.unit:
             raise DataError(
                 f"The steps are in {self._unit} and the data in {data.unit}; convert one of them."
+            )
+        if self._converted and data.unit != self._unit:
+            raise DataError(
+                f"The steps are time spans, which are read in {self._unit}, but the data state no "
+                "unit of time. Give the steps as plain numbers, in the unit of the data."
             )
         covariates = covariates_of(data)
         if self._ends is None or (self.has_profiles and covariates is None):

@@ -24,6 +24,7 @@ def fit_with(steps):
         {"start": [0, 100, 160, 200], "volts": VOLTS},
         {"End time (h)": [100, 160, 200, 230], "Volts": VOLTS},
         {"duration": [100, 60, 40, None], "volts": VOLTS},
+        {"step": [1, 2, 3, 4], "duration": [100, 60, 40, 30], "volts": VOLTS, "lab": ["A"] * 4},
     ],
 )
 def test_starts_ends_and_durations_give_one_fit(steps):
@@ -57,6 +58,10 @@ def test_a_schedule_as_a_european_spreadsheet_saves_it(tmp_path, capsys):
         ({"start": [0, 100, 160, 200], "duration": [100, 60, 30, 30]}, "row 4"),
         ({"start (h)": [0, 100, 160, 200], "duration (min)": [100, 60, 40, 30]}, "one unit"),
         ({"duration": [100, 60, 40, 10]}, "210"),
+        ({"Step": [4, 3, 2, 1], "duration": [30, 40, 60, 100]}, "in 'Step' is out of order"),
+        ({"Step no.": [1, 2, 1, 2], "duration": [100, 130, 60, 170]}, "row 3"),
+        ({"Chamber": [*"AABB"], "duration": [100, 130, 60, 170]}, "call it profile"),
+        ({"start": pd.to_timedelta([0, 100, 160, 200], unit="h")}, "read in days"),
         ({"start": pd.date_range("2024-01-01", periods=4)}, "is a date; give the time on test"),
     ],
 )

@@ -65,3 +65,17 @@ def test_other_codes_for_the_survivors(heading, codes):
     message = refusal(lambda: sb.read_data(table, mode=heading), sb.DataError)
     readings = [sb.read_data(table, mode=heading, **options) for options, _ in offers(message)]
     assert sum(map(is_right, readings)) == 1
+
+
+@pytest.mark.parametrize("word", ["No failure", "OK", "in service", "runout", "intakt"])
+def test_causes_that_were_not_asked_for_still_show_the_survivors(word):
+    modes = ["seal", "bearing"] * 2 + [word] * 3
+    table = pd.DataFrame({"Hours": [120, 200, 260, 310, 350, 350, 350], "Failure Mode": modes})
+    message = refusal(lambda: sb.read_data(table), sb.DataError)
+    assert [sb.read_data(table, **options).n_failures for options, _ in offers(message)] == [4, 7]
+
+
+@pytest.mark.parametrize("heading", ["Defect size", "Operating mode"])
+def test_other_unused_columns_are_not_searched_for_survivors(heading):
+    table = pd.DataFrame({"Hours": [120, 200, 260, 310], heading: [0, 12, 30, 5]})
+    assert sb.read_data(table).n_failures == 4

@@ -100,3 +100,11 @@ def test_a_number_of_events_is_the_count():
     data = sb.read_data(FOLDER / "number_of_events.csv")
     assert (data.n, data.n_failures) == (27, 8)
     assert sb.Model("weibull").mle(data).loglik == pytest.approx(-73.2169, abs=1e-4)
+
+
+def test_an_arrow_dictionary_of_numbers_is_a_factor():
+    table = pyarrow.table(
+        {"time": [3.0, 5, 8], "site": pyarrow.array([20, 10, 20]).dictionary_encode()}
+    )
+    site = sb.read_data(table, covariates=["site"]).covariates["site"]
+    assert (site.tolist(), list(site.cat.categories)) == (["20", "10", "20"], ["20", "10"])

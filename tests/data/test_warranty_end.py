@@ -87,3 +87,38 @@ def test_expected_returns_and_failures(is_saved, tmp_path):
     assert failures.tolist() == pytest.approx([73.622, 241.008, 532.653], abs=1e-3)
     forecast = fit.forecast(6, warranty=6, method="plug-in").iloc[0]
     assert forecast["lower"] < 92.028 < forecast["upper"] < 120
+
+
+BY_AGE = pd.DataFrame(
+    [[3, 6, 9, 12], [2, 7, 8, 7], [4, 5, 10, 13], [3, 6, 9, 0], [2, 7, 0, 0], [3, 0, 0, 0]],
+    columns=[*"1234"],
+)
+BY_AGE.insert(0, "Shipped", 1000)
+
+
+@pytest.mark.parametrize("options", [{}, {"warranty": 4}])
+@pytest.mark.parametrize("order", [1, -1])
+def test_zeros_for_the_periods_to_come_are_refused(order, options):
+    assert "staircase of zeros" in refusal(lambda: sb.read_data(BY_AGE[::order], **options))
+    survivors = sb.read_data(BY_AGE.replace(0, np.nan), **options).to_frame().query("upper > 9")
+    assert survivors["count"].tolist() == [997, 991, 982, 970 + 976 + 968]
+
+
+def test_a_chart_of_running_totals_gets_a_warning(recwarn):
+    sb.read_data(CHART)
+    assert not recwarn
+    with pytest.warns(UserWarning, match="running totals"):
+        sb.read_data(CHART.iloc[:, :2].join(CHART.iloc[:, 2:].cumsum(axis=1)))
+
+
+@pytest.mark.parametrize("place", [2, 12])
+@pytest.mark.parametrize("has_iso_labels", [False, True])
+def test_a_further_column_can_be_set_aside(place, has_iso_labels, tmp_path):
+    chart = CHART.copy()
+    if has_iso_labels:
+        months = [f"2023-{month:02}" for month in range(1, 12)]
+        chart = chart.set_axis(["Month", "Shipped", *months[1:]], axis=1).assign(Month=months[:-1])
+    chart.insert(place, "Warranty months", 6)
+    chart.to_csv(path := tmp_path / "chart.csv", index=False)
+    [(options, _)] = offers(refusal(lambda: sb.read_data(path), sb.DataError))
+    assert_is_the_right_fit(sb.read_data(path, **options))

@@ -16,6 +16,7 @@ from stanbath.cli import main
 
 AGE, SITE = TRIAL["age"].to_numpy(), TRIAL["site"].to_numpy()
 ARM = [TRIAL["arm"] == level for level in ("low", "placebo")]
+CELLS = pd.get_dummies(TRIAL["arm"] + TRIAL["site"].astype(str)).to_numpy().T
 KELVIN = pd.read_csv(FOLDER / "alt_kelvin.csv")
 
 
@@ -60,6 +61,8 @@ def natural_spline(x, knots):
         ("site/age^2", [SITE / AGE**2]),
         ("arm + age**2/(site + 1)", [*ARM, AGE**2 / (SITE + 1)]),
         ("factor(arm)/age^2", [*ARM, AGE**2, *(AGE**2 * level for level in ARM)]),
+        ("site + interaction(site, arm, drop=TRUE)", CELLS[1:]),
+        ("log1p(age > 50)", [AGE > 50]),
         ("log1p(age)", [np.log1p(AGE)]),
         ("I((age > 60) == TRUE)", [AGE > 60]),
         ("interaction(age > 60, site > 1)", [AGE > 60, SITE > 1, (AGE > 60) & (SITE > 1)]),
@@ -136,6 +139,24 @@ def test_the_advice_for_strata_mends_the_rest_too():
     assert "term of its own" in refusal(lambda: fit_trial(aft="age * strata(arm)"))
 
 
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ({"aft": "age + strata(factor(arm), na.group=TRUE)"}, {"aft": "age"}),
+        ({"ph": "age*arm + strata(arm)"}, {"ph": "age*arm"}),
+        ({"ph": "age + factor(arm) + strata(arm)"}, {"ph": "age + arm"}),
+    ],
+)
+def test_the_advice_for_strata_runs_beside_the_same_factor(typed, meant):
+    advised = re.search(r"write (\w+=.*) \(--", refusal(lambda: fit_trial(**typed)))[1]
+    expected = fit_trial(**meant, varying={"shape": "arm"}).loglik
+    assert fit_trial(**keywords_in(advised)).loglik == pytest.approx(expected)
+
+
+def test_no_formula_is_advised_for_a_reference_level_given_by_its_place():
+    assert refusal(lambda: fit_trial(aft="relevel(arm, 2)")).endswith("in quotes after arm.")
+
+
 def test_the_advice_for_a_group_given_as_a_factor():
     assert advised_formula(refusal(lambda: fit_trial(aft="(1 | factor(site))"))) == "(1 | site)"
 
@@ -167,8 +188,9 @@ def test_any_advised_formula_is_accepted(typed):
             assert sb.Model("weibull", aft=advised_formula(str(error)))
 
 
-def test_dividing_two_numbers_is_pointed_out():
-    assert any("does not divide" in text for text in fit_trial(aft="age/site").warnings)
+@pytest.mark.parametrize("typed", ["age/site", "(age + log(age))/site", "arm*age/site"])
+def test_dividing_two_numbers_is_pointed_out(typed):
+    assert any("does not divide" in text for text in fit_trial(aft=typed).warnings)
     assert fit_trial(aft="arm/age").warnings == ()
 
 
@@ -192,6 +214,37 @@ def test_a_measurement_stored_as_text_is_named_as_the_cause():
     )
 
 
+def by_arm(placebo, low, high):
+    return TRIAL["arm"].map({"placebo": placebo, "low": low, "high": high})
+
+
+@pytest.mark.parametrize("dtype", ["float32", "Float32"])
+@pytest.mark.parametrize("as_arrays", [False, True])
+def test_single_precision_falls_on_the_typed_side_of_a_cut(dtype, as_arrays):
+    data = TRIAL.assign(dose=by_arm(0.1, 0.2, 0.3).astype(dtype))
+    if as_arrays:
+        data = sb.LifeData(data["time"], data["status"], covariates=data[["dose"]])
+    assert fit_trial(data, aft="I(dose > 0.2)").loglik == pytest.approx(
+        weibull_maximum([ARM[0] | ARM[1]])
+    )
+    assert "factor(dose)[T.0.2]" in fit_trial(data, aft="factor(dose)").params
+
+
+@pytest.mark.parametrize(
+    ("typed", "column"),
+    [("I(lot == 20240101000000002)", ARM[0]), ("I(20240101000000001 < lot)", ARM[1])],
+)
+def test_a_comparison_keeps_every_digit_of_a_lot_number(typed, column):
+    frame = TRIAL.assign(lot=by_arm(1, 2, 3) + 20240101000000000)
+    assert fit_trial(frame, aft=typed).loglik == pytest.approx(weibull_maximum([column]))
+
+
+def test_labels_with_commas_are_levels(tmp_path):
+    TRIAL.assign(ports=by_arm("1,2", "1,3", "2,3")).to_csv(tmp_path / "t.csv", index=False)
+    data = sb.read_data(tmp_path / "t.csv", covariates=["C(ports)"])
+    assert fit_trial(data, aft="C(ports)").loglik == pytest.approx(weibull_maximum(ARM))
+
+
 def test_plus_and_minus_are_levels():
     frame = TRIAL.assign(receptor=np.where(ARM[0], "+", "-"))
     assert fit_trial(frame, aft="receptor").loglik == pytest.approx(weibull_maximum(ARM[:1]))
@@ -210,10 +263,12 @@ def test_values_that_look_like_kelvin_get_a_warning():
     assert energy(KELVIN, warning) == pytest.approx(0.856467, abs=1e-6)
 
 
-@pytest.mark.parametrize("heading", ["Temp (K)", "temp_K", "kelvin", "Temp (°F)"])
+@pytest.mark.parametrize(
+    "heading", ["Temp (K)", "temp_K", "kelvin", "Temp (°F)", "Temp ℉", "Temp F oven"]
+)
 def test_the_advice_for_another_unit_of_temperature_runs(heading):
     table = KELVIN.rename(columns={"temperature": heading})
-    if "F" in heading:
+    if {"F", "℉"} & set(heading):
         table[heading] = (table[heading] - 273.15) * 1.8 + 32
     advice = refusal(lambda: sb.Model("weibull", aft=f"arrhenius(`{heading}`)").mle(table))
     assert energy(table, advice) == pytest.approx(0.856467, abs=1e-6)
@@ -225,6 +280,25 @@ def test_celsius_that_is_converted_again_gets_a_warning():
     assert "write arrhenius(temperature)." in warning
 
 
-def test_celsius_gets_no_warning():
-    table = KELVIN.assign(temperature=(KELVIN["temperature"] - 273.15).round())
-    assert sb.Model("weibull", aft="arrhenius(temperature)").mle(table).warnings == ()
+@pytest.mark.parametrize("heading", ["temperature", "Temp K-type", "Temp ℃ oven"])
+@pytest.mark.parametrize("rise", ["", " + rise_K"])
+def test_celsius_gets_no_warning(heading, rise):
+    table = KELVIN.assign(**{heading: (KELVIN["temperature"] - 273.15).round()}, rise_K=5)
+    assert sb.Model("weibull", aft=f"arrhenius(`{heading}`{rise})").mle(table).warnings == ()
+
+
+@pytest.mark.parametrize("rise", ["10", "rise"])
+@pytest.mark.parametrize("name", ["temp_K", "temp_F", "temperature"])
+def test_self_heating_does_not_hide_the_unit(name, rise):
+    kelvin = KELVIN["temperature"] - 10
+    table = KELVIN.assign(
+        **{name: (kelvin - 273.15) * 1.8 + 32 if "F" in name else kelvin}, rise=10
+    )
+
+    def fit(temperature):
+        return sb.Model("weibull", aft=f"arrhenius({temperature} + {rise})").mle(table)
+
+    advice = fit(name).warnings[0] if name == "temperature" else refusal(lambda: fit(name))
+    mended = fit(re.search(f"rite (.*) in place of {name}", advice)[1])
+    assert mended.coef.item() == pytest.approx(0.856467, abs=1e-6)
+    assert mended.warnings == ()

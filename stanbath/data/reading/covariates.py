@@ -40,7 +40,9 @@ def read_covariates(table: Table, roles: Roles) -> Covariates | None:
     evidence = [*numeric.values(), *roles.numeric_columns()]
     mark = decimal_mark(replace(table, notes=[]), evidence, roles.options.decimal)
     columns = {
-        name: _numbers(name, numeric[name], mark) if name in numeric else _levels(column)
+        name: _numbers(name, numeric[name], mark)
+        if name in numeric and (column not in roles.factors or _has_only(mark, column))
+        else _levels(column)
         for name, column in roles.covariates.items()
     }
     frame = checked_covariates(columns, len(table)).frame
@@ -69,6 +71,12 @@ def _numbers(name: str, column: Column, mark: str) -> Floats:
         if is_missing(column.values[error.index]):
             raise
         raise RowError(error.index, f"{error.cause}. {_if_labels(name)}") from None
+
+
+def _has_only(mark: str, column: Column) -> bool:
+    """In a file with decimal points, a factor's 1,2 is a label, and no number."""
+    other = ".,".replace(mark, "")
+    return column.is_numeric or not any(other in text_of(cell) for cell in column.distinct[1])
 
 
 def _if_labels(name: str) -> str:

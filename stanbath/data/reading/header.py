@@ -92,8 +92,10 @@ def _heads_a_warranty_chart(cells: Row) -> bool:
     texts = [text_of(cell) for cell in cells]
     labels = list(takewhile(lambda text: not is_period(text), texts))
     periods = [text for text in texts[len(labels) :] if "total" not in names.words(text)]
+    while periods and not (is_period(periods[-1]) or is_value(periods[-1])):
+        periods.pop()  # further headings
     is_chart = len(periods) > 1 and all(map(is_period, periods))
-    return is_chart and bool(labels) and names.may_count_shipments(labels[-1]) and _rise(periods)
+    return is_chart and any(map(names.may_count_shipments, labels)) and _rise(periods)
 
 
 def _rise(periods: list[str]) -> bool:

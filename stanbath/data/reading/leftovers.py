@@ -8,9 +8,10 @@ from stanbath.arrays import Floats
 from stanbath.data.reading import events, names
 from stanbath.data.reading.cells import is_missing, quote, text_of
 from stanbath.data.reading.events import FAILURE_WORDS, NO, SURVIVOR_WORDS, YES
-from stanbath.data.reading.options import Ambiguous, Choice
+from stanbath.data.reading.options import Ambiguous, Choice, spell
 from stanbath.data.reading.roles import Roles
 from stanbath.data.reading.table import Column, Table
+from stanbath.errors import warn
 
 _TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum|summe|gesamt)( \w+)?:?", re.IGNORECASE)
 _STATISTIC = re.compile(
@@ -91,6 +92,26 @@ def check_leftovers(roles: Roles) -> None:
                 f"like the {role} column",
                 *(choice for other in alike[:3] for choice in _ways_to_use(other, role)),
                 Choice(ignore=column.key if len(alike) == 1 else [c.key for c in alike]),
+            )
+
+
+def warn_of_covariates(roles: Roles) -> None:
+    """A covariate has no other role, so a formula could take away the status or the entry."""
+    has_survivors = roles.keys() & {"event", "survivors", "at_risk", "upper", "inspection", "end"}
+    for column in roles.covariates.values():
+        role = names.role_of(column.name)
+        if role == "event" and not has_survivors and _are_flags(column, events.codes_in(column)):
+            warn(
+                f"{column.label} is a covariate, so it is not read as the status. If it says which "
+                "units failed, take it out of the formula.",
+                UserWarning,
+            )
+        may_be_entry = role == "entry" and "entry" not in roles and "time" in roles
+        if may_be_entry and np.all(column.numbers < roles["time"].numbers):
+            warn(
+                f"{column.label} is a covariate, so it is not read as the age at entry. If it is "
+                f"that too, read the data with {spell(entry=column.key)}.",
+                UserWarning,
             )
 
 

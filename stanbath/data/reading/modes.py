@@ -25,25 +25,34 @@ def take_mode(roles: Roles) -> None:
 
 
 def with_modes(reading: Reading, rows: Rows) -> Rows:
-    if (column := reading.roles.get("mode")) is None:
+    roles = reading.roles
+    has_status = np.isinf(rows.upper).any() or roles.keys() & {"event", "upper", "inspection"}
+    if (column := roles.get("mode")) is None:
+        # The causes may say who survived, even if no answer by cause is wanted.
+        for unused in roles.free if not has_status else ():
+            if unused.sample and names.names_only_causes(unused.name):
+                _ask_about_survivors(unused, rows, is_unused=True)
         return rows
-    codes, found = column.distinct
-    # A code such as 3.1 is a name here, as it would be in a text file.
-    texts = [level_name(cell) if isinstance(cell, float) else text_of(cell) for cell in found]
-    if not (np.isinf(rows.upper).any() or reading.roles.keys() & {"event", "upper", "inspection"}):
-        _ask_about_survivors(column, texts, rows)
+    if not has_status:
+        _ask_about_survivors(column, rows)
         reading.notes.append("there is no status, so every unit is taken to have failed")
-    causes = np.where([*map(is_missing, found)], "", np.array(texts, dtype=object))
+    codes, found = column.distinct
+    causes = np.where([*map(is_missing, found)], "", np.array(_texts(column), dtype=object))
     return replace(rows, mode=causes[codes][rows.source])
 
 
-def _ask_about_survivors(column: Column, texts: list[str], rows: Rows) -> None:
+def _texts(column: Column) -> list[str]:
+    """A code such as 3.1 is a name here, as it would be in a text file."""
+    return [level_name(c) if isinstance(c, float) else text_of(c) for c in column.distinct[1]]
+
+
+def _ask_about_survivors(column: Column, rows: Rows, is_unused: bool = False) -> None:
     """Without a status, any code could be that of the survivors, in any language.
 
     So the modes are read only if they show no sign of that, and are headed as causes of failure.
     Numbers under a heading that is no status's are read too, with a warning.
     """
-    codes = column.distinct[0]
+    codes, texts = column.distinct[0], _texts(column)
     blanks = [i for i, text in enumerate(texts) if is_missing(text)]
     suspects = list(dict.fromkeys(blanks + suspected_marks(texts, codes[rows.source], rows.upper)))
     are_numbered = all(map(is_number, texts)) and not names.may_be_status(column.name)
@@ -63,6 +72,8 @@ def _ask_about_survivors(column: Column, texts: list[str], rows: Rows) -> None:
         return Choice(when, event=column.key, failure=failing)
 
     none_survived = surviving("if every unit failed", [])
+    if is_unused:
+        none_survived = Choice(none_survived.when, ignore=column.key)
     if not suspects:
         # Survivors tend to be the oldest, so the likeliest marks come first.
         latest_first = dict.fromkeys(codes[rows.source][np.argsort(-rows.upper)].tolist())

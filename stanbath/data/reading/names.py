@@ -127,6 +127,7 @@ _PHYSICAL_LENGTH = re.compile(
     r"^length$|\b(crack|body|gauge|cable|pipe|fib(re|er)|specimen|sample|[mc]?m|inch(es)?|ft)\b"
 )
 _CAUSES = phrases("mode, modes, cause, causes, mechanism, defect, fault")
+_BESIDE_CAUSES = phrases("failure, fail, death, of, root, code, type, description, removal")
 _SHIPMENTS = re.compile(r"ship|sale|sold|produc|install|built|deliver|service|volume")
 
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
@@ -272,6 +273,11 @@ def may_count_shipments(name: str) -> bool:
 
 def names_causes(name: str) -> bool:
     return not _CAUSES.isdisjoint(words(name))
+
+
+def names_only_causes(name: str) -> bool:
+    """As 'Failure mode' does, and 'Defect size' or 'Operating mode' does not."""
+    return names_causes(name) and set(words(name)) <= _CAUSES | _BESIDE_CAUSES
 
 
 def may_be_status(name: str) -> bool:

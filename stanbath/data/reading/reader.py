@@ -18,6 +18,7 @@ from stanbath.data.reading import (
     covariates,
     cutoffs,
     groups,
+    leftovers,
     modes,
     names,
     repeats,
@@ -204,6 +205,7 @@ def _read(source: Any, options: Options) -> tuple[LifeData, str]:
         raise DataError(f"{place(error.index)}: {error.cause}") from None
     except DataError as error:
         raise DataError(f"{title}: {error}") from None
+    leftovers.warn_of_covariates(reading.roles)
     return data, f"Read {title}: {data.describe()}. {_account(reading)}."
 
 

@@ -51,7 +51,8 @@ class Roles(dict[str, Column]):
         # By the caller's name for each, so that a formula can say temp for 'Temp (C)'.
         self.covariates = {_name_for(wanted.key, column): column for wanted, column in pairs}
         self.factors = [column for wanted, column in pairs if wanted.is_factor]
-        taken += found
+        # The age at entry may be a covariate too, as in a test of independent truncation.
+        taken += [column for column in found if column is not self.get("entry")]
         # A column of causes may also say which units failed.
         shared = self.get("mode") if self.get("mode") is self.get("event") else None
         for column in taken:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from datetime import timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,16 +30,23 @@ _CLOCKS = {
     "end": r"end(s|ed|ing)?|t?stop|finish|to|until",
     "duration": r"duration|dwell|hold",
 }
-_FILLER = names.phrases("step, segment, stage, time, times, in")
+_STEP = names.phrases("step, segment, stage")
+_STEP_NUMBER = _STEP | names.phrases("no, nr, num, number, id, index")
+_FILLER = _STEP | names.phrases("time, times, in")
+_GROUPING = names.phrases("profile, schedule, group, chamber, leg, plan")
 _NEEDED = "a column start, end or duration, and the stresses"
 
 
 class Steps(NamedTuple):
-    """`columns` has each step's start, any profile, and the stresses. An open end is inf."""
+    """`columns` has each step's start, any profile, and the stresses. An open end is inf.
+
+    `is_converted` if the times were given as durations of the clock, which are read in days.
+    """
 
     columns: Covariates
     ends: Floats
     unit: str | None
+    is_converted: bool
 
 
 def read_steps(given: Any, covariates: Sequence[Wanted]) -> Steps:
@@ -103,9 +111,33 @@ def _interpret(table: Table, covariates: Sequence[Wanted]) -> Steps:
     mark = decimal_mark(table, list(clocks.values()), None)
     times = {role: read_numbers(c, mark, role != "start") for role, c in clocks.items()}
     profile = found.frame[PROFILE] if PROFILE in found.frame else np.zeros(len(table))
-    starts, ends = _starts_and_ends(clocks, times, pd.factorize(profile)[0])
+    profile = pd.factorize(profile)[0]
+    if clocks.keys() == {"duration"}:
+        _check_order([c for c in table.columns if c not in [*wanted, *clocks.values()]], profile)
+    starts, ends = _starts_and_ends(clocks, times, profile)
     found.frame.insert(0, "start", starts)
-    return Steps(found, ends, _unit(list(clocks.values())))
+    has_durations = any(isinstance(cell, timedelta) for c in clocks.values() for cell in c.sample)
+    return Steps(found, ends, _unit(list(clocks.values())), has_durations)
+
+
+def _check_order(unused: list[Column], profile: np.ndarray) -> None:
+    """Durations add up in any order and across profiles, so other columns must not deny that."""
+    for column in unused:
+        words = set(names.words(column.name))
+        if column.is_named and column.has_numbers and words & _STEP and words <= _STEP_NUMBER:
+            refuse_first(
+                (pd.Series(column.numbers).groupby(profile).diff() <= 0).to_numpy(),
+                lambda i, column=column: (  # type: ignore[misc]
+                    f"{column.shown(i)} is out of order. Sort the steps, or if a new profile "
+                    "begins here, name each in a column profile"
+                ),
+            )
+        may_name = not column.is_numeric or words & _GROUPING
+        if may_name and not profile.any() and 1 < len(column.sample) <= len(profile) / 2:
+            raise DataError(
+                f"{column.label} could tell several profiles apart. If it does, call it profile, "
+                "here and in the data; if not, leave it out"
+            )
 
 
 def _clocks(columns: list[Column]) -> dict[str, Column]:

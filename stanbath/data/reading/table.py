@@ -15,6 +15,7 @@ import pandas as pd
 from stanbath.arrays import Floats, Ints, Mask
 from stanbath.data.reading import cells
 from stanbath.data.reading.source import check_row_count
+from stanbath.data.tables import as_entered
 from stanbath.errors import DataError
 
 _SAMPLE = 1000
@@ -190,7 +191,7 @@ def _label_text(label: Any) -> str:
 
 def _plain_values(series: Any) -> np.ndarray:
     if series.dtype.kind in "iuf":
-        values = series.to_numpy(dtype=float, na_value=np.nan)
+        values = as_entered(series)
         # As floats, long serial numbers would run together.
         if series.dtype.kind == "f" or not np.any(np.abs(values) >= 1e15):
             return values

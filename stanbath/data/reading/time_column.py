@@ -29,6 +29,7 @@ def take_time_column(table: Table, roles: Roles) -> Column:
     found = named_times(roles)
     if not found and (only := _only_possible(table, roles)):
         if not names.is_weak_time(only.name):
+            _refuse_times_as_covariate(roles, only)
             return roles.need("time", [only])
         found = [only]
     if not found and ("entry" in roles or roles.having("entry")):
@@ -51,12 +52,29 @@ def take_time_column(table: Table, roles: Roles) -> Column:
             f"{labels(rivals[:_MOST_OFFERED])} could each be the time column",
             *_choices(rivals),
         )
+    _refuse_times_as_covariate(roles, found[0])
     table.notes += [
         f"{column.label} may be a time too, but {found[0].label} is the plainer name"
         for column in hinted
         if column not in found
     ][:1]
     return roles.need("time", found)
+
+
+def _refuse_times_as_covariate(roles: Roles, rest: Column) -> None:
+    """A formula such as arm:log(time) would otherwise leave the lifetimes to another column."""
+    for column in roles.covariates.values() if not _is_plainly_time(rest) else ():
+        if _is_plainly_time(column):
+            raise Ambiguous(
+                f"{column.label} looks like the lifetimes, which cannot be a covariate too; take "
+                "it out of the formula",
+                Choice(f"if {rest.label} holds the lifetimes", time=rest.key),
+            )
+
+
+def _is_plainly_time(column: Column) -> bool:
+    is_named = names.role_of(column.name) == "time" and names.is_surely_time(column.name)
+    return is_named and column.has_numbers
 
 
 def _only_possible(table: Table, roles: Roles) -> Column | None:

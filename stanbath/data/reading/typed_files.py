@@ -8,7 +8,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from stanbath.data.reading.source import check_row_count
@@ -88,14 +87,11 @@ def read_typed_file(content: bytes) -> pd.DataFrame | None:
             f"pandas cannot read it as a {found.name} file ({cause}); save it as CSV"
         ) from None
     for place in range(frame.shape[1]):
-        frame.isetitem(place, _as_entered(frame.iloc[:, place]))
+        frame.isetitem(place, _without_stray_labels(frame.iloc[:, place]))
     return frame
 
 
-def _as_entered(column: pd.Series) -> pd.Series:
-    if column.dtype == np.float32:  # Stata's default, in which 0.1 is 0.100000001
-        values, places = np.unique(column, return_inverse=True)
-        return pd.Series(values.astype(str).astype(float)[places], index=column.index)
+def _without_stray_labels(column: pd.Series) -> pd.Series:
     if isinstance(column.dtype, pd.CategoricalDtype):
         # A label on only some values, such as 999 for "unknown", does not make a factor.
         is_label = [isinstance(level, str) for level in column.cat.categories]

@@ -10,10 +10,13 @@ import numpy as np
 from stanbath.arrays import Floats, Ints, Mask
 from stanbath.data.reading import names
 from stanbath.data.reading.cells import is_missing
+from stanbath.data.reading.options import Ambiguous, Choice
 from stanbath.data.reading.periods import Periods, is_period, read_periods
 from stanbath.data.reading.roles import Roles
 from stanbath.data.reading.rows import Reading, Rows
 from stanbath.data.reading.table import Column, Table
+from stanbath.data.reading.table import labels as labels_of
+from stanbath.data.reading.warranty_doubts import check_cells
 from stanbath.data.reading.warranty_end import periods_watched
 from stanbath.data.validation import refuse_first
 from stanbath.errors import DataError
@@ -24,15 +27,22 @@ def shipments(table: Table, roles: Roles) -> list[Column]:
     return [
         column
         for column in roles.free
-        if column.has_numbers and not is_period(column.name) and _periods(table, column)
+        if column.has_numbers and not is_period(column.name) and _periods(table, roles, column)
     ]
 
 
-def _periods(table: Table, shipped: Column) -> list[Column]:
+def _after(table: Table, roles: Roles, shipped: Column) -> list[Column]:
+    """The columns to its right, but for totals, remarks and any other that has been set aside."""
     after = table.columns[table.columns.index(shipped) + 1 :]
     after = [c for c in after if (c.is_named or c.sample) and "total" not in names.words(c.name)]
+    after = [column for column in after if column in roles.free or is_period(column.name)]
     while after and not (after[-1].has_numbers or is_period(after[-1].name)):
-        after.pop()  # remarks
+        after.pop()
+    return after
+
+
+def _periods(table: Table, roles: Roles, shipped: Column) -> list[Column]:
+    after = _after(table, roles, shipped)
     return after if len(after) > 1 and all(is_period(c.name) for c in after) else []
 
 
@@ -40,13 +50,23 @@ def is_chart(table: Table, roles: Roles) -> bool:
     has_lifetimes = any(names.is_surely_time(column.name) for column in roles.having("time"))
     if roles.keys() - {"at_risk"} or has_lifetimes or roles.having("event"):
         return False
-    named = [c for c in shipments(table, roles) if names.may_count_shipments(c.name)]
-    return any(_periods(table, column) for column in [*roles.values(), *named])
+    named = [c for c in roles.free if c.has_numbers and names.may_count_shipments(c.name)]
+    candidates = [*roles.values(), *(column for column in named if not is_period(column.name))]
+    if any(_periods(table, roles, column) for column in candidates):
+        return True
+    for after in (_after(table, roles, column) for column in candidates):
+        others = [column for column in after if not is_period(column.name)]
+        if len(after) > 3 * len(others) > 0:
+            raise Ambiguous(
+                f"this looks like a warranty chart, but for {labels_of(others)}",
+                Choice("if no returns would be lost", ignore=[column.key for column in others]),
+            )
+    return False
 
 
 def rows(reading: Reading) -> Rows:
     shipped = reading.roles["at_risk"]
-    periods = _periods(reading.table, shipped)
+    periods = _periods(reading.table, reading.roles, shipped)
     if not periods:
         raise DataError(f"a warranty chart needs a column for each period after {shipped.label}")
     if ignored := [column for column in periods if column not in reading.roles.free]:
@@ -78,6 +98,7 @@ def rows(reading: Reading) -> Rows:
     shipment, by_age = np.arange(len(first))[:, None], first[:, None] + np.arange(len(periods))
     is_past, by_age = by_age >= len(periods), np.minimum(by_age, len(periods) - 1)
     returns, is_filled = (x[shipment, by_age] * ~is_past for x in (returns, is_filled))
+    check_cells(reading, returns, is_filled, last - first)
     watched = periods_watched(reading, returns, is_filled, last - first, ages, unreturned)
     returns = returns * (np.arange(len(periods)) < watched[:, None])
     survivors = reading.counts(shipped) - returns.sum(axis=1)
