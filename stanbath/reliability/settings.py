@@ -11,6 +11,7 @@ from stanbath.arrays import Mask
 from stanbath.data.covariates import checked_covariates
 from stanbath.data.levels import as_levels, has_levels, level_among, level_name
 from stanbath.data.lifedata import covariates_of
+from stanbath.data.tables import as_entered
 from stanbath.errors import DataError, check_choice, unknown_choice
 from stanbath.specification.coding import Coded, Coding
 
@@ -76,13 +77,28 @@ def settings_from(coding: Coding, given: Any) -> list[Setting]:
 def _as_seen(coding: Coding, name: str, values: Any, size: int) -> Any:
     """The values of a factor, under the names that its levels have in the data."""
     seen, listed = coding.seen.frame[name], np.array(values, dtype=object)
-    if not has_levels(seen) or listed.ndim > 1 or np.any(pd.isna(listed)):
+    if listed.ndim > 1 or np.any(pd.isna(listed)):
         return values
+    if not has_levels(seen):
+        are_floats = all(isinstance(value, float | np.floating) for value in listed.flat)
+        return _in_precision_of(seen, values) if are_floats and listed.size else values
     names = [level_among(value, seen.cat.categories) for value in listed.flat]
     are_numbers = not any(isinstance(value, str | bool | np.bool_) for value in listed.flat)
     if are_numbers and names == [*map(level_name, listed.flat)]:
         return values
     return pd.Categorical(names if listed.ndim else names * size)
+
+
+def _in_precision_of(seen: pd.Series, values: Any) -> Any:
+    """Single precision's 0.2 comes as 0.2 or as 0.200000003, and the data may hold either."""
+    given = as_entered(pd.Series(np.atleast_1d(values)))
+    with np.errstate(over="ignore"):
+        single = given.astype(np.float32)
+    short, long = as_entered(pd.Series(single)), single.astype(float)
+    other = np.select([given == short, given == long], [long, short], given)
+    if np.any(other != given):
+        given = np.where(np.isin(other, seen) & ~np.isin(given, seen), other, given)
+    return given if np.ndim(values) else given.item()
 
 
 def one_setting(coding: Coding, given: Any) -> Setting:

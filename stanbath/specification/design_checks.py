@@ -21,10 +21,10 @@ from stanbath.specification.formula import Formula, name_of
 from stanbath.specification.formula_functions import OF_CELSIUS, ZERO_CELSIUS
 
 Values = Mapping[Expression, FactorValues]
-# At the end of a heading, or else straight after a word for temperature or degrees.
+# At the end of a heading, or after a sign for degrees. Elsewhere, K may be a type of thermocouple.
 _UNIT_LETTER = (
     r"(?:(?<![a-z])|(?<=deg)|(?<=temp)|(?<=temperature)){0}(?=\W*$)"
-    r"|(?:°|deg|temp|temperature)[\W_]*{0}(?![a-z\d]|\W?type)"
+    r"|(?:°|deg)[\W_]*{0}(?![a-z\d])"
 )
 _OTHER_TEMPERATURE = re.compile(rf"(?i)kelvin|fahrenheit|{_UNIT_LETTER.format('[kf]')}")
 _CELSIUS = re.compile(rf"(?i)celsius|centigrade|{_UNIT_LETTER.format('c')}")
@@ -32,6 +32,10 @@ _CELSIUS = re.compile(rf"(?i)celsius|centigrade|{_UNIT_LETTER.format('c')}")
 _COLDEST_KELVIN = 230
 _MOST_LEVELS_OF_ONE_UNIT = 100
 _MANY_LEVELS, _FEW_UNITS_IN_A_LEVEL = 10, 4
+
+
+class _OtherUnit(Exception):
+    """A temperature's heading names another unit than its function takes."""
 
 
 def check_size(formula: Formula, values: Values, count: Ints) -> None:
@@ -77,8 +81,15 @@ def check_size(formula: Formula, values: Values, count: Ints) -> None:
 def doubts_about(
     formula: Formula, values: Values, covariates: Covariates, count: Ints
 ) -> list[str]:
-    """Warnings. A temperature whose heading names another unit is refused."""
-    doubts = [text for own in values.values() for text in _of_temperatures(own, covariates)]
+    """Warnings. A temperature whose heading names another unit is refused, unless it was saved."""
+    doubts: list[str] = []
+    for own in values.values():
+        try:
+            doubts += _of_temperatures(own, covariates)
+        except _OtherUnit as error:
+            if not formula.is_saved:
+                raise DataError(str(error)) from None
+            doubts.append(str(error))
     for factor, own in values.items():
         size = len(own.levels)
         is_sparse = size > max(_MANY_LEVELS, count.sum() / _FEW_UNITS_IN_A_LEVEL)
@@ -141,8 +152,10 @@ def _of_temperature(
         return
     converted = f"{name} - {ZERO_CELSIUS}" if is_kelvin else f"({name} - 32) / 1.8"
     mended = f"{function}({converted})" if is_alone else f"{converted} in place of {name}"
+    if not is_kelvin and len(factor.columns_in(argument)) > 1:
+        mended += f" (for a difference, {name} / 1.8)"
     if unit:
-        raise DataError(
+        raise _OtherUnit(
             f"{heading!r} seems to be in {'kelvin' if is_kelvin else 'Fahrenheit'}, but "
             f"{takes}. Write {mended}, or rename the column."
         )

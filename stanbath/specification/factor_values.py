@@ -82,7 +82,9 @@ class FactorValues:
                     raise DataError(self._unknown(level, levels))
                 return 1.0 * COMPARISONS[type(op)](codes, levels.index(level))
             case ast.Compare(left, [op], [right]):
-                sides = [self._in_full(side, of(side), frame) for side in (left, right)]
+                sides = [of(left), of(right)]
+                if self._has_long_labels(node, frame):
+                    sides = [self._in_full(side, frame) for side in (left, right)]
                 return 1.0 * np.asarray(COMPARISONS[type(op)](*sides), dtype=bool)
             case ast.UnaryOp(op, operand):
                 return OPERATORS[type(op)](of(operand))
@@ -93,17 +95,22 @@ class FactorValues:
         assert isinstance(node, ast.Call)
         return self._learning(node, of(node.args[0]))
 
-    def _in_full(self, node: ast.expr, values: Any, frame: pd.DataFrame) -> Any:
+    def _has_long_labels(self, node: ast.expr, frame: pd.DataFrame) -> bool:
+        if (node, "long") not in self._learnt:
+            columns = [frame[name] for name in self.expression.columns_in(node)]
+            levels = [level for c in columns if has_levels(c) for level in c.cat.categories]
+            self._learnt[node, "long"] = any(number_in(level) >= 2**53 for level in levels)
+        return bool(self._learnt[node, "long"])
+
+    def _in_full(self, node: ast.expr, frame: pd.DataFrame) -> Any:
         """With every digit of a long lot number, which as a float could equal its neighbour."""
-        if np.max(np.abs(values)) < 2**53:
-            return values
         if isinstance(node, ast.Constant):
             return np.array(node.value, dtype=object)
         if self.expression.is_column(node):
             given = as_levels(frame[self.expression.column(node)])
             numbers = [int(one) if one.isdecimal() else number_in(one) for one in given.categories]
             return np.array(numbers, dtype=object)[given.codes]
-        return values
+        return self.numbers(node, frame)
 
     def _column(self, name: str, frame: pd.DataFrame) -> Floats:
         """Arithmetic asks for numbers, so it reads text such as '12' as the number."""

@@ -22,7 +22,7 @@ class Formula:
     def __init__(self, text: str, *, is_saved: bool = False) -> None:
         if not isinstance(text, str):
             raise TypeError(f"A formula is text, such as 'log(volts) + supplier', not {text!r}.")
-        self.text, self.loss = text, ""
+        self.text, self.loss, self.is_saved = text, "", is_saved
         try:
             if fault := self._parse(text):
                 self.loss = f"The formula {text[:200]!r} was not fitted as it reads. {fault}"

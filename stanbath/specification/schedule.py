@@ -54,10 +54,10 @@ class Schedule:
             raise DataError(
                 f"The steps are in {self._unit} and the data in {data.unit}; convert one of them."
             )
-        if self._converted and data.unit != self._unit:
+        if self._converted and str(data.unit).lower() not in ("d", "day", "days"):
             raise DataError(
-                f"The steps are time spans, which are read in {self._unit}, but the data state no "
-                "unit of time. Give the steps as plain numbers, in the unit of the data."
+                f"The steps are time spans, which are read in {self._unit}, but the data do not "
+                "state that unit. Give the steps as plain numbers, in the unit of the data."
             )
         covariates = covariates_of(data)
         if self._ends is None or (self.has_profiles and covariates is None):

@@ -37,3 +37,14 @@ def test_a_fit_says_where_the_readers_options_go():
     assert "sb.read_data(table, covariates=['age', 'C(site)'])" in message
     data = sb.read_data(table, covariates=["age", "C(site)"], **offers(message)[0][0])
     assert data.n_failures == 42
+
+
+def test_cycles_of_a_therapy_are_a_covariate(recwarn):
+    table = TRIAL[["time", "status", "site"]].set_axis(["os_months", "status", "cycles"], axis=1)
+    assert sb.read_data(table, covariates=["cycles"]).n_failures == 42
+    assert not recwarn
+
+
+def test_hours_in_a_formula_beside_an_age_get_a_warning():
+    with pytest.warns(UserWarning, match="'age' is read as the lifetimes"):
+        sb.read_data(TRIAL.rename(columns={"time": "hours"}), covariates=["hours"])

@@ -122,3 +122,17 @@ def test_a_further_column_can_be_set_aside(place, has_iso_labels, tmp_path):
     chart.to_csv(path := tmp_path / "chart.csv", index=False)
     [(options, _)] = offers(refusal(lambda: sb.read_data(path), sb.DataError))
     assert_is_the_right_fit(sb.read_data(path, **options))
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [[5, 4, 6, 5], [4, 6, 5, 4], [6, 4, 5, 5], [1, 0, 1, 0], [0, 1, 0, 0], [1, 0, 0, 0]],
+        [[4, 26, 70, 140], [3, 30, 81, 151], [5, 24, 77, 139], [2, 31, 69, 150]],
+    ],
+    ids=["better lots", "wear-out"],
+)
+def test_an_honest_chart_gets_no_warning(rows, recwarn):
+    chart = pd.DataFrame([[10_000, *row] for row in rows], columns=BY_AGE.columns)
+    assert sb.read_data(chart).n_failures == np.sum(rows)
+    assert not recwarn

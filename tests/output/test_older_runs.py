@@ -1,4 +1,4 @@
-"""Regressions on data/wrong_answers/trial.csv that version 0.2.0 fitted wrongly and saved."""
+"""Regressions on the files in data/wrong_answers that version 0.2.0 fitted wrongly and saved."""
 
 from pathlib import Path
 
@@ -38,3 +38,9 @@ def test_a_run_with_the_labels_of_its_rows_opens():
     fit = sb.load(FOLDER / "labelled_rows.stanbath")
     assert fit.loglik == pytest.approx(-269.9397, abs=1e-4)
     assert fit.residuals().loc["unit 0", ["lower", "age"]].tolist() == [34.2, 69]
+
+
+def test_one_that_took_kelvin_for_celsius_opens_with_a_warning():
+    fit = sb.load(FOLDER / "misfitted" / "kelvin.stanbath")
+    assert fit.coef.item() == pytest.approx(2.60, abs=0.005)
+    assert any("seems to be in kelvin" in text for text in fit.warnings)

@@ -227,7 +227,10 @@ def test_single_precision_falls_on_the_typed_side_of_a_cut(dtype, as_arrays):
     assert fit_trial(data, aft="I(dose > 0.2)").loglik == pytest.approx(
         weibull_maximum([ARM[0] | ARM[1]])
     )
-    assert "factor(dose)[T.0.2]" in fit_trial(data, aft="factor(dose)").params
+    for formula in ("I(dose > 0.2)", "factor(dose)"):
+        fit, single = fit_trial(data, aft=formula), np.float32(0.2)
+        lives = {fit.at(dose=dose).distribution.ppf(0.1) for dose in (0.2, single, float(single))}
+        assert len(lives) == 1
 
 
 @pytest.mark.parametrize(
@@ -264,7 +267,7 @@ def test_values_that_look_like_kelvin_get_a_warning():
 
 
 @pytest.mark.parametrize(
-    "heading", ["Temp (K)", "temp_K", "kelvin", "Temp (°F)", "Temp ℉", "Temp F oven"]
+    "heading", ["Temp (K)", "temp_K", "kelvin", "Temp (°F)", "Temp ℉", "Temp °F oven"]
 )
 def test_the_advice_for_another_unit_of_temperature_runs(heading):
     table = KELVIN.rename(columns={"temperature": heading})
@@ -280,7 +283,7 @@ def test_celsius_that_is_converted_again_gets_a_warning():
     assert "write arrhenius(temperature)." in warning
 
 
-@pytest.mark.parametrize("heading", ["temperature", "Temp K-type", "Temp ℃ oven"])
+@pytest.mark.parametrize("heading", ["temperature", "Temp K-type", "temp_k_type", "Temp ℃ oven"])
 @pytest.mark.parametrize("rise", ["", " + rise_K"])
 def test_celsius_gets_no_warning(heading, rise):
     table = KELVIN.assign(**{heading: (KELVIN["temperature"] - 273.15).round()}, rise_K=5)
@@ -299,6 +302,6 @@ def test_self_heating_does_not_hide_the_unit(name, rise):
         return sb.Model("weibull", aft=f"arrhenius({temperature} + {rise})").mle(table)
 
     advice = fit(name).warnings[0] if name == "temperature" else refusal(lambda: fit(name))
-    mended = fit(re.search(f"rite (.*) in place of {name}", advice)[1])
+    mended = fit(re.search(f"rite (.*?) in place of {name}", advice)[1])
     assert mended.coef.item() == pytest.approx(0.856467, abs=1e-6)
     assert mended.warnings == ()

@@ -13,7 +13,7 @@ from stanbath.arrays import Floats
 from stanbath.data.covariates import Covariates
 from stanbath.data.factors import PROFILE, Wanted
 from stanbath.data.reading import names
-from stanbath.data.reading.cells import is_date
+from stanbath.data.reading.cells import is_date, is_missing
 from stanbath.data.reading.covariates import read_covariates
 from stanbath.data.reading.loading import is_file, load_table, numbered_from_1
 from stanbath.data.reading.numbers import decimal_mark, read_numbers, unit_in_cells
@@ -126,13 +126,14 @@ def _check_order(unused: list[Column], profile: np.ndarray) -> None:
         words = set(names.words(column.name))
         if column.is_named and column.has_numbers and words & _STEP and words <= _STEP_NUMBER:
             refuse_first(
-                (pd.Series(column.numbers).groupby(profile).diff() <= 0).to_numpy(),
+                (pd.Series(column.numbers).groupby(profile).diff() < 0).to_numpy(),
                 lambda i, column=column: (  # type: ignore[misc]
                     f"{column.shown(i)} is out of order. Sort the steps, or if a new profile "
                     "begins here, name each in a column profile"
                 ),
             )
-        may_name = not column.is_numeric or words & _GROUPING
+        is_label = not (column.is_numeric or column.rows_where(is_missing).any())
+        may_name = is_label or words & _GROUPING
         if may_name and not profile.any() and 1 < len(column.sample) <= len(profile) / 2:
             raise DataError(
                 f"{column.label} could tell several profiles apart. If it does, call it profile, "

@@ -9,6 +9,7 @@ from stanbath.data.reading.options import Ambiguous, Choice, spell
 from stanbath.data.reading.pasted import EVERY_CELL
 from stanbath.data.reading.roles import Roles
 from stanbath.data.reading.table import Column, Table, labels
+from stanbath.errors import warn
 
 _MOST_OFFERED = 5
 
@@ -29,7 +30,7 @@ def take_time_column(table: Table, roles: Roles) -> Column:
     found = named_times(roles)
     if not found and (only := _only_possible(table, roles)):
         if not names.is_weak_time(only.name):
-            _refuse_times_as_covariate(roles, only)
+            _check_covariates(roles, only)
             return roles.need("time", [only])
         found = [only]
     if not found and ("entry" in roles or roles.having("entry")):
@@ -52,7 +53,7 @@ def take_time_column(table: Table, roles: Roles) -> Column:
             f"{labels(rivals[:_MOST_OFFERED])} could each be the time column",
             *_choices(rivals),
         )
-    _refuse_times_as_covariate(roles, found[0])
+    _check_covariates(roles, found[0])
     table.notes += [
         f"{column.label} may be a time too, but {found[0].label} is the plainer name"
         for column in hinted
@@ -61,14 +62,22 @@ def take_time_column(table: Table, roles: Roles) -> Column:
     return roles.need("time", found)
 
 
-def _refuse_times_as_covariate(roles: Roles, rest: Column) -> None:
+def _check_covariates(roles: Roles, rest: Column) -> None:
     """A formula such as arm:log(time) would otherwise leave the lifetimes to another column."""
     for column in roles.covariates.values() if not _is_plainly_time(rest) else ():
-        if _is_plainly_time(column):
+        # Either may be a coincidence: cycles may be those of a therapy, and an age that at death.
+        signs = ["time" in names.words(column.name), names.is_bare_age(rest.name)]
+        if _is_plainly_time(column) and all(signs):
             raise Ambiguous(
                 f"{column.label} looks like the lifetimes, which cannot be a covariate too; take "
                 "it out of the formula",
                 Choice(f"if {rest.label} holds the lifetimes", time=rest.key),
+            )
+        if _is_plainly_time(column) and any(signs):
+            warn(
+                f"{column.label} is a covariate, so {rest.label} is read as the lifetimes. If that "
+                f"is wrong, take {column.label} out of the formula.",
+                UserWarning,
             )
 
 

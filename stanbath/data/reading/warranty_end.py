@@ -13,7 +13,7 @@ from stanbath.errors import DataError
 
 # The returns that the chart's own rate would put in some cells, above which it is no chance that
 # they hold none. The first is for empty cells, which are a sign in themselves.
-SUSPECT, SURE = 2, 7
+_SUSPECT_IF_EMPTY, _SURE = 2, 7
 _RECENT_AGES = 2
 _TRICKLE = 0.15  # of the returns that were to be expected
 
@@ -42,7 +42,7 @@ def periods_watched(
     # An empty cell before a filled one shows that this chart leaves its zeros out.
     omits_zeros = bool(np.any(~is_filled & (period < filled_to[:, None])))
     writes_zeros = bool(np.any(is_filled & (returns == 0)))
-    is_cut = writes_zeros or expected(is_trailing, is_filled) > SURE
+    is_cut = writes_zeros or expected(is_trailing, is_filled) > _SURE
     if is_trailing.any() and is_cut and not omits_zeros:
         in_service, is_open = filled_to, is_filled
         reading.notes.append(
@@ -53,9 +53,9 @@ def periods_watched(
     is_later = is_open & (period >= oldest)
     recent = is_open & ~is_later & (period >= oldest - _RECENT_AGES)
     if is_filled[is_later].any():
-        is_suspect = expected(is_later & (period < oldest + _RECENT_AGES), recent) > SURE
+        is_suspect = expected(is_later & (period < oldest + _RECENT_AGES), recent) > _SURE
     else:
-        is_suspect = expected(is_later, is_open & ~is_later) > SUSPECT
+        is_suspect = expected(is_later, is_open & ~is_later) > _SUSPECT_IF_EMPTY
     if end := _sudden_fall(returns.sum(axis=0), units @ is_open) or oldest * is_suspect:
         raise Ambiguous(
             f"there are {'no' if end == oldest else 'hardly any'} returns after the age of "
@@ -78,7 +78,7 @@ def _sudden_fall(returns: Floats, exposure: Floats) -> int:
         soon = min(_RECENT_AGES, len(expected)) - 1
         is_trickle = np.cumsum(returns[end:]) < _TRICKLE * expected
         is_steady = recent[-1] > recent.max() / 2
-        if is_steady and expected[soon] > 2 * SURE and is_trickle[soon] and is_trickle[-1]:
+        if is_steady and expected[soon] > 2 * _SURE and is_trickle[soon] and is_trickle[-1]:
             return end
     return 0
 
