@@ -19,6 +19,7 @@ from stanbath.specification.regression_array import RegressionArray
 
 _TESTED = 5  # units with one value of a number, which make it a level of the test
 _NEIGHBOURS, _SHARE_OF_NEIGHBOURS = 20, 0.1  # of any other value: at least so many units
+_WIDE_GAP = 0.25  # of a covariate's range
 _SHARE_OF_SURVIVORS = 0.1
 
 
@@ -37,17 +38,30 @@ def reach_at(typical: RegressionArray, setting: Setting) -> Reach:
 
 
 def _own_rows(coding: Coding, setting: Setting, count: Ints) -> Iterator[Mask]:
-    """Those like it in each covariate, and then those like it in all, if they are enough."""
+    """Those like it in each covariate, and if they are enough, in each crossed set and in all."""
+    equal = {}
     for name, column, is_number in _columns(coding):
         if name not in setting.values:
             continue
         value = setting.values[name]
         if is_number and not isinstance(value, str):
-            yield _nearest(np.abs(column.to_numpy() - value), count)
+            equal[name] = column.to_numpy() == value
+            yield _nearest(np.abs(column.to_numpy() - value), count, np.ptp(column))
         elif (rows := np.asarray(as_levels(column) == level_name(value))).any():
+            equal[name] = rows
             yield rows
-    if count @ (rows := rows_under(coding, setting)) >= _TESTED:
-        yield rows
+    cells = [
+        np.all([equal[name] for name in names], axis=0)
+        for names in _crossed(coding)
+        if names <= equal.keys()
+    ]
+    yield from (rows for rows in (*cells, rows_under(coding, setting)) if count @ rows >= _TESTED)
+
+
+def _crossed(coding: Coding) -> set[frozenset[str]]:
+    """The covariates of each interaction, whose every cell has a coefficient of its own."""
+    terms = (term for design in coding.designs.values() for term in design.formula.terms)
+    return {frozenset(n for f in term for n in f.columns) for term in terms if len(term) > 1}
 
 
 def _columns(coding: Coding) -> Iterator[tuple[str, pd.Series, bool]]:
@@ -58,12 +72,16 @@ def _columns(coding: Coding) -> Iterator[tuple[str, pd.Series, bool]]:
         yield name, covariates.frame[name], name in numbers
 
 
-def _nearest(distances: Floats, count: Ints) -> Mask:
+def _nearest(distances: Floats, count: Ints, span: float) -> Mask:
+    """A cluster does not borrow units from across a wide gap."""
     if count @ (distances == 0) >= _TESTED:
         return distances == 0
     order = np.argsort(distances)
     needed = min(max(_NEIGHBOURS, _SHARE_OF_NEIGHBOURS * count.sum()), count.sum())
-    return distances <= distances[order[np.searchsorted(np.cumsum(count[order]), needed)]]
+    units = np.cumsum(count[order])
+    is_before_gap = np.append(np.diff(distances[order]) > _WIDE_GAP * span, True)
+    is_last = (units >= needed) | ((units >= _TESTED) & is_before_gap)
+    return distances <= distances[order[is_last.argmax()]]
 
 
 def outrun_their_groups(coding: Coding, periods: Floats, warranty: float) -> Mask:
@@ -73,11 +91,15 @@ def outrun_their_groups(coding: Coding, periods: Floats, warranty: float) -> Mas
         np.where(data.is_right, data.lower, data.upper),
         np.full(len(data.count), np.inf),
     )
-    for _, column, is_number in _columns(coding):
-        table = pd.DataFrame({"age": last_seen, "count": data.count})
-        groups = table.groupby(pd.factorize(column)[0])
+    columns = list(_columns(coding))
+    codes = {name: pd.factorize(column)[0] for name, column, _ in columns}
+    groupings = [({name}, _TESTED if is_number else 1) for name, _, is_number in columns]
+    groupings += [(set(names), _TESTED) for names in _crossed(coding) if names <= codes.keys()]
+    table = pd.DataFrame({"age": last_seen, "count": data.count})
+    for names, least in groupings:
+        groups = table.groupby([codes[name] for name in names])
         own = latest_covered(groups["age"].transform("min"), groups["age"].transform("max"))
-        is_level = groups["count"].transform("sum") >= (_TESTED if is_number else 1)
+        is_level = groups["count"].transform("sum") >= least
         latest = np.minimum(latest, np.where(is_level, own, np.inf))
     survivors = data.count * (data.is_right & (data.lower < warranty))
     spare = np.where(warranty > latest, latest - data.lower, np.inf)

@@ -127,3 +127,24 @@ def test_a_comparison_flags_a_life_beyond_its_groups_own_ages(tmp_path):
     assert not old.table["extrapolates"].any()
     assert sb.load(tmp_path / "run").table["extrapolates"].all()
     assert ["(extrapolated)" in str(one) for one in (old, new)] == [False, True]
+
+
+def test_a_young_cell_of_an_interaction_is_flagged():
+    rng, a, b = np.random.default_rng(1), np.repeat([*"AABB"], 100), np.repeat([*"pqpq"], 100)
+    lives, ends = 1000 * rng.weibull(2, 400), np.where((a == "B") & (b == "q"), 150, 2000)
+    covariates = {"a": a, "b": b, "z": rng.normal(size=400)}
+    data = sb.LifeData(np.minimum(lives, ends), lives < ends, covariates=covariates)
+    fit = sb.Model("weibull", aft="a*b + z").mle(data)
+    assert [fit.at(a="B", b=b, z=0).b_life(50)["extrapolates"].item() for b in "pq"] == [
+        False,
+        True,
+    ]
+    assert fit.expected_failures([10, 800])["extrapolates"].tolist() == [False, True]
+
+
+def test_a_young_cluster_does_not_borrow_the_ages_of_a_far_one():
+    rng, ends = np.random.default_rng(1), np.repeat([1200, 150], [1000, 30])
+    lives, x = 1000 * rng.weibull(1.5, 1030), rng.random(1030) + 4 * (ends == 150)
+    data = sb.LifeData(np.minimum(lives, ends), lives < ends, covariates={"x": x})
+    fit = sb.Model("weibull", aft="x").mle(data)
+    assert [fit.at(x=x).survival(1000)["extrapolates"].item() for x in (0.5, 4.5)] == [False, True]
