@@ -21,4 +21,5 @@ WARMUP = 100_000_000  # of each chain; it takes time, but no memory
 DRAW_CELLS = 100_000_000  # draws times parameters
 TREEDEPTH = 30
 STUDY_UNITS = 20_000_000  # in one simulated sample
+STUDY_SAMPLES = 10_000_000  # over all the cells of a study
 COUNT = 1_000_000  # of replicates, and of anything else that is asked for by number

@@ -115,3 +115,15 @@ def test_draws_and_replicates(call):
 
 def test_a_structure_nested_without_end():
     assert "limit" in refusal(lambda: sb.Model("cure(" * 2000 + "weibull" + ")" * 2000))
+
+
+@pytest.mark.parametrize(
+    "entries",
+    [
+        {"sizes": list(range(10, 210)), "replicates": 10**6},
+        {"sizes": [20], "estimators": [{"method": "hmc", "draws": 10**6, "chains": 1000}]},
+    ],
+)
+def test_an_oversized_study_is_refused_before_it_starts(entries):
+    with pytest.raises(ValueError, match="over the limit of 10,000,000"):
+        sb.study({"family": "exponential", "truths": [{"rate": 1}]} | entries, workers=1)

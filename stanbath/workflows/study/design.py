@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from stanbath import limits
-from stanbath.arguments import checked_count, checked_seed
+from stanbath.arguments import checked_count, checked_draws, checked_seed
 from stanbath.defaults import ENGINE, LEVEL
 from stanbath.engines.choice import choose_engine
 from stanbath.errors import FitError, check_choice
@@ -104,6 +104,9 @@ def _design(stated: Mapping[str, Any]) -> Design:
     for status in average_over:
         check_choice("status in average_over", status, ("ok", "unconverged", "boundary"))
     engine = choose_engine(entries["engine"], many_fits=True).name
+    replicates = checked_count("replicates", entries["replicates"])
+    samples = len(truths) * len(schemes) * len(sizes) * replicates
+    checked_count("truths x schemes x sizes x replicates", samples, most=limits.STUDY_SAMPLES)
     shared = (estimators, level, seed, engine)
     cells = tuple(
         Cell(sized, scheme.label, scheme.made_absolute(sized.distributions, n), n, *shared)
@@ -131,7 +134,6 @@ def _design(stated: Mapping[str, Any]) -> Design:
         "seed": seed,
         "engine": engine,
     } | ({"plan": asdict(plan)} if plan else {})
-    replicates = checked_count("replicates", entries["replicates"])
     return Design(family, cells, replicates, average_over, identity)
 
 
@@ -248,6 +250,8 @@ def _check_estimable(truth: Truth, estimator: Estimator) -> None:
     if estimator.priors not in (*truth.priors, DEFAULT_PRIORS):
         raise ValueError(f"it lacks the priors {estimator.priors!r}, which another truth has")
     model, use_priors = truth.model(estimator.priors), estimator.method in BAYESIAN_METHODS
+    if "draws" in (options := dict(estimator.options)):
+        checked_draws(options["draws"], len(model.family.names), chains=options.get("chains", 1))
     traits = traits_of(model.family)
     if held_at_one(model, use_priors) and traits.redundant:
         raise ValueError(

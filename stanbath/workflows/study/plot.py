@@ -35,7 +35,8 @@ def plot_measure(table: pd.DataFrame, measure: str, level: float, truth: str | N
         for i, (target, panel) in enumerate(group.groupby("target", sort=False), 1):
             ax = band.add_subplot(rows, columns, i)
             _draw(ax, panel, measure, level)
-            ax.set(title=target, xlabel="n", ylabel=MEASURES[measure] * ((i - 1) % columns == 0))
+            ax.set_title(str(target), parse_math=False)
+            ax.set(xlabel="n", ylabel=MEASURES[measure] * ((i - 1) % columns == 0))
     labels = table["estimator"].unique().tolist()
     legend = top.legend(
         ax.containers,
