@@ -10,7 +10,8 @@ from stanbath.arrays import Floats, Ints
 _SURVIVOR = re.compile(
     r"0(\.0*)?|-1|false|\+|ok|rc|cens|susp|none|nothing|no|well|good|healthy|intact|active|ongoing"
     r"|pass(ed)?|surviv\w+|working|running|operating|operational|functioning|withdrawn|unfailed"
-    r"|run ?out|in (service|use|operation|remission)|(no|not) (fail|event|relapse|recurrence)\w*"
+    r"|run ?out|in (service|use|operation|remission)|not (dead|yet)|dnf|censur\w+"
+    r"|(no|not|did not) (fail|event|relapse|recurrence)\w*"
     r"|s|ned|eot|pm|removed|remission|no (fault|defect)\w*( found)?|end of \w+|(study|test) end\w*"
     r"|.*\b(censor\w*|suspen(ded|sions?)|alive|still|free|follow ?up)\b.*"
 )

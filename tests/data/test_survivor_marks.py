@@ -17,7 +17,9 @@ def is_right(data):
     return sb.Model("competing(weibull)").mle(data).loglik == pytest.approx(-354.3262, abs=1e-4)
 
 
-@pytest.mark.parametrize("word", ["event-free", "Still running", "NED", "lebend", "生存", "0"])
+@pytest.mark.parametrize(
+    "word", ["event-free", "Still running", "NED", "did not fail", "lebend", "生存", "0"]
+)
 def test_the_reader_asks_and_offers_the_right_reading(word):
     table = WORDS.replace("event-free", word)
     message = refusal(lambda: sb.read_data(table, mode="outcome"), sb.DataError)
@@ -46,7 +48,8 @@ def test_numbers_under_an_unknown_heading_get_a_warning_whose_advice_runs():
 
 def test_causes_of_failure_need_no_status():
     table = pd.DataFrame({"time": np.arange(1, 9), "cause": ["seal", "bearing"] * 4})
-    assert sb.read_data(table, mode="cause").n_failures == 8
+    with pytest.warns(UserWarning, match="as event too"):
+        assert sb.read_data(table, mode="cause").n_failures == 8
     with pytest.warns(UserWarning, match="failed=True"):
         assert sb.LifeData(table["time"], mode=table["cause"]).n_failures == 8
 
@@ -79,3 +82,13 @@ def test_causes_that_were_not_asked_for_still_show_the_survivors(word):
 def test_other_unused_columns_are_not_searched_for_survivors(heading):
     table = pd.DataFrame({"Hours": [120, 200, 260, 310], heading: [0, 12, 30, 5]})
     assert sb.read_data(table).n_failures == 4
+
+
+def test_a_status_in_another_language_gets_a_warning_whose_advice_runs(recwarn):
+    table = pd.DataFrame({"time": np.arange(1, 10), "Ausfall": ["ja", "ja", "nein"] * 3})
+    with pytest.warns(UserWarning, match="event='Ausfall', failure=... .* ignore='Ausfall'"):
+        sb.read_data(table)
+    assert sb.read_data(table, event="Ausfall", failure="ja").n_failures == 6
+    assert sb.read_data(table, ignore="Ausfall").n_failures == 9
+    assert sb.read_data(table.rename(columns={"Ausfall": "supplier"})).n_failures == 9
+    assert not recwarn

@@ -7,7 +7,7 @@ import numpy as np
 from stanbath.data.levels import level_name
 from stanbath.data.reading import names
 from stanbath.data.reading.cells import is_missing, is_number, quote, text_of
-from stanbath.data.reading.options import Ambiguous, Choice
+from stanbath.data.reading.options import Ambiguous, Choice, spell
 from stanbath.data.reading.roles import Roles
 from stanbath.data.reading.rows import Reading, Rows
 from stanbath.data.reading.table import Column
@@ -32,6 +32,13 @@ def with_modes(reading: Reading, rows: Rows) -> Rows:
         for unused in roles.free if not has_status else ():
             if unused.sample and names.names_only_causes(unused.name):
                 _ask_about_survivors(unused, rows, is_unused=True)
+            elif _may_be_status(unused, roles):
+                warn(
+                    f"There is no status, so every unit is taken to have failed. If {unused.label} "
+                    f"says which units failed, give {spell(event=unused.key, failure=...)}. "
+                    f"If not, give {spell(ignore=unused.key)}.",
+                    UserWarning,
+                )
         return rows
     if not has_status:
         _ask_about_survivors(column, rows)
@@ -39,6 +46,13 @@ def with_modes(reading: Reading, rows: Rows) -> Rows:
     codes, found = column.distinct
     causes = np.where([*map(is_missing, found)], "", np.array(_texts(column), dtype=object))
     return replace(rows, mode=causes[codes][rows.source])
+
+
+def _may_be_status(column: Column, roles: Roles) -> bool:
+    """Two words in any language may be, unless their heading is that of a known covariate."""
+    is_pair = len(column.sample) == 2 < len(column.values) / 2 and not column.has_numbers
+    is_known = names.is_covariate(column.name) or names.is_identifier(column.name)
+    return is_pair and not (is_known or column.holds_dates or "survivors" in roles)
 
 
 def _texts(column: Column) -> list[str]:
@@ -49,16 +63,16 @@ def _texts(column: Column) -> list[str]:
 def _ask_about_survivors(column: Column, rows: Rows, is_unused: bool = False) -> None:
     """Without a status, any code could be that of the survivors, in any language.
 
-    So the modes are read only if they show no sign of that, and are headed as causes of failure.
-    Numbers under a heading that is no status's are read too, with a warning.
+    So the modes are read, with a warning, only if they show no sign of that, and are either headed
+    as causes of failure or are numbers under a heading that is no status's.
     """
     codes, texts = column.distinct[0], _texts(column)
     blanks = [i for i, text in enumerate(texts) if is_missing(text)]
     suspects = list(dict.fromkeys(blanks + suspected_marks(texts, codes[rows.source], rows.upper)))
     are_numbered = all(map(is_number, texts)) and not names.may_be_status(column.name)
-    if not suspects and names.names_causes(column.name):
+    if not suspects and (is_unused or len(texts) == 1) and names.names_causes(column.name):
         return
-    if not suspects and are_numbered:
+    if not suspects and (are_numbered or names.names_causes(column.name)):
         warn(
             "There is no status, so every unit is taken to have failed. If one of the codes in "
             f"{column.label} marks the survivors, give that column as event too, and list the "
