@@ -142,10 +142,9 @@ def _of_temperature(
                 "end the column's name with _K."
             )
     # A conversion from Fahrenheit changes the size of a degree, and one from kelvin the origin.
-    warmer = (
-        celsius + 1 if is_alone else values.numbers(argument, frame.assign(**{column: own + 1}))
-    )
-    keeps_degrees = np.allclose(warmer - celsius, 1)
+    warmer = frame[factor.columns_in(argument)].copy()
+    warmer[column] = own + 1
+    keeps_degrees = is_alone or np.allclose(values.numbers(argument, warmer) - celsius, 1)
     may_be_kelvin = is_alone or min(own.min(), celsius.min()) > _COLDEST_KELVIN
     is_kelvin = not unit or "k" in unit[0].lower()
     if not keeps_degrees or (is_kelvin and not may_be_kelvin):

@@ -141,6 +141,12 @@ def test_a_stress_named_as_a_parameter(name):
     assert fit.at({name: 250}).b_life(10)["estimate"].item() == pytest.approx(33497.7, abs=0.06)
 
 
+def test_a_converted_temperature_named_self():
+    table = pd.read_csv(FOLDER / "alt_kelvin.csv").rename(columns={"temperature": "self"})
+    fit = sb.Model("weibull", aft="arrhenius(self - 273.15)").mle(table)
+    assert fit.coef.item() == pytest.approx(0.856467, abs=1e-6)
+
+
 def test_a_column_named_intercept():
     fit = fit_trial(TRIAL.rename(columns={"age": "Intercept"}), aft="Intercept + arm")
     assert fit.loglik == pytest.approx(-264.1359, abs=1e-4)
