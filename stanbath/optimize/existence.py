@@ -5,7 +5,7 @@ import numpy as np
 from stanbath.arrays import Floats, exp
 from stanbath.errors import FitError
 from stanbath.families.record import Member, leaves_of, modes_of, traits_of
-from stanbath.optimize.regression_checks import doubts_about_formulas, separation
+from stanbath.optimize.regression_checks import separation
 from stanbath.optimize.structure_checks import (
     SHARE_IS_HIDDEN,
     is_share_hidden,
@@ -40,11 +40,11 @@ def check_estimable(problem: Problem) -> None:
             "Every unit had failed before it was first seen, so the likelihood only grows as life "
             "gets shorter and has no maximum."
         )
-    if cause := separation(problem):
+    if problem.regression and (cause := separation(problem)):
         raise FitError(
             f"{cause}, so the likelihood only grows as a coefficient runs off, and has no maximum. "
             "Merge or drop those units, or use `sample`, whose prior keeps it finite."
-            + "".join(f" {doubt}" for doubt in doubts_about_formulas(problem))
+            + "".join(f" {doubt}" for doubt in problem.regression.coding.warnings)
         )
     is_one_time = data.lower[-1] <= data.upper.min()
     if size > 1 and is_one_time and not problem.regression:

@@ -59,17 +59,12 @@ def _where(regression: Regression, rows: np.ndarray) -> str:
     return f"like that of {covariates.place(first)} ({setting})"
 
 
-def doubts_about_formulas(problem: Problem) -> list[str]:
-    designs = problem.regression.coding.designs.values() if problem.regression else ()
-    return [*dict.fromkeys(text for one in designs for text in one.warnings)]
-
-
 def regression_warnings(problem: Problem, integral_error: float) -> list[str]:
     regression = problem.regression
     if regression is None:
         return []
     coding = regression.coding
-    warnings = doubts_about_formulas(problem) + coding.predictors.losses
+    warnings = coding.warnings + coding.predictors.losses
     if problem.priors is not None and (cause := separation(problem)):
         warnings.append(f"{cause}, so on one side only the prior bounds their life.")
     warnings += origin_warnings([regression])

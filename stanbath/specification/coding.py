@@ -83,6 +83,11 @@ class Coding:
         self._own = self._of_units(own)
         self._last_asked = data, self._own
 
+    @property
+    def warnings(self) -> list[str]:
+        """Doubts that the formulas mean, on these data, what was intended."""
+        return [*dict.fromkeys(text for one in self.designs.values() for text in one.warnings)]
+
     def _covariates(self, data: LifeData) -> Covariates:
         given, size = covariates_of(data), len(data.count)
         if given is None and self.predictors.columns:

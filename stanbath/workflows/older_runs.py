@@ -54,8 +54,8 @@ def later_warnings(entry: dict[str, Any], model: Specification, is_older: bool) 
     in_stan = {_identifier(f"{link}_{p}") for p in entry["parameters"] for link in ("log", "logit")}
     clashing = [name for name in regression["coefficients"] if _identifier(name) in in_stan]
     bound = regression_of(model)
-    designs = bound.coding.designs.values() if bound and is_older else ()
-    return [*predictors.losses, *(text for design in designs for text in design.warnings)] + [
+    doubts = bound.coding.warnings if bound and is_older else []
+    return [*predictors.losses, *doubts] + [
         f"Version 0.2.0 mistook {name} for a name of its own, so these results are wrong. Fit "
         "the model again."
         for name in clashing * is_older + ["Intercept"] * lacks_a_column(regression)
