@@ -49,8 +49,9 @@ def _from_table(table: "DataFrame", covariates: Sequence[Wanted]) -> LifeData:
             raise
         listed = [f"C({one.key})" if one.is_factor else one.key for one in covariates]
         raise DataError(
-            f"{str(error).removesuffix('.')}. Such an option goes to the reader: in place of the "
-            f"table, pass sb.read_data(table{f', covariates={listed}' * bool(listed)}) with it."
+            f"{str(error).removesuffix('.')}. These are options of read_data, and not of the fit. "
+            f"Add yours to sb.read_data(table{f', covariates={listed}' * bool(listed)}), and fit "
+            "the result."
         ) from None
 
 

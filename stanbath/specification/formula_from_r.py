@@ -30,7 +30,7 @@ _EQUIVALENTS = {
         ("pspline", "rcs", "s", "cr", "nsk"),
         ("the splines here are ns and bs, with a stated number of columns.", "ns({0}, df=4)"),
     ),
-    "as.numeric": ("I gives the numbers of a column.", "I({0})"),
+    "as.numeric": ("here, I() reads a column as numbers.", "I({0})"),
     "log1p": ("log1p is not among the functions.", "log(1 + {0})"),
 }
 _OTHER_SPELLING = re.compile(

@@ -8,6 +8,7 @@ from stanbath.errors import RowError, warn
 
 # A pattern gets a warning if chance would seldom give it, and is refused if chance never would.
 _SELDOM, _NEVER = 0.01, 1e-5
+_SELDOM_RISING = 0.05  # laxer, since running totals are never refused
 _ENOUGH_RISES = 10  # in a small chart, it is common that no cell is below the one before
 _FITTING_STEPS = 30
 
@@ -58,7 +59,7 @@ def _check_for_running_totals(reading: Reading, returns: Floats, is_watched: Mas
         "no shipment's returns ever fall from one period to the next; if they are running totals, "
         "give their differences instead"
     )
-    if np.prod(skellam.sf(-1, means[:, 1:][is_pair], means[:, :-1][is_pair])) < 5 * _SELDOM:
+    if np.prod(skellam.sf(-1, means[:, 1:][is_pair], means[:, :-1][is_pair])) < _SELDOM_RISING:
         warn(f"In this warranty chart, {text}.", UserWarning)
     else:
         reading.notes.append(text)
