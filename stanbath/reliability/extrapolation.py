@@ -11,6 +11,7 @@ from stanbath.arrays import Floats, Mask, exp
 from stanbath.data.lifedata import LifeData
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import log_cumhaz_at
+from stanbath.reliability.hazard_shape import start_of_range
 from stanbath.reliability.inference import Inference
 from stanbath.reliability.remaining import log_residual_life
 
@@ -39,7 +40,7 @@ class Reach:
     def of_rows(cls, lower: Floats, upper: Floats, entry: Floats, cutoff: Floats) -> "Reach":
         first = float(np.where(lower > 0, lower, upper).min())
         last, start = float(np.where(np.isinf(upper), lower, upper).max()), float(entry.min())
-        earliest = max((first if first < last else last / 2) / 10, start)
+        earliest = max(float(start_of_range(first, last)) / 10, start)
         latest = float(latest_covered(first, last))
         return cls(earliest, latest, start - last / 10, bool(np.isfinite(cutoff).all()))
 
@@ -61,8 +62,8 @@ class Reach:
 
 
 def latest_covered(first: Any, last: Any) -> Any:
-    """Half their range past the last time. A single time stands for the latter half of its span."""
-    return last + np.where(first < last, last - first, last / 2) / 2
+    """Half their range past the last time."""
+    return last + (last - start_of_range(first, last)) / 2
 
 
 def mean_is_far(inference: Inference, reach: Reach, age: float = 0.0) -> bool:

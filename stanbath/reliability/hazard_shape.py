@@ -19,9 +19,13 @@ def observed_shape(distributions: DistributionArray, data: LifeData) -> str:
 
 
 def observed_range(data: LifeData) -> tuple[float, float]:
-    """The first and last observed times. A single time stands for the latter half of its span."""
     first, last = data.time_range
-    return (first if first < last else last / 2), last
+    return float(start_of_range(first, last)), last
+
+
+def start_of_range(first: Floats | float, last: Floats | float) -> Floats:
+    """The first observed time. A single time stands for the latter half of its span."""
+    return np.where(first < last, first, last / 2)
 
 
 def time_grid(log_first: Floats | float, log_last: Floats | float, size: int = 48) -> Floats:

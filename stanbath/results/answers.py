@@ -27,6 +27,7 @@ from stanbath.reliability.optional_answers import (
 )
 from stanbath.reliability.own_units import outrun_their_groups
 from stanbath.results.life_answers import LifeAnswers
+from stanbath.results.result import life_is_far
 from stanbath.results.shape_answers import ShapeAnswers
 from stanbath.specification.regression_array import RegressionArray
 
@@ -182,7 +183,7 @@ class ReliabilityAnswers(LifeAnswers, ShapeAnswers):
         if mission is None:
             far = self._mean_is_far(time)
         else:
-            far = bool(self._is_far(time + mission) | self._reach.misses_early_life())
+            far = bool(life_is_far(self, time + mission))
         return self._flagged(table, far or (time > 0 and bool(self._is_far(time))))
 
     def replacement_age(
@@ -231,7 +232,7 @@ class ReliabilityAnswers(LifeAnswers, ShapeAnswers):
         add_probability(table, self._inference, quantity, lambda logs: logs[:, :1] < np.inf)
         if age == np.inf:  # then the cost rate is that of the mean life
             return self._flagged(table, self._mean_is_far())
-        return self._flagged(table, bool(self._is_far(age) | self._reach.misses_early_life()))
+        return self._flagged(table, bool(life_is_far(self, age)))
 
     @property
     def _fleet(self) -> LifeData:

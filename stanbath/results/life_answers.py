@@ -204,7 +204,7 @@ class LifeAnswers(Curves):
         horizons = quantities.positive_values(horizon, "horizons")
         asked = map(restricted_mean, horizons.tolist())
         table = pd.concat([self._inference.interval(one, level, **options) for one in asked])
-        far = self._is_far(horizons) | self._reach.misses_early_life()
+        far = life_is_far(self, horizons)
         return self._flagged(table, far & (horizons > 0))
 
     def mean_residual_life(
@@ -279,7 +279,7 @@ class LifeAnswers(Curves):
         options = interval_options(method, side, replicates, seed)
         quantity = remaining.conditional_survival(duration, age)
         table = self._inference.interval(quantity, level, **options)
-        far = self._is_far(age + table.index) | self._reach.misses_early_life(age)
+        far = life_is_far(self, age + table.index, age)
         return self._flagged(table, far & (table.index > 0))
 
     def _life(self, quantity: Quantity, level: float, options: dict[str, Any]) -> pd.DataFrame:

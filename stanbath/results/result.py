@@ -284,6 +284,6 @@ def inference_of(result: Result) -> ModelInference:
     return result._inference
 
 
-def life_is_far(curves: Curves, lives: ArrayLike) -> Any:
-    """Whether quantiles of these sizes extrapolate."""
-    return curves._is_far(lives) | curves._reach.misses_early_life()
+def life_is_far(curves: Curves, ends: ArrayLike, start: ArrayLike = 0.0) -> Any:
+    """Whether an answer extrapolates that rests on all of life from `start` to these ages."""
+    return curves._is_far(ends) | curves._reach.misses_early_life(start)
