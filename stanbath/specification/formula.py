@@ -111,6 +111,7 @@ class Formula:
 
     @property
     def term_names(self) -> list[str]:
+        """For modules that a plain fit loads, which would load formulaic to import `name_of`."""
         return [name_of(term) for term in self.terms]
 
     def __repr__(self) -> str:

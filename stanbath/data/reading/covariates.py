@@ -12,7 +12,7 @@ from stanbath.data.covariates import Covariates, checked_covariates
 from stanbath.data.factors import written
 from stanbath.data.levels import level_name, loses_digits, number_in
 from stanbath.data.reading.cells import NUMBER, is_missing, quote, text_of
-from stanbath.data.reading.numbers import decimal_mark, read_numbers, refuse_missing
+from stanbath.data.reading.numbers import OTHER_MARK, decimal_mark, read_numbers, refuse_missing
 from stanbath.data.reading.roles import Roles
 from stanbath.data.reading.table import Column, Table
 from stanbath.errors import DataError, RowError
@@ -75,7 +75,7 @@ def _numbers(name: str, column: Column, mark: str) -> Floats:
 
 def _has_only(mark: str, column: Column) -> bool:
     """In a file with decimal points, a factor's 1,2 is a label, and no number."""
-    other = ".,".replace(mark, "")
+    other = OTHER_MARK[mark]
     return column.is_numeric or not any(other in text_of(cell) for cell in column.distinct[1])
 
 

@@ -16,7 +16,7 @@ from stanbath.data.reading.table import Column, Table
 from stanbath.data.validation import refuse_first
 from stanbath.errors import DataError, RowError
 
-_OTHER_MARK = {".": ",", ",": "."}
+OTHER_MARK = {".": ",", ",": "."}
 _BEFORE, _AFTER = r"(?<![\d.,])", r"(?![\d.,])"
 # 1.234 and 1,234 could be fractions or thousands.
 _EITHER_WAY = {m: rf"{_BEFORE}[1-9]\d{{0,2}}[{m}]\d{{3}}(?![\d.,eE])" for m in ".,"}
@@ -25,7 +25,7 @@ _PROOF = {
         rf"{_BEFORE}(?:(?!{_EITHER_WAY[mark]})(?:\d+[{other}])*\d*[{mark}]\d+"
         rf"|[1-9]\d{{0,2}}(?:[{other}]\d{{3}}){{2,}}){_AFTER}"
     )
-    for mark, other in _OTHER_MARK.items()
+    for mark, other in OTHER_MARK.items()
 }
 _WELL_FORMED = {
     mark: re.compile(
@@ -33,7 +33,7 @@ _WELL_FORMED = {
         r"(?:e[-+]?\d+)?|inf(?:inity)?)",
         re.IGNORECASE,
     )
-    for mark, other in _OTHER_MARK.items()
+    for mark, other in OTHER_MARK.items()
 }
 _BRACKETED = re.compile(r"[(\[]([^,;]+)[,;] *([^,;]+)[\])]")
 _RANGE = re.compile(rf"({NUMBER}) *(?:-|to) *({NUMBER})", re.IGNORECASE)
@@ -44,7 +44,7 @@ _UNREADABLE = (math.nan, math.inf)  # a missing cell is (nan, nan)
 
 def proves_mark(text: str, mark: str) -> bool:
     """Whether the text holds a number that makes sense only with this decimal mark."""
-    return (mark in text or _OTHER_MARK[mark] in text) and bool(_PROOF[mark].search(text))
+    return (mark in text or OTHER_MARK[mark] in text) and bool(_PROOF[mark].search(text))
 
 
 def decimal_mark(table: Table, columns: Sequence[Column], given: str | None) -> str:
@@ -82,7 +82,7 @@ def _ambiguity(columns: Sequence[Column], number: str, mark: str) -> Ambiguous:
     return Ambiguous(
         f"{number!r} could be a fraction or {whole}",
         Choice("with that as a fraction", decimal=mark),
-        Choice("with that as thousands", decimal=_OTHER_MARK[mark]),
+        Choice("with that as thousands", decimal=OTHER_MARK[mark]),
         row=next((int(found.argmax()) for found in rows if found.any()), 0),
         edit=f"write {number}0 for the fraction, or else {whole}",
     )
@@ -177,12 +177,12 @@ def _span(cell: Any, mark: str) -> tuple[float, float]:
 def _number(text: str, mark: str) -> float | None:
     if not _WELL_FORMED[mark].fullmatch(text):
         return None
-    digits = text.replace(_OTHER_MARK[mark], "").replace(" ", "").replace("'", "")
+    digits = text.replace(OTHER_MARK[mark], "").replace(" ", "").replace("'", "")
     return float(digits.replace(",", "."))
 
 
 def _why_unreadable(column: Column, row: int, mark: str) -> str:
-    cell, other = column.values[row], _OTHER_MARK[mark]
+    cell, other = column.values[row], OTHER_MARK[mark]
     if is_date(cell):
         advice = f"; for lifetimes between two dates, give {spell(start=..., end=...)}"
     elif re.fullmatch(r"\d+:\d\d(:\d\d.*)?", text_of(cell)):

@@ -64,16 +64,18 @@ def take_time_column(table: Table, roles: Roles) -> Column:
 
 def _check_covariates(roles: Roles, rest: Column) -> None:
     """A formula such as arm:log(time) would otherwise leave the lifetimes to another column."""
-    for column in roles.covariates.values() if not _is_plainly_time(rest) else ():
+    if _is_plainly_time(rest):
+        return
+    for column in filter(_is_plainly_time, roles.covariates.values()):
         # Either may be a coincidence: cycles may be those of a therapy, and an age that at death.
         signs = ["time" in names.words(column.name), names.is_bare_age(rest.name)]
-        if _is_plainly_time(column) and all(signs):
+        if all(signs):
             raise Ambiguous(
                 f"{column.label} looks like the lifetimes, which cannot be a covariate too; take "
                 "it out of the formula",
                 Choice(f"if {rest.label} holds the lifetimes", time=rest.key),
             )
-        if _is_plainly_time(column) and any(signs):
+        if any(signs):
             warn(
                 f"{column.label} is a covariate, so {rest.label} is read as the lifetimes. If that "
                 f"is wrong, take {column.label} out of the formula.",
