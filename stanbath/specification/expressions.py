@@ -19,7 +19,7 @@ from stanbath.specification.formula_functions import (
     OPERATORS,
     OPTIONS,
 )
-from stanbath.specification.formula_text import AS_LEVELS, BACKTICKED, STRING
+from stanbath.specification.formula_text import AS_LEVELS, BACKTICKED, STRING, Token
 
 _NUMBER = r"(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\w.])"
 _WORD = re.compile(
@@ -164,6 +164,12 @@ class Expression:
             return level_name(ast.literal_eval(node))
         except (ValueError, TypeError):
             raise ValueError(f'In {self.text}, write the reference as in C(x, "a").') from None
+
+
+def expression_of(token: Token) -> Expression:
+    if token.kind == "name":
+        return Expression(token.name, is_name=True)
+    return Expression(token.text if token.function else token.inside)
 
 
 def _not_allowed(text: str) -> str:

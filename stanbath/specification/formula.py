@@ -1,6 +1,6 @@
 """The text of a formula, checked and split into its terms. It knows no data yet."""
 
-from stanbath.specification.expressions import Expression
+from stanbath.specification.expressions import Expression, expression_of
 from stanbath.specification.formula_from_r import Strata, refuse_other_dialects
 from stanbath.specification.formula_terms import Expansion
 from stanbath.specification.formula_text import Mendable, Token, tokens_of
@@ -39,16 +39,19 @@ class Formula:
         """With any further strata gathered, and any other fault of the formula put right."""
         while True:
             try:
-                if fault := cls.__new__(cls)._parse(strata.rest):
-                    raise fault
-                return strata
+                cls.__new__(cls)._parse(strata.rest)
+                break
             except Strata as further:
                 strata = Strata(f"{strata.factors} * {further.factors}", further.rest)
             except ValueError:
-                mended, if_numbers = cls._mended(strata.rest, divides=True)
-                if if_numbers or not mended:
-                    mended = cls(strata.rest).text  # which is refused, with its own advice
-                return Strata(strata.factors, mended)
+                break
+        return Strata(cls._valid(strata.factors), cls._valid(strata.rest))
+
+    @classmethod
+    def _valid(cls, text: str) -> str:
+        """The formula, mended if that needs no choice. Otherwise it is refused, with its advice."""
+        mended, if_numbers = cls._mended(text, divides=True)
+        return mended if mended and not if_numbers else cls(text).text
 
     @classmethod
     def _advice(cls, text: str) -> str:
@@ -92,7 +95,7 @@ class Formula:
         numbers = {}
         for i, token in enumerate(tokens):
             if token.kind in ("name", "expression"):
-                factor = _expression(token)
+                factor = expression_of(token)
                 numbers[i] = distinct.setdefault(factor.meaning, (len(distinct), factor))[0]
         factors = [one for _, one in distinct.values()]
         expansion = Expansion(text, tokens, numbers, divides=divides)
@@ -120,12 +123,6 @@ class Formula:
 
 def name_of(term: Term) -> str:
     return ":".join(factor.text for factor in term)
-
-
-def _expression(token: Token) -> Expression:
-    if token.kind == "name":
-        return Expression(token.name, is_name=True)
-    return Expression(token.text if token.function else token.inside)
 
 
 def _without_group(text: str, tokens: list[Token]) -> tuple[list[Token], str | None, str]:

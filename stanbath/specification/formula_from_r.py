@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from stanbath.families.record import Family
 from stanbath.formatting import shell_word
+from stanbath.specification.expressions import expression_of
 from stanbath.specification.formula_text import (
     AS_LEVELS,
     BACKTICKED,
@@ -61,7 +63,9 @@ class Strata(ValueError):
             given[name] = f"{given[name]} + {self.factors}" if name in given else self.factors
         text = self.rest
         if target == "ph":
-            text = f"{_spelled_as(self.factors, text)} + {self.factors}".removeprefix("1 + ")
+            text = _spelled_as(self.factors, text)
+            if self.factors not in text.split(" + "):
+                text = f"{text} + {self.factors}".removeprefix("1 + ")
         flags = [f"--{target} {shell_word(text)}"]
         flags += [f"--varying {shell_word(f'{name}={one}')}" for name, one in given.items()]
         return (
@@ -129,10 +133,16 @@ def _unwrapped(argument: str) -> str:
 
 
 def _spelled_as(factors: str, text: str) -> str:
-    """With C(arm) for arm or factor(arm), if it is among `factors`. The two would be collinear."""
-    columns = {token.inside for token in tokens_of(factors) if token.function}
+    """With C(dose), if it is among `factors`, for dose, factor(dose), log(dose) and the like.
+
+    Any function of that column alone would be collinear with it.
+    """
+    spellings = {one.inside.strip("`"): one.text for one in tokens_of(factors) if one.function}
     tokens = tokens_of(text)
     for i, token in reversed(list(enumerate(tokens))):
-        if (column := _unwrapped(token.text)) in columns and (not i or tokens[i - 1].text != "|"):
-            text = replaced(text, token, token, f"C({column})")
+        if token.kind in ("name", "expression") and (not i or tokens[i - 1].text != "|"):
+            with suppress(ValueError):  # that factor's own fault is mended in its turn
+                first, *others = expression_of(token).columns
+                if first in spellings and not others:
+                    text = replaced(text, token, token, spellings[first])
     return text

@@ -136,6 +136,9 @@ def test_the_advice_for_strata_mends_the_rest_too():
         "aft": "I(age**2)",
         "varying": {"shape": "C(arm) * C(age > 55)"},
     }
+    message = refusal(lambda: fit_trial(aft="age + strata(np.log(site))"))
+    assert "varying={'shape': 'C(log(site))'}" in message
+    assert "must have the form" in refusal(lambda: fit_trial(aft="age + strata()"))
     assert "term of its own" in refusal(lambda: fit_trial(aft="age * strata(arm)"))
 
 
@@ -151,6 +154,17 @@ def test_the_advice_for_strata_runs_beside_the_same_factor(typed, meant):
     advised = re.search(r"write (\w+=.*) \(--", refusal(lambda: fit_trial(**typed)))[1]
     expected = fit_trial(**meant, varying={"shape": "arm"}).loglik
     assert fit_trial(**keywords_in(advised)).loglik == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "term",
+    ["log(site)", "site + site^2", "C(site, 2)", "offset(log(site))", "{site > 1}"],
+)
+def test_under_ph_a_stratum_absorbs_any_function_of_its_column(term):
+    message = refusal(lambda: fit_trial(ph=f"age + {term} + strata(site)"))
+    advised = keywords_in(re.search(r"write (ph=.*) \(--", message)[1])
+    expected = fit_trial(ph="age + C(site)", varying={"shape": "C(site)"}).loglik
+    assert fit_trial(**advised).loglik == pytest.approx(expected)
 
 
 def test_no_formula_is_advised_for_a_reference_level_given_by_its_place():
