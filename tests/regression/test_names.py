@@ -116,6 +116,29 @@ def test_renaming_modes_changes_no_number(modes):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Glyph")
+def study_with_covariate(name):
+    design = {"family": "lognormal", "aft": f"`{name}`", "covariates": {name: [0, 1]}}
+    design |= {"truths": {"sigma": 0.5, "scale": 10, name: 1.5}, "times": [50], "at": {name: 1}}
+    return sb.study(design | {"sizes": 20, "replicates": 3}, workers=1, progress=False)
+
+
+def study_with_modes(first, second):
+    design = {"family": f"competing({first}=exponential, {second}=exponential)"}
+    design["truths"] = {f"rate[{first}]": 1, f"rate[{second}]": 2}
+    return sb.study(design | {"sizes": 20, "replicates": 3}, workers=1, progress=False)
+
+
+@pytest.mark.parametrize(
+    ("study", "plain", "other"),
+    [(study_with_covariate, ["x"], ["S(50)"]), (study_with_modes, ["a", "b"], ["wear", "surge"])],
+)
+def test_renaming_changes_no_number_of_a_study(study, plain, other):
+    expected, result = study(*plain).table, study(*other)
+    assert result.table["target"].is_unique
+    assert result.table[["true", "bias", "length"]].equals(expected[["true", "bias", "length"]])
+    plt.close(result.plot())
+
+
 @settings(SEEDED, max_examples=12)
 @given(columns=distinct(3), levels=distinct(3), sites=distinct(3))
 @example(columns=["$\\x$", "_hidden", "*/"], levels=["_a", "$1 or $\\2", "b"], sites=[*'"\\{'])

@@ -66,7 +66,17 @@ class Truth:
     @property
     def targets(self) -> list[str]:
         """The names of the entries of `quantities`, in order."""
-        return self.free + [f"{curve}({fields.short(t)})" for curve in "Sh" for t in self.times]
+        names = self.free
+        for name in [f"{curve}({fields.short(t)})" for curve in "Sh" for t in self.times]:
+            while name in names:  # a covariate may be called anything
+                name += " (curve)"
+            names.append(name)
+        return names
+
+    @property
+    def seed_values(self) -> dict[str, float] | list[float]:
+        """What the random numbers depend on, which a user's name for a column or mode is not."""
+        return list(self.params.values()) if self.plan or self.has_causes else self.params
 
     @property
     def values(self) -> Floats:
@@ -99,7 +109,7 @@ class Cell:
         They depend on the true values and the size, and not on the cell's place in the design.
         The scheme is left out, so that schemes are compared on the same lifetimes.
         """
-        digest = hashlib.sha256(json.dumps([self.truth.params, self.n]).encode()).digest()
+        digest = hashlib.sha256(json.dumps([self.truth.seed_values, self.n]).encode()).digest()
         rng = np.random.default_rng([self.seed, replicate, int.from_bytes(digest[:16])])
         fit_seed = int(rng.integers(2**31 - 1))
         law = self.truth.distributions
