@@ -12,6 +12,7 @@ import stanbath as sb
 _LISTING = runpy.run_path(str(Path(__file__).parents[1] / "generate_families.py"))
 _COMMANDS = r"alpha|beta|gamma|theta|lambda|mu|nu|sigma|Phi|exp|log"
 _TRIALS = 150
+_VALUES = (0.1, 0.2, 0.3, 0.5, 0.7, 1, 1, 1.5, 2, 3, 5)
 _LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 
 
@@ -34,36 +35,42 @@ def _name(word: str) -> str:
     return rf"\{word}" if re.fullmatch(_COMMANDS, word) else rf"\mathrm{{{word}}}"
 
 
-def _ages(law: sb.Distribution) -> np.ndarray:
-    return np.linspace(law.median() / 50, min(law.ppf(0.99), 4 * law.median()), 200)
+def _ages(law: sb.Distribution) -> tuple[np.ndarray, float]:
+    """Those to plot, and the median."""
+    median, last = law.ppf([0.5, 0.99])
+    return np.linspace(median / 50, min(last, 4 * median), 200), median
 
 
-def _plainness(law: sb.Distribution) -> float:
+def _plainness(hazards: np.ndarray) -> float:
     """Highest where the hazard both rises and falls, each by a factor of about 4."""
-    steps = np.diff(np.log(law.hazard(_ages(law))))
+    steps = np.diff(np.log(hazards))
     moves = [move for move in (steps[steps > 0].sum(), -steps[steps < 0].sum()) if move > 1e-4]
     return 10 * len(moves) - float(sum(abs(np.log(move / 1.4)) for move in moves))
 
 
 def examples_of(family: sb.Family) -> dict[str, sb.Distribution]:
     """For each shape that a seeded search meets, the law that shows it most plainly."""
-    rng, found = np.random.default_rng(1), {}
-    for _ in range(_TRIALS):
-        values = rng.choice([0.1, 0.2, 0.3, 0.5, 0.7, 1, 1, 1.5, 2, 3, 5], len(family.names))
+    rng, usable, found = np.random.default_rng(1), [], {}
+    trials = [tuple(rng.choice(_VALUES, len(family.names))) for _ in range(_TRIALS)]
+    for values in dict.fromkeys(trials):
         law = sb.distribution(family, dict(zip(family.names, values, strict=True)))
-        ages = _ages(law)
-        if 1e-3 < law.median() < 1e3 and ages[0] < ages[-1] and law.hazard(ages).min() > 0:
-            shape = sb.Reliability(law).hazard_shape()
-            if shape == sb.Reliability(law).hazard_shape(within=(ages[0], ages[-1])):
-                found.setdefault(shape, []).append(law)
-    return {s: max(found[s], key=_plainness) for s in family.hazard_shapes if s in found}
+        ages, median = _ages(law)
+        if 1e-3 < median < 1e3 and ages[0] < ages[-1] and (hazards := law.hazard(ages)).min() > 0:
+            usable.append((_plainness(hazards), law, (ages[0], ages[-1])))
+    for _, law, within in sorted(usable, key=lambda one: -one[0]):
+        shape = sb.Reliability(law).hazard_shape()
+        if shape not in found and shape == sb.Reliability(law).hazard_shape(within=within):
+            found[shape] = law
+        if found.keys() >= set(family.hazard_shapes):
+            break
+    return {shape: found[shape] for shape in family.hazard_shapes if shape in found}
 
 
 def draw_hazards(family: sb.Family, path: Path) -> None:
     figure = Figure((6.4, 4.4), layout="constrained")
     ax, highest = figure.subplots(), 0.0
     for (shape, law), line in zip(examples_of(family).items(), _LINES, strict=False):
-        ages, median = _ages(law), law.median()
+        ages, median = _ages(law)
         values = ", ".join(f"{name} {value:.3g}" for name, value in law.params.items())
         ax.plot(ages / median, hazards := law.hazard(ages) * median, linestyle=line)
         ax.lines[-1].set_label(f"{shape}: {values}")
