@@ -99,9 +99,12 @@ def test_the_origin_changes_a_model_only_where_it_is_said_to(key, target, is_clo
     assert (abs(near.loglik - far.loglik) < 1e-4) == is_closed
     assert any("origin" in note for note in near.notes) != is_closed
     assert any("origin" in warning for warning in far.warnings) != is_closed
-    if is_closed:
+    if is_closed and near.status == "interior":
         lives = [fit.at(x=1).b_life(10).iloc[0, :3].tolist() for fit in (near, far)]
-        assert lives[0] == pytest.approx(lives[1], rel=2e-3) or near.status != "interior"
+        assert lives[0] == pytest.approx(lives[1], rel=2e-3)
+    elif is_closed:
+        lives = [fit.at(x=1).distribution.ppf(0.1) for fit in (near, far)]
+        assert lives[0] == pytest.approx(lives[1], rel=2e-3)
 
 
 def test_steps_that_give_a_second_maximum_do_not_hide_the_fit_without_covariates():
