@@ -16,9 +16,9 @@ AARSET = sb.load_dataset("aarset")
 TWO_FITS_THEN_BY_NAME = """
 import stanbath as sb
 for times in ([1, 2, 3, 4, 10], [2, 2, 5]):
-    fit = sb.Model("exponential").mle(times)
-    print(fit.engine, round(fit.params["rate"], 4))
-sb.Model("exponential", engine="cmdstan").mle([1, 2])
+    fit = sb.Model("weibull", fixed={"shape": 1}).mle(times)
+    print(fit.engine, round(1 / fit.params["scale"], 4))
+sb.Model("weibull", engine="cmdstan").mle([1, 2])
 """
 
 
@@ -65,7 +65,7 @@ def test_a_program_that_dies_only_for_gradients_is_no_missing_error(tmp_path, mo
 
 @pytest.mark.cmdstan
 def test_auto_falls_back_when_the_program_cannot_run(tmp_path):
-    wrapped("exponential", tmp_path, "exit 127")
+    wrapped("weibull", tmp_path, "exit 127")
     assert_falls_back_once(run(TWO_FITS_THEN_BY_NAME, STANBATH_CACHE=tmp_path), "does not run")
 
 
@@ -86,13 +86,13 @@ def test_auto_falls_back_when_compiling_fails(tmp_path):
 
 @pytest.mark.cmdstan
 def test_a_users_family_that_does_not_compile_leaves_cmdstan_to_the_others():
-    cmdstan_build.compiled_model(Program(sb.FAMILIES["exponential"]._stan))
+    cmdstan_build.compiled_model(Program(sb.FAMILIES["weibull"]._stan))
     script = """
 import stanbath as sb
 code = "vector never_built_log_cumhaz(vector log_t, real log_r) { return log_r + log_t; }"
 code += "vector never_built_log_hazard(vector log_t, real log_r) { return log_r + 0 * log_t; }"
 own = sb.Family("never_built", [sb.Parameter("r", 1)], stan_code=code)
-print(*(sb.Model(family).mle([1, 2, 4]).engine for family in (own, own, "exponential")))
+print(*(sb.Model(family).mle([1, 2, 4]).engine for family in (own, own, "weibull")))
 """
     done = run(script, MAKE="false")
     assert done.stdout == "embedded embedded cmdstan\n", done.stderr

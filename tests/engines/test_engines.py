@@ -15,10 +15,12 @@ import stanli
 import stanbath as sb
 from stanbath.bayes.modes import posterior_problem
 from stanbath.engines.choice import choose_engine
+from stanbath.engines.cmdstan_build import compiled_model
 from stanbath.engines.embedded import EMBEDDED, as_json
 from stanbath.optimize.prepared import PreparedData
 from stanbath.specification.rows import likelihood_rows
 from stanbath.specification.statement import pose
+from stanbath.stancode.fitting import Program
 from stanbath.stancode.library import STAN_DIR
 
 MIXED = sb.LifeData.intervals(
@@ -81,14 +83,13 @@ def test_the_exported_program_and_data_give_the_maximum():
 
 
 @pytest.mark.cmdstan
-def test_the_fitting_program_runs_unchanged_in_cmdstan(tmp_path):
-    from cmdstanpy import CmdStanModel
+def test_the_fitting_program_runs_unchanged_in_cmdstan():
     from reference_values import POSTERIORS, posterior_case
 
     model, data = posterior_case("modi_weibull_guinea_pigs")
-    (tmp_path / "modi.stan").write_text(model.stan_code())
-    program = CmdStanModel(stan_file=tmp_path / "modi.stan")
-    draws = program.sample(model.stan_data(data), seed=1, show_progress=False)
+    program = Program(model.family._stan)
+    assert model.stan_code() == program.code  # which other tests compile too
+    draws = compiled_model(program).sample(model.stan_data(data), seed=1, show_progress=False)
     true = POSTERIORS["modi_weibull_guinea_pigs"]["parameters"]["sigma"]
     assert draws.stan_variable("sigma").mean() == pytest.approx(true["mean"], abs=0.1 * true["sd"])
 

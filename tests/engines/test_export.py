@@ -163,8 +163,28 @@ def test_stanc_would_change_nothing(tmp_path):
     assert subprocess.check_output(command, text=True) == code
 
 
-@pytest.mark.cmdstan
+def assert_is_the_quadrature_posterior(name, draws_of):
+    for parameter, true in POSTERIORS[name]["parameters"].items():
+        draws = draws_of(parameter).reshape(4, -1, 1)
+        checks = chain_statistics(draws)
+        assert checks["r_hat"][0] < 1.01
+        assert checks["ess_bulk"][0] > 400
+        assert abs(draws.mean() - true["mean"]) < 4 * checks["mcse_mean"][0]
+        assert draws.std() == pytest.approx(true["sd"], rel=0.15)
+
+
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", POSTERIORS)
+def test_it_gets_the_quadrature_posterior(name, tmp_path):
+    _, program, start = exported(*posterior_case(name), tmp_path)
+    run = program.sample(chains=4, seed=1, inits=start, refresh=0)
+    assert run["divergent__"].sum() == 0
+    assert_is_the_quadrature_posterior(name, run.__getitem__)
+
+
+# Each is a compile. These two have a gamma prior, a triangular one, and exact and grouped rows.
+@pytest.mark.cmdstan
+@pytest.mark.parametrize("name", ["emw_aarset", "ngwd_nelson_printed_supports"])
 def test_cmdstan_runs_it_unchanged_and_gets_the_quadrature_posterior(name, tmp_path):
     from cmdstanpy import CmdStanModel
 
@@ -175,10 +195,4 @@ def test_cmdstan_runs_it_unchanged_and_gets_the_quadrature_posterior(name, tmp_p
         **files, seed=1, show_progress=False, output_dir=tmp_path, sig_figs=9
     )
     assert run.divergences.sum() == 0
-    for parameter, true in POSTERIORS[name]["parameters"].items():
-        draws = run.stan_variable(parameter).reshape(4, -1, 1)
-        checks = chain_statistics(draws)
-        assert checks["r_hat"][0] < 1.01
-        assert checks["ess_bulk"][0] > 400
-        assert abs(draws.mean() - true["mean"]) < 4 * checks["mcse_mean"][0]
-        assert draws.std() == pytest.approx(true["sd"], rel=0.15)
+    assert_is_the_quadrature_posterior(name, run.stan_variable)

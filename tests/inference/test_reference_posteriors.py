@@ -125,8 +125,9 @@ def test_laplace_points_to_sample_where_it_is_poor(engine):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("family", "dataset"), PAPERS)
-def test_default_settings_converge_over_ten_seeds(family, dataset, engine):
-    for seed in range(10):
+def test_default_settings_converge_over_seeds(family, dataset, engine):
+    # Both engines run Stan's NUTS on one density, so one of them shows that no seed was lucky.
+    for seed in range(10 if engine == "embedded" else 2):
         model = sb.Model(family, engine=engine)
         diagnostics = model.sample(sb.load_dataset(dataset), seed=seed).diagnostics
         assert diagnostics.table["r_hat"].max() < 1.01

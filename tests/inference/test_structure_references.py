@@ -48,10 +48,9 @@ def test_maximum_likelihood(name):
     assert_matches(name, "embedded")
 
 
+# A cure model runs there among the regressions.
 @pytest.mark.cmdstan
-@pytest.mark.parametrize(
-    "name", ["integrated_circuits_cure", "device_g_masked", "aids_children_doubly_truncated"]
-)
+@pytest.mark.parametrize("name", ["device_g_masked", "aids_children_doubly_truncated"])
 def test_maximum_likelihood_in_cmdstan(name):
     assert_matches(name, "cmdstan")
 
