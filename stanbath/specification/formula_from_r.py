@@ -7,7 +7,6 @@ from typing import Any
 
 from stanbath.families.record import Family
 from stanbath.formatting import shell_word
-from stanbath.specification.expressions import expression_of
 from stanbath.specification.formula_text import (
     AS_LEVELS,
     BACKTICKED,
@@ -137,6 +136,8 @@ def _spelled_as(factors: str, text: str) -> str:
 
     Any function of that column alone would be collinear with it.
     """
+    from stanbath.specification.expressions import expression_of  # which loads formulaic
+
     spellings = {one.inside.strip("`"): one.text for one in tokens_of(factors) if one.function}
     tokens = tokens_of(text)
     for i, token in reversed(list(enumerate(tokens))):
