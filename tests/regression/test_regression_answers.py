@@ -281,7 +281,7 @@ def test_simulated_data_keep_each_settings_own_end_and_follow_the_steps():
     design |= {
         "truths": {"shape": 2, "scale": 9, "log(volts)": -1.2},
         "sizes": 3000,
-        "replicates": 2,
+        "replicates": 8,  # so that the bound below is over four Monte Carlo errors
     }
     table = sb.study(design, workers=1, progress=False).table.set_index("target")
     assert (table["bias"].abs() < 0.4 * table["length"]).all()
