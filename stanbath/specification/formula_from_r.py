@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from typing import Any
 
 from stanbath.families.record import Family
@@ -136,14 +135,21 @@ def _spelled_as(factors: str, text: str) -> str:
 
     Any function of that column alone would be collinear with it.
     """
-    from stanbath.specification.expressions import expression_of  # which loads formulaic
-
     spellings = {one.inside.strip("`"): one.text for one in tokens_of(factors) if one.function}
     tokens = tokens_of(text)
     for i, token in reversed(list(enumerate(tokens))):
         if token.kind in ("name", "expression") and (not i or tokens[i - 1].text != "|"):
-            with suppress(ValueError):  # that factor's own fault is mended in its turn
-                first, *others = expression_of(token).columns
-                if first in spellings and not others:
-                    text = replaced(text, token, token, spellings[first])
+            new = spellings.get(_unwrapped(token.text)) or spellings.get(_only_column(token))
+            text = replaced(text, token, token, new or token.text)
     return text
+
+
+def _only_column(token: Token) -> str:
+    """The column of a factor that names just one, or nothing."""
+    from stanbath.specification.expressions import expression_of  # which loads formulaic
+
+    try:
+        first, *others = expression_of(token).columns
+    except ValueError:  # the factor's own fault is mended in its turn
+        return ""
+    return "" if others else first

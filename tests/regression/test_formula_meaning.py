@@ -167,6 +167,11 @@ def test_under_ph_a_stratum_absorbs_any_function_of_its_column(term):
     assert fit_trial(**advised).loglik == pytest.approx(expected)
 
 
+def test_a_stratum_made_by_a_comparison_is_spelled_one_way():
+    message = refusal(lambda: fit_trial(ph="age + factor(age > 55) + strata(age > 55)"))
+    assert "write ph='age + C(age > 55)', varying" in message
+
+
 def test_no_formula_is_advised_for_a_reference_level_given_by_its_place():
     assert refusal(lambda: fit_trial(aft="relevel(arm, 2)")).endswith("in quotes after arm.")
 
