@@ -114,8 +114,6 @@ def test_renaming_modes_changes_no_number(modes):
     np.testing.assert_allclose(numbers_with_modes(*modes), numbers_with_modes("a", "b"), 1e-9)
 
 
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:Glyph")
 def study_with_covariate(name):
     design = {"family": "lognormal", "aft": f"`{name}`", "covariates": {name: [0, 1]}}
     design |= {"truths": {"sigma": 0.5, "scale": 10, name: 1.5}, "times": [50], "at": {name: 1}}
@@ -139,6 +137,8 @@ def test_renaming_changes_no_number_of_a_study(study, plain, other):
     plt.close(result.plot())
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Glyph")
 @settings(SEEDED, max_examples=12)
 @given(columns=distinct(3), levels=distinct(3), sites=distinct(3))
 @example(columns=["$\\x$", "_hidden", "*/"], levels=["_a", "$1 or $\\2", "b"], sites=[*'"\\{'])
