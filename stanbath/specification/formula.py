@@ -45,7 +45,20 @@ class Formula:
                 strata = Strata(f"{strata.factors} * {further.factors}", further.rest)
             except ValueError:
                 break
-        return Strata(cls._valid(strata.factors), cls._valid(strata.rest))
+        factors, rest = cls._valid(strata.factors), cls._valid(strata.rest)
+        return Strata(factors, rest, cls(rest)._typed_terms())
+
+    def _typed_terms(self) -> list[list[str]]:
+        """The factors of each term as they stand in the text, and then the random intercept."""
+        typed = {
+            expression_of(token).meaning: token.text
+            for token in tokens_of(self.text)
+            if token.kind in ("name", "expression")
+        }
+        terms = [[typed[factor.meaning] for factor in term] for term in self.terms]
+        if self.group:
+            terms.append([f"(1 | {typed[Expression(self.group, is_name=True).meaning]})"])
+        return terms
 
     @classmethod
     def _valid(cls, text: str) -> str:

@@ -41,11 +41,14 @@ _OPTION_IN_R = re.compile(r"(na\.group|shortlabel|sep|drop|lex\.order)\s*=(?!=)"
 
 
 class Strata(ValueError):
-    """R's `strata`, which is an option of the model here. `rest` is the formula without it."""
+    """R's `strata`, which is an option of the model here.
 
-    def __init__(self, factors: str, rest: str) -> None:
+    `rest` is the formula without it, and `terms` has the factors of each term of that, as typed.
+    """
+
+    def __init__(self, factors: str, rest: str, terms: Sequence[Sequence[str]] = ()) -> None:
         super().__init__("strata is not a term here; let the shape vary by stratum.")
-        self.factors, self.rest = factors, rest
+        self.factors, self.rest, self.terms = factors, rest, terms
 
     def advice(self, target: Any, varying: Mapping[str, str], family: Family | None) -> str:
         """Under AFT the strata differ in shape, as in survreg. Under PH they differ in all."""
@@ -59,17 +62,21 @@ class Strata(ValueError):
         shapes, given = shapes if family else ["shape"], dict(varying)
         for name in shapes:
             given[name] = f"{given[name]} + {self.factors}" if name in given else self.factors
-        text = self.rest
-        if target == "ph":
-            text = _spelled_as(self.factors, text)
-            if self.factors not in text.split(" + "):
-                text = f"{text} + {self.factors}".removeprefix("1 + ")
+        text = self._with_own_levels() if target == "ph" else self.rest
         flags = [f"--{target} {shell_word(text)}"]
         flags += [f"--varying {shell_word(f'{name}={one}')}" for name, one in given.items()]
         return (
             f"{self} For {family.key if family else 'a Weibull'}, write {target}={text!r}"
             f"{f', varying={given!r}' * bool(given)} ({' '.join(flags)})."
         )
+
+    def _with_own_levels(self) -> str:
+        """Term by term, since in dose:log(dose) two factors become the same one."""
+        terms = [
+            ":".join(dict.fromkeys(_spelled_as(self.factors, factor) for factor in term))
+            for term in self.terms
+        ]
+        return " + ".join(dict.fromkeys([*terms, self.factors]))
 
 
 def refuse_other_dialects(text: str, tokens: Sequence[Token]) -> None:

@@ -158,13 +158,29 @@ def test_the_advice_for_strata_runs_beside_the_same_factor(typed, meant):
 
 @pytest.mark.parametrize(
     "term",
-    ["log(site)", "site + site^2", "C(site, 2)", "offset(log(site))", "{site > 1}"],
+    [
+        "log(site)",
+        "site + site^2",
+        "C(site, 2)",
+        "offset(log(site))",
+        "{site > 1}",
+        "site * log(site)",
+        "site / log(`site`)",
+    ],
 )
 def test_under_ph_a_stratum_absorbs_any_function_of_its_column(term):
     message = refusal(lambda: fit_trial(ph=f"age + {term} + strata(site)"))
     advised = keywords_in(re.search(r"write (ph=.*) \(--", message)[1])
     expected = fit_trial(ph="age + C(site)", varying={"shape": "C(site)"}).loglik
     assert fit_trial(**advised).loglik == pytest.approx(expected)
+
+
+def test_the_advice_for_strata_keeps_interactions_and_the_random_intercept():
+    frame = TRIAL.assign(**{"age (y)": AGE, "lot no": np.arange(60) % 6})
+    typed = "(site + `age (y)`) * log(site) + (1 | `lot no`) + strata(site)"
+    advised = keywords_in(re.search(r"write (ph=.*) \(--", refusal(lambda: fit_trial(ph=typed)))[1])
+    meant = {"ph": "age * C(site) + (1 | `lot no`)", "varying": {"shape": "C(site)"}}
+    assert fit_trial(frame, **advised).loglik == pytest.approx(fit_trial(frame, **meant).loglik)
 
 
 def test_a_stratum_made_by_a_comparison_is_spelled_one_way():
