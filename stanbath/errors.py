@@ -51,6 +51,11 @@ def warn(message: str, category: type[Warning] = FitWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def is_quiet() -> bool:
+    """Then a check that could only warn need not run."""
+    return _QUIET.get()
+
+
 @contextmanager
 def quietly() -> Iterator[None]:
     """For simulated data, whose warnings would bury those of the real data. In this thread."""

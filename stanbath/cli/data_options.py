@@ -43,6 +43,11 @@ READER_FLAGS: dict[str, dict[str, Any]] = {
     "at_risk": _column("units that enter each row, that were inspected on it, or were shipped"),
     "start": _column("date on which each unit entered service"),
     "end": _column("date on which it failed or was last seen working"),
+    "in_service": {
+        "metavar": "COLUMN|latest|all",
+        "help": "which survivors a forecast counts: those that this column marks, those last seen "
+        "on the latest date, or all",
+    },
     "ignore": _column("leave this column out; may be repeated") | {"action": "append"},
     "failure": {
         "metavar": "CODE",
@@ -65,7 +70,8 @@ READER_FLAGS: dict[str, dict[str, Any]] = {
     "warranty": {
         "metavar": "AGE",
         "type": float,
-        "help": "for a warranty chart, the age after which returns are no longer recorded",
+        "help": "for a warranty chart, the age after which returns are no longer recorded; "
+        "with --forecast, also the age up to which failures count",
     },
 }
 

@@ -47,6 +47,9 @@ class LifeData:
         and any others get a warning. Give ``failed=True`` if every unit failed.
     cutoff : array, optional
         The age by which each unit had to fail to be seen at all (right truncation), or inf.
+    in_service : array of bool, optional
+        False or 0 for a survivor that has been retired. It counts in a fit like any other
+        survivor, and a forecast leaves it out. By default, every survivor is in service.
     name, unit : str, optional
         They only label output.
 
@@ -59,6 +62,8 @@ class LifeData:
         The names of the causes.
     is_right_truncated : bool
         Whether any unit has a cutoff.
+    in_service : ndarray of bool
+        For each row, whether its units are survivors that are still in service.
 
     Raises
     ------
@@ -79,6 +84,7 @@ class LifeData:
     mode: np.ndarray
     modes: tuple[str, ...]
     is_right_truncated: bool
+    in_service: Mask
     name: str | None
     unit: str | None
 
@@ -92,6 +98,7 @@ class LifeData:
         covariates: pd.DataFrame | Mapping[str, ArrayLike] | None = None,
         mode: ArrayLike | None = None,
         cutoff: ArrayLike | None = None,
+        in_service: ArrayLike | None = None,
         name: str | None = None,
         unit: str | None = None,
     ) -> None:
@@ -99,7 +106,7 @@ class LifeData:
         given = _checked(covariates, time, len(lower))
         if failed is not None:
             upper = np.where(validation.failure_flags(failed, len(lower)), lower, np.inf)
-        self._set_rows(lower, upper, count, entry, mode, cutoff, given)
+        self._set_rows(lower, upper, count, entry, mode, cutoff, in_service, given)
         self._label_rows(time, covariates)
         if failed is None and mode is not None:
             validation.ask_about_survivors(mode, lower)
@@ -116,6 +123,7 @@ class LifeData:
         covariates: pd.DataFrame | Mapping[str, ArrayLike] | None = None,
         mode: ArrayLike | None = None,
         cutoff: ArrayLike | None = None,
+        in_service: ArrayLike | None = None,
         name: str | None = None,
         unit: str | None = None,
     ) -> LifeData:
@@ -125,7 +133,7 @@ class LifeData:
         ----------
         lower, upper : array
             Equal ends are an exact time. Give 0 for an unknown start, and inf for a survivor's end.
-        count, entry, covariates, mode, cutoff, name, unit : optional
+        count, entry, covariates, mode, cutoff, in_service, name, unit : optional
             As for `LifeData`.
 
         Returns
@@ -141,7 +149,7 @@ class LifeData:
         highs = validation.column("upper", upper, len(lows), hint="; use inf for a survivor")
         given = _checked(covariates, lower, len(lows))
         data = cls.__new__(cls)
-        data._set_rows(lows, highs, count, entry, mode, cutoff, given)
+        data._set_rows(lows, highs, count, entry, mode, cutoff, in_service, given)
         data._label_rows(lower, covariates)
         data.name, data.unit = name, unit
         return data
@@ -207,6 +215,7 @@ class LifeData:
         entry: ArrayLike | None,
         mode: ArrayLike | None,
         cutoff: ArrayLike | None,
+        in_service: ArrayLike | None,
         given: Covariates | None,
     ) -> None:
         counts = None if count is None else validation.counts(count, len(lower))
@@ -224,6 +233,9 @@ class LifeData:
                 upper = np.minimum(upper, cutoffs)  # nor after its cutoff
         if mode is not None:
             causes, rest["cause"] = validation.causes(mode, np.isfinite(upper))
+        if in_service is not None:
+            flags = validation.service_flags(in_service, np.isinf(upper))
+            rest |= {"in_service": flags} if np.any(flags != np.isinf(upper)) else {}
         keys = [*rest.values(), *(given.sort_keys() if given else ())]
         self.lower, self.upper, self.count, firsts, rows = merge(lower, upper, counts, keys)
         self._given_rows = replace(rows, has_covariates=bool(given and given.frame.shape[1]))
@@ -239,8 +251,9 @@ class LifeData:
         if mode is not None:
             self.mode, seen = causes[rest["cause"]], causes[np.unique(rest["cause"])].tolist()
             self.modes = tuple(sorted({name for text in seen for name in text.split("|") if name}))
-        for array in (self.lower, self.upper, self.count, self.entry, self.cutoff, self.mode):
-            array.flags.writeable = False
+        self.in_service = rest["in_service"] if "in_service" in rest else np.isinf(self.upper)
+        for name in ("lower", "upper", "count", "entry", "cutoff", "mode", "in_service"):
+            getattr(self, name).flags.writeable = False
 
     def _label_rows(self, times: Any, covariates: Any) -> None:
         if is_instance(times, "pandas", "Series"):
@@ -319,6 +332,8 @@ class LifeData:
         parts = [_plural(total, kind) for kind, total in totals.items() if total] or ["0 failures"]
         parts.append(f"{self.n - self.n_failures:,} right-censored")
         text = f"{_plural(self.n, 'unit')}: {', '.join(parts)}"
+        if retired := retired_units(self):
+            text += f", of which {retired:,} retired"
         if self.is_truncated:
             text += f"; {int(self.count.sum(where=self.entry > 0)):,} left-truncated"
         if self.is_right_truncated:
@@ -329,7 +344,7 @@ class LifeData:
         return text
 
     def to_frame(self) -> pd.DataFrame:
-        """The merged rows: lower, upper, count, entry, and any cutoff, mode and covariates.
+        """The merged rows: lower, upper, count, entry, and any others that the data have.
 
         Examples
         --------
@@ -348,6 +363,7 @@ class LifeData:
 
     def _columns(self) -> list[str]:
         rest = ["cutoff"] * self.is_right_truncated + ["mode"] * bool(self.modes)
+        rest += ["in_service"] * bool(retired_units(self))
         return ["lower", "upper", "count", "entry", *rest]
 
     def __eq__(self, other: Any) -> bool:
@@ -384,6 +400,10 @@ def _are_equal(first: Covariates | None, second: Covariates | None) -> bool:
 
 def covariates_of(data: LifeData) -> Covariates | None:
     return data._covariates
+
+
+def retired_units(data: LifeData) -> int:
+    return data.n - data.n_failures - int(data.count.sum(where=data.in_service))
 
 
 def given_rows_of(data: LifeData) -> GivenRows:
@@ -423,9 +443,10 @@ def some_units(data: LifeData, rows: Mask) -> LifeData:
     """The units of these rows, as one sample."""
     columns = {key: getattr(data, key)[rows] for key in data._columns()}
     some = LifeData.intervals(**columns, name=data.name, unit=data.unit)
-    if data._given_rows.unwatched is None:  # which only a forecast needs
+    given = data._given_rows
+    if given.unwatched is None and given.calendar is None:  # which only a forecast needs
         return some
-    return with_given_rows(some, data._given_rows.within(rows).merged_again(some._given_rows))
+    return with_given_rows(some, given.within(rows).merged_again(some._given_rows))
 
 
 def are_same_units(first: LifeData, second: LifeData) -> bool:
@@ -439,7 +460,7 @@ def are_same_units(first: LifeData, second: LifeData) -> bool:
 def in_unit(data: LifeData, unit: float) -> LifeData:
     """The same data, with every time divided by `unit`."""
     columns = {key: getattr(data, key) for key in data._columns()}
-    times = {key: columns[key] / unit for key in columns.keys() - {"count", "mode"}}
+    times = {key: columns[key] / unit for key in columns.keys() - {"count", "mode", "in_service"}}
     return LifeData.intervals(**columns | times, covariates=data._covariates, name=data.name)
 
 

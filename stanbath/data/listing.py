@@ -43,8 +43,7 @@ def given_listing(data: LifeData) -> Listing:
     times = np.column_stack([data.lower, data.upper, data.entry, data.cutoff])
     rank = np.cumsum(np.append(False, np.any(times[1:] != times[:-1], axis=1)))
     order = order[np.argsort(rank[rows[order]], kind="stable")]
-    counts = np.ones(len(rows), dtype=np.int64) if given.counts is None else given.counts
-    return Listing(rows, counts, labels.rename(given.label_name)).take(order)
+    return Listing(rows, given.units(), labels.rename(given.label_name)).take(order)
 
 
 def row_listing(data: LifeData) -> Listing:

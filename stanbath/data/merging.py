@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stanbath.arrays import Floats, Ints, Mask, sorting_order
+from stanbath.data.calendar import Calendar
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,8 @@ class GivenRows:
     `labels` the rows are numbered from 0. `has_covariates` says that the user's table had more
     columns than the lifetimes, whether or not this model uses them. `unwatched` is how long each
     row's survivors have run since they were last seen, as after the end of a warranty.
+    The `calendar` is known from dates, or from a warranty chart. `calendar_fault` says why the
+    table's dates gave none.
     """
 
     places: Ints | None = None
@@ -28,12 +31,17 @@ class GivenRows:
     label_name: str = "row"
     has_covariates: bool = False
     unwatched: Floats | None = None
+    calendar: Calendar | None = None
+    calendar_fault: str = ""
 
     def merged_rows(self) -> Ints:
         if self.places is not None:
             return self.places
         assert self.sort_keys is not None
         return np.unique(self.sort_keys, return_inverse=True)[1]
+
+    def units(self) -> Ints:
+        return np.ones_like(self.merged_rows()) if self.counts is None else self.counts
 
     def merged_again(self, later: GivenRows) -> GivenRows:
         """`later` says where the merged rows themselves went."""
@@ -49,6 +57,7 @@ class GivenRows:
             counts=counts,  # type: ignore[arg-type]
             labels=kept if self.labels is None else self.labels[kept],
             unwatched=unwatched,  # type: ignore[arg-type]
+            calendar=self.calendar and self.calendar.take(kept),
         )
 
     def labelled(self, labels: Any, name: str) -> GivenRows:

@@ -68,6 +68,20 @@ def failure_flags(values: Any, length: int) -> Mask:
     return codes == 1
 
 
+def service_flags(values: Any, survived: Mask) -> Mask:
+    """Only a survivor's flag is read, so that of a failure may be missing."""
+    import pandas as pd
+
+    hint = "use 1 or True for a unit in service, and 0 or False for one that is retired"
+    if np.shape(values) == survived.shape:
+        cells = np.asarray(values, dtype=object)
+        cells = np.where(pd.isna(cells) | np.ma.getmaskarray(values), np.nan, cells)
+        values = np.where(survived, cells, 0)
+    codes = column("in_service", values, len(survived), hint=f"; {hint}")
+    refuse_first((codes != 0) & (codes != 1), lambda i: f"in_service is {codes[i]:g}; {hint}")
+    return survived & (codes == 1)
+
+
 def counts(values: Any, length: int, name: str = "count") -> Ints:
     numbers = column(name, values, length)
     refuse_first(

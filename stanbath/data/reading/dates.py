@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stanbath.arrays import Floats, Mask
+from stanbath.arrays import Floats, Ints, Mask
 from stanbath.data.reading.cells import full_year, is_date, is_missing, is_number, text_of
 from stanbath.data.reading.options import Ambiguous, Choice, Options, spell
 from stanbath.data.reading.table import Column
@@ -28,7 +28,7 @@ _DATES_FOR_NONE = np.array(
 _SERIAL_NUMBERS = (25_000, 55_000)  # those of 1968 to 2050
 _LAST_SERIAL_NUMBER = 2_958_465
 _FORMAT_AS_DATES = "format those cells as dates, and save the file again"
-_DAY = np.timedelta64(1, "D")
+_DAY, _EPOCH = np.timedelta64(1, "D"), np.datetime64(0, "D")
 
 
 def read_durations(
@@ -37,10 +37,7 @@ def read_durations(
     """The days from start to end, and the rows that have no end date and so run to `as_of`."""
     day_first = _day_first([start, end], options.day_first, notes)
     begun, ended = _read_dates(start, day_first), _read_dates(end, day_first)
-    refuse_first(np.isnat(begun), lambda i: f"{start.shown(i)} is a missing date; fill it in")
-    is_earliest = np.isin(begun, _DATES_FOR_NONE)
-    if not is_earliest.all() and begun[~is_earliest].min() > np.datetime64("1930"):
-        refuse_first(is_earliest, lambda i: f"{start.shown(i)} stands for no date; fill it in")
+    _check_starts(start, begun)
     is_open = np.isnat(ended)
     if options.as_of is None:
         refuse_first(
@@ -51,10 +48,7 @@ def read_durations(
             ),
         )
     else:
-        is_year_last = _YEAR_LAST.fullmatch(text_of(options.as_of))
-        as_of = _parse([None if is_year_last else options.as_of], day_first)[0]
-        if np.isnat(as_of):
-            raise DataError(f"as_of must be a date such as '2024-12-31', not {options.as_of!r}")
+        as_of = _as_of(options, day_first)
         if is_open.any() and (late := np.count_nonzero(ended >= as_of + _DAY)):
             warn(
                 f"{late} of the end dates are after as_of. Counting those, while the other units "
@@ -67,6 +61,40 @@ def read_durations(
         lambda i: f"{'as_of' if is_open[i] else end.shown(i)} is before {start.shown(i)}",
     )
     return (ended - begun) / _DAY, is_open
+
+
+def read_days(
+    start: Column, end: list[Column], options: Options, rows: Ints
+) -> tuple[Floats, Floats]:
+    """The start and any end of these rows, in days from 1970. A missing end is `as_of`, or NaN."""
+    day_first = _day_first([start, *end], options.day_first, [])
+    begun, is_used = _read_dates(start, day_first), np.isin(np.arange(len(start.values)), rows)
+    _check_starts(start, begun, is_used)
+    ended = _read_dates(end[0], day_first) if end else np.full_like(begun, np.datetime64("NaT"))
+    is_open = np.isnat(ended)
+    if options.as_of is not None:
+        ended = np.where(is_open, _as_of(options, day_first), ended)
+    refuse_first(
+        is_used & (ended < begun),
+        lambda i: f"{'as_of' if is_open[i] else end[0].shown(i)} is before {start.shown(i)}",
+    )
+    return (begun[rows] - _EPOCH) / _DAY, (ended[rows] - _EPOCH) / _DAY
+
+
+def _check_starts(start: Column, begun: np.ndarray, is_used: Mask | bool = True) -> None:
+    is_blank, is_earliest = np.isnat(begun), np.isin(begun, _DATES_FOR_NONE)
+    refuse_first(is_blank & is_used, lambda i: f"{start.shown(i)} is a missing date; fill it in")
+    real = begun[~is_earliest & ~is_blank]
+    if len(real) and real.min() > np.datetime64("1930"):
+        refuse_first(is_earliest, lambda i: f"{start.shown(i)} stands for no date; fill it in")
+
+
+def _as_of(options: Options, day_first: bool) -> np.datetime64:
+    is_year_last = _YEAR_LAST.fullmatch(text_of(options.as_of))
+    as_of: np.datetime64 = _parse([None if is_year_last else options.as_of], day_first)[0]
+    if np.isnat(as_of):
+        raise DataError(f"as_of must be a date such as '2024-12-31', not {options.as_of!r}")
+    return as_of
 
 
 def _day_first(columns: list[Column], given: bool | None, notes: list[str]) -> bool:

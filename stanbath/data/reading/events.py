@@ -23,10 +23,11 @@ _IN_WORDS = {
 }
 FAILURE_WORDS = names.phrases("""f, fail, fails, failed, failure, event, dead, death, died, broken,
     cracked, exact, observed, uncensored""")
-SURVIVOR_WORDS = names.phrases("""s, c, susp, suspended, suspension, cens, censor, censored,
-    right censored, rc, alive, survived, survivor, running, still running, working, still working,
-    in service, ok, pass, passed, not failed, no failure, runout, run out, withdrawn,
-    +""")
+RETIRED_WORDS = names.phrases("retired, decommissioned, withdrawn")
+SURVIVOR_WORDS = RETIRED_WORDS | names.phrases("""s, c, susp, suspended, suspension, cens, censor,
+    censored, right censored, rc, alive, survived, survivor, running, still running, working,
+    still working, in service, in use, active, ok, pass, passed, not failed, no failure, runout,
+    run out, +""")
 _SIDES = {
     code: side
     for side, codes in {

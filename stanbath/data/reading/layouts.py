@@ -26,15 +26,14 @@ class Layout(NamedTuple):
     is_chained: bool = False
 
 
-_BESIDE_TIMES = ("event", "count", "entry", "survivors", "at_risk", "cutoff", "mode")
+_OF_A_UNIT = ("event", "count", "mode", "in_service")
+_BESIDE_TIMES = ("event", "count", "entry", "survivors", "at_risk", "cutoff", "mode", "in_service")
 _TIME, _ENDS, _DATES = ("time",), ("lower", "upper"), ("start", "end")
 _COUNTS = ("count", "survivors", "at_risk")
 LAYOUTS = {
     "times": Layout(_TIME, _BESIDE_TIMES, listed.times, told_by=_TIME, lists_units=True),
     "intervals": Layout(_ENDS, _BESIDE_TIMES, listed.intervals, told_by=_ENDS, lists_units=True),
-    "dates": Layout(
-        _DATES, ("event", "count", "mode"), listed.between_dates, told_by=_DATES, lists_units=True
-    ),
+    "dates": Layout(_DATES, _OF_A_UNIT, listed.between_dates, told_by=_DATES, lists_units=True),
     "two-lists": Layout(("time", "survivors"), (), listed.two_lists, has_last_time=False),
     "inspections": Layout(
         ("inspection", "count"),

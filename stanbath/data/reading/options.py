@@ -15,8 +15,13 @@ from stanbath.formatting import shell_word
 ColumnKey = str | int  # a name, or a position counted from 1
 ROLES = (
     "time", "lower", "upper", "inspection", "start", "end",
-    "event", "count", "entry", "survivors", "at_risk", "cutoff", "mode",
+    "event", "count", "entry", "survivors", "at_risk", "cutoff", "mode", "in_service",
 )  # fmt: skip
+SERVICE_RULES = ("all", "latest")  # which `in_service` takes in place of a column
+
+
+class ForecastWarranty(float):
+    """A warranty that limits a forecast too, and so may be given without a warranty chart."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,7 @@ class Options:
 
     columns: dict[str, ColumnKey] = field(default_factory=dict)
     survivor_count: int | None = None
+    service_rule: str | None = None
     covariates: tuple[Wanted, ...] = ()
     ignore: tuple[ColumnKey, ...] = ()
     failure: tuple[Any, ...] = ()
@@ -36,11 +42,17 @@ class Options:
     as_of: Any = None
     warranty: float | None = None
 
+    @property
+    def needs_chart(self) -> bool:
+        return not (self.warranty is None or isinstance(self.warranty, ForecastWarranty))
+
     def updated(self, keywords: dict[str, Any]) -> Options:
         """With these keywords too. None withdraws a column, and `ignore` adds to the earlier."""
         changes = dict(keywords)
         if isinstance(changes.get("survivors"), Integral):
             changes["survivor_count"] = int(changes.pop("survivors"))
+        if changes.get("in_service") in SERVICE_RULES:
+            changes["service_rule"] = changes.pop("in_service")
         columns = self.columns | {role: changes.pop(role) for role in ROLES if role in changes}
         changes["columns"] = {role: key for role, key in columns.items() if key is not None}
         changes["ignore"] = self.ignore + several(changes.get("ignore"))

@@ -15,6 +15,7 @@ from stanbath.data.factors import as_wanted
 from stanbath.data.lifedata import LifeData, given_rows_of, with_given_rows
 from stanbath.data.reading import (
     bounds,
+    calendars,
     covariates,
     cutoffs,
     groups,
@@ -22,6 +23,7 @@ from stanbath.data.reading import (
     modes,
     names,
     repeats,
+    service,
 )
 from stanbath.data.reading.layouts import LAYOUTS
 from stanbath.data.reading.loading import is_file, load_table
@@ -58,6 +60,7 @@ def read_data(
     at_risk: ColumnKey | None = None,
     start: ColumnKey | None = None,
     end: ColumnKey | None = None,
+    in_service: ColumnKey | None = None,
     covariates: ColumnKey | Sequence[ColumnKey] = (),
     ignore: ColumnKey | Sequence[ColumnKey] = (),
     failure: str | float | Sequence[str | float] | None = None,
@@ -101,7 +104,11 @@ def read_data(
     at_risk : column, optional
         The units that enter each row, that were inspected on it, or that were shipped.
     start, end : column, optional
-        Dates; the lifetime is the number of days between them.
+        Dates; the lifetime is the number of days between them. Beside `time`, they only give the
+        calendar for a backtest.
+    in_service : column, "latest" or "all", optional
+        Which survivors a forecast counts: those that this column marks, those last seen on the
+        latest date, or all. By default, all but those with a status such as "retired".
     covariates : column or list of columns, optional
         Columns to keep for a regression, under the names given here. Each holds numbers or text.
         Write "C(lot)" for a column of labels that may look like numbers.
@@ -166,7 +173,7 @@ def read_data(
         day_first=day_first,
         as_of=as_of,
         warranty=warranty,
-    ).updated({**columns, "ignore": ignore, "failure": failure})
+    ).updated({**columns, "in_service": in_service, "ignore": ignore, "failure": failure})
     if (options.survivor_count or 0) < 0:
         raise DataError(f"survivors must be 0 or more, not {survivors}")
     data, account = _read(source, options)
@@ -215,26 +222,30 @@ def _interpret(table: Table, options: Options, name: str | None) -> tuple[LifeDa
     layout = recognise(table, roles)
     if options.failure and "event" not in roles:
         raise DataError(f"a failure code needs a status column; give {spell(event=...)}")
-    if options.as_of is not None and "start" not in roles:
+    if options.as_of is not None and not roles.dates_of("start"):
         raise DataError(f"as_of needs columns of dates; give {spell(start=..., end=...)}")
-    if options.warranty is not None and layout != "warranty":
+    if options.needs_chart and layout != "warranty":
         raise DataError("the option warranty is only for a warranty chart; leave it out")
     reading = Reading(table, roles)
     unit, rows = _unit(roles), groups.rows_of(reading, LAYOUTS[layout])
+    unit = unit or reading.unit
     bounds.check_unused_columns(reading, rows, LAYOUTS[layout])
     rows = repeats.one_row_for_each_unit(reading, rows, LAYOUTS[layout])
-    rows = _informative(modes.with_modes(reading, cutoffs.with_cutoffs(reading, rows)), reading)
+    rows = modes.with_modes(reading, cutoffs.with_cutoffs(reading, rows))
+    rows = _informative(service.with_service(reading, rows), reading)
+    rows, calendar = calendars.with_calendar(reading, rows, unit)
     try:
         columns = rows.lower, rows.upper, rows.count, rows.entry
         kept = reading.covariates and reading.covariates.take(rows.source)
-        data = LifeData.intervals(
-            *columns, covariates=kept, mode=rows.mode, cutoff=rows.cutoff, name=name, unit=unit
-        )
+        rest: dict[str, Any] = {key: getattr(rows, key) for key in ("mode", "cutoff", "in_service")}
+        data = LifeData.intervals(*columns, covariates=kept, **rest, name=name, unit=unit)
     except RowError as error:
         raise RowError(int(rows.source[error.index]), error.cause) from None
     given = given_rows_of(data).labelled(*table.labels_of(rows.source))
     has_covariates = bool(roles.covariates or roles.free or options.ignore)
-    given = replace(given, has_covariates=has_covariates, unwatched=rows.unwatched)
+    given = replace(given, has_covariates=has_covariates)
+    given = replace(given, unwatched=rows.unwatched, calendar=calendar)
+    given = replace(given, calendar_fault=reading.calendar_fault)
     return with_given_rows(data, given), reading
 
 
@@ -282,7 +293,7 @@ def _account(reading: Reading) -> str:
     parts = [f"Used {_some(used)}"]
     if reading.covariates:
         parts.append(covariates.describe(reading.covariates))
-    taken = [*roles.values(), *roles.covariates.values()]
+    taken = [*roles.values(), *roles.covariates.values(), *reading.dates]
     unused = [c.label for c in table.columns if c not in taken and (c.is_named or c.sample)]
     if unused:
         parts.append(f"ignored {_some(unused)}")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stanbath.data.reading import cutoffs, dates, events, leftovers, modes, names, warranty
+from stanbath.data.reading import cutoffs, dates, events, leftovers, modes, names, service, warranty
 from stanbath.data.reading.cells import is_missing
 from stanbath.data.reading.layouts import LAYOUTS
 from stanbath.data.reading.options import Ambiguous, Choice, spell
@@ -38,6 +38,10 @@ def recognise(table: Table, roles: Roles) -> str:
         if wanted not in roles and other in roles:
             roles[wanted] = roles.pop(other)
     needed, optional = LAYOUTS[layout].needed, LAYOUTS[layout].optional
+    if LAYOUTS[layout].lists_units and layout != "dates":
+        roles.beside_ages = {role: roles.pop(role) for role in ("start", "end") if role in roles}
+    if roles.beside_ages and not roles.dates_of("start"):
+        raise DataError(f"the option end needs a column of start dates; give {spell(start=...)}")
     if misfits := set(roles) - {*needed, *optional}:
         raise DataError(f"the option {min(misfits)} does not go with {' and '.join(needed)}")
     if roles.options.survivor_count is not None and not LAYOUTS[layout].has_last_time:
@@ -49,6 +53,8 @@ def recognise(table: Table, roles: Roles) -> str:
     if "cutoff" in optional:
         cutoffs.take_cutoff(roles)
         modes.take_mode(roles)
+    if "in_service" in optional:
+        service.take_service_column(roles)
     if layout != "warranty":
         leftovers.check_leftovers(roles)
     for role in needed:

@@ -11,7 +11,7 @@ from stanbath.data.reading.pasted import EVERY_CELL
 from stanbath.data.reading.table import Column, Table, labels
 from stanbath.errors import DataError, unknown_choice
 
-_NOT_NUMBERS = ("event", "start", "end", "mode", "side")
+_NOT_NUMBERS = ("event", "start", "end", "mode", "side", "in_service")
 
 
 def find_column(table: Table, wanted: ColumnKey) -> Column:
@@ -53,12 +53,13 @@ class Roles(dict[str, Column]):
         self.factors = [column for wanted, column in pairs if wanted.is_factor]
         # The age at entry may be a covariate too, as in a test of independent truncation.
         taken += [column for column in found if column is not self.get("entry")]
-        # A column of causes may also say which units failed.
-        shared = self.get("mode") if self.get("mode") is self.get("event") else None
+        # The column that says which units failed may also give the causes, or who is retired.
+        sharing = [self.get(role) for role in ("mode", "in_service")]
         for column in taken:
-            if taken.count(column) > 1 + (column is shared):
+            if taken.count(column) > 1 + sharing.count(column) * (column is self.get("event")):
                 raise DataError(f"{column.label} is named in two options")
         self.options = options
+        self.beside_ages: dict[str, Column] = {}  # dates that were named only for the calendar
         self.free = [c for c in table.columns if c not in taken and (c.is_named or c.sample)]
         self.suggested = {column: _role_by_name(column) for column in self.free}
         self._revise_by_neighbours()
@@ -69,6 +70,11 @@ class Roles(dict[str, Column]):
     def having(self, *roles: str | None) -> list[Column]:
         """The free columns whose names suggest one of these roles."""
         return [column for column in self.free if self.suggested[column] in roles]
+
+    def dates_of(self, role: str) -> list[Column]:
+        """The columns that may be the calendar's "start" or "end"."""
+        named = self.get(role) or self.beside_ages.get(role)
+        return [named] if named else [c for c in self.having(role) if c.holds_dates]
 
     def take(self, role: str, candidates: list[Column]) -> Column | None:
         """Give an open role to the only candidate, if there is one."""
@@ -102,6 +108,15 @@ class Roles(dict[str, Column]):
         elif role == "at_risk" and "event" in self:  # where 'tested' is more likely a covariate
             found = [c for c in found if c.numbers[0] > 1 and np.all(np.diff(c.numbers) <= 0)]
         self.take(role, found)
+        if role == "event" and role not in self and self._service_is_status():
+            self[role] = self["in_service"]
+
+    def _service_is_status(self) -> bool:
+        if (column := self.get("in_service")) is None:
+            return False
+        codes = events.codes_in(column) - events.YES - events.NO - {"f"}
+        is_called_so = self.options.failure or names.role_of(column.name) == "event"
+        return bool(codes and (is_called_so or codes & events.FAILURE_WORDS))
 
     def survivor_columns(self) -> list[Column]:
         if "event" in self or "count" not in self or self.options.survivor_count is not None:

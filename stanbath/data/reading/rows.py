@@ -17,7 +17,10 @@ from stanbath.errors import RowError
 
 @dataclass(frozen=True)
 class Rows:
-    """Rows as LifeData takes them. `source` is the table's row that each came from."""
+    """Rows as LifeData takes them. `source` is the table's row that each came from.
+
+    In a warranty chart, `started` is the time at which each began its service, with now as 0.
+    """
 
     lower: Floats
     upper: Floats
@@ -27,6 +30,8 @@ class Rows:
     cutoff: Floats | None = None
     mode: np.ndarray | None = None
     unwatched: Floats | None = None
+    started: Floats | None = None
+    in_service: Mask | None = None
 
     @classmethod
     def one_each(cls, lower: Floats, upper: Floats, count: Floats | None = None) -> Rows:
@@ -63,6 +68,9 @@ class Reading:
         self.table, self.roles, self.options = table, roles, roles.options
         self.notes = table.notes
         self.legend = ""  # what the event codes were taken to mean
+        self.unit: str | None = None  # of the times, where the layout itself shows it
+        self.dates: list[Column] = []  # that give the calendar
+        self.calendar_fault = ""  # why they give none
         self.mark = decimal_mark(table, roles.numeric_columns(), self.options.decimal)
         self.covariates = read_covariates(table, roles)
 

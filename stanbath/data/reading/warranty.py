@@ -21,6 +21,9 @@ from stanbath.data.reading.warranty_end import periods_watched
 from stanbath.data.validation import refuse_first
 from stanbath.errors import DataError
 
+# By the kind of the columns' labels, and the step between them.
+_UNITS = {("month", 1): "months", ("month of any year", 1): "months", ("day", 7): "weeks"}
+
 
 def shipments(table: Table, roles: Roles) -> list[Column]:
     """The columns that could give the units shipped: they stand just before the periods."""
@@ -102,8 +105,11 @@ def rows(reading: Reading) -> Rows:
     watched = periods_watched(reading, returns, is_filled, last - first, ages, unreturned)
     returns = returns * (np.arange(len(periods)) < watched[:, None])
     survivors = reading.counts(shipped) - returns.sum(axis=1)
-    unwatched = _ages_now(reading, last - first, ages) - ages[watched]
+    now = _ages_now(reading, last - first, ages)
+    unwatched = now - ages[watched]
     source, period = np.nonzero(returns)
+    if labels and np.ptp(_steps(labels)) == 0:
+        reading.unit = _UNITS.get((labels.kind, _steps(labels)[0]))
     reading.notes.append(
         "a warranty chart: a return is a failure within that period of the unit's service, and "
         "the other units survive"
@@ -114,6 +120,7 @@ def rows(reading: Reading) -> Rows:
         np.append(source, np.arange(len(first))),
         np.append(returns[source, period], survivors),
         unwatched=np.append(np.zeros(len(source)), unwatched) if unwatched.any() else None,
+        started=-np.append(now[source], now),
     )
 
 
