@@ -49,6 +49,20 @@ ${opening("log_hazard")}
   return ${of(parts[0], "log_hazard", "log_t - " ~ own[0])} - ${own[0]};
 }
 
+% elif kind == "continued"
+{# `own` is the age from which the part is continued, and then the level and the shape. #}
+%   set up_to = "fmin(log_t, " ~ own[0] ~ ")"
+%   set beyond = "fdim(log_t, " ~ own[0] ~ "), " ~ own[1] ~ ", " ~ own[2]
+${opening("log_cumhaz")}
+  return ${of(parts[0], "log_cumhaz", up_to)} + log_cumhaz_growth(${beyond});
+}
+
+${opening("log_hazard")}
+  vector${n} before = ${of(parts[0], "log_hazard", up_to)};
+  vector${n} after = ${of(parts[0], "log_cumhaz", up_to)} + log_continued_hazard(${beyond}) - log_t;
+  return splice(log_t - ${own[0]}, fmin(fmax(before, -1e300), 1e300), fmin(fmax(after, -1e300), 1e300));
+}
+
 % elif kind.startswith("new_group")
 {# A mixture over the nodes of a normal intercept u. Each is mixed with all those before it. #}
 %   set on_time = "aft" in kind

@@ -2,26 +2,29 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from zlib import crc32
 
 import numpy as np
 
 from stanbath.arrays import Floats
 from stanbath.bayes.candidate import Approximation, Candidate, is_fitted_in_own_unit
+from stanbath.bayes.continuation import DRIFT, continued, draw_tails
 from stanbath.bayes.importance import systematic_resample
 from stanbath.bayes.model_weights import (
-    RESERVE_POWER,
+    Reserve,
     failures_have_ceased,
     model_priors,
     model_probabilities,
-    reserve_for,
 )
+from stanbath.bayes.sensitivity import centred_log_prior
 from stanbath.data.lifedata import LifeData, covariates_of
 from stanbath.engines.protocol import Engine
 from stanbath.engines.versions import versions
 from stanbath.engines.workers import map_on_cores
 from stanbath.errors import FitError
 from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.record import baseline_of, can_last_for_ever
 from stanbath.families.spline import SPLINE
 from stanbath.optimize.prepared import PreparedData
 from stanbath.optimize.regression_checks import origin_warnings, regression_warnings
@@ -37,18 +40,43 @@ _SPLINE_DRAWS = 600  # beyond its part of the average, since it is the check on 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Averaged:
-    """The candidates by label, heaviest first. `by_mode` is an average of competing modes."""
+    """The candidates by label, heaviest first. `by_mode` is an average of competing modes.
+
+    `drift` is the coefficient of variation of the factor on the hazard in a forecast. The
+    `reserve` applies only if the spline is a candidate beside others.
+    """
 
     data: LifeData
     candidates: Mapping[str, Candidate]
     engine: str
     versions: Mapping[str, str]
     settings: Mapping[str, int]
+    reserve: Reserve
     warnings: tuple[str, ...] = ()
     by_mode: "Averaged | None" = None
+    drift: float = 0.0
+
+    @cached_property
+    def log_prior(self) -> Floats:
+        """For each pooled draw, about the mean for its candidate."""
+        return np.concatenate(
+            [
+                np.zeros(column.shape[0])
+                if is_fitted_in_own_unit(model := self.candidates[label].model)
+                else centred_log_prior(model, self.data, column)
+                for label, column in self.pooled().items()
+            ]
+        )
+
+    def columns(self) -> list[DistributionArray]:
+        """The distributions that give the answers: the pooled draws, with any continuation."""
+        return [
+            column if (tails := self.candidates[label].tails) is None else continued(column, tails)
+            for label, column in self.pooled().items()
+        ]
 
     def pooled(self) -> dict[str, DistributionArray]:
-        """Each candidate's part of the draws, as a column."""
+        """Each candidate's part of the draws as it was fitted, as a column."""
         return {
             label: one.draws.with_params(one.draws.log_params[: one.count]).as_column()
             for label, one in self.candidates.items()
@@ -60,6 +88,7 @@ def average_models(
     models: Mapping[str, Specification],
     left_out: Mapping[str, str],
     data: LifeData,
+    reserve: Reserve,
     engine: Engine,
     seed: int,
     draws: int,
@@ -86,7 +115,7 @@ def average_models(
     reasons = dict(left_out) | {label: one for label, one in begun.items() if isinstance(one, str)}
     if not live:
         raise FitError(f"No candidate could be fitted. {next(iter(reasons.values()))}")
-    candidates = _weighted(live, data, engine, seed, draws)
+    candidates = _weighted(live, data, reserve, engine, seed, draws)
     candidates = dict(sorted(candidates.items(), key=lambda pair: -pair[1].weight))
     candidates |= {label: Candidate(models[label], reason) for label, reason in reasons.items()}
     failed = [label for label in reasons if label not in left_out]
@@ -100,17 +129,34 @@ def average_models(
         engine=engine.name,
         versions=versions(engine),
         settings={"seed": seed, "draws": draws},
+        reserve=reserve,
         warnings=(*data_warnings(data, 2), *of_the_data, *_warnings(candidates, failed)),
     )
 
 
+def for_the_future(run: Averaged) -> Averaged:
+    """With the draws continued beyond the data, and with drift in the forecasts."""
+    rng, candidates = np.random.default_rng([run.settings["seed"], 1]), dict(run.candidates)
+    has_ceased = failures_have_ceased(run.data)
+    for label, column in run.pooled().items():
+        # Where the data show a plateau, a cure model's own tail is what they support.
+        if not (has_ceased and can_last_for_ever(baseline_of(column.family))):
+            candidates[label] = replace(candidates[label], tails=draw_tails(column, run.data, rng))
+    return replace(run, candidates=candidates, drift=DRIFT)
+
+
 def _weighted(
-    live: Mapping[str, Approximation], data: LifeData, engine: Engine, seed: int, draws: int
+    live: Mapping[str, Approximation],
+    data: LifeData,
+    reserve: Reserve,
+    engine: Engine,
+    seed: int,
+    draws: int,
 ) -> dict[str, Candidate]:
     families, rng = [one.family for one in live.values()], np.random.default_rng(seed)
     holder = next((label for label, one in live.items() if one.family is SPLINE), None)
-    reserve = reserve_for(data.n_failures) if holder and set(families) != {SPLINE} else 0.0
-    reserved = round(reserve * draws)
+    held_back = reserve.weight if holder and set(families) != {SPLINE} else 0.0
+    reserved = round(held_back * draws)
     # With covariates, a quiet spell may only mean that the last units were under less stress.
     is_one_sample = not any(one.problem.regression for one in live.values())
     priors = model_priors(families, is_one_sample and failures_have_ceased(data))
@@ -119,13 +165,13 @@ def _weighted(
     counts = np.bincount(chosen, minlength=len(live)).tolist()
     candidates = {}
     for (label, one), prior, count in zip(live.items(), priors.tolist(), counts, strict=True):
-        weight = (1 - reserve) * probabilities[label]
+        weight = (1 - held_back) * probabilities[label]
         done = one.finished(count + _SPLINE_DRAWS * (one.family is SPLINE))
         note = done.note or _remark(done, weight)
         candidates[label] = replace(done, prior=prior, weight=weight, count=count, note=note)
     if holder and reserved:
-        extra = live[holder].tempered(RESERVE_POWER, reserved)
-        candidates[holder] = _with_reserve(candidates[holder], extra, reserve, rng)
+        extra = live[holder].tempered(reserve.power, reserved)
+        candidates[holder] = _with_reserve(candidates[holder], extra, held_back, rng)
     return candidates
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from stanbath.arrays import Floats
 from stanbath.bayes import evidence
 from stanbath.bayes.diagnostics import MAX_PARETO_K, lost_to_rounding
 from stanbath.bayes.importance import ImportanceSampler
@@ -32,7 +33,8 @@ class Candidate:
 
     `method` is "importance" or "nuts", and `ess` the effective size of the sample behind `draws`.
     The first `count` of these, in a random order, are its part of the average. For the spline that
-    part holds the reserve, and further draws follow from its posterior alone.
+    part holds the reserve, and further draws follow from its posterior alone. If that part is
+    continued beyond the data, `tails` has the parameters of each draw's continuation.
     """
 
     model: Specification
@@ -47,6 +49,7 @@ class Candidate:
     trusted: bool = False
     draws: DistributionArray | None = None
     count: int = 0
+    tails: Floats | None = None
 
 
 class Approximation:

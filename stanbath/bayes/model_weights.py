@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,8 +31,14 @@ _SHARES = {
     "bathtub": 0.25, "spline": 0.25, "threshold": 0.125, "cure": 0.0625,
 }  # fmt: skip
 _FAILURES_MISSED = 5
-_LARGEST_RESERVE, _RESERVE_GROWS = 0.14, (25, 65)  # between these numbers of failures
-RESERVE_POWER = 0.4  # of the likelihood
+_LARGEST_RESERVE, _RESERVE_POWER = 0.14, 0.4
+
+
+class Reserve(NamedTuple):
+    """The weight that is drawn from the spline, with the likelihood raised to a power."""
+
+    weight: float
+    power: float
 
 
 def group_of(family: Family) -> str:
@@ -67,11 +74,22 @@ def model_probabilities(priors: Floats, log_evidence: Floats) -> Floats:
     return weights / weights.sum()
 
 
-def reserve_for(failures: int) -> float:
+def reserve_for(failures: int) -> Reserve:
     """The weight kept for the chance that every candidate is wrong.
 
     With many failures the evidence settles on the least wrong formula, and its intervals close in
-    on the wrong value. The reserve keeps them open. It is drawn from the spline, with the
-    likelihood tempered. With few failures the candidates still disagree, and none is needed.
+    on the wrong value. The reserve keeps them open. With few failures the candidates still
+    disagree, and none is needed.
     """
-    return float(np.interp(failures, _RESERVE_GROWS, (0, _LARGEST_RESERVE)))
+    return Reserve(float(np.interp(failures, (25, 65), (0, _LARGEST_RESERVE))), _RESERVE_POWER)
+
+
+def reserve_with_covariates(failures: int) -> Reserve:
+    """It begins sooner, and is wider until there are many failures.
+
+    In a small test a coefficient rests on the few failures at the milder settings. Those mislead
+    every candidate alike, so averaging does not widen the interval as it does for one sample.
+    """
+    weight = np.interp(failures, (5, 15), (0, _LARGEST_RESERVE))
+    power = np.interp(failures, (50, 200), (_RESERVE_POWER / 2, _RESERVE_POWER))
+    return Reserve(float(weight), float(power))

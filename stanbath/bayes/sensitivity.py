@@ -1,6 +1,7 @@
 """How much of a posterior is owed to the prior, by power scaling (Kallioinen and others, 2024)."""
 
 from dataclasses import replace
+from math import prod
 
 import numpy as np
 
@@ -8,10 +9,13 @@ from stanbath.arrays import Floats
 from stanbath.bayes import losses
 from stanbath.bayes.draws import Draws
 from stanbath.bayes.modes import posterior_problem
+from stanbath.data.lifedata import LifeData
+from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import linked_parameters
 from stanbath.links import LOG
 from stanbath.optimize.prepared import PreparedData
 from stanbath.specification.problem import Problem
+from stanbath.specification.statement import Specification
 
 PRIOR_DECIDES = 0.5
 
@@ -24,11 +28,7 @@ def power_scaling(run: Draws, problem: Problem, log_values: Floats) -> dict[str,
     the prior supplies, and "prior_shift" the move of the mean, in sds, per unit of power.
     """
     w = problem.coordinates.from_parameters(run.distributions.log_params).reshape(run.size, -1)
-    # A threshold that moves with covariates is placed by the first failure, so it needs the rows.
-    needs_rows = problem.regression and problem.regression.code.moves_threshold
-    rows = problem.rows.tempered(0) if needs_rows else replace(problem.rows, blocks={})
-    log_jacobian = linked_parameters(run.distributions)[:, _on_their_own_scale(problem)].sum(axis=1)
-    log_prior = replace(problem, rows=rows).values(w) - log_jacobian
+    log_prior = log_prior_of(problem, run.distributions)
     from_nuts = run.statistics.get("lp__")
     log_likelihood = (problem.values(w) if from_nuts is None else from_nuts.ravel()) - log_prior
     usable = np.isfinite(log_likelihood)
@@ -45,6 +45,26 @@ def power_scaling(run: Draws, problem: Problem, log_values: Floats) -> dict[str,
         "prior_share": from_prior / np.maximum(from_prior + from_data, 1e-300),
         "prior_shift": covariance(z, log_prior),
     }
+
+
+def log_prior_of(problem: Problem, draws: DistributionArray) -> Floats:
+    """The part of each draw's log density that power scaling takes for the prior."""
+    w = problem.coordinates.from_parameters(draws.log_params).reshape(prod(draws.shape), -1)
+    # A threshold that moves with covariates is placed by the first failure, so it needs the rows.
+    needs_rows = problem.regression and problem.regression.code.moves_threshold
+    rows = problem.rows.tempered(0) if needs_rows else replace(problem.rows, blocks={})
+    log_jacobian = linked_parameters(draws)[:, _on_their_own_scale(problem)].sum(axis=1)
+    return replace(problem, rows=rows).values(w) - log_jacobian
+
+
+def centred_log_prior(model: Specification, data: LifeData, draws: DistributionArray) -> Floats:
+    """With 0, and so no say, for a draw at which it is not finite."""
+    problem = posterior_problem(model, PreparedData(data), 0, draws)
+    if not problem.coordinates.size:
+        return np.zeros(prod(draws.shape))
+    values = log_prior_of(problem, draws)
+    is_finite = np.isfinite(values)
+    return np.where(is_finite, values - values.sum(where=is_finite) / max(is_finite.sum(), 1), 0)
 
 
 def _on_their_own_scale(problem: Problem) -> list[int]:

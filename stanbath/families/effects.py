@@ -30,26 +30,29 @@ _MOST_LAWS_CHECKED = 20
 @cache
 def proportional(family: Family) -> Family:
     """Its last parameter multiplies the hazard."""
-    return _each_mode(family, proportional) or _wrapped(family, "proportional", "hazard_ratio")
+    ratio = Parameter("hazard_ratio")
+    return _each_mode(family, proportional) or wrapped(family, "proportional", ratio)
 
 
 @cache
 def accelerated(family: Family) -> Family:
     """Its last parameter multiplies the lifetime. A scale-free family has no need of it."""
-    return _each_mode(family, accelerated) or _wrapped(family, "accelerated", "time_ratio")
+    ratio = Parameter("time_ratio")
+    return _each_mode(family, accelerated) or wrapped(family, "accelerated", ratio)
 
 
 @cache
 def _in_new_group(family: Family, on: str, nodes: int) -> Family:
-    return _wrapped(family, f"new_group_{on}_{nodes}", "sd_of_groups")
+    return wrapped(family, f"new_group_{on}_{nodes}", Parameter("sd_of_groups"))
 
 
-def _wrapped(family: Family, kind: str, name: str) -> Family:
-    while name in family.names:
-        name += "_"
+def wrapped(family: Family, kind: str, *own: Parameter) -> Family:
+    """A structure around one family, under that family's key, with these parameters last."""
+    while any(parameter.name in family.names for parameter in own):
+        own = tuple(replace(parameter, name=f"{parameter.name}_") for parameter in own)
     return Family(
         family.key,
-        [*family.parameters, Parameter(name)],
+        [*family.parameters, *own],
         title=family.title,
         scale_free=family.scale_free,
         _traits=Traits(largest_ripple=traits_of(family).largest_ripple),

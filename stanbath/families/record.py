@@ -403,6 +403,8 @@ def joint_weights(family: Family) -> list[tuple[int, ...]]:
 
 def can_last_for_ever(family: Family) -> bool:
     """Whether its survival levels off above 0."""
+    if _is(family, "continued"):
+        return False
     parts = family._structure.acting_parts() if family._structure else []
     return _is(family, "cure") or (bool(parts) and all(can_last_for_ever(p) for p, _ in parts))
 

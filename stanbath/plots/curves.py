@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from stanbath.arguments import checked_count
 from stanbath.arrays import Floats, log
 from stanbath.defaults import LEVEL
+from stanbath.families.continued import is_continued
 from stanbath.plots import bands, style
 from stanbath.plots.observed import Observed
 from stanbath.plots.subject import Subject
@@ -97,7 +98,7 @@ def density(
     bins: int | None = None,
 ) -> Axes:
     ax, observed = style.one_axes(ax), subject.observed
-    times = time_axis(ax, observed, log_time)
+    times = _for_a_rate(subject, time_axis(ax, observed, log_time))
     is_log = ax.get_xscale() == "log"
     heights = bands.Bands(band, level, method).draw(ax, subject, bands.density(observed), times)
     seen = np.empty(0)
@@ -124,7 +125,7 @@ def hazard(
     bins: int | None = None,
 ) -> Axes:
     ax, observed = style.one_axes(ax), subject.observed
-    times = time_axis(ax, observed, log_time)
+    times = _for_a_rate(subject, time_axis(ax, observed, log_time))
     heights = bands.Bands(band, level, method).draw(ax, subject, bands.hazard, times)
     seen = _draw_binned_hazard(ax, observed, _checked_bins(bins))
     if log_hazard is None:
@@ -134,6 +135,13 @@ def hazard(
     _rate_axis(ax, seen, heights[:, _is_observed(times, observed)], log_hazard)
     unit = f" (1/{subject.data.unit})" if subject.data.unit else ""
     return style.finish(ax, subject.time_label(), "Hazard" + unit, subject.data.name, "best")
+
+
+def _for_a_rate(subject: Subject, times: Floats) -> Floats:
+    """In the axis's margin, the step to a continued hazard would look like a turn in the data."""
+    laws = (law for result in subject.results.values() for law in result.laws())
+    has_step = any(is_continued(law.family) for law in laws)
+    return times[times <= subject.observed.end] if has_step else times
 
 
 def _draw_binned_hazard(ax: Axes, observed: Observed, bins: int | None) -> Floats:

@@ -15,6 +15,7 @@ from stanbath.bayes import losses
 from stanbath.bayes.draws import Draws
 from stanbath.bayes.modes import posterior_problem
 from stanbath.bayes.predictive import replicate_data
+from stanbath.bayes.sensitivity import centred_log_prior
 from stanbath.bayes.tierney_kadane import Moments, curve_moments
 from stanbath.data.lifedata import LifeData
 from stanbath.errors import check_choice, warn
@@ -100,6 +101,12 @@ class SampleInference(Inference):
 
 
 class DrawInference(SampleInference, ModelInference[Draws]):
+    has_priors = True
+
+    @cached_property
+    def log_prior(self) -> Floats:
+        return centred_log_prior(self.run.model, self.run.data, self.run.distributions)
+
     @cached_property
     def problem(self) -> Problem:
         run = self.run

@@ -9,6 +9,7 @@ import pandas as pd
 
 from stanbath.arguments import tails
 from stanbath.arrays import Floats
+from stanbath.bayes.continuation import supported_age
 from stanbath.data.lifedata import LifeData
 from stanbath.defaults import LEVEL
 from stanbath.errors import check_choice
@@ -37,6 +38,17 @@ class Inference:
     options: ClassVar[tuple[str, ...]] = ()  # that `bounds` takes
     data: LifeData
     method: str
+    drift = 0.0  # the coefficient of variation of a factor on the hazard in a forecast
+    has_priors = False  # which could decide an answer beyond the data
+
+    @cached_property
+    def supported_age(self) -> float:
+        return supported_age(self.data)
+
+    @property
+    def log_prior(self) -> Floats:
+        """For each draw, about the mean for its model."""
+        raise NotImplementedError
 
     def laws(self) -> list[DistributionArray]:
         """The estimate or the draws, as a column for each family."""

@@ -1,6 +1,6 @@
 """Intervals from the draws of several models together."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Self
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stanbath.arrays import Floats, Ints
+from stanbath.bayes.averaging import Averaged
 from stanbath.bayes.predictive import replicate_data
 from stanbath.data.lifedata import LifeData
 from stanbath.families.distribution_array import DistributionArray
@@ -22,8 +23,26 @@ class PooledInference(SampleInference):
 
     method = "average"
 
-    def __init__(self, data: LifeData, columns: Sequence[DistributionArray]) -> None:
-        self.data, self._columns = data, list(columns)
+    def __init__(
+        self, data: LifeData, columns: Iterable[DistributionArray], run: Averaged | None = None
+    ) -> None:
+        """`run` is the average that these draws are from."""
+        self.data, self._columns, self._run = data, list(columns), run
+        self.drift = run.drift if run else 0.0
+        # The default average continues its draws, so their priors do not act beyond the data.
+        self.has_priors = bool(run and not run.drift and self.size == run.settings["draws"])
+
+    @classmethod
+    def of_run(cls, run: Averaged) -> Self:
+        return cls(run.data, run.columns(), run)
+
+    def _of(self, columns: Iterable[DistributionArray], data: LifeData | None = None) -> Self:
+        return type(self)(data or self.data, columns, self._run)
+
+    @property
+    def log_prior(self) -> Floats:
+        assert self._run is not None
+        return self._run.log_prior
 
     def laws(self) -> list[DistributionArray]:
         return self._columns
@@ -58,17 +77,17 @@ class PooledInference(SampleInference):
 
     def thinned(self, draws: int) -> Self:
         pairs = zip(self._columns, self._shared_out(min(draws, self.size)), strict=True)
-        return type(self)(self.data, [c.with_params(c.log_params[:n]) for c, n in pairs if n])
+        return self._of(c.with_params(c.log_params[:n]) for c, n in pairs if n)
 
     def where(self, is_kept: Callable[[Family], bool]) -> Self:
-        return type(self)(self.data, [column for column in self._columns if is_kept(column.family)])
+        return self._of(column for column in self._columns if is_kept(column.family))
 
     def viewed(self, view_for: Callable[[DistributionArray], View], data: LifeData) -> Self:
-        return type(self)(data, [view_for(c)(c, are_draws=True) for c in self._columns])
+        return self._of([view_for(c)(c, are_draws=True) for c in self._columns], data)
 
     def of_other_law(self, other: Callable[[Family], Family]) -> Self:
         """With each family replaced by one that has the same parameters."""
-        return type(self)(self.data, [replace(c, family=other(c.family)) for c in self._columns])
+        return self._of(replace(c, family=other(c.family)) for c in self._columns)
 
     def replicate(self, replicates: int, seed: int) -> list[LifeData]:
         rng = np.random.default_rng(seed)

@@ -4,6 +4,7 @@ import numpy as np
 
 from stanbath.arrays import Floats, exp
 from stanbath.data.lifedata import LifeData
+from stanbath.families.continued import as_fitted
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.record import threshold_column
 from stanbath.reliability.views import group_intercepts
@@ -36,7 +37,7 @@ def cumulative_hazards(columns: list[RegressionArray], data: LifeData, times: Fl
 def intercept_means(column: RegressionArray, data: LifeData) -> Floats:
     if data is column.regression.coding.data:
         return group_intercepts(column)[0]
-    return np.concatenate([found.mean for _, found in column.intercepts(data)])
+    return np.concatenate([found.mean for _, found in as_fitted(column).intercepts(data)])
 
 
 def residual_data(columns: list[RegressionArray], data: LifeData) -> LifeData:

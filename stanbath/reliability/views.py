@@ -10,6 +10,7 @@ from stanbath.arrays import Floats
 from stanbath.defaults import SEED
 from stanbath.errors import warn
 from stanbath.families import effects
+from stanbath.families.continued import as_fitted
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.record import Family
 from stanbath.reliability.settings import Setting
@@ -76,7 +77,7 @@ def regression_laws(laws: list[DistributionArray]) -> list[RegressionArray]:
 def group_intercepts(laws: RegressionArray) -> tuple[Floats, Floats, Floats]:
     """By law and group: the mean and sd of the intercept given its group's data, and one draw."""
     rng, parts = np.random.default_rng(SEED), []
-    for _, found in laws.intercepts(laws.regression.coding.data):
+    for _, found in as_fitted(laws).intercepts(laws.regression.coding.data):
         parts.append([found.mean, found.sd, found.quantile(rng.random(found.log_marginal.shape))])
     mean, sd, drawn = np.concatenate(parts, axis=1)
     return mean, sd, drawn

@@ -23,7 +23,7 @@ from stanbath.reliability.pooled import PooledInference
 from stanbath.results import saving
 from stanbath.results.at_setting import AverageAtSetting
 from stanbath.results.failure_modes import IF_INDEPENDENT, label_of, plot_some_modes
-from stanbath.results.methods_text import text_of_average
+from stanbath.results.methods_text import future_in_words, text_of_average
 from stanbath.results.plot_options import PlotKind, PlotOptions, listing_options
 from stanbath.results.pooled_answers import PooledAnswers
 from stanbath.results.regression import RegressionAnswers
@@ -63,7 +63,7 @@ class Average(PooledAnswers, RegressionAnswers[AverageAtSetting]):
     _at_setting = AverageAtSetting
 
     def __init__(self, run: Averaged) -> None:
-        super().__init__(PooledInference(run.data, list(run.pooled().values())))
+        super().__init__(PooledInference.of_run(run))
         self._run, self.engine, self.warnings = run, run.engine, run.warnings
         self.versions: Mapping[str, str] = run.versions
         self.settings: Mapping[str, int] = run.settings
@@ -88,7 +88,6 @@ class Average(PooledAnswers, RegressionAnswers[AverageAtSetting]):
     @property
     def _by_mode(self) -> PooledAnswers:
         run = self._run.by_mode or self._run
-        columns = list(run.pooled().values())
         models = [one.model for one in run.candidates.values()]
         if predictors_of(models[0]):
             raise FitError(NEEDS_A_SETTING)
@@ -98,7 +97,7 @@ class Average(PooledAnswers, RegressionAnswers[AverageAtSetting]):
                 "This average has no failure modes. It has them for data with two modes or more, "
                 "if its candidates are the default ones, or all `competing` with the same modes."
             )
-        return PooledAnswers(PooledInference(self.data, columns))
+        return PooledAnswers(PooledInference.of_run(run))
 
     def incidence(
         self,
@@ -237,6 +236,8 @@ class Average(PooledAnswers, RegressionAnswers[AverageAtSetting]):
         if rest := len(table) - len(shown):
             weight = number(max(1 - shown["weight"].sum(), 0), 2)
             notes.append(f"The other {rest} have a weight of {weight} together; see `table`.")
+        if self._run.drift:
+            notes.append(future_in_words(self._run))
         if self._run.by_mode:
             notes.append(
                 "These candidates ignore the causes of failure. `incidence`, `only` and `without` "

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 
 from stanbath.bayes.averaging import Averaged
+from stanbath.bayes.continuation import supported_age
 from stanbath.bayes.draws import Draws
-from stanbath.bayes.model_weights import RESERVE_POWER
 from stanbath.data.lifedata import LifeData
 from stanbath.families.record import baseline_of
 from stanbath.families.spline import KNOT_NAMES
@@ -87,8 +87,9 @@ def text_of_average(run: Averaged) -> str:
     if any("reserve" in one.note for one in fitted.values()):
         sentences.append(
             "To allow for every formula being wrong, part of the spline's weight was reserved for "
-            f"draws with the likelihood raised to the power {RESERVE_POWER}."
+            f"draws with the likelihood raised to the power {run.reserve.power:.2g}."
         )
+    sentences += [future_in_words(run)] if run.drift else []
     trusted = sum(one.weight for one in fitted.values() if one.trusted)
     sentences.append(
         f"The average has {run.settings['draws']} draws (seed {run.settings['seed']}), and models "
@@ -97,6 +98,16 @@ def text_of_average(run: Averaged) -> str:
     if run.by_mode:
         sentences.append("Answers by failure mode came from a second average, of competing risks.")
     return _finished(sentences, run)
+
+
+def future_in_words(run: Averaged) -> str:
+    beyond = f"the age of {supported_age(run.data):g}"
+    if any(predictors_of(one.model) for one in run.candidates.values()):
+        beyond = "the ages that the data support"
+    return (
+        f"Beyond {beyond}, the hazard follows a damped trend in place of the models' formulas. "
+        f"Forecasts allow for a drift of {run.drift:.0%} in the failure rate."
+    )
 
 
 def _fixed(model: Specification) -> dict[str, float]:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from stanbath.arguments import IntervalMethod, Side, interval_options
 from stanbath.defaults import (
@@ -15,6 +18,8 @@ from stanbath.defaults import (
 )
 from stanbath.docstrings import documented
 from stanbath.errors import FitError
+from stanbath.families.continued import as_fitted, is_continued
+from stanbath.families.quantities import Quantity
 from stanbath.families.record import HAZARD_SHAPES
 from stanbath.reliability import turns
 from stanbath.reliability.credible import SampleInference
@@ -65,7 +70,8 @@ class ShapeAnswers(Curves):
         Parameters
         ----------
         within : tuple of float, optional
-            The first and last age to judge. By default, those of the data.
+            The first and last age to judge. By default, those of the data; for the default average,
+            up to the age from which it continues the hazard.
 
         Returns
         -------
@@ -78,11 +84,11 @@ class ShapeAnswers(Curves):
         bathtub from 0.1 to 86
         """
         ages = self._range(within)
-        found = self._inference.each(lambda column: turns.shapes(column, ages))
+        found = self._inference.each(lambda column: turns.shapes(as_fitted(column), ages))
         shares = pd.Series({shape: np.mean(found == shape) for shape in HAZARD_SHAPES})
         shares = shares.rename("probability").rename_axis("shape")
         probabilities = shares if isinstance(self._inference, SampleInference) else None
-        extrapolates = self._is_far(ages).any().item()
+        extrapolates = self._is_past_support(ages).any().item()
         return HazardShape(shares.idxmax(), ages, probabilities, extrapolates)
 
     def turning_points(
@@ -116,10 +122,10 @@ class ShapeAnswers(Curves):
         ['minimum']
         """
         options = interval_options(method, side, replicates, seed)
-        quantity = turns.turning_points(self._range(within))
+        quantity = _of_formulas(turns.turning_points(self._range(within)))
         table = if_it_exists(self._inference, quantity, level, options)
         table = table[table["estimate"].notna()].copy()
-        return self._flagged(table, self._is_far(table["estimate"]))
+        return self._flagged(table, self._is_past_support(table["estimate"]))
 
     def useful_period(
         self,
@@ -157,11 +163,27 @@ class ShapeAnswers(Curves):
         139
         """
         options = interval_options(method, side, replicates, seed)
-        table = if_it_exists(self._inference, turns.useful_period(), level, options)
+        table = if_it_exists(self._inference, _of_formulas(turns.useful_period()), level, options)
         if table["estimate"].isna().all():
             raise FitError(turns.NO_USEFUL_PERIOD)
         table.attrs["note"] = turns.UNIT_NOTE
-        return self._flagged(table, self._is_far(table["estimate"]))
+        return self._flagged(table, self._is_past_support(table["estimate"]))
 
     def _range(self, within: turns.Within) -> tuple[float, float]:
-        return observed_range(self.data) if within is None else turns.checked_range(within)
+        if within is not None:
+            return turns.checked_range(within)
+        first, last = observed_range(self.data)
+        return first, self._continued_from if first < self._continued_from < last else last
+
+    @cached_property
+    def _continued_from(self) -> float:
+        is_any = any(is_continued(column.family) for column in self._inference.laws())
+        return self._inference.supported_age if is_any else np.inf
+
+    def _is_past_support(self, ages: ArrayLike) -> Any:
+        return self._is_far(ages) | np.greater(ages, self._continued_from)
+
+
+def _of_formulas(quantity: Quantity) -> Quantity:
+    """A continuation starts with a small step in the hazard, which would pass for a turn."""
+    return replace(quantity, compute=lambda laws, part: quantity.compute(as_fitted(laws), part))

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from stanbath.arguments import checked_count, checked_seed
-from stanbath.bayes.averaging import Averaged, average_models
+from stanbath.bayes.averaging import Averaged, average_models, for_the_future
+from stanbath.bayes.model_weights import Reserve, reserve_for, reserve_with_covariates
 from stanbath.data.coerce import Data, as_lifedata
 from stanbath.data.lifedata import LifeData
 from stanbath.defaults import ENGINE, INDEPENDENT_DRAWS
@@ -63,6 +64,9 @@ def average(
     steps: pd.DataFrame | None = None,
 ) -> Average:
     """Average the posteriors of many models, so that intervals allow for the choice among them.
+
+    With the default candidates, the hazard follows the data's own trend beyond the ages that they
+    support, and forecasts allow for drift. Families that you name keep their formulas at all ages.
 
     Parameters
     ----------
@@ -128,9 +132,13 @@ def average_of(
     models, left_out = bound_models(stated, data), {}
     if is_default and not (data.is_right & np.isinf(data.cutoff)).any():
         left_out = {k: _NO_SURVIVOR for k, m in models.items() if can_last_for_ever(m.family)}
-    run = run_average(models, left_out, data, *options)
+    rule = reserve_with_covariates if is_default and predictors else reserve_for
+    reserve = rule(data.n_failures)
+    run = run_average(models, left_out, data, reserve, *options)
+    run = for_the_future(run) if is_default else run
     if is_default and not predictors and 1 < len(data.modes) <= MOST_PARTS:
-        by_mode = run_average(models_by_label(_competing(data), data, engine), {}, data, *options)
+        competing = models_by_label(_competing(data), data, engine)
+        by_mode = for_the_future(run_average(competing, {}, data, reserve, *options))
         doubts = [f"By mode: {text}" for text in by_mode.warnings if text not in run.warnings]
         doubts += _disagreement(Average(run), Average(by_mode))
         run = replace(run, by_mode=by_mode, warnings=(*run.warnings, *doubts))
@@ -157,6 +165,7 @@ def run_average(
     models: Mapping[str, Specification],
     left_out: Mapping[str, str],
     data: LifeData,
+    reserve: Reserve,
     seed: int,
     draws: int,
     engine: str,
@@ -164,7 +173,7 @@ def run_average(
 ) -> Averaged:
     chosen = choose_engine(engine, many_fits=True)
     with working("Averaging", progress):
-        return average_models(models, left_out, data, chosen, seed, draws, progress)
+        return average_models(models, left_out, data, reserve, chosen, seed, draws, progress)
 
 
 def _competing(data: LifeData) -> list[Family]:

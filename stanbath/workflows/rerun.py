@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stanbath.arrays import Floats
-from stanbath.bayes.averaging import Averaged
+from stanbath.bayes.averaging import Averaged, for_the_future
 from stanbath.bayes.importance_draws import importance_draws
 from stanbath.errors import EngineError, quietly
 from stanbath.families.record import baseline_of, links_of
@@ -118,8 +118,9 @@ def _rerun_average(saved: Average, engine: str | None) -> Rerun:
         models = {k: bound_to(_as_saved(one.model, engine), run.data) for k, one in rows.items()}
         left_out = {label: one.note for label, one in rows.items() if not one.method}
         again = run_average(
-            models, left_out, run.data, engine=engine, progress=None, **run.settings
+            models, left_out, run.data, run.reserve, engine=engine, progress=None, **run.settings
         )
+        again = for_the_future(again) if run.drift else again
         return replace(again, by_mode=run.by_mode and repeat(run.by_mode))
 
     repeated = Average(repeat(run_of(saved)))
@@ -135,7 +136,7 @@ def _rerun_average(saved: Average, engine: str | None) -> Rerun:
 
 
 def _draws_of(run: Averaged) -> list[Floats]:
-    own = [column.log_params for column in run.pooled().values()]
+    own = [column.log_params for column in run.columns()]
     return own + (_draws_of(run.by_mode) if run.by_mode else [])
 
 
