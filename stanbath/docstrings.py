@@ -42,6 +42,19 @@ progress : bool, optional
     "times": """\
 t : float or array
     The ages.""",
+    "period": """\
+period : float or array
+    How much longer the units run. Those that fail are not replaced.""",
+    "fleet": """\
+cumulative : bool, default True
+    If False, each count is for the time since the period before it.
+warranty : float, optional
+    Count only the failures before this age, and so only the units that are younger.
+fleet : DataFrame or mapping, optional
+    Other units than the survivors in the data. It has the columns age and count, the
+    model's covariates, and for future units, the time until they start as starts_in.
+by : str, optional
+    A covariate, or a column of `fleet`, with rows for each of its values.""",
     "path": """\
 path : str or path
     The file. One that exists is replaced only once the new one is complete.""",

@@ -20,7 +20,6 @@ from stanbath.specification.regression_array import RegressionArray
 _TESTED = 5  # units with one value of a number, which make it a level of the test
 _NEIGHBOURS, _SHARE_OF_NEIGHBOURS = 20, 0.1  # of any other value: at least so many units
 _WIDE_GAP = 0.25  # of a covariate's range
-_SHARE_OF_SURVIVORS = 0.1
 
 
 def reach_at(typical: RegressionArray, setting: Setting) -> Reach:
@@ -84,24 +83,19 @@ def _nearest(distances: Floats, count: Ints, span: float) -> Mask:
     return distances <= distances[order[is_last.argmax()]]
 
 
-def outrun_their_groups(coding: Coding, periods: Floats, warranty: float) -> Mask:
-    """For each period, whether a tenth of the survivors would pass the ages of their own level."""
-    data = coding.data
-    last_seen, latest = (
-        np.where(data.is_right, data.lower, data.upper),
-        np.full(len(data.count), np.inf),
-    )
-    columns = list(_columns(coding))
-    codes = {name: pd.factorize(column)[0] for name, column, _ in columns}
-    groupings = [({name}, _TESTED if is_number else 1) for name, _, is_number in columns]
-    groupings += [(set(names), _TESTED) for names in _crossed(coding) if names <= codes.keys()]
+def latest_ages(coding: Coding, units: pd.DataFrame) -> Floats:
+    """For units with these covariates, the last age that the data cover at each of their levels."""
+    data, latest = coding.data, np.full(len(units), np.inf)
+    columns = {name: (x, is_number) for name, x, is_number in _columns(coding) if name in units}
+    groupings = [([name], _TESTED if is_number else 1) for name, (_, is_number) in columns.items()]
+    groupings += [(list(names), _TESTED) for names in _crossed(coding) if names <= columns.keys()]
+    last_seen = np.where(data.is_right, data.lower, data.upper)
     table = pd.DataFrame({"age": last_seen, "count": data.count})
     for names, least in groupings:
-        groups = table.groupby([codes[name] for name in names])
-        own = latest_covered(groups["age"].transform("min"), groups["age"].transform("max"))
-        is_level = groups["count"].transform("sum") >= least
-        latest = np.minimum(latest, np.where(is_level, own, np.inf))
-    survivors = data.count * (data.is_right & (data.lower < warranty))
-    spare = np.where(warranty > latest, latest - data.lower, np.inf)
-    passing = np.array([survivors @ (period > spare) for period in periods])
-    return passing > _SHARE_OF_SURVIVORS * survivors.sum()
+        both = [pd.concat([columns[name][0], units[name]], ignore_index=True) for name in names]
+        codes = pd.concat(both, axis=1).groupby(names, observed=True).ngroup().to_numpy()
+        groups = table.groupby(codes[: len(table)])
+        own = pd.Series(latest_covered(groups["age"].min(), groups["age"].max()))
+        own = own[groups["count"].sum() >= least]
+        latest = np.fmin(latest, own.reindex(codes[len(table) :]).to_numpy())
+    return latest

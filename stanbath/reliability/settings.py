@@ -55,7 +55,7 @@ def settings_from(coding: Coding, given: Any) -> list[Setting]:
         raise ValueError("There are no settings in that table.")
     try:
         covariates = checked_covariates(
-            {k: _as_seen(coding, k, v, size) for k, v in given.items()}, size
+            {k: as_seen(coding, k, v, size) for k, v in given.items()}, size
         )
         coded = coding.of_settings(covariates)
     except DataError as error:
@@ -67,14 +67,14 @@ def settings_from(coding: Coding, given: Any) -> list[Setting]:
         Setting(
             row,
             coded.take(slice(i, i + 1)),
-            _group(coding, row),
+            group_number(coding, row),
             _why_outside(coding, row, leverage[i]),
         )
         for i, row in enumerate(rows)
     ]
 
 
-def _as_seen(coding: Coding, name: str, values: Any, size: int) -> Any:
+def as_seen(coding: Coding, name: str, values: Any, size: int) -> Any:
     """The values of a factor, under the names that its levels have in the data."""
     seen, listed = coding.seen.frame[name], np.array(values, dtype=object)
     if listed.ndim > 1 or np.any(pd.isna(listed)):
@@ -107,7 +107,7 @@ def one_setting(coding: Coding, given: Any) -> Setting:
     return settings_from(coding, given)[0]
 
 
-def _group(coding: Coding, values: Mapping[str, Any]) -> int | None:
+def group_number(coding: Coding, values: Mapping[str, Any]) -> int | None:
     if (name := coding.predictors.group) not in values:
         return None
     if (level := level_name(values[name])) not in coding.groups:
@@ -128,6 +128,17 @@ def _why_outside(coding: Coding, values: Mapping[str, Any], leverage: float) -> 
     if leverage > _LEVERAGE_ALLOWED:
         return "Each value is within the data, but no unit was near this combination of them."
     return ""
+
+
+def are_outside(coding: Coding, units: pd.DataFrame, coded: Coded) -> Mask:
+    """For many units at once, whether the data do not cover their settings."""
+    is_outside, seen = np.zeros(len(units), dtype=bool), coding.seen.frame
+    for name in numeric_stresses(coding):
+        if name in units and not has_levels(units[name]):
+            is_outside |= ~units[name].between(seen[name].min(), seen[name].max()).to_numpy()
+    if coded.starts is None:
+        is_outside |= coding.leverage(coded) > _LEVERAGE_ALLOWED
+    return is_outside
 
 
 def rows_under(coding: Coding, setting: Setting) -> Mask:

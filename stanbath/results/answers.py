@@ -1,136 +1,34 @@
-"""Forecasts and policies, which complete the reliability answers of a result."""
+"""The policies, which complete the reliability answers of a result."""
 
 from __future__ import annotations
 
-from typing import Literal
-
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from stanbath.arguments import IntervalMethod, Side, interval_options
-from stanbath.data.lifedata import LifeData
 from stanbath.defaults import (
     BOOTSTRAP_REPLICATES,
-    BOUND_LEVEL,
     BURN_IN_FAILURE_COST,
     LEVEL,
     SEED,
 )
 from stanbath.docstrings import documented
-from stanbath.reliability import decisions, remaining
-from stanbath.reliability.forecast import forecast, warn_if_mean_is_outside
+from stanbath.reliability import decisions
 from stanbath.reliability.optional_answers import (
     add_probability,
     may_jump,
     remembering,
 )
-from stanbath.reliability.own_units import outrun_their_groups
+from stanbath.reliability.prior_influence import warn_if_prior_decides
+from stanbath.results.fleet_answers import FleetAnswers
 from stanbath.results.life_answers import LifeAnswers
 from stanbath.results.result import life_is_far
 from stanbath.results.shape_answers import ShapeAnswers
-from stanbath.specification.regression_array import RegressionArray
 
 
 @documented
-class ReliabilityAnswers(LifeAnswers, ShapeAnswers):
+class ReliabilityAnswers(LifeAnswers, ShapeAnswers, FleetAnswers):
     """A result that gives an interval for any quantity, as Tierney-Kadane cannot."""
-
-    def expected_failures(
-        self,
-        period: ArrayLike,
-        level: float = LEVEL,
-        *,
-        warranty: float | None = None,
-        method: IntervalMethod | None = None,
-        side: Side = "two-sided",
-        replicates: int = BOOTSTRAP_REPLICATES,
-        seed: int | None = SEED,
-    ) -> pd.DataFrame:
-        """How many of the survivors are expected to fail in a coming period.
-
-        The interval is for that expectation. `forecast` gives one for the actual count.
-
-        Parameters
-        ----------
-        period : float or array
-            How much longer each right-censored unit runs.
-        $level
-        warranty : float, optional
-            Count only the failures before this age.
-        $interval
-
-        Returns
-        -------
-        $answer
-            The column survivors has their number.
-
-        Examples
-        --------
-        >>> fit = sb.Model("weibull").mle(sb.load_dataset("devices"))
-        >>> fit.expected_failures(100).round(1)
-                estimate  lower  upper  survivors  extrapolates
-        period
-        100.0        2.5    1.4    4.1          8         False
-        """
-        options = interval_options(method, side, replicates, seed)
-        survivors = remaining.Survivors(self._fleet, self._inference.laws()[0], warranty)
-        quantity = remaining.expected_failures(survivors, period)
-        return self._for_survivors(self._inference.interval(quantity, level, **options), survivors)
-
-    def _for_survivors(self, table: pd.DataFrame, survivors: remaining.Survivors) -> pd.DataFrame:
-        table["survivors"] = int(survivors.counts.sum())
-        warn_if_mean_is_outside(table)
-        periods, laws = table.index.to_numpy(), self._inference.laws()[0]
-        far = self._is_far(survivors.oldest_after(periods))
-        if isinstance(laws, RegressionArray):
-            far = far | outrun_their_groups(laws.regression.coding, periods, survivors.warranty)
-        return self._flagged(table, far)
-
-    def forecast(
-        self,
-        period: ArrayLike,
-        level: float = BOUND_LEVEL,
-        *,
-        warranty: float | None = None,
-        method: Literal["bootstrap", "plug-in"] | None = None,
-        side: Side = "two-sided",
-        replicates: int = BOOTSTRAP_REPLICATES,
-        seed: int = SEED,
-    ) -> pd.DataFrame:
-        """A prediction interval for how many of the survivors will fail in a coming period.
-
-        Parameters
-        ----------
-        period : float or array
-            How much longer each right-censored unit runs. Failed units are not replaced.
-        level : float, default 0.9
-            The chance that the count lies within the bounds, which belong to the interval.
-        warranty : float, optional
-            Count only the failures before this age. `survivors` is then those under warranty.
-        method : {"bootstrap", "plug-in"}, optional
-            For a point estimate. The bootstrap, the default, allows for the parameters' error,
-            and the plug-in does not. A posterior gives its predictive law.
-        $side
-        replicates, seed : int
-            For the bootstrap.
-
-        Returns
-        -------
-        DataFrame
-            Columns estimate (the expected count), lower, upper, survivors and extrapolates.
-
-        Examples
-        --------
-        >>> post = sb.Model("weibull").sample(sb.load_dataset("devices"), seed=1)
-        >>> post.forecast(100)[["lower", "upper", "survivors"]]
-                lower  upper  survivors
-        period
-        100.0       0      5          8
-        """
-        survivors = remaining.Survivors(self._fleet, self._inference.laws()[0], warranty)
-        table = forecast(self._inference, survivors, period, level, method, side, replicates, seed)
-        return self._for_survivors(table, survivors)
 
     def burn_in(
         self,
@@ -184,6 +82,7 @@ class ReliabilityAnswers(LifeAnswers, ShapeAnswers):
             far = self._mean_is_far(time)
         else:
             far = bool(life_is_far(self, time + mission))
+        warn_if_prior_decides(self._inference, time + (mission or np.inf))
         return self._flagged(table, far or (time > 0 and bool(self._is_far(time))))
 
     def replacement_age(
@@ -230,11 +129,7 @@ class ReliabilityAnswers(LifeAnswers, ShapeAnswers):
         age = float(table["estimate"].iloc[0])
         table["answer"] = "none" if age == np.inf else "replace"
         add_probability(table, self._inference, quantity, lambda logs: logs[:, :1] < np.inf)
+        warn_if_prior_decides(self._inference, age)
         if age == np.inf:  # then the cost rate is that of the mean life
             return self._flagged(table, self._mean_is_far())
         return self._flagged(table, bool(life_is_far(self, age)))
-
-    @property
-    def _fleet(self) -> LifeData:
-        """The units whose survivors a forecast is for."""
-        return self.data

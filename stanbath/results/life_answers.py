@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -24,6 +25,7 @@ from stanbath.reliability.optional_answers import (
     may_be_infinite,
     may_diverge,
 )
+from stanbath.reliability.prior_influence import warn_if_prior_decides
 from stanbath.reliability.restricted_mean import restricted_mean
 from stanbath.results.result import Curves, life_is_far
 
@@ -96,6 +98,7 @@ class LifeAnswers(Curves):
         """
         options = interval_options(method, side, replicates, seed)
         table = self._life(quantities.quantile(p), level, options)
+        warn_if_prior_decides(self._inference, table["estimate"].max())
         return self._flagged(table, life_is_far(self, table["estimate"]))
 
     def b_life(
@@ -167,6 +170,7 @@ class LifeAnswers(Curves):
         """
         options = interval_options(method, side, replicates, seed)
         table = self._life(quantities.mean_life(), level, options)
+        warn_if_prior_decides(self._inference, np.inf)
         return self._flagged(table, self._mean_is_far())
 
     def restricted_mean(
@@ -204,6 +208,7 @@ class LifeAnswers(Curves):
         horizons = quantities.positive_values(horizon, "horizons")
         asked = map(restricted_mean, horizons.tolist())
         table = pd.concat([self._inference.interval(one, level, **options) for one in asked])
+        warn_if_prior_decides(self._inference, horizons.max())
         far = life_is_far(self, horizons)
         return self._flagged(table, far & (horizons > 0))
 
@@ -240,6 +245,7 @@ class LifeAnswers(Curves):
         """
         options = interval_options(method, side, replicates, seed)
         table = self._life(remaining.mean_residual_life(age), level, options)
+        warn_if_prior_decides(self._inference, np.inf)
         return self._flagged(table, [self._mean_is_far(one) for one in table.index])
 
     def conditional_survival(
@@ -279,6 +285,7 @@ class LifeAnswers(Curves):
         options = interval_options(method, side, replicates, seed)
         quantity = remaining.conditional_survival(duration, age)
         table = self._inference.interval(quantity, level, **options)
+        warn_if_prior_decides(self._inference, age + table.index.max())
         far = life_is_far(self, age + table.index, age)
         return self._flagged(table, far & (table.index > 0))
 

@@ -25,6 +25,7 @@ from stanbath.optimize.record import METHOD_NAMES, Run
 from stanbath.reliability.choice import inference_for
 from stanbath.reliability.extrapolation import Reach, flagged
 from stanbath.reliability.inference import Inference, ModelInference
+from stanbath.reliability.prior_influence import warn_if_prior_decides
 from stanbath.reliability.views import View
 from stanbath.results import saving
 from stanbath.results.methods_text import text_of_run
@@ -127,7 +128,9 @@ class Curves(Summarised):
         far = self._is_far(quantity.times)
         if quantity.kind != "hazard":  # the others count from age 0, where they are certain
             far = (far | self._reach.misses_early_life()) & (quantity.times > 0)
-        return self._flagged(self._inference.interval(quantity, level, **options), far)
+        table = self._inference.interval(quantity, level, **options)
+        warn_if_prior_decides(self._inference, quantity.times.max())
+        return self._flagged(table, far)
 
     @cached_property
     def _reach(self) -> Reach:
@@ -282,6 +285,11 @@ def data_fact(data: LifeData) -> tuple[str, str]:
 def inference_of(result: Result) -> ModelInference:
     """What is behind the public face, for the rest of the package."""
     return result._inference
+
+
+def inference_behind(curves: Curves) -> Inference:
+    """The same for any answers, which may be an average's."""
+    return curves._inference
 
 
 def life_is_far(curves: Curves, ends: ArrayLike, start: ArrayLike = 0.0) -> Any:

@@ -80,7 +80,7 @@ class Coding:
             self.triangles[target] = triangle_of((design.matrix - mean) / sd, count)
             check_rank(self.triangles[target], design.names)
         self.groups = self._group_names(own) if predictors.group else ()
-        self._own = self._of_units(own)
+        self._own = self.of_units(own)
         self._last_asked = data, self._own
 
     @property
@@ -113,10 +113,10 @@ class Coding:
             return self._own
         last = self._last_asked  # a likelihood asks many times over
         if last[0] is not data:
-            last = self._last_asked = data, self._of_units(self._covariates(data))
+            last = self._last_asked = data, self.of_units(self._covariates(data))
         return last[1]
 
-    def _of_units(self, covariates: Covariates) -> Coded:
+    def of_units(self, covariates: Covariates) -> Coded:
         schedule, starts, group = self.predictors.schedule, None, None
         matrices = {
             t: self._matrix(t, covariates) for t in self.designs if t != "aft" or not schedule
@@ -125,7 +125,7 @@ class Coding:
             starts, every = schedule.of_units(covariates)
             by_step = self._matrix("aft", every).reshape(starts.shape[1], len(starts), -1)
             matrices = {"aft": by_step.swapaxes(0, 1)} | matrices
-        if self.predictors.group:
+        if self.predictors.group in covariates.frame:
             column = as_levels(covariates.frame[self.predictors.group])
             group = pd.Index(self.groups).get_indexer(column.categories)[column.codes]
         return Coded(matrices, starts, group)

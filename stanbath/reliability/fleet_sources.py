@@ -1,0 +1,185 @@
+"""Makes a fleet from the survivors in the data, or from a user's table."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stanbath.arrays import Floats, Ints
+from stanbath.data import validation
+from stanbath.data.covariates import checked_covariates
+from stanbath.data.lifedata import LifeData, covariates_of, given_rows_of, retired_units
+from stanbath.data.tables import as_pandas
+from stanbath.errors import DataError, unknown_choice
+from stanbath.reliability.fleet import NEW_GROUP, Fleet
+from stanbath.reliability.own_units import latest_ages
+from stanbath.reliability.remaining import one_number
+from stanbath.reliability.settings import are_outside, as_seen, group_number
+from stanbath.specification.coding import Coding
+
+_OWN_COLUMNS = ("age", "count", "starts_in")
+
+
+def survivors_of(
+    data: LifeData, coding: Coding | None, warranty: float | None, by: str | None
+) -> Fleet:
+    """Those in service. Any that are no longer watched are taken to have gone on ageing."""
+    if not data.is_right.any():
+        raise DataError(
+            "These data have no survivors: every unit has already failed. For other units, give "
+            "their ages with fleet=."
+        )
+    given, rows = given_rows_of(data), np.arange(len(data.count))
+    ages, counts = data.lower, data.count
+    if given.unwatched is not None:
+        rows = given.merged_rows()
+        ages = data.lower[rows] + given.unwatched
+        counts = given.units()
+    fleet, covariates = _plain(ages, counts * data.in_service[rows]), covariates_of(data)
+    if coding is not None:
+        latest = latest_ages(coding, covariates.frame)[rows] if covariates else fleet.latest
+        fleet = replace(fleet, coded=coding.of_data(data).take(rows), latest=latest)
+    if by is not None:
+        if covariates is None or by not in covariates.frame:
+            raise DataError(
+                f"This result has no column {by!r}, since it keeps only the covariates of its "
+                f"formulas. Put {by} in a formula, or give a fleet= that has that column."
+            )
+        fleet = replace(fleet, by=by, labels=pd.Categorical(covariates.frame[by])[rows])
+    survivors, retired = data.n - data.n_failures, retired_units(data)
+    note = bool(retired) * (
+        f"It counts only the survivors in service ({survivors - retired:,}), and not those that "
+        f"are retired ({retired:,})."
+    )
+    return _under_warranty(replace(fleet, note=note, doubt=_doubt(data)), warranty)
+
+
+def of_rows(data: LifeData, coding: Coding | None, rows: Ints, ages: Floats, counts: Ints) -> Fleet:
+    """Units with the covariates of these rows, of other data than were fitted."""
+    fleet, covariates = _plain(ages, counts), covariates_of(data)
+    if coding is None:
+        return fleet
+    frame = covariates.frame.take(rows) if covariates else pd.DataFrame(index=rows)
+    return _with_covariates(fleet, coding, frame)
+
+
+def _plain(ages: Floats, counts: Any) -> Fleet:
+    never = np.full(len(ages), np.inf)
+    return Fleet(ages, counts.astype(float), np.zeros(len(ages)), lasts=never, latest=never)
+
+
+def _doubt(data: LifeData) -> str:
+    given = given_rows_of(data)
+    if given.calendar is None or given.calendar.left_early is None:
+        return ""
+    calendar, survived, counts = given.calendar, data.is_right[given.merged_rows()], given.units()
+    if not (early := int(counts @ given.calendar.left_early)):
+        return ""
+    first = calendar.date_at(calendar.ended[survived].min())
+    return (
+        f"The forecast counts all {counts @ survived:,} survivors as in service, but their end "
+        f"dates differ: {early:,} were last seen before the latest, the first on {first}. If those "
+        "were retired, read the data with in_service='latest' (--in-service latest), or name a "
+        "column that says which are in service. If they were not, give in_service='all'."
+    )
+
+
+def fleet_from(table: Any, coding: Coding | None, warranty: float | None, by: str | None) -> Fleet:
+    try:
+        fleet = _read(_as_frame(table), coding, by)
+    except DataError as error:
+        raise DataError(f"In the fleet, {error}") from None
+    note = f"It counts the units of the fleet that was given ({fleet.counts.sum():,.0f})."
+    return _under_warranty(replace(fleet, note=note), warranty)
+
+
+def _as_frame(table: Any) -> pd.DataFrame:
+    if isinstance(table := as_pandas(table), Mapping):
+        has_rows = any(np.ndim(values) for values in table.values())
+        try:
+            table = pd.DataFrame(table if has_rows else [table])
+        except ValueError:
+            raise DataError("the columns must be flat lists of one length") from None
+    if not isinstance(table, pd.DataFrame):
+        raise TypeError(
+            f"fleet must be a table with the columns age and count, not a {type(table).__name__}"
+        )
+    if table.columns.has_duplicates:
+        raise DataError(f"two columns are called {table.columns[table.columns.duplicated()][0]!r}")
+    return table
+
+
+def _read(table: pd.DataFrame, coding: Coding | None, by: str | None) -> Fleet:
+    # As in `LifeData.to_frame`, a covariate gives way to a column of our own.
+    headings = {
+        name + " (covariate)" * (name in _OWN_COLUMNS): name
+        for name in (coding.predictors.columns if coding else ())
+    }
+    by_heading = next((k for k, name in headings.items() if name == by), by)
+    allowed = [*_OWN_COLUMNS, *headings]
+    if by is not None and by_heading not in table:
+        raise DataError(f"there is no column {by_heading!r} to group by")
+    for name in (name for name in table if name not in [*allowed, by_heading]):
+        raise DataError(f"there is a column too many. {unknown_choice('column', name, allowed)}")
+    if "age" not in table:
+        raise DataError("there is no column 'age'; give 0 for new units")
+    ages, starts_in = (_times(name, table.get(name, 0), len(table)) for name in _OWN_COLUMNS[::2])
+    counts = validation.counts(table.get("count", 1), len(table))
+    if not counts.any():
+        raise DataError("there are no units")
+    fleet = replace(_plain(ages, counts), starts_in=starts_in)
+    if coding is not None:
+        for heading, name in headings.items():
+            if heading not in table and name != coding.predictors.group:
+                raise DataError(f"there is no column {heading!r}, which the model needs")
+        own = pd.DataFrame({name: table[k] for k, name in headings.items() if k in table})
+        fleet = _with_covariates(fleet, coding, own.reindex(table.index) if own.empty else own)
+    if by is None:
+        return fleet
+    validation.refuse_first(table[by_heading].isna().to_numpy(), lambda _: f"{by} is missing")
+    labels = pd.Categorical(table[by_heading]).remove_unused_categories()
+    return replace(fleet, by=by, labels=labels)
+
+
+def _times(name: str, values: Any, length: int) -> Floats:
+    times = validation.column(name, values, length)
+    validation.refuse_first(
+        (times < 0) | np.isinf(times),
+        lambda i: f"{name} is {times[i]:g}; it must be finite, and not negative",
+    )
+    return times
+
+
+def _with_covariates(fleet: Fleet, coding: Coding, frame: pd.DataFrame) -> Fleet:
+    """Without the column of a random intercept, the units are of one new group."""
+    size, group = len(frame), coding.predictors.group
+    columns = {name: _named_as_in_the_data(coding, name, values) for name, values in frame.items()}
+    covariates = checked_covariates(columns, size)
+    numbers = np.full(size, NEW_GROUP) if group else None
+    if group in columns:
+        codes, labels = pd.factorize(covariates.frame[group])
+        numbers = np.array([group_number(coding, {group: label}) for label in labels])[codes]
+    coded = replace(coding.of_units(covariates), group=numbers)
+    latest = latest_ages(coding, covariates.frame)
+    is_outside = are_outside(coding, covariates.frame, coded)
+    return replace(fleet, coded=coded, latest=np.where(is_outside, -np.inf, latest))
+
+
+def _named_as_in_the_data(coding: Coding, name: str, values: pd.Series) -> Any:
+    codes, distinct = pd.factorize(values.to_numpy())
+    if name not in coding.seen.frame or codes.min() < 0:  # a missing value is refused later
+        return values
+    return as_seen(coding, name, distinct, len(distinct))[codes]
+
+
+def _under_warranty(fleet: Fleet, warranty: float | None) -> Fleet:
+    fleet = fleet.take(fleet.counts > 0)
+    if warranty is None:
+        return fleet
+    limit = one_number("warranty", warranty)
+    if len(fleet.ages) and not (fleet.ages < limit).any():
+        raise DataError(f"No survivor is under a warranty of {limit:g}: all are that old.")
+    note = f"{fleet.note} Only failures before the age of {limit:g} count.".strip()
+    return replace(fleet, lasts=limit - fleet.ages, note=note).take(fleet.ages < limit)
