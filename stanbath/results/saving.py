@@ -12,7 +12,7 @@ from stanbath.bayes.averaging import Averaged
 from stanbath.bayes.draws import Draws
 from stanbath.bayes.tierney_kadane import Moments
 from stanbath.data.levels import has_levels
-from stanbath.data.lifedata import LifeData, covariates_of
+from stanbath.data.lifedata import LifeData, covariates_of, given_rows_of, retired_units
 from stanbath.families.record import (
     Family,
     Parameter,
@@ -23,7 +23,7 @@ from stanbath.families.record import (
 )
 from stanbath.optimize.point_estimate import PointEstimate
 from stanbath.optimize.record import Run
-from stanbath.results.archive import FORMAT_VERSION, write_archive
+from stanbath.results.archive import UNCOMPRESSED, write_archive
 from stanbath.results.format_1 import (
     DATA_COLUMNS,
     FAMILY_FIELDS,
@@ -83,7 +83,8 @@ def save_comparison(
 def save_average(run: Averaged, path: str | PathLike[str]) -> None:
     manifest, members = _pack_data(run.data)
     manifest["average"] = _pack_average(run, "candidates/", members)
-    write_archive(path, manifest, members, FORMAT_VERSION)
+    version = max(3 if run.drift else 2, _version_needed(run.data, []))
+    write_archive(path, manifest, members, version)
 
 
 def _pack_average(run: Averaged, folder: str, members: dict[str, Any]) -> dict[str, Any]:
@@ -94,8 +95,13 @@ def _pack_average(run: Averaged, folder: str, members: dict[str, Any]) -> dict[s
         if one.draws is not None:
             members[name := f"{folder}{i}/log_params.npy"] = one.draws.log_params
             candidates[label] |= {"log_params": name, "log_unit": one.draws.log_unit}
+        if one.tails is not None:
+            members[name := f"{folder}{i}/tails.npy"] = one.tails
+            candidates[label]["tails"] = name
     return {
         **{name: getattr(run, name) for name in ("engine", "versions", "settings", "warnings")},
+        "drift": run.drift,
+        "reserve": run.reserve._asdict(),
         "candidates": candidates,
         "by_mode": run.by_mode and _pack_average(run.by_mode, "by_mode/", members),
     }
@@ -103,9 +109,11 @@ def _pack_average(run: Averaged, folder: str, members: dict[str, Any]) -> dict[s
 
 def _version_needed(data: LifeData, runs: list[Run]) -> int:
     """The oldest format that holds them, so that as many readers as can be can open the file."""
+    if retired_units(data) or given_rows_of(data).calendar:
+        return 3
     is_plain = not (data.is_right_truncated or data.modes or covariates_of(data))
     is_plain &= not any(predictors_of(run.model) for run in runs)
-    return 1 if is_plain and all(map(holds, runs)) else FORMAT_VERSION
+    return 1 if is_plain and all(map(holds, runs)) else 2
 
 
 def stan_code_of(run: Run) -> str:
@@ -118,6 +126,9 @@ def _pack_data(data: LifeData) -> tuple[dict[str, Any], dict[str, Any]]:
     manifest["rows"] = pack_rows(data, members)
     if data.is_right_truncated:
         manifest["has_cutoffs"], members["data/cutoff.npy"] = True, data.cutoff
+    if retired_units(data):
+        manifest["has_retired"] = True
+        members[f"{UNCOMPRESSED}in_service.npy"] = data.in_service.astype(np.int8)
     if data.modes:
         manifest["causes"], members["data/cause.npy"] = np.unique(data.mode, return_inverse=True)
     if covariates := covariates_of(data):

@@ -11,17 +11,19 @@ from stanbath.bayes.averaging import Averaged
 from stanbath.bayes.candidate import Candidate
 from stanbath.bayes.diagnostics import Diagnostics
 from stanbath.bayes.draws import Draws
+from stanbath.bayes.model_weights import Reserve, reserve_for
 from stanbath.bayes.tierney_kadane import Moments
 from stanbath.data.lifedata import LifeData, with_covariates
 from stanbath.engines.protocol import SAMPLER_STATISTICS
 from stanbath.errors import check_choice
+from stanbath.families.continued import continued_family
 from stanbath.families.lookup import STRUCTURES, get_family
-from stanbath.families.record import Family, Parameter
+from stanbath.families.record import Family, Parameter, baseline_of
 from stanbath.families.structures import structured
 from stanbath.model import Model
 from stanbath.optimize.point_estimate import PointEstimate
 from stanbath.optimize.record import METHOD_NAMES
-from stanbath.results.archive import ArchiveReader, read_archive
+from stanbath.results.archive import UNCOMPRESSED, ArchiveReader, read_archive
 from stanbath.results.average import Average
 from stanbath.results.comparison import Comparison
 from stanbath.results.fit import Fit
@@ -93,6 +95,8 @@ def _unpack_data(reader: ArchiveReader) -> LifeData:
     columns = {name: reader.array(f"data/{name}.npy", (None,)) for name in DATA_COLUMNS}
     if manifest.get("has_cutoffs"):
         columns["cutoff"] = reader.array("data/cutoff.npy", (None,))
+    if manifest.get("has_retired"):
+        columns["in_service"] = reader.array(f"{UNCOMPRESSED}in_service.npy", (None,))
     if "causes" in manifest:
         causes = np.array(manifest["causes"], dtype=object)
         columns["mode"] = causes[reader.array("data/cause.npy", (None,))]
@@ -189,14 +193,25 @@ def _unpack_average(entry: dict[str, Any], reader: ArchiveReader, data: LifeData
         row = {name: kind(saved[name]) for name, kind in CANDIDATE_FIELDS.items()}
         if not 0 <= row["count"] <= (0 if draws is None else draws.shape[0]):
             raise ValueError(f"{label} lacks its {row['count']} draws")
+        if "tails" in saved:
+            fitted = baseline_of(model.family)
+            size = len(continued_family(fitted).names) - len(fitted.names)
+            row["tails"] = reader.array(saved["tails"], (row["count"], size))
         candidates[label] = Candidate(model, draws=draws, **row)
     if sum(one.count for one in candidates.values()) != entry["settings"]["draws"]:
         raise ValueError("some of its draws are missing")
+    if not 0 <= (drift := float(entry.get("drift", 0))) < np.inf:
+        raise ValueError(f"its drift is {drift}")
+    reserve = Reserve(**entry["reserve"]) if "reserve" in entry else reserve_for(data.n_failures)
+    if not (0 <= reserve.weight < 1 and 0 < reserve.power <= 1):
+        raise ValueError(f"its reserve is {entry['reserve']}")
     return Averaged(
         data=data,
         candidates=candidates,
         **{name: entry[name] for name in ("engine", "versions", "settings")},
         warnings=tuple(warnings),
+        reserve=reserve,
+        drift=drift,
         by_mode=entry["by_mode"] and _unpack_average(entry["by_mode"], reader, data),
     )
 

@@ -131,8 +131,8 @@ def test_damage_anywhere_is_an_error_or_harmless(saved):
 
 
 def test_a_newer_format_says_to_upgrade(saved):
-    rewrite(saved, lambda manifest, _: manifest.update(format_version=3))
-    with pytest.raises(sb.DataError, match=r"format version 3.*Upgrade"):
+    rewrite(saved, lambda manifest, _: manifest.update(format_version=4))
+    with pytest.raises(sb.DataError, match=r"format version 4.*Upgrade"):
         sb.load(saved)
 
 
