@@ -54,6 +54,7 @@ from .specification.priors import Triangular as Triangular
 from .specification.priors import Uniform as Uniform
 from .version import __version__ as __version__
 from .workflows.average import average as average
+from .workflows.backtest import backtest as backtest
 from .workflows.compare import compare as compare
 from .workflows.loading import load as load
 from .workflows.nested import LikelihoodRatioTest as LikelihoodRatioTest

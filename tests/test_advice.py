@@ -26,6 +26,13 @@ AARSET, INSPECTED = (
     sb.load_dataset("aarset"),
     sb.LifeData.intervals([0, 1, 2], [1, 2, 4], [3, 4, 2]),
 )
+DATED = pd.DataFrame(
+    {
+        "start": "2020-01-01",
+        "end": [f"2020-0{m}-01" for m in (2, 3, 5, 7, 9)],
+        "failed": [1, 1, 1, 0, 0],
+    }
+)
 OPTION = r"""(?<![\w-])([a-z_]+)=(?:'[\w-]+'|"[\w-]+"|True|False|\d+)"""
 
 
@@ -155,6 +162,9 @@ SUGGESTED = {
     "compress=False": lambda **options: sb.Model("weibull", **options).laplace(AARSET),
     'engine="embedded"': lambda **options: sb.Model("weibull", **options).mle(AARSET),
     "replicates=500": lambda **o: sb.Model("exponential").mle(AARSET).goodness_of_fit(**o),
+    "cumulative=False": lambda **o: sb.Model("weibull").laplace(DATED).forecast([1, 2], **o),
+    "in_service='all'": lambda **options: sb.read_data(DATED, **options),
+    "in_service='latest'": lambda **options: sb.read_data(DATED, **options),
     'loss="absolute"': lambda **options: sb.Model("weibull").laplace(AARSET).estimate(**options),
 }
 

@@ -24,6 +24,10 @@ def stated_models(
     """
     if isinstance(families, Choice):
         families = [families]
+    if not isinstance(families, Iterable):
+        raise TypeError(
+            f"Give a Model, a family or a list of them, and not a {type(families).__name__}."
+        )
     pairs = families.items() if isinstance(families, Mapping) else ((None, x) for x in families)
     listed = []
     for given, item in pairs:
