@@ -21,6 +21,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--families", metavar="KEY,KEY,...", help="default: all")
     parser.add_argument("--seed", type=int, help="by default a fresh one, which the page records")
+    parser.add_argument(
+        "--forecast",
+        metavar="PERIOD",
+        type=float,
+        help="add the failures to expect in this period, in the unit of the ages, and a backtest",
+    )
     model_options.add_regression_arguments(parser)
     model_options.add_setting_argument(parser)
     common.add_engine_argument(parser)
@@ -33,25 +39,27 @@ def run(args: argparse.Namespace) -> int:
     if not args.families:
         start_workers(_import_averaging)
 
+    from stanbath.data.reading.options import ForecastWarranty
     from stanbath.families.lookup import split_families
 
     common.refuse_overwriting(args, args.output)
     formulas = model_options.formulas_from_arguments(args)
+    if args.forecast is not None and args.warranty is not None:
+        args.warranty = ForecastWarranty(args.warranty)
     data = data_from_arguments(args, model_options.covariates_named(formulas))
     setting = model_options.setting_from_arguments(args, data)
 
     from stanbath.arguments import checked_seed
     from stanbath.engines.choice import choose_engine
     from stanbath.workflows.report import write_report
+    from stanbath.workflows.report.forecasting import Wanted
 
     seed, engine = checked_seed(args.seed), choose_engine(args.engine, many_fits=True).name
     families = split_families(args.families) if args.families else None
     command = _command(args, seed, engine)
-    print(
-        write_report(
-            data, args.output, families, seed, engine, command, _announce, formulas, setting
-        ).summary()
-    )
+    wanted = None if args.forecast is None else Wanted.checked(args.forecast, args.warranty)
+    options = families, seed, engine, command, _announce, formulas, setting, wanted
+    print(write_report(data, args.output, *options).summary())
     print(f"\nTo reproduce: {command}")
     return 0
 
@@ -70,6 +78,7 @@ def _command(args: argparse.Namespace, seed: int, engine: str) -> str:
     words = ["stanbath", "report", source]
     options = {"output": args.output, "families": args.families, "seed": seed, "engine": engine}
     options |= {name: getattr(args, name) for name in ("aft", "ph", "varying", "steps", "at")}
+    options["forecast"] = args.forecast and f"{args.forecast:.15g}"
     for name, given in (reader_options(args) | options).items():
         flag = name.replace("_", "-")
         if isinstance(given, bool):

@@ -3,7 +3,7 @@
 import errno
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -13,6 +13,7 @@ import pandas as pd
 
 from stanbath.arguments import checked_seed
 from stanbath.data.coerce import Data, as_lifedata
+from stanbath.data.lifedata import LifeData
 from stanbath.defaults import ENGINE
 from stanbath.docstrings import documented
 from stanbath.engines.choice import choose_engine
@@ -23,9 +24,13 @@ from stanbath.results.average import Average
 from stanbath.results.comparison import Comparison
 from stanbath.results.posterior import Posterior
 from stanbath.specification.statement import predictors_of, stated_predictors
-from stanbath.workflows.choices import Choice, Choices, covariates_used
+from stanbath.workflows.average import default_candidates
+from stanbath.workflows.backtest import fitter
+from stanbath.workflows.choices import Choice, Choices, covariates_used, stated_models
 from stanbath.workflows.report import (
     findings,
+    forecast_page,
+    forecasting,
     page,
     regression,
     regression_page,
@@ -52,6 +57,8 @@ class Report(Summarised):
         The leading family's.
     comparison : Comparison or None
         The ranking by AIC. Without failures, the last three are all None.
+    forecast, backtest : DataFrame or None
+        If a forecast was asked for, its table, and that of `backtest` if the data allow one.
     """
 
     path: Path
@@ -61,6 +68,8 @@ class Report(Summarised):
     posterior: Posterior | None
     _verdict: wording.Verdict
     average: Average | None = None
+    forecast: pd.DataFrame | None = None
+    backtest: pd.DataFrame | None = None
 
     def _summary(self) -> Summary:
         verdict = self._verdict
@@ -81,6 +90,8 @@ def report(
     varying: Mapping[str, str] | None = None,
     steps: pd.DataFrame | None = None,
     at: Mapping[str, Any] | None = None,
+    forecast: float | None = None,
+    warranty: float | None = None,
 ) -> Report:
     """Average over many models, and write one HTML page of what follows.
 
@@ -100,6 +111,11 @@ def report(
         As for `Model`.
     at : mapping, optional
         The setting of the covariates that the answers are for. By default, a typical one.
+    forecast : float, optional
+        A period, in the unit of the ages. The page then has the failures to expect in it among the
+        units in service, and a `backtest`.
+    warranty : float, optional
+        The forecast counts only the failures before this age.
 
     Returns
     -------
@@ -116,12 +132,16 @@ def report(
     if not (families is None or isinstance(families, Mapping)):
         families = [families] if isinstance(families, Choice) else list(families)
     chosen = "" if families is None else f"families={families!r}, "
-    given = {"aft": aft, "ph": ph, "varying": varying, "steps": steps, "at": at}
+    formulas = {"aft": aft, "ph": ph, "varying": varying, "steps": steps}
+    given = formulas | {"at": at, "forecast": forecast, "warranty": warranty}
     given = {name: value for name, value in given.items() if value is not None}
     chosen += "".join(f"{k}={k if k == 'steps' else repr(v)}, " for k, v in given.items())
     call = f"stanbath.report(data, {chosen}seed={seed}, engine={engine!r})"
-    given.pop("at", None)
-    return write_report(data, path, families, seed, engine, call, lambda _: None, given, at)
+    formulas = {name: value for name, value in formulas.items() if name in given}
+    wanted = forecasting.Wanted.checked(forecast, warranty)
+    return write_report(
+        data, path, families, seed, engine, call, lambda _: None, formulas, at, wanted
+    )
 
 
 def write_report(
@@ -134,44 +154,60 @@ def write_report(
     announce: Callable[[str], None],
     formulas: Mapping[str, Any] | None = None,
     at: Mapping[str, Any] | None = None,
+    wanted: forecasting.Wanted | None = None,
 ) -> Report:
     """`command` is shown as the way to reproduce the page, and `announce` hears of each step."""
     predictors, path = stated_predictors(**formulas or {}), Path(path)
     if not path.parent.is_dir():  # at once, so that a long run is not lost
         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(path))
     models = regression.models_for(families, engine, predictors) if predictors or families else {}
-    if any(map(predictors_of, models.values())):
-        data = as_lifedata(data, covariates_used(models))
-        with quietly():
-            seen = regression.investigate(
-                data, models, families is None, at, seed, engine, announce
-            )
-            verdict = regression_wording.verdict(seen)
-            announce("Writing the page")
-            html = page.render(data, verdict, "regression", regression_page.details(seen), command)
-        write_atomically(path, html.encode("utf-8", "replace"))
-        return Report(
-            path, seed, seen.answers, seen.comparison, seen.posterior, verdict, seen.average
-        )
-    if at is not None:
+    is_regression = any(map(predictors_of, models.values()))
+    if at is not None and not is_regression:
         raise ValueError("`at` needs a regression; give aft or ph.")
-    data = as_lifedata(data)
+    data = as_lifedata(data, covariates_used(models))
+    if wanted:
+        wanted.check(data)
+    is_default, ahead = families is None, None
     with quietly():
-        if data.n_failures:
-            draw = partial(page.pictures_of, seed=seed)
-            found, drawn = findings.investigate(data, families, seed, engine, announce, draw)
-            answers, verdict, details = (
-                found.answers,
-                wording.verdict(found),
-                page.details(found, drawn),
+        if is_regression:
+            seen = regression.investigate(data, models, is_default, at, seed, engine, announce)
+            verdict, details = regression_wording.verdict(seen), regression_page.details(seen)
+            made = Report(
+                path, seed, seen.answers, seen.comparison, seen.posterior, verdict, seen.average
             )
         else:
-            found, details, answers = None, {}, findings.zero_failure_bounds(data)
-            verdict = wording.zero_failure_verdict(data, answers)
+            made, details = _of_one_sample(data, path, families, seed, engine, announce)
+        if wanted and (source := made.average or made.posterior):
+            announce("Forecasting, and testing the forecast on earlier data")
+            models = models or stated_models(default_candidates(None), engine)
+            refit = fitter(models, is_default, seed, engine)
+            outlook = forecasting.look_ahead(source, wanted, refit)
+            made = replace(made, forecast=outlook.table, backtest=outlook.backtest)
+            made = replace(made, _verdict=forecast_page.with_outlook(made._verdict, outlook, data))
+            ahead = forecast_page.details(outlook, data)
         announce("Writing the page")
-        html = page.render(data, verdict, "one_sample", details, command)
+        body = "regression" if is_regression else "one_sample"
+        html = page.render(data, made._verdict, body, details, command, ahead)
     write_atomically(path, html.encode("utf-8", "replace"))
-    if found is None:
-        return Report(path, seed, answers, None, None, verdict)
+    return made
+
+
+def _of_one_sample(
+    data: LifeData,
+    path: Path,
+    families: Sequence[Choice] | Mapping[str, Choice] | None,
+    seed: int,
+    engine: str,
+    announce: Callable[[str], None],
+) -> tuple[Report, dict[str, Any]]:
+    """With the details of its page."""
+    if not data.n_failures:
+        bounds = findings.zero_failure_bounds(data)
+        verdict = wording.zero_failure_verdict(data, bounds)
+        return Report(path, seed, bounds, None, None, verdict), {}
+    draw = partial(page.pictures_of, seed=seed)
+    found, drawn = findings.investigate(data, families, seed, engine, announce, draw)
     average = found.candidates.average if found.candidates else None
-    return Report(path, seed, answers, found.comparison, found.posterior, verdict, average)
+    verdict = wording.verdict(found)
+    made = Report(path, seed, found.answers, found.comparison, found.posterior, verdict, average)
+    return made, page.details(found, drawn)

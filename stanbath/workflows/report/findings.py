@@ -18,12 +18,16 @@ from stanbath.reliability.extrapolation import Reach
 from stanbath.results.average import Average
 from stanbath.results.comparison import Comparison
 from stanbath.results.fit import Fit
+from stanbath.results.life_answers import LifeAnswers
 from stanbath.results.posterior import Posterior
+from stanbath.results.result import inference_behind
 from stanbath.results.shape_answers import HazardShape
 from stanbath.workflows.average import average
 from stanbath.workflows.choices import Choice, stated_models
 from stanbath.workflows.compare import compare, comparing
+from stanbath.workflows.report.ages import annual_rates
 from stanbath.workflows.report.averaged import B10, MEAN, MEDIAN, Candidates, examine
+from stanbath.workflows.report.course import course_of_hazard
 from stanbath.workflows.report.leading import (
     MAX_UNITS_TO_SIMULATE,
     REPLICATES,
@@ -39,7 +43,7 @@ T = TypeVar("T")
 class Answered:
     """What follows from the `candidates`' average, or with one family, from its posterior.
 
-    `modes` has answers by mode.
+    `modes` has answers by mode, and `course` describes a shape that has no name.
     """
 
     source: Average | Posterior
@@ -49,6 +53,9 @@ class Answered:
     answers: pd.DataFrame
     modes: dict[str, pd.DataFrame]
     predictive_check: pd.DataFrame | None
+    annual_rates: pd.DataFrame | None
+    course: str
+    is_mean_far: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,16 +117,26 @@ def investigate(
 def _answered(source: Average | Posterior, seed: int) -> Answered:
     shape, turns = source.hazard_shape(), source.turning_points()
     can_simulate = source.data.n <= MAX_UNITS_TO_SIMULATE
+    answers, inference = _answers(source), inference_behind(source)
     return Answered(
         source,
         examine(source) if isinstance(source, Average) else None,
         shape,
         # A wavy hazard has several turns, and its draws need not agree on which is the deepest.
         turns[(turns["probability"] >= 0.5) & (shape.shape != "other")],
-        _answers(source),
+        answers,
         _by_mode(source),
         source.predictive_check(replicates=REPLICATES, seed=seed) if can_simulate else None,
+        annual_rates(inference),
+        course_of_hazard(inference, shape.within) if shape.shape == "other" else "",
+        bool(answers.loc[MEAN, "extrapolates"]) or is_mostly_beyond(source, answers.loc[MEAN]),
     )
+
+
+def is_mostly_beyond(source: LifeAnswers, mean: pd.Series) -> bool:
+    """Whether most of the mean life is lived after the last age in the data."""
+    within = source.restricted_mean(source.data.time_range[1])
+    return bool(mean["estimate"] > 2 * within["estimate"].item())
 
 
 def _answers(source: Average | Posterior) -> pd.DataFrame:
@@ -131,9 +148,11 @@ def _answers(source: Average | Posterior) -> pd.DataFrame:
         age = float(data.entry.min())
         rows[f"Mean life left at {age:g}"] = source.mean_residual_life(age)
     else:
-        if isinstance(source, Average) and rows[MEAN]["upper"].item() == np.inf:
+        is_unbounded = isinstance(source, Average) and rows[MEAN]["upper"].item() == np.inf
+        is_far, is_median_far = (rows[name]["extrapolates"].item() for name in (MEAN, MEDIAN))
+        if is_unbounded or (is_far and not is_median_far):
             rows[f"Mean life up to {last:g}"] = source.restricted_mean(last)
-        if rows[MEDIAN]["extrapolates"].item():
+        if is_median_far:
             failed = source.survival(last)
             ends = 100 * (1 - failed[["estimate", "upper", "lower"]].to_numpy())
             failed[["estimate", "lower", "upper"]] = ends

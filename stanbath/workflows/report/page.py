@@ -16,12 +16,13 @@ from stanbath.goodness.tests_of_fit import TEST_NAMES
 from stanbath.results.average import Average
 from stanbath.results.comparison import Comparison
 from stanbath.results.posterior import Posterior
-from stanbath.results.result import inference_of
+from stanbath.results.result import inference_behind, inference_of
 from stanbath.version import __version__
+from stanbath.workflows.report.ages import Ages
 from stanbath.workflows.report.averaged import B10, MEDIAN, Candidates, spline_alone
 from stanbath.workflows.report.findings import Findings, modes_explained
 from stanbath.workflows.report.leading import MAX_UNITS_TO_SIMULATE
-from stanbath.workflows.report.phrases import percent, rounded
+from stanbath.workflows.report.phrases import percent, with_interval
 from stanbath.workflows.report.wording import Verdict
 
 SHOWN_WEIGHTS = 8
@@ -35,7 +36,12 @@ class Picture(NamedTuple):
 
 
 def render(
-    data: LifeData, verdict: Verdict, body: str, details: dict[str, Any], command: str
+    data: LifeData,
+    verdict: Verdict,
+    body: str,
+    details: dict[str, Any],
+    command: str,
+    forecast: dict[str, Any] | None = None,
 ) -> str:
     """`body` names the template that shows the `details`, if there are any."""
     environment = jinja2.Environment(
@@ -46,7 +52,7 @@ def render(
     )
     return environment.get_template("page.html.jinja").render(
         name=data.name, unit=data.unit, verdict=verdict, command=command, version=__version__,
-        details=details, body=f"{body}.html.jinja",
+        details=details, body=f"{body}.html.jinja", forecast=forecast,
     )  # fmt: skip
 
 
@@ -72,6 +78,7 @@ def details(found: Findings, drawn: list[Picture]) -> dict[str, Any]:
         tests = tests.rename(index=TEST_NAMES).dropna(axis=1, how="all")
     return of_one_family(posterior) | {
         "pictures": drawn,
+        "annual_rates": _annual_rates(found.annual_rates),
         "weights": weights[: 1 + SHOWN_WEIGHTS],
         "rest": weights[:1] + weights[1 + SHOWN_WEIGHTS :],
         "remarks": _remarks(found.candidates) if found.candidates else [],
@@ -84,6 +91,14 @@ def details(found: Findings, drawn: list[Picture]) -> dict[str, Any]:
         "tests": rows_of(tests, "test"),
         "check": rows_of(found.predictive_check, "statistic"),
     }
+
+
+def _annual_rates(rates: pd.DataFrame | None) -> list[list[str]]:
+    if rates is None:
+        return []
+    cells = {str(age): with_interval(row) for age, row in rates.iterrows()}
+    rows = [[age, f"{rate}%", f"{interval}%"] for age, (rate, interval) in cells.items()]
+    return [["age", "annual failure rate", "95% interval"], *rows]
 
 
 def rows_of(table: pd.DataFrame | None, corner: str) -> list[list[str]]:
@@ -107,10 +122,11 @@ def ranking(comparison: Comparison) -> list[list[str]]:
 
 def _weights(candidates: Candidates) -> list[list[str]]:
     rows, own = [["model", "weight", "hazard", B10, MEDIAN, "log evidence"]], candidates.own_answers
+    ages = Ages.of(candidates.average.data)
     for label, row in candidates.average.table.iterrows():
         answers = ["", "", ""]
         if label in own.index:
-            answers = [own.loc[label, "shape"], *map(rounded, own.loc[label, [B10, MEDIAN]])]
+            answers = [own.loc[label, "shape"], *map(ages.number, own.loc[label, [B10, MEDIAN]])]
         evidence = "-" if np.isnan(row["log_evidence"]) else f"{row['log_evidence']:.1f}"
         rows.append([label, f"{row['weight']:.3f}", *answers, evidence])
     return rows
@@ -127,10 +143,15 @@ def pictures_of(source: Average | Posterior, label: str, seed: int) -> list[Pict
     # matplotlib is slow to load, and by now the other cores have work.
     from stanbath.results.plotting import plot
 
-    ours: dict[str, Any] = {label: source}
+    ages = Ages.of(source.data)
+
+    def shown(answers: Any) -> Any:
+        return ages.for_plots(inference_behind(answers)) if ages.are_long(ages.last) else answers
+
+    ours: dict[str, Any] = {label: shown(source)}
     overlay, against = ours, ""
     if isinstance(source, Average) and (spline := spline_alone(source)):
-        overlay = ours | {"spline": spline}
+        overlay = ours | {"spline": shown(spline)}
         against = " The dashed line is the spline alone, which assumes no formula."
     drawings: Drawings = {
         "Hazard": (
@@ -142,7 +163,7 @@ def pictures_of(source: Average | Posterior, label: str, seed: int) -> list[Pict
             lambda ax: plot(overlay, "survival", ax),
         ),
         "Weibull probability plot": (
-            "Early failures, magnified. A Weibull law is a straight line here.",
+            "Early failures, magnified. A Weibull distribution is a straight line here.",
             lambda ax: plot(ours, "weibull", ax),
         ),
     }

@@ -10,10 +10,12 @@ from stanbath.data.levels import level_name
 from stanbath.reliability.contrasts import ratio_columns
 from stanbath.reliability.settings import numeric_stresses
 from stanbath.results.result import data_fact
-from stanbath.workflows.report.averaged import B10
-from stanbath.workflows.report.phrases import listed, percent, rounded, with_interval
+from stanbath.workflows.report.ages import Ages
+from stanbath.workflows.report.averaged import B10, MEAN
+from stanbath.workflows.report.findings import is_mostly_beyond
+from stanbath.workflows.report.phrases import listed, percent
 from stanbath.workflows.report.regression import RegressionFindings
-from stanbath.workflows.report.wording import Verdict, in_words
+from stanbath.workflows.report.wording import Verdict, in_words, shape_in_words, without_mean
 
 _SMALL_P, _FAILURES_PER_COEFFICIENT, _MOST_EFFECTS_IN_WORDS = 0.05, 10, 4
 _WIDEST_INTERVAL = 1e4  # as the ratio of its ends
@@ -42,14 +44,12 @@ _CHECKS = {
 def verdict(found: RegressionFindings) -> Verdict:
     data, b10 = found.coding.data, found.answers.loc[B10]
     where = ", ".join(f"{name} = {_shown(value)}" for name, value in found.here.setting.items())
-    group, unit = found.coding.predictors.group, f" {data.unit}" if data.unit else ""
+    group, ages = found.coding.predictors.group, Ages.of(data)
     place = f"At {where}" if where else f"For a new {group}"
-    headline = f"{place}, 10% fail by about {rounded(b10['estimate'])}{unit}"
+    headline = f"{place}, 10% fail by about {ages.in_both_units(b10['estimate'])}"
     if not b10["upper"] < _WIDEST_INTERVAL * b10["lower"]:
         headline = f"{place}, the data do not settle when 10% will have failed"
-    meaning = (
-        f"With 97.5% probability, nine units in ten last at least {rounded(b10['lower'])}{unit}."
-    )
+    meaning = f"With 97.5% probability, nine units in ten last at least {ages.text(b10['lower'])}."
     if b10["lower"] == np.inf:
         headline, meaning = f"{place}, fewer than 10% ever fail", "Most units cannot fail at all."
     if not found.is_asked and where:
@@ -66,23 +66,27 @@ def verdict(found: RegressionFindings) -> Verdict:
         *_acceleration(found),
         _shape(found),
     ]
+    table, mean = _table(found), found.answers.loc[MEAN]
+    if (mean["extrapolates"] and not found.here.extrapolates) or is_mostly_beyond(found.here, mean):
+        table, fact = without_mean(table)
+        facts.append(fact)
     allows = "allow for the choice of family" if found.average else "take the family as given"
     caption = (
         "B1 and B10 are the ages by which 1% and 10% have failed. Lives are posterior medians, "
         f"with equal-tailed 95% credible intervals that {allows}. The formula is taken as "
         "given."
     )
-    return Verdict(headline, meaning, facts, _table(found), caption, *_trust(found))
+    return Verdict(headline, meaning, facts, table, caption, *_trust(found))
 
 
 def _table(found: RegressionFindings) -> list[list[str]]:
-    table = [["", "estimate", "95% interval", ""]]
+    table, ages = [["", "estimate", "95% interval", ""]], Ages.of(found.coding.data)
     for label, row in found.answers.iterrows():
-        estimate, interval = with_interval(row)
+        estimate, interval = ages.with_interval(row)
         if row["lower"] == np.inf:
             interval = "too few units can fail"
         elif row["upper"] > _WIDEST_INTERVAL * row["estimate"] or row["upper"] == np.inf:
-            interval = f"above {rounded(row['lower'])}"
+            interval = f"above {ages.number(row['lower'])}"
             estimate = estimate if row["estimate"] < _WIDEST_INTERVAL * row["lower"] else "unknown"
         table.append([str(label), estimate, interval, "extrapolated" * row["extrapolates"]])
     return table
@@ -166,8 +170,8 @@ def _shape(found: RegressionFindings) -> tuple[str, str]:
     shape, chances = found.shape, found.shape.probabilities
     assert chances is not None
     likely = chances[chances >= 0.1].sort_values(ascending=False)
-    named = listed([f"{name} ({percent(chance)})" for name, chance in likely.items()])
-    ages = " to ".join(map(rounded, shape.within))
+    named = listed([f"{shape_in_words(k)} ({percent(chance)})" for k, chance in likely.items()])
+    ages = " to ".join(map(Ages.of(found.here.data).number, shape.within))
     return "Hazard", f"From {ages}: {named}" + ", within this family" * (found.average is None)
 
 

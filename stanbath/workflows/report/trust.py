@@ -5,9 +5,10 @@ import pandas as pd
 
 from stanbath.bayes.sensitivity import PRIOR_DECIDES
 from stanbath.reliability.extrapolation import Reach
+from stanbath.workflows.report.ages import Ages
 from stanbath.workflows.report.averaged import B10, MEAN, MEDIAN
 from stanbath.workflows.report.findings import Findings
-from stanbath.workflows.report.phrases import listed, percent, rounded
+from stanbath.workflows.report.phrases import listed, percent
 
 TURNS = {"minimum": "lowest", "maximum": "highest"}
 FEW_FAILURES = 20
@@ -68,7 +69,7 @@ def _model_choice(found: Findings) -> Points:
     for name in (B10, MEDIAN):
         if shares[name] > _LARGE_MODEL_SHARE and len(own) > 1 and not is_out_of_sight(found, name):
             ends = own[name].sort_values().iloc[[0, -1]]
-            views = " and ".join(f"{rounded(value)} under {key}" for key, value in ends.items())
+            views = " and ".join(f"{_age(found, value)} under {key}" for key, value in ends.items())
             warnings.append(
                 f"The candidates disagree on the {_inline(name)}: {views}. The interval allows "
                 "for that."
@@ -94,7 +95,7 @@ def _spline(found: Findings) -> Points:
         return [f"{text} So the shape owes much to the formulas."], []
     warnings = [
         f"The age of {TURNS[str(turn)]} hazard owes much to the formulas: the spline alone puts it "
-        f"at {rounded(ages[turn])}."
+        f"at {_age(found, ages[turn])}."
         for turn, row in found.turns.iterrows()
         if turn in ages and not 0.5 < ages[turn] / row["estimate"] < 2
     ]
@@ -145,7 +146,7 @@ def _against_maximum(found: Findings) -> Points:
     law = found.fit.distribution
     plain = {B10: law.ppf(0.1), MEAN: law.mean()}
     moved = [
-        f"a {_inline(name)} of {rounded(value)}"
+        f"a {_inline(name)} of {_age(found, value)}"
         for name, value in plain.items()
         if not (_is_close(value, found.answers.loc[name]) or is_out_of_sight(found, name))
     ]
@@ -154,6 +155,10 @@ def _against_maximum(found: Findings) -> Points:
     if any(is_out_of_sight(found, name) for name in plain):
         return [], []
     return [], ["Maximum likelihood, which uses no priors, gives much the same B10 and mean life."]
+
+
+def _age(found: Findings, age: float) -> str:
+    return Ages.of(found.source.data).number(age)
 
 
 def _inline(name: str) -> str:
@@ -174,9 +179,9 @@ def _reach(found: Findings) -> Points:
     far = [name for name in (B10, MEDIAN, MEAN) if answers.loc[name, "extrapolates"]]
     if not far:
         return [], ["No answer relies on ages far from those observed."]
-    seen = "Observations run from {:g} to {:g}".format(*data.time_range)
+    seen = "Observations run from {} to {}".format(*map(Ages.of(data).exact, data.time_range))
     if Reach.of(data).misses_early_life():
-        seen = f"No unit was watched before age {data.entry.min():g}"
+        seen = f"No unit was watched before age {Ages.of(data).exact(data.entry.min())}"
     if np.isfinite(data.cutoff).all():
         seen = "Only units that failed by a cutoff were seen"
     names = listed([_inline(name) for name in far])

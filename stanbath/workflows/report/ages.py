@@ -1,0 +1,116 @@
+"""Ages and failure rates in a manager's terms, where the data's unit is one of time."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stanbath.arrays import Floats, exp
+from stanbath.data.calendar import DAYS_IN
+from stanbath.data.lifedata import LifeData, in_unit
+from stanbath.data.reading.names import UNITS
+from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.quantities import Quantity, Scale
+from stanbath.reliability.inference import Inference
+from stanbath.reliability.pooled import PooledInference
+from stanbath.reliability.remaining import log_hazard_gained
+from stanbath.results.pooled_answers import PooledAnswers
+from stanbath.workflows.report.phrases import rounded, with_interval
+
+_ENDS = ["estimate", "lower", "upper"]
+_BAND_MONTHS = (1, 2, 3, 6, 12, 24, 60, 120, 240, 600)
+_MOST_BANDS = 6
+_SHORTEST_RECORD = 0.25  # in years; the annual rate of a shorter test would mean nothing
+
+
+@dataclass(frozen=True)
+class Ages:
+    """`year` is in the data's unit, or inf if that is not known to be a time.
+
+    An age of a year or more is put in years. The others keep their unit
+    too, so that the two cannot be confused.
+    """
+
+    unit: str
+    year: float
+    last: float
+
+    @classmethod
+    def of(cls, data: LifeData) -> "Ages":
+        unit = data.unit or ""
+        days = DAYS_IN.get(UNITS.get(unit.casefold(), ""))
+        return cls(unit, np.inf if days is None else DAYS_IN["years"] / days, data.time_range[1])
+
+    def are_long(self, age: float) -> bool:
+        return 1 < self.year <= age < np.inf
+
+    def text(self, age: float, digits: int = 3) -> str:
+        """With its unit, if that is known."""
+        if self.are_long(age):
+            return f"{rounded(age / self.year, digits)} years"
+        return f"{rounded(age, digits)} {self.unit * bool(np.isfinite(age))}".strip()
+
+    def in_both_units(self, age: float) -> str:
+        text = self.text(age)
+        return f"{rounded(age)} {self.unit} ({text})" if self.are_long(age) else text
+
+    def exact(self, age: float) -> str:
+        """An age from the data, which keeps its digits unless it is put in years."""
+        if self.are_long(age):
+            return self.text(age)
+        return f"{age:g}" + f" {self.unit}" * self.are_long(self.last)
+
+    def number(self, age: float) -> str:
+        return self.text(age) if self.are_long(max(age, self.last)) else rounded(age)
+
+    def with_interval(self, row: pd.Series) -> tuple[str, str]:
+        if not self.are_long(row["estimate"]):
+            estimate, interval = with_interval(row)
+            unit = f" {self.unit}" * bool(self.year < np.inf and row["estimate"] < np.inf)
+            is_repeated = bool(self.are_long(self.last) and row["upper"] < np.inf)
+            return estimate + unit, interval + unit * is_repeated
+        estimate, interval = with_interval(row[_ENDS] / self.year)
+        return f"{estimate} years", interval + " years" * bool(row["upper"] < np.inf)
+
+    def in_words(self, row: pd.Series) -> str:
+        return "{} ({})".format(*self.with_interval(row))
+
+    def for_plots(self, inference: Inference) -> PooledAnswers:
+        """The same draws of one sample, with their data, in years."""
+        data = in_unit(inference.data, self.year)
+        data.unit = "years"
+        columns = [replace(c, log_unit=c.log_unit - np.log(self.year)) for c in inference.laws()]
+        return PooledAnswers(PooledInference(data, columns))
+
+
+def annual_rates(inference: Inference) -> pd.DataFrame | None:
+    """For each band of the ages watched, the per cent that would fail in a year at its rate."""
+    data, year = inference.data, Ages.of(inference.data).year
+    first, last = float(data.entry.min()), data.time_range[1]
+    if not last - first >= _SHORTEST_RECORD * year or np.isfinite(data.cutoff).all():
+        return None
+    spans = (last - first) / year * 12 / np.array(_BAND_MONTHS)
+    if not (is_few := spans <= _MOST_BANDS).any():
+        return None
+    months = _BAND_MONTHS[is_few.argmax()]
+    width = months * year / 12
+    # A sliver of a band, at either end, would rest on too little.
+    numbers = np.arange(np.floor(first / width + 0.25), np.ceil(last / width - 0.25))
+    starts, ends = np.maximum(numbers * width, first), np.minimum((numbers + 1) * width, last)
+    size, word = (months // 12, "years") if months >= 12 else (months, "months")
+    labels = [f"{size * k:g} to {size * (k + 1):g} {word}" for k in numbers]
+
+    def log_rate(column: DistributionArray, part: Any) -> Floats:
+        lengths = (ends - starts)[part]
+        return log_hazard_gained(column, starts[part], lengths) + np.log(year / lengths)
+
+    per_cent = Scale("log-log", lambda x: -100 * np.expm1(-exp(x)), (0.0, 100.0))
+    return inference.interval(Quantity("age", labels, log_rate, per_cent, skewed=True))
+
+
+def overall_annual_rate(data: LifeData) -> float:
+    """The share that fails in a year at the data's own rate: failures over the time watched."""
+    ends = np.where(data.is_right, data.lower, (data.lower + data.upper) / 2)
+    years = data.count @ (ends - data.entry) / Ages.of(data).year
+    return float(-np.expm1(-data.n_failures / years))
