@@ -6,16 +6,14 @@ It exits with 1 if a target is missed. With --keep, an interrupted run goes on w
 """
 
 import argparse
-import json
 import sys
 import zlib
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from replicates import add_run_arguments, run_replicates
 from true_laws import CASES, TUNING_CASES, quantile, shape_of
 
 import stanbath as sb
@@ -91,20 +89,9 @@ def report(runs: pd.DataFrame) -> list[str]:
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--laws", nargs="+", choices=EVERY_CASE, default=list(CASES))
-    parser.add_argument("--replicates", type=int, default=150)
-    parser.add_argument("--workers", type=int, default=-1, help="default: one for each core")
-    parser.add_argument("--keep", type=Path, help="a file for each replicate's result")
+    add_run_arguments(parser, replicates=150)
     args = parser.parse_args(arguments)
-    lines = args.keep.read_text().splitlines() if args.keep and args.keep.exists() else []
-    done = {(row["law"], row["number"]): row for row in map(json.loads, lines)}
-    wanted = [(name, number) for number in range(args.replicates) for name in args.laws]
-    tasks = [delayed(replicate)(*task) for task in wanted if task not in done]
-    for row in Parallel(args.workers, return_as="generator_unordered")(tasks):
-        done[row["law"], row["number"]] = row
-        if args.keep:
-            with args.keep.open("a") as file:
-                print(json.dumps(row), file=file)
-    missed = report(pd.DataFrame([done[task] for task in wanted]))
+    missed = report(run_replicates(replicate, args.laws, args))
     print("Missed: " + "; ".join(missed) if missed else "Every target is met.")
     return int(bool(missed))
 
