@@ -95,15 +95,16 @@ def reader_options(args: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name in READER_FLAGS if (value := getattr(args, name)) is not None}
 
 
-def data_from_arguments(args: argparse.Namespace, covariates: Sequence[Wanted] = ()) -> LifeData:
+def data_from_arguments(
+    args: argparse.Namespace, covariates: Sequence[Wanted] = (), is_for_forecast: bool = False
+) -> LifeData:
     """Read DATA, and say on standard error what it holds. A file comes before a bundled set."""
     from stanbath.data.bundled import DATASETS, load_dataset
 
     options = reader_options(args)
     if args.data in DATASETS and not os.path.isfile(args.data):
-        if options:
-            flags = ", ".join(map(_flag, options))
-            raise DataError(f"{args.data} is a bundled data set, so leave out {flags}")
+        if flags := [_flag(name) for name in options if name != "warranty" or not is_for_forecast]:
+            raise DataError(f"{args.data} is a bundled data set, so leave out {', '.join(flags)}")
         data = load_dataset(args.data)
         print(f"Loaded the bundled set {data.name}: {data.describe()}.", file=sys.stderr)
         return data
@@ -115,9 +116,11 @@ def data_from_arguments(args: argparse.Namespace, covariates: Sequence[Wanted] =
             f" The bundled sets are: {', '.join(DATASETS)}."
         )
 
-    from stanbath.data.reading import read_data
+    from stanbath.data.reading.options import Options
+    from stanbath.data.reading.reader import read_with
 
-    return read_data(args.data, covariates=covariates, **options)  # type: ignore[arg-type]
+    wanted = Options(covariates=tuple(covariates), is_for_forecast=is_for_forecast)
+    return read_with(args.data, wanted.updated(options))
 
 
 def _flag(name: str) -> str:

@@ -39,14 +39,12 @@ def run(args: argparse.Namespace) -> int:
     if not args.families:
         start_workers(_import_averaging)
 
-    from stanbath.data.reading.options import ForecastWarranty
     from stanbath.families.lookup import split_families
 
     common.refuse_overwriting(args, args.output)
     formulas = model_options.formulas_from_arguments(args)
-    if args.forecast is not None and args.warranty is not None:
-        args.warranty = ForecastWarranty(args.warranty)
-    data = data_from_arguments(args, model_options.covariates_named(formulas))
+    covariates = model_options.covariates_named(formulas)
+    data = data_from_arguments(args, covariates, is_for_forecast=args.forecast is not None)
     setting = model_options.setting_from_arguments(args, data)
 
     from stanbath.arguments import checked_seed

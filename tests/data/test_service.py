@@ -90,8 +90,11 @@ def test_a_survivor_that_the_column_leaves_open_is_named_by_its_line(cell):
 
 
 @pytest.mark.filterwarnings("error::stanbath.FitWarning")
-def test_what_became_of_the_failures_says_nothing_of_the_survivors():
-    assert ages_in_service(read("hours,failed,action\n4,1,scrapped\n7,0,\n9,0,")) == [7, 9]
+def test_what_became_of_the_failures_says_nothing_of_the_survivors(capsys):
+    data = sb.read_data(io.StringIO("hours,failed,action\n4,1,scrapped\n7,0,\n9,0,"))
+    assert ages_in_service(data) == [7, 9]
+    account = capsys.readouterr().err
+    assert "ignored 'action'" in account and "as in_service" not in account
 
 
 def test_a_unit_in_service_is_never_taken_for_a_failure():

@@ -141,6 +141,18 @@ def test_a_warranty_limits_the_backtest_of_dated_units_too(tmp_path, monkeypatch
     assert re.findall(r"<td>(.*?)</td>", row)[-1] == "1"
 
 
+def test_only_a_forecast_takes_a_warranty_without_a_chart(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(page, "pictures", lambda *_: [])
+    (tmp_path / "units.csv").write_text("hours,failed\n4,1\n7,1\n9,0")
+    for source, cause in (("units.csv", "only for a warranty chart"), ("devices", "bundled")):
+        assert main(["report", source, "--warranty", "350"]) != 0
+        assert cause in capsys.readouterr().err
+    assert main(shlex.split("report devices --families weibull --forecast 100 --warranty 350")) == 0
+    # Eight of the 30 devices were still working when the test ended, at 300.
+    assert "Of 8 units in service" in " ".join(capsys.readouterr().out.split())
+
+
 def test_a_backtest_on_a_stray_unit_is_no_pass(report):
     units = {"start": ["2020-01-01"] * 5, "failed": [1, 1, 1, 0, 0], "count": [1, 1, 1, 50, 1]}
     units["end"] = ["2020-02-01", "2020-03-01", "2020-05-01", "2020-06-01", "2023-06-01"]

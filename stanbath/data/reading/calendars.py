@@ -57,7 +57,7 @@ def _unless_faulty(reading: Reading, rows: Rows, unit: str | None) -> Calendar |
 
 def _in_words(error: DataError, reading: Reading) -> str:
     if isinstance(error, RowError):
-        return f"{reading.table.place(error.index)}: {error.cause}"
+        return reading.table.fault(error)
     if isinstance(error, Ambiguous):  # only the order of the day and the month can be
         return f"{error}; give {spell(day_first=True)} or {spell(day_first=False)}"
     return str(error)
@@ -72,7 +72,10 @@ def _from_dates(
             raise DataError(
                 f"{labels(columns)} could each be the {role}; give {spell(**{role: ...})}"
             )
-    begun, ended = dates.read_days(start[0], end, reading.options, rows.source)
+    span = reading.span or dates.read_span(
+        start[0], end[0] if end else None, reading.options, [], rows.on_table(len(reading.table))
+    )
+    begun, ended = span.days(rows.source)
     lead, day = _pace(ended - begun, rows.entry, rows.last_seen, unit)
     if not 0 < day < np.inf:
         raise DataError(

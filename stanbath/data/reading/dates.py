@@ -1,7 +1,7 @@
 """Lifetimes in days, from start and end dates."""
 
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,57 +31,64 @@ _FORMAT_AS_DATES = "format those cells as dates, and save the file again"
 _DAY, _EPOCH = np.timedelta64(1, "D"), np.datetime64(0, "D")
 
 
-def read_durations(
-    start: Column, end: Column, options: Options, notes: list[str]
-) -> tuple[Floats, Mask]:
-    """The days from start to end, and the rows that have no end date and so run to `as_of`."""
-    day_first = _day_first([start, end], options.day_first, notes)
-    begun, ended = _read_dates(start, day_first), _read_dates(end, day_first)
-    _check_starts(start, begun)
-    is_open = np.isnat(ended)
-    if options.as_of is None:
-        refuse_first(
-            is_open,
-            lambda i: (
-                f"{end.shown(i)} is no end date; if such units were still in service, give "
-                f"the date on which that was known, year first, as {spell(as_of=...)}"
-            ),
-        )
-    else:
-        as_of = _as_of(options, day_first)
-        if is_open.any() and (late := np.count_nonzero(ended >= as_of + _DAY)):
-            warn(
-                f"{late} of the end dates are after as_of. Counting those, while the other units "
-                "stop at as_of, makes life seem shorter. Give the date on which the file was made."
-            )
-        ended = np.where(is_open, as_of, ended)
-        notes.append(f"rows with no end date censored at {text_of(options.as_of)}")
-    refuse_first(
-        ended < begun,
-        lambda i: f"{'as_of' if is_open[i] else end.shown(i)} is before {start.shown(i)}",
-    )
-    return (ended - begun) / _DAY, is_open
+class Span(NamedTuple):
+    """Each row's start and end. A row with no end date `is_open`, and ends at `as_of` or NaT."""
+
+    begun: np.ndarray
+    ended: np.ndarray
+    is_open: Mask
+
+    def days(self, rows: Ints) -> tuple[Floats, Floats]:
+        """The starts and the ends of these rows, in days from 1970."""
+        return (self.begun[rows] - _EPOCH) / _DAY, (self.ended[rows] - _EPOCH) / _DAY
 
 
-def read_days(
-    start: Column, end: list[Column], options: Options, rows: Ints
-) -> tuple[Floats, Floats]:
-    """The start and any end of these rows, in days from 1970. A missing end is `as_of`, or NaN."""
-    day_first = _day_first([start, *end], options.day_first, [])
-    begun, is_used = _read_dates(start, day_first), np.isin(np.arange(len(start.values)), rows)
+def read_span(
+    start: Column,
+    end: Column | None,
+    options: Options,
+    notes: list[str],
+    is_used: Mask | bool = True,
+) -> Span:
+    """Only a row that `is_used` must have a start, and an end that is no earlier."""
+    day_first = _day_first([start, end] if end else [start], options.day_first, notes)
+    begun = _read_dates(start, day_first)
+    ended = _read_dates(end, day_first) if end else np.full_like(begun, np.datetime64("NaT"))
     _check_starts(start, begun, is_used)
-    ended = _read_dates(end[0], day_first) if end else np.full_like(begun, np.datetime64("NaT"))
     is_open = np.isnat(ended)
     if options.as_of is not None:
         ended = np.where(is_open, _as_of(options, day_first), ended)
     refuse_first(
         is_used & (ended < begun),
-        lambda i: f"{'as_of' if is_open[i] else end[0].shown(i)} is before {start.shown(i)}",
+        lambda i: (
+            f"{end.shown(i) if end and not is_open[i] else 'as_of'} is before {start.shown(i)}"
+        ),
     )
-    return (begun[rows] - _EPOCH) / _DAY, (ended[rows] - _EPOCH) / _DAY
+    return Span(begun, ended, is_open)
 
 
-def _check_starts(start: Column, begun: np.ndarray, is_used: Mask | bool = True) -> None:
+def durations(span: Span, end: Column, options: Options, notes: list[str]) -> Floats:
+    """The days from start to end, where every row must have an end date or run to `as_of`."""
+    refuse_first(
+        np.isnat(span.ended),
+        lambda i: (
+            f"{end.shown(i)} is no end date; if such units were still in service, give "
+            f"the date on which that was known, year first, as {spell(as_of=...)}"
+        ),
+    )
+    if options.as_of is not None:
+        notes.append(f"rows with no end date censored at {text_of(options.as_of)}")
+    if span.is_open.any():
+        as_of = span.ended[span.is_open.argmax()]
+        if late := np.count_nonzero(span.ended >= as_of + _DAY):
+            warn(
+                f"{late} of the end dates are after as_of. Counting those, while the other units "
+                "stop at as_of, makes life seem shorter. Give the date on which the file was made."
+            )
+    return (span.ended - span.begun) / _DAY
+
+
+def _check_starts(start: Column, begun: np.ndarray, is_used: Mask | bool) -> None:
     is_blank, is_earliest = np.isnat(begun), np.isin(begun, _DATES_FOR_NONE)
     refuse_first(is_blank & is_used, lambda i: f"{start.shown(i)} is a missing date; fill it in")
     real = begun[~is_earliest & ~is_blank]

@@ -7,7 +7,7 @@ import numpy as np
 from stanbath.arrays import Floats
 from stanbath.data.reading import events, leftovers, names
 from stanbath.data.reading.counted import with_survivors
-from stanbath.data.reading.dates import read_durations
+from stanbath.data.reading.dates import durations, read_span
 from stanbath.data.reading.numbers import read_spans, refuse_missing
 from stanbath.data.reading.options import Ambiguous, Choice
 from stanbath.data.reading.rows import Reading, Rows
@@ -39,8 +39,9 @@ def intervals(reading: Reading) -> Rows:
 
 def between_dates(reading: Reading) -> Rows:
     start, end = reading.roles["start"], reading.roles["end"]
-    days, is_open = read_durations(start, end, reading.options, reading.notes)
-    return _completed(reading, days, np.where(is_open, np.inf, days))
+    span = reading.span = read_span(start, end, reading.options, reading.notes)
+    days = durations(span, end, reading.options, reading.notes)
+    return _completed(reading, days, np.where(span.is_open, np.inf, days))
 
 
 def two_lists(reading: Reading) -> Rows:

@@ -20,10 +20,6 @@ ROLES = (
 SERVICE_RULES = ("all", "latest")  # which `in_service` takes in place of a column
 
 
-class ForecastWarranty(float):
-    """A warranty that limits a forecast too, and so may be given without a warranty chart."""
-
-
 @dataclass(frozen=True)
 class Options:
     """The keywords of `read_data`; `columns` maps each role that was named to its column."""
@@ -41,10 +37,7 @@ class Options:
     day_first: bool | None = None
     as_of: Any = None
     warranty: float | None = None
-
-    @property
-    def needs_chart(self) -> bool:
-        return not (self.warranty is None or isinstance(self.warranty, ForecastWarranty))
+    is_for_forecast: bool = False  # which a warranty limits too, so that it needs no chart
 
     def updated(self, keywords: dict[str, Any]) -> Options:
         """With these keywords too. None withdraws a column, and `ignore` adds to the earlier."""

@@ -43,7 +43,6 @@ from stanbath.progress import working
 _TIME_ROLES = ("time", "lower", "upper", "inspection", "entry", "cutoff")
 
 
-@working("Reading")
 def read_data(
     source: str | os.PathLike[str] | IO[Any] | pd.DataFrame,
     *,
@@ -150,17 +149,6 @@ def read_data(
     >>> sb.read_data(io.StringIO("hours,failed\\n120,yes\\n500,no"), quiet=True).describe()
     '2 units: 1 exact failure, 1 right-censored'
     """
-    if not (is_file(source) or isinstance(source := as_pandas(source), pd.DataFrame)):
-        raise DataError(
-            f"read_data takes a path, an open file or a DataFrame, not a {type(source).__name__}; "
-            "use LifeData(times) for a list of numbers"
-        )
-    if decimal not in (None, ".", ","):
-        raise DataError(f"decimal must be '.' or ',', not {decimal!r}")
-    if warranty is not None and not (isinstance(warranty, Real) and warranty > 0):
-        raise DataError(f"warranty must be an age above 0, not {warranty!r}")
-    if layout is not None and layout not in LAYOUTS:
-        raise DataError(unknown_choice("layout", layout, LAYOUTS))
     columns = {"time": time, "lower": lower, "upper": upper, "inspection": inspection}
     columns |= {"start": start, "end": end, "event": event, "count": count, "entry": entry}
     columns |= {"survivors": survivors, "at_risk": at_risk, "cutoff": cutoff, "mode": mode}
@@ -174,12 +162,33 @@ def read_data(
         as_of=as_of,
         warranty=warranty,
     ).updated({**columns, "in_service": in_service, "ignore": ignore, "failure": failure})
-    if (options.survivor_count or 0) < 0:
-        raise DataError(f"survivors must be 0 or more, not {survivors}")
+    return read_with(source, options, quiet)
+
+
+@working("Reading")
+def read_with(source: Any, options: Options, quiet: bool = False) -> LifeData:
+    if not (is_file(source) or isinstance(source := as_pandas(source), pd.DataFrame)):
+        raise DataError(
+            f"read_data takes a path, an open file or a DataFrame, not a {type(source).__name__}; "
+            "use LifeData(times) for a list of numbers"
+        )
+    _check(options)
     data, account = _read(source, options)
     if not quiet:
         print(account, file=sys.stderr)
     return data
+
+
+def _check(options: Options) -> None:
+    if options.decimal not in (None, ".", ","):
+        raise DataError(f"decimal must be '.' or ',', not {options.decimal!r}")
+    warranty = options.warranty
+    if warranty is not None and not (isinstance(warranty, Real) and warranty > 0):
+        raise DataError(f"warranty must be an age above 0, not {warranty!r}")
+    if options.layout is not None and options.layout not in LAYOUTS:
+        raise DataError(unknown_choice("layout", options.layout, LAYOUTS))
+    if (options.survivor_count or 0) < 0:
+        raise DataError(f"survivors must be 0 or more, not {options.survivor_count}")
 
 
 def _read(source: Any, options: Options) -> tuple[LifeData, str]:
@@ -196,7 +205,7 @@ def _read(source: Any, options: Options) -> tuple[LifeData, str]:
         try:
             return _interpret(cells, tried, name)[0]
         except RowError as error:
-            raise DataError(f"{cells.place(error.index)}: {error.cause}") from None
+            raise DataError(cells.fault(error)) from None
 
     def place(row: int | None) -> str:
         return title if table is None or row is None else f"{title}, {table.place(row)}"
@@ -224,7 +233,7 @@ def _interpret(table: Table, options: Options, name: str | None) -> tuple[LifeDa
         raise DataError(f"a failure code needs a status column; give {spell(event=...)}")
     if options.as_of is not None and not roles.dates_of("start"):
         raise DataError(f"as_of needs columns of dates; give {spell(start=..., end=...)}")
-    if options.needs_chart and layout != "warranty":
+    if options.warranty is not None and layout != "warranty" and not options.is_for_forecast:
         raise DataError("the option warranty is only for a warranty chart; leave it out")
     reading = Reading(table, roles)
     unit, rows = _unit(roles), groups.rows_of(reading, LAYOUTS[layout])

@@ -9,6 +9,7 @@ import numpy as np
 from stanbath.arrays import Floats, Ints, Mask
 from stanbath.data import validation
 from stanbath.data.reading.covariates import read_covariates
+from stanbath.data.reading.dates import Span
 from stanbath.data.reading.numbers import decimal_mark, read_numbers, read_spans, refuse_missing
 from stanbath.data.reading.roles import Roles
 from stanbath.data.reading.table import Column, Table
@@ -45,6 +46,12 @@ class Rows:
     def last_seen(self) -> Floats:
         return np.where(np.isinf(self.upper), self.lower, self.upper)
 
+    def on_table(self, length: int) -> Mask:
+        """The table's rows that these came from."""
+        is_source = np.zeros(length, dtype=bool)
+        is_source[self.source] = True
+        return is_source
+
     def where(self, kept: Mask | Ints) -> Rows:
         return Rows(*(None if part is None else part[kept] for part in vars(self).values()))  # type: ignore[arg-type]
 
@@ -69,6 +76,7 @@ class Reading:
         self.notes = table.notes
         self.legend = ""  # what the event codes were taken to mean
         self.unit: str | None = None  # of the times, where the layout itself shows it
+        self.span: Span | None = None  # the dates, where the ages come from them
         self.dates: list[Column] = []  # that give the calendar
         self.calendar_fault = ""  # why they give none
         self.mark = decimal_mark(table, roles.numeric_columns(), self.options.decimal)

@@ -1,4 +1,8 @@
-"""Which survivors are still in service."""
+"""Which survivors are still in service.
+
+A column that tells by its name or its words is taken with the other roles, since it would otherwise
+be refused as a second status. One that tells only on the survivors' rows has to wait for the rows.
+"""
 
 from dataclasses import replace
 
@@ -45,19 +49,27 @@ def _are_fates(codes: set[str]) -> bool:
 
 def with_service(reading: Reading, rows: Rows) -> Rows:
     """`in_service` stays None if the table does not say."""
-    roles, survived = reading.roles, np.isinf(rows.upper)
-    if roles.options.service_rule:
+    if reading.options.service_rule or (is_gone := _retired_rows(reading, rows)) is None:
         return rows
-    has_survivor = np.isin(np.arange(len(reading.table)), rows.source[survived])
+    return replace(rows, in_service=np.isinf(rows.upper) & ~is_gone[rows.source])
+
+
+def _retired_rows(reading: Reading, rows: Rows) -> Mask | None:
+    roles = reading.roles
     if "in_service" not in roles and (statuses := _statuses_with_retirements(reading)):
-        is_gone = _says_gone(statuses[0])
-    elif column := roles.take("in_service", _fates_of_survivors(roles, has_survivor)[:1]):
-        is_gone = _by_flag_or_word(reading, column, has_survivor)
-        if not (is_gone & has_survivor).any() and _only_lists_fates(roles, column):
-            return rows
-    else:
-        return rows
-    return replace(rows, in_service=survived & ~is_gone[rows.source])
+        return _says_gone(statuses[0])
+    worded = [c for c in roles.free if not c.is_numeric and events.codes_in(c) & _GONE]
+    if "in_service" not in roles and not worded:
+        return None
+    has_survivor = rows.where(np.isinf(rows.upper)).on_table(len(reading.table))
+    column = roles.take("in_service", [c for c in worded if _sets_apart(c, has_survivor)][:1])
+    if column is None:
+        return None
+    is_gone = _by_flag_or_word(reading, column, has_survivor)
+    if _only_lists_fates(roles, column) and not (is_gone & has_survivor).any():
+        del roles["in_service"]  # it tells only what became of the failures
+        return None
+    return is_gone
 
 
 def _statuses_with_retirements(reading: Reading) -> list[Column]:
@@ -70,16 +82,12 @@ def _statuses_with_retirements(reading: Reading) -> list[Column]:
     return [c for c in (roles["event"], *others) if not c.is_numeric and _says_gone(c).any()]
 
 
-def _fates_of_survivors(roles: Roles, has_survivor: Mask) -> list[Column]:
-    """Columns that set retired survivors apart from running ones, whatever they call a failure."""
-    found = []
-    for column in roles.free:
-        if not column.is_numeric and events.codes_in(column) & _GONE:
-            places, cells = column.distinct
-            seen = (cells[i] for i in np.unique(places[has_survivor]))
-            codes = {events.code_of(cell) for cell in seen if not is_missing(cell)}
-            found += [column] * bool(_are_fates(codes) and codes - _GONE)
-    return found
+def _sets_apart(column: Column, has_survivor: Mask) -> bool:
+    """Whether it tells retired survivors from running ones, whatever it calls a failure."""
+    places, cells = column.distinct
+    seen = (cells[i] for i in np.unique(places[has_survivor]))
+    codes = {events.code_of(cell) for cell in seen if not is_missing(cell)}
+    return bool(_are_fates(codes) and codes - _GONE)
 
 
 def _only_lists_fates(roles: Roles, column: Column) -> bool:

@@ -16,7 +16,7 @@ from stanbath.arrays import Floats, Ints, Mask
 from stanbath.data.reading import cells
 from stanbath.data.reading.source import check_row_count
 from stanbath.data.tables import as_entered
-from stanbath.errors import DataError
+from stanbath.errors import DataError, RowError
 
 _SAMPLE = 1000
 
@@ -120,6 +120,9 @@ class Table:
 
     def place(self, row: int) -> str:
         return f"{self.place_word} {self.places[row]}"
+
+    def fault(self, error: RowError) -> str:
+        return f"{self.place(error.index)}: {error.cause}"
 
     def labels_of(self, rows: Ints) -> tuple[Any, str]:
         """What leads a user back to these rows, and its name: a frame's index, or a line."""
