@@ -6,7 +6,7 @@ import numpy as np
 
 from stanbath.arrays import Floats, Ints, Mask
 from stanbath.data.calendar import Calendar
-from stanbath.data.lifedata import LifeData, covariates_of, given_rows_of
+from stanbath.data.lifedata import LifeData, covariates_of, given_rows_of, last_seen_of
 from stanbath.errors import DataError
 
 _NO_CALENDAR = (
@@ -43,7 +43,7 @@ class History:
             raise DataError(
                 f"A backtest needs the calendar, and the dates give none: {given.calendar_fault}."
             )
-        last_seen = np.where(data.is_right, data.lower, data.upper)
+        last_seen = last_seen_of(data)
         self.is_assumed = given.calendar is None
         if given.calendar is None:
             self.calendar = _started_together(data, last_seen)
@@ -54,6 +54,10 @@ class History:
         self._last_seen = last_seen[self._rows]
         self.length = -float(self.calendar.started.min())
         self._rounding = 1e-9 * self.length
+
+    def reaches(self, back: float) -> bool:
+        """Whether any unit had started by so long before the end."""
+        return back < self.length - self._rounding
 
     def _ages_at(self, time: float) -> Floats:
         """Between its first and its last sight, a unit is taken to have aged evenly."""

@@ -402,6 +402,11 @@ def covariates_of(data: LifeData) -> Covariates | None:
     return data._covariates
 
 
+def last_seen_of(data: LifeData) -> Floats:
+    """For each row, the age of its survivors, or that by which its units had failed."""
+    return np.where(data.is_right, data.lower, data.upper)
+
+
 def retired_units(data: LifeData) -> int:
     return data.n - data.n_failures - int(data.count.sum(where=data.in_service))
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from stanbath.arguments import checked_count, checked_seed, tails
 from stanbath.data.coerce import Data, as_lifedata
-from stanbath.data.history import History
+from stanbath.data.history import History, Past
 from stanbath.data.lifedata import LifeData
 from stanbath.defaults import BOUND_LEVEL, ENGINE, SEED
 from stanbath.docstrings import documented
@@ -86,7 +86,17 @@ def backtest(
     stated = stated_models(default_candidates(None) if model is None else model, engine, [None])
     fit = fitter(stated, model is None, checked_seed(seed), engine)
     history = History(as_lifedata(data, covariates_used(stated)))
-    return backtest_of(history, period, fit, checked_count("steps", steps), level, warranty)
+    steps, period = checked_count("steps", steps), one_number("period", period)
+    tails(level, "two-sided")  # before any long fit
+    if not history.reaches(steps * period):
+        unit = f" {history.data.unit}" if history.data.unit else ""
+        raise DataError(
+            f"The history is only {history.length:g}{unit} long, so there are no data from "
+            f"{steps * period:g}{unit} before its end. Give a shorter period, or fewer steps."
+        )
+    limit = np.inf if warranty is None else one_number("warranty", warranty)
+    pasts = [history.at(-step * period, period, limit) for step in range(1, steps + 1)]
+    return backtest_of(history, pasts, period, fit, level)
 
 
 def fitter(
@@ -98,23 +108,10 @@ def fitter(
 
 
 def backtest_of(
-    history: History,
-    period: float,
-    fit: Callable[[LifeData], Any],
-    steps: int,
-    level: float,
-    warranty: float | None,
+    history: History, pasts: list[Past], period: float, fit: Callable[[LifeData], Any], level: float
 ) -> pd.DataFrame:
-    period, _ = one_number("period", period), tails(level, "two-sided")
-    if not steps * period < history.length * (1 - 1e-9):
-        unit = f" {history.data.unit}" if history.data.unit else ""
-        raise DataError(
-            f"The history is only {history.length:g}{unit} long, so there are no data from "
-            f"{steps * period:g}{unit} before its end. Give a shorter period, or fewer steps."
-        )
-    starts = -period * np.arange(1, steps + 1)
-    limit = np.inf if warranty is None else one_number("warranty", warranty)
-    pasts, rows = [history.at(start, period, limit) for start in starts], []  # before any long fit
+    """`pasts` are the history as it stood one period ago, two periods ago, and so on."""
+    rows = []
     for step, past in enumerate(pasts, 1):
         try:
             with quietly():
@@ -129,9 +126,9 @@ def backtest_of(
         forecaster = Forecaster(inference_behind(result), None, 0, SEED)
         of = partial(forecaster.table, periods=Periods.ending(period, True), level=level)
         rows.append(fleet_table(result, fleet, of))
-    table = pd.concat(rows).set_axis(pd.RangeIndex(1, steps + 1, name="step"))
+    table = pd.concat(rows).set_axis(pd.RangeIndex(1, len(pasts) + 1, name="step"))
     table.insert(0, "actual", [past.failures for past in pasts])
     if history.calendar.last_date:
-        table["as_of"] = [history.calendar.date_at(start) for start in starts]
+        table["as_of"] = [history.calendar.date_at(-step * period) for step in table.index]
     table.attrs = rows[0].attrs | {"note": _STARTED_TOGETHER * history.is_assumed}
     return table

@@ -1,13 +1,13 @@
 """A report's forecast, and its backtest on the same data's history."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stanbath.data.history import History
+from stanbath.data.history import History, Past
 from stanbath.data.lifedata import LifeData, given_rows_of
 from stanbath.defaults import BOUND_LEVEL, SEED
 from stanbath.errors import DataError, FitError
@@ -97,19 +97,22 @@ def _backtest(
         period = history.length / 2
         is_chart = given_rows_of(data).calendar is not None and not history.calendar.day
         period = max(np.floor(period), 1.0) if is_chart else period
-    steps, tested = 0, replace(wanted, period=period)
-    while steps < _MOST_STEPS and _has_failures(history, steps + 1, tested):
-        steps += 1
-    if not steps:
+    pasts = list(_with_failures(history, period, wanted.warranty or np.inf))
+    if not pasts:
         raise DataError(f"No unit had failed by {period:g} before the data end, to fit a model to.")
-    return backtest_of(history, period, fit, steps, BOUND_LEVEL, wanted.warranty), period
+    return backtest_of(history, pasts, period, fit, BOUND_LEVEL), period
 
 
-def _has_failures(history: History, step: int, tested: Wanted) -> bool:
-    time, limit = -step * tested.period, tested.warranty or np.inf
-    try:
-        return -time < history.length and history.at(time, tested.period, limit).data.n_failures > 0
-    except DataError:
-        if step == 1:
-            raise
-        return False
+def _with_failures(history: History, period: float, warranty: float) -> Iterator[Past]:
+    for step in range(1, _MOST_STEPS + 1):
+        if not history.reaches(step * period):
+            return
+        try:
+            past = history.at(-step * period, period, warranty)
+        except DataError:
+            if step == 1:
+                raise
+            return
+        if not past.data.n_failures:
+            return
+        yield past

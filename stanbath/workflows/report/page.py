@@ -53,6 +53,7 @@ def render(
     return environment.get_template("page.html.jinja").render(
         name=data.name, unit=data.unit, verdict=verdict, command=command, version=__version__,
         details=details, body=f"{body}.html.jinja", forecast=forecast,
+        has_years=1 < Ages.of(data).year < np.inf,
     )  # fmt: skip
 
 
