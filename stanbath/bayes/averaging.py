@@ -56,6 +56,11 @@ class Averaged:
     by_mode: "Averaged | None" = None
     drift: float = 0.0
 
+    @property
+    def is_for_the_future(self) -> bool:
+        """Whether `for_the_future` made it. Tails would not tell, as cure models may have none."""
+        return self.drift > 0
+
     @cached_property
     def log_prior(self) -> Floats:
         """For each pooled draw, about the mean for its candidate."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from stanbath.arrays import Floats, exp, log
 from stanbath.data.causes import possible_causes
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, last_seen_of
 from stanbath.families.continued import continued_family, with_tails
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.record import baseline_of, modes_of
@@ -32,7 +32,7 @@ def supported_age(data: LifeData) -> float:
     Then it is the age that a tenth as many units as there are survivors have reached. But it leaves
     no more than ten failures beyond it, nor more than half of them.
     """
-    ages = np.where(data.is_right, data.lower, data.upper)
+    ages = last_seen_of(data)
     order = np.argsort(-ages)
     ages, count, failed = ages[order], data.count[order], ~data.is_right[order]
     is_enough = np.cumsum(count) >= _SHARE_OF_SURVIVORS * (data.n - data.n_failures)

@@ -7,7 +7,13 @@ import numpy as np
 from stanbath.arrays import Floats, Mask
 from stanbath.data.causes import without_modes
 from stanbath.data.coarsening import Coarsening, cell_around
-from stanbath.data.lifedata import LifeData, covariates_of, some_units, with_covariates
+from stanbath.data.lifedata import (
+    LifeData,
+    covariates_of,
+    last_seen_of,
+    some_units,
+    with_covariates,
+)
 from stanbath.data.masking import Masking
 from stanbath.data.nonparametric import shared_inspections
 
@@ -110,7 +116,7 @@ class Scheme:
 
     def _draw_censoring(self, rng: np.random.Generator) -> Floats:
         data, row = self.data, self.rows
-        watched_until = np.where(data.is_right, data.lower, data.upper)
+        watched_until = last_seen_of(data)
         first = np.searchsorted(self._censoring_times, watched_until)
         goal = np.concatenate([[0.0], self._censoring_cumhaz])[first][row]
         drawn = np.searchsorted(self._censoring_cumhaz, goal + rng.exponential(size=len(row)))
@@ -142,7 +148,7 @@ def _censoring_hazard(data: LifeData) -> tuple[Floats, Floats]:
         totals = np.concatenate([[0], np.cumsum(count[order])])
         return totals[np.searchsorted(values[order], times, side="right")]
 
-    left_by = units_up_to(np.where(data.is_right, data.lower, data.upper))
+    left_by = units_up_to(last_seen_of(data))
     at_risk = units_up_to(np.nextafter(data.entry, np.inf)) - left_by + censored
     # 50 is beyond any exponential draw, and unlike inf it lets later sums go on.
     return times, np.cumsum(-np.log(np.maximum(1 - censored / at_risk, np.exp(-50))))

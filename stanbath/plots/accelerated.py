@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from stanbath.arrays import Floats, exp
 from stanbath.data.covariates import checked_covariates
 from stanbath.data.levels import level_name
-from stanbath.data.lifedata import some_units
+from stanbath.data.lifedata import last_seen_of, some_units
 from stanbath.defaults import LEVEL
 from stanbath.errors import FitError, check_choice
 from stanbath.families import quantities
@@ -185,7 +185,7 @@ def _draw_units(ax: Axes, subject: Subject, stress: str, held: Mapping[str, Any]
     effects = [regression.effect(log_params, "aft", x) for x in (there, coding.of_data(data))]
     factor, x = exp(effects[0] - effects[1]), frame[stress].to_numpy()
     note = ", adjusted" * bool(np.abs(factor - 1).max() > 1e-9)
-    times = np.where(data.is_right, data.lower, data.upper) * factor
+    times = last_seen_of(data) * factor
     look: dict[str, Any] = {"color": style.INK, "linestyle": "none", "markersize": 4.5}
     for rows, marker, name in (
         (data.is_exact, "x", "failed"),

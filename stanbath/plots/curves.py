@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from stanbath.arguments import checked_count
 from stanbath.arrays import Floats, log
 from stanbath.defaults import LEVEL
-from stanbath.families.continued import is_continued
 from stanbath.plots import bands, style
 from stanbath.plots.observed import Observed
 from stanbath.plots.subject import Subject
@@ -139,8 +138,7 @@ def hazard(
 
 def _for_a_rate(subject: Subject, times: Floats) -> Floats:
     """In the axis's margin, the step to a continued hazard would look like a turn in the data."""
-    laws = (law for result in subject.results.values() for law in result.laws())
-    has_step = any(is_continued(law.family) for law in laws)
+    has_step = any(result.continued_from < np.inf for result in subject.results.values())
     return times[times <= subject.observed.end] if has_step else times
 
 

@@ -14,6 +14,7 @@ from stanbath.data.lifedata import LifeData
 from stanbath.defaults import LEVEL
 from stanbath.errors import check_choice
 from stanbath.families import quantities
+from stanbath.families.continued import is_continued
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Of, Quantity
 from stanbath.optimize.record import Run
@@ -44,6 +45,12 @@ class Inference:
     @cached_property
     def supported_age(self) -> float:
         return supported_age(self.data)
+
+    @cached_property
+    def continued_from(self) -> float:
+        """The age beyond which some laws leave their formulas, or inf if none does."""
+        is_any = any(is_continued(column.family) for column in self.laws())
+        return self.supported_age if is_any else np.inf
 
     @property
     def log_prior(self) -> Floats:

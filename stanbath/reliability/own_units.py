@@ -11,7 +11,7 @@ import pandas as pd
 
 from stanbath.arrays import Floats, Ints, Mask
 from stanbath.data.levels import as_levels, level_name
-from stanbath.data.lifedata import covariates_of
+from stanbath.data.lifedata import covariates_of, last_seen_of
 from stanbath.reliability.extrapolation import Reach, latest_covered
 from stanbath.reliability.settings import Setting, numeric_stresses, rows_under
 from stanbath.specification.coding import Coding
@@ -89,8 +89,7 @@ def latest_ages(coding: Coding, units: pd.DataFrame) -> Floats:
     columns = {name: (x, is_number) for name, x, is_number in _columns(coding) if name in units}
     groupings = [([name], _TESTED if is_number else 1) for name, (_, is_number) in columns.items()]
     groupings += [(list(names), _TESTED) for names in _crossed(coding) if names <= columns.keys()]
-    last_seen = np.where(data.is_right, data.lower, data.upper)
-    table = pd.DataFrame({"age": last_seen, "count": data.count})
+    table = pd.DataFrame({"age": last_seen_of(data), "count": data.count})
     for names, least in groupings:
         both = [pd.concat([columns[name][0], units[name]], ignore_index=True) for name in names]
         codes = pd.concat(both, axis=1).groupby(names, observed=True).ngroup().to_numpy()

@@ -30,7 +30,9 @@ class PooledInference(SampleInference):
         self.data, self._columns, self._run = data, list(columns), run
         self.drift = run.drift if run else 0.0
         # The default average continues its draws, so their priors do not act beyond the data.
-        self.has_priors = bool(run and not run.drift and self.size == run.settings["draws"])
+        self.has_priors = bool(
+            run and not run.is_for_the_future and self.size == run.settings["draws"]
+        )
 
     @classmethod
     def of_run(cls, run: Averaged) -> Self:

@@ -236,7 +236,7 @@ class Average(PooledAnswers, RegressionAnswers[AverageAtSetting]):
         if rest := len(table) - len(shown):
             weight = number(max(1 - shown["weight"].sum(), 0), 2)
             notes.append(f"The other {rest} have a weight of {weight} together; see `table`.")
-        if self._run.drift:
+        if self._run.is_for_the_future:
             notes.append(future_in_words(self._run))
         if self._run.by_mode:
             notes.append(

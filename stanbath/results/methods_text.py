@@ -89,7 +89,7 @@ def text_of_average(run: Averaged) -> str:
             "To allow for every formula being wrong, part of the spline's weight was reserved for "
             f"draws with the likelihood raised to the power {run.reserve.power:.2g}."
         )
-    sentences += [future_in_words(run)] if run.drift else []
+    sentences += [future_in_words(run)] if run.is_for_the_future else []
     trusted = sum(one.weight for one in fitted.values() if one.trusted)
     sentences.append(
         f"The average has {run.settings['draws']} draws (seed {run.settings['seed']}), and models "

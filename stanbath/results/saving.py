@@ -83,7 +83,7 @@ def save_comparison(
 def save_average(run: Averaged, path: str | PathLike[str]) -> None:
     manifest, members = _pack_data(run.data)
     manifest["average"] = _pack_average(run, "candidates/", members)
-    version = max(3 if run.drift else 2, _version_needed(run.data, []))
+    version = max(3 if run.is_for_the_future else 2, _version_needed(run.data, []))
     write_archive(path, manifest, members, version)
 
 

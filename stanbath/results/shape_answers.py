@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from stanbath.defaults import (
 )
 from stanbath.docstrings import documented
 from stanbath.errors import FitError
-from stanbath.families.continued import as_fitted, is_continued
+from stanbath.families.continued import as_fitted
 from stanbath.families.quantities import Quantity
 from stanbath.families.record import HAZARD_SHAPES
 from stanbath.reliability import turns
@@ -173,17 +172,13 @@ class ShapeAnswers(Curves):
         if within is not None:
             return turns.checked_range(within)
         first, last = observed_range(self.data)
-        return first, self._continued_from if first < self._continued_from < last else last
-
-    @cached_property
-    def _continued_from(self) -> float:
-        is_any = any(is_continued(column.family) for column in self._inference.laws())
-        return self._inference.supported_age if is_any else np.inf
+        continued_from = self._inference.continued_from
+        return first, continued_from if first < continued_from < last else last
 
     def _is_past_support(self, ages: ArrayLike) -> Any:
-        return self._is_far(ages) | np.greater(ages, self._continued_from)
+        return self._is_far(ages) | np.greater(ages, self._inference.continued_from)
 
 
 def _of_formulas(quantity: Quantity) -> Quantity:
-    """A continuation starts with a small step in the hazard, which would pass for a turn."""
+    """A continuation starts with a step in the hazard, which would pass for a turn."""
     return replace(quantity, compute=lambda laws, part: quantity.compute(as_fitted(laws), part))

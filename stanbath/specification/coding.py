@@ -13,7 +13,7 @@ from stanbath import limits
 from stanbath.arrays import Floats, Ints, Mask, sorting_order
 from stanbath.data.covariates import Covariates
 from stanbath.data.levels import as_levels
-from stanbath.data.lifedata import LifeData, covariates_of
+from stanbath.data.lifedata import LifeData, covariates_of, last_seen_of
 from stanbath.errors import DataError, FitError
 from stanbath.specification.estimability import check_rank, mean_and_sd, triangle_of
 from stanbath.specification.predictors import Predictors, Target
@@ -69,7 +69,7 @@ class Coding:
         self.seen, count = own, data.count
         if predictors.schedule:
             starts, every = predictors.schedule.of_units(own)
-            last = np.where(data.is_right, data.lower, data.upper)
+            last = last_seen_of(data)
             reached = np.flatnonzero((starts < last[:, None]).T)
             self.seen, count = every.take(reached), count[reached % len(count)]
         self.designs = {t: Design(one, self.seen, count) for t, one in predictors.formulas.items()}
@@ -145,7 +145,7 @@ class Coding:
         data, coded = self.data, self._own
         matrix = coded.matrices[target]
         if matrix.ndim == 3 and coded.starts is not None:
-            last = step_at(coded.starts, np.where(data.is_right, data.lower, data.upper))
+            last = step_at(coded.starts, last_seen_of(data))
             matrix = matrix[np.arange(len(matrix)), last]
         return matrix - self.means[target]
 

@@ -10,7 +10,7 @@ from stanbath.arrays import Floats, Ints
 from stanbath.data.covariates import Covariates
 from stanbath.data.factors import PROFILE
 from stanbath.data.levels import as_levels
-from stanbath.data.lifedata import LifeData, covariates_of
+from stanbath.data.lifedata import LifeData, covariates_of, last_seen_of
 from stanbath.errors import DataError, unknown_choice
 
 _TIME_UNITS = {"seconds", "minutes", "hours", "days", "weeks", "months", "years", "cycles"}
@@ -65,7 +65,7 @@ class Schedule:
         profiles = self._profiles(covariates) if covariates and self.has_profiles else [0]
         last_steps = np.array([rows[-1] for rows in self._rows.values()])[profiles]
         ends = np.broadcast_to(self._ends[last_steps], len(data.count))
-        times = np.where(data.is_right, data.lower, data.upper)
+        times = last_seen_of(data)
         for row in np.flatnonzero(times > ends * (1 + 1e-9))[::-1]:
             raise DataError(
                 f"A unit was on test until {times[row]:g}, but its last step ends at "

@@ -120,7 +120,7 @@ def _rerun_average(saved: Average, engine: str | None) -> Rerun:
         again = run_average(
             models, left_out, run.data, run.reserve, engine=engine, progress=None, **run.settings
         )
-        again = for_the_future(again) if run.drift else again
+        again = for_the_future(again) if run.is_for_the_future else again
         return replace(again, by_mode=run.by_mode and repeat(run.by_mode))
 
     repeated = Average(repeat(run_of(saved)))
