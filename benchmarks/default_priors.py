@@ -18,7 +18,7 @@ from true_laws import AT_RANDOM, CASES, COMPLETE, lognormal, quantile, stopped, 
 import stanbath as sb
 from stanbath.errors import quietly
 from stanbath.results.format_1 import released_priors
-from stanbath.specification.layout import default_priors_of
+from stanbath.specification.parameters.layout import default_priors_of
 from stanbath.specification.statement import restored
 
 SHARES = [0.01, 0.1, 0.5]

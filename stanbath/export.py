@@ -18,7 +18,7 @@ from stanbath.families.distribution_array import cause_sets
 from stanbath.families.record import code_of, modes_of
 from stanbath.files import write_atomically
 from stanbath.optimize.prepared import PreparedData
-from stanbath.specification.labels import labellings
+from stanbath.specification.parameters.labels import labellings
 from stanbath.specification.regression_export import for_export
 from stanbath.specification.statement import Specification, has_causes, regression_of
 from stanbath.stancode.family_code import as_comment

@@ -27,9 +27,9 @@ from stanbath.results.prior_draws import PriorDraws
 from stanbath.results.result import Result
 from stanbath.results.tierney_kadane import TierneyKadane
 from stanbath.specification.binding import bound_to
-from stanbath.specification.predictors import columns_to_read
-from stanbath.specification.prior_checks import describe_priors
-from stanbath.specification.statement import Specification, pose, predictors_of, program_of
+from stanbath.specification.formulas.predictors import columns_to_read
+from stanbath.specification.parameters.prior_checks import describe_priors
+from stanbath.specification.statement import Specification, build_problem, predictors_of, program_of
 
 R = TypeVar("R", bound=Result)
 # The method of Model that gives each kind of result.
@@ -317,7 +317,7 @@ class Model(Specification):
         {'rate': 0.4}
         """
         (model, prepared), seed = self._with(data), checked_seed(seed)
-        problem = pose(model, prepared.data, prepared.rows(model, 1), use_priors=True)
+        problem = build_problem(model, prepared.data, prepared.rows(model, 1), use_priors=True)
         rng = np.random.default_rng(seed)
         distributions = predictive.draw_prior(
             problem, checked_draws(draws, len(model.family.names)), rng

@@ -17,7 +17,7 @@ from wrong_answers import FOLDER, TRIAL, fit_trial, keywords_in, refusal
 
 import stanbath as sb
 from stanbath.cli import build_parser
-from stanbath.specification.formula_functions import FUNCTIONS
+from stanbath.specification.formulas.formula_functions import FUNCTIONS
 
 TREES = [
     ast.parse(path.read_text(encoding="utf-8")) for path in Path(sb.__file__).parent.rglob("*.py")

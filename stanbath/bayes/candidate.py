@@ -17,8 +17,8 @@ from stanbath.errors import FitError
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.record import Family, baseline_of
 from stanbath.optimize.prepared import PreparedData
+from stanbath.specification.likelihood.observations import reference_time
 from stanbath.specification.problem import Problem
-from stanbath.specification.rows import reference_time
 from stanbath.specification.statement import Specification, predictors_of
 
 _FIRST_DRAWS = 150

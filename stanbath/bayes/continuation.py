@@ -12,7 +12,7 @@ from stanbath.data.lifedata import LifeData, last_seen_of
 from stanbath.families.continued import continued_family, with_tails
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.record import baseline_of, modes_of
-from stanbath.specification.regression_array import RegressionArray
+from stanbath.specification.likelihood.regression_array import RegressionArray
 
 DRIFT = 0.2  # the coefficient of variation of a real fleet's failure rate, about its trend
 _FEW_FAILURES = 10

@@ -15,7 +15,7 @@ from stanbath.optimize.record import Run
 from stanbath.optimize.regression_checks import regression_notes, regression_warnings
 from stanbath.optimize.structure_checks import unsupported_parts
 from stanbath.optimize.unobserved_parts import remarks_on_draws
-from stanbath.specification.prior_checks import describe_priors
+from stanbath.specification.parameters.prior_checks import describe_priors
 from stanbath.specification.statement import (
     Specification,
     cause_notes,

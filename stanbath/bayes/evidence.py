@@ -8,7 +8,7 @@ from stanbath.arrays import Floats, exp
 from stanbath.engines.chain_statistics import chain_statistics
 from stanbath.errors import FitError
 from stanbath.progress import working
-from stanbath.specification.labels import labellings, relabelled
+from stanbath.specification.parameters.labels import labellings, relabelled
 from stanbath.specification.problem import Problem
 from stanbath.specification.statement import Specification
 

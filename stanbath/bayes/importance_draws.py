@@ -9,7 +9,7 @@ from stanbath.bayes.modes import find_modes
 from stanbath.data.lifedata import LifeData
 from stanbath.engines.embedded import EMBEDDED
 from stanbath.optimize.prepared import PreparedData
-from stanbath.specification.labels import describe_labelling
+from stanbath.specification.parameters.labels import describe_labelling
 from stanbath.specification.statement import Specification
 
 _FIRST_POINTS, _MOST_POINTS = 300, 12_000

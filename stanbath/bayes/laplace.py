@@ -13,7 +13,7 @@ from stanbath.engines.protocol import Engine
 from stanbath.errors import FitError
 from stanbath.optimize.kinks import ROUNDED_FOR_CURVATURE
 from stanbath.optimize.prepared import PreparedData
-from stanbath.specification.labels import relabelled
+from stanbath.specification.parameters.labels import relabelled
 from stanbath.specification.statement import Specification
 
 

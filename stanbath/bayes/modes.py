@@ -14,11 +14,11 @@ from stanbath.optimize.matching import matched_near
 from stanbath.optimize.newton import Quadratic, newton_ascent
 from stanbath.optimize.prepared import Attempt, PreparedData, error_of
 from stanbath.optimize.search import Search
-from stanbath.specification.labels import labellings, relabelled
-from stanbath.specification.prior_checks import check_priors
+from stanbath.specification.likelihood.observations import Observations
+from stanbath.specification.parameters.labels import labellings, relabelled
+from stanbath.specification.parameters.prior_checks import check_priors
 from stanbath.specification.problem import Problem
-from stanbath.specification.rows import Rows
-from stanbath.specification.statement import Specification, pose
+from stanbath.specification.statement import Specification, build_problem
 
 _WIDEST = 3.0  # the sd given to a direction in which the posterior has almost no curvature
 _NEGLIGIBLE_SHARE = 0.01
@@ -83,14 +83,14 @@ def posterior_problem(
     return problem.unbounded()
 
 
-def _density_of_w(model: Specification, prepared: PreparedData, rows: Rows) -> Problem:
-    return replace(pose(model, prepared.data, rows, True, use_jacobian=1), for_draws=True)
+def _density_of_w(model: Specification, prepared: PreparedData, rows: Observations) -> Problem:
+    return replace(build_problem(model, prepared.data, rows, True, use_jacobian=1), for_draws=True)
 
 
 def find_modes(model: Specification, prepared: PreparedData) -> PosteriorModes:
     """Find the modes, and refuse an improper posterior."""
 
-    def attempt(rows: Rows, search: Search) -> Attempt[tuple[list[Mode], list[str]]]:
+    def attempt(rows: Observations, search: Search) -> Attempt[tuple[list[Mode], list[str]]]:
         problem = _density_of_w(model, prepared, rows)
         smooth = problem.with_options(peak_rounding=ROUNDED_FOR_CURVATURE)
         if smooth.coordinates.size == 0:

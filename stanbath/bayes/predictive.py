@@ -14,9 +14,9 @@ from stanbath.errors import FitError, quietly
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.simulation import lifetimes, observed
 from stanbath.progress import working
+from stanbath.specification.likelihood.regression_array import RegressionArray
+from stanbath.specification.likelihood.regression_simulation import simulated
 from stanbath.specification.problem import Problem
-from stanbath.specification.regression_array import RegressionArray
-from stanbath.specification.regression_simulation import simulated
 
 Statistic = Callable[[LifeData], float]
 _LIFETIMES_AT_ONCE = 100_000

@@ -17,7 +17,7 @@ from stanbath.defaults import CHAINS, DRAWS, MAX_TREEDEPTH, WARMUP
 from stanbath.engines.protocol import Engine, SamplerSettings
 from stanbath.optimize.prepared import PreparedData
 from stanbath.progress import in_front, shows_progress
-from stanbath.specification.labels import describe_labelling, relabelled
+from stanbath.specification.parameters.labels import describe_labelling, relabelled
 from stanbath.specification.statement import Specification
 
 _ADAPT_DELTAS = (0.93, 0.99, 0.999)

@@ -20,14 +20,14 @@ from stanbath.optimize.kinks import ROUNDED_FOR_CURVATURE, ROUNDED_FOR_SEARCH, k
 from stanbath.optimize.newton import Quadratic, newton_ascent
 from stanbath.optimize.prepared import PreparedData
 from stanbath.optimize.record import Run
-from stanbath.specification.prior_checks import check_priors, describe_priors
-from stanbath.specification.priors import Triangular
+from stanbath.specification.parameters.prior_checks import check_priors, describe_priors
+from stanbath.specification.parameters.priors import Triangular
 from stanbath.specification.problem import Problem
 from stanbath.specification.statement import (
     Specification,
+    build_problem,
     data_warnings,
     model_notes,
-    pose,
     regression_of,
 )
 
@@ -79,7 +79,7 @@ def tierney_kadane(model: Specification, prepared: PreparedData, engine: Engine)
         )
     data = prepared.data
     rows = prepared.rows(model, int(model.compress))
-    unsolved = pose(model, data, rows, True)
+    unsolved = build_problem(model, data, rows, True)
     if unsolved.coordinates.size == 0:
         raise FitError("Every parameter is fixed, so there is no posterior to approximate.")
     if others := [b.name for b in unsolved.layout if b.fixed is None and b.link is not LOG]:

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from stanbath.specification.predictors import columns_to_read
+    from stanbath.specification.formulas.predictors import columns_to_read
     from stanbath.specification.statement import predictors_of
 
     model = model_from_arguments(args)

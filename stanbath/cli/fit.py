@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from stanbath.model import METHODS
-    from stanbath.specification.predictors import columns_to_read
+    from stanbath.specification.formulas.predictors import columns_to_read
     from stanbath.specification.statement import predictors_of
 
     given = {k: getattr(args, k) for names in _OPTIONS_OF.values() for k in names}

@@ -91,7 +91,7 @@ def formulas_from_arguments(args: argparse.Namespace) -> dict[str, Any]:
 
 def covariates_named(formulas: dict[str, Any]) -> list[Wanted]:
     """The columns that the data need for these keywords."""
-    from stanbath.specification.predictors import columns_to_read
+    from stanbath.specification.formulas.predictors import columns_to_read
     from stanbath.specification.statement import listed_predictors
 
     return columns_to_read(listed_predictors(**formulas))
@@ -145,7 +145,7 @@ def _number(text: str) -> float:
 
 
 def _prior(text: str) -> Any:
-    from stanbath.specification.priors import PRIOR_TYPES
+    from stanbath.specification.parameters.priors import PRIOR_TYPES
 
     kinds = {name.lower(): kind for name, kind in PRIOR_TYPES.items()}
     match = re.fullmatch(r"(\w+)\s*\(([^,]+),([^,]+)\)", text)

@@ -19,7 +19,7 @@ from stanbath.optimize import bootstrap
 from stanbath.optimize.estimation import reestimate
 from stanbath.optimize.point_estimate import PointEstimate
 from stanbath.reliability.residuals import residual_data
-from stanbath.specification.regression_array import RegressionArray
+from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.statement import has_causes, regression_of
 
 TEST_NAMES = {

@@ -12,7 +12,7 @@ from stanbath.engines.protocol import Engine
 from stanbath.engines.workers import map_on_cores
 from stanbath.errors import FitError, warn
 from stanbath.families.distribution_array import DistributionArray
-from stanbath.specification.regression_simulation import simulated
+from stanbath.specification.likelihood.regression_simulation import simulated
 
 T = TypeVar("T")
 

@@ -12,7 +12,7 @@ import numpy as np
 from stanbath.arrays import Floats
 from stanbath.families.spline import SPLINE
 from stanbath.optimize.classify import Optimum, classify, noise
-from stanbath.specification.predictors import Target
+from stanbath.specification.formulas.predictors import Target
 from stanbath.specification.problem import Problem
 from stanbath.specification.regression import Regression
 

@@ -20,14 +20,14 @@ from stanbath.optimize.record import DISTANCE_METHODS, Run
 from stanbath.optimize.search import Search
 from stanbath.optimize.structure_checks import is_unbounded
 from stanbath.specification.binding import bound_to
-from stanbath.specification.distance import distance
-from stanbath.specification.labels import relabelled
+from stanbath.specification.likelihood.distance import distance
+from stanbath.specification.likelihood.observations import Observations, likelihood_rows
+from stanbath.specification.parameters.labels import relabelled
 from stanbath.specification.problem import Problem
-from stanbath.specification.rows import Rows, likelihood_rows
 from stanbath.specification.statement import (
     Specification,
+    build_problem,
     covariates_needed,
-    pose,
     regression_of,
     rows_of,
 )
@@ -51,10 +51,12 @@ def point_problem(run: Run, method: str) -> Problem:
     """For work around an estimate. That reaches further out, so a subsample is made larger."""
     model, data = run.model, run.data
     if method in DISTANCE_METHODS:
-        return pose(model, data, distance(data, method).rows, False)
+        return build_problem(model, data, distance(data, method).rows, False)
     rows = rows_of(model, data, run.resolution)
     rows = rows_of(model, data, 4 * run.resolution) if rows.subsample else rows
-    return matched_near(pose(model, data, rows, method == "map"), run.distributions.log_params)
+    return matched_near(
+        build_problem(model, data, rows, method == "map"), run.distributions.log_params
+    )
 
 
 def estimate(model: Specification, prepared: PreparedData, method: str, engine: Engine) -> Solution:
@@ -62,14 +64,16 @@ def estimate(model: Specification, prepared: PreparedData, method: str, engine: 
     if method in DISTANCE_METHODS:
         if regression_of(model):
             raise FitError("Minimum distance cannot use covariates. Use maximum likelihood.")
-        existence.check_estimable(pose(model, data, likelihood_rows(data, 1), False))
+        existence.check_estimable(build_problem(model, data, likelihood_rows(data, 1), False))
         criterion = distance(data, method)
-        found = _solve(model, pose(model, data, criterion.rows, False), Search(), engine, prepared)
+        found = _solve(
+            model, build_problem(model, data, criterion.rows, False), Search(), engine, prepared
+        )
         optimum = replace(found.optimum, unbounded=False)
         return replace(found, optimum=optimum, objective=criterion.objective(optimum.value))
 
-    def attempt(rows: Rows, search: Search) -> Attempt[Solution | None]:
-        problem = pose(model, data, rows, method == "map")
+    def attempt(rows: Observations, search: Search) -> Attempt[Solution | None]:
+        problem = build_problem(model, data, rows, method == "map")
         if rows.subsample and not rows.subsample.is_matched:
             smooth = (
                 problem.with_options(peak_rounding=ROUNDED_FOR_SEARCH)

@@ -7,7 +7,7 @@ import numpy as np
 from stanbath.arrays import Floats
 from stanbath.optimize.classify import Optimum
 from stanbath.optimize.newton import newton_ascent
-from stanbath.specification.priors import Triangular
+from stanbath.specification.parameters.priors import Triangular
 from stanbath.specification.problem import Problem
 
 # Widths, on the logit scale, over which the Stan program rounds that peak.

@@ -16,12 +16,12 @@ import numpy as np
 from stanbath.arrays import Floats, Ints
 from stanbath.cores import map_in_threads, one_blas_thread
 from stanbath.families.distribution_array import time_powers
-from stanbath.specification.coding import Coded
+from stanbath.specification.formulas.coding import Coded
+from stanbath.specification.likelihood.observations import Observations
+from stanbath.specification.likelihood.regression_array import RegressionArray, likelihood_terms
+from stanbath.specification.likelihood.regression_rows import with_subsample
+from stanbath.specification.likelihood.subsample import Subsample
 from stanbath.specification.problem import Problem
-from stanbath.specification.regression_array import RegressionArray, likelihood_terms
-from stanbath.specification.regression_rows import with_subsample
-from stanbath.specification.rows import Rows
-from stanbath.specification.subsample import Subsample
 
 # Its errors cancel between the sample and all the rows, as far as their curvatures agree.
 _STEP = 1e-4
@@ -161,7 +161,7 @@ class Matcher:
         self._is_rough = may_start_roughly and self._larger is not None
         self._known: list[tuple[_Stencil, Floats]] = []
 
-    def rows_near(self, problem: Problem, w: Floats, rivals: Sequence[Floats] = ()) -> Rows:
+    def rows_near(self, problem: Problem, w: Floats, rivals: Sequence[Floats] = ()) -> Observations:
         """`rivals` are log parameters at which the value alone is matched."""
         latest, is_rough = _stencil_at(problem, w), self._is_rough
         with one_blas_thread():

@@ -20,14 +20,14 @@ from stanbath.families.record import (
 from stanbath.families.stan_functions import log_other_tail
 from stanbath.optimize.classify import Optimum
 from stanbath.optimize.structure_checks import RISES_TO_FIRST_FAILURE
+from stanbath.specification.likelihood.observations import Observations
 from stanbath.specification.problem import Problem
-from stanbath.specification.rows import Rows
 
 _AT_THE_LIMIT = 36.0  # e^-36 is below the rounding error of a double
 _FURTHER = (1e4, 1e8, 1e16, 1e32, 1e64, 1e128, 1e256)
 
 
-def in_unit_of(problem: Problem, family: Family, optimum: Optimum, rows: Rows) -> Floats:
+def in_unit_of(problem: Problem, family: Family, optimum: Optimum, rows: Observations) -> Floats:
     """The log parameters of a part that was fitted to these rows, in the structure's unit."""
     log_unit = rows.log_reference if family.scale_free else 0.0
     return change_unit(family, optimum.log_params, problem.coordinates.log_unit - log_unit)

@@ -16,8 +16,8 @@ from stanbath.optimize.record import Run
 from stanbath.optimize.regression_checks import regression_notes, regression_warnings
 from stanbath.optimize.structure_checks import RISES_TO_FIRST_FAILURE, structure_warnings
 from stanbath.optimize.unobserved_parts import remarks_on_estimate
-from stanbath.specification.labels import describe_labelling
-from stanbath.specification.prior_checks import check_priors, describe_priors
+from stanbath.specification.parameters.labels import describe_labelling
+from stanbath.specification.parameters.prior_checks import check_priors, describe_priors
 from stanbath.specification.statement import (
     Specification,
     cause_notes,

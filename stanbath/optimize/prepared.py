@@ -11,9 +11,15 @@ from stanbath.data.lifedata import LifeData
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.optimize.matching import Matcher, matched_terms
 from stanbath.optimize.search import Search
+from stanbath.specification.likelihood.observations import (
+    COMPRESS_ABOVE,
+    Observations,
+    likelihood_rows,
+    summed,
+)
+from stanbath.specification.likelihood.regression_rows import FINEST_INTEGRAL
+from stanbath.specification.likelihood.subsample import ROWS_PER_RESOLUTION, has_many_intervals
 from stanbath.specification.problem import Problem
-from stanbath.specification.regression_rows import FINEST_INTEGRAL
-from stanbath.specification.rows import COMPRESS_ABOVE, Rows, likelihood_rows, summed
 from stanbath.specification.statement import (
     Specification,
     free_names,
@@ -21,7 +27,6 @@ from stanbath.specification.statement import (
     regression_of,
     rows_of,
 )
-from stanbath.specification.subsample import ROWS_PER_RESOLUTION, has_many_intervals
 
 T = TypeVar("T")
 _MAX_COMPRESSION_ERROR = 1e-3
@@ -51,11 +56,11 @@ class PreparedData:
 
     def __init__(self, data: LifeData, *, for_many: bool = False, is_shared: bool = False) -> None:
         self.data, self._for_many, self._is_shared = data, for_many, is_shared or for_many
-        self._rows: dict[int, Rows] = {}
+        self._rows: dict[int, Observations] = {}
         self._searches: dict[int, Search] = {}
-        self._last_matched: tuple[Specification, Rows] | None = None
+        self._last_matched: tuple[Specification, Observations] | None = None
 
-    def rows(self, model: Specification, resolution: int) -> Rows:
+    def rows(self, model: Specification, resolution: int) -> Observations:
         if regression_of(model):
             return rows_of(model, self.data, resolution)
         if resolution not in self._rows:
@@ -63,13 +68,13 @@ class PreparedData:
             self._rows[resolution] = likelihood_rows(self.data, resolution, longest)
         return self._rows[resolution]
 
-    def matched_rows(self, model: Specification) -> Rows | None:
+    def matched_rows(self, model: Specification) -> Observations | None:
         """The subsample on which this model was just fitted, if it was."""
         last = self._last_matched
         return last[1] if last and last[0] is model else None
 
     def refine_until_exact(
-        self, model: Specification, attempt: Callable[[Rows, Search], Attempt[T]]
+        self, model: Specification, attempt: Callable[[Observations, Search], Attempt[T]]
     ) -> tuple[Attempt[T], int]:
         """Run `attempt` on ever more nodes or rows, until its error is small.
 
@@ -105,7 +110,9 @@ class PreparedData:
         needed = _ROWS_PER_TERM * matched_terms(size) / ROWS_PER_RESOLUTION
         return int(2 ** np.ceil(np.log2(max(needed, 4 if is_regression else 1))))
 
-    def log_likelihood(self, model: Specification, laws: DistributionArray, rows: Rows) -> Floats:
+    def log_likelihood(
+        self, model: Specification, laws: DistributionArray, rows: Observations
+    ) -> Floats:
         """Against which these rows are checked."""
         is_large = self._is_shared and len(self.data.count) > _FEWEST_CHECKED_ON_NODES
         is_plain = not (regression_of(model) or has_causes(model) or rows.subsample)
@@ -128,7 +135,7 @@ def error_of(problem: Problem, points: Floats, exact: Floats) -> float:
 
 
 def _matched(
-    found: Attempt[T], search: Search, attempt: Callable[[Rows, Search], Attempt[T]]
+    found: Attempt[T], search: Search, attempt: Callable[[Observations, Search], Attempt[T]]
 ) -> tuple[Attempt[T], bool]:
     """Match a subsample where the search ended and search again, until it stays there."""
     sample = found.problem.rows.subsample

@@ -8,7 +8,7 @@ from stanbath.data.levels import level_name
 from stanbath.data.lifedata import covariates_of
 from stanbath.families.effects import hazard_factor
 from stanbath.families.spline import SPLINE
-from stanbath.specification.estimability import separated_rows
+from stanbath.specification.formulas.estimability import separated_rows
 from stanbath.specification.problem import Problem
 from stanbath.specification.regression import Regression
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from stanbath.arrays import Floats
 from stanbath.optimize.classify import Optimum
+from stanbath.specification.parameters.regression_coordinates import RegressionCoordinates
 from stanbath.specification.problem import Problem
-from stanbath.specification.regression_coordinates import RegressionCoordinates
 
 _NO_SPREAD = -17.0  # the log of an sd that does nothing
 

@@ -38,9 +38,13 @@ from stanbath.optimize.nesting import as_parent, embed, in_unit_of
 from stanbath.optimize.regression_starts import joined, without_effects
 from stanbath.optimize.structure_checks import modes_that_can_spike
 from stanbath.optimize.structure_starts import structure_starts
+from stanbath.specification.likelihood.observations import (
+    Observations,
+    likelihood_rows,
+    with_causes,
+)
 from stanbath.specification.problem import Problem
 from stanbath.specification.regression import Regression
-from stanbath.specification.rows import Rows, likelihood_rows, with_causes
 from stanbath.specification.statement import held_for_identification
 
 _STARTS_BY_SIZE = {1: 3, 2: 6, 3: 14, 4: 26}
@@ -251,7 +255,11 @@ class Search:
         return [(sub, optimum) for sub, optimum in found if optimum is not None]
 
     def _plain(
-        self, family: Family, data: LifeData, rows: Rows, regression: Regression | None = None
+        self,
+        family: Family,
+        data: LifeData,
+        rows: Observations,
+        regression: Regression | None = None,
     ) -> Optimum | None:
         if family not in self._known:
             held = held_for_identification(family, {})
@@ -295,7 +303,7 @@ def _starts_of(other: Problem, problem: Problem) -> list[Floats]:
     return list(problem.coordinates.from_parameters_within_bounds(log_params))
 
 
-def _rough_optimum(family: Family, data: LifeData, rows: Rows) -> Optimum | None:
+def _rough_optimum(family: Family, data: LifeData, rows: Observations) -> Optimum | None:
     """The best end of a few starts, which is good enough to be a start itself."""
     problem = Problem(family, data, rows, held_for_identification(family, {}))
     points = [starts.central_start(problem)]

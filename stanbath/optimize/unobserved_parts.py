@@ -15,9 +15,9 @@ from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.record import Structure, baseline_of, can_last_for_ever, structure_of
 from stanbath.optimize.classify import Optimum
 from stanbath.optimize.search import regular_end
-from stanbath.specification.labels import labellings, log_ages_of_parts, relabelled
+from stanbath.specification.parameters.labels import labellings, log_ages_of_parts, relabelled
+from stanbath.specification.parameters.regression_coordinates import RegressionCoordinates
 from stanbath.specification.problem import Problem
-from stanbath.specification.regression_coordinates import RegressionCoordinates
 from stanbath.specification.statement import Specification, has_causes
 
 Remarks = tuple[list[str], list[str]]  # warnings and notes

@@ -20,7 +20,7 @@ from stanbath.plots import (
 from stanbath.plots.subject import Subject
 from stanbath.progress import working
 from stanbath.reliability.inference import Inference
-from stanbath.specification.regression_array import NEEDS_A_SETTING
+from stanbath.specification.likelihood.regression_array import NEEDS_A_SETTING
 
 _OF_ONE_SAMPLE: dict[str, Callable[..., Any]] = {
     "survival": curves.survival,

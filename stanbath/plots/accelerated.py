@@ -28,7 +28,7 @@ from stanbath.reliability.settings import (
     typical_setting,
 )
 from stanbath.reliability.views import View
-from stanbath.specification.coding import Coding
+from stanbath.specification.formulas.coding import Coding
 
 _LIVES = {"B10": 0.1, "median": 0.5, "B90": 0.9}
 _DRAWS = 800

@@ -19,7 +19,7 @@ from stanbath.plots.subject import Subject
 from stanbath.reliability.inference import Inference
 from stanbath.reliability.residuals import intercept_means
 from stanbath.reliability.views import regression_laws
-from stanbath.specification.coding import Coding
+from stanbath.specification.formulas.coding import Coding
 
 By = str | Sequence[str] | None
 _MOST_GROUPS = 6

@@ -26,9 +26,9 @@ from stanbath.optimize.profile import LikelihoodRegion
 from stanbath.optimize.profile_curve import profile_curve
 from stanbath.optimize.record import DISTANCE_METHODS
 from stanbath.reliability.inference import Bounds, ModelInference
-from stanbath.specification.layout import latest_threshold
+from stanbath.specification.likelihood.regression_array import RegressionArray
+from stanbath.specification.parameters.layout import latest_threshold
 from stanbath.specification.problem import Problem
-from stanbath.specification.regression_array import RegressionArray
 from stanbath.specification.statement import regression_of
 
 INTERVAL_METHODS = ("profile", "wald", "wald-natural", "bootstrap")

@@ -13,9 +13,9 @@ from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Quantity
 from stanbath.families.record import baseline_of, is_built_in
 from stanbath.reliability.settings import Setting
-from stanbath.specification.coding import Coding
+from stanbath.specification.formulas.coding import Coding
+from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.regression import Regression
-from stanbath.specification.regression_array import RegressionArray
 
 LawAt = Callable[[DistributionArray], DistributionArray]
 # The families whose H is a power of time, with that power if it is fixed. For these alone, AFT and

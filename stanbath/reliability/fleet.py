@@ -15,8 +15,8 @@ from stanbath.defaults import SEED
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.reliability.remaining import log_hazard_gained
 from stanbath.reliability.views import group_intercepts
-from stanbath.specification.coding import Coded
-from stanbath.specification.regression_array import RegressionArray
+from stanbath.specification.formulas.coding import Coded
+from stanbath.specification.likelihood.regression_array import RegressionArray
 
 NEW_GROUP = -1
 _MOST_AGES = 1000

@@ -17,7 +17,7 @@ from stanbath.reliability.fleet import NEW_GROUP, Fleet
 from stanbath.reliability.own_units import latest_ages
 from stanbath.reliability.remaining import one_number
 from stanbath.reliability.settings import are_outside, as_seen, group_number
-from stanbath.specification.coding import Coding
+from stanbath.specification.formulas.coding import Coding
 
 _OWN_COLUMNS = ("age", "count", "starts_in")
 

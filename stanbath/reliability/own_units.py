@@ -14,8 +14,8 @@ from stanbath.data.levels import as_levels, level_name
 from stanbath.data.lifedata import covariates_of, last_seen_of
 from stanbath.reliability.extrapolation import Reach, latest_covered
 from stanbath.reliability.settings import Setting, numeric_stresses, rows_under
-from stanbath.specification.coding import Coding
-from stanbath.specification.regression_array import RegressionArray
+from stanbath.specification.formulas.coding import Coding
+from stanbath.specification.likelihood.regression_array import RegressionArray
 
 _TESTED = 5  # units with one value of a number, which make it a level of the test
 _NEIGHBOURS, _SHARE_OF_NEIGHBOURS = 20, 0.1  # of any other value: at least so many units

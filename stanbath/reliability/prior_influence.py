@@ -8,8 +8,8 @@ from stanbath.bayes.sensitivity import PRIOR_DECIDES
 from stanbath.errors import is_quiet, warn
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.reliability.inference import Inference
-from stanbath.specification.coding import Coded
-from stanbath.specification.regression_array import RegressionArray
+from stanbath.specification.formulas.coding import Coded
+from stanbath.specification.likelihood.regression_array import RegressionArray
 
 _LEAST_LEFT = 0.1  # of the units: with fewer alive at the supported age, little rests on the rest
 _STEPS = 6

@@ -8,8 +8,8 @@ from stanbath.families.continued import as_fitted
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.record import threshold_column
 from stanbath.reliability.views import group_intercepts
+from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.regression import with_times
-from stanbath.specification.regression_array import RegressionArray
 
 DRAWS_FOR_RESIDUALS = 200
 _LEAST, _MOST = 1e-300, 1e300

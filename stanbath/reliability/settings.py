@@ -13,7 +13,7 @@ from stanbath.data.levels import as_levels, has_levels, level_among, level_name
 from stanbath.data.lifedata import covariates_of
 from stanbath.data.tables import as_entered
 from stanbath.errors import DataError, check_choice, unknown_choice
-from stanbath.specification.coding import Coded, Coding
+from stanbath.specification.formulas.coding import Coded, Coding
 
 _LEVERAGE_ALLOWED = 1.05
 

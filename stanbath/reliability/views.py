@@ -14,7 +14,7 @@ from stanbath.families.continued import as_fitted
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.record import Family
 from stanbath.reliability.settings import Setting
-from stanbath.specification.regression_array import RegressionArray
+from stanbath.specification.likelihood.regression_array import RegressionArray
 
 
 @dataclass(frozen=True, eq=False)

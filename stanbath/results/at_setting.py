@@ -33,7 +33,7 @@ from stanbath.results.answers import ReliabilityAnswers
 from stanbath.results.draw_answers import DrawAnswers
 from stanbath.results.plot_options import PlotKind, PlotOptions, listing_options
 from stanbath.results.pooled_answers import PooledAnswers
-from stanbath.specification.regression_array import RegressionArray
+from stanbath.specification.likelihood.regression_array import RegressionArray
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -28,7 +28,7 @@ from stanbath.results.plot_options import PlotKind, PlotOptions, listing_options
 from stanbath.results.pooled_answers import PooledAnswers
 from stanbath.results.regression import RegressionAnswers
 from stanbath.results.result import data_fact
-from stanbath.specification.regression_array import NEEDS_A_SETTING
+from stanbath.specification.likelihood.regression_array import NEEDS_A_SETTING
 from stanbath.specification.statement import has_causes, predictors_of
 
 if TYPE_CHECKING:

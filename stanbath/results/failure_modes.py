@@ -28,7 +28,7 @@ from stanbath.results.answers import ReliabilityAnswers
 from stanbath.results.plot_options import PlotKind, PlotOptions, listing_options
 from stanbath.results.regression import At, RegressionAnswers
 from stanbath.results.result import Result
-from stanbath.specification.regression_array import NEEDS_A_SETTING
+from stanbath.specification.likelihood.regression_array import NEEDS_A_SETTING
 from stanbath.specification.statement import regression_of
 
 if TYPE_CHECKING:

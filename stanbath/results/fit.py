@@ -24,7 +24,7 @@ from stanbath.optimize.term_tests import tests_of_terms
 from stanbath.reliability.confidence import PointInference
 from stanbath.results.at_setting import FitAtSetting
 from stanbath.results.failure_modes import ModeAnswers
-from stanbath.specification.regression_array import NEEDS_A_SETTING
+from stanbath.specification.likelihood.regression_array import NEEDS_A_SETTING
 from stanbath.specification.statement import regression_of
 
 

@@ -22,7 +22,7 @@ from stanbath.reliability.forecast import Forecaster, Periods
 from stanbath.reliability.prior_influence import warn_if_prior_decides
 from stanbath.reliability.views import regression_laws
 from stanbath.results.result import Curves
-from stanbath.specification.coding import Coding
+from stanbath.specification.formulas.coding import Coding
 
 _ENDS = ["estimate", "lower", "upper"]
 _SHARE_OF_UNITS = 0.1  # which flags a forecast, if they pass the ages seen in units like them

@@ -2,7 +2,7 @@
 
 from stanbath.families.record import Family, is_built_in, structure_of
 from stanbath.optimize.record import Run
-from stanbath.specification.priors import Beta, Normal
+from stanbath.specification.parameters.priors import Beta, Normal
 from stanbath.specification.statement import default_priors_in
 
 DATA_COLUMNS = ("lower", "upper", "count", "entry")

@@ -15,7 +15,7 @@ from stanbath.docstrings import documented
 from stanbath.errors import FitError
 from stanbath.families import quantities
 from stanbath.families.distribution_array import DistributionArray, from_link_scale
-from stanbath.specification.regression_array import RegressionArray
+from stanbath.specification.likelihood.regression_array import RegressionArray
 
 
 @documented

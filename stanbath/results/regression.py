@@ -26,8 +26,8 @@ from stanbath.reliability.settings import Setting, is_several, one_setting, sett
 from stanbath.reliability.views import View, group_intercepts, regression_laws
 from stanbath.results.answers import ReliabilityAnswers
 from stanbath.results.at_setting import AtSetting, AtSettings
+from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.regression import Regression
-from stanbath.specification.regression_array import RegressionArray
 
 At = TypeVar("At", bound=AtSetting)
 

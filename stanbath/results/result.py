@@ -30,13 +30,13 @@ from stanbath.reliability.views import View
 from stanbath.results import saving
 from stanbath.results.methods_text import text_of_run
 from stanbath.results.plot_options import PlotKind, PlotOptions, listing_options
+from stanbath.specification.likelihood.subsample import is_worth_sampling
 from stanbath.specification.statement import (
     Specification,
     fixed_at_origin,
     predictors_of,
     regression_of,
 )
-from stanbath.specification.subsample import is_worth_sampling
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -17,11 +17,11 @@ from stanbath.families.record import (
 )
 from stanbath.families.spline import KNOT_NAMES, SPLINE, knots_for
 from stanbath.families.structures import MOST_PARTS, structured
-from stanbath.specification.coding import Coding
-from stanbath.specification.layout import latest_threshold
+from stanbath.specification.formulas.coding import Coding
+from stanbath.specification.formulas.predictors import Target
+from stanbath.specification.parameters.layout import latest_threshold
+from stanbath.specification.parameters.priors import Uniform
 from stanbath.specification.pilot import regression_for
-from stanbath.specification.predictors import Target
-from stanbath.specification.priors import Uniform
 from stanbath.specification.regression import Regression
 from stanbath.specification.statement import (
     Specification,

@@ -8,11 +8,11 @@ from stanbath.arrays import Floats
 from stanbath.data.lifedata import LifeData
 from stanbath.families.catalogue import FAMILIES
 from stanbath.families.record import Family
-from stanbath.specification.coding import Coding
-from stanbath.specification.predictors import Predictors, Target
+from stanbath.specification.formulas.coding import Coding
+from stanbath.specification.formulas.predictors import Predictors, Target
+from stanbath.specification.likelihood.regression_rows import regression_rows
 from stanbath.specification.problem import Problem
 from stanbath.specification.regression import Regression
-from stanbath.specification.regression_rows import regression_rows
 
 # Wide enough to leave the data alone, but they keep the fit finite where it has no maximum.
 _PRIORS = {"shape": (0.0, 2.0), "scale": (0.0, 100.0)}

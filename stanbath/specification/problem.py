@@ -16,14 +16,23 @@ from stanbath.engines.protocol import Density, Engine
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.record import Family, code_of, kinds_in, modes_of
 from stanbath.families.spline import KNOT_NAMES
-from stanbath.specification.coding import Coded
-from stanbath.specification.coordinates import Coordinates
-from stanbath.specification.layout import Block, DefaultPriors, default_priors_of, lay_out
-from stanbath.specification.priors import Prior
+from stanbath.specification.formulas.coding import Coded
+from stanbath.specification.likelihood.observations import (
+    Observations,
+    likelihood_rows,
+    with_causes,
+)
+from stanbath.specification.likelihood.regression_rows import covariate_data
+from stanbath.specification.parameters.coordinates import Coordinates
+from stanbath.specification.parameters.layout import (
+    Block,
+    DefaultPriors,
+    default_priors_of,
+    lay_out,
+)
+from stanbath.specification.parameters.priors import Prior
+from stanbath.specification.parameters.regression_coordinates import RegressionCoordinates
 from stanbath.specification.regression import Regression
-from stanbath.specification.regression_coordinates import RegressionCoordinates
-from stanbath.specification.regression_rows import covariate_data
-from stanbath.specification.rows import Rows, likelihood_rows, with_causes
 from stanbath.stancode.fitting import Program
 from stanbath.stancode.fragments import PRIOR_CODES, REAL_NORMAL_CODE
 
@@ -40,7 +49,7 @@ class Problem:
 
     family: Family
     data: LifeData
-    rows: Rows
+    rows: Observations
     fixed: Mapping[str, float] = field(default_factory=dict)
     priors: Mapping[str, Prior] | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
@@ -78,7 +87,7 @@ class Problem:
             "span": 0.0 if self.priors is None else span,
             "group_bounded": self.for_draws,
             "anchor_tail": anchors_tail and self.log_anchor == rows.log_reference,
-            "failures": self._telling_failures if self.for_draws else 0.0,
+            "failures": self.effective_events if self.for_draws else 0.0,
         }
         if self.regression:
             return RegressionCoordinates(self.regression, self.layout, self.log_anchor, **options)
@@ -94,7 +103,7 @@ class Problem:
         return Coordinates(self.family, self.layout, self.rows.log_reference, self.log_anchor)
 
     @property
-    def _telling_failures(self) -> float:
+    def effective_events(self) -> float:
         """About how many exact failures would say as much of the hazard's shape."""
         data = self.data
         return float(data.count @ (data.is_exact + 0.5 * data.is_interval + 0.1 * data.is_left))

@@ -13,9 +13,9 @@ from stanbath.arrays import Floats, exp, log
 from stanbath.data.lifedata import LifeData, with_covariates
 from stanbath.defaults import COEFFICIENT_PRIOR, GROUP_SD_PRIOR, SHAPE_COEFFICIENT_PRIOR
 from stanbath.families.record import Family, Parameter, index_of, with_coefficients
-from stanbath.specification.coding import Coded, Coding
-from stanbath.specification.predictors import Target
-from stanbath.specification.schedule import step_at, time_in_steps
+from stanbath.specification.formulas.coding import Coded, Coding
+from stanbath.specification.formulas.predictors import Target
+from stanbath.specification.formulas.schedule import step_at, time_in_steps
 from stanbath.stancode.regression_code import RegressionCode
 
 T = TypeVar("T")

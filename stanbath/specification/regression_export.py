@@ -6,9 +6,9 @@ import numpy as np
 
 from stanbath.arrays import Floats, Ints
 from stanbath.families.record import index_of
-from stanbath.specification.predictors import Target
+from stanbath.specification.formulas.predictors import Target
+from stanbath.specification.parameters.regression_coordinates import Move, RegressionCoordinates
 from stanbath.specification.problem import Problem
-from stanbath.specification.regression_coordinates import Move, RegressionCoordinates
 from stanbath.stancode.family_code import as_comment
 from stanbath.stancode.named import NamedParameter
 

@@ -30,14 +30,18 @@ from stanbath.families.record import (
 )
 from stanbath.families.spline import KNOT_NAMES, SPLINE
 from stanbath.families.verification import verify
-from stanbath.specification.layout import DefaultPriors, check_prior, default_priors_of
-from stanbath.specification.predictors import Predictors
-from stanbath.specification.priors import Prior
+from stanbath.specification.formulas.predictors import Predictors
+from stanbath.specification.likelihood.observations import (
+    Observations,
+    likelihood_rows,
+    with_causes,
+)
+from stanbath.specification.likelihood.regression_array import RegressionArray
+from stanbath.specification.likelihood.regression_rows import regression_rows
+from stanbath.specification.parameters.layout import DefaultPriors, check_prior, default_priors_of
+from stanbath.specification.parameters.priors import Prior
 from stanbath.specification.problem import Problem
 from stanbath.specification.regression import Regression
-from stanbath.specification.regression_array import RegressionArray
-from stanbath.specification.regression_rows import regression_rows
-from stanbath.specification.rows import Rows, likelihood_rows, with_causes
 from stanbath.stancode.fitting import Program
 
 S = TypeVar("S", bound="Specification")
@@ -280,7 +284,7 @@ def free_names(model: Specification, use_priors: bool) -> list[str]:
     return [name for name in model.family.names if name not in fixed]
 
 
-def rows_of(model: Specification, data: LifeData, resolution: int) -> Rows:
+def rows_of(model: Specification, data: LifeData, resolution: int) -> Observations:
     """Those of the likelihood. A `resolution` of 0 keeps every one."""
     if model._regression is None:
         return likelihood_rows(data, resolution)
@@ -288,8 +292,8 @@ def rows_of(model: Specification, data: LifeData, resolution: int) -> Rows:
     return regression_rows(model._regression, modes, resolution)
 
 
-def pose(
-    model: Specification, data: LifeData, rows: Rows, use_priors: bool, **options: Any
+def build_problem(
+    model: Specification, data: LifeData, rows: Observations, use_priors: bool, **options: Any
 ) -> Problem:
     """The likelihood or distance of these rows, with or without the priors."""
     fixed = _not_estimated(model, use_priors)

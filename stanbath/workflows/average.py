@@ -23,7 +23,7 @@ from stanbath.families.structures import MOST_PARTS, structured
 from stanbath.model import Model
 from stanbath.progress import working
 from stanbath.results.average import Average
-from stanbath.specification.predictors import Predictors
+from stanbath.specification.formulas.predictors import Predictors
 from stanbath.specification.statement import Specification, predictors_of, stated_predictors
 from stanbath.workflows.choices import (
     Choices,

@@ -8,7 +8,7 @@ from stanbath.data.lifedata import LifeData, with_covariates
 from stanbath.families.record import Family
 from stanbath.model import Model
 from stanbath.specification.binding import bound_to, check_same_outcome
-from stanbath.specification.predictors import Predictors, columns_to_read
+from stanbath.specification.formulas.predictors import Predictors, columns_to_read
 from stanbath.specification.statement import covariates_needed, predictors_of, with_predictors
 
 Choice = str | Family | Model

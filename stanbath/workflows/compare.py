@@ -35,8 +35,8 @@ from stanbath.results.comparison import Comparison
 from stanbath.results.fit import Fit
 from stanbath.results.posterior import Posterior
 from stanbath.results.result import Curves, inference_of, life_is_far
+from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.regression import Regression
-from stanbath.specification.regression_array import RegressionArray
 from stanbath.specification.statement import (
     Specification,
     covariates_needed,

@@ -33,7 +33,7 @@ from stanbath.results.saved_rows import with_saved_rows
 from stanbath.results.saving import CANDIDATE_FIELDS
 from stanbath.results.tierney_kadane import TierneyKadane
 from stanbath.specification.binding import bound_to
-from stanbath.specification.priors import PRIOR_TYPES
+from stanbath.specification.parameters.priors import PRIOR_TYPES
 from stanbath.specification.statement import (
     Specification,
     covariates_needed,

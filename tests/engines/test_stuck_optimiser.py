@@ -61,7 +61,7 @@ def test_a_users_family_that_traps_the_optimiser(engine):
 import numpy as np, stanbath as sb
 from stanbath.engines.choice import choose_engine
 from stanbath.optimize.prepared import PreparedData
-from stanbath.specification.statement import pose
+from stanbath.specification.statement import build_problem
 code = '''
 vector trap_log_cumhaz(vector log_t, real log_shape, real log_scale) {{
   int turns = 1;
@@ -78,7 +78,7 @@ vector trap_log_hazard(vector log_t, real log_shape, real log_scale) {{
 }}'''
 family = sb.Family("trap", ["shape", sb.Parameter("scale", time_power=-1)], stan_code=code)
 data = sb.LifeData([99.8, 99.9, 100, 100.1, 100.2])
-problem = pose(sb.Model(family), data, PreparedData(data).rows(sb.Model(family), 0), False)
+problem = build_problem(sb.Model(family), data, PreparedData(data).rows(sb.Model(family), 0), False)
 start = np.array([-3.0, 2.0])
 [(end, value)] = problem.on(choose_engine({engine!r})).optimise([start])
 again = sb.Model("weibull").mle(data)

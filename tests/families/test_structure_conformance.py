@@ -11,8 +11,8 @@ from scipy import integrate, interpolate, stats
 
 import stanbath as sb
 from stanbath.specification.binding import bound_to
-from stanbath.specification.rows import likelihood_rows
-from stanbath.specification.statement import pose
+from stanbath.specification.likelihood.observations import likelihood_rows
+from stanbath.specification.statement import build_problem
 from stanbath.stancode.structure_code import spline_waves
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -103,7 +103,9 @@ def test_values_agree_with_mpmath_in_both_tails(key):
 def test_the_program_on_every_kind_of_row(key, use_priors):
     data = sb.LifeData.intervals(**ROWS)
     rows = likelihood_rows(data)
-    problem = pose(bound_to(sb.Model(key), data), data, rows, use_priors).with_options(use_priors=0)
+    problem = build_problem(bound_to(sb.Model(key), data), data, rows, use_priors).with_options(
+        use_priors=0
+    )
 
     def log_likelihood(w):
         values = list(map(mp.mpf, problem.coordinates.to_distributions(w).published))

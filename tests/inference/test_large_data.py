@@ -11,7 +11,7 @@ from scipy import stats
 import stanbath as sb
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.simulation import lifetimes
-from stanbath.specification.quadrature import gauss_nodes
+from stanbath.specification.likelihood.quadrature import gauss_nodes
 
 STEEP = sb.distribution("emw", {"beta": 1.2, "nu": 0.7, "lambda": 1.2, "theta": 60})
 

@@ -8,11 +8,11 @@ import pytest
 import stanbath as sb
 from stanbath.data.covariates import checked_covariates
 from stanbath.data.lifedata import covariates_of
-from stanbath.specification.coding import Coding
-from stanbath.specification.design import Design
-from stanbath.specification.estimability import separated_rows
-from stanbath.specification.formula import Formula
-from stanbath.specification.predictors import Predictors
+from stanbath.specification.formulas.coding import Coding
+from stanbath.specification.formulas.design import Design
+from stanbath.specification.formulas.estimability import separated_rows
+from stanbath.specification.formulas.formula import Formula
+from stanbath.specification.formulas.predictors import Predictors
 
 RNG = np.random.default_rng(1)
 FRAME = pd.DataFrame(

@@ -19,7 +19,7 @@ from stanbath.results.comparison import Comparison
 from stanbath.results.fit import Fit
 from stanbath.results.posterior import Posterior
 from stanbath.results.shape_answers import HazardShape
-from stanbath.specification.coding import Coding
+from stanbath.specification.formulas.coding import Coding
 from stanbath.specification.statement import predictors_of
 from stanbath.workflows.average import average_of, default_candidates
 from stanbath.workflows.choices import Choice, stated_models

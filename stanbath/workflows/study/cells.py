@@ -16,8 +16,8 @@ from stanbath.families.lookup import get_family
 from stanbath.families.quantities import Quantity
 from stanbath.families.record import Family, structure_of
 from stanbath.families.simulation import lifetimes, with_causes
-from stanbath.specification.priors import Prior
-from stanbath.specification.regression_array import RegressionArray
+from stanbath.specification.likelihood.regression_array import RegressionArray
+from stanbath.specification.parameters.priors import Prior
 from stanbath.specification.statement import Specification
 from stanbath.workflows.study import fields
 from stanbath.workflows.study.estimators import Estimator

@@ -27,8 +27,8 @@ from stanbath.families.record import (
 from stanbath.families.spline import KNOT_NAMES, SPLINE
 from stanbath.optimize.record import BAYESIAN_METHODS, DISTANCE_METHODS
 from stanbath.reliability.settings import one_setting
-from stanbath.specification.labels import describe_labelling, relabelled
-from stanbath.specification.priors import Prior
+from stanbath.specification.parameters.labels import describe_labelling, relabelled
+from stanbath.specification.parameters.priors import Prior
 from stanbath.specification.statement import free_names, held_at_one
 from stanbath.workflows.study import fields
 from stanbath.workflows.study.cells import Cell, Truth

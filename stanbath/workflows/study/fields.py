@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from stanbath.errors import check_choice
-from stanbath.specification.priors import PRIOR_TYPES, Prior
+from stanbath.specification.parameters.priors import PRIOR_TYPES, Prior
 
 _PRIOR_CALL = re.compile(r"\s*(\w+)\s*\(([^,()]+),([^,()]+)\)\s*")
 

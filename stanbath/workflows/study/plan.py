@@ -14,10 +14,10 @@ from stanbath.families.quantities import Quantity
 from stanbath.families.record import Family, links_of
 from stanbath.reliability.settings import one_setting
 from stanbath.reliability.views import View
-from stanbath.specification.coding import Coding
+from stanbath.specification.formulas.coding import Coding
+from stanbath.specification.likelihood.regression_array import RegressionArray
+from stanbath.specification.likelihood.regression_simulation import unit_lifetimes
 from stanbath.specification.regression import Regression
-from stanbath.specification.regression_array import RegressionArray
-from stanbath.specification.regression_simulation import unit_lifetimes
 from stanbath.specification.statement import stated_predictors
 from stanbath.workflows.study import fields
 

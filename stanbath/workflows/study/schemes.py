@@ -14,7 +14,7 @@ from stanbath.data.covariates import Covariates
 from stanbath.data.lifedata import LifeData
 from stanbath.errors import check_choice
 from stanbath.families.distribution_array import DistributionArray
-from stanbath.specification.regression_array import RegressionArray
+from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.workflows.study import fields
 from stanbath.workflows.study.plan import pooled_log_quantiles
 

@@ -10,7 +10,7 @@ import numpy as np
 from formulaic import transforms
 
 from stanbath.arrays import Floats
-from stanbath.specification.formula_text import AS_LEVELS
+from stanbath.specification.formulas.formula_text import AS_LEVELS
 
 _KELVIN_PER_EV = 11604.518  # 1 / Boltzmann's constant
 ZERO_CELSIUS = 273.15

@@ -6,7 +6,7 @@ from typing import Any
 
 from stanbath.families.record import Family
 from stanbath.formatting import shell_word
-from stanbath.specification.formula_text import (
+from stanbath.specification.formulas.formula_text import (
     AS_LEVELS,
     BACKTICKED,
     STRING,
@@ -153,7 +153,7 @@ def _spelled_as(factors: str, text: str) -> str:
 
 def _only_column(token: Token) -> str:
     """The column of a factor that names just one, or nothing."""
-    from stanbath.specification.expressions import expression_of  # which loads formulaic
+    from stanbath.specification.formulas.expressions import expression_of  # which loads formulaic
 
     try:
         first, *others = expression_of(token).columns

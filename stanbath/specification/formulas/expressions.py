@@ -13,13 +13,13 @@ from unicodedata import is_normalized
 from stanbath import limits
 from stanbath.data.levels import level_name
 from stanbath.errors import unknown_choice
-from stanbath.specification.formula_functions import (
+from stanbath.specification.formulas.formula_functions import (
     COMPARISONS,
     FUNCTIONS,
     OPERATORS,
     OPTIONS,
 )
-from stanbath.specification.formula_text import AS_LEVELS, BACKTICKED, STRING, Token
+from stanbath.specification.formulas.formula_text import AS_LEVELS, BACKTICKED, STRING, Token
 
 _NUMBER = r"(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\w.])"
 _WORD = re.compile(

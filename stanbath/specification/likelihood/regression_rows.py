@@ -8,23 +8,30 @@ import numpy as np
 from stanbath.arrays import Floats, Ints, log
 from stanbath.data.lifedata import LifeData
 from stanbath.families.distribution_array import cause_sets
-from stanbath.specification.predictors import effect_name
-from stanbath.specification.regression import Regression
-from stanbath.specification.rows import Rows, likelihood_rows, signed_blocks, with_intervals
-from stanbath.specification.schedule import step_at, time_in_steps
-from stanbath.specification.subsample import (
+from stanbath.specification.formulas.predictors import effect_name
+from stanbath.specification.formulas.schedule import step_at, time_in_steps
+from stanbath.specification.likelihood.observations import (
+    Observations,
+    likelihood_rows,
+    signed_blocks,
+    with_intervals,
+)
+from stanbath.specification.likelihood.subsample import (
     ROWS_PER_RESOLUTION,
     Population,
     Subsample,
     is_worth_sampling,
 )
+from stanbath.specification.regression import Regression
 from stanbath.stancode.fitting import CAUSE_COLUMNS, ROW_COLUMNS
 from stanbath.stancode.structure_code import normal_rule
 
 FINEST_INTEGRAL = 8  # the highest resolution of a random intercept's quadrature
 
 
-def regression_rows(regression: Regression, modes: tuple[str, ...], resolution: int) -> Rows:
+def regression_rows(
+    regression: Regression, modes: tuple[str, ...], resolution: int
+) -> Observations:
     """Every row, or a subsample of many. The time scale is that of the data at the mean covariates.
 
     `modes` are given if the causes count. `resolution` is that of the subsample, or of a random
@@ -43,15 +50,15 @@ def regression_rows(regression: Regression, modes: tuple[str, ...], resolution: 
 
 
 def with_subsample(
-    rows: Rows, data: LifeData, sample: Subsample, regression: Regression | None
-) -> Rows:
+    rows: Observations, data: LifeData, sample: Subsample, regression: Regression | None
+) -> Observations:
     if regression is None:
         return with_intervals(rows, data, sample)
     rows = _with_blocks(rows, data, sample.rows, sample.weights, ())
     return replace(rows, compressed=True, subsample=sample)
 
 
-def _scale(regression: Regression) -> Rows:
+def _scale(regression: Regression) -> Observations:
     return replace(likelihood_rows(regression.equivalent), blocks={})
 
 
@@ -67,8 +74,8 @@ def _population(regression: Regression) -> Population:
 
 
 def _with_blocks(
-    scale: Rows, data: LifeData, rows: Ints, weights: Floats, modes: tuple[str, ...]
-) -> Rows:
+    scale: Observations, data: LifeData, rows: Ints, weights: Floats, modes: tuple[str, ...]
+) -> Observations:
     lower, upper, entry, cutoff = (
         x[rows] for x in (data.lower, data.upper, data.entry, data.cutoff)
     )
@@ -97,7 +104,9 @@ def _with_blocks(
     return replace(scale, blocks=blocks, origins=origins)
 
 
-def covariate_data(regression: Regression, rows: Rows, of_rows: dict[str, Any]) -> dict[str, Any]:
+def covariate_data(
+    regression: Regression, rows: Observations, of_rows: dict[str, Any]
+) -> dict[str, Any]:
     """`of_rows` is the Stan data of the rows themselves. Stan counts from 1."""
     coding = regression.coding
     own, chosen = coding.of_data(coding.data), rows.subsample.rows if rows.subsample else None

@@ -11,14 +11,14 @@ from stanbath.arrays import Floats
 from stanbath.data.levels import as_levels, has_levels, level_among, level_name, number_in
 from stanbath.data.validation import refuse_first
 from stanbath.errors import DataError, unknown_choice
-from stanbath.specification.expressions import Expression
-from stanbath.specification.formula_functions import (
+from stanbath.specification.formulas.expressions import Expression
+from stanbath.specification.formulas.formula_functions import (
     COMPARISONS,
     ELEMENTWISE,
     LEARNING,
     OPERATORS,
 )
-from stanbath.specification.formula_text import AS_LEVELS
+from stanbath.specification.formulas.formula_text import AS_LEVELS
 
 
 class FactorValues:

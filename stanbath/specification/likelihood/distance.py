@@ -9,7 +9,7 @@ from stanbath.data.causes import without_modes
 from stanbath.data.lifedata import LifeData
 from stanbath.data.nonparametric import empirical_survival
 from stanbath.errors import FitError
-from stanbath.specification.rows import Rows, make_rows, reference_time
+from stanbath.specification.likelihood.observations import Observations, make_rows, reference_time
 from stanbath.stancode.fitting import DISTANCE_FACTOR
 
 
@@ -21,7 +21,7 @@ class Distance:
     distance from their mean position, plus a constant.
     """
 
-    rows: Rows
+    rows: Observations
     constant: float
 
     def objective(self, stan_value: float) -> float:

@@ -10,7 +10,7 @@ from stanbath.arrays import Floats
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.record import Member, members_of, structure_of, traits_of
 from stanbath.families.weights import log_weights, logits_of
-from stanbath.specification.priors import Beta
+from stanbath.specification.parameters.priors import Beta
 from stanbath.specification.statement import Specification, has_causes, predictors_of
 
 # Parts are ordered by the age at which H reaches this. For a Weibull, 1 is reached at its scale.

@@ -13,10 +13,10 @@ from formulaic.parser.types import Factor, Term
 from stanbath.arrays import Floats, Ints
 from stanbath.data.covariates import Covariates
 from stanbath.errors import DataError, RowError, unknown_choice
-from stanbath.specification.design_checks import check_size, doubts_about
-from stanbath.specification.expressions import Expression
-from stanbath.specification.factor_values import FactorValues
-from stanbath.specification.formula import Formula
+from stanbath.specification.formulas.design_checks import check_size, doubts_about
+from stanbath.specification.formulas.expressions import Expression
+from stanbath.specification.formulas.factor_values import FactorValues
+from stanbath.specification.formulas.formula import Formula
 
 _MOST_UNITS = 2_000_000  # from which a centre or a knot is learnt exactly
 # It makes each factor leave out its reference level, and is then dropped.

@@ -15,10 +15,10 @@ from stanbath.data.covariates import Covariates
 from stanbath.data.factors import written
 from stanbath.data.levels import has_levels, number_in
 from stanbath.errors import DataError
-from stanbath.specification.expressions import Expression
-from stanbath.specification.factor_values import FactorValues
-from stanbath.specification.formula import Formula, name_of
-from stanbath.specification.formula_functions import OF_CELSIUS, ZERO_CELSIUS
+from stanbath.specification.formulas.expressions import Expression
+from stanbath.specification.formulas.factor_values import FactorValues
+from stanbath.specification.formulas.formula import Formula, name_of
+from stanbath.specification.formulas.formula_functions import OF_CELSIUS, ZERO_CELSIUS
 
 Values = Mapping[Expression, FactorValues]
 # At the end of a heading, or after a sign for degrees. Elsewhere, K may be a type of thermocouple.

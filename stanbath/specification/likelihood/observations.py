@@ -8,8 +8,8 @@ import numpy as np
 from stanbath.arrays import Floats, Ints, Mask, log
 from stanbath.data.lifedata import LifeData, covariates_of
 from stanbath.families.distribution_array import DistributionArray, cause_sets
-from stanbath.specification.quadrature import gauss_nodes
-from stanbath.specification.subsample import (
+from stanbath.specification.likelihood.quadrature import gauss_nodes
+from stanbath.specification.likelihood.subsample import (
     ROWS_PER_RESOLUTION,
     Population,
     Subsample,
@@ -25,7 +25,7 @@ _FAILURES = ("exact", "left", "interval", "position")
 
 
 @dataclass(frozen=True)
-class Rows:
+class Observations:
     """Each block is its columns of log(time / reference), followed by its column of weights.
 
     `centre` and `spread` are the mean and sd of that log over the failures, or 0 without any.
@@ -46,12 +46,12 @@ class Rows:
     def size(self) -> int:
         return sum(len(columns[0]) for columns in self.blocks.values())
 
-    def tempered(self, power: float) -> "Rows":
+    def tempered(self, power: float) -> "Observations":
         """The rows whose likelihood is that of these, to this power."""
         blocks = {kind: (*block[:-1], power * block[-1]) for kind, block in self.blocks.items()}
         return replace(self, blocks=blocks)
 
-    def referred(self, shift: float) -> "Rows":
+    def referred(self, shift: float) -> "Observations":
         """The same rows, with the log of their reference time later by this much."""
         columns = ROW_COLUMNS | CAUSE_COLUMNS
         columns |= {divisor: columns[kind] for kind, divisor in _DIVIDES_BY.items()}
@@ -76,7 +76,7 @@ class Rows:
         return data
 
 
-def signed_blocks(rows: Rows, kind: str) -> list[tuple[str, tuple[Floats, ...]]]:
+def signed_blocks(rows: Observations, kind: str) -> list[tuple[str, tuple[Floats, ...]]]:
     """The blocks that Stan gets as this kind of row, each with its name."""
     own = [(kind, rows.blocks[kind])] if kind in rows.blocks else []
     if divisors := rows.blocks.get(name := _DIVIDES_BY.get(kind, "")):
@@ -89,7 +89,9 @@ def reference_time(data: LifeData) -> float:
     return float(data.lower[-1]) or data.time_range[1]
 
 
-def likelihood_rows(data: LifeData, resolution: int = 0, longest: int = COMPRESS_ABOVE) -> Rows:
+def likelihood_rows(
+    data: LifeData, resolution: int = 0, longest: int = COMPRESS_ABOVE
+) -> Observations:
     """With a `resolution` above 0, blocks are replaced by nodes once the rows are above `longest`.
 
     Many distinct intervals are replaced by a subsample, which is only rough until it is matched.
@@ -123,13 +125,13 @@ def likelihood_rows(data: LifeData, resolution: int = 0, longest: int = COMPRESS
     return with_intervals(rows, data, population.sample(ROWS_PER_RESOLUTION * resolution))
 
 
-def with_intervals(rows: Rows, data: LifeData, sample: Subsample) -> Rows:
+def with_intervals(rows: Observations, data: LifeData, sample: Subsample) -> Observations:
     ends = [np.log(end[sample.rows]) - rows.log_reference for end in (data.lower, data.upper)]
     blocks = rows.blocks | {"interval": (*ends, sample.weights)}
     return replace(rows, blocks=blocks, compressed=True, subsample=sample)
 
 
-def summed(laws: DistributionArray, rows: Rows) -> Floats:
+def summed(laws: DistributionArray, rows: Observations) -> Floats:
     """The log-likelihood of each law on these rows of one sample, without their causes."""
     column = laws.as_column()
     functions: dict[str, Any] = {
@@ -147,7 +149,7 @@ def summed(laws: DistributionArray, rows: Rows) -> Floats:
     return np.sum(totals, axis=0).reshape(laws.shape)
 
 
-def with_causes(rows: Rows, data: LifeData, modes: tuple[str, ...]) -> Rows:
+def with_causes(rows: Observations, data: LifeData, modes: tuple[str, ...]) -> Observations:
     """With what the failures' causes add to the likelihood of competing modes."""
     sets, reference = cause_sets(data, modes), reference_time(data)
     block, is_informative = _Blocks(data, reference, rows.resolution), sets < 2 ** len(modes) - 1
@@ -189,10 +191,12 @@ class _Blocks:
         return points, weights.astype(float)
 
 
-def make_rows(reference: float, blocks: dict[str, tuple[Floats, ...]], compressed: bool) -> Rows:
+def make_rows(
+    reference: float, blocks: dict[str, tuple[Floats, ...]], compressed: bool
+) -> Observations:
     failures = [(b[0], b[-1]) for kind, b in blocks.items() if kind in _FAILURES]
     log_t, weight = (np.concatenate(column) for column in zip(*failures, strict=True))
     total = max(float(weight.sum()), 1.0)
     centre = float(np.sum(weight * log_t)) / total
     spread = float(np.sqrt(np.sum(weight * (log_t - centre) ** 2) / total))
-    return Rows(float(np.log(reference)), blocks, compressed, centre, spread)
+    return Observations(float(np.log(reference)), blocks, compressed, centre, spread)

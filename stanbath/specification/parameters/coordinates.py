@@ -32,7 +32,7 @@ from stanbath.families.spline import SPLINE
 from stanbath.families.stan_functions import log_other_tail, stan_functions
 from stanbath.families.weights import log_weights
 from stanbath.links import IDENTITY, LOG
-from stanbath.specification.layout import Block
+from stanbath.specification.parameters.layout import Block
 from stanbath.stancode.family_code import FamilyCode, as_comment
 from stanbath.stancode.fitting import part_suffix
 from stanbath.stancode.named import NamedParameter, Step, transform_code

@@ -14,11 +14,11 @@ from stanbath.families import effects
 from stanbath.families.distribution_array import DistributionArray, time_powers
 from stanbath.families.record import index_of, threshold_column
 from stanbath.families.spline import KNOT_NAMES, SPLINE
-from stanbath.specification.coordinates import Coordinates
-from stanbath.specification.layout import Block
-from stanbath.specification.predictors import effect_name
+from stanbath.specification.formulas.predictors import effect_name
+from stanbath.specification.likelihood.regression_array import RegressionArray
+from stanbath.specification.parameters.coordinates import Coordinates
+from stanbath.specification.parameters.layout import Block
 from stanbath.specification.regression import Regression
-from stanbath.specification.regression_array import RegressionArray
 
 
 class Move(NamedTuple):

@@ -15,9 +15,9 @@ from stanbath.data.covariates import Covariates
 from stanbath.data.levels import as_levels
 from stanbath.data.lifedata import LifeData, covariates_of, last_seen_of
 from stanbath.errors import DataError, FitError
-from stanbath.specification.estimability import check_rank, mean_and_sd, triangle_of
-from stanbath.specification.predictors import Predictors, Target
-from stanbath.specification.schedule import step_at
+from stanbath.specification.formulas.estimability import check_rank, mean_and_sd, triangle_of
+from stanbath.specification.formulas.predictors import Predictors, Target
+from stanbath.specification.formulas.schedule import step_at
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ class Coding:
     """
 
     def __init__(self, predictors: Predictors, data: LifeData) -> None:
-        from stanbath.specification.design import Design  # formulaic is slow to load
+        from stanbath.specification.formulas.design import Design  # formulaic is slow to load
 
         self.predictors, self.data = predictors, data
         own = self._covariates(data)

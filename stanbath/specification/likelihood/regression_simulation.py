@@ -9,9 +9,9 @@ from stanbath.data.lifedata import LifeData
 from stanbath.data.resampling import Scheme
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.simulation import lifetimes, observed
-from stanbath.specification.coding import Coded
-from stanbath.specification.regression_array import RegressionArray
-from stanbath.specification.schedule import step_at
+from stanbath.specification.formulas.coding import Coded
+from stanbath.specification.formulas.schedule import step_at
+from stanbath.specification.likelihood.regression_array import RegressionArray
 
 
 def simulated(law: DistributionArray, scheme: Scheme, rng: np.random.Generator) -> LifeData:

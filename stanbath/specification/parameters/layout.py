@@ -15,7 +15,7 @@ from stanbath.families.record import (
     threshold_column,
 )
 from stanbath.links import LINKS, LOG, Link
-from stanbath.specification.priors import Gamma, Normal, Prior, Uniform
+from stanbath.specification.parameters.priors import Gamma, Normal, Prior, Uniform
 from stanbath.stancode.named import PriorTerm
 
 DefaultPriors = Mapping[str, tuple[float, float]]

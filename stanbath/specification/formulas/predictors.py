@@ -14,8 +14,8 @@ from stanbath.families.record import (
     kinds_in,
 )
 from stanbath.families.spline import KNOT_NAMES, SPLINE
-from stanbath.specification.formula_from_r import Strata
-from stanbath.specification.schedule import Schedule
+from stanbath.specification.formulas.formula_from_r import Strata
+from stanbath.specification.formulas.schedule import Schedule
 from stanbath.stancode.regression_code import RegressionCode
 
 Target = str | tuple[str]  # "aft", "ph", or the name of a varying parameter, in a tuple
@@ -38,7 +38,7 @@ class Predictors:
         is_saved: bool = False,
         family: Family | None = None,
     ) -> None:
-        from stanbath.specification.formula import Formula  # formulaic is slow to load
+        from stanbath.specification.formulas.formula import Formula  # formulaic is slow to load
 
         if not isinstance(varying, Mapping | None):
             raise TypeError("varying maps parameters to formulas, as in {'shape': 'method'}.")

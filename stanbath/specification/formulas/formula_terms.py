@@ -13,7 +13,7 @@ from formulaic.parser import DefaultFormulaParser
 from formulaic.parser.types import ASTNode
 
 from stanbath import limits
-from stanbath.specification.formula_text import HOW_TO_WRITE, Mendable, Token, replaced
+from stanbath.specification.formulas.formula_text import HOW_TO_WRITE, Mendable, Token, replaced
 
 _PARSER = DefaultFormulaParser()
 _POWERS, _SUMS, _PRODUCTS = ("**", "^"), ("+", "-"), ("*", "/")

@@ -1,9 +1,9 @@
 """The text of a formula, checked and split into its terms. It knows no data yet."""
 
-from stanbath.specification.expressions import Expression, expression_of
-from stanbath.specification.formula_from_r import Strata, refuse_other_dialects
-from stanbath.specification.formula_terms import Expansion
-from stanbath.specification.formula_text import Mendable, Token, tokens_of
+from stanbath.specification.formulas.expressions import Expression, expression_of
+from stanbath.specification.formulas.formula_from_r import Strata, refuse_other_dialects
+from stanbath.specification.formulas.formula_terms import Expansion
+from stanbath.specification.formulas.formula_text import Mendable, Token, tokens_of
 
 Term = tuple[Expression, ...]
 _MOST_MENDS = 13

@@ -8,7 +8,7 @@ import numpy as np
 from stanbath.arrays import Floats
 from stanbath.errors import FitError
 from stanbath.families.record import index_of
-from stanbath.specification.priors import Gamma
+from stanbath.specification.parameters.priors import Gamma
 from stanbath.specification.problem import Problem
 
 _NEARLY_FLAT = 0.05  # a gamma prior with a smaller shape has most of its mass below 1e-6 / rate

@@ -15,8 +15,8 @@ from stanbath.families import effects
 from stanbath.families.distribution_array import DistributionArray, cause_sets, time_powers
 from stanbath.families.record import code_of, index_of, modes_of, threshold_column
 from stanbath.families.stan_functions import stan_functions
-from stanbath.specification.coding import Coded
-from stanbath.specification.random_intercept import Intercepts, integrate
+from stanbath.specification.formulas.coding import Coded
+from stanbath.specification.likelihood.random_intercept import Intercepts, integrate
 from stanbath.specification.regression import Regression
 
 NEEDS_A_SETTING = "A regression has a law for each setting. Name one with at(...), and ask that."

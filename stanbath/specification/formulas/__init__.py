@@ -1,0 +1,1 @@
+"""A regression's formulas, and the design matrices that they give on data."""

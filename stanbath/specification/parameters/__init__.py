@@ -1,0 +1,1 @@
+"""A model's parameters: their priors, their layout and the coordinates in which they are fitted."""
