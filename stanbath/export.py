@@ -7,76 +7,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stanbath.bayes.modes import find_modes
-from stanbath.bayes.sampling import describe_mode
-from stanbath.data.lifedata import LifeData, given_rows_of
-from stanbath.data.listing import Listing, row_listing
-from stanbath.engines import stanc
-from stanbath.engines.functions import compile_to_mir
-from stanbath.errors import EngineError
-from stanbath.families.distribution_array import cause_sets
-from stanbath.families.record import code_of, modes_of
+from stanbath.bayes.modes import describe_mode, modes_for_sampling
+from stanbath.data.lifedata import given_rows_of
 from stanbath.files import write_atomically
 from stanbath.optimize.prepared import PreparedData
-from stanbath.specification.parameters.labels import labellings
-from stanbath.specification.regression_export import for_export
-from stanbath.specification.statement import Specification, has_causes, regression_of
-from stanbath.stancode.family_code import as_comment
-from stanbath.stancode.named import TIME_COLUMNS, exported_code
-
-# Above this, a log_lik for each unit would swell the draws' files far beyond the data's size.
-_MOST_UNITS_ALWAYS_LISTED = 10_000
-_NO_CUTOFF = 1e308  # since JSON has no infinity
+from stanbath.specification.readable import Readable
+from stanbath.specification.statement import Specification
 
 
 def write_export(
     model: Specification, prepared: PreparedData, folder: Path, overwrite: bool
 ) -> list[str]:
     """Returns what the user should know before running it."""
-    data, posterior = prepared.data, find_modes(model, prepared)
-    problem, modes = posterior.problem, modes_of(model.family) * has_causes(model)
-    listing = _listed_by_kind(data)
-    coordinates, rows = problem.coordinates, _rows_by_kind(data, listing, modes)
-    is_at_last_time = problem.log_anchor == problem.rows.log_reference
-    parameters = coordinates.described()
-    facts = {
-        "is_truncated": data.is_truncated or data.is_right_truncated,
-        "has_cutoffs": data.is_right_truncated,
-        "modes": [*map(as_comment, modes)],
-        "log_t_ref": None if is_at_last_time else problem.log_anchor,
-        "by_unit": data.n <= max(_MOST_UNITS_ALWAYS_LISTED, 2 * len(listing.rows)),
-        "unit": as_comment(data.unit or ""),
-        "span": coordinates.span,
-        "failures": coordinates.failures,
-        "can_swap_labels": labellings(model, use_priors=True) > 1,
-    }
-    values = {k: v for columns in rows.values() for k, v in columns.items()}
-    names = [parameters[j].coordinate for j in coordinates.free]
-    inits = dict(zip(names, posterior.modes[0].w.tolist(), strict=True))
-    regression = regression_of(model)
-    if regression:
-        added = for_export(problem, parameters, posterior.modes[0].w, listing.rows)
-        parameters, inits = added.parameters, added.inits
-        facts, values = facts | added.facts, values | added.data
-    code = exported_code(
-        code_of(model.family),
-        parameters,
-        list(rows),
-        facts,
-        regression.code if regression else None,
-    )
-    try:
-        compile_to_mir(code, model.family.key)
-    except EngineError as error:
-        advice = "A parameter's name may clash with one of the program's own; if so, rename it."
-        raise EngineError(f"{error}\n{advice}") from None
+    posterior = modes_for_sampling(model, prepared)
+    readable = Readable(model, posterior.problem)
     texts = {
-        "model.stan": stanc.formatted(code),
-        "data.json": _as_json(values),
-        "inits.json": _as_json(inits),
+        "model.stan": readable.code.text,
+        "data.json": _as_json(readable.exported_data()),
+        "inits.json": _as_json(readable.values_at(readable.position_of(posterior.modes[0].w))),
     }
-    if given_rows_of(data).has_covariates:  # else the times themselves tell the rows apart
-        table = pd.DataFrame({"count": listing.counts}, index=listing.labels)
+    if given_rows_of(prepared.data).has_covariates:  # else the times themselves tell rows apart
+        table = pd.DataFrame({"count": readable.listing.counts}, index=readable.listing.labels)
         texts["rows.csv"] = table.to_csv(lineterminator="\n")
     _write({folder / name: text.encode() for name, text in texts.items()}, overwrite)
     return posterior.warnings + [
@@ -86,44 +37,14 @@ def write_export(
     ]
 
 
-def _listed_by_kind(data: LifeData) -> Listing:
-    """Very many rows are merged if that halves them, since the program would be slow."""
-    listing = row_listing(data)
-    if len(listing.rows) > max(_MOST_UNITS_ALWAYS_LISTED, 2 * len(data.count)):
-        listing = listing.merged()
-    kind = np.select([data.is_exact, data.is_right, data.is_left], [0, 1, 2], 3)
-    return listing.take(np.argsort(kind[listing.rows], kind="stable"))
-
-
-def _rows_by_kind(
-    data: LifeData, listing: Listing, modes: tuple[str, ...]
-) -> dict[str, dict[str, Any]]:
-    """The Stan data of each kind of row that there is."""
-    kinds = {
-        "exact": (data.is_exact, [data.lower]),
-        "right": (data.is_right, [data.lower]),
-        "left": (data.is_left, [data.upper]),
-        "interval": (data.is_interval, [data.lower, data.upper]),
-    }
-    rows = {}
-    for kind, (is_of_kind, times) in kinds.items():
-        chosen = listing.take(is_of_kind[listing.rows])
-        columns = dict(zip(TIME_COLUMNS[kind], times, strict=True))
-        if data.is_truncated or data.is_right_truncated:
-            columns[f"entry_{kind}"] = data.entry
-        if data.is_right_truncated:
-            columns[f"cutoff_{kind}"] = np.minimum(data.cutoff, _NO_CUTOFF)
-        if modes and kind != "right":
-            columns[f"cause_{kind}"] = cause_sets(data, modes).astype(int)
-        if size := len(chosen.rows):
-            lists = {name: values[chosen.rows].tolist() for name, values in columns.items()}
-            rows[kind] = {f"N_{kind}": size, **lists, f"count_{kind}": chosen.counts.tolist()}
-    return rows
-
-
 def _as_json(entries: dict[str, Any]) -> str:
-    """An entry on each line."""
-    lines = [f"  {json.dumps(name)}: {json.dumps(value)}" for name, value in entries.items()]
+    """An entry on each line. A covariate is rounded back to the number that it was given as."""
+    lines = []
+    for name, value in entries.items():
+        array = np.asarray(value)
+        if name.startswith("X_"):
+            array = np.array([float(f"{x:.15g}") for x in array.ravel()]).reshape(array.shape)
+        lines.append(f"  {json.dumps(name)}: {json.dumps(array.tolist())}")
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 

@@ -1,5 +1,6 @@
 """The public entry point: a model, and the ways to fit it."""
 
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -8,6 +9,7 @@ import numpy as np
 
 from stanbath.arguments import checked_draws, checked_seed
 from stanbath.bayes import laplace, predictive, sampling, tierney_kadane
+from stanbath.bayes.edited import read_program
 from stanbath.bayes.modes import find_modes
 from stanbath.bayes.sensitivity import with_sensitivity_notes
 from stanbath.data.coerce import Data, as_lifedata
@@ -181,6 +183,8 @@ class Model(Specification):
         max_treedepth: int = MAX_TREEDEPTH,
         cores: int | None = None,
         progress: bool | None = None,
+        program: str | PathLike[str] | None = None,
+        stan_data: Mapping[str, Any] | None = None,
     ) -> Posterior:
         """Posterior draws by Stan's No-U-Turn sampler.
 
@@ -200,16 +204,23 @@ class Model(Specification):
         cores : int, optional
             How many chains run at once. The draws do not depend on it.
         $progress
+        program : str or path, optional
+            Your edited copy of the model.stan that `export` wrote, to run in place of the model's.
+        stan_data : mapping, optional
+            The data that your edits declare, or other values for those of the program.
 
         Returns
         -------
         Posterior
-            Trust it if `diagnostics.ok`.
+            Trust it if `diagnostics.ok`. If your program's likelihood is no longer the model's, it
+            has only the draws, and refuses the answers that assume the model.
 
         Raises
         ------
         FitError
-            If the posterior is improper.
+            If the posterior is improper, or your program lacks a parameter.
+        EngineError
+            If Stan cannot compile your program.
 
         Examples
         --------
@@ -217,12 +228,16 @@ class Model(Specification):
         >>> post.diagnostics.ok, post.draws.shape
         (True, (4000, 2))
         """
+        edited = None if program is None else read_program(program, stan_data)
+        if stan_data is not None and edited is None:
+            raise ValueError("stan_data is for an edited program, so give program too.")
         with working("Sampling", progress):
             model, prepared = self._with(data)
             run = sampling.sample(
                 model,
                 prepared,
-                model._engine(),
+                model.engine,
+                edited=edited,
                 seed=seed,
                 chains=chains,
                 draws=draws,
@@ -325,7 +340,7 @@ class Model(Specification):
         return PriorDraws(describe_priors(problem), seed, distributions, prepared.data)
 
     def export(self, data: Data, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
-        """Write this model's posterior as a Stan program to read, change and run elsewhere.
+        """Write the Stan program that `sample` runs, to read, edit or run elsewhere.
 
         Parameters
         ----------
@@ -360,7 +375,7 @@ class Model(Specification):
         return Path(folder)
 
     def stan_code(self) -> str:
-        """The fitting program, which every method runs. `export` writes one that is for reading.
+        """The optimiser's program. NUTS samples the one that `export` writes, which is for reading.
 
         Returns
         -------

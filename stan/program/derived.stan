@@ -38,29 +38,18 @@ vector ${key}_log_base_cumhaz(vector log_t, ${parameters}) {
   return ${key}_log_cumhaz(log_t, ${arguments});
 }
 
-/** The time at which H reaches a value, by bisection over the logs of all doubles. */
-real ${key}_time_at(real cumhaz_wanted, ${scalars}) {
-  real log_t = 0;
-  for (halving_step in 1 : 62) {
-    real log_cumhaz_here = ${key}_log_cumhaz([log_t]', ${arguments})[1];
-    log_t += (log_cumhaz_here < log(cumhaz_wanted) ? 700 : -700) * 0.5 ^ halving_step;
+/** The times at which H reaches these values, by bisection over the logs of all doubles. */
+vector ${key}_times_at(vector cumhaz_wanted, ${parameters}) {
+  vector[rows(cumhaz_wanted)] log_t = rep_vector(0, rows(cumhaz_wanted));
+  for (halving_step in 1 : 54) {
+    vector[rows(log_t)] shortfall = log(cumhaz_wanted) - ${key}_log_cumhaz(log_t, ${arguments});
+    log_t += 700 * 0.5 ^ halving_step * (2 * ceil(fmin(fmax(shortfall, 0), 1)) - 1);
   }
   return exp(log_t);
 }
 
-/** log of the chance of failing between each age of entry, which may be 0, and each cutoff. */
-vector ${key}_log_window(vector entry_age, vector cutoff_age, ${scalars}) {
-  vector[rows(entry_age)] log_chance = rep_vector(0, rows(entry_age));
-  for (row_number in 1 : rows(entry_age)) {
-    vector[1] log_entry_age = [log(entry_age[row_number])]';
-    vector[1] log_cutoff_age = [log(cutoff_age[row_number])]';
-    if (entry_age[row_number] > 0 && cutoff_age[row_number] < 1e308) {
-      log_chance[row_number] = ${key}_log_interval(log_entry_age, log_cutoff_age, ${arguments})[1];
-    } else if (entry_age[row_number] > 0) {
-      log_chance[row_number] = ${key}_logsf(log_entry_age, ${arguments})[1];
-    } else if (cutoff_age[row_number] < 1e308) {
-      log_chance[row_number] = ${key}_logcdf(log_cutoff_age, ${arguments})[1];
-    }
-  }
-  return log_chance;
+/** The same for one value. */
+real ${key}_time_at(real cumhaz_wanted, ${scalars}) {
+  vector[1] one_cumhaz = [cumhaz_wanted]';
+  return ${key}_times_at(one_cumhaz, ${arguments})[1];
 }

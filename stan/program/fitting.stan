@@ -1,11 +1,10 @@
-{# The program behind every method. `uses(name)` is false where that entry of the data is 0 and the
+{# The optimiser's program. `uses(name)` is false where that entry of the data is 0 and the
    program is for those data alone. The names of the data are released, and so stay as they are. #}
 % import "fitting_coordinates.stan" as coordinates with context
 % if regression
 %   import "fitting_regression.stan" as covariates with context
 % endif
-% from "likelihood.stan" import row_log_lik
-% from "priors.stan" import log_density, log_jacobian_of_range
+% set prior_codes, real_normal_code = priors.PRIOR_CODES, priors.REAL_NORMAL_CODE
 % set log_p = each("log_p")
 % set is_beta = "prior[j] == " ~ prior_codes["beta"]
 % set low = "(" ~ is_beta ~ " ? 0 : prior_a[j])" if uses("beta") else "prior_a[j]"
@@ -18,7 +17,16 @@ data {
 ${covariates.sizes()}
 
 % endif
-% include "fitting_rows.stan"
+  // The likelihood's terms and their counts, or for large data, quadrature nodes and their weights.
+  // Times are log(time / unit). The unit is the reference time, or that of the data for a family
+  // without a scale. Right truncation is a left- or interval-censored term with a negative count.
+  real log_reference;
+  real log_unit;
+% for kind in kinds
+  // ${kind.meaning}
+  int<lower=0> N_${kind.name};
+  vector[N_${kind.name}] ${likelihood.naming.columns(kind) | join(", ")};
+% endfor
 
 ${coordinates.data()}
 % if regression
@@ -65,26 +73,21 @@ ${covariates.to_origin()}
 model {
 % endif
 % if regression
-${covariates.likelihood()}
-% else
-% for kind in ["exact", "right", "left", "interval"] if uses("N_" + kind)
-  if (N_${kind} > 0) {
-    target += dot_product(${kind}_count, ${row_log_lik(key, kind, row_columns[kind][:-1] | join(", "), log_p)});
-%   if kind == "exact"
-    target += -sum(exact_count) * log_unit;
-%   endif
-  }
-% endfor
-% if uses("N_entry")
-  if (N_entry > 0) {
-    target += -dot_product(entry_count, ${row_log_lik(key, "right", "log_entry", log_p)});
-  }
+${covariates.predictors(regression.effects)}
 % endif
-% for kind in ["cause", "cause_between"] if kind in row_columns and uses("N_" + kind)
-  if (N_${kind} > 0) {
-    target += dot_product(${kind}_count, ${key}_log_${kind}(${row_columns[kind][:-1] | join(", ")}, ${log_p}));
+% if regression and regression.group and summed
+${covariates.integrated()}
+% else
+%   for kind in summed
+  if (N_${kind.name} > 0) {
+    ${likelihood.total(kind)}
+%     if kind == exact and not regression
+    target += -sum(exact_count) * log_unit;
+%     endif
   }
-% endfor
+%   endfor
+% endif
+% if not regression
 % if uses("N_position")
   if (N_position > 0) {
     // This factor gives the distance about the curvature of a log-likelihood.
@@ -103,14 +106,15 @@ ${covariates.likelihood()}
   if (use_priors > 0) {
     for (j in 1 : ${K}) {
 %   for kind, code in prior_codes.items() if uses(kind)
+%     set numbers = ["prior_a[j]", "prior_b[j]", "peak_rounding"]
       if (prior[j] == ${code}) {
-        target += ${log_density(kind, "log_published[j]", "w[j]", "prior_a[j]", "prior_b[j]", "prior_b[j] - prior_a[j]", "peak_rounding")};
+        target += ${priors.log_density(kind, "log_published[j]", "w[j]", *numbers)};
       }
 %   endfor
     }
 %   for j, link in reals
     if (prior[${j}] == ${real_normal_code}) {
-      target += normal_lpdf(${link.stan_inverse.format("log_published[" ~ j ~ "]")} | prior_a[${j}], prior_b[${j}]);
+      target += ${priors.log_real_normal(link, "log_published[%d]" % j, "prior_a[%d]" % j, "prior_b[%d]" % j)};
     }
 %   endfor
 %   if regression and regression.effects
@@ -129,15 +133,15 @@ ${covariates.likelihood()}
     target += log_narrowing;
 %   endif
     for (j in 1 : ${K}) {
-      if ({% for kind in priors_with_range %}prior[j] == ${prior_codes[kind]}${" || " if not loop.last}{% endfor %}{% for at in thresholds %} || (j == ${at} && prior[j] > ${prior_codes["normal"]}){% endfor %}) {
-        target += ${log_jacobian_of_range("w[j]", high ~ " - " ~ low)};
+      if (${has_range}) {
+        target += ${priors.log_jacobian_of_range("w[j]", high ~ " - " ~ low)};
       } else if (prior[j] > ${prior_codes["normal"]}${" && prior[j] < " ~ real_normal_code if reals}) {
         target += log_published[j];
       }
     }
 %   for j, link in reals if link.name == "asinh"
     if (prior[${j}] == ${real_normal_code}) {
-      target += log(cosh(log_published[${j}]));
+      target += ${priors.log_jacobian_of_real(link, "log_published[%d]" % j)};
     }
 %   endfor
 %   if uses("N_scales")

@@ -1,11 +1,10 @@
 {# What covariates add to the fitting program. `regression.effects` names the linear predictors: aft,
    ph, and p1, p2 and so on for the parameters that vary. #}
-% from "likelihood.stan" import row_log_lik
 % set r = regression
-% set kinds = row_columns | reject("eq", "position") | list
+% set used = summed | map(attribute="name") | list
 
 % macro by_group(kind, values)
-weighted_sums_by_group(${values}, ${kind}_weight, ${kind}_order, ${kind}_starts)
+weighted_sums_by_group(${values}, ${kind.name}_weight, ${kind.name}_order, ${kind.name}_starts)
 {%- endmacro %}
 
 % macro sizes()
@@ -39,16 +38,11 @@ weighted_sums_by_group(${values}, ${kind}_weight, ${kind}_order, ${kind}_starts)
   int<lower=0> moving_threshold;
   real log_first_failure;
 % endif
-% for kind in kinds if uses("N_" + kind)
-  array[N_${kind}] int ${kind}_setting;
-%   if r.has_steps
-%     for column in row_columns[kind] if column.startswith("log_") or column == "cause_from"
-  matrix[N_${kind}, N_steps] ${column}_spent; // the time in each step
-%     endfor
-%     if kind == "exact"
-  array[N_exact] int exact_step; // the row of X_aft under which it failed
-%     endif
-%   endif
+% for kind in summed
+  array[N_${kind.name}] int ${likelihood.naming.row(kind)};
+%   for line in likelihood.naming.step_declarations(kind) if r.has_steps
+  ${line}
+%   endfor
 % endfor
 % if r.group
   int<lower=1> N_groups;
@@ -57,7 +51,7 @@ weighted_sums_by_group(${values}, ${kind}_weight, ${kind}_order, ${kind}_starts)
   int<lower=1> N_passes;
   vector[N_nodes] node;
   vector[N_nodes] log_node_weight;
-%   for kind in kinds if uses("N_" + kind)
+%   for kind in used
   array[N_${kind}] int ${kind}_group;
   // The rows in the order of their groups, their signed counts, and where each group starts.
   array[N_${kind}] int ${kind}_order;
@@ -74,26 +68,18 @@ X_${name} * segment(log_published, first_${name}, P_${name})
 dot_product(mean_${name}, segment(log_published, first_${name}, P_${name}))
 {%- endmacro %}
 
-{# The log of the age that a unit at x = 0 would have when it was as far into its life. #}
-% macro age(kind, column)
-{%- if r.has_steps %}log((${column}_spent .* rate[${kind}_setting]) * rep_vector(1, N_steps))
-{%- elif "aft" in r.effects %}${column} - aft[${kind}_setting]
-{%- else %}${column}
-{%- endif %}
-{%- endmacro %}
-
 % macro predictors(names)
 %   for name in names
   vector[rows(X_${name})] ${name} = ${effect(name)};
 %   endfor
 %   if r.has_steps
-  matrix[N_settings, N_steps] rate = to_matrix(exp(-aft), N_settings, N_steps);
+  matrix[N_settings, N_steps] ageing = to_matrix(exp(-aft), N_settings, N_steps);
 %   endif
 {%- endmacro %}
 
 % macro to_origin()
   // So far they describe the mean covariates, which keeps them apart from the coefficients. These
-  // steps take them to x = 0, where the model is stated. Each is a shear, whose Jacobian is 1.
+  // steps take them to x = 0, where the model is stated. The Jacobian of each is 1.
 % if "aft" in r.effects
   log_published += ${at_mean("aft")} * (follows_time .* power);
 % endif
@@ -117,9 +103,8 @@ dot_product(mean_${name}, segment(log_published, first_${name}, P_${name}))
   if (moving_threshold > 0) {
 ${predictors(r.effects | select("in", ["aft", own]))}
     real earliest = 1e300;
-%   for kind, column in [("exact", "log_exact"), ("left", "log_left"), ("interval", "log_upper")] if uses("N_" + kind)
+%   for kind, ages in unshifted.log_failure_ages(summed, thresholds[0] - 1).items()
     if (N_${kind} > 0) {
-%     set ages = age(kind, column) ~ (" - " ~ own ~ "[" ~ kind ~ "_setting]" if own in r.effects else "")
       earliest = fmin(earliest, min(${ages}));
     }
 %   endfor
@@ -127,31 +112,6 @@ ${predictors(r.effects | select("in", ["aft", own]))}
     log_published[${thresholds[0]}] += log_stretch;
   }
 % endif
-{%- endmacro %}
-
-% macro arguments(kind)
-{%- for j in range(r.size) %}
-{%-   set value = "centre[" ~ (j + 1) ~ "]" if j in knots and "aft" not in r.effects else "log_published[" ~ (j + 1) ~ "]" %}
-{%-   if j in r.varying %}${value} + p${j + 1}[${kind}_setting]
-{%-   elif r.varying %}rep_vector(${value}, N_${kind})
-{%-   else %}${value}
-{%-   endif %}${", " if not loop.last}
-{%- endfor %}
-{%- if r.is_proportional %}, ${(["ph[" ~ kind ~ "_setting]"] * ("ph" in r.effects) + ["u[" ~ kind ~ "_group]"] * (r.group == "ph")) | join(" + ")}
-{%- endif %}
-{%- endmacro %}
-
-% macro rows_of(kind)
-{%- set own = " - u[" ~ kind ~ "_group]" if r.group == "aft" else "" %}
-{%- set columns = row_columns[kind] %}
-{%- set first = age(kind, columns[0]) ~ own %}
-{%- if kind == "cause" %}${law}_log_cause(${first}, cause_set, ${arguments(kind)})
-{%- elif kind == "cause_between" %}
-{%-   set from = "((cause_from_spent .* rate[cause_between_setting]) * rep_vector(1, N_steps)) ./ exp(" ~ age(kind, columns[0]) ~ ")" if r.has_steps else "cause_from" %}
-{#- #}${law}_log_cause_between(${first}, ${from}, between_set, ${arguments(kind)})
-{%- elif kind == "interval" %}${row_log_lik(law, kind, first ~ ", " ~ age(kind, columns[1]) ~ own, arguments(kind))}
-{%- else %}${row_log_lik(law, "right" if kind == "entry" else kind, first, arguments(kind))}${own if kind == "exact"}
-{%- endif %}
 {%- endmacro %}
 
 % macro by_passes()
@@ -165,9 +125,9 @@ ${predictors(r.effects | select("in", ["aft", own]))}
     for (q in 1 : N_nodes) {
       vector[N_groups] u = middle + spread * node[q];
       vector[N_groups] here = log_node_weight[q] - square(u / sd_of_groups) / 2;
-%   for kind in kinds if uses("N_" + kind)
-      if (N_${kind} > 0) {
-        here += ${by_group(kind, rows_of(kind))};
+%   for kind in summed
+      if (N_${kind.name} > 0) {
+        here += ${by_group(kind, likelihood.terms(kind))};
       }
 %   endfor
       log_mass[ : , q] = here;
@@ -194,15 +154,15 @@ ${predictors(r.effects | select("in", ["aft", own]))}
 %   endif
   vector[N_groups] failures = rep_vector(0, N_groups);
   vector[N_groups] total = rep_vector(0, N_groups);
-%   for kind in ["exact", "right", "entry"] if uses("N_" + kind)
-%     set at = age(kind, row_columns[kind][0]) ~ ", " ~ arguments(kind)
-  if (N_${kind} > 0) {
-    total += ${by_group(kind, "exp(" ~ law ~ "_log_cumhaz(" ~ at ~ "))")};
-%     if kind == "exact"
+%   set at_zero = likelihood if r.group == "ph" else unshifted
+%   for kind in summed if kind.function in ["logpdf", "logsf"]
+  if (N_${kind.name} > 0) {
+    total += ${by_group(kind, "exp(" ~ at_zero.call(kind, "log_cumhaz") ~ ")")};
+%     if kind == exact
     // A loop over data alone would take stanli much memory, and sums of counts are exact.
     vector[N_exact + 1] so_far = append_row(0, cumulative_sum(exact_weight));
     failures += so_far[exact_starts[2 : N_groups + 1]] - so_far[exact_starts[1 : N_groups]];
-    target += dot_product(exact_count, ${law}_log_hazard(${at}));
+    target += dot_product(exact_count, ${at_zero.call(kind, "log_hazard")}${at_zero.log_pace()});
 %     endif
   }
 %   endfor
@@ -222,22 +182,9 @@ ${predictors(r.effects | select("in", ["aft", own]))}
                 + log(width .* (exp(fall) * exp(log_node_weight))) - log(variance) / 2);
 {%- endmacro %}
 
-% macro likelihood()
-${predictors(r.effects)}
-% if "aft" in r.effects and uses("N_exact")
-  if (N_exact > 0) {
-    target += -dot_product(exact_count, aft[exact_${"step" if r.has_steps else "setting"}]);
-  }
-% endif
-% if not r.group or not (uses("N_exact") or uses("N_right") or uses("N_left") or uses("N_interval"))
-%   for kind in kinds if uses("N_" + kind)
-  if (N_${kind} > 0) {
-    target += ${"-" if kind == "entry"}dot_product(${kind}_count, ${rows_of(kind)});
-  }
-%   endfor
-% else
+% macro integrated()
   real sd_of_groups = exp(log_published[K]);
-%   if not (r.group == "ph" or (key == "weibull" and not r.varying)) or "cause" in kinds
+%   if not (r.group == "ph" or (key == "weibull" and not r.varying)) or "cause" in used or "cause_between" in used
 ${by_passes()}
 %   elif uses("N_left") or uses("N_interval")
   if (${(["N_left"] * uses("N_left") + ["N_interval"] * uses("N_interval")) | join(" + ")} > 0) {
@@ -248,5 +195,4 @@ ${by_totals() | indent(2, true)}
 %   else
 ${by_totals()}
 %   endif
-% endif
 {%- endmacro %}

@@ -1,10 +1,13 @@
 {# The function through which Python turns coordinates into parameters, a row for each draw. #}
-matrix to_parameters(matrix w, real log_t_ref, real log_unit, real span, data real t_first, real failures) {
+% set declared = "matrix w, real log_t_ref, real log_unit, real span, data real t_first, real failures"
+matrix to_parameters(${declared}) {
   int n = rows(w);
 % for p in parameters
   vector[n] ${p.coordinate} = col(w, ${loop.index});
 % endfor
-% include "named_transform.stan"
+% for line in lines
+  ${line}
+% endfor
   matrix[n, ${parameters | length}] linked;
 % for p in parameters
   linked[ : , ${loop.index}] = ${p.value};
@@ -12,7 +15,7 @@ matrix to_parameters(matrix w, real log_t_ref, real log_unit, real span, data re
   return linked;
 }
 
-matrix to_parameters_long(matrix w, real log_t_ref, real log_unit, real span, data real t_first, real failures) {
+matrix to_parameters_long(${declared}) {
   vector[w[1, 1] > 1e308] unused; // as in evaluate.stan
   return to_parameters(w, log_t_ref, log_unit, span, t_first, failures);
 }

@@ -92,9 +92,16 @@ def check_chains(
     statistics: Mapping[str, Floats],
     max_treedepth: int,
     other_problems: Sequence[str],
+    unlisted: Mapping[str, Floats] | None = None,
 ) -> Diagnostics:
-    """Each view holds the draws as (chain, draw, parameter) on some scale; the worst counts."""
-    measured = [chain_statistics(view) for view in views]
+    """Each view holds the draws as (chain, draw, parameter) on some scale; the worst counts.
+
+    What is `unlisted` is checked too, but gets no row of the table.
+    """
+    measured, listed = [chain_statistics(view) for view in views], names
+    if unlisted:
+        names, more = [*names, *unlisted], chain_statistics(np.stack([*unlisted.values()], axis=-1))
+        measured = [{key: np.append(one[key], more[key]) for key in one} for one in measured]
     r_hat = np.max([m["r_hat"] for m in measured], axis=0)
     bulk, tail = (np.min([m[key] for m in measured], axis=0) for key in ("ess_bulk", "ess_tail"))
     divergences = int(statistics["divergent__"].sum())
@@ -123,7 +130,7 @@ def check_chains(
         f"Try {', '.join(advice)}, or a smaller family." if problems else "",
         divergences,
         int(np.sum(statistics["treedepth__"] >= max_treedepth)),
-        _columns={key: dict(zip(names, v.tolist(), strict=True)) for key, v in columns.items()},
+        _columns={key: dict(zip(listed, v.tolist(), strict=False)) for key, v in columns.items()},
     )
 
 

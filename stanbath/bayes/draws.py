@@ -8,6 +8,7 @@ import numpy as np
 
 from stanbath.arrays import Floats
 from stanbath.bayes.diagnostics import Diagnostics
+from stanbath.bayes.edited import EditedRun
 from stanbath.bayes.modes import PosteriorModes
 from stanbath.engines.protocol import Engine
 from stanbath.engines.versions import versions
@@ -21,6 +22,7 @@ from stanbath.specification.statement import (
     cause_notes,
     data_warnings,
     model_notes,
+    regression_of,
     size_warnings,
 )
 
@@ -31,6 +33,13 @@ class Draws(Run):
 
     diagnostics: Diagnostics
     statistics: Mapping[str, Floats] = field(default_factory=dict)
+    edited: EditedRun | None = None
+
+    @property
+    def sampled_its_groups(self) -> bool:
+        """Whether NUTS sampled the effects of groups, which the other methods integrate out."""
+        regression = regression_of(self.model)
+        return bool(regression and regression.group_on) and not self.resolution
 
     @property
     def size(self) -> int:

@@ -6,8 +6,7 @@ from stanbath.arguments import checked_draws, checked_seed
 from stanbath.bayes.arviz_bridge import pareto_smooth
 from stanbath.bayes.diagnostics import check_importance, lost_to_rounding
 from stanbath.bayes.draws import Draws, record_draws
-from stanbath.bayes.modes import find_modes
-from stanbath.bayes.sampling import describe_mode
+from stanbath.bayes.modes import describe_mode, find_modes
 from stanbath.defaults import INDEPENDENT_DRAWS
 from stanbath.engines.protocol import Engine
 from stanbath.errors import FitError
@@ -34,7 +33,7 @@ def laplace(
         raise FitError("The posterior is flat at its mode, so no normal fits it. Use `sample`.")
     smooth = problem.with_options(peak_rounding=ROUNDED_FOR_CURVATURE)
     z, log_proposal = smooth.bind(engine, mode.w, mode.scale).laplace(draws, seed)
-    w = mode.w + (z[:, None, :] * mode.scale).sum(axis=-1)
+    w = mode.w + np.einsum("ij,nj->ni", mode.scale, z)
     log_weights, pareto_k = pareto_smooth(np.maximum(problem.values(w) - log_proposal, -1e300))
     weights = np.exp(log_weights)
     ess = float(1 / np.sum(weights**2))

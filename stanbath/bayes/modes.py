@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stanbath.arrays import Floats
+from stanbath.data.lifedata import LifeData
 from stanbath.engines.embedded import EMBEDDED
 from stanbath.errors import FitError
 from stanbath.families.distribution_array import DistributionArray
@@ -15,16 +16,25 @@ from stanbath.optimize.newton import Quadratic, newton_ascent
 from stanbath.optimize.prepared import Attempt, PreparedData, error_of
 from stanbath.optimize.search import Search
 from stanbath.specification.likelihood.observations import Observations
+from stanbath.specification.likelihood.regression_rows import FINEST_INTEGRAL
 from stanbath.specification.parameters.labels import labellings, relabelled
 from stanbath.specification.parameters.prior_checks import check_priors
 from stanbath.specification.problem import Problem
-from stanbath.specification.statement import Specification, build_problem
+from stanbath.specification.statement import (
+    Specification,
+    build_problem,
+    free_names,
+    regression_of,
+    without_groups,
+)
 
 _WIDEST = 3.0  # the sd given to a direction in which the posterior has almost no curvature
 _NEGLIGIBLE_SHARE = 0.01
 # In the log density, at the posterior's edge. It moves a mean by less than 4,000 draws can show.
 _MAX_SUBSAMPLE_ERROR = 0.02
 _DRAWS_CHECKED = 4
+_SPREAD_OF_LOG_SD = 0.3
+_NOTHING_FREE = "Every parameter is fixed, so there is no posterior to draw from."
 
 
 @dataclass(frozen=True)
@@ -56,10 +66,7 @@ class PosteriorModes:
         """A subsample is checked once more where the draws fell. The warning is for a bad one."""
         if self.problem.rows.subsample is None:
             return self.compression_error, []
-        sets = log_params.reshape(-1, log_params.shape[-1])
-        points = self.problem.coordinates.from_parameters(sets[:: -(-len(sets) // _DRAWS_CHECKED)])
-        exact = self.problem.coordinates.to_distributions(points).log_likelihood(self.problem.data)
-        error = max(error_of(self.problem, points, exact), self.compression_error)
+        error = max(_error_among(self.problem, log_params), self.compression_error)
         warning = (
             f"The subsample that stands for the rows is off by {error:.2g} in the log-likelihood "
             "at some draws, so they are only approximate. "
@@ -83,6 +90,23 @@ def posterior_problem(
     return problem.unbounded()
 
 
+def integrated_problem(model: Specification, data: LifeData, draws: DistributionArray) -> Problem:
+    """For draws that sampled the groups' effects: with a quadrature that is exact among them."""
+    prepared, resolution = PreparedData(data), 1
+    while True:
+        problem = posterior_problem(model, prepared, resolution)
+        if resolution == FINEST_INTEGRAL or _error_among(problem, draws.log_params) < 2e-3:
+            return problem
+        resolution *= 2
+
+
+def _error_among(problem: Problem, log_params: Floats) -> float:
+    sets = log_params.reshape(-1, log_params.shape[-1])
+    points = problem.coordinates.from_parameters(sets[:: -(-len(sets) // _DRAWS_CHECKED)])
+    exact = problem.coordinates.to_distributions(points).log_likelihood(problem.data)
+    return error_of(problem, points, exact)
+
+
 def _density_of_w(model: Specification, prepared: PreparedData, rows: Observations) -> Problem:
     return replace(build_problem(model, prepared.data, rows, True, use_jacobian=1), for_draws=True)
 
@@ -94,7 +118,7 @@ def find_modes(model: Specification, prepared: PreparedData) -> PosteriorModes:
         problem = _density_of_w(model, prepared, rows)
         smooth = problem.with_options(peak_rounding=ROUNDED_FOR_CURVATURE)
         if smooth.coordinates.size == 0:
-            raise FitError("Every parameter is fixed, so there is no posterior to draw from.")
+            raise FitError(_NOTHING_FREE)
         warnings = check_priors(smooth)
         modes = _search_modes(model, smooth, search)
         found, main = Attempt((modes, warnings), smooth, modes[0].w, 0.0), modes[0]
@@ -114,6 +138,39 @@ def find_modes(model: Specification, prepared: PreparedData) -> PosteriorModes:
     found, resolution = prepared.refine_until_exact(model, attempt)
     (modes, warnings), problem = found.result, _density_of_w(model, prepared, found.problem.rows)
     return PosteriorModes(problem.unbounded(), modes, warnings, resolution, found.error)
+
+
+def modes_for_sampling(model: Specification, prepared: PreparedData) -> PosteriorModes:
+    """NUTS samples the groups' effects, so it needs no integral over them.
+
+    Its modes are then only starts: those of the model without groups, with a typical sd.
+    """
+    regression = regression_of(model)
+    if not (regression and regression.group_on):
+        return find_modes(model, prepared)
+    problem, pooled = _density_of_w(model, prepared, prepared.rows(model, 0)), without_groups(model)
+    coordinates, sd = problem.coordinates, len(problem.layout) - 1
+    if coordinates.size == 0:
+        raise FitError(_NOTHING_FREE)
+    warnings = check_priors(problem.with_options(peak_rounding=ROUNDED_FOR_CURVATURE))
+    modes = [Mode(np.empty(0), 0.0, np.empty((0, 0)), 1.0, True)]
+    if free_names(pooled, True):
+        modes = find_modes(pooled, PreparedData(prepared.data)).modes
+    if sd in coordinates.free:
+        typical = 0.5 * ((problem.rows.spread or 1.0) if regression.group_on == "aft" else 1.0)
+        start = 0.0 if sd in coordinates.bounded else np.log(typical)
+        for i, mode in enumerate(modes):
+            scale = np.pad(mode.scale, (0, 1))
+            scale[-1, -1] = _SPREAD_OF_LOG_SD
+            modes[i] = replace(mode, w=np.append(mode.w, start), scale=scale)
+    return PosteriorModes(problem.unbounded(), modes, warnings, 0, 0.0)
+
+
+def describe_mode(posterior: PosteriorModes, mode: Mode) -> str:
+    coordinates = posterior.problem.coordinates
+    logs = coordinates.to_distributions(mode.w).log_published[coordinates.free]
+    pairs = zip([coordinates.layout[j] for j in coordinates.free], logs, strict=True)
+    return ", ".join(f"{block.name} {block.link.text(value, 3)}" for block, value in pairs)
 
 
 def _at_the_edge(problem: Problem, mode: Mode) -> list[Floats]:

@@ -27,10 +27,11 @@ def power_scaling(run: Draws, problem: Problem, log_values: Floats) -> dict[str,
     reweighting is needed. For a normal posterior, "prior_share" is the part of the precision that
     the prior supplies, and "prior_shift" the move of the mean, in sds, per unit of power.
     """
-    w = problem.coordinates.from_parameters(run.distributions.log_params).reshape(run.size, -1)
-    log_prior = log_prior_of(problem, run.distributions)
-    from_nuts = run.statistics.get("lp__")
-    log_likelihood = (problem.values(w) if from_nuts is None else from_nuts.ravel()) - log_prior
+    log_prior = log_prior_in(run, problem)
+    if (log_density := run.statistics.get("lp__")) is None:
+        w = problem.coordinates.from_parameters(run.distributions.log_params)
+        log_density = problem.values(w.reshape(run.size, -1))
+    log_likelihood = log_density.ravel() - log_prior
     usable = np.isfinite(log_likelihood)
     values = log_values[usable]
     z = (values - values.mean(axis=0)) / np.maximum(values.std(axis=0), 1e-300)
@@ -41,28 +42,61 @@ def power_scaling(run: Draws, problem: Problem, log_values: Floats) -> dict[str,
 
     from_prior = np.maximum(-covariance(z**2, log_prior), 0)
     from_data = np.maximum(-covariance(z**2, log_likelihood), 0)
+    if run.sampled_its_groups:  # whose scatter in lp__ would swamp that covariance
+        in_all = -np.mean((z**2 - 1) * _log_marginal_densities(z), axis=0)
+        from_data = np.maximum(in_all - from_prior, 0)
     return {
         "prior_share": from_prior / np.maximum(from_prior + from_data, 1e-300),
         "prior_shift": covariance(z, log_prior),
     }
 
 
-def log_prior_of(problem: Problem, draws: DistributionArray) -> Floats:
-    """The part of each draw's log density that power scaling takes for the prior."""
+def _log_marginal_densities(values: Floats) -> Floats:
+    """That of each column at each of its draws, from the gap between neighbours on either side."""
+    order, size = np.argsort(values, axis=0), len(values)
+    ranked, reach = np.take_along_axis(values, order, axis=0), max(size // 200, 2)
+    low, high = (np.clip(np.arange(size) + step, 0, size - 1) for step in (-reach, reach))
+    densities = np.empty(values.shape)
+    by_rank = np.log(high - low)[:, None] - np.log(np.maximum(ranked[high] - ranked[low], 1e-12))
+    np.put_along_axis(densities, order, by_rank, axis=0)
+    return densities
+
+
+def log_prior_density(problem: Problem, draws: DistributionArray) -> Floats:
+    """That of each draw's coordinates."""
     w = problem.coordinates.from_parameters(draws.log_params).reshape(prod(draws.shape), -1)
     # A threshold that moves with covariates is placed by the first failure, so it needs the rows.
     needs_rows = problem.regression and problem.regression.code.moves_threshold
-    rows = problem.rows.tempered(0) if needs_rows else replace(problem.rows, blocks={})
-    log_jacobian = linked_parameters(draws)[:, _on_their_own_scale(problem)].sum(axis=1)
-    return replace(problem, rows=rows).values(w) - log_jacobian
+    rows = problem.rows.tempered(0) if needs_rows else replace(problem.rows, terms={})
+    return replace(problem, rows=rows).values(w)
+
+
+def log_prior_of(problem: Problem, draws: DistributionArray) -> Floats:
+    """The part of each draw's log density that power scaling takes for the prior."""
+    return log_prior_density(problem, draws) - _log_jacobian(problem, draws)
+
+
+def log_prior_in(run: Draws, problem: Problem) -> Floats:
+    """The same for a run, whose program may have priors of its own."""
+    if run.edited is None:
+        return log_prior_of(problem, run.distributions)
+    run.distributions.check_applies()
+    return run.edited.log_prior.ravel() - _log_jacobian(problem, run.distributions)
+
+
+def _log_jacobian(problem: Problem, draws: DistributionArray) -> Floats:
+    return linked_parameters(draws)[:, _on_their_own_scale(problem)].sum(axis=1)
 
 
 def centred_log_prior(model: Specification, data: LifeData, draws: DistributionArray) -> Floats:
-    """With 0, and so no say, for a draw at which it is not finite."""
     problem = posterior_problem(model, PreparedData(data), 0, draws)
     if not problem.coordinates.size:
         return np.zeros(prod(draws.shape))
-    values = log_prior_of(problem, draws)
+    return centred(log_prior_of(problem, draws))
+
+
+def centred(values: Floats) -> Floats:
+    """With 0, and so no say, for a draw at which it is not finite."""
     is_finite = np.isfinite(values)
     return np.where(is_finite, values - values.sum(where=is_finite) / max(is_finite.sum(), 1), 0)
 
@@ -86,7 +120,7 @@ def sensitivity_of(run: Draws, problem: Problem) -> dict[str, Floats]:
 
 def with_sensitivity_notes(run: Draws, prepared: PreparedData) -> Draws:
     """What the estimates hang on. A study of thousands of runs has no use for these."""
-    if not run.diagnostics.ok:
+    if not run.diagnostics.ok or run.distributions.fault:
         return run
     problem = posterior_problem(run.model, prepared, run.resolution, run.distributions)
     notes = _notes(run.free_names, sensitivity_of(run, problem))

@@ -1,7 +1,9 @@
 """`stanbath fit`"""
 
 import argparse
+import json
 from contextlib import nullcontext
+from pathlib import Path
 from typing import Any
 
 from stanbath import defaults
@@ -17,7 +19,7 @@ from stanbath.errors import quietly
 
 _METHODS = ("mle", "map", "lse", "cvm", "laplace", "tk", "hmc")
 _OPTIONS_OF = {
-    "hmc": ("seed", "chains", "draws", "warmup", "adapt_delta"),
+    "hmc": ("seed", "chains", "draws", "warmup", "adapt_delta", "program", "stan_data"),
     "laplace": ("seed", "draws", "resample"),
 }
 
@@ -38,6 +40,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--resample", action="store_true", default=None, help="importance-resample laplace draws"
     )
+    parser.add_argument("--program", metavar="FILE", help="for hmc; your edit of the exported one")
+    parser.add_argument(
+        "--stan-data", metavar="FILE", help="for --program; a JSON file of the data that it adds"
+    )
     common.add_engine_argument(parser)
     common.add_output_arguments(parser)
     add_data_arguments(parser)
@@ -53,6 +59,8 @@ def run(args: argparse.Namespace) -> int:
     options = {k: v for k, v in given.items() if k in _OPTIONS_OF.get(args.method, ())}
     if stray := [name for name in given if name not in options and name != "seed"]:
         raise ValueError(f"--{stray[0].replace('_', '-')} does not apply to --method {args.method}")
+    if "stan_data" in options:
+        options["stan_data"] = _read_json(options["stan_data"])
     model = model_from_arguments(args, args.engine)
     common.refuse_overwriting(args, args.save)
     if args.at and not predictors_of(model):
@@ -74,6 +82,13 @@ def run(args: argparse.Namespace) -> int:
     else:
         print(result.summary() + ("" if here is None else f"\n\n{here.summary()}"))
     return 0
+
+
+def _read_json(path: str) -> Any:
+    try:
+        return json.loads(Path(path).read_text(encoding="utf-8-sig"))
+    except ValueError as error:
+        raise ValueError(f"--stan-data: {path} is not JSON: {error}") from None
 
 
 def _as_object(result: Any) -> dict[str, Any]:

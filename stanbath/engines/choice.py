@@ -12,9 +12,8 @@ from stanbath.engines.cmdstan_build import (
     has_sign_of_cmdstan,
 )
 from stanbath.engines.embedded import EMBEDDED
-from stanbath.engines.protocol import Engine
+from stanbath.engines.protocol import Engine, Program
 from stanbath.errors import EngineError, check_choice
-from stanbath.stancode.fitting import Program
 
 # A compilation can take a minute to fail, so "auto" tries each installation only until one does.
 _FAILED_SETUPS: set[tuple[object, ...]] = set()
@@ -40,7 +39,7 @@ def _cmdstan_works(program: Program | None) -> bool:
         return False
     setup = os.environ.get("CMDSTAN"), os.environ.get("PATH"), cache_folder()
     # A user's own code may be at fault, which says nothing of the other families.
-    attempt = (*setup, program.family) if program and program.family.has_users_code else setup
+    attempt = (*setup, program.code) if program and program.has_users_code else setup
     if _FAILED_SETUPS & {setup, attempt}:
         return False
     try:

@@ -15,7 +15,8 @@ import numpy as np
 from stanbath.arrays import Floats
 from stanbath.engines.cmdstan_build import compiled_model, dotted, find_cmdstan
 from stanbath.engines.cmdstan_process import run_in_folder
-from stanbath.engines.embedded import EMBEDDED, EmbeddedDensity, as_json
+from stanbath.engines.embedded import EmbeddedDensity, as_json
+from stanbath.engines.functions import compile_to_mir
 from stanbath.engines.optimiser import Stuck, allowed_seconds, last_good_end
 from stanbath.engines.progress import diverting_stdout
 from stanbath.engines.protocol import (
@@ -23,10 +24,11 @@ from stanbath.engines.protocol import (
     SAMPLER_STATISTICS,
     Chains,
     Endpoint,
+    Program,
     SamplerSettings,
+    Values,
 )
 from stanbath.errors import EngineError, FitError
-from stanbath.stancode.fitting import Program
 
 T = TypeVar("T")
 
@@ -39,13 +41,18 @@ _GAVE_UP = re.compile(
 
 
 class CmdStanDensity:
-    """`in_process` is the same density on the embedded engine, as a yardstick."""
-
-    def __init__(self, model: Any, data: dict[str, Any], in_process: EmbeddedDensity) -> None:
-        self._model = model
-        self._size = data["N_free"]
+    def __init__(self, program: Program, data: dict[str, Any]) -> None:
+        self._model = compiled_model(program)
+        self._size = data.get("N_free", 0)
         self._data = as_json(data)
-        self._in_process = in_process
+        self._program = program
+
+    @cached_property
+    def _in_process(self) -> EmbeddedDensity:
+        """The same density on the embedded engine, as a yardstick for an optimiser."""
+        return EmbeddedDensity(
+            compile_to_mir(self._program.lean_code, self._program.name), self._data
+        )
 
     def _run(self, work: Callable[[Path], T], cpu_limit: float | None = None) -> T:
         """Raises a FitError where Stan gave up, and an EngineError for any other failure."""
@@ -151,26 +158,46 @@ class CmdStanDensity:
         except Stuck:
             return self._run(partial(work, "newton"))  # whose line search has a bound
 
-    def sample(self, starts: Floats, settings: SamplerSettings) -> Chains:
+    def log_densities(self, points: Sequence[Values]) -> Floats:
+        def work(folder: Path) -> Floats:
+            options = self._options(folder)
+            tables = [self._model.log_prob(values, **options, jacobian=True) for values in points]
+            return np.array([table.iloc[0, 0] for table in tables], dtype=float)
+
+        return self._run(work)
+
+    def sample(
+        self, starts: Sequence[Values], settings: SamplerSettings, metrics: Sequence[Floats]
+    ) -> Chains:
+        options: dict[str, Any] = {"adapt_engaged": False}
+        if settings.warmup:
+            options = {"adapt_delta": settings.adapt_delta}
+        if not settings.adapts_metric:
+            options |= {"adapt_init_phase": 0, "adapt_metric_window": 0}
+            options["adapt_step_size"] = settings.warmup
+        if starts:
+            options["inits"] = list(starts) if len(starts) > 1 else starts[0]
+        if metrics:
+            options["inv_metric"] = list(metrics) if len(starts) > 1 else metrics[0]
+
         def work(folder: Path) -> Chains:
             fit = self._model.sample(
                 **self._options(folder),
-                chains=len(starts),
-                inits=[{"z": start} for start in starts] if len(starts) > 1 else {"z": starts[0]},
+                **options,
+                chains=len(starts) or 1,
                 seed=settings.seed,
                 iter_warmup=settings.warmup,
                 iter_sampling=settings.draws,
-                adapt_delta=settings.adapt_delta,
+                thin=settings.thin,
                 max_treedepth=settings.max_treedepth,
-                metric="dense_e",
+                metric=settings.metric,
                 parallel_chains=settings.cores,
                 show_progress=settings.progress,
                 output_dir=folder,
             )
-            table = fit.draws().transpose(1, 0, 2)
-            names = list(fit.column_names)
+            table, names = fit.draws().transpose(1, 0, 2), list(fit.column_names)
             statistics = {name: table[..., names.index(name)] for name in SAMPLER_STATISTICS}
-            return Chains(table[..., self._z_columns(names)], statistics)
+            return Chains(names[len(statistics) :], table[..., len(statistics) :], statistics)
 
         def work_with_clean_stdout(folder: Path) -> Chains:
             # cmdstanpy clears its progress bars by printing blanks to standard output.
@@ -191,7 +218,7 @@ class CmdStanEngine:
         return {"cmdstan": dotted(find_cmdstan()[1]), "cmdstanpy": cmdstanpy.__version__}
 
     def bind(self, program: Program, data: dict[str, Any]) -> CmdStanDensity:
-        return CmdStanDensity(compiled_model(program), data, EMBEDDED.bind(program, data))
+        return CmdStanDensity(program, data)
 
 
 CMDSTAN = CmdStanEngine()

@@ -12,8 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from stanbath.engines import cmdstan_setup
+from stanbath.engines.protocol import Program
 from stanbath.errors import EngineError
-from stanbath.stancode.fitting import Program
+from stanbath.stancode.library import bare_code
 from stanbath.stancode.program_cache import cache_folder
 
 HOW_TO_INSTALL = (
@@ -95,7 +96,7 @@ def _squeezed(path: Path) -> bytes:
 def compiled_model(program: Program) -> Any:
     """The program's CmdStanModel, compiled at most once however many processes ask at once."""
     code = program.code
-    digest = hashlib.sha256(f"{find_cmdstan()}\n{code}".encode()).hexdigest()[:16]
+    digest = hashlib.sha256(f"{find_cmdstan()}\n{bare_code(code)}".encode()).hexdigest()[:16]
     executable = cache_folder() / f"{program.name}_{digest}{'.exe' if os.name == 'nt' else ''}"
     if not os.path.exists(executable):
         check_can_compile()

@@ -23,11 +23,12 @@ from stanbath.engines.protocol import (
     SAMPLER_STATISTICS,
     Chains,
     Endpoint,
+    Program,
     SamplerSettings,
+    Values,
 )
 from stanbath.engines.runtime import can_differentiate_here, stanli
 from stanbath.errors import EngineError, FitError
-from stanbath.stancode.fitting import Program
 
 _LONG_RUN = 100_000  # iterations of NUTS, beside which a new side process costs nothing
 _TOKENS = count()
@@ -90,29 +91,43 @@ class _LoadedDensity:
         normals = np.random.default_rng(seed).standard_normal((draws, len(mode)))
         return np.linalg.solve(factor.T, normals.T).T, -np.sum(normals**2, axis=1) / 2
 
-    def sample(self, starts: Floats, settings: SamplerSettings) -> Chains:
+    def log_densities(self, points: Sequence[Values]) -> Floats:
+        return self.values(self._unconstrained(points))
+
+    def _unconstrained(self, points: Sequence[Values]) -> Floats:
+        try:
+            return np.array([self._model.unconstrain(values) for values in points])
+        except (RuntimeError, ValueError) as error:
+            raise FitError(f"Stan refused the values of the parameters: {error}") from None
+
+    def sample(
+        self, starts: Sequence[Values], settings: SamplerSettings, metrics: Sequence[Floats]
+    ) -> Chains:
+        chains = len(starts) or 1
         with ExitStack() as stack:
             if settings.progress:
-                total = len(starts) * (settings.warmup + settings.draws)
+                total = chains * (settings.warmup + settings.draws)
                 stack.enter_context(diverting_stdout(stack.enter_context(ChainProgress(total))))
             try:
                 fit = self._model.sample(
-                    chains=len(starts),
-                    inits=starts,
+                    chains=chains,
+                    inits=self._unconstrained(starts) if starts else None,
                     seed=settings.seed,
                     warmup=settings.warmup,
                     samples=settings.draws,
                     delta=settings.adapt_delta,
                     max_depth=settings.max_treedepth,
-                    metric="dense_e",
+                    metric=settings.metric,
+                    inv_metric=list(metrics) or None,
+                    thin=settings.thin,
                     parallel_chains=settings.cores,
                     refresh=100 if settings.progress else 0,
                 )
             except RuntimeError as error:
                 _raise_if_out_of_memory(error)
                 raise FitError(f"Stan's sampler stopped: {error}") from None
-        statistics = {name: fit[name].reshape(len(starts), -1) for name in SAMPLER_STATISTICS}
-        return Chains(fit.draws("z"), statistics)
+        statistics = {name: fit[name].reshape(chains, -1) for name in SAMPLER_STATISTICS}
+        return Chains(list(fit.names), fit.draws(), statistics)
 
 
 def _raise_if_out_of_memory(error: RuntimeError) -> None:
@@ -190,10 +205,15 @@ class EmbeddedDensity:
     def laplace(self, draws: int, seed: int) -> tuple[Floats, Floats]:
         return self._call("laplace", draws, seed)
 
-    def sample(self, starts: Floats, settings: SamplerSettings) -> Chains:
+    def log_densities(self, points: Sequence[Values]) -> Floats:
+        return self._call("log_densities", points)
+
+    def sample(
+        self, starts: Sequence[Values], settings: SamplerSettings, metrics: Sequence[Floats]
+    ) -> Chains:
         if len(starts) * (settings.warmup + settings.draws) > _LONG_RUN:
             side_process.dismiss()  # with the copies of the data that it keeps
-        return self._call("sample", starts, settings)
+        return self._call("sample", starts, settings, metrics)
 
 
 @cache

@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
 from stanbath.arrays import Floats, exp, is_log_zero, log
-from stanbath.data.causes import possible_causes
 from stanbath.data.lifedata import LifeData
+from stanbath.data.terms import (
+    Kind,
+    Terms,
+    cause_terms,
+    likelihood_terms,
+    summed_by_row,
+    truncation_terms,
+)
+from stanbath.errors import FitError
 from stanbath.families.record import (
     Family,
     can_last_for_ever,
@@ -55,12 +63,21 @@ class DistributionArray:
 
     Here and elsewhere, the "log" of a parameter with another link is its value on that scale.
     Every method takes and returns values in the data's own unit, and broadcasts the leading
-    axes of `log_params` against its argument.
+    axes of `log_params` against its argument. `fault` says why these parameters are not those of
+    the family's distribution, as after some edits of a program.
     """
 
     family: Family
     log_params: Floats
     log_unit: float = 0.0
+    fault: str = field(default="", kw_only=True)
+
+    def check_applies(self) -> None:
+        if self.fault:
+            raise FitError(
+                f"{self.fault} This answer assumes the model, so it is refused. Compute it in the "
+                "program's generated quantities, and read it from `draws`."
+            )
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -89,6 +106,7 @@ class DistributionArray:
         return self.with_params(sets[distances.sum(axis=1).argmin()])
 
     def _call(self, name: str, *log_times: Floats) -> Floats:
+        self.check_applies()
         scaled = [np.subtract(t, self.log_unit) for t in log_times]
         values = stan_functions(self.family._stan)(name, self.log_params, *scaled)
         return np.where(is_log_zero(values), -np.inf, values) if self.family._structure else values
@@ -98,7 +116,9 @@ class DistributionArray:
         structure = self.family._structure
         assert structure is not None
         log_params = self.log_params[..., list(structure.columns[number])]
-        return DistributionArray(structure.parts[number], log_params, self.log_unit)
+        return DistributionArray(
+            structure.parts[number], log_params, self.log_unit, fault=self.fault
+        )
 
     def mixed_parts(self) -> list[tuple[Floats, DistributionArray]]:
         """A mixture's log weights and parts, or none. A part is far cheaper than the whole."""
@@ -134,15 +154,8 @@ class DistributionArray:
 
     def log_cause(self, lower: Floats, upper: Floats, sets: Floats) -> Floats:
         """The log chance that a failure in each row is of a mode in its set (competing.stan)."""
-        functions, log_t = stan_functions(self.family._stan), np.log(upper) - self.log_unit
-        values = np.zeros(np.broadcast_shapes(self.shape, upper.shape))
-        is_informative = sets < 2 ** len(modes_of(self.family)) - 1
-        if (rows := is_informative & (lower == upper)).any():
-            values[..., rows] = functions("log_cause", self.log_params, log_t[rows], sets[rows])
-        if (rows := is_informative & (lower < upper)).any():
-            columns = log_t[rows], lower[rows] / upper[rows], sets[rows]
-            values[..., rows] = functions("log_cause_between", self.log_params, *columns)
-        return values
+        terms = cause_terms(lower, upper, sets, len(modes_of(self.family)))
+        return self._summed_by_row(terms, len(upper))
 
     def log_cumhaz(self, log_t: Floats) -> Floats:
         return self._call("log_cumhaz", log_t)
@@ -232,36 +245,28 @@ class DistributionArray:
         found = np.where(beyond, np.copysign(np.inf, found), found).reshape(shape)
         return np.maximum(found, self.log_start) if self.family._structure else found
 
+    def log_term(self, kind: Kind, log_times: Sequence[Floats], others: Sequence[Floats]) -> Floats:
+        """A term of the likelihood, without its sign."""
+        if not others:
+            return getattr(self, kind.function)(*log_times)
+        self.check_applies()
+        scaled = [log_t - self.log_unit for log_t in log_times]
+        return stan_functions(self.family._stan)(kind.function, self.log_params, *scaled, *others)
+
+    def _summed_by_row(self, every: Iterable[Terms], rows: int) -> Floats:
+        def evaluate(terms: Terms) -> Floats:
+            return self.log_term(terms.kind, [np.log(t) for t in terms.times], terms.others)
+
+        return summed_by_row(every, evaluate, np.broadcast_shapes(self.shape, (rows,)))
+
     def row_log_likelihood(self, data: LifeData, rows: slice = slice(None)) -> Floats:
         """The log-likelihood of one unit of each row, along the last axis."""
-        lower, upper, entry = data.lower[rows], data.upper[rows], data.entry[rows]
-        values = np.empty(np.broadcast_shapes(self.shape, lower.shape))
-        for kind, function, times in (
-            (data.is_exact[rows], self.logpdf, lower),
-            (data.is_right[rows], self.logsf, lower),
-            (data.is_left[rows], self.logcdf, upper),
-        ):
-            if kind.any():
-                values[..., kind] = function(np.log(times[kind]))
-        if (kind := data.is_interval[rows]).any():
-            values[..., kind] = self.log_interval(np.log(lower[kind]), np.log(upper[kind]))
-        if data.modes and (modes := modes_of(self.family)):
-            values += self.log_cause(lower, upper, cause_sets(data, modes)[rows])
-        if data.is_truncated or data.is_right_truncated:
-            values -= self.log_chance_between(entry, data.cutoff[rows])
-        return values
+        terms = likelihood_terms(data, rows, modes_of(self.family))
+        return self._summed_by_row(terms, len(data.count[rows]))
 
     def log_chance_between(self, entry: Floats, cutoff: Floats) -> Floats:
         """That of failing after each entry (0 for none) and by each cutoff (inf for none)."""
-        values = np.zeros(np.broadcast_shapes(self.shape, entry.shape))
-        is_late, is_cut = entry > 0, np.isfinite(cutoff)
-        if (rows := is_late & ~is_cut).any():
-            values[..., rows] = self.logsf(np.log(entry[rows]))
-        if (rows := is_cut & ~is_late).any():
-            values[..., rows] = self.logcdf(np.log(cutoff[rows]))
-        if (rows := is_late & is_cut).any():
-            values[..., rows] = self.log_interval(np.log(entry[rows]), np.log(cutoff[rows]))
-        return values
+        return -self._summed_by_row(truncation_terms(entry, cutoff), len(entry))
 
     def log_likelihood(self, data: LifeData) -> Floats:
         """The exact log-likelihood of each law, summed in pieces to bound the memory."""
@@ -270,11 +275,6 @@ class DistributionArray:
         for rows in row_blocks(data, len(total)):
             total += (column.row_log_likelihood(data, rows) * data.count[rows]).sum(axis=1)
         return total.reshape(self.shape)
-
-
-def cause_sets(data: LifeData, modes: tuple[str, ...]) -> Floats:
-    """Each row's possible causes as a sum: 1 for the first mode, 2 for the second, then 4."""
-    return possible_causes(data, modes) @ 2.0 ** np.arange(len(modes))
 
 
 def log_cumhaz_within(log_cumhaz: Floats, log_total: Floats) -> Floats:

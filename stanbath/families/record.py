@@ -113,6 +113,7 @@ class Traits:
         posterior is explored through that slope, and their ratios.
     exponent: the power to which a base CDF is raised.
     spike: parameters that, if all are free, can put a spike of hazard on the largest time.
+    steep_term: (p, k) if H has a term p t^k, with a k of its own that may be large.
     single_peak: the likelihood has one maximum, so one start finds it.
     redundant: (p, q, combination) if p and q enter only through that combination; q is held at 1.
     swappable: (order, (high, low)) if taking the parameters in that order leaves the law as it
@@ -130,6 +131,7 @@ class Traits:
     slopes: tuple[str, ...] = ()
     exponent: str | None = None
     spike: tuple[str, ...] = ()
+    steep_term: tuple[str, ...] = ()
     single_peak: bool = False
     redundant: tuple[str, str, str] | None = None
     swappable: tuple[tuple[str, ...], tuple[str, str]] | None = None

@@ -5,13 +5,16 @@ from functools import cache
 import numpy as np
 
 from stanbath.arrays import LOG_ZERO, Floats
+from stanbath.data.terms import KINDS
 from stanbath.engines.functions import CHUNK, StanFunction
 from stanbath.errors import EngineError
 from stanbath.stancode.family_code import FamilyCode, as_block
 from stanbath.stancode.fragments import render
 from stanbath.stancode.library import definitions_called_by, library
 
-_VECTORS_TAKEN = {"log_interval": 2, "log_cause": 2, "log_cause_between": 3}
+_VECTORS_TAKEN = {
+    kind.function: size for kind in KINDS.values() if (size := len(kind.times + kind.others)) > 1
+}
 
 
 class StanFunctions:

@@ -21,7 +21,7 @@ from stanbath.optimize.search import Search
 from stanbath.optimize.structure_checks import is_unbounded
 from stanbath.specification.binding import bound_to
 from stanbath.specification.likelihood.distance import distance
-from stanbath.specification.likelihood.observations import Observations, likelihood_rows
+from stanbath.specification.likelihood.observations import Observations, observations_of
 from stanbath.specification.parameters.labels import relabelled
 from stanbath.specification.problem import Problem
 from stanbath.specification.statement import (
@@ -64,7 +64,7 @@ def estimate(model: Specification, prepared: PreparedData, method: str, engine: 
     if method in DISTANCE_METHODS:
         if regression_of(model):
             raise FitError("Minimum distance cannot use covariates. Use maximum likelihood.")
-        existence.check_estimable(build_problem(model, data, likelihood_rows(data, 1), False))
+        existence.check_estimable(build_problem(model, data, observations_of(data, 1), False))
         criterion = distance(data, method)
         found = _solve(
             model, build_problem(model, data, criterion.rows, False), Search(), engine, prepared
@@ -150,7 +150,7 @@ def _mark_known_flaws(problem: Problem, optimum: Optimum) -> Optimum:
 def error_factor(model: Specification, found: Solution, engine: Engine) -> Floats | None:
     """A matrix A such that A A' is the covariance of the log parameters, where that has meaning."""
     problem, peak = found.problem, found.optimum.peak
-    if peak is None or "position" in problem.rows.blocks:
+    if peak is None or "position" in problem.rows.terms:
         return None
     if found.kinks:
         problem = problem.with_options(peak_rounding=ROUNDED_FOR_CURVATURE)

@@ -97,7 +97,7 @@ def peak_on_last_failures(problem: Problem, log_params: Floats) -> float:
     Where those two nearly tie, the spike ends on them as a true local maximum, which says
     nothing about the population. 0 where there can be no spike.
     """
-    if problem.priors is not None or "exact" not in problem.rows.blocks:
+    if problem.priors is not None or "exact" not in problem.rows.terms:
         return 0.0
     if problem.regression and not any(_can_spike(problem, x) for x in leaves_of(problem.family)):
         return 0.0
@@ -120,7 +120,7 @@ def inspection_times(problem: Problem) -> int | None:
         return None
     times = np.unique(np.concatenate([data.lower, data.upper, data.entry, data.cutoff]))
     # Known causes show each mode's share of the failures in each interval.
-    curves = len(modes_of(problem.family)) if "cause" in problem.rows.blocks else 1
+    curves = len(modes_of(problem.family)) if "cause" in problem.rows.terms else 1
     count = int(np.sum((times > 0) & np.isfinite(times)))
     # Each setting, or each group, may show a curve of its own.
     if problem.regression and count < problem.coordinates.size:

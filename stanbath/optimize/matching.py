@@ -15,10 +15,11 @@ import numpy as np
 
 from stanbath.arrays import Floats, Ints
 from stanbath.cores import map_in_threads, one_blas_thread
+from stanbath.data.terms import likelihood_terms
 from stanbath.families.distribution_array import time_powers
 from stanbath.specification.formulas.coding import Coded
 from stanbath.specification.likelihood.observations import Observations
-from stanbath.specification.likelihood.regression_array import RegressionArray, likelihood_terms
+from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.likelihood.regression_rows import with_subsample
 from stanbath.specification.likelihood.subsample import Subsample
 from stanbath.specification.problem import Problem
@@ -63,7 +64,9 @@ class _Stencil:
     def _evaluator(self, rows: Ints) -> tuple[Callable[..., Floats], list[Floats]]:
         """The rows' values after the moves with some numbers, and what multiplies each move."""
         data, regression = self.problem.data, self.problem.regression
-        terms, one = list(likelihood_terms(data, rows)), np.ones((len(rows), 1))
+        terms = [own for own in likelihood_terms(data, rows) if len(own.times[0])]
+        places = [slice(None) if own.is_of.all() else np.flatnonzero(own.is_of) for own in terms]
+        one = np.ones((len(rows), 1))
         effects, columns = {}, {}
         if regression:
             coded = regression.coding.of_data(data).take(rows)
@@ -71,7 +74,7 @@ class _Stencil:
                 effects[target] = regression.effect(self.log_params, target, coded)
                 columns[target] = np.hstack([one, matrix - regression.coding.means[target]])
         else:  # whose other terms are summed on nodes
-            log_ends = np.log(terms[0][3])
+            log_ends = np.log(terms[0].times)
         spread = {"aft": self.problem.rows.spread or 1.0}
 
         def value_at(*steps: int) -> Floats:
@@ -85,8 +88,8 @@ class _Stencil:
             if not isinstance(law, RegressionArray):
                 return law.log_interval(*log_ends)
             values, coded = np.zeros(len(rows)), Coded({}, effects=moved)
-            for sign, name, places, ends in terms:
-                values[places] += sign * law.evaluate(name, coded.take(places), *ends)
+            for own, at in zip(terms, places, strict=True):
+                values[at] += own.kind.sign * law.terms_given(own, coded.take(at))
             return values
 
         return value_at, [one if isinstance(m, np.ndarray) else columns[m] for m in self.moves]

@@ -14,8 +14,7 @@ from stanbath.optimize.search import Search
 from stanbath.specification.likelihood.observations import (
     COMPRESS_ABOVE,
     Observations,
-    likelihood_rows,
-    summed,
+    observations_of,
 )
 from stanbath.specification.likelihood.regression_rows import FINEST_INTEGRAL
 from stanbath.specification.likelihood.subsample import ROWS_PER_RESOLUTION, has_many_intervals
@@ -65,7 +64,7 @@ class PreparedData:
             return rows_of(model, self.data, resolution)
         if resolution not in self._rows:
             longest = 0 if self._for_many else COMPRESS_ABOVE
-            self._rows[resolution] = likelihood_rows(self.data, resolution, longest)
+            self._rows[resolution] = observations_of(self.data, resolution, longest)
         return self._rows[resolution]
 
     def matched_rows(self, model: Specification) -> Observations | None:
@@ -117,7 +116,7 @@ class PreparedData:
         is_large = self._is_shared and len(self.data.count) > _FEWEST_CHECKED_ON_NODES
         is_plain = not (regression_of(model) or has_causes(model) or rows.subsample)
         if is_large and is_plain and rows.compressed:
-            return summed(laws, self.rows(model, _FINER * rows.resolution))
+            return self.rows(model, _FINER * rows.resolution).log_likelihood(laws)
         return laws.log_likelihood(self.data)
 
     def error_at(

@@ -27,8 +27,8 @@ class Run:
     """A model fitted to data by one method.
 
     `distributions` holds the estimate, or the draws by (chain, draw). `resolution` is that of the
-    quadrature nodes that stood in for the rows, or 0. `saved_stan_code` is the program of a loaded
-    run, which may be older than today's.
+    quadrature nodes that stood in for the rows, or 0. `stan_code` is the program that ran, unless
+    that is today's program for the optimiser.
     """
 
     model: Specification
@@ -43,7 +43,7 @@ class Run:
     notes: tuple[str, ...] = ()
     resolution: int = 0
     compression_error: float = 0.0
-    saved_stan_code: str | None = None
+    stan_code: str | None = None
 
     @property
     def free_names(self) -> list[str]:

@@ -40,7 +40,7 @@ from stanbath.optimize.structure_checks import modes_that_can_spike
 from stanbath.optimize.structure_starts import structure_starts
 from stanbath.specification.likelihood.observations import (
     Observations,
-    likelihood_rows,
+    observations_of,
     with_causes,
 )
 from stanbath.specification.problem import Problem
@@ -87,7 +87,7 @@ class Search:
         is_plain = (
             problem.priors is None
             and problem.fixed == held_for_identification(family, {})
-            and "cause" not in problem.rows.blocks
+            and "cause" not in problem.rows.terms
             and not (problem.regression and problem.regression.code.varying)
         )
         known = self._known.get(family) if is_plain and engine is EMBEDDED else None
@@ -133,9 +133,9 @@ class Search:
         if any(value for name, value in problem.fixed.items() if name not in fixed):
             return None
         one = Problem(
-            baseline, data, regression.once("rows without", lambda: likelihood_rows(data, 1)), fixed
+            baseline, data, regression.once("rows without", lambda: observations_of(data, 1)), fixed
         )
-        if "cause" in problem.rows.blocks:
+        if "cause" in problem.rows.terms:
             one = replace(one, rows=with_causes(one.rows, data, modes_of(baseline)))
         try:
             search = self._of_baselines.setdefault(data, Search())
@@ -246,7 +246,7 @@ class Search:
 
     def _nested(self, problem: Problem) -> list[tuple[SubModel, Optimum]]:
         """Each sub-model's own optimum. They are only starts, so no compiler is kept waiting."""
-        subs = () if "cause" in problem.rows.blocks else traits_of(problem.family).submodels
+        subs = () if "cause" in problem.rows.terms else traits_of(problem.family).submodels
         found = []
         for sub in subs:
             inner = problem.regression.of(family_of(sub)) if problem.regression else None
@@ -272,8 +272,8 @@ class Search:
     def _fit_part(
         self, problem: Problem, family: Family, data: LifeData, *, roughly: bool = False
     ) -> Floats | None:
-        is_same = data is problem.data and "cause" not in problem.rows.blocks
-        search, rows = (self, problem.rows) if is_same else (Search(), likelihood_rows(data, 1))
+        is_same = data is problem.data and "cause" not in problem.rows.terms
+        search, rows = (self, problem.rows) if is_same else (Search(), observations_of(data, 1))
         optimum = (_rough_optimum if roughly else search._plain)(family, data, rows)
         return None if optimum is None else in_unit_of(problem, family, optimum, rows)
 

@@ -126,9 +126,10 @@ def _irregular_threshold(problem: Problem, distribution: DistributionArray) -> l
 
 def _rough_quadrature(problem: Problem, distribution: DistributionArray) -> list[str]:
     """Checks Stan's fixed rule for a cause within an interval against an adaptive one."""
-    log_end, start, sets, count = problem.rows.blocks.get("cause_between", [np.empty(0)] * 4)
-    if len(count) == 0:
+    terms = problem.rows.terms.get("cause_between")
+    if terms is None or len(terms.weights) == 0:
         return []
+    [log_end], count, (start, sets), _ = terms
     widest = np.argsort(start)[:_MOST_INTERVALS_CHECKED]
     upper = exp(log_end[widest] + problem.rows.log_reference)
     lower, sets, modes = start[widest] * upper, sets[widest], modes_of(problem.family)

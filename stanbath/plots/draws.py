@@ -1,6 +1,6 @@
 """Plots of posterior draws: how the sampler did, and what the prior and the model imply."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,12 +8,16 @@ from matplotlib.axes import Axes
 
 from stanbath.arguments import checked_count, checked_seed
 from stanbath.arrays import Floats
+from stanbath.bayes.draws import Draws
+from stanbath.bayes.edited import EditedProgram
 from stanbath.bayes.predictive import draw_prior
+from stanbath.bayes.sampling import sample
 from stanbath.defaults import SEED
-from stanbath.errors import check_choice, quietly
+from stanbath.errors import check_choice, quietly, warn
 from stanbath.families.quantities import linked_parameters
 from stanbath.families.record import index_of, links_of
-from stanbath.links import LOG, Link
+from stanbath.links import IDENTITY, LOG, Link
+from stanbath.optimize.prepared import PreparedData
 from stanbath.plots import style
 from stanbath.plots.curves import survival_limits, time_axis
 from stanbath.plots.observed import Observed
@@ -25,9 +29,9 @@ Names = str | Sequence[str] | None
 
 
 def chosen_parameters(result: ModelInference, parameters: Names) -> list[str]:
-    free = result.run.free_names
+    free = [*result.run.free_names, *_own_variables(result)]
     given = [] if parameters is None else parameters
-    names = [given] if isinstance(given, str) else list(given) or list(free)
+    names = [given] if isinstance(given, str) else list(given) or list(result.run.free_names)
     if not names:
         raise ValueError("Every parameter is fixed, so there is nothing to draw.")
     for name in names:
@@ -35,13 +39,21 @@ def chosen_parameters(result: ModelInference, parameters: Names) -> list[str]:
     return names
 
 
+def _own_variables(result: ModelInference) -> Mapping[str, Floats]:
+    """Those that a user added to the program."""
+    run = result.run
+    return run.edited.variables if isinstance(run, Draws) and run.edited else {}
+
+
 def _linked(posterior: DrawInference, name: str) -> Floats:
+    if name in (own := _own_variables(posterior)):
+        return own[name].ravel()
     return linked_parameters(posterior.distributions)[:, index_of(posterior.run.model.family, name)]
 
 
 def link_of(result: ModelInference, name: str) -> Link:
     family = result.run.model.family
-    return links_of(family)[index_of(family, name)]
+    return IDENTITY if name in _own_variables(result) else links_of(family)[index_of(family, name)]
 
 
 def _chains(posterior: DrawInference, name: str) -> tuple[Floats, str]:
@@ -124,18 +136,42 @@ def pairs(subject: Subject, ax: Any, *, parameters: Names = None) -> Any:
     return axes
 
 
+def _prior_draws(posterior: DrawInference, rng: np.random.Generator) -> dict[str, Floats]:
+    """Each parameter's, on its link scale. Only Stan knows the priors of an edited program."""
+    run = posterior.run
+    own: Mapping[str, Floats] = {}
+    if run.edited and run.stan_code:
+        program = EditedProgram(run.stan_code, {**run.edited.stan_data, "prior_only": 1})
+        seed = int(rng.integers(2**31 - 1))
+        prior = sample(
+            run.model,
+            PreparedData(run.data),
+            run.model.engine,
+            edited=program,
+            seed=seed,
+            progress=False,
+        )
+        if not prior.diagnostics.ok:
+            warn(f"The prior's curves may be wrong. {prior.diagnostics.verdict}")
+        drawn, own = prior.distributions, prior.edited.variables if prior.edited else {}
+    else:
+        drawn = draw_prior(posterior.problem, 40_000, rng)
+    columns = zip(run.model.family.names, linked_parameters(drawn).T, strict=True)
+    return dict(columns) | {name: values.ravel() for name, values in own.items()}
+
+
 def prior_posterior(
     subject: Subject, ax: Any, *, parameters: Names = None, seed: int = SEED
 ) -> Any:
     posterior = subject.posterior("prior_posterior")
     names, rng = chosen_parameters(posterior, parameters), np.random.default_rng(checked_seed(seed))
-    priors = draw_prior(posterior.problem, 40_000, rng).log_published
+    priors = _prior_draws(posterior, rng)
     axes = style.panels(ax, 1, len(names), (3.0, 2.8))[0]
     for name, panel in zip(names, axes, strict=True):
-        link, column = link_of(posterior, name), index_of(posterior.run.model.family, name)
+        link = link_of(posterior, name)
         after, before = (
             linked / np.log(10) if link is LOG else link.inverse(linked)
-            for linked in (_linked(posterior, name), priors[:, column])
+            for linked in (_linked(posterior, name), priors[name])
         )
         # Wide enough to show the prior's slope, and narrow enough to show the posterior's shape.
         low, high = np.quantile(after, [0.002, 0.998])

@@ -15,7 +15,7 @@ from stanbath.bayes import losses
 from stanbath.bayes.draws import Draws
 from stanbath.bayes.modes import posterior_problem
 from stanbath.bayes.predictive import replicate_data
-from stanbath.bayes.sensitivity import centred_log_prior
+from stanbath.bayes.sensitivity import centred, centred_log_prior, log_prior_in
 from stanbath.bayes.tierney_kadane import Moments, curve_moments
 from stanbath.data.lifedata import LifeData
 from stanbath.errors import check_choice, warn
@@ -105,6 +105,8 @@ class DrawInference(SampleInference, ModelInference[Draws]):
 
     @cached_property
     def log_prior(self) -> Floats:
+        if self.run.edited:
+            return centred(log_prior_in(self.run, self.problem))
         return centred_log_prior(self.run.model, self.run.data, self.run.distributions)
 
     @cached_property
@@ -127,7 +129,8 @@ class DrawInference(SampleInference, ModelInference[Draws]):
             x.with_params(x.log_params[:, ::step])
             for x in (self.run.distributions, self.distributions)
         )
-        fewer = type(self)(replace(self.run, distributions=own), data=self.data)
+        edited = self.run.edited and self.run.edited.thinned(step)
+        fewer = type(self)(replace(self.run, distributions=own, edited=edited), data=self.data)
         fewer.view, fewer.distributions = self.view, viewed  # a group's intercepts stay as drawn
         return fewer
 

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from stanbath.arrays import Floats, log
 from stanbath.data.causes import with_others_as_survivors
 from stanbath.data.lifedata import LifeData
+from stanbath.data.terms import cause_sets
 from stanbath.errors import FitError, check_choice
 from stanbath.families import integrals, quantities
-from stanbath.families.distribution_array import DistributionArray, cause_sets
+from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Quantity, positive_values
 from stanbath.families.record import Family, modes_of, structure_of
 from stanbath.families.stan_functions import log_other_tail

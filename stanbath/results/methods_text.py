@@ -45,11 +45,13 @@ def text_of_run(run: Run) -> str:
     source = f" (source: {family.citation})" if family.citation else ""
     sentences = [_data(run.data), f"The lifetime model was {family.title or family.key}{formula}"]
     sentences[-1] += f"{source}."
-    sentences += _covariates(run.model)
+    sentences += _covariates(run.model, isinstance(run, Draws) and run.sampled_its_groups)
     held = [name for name in run.model.family.names if name not in run.free_names]
     if values := [f"{k} = {run.model.fixed[k]:.6g}" for k in held if k in run.model.fixed]:
         sentences.append(f"We fixed {_listed(values)}.")
-    if run.priors:
+    if isinstance(run, Draws) and run.edited:
+        sentences.append("We edited that model's Stan program, whose text states the priors.")
+    elif run.priors:
         priors = [re.sub(r" \(default for .*\)$", "", text) for text in run.priors.values()]
         sentences.append(f"The priors were {_listed(priors, '; ')}.")
     sentences += _method(run) if run.free_names else ["No parameter was estimated."]
@@ -118,7 +120,7 @@ def _data(data: LifeData) -> str:
     return f"The data were {data.describe()}" + (f" (in {data.unit})." if data.unit else ".")
 
 
-def _covariates(model: Specification) -> list[str]:
+def _covariates(model: Specification, sampled_groups: bool = False) -> list[str]:
     if not (predictors := predictors_of(model)):
         return []
     formulas = {
@@ -128,10 +130,8 @@ def _covariates(model: Specification) -> list[str]:
     }
     sentences = [f"The linear predictor for {k} was {v}." for k, v in formulas.items() if v]
     if predictors.group:
-        sentences.append(
-            f"The normal random intercept by {predictors.group} was integrated out by adaptive "
-            "Gauss-Hermite quadrature."
-        )
+        how = "sampled" if sampled_groups else "integrated out by adaptive Gauss-Hermite quadrature"
+        sentences.append(f"The normal random intercept by {predictors.group} was {how}.")
     if predictors.schedule is not None:
         sentences.append("Stress changed in steps, which acted by cumulative exposure.")
     return sentences
@@ -166,7 +166,7 @@ def _method(run: Run) -> list[str]:
         how = (
             "The posterior was sampled by the No-U-Turn sampler (Hoffman and Gelman, 2014): "
             f"{settings['chains']} chains of {settings['draws']} draws after {settings['warmup']} "
-            f"of warm-up, with a dense metric{target or ''}, a maximum tree depth of "
+            f"of warm-up, with an adapted metric{target or ''}, a maximum tree depth of "
             f"{settings['max_treedepth']} and the seed {settings['seed']}. Convergence was judged "
             "by rank-normalised R-hat and effective sample sizes (Vehtari et al., 2021)."
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,26 +10,31 @@ import numpy as np
 import pandas as pd
 
 from stanbath.arguments import checked_seed, tails
+from stanbath.arrays import Floats
 from stanbath.bayes import arviz_bridge, evidence
 from stanbath.bayes.diagnostics import Diagnostics
 from stanbath.bayes.loo import Loo, leave_one_out
+from stanbath.bayes.modes import integrated_problem
 from stanbath.bayes.sensitivity import PRIOR_DECIDES, sensitivity_of
 from stanbath.data.lifedata import are_same_units
 from stanbath.data.listing import row_listing, unit_listing
 from stanbath.defaults import SEED
 from stanbath.docstrings import documented
-from stanbath.errors import warn
+from stanbath.errors import FitError, warn
 from stanbath.families import quantities
 from stanbath.families.distribution_array import DistributionArray, from_link_scale, row_blocks
 from stanbath.families.record import index_of, links_of
 from stanbath.formatting import Summary, from_log, number
+from stanbath.links import IDENTITY
 from stanbath.reliability.credible import DrawInference
 from stanbath.results.at_setting import PosteriorAtSetting
 from stanbath.results.draw_answers import DrawAnswers
 from stanbath.results.failure_modes import ModeAnswers
+from stanbath.results.saving import stan_code_of
 from stanbath.specification.binding import check_same_outcome
 from stanbath.specification.statement import fixed_at_origin
 
+_MOST_VARIABLES_SHOWN = 20
 _MAX_TABLE_CELLS = 50_000_000  # 400 MB
 
 
@@ -56,11 +62,29 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
 
     @property
     def draws(self) -> pd.DataFrame:
-        """One column for each parameter and one row for each draw, chain after chain."""
+        """One column for each parameter and one row for each draw, chain after chain.
+
+        The variables that you added to an edited program follow the parameters.
+        """
         values = from_link_scale(self.model.family, self.log_draws.to_numpy())
         for name, value in fixed_at_origin(self.model).items():
             values[:, index_of(self.model.family, name)] = value
-        return pd.DataFrame(values, columns=list(self.model.family.names))
+        columns = dict(zip(self.model.family.names, values.T, strict=True))
+        return pd.DataFrame(columns | {name: x.ravel() for name, x in self._variables.items()})
+
+    @property
+    def _variables(self) -> Mapping[str, Floats]:
+        edited = self._inference.run.edited
+        return edited.variables if edited else {}
+
+    def _refuse_prior_draws(self) -> None:
+        if (edited := self._inference.run.edited) and edited.is_prior_only:
+            raise FitError("These draws are from the prior alone, and this needs the posterior.")
+
+    @property
+    def stan_code(self) -> str:
+        """The text of the Stan program that gave these draws."""
+        return stan_code_of(self._inference.run)
 
     @property
     def log_params(self) -> pd.Series:
@@ -83,6 +107,7 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
         >>> post.prior_sensitivity()["prior_decides"].tolist()
         [False, False]
         """
+        self._refuse_prior_draws()
         run = self._inference.run
         index = pd.Index(run.free_names, name="parameter")
         table = pd.DataFrame(sensitivity_of(run, self._inference.problem), index=index)
@@ -102,6 +127,7 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
         >>> round(post.loo().elpd)
         -145
         """
+        self._refuse_prior_draws()
         result = leave_one_out(self._distributions, self.data)
         if not result.ok:
             warn(f"{self.family.key}: {result.warning}")
@@ -122,7 +148,7 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
         Raises
         ------
         FitError
-            If a prior is improper.
+            If a prior is improper, or the program was edited.
 
         Examples
         --------
@@ -130,11 +156,18 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
         >>> round(post.log_marginal_likelihood().log_value)
         -148
         """
+        if self._inference.run.edited:
+            raise FitError(
+                "A marginal likelihood needs every constant of the priors, and an edited program "
+                "may leave them out, as each ~ statement does. Compare models by `loo`."
+            )
         if not self.diagnostics.ok:
             warn(f"{self.family.key}: {self.diagnostics.verdict}")
-        is_exact = self.method == "hmc"
+        problem, is_exact = self._inference.problem, self.method == "hmc"
+        if self._inference.run.sampled_its_groups:
+            problem = integrated_problem(self.model, self.data, self._distributions)
         return evidence.estimate(
-            self.model, self._inference.problem, self._inference.w, is_exact, checked_seed(seed)
+            self.model, problem, self._inference.w, is_exact, checked_seed(seed)
         )
 
     def bayes_factor(self, other: Posterior, *, seed: int = SEED) -> evidence.Evidence:
@@ -193,13 +226,15 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
         draws, size = self.draws, self._inference.run.size
         groups = {
             "posterior": {
-                k: draws[k].to_numpy().reshape(shape) for k in self._inference.run.free_names
+                k: draws[k].to_numpy().reshape(shape)
+                for k in (*self._inference.run.free_names, *self._variables)
             }
         }
         rows, count, labels = (row_listing if data.n > _MAX_TABLE_CELLS else unit_listing)(data)
         observed = ["lower", "upper", "entry"] + ["cutoff"] * data.is_right_truncated
         groups["observed_data"] = {name: getattr(data, name)[rows] for name in observed}
         groups["observed_data"] |= {"count": count} if data.n > _MAX_TABLE_CELLS else {}
+        log_likelihood &= not self._distributions.fault
         if log_likelihood and data.n * size > _MAX_TABLE_CELLS:
             warn(
                 f"The pointwise log-likelihood, {size} draws by {data.n} units, is too large "
@@ -235,10 +270,14 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
         table = [["parameter", "mean", "sd", "median", "lower", "upper"]]
         table[0] += ["R-hat", "bulk ESS", "tail ESS"] * (len(checks) > 0)
         log_means = self.log_params
-        for (name, logs), link in zip(
-            self.log_draws.items(), links_of(self.model.family), strict=True
-        ):
-            if name not in self._inference.run.free_names:
+        listed = [*zip(self.log_draws.items(), links_of(self.model.family), strict=True)]
+        for name, values in list(self._variables.items())[:_MOST_VARIABLES_SHOWN]:
+            listed.append(((name, pd.Series(values.ravel())), IDENTITY))
+            log_means[name] = values.mean()
+        if (hidden := len(self._variables) - _MOST_VARIABLES_SHOWN) > 0:
+            facts.append(("Not shown", f"{hidden} more of your variables, which `draws` has"))
+        for (name, logs), link in listed:
+            if name not in (*self._inference.run.free_names, *self._variables):
                 row = [f"{name} (fixed)", link.text(logs[0])]
             else:
                 quantiles = logs.quantile([0.5, *tails(0.95, "two-sided")])

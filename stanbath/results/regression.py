@@ -48,6 +48,7 @@ class RegressionAnswers(ReliabilityAnswers, Generic[At]):
         laws = self._inference.laws()[0]
         if not isinstance(laws, RegressionArray):
             raise FitError("This model has no covariates. Give it a formula with aft= or ph=.")
+        laws.check_applies()
         return laws.regression
 
     @overload

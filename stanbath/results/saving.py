@@ -1,5 +1,6 @@
 """Writes runs to a file. docs/reproducibility.md describes the format."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import asdict
 from os import PathLike
@@ -109,6 +110,8 @@ def _pack_average(run: Averaged, folder: str, members: dict[str, Any]) -> dict[s
 
 def _version_needed(data: LifeData, runs: list[Run]) -> int:
     """The oldest format that holds them, so that as many readers as can be can open the file."""
+    if any(isinstance(run, Draws) and run.edited for run in runs):
+        return 4
     if retired_units(data) or given_rows_of(data).calendar:
         return 3
     is_plain = not (data.is_right_truncated or data.modes or covariates_of(data))
@@ -117,7 +120,7 @@ def _version_needed(data: LifeData, runs: list[Run]) -> int:
 
 
 def stan_code_of(run: Run) -> str:
-    return run.saved_stan_code or program_of(run.model).code
+    return run.stan_code or program_of(run.model).code
 
 
 def _pack_data(data: LifeData) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -169,6 +172,13 @@ def _pack(run: Run, estimates: Estimates, folder: str, members: dict[str, Any]) 
         for name, value in fixed_at_origin(run.model).items():
             arrays["draws"][..., index_of(run.model.family, name)] = value
         arrays |= {f"sampler/{name}": values for name, values in run.statistics.items()}
+        if edited := run.edited:
+            entry["edited"] = {
+                "variables": list(edited.variables),
+                "fault": run.distributions.fault,
+            }
+            members[f"{folder}stan_data.json"] = json.dumps(edited.stan_data)
+            arrays["edited"] = np.dstack([edited.log_prior, *edited.variables.values()])
     elif isinstance(run, Moments):
         arrays |= {"log_mean": run.log_mean, "log_sd": run.log_sd}
     members |= {f"{folder}{name}.npy": values for name, values in arrays.items()}

@@ -19,10 +19,10 @@ from stanbath.families.spline import KNOT_NAMES
 from stanbath.specification.formulas.coding import Coded
 from stanbath.specification.likelihood.observations import (
     Observations,
-    likelihood_rows,
+    observations_of,
     with_causes,
 )
-from stanbath.specification.likelihood.regression_rows import covariate_data
+from stanbath.specification.likelihood.term_data import fitting_data
 from stanbath.specification.parameters.coordinates import Coordinates
 from stanbath.specification.parameters.layout import (
     Block,
@@ -34,7 +34,7 @@ from stanbath.specification.parameters.priors import Prior
 from stanbath.specification.parameters.regression_coordinates import RegressionCoordinates
 from stanbath.specification.regression import Regression
 from stanbath.stancode.fitting import Program
-from stanbath.stancode.fragments import PRIOR_CODES, REAL_NORMAL_CODE
+from stanbath.stancode.priors import PRIOR_CODES, REAL_NORMAL_CODE
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,9 +130,9 @@ class Problem:
         for j in coordinates.free if self.priors is not None else []:
             kind, first[j], second[j], _ = self.layout[j].prior_term
             code[j] = REAL_NORMAL_CODE if kind == "real_normal" else PRIOR_CODES[kind]
-        rows = self.rows.stan_data(coordinates.log_unit, bool(modes_of(self.family)))
+        has_modes = bool(modes_of(self.family))
+        rows = fitting_data(self.rows, coordinates.log_unit, has_modes, self.regression)
         if isinstance(coordinates, RegressionCoordinates):
-            rows |= covariate_data(coordinates.regression, self.rows, rows)
             has_jacobian = bool(self.options.get("use_jacobian"))
             rows["prior_constant"] = coordinates.log_prior_constant(has_jacobian)
         return {
@@ -191,9 +191,9 @@ class Problem:
             regression.equivalent if log_params is None else regression.equivalent_data(log_params)
         )
         baseline = regression.baseline
-        make_rows = partial(likelihood_rows, data, 1)
+        make_rows = partial(observations_of, data, 1)
         rows = regression.once("equivalent rows", make_rows) if log_params is None else make_rows()
-        if "cause" in self.rows.blocks:
+        if "cause" in self.rows.terms:
             rows = with_causes(rows, data, modes_of(baseline))
         stays = {p.name for p in baseline.parameters if p.time_power == 0 or p.name in KNOT_NAMES}
         fixed = {

@@ -30,10 +30,11 @@ from stanbath.families.record import (
 )
 from stanbath.families.spline import KNOT_NAMES, SPLINE
 from stanbath.families.verification import verify
+from stanbath.specification.formulas.coding import Coding
 from stanbath.specification.formulas.predictors import Predictors
 from stanbath.specification.likelihood.observations import (
     Observations,
-    likelihood_rows,
+    observations_of,
     with_causes,
 )
 from stanbath.specification.likelihood.regression_array import RegressionArray
@@ -208,6 +209,26 @@ def with_predictors(model: S, predictors: Predictors | None) -> S:
     return copied
 
 
+def without_groups(model: S) -> S:
+    """A bound regression less its random intercept. Its other parameters keep their places."""
+    regression = model._regression
+    assert regression is not None
+    copied, predictors = copy(model), regression.coding.predictors.without_groups()
+    copied._predictors, copied._regression, copied.family = predictors, None, regression.baseline
+    if predictors:
+        coding = Coding(predictors, regression.coding.data)
+        copied._regression = Regression(coding, regression.baseline, regression.pilot)
+        copied.family = copied._regression.family
+    names = dict(zip(model.family.names, copied.family.names, strict=False))
+
+    def kept(stated: Mapping[str, Any]) -> dict[str, Any]:
+        return {names[name]: value for name, value in stated.items() if name in names}
+
+    copied._priors, copied._fixed = kept(model._priors), kept(model._fixed)
+    copied._default_priors = kept(model._default_priors)
+    return copied
+
+
 def predictors_of(model: Specification) -> Predictors | None:
     return model._predictors
 
@@ -287,7 +308,7 @@ def free_names(model: Specification, use_priors: bool) -> list[str]:
 def rows_of(model: Specification, data: LifeData, resolution: int) -> Observations:
     """Those of the likelihood. A `resolution` of 0 keeps every one."""
     if model._regression is None:
-        return likelihood_rows(data, resolution)
+        return observations_of(data, resolution)
     modes = modes_of(model.family) * model._has_causes
     return regression_rows(model._regression, modes, resolution)
 
@@ -298,7 +319,7 @@ def build_problem(
     """The likelihood or distance of these rows, with or without the priors."""
     fixed = _not_estimated(model, use_priors)
     regression, modes = model._regression, modes_of(model.family) * model._has_causes
-    if modes and "position" in rows.blocks:
+    if modes and "position" in rows.terms:
         raise FitError(
             "Minimum distance cannot use the causes of failures. Use maximum likelihood."
         )

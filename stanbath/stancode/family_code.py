@@ -78,16 +78,14 @@ class FamilyCode:
         """A block that holds these functions, after all that they need."""
         return as_block([*self.definitions_for(code, parameter_type), code])
 
-    def program(
-        self, blocks: str, remark: str, own_functions: str = "", more: Sequence[str] = ()
-    ) -> str:
+    def program(self, blocks: str, remark: str, more: Sequence[str] = ()) -> str:
         """A whole program: a heading, the functions that the other blocks need, and those.
 
         `more` has definitions from another law, which may overload this one's.
         """
         # The family's first function carries its formula.
-        needed = self.definitions_for(f"{self.key}_log_cumhaz() {own_functions} {blocks}")
-        functions = as_block(list(dict.fromkeys([*needed, *more, *filter(None, [own_functions])])))
+        needed = self.definitions_for(f"{self.key}_log_cumhaz() {blocks}")
+        functions = as_block(list(dict.fromkeys([*needed, *more])))
         heading = as_comment(f"{self.title}{': ' * bool(self.formula)}{self.formula}")
         return f"// {heading}\n// {remark}\n{functions}{blocks}"
 

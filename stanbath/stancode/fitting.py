@@ -6,30 +6,19 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
+from stanbath.data.terms import EXACT, KINDS
+from stanbath.stancode import priors
 from stanbath.stancode.family_code import FamilyCode
-from stanbath.stancode.fragments import PRIOR_CODES, render
+from stanbath.stancode.fragments import render
 from stanbath.stancode.library import library, without_comments
 from stanbath.stancode.regression_code import RegressionCode
 from stanbath.stancode.structure_code import SPLINE_BENDS, SPLINE_KNOTS
+from stanbath.stancode.terms import FITTING, Likelihood, fitting_kinds
 
-# The data of each kind of row. The last column holds the weights.
-ROW_COLUMNS = {
-    "exact": ("log_exact", "exact_count"),
-    "right": ("log_right", "right_count"),
-    "left": ("log_left", "left_count"),
-    "interval": ("log_lower", "log_upper", "interval_count"),
-    "entry": ("log_entry", "entry_count"),
-    "position": ("log_failure", "position", "position_count"),
-}
-# For competing modes, what the causes add. Only their programs have these.
-CAUSE_COLUMNS = {
-    "cause": ("log_cause_time", "cause_set", "cause_count"),
-    "cause_between": ("log_cause_end", "cause_from", "between_set", "cause_between_count"),
-}
 DISTANCE_FACTOR = 6  # by which the program multiplies a sum of squares
 # The data that turn a part of the program off by being 0.
 _SWITCHES = (
-    *(f"N_{kind}" for kind in ROW_COLUMNS),
+    *(f"N_{kind}" for kind in KINDS),
     *("N_bounded", "N_powered", "N_scales", "N_squashed"),
     *("wall_stiffness", "use_priors", "use_jacobian", "tilt"),
 )
@@ -52,15 +41,19 @@ class Program:
     def for_data(self, data: Mapping[str, Any]) -> "Program":
         codes = set(data["prior"])
         suffixes = map(part_suffix, range(len(self.family.leaves())))
-        switches = [*_SWITCHES, *(f"N_{kind}" for kind in CAUSE_COLUMNS)]
+        switches = list(_SWITCHES)
         switches += [name + suffix for suffix in suffixes for name in _SWITCHES_OF_A_PART]
         unused = [switch for switch in switches if not data.get(switch)]
-        unused += [kind for kind, code in PRIOR_CODES.items() if code not in codes]
+        unused += [kind for kind, code in priors.PRIOR_CODES.items() if code not in codes]
         return replace(self, unused=frozenset(unused))
 
     @property
     def name(self) -> str:
         return self.family.key
+
+    @property
+    def has_users_code(self) -> bool:
+        return self.family.has_users_code
 
     @property
     def code(self) -> str:
@@ -90,12 +83,21 @@ def _code(
             f"centre[{j + 1}] - log_unit" if j in knots else f"{vector}[{j + 1}]" for j in columns
         )
 
+    kinds = [k for k in fitting_kinds(family.kind == "competing") if f"N_{k.name}" not in unused]
+    likelihood = Likelihood(family.key, FITTING, each("log_p").split(", "))
+    if regression:
+        likelihood = _with_covariates(regression, knots)
+    thresholds = [own[0] + 1 for own in family.own_columns("threshold")]
+    has_range = [f"prior[j] == {priors.PRIOR_CODES[kind]}" for kind in priors.PRIORS_WITH_RANGE]
+    has_range += [f"(j == {j} && prior[j] > {priors.PRIOR_CODES['normal']})" for j in thresholds]
     context = {
         "key": family.key,
         "K": "K" if regression else size,
         "regression": regression,
-        "law": regression and regression.key,
-        "knots": knots,
+        "likelihood": likelihood,
+        "unshifted": replace(likelihood, integrated=""),
+        "exact": EXACT,
+        "priors": priors,
         "each": each,
         "is_structure": bool(family.kind),
         "parts": [
@@ -103,12 +105,14 @@ def _code(
             for number, (leaf, columns) in enumerate(family.leaves())
         ],
         "weights": [[j + 1 for j in own] for own in family.own_columns("mixture") if len(own) > 1],
-        "thresholds": [own[0] + 1 for own in family.own_columns("threshold")],
+        "thresholds": thresholds,
+        "has_range": " || ".join(has_range),
         "bends": [j + 1 for j in SPLINE_BENDS] if knots else [],
         "reals": [(j + 1, link) for j, link in enumerate(family.links) if link.limits[0] < 0],
         "uses": lambda part: part not in unused,
         "has_outputs": has_outputs,
-        "row_columns": ROW_COLUMNS | (CAUSE_COLUMNS if family.kind == "competing" else {}),
+        "kinds": kinds,
+        "summed": [kind for kind in kinds if kind.function],
         "distance_factor": DISTANCE_FACTOR,
     }
     blocks = render("fitting", **context, published=[])
@@ -119,6 +123,19 @@ def _code(
         blocks = render("fitting", **context, published=list(zip(names, family.links, strict=True)))
     more = regression.definitions_for(blocks) if regression else ()
     return family.program(blocks.lstrip("\n"), remark, more=more)
+
+
+def _with_covariates(regression: RegressionCode, knots: Sequence[int]) -> Likelihood:
+    has_aft = "aft" in regression.effects
+    values = [
+        f"{'centre' if j in knots and not has_aft else 'log_published'}[{j + 1}]"
+        for j in range(regression.size)
+    ]
+    varying = {j: f"p{j + 1}" for j in regression.varying}
+    has_ph, has_steps = "ph" in regression.effects, regression.has_steps
+    return Likelihood(
+        regression.key, FITTING, values, has_aft, has_ph, varying, has_steps, regression.group
+    )
 
 
 def output_names(

@@ -4,22 +4,14 @@ They are Jinja templates, with `${...}` for a value, since Stan is full of brace
 line that is Jinja's.
 """
 
-from collections.abc import Iterable, Sequence
-from functools import cache, reduce
+from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 from stanbath.stancode.library import STAN_DIR
 from stanbath.stancode.program_cache import keep, recall
 from stanbath.stancode.structure_code import log_sum, logits_of_weights
 from stanbath.version import __version__
-
-# The fitting program's code for each kind of prior. All but the first are on the parameter itself.
-PRIOR_CODES = {
-    "normal": 1, "gamma": 2, "lognormal": 3, "uniform": 4, "triangular": 5,
-    "positive_normal": 6, "beta": 7,
-}  # fmt: skip
-REAL_NORMAL_CODE = 8  # a normal prior on a real parameter, in the programs that have one
-_PRIORS_WITH_RANGE = ("uniform", "triangular", "beta")
 
 
 def render(fragment: str, **context: Any) -> str:
@@ -29,10 +21,6 @@ def render(fragment: str, **context: Any) -> str:
 def stan_number(value: float) -> str:
     """Every digit that it has, and no more."""
     return str(int(value)) if float(value).is_integer() and abs(value) < 1e9 else repr(float(value))
-
-
-def _appended(vectors: Iterable[str]) -> str:
-    return reduce(lambda rest, first: f"append_row({first}, {rest})", reversed(list(vectors)))
 
 
 def _with_types(names: Sequence[str], types: Sequence[str]) -> str:
@@ -70,15 +58,8 @@ def _environment() -> Any:
         auto_reload=False,
         bytecode_cache=jinja2.MemcachedBytecodeCache(Kept(), prefix),  # type: ignore[arg-type]
     )
-    environment.globals.update(
-        prior_codes=PRIOR_CODES,
-        real_normal_code=REAL_NORMAL_CODE,
-        priors_with_range=_PRIORS_WITH_RANGE,
-        logits_of_weights=logits_of_weights,
-    )
+    environment.globals.update(logits_of_weights=logits_of_weights)
     environment.filters.update(
-        number=stan_number,
-        appended=_appended,
         called=lambda part, function: f"{part['key']}_{function}(log_t, {part['arguments']})",
         log_sum=lambda logs: log_sum(list(logs)),
         with_types=_with_types,
@@ -86,6 +67,5 @@ def _environment() -> Any:
         wrapped_if=_wrapped_if,
         declared=lambda name, kind: f"{kind} {name}",
         wrapped=lambda text, pattern: pattern.format(text),
-        unless=lambda text, unwanted, instead: instead if text == unwanted else text,
     )
     return environment

@@ -16,6 +16,7 @@ STAN_DIR = _PACKAGE / "stan" if (_PACKAGE / "stan").is_dir() else _PACKAGE.paren
 
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
 _CALL = re.compile(r"\b([A-Za-z]\w*)\s*\(")
+_TYPES = r"int|real|complex|tuple|simplex|\w*(?:vector|matrix|ordered)|cholesky_factor_\w+"
 _DEFINED = re.compile(
     r"\b(?:real|int|void|vector|row_vector|matrix)\s+([A-Za-z]\w*)\s*\([^;{}]*\)\s*\{"
 )
@@ -23,6 +24,39 @@ _DEFINED = re.compile(
 
 def without_comments(code: str) -> str:
     return _COMMENT.sub("", code)
+
+
+def bare_code(code: str) -> str:
+    """What a compiler sees: the same whatever the comments say, and however lines are broken."""
+    pieces = re.findall(r'"[^"\n]*"|//[^\n]*|/\*.*?\*/|\w+|\S', code, re.DOTALL)
+    return " ".join(piece for piece in pieces if not piece.startswith(("//", "/*")))
+
+
+def block_of(code: str, name: str) -> str:
+    """The `bare_code` inside a program's block of this name, or none."""
+    depth, body = 0, []
+    heading: list[str] = []
+    for piece in re.findall(r'"[^"]*"|\S+', bare_code(code)):
+        depth -= piece == "}"
+        if depth and " ".join(heading) == name:
+            body.append(piece)
+        elif not depth and piece != "{":
+            heading = [] if piece == "}" else [*heading, piece]
+        depth += piece == "{"
+    return " ".join(body)
+
+
+def declared_names(block: str) -> list[str]:
+    """The variables that this `bare_code` declares, outside any inner braces."""
+    before = None
+    while block != before:  # from the inside out
+        before, block = block, re.sub(r"\([^()]*\)|\[[^][]*\]", "", block)
+        block = block if block != before else re.sub(r"\{[^{}]*\}", ";", block)
+    names = []
+    for statement in block.split(";"):
+        if found := re.match(rf"\s*(?:array\s+)?(?:{_TYPES})\s+(?:<[^>]*>)?(.*)", statement):
+            names += [piece.split()[0] for piece in found[1].split(",") if piece.strip()]
+    return names
 
 
 def defined_names(code: str) -> list[str]:

@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass
 
+from stanbath.data.terms import KINDS
 from stanbath.stancode.family_code import FamilyCode
 from stanbath.stancode.fragments import render
 from stanbath.stancode.library import definitions_called_by, split_functions
 
-# The functions that give a row's likelihood, and what they take before the parameters.
+# The functions that a row needs, and the vectors that they take before the parameters.
 _ROW_FUNCTIONS = {
-    **{name: ["log_t"] for name in ("logpdf", "logsf", "logcdf")},
-    "log_interval": ["lower_log_t", "upper_log_t"],
-    "log_cause": ["log_t", "sets"],
-    "log_cause_between": ["log_t", "from", "sets"],
-}
+    kind.function: [f"column_{i + 1}" for i in range(len(kind.times + kind.others))]
+    for kind in KINDS.values()
+    if kind.function
+} | {"times_at": ["cumhaz_wanted"]}
 
 
 @dataclass(frozen=True)

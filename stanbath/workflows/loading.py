@@ -1,6 +1,8 @@
 """Restores saved runs. docs/reproducibility.md describes the format."""
 
+import json
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -11,6 +13,7 @@ from stanbath.bayes.averaging import Averaged
 from stanbath.bayes.candidate import Candidate
 from stanbath.bayes.diagnostics import Diagnostics
 from stanbath.bayes.draws import Draws
+from stanbath.bayes.edited import EditedRun, checked_stan_data
 from stanbath.bayes.model_weights import Reserve, reserve_for
 from stanbath.bayes.tierney_kadane import Moments
 from stanbath.data.lifedata import LifeData, with_covariates
@@ -157,7 +160,7 @@ def _unpack(entry: dict[str, Any], reader: ArchiveReader, data: LifeData) -> Any
         "notes": tuple(entry["notes"]),
         "compression_error": float(entry["compression_error"]),
         "resolution": int(entry["resolution"]),
-        "saved_stan_code": reader.text(f"{entry['folder']}model.stan"),
+        "stan_code": reader.text(f"{entry['folder']}model.stan"),
         "distributions": distributions_of(model, log_params, float(entry["log_unit"])),
     }
     if method == "tk":
@@ -167,6 +170,18 @@ def _unpack(entry: dict[str, Any], reader: ArchiveReader, data: LifeData) -> Any
         names = SAMPLER_STATISTICS if method == "hmc" else ()
         statistics = {name: array(f"sampler/{name}", *log_params.shape[:2]) for name in names}
         diagnostics = _unpack_diagnostics(entry["diagnostics"])
+        if edited := entry.get("edited"):
+            names = edited["variables"]
+            log_prior, *columns = np.moveaxis(
+                array("edited", *log_params.shape[:2], 1 + len(names)), -1, 0
+            )
+            stan_data = checked_stan_data(
+                json.loads(reader.text(f"{entry['folder']}stan_data.json"))
+            )
+            common["edited"] = EditedRun(
+                stan_data, dict(zip(names, columns, strict=True)), log_prior
+            )
+            common["distributions"] = replace(common["distributions"], fault=str(edited["fault"]))
         return Posterior(Draws(**common, diagnostics=diagnostics, statistics=statistics))
     fit = entry["fit"]
     estimate = PointEstimate(

@@ -1,13 +1,17 @@
 """Repeats a saved run, and says whether it came out the same."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
 from stanbath.arrays import Floats
 from stanbath.bayes.averaging import Averaged, for_the_future
+from stanbath.bayes.draws import Draws
 from stanbath.bayes.importance_draws import importance_draws
 from stanbath.errors import EngineError, quietly
 from stanbath.families.record import baseline_of, links_of
@@ -147,9 +151,17 @@ def _repeat(original: Result, engine: str | None) -> Result:
             if original.method == "importance":  # which only the report uses
                 bound = bound_to(model, original.data)
                 return Posterior(importance_draws(bound, original.data, **original.settings))
+            if isinstance(run := inference_of(original).run, Draws) and run.edited:
+                return _repeat_edited(model, run, run.edited.stan_data)
             return getattr(model, METHODS[original.method])(original.data, **original.settings)
     except EngineError as error:
         raise EngineError(f"The run was made on the {original.engine} engine. {error}") from None
+
+
+def _repeat_edited(model: Model, run: Draws, stan_data: Mapping[str, Any]) -> Posterior:
+    with TemporaryDirectory() as folder:
+        (program := Path(folder) / "model.stan").write_text(stan_code_of(run), encoding="utf-8")
+        return model.sample(run.data, **run.settings, program=program, stan_data=stan_data)
 
 
 def _difference(old: Any, new: Any) -> str:

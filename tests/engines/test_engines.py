@@ -18,7 +18,7 @@ from stanbath.engines.choice import choose_engine
 from stanbath.engines.cmdstan_build import compiled_model
 from stanbath.engines.embedded import EMBEDDED, as_json
 from stanbath.optimize.prepared import PreparedData
-from stanbath.specification.likelihood.observations import likelihood_rows
+from stanbath.specification.likelihood.observations import observations_of
 from stanbath.specification.statement import build_problem
 from stanbath.stancode.fitting import Program
 from stanbath.stancode.library import STAN_DIR
@@ -44,7 +44,7 @@ def python(script, **options):
 
 @pytest.mark.cmdstan
 def test_both_engines_compute_the_same_density():
-    rows = likelihood_rows(MIXED)
+    rows = observations_of(MIXED)
     problem = build_problem(sb.Model("emw", PRIORS), MIXED, rows, True, use_jacobian=1)
     point = np.array([0.3, -0.4, 0.2, 0.5])
     theirs, ours = (problem.bind(e).gradient(point) for e in (choose_engine("cmdstan"), EMBEDDED))
@@ -56,7 +56,7 @@ def test_both_engines_compute_the_same_density():
 @pytest.mark.parametrize("key", sb.FAMILIES)
 @pytest.mark.parametrize("use_priors", [False, True])
 def test_python_and_stan_agree_on_the_coordinates(key, use_priors):
-    rows = likelihood_rows(MIXED)
+    rows = observations_of(MIXED)
     problem = build_problem(sb.Model(key), MIXED, rows, use_priors).with_options(use_priors=0)
     w = 0.5 * np.cos(np.arange(problem.coordinates.size) + 2.0)
     laws = problem.coordinates.to_distributions(w)

@@ -2,7 +2,6 @@
 
 import json
 import re
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +13,7 @@ from scipy import stats
 import stanbath as sb
 from stanbath.bayes.modes import posterior_problem
 from stanbath.cli import main
-from stanbath.engines import stanc
 from stanbath.engines.chain_statistics import chain_statistics
-from stanbath.engines.cmdstan_build import find_cmdstan
 from stanbath.optimize.prepared import PreparedData
 
 INF = np.inf
@@ -57,7 +54,8 @@ def assert_same_density(model, data, folder):
         assert value == pytest.approx(wanted, rel=1e-10, abs=1e-9)
         assert slope == pytest.approx(wanted_slope, rel=1e-7, abs=1e-7)
     assert not re.search(r"\{\s*\}", code)
-    assert code[code.index("\ndata {") + 1 :].count("\n") < 90
+    assert code[code.index("\ndata {") + 1 :].count("\n") < 135
+    assert max(map(len, code[code.index("\ndata {") :].splitlines())) <= 100
 
 
 @pytest.mark.sweep
@@ -114,7 +112,8 @@ def test_many_rows_stay_the_users_own(tmp_path):
     times = np.sort(np.random.default_rng(1).weibull(2, 5000))
     code, _, _ = exported(sb.Model("weibull"), times, tmp_path)
     stated = json.loads((tmp_path / "data.json").read_text())
-    assert stated == {"N_exact": 5000, "t_exact": times.tolist(), "count_exact": [1] * 5000}
+    rows = {name: values for name, values in stated.items() if name.endswith("_exact")}
+    assert rows == {"N_exact": 5000, "t_exact": times.tolist(), "count_exact": [1] * 5000}
     assert not re.search("(N|t|count)_(right|left|interval)|entry_", code)
 
 
@@ -140,27 +139,11 @@ def test_an_improper_posterior_is_not_exported(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
-def test_without_a_stanc_only_the_line_breaks_differ(tmp_path, monkeypatch):
-    model = sb.Model("generalized_linear_failure_rate", {"alpha": sb.Triangular(0, 2)})
-    formatted = exported(model, DATA["every kind"], tmp_path)[0]
-    monkeypatch.setattr(stanc, "formatted", lambda code: code)
-    plain = exported(model, DATA["every kind"], tmp_path)[0]
-    assert "".join(plain.split()) == "".join(formatted.split())
-    assert plain[plain.index("\ndata {") + 1 :].count("\n") < 90
-
-
 def test_the_command_writes_the_program_in_the_manual(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert main(["export", "devices", "--family", "weibull", "--prior", "shape=gamma(2,2)"]) == 0
     manual = (Path(__file__).parents[2] / "docs" / "stan.md").read_text(encoding="utf-8")
     assert "".join(Path("weibull/model.stan").read_text().split()) in "".join(manual.split())
-
-
-@pytest.mark.cmdstan
-def test_stanc_would_change_nothing(tmp_path):
-    code = exported(sb.Model("emw"), DATA["every kind"], tmp_path)[0]
-    command = [find_cmdstan()[0] / "bin" / "stanc", "--auto-format", tmp_path / "model.stan"]
-    assert subprocess.check_output(command, text=True) == code
 
 
 def assert_is_the_quadrature_posterior(name, draws_of):

@@ -12,7 +12,11 @@ from numpy.testing import assert_allclose
 import stanbath as sb
 from stanbath.families.distribution_array import change_unit
 from stanbath.families.stan_functions import LOG_ZERO, stan_functions
-from stanbath.specification.likelihood.observations import Observations, likelihood_rows
+from stanbath.specification.likelihood.observations import (
+    Observations,
+    WeightedTerms,
+    observations_of,
+)
 from stanbath.specification.problem import Problem
 from stanbath.specification.statement import build_problem
 
@@ -61,7 +65,9 @@ def gradient_errors(key, log_params, levels):
         law = exact_at(key, log_params, levels[i])
         for j, expected in enumerate(np.transpose(law.gradient(row_values))):
             blocks = {
-                kind: tuple(np.array([[lower, *[upper] * (kind == "interval"), k == j]]).T)
+                kind: WeightedTerms(
+                    np.array([[lower, *[upper] * (kind == "interval")]]).T, np.ones(1) * (k == j)
+                )
                 for k, kind in enumerate(ROW_KINDS)
             }
             problem = Problem(
@@ -98,7 +104,7 @@ def test_program_on_mixed_rows_in_its_own_coordinates(key):
     lower, upper = [3, 5, 0, 4, 9, 6, 12], [3, 5, 2, 7, np.inf, 6, np.inf]
     count, entry = [1, 2, 3, 1, 4, 1, 2], [0, 1, 0, 2, 3, 0, 0]
     data = sb.LifeData.intervals(lower, upper, count=count, entry=entry)
-    problem = build_problem(sb.Model(key), data, likelihood_rows(data), use_priors=False)
+    problem = build_problem(sb.Model(key), data, observations_of(data), use_priors=False)
 
     def log_likelihood(w):
         law = Exact(key, problem.coordinates.to_distributions(w).log_published, 80)
@@ -191,7 +197,7 @@ def test_family_reduces_to_its_submodel(key, sub):
 
 
 def test_gamma_gradient_exactly_where_its_two_expansions_join():
-    rows = Observations(0.0, {"right": (np.log([2.0]), np.ones(1))})
+    rows = Observations(0.0, {"right": WeightedTerms([np.log([2.0])], np.ones(1))})
     problem = Problem(sb.FAMILIES["gamma"], _ANY_DATA, rows, options=PLAIN_COORDINATES)
     expected = Exact("gamma", [0, 0], 80).gradient(lambda law: [law.logs(mp.log(2))[2]])
     assert_allclose(problem.local.gradient(np.zeros(2))[1], np.ravel(expected), rtol=1e-9)
@@ -199,7 +205,7 @@ def test_gamma_gradient_exactly_where_its_two_expansions_join():
 
 def test_interval_far_in_the_tail():
     data = sb.LifeData.intervals([50], [51])
-    problem = build_problem(sb.Model("exponential"), data, likelihood_rows(data), use_priors=False)
+    problem = build_problem(sb.Model("exponential"), data, observations_of(data), use_priors=False)
     value, slope = problem.local.gradient(problem.coordinates.from_parameters(np.log([50.0])))
     assert value == pytest.approx(-50.4587, abs=5e-5)
     assert slope == pytest.approx([-50 + 1 / (math.e - 1)], rel=1e-12)

@@ -11,7 +11,7 @@ from scipy import integrate, interpolate, stats
 
 import stanbath as sb
 from stanbath.specification.binding import bound_to
-from stanbath.specification.likelihood.observations import likelihood_rows
+from stanbath.specification.likelihood.observations import observations_of
 from stanbath.specification.statement import build_problem
 from stanbath.stancode.structure_code import spline_waves
 
@@ -102,7 +102,7 @@ def test_values_agree_with_mpmath_in_both_tails(key):
 @pytest.mark.parametrize("use_priors", [False, True])
 def test_the_program_on_every_kind_of_row(key, use_priors):
     data = sb.LifeData.intervals(**ROWS)
-    rows = likelihood_rows(data)
+    rows = observations_of(data)
     problem = build_problem(bound_to(sb.Model(key), data), data, rows, use_priors).with_options(
         use_priors=0
     )

@@ -67,7 +67,9 @@ def test_every_result_comes_back_whole_and_reruns_identically(method, engine, tm
     if method not in ("lse", "cvm"):
         assert loaded.survival(100).equals(result.survival(100))
     with zipfile.ZipFile(path) as archive:
-        assert archive.read("model.stan").decode() == result.model.stan_code()
+        assert archive.read("model.stan").decode() == (
+            result.stan_code if method == "hmc" else result.model.stan_code()
+        )
     outcome = sb.rerun(path)
     assert outcome.identical
     assert not outcome.changes
@@ -131,8 +133,8 @@ def test_damage_anywhere_is_an_error_or_harmless(saved):
 
 
 def test_a_newer_format_says_to_upgrade(saved):
-    rewrite(saved, lambda manifest, _: manifest.update(format_version=4))
-    with pytest.raises(sb.DataError, match=r"format version 4.*Upgrade"):
+    rewrite(saved, lambda manifest, _: manifest.update(format_version=5))
+    with pytest.raises(sb.DataError, match=r"format version 5.*Upgrade"):
         sb.load(saved)
 
 

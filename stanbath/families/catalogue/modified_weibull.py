@@ -42,6 +42,7 @@ FAMILIES = [
          shape("theta", WEAR_OUT_PRIOR)],
         _BATHTUB, "Choudhary, Tyagi and Singh", "emwd",
         multipliers=("beta",), slopes=("nu", "lambda"), spike=("lambda", "theta"),
+        steep_term=("lambda", "theta"),
         submodels=(
             SubModel("weibull", "lambda = 0", "zero",
                      lambda far, k, s: (weibull_factor(k, s), k, -far, 0)),

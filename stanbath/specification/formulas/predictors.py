@@ -89,6 +89,12 @@ class Predictors:
         stated = (text, None, None, steps) if target == "aft" else (None, text, None, None)
         return Predictors(*stated, is_saved=True)
 
+    def without_groups(self) -> "Predictors | None":
+        aft, ph = (
+            self.formulas[t].fixed_part if t in self.formulas else None for t in ("aft", "ph")
+        )
+        return Predictors(aft, ph, self.varying, self.options.get("steps"), is_saved=True) or None
+
     @property
     def setting_columns(self) -> list[str]:
         """The covariates that the formulas' terms need."""

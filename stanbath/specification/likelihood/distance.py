@@ -8,8 +8,14 @@ from stanbath.arrays import Floats
 from stanbath.data.causes import without_modes
 from stanbath.data.lifedata import LifeData
 from stanbath.data.nonparametric import empirical_survival
+from stanbath.data.terms import POSITION
 from stanbath.errors import FitError
-from stanbath.specification.likelihood.observations import Observations, make_rows, reference_time
+from stanbath.specification.likelihood.observations import (
+    Observations,
+    WeightedTerms,
+    reference_time,
+    summarised,
+)
 from stanbath.stancode.fitting import DISTANCE_FACTOR
 
 
@@ -52,10 +58,8 @@ def distance(data: LifeData, method: str) -> Distance:
         constant = 0.0
     constant += float(np.sum(spacing**2 * count * (count**2 - 1) / 12))
     reference = reference_time(data)
-    blocks: dict[str, tuple[Floats, ...]] = {
-        "position": (np.log(times / reference), position, count)
-    }
-    return Distance(make_rows(reference, blocks, compressed=False), constant)
+    terms = {POSITION.name: WeightedTerms([np.log(times / reference)], count, [position])}
+    return Distance(summarised(reference, terms, compressed=False), constant)
 
 
 def _survival_at(data: LifeData, times: Floats) -> Floats:

@@ -1,13 +1,25 @@
-"""The rows of a LifeData, as the blocks that the Stan program sums over."""
+"""The weighted terms of a likelihood: those of the rows, or of the nodes that stand for them."""
 
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from stanbath.arrays import Floats, Ints, Mask, log
+from stanbath.arrays import Floats, Ints, log
 from stanbath.data.lifedata import LifeData, covariates_of
-from stanbath.families.distribution_array import DistributionArray, cause_sets
+from stanbath.data.terms import (
+    FAILURES,
+    INTERVAL,
+    KINDS,
+    OUTCOMES,
+    POSITION,
+    Terms,
+    cause_sets,
+    cause_terms,
+    likelihood_terms,
+)
+from stanbath.families.distribution_array import DistributionArray
 from stanbath.specification.likelihood.quadrature import gauss_nodes
 from stanbath.specification.likelihood.subsample import (
     ROWS_PER_RESOLUTION,
@@ -15,73 +27,60 @@ from stanbath.specification.likelihood.subsample import (
     Subsample,
     has_many_intervals,
 )
-from stanbath.stancode.fitting import CAUSE_COLUMNS, ROW_COLUMNS
 
 COMPRESS_ABOVE = 1000  # distinct rows
-# A right-truncated unit is divided by its chance of being seen, which is that of a left- or an
-# interval-censored row. So Stan gets it as such a row, with a negative weight.
-_DIVIDES_BY = {"left": "cutoff", "interval": "window"}
-_FAILURES = ("exact", "left", "interval", "position")
+
+
+class WeightedTerms(NamedTuple):
+    """The terms of one kind. `rows` are the data's, unless the terms were merged or are nodes."""
+
+    log_times: Sequence[Floats]
+    weights: Floats
+    others: Sequence[Floats] = ()
+    rows: Ints | None = None
 
 
 @dataclass(frozen=True)
 class Observations:
-    """Each block is its columns of log(time / reference), followed by its column of weights.
+    """`terms` are by the name of their kind, and their times are log(time / reference).
 
     `centre` and `spread` are the mean and sd of that log over the failures, or 0 without any.
-    `resolution` is that of the quadrature nodes, or of the `subsample`, which were asked for. For a
-    regression, `origins` has the row of the data that each entry of a block is from.
+    `resolution` is that of the quadrature nodes, or of the `subsample`, which were asked for.
     """
 
     log_reference: float
-    blocks: dict[str, tuple[Floats, ...]]
+    terms: Mapping[str, WeightedTerms] = field(default_factory=dict)
     compressed: bool = False
     centre: float = 0.0
     spread: float = 0.0
     resolution: int = 0
-    origins: dict[str, Ints] = field(default_factory=dict)
     subsample: Subsample | None = None
 
     @property
     def size(self) -> int:
-        return sum(len(columns[0]) for columns in self.blocks.values())
+        return sum(len(own.weights) for own in self.terms.values())
 
     def tempered(self, power: float) -> "Observations":
-        """The rows whose likelihood is that of these, to this power."""
-        blocks = {kind: (*block[:-1], power * block[-1]) for kind, block in self.blocks.items()}
-        return replace(self, blocks=blocks)
+        """Those whose likelihood is that of these, to this power."""
+        terms = {k: own._replace(weights=power * own.weights) for k, own in self.terms.items()}
+        return replace(self, terms=terms)
 
     def referred(self, shift: float) -> "Observations":
-        """The same rows, with the log of their reference time later by this much."""
-        columns = ROW_COLUMNS | CAUSE_COLUMNS
-        columns |= {divisor: columns[kind] for kind, divisor in _DIVIDES_BY.items()}
-        blocks = {
-            kind: tuple(
-                x - shift * name.startswith("log_")
-                for name, x in zip(columns[kind], block, strict=True)
-            )
-            for kind, block in self.blocks.items()
+        """The same, with the log of their reference time later by this much."""
+        terms = {
+            kind: own._replace(log_times=[log_t - shift for log_t in own.log_times])
+            for kind, own in self.terms.items()
         }
-        return replace(self, log_reference=self.log_reference + shift, blocks=blocks)
+        return replace(self, log_reference=self.log_reference + shift, terms=terms)
 
-    def stan_data(self, log_unit: float, has_modes: bool = False) -> dict[str, Any]:
-        data: dict[str, Any] = {"log_reference": self.log_reference, "log_unit": log_unit}
-        for kind, columns in (ROW_COLUMNS | (CAUSE_COLUMNS if has_modes else {})).items():
-            parts = [[np.empty(0)] * len(columns), *(b for _, b in signed_blocks(self, kind))]
-            values = [np.concatenate(column) for column in zip(*parts, strict=True)]
-            data[f"N_{kind}"] = len(values[0])
-            for name, value in zip(columns, values, strict=True):
-                shift = self.log_reference - log_unit if name.startswith("log_") else 0.0
-                data[name] = value + shift
-        return data
-
-
-def signed_blocks(rows: Observations, kind: str) -> list[tuple[str, tuple[Floats, ...]]]:
-    """The blocks that Stan gets as this kind of row, each with its name."""
-    own = [(kind, rows.blocks[kind])] if kind in rows.blocks else []
-    if divisors := rows.blocks.get(name := _DIVIDES_BY.get(kind, "")):
-        own.append((name, (*divisors[:-1], -divisors[-1])))
-    return own
+    def log_likelihood(self, distributions: DistributionArray) -> Floats:
+        """That of each distribution, for a model without covariates."""
+        column, totals = distributions.as_column(), []
+        for name, own in self.terms.items():
+            log_times = [log_t + self.log_reference for log_t in own.log_times]
+            values = column.log_term(KINDS[name], log_times, own.others)
+            totals.append(KINDS[name].sign * (values * own.weights).sum(axis=1))
+        return np.sum(totals, axis=0).reshape(distributions.shape)
 
 
 def reference_time(data: LifeData) -> float:
@@ -89,114 +88,85 @@ def reference_time(data: LifeData) -> float:
     return float(data.lower[-1]) or data.time_range[1]
 
 
-def likelihood_rows(
+def observations_of(
     data: LifeData, resolution: int = 0, longest: int = COMPRESS_ABOVE
 ) -> Observations:
-    """With a `resolution` above 0, blocks are replaced by nodes once the rows are above `longest`.
+    """Those of one sample. With a `resolution`, nodes stand for the rows if they pass `longest`.
 
     Many distinct intervals are replaced by a subsample, which is only rough until it is matched.
     """
-    reference = reference_time(data)
-    inside, is_large = data.is_interval, len(data.count) > longest
-    block = _Blocks(data, reference, resolution, 0 if is_large else longest)
-    blocks: dict[str, tuple[Floats, ...]] = {
-        "exact": block(data.lower, data.is_exact),
-        "right": block(data.lower, data.is_right),
-        "left": block(data.upper, data.is_left),
-        "interval": (
-            np.log(data.lower[inside] / reference),
-            np.log(data.upper[inside] / reference),
-            data.count[inside].astype(float),
-        ),
-    }
-    if data.is_right_truncated:
-        is_cut, is_late = np.isfinite(data.cutoff), data.entry > 0
-        blocks["cutoff"] = block(data.cutoff, is_cut & ~is_late, is_sorted=False)
-        ends = np.column_stack([data.entry, data.cutoff])[is_cut & is_late]
-        windows, which = np.unique(ends, axis=0, return_inverse=True)
-        weights = np.bincount(which.ravel(), data.count[is_cut & is_late]).astype(float)
-        blocks["window"] = (*np.log(windows.T / reference), weights)
-    if data.is_truncated:
-        blocks["entry"] = block(data.entry, (data.entry > 0) & np.isinf(data.cutoff), False)
-    rows = replace(make_rows(reference, blocks, block.compressed), resolution=resolution)
+    longest = 0 if len(data.count) > longest else longest
+    terms, compressed = _merged(likelihood_terms(data), data, resolution, longest)
+    whole = replace(summarised(reference_time(data), terms, compressed), resolution=resolution)
     if not has_many_intervals(data, resolution):
-        return rows
-    population = Population(data, [np.flatnonzero(inside)], [log(data.lower), log(data.upper)])
-    return with_intervals(rows, data, population.sample(ROWS_PER_RESOLUTION * resolution))
+        return whole
+    strata = [np.flatnonzero(data.is_interval)]
+    population = Population(data, strata, [log(data.lower), log(data.upper)])
+    return with_intervals(whole, data, population.sample(ROWS_PER_RESOLUTION * resolution))
 
 
-def with_intervals(rows: Observations, data: LifeData, sample: Subsample) -> Observations:
-    ends = [np.log(end[sample.rows]) - rows.log_reference for end in (data.lower, data.upper)]
-    blocks = rows.blocks | {"interval": (*ends, sample.weights)}
-    return replace(rows, blocks=blocks, compressed=True, subsample=sample)
+def with_intervals(whole: Observations, data: LifeData, sample: Subsample) -> Observations:
+    ends = [np.log(end[sample.rows]) - whole.log_reference for end in (data.lower, data.upper)]
+    terms = {**whole.terms, INTERVAL.name: WeightedTerms(ends, sample.weights)}
+    return replace(whole, terms=terms, compressed=True, subsample=sample)
 
 
-def summed(laws: DistributionArray, rows: Observations) -> Floats:
-    """The log-likelihood of each law on these rows of one sample, without their causes."""
-    column = laws.as_column()
-    functions: dict[str, Any] = {
-        "exact": column.logpdf,
-        "right": column.logsf,
-        "left": column.logcdf,
-        "interval": column.log_interval,
-        "entry": lambda log_t: -column.logsf(log_t),
-    }
-    totals = [
-        (function(*(log_t + rows.log_reference for log_t in block[:-1])) * block[-1]).sum(axis=1)
-        for kind, function in functions.items()
-        for _, block in signed_blocks(rows, kind)
-    ]
-    return np.sum(totals, axis=0).reshape(laws.shape)
-
-
-def with_causes(rows: Observations, data: LifeData, modes: tuple[str, ...]) -> Observations:
+def with_causes(times: Observations, data: LifeData, modes: tuple[str, ...]) -> Observations:
     """With what the failures' causes add to the likelihood of competing modes."""
-    sets, reference = cause_sets(data, modes), reference_time(data)
-    block, is_informative = _Blocks(data, reference, rows.resolution), sets < 2 ** len(modes) - 1
-    pieces = [np.empty((3, 0))]
-    for one in np.unique(sets[is_informative & data.is_exact]):
-        log_t, weights = block(data.lower, data.is_exact & (sets == one))
-        pieces.append(np.array([log_t, np.full(len(log_t), one), weights]))
-    rest = is_informative & ~data.is_exact
-    lower, upper, count = data.lower[rest], data.upper[rest], data.count[rest].astype(float)
-    between = np.log(upper / reference), lower / upper, sets[rest], count
-    blocks = rows.blocks | {"cause": tuple(np.hstack(pieces)), "cause_between": between}
-    return replace(rows, blocks=blocks, compressed=rows.compressed or block.compressed)
+    causes = cause_terms(data.lower, data.upper, cause_sets(data, modes), len(modes))
+    terms, compressed = _merged(causes, data, times.resolution, COMPRESS_ABOVE)
+    return replace(times, terms={**times.terms, **terms}, compressed=times.compressed or compressed)
 
 
-class _Blocks:
-    """Makes blocks of single times, and notes whether it has had to compress any."""
+def _merged(
+    every: Iterable[Terms], data: LifeData, resolution: int, longest: int
+) -> tuple[dict[str, WeightedTerms], bool]:
+    """Equal terms as one, and too many as nodes. It also says whether there are any nodes."""
+    reference, longest = reference_time(data), max(longest, 300 * resolution)
+    may_repeat = data.is_truncated or data.is_right_truncated or data.modes or covariates_of(data)
+    merged, compressed = {}, False
 
-    def __init__(
-        self, data: LifeData, reference: float, resolution: int, longest: int = COMPRESS_ABOVE
-    ) -> None:
-        self._data, self._reference, self._resolution = data, reference, resolution
-        self._longest = max(longest, 300 * resolution)
-        self.compressed = False
-
-    def __call__(
-        self, times: Floats, chosen: Mask, is_sorted: bool = True
-    ) -> tuple[Floats, Floats]:
-        data = self._data
-        points, weights = times[chosen], data.count[chosen]
-        may_repeat = data.is_truncated or data.is_right_truncated or data.modes
-        if not is_sorted or may_repeat or covariates_of(data):
-            points, which = np.unique(points, return_inverse=True)
+    def on_a_line(times: Floats, weights: Floats | Ints) -> tuple[Floats, Floats]:
+        nonlocal compressed
+        if may_repeat:  # otherwise the rows are distinct, and in the order of their times
+            times, which = np.unique(times, return_inverse=True)
             weights = np.bincount(which, weights)
-        points /= self._reference
-        np.log(points, out=points)
-        if self._resolution and len(points) > self._longest:
-            self.compressed = True
-            return gauss_nodes(points, weights, self._resolution)
-        return points, weights.astype(float)
+        times /= reference
+        np.log(times, out=times)
+        if resolution and len(times) > longest:
+            compressed = True
+            return gauss_nodes(times, weights, resolution)
+        return times, weights.astype(float)
+
+    for kind, is_of, times, others in every:
+        weights = data.count[is_of]
+        if len(times) > 1 and kind not in OUTCOMES:
+            ends, which = np.unique(np.column_stack(times), axis=0, return_inverse=True)
+            times, weights = list(ends.T), np.bincount(which.ravel(), weights)
+        if len(times) > 1 or kind.fraction:
+            log_times = [np.log(t / reference) for t in times]
+            merged[kind.name] = WeightedTerms(log_times, weights.astype(float), others)
+        elif others:  # a line for each set of causes
+            pieces, [sets] = [np.empty((3, 0))], others
+            for one in np.unique(sets):
+                log_t, own = on_a_line(times[0][sets == one], weights[sets == one])
+                pieces.append(np.array([log_t, own, np.full(len(own), one)]))
+            log_t, own, sets = np.hstack(pieces)
+            merged[kind.name] = WeightedTerms([log_t], own, [sets])
+        else:
+            log_t, own = on_a_line(times[0], weights)
+            merged[kind.name] = WeightedTerms([log_t], own)
+    return merged, compressed
 
 
-def make_rows(
-    reference: float, blocks: dict[str, tuple[Floats, ...]], compressed: bool
+def summarised(
+    reference: float, terms: Mapping[str, WeightedTerms], compressed: bool
 ) -> Observations:
-    failures = [(b[0], b[-1]) for kind, b in blocks.items() if kind in _FAILURES]
-    log_t, weight = (np.concatenate(column) for column in zip(*failures, strict=True))
+    """These terms, with the centre and the spread of their failures."""
+    failures = [own for name, own in terms.items() if KINDS[name] in (*FAILURES, POSITION)]
+    log_t = np.concatenate([own.log_times[0] for own in failures])
+    weight = np.concatenate([own.weights for own in failures])
     total = max(float(weight.sum()), 1.0)
     centre = float(np.sum(weight * log_t)) / total
     spread = float(np.sqrt(np.sum(weight * (log_t - centre) ** 2) / total))
-    return Observations(float(np.log(reference)), blocks, compressed, centre, spread)
+    return Observations(float(np.log(reference)), terms, compressed, centre, spread)

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from stanbath.arrays import Floats, Ints, exp, log
+from stanbath.arrays import Floats, exp, log
 from stanbath.data.lifedata import LifeData
+from stanbath.data.terms import Terms, likelihood_terms, summed_by_row
 from stanbath.errors import FitError
 from stanbath.families import effects
-from stanbath.families.distribution_array import DistributionArray, cause_sets, time_powers
+from stanbath.families.distribution_array import DistributionArray, time_powers
 from stanbath.families.record import code_of, index_of, modes_of, threshold_column
 from stanbath.families.stan_functions import stan_functions
 from stanbath.specification.formulas.coding import Coded
@@ -22,28 +22,6 @@ from stanbath.specification.regression import Regression
 NEEDS_A_SETTING = "A regression has a law for each setting. Name one with at(...), and ask that."
 _NODES_FOR_ONE, _NODES_FOR_DRAWS = 161, 41
 _CELLS = 1 << 17
-
-
-def likelihood_terms(
-    data: LifeData, rows: slice | Ints
-) -> Iterator[tuple[int, str, Any, list[Floats]]]:
-    """Each term's sign and function, the places among these rows that have it, and their times."""
-    lower, upper, entry, cutoff = (
-        x[rows] for x in (data.lower, data.upper, data.entry, data.cutoff)
-    )
-    is_late, is_cut = entry > 0, np.isfinite(cutoff)
-    for sign, name, kind, times in (
-        (1, "logpdf", data.is_exact[rows], [lower]),
-        (1, "logsf", data.is_right[rows], [lower]),
-        (1, "logcdf", data.is_left[rows], [upper]),
-        (1, "log_interval", data.is_interval[rows], [lower, upper]),
-        (-1, "logsf", is_late & ~is_cut, [entry]),
-        (-1, "logcdf", is_cut & ~is_late, [cutoff]),
-        (-1, "log_interval", is_late & is_cut, [entry, cutoff]),
-    ):
-        if kind.any():
-            places = slice(None) if kind.all() else np.flatnonzero(kind)
-            yield sign, name, places, [t[places] for t in times]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,6 +43,7 @@ class RegressionArray(DistributionArray):
 
     def _before_time(self, coded: Coded, intercept: Floats | float) -> DistributionArray:
         """Each row's law, as a function of the age that `Regression.log_ages` gives."""
+        self.check_applies()
         regression = self.regression
         own = self.log_params[..., : regression.size]
         for target in (target for target in regression.columns if isinstance(target, tuple)):
@@ -103,44 +82,42 @@ class RegressionArray(DistributionArray):
         return laws.with_params(laws.log_params[..., 0, :])
 
     def evaluate(
-        self, name: str, coded: Coded, *times: Floats, intercept: Floats | float = 0.0
+        self,
+        name: str,
+        coded: Coded,
+        *times: Floats,
+        intercept: Floats | float = 0.0,
+        others: Sequence[Floats] = (),
     ) -> Floats:
         """One of the law's Stan functions, for each row at its own time."""
         regression, laws = self.regression, self._before_time(coded, intercept)
         shift = intercept * (regression.group_on == "aft")
         ages = [regression.log_ages(self.log_params, coded, t) - shift for t in times]
-        values = stan_functions(code_of(laws.family))(name, laws.log_params, *ages)
+        values = stan_functions(code_of(laws.family))(name, laws.log_params, *ages, *others)
         if name in ("logpdf", "log_hazard"):
             return values + regression.log_pace(self.log_params, coded, times[0]) - shift
         return values
 
-    def _log_cause(
-        self, coded: Coded, lower: Floats, upper: Floats, sets: Floats, intercept: Floats
-    ) -> Floats:
-        regression, laws = self.regression, self._before_time(coded, intercept)
-        functions = stan_functions(code_of(laws.family))
-        start, end = (regression.log_ages(self.log_params, coded, t) for t in (lower, upper))
-        age = end - intercept * (regression.group_on == "aft")
-        if np.all(lower == upper):
-            return functions("log_cause", laws.log_params, age, sets)
-        return functions("log_cause_between", laws.log_params, age, exp(start - end), sets)
+    def terms_given(self, terms: Terms, coded: Coded, intercept: Floats | float = 0.0) -> Floats:
+        """These terms without their sign. `coded` has the covariates of each."""
+        kind, _, times, others = terms
+        if kind.fraction:
+            ends = times[0] * others[0], times[0]
+            start, end = (self.regression.log_ages(self.log_params, coded, t) for t in ends)
+            others = [exp(start - end), *others[1:]]
+        return self.evaluate(kind.function, coded, *times, intercept=intercept, others=others)
 
     @np.errstate(invalid="ignore")  # at a far intercept, a unit and its truncation are both -inf
     def given_intercepts(self, data: LifeData, rows: slice, intercept: Floats) -> Floats:
         """The log-likelihood of one unit of each row, with an intercept for each."""
         coded = self.regression.coding.of_data(data).take(rows)
-        lower, upper, is_exact = data.lower[rows], data.upper[rows], data.is_exact[rows]
-        values = np.zeros(np.broadcast_shapes(self.shape, lower.shape, intercept.shape))
-        for sign, name, kind, ends in likelihood_terms(data, rows):
-            own = intercept[..., kind]
-            values[..., kind] += sign * self.evaluate(name, coded.take(kind), *ends, intercept=own)
-        if data.modes and (modes := modes_of(self.family)):
-            sets = cause_sets(data, modes)[rows]
-            for kind in (sets < 2 ** len(modes) - 1) & [is_exact, ~is_exact]:
-                if kind.any():
-                    columns = lower[kind], upper[kind], sets[kind], intercept[..., kind]
-                    values[..., kind] += self._log_cause(coded.take(kind), *columns)
-        return values
+
+        def evaluate(terms: Terms) -> Floats:
+            own = slice(None) if terms.is_of.all() else terms.is_of  # a slice makes no copy
+            return self.terms_given(terms, coded.take(own), intercept[..., own])
+
+        every = likelihood_terms(data, rows, modes_of(self.family))
+        return summed_by_row(every, evaluate, np.broadcast_shapes(self.shape, intercept.shape))
 
     def row_log_likelihood(self, data: LifeData, rows: slice = slice(None)) -> Floats:
         """With a random intercept, that of one unit given the rest of its group, as LOO needs."""

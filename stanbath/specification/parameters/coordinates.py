@@ -5,7 +5,7 @@ program needs.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -23,7 +23,6 @@ from stanbath.families.record import (
     index_of,
     joint_weights,
     leaves_of,
-    stan_names,
     structure_of,
     threshold_column,
     traits_of,
@@ -31,12 +30,14 @@ from stanbath.families.record import (
 from stanbath.families.spline import SPLINE
 from stanbath.families.stan_functions import log_other_tail, stan_functions
 from stanbath.families.weights import log_weights
-from stanbath.links import IDENTITY, LOG
+from stanbath.links import IDENTITY
 from stanbath.specification.parameters.layout import Block
-from stanbath.stancode.family_code import FamilyCode, as_comment
+from stanbath.stancode.family_code import FamilyCode
 from stanbath.stancode.fitting import part_suffix
-from stanbath.stancode.named import NamedParameter, Step, transform_code
+from stanbath.stancode.fragments import stan_number
+from stanbath.stancode.statement import Move
 from stanbath.stancode.structure_code import SPLINE_BENDS, SPLINE_ROUGHNESS, log_ratio_factor
+from stanbath.stancode.transform import NamedParameter, Step, transform_code
 
 # The bounds of a search. The near one is for powers: e^17 multiplies the rounding error of a log
 # time up to 1e-8. The far one is for mere factors, whose size does no harm.
@@ -162,52 +163,40 @@ class Coordinates:
         }
         return next((step for step, applies in steps.items() if applies), "plain")
 
-    @cached_property
-    def _stan_names(self) -> tuple[str, ...]:
-        """A coefficient's name is the user's, so it has a stand-in."""
-        own = code_of(self.family).names
-        added = enumerate(self.layout[len(own) :], 1)
-        return own + tuple(f"b{j}" if block.is_coefficient else "sd_group" for j, block in added)
-
     def _named(self, j: int) -> NamedParameter:
         block, power = self.layout[j], self.family.parameters[j].time_power
         by, sign = self._scales.get(j, (None, 0))
-        (multipliers, slopes), names = self._groups(j), self._stan_names
+        multipliers, slopes = self._groups(j)
         group = slopes if j in slopes else multipliers
         rank = j - SPLINE_ROUGHNESS if j in self._information else 0
+        limits = block.prior_range
         return NamedParameter(
-            names[j],
+            f"p{j}",  # so that no name of a user's can be one of the code's own
             block.link,
             self._step(j),
-            LOG.variable(names[index_of(self.family, power)]) if isinstance(power, str) else power,
-            "" if by is None else "-" * (sign < 0) + LOG.variable(names[by]),
-            group.index(j) if j in group else rank,
-            j in slopes,
-            block.prior_range,
-            self._part_of[j].suffix if j in self._part_of else "",
-            block.cap is not None,
+            power=0 if isinstance(power, str) else power,
+            power_from=index_of(self.family, power) if isinstance(power, str) else None,
+            sharpness_from=by,
+            is_spread=sign < 0,
+            rank=group.index(j) if j in group else rank,
+            is_slope=j in slopes,
+            limits=limits and (stan_number(limits[0]), stan_number(limits[1])),
+            is_capped=block.cap is not None,
+            suffix=self._part_of[j].suffix if j in self._part_of else "",
         )
 
     @cached_property
-    def _all_named(self) -> tuple[NamedParameter, ...]:
+    def named(self) -> tuple[NamedParameter, ...]:
         return tuple(self._named(j) for j in range(len(self.layout)))
 
-    def described(self) -> list[NamedParameter]:
-        """Each parameter with its prior and the meaning of its coordinate, for export."""
-        own = code_of(self.family)
-        aliases = (own.aliases or own.names) + tuple(
-            stan_names([name])[0] for name in self.family.names[len(own.names) :]
-        )
-        return [
-            replace(
-                self._named(j),
-                published=aliases[j],
-                meaning="" if block.fixed is not None else as_comment(self._meaning(j)),
-                fixed=block.fixed,
-                prior=block.prior_term if block.fixed is None else None,
-            )
-            for j, block in enumerate(self.layout)
-        ]
+    @property
+    def mixing(self) -> Floats:
+        """It takes w to the same coordinates with each coefficient on its own."""
+        return np.eye(self.size)
+
+    def moves(self) -> dict[int, Move]:
+        """How each parameter that differs between the mean covariates and x = 0 gets there."""
+        return {}
 
     def distributions(self, log_params: Floats) -> DistributionArray:
         return DistributionArray(self.family, log_params, self.log_unit)
@@ -228,7 +217,7 @@ class Coordinates:
             "failures": self.failures,
             "t_first": max(block.cap or 0.0 for block in self.layout),
         }
-        transform = _compiled_transform(code_of(self.family), self._all_named)
+        transform = _compiled_transform(code_of(self.family), self.named)
         log_params = transform({"w": full.reshape(-1, len(self.layout))}, arguments)
         log_params = np.ascontiguousarray(log_params).reshape(full.shape)
         return DistributionArray(self.family, log_params, self.log_unit)
@@ -332,7 +321,7 @@ class Coordinates:
             return f"{form} / {by[2:]}" if by.startswith("1/") else f"{by} {form}"
         return form
 
-    def _meaning(self, j: int) -> str:
+    def meaning(self, j: int) -> str:
         """What its coordinate is, which the last steps make differ from `label`."""
         block, (multipliers, slopes) = self.layout[j], self._groups(j)
         if j in self._information:

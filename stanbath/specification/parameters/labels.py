@@ -8,10 +8,19 @@ import numpy as np
 
 from stanbath.arrays import Floats
 from stanbath.families.distribution_array import DistributionArray
-from stanbath.families.record import Member, members_of, structure_of, traits_of
+from stanbath.families.record import (
+    Family,
+    Member,
+    can_last_for_ever,
+    code_of,
+    members_of,
+    structure_of,
+    traits_of,
+)
 from stanbath.families.weights import log_weights, logits_of
 from stanbath.specification.parameters.priors import Beta
 from stanbath.specification.statement import Specification, has_causes, predictors_of
+from stanbath.stancode.statement import Exchange
 
 # Parts are ordered by the age at which H reaches this. For a Weibull, 1 is reached at its scale.
 _ORDERING_CUMHAZ = {"mixture": 1.0, "competing": 0.01}
@@ -103,6 +112,32 @@ def _parts_in_order(laws: DistributionArray, parts: tuple[int, ...]) -> Floats:
         has_moved = np.any(np.diff(order) < 0, axis=-1, keepdims=True)
         ordered[..., :count] = np.where(has_moved, logits_of(weights), ordered[..., :count])
     return ordered
+
+
+def exchanges_in_stan(model: Specification) -> Iterator[Exchange]:
+    """The same order, for the outputs of the readable program."""
+    for member, parts in _exchanges(model, True):
+        if structure := structure_of(member.family):
+            columns = (tuple(member.columns[j] for j in structure.columns[i]) for i in parts)
+            count = (len(structure.parts) - 1) * (structure.kind == "mixture")
+            age = _age_in_stan(structure.parts[parts[0]], _ORDERING_CUMHAZ[structure.kind])
+            in_order, places = _ORDER_IN_WORDS[structure.kind], parts if count else ()
+            yield Exchange(
+                tuple(columns), age, f"in order, {in_order}", member.columns[:count], places
+            )
+        elif swappable := traits_of(member.family).swappable:
+            high, low = swappable[1]
+            columns_of_both = member.columns, tuple(map(member.column, swappable[0]))
+            age = f"-{{{member.family.names.index(high)}}}"
+            yield Exchange(columns_of_both, age, f"with {high} above {low}")
+
+
+def _age_in_stan(part: Family, cumhaz: float) -> str:
+    key, arguments = code_of(part).key, ", ".join(f"{{{j}}}" for j in range(len(part.names)))
+    wanted = f"{cumhaz:g}"
+    if can_last_for_ever(part):  # then it is among those that fail
+        wanted = f"-log1m(-expm1(-{wanted}) * exp({key}_logcdf([700]', {arguments})[1]))"
+    return f"{key}_time_at({wanted}, {arguments})"
 
 
 def describe_labelling(model: Specification, use_priors: bool, what: str) -> list[str]:

@@ -16,7 +16,7 @@ from stanbath.families.record import (
 )
 from stanbath.links import LINKS, LOG, Link
 from stanbath.specification.parameters.priors import Gamma, Normal, Prior, Uniform
-from stanbath.stancode.named import PriorTerm
+from stanbath.stancode.priors import PriorTerm
 
 DefaultPriors = Mapping[str, tuple[float, float]]
 
@@ -69,6 +69,13 @@ class Block:
         if isinstance(self.prior, Normal):
             kind = "positive_normal" if self.link is LOG else "real_normal"
         return PriorTerm(kind, *vars(self.prior).values())
+
+    @property
+    def normal_prior(self) -> tuple[float, float]:
+        """The mean and sd of a coefficient's prior, on the coefficient itself."""
+        if isinstance(self.prior, Normal):
+            return self.prior.mu, self.prior.sigma
+        return self.default_prior[0] / self.spread, self.default_prior[1] / self.spread
 
     @property
     def allows_zero(self) -> bool:

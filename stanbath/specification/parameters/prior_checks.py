@@ -57,14 +57,20 @@ def check_priors(problem: Problem, must_be_proper: bool = True) -> list[str]:
     return []
 
 
-def _directions(size: int) -> Floats:
-    """The axes, and then the diagonals among a few coordinates at a time."""
+def _directions(problem: Problem) -> Floats:
+    """The axes, and then the diagonals among a few coordinates at a time.
+
+    A coefficient has a proper prior, so it cannot run off, and stays where it is.
+    """
+    free = problem.coordinates.free
+    can_move = [i for i, j in enumerate(free) if not problem.layout[j].is_coefficient]
     found = []
-    for count in range(1, min(size, _MOST_MOVING) + 1):
+    for count in range(1, min(len(can_move), _MOST_MOVING) + 1):
         moves = []
-        for moving in combinations(range(size), count):
+        for moving in combinations(can_move, count):
             for signs in product((-1, 1), repeat=count):
-                moves.append([dict(zip(moving, signs, strict=True)).get(j, 0) for j in range(size)])
+                steps = dict(zip(moving, signs, strict=True))
+                moves.append([steps.get(i, 0) for i in range(len(free))])
         found += sorted(moves, key=lambda move: [(0, -1, 1).index(sign) for sign in move])
     return np.array(found, dtype=float)
 
@@ -77,7 +83,7 @@ def _escape(problem: Problem, suspects: list[str]) -> str:
     problem = replace(problem, for_draws=False)  # whose axes are those of the parameters
     problem = problem.with_options(use_jacobian=1, peak_rounding=0.0).unbounded()
     coordinates = problem.coordinates
-    signs = _directions(coordinates.size)
+    signs = _directions(problem)
     near, far = 17.0 * signs, 23.0 * signs
     with np.errstate(all="ignore"):
         at_near, at_far = problem.values(near), problem.values(far)

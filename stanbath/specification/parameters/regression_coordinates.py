@@ -5,7 +5,7 @@ The model itself is always stated at x = 0, so centring can only change how easy
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,16 +19,7 @@ from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.parameters.coordinates import Coordinates
 from stanbath.specification.parameters.layout import Block
 from stanbath.specification.regression import Regression
-
-
-class Move(NamedTuple):
-    """`hazard_gain` is divided by the shape in the column `over`. A threshold `is_capped`."""
-
-    follows_time: bool
-    hazard_gain: float
-    over: int | None
-    varies: bool
-    is_capped: bool
+from stanbath.stancode.statement import Move
 
 
 class RegressionCoordinates(Coordinates):
@@ -68,19 +59,26 @@ class RegressionCoordinates(Coordinates):
         moves = self.regression.code.moves_threshold and data.n_failures > 0
         return column if moves and column in self.free else None
 
+    @property
+    def mixing(self) -> Floats:
+        return self._whitening[np.ix_(self.free, self.free)]
+
     def distributions(self, log_params: Floats) -> RegressionArray:
         return RegressionArray(self.family, log_params, regression=self.regression)
 
     def at_mean(self, w: Floats, log_fixed: Floats | None = None) -> Floats:
         """The log parameters, with the baseline's those of the mean covariates."""
-        mixing = self._whitening[np.ix_(self.free, self.free)]
-        return super().to_distributions(np.einsum("ij,...j->...i", mixing, w), log_fixed).log_params
+        return (
+            super()
+            .to_distributions(np.einsum("ij,...j->...i", self.mixing, w), log_fixed)
+            .log_params
+        )
 
     def to_distributions(self, w: Floats, log_fixed: Floats | None = None) -> DistributionArray:
         return self.distributions(self.to_origin(self.at_mean(w, log_fixed)))
 
     def from_parameters(self, log_params: Floats) -> Floats:
-        unmixing = np.linalg.inv(self._whitening[np.ix_(self.free, self.free)])
+        unmixing = np.linalg.inv(self.mixing)
         return np.einsum(
             "ij,...j->...i", unmixing, super().from_parameters(self.to_mean(log_params))
         )
@@ -119,7 +117,6 @@ class RegressionCoordinates(Coordinates):
         return shift
 
     def moves(self) -> dict[int, Move]:
-        """How each parameter that differs between the mean covariates and x = 0 gets there."""
         regression, moves = self.regression, {}
         gains, over = self._hazard_factor or (np.zeros(regression.size), (None,) * regression.size)
         for j, parameter in enumerate(regression.baseline.parameters):

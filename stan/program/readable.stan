@@ -1,0 +1,158 @@
+{# The program that NUTS samples and `export` writes. stancode/readable.py builds its lines. #}
+data {
+% if code.has_rows
+  int<lower=1> N; // rows
+% endif
+% if likelihood.has_steps
+  int<lower=1> N_steps; // X_aft has every row's first step, then every second step, and so on
+  matrix<lower=0>[N, N_steps] duration; // of each step; 1e300 for the last
+% endif
+% for kind in kinds
+%   set size = "[N_" ~ kind.name ~ "]"
+${"\n" if code.has_rows or not loop.first}  // ${kind.meaning}
+  int<lower=0> N_${kind.name};
+  vector<lower=0>${size} ${naming.times(kind) | join(", ")};${" // in " ~ unit if unit}
+%   if kind.others
+  // The modes that it may be of, as a sum: ${modes | join(", ")}.
+  vector<lower=0>${size} ${kind.others | join(", ")};
+%   endif
+  vector<lower=0>${size} ${naming.count(kind)}; // the number of such units
+%   if code.has_rows
+  array${size} int<lower=1, upper=N> ${naming.row(kind)};
+%   endif
+%   for line in naming.step_declarations(kind) if likelihood.has_steps
+  ${line}
+%   endfor
+% endfor
+% for one in predictors if one.columns or one.has_offset
+%   set name = code.name_of(one)
+{# #}
+%   if one.columns
+  int<lower=1> K_${name}; // columns: ${one.columns | join(", ")}
+  matrix[${code.rows_of(one)}, K_${name}] X_${name};
+  vector[K_${name}] mean_X_${name}; // over the units
+  vector<lower=0>[K_${name}] sd_X_${name};
+%     if not one.default_prior
+  vector[K_${name}] b_${name}_prior_mu;
+  vector<lower=0>[K_${name}] b_${name}_prior_sigma;
+%     endif
+%   endif
+%   if one.has_offset
+  vector[${code.rows_of(one)}] offset_${name}; // the terms whose coefficients are fixed
+  real mean_offset_${name};
+%   endif
+% endfor
+% if group
+{# #}
+  int<lower=1> N_groups;
+  array[N] int<lower=1, upper=N_groups> group; // ${group}, numbered in sorted order
+  vector<lower=0>[N_groups] information; // on each u; any values give the same posterior
+%   if steep_term
+  vector<lower=0>[N_groups] t_oldest; // the time of each group's oldest unit, and its row
+  array[N_groups] int<lower=1, upper=N> row_oldest;
+%   endif
+% endif
+{# #}
+% for name, meaning in constants.items()
+  real<lower=0> ${name}; // ${meaning}
+% endfor
+% for p in parameters
+%   if p.is_fixed
+  real ${p.named.coordinate};
+%   elif p.has_stated_prior
+  real ${p.prior_data | join(", ")};
+%   endif
+% endfor
+  int<lower=0, upper=1> prior_only; // 1 samples the prior
+  int<lower=0> N_units; // the entries of log_lik; 0 skips the costly generated quantities
+  array[N_units] int<lower=1> row_of_unit;
+}
+transformed data {
+% for kind in kinds if not likelihood.has_steps
+%   for time in naming.times(kind)
+  vector[N_${kind.name}] log_${time} = log(${time});
+%   endfor
+% endfor
+% if "t_ref" in constants
+  real log_t_ref = log(t_ref);
+% endif
+% for p in parameters if p.is_fixed
+  real ${p.named.value} = ${code.fixed_value(p)};
+% endfor
+}
+parameters {
+% for p in free if p is not sameas parameters[-1] or not group
+  real ${p.named.coordinate};${" // " ~ p.meaning if p.meaning != p.named.coordinate}
+% endfor
+% for one in predictors if one.columns
+%   set name = code.name_of(one)
+  vector<multiplier=inv(sd_X_${name})>[K_${name}] b_${name};
+% endfor
+% if group
+%   if not parameters[-1].is_fixed
+  real ${parameters[-1].named.coordinate}; // ${parameters[-1].meaning}
+%   endif
+  vector[N_groups] z_group; // each group's effect, standardised
+% endif
+}
+transformed parameters {
+% for line in transformed
+  ${line}
+% endfor
+}
+model {
+% for line in prior_lines
+  ${line}
+% endfor
+% for one in predictors if one.columns
+%   set name = code.name_of(one)
+%   if one.default_prior
+%     set mean, sd = one.default_prior
+%     set mean = mean ~ (" ./ sd_X_" ~ name if mean != "0" else "")
+  target += normal_lpdf(b_${name} | ${mean}, ${sd} ./ sd_X_${name}); // the default prior
+%   else
+  target += normal_lpdf(b_${name} | b_${name}_prior_mu, b_${name}_prior_sigma);
+%   endif
+% endfor
+% if group
+  target += normal_lpdf(u | 0, exp(${parameters[-1].named.value}));
+  target += ${code.log_jacobian_of_effects}; // its Jacobian
+% endif
+  if (!prior_only) {
+% for line in code.predictor_lines()
+    ${line}
+% endfor
+% for kind in kinds
+    ${likelihood.total(kind)}
+% endfor
+  }
+}
+generated quantities {
+% set plain, ordering = code.published
+% for name, value in plain.items()
+  real ${name}${" = " ~ value if value};
+% endfor
+  vector[N_units] log_lik; // as LOO needs
+% if regression
+  vector[N_units] t_rep; // a new, uncensored lifetime for each of those units
+% else
+  real t_rep; // a new unit's lifetime, uncensored
+% endif
+  if (N_units > 0) {
+% for line in ordering + code.predictor_lines() | list
+    ${line}
+% endfor
+% if code.has_rows
+    vector[N] by_row = rep_vector(0, N);
+%   for kind in kinds
+    by_row[${naming.row(kind)}] ${"-=" if kind.sign < 0 else "+="} ${likelihood.terms(kind)};
+%   endfor
+% else
+    vector[${kinds | map(attribute="name") | map("wrapped", "N_{}") | join(" + ")}] by_row = ${every_term};
+% endif
+    log_lik = by_row[row_of_unit];
+% for line in code.replicate_lines()
+    ${line}
+% endfor
+  }
+}

@@ -1,0 +1,150 @@
+"""One run of NUTS on a model's readable program, and the checks of its draws."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from stanbath.arrays import Floats
+from stanbath.bayes.diagnostics import Diagnostics, check_chains, lost_to_rounding
+from stanbath.bayes.draws import Draws
+from stanbath.bayes.modes import PosteriorModes, describe_mode
+from stanbath.bayes.warmup import run_chains
+from stanbath.engines.choice import choose_engine
+from stanbath.engines.embedded import EMBEDDED
+from stanbath.engines.protocol import Chains, Density, Engine, SampledProgram, SamplerSettings
+from stanbath.specification.parameters.labels import describe_labelling, relabelled
+from stanbath.specification.readable import Readable
+from stanbath.specification.statement import Specification
+
+_DISPERSION = 1.5
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """`chains` are thinned, as the rest is."""
+
+    log_params: Floats
+    chains: Chains
+    diagnostics: Diagnostics
+    notes: list[str]
+
+    @property
+    def statistics(self) -> dict[str, Floats]:
+        return self.chains.statistics
+
+
+class Sampler:
+    def __init__(
+        self,
+        model: Specification,
+        posterior: PosteriorModes,
+        engine: Engine | str,
+        chains: int,
+        seed: int,
+    ) -> None:
+        self.model, self.posterior = model, posterior
+        self.readable = Readable(model, posterior.problem)
+        self.engine = choose_engine(engine, self.program) if isinstance(engine, str) else engine
+        self.starts = self._dispersed_starts(chains, np.random.default_rng(seed))
+
+    @property
+    def program(self) -> SampledProgram:
+        return self.readable.program
+
+    @cached_property
+    def data(self) -> dict[str, Any]:
+        return self.readable.sampler_data()
+
+    @property
+    def terms(self) -> int:
+        """How many the likelihood has, as a measure of the cost of a gradient."""
+        return sum(self.data[f"N_{kind.name}"] for kind in self.readable.code.statement.kinds)
+
+    @cached_property
+    def density(self) -> Density:
+        return (
+            self._own_density
+            if self.engine is EMBEDDED
+            else self.engine.bind(self.program, self.data)
+        )
+
+    @cached_property
+    def _own_density(self) -> Density:
+        """The unedited program in this process, where single gradients are quick."""
+        return EMBEDDED.bind(self.readable.program, self.readable.sampler_data())
+
+    def _dispersed_starts(self, chains: int, rng: np.random.Generator) -> Floats:
+        """Positions wider apart than the posterior, around each of its modes in turn."""
+        starts, modes, effects = [], self.posterior.modes, len(self.readable.groups)
+        for chain in range(chains):
+            mode = modes[chain % len(modes)]
+            middle = self.readable.position_of(mode.w)
+            offset = self.readable.position_of(mode.scale @ rng.standard_normal(len(mode.w)))
+            offset[len(mode.w) :] = rng.uniform(-0.5, 0.5, effects)
+            least = self._own_density.gradient(middle)[0] - 10 * len(middle)
+            # A curved ridge leaves the straight line, so come in until the density is reasonable.
+            trials = middle + _DISPERSION * 0.7 ** np.arange(20)[:, None] * offset
+            starts.append(next((one for one in trials if self._can_start(one, least)), middle))
+        return np.array(starts)
+
+    def _can_start(self, position: Floats, least: float) -> bool:
+        value, slope = self._own_density.gradient(position)
+        return bool(least < value < np.inf and np.isfinite(slope).all())
+
+    def run(self, settings: SamplerSettings) -> Chains:
+        scales = [mode.scale for mode in self.posterior.modes]
+        return run_chains(self.density, self.readable, self.starts, scales, settings)
+
+    def attempt(self, settings: SamplerSettings, thin: int) -> Attempt:
+        whole = self.run(settings)
+        model, coordinates, chains = (
+            self.model,
+            self.posterior.problem.coordinates,
+            whole.thinned(thin),
+        )
+        w = self.readable.w_at(self.readable.positions_in(chains))
+        log_params = coordinates.to_distributions(w).log_params
+        if notes := describe_labelling(model, True, "every draw"):
+            log_params = relabelled(model, log_params, True)
+            w = coordinates.from_parameters(log_params)
+        problems = lost_to_rounding(model.family, log_params)
+        if not self.readable.groups:
+            problems += _check_modes(self.posterior, w.reshape(-1, w.shape[-1]), notes)
+        views = [w, coordinates.distributions(log_params).log_published[..., coordinates.free]]
+        diagnostics = check_chains(
+            coordinates.names,
+            views,
+            whole.statistics,
+            settings.max_treedepth,
+            problems,
+            self.effects_in(chains),
+        )
+        return Attempt(log_params, chains, diagnostics, notes)
+
+    def effects_in(self, chains: Chains) -> dict[str, Floats]:
+        """Each group's by (chain, draw), under a name for a message."""
+        pairs = zip(self.readable.groups, chains.places.get("u", ()), strict=False)
+        return {f"the effect of group {group}": chains.draws[..., i] for group, i in pairs}
+
+    def completed(self, run: Draws, attempt: Attempt) -> Draws:
+        """The record of the last attempt, with anything that only this sampler knows."""
+        return run
+
+
+def _check_modes(posterior: PosteriorModes, w: Floats, notes: list[str]) -> list[str]:
+    """Note any second mode, and return as problems those that the chains have missed."""
+    modes = posterior.modes
+    if len(modes) == 1:
+        return []
+    nearest = np.argmax([mode.log_weighted_density(w) for mode in modes], axis=0)
+    visited = np.bincount(nearest, minlength=len(modes)) / len(w)
+    places = [describe_mode(posterior, mode) for mode in modes]
+    shares = [f"{share:.0%} near {place}" for share, place in zip(visited, places, strict=True)]
+    notes.append(f"The posterior has {len(modes)} modes. Of the draws, {'; '.join(shares)}.")
+    return [
+        f"the chains missed a mode with about {mode.share:.0%} of the posterior, near {place}"
+        for mode, share, place in zip(modes, visited, places, strict=True)
+        if mode.share > 0.05 and share < mode.share / 10
+    ]

@@ -1,0 +1,92 @@
+"""Gives NUTS its metric, and refines it where Stan's own warm-up would spoil it.
+
+Stan adds up to 1.7e-4 to every variance that it estimates, which swamps those of large data. And it
+takes a first dense metric from 25 draws, however many parameters there are. In both cases the
+metric is estimated here instead, between short runs that adapt only the step size.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from stanbath.arrays import Floats
+from stanbath.cores import one_blas_thread
+from stanbath.engines.protocol import SHORTEST_METRIC_WARMUP, Chains, Density, SamplerSettings
+from stanbath.specification.readable import Readable
+
+_LEAST_VARIANCE = 1e-4
+_MOST_PARAMETERS = 12
+_MOST_DENSE_EFFECTS = 150  # Stan factorises a dense metric at every iteration
+_WINDOWS = (0.12, 0.28, 0.6)  # their shares of the draws from which the metric is estimated
+_MOST_KEPT = 1000  # of a window's draws, for each chain
+
+
+def run_chains(
+    density: Density,
+    readable: Readable,
+    starts: Floats,
+    scales: Sequence[Floats],
+    settings: SamplerSettings,
+) -> Chains:
+    """From these positions. The chains take the modes in turn, whose spreads in w are `scales`."""
+    effects = len(readable.groups)
+    factors = [readable.problem.coordinates.mixing @ scale for scale in scales[: len(starts)]]
+    metrics = [
+        _metric(own @ own.T, np.zeros((effects, len(own))), np.ones(effects)) for own in factors
+    ]
+    is_narrow = any(np.linalg.svdvals(own).min(initial=1) ** 2 < _LEAST_VARIANCE for own in factors)
+    settings = replace(settings, metric="dense_e" if metrics[0].ndim == 2 else "diag_e")
+    is_large = effects > 0 or starts.shape[1] > _MOST_PARAMETERS
+
+    def run(points: Floats, stage: SamplerSettings) -> Chains:
+        by_chain = [metrics[chain % len(metrics)] for chain in range(len(points))]
+        return density.sample([readable.values_at(point) for point in points], stage, by_chain)
+
+    if not (is_narrow or is_large) or settings.warmup < SHORTEST_METRIC_WARMUP:
+        return run(starts, settings)
+    brief = replace(settings, warmup=min(settings.warmup // 16 + 10, 100), adapts_metric=False)
+    for number, share in enumerate(_WINDOWS, 1):
+        draws = round(share * (settings.warmup - (len(_WINDOWS) + 1) * brief.warmup))
+        seed, thin = (settings.seed + 104_729 * number) % (2**31 - 1), -(-draws // _MOST_KEPT)
+        drawn = readable.positions_in(
+            run(starts, replace(brief, draws=draws, seed=seed, thin=thin))
+        )
+        starts = drawn[:, -1]
+        with one_blas_thread():
+            for i, before in enumerate(factors):
+                factors[i], *of_effects = _estimated(drawn[i :: len(factors)], before)
+                metrics[i] = _metric(factors[i] @ factors[i].T, *of_effects)
+    return run(starts, brief)
+
+
+def _estimated(drawn: Floats, before: Floats) -> tuple[Floats, Floats, Floats]:
+    """From positions by (chain, draw): a factor of the covariance of all but the groups' effects,
+    the slopes of the effects on those, and the variances that then remain.
+
+    Few draws move the factor only part of the way from the one `before`, on the log scale.
+    """
+    deviations = (drawn - drawn.mean(axis=1, keepdims=True)).reshape(-1, drawn.shape[-1])
+    count, size = len(deviations), len(before)
+    own, effects = deviations[:, :size], deviations[:, size:]
+    white = np.linalg.solve(before, own.T)
+    variances, axes = np.linalg.eigh(white @ white.T / count)
+    trust = count / (count + 4 * size + 5)
+    # A direction in which the chains have not moved says nothing.
+    variances = np.where(variances > 1e-12 * variances.max(initial=0), variances, 1) ** trust
+    slopes = trust * np.linalg.lstsq(white.T, effects)[0]
+    remaining = np.mean((effects - white.T @ slopes) ** 2, axis=0)
+    return (
+        before @ axes * np.sqrt(variances),
+        np.linalg.solve(before.T, slopes).T,
+        trust * remaining + (1 - trust) * (remaining.mean() if len(remaining) else 0) + 1e-6,
+    )
+
+
+def _metric(covariance: Floats, slopes: Floats, remaining: Floats) -> Floats:
+    """The inverse metric of effects that are independent, given the other parameters."""
+    across = slopes @ covariance
+    if len(remaining) > _MOST_DENSE_EFFECTS:
+        return np.append(np.diag(covariance), np.sum(across * slopes, axis=1) + remaining)
+    whole = np.block([[covariance, across.T], [across, across @ slopes.T + np.diag(remaining)]])
+    return (whole + whole.T) / 2

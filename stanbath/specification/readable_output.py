@@ -1,0 +1,60 @@
+"""The model's parameters in the output of a readable program, which a user may have edited."""
+
+import numpy as np
+
+from stanbath.arrays import Floats
+from stanbath.engines.protocol import Chains
+from stanbath.errors import FitError
+from stanbath.families.distribution_array import change_unit, row_blocks
+from stanbath.specification.likelihood.regression_array import RegressionArray
+from stanbath.specification.readable import Readable
+
+
+def log_params_in(readable: Readable, chains: Chains, program: str) -> Floats:
+    """By (chain, draw), from each variable on its link scale, or else from its published form."""
+    layout, coordinates = readable.problem.layout, readable.problem.coordinates
+    logs = np.tile(coordinates.log_fixed, (*chains.draws.shape[:2], 1))
+
+    def drawn(name: str, size: int, meaning: str, other: str = "") -> Floats:
+        if len(chains.places.get(name, ())) < size:
+            wanted = " or ".join(dict.fromkeys(filter(None, [name, other])))
+            raise FitError(
+                f"{program} lacks {meaning}. It needs {wanted}{f'[{size}]' * (size > 1)} as a "
+                "parameter, a transformed parameter or a generated quantity."
+            )
+        return chains.variable(name)[..., :size]
+
+    code = readable.code
+    for j, p, output in zip(readable.scalars, code.parameters, code.outputs, strict=True):
+        if p.is_fixed and not p.move:
+            continue
+        meaning = f"the parameter {layout[j].name}"
+        if p.at_origin in chains.places or output not in chains.places:
+            logs[..., j] = drawn(p.at_origin, 1, meaning, output)[..., 0]
+        else:
+            logs[..., j] = layout[j].link.apply(drawn(output, 1, meaning)[..., 0])
+    for name, own in readable.coefficients.items():
+        meaning = f"the coefficients {', '.join(layout[j].name for j in own)}"
+        logs[..., own] = drawn(name, len(own), meaning) * [layout[j].spread for j in own]
+    if readable.groups:
+        drawn("u", len(readable.groups), "the groups' effects")
+    return change_unit(readable.problem.family, logs, coordinates.log_unit)
+
+
+def row_log_likelihoods(readable: Readable, chains: Chains, program: str) -> Floats:
+    """The model's at each draw, for one unit of each row of the listing, given any effects."""
+    data, log_params = readable.problem.data, log_params_in(readable, chains, program)
+    column = readable.problem.coordinates.distributions(log_params).as_column()
+
+    def of_rows(rows: slice) -> Floats:
+        if not readable.groups:
+            return column.row_log_likelihood(data, rows)
+        assert isinstance(column, RegressionArray)
+        effects, group = chains.variable("u"), column.regression.coding.of_data(data).group
+        assert group is not None
+        return column.given_intercepts(
+            data, rows, effects.reshape(len(column.log_params), -1)[:, group[rows]]
+        )
+
+    by_row = np.hstack([of_rows(rows) for rows in row_blocks(data, column.shape[0])])
+    return by_row[:, readable.listing.rows].reshape(*log_params.shape[:2], -1)

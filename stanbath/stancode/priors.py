@@ -1,0 +1,47 @@
+"""The terms of each prior as Stan code, for the readable program and for the optimiser's."""
+
+from typing import NamedTuple
+
+from stanbath.links import ASINH, Link
+
+# `log_p` is the log of a positive parameter in the data's own unit, and `w` is its coordinate: for
+# a prior with a range, the logit of its place there. `a` and `b` are the prior's two numbers. The
+# first is the default, on w. Their order gives the optimiser's codes for them, which are released.
+_LOG_DENSITIES = {
+    "normal": "normal_lpdf({w} | {a}, {b})",
+    "gamma": "log_gamma_prior({log_p}, {a}, {b})",
+    "lognormal": "log_lognormal_prior({log_p}, {a}, {b})",
+    "uniform": "-log({b} - {a})",
+    "triangular": "log_triangular_prior({w}, {b} - {a}, {rounding})",
+    "positive_normal": "log_positive_normal_prior({log_p}, {a}, {b})",
+    "beta": "log_beta_prior({w}, {a}, {b})",
+}
+PRIOR_CODES = {kind: code for code, kind in enumerate(_LOG_DENSITIES, 1)}
+REAL_NORMAL_CODE = 8  # a normal prior on a real parameter, in the programs that have one
+PRIORS_WITH_RANGE = ("uniform", "triangular", "beta")
+
+
+class PriorTerm(NamedTuple):
+    """`kind` is "real_normal" or a key of PRIOR_CODES, and `a` and `b` are its two numbers."""
+
+    kind: str
+    a: float
+    b: float
+    is_default: bool = False
+
+
+def log_density(kind: str, log_p: str, w: str, a: str, b: str, rounding: str = "0") -> str:
+    return _LOG_DENSITIES[kind].format(log_p=log_p, w=w, a=a, b=b, rounding=rounding)
+
+
+def log_real_normal(link: Link, linked: str, a: str, b: str) -> str:
+    return log_density("normal", "", link.stan_inverse.format(linked), a, b)
+
+
+def log_jacobian_of_real(link: Link, linked: str) -> str:
+    """Empty where it is 0."""
+    return f"log(cosh({linked}))" * (link is ASINH)
+
+
+def log_jacobian_of_range(w: str, width: str = "1") -> str:
+    return f"log({width}) + " * (width != "1") + f"log_inv_logit({w}) + log_inv_logit(-{w})"

@@ -1,0 +1,297 @@
+"""The readable program: one model with its parameters by name, which NUTS samples."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, reduce
+
+from stanbath.arrays import LOG_ZERO
+from stanbath.data.terms import OUTCOMES
+from stanbath.stancode import priors
+from stanbath.stancode.fitting import output_names
+from stanbath.stancode.fragments import render
+from stanbath.stancode.layout import laid_out
+from stanbath.stancode.library import library, without_comments
+from stanbath.stancode.statement import StatedParameter, StatedPredictor, Statement
+from stanbath.stancode.terms import READABLE, Likelihood
+from stanbath.stancode.transform import Transform
+
+_CONSTANTS = {
+    "t_ref": "a typical time, to which the default priors refer",
+    "t_first": "the first failure, before which the threshold must come",
+    "span": "of log time; any value gives the same posterior",
+    "failures": "sets how far the bends are centred; any value gives the same posterior",
+}
+_REMARK = (
+    "Written by stanbath. Its data are in data.json, and starting values in inits.json.\n"
+    "// To read the model, skip to `data`. The functions before it are the distribution's formulas,"
+    "\n// which take log times and each parameter on its log or logit scale."
+)
+
+
+@dataclass(frozen=True)
+class ReadableCode:
+    """The lines that readable.stan puts in order. `outputs` name the published parameters."""
+
+    statement: Statement
+    outputs: tuple[str, ...] = ()
+
+    @cached_property
+    def parameters(self) -> list[StatedParameter]:
+        """Each with the variables that it has in this program."""
+
+        def with_variables(p: StatedParameter) -> StatedParameter:
+            tag, limits = "_centred" if p.move else "_raw" * p.can_swap, p.named.limits
+            if p.prior in ("uniform", "triangular"):
+                limits = p.prior_data[0], p.prior_data[1]
+            return p._replace(named=replace(p.named, tag=tag, limits=limits))
+
+        return [with_variables(p) for p in self.statement.parameters]
+
+    @cached_property
+    def transform(self) -> Transform:
+        return Transform(self.statement.family, [p.named for p in self.parameters])
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        family, regression = self.statement.family, self.statement.regression
+        values = [p.at_origin for p in self.parameters[: len(family.names)]]
+        if regression is None:
+            return Likelihood(family.key, READABLE, values)
+        on = {one.target: self._variable_of(one) for one in self.statement.predictors}
+        varying = {j: name for j, name in on.items() if isinstance(j, int)}
+        return Likelihood(
+            regression.key, READABLE, values, "aft" in on, "ph" in on, varying, regression.has_steps
+        )
+
+    @property
+    def has_rows(self) -> bool:
+        """Whether each term names its row. If not, the terms are the rows, in order."""
+        kinds = self.statement.kinds
+        return bool(self.statement.regression) or not set(kinds) <= set(OUTCOMES)
+
+    def name_of(self, predictor: StatedPredictor) -> str:
+        """What ends the names of its data and its coefficients."""
+        target = predictor.target
+        return target if isinstance(target, str) else self.parameters[target].named.name
+
+    def _variable_of(self, predictor: StatedPredictor) -> str:
+        return "effect_on_" * isinstance(predictor.target, int) + self.name_of(predictor)
+
+    def rows_of(self, predictor: StatedPredictor) -> str:
+        return "N * N_steps" if self.likelihood.has_steps and predictor.target == "aft" else "N"
+
+    def predictor_lines(self, targets: Sequence[str | int] | None = None) -> Iterator[str]:
+        for one in (p for p in self.statement.predictors if targets is None or p.target in targets):
+            name, rows = self.name_of(one), self.rows_of(one)
+            effects = "u[group]" if rows == "N" else "to_vector(rep_matrix(u[group], N_steps))"
+            terms = [f"X_{name} * b_{name}"] * bool(one.columns) + [
+                f"offset_{name}"
+            ] * one.has_offset
+            terms += [effects] * one.has_groups
+            yield f"vector[{rows}] {self._variable_of(one)} = {' + '.join(terms)};"
+        if self.likelihood.has_steps:
+            yield "matrix[N, N_steps] ageing = to_matrix(exp(-aft), N, N_steps); // its rate"
+
+    def fixed_value(self, p: StatedParameter) -> str:
+        value = p.named.link.stan_apply.format(p.named.coordinate)
+        return f"fmax({value}, {LOG_ZERO:g})".replace("+", "") if p.is_fixed_at_edge else value
+
+    @property
+    def _precisions(self) -> str:
+        return f"exp(-2 * {self.parameters[-1].named.value}) + information"
+
+    @property
+    def _easing(self) -> str:
+        assert self.statement.steep_term is not None
+        power = self.parameters[self.statement.steep_term[1]].at_origin
+        return f"z_group, u_scale, u_wall, exp({power})"
+
+    def effect_lines(self) -> Iterator[str]:
+        if not self.statement.group:
+            return
+        yield "// An effect is non-centred if its group's data say little, and centred if much."
+        if self.statement.steep_term is None:
+            yield f"vector[N_groups] u = z_group .* inv_sqrt({self._precisions});"
+            return
+        factor, power = (self.parameters[j].at_origin for j in self.statement.steep_term)
+        [aft] = (one for one in self.statement.predictors if one.target == "aft")
+        oldest = "log(t_oldest)" + " - X_aft[row_oldest] * b_aft" * bool(aft.columns)
+        oldest += " - offset_aft[row_oldest]" * aft.has_offset
+        yield f"vector[N_groups] u_scale = inv_sqrt({self._precisions});"
+        yield "// Below u_wall, a group's oldest unit would be deep into wear-out."
+        yield f"vector[N_groups] u_wall = {oldest} - (1 - {factor}) / exp({power});"
+        yield f"vector[N_groups] u = eased_effects({self._easing});"
+
+    @property
+    def log_jacobian_of_effects(self) -> str:
+        if self.statement.steep_term is None:
+            return f"-sum(log({self._precisions})) / 2"
+        return f"sum(log_eased_slopes({self._easing}))"
+
+    def origin_lines(self) -> Iterator[str]:
+        """They take the parameters from the mean covariates to x = 0, with a Jacobian of 1."""
+        moved = [(j, p, p.move) for j, p in enumerate(self.parameters) if p.move]
+        lines = [
+            f"real {p.at_origin} = {p.named.value}{self._shift(j, p)};"
+            for j, p, move in moved
+            if not move.is_capped
+        ]
+        if lines:
+            yield "// So far they are for the mean covariates. The model is stated at x = 0."
+        for one in self.statement.predictors:
+            name = self.name_of(one)
+            if any(f" {name}_at_mean" in line for line in lines):
+                terms = [f"dot_product(mean_X_{name}, b_{name})"] * bool(one.columns)
+                terms += [f"mean_offset_{name}"] * one.has_offset
+                yield f"real {name}_at_mean = {' + '.join(terms)};"
+        yield from lines
+        for j, p, _ in (one for one in moved if one[2].is_capped):
+            ages = self.likelihood.log_failure_ages(self.statement.kinds, j).values()
+            yield "// Which failure is the first, and so bounds the threshold, depends on b."
+            yield from ("real log_stretch;", "{")
+            yield from (f"  {line}" for line in self.predictor_lines(["aft", j]))
+            yield from (f"  log_stretch = min({_stacked(list(ages))}) - log(t_first);", "}")
+            yield f"real {p.at_origin} = {p.named.value} + log_stretch;"
+
+    def _shift(self, j: int, p: StatedParameter) -> str:
+        move = p.move
+        assert move is not None
+        shift = self.transform.times_power(p.named, 1, "aft_at_mean") * move.follows_time
+        if move.hazard_gain:
+            shift += f" {'+-'[move.hazard_gain > 0]} ph_at_mean"
+            shift += (
+                "" if move.over is None else f" / exp({self.parameters[move.over].named.value})"
+            )
+        return shift + f" - {p.named.name}_at_mean" * move.varies
+
+    def prior_lines(self, p: StatedParameter) -> Iterator[str]:
+        named, (a, b), w = p.named, p.prior_data, p.named.prior_variable
+        if p.prior == "real_normal":
+            density = priors.log_real_normal(named.link, p.at_origin, a, b)
+            jacobian = [priors.log_jacobian_of_real(named.link, p.at_origin)]
+        else:
+            density = priors.log_density(p.prior, p.at_origin, w, a, b)
+            is_ranged = named.is_capped or p.prior in priors.PRIORS_WITH_RANGE
+            width = named.width if named.limits else "1"
+            jacobian = [priors.log_jacobian_of_range(w, width) if is_ranged else p.at_origin]
+        jacobian += [self.transform.log_stretch(named)] if named.step == "scale" else []
+        jacobian += ["log_stretch"] * bool(p.move and p.move.is_capped)
+        jacobian *= p.has_stated_prior
+        jacobian += [f"-{self.transform.log_sharpening(named)}"] if named.step == "bend" else []
+        yield f"target += {density};" + " // the default prior" * (not p.has_stated_prior)
+        if total := " + ".join(filter(None, jacobian)).replace("+ -", "- "):
+            yield f"target += {total}; // its Jacobian"
+
+    @cached_property
+    def published(self) -> tuple[dict[str, str], list[str]]:
+        """Each output that is as it was sampled, and the lines that put the others in order."""
+        values, lines = [p.published for p in self.parameters], []
+        for number, exchange in enumerate(self.statement.exchanges, 1):
+            age = "order_by" + f"_{number}" * (len(self.statement.exchanges) > 1)
+            ages = [
+                exchange.age.format(*(self.parameters[j].at_origin for j in own))
+                for own in exchange.columns
+            ]
+            lines += [f"// Parts can swap labels, so they are reported {exchange.in_order}."]
+            lines += [f"vector[{len(ages)}] {age} = [{', '.join(ages)}]';"]
+            before, weights = list(values), [values[j] for j in exchange.weights]
+            weights.append(" - ".join(["1", *weights]))
+            # The second labelling of two terms has the first one's columns again.
+            for rank, own in reversed(list(enumerate(exchange.columns))):
+                for i, j in enumerate(own):
+                    values[j] = _nth(rank, age, [before[part[i]] for part in exchange.columns])
+            for rank, place in enumerate(exchange.places):
+                if place < len(exchange.weights):
+                    shares = [weights[other] for other in exchange.places]
+                    values[exchange.weights[place]] = _nth(rank, age, shares)
+        triples = list(zip(self.parameters, self.outputs, values, strict=False))
+        plain = {
+            name: "" if p.can_swap else p.published for p, name, _ in triples if name != p.published
+        }
+        return plain, lines + [f"{name} = {value};" for p, name, value in triples if p.can_swap]
+
+    def replicate_lines(self) -> Iterator[str]:
+        """H(T) is a unit exponential."""
+        likelihood = self.likelihood
+        values = ", ".join(likelihood.arguments("row_of_unit", "N_units"))
+        if self.statement.regression is None:
+            yield f"t_rep = {likelihood.key}_time_at(exponential_rng(1), {values});"
+            return
+        yield "vector[N_units] cumhaz = to_vector(exponential_rng(rep_vector(1, N_units)));"
+        ages = f"{likelihood.key}_times_at(cumhaz, {values})"
+        if likelihood.has_steps:
+            yield f"t_rep = time_of_exposure({ages}, duration[row_of_unit], ageing[row_of_unit]);"
+        else:
+            yield f"t_rep = {ages}{' .* exp(aft[row_of_unit])' * likelihood.has_aft};"
+
+    @cached_property
+    def blocks(self) -> str:
+        """All but the functions."""
+        statement, free = self.statement, [p for p in self.parameters if not p.is_fixed]
+        transformed = [*self.transform.lines(), *self.origin_lines(), *self.effect_lines()]
+        of_priors = [line for p in free for line in self.prior_lines(p)]
+        used = without_comments("\n".join(transformed + of_priors)).replace("log_t_ref", "t_ref")
+        return render(
+            "readable",
+            **vars(statement) | {"parameters": self.parameters},
+            code=self,
+            free=free,
+            naming=READABLE,
+            likelihood=self.likelihood,
+            transformed=transformed,
+            prior_lines=of_priors,
+            constants={k: text for k, text in _CONSTANTS.items() if re.search(rf"\b{k}\b", used)},
+            every_term=_stacked([self.likelihood.terms(kind) for kind in statement.kinds]),
+        )
+
+    @cached_property
+    def text(self) -> str:
+        blocks, regression = self.blocks, self.statement.regression
+        more = regression.definitions_for(blocks) if regression else ()
+        return self.statement.family.program(laid_out(blocks), _REMARK, more=more)
+
+
+def _stacked(vectors: Sequence[str]) -> str:
+    return reduce(lambda rest, first: f"append_row({first}, {rest})", reversed(vectors))
+
+
+def _nth(rank: int, age: str, values: Sequence[str]) -> str:
+    return f"nth_by({rank + 1}, {age}, [{', '.join(values)}]')"
+
+
+@lru_cache(maxsize=256)
+def readable_code(statement: Statement) -> ReadableCode:
+    """A user's family may call a parameter anything, so a name that is taken gets an underscore."""
+    marks = [f"Mark{j}kraM" for j in range(len(statement.parameters))]
+    marked = without_comments(ReadableCode(_renamed(statement, marks)).blocks)
+    words = set(re.findall(r"\b[A-Za-z]\w*\b(?!\()", marked))
+    taken, names = {word for word in words if "kraM" not in word} | set(library()), []
+    for mark, p in zip(marks, statement.parameters, strict=True):
+        name, patterns = p.named.name, [word for word in words if mark in word]
+        while not taken.isdisjoint(own := {word.replace(mark, name) for word in patterns}):
+            name += "_" if name == p.named.name else "0"
+        taken |= own
+        names.append(name)
+    code = ReadableCode(_renamed(statement, names))
+    given, aliases = (
+        [p.named.name for p in statement.parameters],
+        [p.alias for p in code.parameters],
+    )
+    # With the identity link, the variable that is sampled is the output too.
+    outputs = [
+        p.published if p.published in (name.removesuffix("_"), name) else name
+        for p, name in zip(
+            code.parameters,
+            output_names(given, aliases, code.blocks, statement.family),
+            strict=True,
+        )
+    ]
+    return replace(code, outputs=tuple(outputs))
+
+
+def _renamed(statement: Statement, names: Sequence[str]) -> Statement:
+    pairs = zip(statement.parameters, names, strict=True)
+    return replace(
+        statement, parameters=tuple(p._replace(named=replace(p.named, name=k)) for p, k in pairs)
+    )
