@@ -1,5 +1,6 @@
 {# stanli takes a function's arguments by name, so this gives them names of our choosing. #}
-% set declared = (times | map("declared", "vector") | list + parameters | map("declared", parameter_type) | list) | join(", ")
+% set types = ["vector"] * times | length + [parameter_type] * parameters | length
+% set declared = (times + parameters) | with_types(types)
 vector evaluate(${declared}) {
   return ${function}(${(times + parameters) | join(", ")});
 }

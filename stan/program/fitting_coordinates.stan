@@ -121,9 +121,10 @@
 % for part in parts if uses("N_multipliers" ~ part.suffix)
   // Like the shift of the slopes, those below depend only on the rest, so their Jacobian is 1.
   if (N_multipliers${part.suffix} > 0) {
-    log_p[multipliers${part.suffix}[1]] ${"-= w[multipliers" ~ part.suffix ~ "[1]]" if is_structure or regression else "= 0"};
+%   set own = "multipliers" ~ part.suffix
+    log_p[${own}[1]] ${"-= w[" ~ own ~ "[1]]" if is_structure or regression else "= 0"};
     real log_base = sum(${part.key}_log_base_cumhaz([log_reference - log_unit]', ${each("log_p", part.columns)}));
-    log_p[multipliers${part.suffix}] = log_p[multipliers${part.suffix}] + (w[multipliers${part.suffix}[1]] - log_base);
+    log_p[${own}] = log_p[${own}] + (w[${own}[1]] - log_base);
   }
 % endfor
 % if uses("N_squashed")
@@ -135,7 +136,8 @@
 % for part in parts if uses("exponent" ~ part.suffix)
   if (exponent${part.suffix} > 0) {
     log_p[exponent${part.suffix}] = 0;
-    w[exponent${part.suffix}] -= sum(log_other_tail(${part.key}_log_cumhaz([log_reference - log_unit]', ${each("log_p", part.columns)})));
+    vector[1] log_cumhaz = ${part.key}_log_cumhaz([log_reference - log_unit]', ${each("log_p", part.columns)});
+    w[exponent${part.suffix}] -= sum(log_other_tail(log_cumhaz));
     log_p[exponent${part.suffix}] = w[exponent${part.suffix}];
   }
 % endfor

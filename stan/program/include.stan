@@ -11,7 +11,8 @@
 {%- else %}  return min(t) > 0 ? sum(${key}_${function}(log(t), ${linked})) : negative_infinity();
 {%- endif %}
 {%- endmacro %}
-% for suffix, function, at_zero in [("lpdf", "logpdf", "negative_infinity()"), ("lcdf", "logcdf", "negative_infinity()"), ("lccdf", "logsf", "0")]
+% for suffix, function in {"lpdf": "logpdf", "lcdf": "logcdf", "lccdf": "logsf"}.items()
+%   set at_zero = "0" if suffix == "lccdf" else "negative_infinity()"
 real ${name}_${suffix}(real t, ${scalars}) {
   return t > 0 ? sum(${key}_${function}([log(t)]', ${linked})) : ${at_zero};
 }

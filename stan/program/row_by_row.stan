@@ -3,7 +3,9 @@
 vector each_${key}_${function}(${(times + variables) | map("declared", "vector") | join(", ")}) {
   vector[rows(${times[0]})] by_row;
   for (row_number in 1 : rows(${times[0]})) {
-    by_row[row_number] = ${key}_${function}(${(times | map("wrapped", "[{}[row_number]]'") | list + variables | map("wrapped", "{}[row_number]") | list) | join(", ")})[1];
+%   set of_row = times | map("wrapped", "[{}[row_number]]'") | join(", ")
+%   set parameters = variables | map("wrapped", "{}[row_number]") | join(", ")
+    by_row[row_number] = ${key}_${function}(${of_row}, ${parameters})[1];
   }
   return by_row;
 }

@@ -97,9 +97,16 @@ ${opening(function)}
 {# Each part is mixed with all those after it. `log_rest_i` is their weight together. #}
 %   macro weights()
 %     for weight in own
-  ${local} log_rest_${loop.index} = ${"log_inv_logit(-" ~ weight ~ ")" if loop.first else "log_remainder(log_rest_" ~ loop.index0 ~ ", log_inv_logit(" ~ weight ~ "))"};
+%       if loop.first
+  ${local} log_rest_1 = log_inv_logit(-${weight});
+%       else
+  ${local} log_rest_${loop.index} = log_remainder(log_rest_${loop.index0}, log_inv_logit(${weight}));
+%       endif
 %     endfor
 %   endmacro
+%   macro finite_logpdf(part)
+finite_logpdf(${of(part, "log_cumhaz")}, ${of(part, "log_hazard")})
+{%- endmacro %}
 %   macro odds(i)
 ${own[0] if i == 0 else "log_inv_logit(" ~ own[i] ~ ") - log_rest_" ~ (i + 1)}
 {%- endmacro %}
@@ -122,9 +129,9 @@ ${weights() if own | length > 1}  vector${n} rest = ${of(parts[-1], "log_cumhaz"
 }
 
 ${opening("logpdf")}
-${weights()}  vector${n} total = log_rest_${own | length} + finite_logpdf(${of(parts[-1], "log_cumhaz")}, ${of(parts[-1], "log_hazard")});
+${weights()}  vector${n} total = log_rest_${own | length} + ${finite_logpdf(parts[-1])};
 %   for part in parts[:-1]
-  total = log_sum_exp(total, log_inv_logit(${own[loop.index0]}) + finite_logpdf(${of(part, "log_cumhaz")}, ${of(part, "log_hazard")}));
+  total = log_sum_exp(total, log_inv_logit(${own[loop.index0]}) + ${finite_logpdf(part)});
 %   endfor
   return total;
 }
@@ -152,10 +159,14 @@ vector ${key}_log_cause(vector log_t, vector sets, ${parameters}) {
 vector ${key}_log_cause_between(vector log_t, vector from, vector sets, ${parameters}) {
 %   set repeated = arguments.split(", ") | wrapped_if(types, "vector", "to_vector(rep_matrix({}, 166))") | join(", ")
   matrix[166, 2] rule = unit_interval_rule(166);
-  vector[166 * rows(log_t)] at = to_vector(rep_matrix(log_t, 166) + log(rep_matrix(from, 166) + (1 - from) * inv_logit(col(rule, 1))'));
+  vector[166 * rows(log_t)] at = to_vector(rep_matrix(log_t, 166)
+      + log(rep_matrix(from, 166) + (1 - from) * inv_logit(col(rule, 1))'));
   // Over the interval's own probability, no term can overflow.
-  vector${n} log_scale_of_row = log_t + log1m(from) - ${key}_log_interval(log_t + log(fmax(from, 1e-300)), log_t, ${arguments});
-  vector[166 * rows(log_t)] log_mass = to_vector(rep_matrix(log_scale_of_row, 166) + rep_matrix(col(rule, 2)', rows(log_t))) + finite_logpdf(${key}_log_cumhaz(at, ${repeated}), ${key}_log_hazard(at, ${repeated}));
+  vector${n} log_scale_of_row = log_t + log1m(from)
+      - ${key}_log_interval(log_t + log(fmax(from, 1e-300)), log_t, ${arguments});
+  vector[166 * rows(log_t)] log_mass =
+      to_vector(rep_matrix(log_scale_of_row, 166) + rep_matrix(col(rule, 2)', rows(log_t)))
+      + finite_logpdf(${key}_log_cumhaz(at, ${repeated}), ${key}_log_hazard(at, ${repeated}));
   vector[166 * rows(log_t)] log_share = ${key}_log_cause(at, to_vector(rep_matrix(sets, 166)), ${repeated});
   vector${n} of_set = to_matrix(exp(log_mass + log_share), rows(log_t), 166) * rep_vector(1, 166);
   vector${n} of_all = to_matrix(exp(log_mass), rows(log_t), 166) * rep_vector(1, 166);
@@ -169,10 +180,13 @@ vector ${key}_log_cause_between(vector log_t, vector from, vector sets, ${parame
 %   set last = knots[-1]
 %   macro slopes()
 %     for row in spline.waves
-  ${local} slope_${loop.index0} = exp(${own[0]} + exp(${own[2]}) .* ({% for wave in row %}${" + " if wave >= 0 and not loop.first}${" - " if wave < 0}${wave | abs} * ${bends[loop.index0]}{% endfor %}));
+  ${local} slope_${loop.index0} = exp(${own[0]} + exp(${own[2]}) .* (${bends | weighted_sum(row)}));
 %     endfor
   ${local} slope_${spline.waves | length} = slope_${spline.waves | length - 1} .* exp(${own[-spline.knots - 1]});
 %   endmacro
+%   macro change(j)
+(slope_${j} - slope_${j - 1})
+{%- endmacro %}
 %   macro across(j)
 ${knots[j - 1:j + 2] | join(", ") if j <= bends | length else last ~ ", " ~ last ~ " + 0.35, " ~ last ~ " + 0.7"}
 {%- endmacro %}
@@ -181,16 +195,20 @@ ${knots[j - 1:j + 2] | join(", ") if j <= bends | length else last ~ ", " ~ last
  * logs are that of the shape plus cosine waves, which are weaker the shorter they are.
  */
 ${opening("slope")}
-${slopes()}  return fmax(slope_0{% for j in range(1, bends | length + 2) %} + (slope_${j} - slope_${j - 1}) .* smooth_step(log_t, ${across(j)}){% endfor %}, 1e-300);
+${slopes()}  return fmax(slope_0
+%   for j in range(1, bends | length + 2)
+      + ${change(j)} .* smooth_step(log_t, ${across(j)})${", 1e-300);" if loop.last}
+%   endfor
 }
 
 /** Its integral, which at the last knot meets the Weibull law of this shape and scale. */
 ${opening("log_cumhaz")}
 ${slopes()}  vector${n} total = exp(${own[0]}) .* (${last} - ${own[1]}) + slope_0 .* (log_t - ${last});
 %   for j in range(1, bends | length + 1)
-  total += (slope_${j} - slope_${j - 1}) .* (smooth_step_area(log_t, ${across(j)}) - (${last} - (${knots[j - 1:j + 2] | join(" + ")}) / 3));
+  total += ${change(j)} .* (smooth_step_area(log_t, ${across(j)})
+      - (${last} - (${knots[j - 1:j + 2] | join(" + ")}) / 3));
 %   endfor
-  return total + (slope_${bends | length + 1} - slope_${bends | length}) .* smooth_step_area(log_t, ${across(bends | length + 1)});
+  return total + ${change(bends | length + 1)} .* smooth_step_area(log_t, ${across(bends | length + 1)});
 }
 
 ${opening("log_hazard")}

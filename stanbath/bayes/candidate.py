@@ -123,7 +123,7 @@ class Approximation:
         problem = self._posterior.problem
         w = problem.coordinates.from_parameters(run.distributions.log_params)
         found = evidence.estimate(self.model, problem, w, True, seed, proposals=2 * run.size)
-        self._chains = run.distributions
+        self._chains = run.distributions.without_effects()
         self.state = replace(
             self._with_evidence(found), method="nuts", ess=ess, trusted=not problems, note=note
         )

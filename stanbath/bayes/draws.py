@@ -22,7 +22,6 @@ from stanbath.specification.statement import (
     cause_notes,
     data_warnings,
     model_notes,
-    regression_of,
     size_warnings,
 )
 
@@ -38,8 +37,7 @@ class Draws(Run):
     @property
     def sampled_its_groups(self) -> bool:
         """Whether NUTS sampled the effects of groups, which the other methods integrate out."""
-        regression = regression_of(self.model)
-        return bool(regression and regression.group_on) and not self.resolution
+        return self.distributions.log_params.shape[-1] > len(self.model.family.names)
 
     @property
     def size(self) -> int:

@@ -45,6 +45,11 @@ class EditedRun:
     def is_prior_only(self) -> bool:
         return bool(self.stan_data.get("prior_only"))
 
+    @property
+    def has_sensitivity(self) -> bool:
+        """Whether the prior's part in the posterior can be measured."""
+        return not self.is_prior_only and bool(np.isfinite(self.log_prior).any())
+
 
 def read_program(path: str | PathLike[str], stan_data: Mapping[str, Any] | None) -> EditedProgram:
     """The file with all that it includes, so that a saved run holds the whole program."""

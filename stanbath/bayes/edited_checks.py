@@ -50,17 +50,11 @@ def target_fault(added: Floats, wanted: Floats) -> str:
     ) * bool(not gap < _TOLERANCE + 1e-10 * np.abs(wanted).max())
 
 
-def effects_fault(readable: Readable, code: str) -> str:
-    """The answers for a group integrate over its effect, and take that to be normal."""
-    names = ["u", "z_group", "u_scale", "u_wall"]
-    own, edited = (
-        bare_code(one).partition("generated quantities {")[0] for one in (readable.code.text, code)
-    )
-    is_changed = readable.groups and not mention_alike(own, edited, names)
-    return (
-        "The program's statements on the groups' effects u were edited, and the model's answers "
-        "take those effects to be normal."
-    ) * bool(is_changed)
+def has_own_effects(readable: Readable, code: str) -> bool:
+    """Whether any statement on the groups' effects was edited, outside the generated quantities."""
+    names, programs = ["u", "z_group", "u_scale", "u_wall"], (readable.code.text, code)
+    own, edited = (bare_code(one).partition("generated quantities {")[0] for one in programs)
+    return bool(readable.groups) and not mention_alike(own, edited, names)
 
 
 def mention_alike(first: str, second: str, names: Sequence[str]) -> bool:

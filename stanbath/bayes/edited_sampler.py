@@ -18,6 +18,8 @@ from stanbath.engines.embedded import EMBEDDED
 from stanbath.engines.functions import compile_to_mir
 from stanbath.engines.protocol import Chains, Density, SampledProgram, SamplerSettings, Values
 from stanbath.errors import DataError, FitError, unknown_choice
+from stanbath.families.distribution_array import DistributionArray
+from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.parameters.labels import describe_labelling, relabelled
 from stanbath.specification.readable_output import log_params_in, row_log_likelihoods
 from stanbath.stancode.library import bare_code, block_of, declared_names
@@ -157,20 +159,22 @@ class EditedSampler(Sampler):
         return columns
 
     def completed(self, run: Draws, attempt: Attempt) -> Draws:
-        chains = attempt.chains
-        fault = self._fault(chains)
-        names = list(chains.places)
-        variables = self._own_columns(chains, names)
-        if fault and "u" in names:
-            variables |= {chains.columns[i]: chains.draws[..., i] for i in chains.places["u"]}
-        log_prior = np.full(chains.draws.shape[:2], np.nan) if fault else self._log_prior(chains)
+        run, chains = super().completed(run, attempt), attempt.chains
+        fault, variables = self._fault(chains), self._own_columns(chains, list(chains.places))
+        drawn = replace(run.distributions, fault=fault)
+        if isinstance(drawn, RegressionArray) and self.readable.groups:
+            has_own = edited_checks.has_own_effects(self.readable, self.edited.code)
+            drawn = replace(drawn, has_normal_effects=not has_own)
+            if fault:  # since `group_effects` will be refused
+                variables |= {chains.columns[i]: chains.draws[..., i] for i in chains.places["u"]}
+        log_prior = np.full(drawn.shape, np.nan) if fault else self._log_prior(chains, drawn)
         warnings = [f"{fault} So only the draws and their diagnostics are given."] * bool(fault)
         if self._is_prior_only:
             warnings.append("These draws are from the prior alone, since prior_only is 1.")
         warnings += unread_edits(self.edited, self.readable.numbers)
         return replace(
             run,
-            distributions=replace(run.distributions, fault=fault),
+            distributions=drawn,
             priors={"program": "As the edited program states them."},
             warnings=(*warnings, *run.warnings),
             resolution=0,
@@ -199,9 +203,9 @@ class EditedSampler(Sampler):
             fault = edited_checks.target_fault(added, by_row @ self.readable.listing.counts)
         elif not has_switch:
             fault = edited_checks.NO_SWITCH
-        return fault or edited_checks.effects_fault(self.readable, self.edited.code)
+        return fault
 
-    def _log_prior(self, chains: Chains) -> Floats:
+    def _log_prior(self, chains: Chains, drawn: DistributionArray) -> Floats:
         """Without the groups' effects, which belong to the likelihood of the other parameters."""
         readable, log_prior = self.readable, chains.statistics["lp__"]
         if not self._is_prior_only:
@@ -214,7 +218,8 @@ class EditedSampler(Sampler):
         if not readable.groups:
             return log_prior
         problem = self.posterior.problem
-        drawn = problem.coordinates.distributions(log_params_in(readable, chains, self.edited.name))
+        if "z_group" not in chains.places:  # the program samples them in a way of its own
+            return np.full(log_prior.shape, np.nan)
         positions = readable.position_of(problem.coordinates.from_parameters(drawn.log_params))
         positions[..., problem.coordinates.size :] = chains.variable("z_group")
         own = EMBEDDED.bind(readable.program, readable.sampler_data() | {"prior_only": 1})

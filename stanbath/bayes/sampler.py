@@ -1,6 +1,6 @@
 """One run of NUTS on a model's readable program, and the checks of its draws."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -129,8 +129,12 @@ class Sampler:
         return {f"the effect of group {group}": chains.draws[..., i] for group, i in pairs}
 
     def completed(self, run: Draws, attempt: Attempt) -> Draws:
-        """The record of the last attempt, with anything that only this sampler knows."""
-        return run
+        """The record of the last attempt, with what only this sampler knows."""
+        if not self.readable.groups:
+            return run
+        effects = attempt.chains.variable("u")[..., : len(self.readable.groups)]
+        whole = np.concatenate([attempt.log_params, effects], axis=-1)
+        return replace(run, distributions=run.distributions.with_params(whole))
 
 
 def _check_modes(posterior: PosteriorModes, w: Floats, notes: list[str]) -> list[str]:

@@ -10,6 +10,7 @@ from stanbath.bayes import losses
 from stanbath.bayes.draws import Draws
 from stanbath.bayes.modes import posterior_problem
 from stanbath.data.lifedata import LifeData
+from stanbath.errors import FitError
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import linked_parameters
 from stanbath.links import LOG
@@ -32,7 +33,8 @@ def power_scaling(run: Draws, problem: Problem, log_values: Floats) -> dict[str,
         w = problem.coordinates.from_parameters(run.distributions.log_params)
         log_density = problem.values(w.reshape(run.size, -1))
     log_likelihood = log_density.ravel() - log_prior
-    usable = np.isfinite(log_likelihood)
+    if not (usable := np.isfinite(log_likelihood)).any():
+        raise FitError("The prior's density cannot be told from the rest of this program's.")
     values = log_values[usable]
     z = (values - values.mean(axis=0)) / np.maximum(values.std(axis=0), 1e-300)
 
@@ -120,7 +122,7 @@ def sensitivity_of(run: Draws, problem: Problem) -> dict[str, Floats]:
 
 def with_sensitivity_notes(run: Draws, prepared: PreparedData) -> Draws:
     """What the estimates hang on. A study of thousands of runs has no use for these."""
-    if not run.diagnostics.ok or run.distributions.fault:
+    if not run.diagnostics.ok or (run.edited and not run.edited.has_sensitivity):
         return run
     problem = posterior_problem(run.model, prepared, run.resolution, run.distributions)
     notes = _notes(run.free_names, sensitivity_of(run, problem))

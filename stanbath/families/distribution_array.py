@@ -95,9 +95,13 @@ class DistributionArray:
     def with_params(self, log_params: Floats) -> Self:
         return replace(self, log_params=log_params)
 
+    def without_effects(self) -> Self:
+        """Only the parameters, and no effects of groups that follow them."""
+        return self.with_params(self.log_params[..., : len(self.family.names)])
+
     def as_column(self) -> Self:
         """The same distributions with shape (m, 1), so that a row of times gives a table."""
-        return self.with_params(self.log_params.reshape(-1, 1, len(self.family.names)))
+        return self.with_params(self.log_params.reshape(-1, 1, self.log_params.shape[-1]))
 
     def typical(self) -> Self:
         """The one that is nearest the middle of them all."""

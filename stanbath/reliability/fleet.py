@@ -104,12 +104,14 @@ class Fleet:
             yield earlier, self._gained(some, own, self.ages + before, after - before)
 
     def _intercepts(self, column: DistributionArray) -> Floats | None:
-        """A draw for each group, and last, one for a new group."""
+        """A draw for each group, and last, one for a new group if there is any."""
         if self.coded is None or self.coded.group is None:
             return None
         assert isinstance(column, RegressionArray)
-        sd = exp(column.log_params[..., -1])
-        return np.hstack([group_intercepts(column)[2], np.random.default_rng(SEED).normal(0, sd)])
+        known = group_intercepts(column)[2]
+        if np.isin(self.coded.group, range(known.shape[1])).all():
+            return known
+        return np.hstack([known, np.random.default_rng(SEED).normal(0, exp(column.log_sd))])
 
     def _gained(
         self, column: DistributionArray, intercepts: Floats | None, ages: Floats, run: Floats

@@ -35,7 +35,7 @@ class View:
         on = laws.regression.group_on
         if not on or setting.group is not None:
             return cls(setting)
-        typical, log_sd = laws.at(setting.coded), laws.log_params[..., -1]
+        typical, log_sd = laws.at(setting.coded), laws.log_sd
         nodes, gap = effects.nodes_for_new_group(typical, on, log_sd)
         if not gap < 1e-2:
             warn(
@@ -61,7 +61,7 @@ class View:
         self, laws: RegressionArray, setting: Setting, are_draws: bool, sds_off: float
     ) -> DistributionArray:
         if self.nodes:
-            on, log_sd = laws.regression.group_on, laws.log_params[..., -1]
+            on, log_sd = laws.regression.group_on, laws.log_sd
             return effects.in_new_group(laws.at(setting.coded), on, log_sd, self.nodes)
         if setting.group is None:
             return laws.at(setting.coded)
@@ -75,7 +75,13 @@ def regression_laws(laws: list[DistributionArray]) -> list[RegressionArray]:
 
 @lru_cache(maxsize=2)  # by the identity of the draws, which several answers share
 def group_intercepts(laws: RegressionArray) -> tuple[Floats, Floats, Floats]:
-    """By law and group: the mean and sd of the intercept given its group's data, and one draw."""
+    """By law and group: the mean and sd of the intercept given its group's data, and one draw.
+
+    An effect that was sampled is known in each draw.
+    """
+    if laws.effects.size:
+        drawn = laws.effects.reshape(-1, laws.effects.shape[-1])
+        return drawn, np.zeros(drawn.shape), drawn
     rng, parts = np.random.default_rng(SEED), []
     for _, found in as_fitted(laws).intercepts(laws.regression.coding.data):
         parts.append([found.mean, found.sd, found.quantile(rng.random(found.log_marginal.shape))])

@@ -33,6 +33,7 @@ from stanbath.results.format_1 import (
     released_priors,
 )
 from stanbath.results.saved_rows import pack_rows
+from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.regression import Regression
 from stanbath.specification.statement import (
     Specification,
@@ -148,7 +149,7 @@ def _pack_data(data: LifeData) -> tuple[dict[str, Any], dict[str, Any]]:
 def _pack(run: Run, estimates: Estimates, folder: str, members: dict[str, Any]) -> dict[str, Any]:
     """The run's entry in run.json. Its arrays and Stan code go into `members`."""
     members[f"{folder}model.stan"] = stan_code_of(run)
-    arrays = {"log_params": run.distributions.log_params}
+    arrays = {"log_params": run.distributions.without_effects().log_params}
     entry = {
         "folder": folder,
         "model": _pack_model(run.model),
@@ -172,6 +173,9 @@ def _pack(run: Run, estimates: Estimates, folder: str, members: dict[str, Any]) 
         for name, value in fixed_at_origin(run.model).items():
             arrays["draws"][..., index_of(run.model.family, name)] = value
         arrays |= {f"sampler/{name}": values for name, values in run.statistics.items()}
+        if run.sampled_its_groups and isinstance(drawn := run.distributions, RegressionArray):
+            entry["effects"] = {"are_normal": drawn.has_normal_effects}
+            arrays["effects"] = drawn.effects
         if edited := run.edited:
             entry["edited"] = {
                 "variables": list(edited.variables),

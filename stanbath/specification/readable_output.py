@@ -44,17 +44,14 @@ def log_params_in(readable: Readable, chains: Chains, program: str) -> Floats:
 def row_log_likelihoods(readable: Readable, chains: Chains, program: str) -> Floats:
     """The model's at each draw, for one unit of each row of the listing, given any effects."""
     data, log_params = readable.problem.data, log_params_in(readable, chains, program)
+    if readable.groups:
+        log_params = np.dstack([log_params, chains.variable("u")[..., : len(readable.groups)]])
     column = readable.problem.coordinates.distributions(log_params).as_column()
 
     def of_rows(rows: slice) -> Floats:
-        if not readable.groups:
-            return column.row_log_likelihood(data, rows)
-        assert isinstance(column, RegressionArray)
-        effects, group = chains.variable("u"), column.regression.coding.of_data(data).group
-        assert group is not None
-        return column.given_intercepts(
-            data, rows, effects.reshape(len(column.log_params), -1)[:, group[rows]]
-        )
+        if readable.groups and isinstance(column, RegressionArray):
+            return column.given_effects(data, rows)
+        return column.row_log_likelihood(data, rows)
 
     by_row = np.hstack([of_rows(rows) for rows in row_blocks(data, column.shape[0])])
     return by_row[:, readable.listing.rows].reshape(*log_params.shape[:2], -1)

@@ -11,6 +11,7 @@ from typing import Any
 
 from stanbath.links import Link
 from stanbath.stancode.fragments import render
+from stanbath.stancode.layout import laid_out
 from stanbath.stancode.library import (
     defined_names,
     definitions_called_by,
@@ -120,11 +121,12 @@ def _available(family: FamilyCode, parameter_type: str) -> Mapping[str, str]:
             "scalars": ", ".join(f"real {name}" for name in member.variables),
             "arguments": ", ".join(member.variables),
         }
-        derived = split_functions(render("derived", **context))
+        derived = split_functions(laid_out(render("derived", **context)))
         # A user's key may be that of a family which joined the library later.
         functions = functions | derived if member.own_code else derived | functions
         if member.kind:
-            functions |= split_functions(_structure_functions(member, parameter_type, context))
+            own_functions = laid_out(_structure_functions(member, parameter_type, context))
+            functions |= split_functions(own_functions)
         own = member.own_code.strip()
         if family.parts:
             _refuse_shadowing(member)

@@ -23,6 +23,11 @@ def stan_number(value: float) -> str:
     return str(int(value)) if float(value).is_integer() and abs(value) < 1e9 else repr(float(value))
 
 
+def _weighted_sum(names: Sequence[str], weights: Sequence[float]) -> str:
+    pairs = zip(weights, names, strict=True)
+    return " + ".join(f"{weight} * {name}" for weight, name in pairs).replace("+ -", "- ")
+
+
 def _with_types(names: Sequence[str], types: Sequence[str]) -> str:
     return ", ".join(f"{kind} {name}" for name, kind in zip(names, types, strict=True))
 
@@ -62,6 +67,7 @@ def _environment() -> Any:
     environment.filters.update(
         called=lambda part, function: f"{part['key']}_{function}(log_t, {part['arguments']})",
         log_sum=lambda logs: log_sum(list(logs)),
+        weighted_sum=_weighted_sum,
         with_types=_with_types,
         as_vectors=_as_vectors,
         wrapped_if=_wrapped_if,

@@ -14,7 +14,7 @@ def laid_out(code: str) -> str:
 
 
 def _shortened(line: str) -> list[str]:
-    if len(line) <= _WIDTH:
+    if len(line) <= _WIDTH or line.lstrip().startswith(("/*", "*")):
         return [line]
     margin = line[: len(line) - len(line.lstrip())]
     statement, _, comment = line.partition("//")

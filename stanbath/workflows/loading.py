@@ -170,6 +170,13 @@ def _unpack(entry: dict[str, Any], reader: ArchiveReader, data: LifeData) -> Any
         names = SAMPLER_STATISTICS if method == "hmc" else ()
         statistics = {name: array(f"sampler/{name}", *log_params.shape[:2]) for name in names}
         diagnostics = _unpack_diagnostics(entry["diagnostics"])
+        if (effects := entry.get("effects")) and (regression := regression_of(model)):
+            drawn = array("effects", *log_params.shape[:2], len(regression.coding.groups))
+            common["distributions"] = replace(
+                common["distributions"],
+                log_params=np.dstack([log_params, drawn]),
+                has_normal_effects=bool(effects["are_normal"]),
+            )
         if edited := entry.get("edited"):
             names = edited["variables"]
             log_prior, *columns = np.moveaxis(

@@ -184,6 +184,23 @@ def test_an_edit_that_uses_log_lik_gets_it(tmp_path):
     )
 
 
+def test_effects_with_heavy_tails_give_the_answers_for_known_groups(tmp_path):
+    """With the rest fixed, each group's posterior is one integral."""
+    data = sb.LifeData([1, 2, 300, 500], covariates={"lot": list("aabb")})
+    model = sb.Model(
+        "exponential", {"rate": sb.LogNormal(0, 0.001)}, {"sd(lot)": 0.3}, aft="(1 | lot)"
+    )
+    program = edited(model, data, tmp_path, {"normal_lpdf(u | 0,": "student_t_lpdf(u | 3, 0,"})
+    model.sample(data, seed=1, program=program).save(tmp_path / "run")
+    posterior, u = sb.load(tmp_path / "run"), np.linspace(-5, 15, 4001)
+    weights = stats.t(3, scale=0.3).pdf(u) * np.exp(-2 * u - 800 * np.exp(-u))
+    effect, survival = (np.average(x, weights=weights) for x in (u, np.exp(-300 * np.exp(-u))))
+    assert posterior.group_effects().loc["b", "estimate"] == pytest.approx(effect, abs=0.06)
+    assert posterior.at(lot="b").survival(300).iloc[0, 0] == pytest.approx(survival, abs=0.02)
+    with pytest.raises(sb.FitError, match="Name a group"):
+        posterior.at()
+
+
 CHANGES = {
     "the distribution": (
         {"(log_t - log_scale);": "(log_t - log_scale) + 0.1;"},

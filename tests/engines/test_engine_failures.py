@@ -9,6 +9,7 @@ import pytest
 
 import stanbath as sb
 from stanbath.engines import cmdstan_build, embedded, side_process
+from stanbath.engines.protocol import SampledProgram
 from stanbath.stancode.fitting import Program
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="uses shell scripts and signals")
@@ -37,9 +38,9 @@ def assert_falls_back_once(done, cause):
     assert "EngineError" in done.stderr
 
 
-def wrapped(key, cache, before):
+def wrapped(key, cache, before, program=None):
     """The real compiled program in another cache, behind a line of shell that may stop it."""
-    real = cmdstan_build.compiled_model(Program(sb.FAMILIES[key]._stan)).exe_file
+    real = cmdstan_build.compiled_model(program or Program(sb.FAMILIES[key]._stan)).exe_file
     path = cache / os.path.basename(real)
     path.write_text(f'#!/bin/sh\n{before}\nexec "{real}" "$@"\n')
     path.chmod(0o755)
@@ -49,7 +50,9 @@ def wrapped(key, cache, before):
 @pytest.mark.parametrize("end", ["exit 127", "kill -SEGV $$", "exit 0", "exit 1"])
 @pytest.mark.parametrize("method", ["mle", "laplace", "tierney_kadane", "sample"])
 def test_a_program_that_dies_is_no_failed_start(method, end, tmp_path, monkeypatch):
-    wrapped("emw", tmp_path, f'[ "$1" = info ] || {end}')
+    code = (sb.Model("emw").export(AARSET, tmp_path) / "model.stan").read_text()
+    program = SampledProgram("emw", code, False) if method == "sample" else None
+    wrapped("emw", tmp_path, f'[ "$1" = info ] || {end}', program)
     monkeypatch.setenv("STANBATH_CACHE", str(tmp_path))
     with pytest.raises(sb.EngineError, match="compiled program"):
         getattr(sb.Model("emw", engine="cmdstan"), method)(AARSET)

@@ -390,7 +390,7 @@ def test_a_level_without_failures_has_a_posterior_that_says_so():
 def test_loo_takes_units_whose_outcome_is_certain():
     """Those at the highest stress had all failed long before they were looked at."""
     x = np.append(np.linspace(0, 1, 30), [4, 5, 6, 7])
-    times = np.random.default_rng(1).weibull(2, 34) * np.exp(-x)
+    times = np.random.default_rng(4).weibull(2, 34) * np.exp(-x)
     data = sb.LifeData.intervals(times * (x < 2), np.where(x < 2, times, 3), covariates={"x": x})
     values = {"x": sb.Normal(-1, 0.1)}
     loo = sb.Model("weibull", values, aft="x").sample(data, seed=1).loo()

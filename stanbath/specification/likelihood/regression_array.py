@@ -28,15 +28,34 @@ _CELLS = 1 << 17
 class RegressionArray(DistributionArray):
     """Its times are in the data's own unit. It is no law itself until `at` gives it a setting.
 
-    Where a method takes an `intercept`, that is the random one, broadcast against the rows.
+    Where a method takes an `intercept`, that is the random one, broadcast against the rows. If the
+    groups' effects were sampled, they follow the parameters in `log_params`. An edited program may
+    have given them another distribution than the normal.
     """
 
     regression: Regression
+    has_normal_effects: bool = True
     _left_out: dict[LifeData, Floats] = field(default_factory=dict, init=False)
 
     @property
     def log_published(self) -> Floats:
-        return self.log_params / self.regression.spreads
+        return self.without_effects().log_params / self.regression.spreads
+
+    @property
+    def effects(self) -> Floats:
+        """Each group's along the last axis, which is empty unless they were sampled."""
+        return self.log_params[..., len(self.family.names) :]
+
+    @property
+    def log_sd(self) -> Floats:
+        """That of the groups, for an answer that rests on the distribution of their effects."""
+        if not self.has_normal_effects:
+            raise FitError(
+                "The program's statements on the groups' effects u were edited, so their "
+                "distribution is not known here, and this answer needs it. Name a group of the "
+                "data, or draw a new one in the program's generated quantities."
+            )
+        return self.log_params[..., self.regression.coefficients.stop]
 
     def _call(self, name: str, *log_times: Floats) -> Floats:
         raise FitError(NEEDS_A_SETTING)
@@ -123,11 +142,19 @@ class RegressionArray(DistributionArray):
         """With a random intercept, that of one unit given the rest of its group, as LOO needs."""
         if not self.regression.group_on:
             return self.given_intercepts(data, rows, np.zeros(len(data.count[rows])))
+        if not self.has_normal_effects:  # then the effects cannot be integrated out
+            return self.given_effects(data, rows)
         if data not in self._left_out:
             parts = [part._given_the_rest(data, found) for part, found in self.intercepts(data)]
             self._left_out.clear()
             self._left_out[data] = np.concatenate(parts).reshape(*self.shape[:-1], -1)
         return self._left_out[data][..., rows]
+
+    def given_effects(self, data: LifeData, rows: slice) -> Floats:
+        """For a column of draws: the log-likelihood of one unit of each row, at its effect."""
+        group = self.regression.coding.of_data(data).group
+        assert group is not None
+        return self.given_intercepts(data, rows, self.effects[..., 0, group[rows]])
 
     def _given_the_rest(self, data: LifeData, found: Intercepts) -> Floats:
         group, total = self.regression.coding.of_data(data).group, np.array(-np.inf)
@@ -152,7 +179,7 @@ class RegressionArray(DistributionArray):
         for part in np.array_split(sets, min(len(sets), 1 + len(sets) * len(group) // _CELLS)):
             column = self.with_params(part)
             of_rows = lambda u, column=column: column.given_intercepts(data, slice(None), u)  # noqa: E731
-            yield column, integrate(of_rows, exp(part[..., -1]), group, data.count, size)
+            yield column, integrate(of_rows, exp(column.log_sd), group, data.count, size)
 
     def log_latest_threshold(self) -> Floats:
         """The most that the failures allow the threshold at x = 0, with these coefficients."""

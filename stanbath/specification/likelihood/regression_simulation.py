@@ -31,7 +31,7 @@ def unit_lifetimes(
     """Each unit's law under its first stress, its life under that, and its real life."""
     regression, intercept = law.regression, np.zeros(len(entry))
     if coded.group is not None:
-        intercept = rng.normal(0, exp(law.log_params[-1]), coded.group.max() + 1)[coded.group]
+        intercept = rng.normal(0, exp(law.log_sd), coded.group.max() + 1)[coded.group]
     if coded.starts is None:
         each = law.by_row(coded, intercept)
         times = lifetimes(each, entry, rng, cutoff)

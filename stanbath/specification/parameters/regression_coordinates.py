@@ -78,6 +78,7 @@ class RegressionCoordinates(Coordinates):
         return self.distributions(self.to_origin(self.at_mean(w, log_fixed)))
 
     def from_parameters(self, log_params: Floats) -> Floats:
+        log_params = log_params[..., : len(self.layout)]  # without any sampled effects
         unmixing = np.linalg.inv(self.mixing)
         return np.einsum(
             "ij,...j->...i", unmixing, super().from_parameters(self.to_mean(log_params))
