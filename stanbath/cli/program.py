@@ -21,7 +21,7 @@ _COMMANDS = {
     "study": (study, "run a simulation study"),
     "families": (families, "list the families and the hazard shapes that they can take"),
     "stan": (stan, "print a family's fitting program, or its functions for #include"),
-    "export": (export, "write one model and its data as a Stan program to read and to keep"),
+    "export": (export, "write the Stan program that hmc runs, with its data, to read or edit"),
     "doctor": (doctor, "show which engines and versions are available"),
 }
 _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141

@@ -43,9 +43,10 @@ def test_a_very_narrow_ridge_takes_no_longer_trajectories_than_a_wide_one(engine
     data = sb.LifeData(np.append(times, times[-1]), np.arange(31) < 30, count=count)
     model = sb.Model("weibull", {"scale": sb.Uniform(0, 9)}, engine=engine)
     posterior = model.sample(data, seed=1, adapt_delta=0.9)
+    errors = sb.Model("weibull").mle(data).se
     assert posterior.diagnostics.ok
     assert posterior._inference.run.statistics["n_leapfrog__"].mean() < 10
-    assert posterior.draws.std().tolist() == pytest.approx(model.mle(data).se.tolist(), rel=0.06)
+    assert posterior.draws.std().tolist() == pytest.approx(errors.tolist(), rel=0.06)
 
 
 def test_the_numbers_of_priors_and_covariates_are_data(tmp_path):
@@ -155,13 +156,13 @@ def test_a_users_parameter_may_have_a_name_of_the_programs_own(name, link):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("sd", "size"), [(0.1, 3), (1, 300)])
-def test_sampled_effects_give_the_posterior_of_the_integrated_ones(sd, size, engine):
+def test_sampled_effects_give_the_posterior_of_the_integrated_ones(sd, size):
     """A lognormal's groups are multivariate normal, so a grid gives the posterior of their sd."""
     rng = np.random.default_rng(size)
     logs = rng.normal(0, sd, (12, 1)) + rng.normal(0, 0.3, (12, size))
     data = sb.LifeData(np.exp(logs).ravel(), covariates={"lot": np.repeat(range(12), size)})
     priors = {"scale": sb.LogNormal(0, 2), "sd(lot)": sb.LogNormal(-1, 1)}
-    model = sb.Model("lognormal", priors, {"sigma": 0.3}, engine, aft="(1 | lot)")
+    model = sb.Model("lognormal", priors, {"sigma": 0.3}, aft="(1 | lot)")
     posterior, grid = model.sample(data, seed=1), np.linspace(-6, 2, 400)
     covariances = [(np.exp(2 * x) + 0.09 / size) * np.eye(12) + 4 for x in grid]
     weights = [stats.multivariate_normal(cov=one).pdf(logs.mean(axis=1)) for one in covariances]

@@ -293,7 +293,7 @@ def test_saving(by_mode, tmp_path):
 
 
 def test_a_saved_average_opens():
-    folder = Path(__file__).parents[1] / "output" / "format_2"
+    folder = Path(__file__).parents[1] / "results" / "format_2"
     mean, wanted = (
         sb.load(folder / "average.stanbath"),
         json.loads((folder / "average.json").read_text()),

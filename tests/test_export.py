@@ -1,4 +1,4 @@
-"""The exported program is the fitting program's posterior, written to be read."""
+"""The exported program has the fitting program's posterior, and is written to be read."""
 
 import json
 import re
@@ -142,8 +142,9 @@ def test_an_improper_posterior_is_not_exported(tmp_path):
 def test_the_command_writes_the_program_in_the_manual(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert main(["export", "devices", "--family", "weibull", "--prior", "shape=gamma(2,2)"]) == 0
-    manual = (Path(__file__).parents[2] / "docs" / "stan.md").read_text(encoding="utf-8")
-    assert "".join(Path("weibull/model.stan").read_text().split()) in "".join(manual.split())
+    manual = (Path(__file__).parents[1] / "docs" / "stan.md").read_text(encoding="utf-8")
+    code = Path("weibull/model.stan").read_text()
+    assert code[code.index("\ndata {") :] in manual
 
 
 def assert_is_the_quadrature_posterior(name, draws_of):

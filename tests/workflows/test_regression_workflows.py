@@ -16,7 +16,7 @@ import stanbath as sb
 from stanbath.cli import main
 
 MOTORS, ARRHENIUS = sb.load_dataset("motors"), "arrhenius(celsius)"
-SAVED = Path(__file__).parents[1] / "output" / "format_2"
+SAVED = Path(__file__).parents[1] / "results" / "format_2"
 # From tests/reference/regressions.json.
 LOGLIK, B10_AT_130, ENERGY = -146.25429608, 22796.95, 0.83793907
 
