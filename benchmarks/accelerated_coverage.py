@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 from replicates import add_run_arguments, run_replicates
 from scipy import stats
-from true_laws import Earliest, lognormal, quantile, weibull
+from true_distributions import Earliest, lognormal, quantile, weibull
 
 import stanbath as sb
 from stanbath.errors import quietly
@@ -85,7 +85,7 @@ def replicate(name: str, number: int) -> dict[str, Any]:
         b10, of_weibull = (one.at(stress=test.stress.use).b_life(10).iloc[0] for one in both)
     truth = quantile(test.lifetimes, 0.1)
     return {
-        "law": name,
+        "distribution": name,
         "number": number,
         "failures": data.n_failures,
         "covered": bool(b10["lower"] <= truth <= b10["upper"]),
@@ -112,7 +112,7 @@ def report(runs: pd.DataFrame) -> float:
         "| A Weibull covers | Upper over lower | For a Weibull |"
     )
     print("|---|---|" + "--:|" * 7)
-    for name, own in runs.groupby("law", sort=False):
+    for name, own in runs.groupby("distribution", sort=False):
         test = TESTS[name]
         _print_row([test.words, f"`{test.stress.formula}`", sum(test.units)], own)
     _print_row([f"All {len(runs)} samples", "", ""], runs)

@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 from replicates import add_run_arguments, run_replicates
 from scipy import stats
-from true_laws import Earliest, lognormal, quantile, weibull
+from true_distributions import Earliest, lognormal, quantile, weibull
 
 import stanbath as sb
 from stanbath.errors import quietly
@@ -77,12 +77,14 @@ def replicate(folder: Path, family: str | None, name: str, number: int) -> dict[
     with quietly():
         averaged = sb.average(data, family, seed=number + 1, engine="embedded", progress=False)
         table = averaged.forecast(periods).assign(actual=actual)
-    return {"law": name, "number": number} | table.reset_index().to_dict(orient="list")
+    return {"distribution": name, "number": number} | table.reset_index().to_dict(orient="list")
 
 
 def scored(runs: pd.DataFrame) -> pd.DataFrame:
     """A row for each period, with the interval score of its 90% interval on log(1 + count)."""
-    periods = runs.explode(list(runs.columns.difference(["law", "number"])), ignore_index=True)
+    periods = runs.explode(
+        list(runs.columns.difference(["distribution", "number"])), ignore_index=True
+    )
     estimate, lower, upper, actual = (
         np.log1p(periods[name].astype(float)) for name in ("estimate", "lower", "upper", "actual")
     )
@@ -100,7 +102,11 @@ def report(by_kind: dict[str, pd.DataFrame]) -> list[str]:
     print("|---|" + "--:|" * 4)
     missed = []
     for kind, periods in by_kind.items():
-        each = [(name, own) for name, own in periods.groupby("law", sort=False) if name in FLEETS]
+        each = [
+            (name, own)
+            for name, own in periods.groupby("distribution", sort=False)
+            if name in FLEETS
+        ]
         for name, own in [(kind, periods), *each]:
             covered, score, wrong = own[["covered", "score", "threefold"]].mean()
             print(f"| {name} | {len(own)} | {covered:.0%} | {score:.2f} | {wrong * len(own):.0f} |")
@@ -124,7 +130,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     real = scored(run_replicates(forecast, cases, once))
     missed = report({"Real": real, "Simulated": scored(run_replicates(forecast, [*FLEETS], args))})
     print("\nThe real periods that were missed, or threefold wrong:")
-    shown = ["law", "period", "actual", "estimate", "median", "lower", "upper"]
+    shown = ["distribution", "period", "actual", "estimate", "median", "lower", "upper"]
     print(real.loc[~real["covered"] | real["threefold"], shown].to_string(index=False))
     print("Missed: " + "; ".join(missed) if missed else "Every target is met.")
     return int(bool(missed))

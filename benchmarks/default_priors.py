@@ -3,7 +3,8 @@
     python benchmarks/default_priors.py [--replicates 4] [--families KEY ...] [--released]
 
 The truths are not drawn from the priors. Each is the family's maximum-likelihood fit to one of six
-laws, from a steep early fall to a tight cluster, and is observed as that law's entry says.
+distributions, from a steep early fall to a tight cluster, and is observed as that distribution's
+entry says.
 """
 
 import argparse
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from true_laws import AT_RANDOM, CASES, COMPLETE, lognormal, quantile, stopped, weibull
+from true_distributions import AT_RANDOM, CASES, COMPLETE, lognormal, quantile, stopped, weibull
 
 import stanbath as sb
 from stanbath.errors import quietly
@@ -27,7 +28,7 @@ SETTINGS = {
     "wear-out": (weibull(2, 100), 20, COMPLETE),
     "tight": (weibull(12, 100), 30, COMPLETE),
     "hump": (lognormal(1, 100), 100, stopped(0.3)),
-    "bathtub": (CASES["bathtub"].law, 60, COMPLETE),
+    "bathtub": (CASES["bathtub"].distribution, 60, COMPLETE),
     "few failed": (weibull(1.5, 100), 1000, stopped(0.01)),
 }
 
@@ -37,8 +38,8 @@ def judge(key: str, replicates: int, is_released: bool) -> list[dict[str, Any]]:
     defaults = (is_released and released_priors(family)) or default_priors_of(family)
     stated = {"priors": {}, "fixed": {}, "engine": "embedded", "compress": True}
     model = restored(sb.Model, defaults, family, **stated)
-    for name, (law, units, design) in SETTINGS.items():
-        typical = [quantile(law, p) for p in (np.arange(100) + 0.5) / 100]
+    for name, (distribution, units, design) in SETTINGS.items():
+        typical = [quantile(distribution, p) for p in (np.arange(100) + 0.5) / 100]
         with quietly():
             truth = model.mle(np.divide(typical, 100)).distribution
             for number in range(replicates):
@@ -49,7 +50,7 @@ def judge(key: str, replicates: int, is_released: bool) -> list[dict[str, Any]]:
                 covers = (ends[0] <= truth.ppf(SHARES)) & (truth.ppf(SHARES) <= ends[1])
                 places = np.where(truth.ppf(SHARES) < data.time_range[1], "within", "beyond")
                 rows += [
-                    {"family": key, "law": name, "place": place, "covers": 100 * hit}
+                    {"family": key, "distribution": name, "place": place, "covers": 100 * hit}
                     for place, hit in zip(places, covers, strict=True)
                 ]
     return rows
@@ -58,7 +59,9 @@ def judge(key: str, replicates: int, is_released: bool) -> list[dict[str, Any]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--families", nargs="+", default=list(sb.FAMILIES))
-    parser.add_argument("--replicates", type=int, default=4, help="for each family and law")
+    parser.add_argument(
+        "--replicates", type=int, default=4, help="for each family and distribution"
+    )
     parser.add_argument("--workers", type=int, default=-1, help="default: one for each core")
     parser.add_argument("--released", action="store_true", help="the defaults of version 0.1.0")
     args = parser.parse_args()
@@ -66,7 +69,7 @@ def main() -> None:
     runs = pd.DataFrame([row for rows in Parallel(args.workers)(tasks) for row in rows])
     print("Per cent of the 95% intervals for B1, B10 and the median that hold the truth,")
     print("where that lies within the last time and beyond it:")
-    for rows in ("law", "family"):
+    for rows in ("distribution", "family"):
         print(runs.pivot_table("covers", rows, "place", margins=True).round(1), end="\n\n")
 
 

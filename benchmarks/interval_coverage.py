@@ -1,6 +1,7 @@
 """How often the default average's intervals hold the truth, and how wide they are.
 
-    python benchmarks/interval_coverage.py [--replicates 150] [--laws NAME ...] [--keep FILE]
+    python benchmarks/interval_coverage.py [--replicates 150] [--distributions NAME ...] [--keep
+    FILE]
 
 It exits with 1 if a target is missed. With --keep, an interrupted run goes on where it stopped.
 """
@@ -14,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from replicates import add_run_arguments, run_replicates
-from true_laws import CASES, TUNING_CASES, quantile, shape_of
+from true_distributions import CASES, TUNING_CASES, quantile, shape_of
 
 import stanbath as sb
 from stanbath.errors import quietly
@@ -28,27 +29,30 @@ def replicate(name: str, number: int, families: Sequence[str] | None = None) -> 
     case = EVERY_CASE[name]
     data = case.simulate(np.random.default_rng([zlib.crc32(name.encode()), number]))
     last = data.time_range[1]
-    truth = [*(quantile(case.law, p) for p in (0.01, 0.1, 0.5)), case.law.sf(last)]
+    truth = [
+        *(quantile(case.distribution, p) for p in (0.01, 0.1, 0.5)),
+        case.distribution.sf(last),
+    ]
     with quietly():
-        mean = sb.average(data, families, seed=number, engine="embedded", progress=False)
+        averaged = sb.average(data, families, seed=number, engine="embedded", progress=False)
         table, shape = (
-            pd.concat([mean.b_life([1, 10, 50]), mean.survival(last)]),
-            mean.hazard_shape(),
+            pd.concat([averaged.b_life([1, 10, 50]), averaged.survival(last)]),
+            averaged.hazard_shape(),
         )
         own = case.family and sb.average(data, case.family, seed=number, engine="embedded")
     covers = ((table["lower"] <= truth) & (truth <= table["upper"])).tolist()
     return {
-        "law": name,
+        "distribution": name,
         "number": number,
         **dict(zip(ANSWERS, covers, strict=True)),
         "width": _log_width(table.loc["B10"]),
         "own width": _log_width(own.b_life(10).iloc[0]) if own else np.nan,
         "sure": bool(shape.probabilities.max() >= SURE),
-        "wrong": shape.shape != shape_of(case.law, *shape.within),
+        "wrong": shape.shape != shape_of(case.distribution, *shape.within),
         "bathtub": float(shape.probabilities["bathtub"]),
-        "warned": bool(mean.warnings),
+        "warned": bool(averaged.warnings),
         "nuts": bool(
-            (mean.table["method"].eq("nuts") | mean.table["note"].str.match("NUTS")).any()
+            (averaged.table["method"].eq("nuts") | averaged.table["note"].str.match("NUTS")).any()
         ),
     }
 
@@ -66,11 +70,11 @@ def _print_row(words: list[str], runs: pd.DataFrame, ratio: float) -> None:
 
 def report(runs: pd.DataFrame) -> list[str]:
     """Prints the table, and returns the targets that were missed."""
-    print("| Law | Units | Data |", " | ".join(ANSWERS), "| Sure shapes wrong | Width |")
+    print("| Distribution | Units | Data |", " | ".join(ANSWERS), "| Sure shapes wrong | Width |")
     print("|---|--:|---|" + "--:|" * 6)
-    by_law, missed = runs.groupby("law", sort=False), []
-    ratios = by_law["width"].median() / by_law["own width"].median()
-    for name, own in by_law:
+    by_distribution, missed = runs.groupby("distribution", sort=False), []
+    ratios = by_distribution["width"].median() / by_distribution["own width"].median()
+    for name, own in by_distribution:
         case = EVERY_CASE[name]
         _print_row([case.words, str(case.units), case.design.words], own, ratios[name])
         missed += [f"{name}: {a} under 88%" for a in ANSWERS if own[a].mean() < 0.88]
@@ -80,18 +84,18 @@ def report(runs: pd.DataFrame) -> list[str]:
     missed += ["over 3% of sure shapes wrong"] * bool(runs["wrong"][runs["sure"]].mean() > 0.03)
     print(f"\n{runs['warned'].sum()} averages gave a warning, and {runs['nuts'].sum()} ran NUTS.")
     if "bathtub" in ratios:
-        found = (by_law.get_group("bathtub")["bathtub"] > 0.8).mean()
-        print(f"The bathtub law got a probability over 0.8 of being one in {found:.0%}.")
+        found = (by_distribution.get_group("bathtub")["bathtub"] > 0.8).mean()
+        print(f"The bathtub distribution got a probability over 0.8 of being one in {found:.0%}.")
         missed += ["the bathtub is found in under 75%"] * bool(found < 0.75)
     return missed
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--laws", nargs="+", choices=EVERY_CASE, default=list(CASES))
+    parser.add_argument("--distributions", nargs="+", choices=EVERY_CASE, default=list(CASES))
     add_run_arguments(parser, replicates=150)
     args = parser.parse_args(arguments)
-    missed = report(run_replicates(replicate, args.laws, args))
+    missed = report(run_replicates(replicate, args.distributions, args))
     print("Missed: " + "; ".join(missed) if missed else "Every target is met.")
     return int(bool(missed))
 

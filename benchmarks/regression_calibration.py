@@ -81,7 +81,9 @@ def replicate(name: str, seed: Sequence[int]) -> tuple[np.ndarray, bool]:
     life = (
         baseline.isf(0.9 ** np.exp(-effect)) if name == "ph" else baseline.isf(0.9) * np.exp(effect)
     )
-    draws = np.column_stack([posterior.draws[list(truth)], here.draws_of(lambda law: law.ppf(0.1))])
+    draws = np.column_stack(
+        [posterior.draws[list(truth)], here.draws_of(lambda distribution: distribution.ppf(0.1))]
+    )
     ranks = np.sum(draws[::THIN] < [*truth.values(), life], axis=0)
     return ranks, posterior.diagnostics.divergences > 0
 

@@ -19,13 +19,13 @@ def add_run_arguments(parser: argparse.ArgumentParser, replicates: int) -> None:
 def run_replicates(
     replicate: Callable[[str, int], dict[str, Any]], names: Sequence[str], args: argparse.Namespace
 ) -> pd.DataFrame:
-    """A row for each result, which names its task under "law" and "number"."""
+    """A row for each result, which names its task under "distribution" and "number"."""
     lines = args.keep.read_text().splitlines() if args.keep and args.keep.exists() else []
-    done = {(row["law"], row["number"]): row for row in map(json.loads, lines)}
+    done = {(row["distribution"], row["number"]): row for row in map(json.loads, lines)}
     wanted = [(name, number) for number in range(args.replicates) for name in names]
     tasks = [delayed(replicate)(*task) for task in wanted if task not in done]
     for row in Parallel(args.workers, return_as="generator_unordered")(tasks):
-        done[row["law"], row["number"]] = row
+        done[row["distribution"], row["number"]] = row
         if args.keep:
             with args.keep.open("a") as file:
                 print(json.dumps(row), file=file)

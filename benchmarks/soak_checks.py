@@ -19,13 +19,13 @@ _IN_SCIPY = {
 }
 
 
-def log_likelihood(law: Any, data: sb.LifeData) -> float:
-    """From a law's density and survival alone, be it scipy's or ours."""
+def log_likelihood(distribution: Any, data: sb.LifeData) -> float:
+    """From a distribution's density and survival alone, be it scipy's or ours."""
     with np.errstate(all="ignore"):
-        before, after = law.logsf(data.lower), law.logsf(data.upper)
+        before, after = distribution.logsf(data.lower), distribution.logsf(data.upper)
         rows = before + np.log(-np.expm1(after - before))
-        rows[data.is_exact] = law.logpdf(data.lower[data.is_exact])
-        total = float(data.count @ (rows - law.logsf(data.entry)))
+        rows[data.is_exact] = distribution.logpdf(data.lower[data.is_exact])
+        total = float(data.count @ (rows - distribution.logsf(data.entry)))
     return total if np.isfinite(total) else -np.inf
 
 

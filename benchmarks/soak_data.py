@@ -12,7 +12,7 @@ Rng = np.random.Generator
 
 @dataclass(frozen=True)
 class Case:
-    """`truth` is the law behind the data, if it is in the catalogue and they are not rounded."""
+    """`truth` is the data's distribution, if it is in the catalogue and they are not rounded."""
 
     description: str
     data: sb.LifeData
@@ -109,15 +109,15 @@ def simulate(number: int) -> Case:
         size *= 20
     truth, unit = None, 1.0
     if rng.random() < 0.5:
-        law = str(rng.choice(_WITH_POSITIVE_PARAMETERS))
-        names = sb.FAMILIES[law].names
+        distribution = str(rng.choice(_WITH_POSITIVE_PARAMETERS))
+        names = sb.FAMILIES[distribution].names
         values = np.exp(rng.uniform(-1, 1.3, len(names)))
-        truth = sb.distribution(law, dict(zip(names, values, strict=True)))
+        truth = sb.distribution(distribution, dict(zip(names, values, strict=True)))
         times = truth.rvs(size, rng)
     else:
-        law = str(rng.choice(list(OUTSIDE_THE_CATALOGUE)))
+        distribution = str(rng.choice(list(OUTSIDE_THE_CATALOGUE)))
         unit = 10.0 ** rng.choice([-6, -2, 0, 0, 2, 2, 4, 9])
-        times = unit * OUTSIDE_THE_CATALOGUE[law](rng, size)
+        times = unit * OUTSIDE_THE_CATALOGUE[distribution](rng, size)
     data = SCHEMES[scheme](times, rng)
-    description = f"{law}, {scheme}, unit {unit:g}; {data.describe()}"
+    description = f"{distribution}, {scheme}, unit {unit:g}; {data.describe()}"
     return Case(description, data, None if scheme == "tied" else truth)

@@ -34,7 +34,7 @@ Chaudhary, Telee and Kumar fit several competitors without printing their formul
 |---|---|
 | `eep`, `lie` | It reproduces their log-likelihood. |
 | `egie` | It reproduces their log-likelihood to 0.0003. |
-| `gee` | Its base law is the exponential extension of Nadarajah and Haghighi (2011) in the \
+| `gee` | Its base distribution is the exponential extension of Nadarajah and Haghighi (2011) in the \
 [manual of the R package VaRES](https://search.r-project.org/CRAN/refmans/VaRES/html/expext.html). \
 The whole CDF is that of `fda_enh`, in public R code that credits it to Lemonte (2013). |
 | `ole` | Its density is that of `oddLomExpF.`, in public R code that credits it to "The odd Lomax \

@@ -25,7 +25,7 @@ from .families.record import Family as Family
 from .families.record import Parameter as Parameter
 from .goodness.tests_of_fit import GoodnessOfFit as GoodnessOfFit
 from .model import Model as Model
-from .reliability.known_law import Reliability as Reliability
+from .reliability.known_distribution import Reliability as Reliability
 from .reliability.rank_regression import RankRegression as RankRegression
 from .reliability.rank_regression import rank_regression as rank_regression
 from .reliability.weibayes import Weibayes as Weibayes

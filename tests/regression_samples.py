@@ -1,4 +1,4 @@
-"""Simulated regressions, and their likelihoods from one-sample laws and scipy alone."""
+"""Simulated regressions, and their likelihoods from one-sample distributions and scipy alone."""
 
 import numpy as np
 import pandas as pd
@@ -40,16 +40,16 @@ def every_kind(size=48, modes=False, cutoffs=True, seed=1):
 
 
 class Unit:
-    """A law whose age is `clock(t)`, growing at `pace(t)`, and whose hazard is times `ratio`."""
+    """A unit whose age is `clock(t)`, growing at `pace(t)`, and whose hazard is times `ratio`."""
 
-    def __init__(self, law, clock, pace, ratio):
-        self.law, self.clock, self.pace, self.ratio = law, clock, pace, ratio
+    def __init__(self, distribution, clock, pace, ratio):
+        self.distribution, self.clock, self.pace, self.ratio = distribution, clock, pace, ratio
 
     def sf(self, t):
-        return 0.0 if t == INF else float(self.law.sf(self.clock(t))) ** self.ratio
+        return 0.0 if t == INF else float(self.distribution.sf(self.clock(t))) ** self.ratio
 
     def pdf(self, t):
-        return self.ratio * self.pace(t) * self.law.hazard(self.clock(t)) * self.sf(t)
+        return self.ratio * self.pace(t) * self.distribution.hazard(self.clock(t)) * self.sf(t)
 
     def likelihood(self, row):
         own = (
@@ -61,11 +61,11 @@ class Unit:
         return own / (self.sf(row.entry) - (self.sf(cutoff) if cutoff < INF else 0))
 
 
-def steady(law, aft=0.0, ph=0.0):
-    return Unit(law, lambda t: t * np.exp(-aft), lambda _: np.exp(-aft), np.exp(ph))
+def steady(distribution, aft=0.0, ph=0.0):
+    return Unit(distribution, lambda t: t * np.exp(-aft), lambda _: np.exp(-aft), np.exp(ph))
 
 
-def stepped(law, profile, slope, rest=0.0):
+def stepped(distribution, profile, slope, rest=0.0):
     steps = STEPS[STEPS["profile"] == profile]
     starts, rates = (
         steps["start"].to_numpy(),
@@ -73,7 +73,7 @@ def stepped(law, profile, slope, rest=0.0):
     )
     lengths = np.diff(starts, append=INF)
     return Unit(
-        law,
+        distribution,
         lambda t: np.clip(t - starts, 0, lengths) @ rates,
         lambda t: rates[np.searchsorted(starts, t) - 1],
         1.0,

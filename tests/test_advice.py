@@ -126,7 +126,9 @@ def second_study(**options):
 
 def negative_contrast(**options):
     fit = fit_trial(aft="age")
-    return fit.contrast({"age": 40}, {"age": 60}, of=lambda law: law.logsf(50), **options)
+    return fit.contrast(
+        {"age": 40}, {"age": 60}, of=lambda distribution: distribution.logsf(50), **options
+    )
 
 
 def one_side(**options):

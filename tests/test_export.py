@@ -94,9 +94,13 @@ def test_the_generated_quantities(tmp_path):
     assert set(draws["shape"]) == {1.5}
     scale = draws["scale"]
     assert stats.kstest((draws["t_rep"] / scale) ** 1.5, "expon").pvalue > 0.001
-    law = stats.weibull_min(1.5, scale=scale[0])
-    rows = np.where(data.is_exact, law.pdf(data.lower), law.sf(data.lower) - law.sf(data.upper))
-    by_unit = np.repeat(np.log(rows / law.sf(data.entry)), data.count)
+    distribution = stats.weibull_min(1.5, scale=scale[0])
+    rows = np.where(
+        data.is_exact,
+        distribution.pdf(data.lower),
+        distribution.sf(data.lower) - distribution.sf(data.upper),
+    )
+    by_unit = np.repeat(np.log(rows / distribution.sf(data.entry)), data.count)
     assert np.sort(draws["log_lik"][0]) == pytest.approx(np.sort(by_unit))
 
 

@@ -33,10 +33,10 @@ def censored_weibull(size: int) -> tuple[np.ndarray, np.ndarray]:
 def emw_sample(size: int) -> np.ndarray:
     import stanbath as sb
 
-    law = sb.distribution("emw", {"beta": 0.5, "nu": 0.5, "lambda": 1.5, "theta": 2})
+    distribution = sb.distribution("emw", {"beta": 0.5, "nu": 0.5, "lambda": 1.5, "theta": 2})
     rng = np.random.default_rng(1)
     # In pieces, so that making the data does not set the peak memory.
-    return np.concatenate([law.rvs(5000, rng) for _ in range(size // 5000)])
+    return np.concatenate([distribution.rvs(5000, rng) for _ in range(size // 5000)])
 
 
 def stanbath_mle(family: str, size: int, engine: str) -> Job:

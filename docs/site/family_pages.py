@@ -35,9 +35,9 @@ def _name(word: str) -> str:
     return rf"\{word}" if re.fullmatch(_COMMANDS, word) else rf"\mathrm{{{word}}}"
 
 
-def _ages(law: sb.Distribution) -> tuple[np.ndarray, float]:
+def _ages(distribution: sb.Distribution) -> tuple[np.ndarray, float]:
     """Those to plot, and the median."""
-    median, last = law.ppf([0.5, 0.99])
+    median, last = distribution.ppf([0.5, 0.99])
     return np.linspace(median / 50, min(last, 4 * median), 200), median
 
 
@@ -49,18 +49,22 @@ def _plainness(hazards: np.ndarray) -> float:
 
 
 def examples_of(family: sb.Family) -> dict[str, sb.Distribution]:
-    """For each shape that a seeded search meets, the law that shows it most plainly."""
+    """For each shape that a seeded search meets, the distribution that shows it most plainly."""
     rng, usable, found = np.random.default_rng(1), [], {}
     trials = [tuple(rng.choice(_VALUES, len(family.names))) for _ in range(_TRIALS)]
     for values in dict.fromkeys(trials):
-        law = sb.distribution(family, dict(zip(family.names, values, strict=True)))
-        ages, median = _ages(law)
-        if 1e-3 < median < 1e3 and ages[0] < ages[-1] and (hazards := law.hazard(ages)).min() > 0:
-            usable.append((_plainness(hazards), law, (ages[0], ages[-1])))
-    for _, law, within in sorted(usable, key=lambda one: -one[0]):
-        shape = sb.Reliability(law).hazard_shape()
-        if shape not in found and shape == sb.Reliability(law).hazard_shape(within=within):
-            found[shape] = law
+        distribution = sb.distribution(family, dict(zip(family.names, values, strict=True)))
+        ages, median = _ages(distribution)
+        if (
+            1e-3 < median < 1e3
+            and ages[0] < ages[-1]
+            and (hazards := distribution.hazard(ages)).min() > 0
+        ):
+            usable.append((_plainness(hazards), distribution, (ages[0], ages[-1])))
+    for _, distribution, within in sorted(usable, key=lambda one: -one[0]):
+        shape = sb.Reliability(distribution).hazard_shape()
+        if shape not in found and shape == sb.Reliability(distribution).hazard_shape(within=within):
+            found[shape] = distribution
         if found.keys() >= set(family.hazard_shapes):
             break
     return {shape: found[shape] for shape in family.hazard_shapes if shape in found}
@@ -69,10 +73,10 @@ def examples_of(family: sb.Family) -> dict[str, sb.Distribution]:
 def draw_hazards(family: sb.Family, path: Path) -> None:
     figure = Figure((6.4, 4.4), layout="constrained")
     ax, highest = figure.subplots(), 0.0
-    for (shape, law), line in zip(examples_of(family).items(), _LINES, strict=False):
-        ages, median = _ages(law)
-        values = ", ".join(f"{name} {value:.3g}" for name, value in law.params.items())
-        ax.plot(ages / median, hazards := law.hazard(ages) * median, linestyle=line)
+    for (shape, distribution), line in zip(examples_of(family).items(), _LINES, strict=False):
+        ages, median = _ages(distribution)
+        values = ", ".join(f"{name} {value:.3g}" for name, value in distribution.params.items())
+        ax.plot(ages / median, hazards := distribution.hazard(ages) * median, linestyle=line)
         ax.lines[-1].set_label(f"{shape}: {values}")
         highest = max(highest, hazards.max())
     ax.set(xlabel="Age over the median", ylabel="Hazard times the median")

@@ -15,7 +15,7 @@ vector eep_log_hazard(vector log_t, $real log_alpha, $real log_beta, $real log_l
          - log_decay_of(log_lambda - exp(base));
 }
 
-// For a large lambda the law is a Weibull, and this is the log of t over its scale.
+// For a large lambda the distribution is a Weibull, and this is the log of t over its scale.
 vector eep_log_base_cumhaz(vector log_t, $real log_alpha, $real log_beta, $real log_lambda) {
   return log_t + (log_beta + log1p_exp(log_lambda) .* exp(-log_alpha));
 }

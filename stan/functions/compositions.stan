@@ -1,4 +1,4 @@
-// Ways to build one lifetime law from another, each shared by several families.
+// Ways to build one lifetime distribution from another, each shared by several families.
 
 /** log H of F = G^power, from log H of G. Past e^700 the power no longer changes H. */
 vector exponentiated_log_cumhaz(vector base_log_cumhaz, $real log_power) {
@@ -22,7 +22,7 @@ vector exponentiated_logpdf(vector base_log_cumhaz, vector base_log_hazard, $rea
          - exp(log_r + log_power);
 }
 
-/** log H of the law whose odds of failure are k (e^y - 1). */
+/** log H of the distribution whose odds of failure are k (e^y - 1). */
 vector tilted_log_cumhaz(vector log_y, $real log_k) {
   return log_log1p_of(log_k + log_expm1_of(fmin(log_y, 700))) + fdim(log_y, 700);
 }

@@ -1,4 +1,4 @@
-// Remainders of the exponential series, for laws that are sums of exponential variables:
+// Remainders of the exponential series, for distributions that are sums of exponential variables:
 //   phi1(z) = (1 - e^-z) / z,  phi2(z) = (1 - phi1(z)) / z,  phi3(z) = (1/2 - phi2(z)) / z.
 // These forms cancel near z = 0, so a series takes over below z = e^-2.3, about 0.1.
 

@@ -1,4 +1,4 @@
-{# A law's functions with a vector for each parameter, for code that takes only one value of each. #}
+{# A distribution's functions with a vector for each parameter, for code that takes only one value of each. #}
 % for function, times in functions.items()
 vector each_${key}_${function}(${(times + variables) | map("declared", "vector") | join(", ")}) {
   vector[rows(${times[0]})] by_row;

@@ -201,7 +201,7 @@ ${slopes()}  return fmax(slope_0
 %   endfor
 }
 
-/** Its integral, which at the last knot meets the Weibull law of this shape and scale. */
+/** Its integral, which at the last knot meets the Weibull distribution of this shape and scale. */
 ${opening("log_cumhaz")}
 ${slopes()}  vector${n} total = exp(${own[0]}) .* (${last} - ${own[1]}) + slope_0 .* (log_t - ${last});
 %   for j in range(1, bends | length + 1)

@@ -1,6 +1,6 @@
 // A quadratic B-spline is a sum of smooth steps, each across three neighbouring knots.
 
-/** Rises from 0 at a to 1 at c, most steeply at b: the CDF of the triangular law. */
+/** Rises from 0 at a to 1 at c, most steeply at b: the CDF of the triangular distribution. */
 vector smooth_step(vector x, $real a, $real b, $real c) {
   return (square(fmin(fdim(x, a), b - a)) ./ (b - a) + (c - b)
           - square(fmin(fdim(c, x), c - b)) ./ (c - b)) ./ (c - a);

@@ -1,4 +1,4 @@
-// A law that starts at a threshold, before which nothing fails.
+// A distribution that starts at a threshold, before which nothing fails.
 
 /** log(t - threshold). Before the threshold another time stands in, which keeps gradients finite. */
 vector log_time_past(vector log_t, $real log_threshold) {

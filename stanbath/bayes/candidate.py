@@ -23,7 +23,7 @@ from stanbath.specification.statement import Specification, predictors_of
 
 _FIRST_DRAWS = 150
 _MOST_DRAWS = 12_000
-# A mixture with a part to spare can keep NUTS busy for many minutes, so its effort is bounded.
+# A mixture with an unidentified part can keep NUTS busy for many minutes, so its work is bounded.
 _NUTS: dict[str, Any] = {"warmup": 400, "draws": 500, "max_treedepth": 7, "most_work": 3e7}
 
 

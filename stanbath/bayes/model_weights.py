@@ -10,8 +10,8 @@ from stanbath.arrays import Floats
 from stanbath.data.lifedata import LifeData
 from stanbath.families.record import Family, is_built_in, kinds_in
 
-# Families that can take much the same laws. Each group has its share of the prior, however many
-# of its members are candidates, so near-copies cannot outvote the rest.
+# Families that can take much the same distributions. Each group has its share of the prior, however
+# many of its members are candidates, so near-copies cannot outvote the rest.
 _GROUPS = {
     "monotone": """exponential rayleigh weibull gamma generalized_exponential length_biased_weibull
         weighted_weibull weighted_exponential twd modi_weibull modi_exponential eep gompertz

@@ -151,7 +151,7 @@ def total_time_on_test(data: Data) -> pd.DataFrame:
     For complete data this is the usual statistic. Otherwise the curve is the Kaplan-Meier or
     Turnbull estimate, from the earliest entry, with an interval's mass spread evenly over it.
     If every unit has a cutoff, it is conditional on failing by the largest, and the hazard of that
-    law rises towards the cutoff whatever the shape of the true one.
+    distribution rises towards the cutoff whatever the shape of the true one.
 
     Examples
     --------

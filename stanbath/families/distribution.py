@@ -19,7 +19,8 @@ from stanbath.families.record import Family, index_of, links_of, threshold_colum
 from stanbath.families.verification import verify
 
 OfLogTime = Callable[[DistributionArray, Floats], Floats]
-# Values of log H among which to look for the mode, which for a wide law is far in the lower tail.
+# Values of log H among which to look for the mode, which for a wide distribution is far in the
+# lower tail.
 _MODE_LOG_CUMHAZ = np.concatenate([-np.geomspace(1500, 15, 20), np.linspace(-14, 3.6, 177)])
 
 
@@ -27,14 +28,14 @@ _MODE_LOG_CUMHAZ = np.concatenate([-np.geomspace(1500, 15, 20), np.linspace(-14,
 class Distribution:
     """One member of a family, with the method names of scipy.stats.
 
-    `stanbath.distribution` makes one, and a fit has one. Arguments broadcast, and ``law["shape"]``
-    is a parameter. A function passed to a result as `of` gets one that holds many sets of
-    parameters at once, as a column.
+    `stanbath.distribution` makes one, and a fit has one. Arguments broadcast, and
+    ``distribution["shape"]`` is a parameter. A function passed to a result as `of` gets one that
+    holds many sets of parameters at once, as a column.
 
     Examples
     --------
-    >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
-    >>> law.sf([50, 100]).round(4)
+    >>> distribution = sb.distribution("weibull", {"shape": 2, "scale": 100})
+    >>> distribution.sf([50, 100]).round(4)
     array([0.7788, 0.3679])
     """
 
@@ -104,8 +105,8 @@ class Distribution:
 
         Examples
         --------
-        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
-        >>> print(law.logcdf(1e-200).round(1))
+        >>> distribution = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(distribution.logcdf(1e-200).round(1))
         -930.2
         """
         return self._at(
@@ -117,8 +118,8 @@ class Distribution:
 
         Examples
         --------
-        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
-        >>> print(law.logsf(10_000).round())
+        >>> distribution = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(distribution.logsf(10_000).round())
         -10000.0
         """
         return self._at(DistributionArray.logsf, t, 0.0, 0.0, self._log_never())
@@ -132,8 +133,8 @@ class Distribution:
 
         Examples
         --------
-        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
-        >>> print(law.pdf(100).round(5))
+        >>> distribution = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(distribution.pdf(100).round(5))
         0.00736
         """
         return exp(self.logpdf(t))
@@ -143,8 +144,8 @@ class Distribution:
 
         Examples
         --------
-        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
-        >>> print(law.cdf(100).round(4))
+        >>> distribution = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(distribution.cdf(100).round(4))
         0.6321
         """
         return exp(self.logcdf(t))
@@ -154,8 +155,8 @@ class Distribution:
 
         Examples
         --------
-        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
-        >>> print(law.sf(100).round(4))
+        >>> distribution = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(distribution.sf(100).round(4))
         0.3679
         """
         return exp(self.logsf(t))
@@ -165,8 +166,8 @@ class Distribution:
 
         Examples
         --------
-        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
-        >>> law.hazard([50, 100]).round(4)
+        >>> distribution = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> distribution.hazard([50, 100]).round(4)
         array([0.01, 0.02])
         """
         return exp(
@@ -184,8 +185,8 @@ class Distribution:
 
         Examples
         --------
-        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
-        >>> print(law.cumulative_hazard(200).round(4))
+        >>> distribution = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(distribution.cumulative_hazard(200).round(4))
         4.0
         """
         return as_numbers(0.0 - self.logsf(t))
@@ -199,8 +200,8 @@ class Distribution:
 
         Examples
         --------
-        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
-        >>> print(law.ppf(0.1).round(2))
+        >>> distribution = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(distribution.ppf(0.1).round(2))
         32.46
         """
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -211,8 +212,8 @@ class Distribution:
 
         Examples
         --------
-        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
-        >>> print(law.isf(0.1).round(2))
+        >>> distribution = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(distribution.isf(0.1).round(2))
         151.74
         """
         with np.errstate(invalid="ignore"):
@@ -240,8 +241,8 @@ class Distribution:
 
         Examples
         --------
-        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
-        >>> law.rvs(5, seed=1).shape
+        >>> distribution = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> distribution.rvs(5, seed=1).shape
         (5,)
         """
         rng = np.random.default_rng(random_state if seed is None else seed)
@@ -254,8 +255,8 @@ class Distribution:
 
         Examples
         --------
-        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
-        >>> print(law.median().round(2))
+        >>> distribution = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(distribution.median().round(2))
         83.26
         """
         return self.ppf(0.5)
@@ -265,8 +266,8 @@ class Distribution:
 
         Examples
         --------
-        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
-        >>> [round(end) for end in law.interval(0.8)]
+        >>> distribution = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> [round(end) for end in distribution.interval(0.8)]
         [32, 152]
         """
         share = np.asarray(confidence, dtype=float)
@@ -279,8 +280,8 @@ class Distribution:
 
         Examples
         --------
-        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
-        >>> law.support()
+        >>> distribution = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> distribution.support()
         (0.0, inf)
         """
         if threshold_column(self.family) is None:
@@ -292,14 +293,16 @@ class Distribution:
 
         Examples
         --------
-        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
-        >>> round(law.moment(2))
+        >>> distribution = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> round(distribution.moment(2))
         10000
         """
         if not 0 <= order < math.inf:
             raise ValueError(f"the order of a moment must be finite and 0 or more, not {order!r}")
-        laws = self._distributions
-        return as_numbers(integrals.raw_moment(laws, order) if order else np.ones(laws.shape))
+        distributions = self._distributions
+        return as_numbers(
+            integrals.raw_moment(distributions, order) if order else np.ones(distributions.shape)
+        )
 
     def central_moment(self, order: int) -> Numbers:
         """The moment E (T - mean)^order, of a whole order; inf where it does not exist.
@@ -322,8 +325,8 @@ class Distribution:
 
         Examples
         --------
-        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
-        >>> print(law.mean().round(2))
+        >>> distribution = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(distribution.mean().round(2))
         88.62
         """
         return self.moment(1)
@@ -333,8 +336,8 @@ class Distribution:
 
         Examples
         --------
-        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
-        >>> round(law.var())
+        >>> distribution = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> round(distribution.var())
         2146
         """
         return self.central_moment(2)
@@ -344,8 +347,8 @@ class Distribution:
 
         Examples
         --------
-        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
-        >>> print(law.std().round(2))
+        >>> distribution = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(distribution.std().round(2))
         46.33
         """
         return exp(self._log_std())
@@ -391,8 +394,8 @@ class Distribution:
 
         Examples
         --------
-        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
-        >>> print(law.mode().round(2))
+        >>> distribution = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(distribution.mode().round(2))
         70.71
         """
         column = self._distributions.as_column()

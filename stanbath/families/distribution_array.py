@@ -53,7 +53,7 @@ def from_link_scale(family: Family, log_params: Floats) -> Floats:
 
 
 def change_unit(family: Family, log_params: Floats, log_factor: float) -> Floats:
-    """The same law's log parameters in a time unit that is e^log_factor times as long."""
+    """The same distribution's log parameters in a time unit that is e^log_factor times as long."""
     return log_params + log_factor * time_powers(family, log_params) if log_factor else log_params
 
 
@@ -116,7 +116,7 @@ class DistributionArray:
         return np.where(is_log_zero(values), -np.inf, values) if self.family._structure else values
 
     def part(self, number: int) -> DistributionArray:
-        """The law of one part of a structure."""
+        """The distribution of one part of a structure."""
         structure = self.family._structure
         assert structure is not None
         log_params = self.log_params[..., list(structure.columns[number])]
@@ -151,7 +151,7 @@ class DistributionArray:
         return self.log_cumhaz(np.array(self.log_unit + _OUTWARDS[-1]))
 
     def log_time_among_failing(self, log_cumhaz: Floats, tolerance: float) -> Floats:
-        """`log_time_at`, for the law of those units that fail at some time."""
+        """`log_time_at`, for the distribution of those units that fail at some time."""
         if can_last_for_ever(self.family):
             log_cumhaz = log_cumhaz_within(log_cumhaz, self.log_cumhaz_at_end)
         return self.log_time_at(log_cumhaz, tolerance)
@@ -273,7 +273,7 @@ class DistributionArray:
         return -self._summed_by_row(truncation_terms(entry, cutoff), len(entry))
 
     def log_likelihood(self, data: LifeData) -> Floats:
-        """The exact log-likelihood of each law, summed in pieces to bound the memory."""
+        """The exact log-likelihood of each distribution, summed in pieces to bound the memory."""
         column = self.as_column()
         total = np.zeros(column.shape[0])
         for rows in row_blocks(data, len(total)):

@@ -1,4 +1,4 @@
-"""Laws that covariates make of a family: a hazard ratio, a time ratio, or a random intercept."""
+"""What covariates make of a family: a hazard ratio, a time ratio, or a random intercept."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -21,10 +21,10 @@ from stanbath.families.record import (
     traits_of,
 )
 
-# Sizes of the Gauss-Hermite rule for a new group. A sharper law needs a finer one.
+# Sizes of the Gauss-Hermite rule for a new group. A sharper distribution needs a finer one.
 _RULES = (16, 32, 64, 128, 256, 1024, 4096)
 _LOG_CUMHAZ_CHECKED = np.log([1e-3, 0.02, 0.3, 1, 4])
-_MOST_LAWS_CHECKED = 20
+_MOST_DISTRIBUTIONS_CHECKED = 20
 
 
 @cache
@@ -76,26 +76,32 @@ def _each_mode(family: Family, wrap: Callable[[Family], Family]) -> Family | Non
     )
 
 
-def with_last(laws: DistributionArray, family: Family, log_value: Floats) -> DistributionArray:
-    """The laws of a family that has one more parameter, which is broadcast against the rest."""
-    shape = np.broadcast_shapes(laws.shape, np.shape(log_value))
+def with_last(
+    distributions: DistributionArray, family: Family, log_value: Floats
+) -> DistributionArray:
+    """Those of a family that has one more parameter, which is broadcast against the rest."""
+    shape = np.broadcast_shapes(distributions.shape, np.shape(log_value))
     log_params = np.empty((*shape, len(family.names)))
-    log_params[..., :-1], log_params[..., -1] = laws.log_params, log_value
-    return DistributionArray(family, log_params, laws.log_unit)
+    log_params[..., :-1], log_params[..., -1] = distributions.log_params, log_value
+    return DistributionArray(family, log_params, distributions.log_unit)
 
 
-def in_new_group(laws: DistributionArray, on: str, log_sd: Floats, nodes: int) -> DistributionArray:
+def in_new_group(
+    distributions: DistributionArray, on: str, log_sd: Floats, nodes: int
+) -> DistributionArray:
     """Averaged over a normal intercept in the "aft" or the "ph" predictor."""
-    return with_last(laws, _in_new_group(laws.family, on, nodes), log_sd)
+    return with_last(distributions, _in_new_group(distributions.family, on, nodes), log_sd)
 
 
-def nodes_for_new_group(laws: DistributionArray, on: str, log_sd: Floats) -> tuple[int, float]:
+def nodes_for_new_group(
+    distributions: DistributionArray, on: str, log_sd: Floats
+) -> tuple[int, float]:
     """The smallest rule that the next one confirms, and the gap between the two in log H."""
     order = np.argsort(np.ravel(log_sd))
     chosen = order[
-        np.unique(np.linspace(0, len(order) - 1, _MOST_LAWS_CHECKED).round().astype(int))
+        np.unique(np.linspace(0, len(order) - 1, _MOST_DISTRIBUTIONS_CHECKED).round().astype(int))
     ]
-    column = laws.with_params(laws.as_column().log_params[chosen])
+    column = distributions.with_params(distributions.as_column().log_params[chosen])
     log_sd = np.ravel(log_sd)[chosen, None]
     log_t = np.clip(column.log_time_among_failing(_LOG_CUMHAZ_CHECKED, 1e-6), -700, 700)
     tolerance = 1e-6 if len(order) == 1 else 1e-3  # draws have a larger error of their own

@@ -1,4 +1,4 @@
-"""Integrals over time of functions of a law, for many distributions at once."""
+"""Integrals over time of functions of a distribution, for many distributions at once."""
 
 from collections.abc import Callable
 
@@ -42,12 +42,12 @@ def log_integral(
     steepest: float | None = None,
     roughly: bool = False,
 ) -> Floats:
-    """log of the integral of exp(log_integrand) over log time, for each law.
+    """log of the integral of exp(log_integrand) over log time, for each distribution.
 
-    Panels begin between quantiles, so that they suit a law of any scale or sharpness, and are
-    halved until two estimates agree. If the log of the integrand never rises faster than
+    Panels begin between quantiles, so that they suit a distribution of any scale or sharpness, and
+    are halved until two estimates agree. If the log of the integrand never rises faster than
     `steepest`, those that cannot matter are skipped. Posterior draws need less accuracy than one
-    law, and there are thousands of them, so many laws are always taken `roughly`.
+    distribution, and there are thousands of them, so many distributions are always taken `roughly`.
     """
     column = distributions.as_column()
     size = column.shape[0]
@@ -120,7 +120,7 @@ def log_survival_area(
         return np.logaddexp.reduce(areas)
     return log_integral(
         distributions,
-        lambda law, y, _: order * y + law.logsf(y),
+        lambda distribution, y, _: order * y + distribution.logsf(y),
         log_lower,
         steepest=order,
         roughly=roughly,
@@ -151,15 +151,17 @@ def log_incidence(
 ) -> Floats:
     """The log chance of failing by this mode between two times: its hazard times the whole's S."""
 
-    def log_integrand(law: DistributionArray, y: Floats, _: Ints) -> Floats:
-        return y + law.part(mode).log_hazard(y) + law.logsf(y)
+    def log_integrand(distribution: DistributionArray, y: Floats, _: Ints) -> Floats:
+        return y + distribution.part(mode).log_hazard(y) + distribution.logsf(y)
 
     return log_integral(distributions, log_integrand, log_lower, log_upper)
 
 
 def tail_index(distributions: DistributionArray) -> Floats:
     """The limit of t h(t), less a margin: moments of this order and above are infinite."""
-    return exp(distributions.limit(lambda law, y: law.log_hazard(y) + y, 1)) * (1 - _ORDER_MARGIN)
+    return exp(distributions.limit(lambda distribution, y: distribution.log_hazard(y) + y, 1)) * (
+        1 - _ORDER_MARGIN
+    )
 
 
 def log_raw_moment(distributions: DistributionArray, order: float) -> Floats:
@@ -171,7 +173,7 @@ def log_raw_moment(distributions: DistributionArray, order: float) -> Floats:
     exists = order < tail_index(distributions)
     if not exists.any():
         return np.full(distributions.shape, np.inf)
-    # An empty range spares the laws whose integral would only grow.
+    # An empty range spares the distributions whose integral would only grow.
     area = log_survival_area(distributions, np.where(exists, -np.inf, np.inf), order=order)
     return np.where(exists, np.log(order) + area, np.inf)
 
@@ -191,10 +193,15 @@ def log_central_moment(distributions: DistributionArray, order: int) -> tuple[Fl
         return (order - 1) * (np.maximum(y, centre) + np.log(-np.expm1(-np.abs(y - centre)))) + y
 
     above = log_integral(
-        distributions, lambda law, y, i: log_distance(y, i) + law.logsf(y), log_mean
+        distributions,
+        lambda distribution, y, i: log_distance(y, i) + distribution.logsf(y),
+        log_mean,
     )
     below = log_integral(
-        distributions, lambda law, y, i: log_distance(y, i) + law.logcdf(y), -np.inf, log_mean
+        distributions,
+        lambda distribution, y, i: log_distance(y, i) + distribution.logcdf(y),
+        -np.inf,
+        log_mean,
     )
     larger = np.maximum(np.maximum(above, below), -1e300)
     share = np.where(
@@ -209,9 +216,11 @@ def generating_function(distributions: DistributionArray, s: float) -> Floats:
         return np.full(distributions.shape, exp(s))
     log_size = np.log(abs(s))
 
-    def log_integrand(law: DistributionArray, y: Floats, _: object = None) -> Floats:
+    def log_integrand(distribution: DistributionArray, y: Floats, _: object = None) -> Floats:
         log_st = log_size + y
-        return log_st + (exp(log_st) + law.logsf(y) if s > 0 else law.logcdf(y) - exp(log_st))
+        return log_st + (
+            exp(log_st) + distribution.logsf(y) if s > 0 else distribution.logcdf(y) - exp(log_st)
+        )
 
     if s < 0:
         return exp(log_integral(distributions, log_integrand))
@@ -233,8 +242,8 @@ def order_moment(distributions: DistributionArray, order: float, rank: int, n: i
 
     survivors = n - rank + 1
 
-    def log_integrand(law: DistributionArray, y: Floats, _: Ints) -> Floats:
-        log_s = law.logsf(y)
+    def log_integrand(distribution: DistributionArray, y: Floats, _: Ints) -> Floats:
+        log_s = distribution.logsf(y)
         chance = np.where(
             log_s < -0.7,
             betainc(survivors, rank, np.exp(log_s)),

@@ -75,7 +75,7 @@ def cure(family: str | Family) -> Family:
     Parameters
     ----------
     family : str or Family
-        The law of the units that can fail.
+        The distribution of the units that can fail.
 
     Returns
     -------
@@ -113,12 +113,12 @@ def mixture(*families: str | Family) -> Family:
 
 
 def threshold(family: str | Family) -> Family:
-    """A law before whose start nothing fails: S(t) = S0(t - threshold).
+    """A distribution before whose start nothing fails: S(t) = S0(t - threshold).
 
     Parameters
     ----------
     family : str or Family
-        The law of the time from the threshold on.
+        The distribution of the time from the threshold on.
 
     Returns
     -------
@@ -163,7 +163,7 @@ def _reduce(family: Family) -> Any:
     if baseline is not family:
         return with_coefficients, (baseline, family.parameters[len(baseline.names) :])
     if structure and not set(kinds_in(family)) <= {*STRUCTURES, "spline"}:
-        return family.__reduce_ex__(4)  # a law at a setting, which has no recipe
+        return family.__reduce_ex__(4)  # a distribution at a setting, which has no recipe
     if structure is None or not structure.parts:
         return (get_family, (family.key,)) if is_built_in(family) else family.__reduce_ex__(4)
     recipe = structure.kind, structure.parts, structure.labels if structure.is_named else ()

@@ -1,4 +1,4 @@
-"""The things about a lifetime law that a result can estimate."""
+"""The things about a lifetime distribution that a result can estimate."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -94,7 +94,9 @@ def coefficient(family: Family, name: str, spread: float) -> Quantity:
     """It is computed times the sd of its column, so that no search depends on that one's unit."""
     columns = [index_of(family, name)]
     scale = replace(NATURAL, back=lambda x: x / spread)
-    return Quantity("parameter", [name], lambda laws, _: laws.log_params[:, 0, columns], scale)
+    return Quantity(
+        "parameter", [name], lambda distributions, _: distributions.log_params[:, 0, columns], scale
+    )
 
 
 def linked_parameters(distributions: DistributionArray) -> Floats:

@@ -38,7 +38,7 @@ class Parameter:
         The mean and sd of the normal default prior on the log of its unit-free form.
     sharpness : str, optional
         For a scale, the shape that it is raised to (or "1/sigma"). The unit-free form is then
-        (scale / reference)^shape, which stays moderate however sharp the law is.
+        (scale / reference)^shape, which stays moderate however sharp the distribution is.
     unlimited : bool, default False
         Its log may reach the thousands without harm to the arithmetic, as that of a mere factor
         can. Other parameters are searched up to about e^17.
@@ -89,10 +89,10 @@ class SubModel:
 
 @dataclass(frozen=True)
 class Limit:
-    """A limiting law outside the catalogue, reached as the named parameters tend to 0 or inf."""
+    """A distribution outside the catalogue, reached as the named parameters tend to 0 or inf."""
 
     runs: Mapping[str, float]
-    law: str
+    distribution: str
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,8 @@ class Traits:
     steep_term: (p, k) if H has a term p t^k, with a k of its own that may be large.
     single_peak: the likelihood has one maximum, so one start finds it.
     redundant: (p, q, combination) if p and q enter only through that combination; q is held at 1.
-    swappable: (order, (high, low)) if taking the parameters in that order leaves the law as it
+    swappable: (order, (high, low)) if taking the parameters in that order leaves the distribution
+        as it
         is; results are labelled so that `high` exceeds `low`.
     search_limits: for a parameter whose arithmetic fails early, how far its coordinate may go.
     held_without_priors: values for parameters that only a prior determines.
@@ -347,7 +348,7 @@ def links_of(family: Family) -> tuple[Link, ...]:
 
 
 def with_coefficients(family: Family, coefficients: Sequence[Parameter]) -> Family:
-    """The parameters of a regression: the family's, and then these. Its law is the baseline's."""
+    """A regression's parameters: the family's, and then these. Its formula is the baseline's."""
     parameters = (*family.parameters, *coefficients)
     return replace(family, parameters=parameters, stan_file=None, _baseline=family)
 

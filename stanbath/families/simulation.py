@@ -45,17 +45,17 @@ def lifetimes(
 
 
 def _interpolated(distribution: DistributionArray, log_cumhaz: Floats) -> Floats:
-    """`log_time_at` for one law, from a table so fine that no sample could tell."""
-    goals, law = log_cumhaz.ravel(), distribution.with_params(distribution.log_params.ravel())
+    """`log_time_at` for one distribution, from a table so fine that no sample could tell."""
+    goals, one = log_cumhaz.ravel(), distribution.with_params(distribution.log_params.ravel())
     ordered = np.sort(goals[np.isfinite(goals)])
     if len(ordered) < _MOST_SOLVED:
         return distribution.log_time_at(log_cumhaz, 1e-10)
     by_rank = ordered[:: len(ordered) // _TABLE_SIZE]
     nodes = np.union1d(by_rank, np.linspace(ordered[0], ordered[-1], _TABLE_SIZE))
     with np.errstate(invalid="ignore"):
-        log_times = np.interp(goals, nodes, law.log_time_at(nodes, 1e-10))
+        log_times = np.interp(goals, nodes, one.log_time_at(nodes, 1e-10))
     is_open = ~(np.isfinite(log_times) & np.isfinite(goals))
-    log_times[is_open] = law.log_time_at(goals[is_open], 1e-10)
+    log_times[is_open] = one.log_time_at(goals[is_open], 1e-10)
     return log_times.reshape(log_cumhaz.shape)
 
 
@@ -68,7 +68,8 @@ def observed(
 ) -> LifeData:
     """The data that these lifetimes give, with causes where the real data had them.
 
-    `ages` are the lifetimes on the law's own clock, where a change of stress sets them apart.
+    `ages` are the lifetimes on the distribution's own clock, where a change of stress sets them
+    apart.
     """
     modes = modes_of(distribution.family)
     if not (modes and scheme.data.modes):

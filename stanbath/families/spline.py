@@ -1,4 +1,4 @@
-"""The spline: a Weibull law whose shape changes smoothly with age."""
+"""The spline: a Weibull distribution whose shape changes smoothly with age."""
 
 import numpy as np
 

@@ -7,7 +7,7 @@ from stanbath.data.lifedata import LifeData
 from stanbath.data.nonparametric import empirical_survival, shared_inspections
 from stanbath.families.distribution_array import DistributionArray
 
-_LIMIT_LAW_ABOVE = 100_000
+_LIMIT_DISTRIBUTION_ABOVE = 100_000
 # Row k runs from 2k + 1/2 to 2k - 1/2, through a cosine that removes the singularities at both.
 _ANGLES = np.pi * (np.arange(200) + 0.5) / 200
 _ROOTS = 2 * np.arange(1, 60)[:, None] + np.cos(_ANGLES) / 2
@@ -81,7 +81,7 @@ def plain_p_values(
     from scipy import stats
 
     tails = {"ad": anderson_darling_tail(statistics["ad"])}
-    if data.n > _LIMIT_LAW_ABOVE:
+    if data.n > _LIMIT_DISTRIBUTION_ABOVE:
         ks = stats.kstwobign.sf(statistics["ks"] * np.sqrt(data.n))
         return tails | {"ks": float(ks), "cvm": cramer_von_mises_tail(statistics["cvm"])}
     uniforms = np.repeat(exp(distributions.logcdf(np.log(data.lower))), data.count)
@@ -92,13 +92,13 @@ def plain_p_values(
 
 
 def anderson_darling_tail(statistic: float) -> float:
-    """P(A^2 > statistic) in the limit law, which is close to exact from n = 8."""
+    """P(A^2 > statistic) in the limit distribution, which is close to exact from n = 8."""
     x = _ROOTS**2 - 0.25
     return _smirnov_series(statistic, x, 2 * _ROOTS, np.cos(np.pi * _ROOTS) / (np.pi * x))
 
 
 def cramer_von_mises_tail(statistic: float) -> float:
-    """P(W^2 > statistic) in the limit law."""
+    """P(W^2 > statistic) in the limit distribution."""
     root = np.pi * (_ROOTS - 0.5)
     return _smirnov_series(statistic, root**2, 2 * np.pi * root, -np.sin(root) / root)
 

@@ -80,7 +80,7 @@ def goodness_of_fit(fit: PointEstimate, replicates: int, seed: int) -> GoodnessO
         notes.append("These test the Cox-Snell residuals against the unit exponential.")
     if has_causes(fit.model):
         notes.append('These test the times of failure. For their causes, see plot("incidence").')
-    # Causes inform the parameters too, and the counts by time then have no known law.
+    # Causes inform the parameters too, and the counts by time then have no known distribution.
     is_plain = not (has_causes(fit.model) or regression_of(fit.model))
     if is_plain and (counts := cells(distributions, data)) is not None:
         tests, df = ["chi_square", "g"], counts.free - len(fit.free_names)
@@ -108,13 +108,17 @@ def simulated_plain_p_values(fit: PointEstimate, replicates: int, seed: int) -> 
     They are quick, and too optimistic in the same way as p_plain.
     """
 
-    laws = fit.distributions
+    distributions = fit.distributions
     with quietly():
-        samples = replicate_data(laws, fit.data, replicates, seed)
-        simulated = [edf_statistics(laws, sample) for sample in samples if sample.n_failures]
+        samples = replicate_data(distributions, fit.data, replicates, seed)
+        simulated = [
+            edf_statistics(distributions, sample) for sample in samples if sample.n_failures
+        ]
         if len(simulated) < replicates / 2:
             raise FitError("Most simulated samples have no failures.")
-        return _p_values(pd.DataFrame(simulated), pd.Series(edf_statistics(laws, fit.data)))
+        return _p_values(
+            pd.DataFrame(simulated), pd.Series(edf_statistics(distributions, fit.data))
+        )
 
 
 def _p_values(simulated: pd.DataFrame, observed: pd.Series) -> pd.Series:
@@ -122,11 +126,15 @@ def _p_values(simulated: pd.DataFrame, observed: pd.Series) -> pd.Series:
     return (1 + (simulated >= observed - 1e-9).sum()) / (1 + simulated.count())
 
 
-def _as_one_sample(laws: DistributionArray, data: LifeData) -> tuple[DistributionArray, LifeData]:
-    if not isinstance(laws, RegressionArray):
-        return laws, data
+def _as_one_sample(
+    distributions: DistributionArray, data: LifeData
+) -> tuple[DistributionArray, LifeData]:
+    if not isinstance(distributions, RegressionArray):
+        return distributions, data
     unit_exponential = DistributionArray(FAMILIES["exponential"], np.zeros(1))
-    return unit_exponential, residual_data([laws.as_column()], laws.regression.coding.data)
+    return unit_exponential, residual_data(
+        [distributions.as_column()], distributions.regression.coding.data
+    )
 
 
 def _statistics(distributions: DistributionArray, data: LifeData) -> dict[str, float]:

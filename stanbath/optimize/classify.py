@@ -144,7 +144,7 @@ def _boundary(problem: Problem, peak: Quadratic, inner: Floats, flat: Floats) ->
         coordinates.to_distributions(inner),
     )
     change = outer_distributions.log_params - inner_distributions.log_params
-    # A regression's law at x = 0 may move far with a coefficient that hardly does.
+    # A regression's distribution at x = 0 may move far with a coefficient that hardly does.
     change = np.where(
         np.abs(at_mean := coordinates.at_mean(peak.w) - coordinates.at_mean(inner))
         < np.abs(change),
@@ -169,7 +169,7 @@ def _boundary(problem: Problem, peak: Quadratic, inner: Floats, flat: Floats) ->
     text = f"There is no maximum inside the parameter space: the fit improves as {where}"
     for limit in traits_of(problem.family).limits:
         if limit.runs.items() <= runs.items():
-            text += f", towards {limit.law}"
+            text += f", towards {limit.distribution}"
             break
     if peak.remaining > 1e-2:
         text += ", and was still improving where the search ended"

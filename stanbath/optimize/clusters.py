@@ -34,7 +34,7 @@ class NarrowPart(NamedTuple):
 
 
 def narrow_parts(distribution: DistributionArray, data: LifeData) -> Iterator[NarrowPart]:
-    """The narrow parts, of any mixture in this law, that explain some exact failure."""
+    """The narrow parts, of any mixture in this distribution, that explain some exact failure."""
     for family, columns in members_of(distribution.family):
         structure = structure_of(family)
         if structure is None or structure.kind != "mixture":

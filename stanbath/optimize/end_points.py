@@ -1,4 +1,4 @@
-"""Finishes an AFT fit that runs towards a law with an end point.
+"""Finishes an AFT fit that runs towards a distribution with an end point.
 
 There the likelihood has a sharp edge along each unit that could be the last or the first. The
 usual coordinates cross it at an angle, and an optimiser stalls. Those that are anchored on that

@@ -101,13 +101,13 @@ def peak_on_last_failures(problem: Problem, log_params: Floats) -> float:
         return 0.0
     if problem.regression and not any(_can_spike(problem, x) for x in leaves_of(problem.family)):
         return 0.0
-    one, law = problem.law_at_mean(log_params)
+    one, distribution = problem.distribution_at_mean(log_params)
     # Each AFT coefficient can bring one more failure level with the last.
     tied = 2 + (len(problem.regression.coding.sds.get("aft", ())) if problem.regression else 0)
     times = np.unique(one.data.lower[one.data.is_exact][-1000:])[-tied - 1 :]
     if not has_spike(one) or len(times) <= tied:
         return 0.0
-    log_density = law.logpdf(np.log(times))
+    log_density = distribution.logpdf(np.log(times))
     return float(exp(log_density[1:].max() - log_density[0]))
 
 

@@ -84,12 +84,12 @@ class _Stencil:
                     log_params = log_params + move
                 else:
                     moved[move] = moved[move] + _STEP * spread.get(move, 1.0)
-            law = self.problem.coordinates.distributions(log_params)
-            if not isinstance(law, RegressionArray):
-                return law.log_interval(*log_ends)
+            distribution = self.problem.coordinates.distributions(log_params)
+            if not isinstance(distribution, RegressionArray):
+                return distribution.log_interval(*log_ends)
             values, coded = np.zeros(len(rows)), Coded({}, effects=moved)
             for own, at in zip(terms, places, strict=True):
-                values[at] += own.kind.sign * law.terms_given(own, coded.take(at))
+                values[at] += own.kind.sign * distribution.terms_given(own, coded.take(at))
             return values
 
         return value_at, [one if isinstance(m, np.ndarray) else columns[m] for m in self.moves]

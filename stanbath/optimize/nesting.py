@@ -67,7 +67,7 @@ def _with_coefficients(
 def _at_limit(
     problem: Problem, sub: SubModel, optimum: Optimum, further: tuple[float, ...] = ()
 ) -> Floats:
-    """Log parameters so far towards a limit that they give the sub-model's law at all the data.
+    """Log parameters so far towards a limit that they give the sub-model at all the data.
 
     How far that is depends on the data: an outlier may have a cumulative hazard of e^40.
     """
@@ -83,8 +83,8 @@ def _at_limit(
     for far in (*_AT_THE_LIMIT * 2.0 ** np.arange(5), *further):
         distributions = DistributionArray(family, embed(problem, sub, optimum, far), log_unit)
         if exponent := traits_of(family).exponent:
-            # Near the Frechet law the exponent magnifies the rounding in a limit, so it is reset
-            # to give the sub-model's CDF at the reference time.
+            # Near the Frechet distribution the exponent magnifies the rounding in a limit, so it is
+            # reset to give the sub-model's CDF at the reference time.
             goal, had = (
                 log_other_tail(x.log_cumhaz(np.array([log_unit])))[0]
                 for x in (limit, distributions)

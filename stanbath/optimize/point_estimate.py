@@ -69,7 +69,9 @@ def fit_point(
         warnings.append(_NEAR_SPIKE)
     warnings += data_warnings(data, size) + size_warnings(model, optimum.log_params)
     if kinds_in(baseline_of(model.family)):
-        warnings += structure_warnings(*found.problem.law_at_mean(found.distributions.log_params))
+        warnings += structure_warnings(
+            *found.problem.distribution_at_mean(found.distributions.log_params)
+        )
     warnings += regression_warnings(found.problem, found.compression_error)
     if found.problem.regression and not use_priors and found.loglik < optimum.value - 0.05:
         warnings.append(

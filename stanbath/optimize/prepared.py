@@ -110,14 +110,14 @@ class PreparedData:
         return int(2 ** np.ceil(np.log2(max(needed, 4 if is_regression else 1))))
 
     def log_likelihood(
-        self, model: Specification, laws: DistributionArray, rows: Observations
+        self, model: Specification, distributions: DistributionArray, rows: Observations
     ) -> Floats:
         """Against which these rows are checked."""
         is_large = self._is_shared and len(self.data.count) > _FEWEST_CHECKED_ON_NODES
         is_plain = not (regression_of(model) or has_causes(model) or rows.subsample)
         if is_large and is_plain and rows.compressed:
-            return self.rows(model, _FINER * rows.resolution).log_likelihood(laws)
-        return laws.log_likelihood(self.data)
+            return self.rows(model, _FINER * rows.resolution).log_likelihood(distributions)
+        return distributions.log_likelihood(self.data)
 
     def error_at(
         self, model: Specification, problem: Problem, points: Sequence[Floats] | Floats

@@ -75,8 +75,9 @@ def regression_warnings(problem: Problem, integral_error: float) -> list[str]:
         )
     if regression.group_on and integral_error > 1e-2:
         warnings.append(
-            "The law is so sharp beside the spread of the groups that their intercepts were "
-            f"integrated out only to within {integral_error:.1g} of the log-likelihood."
+            "The distribution is so sharp beside the spread of the groups that their "
+            f"intercepts were integrated out only to within {integral_error:.1g} of the "
+            "log-likelihood."
         )
     return warnings
 

@@ -376,8 +376,10 @@ def _piles_up(problem: Problem, candidate: Optimum) -> bool:
 def _is_cluster(problem: Problem, w: Floats) -> bool:
     if problem.priors is not None or "mixture" not in kinds_in(problem.family):
         return False
-    one, law = problem.law_at_mean(problem.coordinates.to_distributions(w).log_params)
-    return any(part.is_spike for part in narrow_parts(law, one.data))
+    one, distribution = problem.distribution_at_mean(
+        problem.coordinates.to_distributions(w).log_params
+    )
+    return any(part.is_spike for part in narrow_parts(distribution, one.data))
 
 
 def _why_no_maximum(problem: Problem, ends: list[Endpoint]) -> str:

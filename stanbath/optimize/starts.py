@@ -82,7 +82,7 @@ def _is_baseline(problem: Problem) -> Mask:
 
 
 def _is_steep(problem: Problem) -> Floats:
-    """1 for the coordinates that grow as the law gets sharper."""
+    """1 for the coordinates that grow as the distribution gets sharper."""
     coordinates = problem.coordinates
     return np.array(
         [

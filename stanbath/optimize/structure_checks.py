@@ -175,7 +175,11 @@ def _few_failures_by_mode(problem: Problem) -> list[str]:
     possible = (data.count * ~data.is_right) @ possible_causes(data, modes)
     return [
         f"Mode {mode!r} has {count} failure{'s' * (count != 1)} at most, so "
-        + ("its law is rough." if count else "the data only rule out early failures of it.")
+        + (
+            "its distribution is rough."
+            if count
+            else "the data only rule out early failures of it."
+        )
         for i, (mode, count) in enumerate(zip(modes, possible.tolist(), strict=True))
         if count < _FEW_FAILURES and _free_in(problem, i)
     ]

@@ -35,7 +35,7 @@ _DRAWS = 800
 
 
 def _at(result: Inference, setting: Setting) -> Inference:
-    return result.viewed(lambda laws: View.at(laws, setting), result.data)
+    return result.viewed(lambda distributions: View.at(distributions, setting), result.data)
 
 
 def _title(subject: Subject, held: str = "") -> str:

@@ -1,4 +1,4 @@
-"""Plots on which a good fit, or a simple law, lies along a straight line."""
+"""Plots on which a good fit, or a simple distribution, lies along a straight line."""
 
 from collections.abc import Callable
 from typing import Any

@@ -197,7 +197,7 @@ def _first_of(whole: Quantity, times: Floats) -> Quantity:
     return replace(
         whole,
         labels=whole.labels[: len(times)],
-        compute=lambda laws, part: whole.compute(laws, places[part]),
+        compute=lambda distributions, part: whole.compute(distributions, places[part]),
     )
 
 

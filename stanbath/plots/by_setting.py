@@ -18,7 +18,7 @@ from stanbath.plots.observed import Observed
 from stanbath.plots.subject import Subject
 from stanbath.reliability.inference import Inference
 from stanbath.reliability.residuals import intercept_means
-from stanbath.reliability.views import regression_laws
+from stanbath.reliability.views import regression_columns
 from stanbath.specification.formulas.coding import Coding
 
 By = str | Sequence[str] | None
@@ -67,7 +67,7 @@ def mean_failed(result: Inference, rows: Mask, observed: Observed, times: Floats
     if rows.sum() <= _ROWS_AVERAGED:
         chosen, weights = np.flatnonzero(rows), data.count[rows]
     ages = np.clip([*times, observed.start, observed.stop], 1e-300, 1e300)
-    for column in regression_laws(result.thinned(_DRAWS_AVERAGED).laws()):
+    for column in regression_columns(result.thinned(_DRAWS_AVERAGED).columns()):
         coding = column.regression.coding
         coded = coding.of_data(coding.data).take(np.repeat(chosen, len(ages)))
         own = 0.0 if coded.group is None else intercept_means(column, coding.data)[:, coded.group]

@@ -28,9 +28,9 @@ def incidence(
 ) -> Axes:
     data, start = subject.data, float(subject.data.entry.min())
     result = subject.only("incidence") if subject.results else None
-    modes = data.modes if result is None else modes_of(result.laws()[0].family)
+    modes = data.modes if result is None else modes_of(result.columns()[0].family)
     if result is not None:
-        failure_modes.mode_numbers(result.laws()[0].family, ())
+        failure_modes.mode_numbers(result.columns()[0].family, ())
     elif not modes:
         raise DataError("The incidence plot needs data with failure modes.")
     steps = None

@@ -12,14 +12,14 @@ from stanbath.plots.observed import Observed
 from stanbath.plots.subject import Subject
 from stanbath.reliability.inference import ModelInference
 from stanbath.reliability.residuals import DRAWS_FOR_RESIDUALS, residual_data
-from stanbath.reliability.views import regression_laws
+from stanbath.reliability.views import regression_columns
 
 
 def residuals(subject: Subject, ax: Axes | None) -> Axes:
     """If the model is right, the cumulative hazard of its Cox-Snell residuals is the diagonal."""
     ax, low, high = style.one_axes(ax), np.inf, 0.0
     for i, (label, result) in enumerate(subject.results.items()):
-        columns = regression_laws(result.thinned(DRAWS_FOR_RESIDUALS).laws())
+        columns = regression_columns(result.thinned(DRAWS_FOR_RESIDUALS).columns())
         observed = Observed(residual_data(columns, columns[0].regression.coding.data))
         seen, failed = observed.positions()
         if len(seen) == 0:
@@ -53,7 +53,7 @@ def coefficients(
     for i, (label, result) in enumerate(subject.results.items()):
         if not isinstance(result, ModelInference):
             raise FitError("An average has no coefficients of its own; see its `time_ratios`.")
-        own = regression_laws(result.laws())[0].regression
+        own = regression_columns(result.columns())[0].regression
         names = [n for n in own.family.names[own.coefficients] if n in result.run.free_names]
         for name in names:
             spread = own.spreads[own.family.names.index(name)]

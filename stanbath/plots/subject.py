@@ -12,7 +12,7 @@ from stanbath.errors import FitError
 from stanbath.plots.observed import Observed
 from stanbath.reliability.credible import DrawInference, SampleInference
 from stanbath.reliability.inference import Inference
-from stanbath.reliability.views import regression_laws
+from stanbath.reliability.views import regression_columns
 from stanbath.specification.regression import Regression
 
 _PREFIX = r"(?i)(?<![a-z])(k|kilo|mega|m|milli|\u00b5|micro|n|nano)?"
@@ -35,14 +35,14 @@ class Subject:
 
     @property
     def has_covariates(self) -> bool:
-        return any(regression_laws(result.laws()) for result in self.results.values())
+        return any(regression_columns(result.columns()) for result in self.results.values())
 
     @property
     def regression(self) -> Regression:
         """That of the first result."""
-        if not all(regression_laws(result.laws()) for result in self.results.values()):
+        if not all(regression_columns(result.columns()) for result in self.results.values()):
             raise FitError("Results with and without covariates cannot be drawn together.")
-        return regression_laws(next(iter(self.results.values())).laws())[0].regression
+        return regression_columns(next(iter(self.results.values())).columns())[0].regression
 
     def spanning(self, first: float, last: float) -> Subject:
         """With data that only set the range of the time axis."""

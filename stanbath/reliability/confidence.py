@@ -55,11 +55,11 @@ class PointInference(ModelInference[PointEstimate]):
         return self.run.distributions.log_params
 
     def moved_by(self, steps: Floats) -> DistributionArray:
-        """The laws at the estimate plus each row of `steps`."""
+        """The distributions at the estimate plus each row of `steps`."""
         return self.view(self.run.distributions.with_params(self._log_params + steps))
 
     def refitted(self, replicates: int, seed: int) -> DistributionArray:
-        """The laws of a bootstrap."""
+        """The distributions of a bootstrap."""
         refits = self.refits(checked_count("replicates", replicates, 20), checked_seed(seed))
         return self.view(self.run.distributions.with_params(refits), are_draws=True)
 
@@ -68,13 +68,13 @@ class PointInference(ModelInference[PointEstimate]):
         assert self.run.error_factor is not None
         axes = self.run.error_factor.T
         lengths = np.minimum(1e-3, 1e-4 / np.abs(axes).max(axis=1, keepdims=True))
-        laws = self.moved_by(np.vstack([axes * lengths, -axes * lengths]))
-        ahead, behind = np.split(quantity.transformed(laws), 2)
+        distributions = self.moved_by(np.vstack([axes * lengths, -axes * lengths]))
+        ahead, behind = np.split(quantity.transformed(distributions), 2)
         if self.view.is_of_known_group:  # its intercept is uncertain even given the parameters
             more = [self.view(self.run.distributions, sds_off=off) for off in (1e-3, -1e-3)]
             ahead, behind = (
-                np.vstack([x, quantity.transformed(law)])
-                for x, law in zip((ahead, behind), more, strict=True)
+                np.vstack([x, quantity.transformed(distribution)])
+                for x, distribution in zip((ahead, behind), more, strict=True)
             )
             lengths = np.vstack([lengths, [1e-3]])
         with np.errstate(invalid="ignore"):
@@ -117,7 +117,7 @@ class PointInference(ModelInference[PointEstimate]):
         if method == "profile":
             is_interior = self.run.error_factor is not None
             region = LikelihoodRegion(self.problem, self.w, is_interior, z**2 / 2)
-            asked = self._of_own_law(quantity)
+            asked = self._of_own_distribution(quantity)
             lower, upper = np.array([region.bounds(asked, i) for i in range(len(centre))]).T
             lower, upper = np.fmin(lower, centre), np.fmax(upper, centre)
             name = "profile likelihood" if self.run.method == "mle" else "profile posterior"
@@ -162,10 +162,10 @@ class PointInference(ModelInference[PointEstimate]):
     @cached_property
     def _log_largest_threshold(self) -> float:
         """In the unit of the parameters. That of a regression is for x = 0."""
-        laws = self.run.distributions
-        if isinstance(laws, RegressionArray):
-            return float(laws.log_latest_threshold())
-        return float(np.log(latest_threshold(self.run.data)) - laws.log_unit)
+        distributions = self.run.distributions
+        if isinstance(distributions, RegressionArray):
+            return float(distributions.log_latest_threshold())
+        return float(np.log(latest_threshold(self.run.data)) - distributions.log_unit)
 
     def largest(self, name: str) -> float:
         """The most that the data allow this parameter to be."""
@@ -184,14 +184,16 @@ class PointInference(ModelInference[PointEstimate]):
             return False
         probes = np.tile(self._log_params, (2, 1))
         probes[:, column] = self._log_largest_threshold - np.array([30, 0])
-        laws = self.view(self.run.distributions.with_params(probes))
-        early, late = np.isfinite(quantity.transformed(laws))
+        distributions = self.view(self.run.distributions.with_params(probes))
+        early, late = np.isfinite(quantity.transformed(distributions))
         return bool(np.any(early & ~late))
 
-    def _of_own_law(self, quantity: Quantity) -> Quantity:
+    def _of_own_distribution(self, quantity: Quantity) -> Quantity:
         """For a search, which has the parameters of the whole model."""
         compute = quantity.compute
-        return replace(quantity, compute=lambda laws, part: compute(self.view(laws), part))
+        return replace(
+            quantity, compute=lambda distributions, part: compute(self.view(distributions), part)
+        )
 
     @property
     def _bootstraps(self) -> dict[tuple[int, int], Floats]:
@@ -202,9 +204,9 @@ class PointInference(ModelInference[PointEstimate]):
         run, engine = self.run, choose_engine(self.run.model.engine, many_fits=True)
 
         def refit(data: Any) -> Floats:
-            laws = reestimate(run.model, data, run.method, engine).distributions
-            change = run.distributions.log_unit - laws.log_unit
-            return change_unit(run.model.family, laws.log_params, change)
+            distributions = reestimate(run.model, data, run.method, engine).distributions
+            change = run.distributions.log_unit - distributions.log_unit
+            return change_unit(run.model.family, distributions.log_params, change)
 
         if (replicates, seed) not in self._bootstraps:
             refits = bootstrap.replicate(

@@ -17,18 +17,20 @@ from stanbath.specification.formulas.coding import Coding
 from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.regression import Regression
 
-LawAt = Callable[[DistributionArray], DistributionArray]
+DistributionAt = Callable[[DistributionArray], DistributionArray]
 # The families whose H is a power of time, with that power if it is fixed. For these alone, AFT and
 # PH are one model.
 _SHAPES = {"exponential": 1.0, "rayleigh": 2.0, "weibull": None}
 
 
-def contrast(quantity: Quantity, first: LawAt, second: LawAt, kind: str) -> Quantity:
+def contrast(
+    quantity: Quantity, first: DistributionAt, second: DistributionAt, kind: str
+) -> Quantity:
     """The ratio or the difference of its values, first to second."""
     check_choice("kind of contrast", kind, ("ratio", "difference"))
 
-    def compute(laws: DistributionArray, part: Any) -> Floats:
-        ours, theirs = (quantity.values(view(laws), part) for view in (first, second))
+    def compute(distributions: DistributionArray, part: Any) -> Floats:
+        ours, theirs = (quantity.values(view(distributions), part) for view in (first, second))
         if np.any(np.isinf(ours) & np.isinf(theirs)):
             raise FitError(
                 "That answer can be infinite at both settings, so it has no contrast. Compare an "
@@ -43,7 +45,7 @@ def contrast(quantity: Quantity, first: LawAt, second: LawAt, kind: str) -> Quan
 
 
 def time_ratio(regression: Regression, first: Setting, second: Setting, label: str) -> Quantity:
-    """The ratio of every life. A FitError if the two laws differ in more than their time scale."""
+    """The ratio of every life. A FitError if the settings differ in more than the time scale."""
     source = _source_of(regression, "aft")
     is_same = [
         np.array_equal(first.coded.matrices[t], second.coded.matrices[t])
@@ -56,12 +58,15 @@ def time_ratio(regression: Regression, first: Setting, second: Setting, label: s
             "every life. `contrast` gives the ratio of one, such as B10."
         )
 
-    def compute(laws: DistributionArray, _: Any) -> Floats:
-        assert isinstance(laws, RegressionArray)
+    def compute(distributions: DistributionArray, _: Any) -> Floats:
+        assert isinstance(distributions, RegressionArray)
         ours, theirs = (
-            laws.regression.effect(laws.log_params, source, s.coded) for s in (first, second)
+            distributions.regression.effect(distributions.log_params, source, s.coded)
+            for s in (first, second)
         )
-        return np.broadcast_to(_converted(ours - theirs, laws, source, "aft"), laws.shape)
+        return np.broadcast_to(
+            _converted(ours - theirs, distributions, source, "aft"), distributions.shape
+        )
 
     return Quantity("quantity", [label], compute, skewed=True)
 
@@ -83,9 +88,12 @@ def coefficient_ratios(regression: Regression, target: str) -> Quantity:
             "alone. `contrast` compares two settings in any answer."
         )
 
-    def compute(laws: DistributionArray, part: Any) -> Floats:
+    def compute(distributions: DistributionArray, part: Any) -> Floats:
         return _converted(
-            quantities.linked_parameters(laws)[:, places][:, part], laws, source, target
+            quantities.linked_parameters(distributions)[:, places][:, part],
+            distributions,
+            source,
+            target,
         )
 
     return Quantity(
@@ -106,8 +114,12 @@ def _source_of(regression: Regression, target: str) -> str:
     return other if is_converted and is_built_in(regression.baseline) else target
 
 
-def _converted(log_ratios: Floats, laws: DistributionArray, source: str, target: str) -> Floats:
+def _converted(
+    log_ratios: Floats, distributions: DistributionArray, source: str, target: str
+) -> Floats:
     if source == target:
         return log_ratios
-    shape = _SHAPES[baseline_of(laws.family).key] or np.exp(laws.log_params[..., 0])
+    shape = _SHAPES[baseline_of(distributions.family).key] or np.exp(
+        distributions.log_params[..., 0]
+    )
     return -log_ratios * shape if target == "ph" else -log_ratios / shape

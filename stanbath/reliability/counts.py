@@ -1,4 +1,4 @@
-"""The law of a count of failures: a sum of binomials, mixed over sets of their chances."""
+"""The distribution of a count of failures: a sum of binomials, mixed over sets of their chances."""
 
 from bisect import bisect_left
 from collections.abc import Iterable

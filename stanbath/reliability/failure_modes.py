@@ -62,7 +62,7 @@ def incidence(t: ArrayLike, mode: str | int, start: float = 0.0) -> Quantity:
 
 
 def seen_by(distribution: DistributionArray, data: LifeData, kept: Sequence[int]) -> LifeData:
-    """The data with the other modes' failures as survivors, to draw these modes' law over.
+    """The data with the other modes' failures as survivors, to draw these modes' distribution over.
 
     Masked failures are shared out by the fitted chance of their causes.
     """

@@ -84,7 +84,7 @@ class Forecaster:
     """The draws or refits behind a forecast, and the drift that each meets in every period."""
 
     def __init__(self, inference: Inference, method: str | None, replicates: int, seed: int):
-        self._centre = self._columns = inference.laws()
+        self._centre = self._columns = inference.columns()
         self._drift = inference.drift
         if isinstance(inference, SampleInference):
             check_choice("forecast method", method or "predictive", ("predictive",))

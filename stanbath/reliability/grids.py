@@ -1,4 +1,4 @@
-"""Searches and running integrals on a grid of log times, one row for each law."""
+"""Searches and running integrals on a grid of log times, one row for each distribution."""
 
 from collections.abc import Callable
 from typing import Any
@@ -12,10 +12,12 @@ from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Quantity
 from stanbath.reliability.hazard_shape import time_grid
 
-# Takes a table of log times and, for each of its rows, the index of the law.
+# Takes a table of log times and, for each of its rows, the index of the distribution.
 Curve = Callable[[Floats, Ints], Floats]
 
-NEGLIGIBLE = 1e-9  # a law's life runs from when this share has failed until it is all that is left
+NEGLIGIBLE = (
+    1e-9  # a distribution's life runs from when this share has failed until it is all that is left
+)
 _INNER_CUMHAZ = (0.01, 0.1, 0.3, 0.6, 1.0, 1.5, 2.5, 4.0, 7.0, 12.0)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 _BLOCK = 500

@@ -1,4 +1,4 @@
-"""The shape of a hazard over a range of times, for one law or many."""
+"""The shape of a hazard over a range of times, for one distribution or many."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ _HUGE = 1e9  # stands for a log beyond a double, so that differences stay define
 
 
 def observed_shape(distributions: DistributionArray, data: LifeData) -> str:
-    """The shape of one law's hazard within the observed range of times."""
+    """The shape of one distribution's hazard within the observed range of times."""
     grid = time_grid(*np.log(observed_range(data)))
     return str(shapes_of(distributions.as_column().log_hazard(grid), distributions.family)[0])
 
@@ -48,13 +48,14 @@ def dip_depths(values: Floats) -> Floats:
     return np.minimum(before, after) - values
 
 
-def least_turn(family: Family, laws: int) -> Floats:
-    """For each of these laws, the depth in log h above which a dip or a peak counts.
+def least_turn(family: Family, distributions: int) -> Floats:
+    """For each of these distributions, the depth in log h above which a dip or a peak counts.
 
     Whether a flexible hazard's small turn is real or a ripple cannot be told, and one fixed limit
-    would claim to tell. So the limits are spread evenly, and a single law gets the middle one.
+    would claim to tell. So the limits are spread evenly, and a single distribution gets the middle
+    one.
     """
-    places = (0.5 + np.arange(laws) * _GOLDEN_RATIO) % 1
+    places = (0.5 + np.arange(distributions) * _GOLDEN_RATIO) % 1
     return FLAT + traits_of(family).largest_ripple * places
 
 

@@ -48,8 +48,8 @@ class Inference:
 
     @cached_property
     def continued_from(self) -> float:
-        """The age beyond which some laws leave their formulas, or inf if none does."""
-        is_any = any(is_continued(column.family) for column in self.laws())
+        """The age beyond which some distributions leave their formulas, or inf if none does."""
+        is_any = any(is_continued(column.family) for column in self.columns())
         return self.supported_age if is_any else np.inf
 
     @property
@@ -57,14 +57,14 @@ class Inference:
         """For each draw, about the mean for its model."""
         raise NotImplementedError
 
-    def laws(self) -> list[DistributionArray]:
+    def columns(self) -> list[DistributionArray]:
         """The estimate or the draws, as a column for each family."""
         raise NotImplementedError
 
     @working("Computing")
     def each(self, function: Callable[[DistributionArray], np.ndarray]) -> np.ndarray:
-        """A function of a column of laws, with a row for every law."""
-        return np.concatenate([function(column) for column in self.laws()])
+        """A function of a column of distributions, with a row for every distribution."""
+        return np.concatenate([function(column) for column in self.columns()])
 
     def transformed(self, quantity: Quantity, part: Any = slice(None)) -> Floats:
         return self.each(lambda column: quantity.compute(column, part))
@@ -73,22 +73,22 @@ class Inference:
         return quantity.scale.back(self.transformed(quantity, part))
 
     def thinned(self, draws: int) -> Self:
-        """With no more than about this many laws."""
+        """With no more than about this many distributions."""
         return self
 
     def typical(self) -> DistributionArray:
         """One set of parameters: the estimate, or the draw that is nearest the middle."""
-        return self.laws()[0].typical()
+        return self.columns()[0].typical()
 
     def viewed(self, view_for: Callable[[DistributionArray], View], data: LifeData) -> Self:
-        """For other laws that follow from the same parameters, and that describe these data."""
+        """For other distributions that follow from the same parameters, and describe these data."""
         raise NotImplementedError
 
     def quantities_for(self, of: Of | None) -> list[Quantity]:
         """A user's function of a distribution."""
         if not callable(of):
             raise TypeError("`of` must be a function of a distribution, as in lambda d: d.sf(100)")
-        return [quantities.from_function(of, self.laws()[0])]
+        return [quantities.from_function(of, self.columns()[0])]
 
     def bounds(self, quantity: Quantity, tails: tuple[float, float], method: str | None) -> Bounds:
         """Estimates, the bounds at these two cumulative probabilities, and the method's name."""
@@ -139,7 +139,7 @@ class ModelInference(Inference, Generic[R]):
     """From a run of one model."""
 
     def __init__(self, run: R, view: View | None = None, data: LifeData | None = None) -> None:
-        """`distributions` are the laws of which the answers are wanted, and describe `data`."""
+        """`distributions` are those of which the answers are wanted, and describe `data`."""
         self.run, self.data, self.method = run, data or run.data, run.method
         self.view = view or View()
         self.distributions = self.view(run.distributions, are_draws=bool(run.distributions.shape))
@@ -147,7 +147,7 @@ class ModelInference(Inference, Generic[R]):
     def viewed(self, view_for: Callable[[DistributionArray], View], data: LifeData) -> Self:
         return type(self)(self.run, view_for(self.run.distributions), data)
 
-    def laws(self) -> list[DistributionArray]:
+    def columns(self) -> list[DistributionArray]:
         return [self._column]
 
     @cached_property
@@ -160,7 +160,7 @@ class ModelInference(Inference, Generic[R]):
             return super().quantities_for(of)
         if self.view.setting is not None:
             raise ValueError(
-                "At a setting, give a function of the law, as in of=lambda d: d.sf(100)."
+                "At a setting, give a function of the distribution, as in of=lambda d: d.sf(100)."
             )
         regression, names = regression_of(self.run.model), self.run.free_names
         if regression is None:

@@ -86,7 +86,7 @@ def _is_finite_around(fit: PointInference, quantity: Quantity, z: float) -> Mask
 def may_be_infinite(
     inference: Inference, quantity: Quantity, level: float, options: dict[str, Any]
 ) -> pd.DataFrame:
-    """The interval of a quantile of a law under which some units never fail.
+    """The interval of a quantile of a distribution under which some units never fail.
 
     No slope leads from an infinite value to a finite one, so near that edge it takes a bootstrap.
     """
@@ -108,7 +108,9 @@ def may_be_infinite(
 
 def _largest_share(fit: PointInference, z: float) -> float:
     """The upper Wald bound of the share that can fail. Every quantile beyond it is infinite."""
-    limit = Quantity("quantity", ["limit"], lambda laws, _: laws.log_cumhaz_at_end)
+    limit = Quantity(
+        "quantity", ["limit"], lambda distributions, _: distributions.log_cumhaz_at_end
+    )
     log_cumhaz = limit.transformed(fit.distributions)[0] + z * fit.delta_errors(limit)
     return float(-np.expm1(-exp(log_cumhaz.item())))
 

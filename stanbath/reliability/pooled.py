@@ -46,7 +46,7 @@ class PooledInference(SampleInference):
         assert self._run is not None
         return self._run.log_prior
 
-    def laws(self) -> list[DistributionArray]:
+    def columns(self) -> list[DistributionArray]:
         return self._columns
 
     @property
@@ -87,7 +87,7 @@ class PooledInference(SampleInference):
     def viewed(self, view_for: Callable[[DistributionArray], View], data: LifeData) -> Self:
         return self._of([view_for(c)(c, are_draws=True) for c in self._columns], data)
 
-    def of_other_law(self, other: Callable[[Family], Family]) -> Self:
+    def of_other_distribution(self, other: Callable[[Family], Family]) -> Self:
         """With each family replaced by one that has the same parameters."""
         return self._of(replace(c, family=other(c.family)) for c in self._columns)
 

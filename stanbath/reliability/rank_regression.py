@@ -24,7 +24,7 @@ class RankRegression(Summarised):
     Attributes
     ----------
     distribution : Distribution
-        The law of the line.
+        The distribution of the line.
     r_squared : float
         The square of the points' correlation.
     points : DataFrame
@@ -91,9 +91,9 @@ def rank_regression(
     line = linregress(height, log_t)
     spread = line.slope if regress == "time" else line.slope / line.rvalue**2
     shape = {"shape": 1 / spread} if key == "weibull" else {"sigma": spread}
-    law = distribution(key, shape, log_params={"scale": log_t.mean() - spread * height.mean()})
+    fitted = distribution(key, shape, log_params={"scale": log_t.mean() - spread * height.mean()})
     points = pd.DataFrame({"time": times, "rank": ranks, "median_rank": failed})
-    return RankRegression(law, float(line.rvalue**2), points, regress)
+    return RankRegression(fitted, float(line.rvalue**2), points, regress)
 
 
 def _adjusted_ranks(data: LifeData) -> tuple[Floats, Floats]:

@@ -49,7 +49,7 @@ def conditional_survival(duration: ArrayLike, age: float) -> Quantity:
 
 
 def log_residual_life(column: DistributionArray, age: float, *, roughly: bool = False) -> Floats:
-    """The log mean residual life of each law, as a column."""
+    """The log mean residual life of each distribution, as a column."""
     spent = log_cumhaz_at(column, np.array([age]))
     is_worn = spent > _LOG_SPENT
     log_age = np.where(is_worn, -np.inf, log(age))

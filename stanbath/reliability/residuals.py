@@ -16,7 +16,7 @@ _LEAST, _MOST = 1e-300, 1e300
 
 
 def cumulative_hazards(columns: list[RegressionArray], data: LifeData, times: Floats) -> Floats:
-    """Each row's H at its time: minus the log of its survival, averaged over the laws.
+    """Each row's H at its time: minus the log of its survival, averaged over the distributions.
 
     A group's intercept is at its mean, given that group's data.
     """
@@ -46,22 +46,22 @@ def residual_data(columns: list[RegressionArray], data: LifeData) -> LifeData:
     return _as_data(data, ends, named=False)
 
 
-def carried_to(column: RegressionArray, law: DistributionArray) -> LifeData:
-    """Each unit at the age at which this law has the H that it had.
+def carried_to(column: RegressionArray, distribution: DistributionArray) -> LifeData:
+    """Each unit at the age at which this distribution has the H that it had.
 
-    That age is past the last for a unit that outlived all who can fail under this law.
+    That age is past the last for a unit that outlived all who can fail under this distribution.
     """
     data = column.regression.coding.data
     hazards = [cumulative_hazards([column], data, t) for t in _times_of(data)]
     with np.errstate(divide="ignore"):
-        ends = [exp(law.log_time_at(np.log(one), 1e-9)) for one in hazards]
+        ends = [exp(distribution.log_time_at(np.log(one), 1e-9)) for one in hazards]
     finite = np.concatenate(ends)
     latest = finite[np.isfinite(finite)].max()
     ends = [
         np.where(np.isfinite(h), np.minimum(t, latest), t)
         for h, t in zip(hazards, ends, strict=True)
     ]
-    if threshold_column(law.family) is not None:
+    if threshold_column(distribution.family) is not None:
         ends = [np.where(t > 0, end, 0) for t, end in zip(_times_of(data), ends, strict=True)]
     return _as_data(data, ends, named=True)
 

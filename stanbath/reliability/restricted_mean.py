@@ -33,8 +33,8 @@ def _log_mean_survival(column: DistributionArray, horizon: float) -> Floats:
     # Where most units outlive the horizon, the time lost has digits that the time lived has not.
     is_early = column.logsf(np.array([end])) > -np.log(2)
 
-    def log_integrand(law: DistributionArray, y: Floats, owner: Ints) -> Floats:
-        log_s = law.logsf(y)
+    def log_integrand(distribution: DistributionArray, y: Floats, owner: Ints) -> Floats:
+        log_s = distribution.logsf(y)
         return y - end + np.where(is_early[owner], log(-np.expm1(log_s)), log_s)
 
     start = np.where(is_early, end - 40, -np.inf)  # before which the time lost is below rounding

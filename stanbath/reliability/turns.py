@@ -18,9 +18,10 @@ from stanbath.reliability.grids import (
 )
 from stanbath.reliability.hazard_shape import FLAT, dip_depths, least_turn, shapes_of, time_grid
 
-Within = tuple[float, float] | None  # None stands for a law's whole life
+Within = tuple[float, float] | None  # None stands for a distribution's whole life
 UNIT_NOTE = (
-    "Curvature depends on the time unit: the same law in another unit has another useful period."
+    "Curvature depends on the time unit: the same distribution in another unit has another useful "
+    "period."
 )
 
 _OFFSETS = np.arange(-3.0, 4.0)
@@ -38,7 +39,7 @@ def checked_range(within: tuple[float, float]) -> tuple[float, float]:
 
 
 def shapes(distributions: DistributionArray, within: Within) -> np.ndarray:
-    """The shape of each law's hazard."""
+    """The shape of each distribution's hazard."""
     return in_blocks(
         lambda some: shapes_of(some.log_hazard(_grid(some, within)), some.family),
         distributions.as_column(),
@@ -57,7 +58,7 @@ def turning_points(within: Within) -> Quantity:
 
 
 def useful_period() -> Quantity:
-    """The periods of Bebbington, Lai and Zitikis (2006); NaN for a law that has none."""
+    """The periods of Bebbington, Lai and Zitikis (2006); NaN for a distribution that has none."""
     labels = ["useful from", "useful until", "conservative from", "conservative until"]
     return searched_quantity("age (depends on the time unit)", labels, _useful_ends)
 
@@ -126,7 +127,7 @@ class _Bending:
         return self._logs(log_t, owner, -side)[1]
 
     def is_clear(self, log_t: Floats) -> Mask:
-        """Whether the curvature at each law's time stands clear of the rounding in log h."""
+        """Whether the curvature at each one's time stands clear of the rounding in log h."""
         return self._logs(np.nan_to_num(log_t)[:, None], np.arange(len(log_t)), 1)[2][:, 0] < 1e-4
 
     def _logs(self, log_t: Floats, owner: Ints, sign: int) -> tuple[Floats, Floats, Floats]:

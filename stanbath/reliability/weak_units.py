@@ -1,4 +1,4 @@
-"""Whether a law has a weak sub-population: a minority that fails well before the rest."""
+"""Whether a distribution has a weak sub-population: a minority that fails well before the rest."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _SHARES_FAILED = np.array([0.1, 0.5, 0.75])
 
 
 def weak_units(column: DistributionArray, last: float) -> Floats:
-    """For each law, their share and their median life; NaN where it has none.
+    """For each distribution, their share and their median life; NaN where it has none.
 
     They are under half of the units, and three quarters of them have failed by the `last` time and
     before a tenth of the others have.

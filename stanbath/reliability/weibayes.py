@@ -14,7 +14,7 @@ from stanbath.reliability.remaining import one_number
 
 
 class Weibayes(Summarised, Distribution):
-    """The Weibull law whose scale is a lower confidence bound. It prints as that bound.
+    """The Weibull distribution whose scale is a lower confidence bound. It prints as that bound.
 
     Attributes
     ----------
@@ -24,9 +24,9 @@ class Weibayes(Summarised, Distribution):
         As they were given.
     """
 
-    def __init__(self, law: Distribution, level: float, data: LifeData) -> None:
-        super().__init__(array_of(law))
-        self.lower, self.level, self.data = float(law["scale"]), level, data
+    def __init__(self, distribution: Distribution, level: float, data: LifeData) -> None:
+        super().__init__(array_of(distribution))
+        self.lower, self.level, self.data = float(distribution["scale"]), level, data
 
     def _summary(self) -> Summary:
         data = self.data
@@ -41,14 +41,14 @@ class Weibayes(Summarised, Distribution):
             *([f"B{percent}", number(self.ppf(percent / 100))] for percent in (1, 10, 50)),
         ]
         note = "The bounds hold only if the shape is right; try the ends of its plausible range."
-        return Summary("Weibayes bound on a Weibull law", facts, table, notes=[note])
+        return Summary("Weibayes bound on a Weibull distribution", facts, table, notes=[note])
 
 
 def weibayes(data: Data, shape: float, level: float = BOUND_LEVEL) -> Weibayes:
-    """The Weibull law at the lower confidence bound of its scale, from no failures or a few.
+    """The Weibull at the lower confidence bound of its scale, from no failures or a few.
 
     With r failures, the bound is (2 sum(t^shape) / q)^(1/shape), where q is the quantile at
-    `level` of the chi-square law with 2 r + 2 degrees of freedom (Nelson, 1985).
+    `level` of the chi-square distribution with 2 r + 2 degrees of freedom (Nelson, 1985).
 
     Parameters
     ----------
@@ -83,5 +83,5 @@ def weibayes(data: Data, shape: float, level: float = BOUND_LEVEL) -> Weibayes:
     log_exposures = shape * np.log(data.lower) + log(1 - (data.entry / data.lower) ** shape)
     expected = gammaincinv(data.n_failures + 1, level)
     log_scale = (logsumexp(log_exposures, b=data.count) - np.log(expected)) / shape
-    law = distribution("weibull", {"shape": shape}, log_params={"scale": float(log_scale)})
-    return Weibayes(law, float(level), data)
+    fitted = distribution("weibull", {"shape": shape}, log_params={"scale": float(log_scale)})
+    return Weibayes(fitted, float(level), data)

@@ -88,7 +88,7 @@ class AtSetting(ReliabilityAnswers):
         log_ratio = regression.effect(typical.log_params, "aft", setting.coded).item()
         self.data = regression.equivalent_data(typical.log_params, log_ratio)
         self._inference = whole.viewed(
-            lambda laws: replace(View.at(laws, setting), other=other), self.data
+            lambda distributions: replace(View.at(distributions, setting), other=other), self.data
         )
 
     def _flagged(self, table: pd.DataFrame, far: Any) -> pd.DataFrame:
@@ -117,7 +117,7 @@ class AtSetting(ReliabilityAnswers):
         return self._own_units
 
     def _check_modes(self) -> Family:
-        family = self._inference.laws()[0].family
+        family = self._inference.columns()[0].family
         if self._other is not None:
             raise FitError("Some modes are removed here already. Name them all in one call.")
         if modes_of(self._typical.family) and not modes_of(family):
@@ -179,15 +179,15 @@ class AtSetting(ReliabilityAnswers):
 
     def _plotted_data(self) -> LifeData:
         data, title = self._own_units, str(self._setting) or "A new group"
-        law: DistributionArray = View.at(self._typical, self._setting)(self._typical)
+        distribution: DistributionArray = View.at(self._typical, self._setting)(self._typical)
         if data is None or not data.n_failures:
             data, title = (
-                carried_to(self._typical.as_column(), law),
+                carried_to(self._typical.as_column(), distribution),
                 f"{title} (data carried here by the model)",
             )
         if self._other is not None:
-            acting = failure_modes.acting_modes(self._other(law.family))
-            data = failure_modes.seen_by(law, data, acting)
+            acting = failure_modes.acting_modes(self._other(distribution.family))
+            data = failure_modes.seen_by(distribution, data, acting)
         data.name = title
         return data
 
@@ -210,8 +210,8 @@ class FitAtSetting(AtSetting):
 
     @property
     def distribution(self) -> Distribution:
-        """The law at this setting."""
-        column = self._inference.laws()[0]
+        """The distribution at this setting."""
+        column = self._inference.columns()[0]
         return Distribution(column.with_params(column.log_params[0, 0]))
 
     def confint(
@@ -224,7 +224,7 @@ class FitAtSetting(AtSetting):
         replicates: int = BOOTSTRAP_REPLICATES,
         seed: int | None = SEED,
     ) -> pd.DataFrame:
-        """Confidence intervals for any function of the law at this setting.
+        """Confidence intervals for any function of the distribution at this setting.
 
         Parameters
         ----------

@@ -115,8 +115,8 @@ class Average(PooledAnswers, RegressionAnswers[AverageAtSetting]):
         Examples
         --------
         >>> data = sb.LifeData([2, 3, 5, 10], True, mode=["leak", "wear", "leak", "leak"])
-        >>> mean = sb.average(data, "competing(exponential)", seed=1)
-        >>> mean.incidence(5, mode="leak")["estimate"].round(1).item()
+        >>> averaged = sb.average(data, "competing(exponential)", seed=1)
+        >>> averaged.incidence(5, mode="leak")["estimate"].round(1).item()
         0.4
         """
         options = interval_options(method, side, replicates, seed)
@@ -137,8 +137,8 @@ class Average(PooledAnswers, RegressionAnswers[AverageAtSetting]):
         Examples
         --------
         >>> data = sb.LifeData([2, 3, 5, 10], True, mode=["leak", "wear", "leak", "leak"])
-        >>> mean = sb.average(data, "competing(exponential)", seed=1)
-        >>> mean.only("leak").survival(5)["estimate"].round(1).item()
+        >>> averaged = sb.average(data, "competing(exponential)", seed=1)
+        >>> averaged.only("leak").survival(5)["estimate"].round(1).item()
         0.5
         """
         return AveragedModes(self._by_mode._inference, modes)
@@ -158,11 +158,11 @@ class Average(PooledAnswers, RegressionAnswers[AverageAtSetting]):
         Examples
         --------
         >>> data = sb.LifeData([2, 3, 5, 10], True, mode=["leak", "wear", "leak", "leak"])
-        >>> mean = sb.average(data, "competing(exponential)", seed=1)
-        >>> mean.without("leak").survival(5)["estimate"].round(1).item()
+        >>> averaged = sb.average(data, "competing(exponential)", seed=1)
+        >>> averaged.without("leak").survival(5)["estimate"].round(1).item()
         0.8
         """
-        family = self._by_mode._inference.laws()[0].family
+        family = self._by_mode._inference.columns()[0].family
         return self.only(*failure_modes.other_modes(family, modes))
 
     @listing_options
@@ -181,8 +181,8 @@ class Average(PooledAnswers, RegressionAnswers[AverageAtSetting]):
 
         Examples
         --------
-        >>> mean = sb.average(sb.load_dataset("aarset"), ["weibull", "emw"], seed=1)
-        >>> mean.plot("hazard").figure.savefig("hazard.png")
+        >>> averaged = sb.average(sb.load_dataset("aarset"), ["weibull", "emw"], seed=1)
+        >>> averaged.plot("hazard").figure.savefig("hazard.png")
         """
         from stanbath.plots import draw  # matplotlib is slow to load
 
@@ -198,9 +198,9 @@ class Average(PooledAnswers, RegressionAnswers[AverageAtSetting]):
 
         Examples
         --------
-        >>> mean = sb.average(sb.load_dataset("aarset"), ["weibull", "emw"], seed=1)
-        >>> mean.save("aarset.stanbath")
-        >>> sb.load("aarset.stanbath").weights.equals(mean.weights)
+        >>> averaged = sb.average(sb.load_dataset("aarset"), ["weibull", "emw"], seed=1)
+        >>> averaged.save("aarset.stanbath")
+        >>> sb.load("aarset.stanbath").weights.equals(averaged.weights)
         True
         """
         saving.save_average(self._run, path)
@@ -215,8 +215,8 @@ class Average(PooledAnswers, RegressionAnswers[AverageAtSetting]):
 
         Examples
         --------
-        >>> mean = sb.average(sb.load_dataset("aarset"), ["weibull", "emw"], seed=1)
-        >>> print(mean.methods_text())
+        >>> averaged = sb.average(sb.load_dataset("aarset"), ["weibull", "emw"], seed=1)
+        >>> print(averaged.methods_text())
         The data were 50 units: ... We averaged the posteriors of 2 lifetime models, ...
         """
         return text_of_average(self._run)
@@ -255,15 +255,15 @@ class AveragedModes(PooledAnswers):
         def acting(family: Family) -> Family:
             return with_only(family, failure_modes.some_modes(family, modes))
 
-        super().__init__(whole.of_other_law(acting))
-        self._leading = whole.laws()[0]
+        super().__init__(whole.of_other_distribution(acting))
+        self._leading = whole.columns()[0]
         self._kept = failure_modes.some_modes(self._leading.family, modes)
 
     @listing_options
     def plot(
         self, kind: PlotKind = "survival", ax: Axes | None = None, **options: Unpack[PlotOptions]
     ) -> Plotted:
-        """Draw this law over the data, with the other modes' failures as survivors.
+        """Draw this distribution over the data, with the other modes' failures as survivors.
 
         Parameters
         ----------

@@ -1,4 +1,4 @@
-"""What any set of posterior draws can say of a function of the law, and of new data."""
+"""What any set of posterior draws can say of a function of the distribution, and of new data."""
 
 from __future__ import annotations
 

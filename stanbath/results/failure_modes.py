@@ -106,7 +106,7 @@ class ModeAnswers(Result, RegressionAnswers[At]):
         return self.only(*failure_modes.other_modes(self.family, modes))
 
     def only(self, *modes: str | int) -> SomeModes:
-        """A mode's own law: the life if no other mode acted.
+        """A mode's own distribution: the life if no other mode acted.
 
         Parameters
         ----------
@@ -156,9 +156,9 @@ class SomeModes(ReliabilityAnswers, Result):
 
     @property
     def distribution(self) -> Distribution:
-        """The law at a point estimate. That of a single mode is of its own family."""
+        """The distribution at a point estimate. That of a single mode is of its own family."""
         if isinstance(self._inference, DrawInference):
-            raise FitError("A posterior has a law for each draw, and no single one.")
+            raise FitError("A posterior has a distribution for each draw, and no single one.")
         whole, structure = self._inference.run.distributions, structure_of(self.family)
         assert structure is not None
         parts = tuple(structure.parts[i] for i in self._kept)
@@ -172,7 +172,7 @@ class SomeModes(ReliabilityAnswers, Result):
     def plot(
         self, kind: PlotKind = "survival", ax: Axes | None = None, **options: Unpack[PlotOptions]
     ) -> Plotted:
-        """Draw this law over the data, with the other modes' failures as survivors.
+        """Draw this distribution over the data, with the other modes' failures as survivors.
 
         Parameters
         ----------
@@ -208,7 +208,9 @@ def plot_some_modes(
 
     check_choice("kind of plot of some modes", kind, _CURVES)
     if inference.data.is_right_truncated:
-        raise FitError("Under right truncation, the data show no mode's own law to draw over.")
+        raise FitError(
+            "Under right truncation, the data show no mode's own distribution to draw over."
+        )
     typical = whole.with_params(np.median(whole.as_column().log_params[:, 0], axis=0))
     data = failure_modes.seen_by(typical, inference.data, kept)
     return draw(data, {label_of(whole.family, kept): inference}, kind, ax, options)

@@ -124,7 +124,7 @@ class Fit(ModeAnswers[FitAtSetting]):
         replicates: int = BOOTSTRAP_REPLICATES,
         seed: int = SEED,
     ) -> pd.DataFrame:
-        """Confidence intervals for the parameters, or for any function of the law.
+        """Confidence intervals for the parameters, or for any function of the distribution.
 
         Parameters
         ----------

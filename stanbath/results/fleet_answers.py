@@ -20,7 +20,7 @@ from stanbath.reliability.fleet import Fleet
 from stanbath.reliability.fleet_sources import fleet_from, survivors_of
 from stanbath.reliability.forecast import Forecaster, Periods
 from stanbath.reliability.prior_influence import warn_if_prior_decides
-from stanbath.reliability.views import regression_laws
+from stanbath.reliability.views import regression_columns
 from stanbath.results.result import Curves
 from stanbath.specification.formulas.coding import Coding
 
@@ -178,7 +178,7 @@ class FleetAnswers(Curves):
 
 def coding_of(result: FleetAnswers) -> Coding | None:
     inference = result._inference
-    if not (columns := regression_laws(inference.laws())):
+    if not (columns := regression_columns(inference.columns())):
         return None
     if columns[0].regression.group_on and not isinstance(inference, SampleInference):
         raise FitError(

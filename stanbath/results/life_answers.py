@@ -293,7 +293,7 @@ class LifeAnswers(Curves):
         """The interval of a quantile or a mean, which may be infinite."""
         if quantity.index_name != "probability":
             return may_diverge(self._inference, quantity, level, options)
-        if can_last_for_ever(self._inference.laws()[0].family):
+        if can_last_for_ever(self._inference.columns()[0].family):
             return may_be_infinite(self._inference, quantity, level, options)
         return self._inference.interval(quantity, level, **options)
 

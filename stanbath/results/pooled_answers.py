@@ -52,8 +52,8 @@ class PooledAnswers(DrawAnswers):
 
         Examples
         --------
-        >>> mean = sb.average(sb.load_dataset("aarset"), ["weibull", "emw"], seed=1)
-        >>> mean.burn_in(10, scrap_cost=0.2)["answer"].iloc[0]
+        >>> averaged = sb.average(sb.load_dataset("aarset"), ["weibull", "emw"], seed=1)
+        >>> averaged.burn_in(10, scrap_cost=0.2)["answer"].iloc[0]
         'burn in'
         """
         options = interval_options(method, side, replicates, seed)

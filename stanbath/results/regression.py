@@ -23,7 +23,7 @@ from stanbath.reliability import contrasts, residuals
 from stanbath.reliability.credible import SampleInference
 from stanbath.reliability.own_units import reach_at
 from stanbath.reliability.settings import Setting, is_several, one_setting, settings_from
-from stanbath.reliability.views import View, group_intercepts, regression_laws
+from stanbath.reliability.views import View, group_intercepts, regression_columns
 from stanbath.results.answers import ReliabilityAnswers
 from stanbath.results.at_setting import AtSetting, AtSettings
 from stanbath.specification.likelihood.regression_array import RegressionArray
@@ -45,11 +45,11 @@ class RegressionAnswers(ReliabilityAnswers, Generic[At]):
 
     @property
     def _regression(self) -> Regression:
-        laws = self._inference.laws()[0]
-        if not isinstance(laws, RegressionArray):
+        distributions = self._inference.columns()[0]
+        if not isinstance(distributions, RegressionArray):
             raise FitError("This model has no covariates. Give it a formula with aft= or ph=.")
-        laws.check_applies()
-        return laws.regression
+        distributions.check_applies()
+        return distributions.regression
 
     @overload
     def at(  # type: ignore[overload-overlap]
@@ -141,15 +141,15 @@ class RegressionAnswers(ReliabilityAnswers, Generic[At]):
         if of is None:
             asked = _b_life(B_LIFE_PERCENT)
         else:
-            asked = quantities.from_function(of, views[0](self._inference.laws()[0]))
+            asked = quantities.from_function(of, views[0](self._inference.columns()[0]))
         table = self._between(
             contrasts.contrast(asked, views[0], views[1], kind), pair, level, options
         )
         if of is not None:
             return table
-        typical = regression_laws([self._inference.typical()])[0]
+        typical = regression_columns([self._inference.typical()])[0]
         for setting, view in zip(pair, views, strict=True):
-            lives = self._inference.each(lambda laws, view=view: asked.values(view(laws)))  # type: ignore[misc]
+            lives = self._inference.each(lambda column, view=view: asked.values(view(column)))  # type: ignore[misc]
             reach = reach_at(typical, setting)
             table["extrapolates"] |= bool(
                 reach.is_far(np.median(lives)) | reach.misses_early_life()
@@ -183,7 +183,8 @@ class RegressionAnswers(ReliabilityAnswers, Generic[At]):
         Raises
         ------
         FitError
-            If the two laws differ in more than their time scale, so that no one factor holds.
+            If the two distributions differ in more than their time scale, so that no one factor
+            holds.
 
         Examples
         --------
@@ -208,15 +209,17 @@ class RegressionAnswers(ReliabilityAnswers, Generic[At]):
         coding = self._regression.coding
         return one_setting(coding, first), one_setting(coding, second)
 
-    def _view_of(self, setting: Setting) -> contrasts.LawAt:
+    def _view_of(self, setting: Setting) -> contrasts.DistributionAt:
         are_draws = isinstance(self._inference, SampleInference)
         if setting.group is not None and not are_draws:
             raise FitError("A contrast for a known group needs a posterior; use `sample`.")
         views = {
-            baseline_of(laws.family): View.at(laws, setting)
-            for laws in regression_laws(self._inference.laws())
+            baseline_of(distributions.family): View.at(distributions, setting)
+            for distributions in regression_columns(self._inference.columns())
         }
-        return lambda laws: views[baseline_of(laws.family)](laws, are_draws=are_draws)
+        return lambda distributions: views[baseline_of(distributions.family)](
+            distributions, are_draws=are_draws
+        )
 
     def _between(
         self, asked: Quantity, pair: tuple[Setting, Setting], level: float, options: dict[str, Any]
@@ -296,10 +299,19 @@ class RegressionAnswers(ReliabilityAnswers, Generic[At]):
 
     def _for_each_family(self, quantity_of: Callable[[Regression], Quantity]) -> Quantity:
         """In an average, the coefficients have other places in each family."""
-        first, columns = quantity_of(self._regression), regression_laws(self._inference.laws())
-        each = {laws.regression.baseline: quantity_of(laws.regression) for laws in columns}
+        first, columns = (
+            quantity_of(self._regression),
+            regression_columns(self._inference.columns()),
+        )
+        each = {
+            distributions.regression.baseline: quantity_of(distributions.regression)
+            for distributions in columns
+        }
         return replace(
-            first, compute=lambda laws, part: each[baseline_of(laws.family)].compute(laws, part)
+            first,
+            compute=lambda distributions, part: each[baseline_of(distributions.family)].compute(
+                distributions, part
+            ),
         )
 
     def group_effects(self, level: float = LEVEL) -> pd.DataFrame:
@@ -324,8 +336,10 @@ class RegressionAnswers(ReliabilityAnswers, Generic[At]):
         coding, probabilities = self._regression.coding, tails(level, "two-sided")
         if not coding.groups:
             raise FitError("This model has no random intercept. Add one with + (1 | column).")
-        columns = regression_laws(self._inference.laws())
-        mean, sd, drawn = np.concatenate([group_intercepts(laws) for laws in columns], axis=1)
+        columns = regression_columns(self._inference.columns())
+        mean, sd, drawn = np.concatenate(
+            [group_intercepts(distributions) for distributions in columns], axis=1
+        )
         if isinstance(self._inference, SampleInference):
             lower, upper = np.quantile(drawn, probabilities, axis=0)
         else:
@@ -357,7 +371,9 @@ class RegressionAnswers(ReliabilityAnswers, Generic[At]):
         17
         """
         data = self._regression.coding.data
-        columns = regression_laws(self._inference.thinned(residuals.DRAWS_FOR_RESIDUALS).laws())
+        columns = regression_columns(
+            self._inference.thinned(residuals.DRAWS_FOR_RESIDUALS).columns()
+        )
         ends = {"cox_snell": data.lower}
         if data.is_left.any() or data.is_interval.any():
             ends["cox_snell_upper"] = data.upper

@@ -181,4 +181,7 @@ class ShapeAnswers(Curves):
 
 def _of_formulas(quantity: Quantity) -> Quantity:
     """A continuation starts with a step in the hazard, which would pass for a turn."""
-    return replace(quantity, compute=lambda laws, part: quantity.compute(as_fitted(laws), part))
+    return replace(
+        quantity,
+        compute=lambda distributions, part: quantity.compute(as_fitted(distributions), part),
+    )

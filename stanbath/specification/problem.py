@@ -44,7 +44,7 @@ class Problem:
     The rows give a likelihood or a distance. `priors` is None to leave priors out; otherwise it
     holds the user's, and the other free parameters get `default_priors`, or else the family's.
     `options` override entries of the Stan data. `for_draws` asks for the coordinates that suit a
-    sampler, and `at_typical_failure` for those that suit a law far below the last time.
+    sampler, and `at_typical_failure` for those that suit a distribution far below the last time.
     """
 
     family: Family
@@ -204,8 +204,8 @@ class Problem:
             self, family=baseline, data=data, rows=rows, fixed=fixed, priors=priors, regression=None
         )
 
-    def law_at_mean(self, log_params: Floats) -> tuple[Problem, DistributionArray]:
-        """`as_one_sample`, and the law that these parameters give that sample."""
+    def distribution_at_mean(self, log_params: Floats) -> tuple[Problem, DistributionArray]:
+        """`as_one_sample`, and the distribution that these parameters give that sample."""
         coordinates = self.coordinates
         if not isinstance(coordinates, RegressionCoordinates):
             return self, coordinates.distributions(log_params)

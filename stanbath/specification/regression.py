@@ -1,4 +1,4 @@
-"""A family and coded covariates together: the parameters, and the law that each unit has."""
+"""A family and coded covariates together: the parameters, and each unit's distribution."""
 
 from __future__ import annotations
 

@@ -82,7 +82,7 @@ class FamilyCode:
     def program(self, blocks: str, remark: str, more: Sequence[str] = ()) -> str:
         """A whole program: a heading, the functions that the other blocks need, and those.
 
-        `more` has definitions from another law, which may overload this one's.
+        `more` has definitions from another distribution, which may overload this one's.
         """
         # The family's first function carries its formula.
         needed = self.definitions_for(f"{self.key}_log_cumhaz() {blocks}")

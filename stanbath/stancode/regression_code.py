@@ -17,14 +17,14 @@ _ROW_FUNCTIONS = {
 
 @dataclass(frozen=True)
 class RegressionCode:
-    """`law` is the baseline, or with proportional hazards that times a ratio.
+    """`distribution` is the baseline, or with proportional hazards that times a ratio.
 
     `effects` are the linear predictors that have coefficients: "aft", "ph", and for each column of
     the baseline in `varying`, "p1", "p2" and so on. `group` is "aft" or "ph" if a random intercept
     joins that predictor.
     """
 
-    law: FamilyCode
+    distribution: FamilyCode
     size: int
     effects: tuple[str, ...]
     varying: tuple[int, ...] = ()
@@ -33,28 +33,30 @@ class RegressionCode:
 
     @property
     def is_proportional(self) -> bool:
-        return len(self.law.names) > self.size
+        return len(self.distribution.names) > self.size
 
     @property
     def moves_threshold(self) -> bool:
-        columns = [own[0] for own in self.law.own_columns("threshold")]
+        columns = [own[0] for own in self.distribution.own_columns("threshold")]
         return any("aft" in self.effects or j in self.varying for j in columns)
 
     @property
     def _is_row_by_row(self) -> bool:
         """A user's file is kept as it is, so it cannot be given a second time with vectors."""
-        return bool(self.varying) and self.law.has_users_code
+        return bool(self.varying) and self.distribution.has_users_code
 
     @property
     def key(self) -> str:
         """What the names of the likelihood's functions start with."""
-        return "each_" * self._is_row_by_row + self.law.key
+        return "each_" * self._is_row_by_row + self.distribution.key
 
     def definitions_for(self, code: str) -> list[str]:
         """The functions that take a value of each varying quantity for each row."""
         if not self._is_row_by_row:
-            return self.law.definitions_for(code, "vector" if self.varying else "ratio")
-        variables = [f"parameter_{j + 1}" for j in range(len(self.law.names))]
-        text = render("row_by_row", key=self.law.key, functions=_ROW_FUNCTIONS, variables=variables)
+            return self.distribution.definitions_for(code, "vector" if self.varying else "ratio")
+        variables = [f"parameter_{j + 1}" for j in range(len(self.distribution.names))]
+        text = render(
+            "row_by_row", key=self.distribution.key, functions=_ROW_FUNCTIONS, variables=variables
+        )
         loops = definitions_called_by(code, split_functions(text))
-        return [*self.law.definitions_for("".join(loops)), *loops]
+        return [*self.distribution.definitions_for("".join(loops)), *loops]

@@ -44,7 +44,7 @@ DEFAULT_CANDIDATES = (
     "threshold(lognormal)",
     "spline",
 )
-_LAWS_OF_A_MODE = FAMILIES["weibull"], FAMILIES["loglogistic"]
+_DISTRIBUTIONS_OF_A_MODE = FAMILIES["weibull"], FAMILIES["loglogistic"]
 _MOST_MODES_COMBINED = 3
 _FAILURES_FOR_A_MIXTURE = 30
 _CHECKED_SHARES = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9)  # of the failures
@@ -96,8 +96,8 @@ def average(
 
     Examples
     --------
-    >>> mean = sb.average(sb.load_dataset("aarset"), ["weibull", "emw", "spline"], seed=1)
-    >>> mean.hazard_shape().shape
+    >>> averaged = sb.average(sb.load_dataset("aarset"), ["weibull", "emw", "spline"], seed=1)
+    >>> averaged.hazard_shape().shape
     'bathtub'
     """
     predictors = stated_predictors(aft, ph, None, steps)
@@ -177,21 +177,21 @@ def run_average(
 
 
 def _competing(data: LifeData) -> list[Family]:
-    """Every choice of a law for each mode; for many modes, one law for them all.
+    """Every choice of a distribution for each mode; for many modes, one distribution for them all.
 
     A mode with many exact failures may also have weak units of its own.
     """
-    size, weibull = len(data.modes), _LAWS_OF_A_MODE[0]
-    choices = [(law,) * size for law in _LAWS_OF_A_MODE]
+    size, weibull = len(data.modes), _DISTRIBUTIONS_OF_A_MODE[0]
+    choices = [(distribution,) * size for distribution in _DISTRIBUTIONS_OF_A_MODE]
     if size <= _MOST_MODES_COMBINED:
-        choices = list(product(_LAWS_OF_A_MODE, repeat=size))
+        choices = list(product(_DISTRIBUTIONS_OF_A_MODE, repeat=size))
         mixed = structured("mixture", (weibull, weibull))
         choices += [
             tuple(mixed if other == mode else weibull for other in data.modes)
             for mode in data.modes
             if data.count @ (data.is_exact & (data.mode == mode)) >= _FAILURES_FOR_A_MIXTURE
         ]
-    return [structured("competing", laws, data.modes) for laws in choices]
+    return [structured("competing", distributions, data.modes) for distributions in choices]
 
 
 def _disagreement(whole: Average, by_mode: Average) -> list[str]:

@@ -215,17 +215,17 @@ def _part_for(regression: Regression, at: Mapping[str, Any]) -> dict[str, Any]:
 
 def _answers(fit: Fit, at: Mapping[str, Any] | None) -> dict[str, Any]:
     """The hazard's shape, which for a regression is that at the setting, or else at the mean."""
-    law, data = inference_of(fit).distributions, fit.data
+    distribution, data = inference_of(fit).distributions, fit.data
     curves: Curves = fit
-    if isinstance(law, RegressionArray) and at is None:
-        one, law = inference_of(fit).problem.law_at_mean(law.log_params)  # type: ignore[attr-defined]
+    if isinstance(distribution, RegressionArray) and at is None:
+        one, distribution = inference_of(fit).problem.distribution_at_mean(distribution.log_params)  # type: ignore[attr-defined]
         data = one.data
-    elif isinstance(law, RegressionArray) and at is not None:
-        curves = here = fit.at(_part_for(law.regression, at))
-        law, data = array_of(here.distribution), here.data
-    answers: dict[str, Any] = {"hazard_shape": observed_shape(law, data)}
+    elif isinstance(distribution, RegressionArray) and at is not None:
+        curves = here = fit.at(_part_for(distribution.regression, at))
+        distribution, data = array_of(here.distribution), here.data
+    answers: dict[str, Any] = {"hazard_shape": observed_shape(distribution, data)}
     if at is not None:
-        life = float(Distribution(law).ppf(0.1))
+        life = float(Distribution(distribution).ppf(0.1))
         answers |= {"b10": life, "extrapolates": bool(life_is_far(curves, life))}
     return answers
 

@@ -40,7 +40,7 @@ class LikelihoodRatioTest(Summarised):
     p_value : float
         From `method`.
     method : {"chi-square", "bootstrap"}
-        The law of the statistic.
+        The distribution of the statistic.
     replicates : int
         Those of the bootstrap, or 0.
     notes : tuple of str
@@ -71,8 +71,8 @@ def likelihood_ratio_test(
 ) -> LikelihoodRatioTest:
     """Test a maximum-likelihood fit against that of a model which contains it.
 
-    Where the null lies on a boundary of the larger model, the chi-square law fails, and the
-    p-value is from a parametric bootstrap.
+    Where the null lies on a boundary of the larger model, the chi-square distribution fails, and
+    the p-value is from a parametric bootstrap.
 
     Parameters
     ----------
@@ -106,7 +106,7 @@ def likelihood_ratio_test(
     if not is_regular:
         notes.append(
             "The null lies on a boundary of the larger model, or leaves one of its parameters "
-            "unidentified, so the chi-square law does not apply."
+            "unidentified, so the chi-square distribution does not apply."
         )
     if alternative.unbounded:
         notes.append("The larger likelihood is unbounded; its best regular maximum is used.")

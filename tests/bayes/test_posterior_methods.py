@@ -108,8 +108,12 @@ def test_arviz_gets_everything_and_agrees(engine):
     assert exported.sample_stats["diverging"].shape == (4, 1000)
     assert exported.observed_data["lower"].shape == (30,)
     pointwise = exported.log_likelihood["lifetime"].to_numpy()
-    law = stats.weibull_min(posterior.draws["shape"][1000], scale=posterior.draws["scale"][1000])
-    assert pointwise[1, 0, [0, -1]] == pytest.approx([law.logpdf(2), law.logsf(300)])
+    distribution = stats.weibull_min(
+        posterior.draws["shape"][1000], scale=posterior.draws["scale"][1000]
+    )
+    assert pointwise[1, 0, [0, -1]] == pytest.approx(
+        [distribution.logpdf(2), distribution.logsf(300)]
+    )
     theirs = arviz.loo(exported, pointwise=True)
     by_unit = np.array(theirs.elpd_i if hasattr(theirs, "elpd_i") else theirs.loo_i)
     assert posterior.loo().elpd == pytest.approx(by_unit.sum(), abs=0.01)

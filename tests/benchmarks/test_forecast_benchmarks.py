@@ -15,7 +15,7 @@ def benchmark(monkeypatch):
 
 
 def test_the_score_is_the_width_and_twenty_times_any_miss(benchmark):
-    run = {"law": "a", "number": 0, "estimate": [9, 9], "lower": [4, 4], "upper": [19, 19]}
+    run = {"distribution": "a", "number": 0, "estimate": [9, 9], "lower": [4, 4], "upper": [19, 19]}
     backtests = benchmark("backtests")
     periods = backtests.scored(pd.DataFrame([run | {"actual": [19, 39]}]))
     assert periods["score"].tolist() == pytest.approx([np.log(4), np.log(4) + 20 * np.log(2)])

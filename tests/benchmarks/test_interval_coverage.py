@@ -18,9 +18,15 @@ def coverage(monkeypatch):
 
 @pytest.mark.slow
 def test_an_average_covers_where_one_family_does_not(coverage):
-    laws = ["bathtub", "weak_units", "fatigue", "beta"]
+    distributions = ["bathtub", "weak_units", "fatigue", "beta"]
     averaged, alone = (
-        pd.DataFrame([coverage.replicate(law, i, keys) for law in laws for i in range(6)])
+        pd.DataFrame(
+            [
+                coverage.replicate(distribution, i, keys)
+                for distribution in distributions
+                for i in range(6)
+            ]
+        )
         for keys in (CANDIDATES, ["weibull"])
     )
     assert averaged[coverage.ANSWERS].to_numpy().mean() > 0.88

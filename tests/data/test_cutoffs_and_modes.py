@@ -52,7 +52,7 @@ def test_turnbull_under_right_truncation_is_lynden_bells():
         sb.kaplan_meier(data)
 
 
-def test_turnbull_under_double_truncation_beats_every_law_on_a_grid():
+def test_turnbull_under_double_truncation_beats_every_distribution_on_a_grid():
     lower, upper = np.array([[1, 2, 3, 2, 4, 5, 3, 0], [1, 2, 3, 4, 4, INF, 3, 2]])
     entry, cutoff = np.array([[0, 0, 1, 1, 2, 2, 0, 0], [3, 4, 4, 5, INF, INF, 3, 3]])
     data = sb.LifeData.intervals(lower, upper, entry=entry, cutoff=cutoff)

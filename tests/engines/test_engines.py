@@ -59,9 +59,13 @@ def test_python_and_stan_agree_on_the_coordinates(key, use_priors):
     rows = observations_of(MIXED)
     problem = build_problem(sb.Model(key), MIXED, rows, use_priors).with_options(use_priors=0)
     w = 0.5 * np.cos(np.arange(problem.coordinates.size) + 2.0)
-    laws = problem.coordinates.to_distributions(w)
-    assert problem.local.gradient(w)[0] == pytest.approx(laws.log_likelihood(MIXED), rel=1e-10)
-    assert problem.coordinates.from_parameters(laws.log_params) == pytest.approx(w, abs=1e-9)
+    distributions = problem.coordinates.to_distributions(w)
+    assert problem.local.gradient(w)[0] == pytest.approx(
+        distributions.log_likelihood(MIXED), rel=1e-10
+    )
+    assert problem.coordinates.from_parameters(distributions.log_params) == pytest.approx(
+        w, abs=1e-9
+    )
 
 
 def test_python_and_stan_agree_on_the_samplers_coordinates():
@@ -69,10 +73,12 @@ def test_python_and_stan_agree_on_the_samplers_coordinates():
     priors = {"alpha": sb.Triangular(0, 0.5), "beta": sb.Uniform(0.001, 0.2)}
     problem = posterior_problem(sb.Model("ngwd", priors), PreparedData(data), 0)
     w = np.array([-0.5, 0.3, -0.2, 0.4])
-    laws = problem.coordinates.to_distributions(w)
+    distributions = problem.coordinates.to_distributions(w)
     likelihood = problem.with_options(use_priors=0, use_jacobian=0).local.gradient(w)[0]
-    assert likelihood == pytest.approx(laws.log_likelihood(data), rel=1e-10)
-    assert problem.coordinates.from_parameters(laws.log_params) == pytest.approx(w, abs=1e-9)
+    assert likelihood == pytest.approx(distributions.log_likelihood(data), rel=1e-10)
+    assert problem.coordinates.from_parameters(distributions.log_params) == pytest.approx(
+        w, abs=1e-9
+    )
 
 
 def test_the_exported_program_and_data_give_the_maximum():

@@ -24,8 +24,10 @@ def printed_by(script):
 
 def frechet_maximum(data):
     def loss(logs):
-        law = stats.invweibull(np.exp(logs[0]), scale=np.exp(logs[1]))
-        return -data.count @ np.where(data.is_exact, law.logpdf(data.lower), law.logsf(data.lower))
+        distribution = stats.invweibull(np.exp(logs[0]), scale=np.exp(logs[1]))
+        return -data.count @ np.where(
+            data.is_exact, distribution.logpdf(data.lower), distribution.logsf(data.lower)
+        )
 
     return -optimize.minimize(loss, [0, 5], method="Nelder-Mead").fun
 

@@ -79,9 +79,9 @@ def test_every_shared_job_gives_the_same_on_any_number_of_cores(monkeypatch, tmp
 
     def answers():
         with quietly():
-            mean = sb.average(data, FAMILIES, seed=1)
+            averaged = sb.average(data, FAMILIES, seed=1)
             bootstrap = sb.Model("weibull").mle(data).confint(method="bootstrap", seed=1)
-            return sb.compare(data, FAMILIES).table, mean.table, mean.b_life(10), bootstrap
+            return sb.compare(data, FAMILIES).table, averaged.table, averaged.b_life(10), bootstrap
 
     alone = answers()
     monkeypatch.setenv("STANBATH_CORES", "2")

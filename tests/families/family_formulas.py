@@ -107,7 +107,7 @@ SURVIVAL = {
 
 
 class Exact:
-    """One law, at `digits` of precision. Everything is given and returned as a log."""
+    """One distribution, at `digits` of precision. Everything is given and returned as a log."""
 
     def __init__(self, key, log_params, digits):
         self.key, self.log_params, self.digits = key, list(log_params), int(digits)
@@ -132,7 +132,7 @@ class Exact:
             return mp.log(self.survival(log_lower) - self.survival(log_upper))
 
     def gradient(self, function):
-        """The derivatives in the log parameters of the values that `function(law)` lists."""
+        """The derivatives in the log parameters of the values that `function` lists."""
         with mp.workdps(self.digits):
             step, here, slopes = mp.ldexp(1, -70), function(self), []
             for j in range(len(self.params)):

@@ -75,11 +75,11 @@ def published(key, log_params):
     return [float(value) for value in Exact(key, log_params, 30).params]
 
 
-def laws_of(key, log_params):
+def distributions_of(key, log_params):
     return DistributionArray(sb.FAMILIES[key], np.asarray(log_params, dtype=float))
 
 
-def law(key, *values):
+def distribution(key, *values):
     return sb.distribution(key, dict(zip(sb.FAMILIES[key].names, values, strict=True)))
 
 
@@ -88,9 +88,9 @@ def frozen(key, log_params):
     return sb.distribution(key, log_params=dict(zip(names, log_params, strict=True)))
 
 
-def log_times_at(laws, levels):
+def log_times_at(distributions, levels):
     """Where log H has these values, even if the time itself is beyond a double."""
-    place = np.zeros(np.broadcast_shapes(laws.shape, np.shape(levels)))
+    place = np.zeros(np.broadcast_shapes(distributions.shape, np.shape(levels)))
     for halving in range(36):
-        place += np.where(laws.log_cumhaz(np.sinh(place)) < levels, 7, -7) * 0.5**halving
+        place += np.where(distributions.log_cumhaz(np.sinh(place)) < levels, 7, -7) * 0.5**halving
     return np.sinh(place)

@@ -6,7 +6,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 from family_formulas import SURVIVAL, Exact
-from family_points import LEVELS, all_points, frozen, laws_of, log_times_at, seeded_points
+from family_points import LEVELS, all_points, distributions_of, frozen, log_times_at, seeded_points
 from numpy.testing import assert_allclose
 
 import stanbath as sb
@@ -30,20 +30,25 @@ PLAIN_COORDINATES = {"N_multipliers": 0, "N_scales": 0, "exponent": 0, "wall_sti
 
 
 def exact_at(key, log_params, level):
-    """The law with the digits that a textbook formula loses where log H has this value."""
+    """The distribution with the digits that a textbook formula loses where log H has this value."""
     return Exact(key, log_params, 130 + max(math.exp(level), -level) / math.log(10))
 
 
 def value_errors(key, log_params):
     """The relative errors of log f, log F, log S and log h, by level."""
-    laws = laws_of(key, log_params)
-    log_times = log_times_at(laws, LEVELS)
+    distributions = distributions_of(key, log_params)
+    log_times = log_times_at(distributions, LEVELS)
     expected = np.array(
         [exact_at(key, log_params, v).logs(t) for v, t in zip(LEVELS, log_times, strict=True)],
         dtype=float,
     )
     assert max(expected[0, 1], expected[-1, 2]) < -690  # both tails reach 1e-300
-    functions = laws.logpdf, laws.logcdf, laws.logsf, laws.log_hazard
+    functions = (
+        distributions.logpdf,
+        distributions.logcdf,
+        distributions.logsf,
+        distributions.log_hazard,
+    )
     arrays = log_times, np.tile(log_times, 10)  # short and long ones take different paths
     found = np.array([np.column_stack([f(t)[: len(LEVELS)] for f in functions]) for t in arrays])
     # log f and log h pass through 0, where it is f and h that can have a relative error.
@@ -52,18 +57,18 @@ def value_errors(key, log_params):
 
 def gradient_errors(key, log_params, levels):
     """The error of the program's gradient on one row, by level and kind of row."""
-    laws = laws_of(key, log_params)
+    distributions = distributions_of(key, log_params)
     # An interval is where H grows by a tenth.
-    ends = log_times_at(laws, np.add.outer(levels, [0, 0.1]))
+    ends = log_times_at(distributions, np.add.outer(levels, [0, 0.1]))
     errors = np.empty((len(levels), len(ROW_KINDS)))
     for i, (lower, upper) in enumerate(ends):
 
-        def row_values(law, lower=lower, upper=upper):
-            logpdf, logcdf, logsf, _ = law.logs(lower)
-            return logpdf, logcdf, logsf, law.log_interval(lower, upper), -logsf
+        def row_values(distribution, lower=lower, upper=upper):
+            logpdf, logcdf, logsf, _ = distribution.logs(lower)
+            return logpdf, logcdf, logsf, distribution.log_interval(lower, upper), -logsf
 
-        law = exact_at(key, log_params, levels[i])
-        for j, expected in enumerate(np.transpose(law.gradient(row_values))):
+        distribution = exact_at(key, log_params, levels[i])
+        for j, expected in enumerate(np.transpose(distribution.gradient(row_values))):
             blocks = {
                 kind: WeightedTerms(
                     np.array([[lower, *[upper] * (kind == "interval")]]).T, np.ones(1) * (k == j)
@@ -71,7 +76,10 @@ def gradient_errors(key, log_params, levels):
                 for k, kind in enumerate(ROW_KINDS)
             }
             problem = Problem(
-                laws.family, _ANY_DATA, Observations(0.0, blocks), options=PLAIN_COORDINATES
+                distributions.family,
+                _ANY_DATA,
+                Observations(0.0, blocks),
+                options=PLAIN_COORDINATES,
             )
             found = problem.local.gradient(np.maximum(log_params, LOG_ZERO))[1]
             errors[i, j] = np.abs(found - expected).max() / np.abs(expected).max()
@@ -107,16 +115,16 @@ def test_program_on_mixed_rows_in_its_own_coordinates(key):
     problem = build_problem(sb.Model(key), data, observations_of(data), use_priors=False)
 
     def log_likelihood(w):
-        law = Exact(key, problem.coordinates.to_distributions(w).log_published, 80)
+        distribution = Exact(key, problem.coordinates.to_distributions(w).log_published, 80)
         total = 0
         for a, b, n, start in zip(lower, upper, count, entry, strict=True):
             if a == 0:
-                total += n * law.logs(math.log(b))[1]
+                total += n * distribution.logs(math.log(b))[1]
             elif a == b or b == np.inf:
-                total += n * law.logs(math.log(a))[0 if a == b else 2]
+                total += n * distribution.logs(math.log(a))[0 if a == b else 2]
             else:
-                total += n * law.log_interval(math.log(a), math.log(b))
-            total -= n * law.logs(math.log(start))[2] if start else 0
+                total += n * distribution.log_interval(math.log(a), math.log(b))
+            total -= n * distribution.logs(math.log(start))[2] if start else 0
         return total
 
     # At w = 0 times and scales coincide, which is where a clamp could lose a derivative.
@@ -135,11 +143,11 @@ def test_program_on_mixed_rows_in_its_own_coordinates(key):
 def test_density_integrates_to_one(key):
     nodes, weights = np.polynomial.legendre.leggauss(24)
     for log_params in all_points(key, seeded=3):
-        laws = laws_of(key, log_params)
-        edges = log_times_at(laws, np.linspace(-36, 3.6, 397))
+        distributions = distributions_of(key, log_params)
+        edges = log_times_at(distributions, np.linspace(-36, 3.6, 397))
         half = np.diff(edges)[:, None] / 2
         log_t = edges[:-1, None] + half * (1 + nodes)
-        mass = np.sum(np.exp(laws.logpdf(log_t) + log_t) * half * weights)
+        mass = np.sum(np.exp(distributions.logpdf(log_t) + log_t) * half * weights)
         assert mass == pytest.approx(1, abs=1e-9), np.exp(log_params)
 
 
@@ -148,8 +156,11 @@ def test_density_integrates_to_one(key):
 def test_quantiles_invert_both_tails(key):
     chances = np.array([1e-300, 1e-100, 1e-20, 1e-6, 0.01, 0.3, 0.5, 0.9, 1 - 1e-9])
     for log_params in all_points(key, seeded=2):
-        law = frozen(key, log_params)
-        for inverse, forward in ((law.ppf, law.logcdf), (law.isf, law.logsf)):
+        distribution = frozen(key, log_params)
+        for inverse, forward in (
+            (distribution.ppf, distribution.logcdf),
+            (distribution.isf, distribution.logsf),
+        ):
             times = inverse(chances)
             # A quantile beyond the doubles must be seen to be so.
             limits = np.sort(forward([1e-307, 1e307]))
@@ -162,12 +173,12 @@ def test_quantiles_invert_both_tails(key):
 @every_family
 def test_many_parameter_sets_at_once_equal_each_alone(key):
     sets = np.array(all_points(key, seeded=3))
-    together = laws_of(key, sets[:, None])
+    together = distributions_of(key, sets[:, None])
     log_times = log_times_at(together, LEVELS)
     for name in ("log_cumhaz", "log_hazard", "logpdf", "logcdf", "log_base_cumhaz", "log_interval"):
         ends = [log_times[:, :-1], log_times[:, 1:]][: 1 + (name == "log_interval")]
         # At all the times, since arrays of other lengths are evaluated with other rounding.
-        alone = [laws_of(key, p)._call(name, *ends)[i] for i, p in enumerate(sets)]
+        alone = [distributions_of(key, p)._call(name, *ends)[i] for i, p in enumerate(sets)]
         assert np.isfinite(alone).all()
         assert_allclose(together._call(name, *ends), alone, rtol=1e-12, atol=1e-13)
     assert stan_functions(sb.FAMILIES[key]._stan).compiled("logpdf", "vector") is not None
@@ -189,9 +200,9 @@ def test_time_powers_describe_a_change_of_unit(key):
 )
 def test_family_reduces_to_its_submodel(key, sub):
     for inner in seeded_points(sub.key, 3):
-        log_times = log_times_at(laws_of(sub.key, inner), np.log([1e-3, 0.1, 1, 4]))
+        log_times = log_times_at(distributions_of(sub.key, inner), np.log([1e-3, 0.1, 1, 4]))
         expected = np.array([Exact(sub.key, inner, 80).logs(t) for t in log_times], dtype=float)
-        outer = laws_of(key, sub.embed(45.0, *inner))
+        outer = distributions_of(key, sub.embed(45.0, *inner))
         assert_allclose(outer.logpdf(log_times), expected[:, 0], rtol=1e-9, atol=1e-9)
         assert_allclose(outer.logsf(log_times), expected[:, 2], rtol=1e-9)
 
@@ -199,7 +210,9 @@ def test_family_reduces_to_its_submodel(key, sub):
 def test_gamma_gradient_exactly_where_its_two_expansions_join():
     rows = Observations(0.0, {"right": WeightedTerms([np.log([2.0])], np.ones(1))})
     problem = Problem(sb.FAMILIES["gamma"], _ANY_DATA, rows, options=PLAIN_COORDINATES)
-    expected = Exact("gamma", [0, 0], 80).gradient(lambda law: [law.logs(mp.log(2))[2]])
+    expected = Exact("gamma", [0, 0], 80).gradient(
+        lambda distribution: [distribution.logs(mp.log(2))[2]]
+    )
     assert_allclose(problem.local.gradient(np.zeros(2))[1], np.ravel(expected), rtol=1e-9)
 
 
@@ -209,11 +222,13 @@ def test_interval_far_in_the_tail():
     value, slope = problem.local.gradient(problem.coordinates.from_parameters(np.log([50.0])))
     assert value == pytest.approx(-50.4587, abs=5e-5)
     assert slope == pytest.approx([-50 + 1 / (math.e - 1)], rel=1e-12)
-    assert laws_of("exponential", [0.0]).log_likelihood(data) == pytest.approx(value, rel=1e-13)
+    assert distributions_of("exponential", [0.0]).log_likelihood(data) == pytest.approx(
+        value, rel=1e-13
+    )
 
 
 def test_tail_underflow():
-    law = sb.distribution("exponentiated_weibull", {"beta": 1, "gamma": 2, "lambda": 2})
-    assert law.logsf(30) == pytest.approx(-899.307, abs=5e-4)
-    assert law.logsf(30) == pytest.approx(math.log(2) - 900, rel=1e-14)
-    assert law.hazard(30) == pytest.approx(60, rel=1e-13)
+    distribution = sb.distribution("exponentiated_weibull", {"beta": 1, "gamma": 2, "lambda": 2})
+    assert distribution.logsf(30) == pytest.approx(-899.307, abs=5e-4)
+    assert distribution.logsf(30) == pytest.approx(math.log(2) - 900, rel=1e-14)
+    assert distribution.hazard(30) == pytest.approx(60, rel=1e-13)

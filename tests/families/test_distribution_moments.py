@@ -6,7 +6,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 from family_formulas import SURVIVAL
-from family_points import frozen, law, log_times_at, published, seeded_points
+from family_points import distribution, frozen, log_times_at, published, seeded_points
 from numpy import inf, nan
 from numpy.testing import assert_allclose
 from scipy import special, stats
@@ -56,8 +56,8 @@ RAW_MOMENT = {
     ],
     ids=str,
 )
-def test_moments_of_narrow_and_wide_laws_in_any_unit(member):
-    one, (key, *values) = law(*member), member
+def test_moments_of_narrow_and_wide_distributions_in_any_unit(member):
+    one, (key, *values) = distribution(*member), member
     expected = summary_from(lambda k: RAW_MOMENT[key](k, *values))
     assert_allclose([one.mean(), one.std(), *one.stats("sk")], expected, rtol=1e-8)
     for order in (0, 1e-3, 0.5, 1.2):
@@ -96,19 +96,19 @@ def test_mean_sees_a_wall_of_hazard():
 
 
 def test_central_moments():
-    one = law("exponential", 0.5)
+    one = distribution("exponential", 0.5)
     # E (T - 1)^k of a unit exponential counts the derangements of k things.
     expected = [count * 2**k for k, count in enumerate([1, 0, 1, 2, 9, 44, 265])]
     assert_allclose([one.central_moment(k) for k in range(7)], expected, rtol=1e-10)
     assert one.var() == close_to(4)
-    assert law("weibull", 10, 1).central_moment(3) < 0
+    assert distribution("weibull", 10, 1).central_moment(3) < 0
 
 
 @pytest.mark.parametrize(
     "member", [("loglogistic", 2, 1e9), ("lie", 2, 3), ("egie", 2, 0.3, 1e-9)], ids=str
 )
 def test_moments_end_at_the_tail_index(member):
-    one = law(*member)
+    one = distribution(*member)
     assert np.isfinite([one.mean(), one.moment(1.999), one.order_moment(3.9, 4, 5)]).all()
     assert [one.moment(2), one.moment(2.001), one.moment(50), one.central_moment(3)] == [inf] * 4
     assert [one.std(), *one.stats("vsk")] == [inf] * 4
@@ -116,8 +116,10 @@ def test_moments_end_at_the_tail_index(member):
 
 
 def test_moments_just_inside_and_without_a_mean():
-    assert law("loglogistic", 2, 1).moment(1.9999) == close_to(1 / np.sinc(1.9999 / 2), 1e-8)
-    one = law("loglogistic", 1, 1)
+    assert distribution("loglogistic", 2, 1).moment(1.9999) == close_to(
+        1 / np.sinc(1.9999 / 2), 1e-8
+    )
+    one = distribution("loglogistic", 1, 1)
     assert [one.mean(), one.central_moment(0), one.central_moment(1)] == [inf, 1, inf]
     assert one.stats("mvsk") == (inf,) * 4
 
@@ -126,31 +128,31 @@ def test_moments_just_inside_and_without_a_mean():
 @pytest.mark.parametrize("shape", [0.05, 1, 30])
 def test_gamma_generating_function(shape, rate):
     inside = np.array([-1e6, -1, -1e-30, 0, 1e-30, 0.5, 0.999])
-    one = law("gamma", shape, rate)
+    one = distribution("gamma", shape, rate)
     assert_allclose(one.mgf(inside * rate), (1 - inside) ** -shape, rtol=1e-8)
     assert_allclose(one.mgf([rate, 1.001 * rate, inf, -inf, nan]), [inf, inf, inf, 0, nan])
 
 
 def test_generating_function_can_exist_at_its_edge():
     # S e^(2t) = exp(-3 sqrt(t)), whose integral is 2 / 9.
-    one = law("sarhan_zaindin_mw", 2, 3, 0.5)
+    one = distribution("sarhan_zaindin_mw", 2, 3, 0.5)
     assert_allclose(one.mgf([2, 2.000001]), [1 + 4 / 9, inf], rtol=1e-9)
 
 
 def test_generating_function_of_light_and_heavy_tails():
     s = np.array([-3, 0.1, 5, 50])
     rayleigh = 1 + s * math.sqrt(math.pi) / 2 * special.erfcx(-s / 2)
-    assert_allclose(law("rayleigh", 1).mgf(s), rayleigh, rtol=1e-9)
-    assert law("rayleigh", 1).mgf(1e3) == inf  # finite, but beyond a double
-    assert law("lognormal", 0.1, 1).mgf(1e-9) == inf
-    assert law("weibull", 0.999, 1).mgf(1e-9) == inf
+    assert_allclose(distribution("rayleigh", 1).mgf(s), rayleigh, rtol=1e-9)
+    assert distribution("rayleigh", 1).mgf(1e3) == inf  # finite, but beyond a double
+    assert distribution("lognormal", 0.1, 1).mgf(1e-9) == inf
+    assert distribution("weibull", 0.999, 1).mgf(1e-9) == inf
 
 
 @pytest.mark.parametrize(("rank", "n"), [(1, 1), (1, 7), (3, 7), (7, 7), (500, 1000), (1, 10**9)])
 def test_order_statistics_of_the_exponential(rank, n):
     # Renyi: a sum of independent exponentials, with rates n, n - 1, and so on.
     means = 0.5 / np.arange(n, n - rank, -1)
-    one = law("exponential", 2)
+    one = distribution("exponential", 2)
     assert one.order_moment(1, rank, n) == close_to(means.sum())
     assert one.order_moment(2, rank, n) == close_to(means.sum() ** 2 + means @ means)
     times = means.sum() * np.array([0.9, 1, 1.1])
@@ -160,6 +162,6 @@ def test_order_statistics_of_the_exponential(rank, n):
 
 def test_order_density_at_the_ends():
     # Near 0, F = sqrt(t), so the second of three has density 6 F f = 3.
-    one = law("weibull", 0.5, 1)
+    one = distribution("weibull", 0.5, 1)
     assert_allclose([one.order_pdf(0, rank, 3) for rank in (1, 2, 3)], [inf, 3, 0], rtol=1e-9)
     assert_allclose(one.order_pdf([-1, 1e300, inf, nan], 2, 3), [0, 0, 0, nan])

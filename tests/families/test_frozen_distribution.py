@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from family_points import all_points, frozen, law, laws_of, seeded_points
+from family_points import all_points, distribution, distributions_of, frozen, seeded_points
 from numpy import inf, nan
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
@@ -29,7 +29,7 @@ IN_SCIPY = [
 
 @pytest.mark.parametrize(("ours", "theirs"), IN_SCIPY, ids=[row[0][0] for row in IN_SCIPY])
 def test_agrees_with_scipy(ours, theirs):
-    ours = law(*ours)
+    ours = distribution(*ours)
     times = np.array([[-1, 0.1, 0.7], [2, 5, nan]])
     for name in ("pdf", "cdf", "sf", "logpdf", "logcdf", "logsf"):
         assert_allclose(getattr(ours, name)(times), getattr(theirs, name)(times), rtol=1e-8)
@@ -85,12 +85,12 @@ def test_outside_the_support_and_at_the_ends_of_the_doubles(key):
     ids=str,
 )
 def test_hazard_at_the_ends_is_its_limit(member, at_zero, at_infinity):
-    assert_allclose(law(*member).hazard([0, inf]), [at_zero, at_infinity], rtol=1e-9)
-    assert_allclose(law(*member).pdf(0), at_zero, rtol=1e-9)
+    assert_allclose(distribution(*member).hazard([0, inf]), [at_zero, at_infinity], rtol=1e-9)
+    assert_allclose(distribution(*member).pdf(0), at_zero, rtol=1e-9)
 
 
 def test_shapes_of_arguments_are_kept():
-    one = law("emw", 0.5, 0.5, 1.5, 2)
+    one = distribution("emw", 0.5, 0.5, 1.5, 2)
     for function in (one.pdf, one.logcdf, one.sf, one.hazard, one.ppf, one.isf, one.mgf):
         assert isinstance(function(0.5), float)
         assert isinstance(function(0), float)
@@ -100,9 +100,9 @@ def test_shapes_of_arguments_are_kept():
     assert one.rvs((2, 3), seed=1).shape == (2, 3)
 
 
-def test_many_laws_broadcast_against_their_argument():
+def test_many_distributions_broadcast_against_their_argument():
     shapes, scales = np.array([[0.5], [1], [3]]), np.array([[1], [2], [3]])
-    many = sb.Distribution(laws_of("weibull", np.log(np.stack([shapes, scales], axis=-1))))
+    many = sb.Distribution(distributions_of("weibull", np.log(np.stack([shapes, scales], axis=-1))))
     theirs = stats.weibull_min(shapes, scale=scales)
     times = [-1, 0.5, 2, inf]
     assert_allclose(many.cdf(times), theirs.cdf(times), rtol=1e-12)
@@ -138,7 +138,7 @@ def test_random_numbers_follow_the_seed():
     ids=str,
 )
 def test_mode(member, mode):
-    assert law(*member).mode() == pytest.approx(mode, rel=1e-5, abs=0)
+    assert distribution(*member).mode() == pytest.approx(mode, rel=1e-5, abs=0)
 
 
 def test_mode_is_the_higher_of_two_peaks():
@@ -146,7 +146,7 @@ def test_mode_is_the_higher_of_two_peaks():
     times = np.linspace(1.99, 2.01, 200001)
     wall = (times / 2) ** 900
     density = (2 * times + 900 * wall / times) * np.exp(-(times**2) - wall)
-    mode = law("additive_weibull", 2.0**-900, 900, 1, 2).mode()
+    mode = distribution("additive_weibull", 2.0**-900, 900, 1, 2).mode()
     assert mode == pytest.approx(times[density.argmax()], abs=2e-7)
 
 
@@ -194,4 +194,4 @@ def test_impossible_parameters_are_refused(key, params, logs, message):
 )
 def test_impossible_arguments_are_refused(method, arguments):
     with pytest.raises(ValueError, match=", not "):
-        getattr(law("exponential", 1), method)(*arguments)
+        getattr(distribution("exponential", 1), method)(*arguments)

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from family_points import laws_of
+from family_points import distributions_of
 
 import stanbath as sb
 
@@ -16,7 +16,9 @@ RARE = {"egie": [(25, 0.03, 0.4)], "generalized_gamma": [np.exp([0, 0, np.arcsin
 def shapes_at(key, log_params):
     """The shape of each hazard over the whole time axis, from the runs in which it moves."""
     log_times = np.sinh(np.linspace(-7.5, 7.5, 301))
-    log_hazards = np.clip(laws_of(key, log_params[:, None]).log_hazard(log_times), -1e9, 1e9)
+    log_hazards = np.clip(
+        distributions_of(key, log_params[:, None]).log_hazard(log_times), -1e9, 1e9
+    )
     steps = np.diff(log_hazards)
     signs = np.where(np.abs(steps) > 1e-10 * (1 + np.abs(log_times[1:])), np.sign(steps), 0)
     runs = ("".join("-+"[int(s > 0)] for s, _ in itertools.groupby(r[r != 0])) for r in signs)

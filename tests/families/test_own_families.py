@@ -19,7 +19,7 @@ vector frechet_log_hazard(vector log_t, real log_shape, real log_scale) {
   return log_shape - log_t - log_exprel_of(exp(log_shape) * (log_scale - log_t));
 }
 """
-# The same law as a newcomer to Stan might write it.
+# The same distribution as a newcomer to Stan might write it.
 FRECHET_IN_LOOPS = """
 real frechet_log_survival(real z) {
   if (z < 0.5) {
@@ -54,8 +54,8 @@ DATA = sb.LifeData(np.minimum(TIMES, 600), failed=TIMES < 600)
 
 
 def log_likelihood(shape, scale):
-    law = stats.invweibull(np.expand_dims(shape, -1), scale=np.expand_dims(scale, -1))
-    return np.where(TIMES < 600, law.logpdf(TIMES), law.logsf(600)).sum(axis=-1)
+    distribution = stats.invweibull(np.expand_dims(shape, -1), scale=np.expand_dims(scale, -1))
+    return np.where(TIMES < 600, distribution.logpdf(TIMES), distribution.logsf(600)).sum(axis=-1)
 
 
 @pytest.fixture(scope="module", params=[FRECHET, FRECHET_IN_LOOPS], ids=["vectors", "loops"])

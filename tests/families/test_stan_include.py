@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import stanli
 from family_formulas import Exact
-from family_points import laws_of, log_times_at, published, seeded_points
+from family_points import distributions_of, log_times_at, published, seeded_points
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -54,14 +54,19 @@ def users_model(key):
 def case(key):
     """Log parameters, times, and the exact value and gradient of the user's model there."""
     log_params = seeded_points(key, 1)[0]
-    log_times = log_times_at(laws_of(key, log_params), np.log([0.01, 0.7, 5]))
+    log_times = log_times_at(distributions_of(key, log_params), np.log([0.01, 0.7, 5]))
     weights = np.array([[3, 1, 0], [1, 4, 0], [1, 0, 5]])  # by time, of log f, log F and log S
 
-    def target(law):
-        return [np.sum(weights * np.array([law.logs(t)[:3] for t in log_times]))]
+    def target(distribution):
+        return [np.sum(weights * np.array([distribution.logs(t)[:3] for t in log_times]))]
 
-    law = Exact(key, log_params, 90)
-    return log_params, np.exp(log_times), float(target(law)[0]), np.ravel(law.gradient(target))
+    distribution = Exact(key, log_params, 90)
+    return (
+        log_params,
+        np.exp(log_times),
+        float(target(distribution)[0]),
+        np.ravel(distribution.gradient(target)),
+    )
 
 
 def embedded(key, times):
@@ -127,7 +132,7 @@ def test_a_regression_needs_no_loop(key):
     """Each time has its own first parameter. The others are reals, and then vectors too."""
     family, log_params = sb.FAMILIES[key], seeded_points(key, 1)[0]
     name = f"stanbath_{key}" if key in IN_STAN_ITSELF else key
-    log_times = log_times_at(laws_of(key, log_params), np.log([0.01, 0.7, 2]))
+    log_times = log_times_at(distributions_of(key, log_params), np.log([0.01, 0.7, 2]))
     x, others = [-0.1, 0, 0.05], [repr(value) for value in published(key, log_params)[1:]]
     expected = 0
     for i, log_t in enumerate(log_times):

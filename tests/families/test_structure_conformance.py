@@ -67,7 +67,7 @@ ROWS = {
 }
 
 
-def law_of(key, values):
+def distribution_of(key, values):
     names = sb.Model(key).family.names
     return sb.distribution(key, dict(zip(names, values, strict=True)))
 
@@ -81,10 +81,10 @@ def density(survival, t):
 @every_case
 def test_values_agree_with_mpmath_in_both_tails(key):
     values, formula = CASES[key]
-    law = law_of(key, values)
-    times = law.support()[0] + np.array([1e-60, 1e-9, 1e-3, 0.3, 1, 2.5, 6, 9])
-    times = times[times - law.support()[0] > 1e-5 * law.support()[0]]
-    times = np.append(times, [] if "cure" in key else law.isf([1e-20, 1e-200]))
+    distribution = distribution_of(key, values)
+    times = distribution.support()[0] + np.array([1e-60, 1e-9, 1e-3, 0.3, 1, 2.5, 6, 9])
+    times = times[times - distribution.support()[0] > 1e-5 * distribution.support()[0]]
+    times = np.append(times, [] if "cure" in key else distribution.isf([1e-20, 1e-200]))
     with mp.workdps(3000 if "emw" in key or "lognormal" in key else 500):
 
         def survival(t):
@@ -93,7 +93,12 @@ def test_values_agree_with_mpmath_in_both_tails(key):
         for t in times:
             s, f = survival(t), density(survival, mp.mpf(t))
             expected = [mp.log(f), mp.log(1 - s), mp.log(s), f / s]
-            found = [law.logpdf(t), law.logcdf(t), law.logsf(t), law.hazard(t)]
+            found = [
+                distribution.logpdf(t),
+                distribution.logcdf(t),
+                distribution.logsf(t),
+                distribution.hazard(t),
+            ]
             assert_allclose(found, np.array(expected, dtype=float), rtol=1e-9, err_msg=str(t))
 
 
@@ -120,23 +125,30 @@ def test_the_program_on_every_kind_of_row(key, use_priors):
         )
 
     w = 0.5 * np.cos(np.arange(problem.coordinates.size) + 2.0)
-    laws, (value, slope) = problem.coordinates.to_distributions(w), problem.local.gradient(w)
+    distributions, (value, slope) = (
+        problem.coordinates.to_distributions(w),
+        problem.local.gradient(w),
+    )
     with mp.workdps(120):
         rises = [log_likelihood(w + h) - log_likelihood(w - h) for h in 1e-5 * np.eye(len(w))]
-        assert [value, laws.log_likelihood(data)] == pytest.approx([log_likelihood(w)] * 2, 1e-10)
+        assert [value, distributions.log_likelihood(data)] == pytest.approx(
+            [log_likelihood(w)] * 2, 1e-10
+        )
     assert_allclose(slope, np.array(rises, dtype=float) / 2e-5, rtol=1e-6, atol=1e-7)
-    assert problem.coordinates.from_parameters(laws.log_params) == pytest.approx(w, abs=1e-9)
+    assert problem.coordinates.from_parameters(distributions.log_params) == pytest.approx(
+        w, abs=1e-9
+    )
 
 
 @every_case
 def test_quantiles_and_the_ends_of_the_doubles(key):
-    law = law_of(key, CASES[key][0])
-    chances = law.cdf(INF) * np.array([1e-6, 0.01, 0.5, 0.99, 1 - 1e-6])
-    assert_allclose(law.cdf(law.ppf(chances)), chances, rtol=1e-8)
+    distribution = distribution_of(key, CASES[key][0])
+    chances = distribution.cdf(INF) * np.array([1e-6, 0.01, 0.5, 0.99, 1 - 1e-6])
+    assert_allclose(distribution.cdf(distribution.ppf(chances)), chances, rtol=1e-8)
     ladder = np.array([0, 5e-324, *10.0 ** np.arange(-300, 301, 25), 1.7e308, INF])
-    assert np.all(np.diff(law.cdf(ladder)) >= -1e-15)
-    assert np.all(law.pdf(ladder) >= 0)
-    assert np.all(law.hazard(ladder) >= 0)
+    assert np.all(np.diff(distribution.cdf(ladder)) >= -1e-15)
+    assert np.all(distribution.pdf(ladder) >= 0)
+    assert np.all(distribution.hazard(ladder) >= 0)
 
 
 @pytest.mark.parametrize(
@@ -152,50 +164,63 @@ def test_quantiles_and_the_ends_of_the_doubles(key):
     ],
 )
 def test_it_reduces_to_its_base_family(key, values):
-    law, base, times = law_of(key, values), stats.weibull_min(2, scale=3), [0.01, 1, 3, 9]
-    assert_allclose(law.logpdf(times), base.logpdf(times), rtol=1e-9)
-    assert_allclose(law.logsf(times), base.logsf(times), rtol=1e-9)
+    distribution, base, times = (
+        distribution_of(key, values),
+        stats.weibull_min(2, scale=3),
+        [0.01, 1, 3, 9],
+    )
+    assert_allclose(distribution.logpdf(times), base.logpdf(times), rtol=1e-9)
+    assert_allclose(distribution.logsf(times), base.logsf(times), rtol=1e-9)
 
 
 def test_the_spline_is_scipys_b_spline_in_the_slope_of_log_h():
     bends = np.array([-1.5, 1, 0.4, -0.7, 2, -1, 0.3])
-    law = law_of("spline", [1.3, 4, 0.8, *bends, 0.6, *KNOTS])
+    distribution = distribution_of("spline", [1.3, 4, 0.8, *bends, 0.6, *KNOTS])
     x, slopes = np.log(KNOTS), 1.3 * np.exp(0.8 * np.array(spline_waves()) @ bends)
     # Level outside its knots, as the first and last coefficients are repeated.
     knots = [x[0] - 3, x[0] - 2, x[0] - 1, *x, x[-1] + 1, x[-1] + 2, x[-1] + 3]
     slope = interpolate.BSpline(knots, [slopes[0], slopes[0], *slopes, *[slopes[-1]] * 2], 2)
     y = np.linspace(x[0] - 0.9, x[-1], 40)
     log_cumhaz = 1.3 * np.log(8 / 4) + np.array([slope.integrate(x[-1], end) for end in y])
-    assert_allclose(law.cumulative_hazard(np.exp(y)), np.exp(log_cumhaz), rtol=1e-10)
-    assert_allclose(law.hazard(np.exp(y)), np.exp(log_cumhaz - y) * slope(y), rtol=1e-10)
-    far = np.diff(np.log(law.cumulative_hazard([20, 20 * np.e])))
+    assert_allclose(distribution.cumulative_hazard(np.exp(y)), np.exp(log_cumhaz), rtol=1e-10)
+    assert_allclose(distribution.hazard(np.exp(y)), np.exp(log_cumhaz - y) * slope(y), rtol=1e-10)
+    far = np.diff(np.log(distribution.cumulative_hazard([20, 20 * np.e])))
     assert far == pytest.approx(slopes[-1] * np.exp(0.6))
-    area = integrate.quad(law.hazard, 8, 20, points=8 * np.exp([0.35, 0.7]))[0]
-    assert area == pytest.approx(np.diff(law.cumulative_hazard([8, 20]))[0], rel=1e-8)
+    area = integrate.quad(distribution.hazard, 8, 20, points=8 * np.exp([0.35, 0.7]))[0]
+    assert area == pytest.approx(np.diff(distribution.cumulative_hazard([8, 20]))[0], rel=1e-8)
 
 
 def test_a_cure_model_levels_off():
-    law = law_of("cure(weibull)", [2, 3, 0.25])
-    assert law.sf([1e9, INF]) == pytest.approx([0.75, 0.75])
-    assert law.ppf(0.125) == pytest.approx(stats.weibull_min(2, scale=3).median())
-    assert law.ppf(0.26) == law.median() == law.mean() == law.var() == INF
-    assert law.mode() == pytest.approx(3 * 0.5**0.5)
-    assert np.isinf(law.rvs(4000, seed=1)).mean() == pytest.approx(0.75, abs=0.03)
-    assert sb.Reliability(law).hazard_shape() == "unimodal"
+    distribution = distribution_of("cure(weibull)", [2, 3, 0.25])
+    assert distribution.sf([1e9, INF]) == pytest.approx([0.75, 0.75])
+    assert distribution.ppf(0.125) == pytest.approx(stats.weibull_min(2, scale=3).median())
+    assert (
+        distribution.ppf(0.26)
+        == distribution.median()
+        == distribution.mean()
+        == distribution.var()
+        == INF
+    )
+    assert distribution.mode() == pytest.approx(3 * 0.5**0.5)
+    assert np.isinf(distribution.rvs(4000, seed=1)).mean() == pytest.approx(0.75, abs=0.03)
+    assert sb.Reliability(distribution).hazard_shape() == "unimodal"
 
 
-def test_a_threshold_law_is_scipys_with_a_location():
-    law, theirs = law_of("threshold(weibull)", [1.6, 4, 1.5]), stats.weibull_min(1.6, 1.5, 4)
-    assert law.support() == pytest.approx(theirs.support())
-    assert law.logpdf(1) == -INF
-    assert law.ppf([0, 0.3]) == pytest.approx(theirs.ppf([0, 0.3]))
-    assert law.stats("mvsk") == pytest.approx(theirs.stats("mvsk"), rel=1e-7)
+def test_a_threshold_distribution_is_scipys_with_a_location():
+    distribution, theirs = (
+        distribution_of("threshold(weibull)", [1.6, 4, 1.5]),
+        stats.weibull_min(1.6, 1.5, 4),
+    )
+    assert distribution.support() == pytest.approx(theirs.support())
+    assert distribution.logpdf(1) == -INF
+    assert distribution.ppf([0, 0.3]) == pytest.approx(theirs.ppf([0, 0.3]))
+    assert distribution.stats("mvsk") == pytest.approx(theirs.stats("mvsk"), rel=1e-7)
 
 
 def test_a_mixtures_mean_is_that_of_its_parts():
-    law = law_of("mixture(weibull, lognormal)", [0.1, 9, 0.5, 0.7, 400])
+    distribution = distribution_of("mixture(weibull, lognormal)", [0.1, 9, 0.5, 0.7, 400])
     means = stats.weibull_min(9, scale=0.5).mean(), stats.lognorm(0.7, scale=400).mean()
-    assert law.mean() == pytest.approx(0.1 * means[0] + 0.9 * means[1], rel=1e-9)
+    assert distribution.mean() == pytest.approx(0.1 * means[0] + 0.9 * means[1], rel=1e-9)
 
 
 def test_the_text_form_is_the_key():
@@ -232,9 +257,9 @@ def test_what_makes_no_sense_is_refused(key, message):
 
 def test_impossible_values_are_refused():
     with pytest.raises(ValueError, match=r"weight\[1\] \+ weight\[2\] must be below 1"):
-        law_of("mixture(exponential, exponential, exponential)", [0.6, 0.5, 1, 2, 3])
+        distribution_of("mixture(exponential, exponential, exponential)", [0.6, 0.5, 1, 2, 3])
     with pytest.raises(ValueError, match="knots must rise"):
-        law_of("spline", [2, 3, 1, *[0] * 8, *KNOTS[::-1]])
+        distribution_of("spline", [2, 3, 1, *[0] * 8, *KNOTS[::-1]])
     with pytest.raises(ValueError, match="takes its modes from the data"):
         sb.Model("competing(weibull)").stan_code()
 

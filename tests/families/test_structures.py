@@ -139,14 +139,17 @@ def test_unknown_causes_give_the_additive_weibull():
 
 @pytest.mark.parametrize("late_shape", [1.2, 5, 15])
 def test_a_cause_found_at_an_inspection(late_shape):
-    laws = {"a": stats.weibull_min(0.3, scale=900), "b": stats.weibull_min(late_shape, scale=70)}
+    distributions = {
+        "a": stats.weibull_min(0.3, scale=900),
+        "b": stats.weibull_min(late_shape, scale=70),
+    }
     fixed = {"shape[a]": 0.3, "scale[a]": 900, "shape[b]": late_shape, "scale[b]": 70}
     model = sb.Model("competing(a=weibull, b=weibull)", fixed=fixed)
     for lower, upper in ((0, 50), (0, 120), (50, 80), (1, 100)):
         for cause, other in ("ab", "ba"):
 
             def density(t, cause=cause, other=other):
-                return laws[cause].pdf(t) * laws[other].sf(t)
+                return distributions[cause].pdf(t) * distributions[other].sf(t)
 
             chance = integrate.quad(density, lower, upper, epsabs=0, limit=200)[0]
             fit = model.mle(sb.LifeData.intervals([lower], [upper], mode=cause))
@@ -276,21 +279,24 @@ def test_the_spline_finds_a_bathtub_only_where_there_is_one():
         "additive_weibull", {"alpha": 0.05, "theta": 0.5, "beta": 1e-10, "nu": 5}
     )
     shapes = [
-        sb.Model("spline").sample(law.ppf(shares), seed=1).hazard_shape().probabilities["bathtub"]
-        for law in (bathtub, stats.weibull_min(2))
+        sb.Model("spline")
+        .sample(distribution.ppf(shares), seed=1)
+        .hazard_shape()
+        .probabilities["bathtub"]
+        for distribution in (bathtub, stats.weibull_min(2))
     ]
     assert shapes[0] > 0.9
     assert shapes[1] < 0.05
 
 
 def test_the_spline_follows_a_steep_fall_and_is_less_sure_beyond_the_data():
-    law = stats.weibull_min(0.25)
-    times = law.ppf(np.arange(1, 301) / 301)
+    distribution = stats.weibull_min(0.25)
+    times = distribution.ppf(np.arange(1, 301) / 301)
     posterior = sb.Model("spline").sample(sb.LifeData(np.minimum(times, 1), times < 1), seed=1)
     ages = np.array([1e-7, 1e-4, 0.1, 3, 30])
     table = posterior.hazard(ages)
     assert list(table["estimate"].iloc[:3]) == pytest.approx(
-        (law.pdf(ages) / law.sf(ages))[:3], rel=0.2
+        (distribution.pdf(ages) / distribution.sf(ages))[:3], rel=0.2
     )
     assert np.all(np.diff((table["upper"] / table["lower"]).iloc[2:]) > 1)
     assert posterior.diagnostics.ok

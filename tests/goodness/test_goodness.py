@@ -10,11 +10,13 @@ def test_plain_p_values_are_the_textbook_ones_and_are_labelled():
     data = sb.load_dataset("carbon_fibre_1mm")
     fit = sb.Model("weibull").mle(data)
     times = np.repeat(data.lower, data.count)
-    law = stats.weibull_min(fit.params["shape"], scale=fit.params["scale"])
+    distribution = stats.weibull_min(fit.params["shape"], scale=fit.params["scale"])
     result = fit.goodness_of_fit()
-    assert result.table.loc["ks", "p_plain"] == pytest.approx(stats.kstest(times, law.cdf).pvalue)
+    assert result.table.loc["ks", "p_plain"] == pytest.approx(
+        stats.kstest(times, distribution.cdf).pvalue
+    )
     assert result.table.loc["cvm", "p_plain"] == pytest.approx(
-        stats.cramervonmises(times, law.cdf).pvalue
+        stats.cramervonmises(times, distribution.cdf).pvalue
     )
     assert "too optimistic" in result.summary()
 
@@ -55,13 +57,17 @@ def test_bootstrap_p_values_match_scipy():
 def test_censored_distances_integrate_over_the_observed_range():
     data = sb.LifeData([1, 2, 4, 6], [1, 0, 1, 0])
     table = sb.Model("exponential", fixed={"rate": 0.2}).mle(data).goodness_of_fit().table
-    law = stats.expon(scale=5)
+    distribution = stats.expon(scale=5)
 
     def squared_gap(t):
-        return (np.select([t < 1, t < 4], [0, 1 / 4], 5 / 8) - law.cdf(t)) ** 2 * law.pdf(t)
+        return (
+            np.select([t < 1, t < 4], [0, 1 / 4], 5 / 8) - distribution.cdf(t)
+        ) ** 2 * distribution.pdf(t)
 
     cvm = integrate.quad(squared_gap, 0, 6, points=[1, 4])[0]
-    ad = integrate.quad(lambda t: squared_gap(t) / law.cdf(t) / law.sf(t), 0, 6, points=[1, 4])[0]
+    ad = integrate.quad(
+        lambda t: squared_gap(t) / distribution.cdf(t) / distribution.sf(t), 0, 6, points=[1, 4]
+    )[0]
     assert table["statistic"][["cvm", "ad"]].tolist() == pytest.approx([4 * cvm, 4 * ad])
     assert table["p_plain"].isna().all()
 
@@ -70,8 +76,8 @@ def test_censored_distances_integrate_over_the_observed_range():
 def test_grouped_counts(test, kind):
     data = sb.load_dataset("nelson_cracks")
     fit = sb.Model("weibull").mle(data)
-    law = stats.weibull_min(fit.params["shape"], scale=fit.params["scale"])
-    expected = 167 * (law.sf(data.lower) - law.sf(data.upper))
+    distribution = stats.weibull_min(fit.params["shape"], scale=fit.params["scale"])
+    expected = 167 * (distribution.sf(data.lower) - distribution.sf(data.upper))
     theirs = stats.power_divergence(data.count, expected, ddof=2, lambda_=kind)
     row = fit.goodness_of_fit().table.loc[test]
     assert row[["statistic", "df", "p_plain"]].tolist() == pytest.approx([theirs[0], 6, theirs[1]])

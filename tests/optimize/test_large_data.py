@@ -67,8 +67,8 @@ def test_the_reported_log_likelihood_is_the_exact_sum(engine):
     time, failed = np.minimum(life, limit), life <= limit
     fit = sb.Model("weibull", engine=engine).mle(sb.LifeData(time, failed))
     shape, scale = fit.params
-    law = stats.weibull_min(shape, scale=scale)
-    exact = law.logpdf(time[failed]).sum() + law.logsf(time[~failed]).sum()
+    distribution = stats.weibull_min(shape, scale=scale)
+    exact = distribution.logpdf(time[failed]).sum() + distribution.logsf(time[~failed]).sum()
     assert fit.loglik == pytest.approx(exact, abs=1e-6)
     assert scale == pytest.approx((np.sum(time**shape) / failed.sum()) ** (1 / shape), rel=1e-7)
 
@@ -97,8 +97,8 @@ def test_a_large_posterior_is_right_and_builds_no_draws_by_rows_table():
 
 @pytest.mark.parametrize("horizon", [np.inf, 0.4])
 def test_lifetimes_from_a_table_are_those_solved_for(horizon):
-    law = DistributionArray(sb.FAMILIES["weibull"], np.log([0.6, 2.0]), 0.0)
-    times = lifetimes(law, np.zeros(200_000), np.random.default_rng(1), horizon=horizon)
+    distribution = DistributionArray(sb.FAMILIES["weibull"], np.log([0.6, 2.0]), 0.0)
+    times = lifetimes(distribution, np.zeros(200_000), np.random.default_rng(1), horizon=horizon)
     wanted = 2 * np.random.default_rng(1).exponential(size=200_000) ** (1 / 0.6)
     is_seen = wanted <= horizon
     np.testing.assert_allclose(times[is_seen], wanted[is_seen], rtol=1e-8)

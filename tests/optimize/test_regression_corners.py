@@ -16,8 +16,8 @@ def test_a_fixed_scale_gives_a_level_without_failures_a_maximum():
     fit = sb.Model("weibull", aft="x", fixed={"scale": 50}).mle(data)
 
     def loss(point):
-        law = stats.weibull_min(point[0], scale=50 * np.exp(point[1] * x))
-        return -np.where(x, law.logpdf(times), law.logsf(times)).sum()
+        distribution = stats.weibull_min(point[0], scale=50 * np.exp(point[1] * x))
+        return -np.where(x, distribution.logpdf(times), distribution.logsf(times)).sum()
 
     assert fit.loglik == pytest.approx(-optimize.minimize(loss, [2, -2]).fun, abs=1e-6)
 

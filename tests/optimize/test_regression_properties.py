@@ -12,17 +12,17 @@ STRUCTURES = ["cure(weibull)", "mixture(weibull, weibull)", "threshold(weibull)"
 def simulate(key, target, seed=1, size=70):
     rng = np.random.default_rng([seed, *key.encode(), *target.encode()])
     names = sb.FAMILIES[key].names
-    law = sb.distribution(
+    distribution = sb.distribution(
         key, dict(zip(names, np.exp(rng.uniform(-0.6, 0.9, len(names))), strict=True))
     )
     x, kind = rng.normal(0.5, 1, size), rng.choice(["a", "b"], size)
     effect = 0.5 * x - 0.6 * (kind == "b")
     stretch, ratio = np.exp(effect * (target == "aft")), np.exp(effect * (target == "ph"))
-    lives = stretch * law.isf(np.exp(-rng.exponential(size=size) / ratio))
+    lives = stretch * distribution.isf(np.exp(-rng.exponential(size=size) / ratio))
     times = np.minimum(lives, 3 * rng.permutation(lives))
     failed, ages = times == lives, times / stretch
-    truth = np.sum(np.log(ratio * law.hazard(ages) / stretch)[failed]) + np.sum(
-        ratio * law.logsf(ages)
+    truth = np.sum(np.log(ratio * distribution.hazard(ages) / stretch)[failed]) + np.sum(
+        ratio * distribution.logsf(ages)
     )
     return times, failed, x, kind, truth
 
@@ -46,10 +46,14 @@ def test_the_fit_beats_the_truth_in_any_unit_order_and_scale(key, target):
     if fit.status == "interior":
         moves = (other.coef * [1e-6, 1] - fit.coef) / fit.se[fit.coef.index]
         assert moves.abs().max() < 0.02
+    # Without a regular maximum the coefficients need not be unique, but the fitted lives are.
+    assert (other.status == "interior") == (fit.status == "interior")
+    hazards = [one.residuals()["cox_snell"].to_numpy() for one in (fit, other)]
+    assert np.exp(-hazards[1]) == pytest.approx(np.exp(-hazards[0]), abs=tolerance)
 
 
 def test_a_limit_with_an_end_point_is_followed_along_its_edges():
-    """The limit is the power-function law, whose likelihood scipy maximises under constraints."""
+    """The limit is the power-function distribution, which scipy fits under constraints."""
     times, failed, x, kind, _ = simulate("gmw", "aft")
     columns, logs = np.column_stack([np.ones(len(x)), x, kind == "b"]), np.log(times)
 

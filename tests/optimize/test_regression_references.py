@@ -145,7 +145,7 @@ def test_posteriors(name, engine):
     for parameter, summary in wanted["summary"].items():
         assert_draws_match(draws[parameter], summary, ess)
     if life := wanted.get("log_b10"):
-        lives = posterior.at(life["at"]).draws_of(lambda law: law.ppf(0.1))
+        lives = posterior.at(life["at"]).draws_of(lambda distribution: distribution.ppf(0.1))
         assert_draws_match(np.log(lives["value"]), life, ess)
     evidence = posterior.log_marginal_likelihood()
     assert evidence.log_value == pytest.approx(wanted["log_evidence"], abs=0.05)

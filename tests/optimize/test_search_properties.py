@@ -23,9 +23,9 @@ def simulate(key, scheme, seed):
 
 
 def loglik_at(key, params, lower, upper):
-    law, exact = sb.distribution(key, params), lower == upper
-    cells = law.sf(lower[~exact]) - law.sf(upper[~exact])
-    return law.logpdf(lower[exact]).sum() + np.log(cells).sum()
+    distribution, exact = sb.distribution(key, params), lower == upper
+    cells = distribution.sf(lower[~exact]) - distribution.sf(upper[~exact])
+    return distribution.logpdf(lower[exact]).sum() + np.log(cells).sum()
 
 
 @pytest.mark.sweep
@@ -84,8 +84,8 @@ def test_a_last_time_far_beyond_the_rest_does_not_lead_the_search_astray():
     entry = np.append(times[:-1] / 3, 3e7)
 
     def loss(logs):
-        law = sb.distribution("egie", log_params=dict(zip(truth, logs, strict=True)))
-        return law.logsf(entry).sum() - law.logpdf(times).sum()
+        distribution = sb.distribution("egie", log_params=dict(zip(truth, logs, strict=True)))
+        return distribution.logsf(entry).sum() - distribution.logpdf(times).sum()
 
     climb = optimize.minimize(loss, np.log(list(truth.values())), method="Nelder-Mead")
     assert sb.Model("egie").mle(sb.LifeData(times, entry=entry)).loglik >= -climb.fun - 1e-3

@@ -68,7 +68,7 @@ def test_the_bearing_cages_posterior_and_forecast():
     model, data = model_and_data("bearing_cage_forecast", priors=priors)
     case, posterior = CASES["bearing_cage_forecast"], model.sample(data, seed=1, draws=10_000)
     logs = posterior.log_draws.rename(columns="log({})".format)
-    logs["B10"] = np.log(posterior.draws_of(lambda law: law.ppf(0.1)).iloc[:, 0])
+    logs["B10"] = np.log(posterior.draws_of(lambda distribution: distribution.ppf(0.1)).iloc[:, 0])
     for name, true in (
         case["posterior"]["summary"] | {"B10": case["posterior"]["log_b10"]}
     ).items():

@@ -11,10 +11,10 @@ from stanbath.errors import quietly
 from stanbath.optimize.prepared import PreparedData
 
 
-def inspected(law, size, seed=1):
+def inspected(distribution, size, seed=1):
     """Each unit has its own two inspections. A fifth survive the second."""
     rng = np.random.default_rng(seed)
-    life = law.rvs(size, random_state=rng)
+    life = distribution.rvs(size, random_state=rng)
     lower, upper = life * rng.uniform(0.5, 1, size), life * rng.uniform(1, 1.5, size)
     upper[rng.random(size) < 0.2] = np.inf
     return lower, upper
@@ -41,8 +41,8 @@ def test_many_intervals_give_scipys_maximum(engine):
     lower, upper = inspected(stats.lognorm(0.8, scale=30), 4000)  # so the Weibull is wrong
 
     def loglik(shape, scale):
-        law = stats.weibull_min(shape, scale=scale)
-        return np.log(law.sf(lower) - law.sf(upper)).sum()
+        distribution = stats.weibull_min(shape, scale=scale)
+        return np.log(distribution.sf(lower) - distribution.sf(upper)).sum()
 
     fit = sb.Model("weibull", engine=engine).mle(sb.LifeData.intervals(lower, upper))
     params, highest = maximum(loglik, [1, 30])
@@ -56,8 +56,8 @@ def test_a_large_regression_gives_scipys_maximum(engine):
     time, failed, frame = with_covariates(9000)
 
     def loglik(shape, scale, *slopes):
-        law = stats.weibull_min(shape, scale=scale * np.exp(frame.to_numpy() @ slopes))
-        return np.where(failed, law.logpdf(time), law.logsf(time)).sum()
+        distribution = stats.weibull_min(shape, scale=scale * np.exp(frame.to_numpy() @ slopes))
+        return np.where(failed, distribution.logpdf(time), distribution.logsf(time)).sum()
 
     data = sb.LifeData(time, failed, covariates=frame)
     fit = sb.Model("weibull", aft="x + rare", engine=engine).mle(data)
@@ -68,8 +68,10 @@ def test_a_large_regression_gives_scipys_maximum(engine):
 
 
 def both_kinds():
-    law = sb.distribution("emw", {"beta": 1.2, "nu": 0.7, "lambda": 1.2, "theta": 8})
-    yield pytest.param("emw", {}, sb.LifeData.intervals(*inspected(law, 2500)), id="intervals")
+    distribution = sb.distribution("emw", {"beta": 1.2, "nu": 0.7, "lambda": 1.2, "theta": 8})
+    yield pytest.param(
+        "emw", {}, sb.LifeData.intervals(*inspected(distribution, 2500)), id="intervals"
+    )
     time, failed, frame = with_covariates(9000)
     data = sb.LifeData(time, failed, covariates=frame)
     yield pytest.param("loglogistic", {"ph": "x + rare"}, data, id="regression")

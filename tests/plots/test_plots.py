@@ -60,23 +60,25 @@ def test_every_kind_shows_the_fit_for_every_kind_of_data(name):
 
 
 def test_curves_are_those_of_the_fit(fit):
-    law = weibull_of(fit)
+    distribution = weibull_of(fit)
     expected = {
-        "survival": law.sf,
-        "cdf": law.cdf,
-        "density": law.pdf,
-        "hazard": lambda t: law.pdf(t) / law.sf(t),
-        "cumulative_hazard": lambda t: -law.logsf(t),
-        "weibull": lambda t: np.log(-law.logsf(t)),
+        "survival": distribution.sf,
+        "cdf": distribution.cdf,
+        "density": distribution.pdf,
+        "hazard": lambda t: distribution.pdf(t) / distribution.sf(t),
+        "cumulative_hazard": lambda t: -distribution.logsf(t),
+        "weibull": lambda t: np.log(-distribution.logsf(t)),
     }
     for kind, function in expected.items():
         x, y = curve(fit.plot(kind, axes()), "weibull")
         assert y == pytest.approx(function(x)), kind
     shares = (np.arange(5) + 0.5) / 5
     assert curve(fit.plot("pp", axes()), "weibull") == pytest.approx(
-        np.array([shares, law.cdf(TIMES)])
+        np.array([shares, distribution.cdf(TIMES)])
     )
-    assert curve(fit.plot("qq", axes()), "weibull")[0] == pytest.approx(law.ppf(shares), rel=1e-5)
+    assert curve(fit.plot("qq", axes()), "weibull")[0] == pytest.approx(
+        distribution.ppf(shares), rel=1e-5
+    )
 
 
 def test_band_of_the_exponential():
@@ -88,9 +90,9 @@ def test_band_of_the_exponential():
 
 def test_late_entry_conditions_the_curve_as_it_does_the_data():
     fit = model().mle(DATA["truncated"])
-    ax, law = fit.plot("survival", axes()), weibull_of(fit)
+    ax, distribution = fit.plot("survival", axes()), weibull_of(fit)
     x, y = curve(ax, "weibull")
-    assert y == pytest.approx(law.sf(x) / law.sf(60))
+    assert y == pytest.approx(distribution.sf(x) / distribution.sf(60))
     assert "given alive at 60" in ax.get_ylabel()
 
 

@@ -21,11 +21,11 @@ PREDICTIVE_CDF += [0.725089745, 0.805395782, 0.865283864, 0.908412984, 0.9386356
 
 
 def convolved_cdf(chances, counts):
-    laws = [
+    distributions = [
         reduce(np.convolve, map(stats.binom.pmf, [np.arange(n + 1) for n in counts], counts, row))
         for row in chances
     ]
-    return np.cumsum(np.mean(laws, axis=0))
+    return np.cumsum(np.mean(distributions, axis=0))
 
 
 def bounds(table):
@@ -51,7 +51,7 @@ def bearing_cage():
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_the_law_of_a_count_is_the_convolution_of_its_binomials(seed):
+def test_the_distribution_of_a_count_is_the_convolution_of_its_binomials(seed):
     rng = np.random.default_rng(seed)
     counts = rng.integers(1, [2, 10, 300][seed % 3], size=1 + seed // 2)
     chances = rng.beta(0.3, 0.3, size=(4, len(counts)))
@@ -73,7 +73,7 @@ def test_a_cdf_that_equals_the_probability_has_reached_it():
     assert [count.quantile(p) for p in (0.25, 0.2501, 0.75, 0.7501)] == [0, 1, 1, 2]
 
 
-def test_a_posterior_mixes_the_law_over_its_draws(posterior):
+def test_a_posterior_mixes_the_distribution_over_its_draws(posterior):
     shape, scale = posterior.draws.to_numpy().T[:, :, None]
     survival, ages = stats.weibull_min(shape, scale=scale).sf, np.array([10, 20])
     table = posterior.forecast([5, 30], 0.8)

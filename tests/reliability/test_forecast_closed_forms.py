@@ -1,4 +1,4 @@
-"""Forecasts whose law is known in closed form."""
+"""Forecasts whose distribution is known in closed form."""
 
 import numpy as np
 import pytest
@@ -11,7 +11,7 @@ FLEET = sb.LifeData([1, 2, 3, 4, 8], [1, 1, 1, 0, 0], count=[1, 1, 1, 30, 12])
 
 @pytest.mark.parametrize("survivors", [5, 60, 3000, 10**6])
 @pytest.mark.parametrize("period", [1e-4, 0.3, 7])
-def test_with_a_known_law_the_count_is_binomial(survivors, period):
+def test_with_a_known_distribution_the_count_is_binomial(survivors, period):
     data = sb.LifeData([1, 2], [1, 0], count=[1, survivors])
     row = sb.Model("exponential", fixed={"rate": 1}).mle(data).forecast(period).iloc[0]
     count = stats.binom(survivors, -np.expm1(-period))
@@ -20,9 +20,9 @@ def test_with_a_known_law_the_count_is_binomial(survivors, period):
 
 def test_survivors_of_two_ages():
     fit = sb.Model("weibull", fixed={"shape": 2, "scale": 9}).mle(FLEET)
-    law = stats.weibull_min(2, scale=9)
+    distribution = stats.weibull_min(2, scale=9)
     masses = [
-        stats.binom.pmf(range(n + 1), n, 1 - law.sf(t + 3) / law.sf(t))
+        stats.binom.pmf(range(n + 1), n, 1 - distribution.sf(t + 3) / distribution.sf(t))
         for t, n in ((4, 30), (8, 12))
     ]
     expected = np.searchsorted(np.cumsum(np.convolve(*masses)), [0.005, 0.995, 0.8])

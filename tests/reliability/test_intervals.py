@@ -11,8 +11,8 @@ FAILED = np.repeat(DEVICES.is_exact, DEVICES.count)
 
 
 def weibull_loglik(shape, scale):
-    law = stats.weibull_min(shape, scale=scale)
-    return law.logpdf(TIMES[FAILED]).sum() + law.logsf(TIMES[~FAILED]).sum()
+    distribution = stats.weibull_min(shape, scale=scale)
+    return distribution.logpdf(TIMES[FAILED]).sum() + distribution.logsf(TIMES[~FAILED]).sum()
 
 
 @pytest.fixture(scope="module")
@@ -111,7 +111,7 @@ def test_wald_is_withheld_at_a_boundary_and_for_minimum_distance():
 
 
 @pytest.mark.slow
-def test_bootstrap_matches_the_exact_law_of_an_exponential_rate():
+def test_bootstrap_matches_the_exact_distribution_of_an_exponential_rate():
     times = stats.expon.rvs(size=20, random_state=1)
     fit = sb.Model("exponential").mle(times)
     bounds = fit.confint(0.8, "bootstrap", replicates=600, seed=3)

@@ -40,7 +40,7 @@ def test_a_known_weibull(shape, scale):
     assert known.restricted_mean(1e300) == pytest.approx(mean, rel=1e-9, abs=0)
 
 
-def test_a_law_without_a_mean():
+def test_a_distribution_without_a_mean():
     known = sb.Reliability(sb.distribution("loglogistic", {"shape": 1, "scale": 2}))
     assert known.restricted_mean(1e9) == pytest.approx(2 * np.log1p(5e8), rel=1e-9)
 

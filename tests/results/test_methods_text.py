@@ -73,10 +73,10 @@ def test_a_regression_has_its_formulas():
 
 def test_an_average_has_its_weights_and_its_reserve():
     candidates = [sb.Model("weibull", {"shape": sb.Gamma(2, 1)}, {"scale": 45}), "emw", "spline"]
-    mean = sb.average(sb.load_dataset("aarset"), candidates, seed=3, draws=1000)
-    text = mean.methods_text()
+    averaged = sb.average(sb.load_dataset("aarset"), candidates, seed=3, draws=1000)
+    text = averaged.methods_text()
     assert "3 lifetime models, each weighted" in text
-    assert f"those of emw ({mean.weights['emw']:.2f}), spline" in text
+    assert f"those of emw ({averaged.weights['emw']:.2f}), spline" in text
     assert "shape ~ Gamma(shape=2, rate=1) in weibull" in text
     assert "We fixed scale = 45 in weibull." in text
     assert "raised to the power 0.4" in text

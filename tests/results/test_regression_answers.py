@@ -163,9 +163,9 @@ def test_settings_outside_the_data_are_flagged(motors):
     assert [fit.at(x=1, y=y).extrapolates for y in (1, 3)] == [False, True]
 
 
-def test_the_law_of_a_new_group_is_averaged_over_its_intercept(kidney):
+def test_the_distribution_of_a_new_group_is_averaged_over_its_intercept(kidney):
     shape, scale, _, sd = kidney.params
-    law = kidney.at(female=0).distribution
+    distribution = kidney.at(female=0).distribution
 
     def averaged(function):
         return integrate.quad(
@@ -173,13 +173,15 @@ def test_the_law_of_a_new_group_is_averaged_over_its_intercept(kidney):
         )[0]
 
     for t in (0.5, 30, 300):
-        assert law.sf(t) == pytest.approx(
+        assert distribution.sf(t) == pytest.approx(
             averaged(lambda s, t=t: stats.weibull_min.sf(t, shape, scale=s)), rel=1e-4
         )
-        assert law.pdf(t) == pytest.approx(
+        assert distribution.pdf(t) == pytest.approx(
             averaged(lambda s, t=t: stats.weibull_min.pdf(t, shape, scale=s)), rel=1e-4
         )
-    assert law.mean() == pytest.approx(averaged(lambda s: s * special.gamma(1 + 1 / shape)))
+    assert distribution.mean() == pytest.approx(
+        averaged(lambda s: s * special.gamma(1 + 1 / shape))
+    )
     same = sb.Model("weibull", ph="female + (1 | patient)").mle(KIDNEY)
     assert same.params["sd(patient)"] == pytest.approx(shape * sd, rel=1e-4)
     assert ends(same.at(female=0).b_life()) == pytest.approx(
@@ -209,7 +211,7 @@ def test_group_effects_are_the_normal_shrinkage_of_a_lognormal():
     model = sb.Model("lognormal", {"scale": sb.LogNormal(0, 100)}, values, aft="(1 | site)")
     posterior = model.laplace(data, seed=1, draws=2000)
     assert np.log(ends(posterior.at(site="c").b_life(50))) == pytest.approx(wanted, abs=0.05)
-    # Leaving out one unit leaves a normal law for it, given all the rest.
+    # Leaving out one unit leaves a normal distribution for it, given all the rest.
     covariance = np.kron(np.eye(7), 0.64 * np.ones((4, 4))) + 0.25 * np.eye(28) + 100**2
     precision = np.linalg.inv(covariance)
     errors = precision @ logs.ravel() / np.diag(precision)
@@ -217,7 +219,7 @@ def test_group_effects_are_the_normal_shrinkage_of_a_lognormal():
     assert posterior.loo().elpd == pytest.approx(elpd, abs=0.05)
 
 
-def test_residuals_and_forecasts_give_each_unit_its_own_law(motors):
+def test_residuals_and_forecasts_give_each_unit_its_own_distribution(motors):
     shape, scale, energy = motors.params
     table = motors.residuals()
     scales = scale * np.exp(energy * 11604.518 / (table["celsius"] + 273.15))
@@ -251,16 +253,18 @@ def test_the_modes_of_a_regression():
 
 
 @pytest.mark.parametrize("family", ["lognormal", "chen", "cure(weibull)", "threshold(weibull)"])
-def test_a_law_outside_the_family_at_a_setting(family):
+def test_a_distribution_outside_the_family_at_a_setting(family):
     fit = sb.Model(family, aft="x", ph="kind").map(every_kind(cutoffs=False))
     baseline = sb.distribution(family, fit.params.iloc[:-2].to_dict())
-    wanted, law = (
+    wanted, distribution = (
         steady(baseline, 2 * fit.coef.iloc[0], fit.coef.iloc[1]),
         fit.at(x=2, kind="old").distribution,
     )
-    assert [law.sf(3), law.pdf(3), wanted.sf(law.ppf(0.2))] == pytest.approx(
-        [wanted.sf(3), wanted.pdf(3), 0.8]
-    )
+    assert [
+        distribution.sf(3),
+        distribution.pdf(3),
+        wanted.sf(distribution.ppf(0.2)),
+    ] == pytest.approx([wanted.sf(3), wanted.pdf(3), 0.8])
 
 
 def test_simulated_data_keep_each_settings_own_end_and_follow_the_steps():
@@ -429,13 +433,13 @@ def test_a_weibull_has_an_acceleration_factor_under_ph_too(motors):
 
 
 @pytest.mark.parametrize("formulas", [{"aft": "x + C(kind)"}, {"ph": "x + (1 | kind)"}], ids=str)
-def test_a_result_and_its_laws_can_be_pickled(formulas):
+def test_a_result_and_its_distributions_can_be_pickled(formulas):
     fit = sb.Model("lognormal", **formulas).mle(COMPLETE)
     here = fit.at(x=1, kind="a")
-    copied, law = pickle.loads(pickle.dumps((fit, here.distribution)))
+    copied, distribution = pickle.loads(pickle.dumps((fit, here.distribution)))
     assert (copied.aic, copied.summary()) == (fit.aic, fit.summary())
     assert ends(copied.at(x=1, kind="a").b_life()) == pytest.approx(ends(here.b_life()), rel=1e-9)
-    assert law.sf(5) == here.distribution.sf(5)
+    assert distribution.sf(5) == here.distribution.sf(5)
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ def posterior_of(formula, source=TIED):
 
 
 def weibulls(params, rows):
-    """scipy's law for each of the user's rows, under aft="age + arm"."""
+    """scipy's distribution for each of the user's rows, under aft="age + arm"."""
     shift = np.multiply.outer(np.asarray(params["age"]), rows["age"].to_numpy())
     for level in ("low", "placebo"):
         shift += np.multiply.outer(
@@ -34,8 +34,10 @@ def weibulls(params, rows):
 
 
 def log_likelihoods(draws, rows):
-    law = weibulls(draws, rows)
-    return np.where(rows["status"], law.logpdf(rows["time"]), law.logsf(rows["time"]))
+    distribution = weibulls(draws, rows)
+    return np.where(
+        rows["status"], distribution.logpdf(rows["time"]), distribution.logsf(rows["time"])
+    )
 
 
 def test_a_residual_is_that_of_the_row_with_its_label():

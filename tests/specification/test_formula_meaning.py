@@ -24,8 +24,10 @@ def weibull_maximum(columns):
     design = np.linalg.qr(np.column_stack([np.ones(60), *columns]))[0]
 
     def loss(x):
-        law = stats.weibull_min(np.exp(x[0]), scale=np.exp(design @ x[1:]))
-        return -np.where(TRIAL["status"], law.logpdf(TRIAL["time"]), law.logsf(TRIAL["time"])).sum()
+        distribution = stats.weibull_min(np.exp(x[0]), scale=np.exp(design @ x[1:]))
+        return -np.where(
+            TRIAL["status"], distribution.logpdf(TRIAL["time"]), distribution.logsf(TRIAL["time"])
+        ).sum()
 
     return -optimize.minimize(loss, [0, *design.T @ np.log(TRIAL["time"])]).fun
 

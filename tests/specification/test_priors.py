@@ -20,20 +20,20 @@ def likelihood(rate):
 
 
 @pytest.mark.sweep
-@pytest.mark.parametrize(("prior", "law"), PRIORS)
+@pytest.mark.parametrize(("prior", "distribution"), PRIORS)
 @pytest.mark.parametrize("family", ["exponential", "weibull"])
-def test_each_prior_gives_the_posterior_that_quadrature_does(prior, law, family):
+def test_each_prior_gives_the_posterior_that_quadrature_does(prior, distribution, family):
     # With a fixed shape of 2, the prior is on the Weibull's scale, whose coordinate is stretched.
     if family == "weibull":
         times, name, fixed = TIMES / 300, "scale", {"shape": 2}
 
         def density(x):
-            return law.pdf(x) * np.prod(stats.weibull_min.pdf(times, 2, scale=x))
+            return distribution.pdf(x) * np.prod(stats.weibull_min.pdf(times, 2, scale=x))
     else:
         times, name, fixed = TIMES, "rate", {}
 
         def density(x):
-            return law.pdf(x) * likelihood(x)
+            return distribution.pdf(x) * likelihood(x)
 
     def integral(function):
         return integrate.quad(function, 1e-6, 2, points=[0.02, 0.15, 0.2, 0.3], epsabs=0)[0]
@@ -85,8 +85,8 @@ def test_prior_draws_follow_the_density_that_stan_samples(family):
 def test_gamma_helpers():
     assert sb.Gamma.from_mean_sd(3, 1.5) == sb.Gamma(4, 4 / 3)
     prior = sb.Gamma.from_quantiles(0.001, 50, probabilities=(0.05, 0.9))
-    law = stats.gamma(prior.shape, scale=1 / prior.rate)
-    assert law.ppf([0.05, 0.9]) == pytest.approx([0.001, 50], rel=1e-8)
+    distribution = stats.gamma(prior.shape, scale=1 / prior.rate)
+    assert distribution.ppf([0.05, 0.9]) == pytest.approx([0.001, 50], rel=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -170,10 +170,10 @@ def test_bad_normal_and_beta_priors_are_refused(build, message):
         build()
 
 
-@pytest.mark.parametrize(("prior", "law"), PRIORS)
-def test_each_prior_draws_from_its_law(prior, law):
+@pytest.mark.parametrize(("prior", "distribution"), PRIORS)
+def test_each_prior_draws_from_its_distribution(prior, distribution):
     draws = sb.Model("exponential", {"rate": prior}).prior_predictive(TIMES, seed=1).draws
-    assert stats.kstest(draws["rate"], law.cdf).pvalue > 0.001
+    assert stats.kstest(draws["rate"], distribution.cdf).pvalue > 0.001
 
 
 def test_a_subclass_of_a_prior_is_that_prior():

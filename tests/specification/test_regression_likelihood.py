@@ -31,7 +31,7 @@ BRANCHING = sb.Family(
     }""",
 )
 WEIBULL = {"shape": 1.4, "scale": 3.0}
-LAWS = {
+DISTRIBUTIONS = {
     "weibull": WEIBULL,
     "lognormal": {"sigma": 0.9, "scale": 2.0},
     "emw": {"beta": 0.2, "nu": 0.8, "lambda": 0.05, "theta": 1.3},
@@ -59,16 +59,19 @@ def at_fixed_values(family, values, data=DATA, **formulas):
 
 
 @pytest.mark.sweep
-@pytest.mark.parametrize("family", LAWS, ids=str)
+@pytest.mark.parametrize("family", DISTRIBUTIONS, ids=str)
 def test_aft_ph_and_a_varying_parameter_together(family):
-    params, name = LAWS[family], list(LAWS[family])[-1 if family != "lognormal" else 0]
+    params, name = (
+        DISTRIBUTIONS[family],
+        list(DISTRIBUTIONS[family])[-1 if family != "lognormal" else 0],
+    )
     values = params | {"x": 0.3, "ph(kind[T.old])": -0.4, f"{name}(kind[T.old])": 0.2}
 
     def unit_of(row):
         old = row.kind == "old"
         logs = sb.distribution(family, params).log_params
-        law = sb.distribution(family, log_params=logs | {name: logs[name] + 0.2 * old})
-        return steady(law, 0.3 * row.x, -0.4 * old)
+        distribution = sb.distribution(family, log_params=logs | {name: logs[name] + 0.2 * old})
+        return steady(distribution, 0.3 * row.x, -0.4 * old)
 
     found = at_fixed_values(family, values, aft="x", ph="kind", varying={name: "kind"})
     assert found == pytest.approx([loglik(DATA, unit_of)] * 2, abs=1e-7)
@@ -77,17 +80,17 @@ def test_aft_ph_and_a_varying_parameter_together(family):
 @pytest.mark.parametrize("target", ["aft", "ph"])
 @pytest.mark.parametrize("family", ["weibull", "emw", "cure(weibull)", BRANCHING], ids=str)
 def test_one_predictor(family, target):
-    law = sb.distribution(family, LAWS[family])
-    wanted = loglik(DATA, lambda row: steady(law, **{target: 0.3 * row.x}))
-    found = at_fixed_values(family, LAWS[family] | {"x": 0.3}, **{target: "x"})
+    distribution = sb.distribution(family, DISTRIBUTIONS[family])
+    wanted = loglik(DATA, lambda row: steady(distribution, **{target: 0.3 * row.x}))
+    found = at_fixed_values(family, DISTRIBUTIONS[family] | {"x": 0.3}, **{target: "x"})
     assert found == pytest.approx([wanted] * 2, abs=1e-7)
 
 
 @pytest.mark.parametrize("family", ["weibull", "emw", "chen"])
 def test_step_stress_with_two_profiles_and_a_constant_covariate(family):
-    law = sb.distribution(family, LAWS[family])
-    wanted = loglik(DATA, lambda row: stepped(law, row.profile, -0.5, 0.6 * row.x))
-    values = LAWS[family] | {"log(volts)": -0.5, "x": 0.6}
+    distribution = sb.distribution(family, DISTRIBUTIONS[family])
+    wanted = loglik(DATA, lambda row: stepped(distribution, row.profile, -0.5, 0.6 * row.x))
+    values = DISTRIBUTIONS[family] | {"log(volts)": -0.5, "x": 0.6}
     found = at_fixed_values(family, values, aft="log(volts) + x", steps=STEPS)
     assert found == pytest.approx([wanted] * 2, abs=1e-7)
 
@@ -95,8 +98,10 @@ def test_step_stress_with_two_profiles_and_a_constant_covariate(family):
 @pytest.mark.slow
 @pytest.mark.parametrize("target", ["aft", "ph"])
 def test_a_random_intercept(target):
-    law = sb.distribution("weibull", WEIBULL)
-    wanted = marginal_loglik(DATA, lambda row, u: steady(law, **{target: 0.3 * row.x + u}), 0.4)
+    distribution = sb.distribution("weibull", WEIBULL)
+    wanted = marginal_loglik(
+        DATA, lambda row, u: steady(distribution, **{target: 0.3 * row.x + u}), 0.4
+    )
     values = WEIBULL | {"x": 0.3, "sd(batch)": 0.4}
     found = at_fixed_values("weibull", values, **{target: "x + (1 | batch)"})
     assert found == pytest.approx([wanted] * 2, abs=1e-4)
@@ -110,16 +115,18 @@ def test_a_random_intercept_from_each_groups_totals(family, target, sd):
     frame = every_kind(cutoffs=False).to_frame().query("lower == upper or upper == inf")
     columns = [frame[name] for name in ("lower", "upper", "count", "entry")]
     data = sb.LifeData.intervals(*columns, covariates=frame[["x", "batch"]])
-    law = sb.distribution(family, LAWS[family])
-    wanted = marginal_loglik(data, lambda row, u: steady(law, **{target: 0.3 * row.x + u}), sd)
-    values = LAWS[family] | {"x": 0.3, "sd(batch)": sd}
+    distribution = sb.distribution(family, DISTRIBUTIONS[family])
+    wanted = marginal_loglik(
+        data, lambda row, u: steady(distribution, **{target: 0.3 * row.x + u}), sd
+    )
+    values = DISTRIBUTIONS[family] | {"x": 0.3, "sd(batch)": sd}
     found = at_fixed_values(family, values, data, **{target: "x + (1 | batch)"})
     assert found == pytest.approx([wanted] * 2, abs=1e-4)
 
 
 @pytest.mark.sweep
 @pytest.mark.parametrize(("shape", "sd", "size"), [(2, 1, 400), (12, 1, 5), (30, 0.02, 40)])
-def test_large_groups_and_sharp_laws_are_integrated_exactly(shape, sd, size):
+def test_large_groups_and_sharp_distributions_are_integrated_exactly(shape, sd, size):
     """A lognormal with a normal intercept is a multivariate normal in log time."""
     rng = np.random.default_rng(shape)
     logs = rng.normal(0, sd, (8, 1)) + rng.normal(0, 1 / shape, (8, size))
@@ -128,10 +135,10 @@ def test_large_groups_and_sharp_laws_are_integrated_exactly(shape, sd, size):
     within, between = logs.var(axis=1, ddof=1).mean(), logs.mean(axis=1).var()
     wanted = [within**0.5, np.exp(logs.mean()), (between - within / size) ** 0.5]
     assert fit.params.tolist() == pytest.approx(wanted, rel=1e-3)
-    law = stats.multivariate_normal(
+    distribution = stats.multivariate_normal(
         np.full(size, logs.mean()), within * np.eye(size) + wanted[2] ** 2
     )
-    assert fit.loglik == pytest.approx(law.logpdf(logs).sum() - logs.sum(), abs=1e-3)
+    assert fit.loglik == pytest.approx(distribution.logpdf(logs).sum() - logs.sum(), abs=1e-3)
 
 
 @pytest.mark.sweep
@@ -144,12 +151,12 @@ def test_competing_modes_with_masked_causes(formulas):
     values = {f"{k}[{mode}]": v for mode, own in modes.items() for k, v in own.items()}
     total, (target, name) = 0.0, next(iter(formulas.items()))
     for row in data.to_frame().itertuples():
-        laws = {mode: sb.distribution("weibull", own) for mode, own in modes.items()}
+        distributions = {mode: sb.distribution("weibull", own) for mode, own in modes.items()}
         units = {
-            mode: stepped(law, row.profile, 0.3)
+            mode: stepped(distribution, row.profile, 0.3)
             if "steps" in formulas
-            else steady(law, **{target: 0.3 * row.x})
-            for mode, law in laws.items()
+            else steady(distribution, **{target: 0.3 * row.x})
+            for mode, distribution in distributions.items()
         }
 
         def sf(t, units=units):
@@ -223,10 +230,12 @@ def test_python_and_stan_take_the_coordinates_to_the_same_parameters(name):
     data = with_covariates(every_kind(modes=name == "modes"), covariates_needed(model))
     problem = posterior_problem(bound_to(model, data), PreparedData(data), 0)
     w = 0.3 * np.cos(np.arange(problem.coordinates.size))
-    law = problem.coordinates.to_distributions(w)
+    distribution = problem.coordinates.to_distributions(w)
     plain = problem.with_options(use_priors=0, use_jacobian=0)
-    assert plain.values(w[None])[0] == pytest.approx(law.log_likelihood(data), abs=1e-7)
-    assert problem.coordinates.from_parameters(law.log_params) == pytest.approx(w, abs=1e-9)
+    assert plain.values(w[None])[0] == pytest.approx(distribution.log_likelihood(data), abs=1e-7)
+    assert problem.coordinates.from_parameters(distribution.log_params) == pytest.approx(
+        w, abs=1e-9
+    )
 
 
 def test_an_exported_random_intercept_has_the_same_posterior(tmp_path):

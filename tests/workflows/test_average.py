@@ -51,38 +51,44 @@ def by_mode():
 
 
 def test_weights_and_bounds_match_the_closed_form():
-    mean = sb.average(TIMES, conjugate_models(), seed=1, draws=20_000)
+    averaged = sb.average(TIMES, conjugate_models(), seed=1, draws=20_000)
     evidence, powers, rates = zip(*exact_posteriors(), strict=True)
     weights = special.softmax(evidence)
     assert 0.2 < weights[0] < 0.8
-    assert list(mean.table.loc[list(CONJUGATE), "log_evidence"]) == pytest.approx(
+    assert list(averaged.table.loc[list(CONJUGATE), "log_evidence"]) == pytest.approx(
         evidence, abs=0.02
     )
-    assert list(mean.weights[list(CONJUGATE)]) == pytest.approx(weights, abs=0.01)
+    assert list(averaged.weights[list(CONJUGATE)]) == pytest.approx(weights, abs=0.01)
 
     def below(t, p):
-        chances = [law.sf(-np.log(0.9) / t**k) for k, law in zip(powers, rates, strict=True)]
+        chances = [
+            distribution.sf(-np.log(0.9) / t**k)
+            for k, distribution in zip(powers, rates, strict=True)
+        ]
         return weights @ chances - p
 
     wanted = [optimize.brentq(below, 0.1, 100, (p,)) for p in (0.5, 0.025, 0.975)]
-    assert list(mean.b_life(10).iloc[0, :3]) == pytest.approx(wanted, rel=0.03)
-    shapes = mean.hazard_shape().probabilities
+    assert list(averaged.b_life(10).iloc[0, :3]) == pytest.approx(wanted, rel=0.03)
+    shapes = averaged.hazard_shape().probabilities
     assert list(shapes[["constant", "increasing"]]) == pytest.approx(weights, abs=0.01)
     pairs = zip(powers, rates, strict=True)
-    survival = [(1 + 40**k * law.kwds["scale"]) ** -law.args[0] for k, law in pairs]
-    estimate = mean.estimate(of=lambda d: d.sf(40)).iloc[0]
+    survival = [
+        (1 + 40**k * distribution.kwds["scale"]) ** -distribution.args[0]
+        for k, distribution in pairs
+    ]
+    estimate = averaged.estimate(of=lambda d: d.sf(40)).iloc[0]
     assert estimate["estimate"] == pytest.approx(weights @ survival, abs=0.004)
     assert estimate["mcse"] < 0.003
-    assert mean.b_life(10)["model_share"].item() > 0.5
+    assert averaged.b_life(10)["model_share"].item() > 0.5
 
 
 def test_a_skewed_posteriors_evidence_matches_quadrature():
     data = sb.LifeData([3, 8, 9, 10], [1, 1, 1, 0], count=[1, 1, 1, 40])
     priors = {"shape": sb.LogNormal(0, 1), "scale": sb.LogNormal(3, 2)}
     shape, scale = np.meshgrid(np.linspace(-4, 4, 400), np.linspace(0, 16, 600), indexing="ij")
-    law = stats.weibull_min(np.exp(shape), scale=np.exp(scale))
+    distribution = stats.weibull_min(np.exp(shape), scale=np.exp(scale))
     with np.errstate(all="ignore"):
-        logs = sum(law.logpdf(t) for t in (3, 8, 9)) + 40 * law.logsf(10)
+        logs = sum(distribution.logpdf(t) for t in (3, 8, 9)) + 40 * distribution.logsf(10)
     density = np.nan_to_num(np.exp(logs)) * stats.norm.pdf(shape) * stats.norm.pdf(scale, 3, 2)
     exact = integrate.simpson(integrate.simpson(density, x=scale[0]), x=shape[:, 0])
     row = sb.average(data, sb.Model("weibull", priors), seed=1).table.iloc[0]
@@ -93,21 +99,21 @@ def test_a_skewed_posteriors_evidence_matches_quadrature():
 @pytest.mark.parametrize("key", ["mixture(weibull, weibull)", "additive_weibull", "spline"])
 def test_importance_sampling_agrees_with_nuts(key):
     data = sb.load_dataset("aarset")
-    mean, posterior = sb.average(data, key, seed=1), sb.Model(key).sample(data, seed=1)
+    averaged, posterior = sb.average(data, key, seed=1), sb.Model(key).sample(data, seed=1)
     wanted = posterior.log_marginal_likelihood().log_value
-    assert mean.table["log_evidence"].item() == pytest.approx(wanted, abs=0.12)
-    ours, theirs = (one.survival([1, 80]).iloc[:, :3].to_numpy() for one in (mean, posterior))
+    assert averaged.table["log_evidence"].item() == pytest.approx(wanted, abs=0.12)
+    ours, theirs = (one.survival([1, 80]).iloc[:, :3].to_numpy() for one in (averaged, posterior))
     assert ours == pytest.approx(theirs, abs=0.02)
 
 
 def test_nuts_takes_over_where_importance_sampling_is_poor(engine, monkeypatch):
     monkeypatch.setattr(ImportanceSampler, "pareto_k", lambda _: 2.0)
-    mean = sb.average(TIMES, conjugate_models()[:1], seed=1, engine=engine, draws=1000)
+    averaged = sb.average(TIMES, conjugate_models()[:1], seed=1, engine=engine, draws=1000)
     evidence, _, rate = next(exact_posteriors())
-    row = mean.table.iloc[0]
-    assert (row["method"], row["trusted"], mean.engine) == ("nuts", True, engine)
+    row = averaged.table.iloc[0]
+    assert (row["method"], row["trusted"], averaged.engine) == ("nuts", True, engine)
     assert row["log_evidence"] == pytest.approx(evidence, abs=0.03)
-    assert mean.hazard(1)["estimate"].item() == pytest.approx(rate.mean(), rel=0.04)
+    assert averaged.hazard(1)["estimate"].item() == pytest.approx(rate.mean(), rel=0.04)
 
 
 def test_a_candidate_that_no_method_can_sample_is_flagged(monkeypatch):
@@ -117,16 +123,16 @@ def test_a_candidate_that_no_method_can_sample_is_flagged(monkeypatch):
     monkeypatch.setattr(ImportanceSampler, "pareto_k", lambda _: 2.0)
     monkeypatch.setattr(candidate, "sample", fail)
     with pytest.warns(sb.FitWarning, match="100% of the weight failed their checks"):
-        mean = sb.average(TIMES, "weibull", seed=1, draws=200)
-    assert "The sampler stopped" in mean.table["note"].item()
+        averaged = sb.average(TIMES, "weibull", seed=1, draws=200)
+    assert "The sampler stopped" in averaged.table["note"].item()
 
 
 def test_a_candidate_that_fails_keeps_its_row():
     improper = sb.Model("weibull", {"scale": sb.Gamma(0, 0)})
     with pytest.warns(sb.FitWarning, match="flat could not be fitted"):
-        mean = sb.average(TIMES, {"flat": improper, "plain": "gamma"}, seed=1)
-    assert mean.weights.to_dict() == {"plain": 1, "flat": 0}
-    assert "improper" in mean.table.loc["flat", "note"]
+        averaged = sb.average(TIMES, {"flat": improper, "plain": "gamma"}, seed=1)
+    assert averaged.weights.to_dict() == {"plain": 1, "flat": 0}
+    assert "improper" in averaged.table.loc["flat", "note"]
     with pytest.raises(sb.FitError, match="No candidate could be fitted"):
         sb.average(TIMES, improper)
 
@@ -160,15 +166,17 @@ def test_tempered_draws_match_the_closed_form():
 
 
 def test_the_reserve_keeps_an_interval_open():
-    """The median of 2,000 lives of any smooth law has a 95% interval of width 2 / (f sqrt(n))."""
-    law = stats.weibull_min(2, scale=50)
-    times = law.ppf((np.arange(2000) + 0.5) / 2000)
-    mean, alone = (sb.average(times, keys, seed=1) for keys in (["weibull", "spline"], "weibull"))
-    assert mean.weights["spline"] > 0.14
-    assert mean.weights.sum() == pytest.approx(1)
-    assert "reserve" in mean.table.loc["spline", "note"]
-    ours, own = (np.ptp(one.b_life(50).iloc[0, 1:3]) for one in (mean, alone))
-    assert 1.03 * own < ours < 2 / (law.pdf(law.median()) * np.sqrt(2000)) * 1.1
+    """The median of 2,000 lives with density f has a 95% interval of width 2 / (f sqrt(n))."""
+    distribution = stats.weibull_min(2, scale=50)
+    times = distribution.ppf((np.arange(2000) + 0.5) / 2000)
+    averaged, alone = (
+        sb.average(times, keys, seed=1) for keys in (["weibull", "spline"], "weibull")
+    )
+    assert averaged.weights["spline"] > 0.14
+    assert averaged.weights.sum() == pytest.approx(1)
+    assert "reserve" in averaged.table.loc["spline", "note"]
+    ours, own = (np.ptp(one.b_life(50).iloc[0, 1:3]) for one in (averaged, alone))
+    assert 1.03 * own < ours < 2 / (distribution.pdf(distribution.median()) * np.sqrt(2000)) * 1.1
 
 
 @pytest.mark.slow
@@ -176,10 +184,10 @@ def test_no_answer_depends_on_the_unit_or_the_order():
     data = sb.load_dataset("devices")
     keys = ["chen", "mubd", "weibull", "emw", "cure(weibull)", "threshold(weibull)", "spline"]
     scaled = sb.LifeData.intervals(data.lower * 1e6, data.upper * 1e6, data.count)
-    mean, other = sb.average(data, keys, seed=1), sb.average(scaled, keys[::-1], seed=1)
-    assert mean.weights["chen"] > 0.05
-    assert mean.weights.to_dict() == pytest.approx(other.weights.to_dict(), abs=0.01)
-    ours, theirs = (one.b_life([10, 50]).iloc[:, :3].to_numpy() for one in (mean, other))
+    averaged, other = sb.average(data, keys, seed=1), sb.average(scaled, keys[::-1], seed=1)
+    assert averaged.weights["chen"] > 0.05
+    assert averaged.weights.to_dict() == pytest.approx(other.weights.to_dict(), abs=0.01)
+    ours, theirs = (one.b_life([10, 50]).iloc[:, :3].to_numpy() for one in (averaged, other))
     assert ours * 1e6 == pytest.approx(theirs, rel=0.05)
 
 
@@ -227,23 +235,25 @@ def test_every_answer(defective):
 @pytest.mark.parametrize("answer", ["forecast", "expected_failures"])
 def test_a_mean_count_that_a_few_draws_decide_is_flagged(answer):
     """A wear-out term may begin just after the last time, and then nearly all 1,500 fail."""
-    mean = sb.average(FEW_DEFECTIVE, ["cure(weibull)", "additive_weibull"], seed=1)
+    averaged = sb.average(FEW_DEFECTIVE, ["cure(weibull)", "additive_weibull"], seed=1)
     with pytest.warns(sb.FitWarning, match="period of 1000 is above its upper bound"):
-        row = getattr(mean, answer)([1, 1000]).loc[1000]
+        row = getattr(averaged, answer)([1, 1000]).loc[1000]
     assert row["upper"] < 8  # fewer than failed in the first 60 hours
 
 
 def test_a_turn_that_only_some_candidates_have():
-    mean = sb.average(sb.load_dataset("devices"), ["weibull", "lai_mw"], seed=1)
-    turn = mean.turning_points().loc["minimum"]
-    assert turn["probability"] == pytest.approx(mean.hazard_shape().probabilities["bathtub"])
+    averaged = sb.average(sb.load_dataset("devices"), ["weibull", "lai_mw"], seed=1)
+    turn = averaged.turning_points().loc["minimum"]
+    assert turn["probability"] == pytest.approx(averaged.hazard_shape().probabilities["bathtub"])
     assert 2 < turn["lower"] < turn["upper"] < 300
 
 
 def test_a_burn_in_leaves_out_a_minor_cure_model():
-    mean = sb.average(sb.load_dataset("devices"), ["lognormal", "cure(weibull)"], seed=1, draws=400)
+    averaged = sb.average(
+        sb.load_dataset("devices"), ["lognormal", "cure(weibull)"], seed=1, draws=400
+    )
     with pytest.warns(sb.FitWarning, match="leaves out the"):
-        assert len(mean.burn_in()) == 1
+        assert len(averaged.burn_in()) == 1
 
 
 @pytest.mark.slow
@@ -262,7 +272,10 @@ def test_modes(by_mode):
 
 @pytest.mark.slow
 def test_plots():
-    mean, fit = sb.average(TIMES, ["weibull", "lognormal"], seed=1), sb.Model("gamma").mle(TIMES)
+    averaged, fit = (
+        sb.average(TIMES, ["weibull", "lognormal"], seed=1),
+        sb.Model("gamma").mle(TIMES),
+    )
     kinds = [
         "survival",
         "cdf",
@@ -275,11 +288,11 @@ def test_plots():
         "qq",
         "predictive",
     ]
-    for ax in [*map(mean.plot, kinds), sb.plot([mean, fit])]:
+    for ax in [*map(averaged.plot, kinds), sb.plot([averaged, fit])]:
         assert any(np.isfinite(line.get_ydata()).sum() > 10 for line in ax.get_lines())
         plt.close(ax.figure)
     with pytest.raises(sb.FitError, match="an average has many families"):
-        mean.plot("trace")
+        averaged.plot("trace")
 
 
 @pytest.mark.slow
@@ -294,12 +307,12 @@ def test_saving(by_mode, tmp_path):
 
 def test_a_saved_average_opens():
     folder = Path(__file__).parents[1] / "results" / "format_2"
-    mean, wanted = (
+    averaged, wanted = (
         sb.load(folder / "average.stanbath"),
         json.loads((folder / "average.json").read_text()),
     )
-    assert mean.weights.to_dict() == wanted["weights"]
-    assert list(mean.b_life(10).iloc[0, :3]) == pytest.approx(wanted["B10"])
+    assert averaged.weights.to_dict() == wanted["weights"]
+    assert list(averaged.b_life(10).iloc[0, :3]) == pytest.approx(wanted["B10"])
 
 
 @pytest.mark.sweep
@@ -327,12 +340,12 @@ def test_a_mode_with_weak_units():
     a = np.where(rng.random(200) < 0.07, 2 * rng.weibull(1.5, 200), 100 * rng.weibull(5, 200))
     b = 190 * rng.weibull(6, 200)
     data = sb.LifeData(np.minimum(a, b), mode=np.where(a < b, "a", "b"))
-    mean = sb.average(data, seed=1, draws=400)
-    survival = mean.without("b").survival(5)["estimate"].item()
+    averaged = sb.average(data, seed=1, draws=400)
+    survival = averaged.without("b").survival(5)["estimate"].item()
     assert survival == pytest.approx(np.mean(a > 5), abs=0.01)
     simple = sb.average(data, "competing(weibull)", seed=1, draws=400)
-    assert not any("miss the survival" in text for text in mean.warnings)
-    assert "miss the survival" in _disagreement(mean, simple)[0]
+    assert not any("miss the survival" in text for text in averaged.warnings)
+    assert "miss the survival" in _disagreement(averaged, simple)[0]
 
 
 def test_one_failure_time_is_said_to_leave_the_spread_to_the_priors():

@@ -64,7 +64,7 @@ def mle(key, data=AARSET, **fixed):
     return sb.Model(key, fixed=fixed).mle(data)
 
 
-def test_an_interior_null_uses_the_chi_square_law():
+def test_an_interior_null_uses_the_chi_square_distribution():
     test = sb.likelihood_ratio_test(mle("emw"), mle("lai_mw"))
     assert (test.null, test.method, test.df) == ("lai_mw", "chi-square", 1)
     assert test.statistic == pytest.approx(42.66, abs=0.005)
@@ -79,7 +79,7 @@ def test_a_null_on_a_boundary_is_bootstrapped():
     fits = mle("exponential", times), mle("linear_failure_rate", times)
     test = sb.likelihood_ratio_test(*fits, replicates=None)
     assert test.method == "bootstrap"
-    # The limit law is an even mixture of 0 and chi-square(1).
+    # The limit distribution is an even mixture of 0 and chi-square(1).
     limit = stats.chi2.sf(test.statistic, 1) / 2
     assert test.statistic > 0
     assert test.p_value == pytest.approx(limit, abs=3 * np.sqrt(limit * (1 - limit) / 200) + 0.005)

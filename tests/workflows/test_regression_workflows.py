@@ -139,10 +139,10 @@ def drawn(ax, label):
     return next(line for line in ax.lines if line.get_label().startswith(label)).get_data()
 
 
-def test_the_plots_show_the_fitted_laws(fit):
-    law = fit.at(celsius=170).distribution
+def test_the_plots_show_the_fitted_distributions(fit):
+    distribution = fit.at(celsius=170).distribution
     times, survival = drawn(fit.plot("survival"), "celsius 170")
-    assert survival == pytest.approx(law.sf(times))
+    assert survival == pytest.approx(distribution.sf(times))
     stresses, lives = drawn(fit.plot("life_stress", at={"celsius": 130}), "B10")
     assert (stresses[0], lives[0]) == pytest.approx((130, B10_AT_130))
     times, heights = drawn(fit.plot("probability", at={"celsius": 130}), "use")
@@ -154,7 +154,7 @@ def test_the_plots_show_the_fitted_laws(fit):
     assert drawn(fit.plot("residuals"), "weibull")[0] == pytest.approx(np.sort(residuals))
     assert "carried here" in fit.at(celsius=130).plot("weibull").get_title("left")
     times, hazard = drawn(fit.at(celsius=[150, 170]).plot("hazard"), "celsius = 170")
-    assert hazard == pytest.approx(law.hazard(times))
+    assert hazard == pytest.approx(distribution.hazard(times))
 
 
 def test_a_plot_of_several_settings_checks_its_options_as_any_other(fit):

@@ -1,4 +1,4 @@
-"""Studies against exact theory, mostly that of the exponential law."""
+"""Studies against exact theory, mostly that of the exponential distribution."""
 
 from dataclasses import replace
 
@@ -23,7 +23,7 @@ def run(design, **changes):
         return sb.study(design | changes, workers=1)
 
 
-def test_every_measure_of_the_mle_agrees_with_its_exact_law():
+def test_every_measure_of_the_mle_agrees_with_its_exact_distribution():
     """With r failures of type II data, rate times the total time on test is Gamma(r)."""
     r, t, count, z = 8, 0.4, 300, stats.norm.ppf(0.9)
     schemes = {"kind": "type2", "failures": r}
@@ -34,14 +34,14 @@ def test_every_measure_of_the_mle_agrees_with_its_exact_law():
     assert list(table["target"]) == list(functions)
     for row, f in zip(table.to_dict("records"), functions.values(), strict=True):
         lower, upper = np.sort(f(bounds), axis=0)
-        laws = {
+        distributions = {
             "bias": f(rates) - f(RATE),
             "mse": (f(rates) - f(RATE)) ** 2,
             "length": upper - lower,
             "coverage": (lower < f(RATE)) & (f(RATE) < upper),
         }
         assert row["true"] == pytest.approx(f(RATE))
-        for name, values in laws.items():
+        for name, values in distributions.items():
             error = values.std() / np.sqrt(count)
             assert abs(row[name] - values.mean()) < 3.5 * error, name
             if name != "mse":  # whose own error needs an eighth moment

@@ -99,6 +99,6 @@ FAMILIES = [
                      lambda far, a, r: (a - r, -a / 2, math.asinh(math.exp(-a / 2)))),
         ),
         limits=(Limit({"sigma": 0, "Q": INF}, "a power law with a finite end point"),
-                Limit({"sigma": 0, "Q": -INF}, "the Pareto law")),
+                Limit({"sigma": 0, "Q": -INF}, "the Pareto distribution")),
     ),
 ]  # fmt: skip

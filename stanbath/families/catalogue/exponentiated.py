@@ -28,13 +28,13 @@ from stanbath.families.record import Limit, Ridge, SubModel
 _IN_ZAINDIN = "as in Zaindin (2010)"
 _IN_CHAUDHARY = "fitted in Chaudhary, Telee and Kumar (2023)"
 _EVERY_SIMPLE_SHAPE = MONOTONE + " bathtub unimodal"
-_END_POINT = "a law with a finite end point"
-_EXTREMES = "a law of largest extremes"
-_FRECHET = "the Frechet law"
+_END_POINT = "a distribution with a finite end point"
+_EXTREMES = "a distribution of largest extremes"
+_FRECHET = "the Frechet distribution"
 
 
 def _emwe_of_weibull(far: float, b: float, g: float, m: float) -> tuple[float, ...]:
-    """Near the Frechet law the base H is huge, and (t/alpha)^beta must be that much smaller."""
+    """Near the Frechet limit the base H is huge, and (t/alpha)^beta must be that much smaller."""
     return *extension_of_weibull(far + max(b, 0), g, -b / math.exp(g)), m
 
 
@@ -75,7 +75,7 @@ FAMILIES = [
         ),
         limits=(
             Limit({"beta": 0}, _END_POINT),
-            Limit({"beta": INF}, "a law of largest extremes, F = exp(-a t^-b exp(-c t))"),
+            Limit({"beta": INF}, "a distribution of largest extremes, F = exp(-a t^-b exp(-c t))"),
             Limit({"nu": 0}, MASS_AT_ZERO),
         ),
     ),
@@ -93,7 +93,8 @@ FAMILIES = [
             SubModel("generalized_rayleigh", "gamma = 2", "interior",
                      lambda far, b, m: (b, LOG2, m)),
         ),
-        limits=(Limit({"lambda": 0}, "the power-function law"), Limit({"lambda": INF}, _FRECHET)),
+        limits=(Limit({"lambda": 0}, "the power-function distribution"),
+                Limit({"lambda": INF}, _FRECHET)),
     ),
     family(
         "generalized_exponential", "Generalized exponential", "F = (1 - exp(-lambda t))^alpha",

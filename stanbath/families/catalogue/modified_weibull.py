@@ -1,4 +1,4 @@
-"""Weibull laws with an extra term or factor in the cumulative hazard."""
+"""Weibull distributions with an extra term or factor in the cumulative hazard."""
 
 import math
 
@@ -23,8 +23,8 @@ from stanbath.families.record import Limit, Parameter, Ridge, SubModel
 _IN_CHOUDHARY = "as in Choudhary, Tyagi and Singh"
 _CHAUDHARY = "Chaudhary, Telee and Kumar (2023)"
 _BATHTUB = MONOTONE + " bathtub"
-MASS_AT_ZERO = "a law with some of its mass at time 0"
-THRESHOLD = "a law under which nothing fails before a threshold time"
+MASS_AT_ZERO = "a distribution with some of its mass at time 0"
+THRESHOLD = "a distribution under which nothing fails before a threshold time"
 
 EXTENSION_SCALE = Parameter("alpha", -1, sharpness="beta", default_prior=SHAPE_PRIOR)
 
@@ -115,12 +115,13 @@ FAMILIES = [
         "mubd", "Modified UBD", "S = exp(1 - (1 + t^beta exp(-lambda/t))^alpha)",
         [factor("alpha", prior=SHARED_FACTOR_PRIOR), shape("beta"),
          rate("lambda", -1, zero=True, prior=FACTOR_PRIOR)],
-        # These are for lambda > 0. At lambda = 0 it is a UBD law, with the shapes of that family.
+        # These are for lambda > 0. At lambda = 0 it is a UBD distribution, with the shapes of that
+        # family.
         "increasing unimodal other", _CHAUDHARY, "modified_ubd",
         scale_free=False, multipliers=("alpha",), base_cumhaz="log(1 + H)",
         limits=(
             Limit({"lambda": 0}, "ubd with its lambda at 1"),
-            Limit({"beta": 0}, "a law under which some units never fail"),
+            Limit({"beta": 0}, "a distribution under which some units never fail"),
             Limit({"alpha": 0, "beta": INF}, THRESHOLD),
         ),
     ),

@@ -44,7 +44,7 @@ FAMILIES = [
             SubModel("length_biased_weibull", "alpha -> inf", "limit",
                      lambda far, b, m: (far, b, m)),
         ),
-        limits=(Limit({"alpha": 0}, "the law in which lambda t^beta is Gamma(3)"),),
+        limits=(Limit({"alpha": 0}, "the distribution in which lambda t^beta is Gamma(3)"),),
     ),
     family(
         "weighted_exponential", "Weighted exponential",
@@ -118,7 +118,7 @@ FAMILIES = [
         ),
         limits=(
             Limit({"alpha": 0, "lambda": INF}, THRESHOLD),
-            Limit({"beta": 0, "lambda": 0}, "the Lomax law"),
+            Limit({"beta": 0, "lambda": 0}, "the Lomax distribution"),
         ),
         ridges=(Ridge({"beta": 1}, "alpha lambda"),),
     ),

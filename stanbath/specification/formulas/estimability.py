@@ -11,7 +11,7 @@ from stanbath.errors import FitError
 
 _COLLINEAR = 1e-8  # of a column's spread, left once the earlier columns are taken out
 _USUALLY_ENOUGH = 1000  # rows, to show that no coefficient is free
-_FURTHEST_MEAN = 1e7  # in sds; beyond it, the law at x = 0 cannot hold enough digits
+_FURTHEST_MEAN = 1e7  # in sds; beyond it, the distribution at x = 0 cannot hold enough digits
 
 
 def mean_and_sd(matrix: Floats, names: Sequence[str], count: Ints) -> tuple[Floats, Floats]:

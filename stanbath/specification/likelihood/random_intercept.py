@@ -20,7 +20,7 @@ _REACH = 3.6  # the grid is even in asinh, and reaches 36 sds from the mean
 
 @dataclass(frozen=True)
 class Intercepts:
-    """By law, group and node: a grid of intercepts, and the log of each one's posterior share.
+    """By distribution, group and node: a grid of intercepts, and their log posterior shares.
 
     `log_marginal` is the likelihood of each group with its intercept integrated out.
     """
@@ -39,7 +39,7 @@ class Intercepts:
         return np.sqrt(np.sum(np.exp(self.log_share) * deviations**2, axis=-1))
 
     def quantile(self, p: Floats) -> Floats:
-        """By law and group, with each node's share spread evenly over its cell."""
+        """By distribution and group, with each node's share spread evenly over its cell."""
         share = np.exp(self.log_share)
         below = np.cumsum(share, axis=-1) - share
         at = np.maximum(np.sum(below < p[..., None], axis=-1, keepdims=True) - 1, 0)
@@ -53,7 +53,7 @@ class Intercepts:
 def integrate(
     of_rows: Callable[[Floats], Floats], sd: Floats, group: Ints, count: Ints, size: int
 ) -> Intercepts:
-    """`of_rows` takes an intercept by node, law and row, and gives one unit's log-likelihood there.
+    """`of_rows` gives one unit's log-likelihood at an intercept by node, distribution and row.
 
     `sd` is a column, and `size` the number of nodes.
     """

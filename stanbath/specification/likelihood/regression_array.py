@@ -1,4 +1,4 @@
-"""One or many sets of a regression's parameters, and the laws that they give each unit."""
+"""One or many sets of a regression's parameters, and the distributions that they give each unit."""
 
 from __future__ import annotations
 
@@ -19,14 +19,16 @@ from stanbath.specification.formulas.coding import Coded
 from stanbath.specification.likelihood.random_intercept import Intercepts, integrate
 from stanbath.specification.regression import Regression
 
-NEEDS_A_SETTING = "A regression has a law for each setting. Name one with at(...), and ask that."
+NEEDS_A_SETTING = (
+    "A regression has a distribution for each setting. Name one with at(...), and ask that."
+)
 _NODES_FOR_ONE, _NODES_FOR_DRAWS = 161, 41
 _CELLS = 1 << 17
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RegressionArray(DistributionArray):
-    """Its times are in the data's own unit. It is no law itself until `at` gives it a setting.
+    """Its times are in the data's own unit. It is no distribution until `at` gives it a setting.
 
     Where a method takes an `intercept`, that is the random one, broadcast against the rows. If the
     groups' effects were sampled, they follow the parameters in `log_params`. An edited program may
@@ -61,44 +63,54 @@ class RegressionArray(DistributionArray):
         raise FitError(NEEDS_A_SETTING)
 
     def _before_time(self, coded: Coded, intercept: Floats | float) -> DistributionArray:
-        """Each row's law, as a function of the age that `Regression.log_ages` gives."""
+        """Each row's distribution, as a function of the age that `Regression.log_ages` gives."""
         self.check_applies()
         regression = self.regression
         own = self.log_params[..., : regression.size]
         for target in (target for target in regression.columns if isinstance(target, tuple)):
             unit = np.eye(regression.size)[index_of(regression.baseline, target[0])]
             own = own + regression.effect(self.log_params, target, coded)[..., None] * unit
-        laws = DistributionArray(regression.baseline, own)
+        distributions = DistributionArray(regression.baseline, own)
         if not regression.code.is_proportional:
-            return laws
+            return distributions
         log_ratio = regression.effect(self.log_params, "ph", coded)
         log_ratio = log_ratio + intercept * (regression.group_on == "ph")
-        return effects.with_last(laws, effects.proportional(laws.family), log_ratio)
+        return effects.with_last(
+            distributions, effects.proportional(distributions.family), log_ratio
+        )
 
     def by_row(
         self, coded: Coded, intercept: Floats | float = 0.0, log_unit: float = 0.0
     ) -> DistributionArray:
-        """The law of each row at constant stress, in the baseline's own family where it can be."""
-        regression, laws = self.regression, self._before_time(coded, intercept)
+        """Each row's distribution at constant stress, in the baseline's family where it can be."""
+        regression, distributions = self.regression, self._before_time(coded, intercept)
         baseline = regression.baseline
         if regression.code.is_proportional and effects.hazard_factor(baseline):
-            own, log_ratio = laws.log_params[..., :-1], laws.log_params[..., -1]
-            laws = DistributionArray(baseline, own + effects.times_hazard(baseline, own, log_ratio))
+            own, log_ratio = distributions.log_params[..., :-1], distributions.log_params[..., -1]
+            distributions = DistributionArray(
+                baseline, own + effects.times_hazard(baseline, own, log_ratio)
+            )
         shift = regression.effect(self.log_params, "aft", coded)
         shift = shift + intercept * (regression.group_on == "aft")
         if baseline.scale_free:
-            change = (log_unit - shift)[..., None] * time_powers(laws.family, laws.log_params)
-            return DistributionArray(laws.family, laws.log_params + change, log_unit)
+            change = (log_unit - shift)[..., None] * time_powers(
+                distributions.family, distributions.log_params
+            )
+            return DistributionArray(
+                distributions.family, distributions.log_params + change, log_unit
+            )
         if "aft" in (*regression.columns, regression.group_on):
-            return effects.with_last(laws, effects.accelerated(laws.family), shift)
-        return laws
+            return effects.with_last(
+                distributions, effects.accelerated(distributions.family), shift
+            )
+        return distributions
 
     def at(self, setting: Coded, intercept: Floats | float = 0.0) -> DistributionArray:
-        """The laws at one setting, in the shape of this array."""
+        """The distributions at one setting, in the shape of this array."""
         log_unit = float(np.log(self.regression.equivalent.time_range[1]))
         column = self.with_params(self.log_params[..., None, :])
-        laws = column.by_row(setting, np.asarray(intercept)[..., None], log_unit)
-        return laws.with_params(laws.log_params[..., 0, :])
+        distributions = column.by_row(setting, np.asarray(intercept)[..., None], log_unit)
+        return distributions.with_params(distributions.log_params[..., 0, :])
 
     def evaluate(
         self,
@@ -108,11 +120,13 @@ class RegressionArray(DistributionArray):
         intercept: Floats | float = 0.0,
         others: Sequence[Floats] = (),
     ) -> Floats:
-        """One of the law's Stan functions, for each row at its own time."""
-        regression, laws = self.regression, self._before_time(coded, intercept)
+        """One of the distribution's Stan functions, for each row at its own time."""
+        regression, distributions = self.regression, self._before_time(coded, intercept)
         shift = intercept * (regression.group_on == "aft")
         ages = [regression.log_ages(self.log_params, coded, t) - shift for t in times]
-        values = stan_functions(code_of(laws.family))(name, laws.log_params, *ages, *others)
+        values = stan_functions(code_of(distributions.family))(
+            name, distributions.log_params, *ages, *others
+        )
         if name in ("logpdf", "log_hazard"):
             return values + regression.log_pace(self.log_params, coded, times[0]) - shift
         return values
@@ -172,7 +186,7 @@ class RegressionArray(DistributionArray):
         return np.concatenate(totals).reshape(self.shape)
 
     def intercepts(self, data: LifeData) -> Iterator[tuple[RegressionArray, Intercepts]]:
-        """A few laws at a time, as a column, with the posterior of each group's intercept."""
+        """A few of them at a time, as a column, with the posterior of each group's intercept."""
         sets, group = self.as_column().log_params, self.regression.coding.of_data(data).group
         assert group is not None
         size = _NODES_FOR_ONE if len(sets) < 100 else _NODES_FOR_DRAWS

@@ -14,35 +14,44 @@ from stanbath.specification.formulas.schedule import step_at
 from stanbath.specification.likelihood.regression_array import RegressionArray
 
 
-def simulated(law: DistributionArray, scheme: Scheme, rng: np.random.Generator) -> LifeData:
+def simulated(
+    distribution: DistributionArray, scheme: Scheme, rng: np.random.Generator
+) -> LifeData:
     """One data set from one set of parameters, of a regression or not. Every group is a new one."""
-    if not isinstance(law, RegressionArray):
+    if not isinstance(distribution, RegressionArray):
         return observed(
-            law, lifetimes(law, scheme.entry, rng, scheme.cutoff, scheme.horizon), scheme, rng
+            distribution,
+            lifetimes(distribution, scheme.entry, rng, scheme.cutoff, scheme.horizon),
+            scheme,
+            rng,
         )
-    coded = law.regression.coding.of_data(scheme.data).take(scheme.rows)
-    each, ages, times = unit_lifetimes(law, coded, scheme.entry, scheme.cutoff, rng)
+    coded = distribution.regression.coding.of_data(scheme.data).take(scheme.rows)
+    each, ages, times = unit_lifetimes(distribution, coded, scheme.entry, scheme.cutoff, rng)
     return observed(each, times, scheme, rng, ages)
 
 
 def unit_lifetimes(
-    law: RegressionArray, coded: Coded, entry: Floats, cutoff: Floats, rng: np.random.Generator
+    distribution: RegressionArray,
+    coded: Coded,
+    entry: Floats,
+    cutoff: Floats,
+    rng: np.random.Generator,
 ) -> tuple[DistributionArray, Floats, Floats]:
-    """Each unit's law under its first stress, its life under that, and its real life."""
-    regression, intercept = law.regression, np.zeros(len(entry))
+    """Each unit's distribution under its first stress, its life under that, and its real life."""
+    regression, intercept = distribution.regression, np.zeros(len(entry))
     if coded.group is not None:
-        intercept = rng.normal(0, exp(law.log_sd), coded.group.max() + 1)[coded.group]
+        intercept = rng.normal(0, exp(distribution.log_sd), coded.group.max() + 1)[coded.group]
     if coded.starts is None:
-        each = law.by_row(coded, intercept)
+        each = distribution.by_row(coded, intercept)
         times = lifetimes(each, entry, rng, cutoff)
         return each, times, times
     first = replace(coded, matrices={**coded.matrices, "aft": coded.matrices["aft"][:, 0]})
-    effects = regression.step_effects(law.log_params, coded)
+    effects = regression.step_effects(distribution.log_params, coded)
 
     def age_at(times: Floats) -> Floats:
-        return exp(regression.log_ages(law.log_params, coded, times) + effects[:, 0])
+        return exp(regression.log_ages(distribution.log_params, coded, times) + effects[:, 0])
 
-    each = law.by_row(first, intercept)
+    each = distribution.by_row(first, intercept)
     ages = lifetimes(each, age_at(entry), rng, age_at(cutoff))
     ages_at_starts = np.column_stack([age_at(starts) for starts in coded.starts.T])
     at = np.arange(len(ages)), step_at(ages_at_starts, ages)

@@ -69,7 +69,7 @@ def _exchanges(model: Specification, use_priors: bool) -> Iterator[_Exchange]:
 
 
 def labellings(model: Specification, use_priors: bool) -> int:
-    """In how many ways each law can be written."""
+    """In how many ways each distribution can be written."""
     return prod(factorial(len(one.parts) or 2) for one in _exchanges(model, use_priors))
 
 
@@ -82,28 +82,30 @@ def relabelled(model: Specification, log_params: Floats, use_priors: bool) -> Fl
     return log_params
 
 
-def _terms_in_order(laws: DistributionArray) -> Floats:
-    names, swappable = laws.family.names, traits_of(laws.family).swappable
+def _terms_in_order(distributions: DistributionArray) -> Floats:
+    names, swappable = distributions.family.names, traits_of(distributions.family).swappable
     assert swappable is not None
-    high, low = (laws.log_params[..., names.index(name)] for name in swappable[1])
-    swapped = laws.log_params[..., [names.index(name) for name in swappable[0]]]
-    return np.where((high < low)[..., None], swapped, laws.log_params)
+    high, low = (distributions.log_params[..., names.index(name)] for name in swappable[1])
+    swapped = distributions.log_params[..., [names.index(name) for name in swappable[0]]]
+    return np.where((high < low)[..., None], swapped, distributions.log_params)
 
 
-def log_ages_of_parts(laws: DistributionArray, parts: tuple[int, ...] = ()) -> Floats:
+def log_ages_of_parts(distributions: DistributionArray, parts: tuple[int, ...] = ()) -> Floats:
     """The ages by which these parts, or all, are put in order. They lie along the last axis."""
-    structure = structure_of(laws.family)
+    structure = structure_of(distributions.family)
     assert structure is not None
     goal, chosen = np.log(_ORDERING_CUMHAZ[structure.kind]), parts or range(len(structure.parts))
-    return np.stack([laws.part(i).log_time_among_failing(goal, 1e-9) for i in chosen], axis=-1)
+    return np.stack(
+        [distributions.part(i).log_time_among_failing(goal, 1e-9) for i in chosen], axis=-1
+    )
 
 
-def _parts_in_order(laws: DistributionArray, parts: tuple[int, ...]) -> Floats:
-    structure = structure_of(laws.family)
+def _parts_in_order(distributions: DistributionArray, parts: tuple[int, ...]) -> Floats:
+    structure = structure_of(distributions.family)
     assert structure is not None
-    order = np.argsort(log_ages_of_parts(laws, parts), axis=-1, kind="stable")
+    order = np.argsort(log_ages_of_parts(distributions, parts), axis=-1, kind="stable")
     columns = np.array([structure.columns[i] for i in parts])
-    ordered = laws.log_params.copy()
+    ordered = distributions.log_params.copy()
     ordered[..., columns] = np.take_along_axis(ordered[..., columns], order[..., None], axis=-2)
     if structure.kind == "mixture":
         count, chosen = len(structure.parts) - 1, list(parts)
@@ -147,13 +149,13 @@ def describe_labelling(model: Specification, use_priors: bool, what: str) -> lis
         if structure := structure_of(member.family):
             labels = ", ".join(structure.labels[i] for i in parts)
             sentences.append(
-                f"Parts {labels} can swap labels without changing the law, so in {what} they are "
-                f"ordered {_ORDER_IN_WORDS[structure.kind]}."
+                f"Parts {labels} can swap labels without changing the distribution, so in {what} "
+                f"they are ordered {_ORDER_IN_WORDS[structure.kind]}."
             )
         elif swappable := traits_of(member.family).swappable:
             high, low = (model.family.names[member.column(name)] for name in swappable[1])
             sentences.append(
-                f"The two terms can swap labels without changing the law, so {what} is labelled "
-                f"with {high} above {low}."
+                f"The two terms can swap labels without changing the distribution, so {what} is "
+                f"labelled with {high} above {low}."
             )
     return sentences

@@ -1,4 +1,4 @@
-"""The coordinates of a regression: the law at the mean covariates, and uncorrelated coefficients.
+"""A regression's coordinates: its parameters at the mean covariates, and whitened coefficients.
 
 The model itself is always stated at x = 0, so centring can only change how easy it is to fit.
 """

@@ -80,7 +80,7 @@ class Ages:
         """The same draws of one sample, with their data, in years."""
         data = in_unit(inference.data, self.year)
         data.unit = "years"
-        columns = [replace(c, log_unit=c.log_unit - np.log(self.year)) for c in inference.laws()]
+        columns = [replace(c, log_unit=c.log_unit - np.log(self.year)) for c in inference.columns()]
         return PooledAnswers(PooledInference(data, columns))
 
 

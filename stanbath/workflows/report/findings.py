@@ -185,8 +185,8 @@ def time_on_test(data: LifeData) -> float:
 def zero_failure_bounds(data: LifeData) -> pd.DataFrame:
     """Lower 95% bounds under a constant hazard: that at which no failure has a chance of 5%."""
     rate = -np.log(0.05) / time_on_test(data)
-    law = distribution("weibull", {"shape": 1, "scale": 1 / rate})
-    lower = np.array([law.ppf(0.1), law.median(), law.mean()])
+    fitted = distribution("weibull", {"shape": 1, "scale": 1 / rate})
+    lower = np.array([fitted.ppf(0.1), fitted.median(), fitted.mean()])
     columns = {"estimate": np.nan, "lower": lower, "upper": np.inf}
     index = pd.Index([B10, MEDIAN, MEAN], name="answer")
     return pd.DataFrame(columns | {"extrapolates": Reach.of(data).is_far(lower)}, index=index)

@@ -107,7 +107,7 @@ def _shown(value: object) -> str:
 
 
 def _effects(found: RegressionFindings) -> list[tuple[str, str]]:
-    """In words if they are few. A life-stress law's coefficient has a name of its own."""
+    """In words if they are few. A life-stress term's coefficient has a name of its own."""
     facts = []
     formulas = found.coding.predictors.formulas.values()
     has_interactions = any(len(term) > 1 for formula in formulas for term in formula.terms)

@@ -143,8 +143,8 @@ def _is_close(value: float, answer: pd.Series) -> bool:
 
 def _against_maximum(found: Findings) -> Points:
     assert found.fit
-    law = found.fit.distribution
-    plain = {B10: law.ppf(0.1), MEAN: law.mean()}
+    distribution = found.fit.distribution
+    plain = {B10: distribution.ppf(0.1), MEAN: distribution.mean()}
     moved = [
         f"a {_inline(name)} of {_age(found, value)}"
         for name, value in plain.items()

@@ -40,7 +40,7 @@ class Truth:
     @property
     def distributions(self) -> DistributionArray:
         if self.plan:
-            return self.plan.law(get_family(self.family), self.params)
+            return self.plan.distribution(get_family(self.family), self.params)
         return array_of(distribution(self.family, self.params))
 
     @property
@@ -112,10 +112,10 @@ class Cell:
         digest = hashlib.sha256(json.dumps([self.truth.seed_values, self.n]).encode()).digest()
         rng = np.random.default_rng([self.seed, replicate, int.from_bytes(digest[:16])])
         fit_seed = int(rng.integers(2**31 - 1))
-        law = self.truth.distributions
-        if isinstance(law, RegressionArray):
-            times, covariates = lifetimes_of(law, rng)
+        distribution = self.truth.distributions
+        if isinstance(distribution, RegressionArray):
+            times, covariates = lifetimes_of(distribution, rng)
             return self.scheme.observe(np.clip(times, 1e-300, 1e300), rng, covariates), fit_seed
-        times = lifetimes(law, np.zeros(self.n), rng)
+        times = lifetimes(distribution, np.zeros(self.n), rng)
         data = self.scheme.observe(np.clip(times, 1e-300, 1e300), rng)
-        return with_causes(law, data, rng) if self.truth.has_causes else data, fit_seed
+        return with_causes(distribution, data, rng) if self.truth.has_causes else data, fit_seed

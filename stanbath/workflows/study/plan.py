@@ -59,7 +59,7 @@ class Plan:
         predictors.check(baseline)
         return Regression(Coding(predictors, data), baseline)
 
-    def law(self, baseline: Family, params: dict[str, float]) -> RegressionArray:
+    def distribution(self, baseline: Family, params: dict[str, float]) -> RegressionArray:
         regression = self.regression(baseline)
         pairs = zip(links_of(regression.family), regression.family.names, strict=True)
         linked = np.array([link.apply(params[name]) for link, name in pairs])
@@ -68,10 +68,10 @@ class Plan:
         )
 
     def at_setting(self, quantity: Quantity) -> Quantity:
-        def compute(laws: DistributionArray, part: Any) -> Floats:
-            assert isinstance(laws, RegressionArray)
-            setting = one_setting(laws.regression.coding, self.at or {})
-            return quantity.compute(View.at(laws, setting)(laws), part)
+        def compute(distributions: DistributionArray, part: Any) -> Floats:
+            assert isinstance(distributions, RegressionArray)
+            setting = one_setting(distributions.regression.coding, self.at or {})
+            return quantity.compute(View.at(distributions, setting)(distributions), part)
 
         return replace(quantity, compute=compute)
 
@@ -100,24 +100,24 @@ def _columns(frame: pd.DataFrame) -> dict[str, list[Any]]:
 
 
 def lifetimes_of(
-    law: RegressionArray, rng: np.random.Generator
+    distribution: RegressionArray, rng: np.random.Generator
 ) -> tuple[Floats, Covariates | None]:
     """One for each unit of the plan, with its covariates."""
-    data = law.regression.coding.data
-    coded = law.regression.coding.of_data(data)
-    return unit_lifetimes(law, coded, data.entry, np.array(data.cutoff), rng)[2], covariates_of(
-        data
-    )
+    data = distribution.regression.coding.data
+    coded = distribution.regression.coding.of_data(data)
+    return unit_lifetimes(distribution, coded, data.entry, np.array(data.cutoff), rng)[
+        2
+    ], covariates_of(data)
 
 
-def pooled_log_quantiles(law: RegressionArray, probabilities: Floats) -> Floats:
+def pooled_log_quantiles(distribution: RegressionArray, probabilities: Floats) -> Floats:
     """Those of all the units together, from a large simulation that is always the same."""
-    coding = law.regression.coding
+    coding = distribution.regression.coding
     size = len(coding.data.count)
     copies = np.arange(size * -(-_UNITS_FOR_QUANTILES // size))
     coded = coding.of_data(coding.data).take(copies % size)
     if coded.group is not None:
         coded = replace(coded, group=coded.group + len(coding.groups) * (copies // size))
     ends = np.zeros(len(copies)), np.full(len(copies), np.inf)
-    times = unit_lifetimes(law, coded, *ends, np.random.default_rng(0))[2]
+    times = unit_lifetimes(distribution, coded, *ends, np.random.default_rng(0))[2]
     return np.log(np.quantile(times, probabilities, method="inverted_cdf"))

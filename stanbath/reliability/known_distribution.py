@@ -14,17 +14,17 @@ from stanbath.reliability.restricted_mean import restricted_mean
 
 
 class Reliability:
-    """The reliability answers of a known law, as plain numbers.
+    """The reliability answers of a known distribution, as plain numbers.
 
     Parameters
     ----------
     distribution : Distribution
-        The law. A result has these methods itself, with intervals.
+        The distribution. A result has these methods itself, with intervals.
 
     Examples
     --------
-    >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
-    >>> sb.Reliability(law).hazard_shape()
+    >>> distribution = sb.distribution("weibull", {"shape": 2, "scale": 100})
+    >>> sb.Reliability(distribution).hazard_shape()
     'increasing'
     """
 
@@ -44,8 +44,8 @@ class Reliability:
 
         Examples
         --------
-        >>> law = sb.distribution("lai_mw", {"beta": 0.1, "nu": 0.25, "lambda": 0.01})
-        >>> sb.Reliability(law).hazard_shape(within=(1, 20))
+        >>> distribution = sb.distribution("lai_mw", {"beta": 0.1, "nu": 0.25, "lambda": 0.01})
+        >>> sb.Reliability(distribution).hazard_shape(within=(1, 20))
         'decreasing'
         """
         return str(turns.shapes(array_of(self._distribution), _checked(within))[0])
@@ -60,8 +60,8 @@ class Reliability:
 
         Examples
         --------
-        >>> law = sb.distribution("lai_mw", {"beta": 0.1, "nu": 0.25, "lambda": 0.01})
-        >>> round(sb.Reliability(law).turning_points()["minimum"], 2)
+        >>> distribution = sb.distribution("lai_mw", {"beta": 0.1, "nu": 0.25, "lambda": 0.01})
+        >>> round(sb.Reliability(distribution).turning_points()["minimum"], 2)
         25.0
         """
         quantity = turns.turning_points(_checked(within))
@@ -73,8 +73,8 @@ class Reliability:
 
         Examples
         --------
-        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
-        >>> print(sb.Reliability(law).b_life(10).round(2))
+        >>> distribution = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(sb.Reliability(distribution).b_life(10).round(2))
         32.46
         """
         return self._distribution.ppf(checked_percents(percent).reshape(np.shape(percent)) / 100)
@@ -84,8 +84,8 @@ class Reliability:
 
         Examples
         --------
-        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
-        >>> print(sb.Reliability(law).restricted_mean(100).round(2))
+        >>> distribution = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(sb.Reliability(distribution).restricted_mean(100).round(2))
         74.68
         """
         horizons = positive_values(horizon, "horizons").tolist()
@@ -97,8 +97,8 @@ class Reliability:
 
         Examples
         --------
-        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
-        >>> print(sb.Reliability(law).mean_residual_life(100).round(2))
+        >>> distribution = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(sb.Reliability(distribution).mean_residual_life(100).round(2))
         37.89
         """
         return as_numbers(self._values(remaining.mean_residual_life(age)).reshape(np.shape(age)))
@@ -108,8 +108,8 @@ class Reliability:
 
         Examples
         --------
-        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
-        >>> print(sb.Reliability(law).conditional_survival(50, age=50).round(4))
+        >>> distribution = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> print(sb.Reliability(distribution).conditional_survival(50, age=50).round(4))
         0.4724
         """
         values = self._values(remaining.conditional_survival(duration, age))
@@ -126,8 +126,8 @@ class Reliability:
         Examples
         --------
         >>> known = {"beta": 0.097, "nu": 0.785, "lambda": 0.012, "theta": 1.22}
-        >>> law = sb.distribution("emw", known)
-        >>> round(sb.Reliability(law).useful_period(conservative=True)[1])
+        >>> distribution = sb.distribution("emw", known)
+        >>> round(sb.Reliability(distribution).useful_period(conservative=True)[1])
         123
         """
         ends = self._values(turns.useful_period()).reshape(2, 2)[int(conservative)]
@@ -152,8 +152,8 @@ class Reliability:
 
         Examples
         --------
-        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
-        >>> sb.Reliability(law).burn_in()
+        >>> distribution = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> sb.Reliability(distribution).burn_in()
         0.0
         """
         quantity = decisions.burn_in(mission, failure_cost, scrap_cost, time_cost)
@@ -169,8 +169,8 @@ class Reliability:
 
         Examples
         --------
-        >>> law = sb.distribution("weibull", {"shape": 2, "scale": 100})
-        >>> round(sb.Reliability(law).replacement_age(planned_cost=1, failure_cost=5))
+        >>> distribution = sb.distribution("weibull", {"shape": 2, "scale": 100})
+        >>> round(sb.Reliability(distribution).replacement_age(planned_cost=1, failure_cost=5))
         51
         """
         return float(self._values(decisions.replacement_age(planned_cost, failure_cost))[0])

@@ -1,4 +1,4 @@
-"""Reliability answers of known laws, against closed forms and scipy's quadrature."""
+"""Reliability answers of known distributions, against closed forms and scipy's quadrature."""
 
 import json
 from pathlib import Path
@@ -16,7 +16,7 @@ CASES = [name for name in PERIODS if name != "definition"]
 BATHTUB = PERIODS["section_2_2"]["params"]
 
 
-def law(family, *values):
+def distribution(family, *values):
     names = sb.FAMILIES[family].names
     return sb.Reliability(sb.distribution(family, dict(zip(names, values, strict=True))))
 
@@ -54,7 +54,7 @@ def least(cost, low, high):
     ],
 )
 def test_shape_over_the_whole_life(family, values, shape):
-    assert law(family, *values).hazard_shape() == shape
+    assert distribution(family, *values).hazard_shape() == shape
 
 
 def test_shape_within_a_range():
@@ -66,8 +66,10 @@ def test_shape_within_a_range():
 
 def test_peak_of_the_loglogistic_hazard():
     peak = 5 * (3 - 1) ** (1 / 3)
-    assert law("loglogistic", 3, 5).turning_points() == {"maximum": pytest.approx(peak, rel=1e-7)}
-    assert law("weibull", 2, 5).turning_points() == {}
+    assert distribution("loglogistic", 3, 5).turning_points() == {
+        "maximum": pytest.approx(peak, rel=1e-7)
+    }
+    assert distribution("weibull", 2, 5).turning_points() == {}
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -117,7 +119,7 @@ def test_useful_period_before_a_pole():
 
 def test_only_a_bathtub_has_a_useful_period():
     with pytest.raises(ValueError, match=r"bathtub.*time unit"):
-        law("weibull", 2, 1).useful_period()
+        distribution("weibull", 2, 1).useful_period()
 
 
 @pytest.mark.parametrize(("shape", "scale"), [(0.3, 1e9), (2.5, 1e-9), (60, 100)])
@@ -125,7 +127,7 @@ def test_weibull_lives(shape, scale):
     spent = np.array([0, 1e-3, 1, 40])
     ages = scale * spent ** (1 / shape)
     left = special.gamma(1 + 1 / shape) * special.gammaincc(1 / shape, spent) * np.exp(spent)
-    weibull = law("weibull", shape, scale)
+    weibull = distribution("weibull", shape, scale)
     assert weibull.mean_residual_life(ages) == pytest.approx(scale * left, rel=1e-9, abs=0)
     b10 = stats.weibull_min(shape, scale=scale).ppf(0.1)
     assert weibull.b_life() == pytest.approx(b10, rel=1e-10, abs=0)
@@ -134,10 +136,10 @@ def test_weibull_lives(shape, scale):
 
 
 def test_far_in_the_tail():
-    unit = law("weibull", 1, 1)
+    unit = distribution("weibull", 1, 1)
     assert unit.mean_residual_life([1e3, 1e6, 1e20]) == pytest.approx(1, rel=1e-7)
     assert unit.conditional_survival([0, 2], age=1e20) == pytest.approx([1, np.exp(-2)])
-    assert law("loglogistic", 0.8, 1).mean_residual_life(2) == np.inf
+    assert distribution("loglogistic", 0.8, 1).mean_residual_life(2) == np.inf
 
 
 @pytest.mark.parametrize(("shape", "scale", "ratio"), [(2.5, 1e3, 5), (1.3, 1e-6, 1e6), (80, 1, 2)])
@@ -147,7 +149,9 @@ def test_replacement_age_solves_the_weibull_equation(shape, scale, ratio):
         return shape * u ** (shape - 1) * used + np.expm1(-(u**shape)) - 1 / (ratio - 1)
 
     expected = scale * optimize.brentq(condition, 1e-12, 2, xtol=1e-18)
-    found = law("weibull", shape, scale).replacement_age(planned_cost=1, failure_cost=ratio)
+    found = distribution("weibull", shape, scale).replacement_age(
+        planned_cost=1, failure_cost=ratio
+    )
     assert found == pytest.approx(expected, rel=1e-6, abs=0)
 
 
@@ -163,7 +167,10 @@ def test_replacement_age_solves_the_weibull_equation(shape, scale, ratio):
     ],
 )
 def test_no_replacement(family, values, failure_cost):
-    assert law(family, *values).replacement_age(planned_cost=1, failure_cost=failure_cost) == np.inf
+    assert (
+        distribution(family, *values).replacement_age(planned_cost=1, failure_cost=failure_cost)
+        == np.inf
+    )
 
 
 def test_replacement_at_a_wall_of_hazard():
@@ -195,18 +202,25 @@ def test_burn_in_for_given_costs():
         in_shop = 0.05 * area(survival, 0, b) + 20 * (1 - survival(b))
         return (in_shop + 500 * (survival(b) - survival(b + 1000))) / survival(b)
 
-    found = law("weibull", 0.4, 1e5).burn_in(1000, failure_cost=500, scrap_cost=20, time_cost=0.05)
+    found = distribution("weibull", 0.4, 1e5).burn_in(
+        1000, failure_cost=500, scrap_cost=20, time_cost=0.05
+    )
     assert found == pytest.approx(least(cost, 1, 1000), rel=1e-5)
 
 
 @pytest.mark.parametrize("mission", [None, 1])
 def test_no_burn_in_where_all_units_fail_at_once(mission):
-    assert law("weibull", 1e20, 10).burn_in(mission) == 0
+    assert distribution("weibull", 1e20, 10).burn_in(mission) == 0
 
 
 def test_burn_in_of_none_and_without_limit():
-    assert [law("weibull", shape, 10).burn_in() for shape in (300, 2, 1, 0.5)] == [0, 0, 0, np.inf]
-    assert law("weibull", 0.5, 10).burn_in(1, failure_cost=1, scrap_cost=2) == 0
+    assert [distribution("weibull", shape, 10).burn_in() for shape in (300, 2, 1, 0.5)] == [
+        0,
+        0,
+        0,
+        np.inf,
+    ]
+    assert distribution("weibull", 0.5, 10).burn_in(1, failure_cost=1, scrap_cost=2) == 0
 
 
 @pytest.mark.parametrize(
@@ -222,4 +236,4 @@ def test_burn_in_of_none_and_without_limit():
 )
 def test_bad_arguments(ask, message):
     with pytest.raises(ValueError, match=message):
-        ask(law("weibull", 2, 1))
+        ask(distribution("weibull", 2, 1))

@@ -1,4 +1,4 @@
-"""True laws and ways to observe them, from scipy alone, for the study of coverage."""
+"""True distributions and ways to observe them, from scipy alone, for the study of coverage."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,42 +15,54 @@ FLAT = 1e-4  # a smaller change in the log hazard is neither a rise nor a fall
 
 class Mixed:
     def __init__(self, *parts: tuple[float, Any]) -> None:
-        self.weights, self.laws = zip(*parts, strict=True)
+        self.weights, self.distributions = zip(*parts, strict=True)
 
     def sf(self, t: Any) -> Any:
-        return np.dot(self.weights, [law.sf(t) for law in self.laws])
+        return np.dot(self.weights, [distribution.sf(t) for distribution in self.distributions])
 
     def pdf(self, t: Any) -> Any:
-        return np.dot(self.weights, [law.pdf(t) for law in self.laws])
+        return np.dot(self.weights, [distribution.pdf(t) for distribution in self.distributions])
 
     def rvs(self, size: int, random_state: Rng) -> np.ndarray:
-        times = [law.rvs(size=size, random_state=random_state) for law in self.laws]
+        times = [
+            distribution.rvs(size=size, random_state=random_state)
+            for distribution in self.distributions
+        ]
         return np.choose(random_state.choice(len(times), size, p=self.weights), times)
 
 
 class Earliest:
-    def __init__(self, *laws: Any) -> None:
-        self.laws = laws
+    def __init__(self, *distributions: Any) -> None:
+        self.distributions = distributions
 
     def sf(self, t: Any) -> Any:
-        return np.prod([law.sf(t) for law in self.laws], axis=0)
+        return np.prod([distribution.sf(t) for distribution in self.distributions], axis=0)
 
     def pdf(self, t: Any) -> Any:
-        return self.sf(t) * np.sum([law.pdf(t) / law.sf(t) for law in self.laws], axis=0)
+        return self.sf(t) * np.sum(
+            [distribution.pdf(t) / distribution.sf(t) for distribution in self.distributions],
+            axis=0,
+        )
 
     def rvs(self, size: int, random_state: Rng) -> np.ndarray:
-        return np.min([law.rvs(size=size, random_state=random_state) for law in self.laws], axis=0)
+        return np.min(
+            [
+                distribution.rvs(size=size, random_state=random_state)
+                for distribution in self.distributions
+            ],
+            axis=0,
+        )
 
 
-def quantile(law: Any, p: float) -> float:
+def quantile(distribution: Any, p: float) -> float:
     with np.errstate(divide="ignore", over="ignore"):
-        return float(np.exp(optimize.brentq(lambda y: law.sf(np.exp(y)) - 1 + p, -30, 12)))
+        return float(np.exp(optimize.brentq(lambda y: distribution.sf(np.exp(y)) - 1 + p, -30, 12)))
 
 
-def shape_of(law: Any, first: float, last: float) -> str:
+def shape_of(distribution: Any, first: float, last: float) -> str:
     times = np.union1d(np.geomspace(first, last, 300), np.linspace(first, last, 300))
     with np.errstate(divide="ignore"):
-        logs = np.maximum(np.log(law.pdf(times) / law.sf(times)), -1e9)
+        logs = np.maximum(np.log(distribution.pdf(times) / distribution.sf(times)), -1e9)
 
     def dips(values: np.ndarray) -> bool:
         before, after = np.maximum.accumulate(values), np.maximum.accumulate(values[::-1])[::-1]
@@ -73,27 +85,27 @@ def _censored(times: np.ndarray, limits: Any, **rest: Any) -> sb.LifeData:
 
 
 def stopped(share: float) -> Design:
-    def observe(law: Any, n: int, rng: Rng) -> sb.LifeData:
-        times = law.rvs(size=n, random_state=rng)
+    def observe(distribution: Any, n: int, rng: Rng) -> sb.LifeData:
+        times = distribution.rvs(size=n, random_state=rng)
         return _censored(times, np.sort(times)[round(share * n) - 1])
 
     return Design("complete" if share == 1 else f"stopped at {share:.0%} failed", observe)
 
 
-def _at_random(law: Any, n: int, rng: Rng) -> sb.LifeData:
-    limits = rng.uniform(0, 3 * quantile(law, 0.5), n)
-    return _censored(law.rvs(size=n, random_state=rng), limits)
+def _at_random(distribution: Any, n: int, rng: Rng) -> sb.LifeData:
+    limits = rng.uniform(0, 3 * quantile(distribution, 0.5), n)
+    return _censored(distribution.rvs(size=n, random_state=rng), limits)
 
 
-def _grouped(law: Any, n: int, rng: Rng) -> sb.LifeData:
-    edges = np.append(np.linspace(0, quantile(law, 0.8), 11), np.inf)
-    cell = np.searchsorted(edges, law.rvs(size=n, random_state=rng))
+def _grouped(distribution: Any, n: int, rng: Rng) -> sb.LifeData:
+    edges = np.append(np.linspace(0, quantile(distribution, 0.8), 11), np.inf)
+    cell = np.searchsorted(edges, distribution.rvs(size=n, random_state=rng))
     return sb.LifeData.intervals(edges[cell - 1], edges[cell])
 
 
-def _entering_late(law: Any, n: int, rng: Rng) -> sb.LifeData:
+def _entering_late(distribution: Any, n: int, rng: Rng) -> sb.LifeData:
     """Half enter at any age up to the median, and each is watched for as long as that median."""
-    times, median = law.rvs(size=4 * n, random_state=rng), quantile(law, 0.5)
+    times, median = distribution.rvs(size=4 * n, random_state=rng), quantile(distribution, 0.5)
     entry = rng.uniform(0, median, 4 * n) * (rng.random(4 * n) < 0.5)
     seen = np.flatnonzero(times > entry)[:n]
     return _censored(times[seen], entry[seen] + median, entry=entry[seen])
@@ -107,16 +119,16 @@ TRUNCATED = Design("left-truncated", _entering_late)
 
 @dataclass(frozen=True)
 class Case:
-    """`family` is the candidate that holds the law, if one does."""
+    """`family` is the candidate that holds the distribution, if one does."""
 
     words: str
-    law: Any
+    distribution: Any
     units: int
     design: Design
     family: str | None = None
 
     def simulate(self, rng: Rng) -> sb.LifeData:
-        return self.design.observe(self.law, self.units, rng)
+        return self.design.observe(self.distribution, self.units, rng)
 
 
 def weibull(shape: float, scale: float) -> Any:
