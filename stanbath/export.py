@@ -24,7 +24,9 @@ def write_export(
     texts = {
         "model.stan": readable.code.text,
         "data.json": _as_json(readable.exported_data()),
-        "inits.json": _as_json(readable.values_at(readable.position_of(posterior.modes[0].w))),
+        "inits.json": _as_json(
+            readable.values_at(readable.position_of(readable.own_w(posterior.modes[0].w)))
+        ),
     }
     if given_rows_of(prepared.data).has_covariates:  # else the times themselves tell rows apart
         table = pd.DataFrame({"count": readable.listing.counts}, index=readable.listing.labels)

@@ -1,5 +1,5 @@
 {# The function through which Python turns coordinates into parameters, a row for each draw. #}
-% set declared = "matrix w, real log_t_ref, real log_unit, real span, data real t_first, real failures"
+% set declared = "matrix w, real log_t_ref, real log_unit, real span, real lead, data real t_first, real failures"
 matrix to_parameters(${declared}) {
   int n = rows(w);
 % for p in parameters
@@ -17,5 +17,5 @@ matrix to_parameters(${declared}) {
 
 matrix to_parameters_long(${declared}) {
   vector[w[1, 1] > 1e308] unused; // as in evaluate.stan
-  return to_parameters(w, log_t_ref, log_unit, span, t_first, failures);
+  return to_parameters(w, log_t_ref, log_unit, span, lead, t_first, failures);
 }

@@ -24,10 +24,12 @@ vector weighted_sums_by_group(vector x, vector weight, array[] int order, array[
  * meets a hazard that rises as this power of time. In z the posterior then has no cliff there.
  */
 vector eased_effects(vector z, vector scale, vector wall, real power) {
-  return scale .* (z + (1 - inv(1 + 2 * power * scale)) .* log1p_exp(wall ./ scale - z));
+  vector[rows(z)] slowing = 1 - inv_sqrt(1 + square(2 * power * scale));
+  return scale .* (z + slowing .* log1p_exp(wall ./ scale - z));
 }
 
 /** The log of their derivatives in z. */
 vector log_eased_slopes(vector z, vector scale, vector wall, real power) {
-  return log(scale) + log1m((1 - inv(1 + 2 * power * scale)) .* inv_logit(wall ./ scale - z));
+  vector[rows(z)] slowing = 1 - inv_sqrt(1 + square(2 * power * scale));
+  return log(scale) + log1m(slowing .* inv_logit(wall ./ scale - z));
 }

@@ -220,7 +220,7 @@ class EditedSampler(Sampler):
         problem = self.posterior.problem
         if "z_group" not in chains.places:  # the program samples them in a way of its own
             return np.full(log_prior.shape, np.nan)
-        positions = readable.position_of(problem.coordinates.from_parameters(drawn.log_params))
+        positions = readable.position_of(readable.coordinates.from_parameters(drawn.log_params))
         positions[..., problem.coordinates.size :] = chains.variable("z_group")
         own = EMBEDDED.bind(readable.program, readable.sampler_data() | {"prior_only": 1})
         of_effects = own.values(positions.reshape(log_prior.size, -1))

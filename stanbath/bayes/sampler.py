@@ -9,7 +9,7 @@ import numpy as np
 from stanbath.arrays import Floats
 from stanbath.bayes.diagnostics import Diagnostics, check_chains, lost_to_rounding
 from stanbath.bayes.draws import Draws
-from stanbath.bayes.modes import PosteriorModes, describe_mode
+from stanbath.bayes.modes import Mode, PosteriorModes, describe_mode
 from stanbath.bayes.warmup import run_chains
 from stanbath.engines.choice import choose_engine
 from stanbath.engines.embedded import EMBEDDED
@@ -19,6 +19,7 @@ from stanbath.specification.readable import Readable
 from stanbath.specification.statement import Specification
 
 _DISPERSION = 1.5
+_STEP = 1e-3  # in sds
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Sampler:
         self.model, self.posterior = model, posterior
         self.readable = Readable(model, posterior.problem)
         self.engine = choose_engine(engine, self.program) if isinstance(engine, str) else engine
+        self._modes = [self._in_own_coordinates(mode) for mode in posterior.modes]
         self.starts = self._dispersed_starts(chains, np.random.default_rng(seed))
 
     @property
@@ -75,9 +77,17 @@ class Sampler:
         """The unedited program in this process, where single gradients are quick."""
         return EMBEDDED.bind(self.readable.program, self.readable.sampler_data())
 
+    def _in_own_coordinates(self, mode: Mode) -> Mode:
+        if self.readable.coordinates is self.posterior.problem.coordinates:
+            return mode
+        w = self.readable.own_w(mode.w)
+        return replace(
+            mode, w=w, scale=(self.readable.own_w(mode.w + _STEP * mode.scale.T) - w).T / _STEP
+        )
+
     def _dispersed_starts(self, chains: int, rng: np.random.Generator) -> Floats:
         """Positions wider apart than the posterior, around each of its modes in turn."""
-        starts, modes, effects = [], self.posterior.modes, len(self.readable.groups)
+        starts, modes, effects = [], self._modes, len(self.readable.groups)
         for chain in range(chains):
             mode = modes[chain % len(modes)]
             middle = self.readable.position_of(mode.w)
@@ -94,14 +104,14 @@ class Sampler:
         return bool(least < value < np.inf and np.isfinite(slope).all())
 
     def run(self, settings: SamplerSettings) -> Chains:
-        scales = [mode.scale for mode in self.posterior.modes]
-        return run_chains(self.density, self.readable, self.starts, scales, settings)
+        scales = [mode.scale for mode in self._modes]
+        return run_chains(self.density, self.readable, self.starts, scales, settings, self.terms)
 
     def attempt(self, settings: SamplerSettings, thin: int) -> Attempt:
         whole = self.run(settings)
         model, coordinates, chains = (
             self.model,
-            self.posterior.problem.coordinates,
+            self.readable.coordinates,
             whole.thinned(thin),
         )
         w = self.readable.w_at(self.readable.positions_in(chains))

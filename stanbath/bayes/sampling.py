@@ -59,7 +59,8 @@ def sample(
     posterior = modes_for_sampling(model, prepared)
     given = model, posterior, engine, chains, settings["seed"]
     sampler = Sampler(*given) if edited is None else EditedSampler(edited, *given)
-    delta, thin = adapt_delta or _ADAPT_DELTAS[0], 1
+    # Where groups meet a steep wear-out, the first target nearly always leaves a divergence.
+    delta, thin = adapt_delta or _ADAPT_DELTAS[bool(sampler.readable.code.statement.steep_term)], 1
     history: list[str] = []
     left_undone: list[str] = []
     work = 0.0

@@ -17,7 +17,8 @@ from stanbath.specification.readable import Readable
 
 _LEAST_VARIANCE = 1e-4
 _MOST_PARAMETERS = 12
-_MOST_DENSE_EFFECTS = 150  # Stan factorises a dense metric at every iteration
+_ALWAYS_DENSE = 150  # effects
+_STEPS, _TERM_COST = 15, 200  # leapfrog steps in an iteration, and flops for a term's gradient
 _WINDOWS = (0.12, 0.28, 0.6)  # their shares of the draws from which the metric is estimated
 _MOST_KEPT = 1000  # of a window's draws, for each chain
 
@@ -28,15 +29,18 @@ def run_chains(
     starts: Floats,
     scales: Sequence[Floats],
     settings: SamplerSettings,
+    terms: int,
 ) -> Chains:
     """From these positions. The chains take the modes in turn, whose spreads in w are `scales`."""
     effects = len(readable.groups)
-    factors = [readable.problem.coordinates.mixing @ scale for scale in scales[: len(starts)]]
+    is_dense = _is_dense_worth_it(effects, terms, readable.problem.data.n_failures)
+    factors = [readable.coordinates.mixing @ scale for scale in scales[: len(starts)]]
     metrics = [
-        _metric(own @ own.T, np.zeros((effects, len(own))), np.ones(effects)) for own in factors
+        _metric(own @ own.T, np.zeros((effects, len(own))), np.ones(effects), is_dense)
+        for own in factors
     ]
     is_narrow = any(np.linalg.svdvals(own).min(initial=1) ** 2 < _LEAST_VARIANCE for own in factors)
-    settings = replace(settings, metric="dense_e" if metrics[0].ndim == 2 else "diag_e")
+    settings = replace(settings, metric="dense_e" if is_dense else "diag_e")
     is_large = effects > 0 or starts.shape[1] > _MOST_PARAMETERS
 
     def run(points: Floats, stage: SamplerSettings) -> Chains:
@@ -55,9 +59,21 @@ def run_chains(
         starts = drawn[:, -1]
         with one_blas_thread():
             for i, before in enumerate(factors):
-                factors[i], *of_effects = _estimated(drawn[i :: len(factors)], before)
-                metrics[i] = _metric(factors[i] @ factors[i].T, *of_effects)
+                factors[i], slopes, remaining = _estimated(drawn[i :: len(factors)], before)
+                metrics[i] = _metric(factors[i] @ factors[i].T, slopes, remaining, is_dense)
     return run(starts, brief)
+
+
+def _is_dense_worth_it(effects: int, terms: int, failures: int) -> bool:
+    """Stan factorises a dense metric at every iteration, which is slow for many groups.
+
+    But where each group's data fix its own level, the effects can move only together with the
+    overall level. A diagonal metric then needs about the root of a group's failures more steps.
+    """
+    if effects <= _ALWAYS_DENSE:
+        return True
+    saved = _STEPS * _TERM_COST * terms * (np.sqrt(1 + failures / effects) - 1)
+    return bool(effects**3 / 3 + 3 * _STEPS * effects**2 < saved)
 
 
 def _estimated(drawn: Floats, before: Floats) -> tuple[Floats, Floats, Floats]:
@@ -83,10 +99,10 @@ def _estimated(drawn: Floats, before: Floats) -> tuple[Floats, Floats, Floats]:
     )
 
 
-def _metric(covariance: Floats, slopes: Floats, remaining: Floats) -> Floats:
+def _metric(covariance: Floats, slopes: Floats, remaining: Floats, is_dense: bool) -> Floats:
     """The inverse metric of effects that are independent, given the other parameters."""
     across = slopes @ covariance
-    if len(remaining) > _MOST_DENSE_EFFECTS:
+    if not is_dense:
         return np.append(np.diag(covariance), np.sum(across * slopes, axis=1) + remaining)
     whole = np.block([[covariance, across.T], [across, across @ slopes.T + np.diag(remaining)]])
     return (whole + whole.T) / 2

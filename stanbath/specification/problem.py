@@ -77,6 +77,9 @@ class Problem:
 
     @cached_property
     def coordinates(self) -> Coordinates:
+        return self.coordinates_leading_by(0.0)
+
+    def coordinates_leading_by(self, lead: float) -> Coordinates:
         rows = self.rows
         # Back from the reference time to as far before the typical failure.
         span = max(-2 * rows.centre, rows.spread) or 1.0
@@ -84,7 +87,8 @@ class Problem:
         is_mostly_censored = 2 * self.data.n_failures < self.data.n and not self.data.is_truncated
         anchors_tail = self.priors is None or (self.for_draws and is_mostly_censored)
         options: dict[str, Any] = {
-            "span": 0.0 if self.priors is None else span,
+            "span": 0.0 if self.priors is None else span / (2 if lead else 1),
+            "lead": lead,
             "group_bounded": self.for_draws,
             "anchor_tail": anchors_tail and self.log_anchor == rows.log_reference,
             "failures": self.effective_events if self.for_draws else 0.0,

@@ -16,6 +16,7 @@ from stanbath.families.record import code_of, index_of, modes_of, stan_names, tr
 from stanbath.specification.formulas.coding import Coded
 from stanbath.specification.formulas.predictors import Target
 from stanbath.specification.likelihood import term_data
+from stanbath.specification.parameters.coordinates import Coordinates
 from stanbath.specification.parameters.labels import exchanges_in_stan
 from stanbath.specification.problem import Problem
 from stanbath.specification.statement import Specification, has_causes
@@ -36,12 +37,27 @@ _Columns = tuple[Ints, list[Floats], Iterable[Floats], Any]
 class Readable:
     """A `position` is a point as the sampler sees it, along the last axis.
 
-    It has the free coordinates of `problem`, with each coefficient times the sd of its column, and
+    It has the free `coordinates`, with each coefficient times the sd of its column, and
     then each group's standardised effect.
     """
 
     model: Specification
     problem: Problem
+
+    @cached_property
+    def coordinates(self) -> Coordinates:
+        """The problem's, unless groups can take the place of a steep wear-out.
+
+        Then the data say little of H at the last time, and so it is taken at a typical failure.
+        """
+        lead = -self.problem.rows.centre if self._steep_term else 0.0
+        return self.problem.coordinates_leading_by(lead) if lead > 0 else self.problem.coordinates
+
+    def own_w(self, w: Floats) -> Floats:
+        """These coordinates of the problem, as those of the program."""
+        if (given := self.problem.coordinates) is self.coordinates:
+            return w
+        return self.coordinates.from_parameters(given.to_distributions(w).log_params)
 
     @cached_property
     def code(self) -> ReadableCode:
@@ -117,7 +133,7 @@ class Readable:
         return [j for j in self._columns_of(target) if self.problem.layout[j].fixed is None]
 
     def _stated(self, j: int, can_swap: bool) -> StatedParameter:
-        coordinates, block = self.problem.coordinates, self.problem.layout[j]
+        coordinates, block = self.coordinates, self.problem.layout[j]
         own, named = code_of(self.problem.family), coordinates.named[j]
         is_sd = j >= len(own.names)
         alias = stan_names([block.name])[0] if is_sd else (own.aliases or own.names)[j]
@@ -252,8 +268,9 @@ class Readable:
         constants = {
             "t_ref": float(f"{np.exp(problem.log_anchor):.15g}"),
             "t_first": max(block.cap or 0.0 for block in layout),
-            "span": problem.coordinates.span,
-            "failures": problem.coordinates.failures,
+            "span": self.coordinates.span,
+            "lead": self.coordinates.lead,
+            "failures": self.coordinates.failures,
         }
         data: dict[str, Any] = {k: x for k, x in constants.items() if f"0> {k};" in code.blocks}
         for block, p in zip((layout[j] for j in self.scalars), code.parameters, strict=True):
@@ -287,25 +304,25 @@ class Readable:
 
     def position_of(self, w: Floats) -> Floats:
         """With no effect of any group."""
-        own = np.einsum("ij,...j->...i", self.problem.coordinates.mixing, w)
+        own = np.einsum("ij,...j->...i", self.coordinates.mixing, w)
         return np.concatenate([own, np.zeros((*w.shape[:-1], len(self.groups)))], axis=-1)
 
     def w_at(self, position: Floats) -> Floats:
         # Written out, because a threaded matrix product may round differently from run to run.
-        unmixing = np.linalg.inv(self.problem.coordinates.mixing)
+        unmixing = np.linalg.inv(self.coordinates.mixing)
         return np.einsum("ij,...j->...i", unmixing, position[..., : len(unmixing)])
 
     @cached_property
     def _places(self) -> dict[str, Any]:
         """Where each variable of the parameters block is in a position, but for the effects."""
-        place = {j: i for i, j in enumerate(self.problem.coordinates.free)}
+        place = {j: i for i, j in enumerate(self.coordinates.free)}
         pairs = zip(self.scalars, self.code.parameters, strict=True)
         scalars = {p.named.coordinate: place[j] for j, p in pairs if not p.is_fixed}
         return scalars | {k: [place[j] for j in own] for k, own in self.coefficients.items()}
 
     @cached_property
     def _spreads(self) -> Floats:
-        return np.array([self.problem.layout[j].spread for j in self.problem.coordinates.free])
+        return np.array([self.problem.layout[j].spread for j in self.coordinates.free])
 
     def values_at(self, position: Floats) -> dict[str, Any]:
         """One position as the values of the parameters block, as Stan takes its inits."""

@@ -20,6 +20,7 @@ _CONSTANTS = {
     "t_ref": "a typical time, to which the default priors refer",
     "t_first": "the first failure, before which the threshold must come",
     "span": "of log time; any value gives the same posterior",
+    "lead": "how far a typical failure is before t_ref, in log time; so does any value of this",
     "failures": "sets how far the bends are centred; any value gives the same posterior",
 }
 _REMARK = (

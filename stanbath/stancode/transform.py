@@ -20,7 +20,8 @@ class NamedParameter:
     is stretched by the shape in the place `sharpness_from`, or with `is_spread`, divided by it.
     `rank` is its place among the multipliers or the slopes, from 0. `limits` are those of its
     prior, as Stan code, and a threshold `is_capped` by the first failure too. `suffix` tells its
-    part of a structure from the others, and `tag` ends the name of its variable.
+    part of a structure from the others, and `tag` ends the name of its variable. A level or a slope
+    that `is_early` is taken `lead` before the reference time, in log time.
     """
 
     name: str
@@ -34,6 +35,7 @@ class NamedParameter:
     is_slope: bool = False
     limits: tuple[str, str] | None = None
     is_capped: bool = False
+    is_early: bool = False
     suffix: str = ""
     tag: str = ""
 
@@ -70,6 +72,8 @@ class NamedParameter:
     def coordinate(self) -> str:
         if self.is_slope:
             return f"log_ratio_{self.name}" if self.rank else f"log_slope{self.suffix}"
+        if self.step == "multiplier" and self.is_early and not self.rank:
+            return f"log_cumhaz_early{self.suffix}"
         return self.unit_free
 
     @property
@@ -180,11 +184,12 @@ class Transform:
         first, rise, function = slopes[0], f"rise{own[0].suffix}", f"{key}_log_base_cumhaz"
         values = [self._zero if p is first else p.coordinate for p in own]
         yield "// Data fix the slope of log H before t_ref far better than each term of it."
+        ends = ("-lead / 2", "-lead / 2 - span") if first.is_early else ("0", "-span")
         if self.for_many:
-            ends = (self._at(function, log_t, values) for log_t in ("0", "-span"))
-            yield self._declared(rise, " - ".join(ends))
+            yield self._declared(rise, " - ".join(self._at(function, end, values) for end in ends))
         else:
-            yield self._declared(rise, f"[1, -1] * {function}([0, -span]', {', '.join(values)})")
+            arguments = f"[{', '.join(ends)}]', {', '.join(values)}"
+            yield self._declared(rise, f"[1, -1] * {function}({arguments})")
         yield self._declared(first.unit_free, f"{first.coordinate} - log({rise} / span)")
         for p in slopes[1:]:
             yield self._declared(p.unit_free, f"{p.coordinate} + {first.unit_free}")
@@ -198,9 +203,13 @@ class Transform:
             self._zero if p.step == "exponent" or (is_alone and p is first) else p.value
             for p in own
         ]
-        shift = f"{first.coordinate} - {self._at(f'{key}_log_base_cumhaz', 'log_t_ref', values)}"
+        function, log_t = f"{key}_log_base_cumhaz", "log_t_ref" + " - lead" * first.is_early
+        shift = f"{first.coordinate} - {self._at(function, log_t, values)}"
         if is_alone:
             yield self._declared(first.value, shift)
+            if first.is_early:  # its default prior is still at the reference time
+                values[own.index(first)] = first.value
+                yield self._declared(first.unit_free, self._at(function, "log_t_ref", values))
             return
         start = self._zero + self.times_power(first, -1, "log_t_ref")
         yield self._declared(first.value, start.replace("0 - ", "-"))

@@ -181,6 +181,31 @@ def test_easing_the_effects_leaves_their_prior_normal(tmp_path):
     assert (draws["u"].mean(), draws["u"].std()) == pytest.approx((0, 0.7), abs=0.04)
 
 
+def test_coordinates_at_a_typical_failure_leave_the_default_priors_as_they_are(tmp_path):
+    """That of beta is Normal(0, 3) on log H at the reference time."""
+    model = sb.Model("emw", aft="(1 | patient)")
+    draws, given = run_export(
+        model, KIDNEY, tmp_path, 4000, prior_only=1, N_units=0, row_of_unit=[]
+    )
+    assert given["lead"] > 1
+    log_t = np.log(given["t_ref"])
+    steep = np.exp(draws["log_lambda"] + draws["theta"] * log_t)
+    log_cumhaz = draws["log_beta"] + draws["nu"] * log_t + steep
+    assert log_cumhaz == pytest.approx(draws["log_cumhaz_ref"], abs=1e-6)
+    assert np.quantile(log_cumhaz, [0.16, 0.5, 0.84]) == pytest.approx([-3, 0, 3], abs=0.5)
+
+
+@pytest.mark.slow
+def test_sampled_and_integrated_effects_agree_for_a_steep_wear_out():
+    model = sb.Model("emw", fixed={"theta": 8}, aft="female + (1 | patient)")
+    sampled = model.sample(KIDNEY, seed=1)
+    integrated = model.laplace(KIDNEY, seed=1, resample=True)
+    assert sampled.diagnostics.ok
+    names = ["nu", "female", "sd(patient)"]
+    ours, theirs = sampled.log_draws[names], integrated.log_draws[names]
+    assert ((ours.median() - theirs.median()) / ours.std()).abs().max() < 0.25
+
+
 def test_no_line_of_a_template_is_long():
     lines = [line for path in STAN_DIR.rglob("*.stan") for line in path.read_text().splitlines()]
     assert [line for line in lines if len(line) > 120] == []

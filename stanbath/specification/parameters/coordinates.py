@@ -69,6 +69,8 @@ class Coordinates:
     group_bounded: multipliers are fitted as a sum and ratios even if their priors have a range.
     anchor_tail: a CDF's exponent is fitted as log(-log F) at the reference time.
     failures: if above 0, a spline's bends are partly centred, as suits this many failures.
+    lead: a lone multiplier is fitted this much log time before the reference, and the slopes from
+        half as much. Only the readable program has this step.
     """
 
     def __init__(
@@ -82,8 +84,9 @@ class Coordinates:
         group_bounded: bool = False,
         anchor_tail: bool = False,
         failures: float = 0.0,
+        lead: float = 0.0,
     ) -> None:
-        self.failures = failures
+        self.failures, self.lead = failures, lead
         self.family, self.layout, self.span = family, layout, span
         self.log_reference = log_reference
         self.log_unit = log_unit if family.scale_free else 0.0
@@ -182,6 +185,7 @@ class Coordinates:
             is_slope=j in slopes,
             limits=limits and (stan_number(limits[0]), stan_number(limits[1])),
             is_capped=block.cap is not None,
+            is_early=self.lead > 0 and (j in slopes or [j] == multipliers),
             suffix=self._part_of[j].suffix if j in self._part_of else "",
         )
 
@@ -215,6 +219,7 @@ class Coordinates:
             "log_unit": self.log_unit,
             "span": self.span,
             "failures": self.failures,
+            "lead": self.lead,
             "t_first": max(block.cap or 0.0 for block in self.layout),
         }
         transform = _compiled_transform(code_of(self.family), self.named)
@@ -242,7 +247,8 @@ class Coordinates:
         for part in self._parts:
             if group := part.multipliers:
                 w[..., group] -= w[..., group[:1]]
-                w[..., group[0]] = part.evaluate("log_base_cumhaz", log_p, log_t)
+                early = log_t - self.lead * (len(group) == 1)
+                w[..., group[0]] = part.evaluate("log_base_cumhaz", log_p, early)
         for j, log_tail in log_tails.items():
             w[..., j] = log_tail
         for j, (lower, upper) in self.bounded.items():
@@ -268,7 +274,8 @@ class Coordinates:
         return np.clip(w, *self.search_bounds())
 
     def _log_mean_slope(self, part: _Anchors, log_p: Floats) -> Floats:
-        ends = part.evaluate("log_base_cumhaz", log_p[..., None, :], np.array([0, -self.span]))
+        log_t = np.array([0, -self.span]) - self.lead / 2
+        ends = part.evaluate("log_base_cumhaz", log_p[..., None, :], log_t)
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.log((ends[..., 0] - ends[..., 1]) / self.span)
 
@@ -335,6 +342,8 @@ class Coordinates:
             return f"logit of the place of {block.name} in {where}"
         if j in multipliers and not self._bounded_multipliers.keys().isdisjoint(multipliers):
             return f"{self.label(j, 't_ref')}, before the priors' ranges apply"
+        if self.named[j].is_early:
+            return self.label(j, "t_ref / exp(lead)")
         is_exponent = self._step(j) == "exponent"
         return "log(-log F) at t = t_ref" if is_exponent else self.label(j, "t_ref")
 

@@ -1,0 +1,38 @@
+"""Saved runs of edited programs. The files are never remade."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import stanbath as sb
+
+FOLDER = Path(__file__).with_name("format_4")
+EXPECTED = json.loads((FOLDER / "expected.json").read_text())
+
+
+def opened(name, saved_again, folder):
+    posterior = sb.load(FOLDER / f"{name}.stanbath")
+    if not saved_again:
+        return posterior
+    posterior.save(folder / "run")
+    return sb.load(folder / "run")
+
+
+@pytest.mark.parametrize("saved_again", [False, True])
+def test_it_keeps_the_users_variables_and_the_groups_effects(saved_again, tmp_path):
+    posterior = opened("student_effects", saved_again, tmp_path)
+    assert "student_t_lpdf(u | degrees" in posterior.stan_code
+    assert posterior.draws.mean().to_dict() == pytest.approx(EXPECTED["means"])
+    assert posterior.group_effects()["estimate"].tolist() == pytest.approx(EXPECTED["effects"])
+    assert posterior.at(lot="b").b_life(10).iloc[0, :3].tolist() == pytest.approx(EXPECTED["b10"])
+    with pytest.raises(sb.FitError, match="Name a group"):
+        posterior.at()
+
+
+@pytest.mark.parametrize("saved_again", [False, True])
+def test_it_keeps_refusing_the_answers_of_another_likelihood(saved_again, tmp_path):
+    posterior = opened("tempered", saved_again, tmp_path)
+    assert posterior.params.to_dict() == pytest.approx(EXPECTED["tempered"])
+    with pytest.raises(sb.FitError, match="no longer the model's"):
+        posterior.b_life(10)
