@@ -13,7 +13,10 @@ import numpy as np
 from stanbath.arrays import Floats
 from stanbath.errors import DataError
 
-_INCLUDE = re.compile(r'^[ \t]*#include[ \t]+["<]?([^\s">]+(?:[^\n">]*(?=[">]))?)[">]?', re.M)
+# Comments and strings are matched too, so that a directive inside one is passed over.
+_INCLUDE = re.compile(
+    r'//[^\n]*|/\*.*?\*/|"[^"\n]*"|#include[ \t]+(?:"([^"\n]+)"|<([^>\n]+)>|(\S+))', re.DOTALL
+)
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,12 @@ def _with_includes(file: Path, including: tuple[Path, ...]) -> str:
     except UnicodeDecodeError as error:
         raise DataError(f"{file} is not text in UTF-8: {error}") from None
     folder = (*including, file)[0].parent  # where Stan looks
-    return _INCLUDE.sub(lambda found: _with_includes(folder / found[1], (*including, file)), code)
+
+    def expanded(found: re.Match[str]) -> str:
+        name = next(filter(None, found.groups()), None)
+        return _with_includes(folder / name, (*including, file)) + "\n" if name else found[0]
+
+    return _INCLUDE.sub(expanded, code)
 
 
 def checked_stan_data(stan_data: Mapping[str, Any] | None) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 from stanbath.arrays import Floats, Ints
 from stanbath.engines.protocol import Chains
 from stanbath.specification.readable import Readable
-from stanbath.stancode.library import bare_code
+from stanbath.stancode.library import bare_code, block_of, declared_names
 
 _TOLERANCE = 1e-6
 _IMPOSSIBLE = -1e10  # a log-likelihood below it has lost its digits
@@ -55,6 +55,39 @@ def has_own_effects(readable: Readable, code: str) -> bool:
     names, programs = ["u", "z_group", "u_scale", "u_wall"], (readable.code.text, code)
     own, edited = (bare_code(one).partition("generated quantities {")[0] for one in programs)
     return bool(readable.groups) and not mention_alike(own, edited, names)
+
+
+def unused_priors(readable: Readable, code: str) -> list[str]:
+    """A warning for those that the Model states, if the program does not take their numbers."""
+    declared, layout = declared_names(block_of(code, "data")), readable.problem.layout
+    pairs = zip(readable.scalars, readable.code.parameters, strict=True)
+    needed = {j: p.prior_data[0] for j, p in pairs if p.has_stated_prior}
+    needed |= {j: f"{b}_prior_mu" for b, own in readable.coefficients.items() for j in own}
+    names = [
+        layout[j].name for j, name in needed.items() if layout[j].prior and name not in declared
+    ]
+    warning = (
+        f"The program does not use the Model's prior of {', '.join(names)}, but only those in its "
+        "own text. To use that prior, export this model and repeat your edits."
+    )
+    return [warning] * bool(names)
+
+
+def is_ordered(code: str) -> bool:
+    """Whether it still reports in order the parts that can swap labels."""
+    return "nth_by (" in block_of(code, "generated quantities")
+
+
+def parts_told_apart(readable: Readable, code: str) -> list[str]:
+    """A warning if edits may have given roles to parts that are then put in order all the same."""
+    swapping = [p for p in readable.code.parameters if p.can_swap]
+    names = [name for p in swapping for name in (p.at_origin, p.named.value, p.named.coordinate)]
+    warning = (
+        "Your edits name parts that the program still puts in order in each draw, so a part's "
+        "number in the results need not be its number in your statements. To keep the parts "
+        "apart, delete the lines that call nth_by in the generated quantities."
+    )
+    return [warning] * (is_ordered(code) and not mention_alike(readable.code.text, code, names))
 
 
 def mention_alike(first: str, second: str, names: Sequence[str]) -> bool:

@@ -1,6 +1,5 @@
 """NUTS on a program that a user has edited, with the model's parameters read from its output."""
 
-import re
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -51,6 +50,8 @@ class EditedSampler(Sampler):
                 f"These data have terms that {edited.name} lacks: it does not declare {name}. "
                 "Export the model again with these data, and repeat your edits."
             )
+        if self._is_prior_only and not self._has_switch:
+            raise FitError(f"{edited.name} does not use prior_only, so it cannot sample its prior.")
         log_params_in(self.readable, self._trial, edited.name)  # before the long run
 
     @property
@@ -114,6 +115,10 @@ class EditedSampler(Sampler):
     def _is_prior_only(self) -> bool:
         return bool(self.data["prior_only"])
 
+    @property
+    def _has_switch(self) -> bool:
+        return "prior_only" in block_of(self.edited.code, "model").split()
+
     def _starts_with_extras(self) -> list[Values]:
         allowed = self._trial.values(0, 0, self._parameters)
         return [
@@ -124,17 +129,19 @@ class EditedSampler(Sampler):
 
     def _run_from(self, starts: list[Values], settings: SamplerSettings) -> Chains:
         size = sum(np.size(value) for value in starts[0].values())
-        metric = "dense_e" if size <= _MOST_DENSE else "diag_e"
+        metric = "dense_e" if 1 < size <= _MOST_DENSE else "diag_e"
         return self.density.sample(starts, replace(settings, metric=metric), [])
 
     def attempt(self, settings: SamplerSettings, thin: int) -> Attempt:
         whole, model = self.run(settings), self.model
         chains, coordinates = whole.thinned(thin), self.posterior.problem.coordinates
         log_params, notes = log_params_in(self.readable, chains, self.edited.name), []
-        if "nth_by (" in block_of(self.edited.code, "generated quantities"):
+        if edited_checks.is_ordered(self.edited.code):
             notes = describe_labelling(model, True, "every draw")
             log_params = relabelled(model, log_params, True)
         sampled = self._own_columns(chains, self._parameters)
+        # Some entries are constant by construction, as in a Cholesky factor.
+        sampled = {name: values for name, values in sampled.items() if np.ptp(values) > 0}
         published = coordinates.distributions(log_params).log_published[..., coordinates.free]
         diagnostics = check_chains(
             [*coordinates.names, *sampled],
@@ -172,6 +179,8 @@ class EditedSampler(Sampler):
         if self._is_prior_only:
             warnings.append("These draws are from the prior alone, since prior_only is 1.")
         warnings += unread_edits(self.edited, self.readable.numbers)
+        warnings += edited_checks.unused_priors(self.readable, self.edited.code)
+        warnings += edited_checks.parts_told_apart(self.readable, self.edited.code)
         return replace(
             run,
             distributions=drawn,
@@ -197,12 +206,11 @@ class EditedSampler(Sampler):
         if fault := edited_checks.log_lik_fault(probe, by_row, exported["row_of_unit"] - 1):
             return fault
         points = [probe.values(i, 0, self._parameters) for i in range(len(starts))]
-        has_switch = re.search(r"\bprior_only\b", block_of(self.edited.code, "model"))
-        if has_switch and not self._is_prior_only:
+        if not self._has_switch:
+            return edited_checks.NO_SWITCH
+        if not self._is_prior_only:
             added = self.density.log_densities(points) - self._prior.log_densities(points)
             fault = edited_checks.target_fault(added, by_row @ self.readable.listing.counts)
-        elif not has_switch:
-            fault = edited_checks.NO_SWITCH
         return fault
 
     def _log_prior(self, chains: Chains, drawn: DistributionArray) -> Floats:
@@ -218,7 +226,7 @@ class EditedSampler(Sampler):
         if not readable.groups:
             return log_prior
         problem = self.posterior.problem
-        if "z_group" not in chains.places:  # the program samples them in a way of its own
+        if edited_checks.has_own_effects(readable, self.edited.code):  # of an unknown density
             return np.full(log_prior.shape, np.nan)
         positions = readable.position_of(readable.coordinates.from_parameters(drawn.log_params))
         positions[..., problem.coordinates.size :] = chains.variable("z_group")

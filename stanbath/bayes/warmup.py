@@ -34,6 +34,7 @@ def run_chains(
     """From these positions. The chains take the modes in turn, whose spreads in w are `scales`."""
     effects = len(readable.groups)
     is_dense = _is_dense_worth_it(effects, terms, readable.problem.data.n_failures)
+    is_dense &= starts.shape[1] > 1  # Stan refuses a 1 by 1 matrix whose entry is below 1e-8
     factors = [readable.coordinates.mixing @ scale for scale in scales[: len(starts)]]
     metrics = [
         _metric(own @ own.T, np.zeros((effects, len(own))), np.ones(effects), is_dense)

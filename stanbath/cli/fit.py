@@ -86,9 +86,12 @@ def run(args: argparse.Namespace) -> int:
 
 def _read_json(path: str) -> Any:
     try:
-        return json.loads(Path(path).read_text(encoding="utf-8-sig"))
+        found = json.loads(Path(path).read_text(encoding="utf-8-sig"))
     except ValueError as error:
         raise ValueError(f"--stan-data: {path} is not JSON: {error}") from None
+    if not isinstance(found, dict):
+        raise ValueError(f'--stan-data: {path} must hold one object, such as {{"extra": 1.5}}')
+    return found
 
 
 def _as_object(result: Any) -> dict[str, Any]:

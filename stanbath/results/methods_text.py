@@ -50,7 +50,9 @@ def text_of_run(run: Run) -> str:
     if values := [f"{k} = {run.model.fixed[k]:.6g}" for k in held if k in run.model.fixed]:
         sentences.append(f"We fixed {_listed(values)}.")
     if isinstance(run, Draws) and run.edited:
-        sentences.append("We edited that model's Stan program, whose text states the priors.")
+        sentences.append(
+            "We then edited that model's Stan program, whose text has the final model and priors."
+        )
     elif run.priors:
         priors = [re.sub(r" \(default for .*\)$", "", text) for text in run.priors.values()]
         sentences.append(f"The priors were {_listed(priors, '; ')}.")

@@ -22,6 +22,7 @@ from stanbath.specification.problem import Problem
 from stanbath.specification.statement import Specification, has_causes
 from stanbath.stancode.family_code import as_comment
 from stanbath.stancode.fragments import stan_number
+from stanbath.stancode.library import block_of, declared_names
 from stanbath.stancode.readable import ReadableCode, readable_code
 from stanbath.stancode.statement import StatedParameter, StatedPredictor, Statement
 from stanbath.stancode.terms import READABLE
@@ -232,7 +233,12 @@ class Readable:
         if settings is not None:
             data |= self._covariate_data(settings)
             data |= self._group_data(settings, places) if self.groups else {}
-        return data | self.numbers | {"N_units": len(units), "row_of_unit": units + 1}
+        return (
+            data
+            | self._constants
+            | self.numbers
+            | {"N_units": len(units), "row_of_unit": units + 1}
+        )
 
     def _covariate_data(self, settings: Coded) -> dict[str, Any]:
         regression, layout = self.problem.regression, self.problem.layout
@@ -262,9 +268,8 @@ class Readable:
         return data
 
     @cached_property
-    def numbers(self) -> dict[str, Any]:
-        """The data that say nothing of the rows: the priors, the fixed values and so on."""
-        problem, code, layout = self.problem, self.code, self.problem.layout
+    def _constants(self) -> dict[str, float]:
+        problem, layout = self.problem, self.problem.layout
         constants = {
             "t_ref": float(f"{np.exp(problem.log_anchor):.15g}"),
             "t_first": max(block.cap or 0.0 for block in layout),
@@ -272,7 +277,14 @@ class Readable:
             "lead": self.coordinates.lead,
             "failures": self.coordinates.failures,
         }
-        data: dict[str, Any] = {k: x for k, x in constants.items() if f"0> {k};" in code.blocks}
+        declared = declared_names(block_of(self.code.blocks, "data"))
+        return {name: value for name, value in constants.items() if name in declared}
+
+    @cached_property
+    def numbers(self) -> dict[str, Any]:
+        """The data that state the model: its priors, its fixed values and the switch."""
+        code, layout = self.code, self.problem.layout
+        data: dict[str, Any] = {}
         for block, p in zip((layout[j] for j in self.scalars), code.parameters, strict=True):
             if p.is_fixed:
                 data[p.named.coordinate] = block.fixed

@@ -7,6 +7,7 @@ from stanbath.engines.protocol import Chains
 from stanbath.errors import FitError
 from stanbath.families.distribution_array import change_unit, row_blocks
 from stanbath.specification.likelihood.regression_array import RegressionArray
+from stanbath.specification.parameters.layout import Block
 from stanbath.specification.readable import Readable
 
 
@@ -27,6 +28,7 @@ def log_params_in(readable: Readable, chains: Chains, program: str) -> Floats:
     code = readable.code
     for j, p, output in zip(readable.scalars, code.parameters, code.outputs, strict=True):
         if p.is_fixed and not p.move:
+            _check_fixed(layout[j], chains, [p.at_origin, output], program)
             continue
         meaning = f"the parameter {layout[j].name}"
         if p.at_origin in chains.places or output not in chains.places:
@@ -39,6 +41,17 @@ def log_params_in(readable: Readable, chains: Chains, program: str) -> Floats:
     if readable.groups:
         drawn("u", len(readable.groups), "the groups' effects")
     return change_unit(readable.problem.family, logs, coordinates.log_unit)
+
+
+def _check_fixed(block: Block, chains: Chains, names: list[str], program: str) -> None:
+    """`names` are those of its variables: on the link scale, and as published."""
+    assert block.fixed is not None
+    for name, value in zip(names, [block.link.apply(block.fixed), block.fixed], strict=True):
+        if name in chains.places and not np.allclose(chains.variable(name), value, 1e-9, 0):
+            raise FitError(
+                f"The model fixes {block.name} at {block.fixed:g}, but {program} gives it other "
+                "values. Give the Model the same `fixed` as the program has."
+            )
 
 
 def row_log_likelihoods(readable: Readable, chains: Chains, program: str) -> Floats:

@@ -1,6 +1,7 @@
 """Programs that a user has exported and edited. Expected values are conjugate or closed forms."""
 
 import json
+import re
 import zipfile
 
 import numpy as np
@@ -137,8 +138,8 @@ def test_a_parameter_that_is_declared_anew_is_found_by_its_published_name(tmp_pa
     rewritten = """
     data { int N_exact; vector[N_exact] t_exact, count_exact; int prior_only; }
     parameters { real<lower=0> rate; }
-    model {
-    #include prior.stan
+    /* #include old.stan */
+    model { #include prior.stan // rate > 0
       if (!prior_only) t_exact ~ exponential(rate);
     }"""
     (tmp_path / "mine.stan").write_text(rewritten)
@@ -199,6 +200,51 @@ def test_effects_with_heavy_tails_give_the_answers_for_known_groups(tmp_path):
     assert posterior.at(lot="b").survival(300).iloc[0, 0] == pytest.approx(survival, abs=0.02)
     with pytest.raises(sb.FitError, match="Name a group"):
         posterior.at()
+    with pytest.raises(sb.FitError, match="prior's density"):
+        posterior.prior_sensitivity()
+
+
+def test_a_program_of_another_model_does_not_pass_for_this_ones(tmp_path):
+    program = sb.Model("weibull").export(TIMES, tmp_path)
+    with pytest.warns(sb.FitWarning, match="does not use the Model's prior of shape"):
+        sb.Model("weibull", {"shape": sb.Gamma(500, 100)}).sample(TIMES, program=program, **SHORT)
+    fixed = sb.Model("weibull", fixed={"shape": 2})
+    with pytest.raises(sb.FitError, match="fixes shape at 2"):
+        fixed.sample(TIMES, program=program)
+    with pytest.raises(sb.FitError, match="fixes shape at 2"):
+        fixed.sample(
+            TIMES, program=fixed.export(TIMES, tmp_path / "b"), stan_data={"fixed_shape": 1}
+        )
+
+
+def test_a_prior_on_one_part_of_an_ordered_mixture_gets_a_warning(tmp_path):
+    model = sb.Model("mixture(exponential, exponential)")
+    program = edited(
+        model, TIMES, tmp_path, {"\nmodel {": "\nmodel {\n  log_rate_1_raw ~ normal(-3, 0.1);"}
+    )
+    with pytest.warns(sb.FitWarning, match="delete the lines that call nth_by"):
+        model.sample(TIMES, program=program, **SHORT)
+    program.write_text(re.sub(r"\n +\w+ = nth_by[^;]*;", "", program.read_text()))
+    apart = model.sample(TIMES, program=program, **SHORT)
+    assert apart.log_draws["rate[1]"].mean() == pytest.approx(-3, abs=0.05)
+
+
+def test_the_constant_entries_of_a_parameter_do_not_fail_the_checks(tmp_path):
+    edits = {
+        "\nparameters {": "\nparameters {\n  cholesky_factor_corr[2] L;",
+        "\nmodel {": "\nmodel {\n  L ~ lkj_corr_cholesky(4);",
+    }
+    posterior = EXPONENTIAL.sample(
+        TIMES, seed=1, program=edited(EXPONENTIAL, TIMES, tmp_path, edits)
+    )
+    assert posterior.diagnostics.ok
+    assert posterior.draws["L[2,1]"].std() == pytest.approx(1 / 3, rel=0.08)
+
+
+def test_the_prior_cannot_be_drawn_without_the_switch(tmp_path):
+    program = edited(EXPONENTIAL, TIMES, tmp_path, {"if (!prior_only)": ""})
+    with pytest.raises(sb.FitError, match="does not use prior_only"):
+        EXPONENTIAL.sample(TIMES, program=program, **SHORT).plot("prior_posterior")
 
 
 CHANGES = {
