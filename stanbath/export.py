@@ -12,6 +12,7 @@ from stanbath.data.lifedata import given_rows_of
 from stanbath.files import write_atomically
 from stanbath.optimize.prepared import PreparedData
 from stanbath.specification.readable import Readable
+from stanbath.specification.readable_data import ReadableData
 from stanbath.specification.statement import Specification
 
 
@@ -21,15 +22,16 @@ def write_export(
     """Returns what the user should know before running it."""
     posterior = modes_for_sampling(model, prepared)
     readable = Readable(model, posterior.problem)
+    data = ReadableData(readable)
     texts = {
         "model.stan": readable.code.text,
-        "data.json": _as_json(readable.exported_data()),
+        "data.json": _as_json(data.for_export()),
         "inits.json": _as_json(
             readable.values_at(readable.position_of(readable.own_w(posterior.modes[0].w)))
         ),
     }
     if given_rows_of(prepared.data).has_covariates:  # else the times themselves tell rows apart
-        table = pd.DataFrame({"count": readable.listing.counts}, index=readable.listing.labels)
+        table = pd.DataFrame({"count": data.listing.counts}, index=data.listing.labels)
         texts["rows.csv"] = table.to_csv(lineterminator="\n")
     _write({folder / name: text.encode() for name, text in texts.items()}, overwrite)
     return posterior.warnings + [

@@ -65,7 +65,7 @@ class EditedSampler(Sampler):
     @cached_property
     def _whole_data(self) -> dict[str, Any]:
         """The user's own rows, since their added data may go with each."""
-        return self.readable.exported_data() | dict(self.edited.stan_data)
+        return self.own_data.for_export() | dict(self.edited.stan_data)
 
     @cached_property
     def data(self) -> dict[str, Any]:
@@ -178,7 +178,7 @@ class EditedSampler(Sampler):
         warnings = [f"{fault} So only the draws and their diagnostics are given."] * bool(fault)
         if self._is_prior_only:
             warnings.append("These draws are from the prior alone, since prior_only is 1.")
-        warnings += unread_edits(self.edited, self.readable.numbers)
+        warnings += unread_edits(self.edited, self.own_data.numbers)
         warnings += edited_checks.unused_priors(self.readable, self.edited.code)
         warnings += edited_checks.parts_told_apart(self.readable, self.edited.code)
         return replace(
@@ -198,11 +198,11 @@ class EditedSampler(Sampler):
             chains.values(i % len(self.starts), (size - 1) * i // _DRAWS_CHECKED, self._parameters)
             for i in range(1, _DRAWS_CHECKED + 1)
         ]
-        exported = self.readable.exported_data()
+        exported = self.own_data.for_export()
         whole = self._whole_data | {name: exported[name] for name in _NO_UNITS}
         # Stan gives its generated quantities only with a draw, so each start takes one more step.
         probe = self.engine.bind(self.program, whole).sample(starts, _ONE_STEP, [])
-        by_row = row_log_likelihoods(self.readable, probe, self.edited.name)[:, 0]
+        by_row = row_log_likelihoods(self.own_data, probe, self.edited.name)[:, 0]
         if fault := edited_checks.log_lik_fault(probe, by_row, exported["row_of_unit"] - 1):
             return fault
         points = [probe.values(i, 0, self._parameters) for i in range(len(starts))]
@@ -210,17 +210,18 @@ class EditedSampler(Sampler):
             return edited_checks.NO_SWITCH
         if not self._is_prior_only:
             added = self.density.log_densities(points) - self._prior.log_densities(points)
-            fault = edited_checks.target_fault(added, by_row @ self.readable.listing.counts)
+            fault = edited_checks.target_fault(added, by_row @ self.own_data.listing.counts)
         return fault
 
     def _log_prior(self, chains: Chains, drawn: DistributionArray) -> Floats:
         """Without the groups' effects, which belong to the likelihood of the other parameters."""
         readable, log_prior = self.readable, chains.statistics["lp__"]
         if not self._is_prior_only:
-            counts = readable.listing.counts
+            counts = self.own_data.listing.counts
             parts = chains.in_parts(max(1, _CELLS_AT_ONCE // len(counts)))
             totals = [
-                row_log_likelihoods(readable, part, self.edited.name) @ counts for part in parts
+                row_log_likelihoods(self.own_data, part, self.edited.name) @ counts
+                for part in parts
             ]
             log_prior = log_prior - np.hstack(totals)
         if not readable.groups:
@@ -230,6 +231,6 @@ class EditedSampler(Sampler):
             return np.full(log_prior.shape, np.nan)
         positions = readable.position_of(readable.coordinates.from_parameters(drawn.log_params))
         positions[..., problem.coordinates.size :] = chains.variable("z_group")
-        own = EMBEDDED.bind(readable.program, readable.sampler_data() | {"prior_only": 1})
+        own = EMBEDDED.bind(readable.program, self.own_data.for_sampler() | {"prior_only": 1})
         of_effects = own.values(positions.reshape(log_prior.size, -1))
         return log_prior - (of_effects - log_prior_density(problem, drawn)).reshape(log_prior.shape)

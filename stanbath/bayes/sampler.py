@@ -16,6 +16,7 @@ from stanbath.engines.embedded import EMBEDDED
 from stanbath.engines.protocol import Chains, Density, Engine, SampledProgram, SamplerSettings
 from stanbath.specification.parameters.labels import describe_labelling, relabelled
 from stanbath.specification.readable import Readable
+from stanbath.specification.readable_data import ReadableData
 from stanbath.specification.statement import Specification
 
 _DISPERSION = 1.5
@@ -47,6 +48,7 @@ class Sampler:
     ) -> None:
         self.model, self.posterior = model, posterior
         self.readable = Readable(model, posterior.problem)
+        self.own_data = ReadableData(self.readable)
         self.engine = choose_engine(engine, self.program) if isinstance(engine, str) else engine
         self._modes = [self._in_own_coordinates(mode) for mode in posterior.modes]
         self.starts = self._dispersed_starts(chains, np.random.default_rng(seed))
@@ -57,7 +59,7 @@ class Sampler:
 
     @cached_property
     def data(self) -> dict[str, Any]:
-        return self.readable.sampler_data()
+        return self.own_data.for_sampler()
 
     @property
     def terms(self) -> int:
@@ -75,7 +77,7 @@ class Sampler:
     @cached_property
     def _own_density(self) -> Density:
         """The unedited program in this process, where single gradients are quick."""
-        return EMBEDDED.bind(self.readable.program, self.readable.sampler_data())
+        return EMBEDDED.bind(self.readable.program, self.own_data.for_sampler())
 
     def _in_own_coordinates(self, mode: Mode) -> Mode:
         if self.readable.coordinates is self.posterior.problem.coordinates:

@@ -9,6 +9,7 @@ from stanbath.families.distribution_array import change_unit, row_blocks
 from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.parameters.layout import Block
 from stanbath.specification.readable import Readable
+from stanbath.specification.readable_data import ReadableData
 
 
 def log_params_in(readable: Readable, chains: Chains, program: str) -> Floats:
@@ -54,8 +55,9 @@ def _check_fixed(block: Block, chains: Chains, names: list[str], program: str) -
             )
 
 
-def row_log_likelihoods(readable: Readable, chains: Chains, program: str) -> Floats:
+def row_log_likelihoods(given: ReadableData, chains: Chains, program: str) -> Floats:
     """The model's at each draw, for one unit of each row of the listing, given any effects."""
+    readable = given.readable
     data, log_params = readable.problem.data, log_params_in(readable, chains, program)
     if readable.groups:
         log_params = np.dstack([log_params, chains.variable("u")[..., : len(readable.groups)]])
@@ -67,4 +69,4 @@ def row_log_likelihoods(readable: Readable, chains: Chains, program: str) -> Flo
         return column.row_log_likelihood(data, rows)
 
     by_row = np.hstack([of_rows(rows) for rows in row_blocks(data, column.shape[0])])
-    return by_row[:, readable.listing.rows].reshape(*log_params.shape[:2], -1)
+    return by_row[:, given.listing.rows].reshape(*log_params.shape[:2], -1)

@@ -219,8 +219,8 @@ class ReadableCode:
         if self.statement.regression is None:
             yield f"t_rep = {likelihood.key}_time_at(exponential_rng(1), {values});"
             return
-        yield "vector[N_units] cumhaz = to_vector(exponential_rng(rep_vector(1, N_units)));"
-        ages = f"{likelihood.key}_times_at(cumhaz, {values})"
+        yield "vector[N_units] cumhaz_rep = to_vector(exponential_rng(rep_vector(1, N_units)));"
+        ages = f"{likelihood.key}_times_at(cumhaz_rep, {values})"
         if likelihood.has_steps:
             yield f"t_rep = time_of_exposure({ages}, duration[row_of_unit], ageing[row_of_unit]);"
         else:
