@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from stanbath.arguments import IntervalMethod, Side, interval_options
+from stanbath.arguments import IntervalMethod, Side
 from stanbath.data.lifedata import LifeData, some_units
 from stanbath.defaults import BOOTSTRAP_REPLICATES, LEVEL, SEED
 from stanbath.docstrings import documented
@@ -30,6 +30,7 @@ from stanbath.reliability.residuals import carried_to
 from stanbath.reliability.settings import Setting, rows_under
 from stanbath.reliability.views import View
 from stanbath.results.answers import ReliabilityAnswers
+from stanbath.results.by_mode import ByMode
 from stanbath.results.draw_answers import DrawAnswers
 from stanbath.results.plot_options import PlotKind, PlotOptions, listing_options
 from stanbath.results.pooled_answers import PooledAnswers
@@ -54,7 +55,7 @@ _CURVES = (
 
 
 @documented
-class AtSetting(ReliabilityAnswers):
+class AtSetting(ReliabilityAnswers, ByMode["AtSetting"]):
     """The reliability answers and plots of a regression, for units at one setting.
 
     Attributes
@@ -116,43 +117,25 @@ class AtSetting(ReliabilityAnswers):
             )
         return self._own_units
 
-    def _check_modes(self) -> Family:
-        family = self._inference.columns()[0].family
+    def _with_every_mode(self) -> Self:
         if self._other is not None:
             raise FitError("Some modes are removed here already. Name them all in one call.")
-        if modes_of(self._typical.family) and not modes_of(family):
+        if modes_of(self._typical.family) and not modes_of(self._inference.columns()[0].family):
             raise FitError("In a new group the modes are not independent. Name a group in `at`.")
-        return family
+        return self
 
-    def incidence(
-        self,
-        t: ArrayLike,
-        level: float = LEVEL,
-        *,
-        mode: str | int,
-        method: IntervalMethod | None = None,
-        side: Side = "two-sided",
-        replicates: int = BOOTSTRAP_REPLICATES,
-        seed: int | None = SEED,
-    ) -> pd.DataFrame:
-        """The share that fails by one mode at this setting, as `Fit.incidence` says."""
-        options = interval_options(method, side, replicates, seed)
-        self._check_modes()
-        return self._at_times(failure_modes.incidence(t, mode), level, options)
-
-    def only(self, *modes: str | int) -> Self:
-        """The life at this setting if only these `modes` acted."""
-        failure_modes.some_modes(self._check_modes(), modes)
-
+    def _with_only(self, modes: tuple[str | int, ...]) -> Self:
         def acting(family: Family) -> Family:
             return with_only(family, failure_modes.some_modes(family, modes))
 
+        acting(self._with_every_mode()._inference.columns()[0].family)  # to refuse a mode at once
         name = f"{self._name}, {' and '.join(map(str, modes))} alone"
         return type(self)(self._whole, self._setting, name, self._run_warnings, acting)
 
-    def without(self, *modes: str | int) -> Self:
-        """The life at this setting if these modes were removed."""
-        return self.only(*failure_modes.other_modes(self._check_modes(), modes))
+    if TYPE_CHECKING:  # they give the same kind of result
+
+        def only(self, *modes: str | int) -> Self: ...
+        def without(self, *modes: str | int) -> Self: ...
 
     @listing_options
     def plot(

@@ -7,12 +7,9 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from stanbath.arguments import IntervalMethod, Side, interval_options
 from stanbath.bayes.averaging import Averaged
 from stanbath.bayes.model_weights import group_of
-from stanbath.defaults import BOOTSTRAP_REPLICATES, LEVEL, SEED
 from stanbath.docstrings import documented
 from stanbath.errors import FitError
 from stanbath.families.record import Family, modes_of
@@ -22,6 +19,7 @@ from stanbath.reliability import failure_modes
 from stanbath.reliability.pooled import PooledInference
 from stanbath.results import saving
 from stanbath.results.at_setting import AverageAtSetting
+from stanbath.results.by_mode import ByMode
 from stanbath.results.failure_modes import IF_INDEPENDENT, label_of, plot_some_modes
 from stanbath.results.methods_text import future_in_words, text_of_average
 from stanbath.results.plot_options import PlotKind, PlotOptions, listing_options
@@ -41,7 +39,7 @@ _LEAST_WEIGHT_SHOWN = 0.01
 
 
 @documented
-class Average(PooledAnswers, RegressionAnswers[AverageAtSetting]):
+class Average(PooledAnswers, RegressionAnswers[AverageAtSetting], ByMode["AveragedModes"]):
     """The posteriors of many models, each with its weight.
 
     It has the reliability answers, the predictions and the curves of a posterior. Quantiles and
@@ -85,8 +83,7 @@ class Average(PooledAnswers, RegressionAnswers[AverageAtSetting]):
         }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("family")
 
-    @property
-    def _by_mode(self) -> PooledAnswers:
+    def _with_every_mode(self) -> PooledAnswers:
         run = self._run.by_mode or self._run
         models = [one.model for one in run.candidates.values()]
         if predictors_of(models[0]):
@@ -99,71 +96,8 @@ class Average(PooledAnswers, RegressionAnswers[AverageAtSetting]):
             )
         return PooledAnswers(PooledInference.of_run(run))
 
-    def incidence(
-        self,
-        t: ArrayLike,
-        level: float = LEVEL,
-        *,
-        mode: str | int,
-        method: IntervalMethod | None = None,
-        side: Side = "two-sided",
-        replicates: int = BOOTSTRAP_REPLICATES,
-        seed: int | None = SEED,
-    ) -> pd.DataFrame:
-        """The share that fails by one mode while the others act too, as `Fit.incidence` says.
-
-        Examples
-        --------
-        >>> data = sb.LifeData([2, 3, 5, 10], True, mode=["leak", "wear", "leak", "leak"])
-        >>> averaged = sb.average(data, "competing(exponential)", seed=1)
-        >>> averaged.incidence(5, mode="leak")["estimate"].round(1).item()
-        0.4
-        """
-        options = interval_options(method, side, replicates, seed)
-        return self._by_mode._at_times(failure_modes.incidence(t, mode), level, options)
-
-    def only(self, *modes: str | int) -> AveragedModes:
-        """The life if no other mode acted.
-
-        Parameters
-        ----------
-        *modes : str
-            One of the data's modes, or several.
-
-        Returns
-        -------
-        AveragedModes
-
-        Examples
-        --------
-        >>> data = sb.LifeData([2, 3, 5, 10], True, mode=["leak", "wear", "leak", "leak"])
-        >>> averaged = sb.average(data, "competing(exponential)", seed=1)
-        >>> averaged.only("leak").survival(5)["estimate"].round(1).item()
-        0.5
-        """
-        return AveragedModes(self._by_mode._inference, modes)
-
-    def without(self, *modes: str | int) -> AveragedModes:
-        """The life if some modes were removed, and the others were left as they are.
-
-        Parameters
-        ----------
-        *modes : str
-            Some, but not all, of the data's modes.
-
-        Returns
-        -------
-        AveragedModes
-
-        Examples
-        --------
-        >>> data = sb.LifeData([2, 3, 5, 10], True, mode=["leak", "wear", "leak", "leak"])
-        >>> averaged = sb.average(data, "competing(exponential)", seed=1)
-        >>> averaged.without("leak").survival(5)["estimate"].round(1).item()
-        0.8
-        """
-        family = self._by_mode._inference.columns()[0].family
-        return self.only(*failure_modes.other_modes(family, modes))
+    def _with_only(self, modes: tuple[str | int, ...]) -> AveragedModes:
+        return AveragedModes(self._with_every_mode()._inference, modes)
 
     @listing_options
     def plot(
@@ -186,7 +120,7 @@ class Average(PooledAnswers, RegressionAnswers[AverageAtSetting]):
         """
         from stanbath.plots import draw  # matplotlib is slow to load
 
-        inference = (self._by_mode if kind == "incidence" else self)._inference
+        inference = (self._with_every_mode() if kind == "incidence" else self)._inference
         return draw(self.data, {"average": inference}, kind, ax, options)
 
     def save(self, path: str | PathLike[str]) -> None:

@@ -9,10 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from stanbath.arguments import IntervalMethod, Side, interval_options
-from stanbath.defaults import BOOTSTRAP_REPLICATES, LEVEL, SEED
 from stanbath.docstrings import documented
 from stanbath.errors import FitError, check_choice
 from stanbath.families.distribution import Distribution
@@ -25,9 +22,10 @@ from stanbath.reliability.credible import DrawInference
 from stanbath.reliability.inference import Inference
 from stanbath.reliability.views import View
 from stanbath.results.answers import ReliabilityAnswers
+from stanbath.results.by_mode import ByMode
 from stanbath.results.plot_options import PlotKind, PlotOptions, listing_options
 from stanbath.results.regression import At, RegressionAnswers
-from stanbath.results.result import Result
+from stanbath.results.result import Curves, Result
 from stanbath.specification.likelihood.regression_array import NEEDS_A_SETTING
 from stanbath.specification.statement import regression_of
 
@@ -41,90 +39,15 @@ _CURVES = ("survival", "cdf", "density", "hazard", "cumulative_hazard", "weibull
 
 
 @documented
-class ModeAnswers(Result, RegressionAnswers[At]):
+class ModeAnswers(Result, RegressionAnswers[At], ByMode["SomeModes"]):
     """A result that can speak of each failure mode, if its family is made of them."""
 
-    def incidence(
-        self,
-        t: ArrayLike,
-        level: float = LEVEL,
-        *,
-        mode: str | int,
-        method: IntervalMethod | None = None,
-        side: Side = "two-sided",
-        replicates: int = BOOTSTRAP_REPLICATES,
-        seed: int | None = SEED,
-    ) -> pd.DataFrame:
-        """The cumulative incidence: the share that fails by one mode while the others act too.
-
-        Parameters
-        ----------
-        $times
-        $level
-        mode : str
-            One of the model's modes.
-        $interval
-
-        Returns
-        -------
-        $answer
-
-        Examples
-        --------
-        >>> data = sb.LifeData([2, 3, 5, 10], True, mode=["leak", "wear", "leak", "leak"])
-        >>> fit = sb.Model("competing(exponential)").mle(data)
-        >>> fit.incidence(5, mode="leak").round(2)
-              estimate  lower  upper  extrapolates
-        time
-        5.0       0.47   0.19   0.86         False
-        """
-        options = interval_options(method, side, replicates, seed)
+    def _with_every_mode(self) -> Curves:
         if regression_of(self.model):
             raise FitError(NEEDS_A_SETTING)
-        return self._at_times(failure_modes.incidence(t, mode), level, options)
+        return self
 
-    def without(self, *modes: str | int) -> SomeModes:
-        """The life if some modes were removed, and the others were left as they are.
-
-        Parameters
-        ----------
-        *modes : str
-            Some, but not all, of the model's modes.
-
-        Returns
-        -------
-        SomeModes
-            With the reliability answers and the curves of a result.
-
-        Examples
-        --------
-        >>> data = sb.LifeData([2, 3, 5, 10], True, mode=["leak", "wear", "leak", "leak"])
-        >>> fit = sb.Model("competing(exponential)").mle(data)
-        >>> round(fit.without("leak").mean_life()["estimate"].item(), 2)
-        20.0
-        """
-        return self.only(*failure_modes.other_modes(self.family, modes))
-
-    def only(self, *modes: str | int) -> SomeModes:
-        """A mode's own distribution: the life if no other mode acted.
-
-        Parameters
-        ----------
-        *modes : str
-            One of the model's modes, or several.
-
-        Returns
-        -------
-        SomeModes
-            With the reliability answers and the curves of a result.
-
-        Examples
-        --------
-        >>> data = sb.LifeData([2, 3, 5, 10], True, mode=["leak", "wear", "leak", "leak"])
-        >>> fit = sb.Model("competing(exponential)").mle(data)
-        >>> fit.only("leak").params.round(2).to_dict()
-        {'rate[leak]': 0.15}
-        """
+    def _with_only(self, modes: tuple[str | int, ...]) -> SomeModes:
         return SomeModes(self, failure_modes.some_modes(self.family, modes))
 
 

@@ -105,9 +105,8 @@ def lifetimes_of(
     """One for each unit of the plan, with its covariates."""
     data = distribution.regression.coding.data
     coded = distribution.regression.coding.of_data(data)
-    return unit_lifetimes(distribution, coded, data.entry, np.array(data.cutoff), rng)[
-        2
-    ], covariates_of(data)
+    times = unit_lifetimes(distribution, coded, data.entry, np.array(data.cutoff), rng)[2]
+    return times, covariates_of(data)
 
 
 def pooled_log_quantiles(distribution: RegressionArray, probabilities: Floats) -> Floats:
