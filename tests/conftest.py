@@ -1,4 +1,5 @@
 import os
+import sys
 
 import pytest
 
@@ -58,3 +59,11 @@ def pytest_runtest_makereport(item):
     if report.skipped and is_required:
         report.outcome, report.longrepr = "failed", report.longrepr[-1]
     return report
+
+
+@pytest.fixture(autouse=True)
+def closed_figures():
+    """pyplot warns once twenty are open, whichever tests left them."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

@@ -165,7 +165,7 @@ def assert_is_the_quadrature_posterior(name, draws_of):
 @pytest.mark.parametrize("name", POSTERIORS)
 def test_it_gets_the_quadrature_posterior(name, tmp_path):
     _, program, start = exported(*posterior_case(name), tmp_path)
-    run = program.sample(chains=4, seed=1, inits=start, refresh=0)
+    run = program.sample(chains=4, samples=3000, seed=1, inits=start, refresh=0)
     assert run["divergent__"].sum() == 0
     assert_is_the_quadrature_posterior(name, run.__getitem__)
 

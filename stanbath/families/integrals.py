@@ -159,9 +159,7 @@ def log_incidence(
 
 def tail_index(distributions: DistributionArray) -> Floats:
     """The limit of t h(t), less a margin: moments of this order and above are infinite."""
-    return exp(distributions.limit(lambda distribution, y: distribution.log_hazard(y) + y, 1)) * (
-        1 - _ORDER_MARGIN
-    )
+    return exp(distributions.limit(lambda one, y: one.log_hazard(y) + y, 1)) * (1 - _ORDER_MARGIN)
 
 
 def log_raw_moment(distributions: DistributionArray, order: float) -> Floats:

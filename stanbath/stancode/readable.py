@@ -86,10 +86,8 @@ class ReadableCode:
         for one in (p for p in self.statement.predictors if targets is None or p.target in targets):
             name, rows = self.name_of(one), self.rows_of(one)
             effects = "u[group]" if rows == "N" else "to_vector(rep_matrix(u[group], N_steps))"
-            terms = [f"X_{name} * b_{name}"] * bool(one.columns) + [
-                f"offset_{name}"
-            ] * one.has_offset
-            terms += [effects] * one.has_groups
+            terms = [f"X_{name} * b_{name}"] * bool(one.columns)
+            terms += [f"offset_{name}"] * one.has_offset + [effects] * one.has_groups
             yield f"vector[{rows}] {self._variable_of(one)} = {' + '.join(terms)};"
         if self.likelihood.has_steps:
             yield "matrix[N, N_steps] ageing = to_matrix(exp(-aft), N, N_steps); // its rate"

@@ -160,9 +160,8 @@ class Transform:
 
     def _at(self, function: str, log_t: str, values: Sequence[str], outer: str = "{}") -> str:
         times = f"rep_vector({log_t}, n)" if self.for_many else f"[{log_t}]'"
-        return outer.format(f"{function}({times}, {', '.join(values)})") + "[1]" * (
-            not self.for_many
-        )
+        call = outer.format(f"{function}({times}, {', '.join(values)})")
+        return call if self.for_many else f"{call}[1]"
 
     def _on_its_own(self, p: NamedParameter) -> str:
         """Its value, if that needs none of its family's functions."""

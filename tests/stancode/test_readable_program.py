@@ -196,14 +196,26 @@ def test_coordinates_at_a_typical_failure_leave_the_default_priors_as_they_are(t
 
 
 @pytest.mark.slow
-def test_sampled_and_integrated_effects_agree_for_a_steep_wear_out():
-    model = sb.Model("emw", fixed={"theta": 8}, aft="female + (1 | patient)")
-    sampled = model.sample(KIDNEY, seed=1)
-    integrated = model.laplace(KIDNEY, seed=1, resample=True)
-    assert sampled.diagnostics.ok
-    names = ["nu", "female", "sd(patient)"]
-    ours, theirs = sampled.log_draws[names], integrated.log_draws[names]
-    assert ((ours.median() - theirs.median()) / ours.std()).abs().max() < 0.25
+def test_a_steep_wear_out_with_groups_has_the_posterior_of_a_grid():
+    """H = beta t exp((t / 400)^8), and the effects are summed on a grid too."""
+    fixed = {"nu": 1, "theta": 8, "lambda": 400.0**-8}
+    priors = {"beta": sb.LogNormal(-5, 1), "sd(patient)": sb.LogNormal(-1, 0.5)}
+    posterior = sb.Model("emw", priors, fixed, aft="(1 | patient)").sample(KIDNEY, seed=1)
+    rows, u = KIDNEY.to_frame(), np.linspace(-5, 5, 1001)
+    log_beta, log_sd = np.linspace(-6.5, -3.5, 61), np.linspace(-3, 1, 61)
+    weights = np.outer(stats.norm(-5, 1).pdf(log_beta), stats.norm(-1, 0.5).pdf(log_sd))
+    for _, own in rows.groupby("patient"):
+        log_lik = np.zeros((len(log_beta), len(u)))
+        for row in own.itertuples():
+            steep = np.minimum((row.lower * np.exp(-u) / 400) ** 8, 100)
+            log_cumhaz = log_beta[:, None] + np.log(row.lower) - u + steep
+            log_hazard = (log_cumhaz + np.log1p(8 * steep)) * (row.upper < np.inf)
+            log_lik += row.count * (log_hazard - np.exp(log_cumhaz))
+        weights *= np.exp(log_lik) @ stats.norm(0, np.exp(log_sd)).pdf(u[:, None])
+    assert posterior.diagnostics.ok
+    for name, grid, axis in (("beta", log_beta, 1), ("sd(patient)", log_sd, 0)):
+        drawn, mean = posterior.log_draws[name], np.average(grid, weights=weights.sum(axis))
+        assert drawn.mean() == pytest.approx(mean, abs=0.1 * drawn.std())
 
 
 def test_no_line_of_a_template_is_long():
