@@ -180,7 +180,7 @@ def test_cmdstan_runs_it_unchanged_and_gets_the_quadrature_posterior(name, tmp_p
     model.export(data, tmp_path)
     files = {"data": str(tmp_path / "data.json"), "inits": str(tmp_path / "inits.json")}
     run = CmdStanModel(stan_file=tmp_path / "model.stan").sample(
-        **files, seed=1, show_progress=False, output_dir=tmp_path, sig_figs=9
+        **files, seed=1, iter_sampling=3000, show_progress=False, output_dir=tmp_path, sig_figs=9
     )
     assert run.divergences.sum() == 0
     assert_is_the_quadrature_posterior(name, run.stan_variable)
