@@ -18,8 +18,9 @@ from true_distributions import AT_RANDOM, CASES, COMPLETE, lognormal, quantile, 
 
 import stanbath as sb
 from stanbath.errors import quietly
+from stanbath.families.layout import layout_of
 from stanbath.results.format_1 import released_priors
-from stanbath.specification.parameters.layout import default_priors_of
+from stanbath.specification.parameters.entries import default_priors_of
 from stanbath.specification.statement import restored
 
 SHARES = [0.01, 0.1, 0.5]
@@ -35,7 +36,7 @@ SETTINGS = {
 
 def judge(key: str, replicates: int, is_released: bool) -> list[dict[str, Any]]:
     rows, family = [], sb.FAMILIES[key]
-    defaults = (is_released and released_priors(family)) or default_priors_of(family)
+    defaults = (is_released and released_priors(family)) or default_priors_of(layout_of(family))
     stated = {"priors": {}, "fixed": {}, "engine": "embedded", "compress": True}
     model = restored(sb.Model, defaults, family, **stated)
     for name, (distribution, units, design) in SETTINGS.items():

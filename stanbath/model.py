@@ -29,9 +29,15 @@ from stanbath.results.prior_draws import PriorDraws
 from stanbath.results.result import Result
 from stanbath.results.tierney_kadane import TierneyKadane
 from stanbath.specification.binding import bound_to
-from stanbath.specification.formulas.predictors import columns_to_read
+from stanbath.specification.formulas.formulas import columns_to_read
 from stanbath.specification.parameters.prior_checks import describe_priors
-from stanbath.specification.statement import Specification, build_problem, predictors_of, program_of
+from stanbath.specification.statement import (
+    Specification,
+    build_problem,
+    formulas_of,
+    layout_in,
+    program_of,
+)
 
 R = TypeVar("R", bound=Result)
 # The method of Model that gives each kind of result.
@@ -165,7 +171,7 @@ class Model(Specification):
         return _announced(Fit(fit_point(model, prepared, method, model._engine())))
 
     def _with(self, data: Data) -> tuple[Self, PreparedData]:
-        prepared = PreparedData(as_lifedata(data, columns_to_read([predictors_of(self)])))
+        prepared = PreparedData(as_lifedata(data, columns_to_read([formulas_of(self)])))
         return bound_to(self, prepared.data), prepared
 
     def _engine(self) -> Engine:
@@ -335,7 +341,7 @@ class Model(Specification):
         problem = build_problem(model, prepared.data, prepared.rows(model, 1), use_priors=True)
         rng = np.random.default_rng(seed)
         distributions = predictive.draw_prior(
-            problem, checked_draws(draws, len(model.family.names)), rng
+            problem, checked_draws(draws, layout_in(model).size), rng
         )
         return PriorDraws(describe_priors(problem), seed, distributions, prepared.data)
 

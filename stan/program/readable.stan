@@ -81,7 +81,7 @@ transformed data {
 % endfor
 }
 parameters {
-% for p in free if p is not sameas parameters[-1] or not group
+% for p in free if not p.is_sd
   real ${p.named.coordinate};${" // " ~ p.meaning if p.meaning != p.named.coordinate}
 % endfor
 % for one in predictors if one.columns
@@ -89,8 +89,8 @@ parameters {
   vector<multiplier=inv(sd_X_${name})>[K_${name}] b_${name};
 % endfor
 % if group
-%   if not parameters[-1].is_fixed
-  real ${parameters[-1].named.coordinate}; // ${parameters[-1].meaning}
+%   if not code.sd.is_fixed
+  real ${code.sd.named.coordinate}; // ${code.sd.meaning}
 %   endif
   vector[N_groups] z_group; // each group's effect, standardised
 % endif
@@ -115,7 +115,7 @@ model {
 %   endif
 % endfor
 % if group
-  target += normal_lpdf(u | 0, exp(${parameters[-1].named.value}));
+  target += normal_lpdf(u | 0, exp(${code.sd.named.value}));
   target += ${code.log_jacobian_of_effects}; // its Jacobian
 % endif
   if (!prior_only) {

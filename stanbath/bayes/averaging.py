@@ -24,7 +24,7 @@ from stanbath.engines.versions import versions
 from stanbath.engines.workers import map_on_cores
 from stanbath.errors import FitError
 from stanbath.families.distribution_array import DistributionArray
-from stanbath.families.record import baseline_of, can_last_for_ever
+from stanbath.families.record import can_last_for_ever
 from stanbath.families.spline import SPLINE
 from stanbath.optimize.prepared import PreparedData
 from stanbath.optimize.regression_checks import origin_warnings, regression_warnings
@@ -145,7 +145,7 @@ def for_the_future(run: Averaged) -> Averaged:
     has_ceased = failures_have_ceased(run.data)
     for label, column in run.pooled().items():
         # Where the data show a plateau, a cure model's own tail is what they support.
-        if not (has_ceased and can_last_for_ever(baseline_of(column.family))):
+        if not (has_ceased and can_last_for_ever(column.family)):
             candidates[label] = replace(candidates[label], tails=draw_tails(column, run.data, rng))
     return replace(run, candidates=candidates, drift=DRIFT)
 

@@ -15,11 +15,11 @@ from stanbath.data.lifedata import in_unit
 from stanbath.engines.protocol import Engine
 from stanbath.errors import FitError
 from stanbath.families.distribution_array import DistributionArray
-from stanbath.families.record import Family, baseline_of
+from stanbath.families.record import Family
 from stanbath.optimize.prepared import PreparedData
 from stanbath.specification.likelihood.observations import reference_time
 from stanbath.specification.problem import Problem
-from stanbath.specification.statement import Specification, predictors_of
+from stanbath.specification.statement import Specification, formulas_of, layout_in
 
 _FIRST_DRAWS = 150
 _MOST_DRAWS = 12_000
@@ -70,7 +70,7 @@ class Approximation:
 
     @property
     def family(self) -> Family:
-        return baseline_of(self.model.family)
+        return self.model.family
 
     @property
     def problem(self) -> Problem:
@@ -155,7 +155,7 @@ class Approximation:
         else:
             every = self._rng.permutation(self._chains.as_column().log_params[:, 0])
             draws = self._chains.with_params(every[np.arange(size) % len(every)])
-        if lost := lost_to_rounding(self.model.family, draws.log_params):
+        if lost := lost_to_rounding(layout_in(self.model), draws.log_params):
             state = replace(state, trusted=False, note=f"Of its draws, {'; '.join(lost)}.")
         if doubts := self._posterior.error_at_draws(draws.log_params)[1]:
             state = replace(state, trusted=False, note=doubts[0])
@@ -164,4 +164,4 @@ class Approximation:
 
 def is_fitted_in_own_unit(model: Specification) -> bool:
     """A family without a scale gets the last time as its unit, unless values were stated for it."""
-    return not (model.family.scale_free or model.priors or model.fixed or predictors_of(model))
+    return not (model.family.scale_free or model.priors or model.fixed or formulas_of(model))

@@ -11,7 +11,7 @@ from stanbath.data.causes import possible_causes
 from stanbath.data.lifedata import LifeData, last_seen_of
 from stanbath.families.continued import continued_family, with_tails
 from stanbath.families.distribution_array import DistributionArray
-from stanbath.families.record import baseline_of, modes_of
+from stanbath.families.record import modes_of
 from stanbath.specification.likelihood.regression_array import RegressionArray
 
 DRIFT = 0.2  # the coefficient of variation of a real fleet's failure rate, about its trend
@@ -42,13 +42,13 @@ def supported_age(data: LifeData) -> float:
 
 def continued(column: DistributionArray, tails: Floats) -> DistributionArray:
     """These draws, each with its row of `tails`."""
-    fitted = baseline_of(column.family)
+    fitted = column.family
     family = continued_family(fitted)
     log_params = with_tails(fitted, column.log_params, tails[:, None])
     if not isinstance(column, RegressionArray):
         return DistributionArray(family, log_params, column.log_unit)
     regression = column.regression.of(family)
-    return RegressionArray(regression.family, log_params, regression=regression)
+    return RegressionArray(regression.baseline, log_params, regression=regression)
 
 
 def draw_tails(column: DistributionArray, data: LifeData, rng: np.random.Generator) -> Floats:

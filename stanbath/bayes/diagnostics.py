@@ -8,7 +8,7 @@ import pandas as pd
 
 from stanbath.arrays import LOG_ZERO, Floats
 from stanbath.engines.chain_statistics import chain_statistics
-from stanbath.families.record import Family
+from stanbath.families.layout import Layout
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -74,14 +74,16 @@ class Diagnostics:
         return self.verdict
 
 
-def lost_to_rounding(family: Family, log_params: Floats) -> list[str]:
+def lost_to_rounding(layout: Layout, log_params: Floats) -> list[str]:
     """A problem for each parameter with draws at which the likelihood cannot be computed."""
-    logs = log_params.reshape(-1, len(family.names))
+    logs = log_params.reshape(-1, layout.size)
     counts = np.sum(~(np.abs(logs) < _LARGEST_LOG) & (logs != LOG_ZERO), axis=0)
-    hint = "" if family.scale_free else ", which a time unit that puts the data near 1 may mend"
+    hint = (
+        "" if layout.family.scale_free else ", which a time unit that puts the data near 1 may mend"
+    )
     return [
         f"{name} is beyond the precision of a double in {count} of them{hint}"
-        for name, count in zip(family.names, counts, strict=True)
+        for name, count in zip(layout.names, counts, strict=True)
         if count
     ]
 

@@ -21,6 +21,7 @@ from stanbath.specification.statement import (
     Specification,
     cause_notes,
     data_warnings,
+    layout_in,
     model_notes,
     size_warnings,
 )
@@ -37,7 +38,7 @@ class Draws(Run):
     @property
     def sampled_its_groups(self) -> bool:
         """Whether NUTS sampled the effects of groups, which the other methods integrate out."""
-        return self.distributions.log_params.shape[-1] > len(self.model.family.names)
+        return self.distributions.log_params.shape[-1] > layout_in(self.model).size
 
     @property
     def size(self) -> int:

@@ -59,12 +59,12 @@ def has_own_effects(readable: Readable, code: str) -> bool:
 
 def unused_priors(readable: Readable, code: str) -> list[str]:
     """A warning for those that the Model states, if the program does not take their numbers."""
-    declared, layout = declared_names(block_of(code, "data")), readable.problem.layout
+    declared, entries = declared_names(block_of(code, "data")), readable.problem.entries
     pairs = zip(readable.scalars, readable.code.parameters, strict=True)
     needed = {j: p.prior_data[0] for j, p in pairs if p.has_stated_prior}
     needed |= {j: f"{b}_prior_mu" for b, own in readable.coefficients.items() for j in own}
     names = [
-        layout[j].name for j, name in needed.items() if layout[j].prior and name not in declared
+        entries[j].name for j, name in needed.items() if entries[j].prior and name not in declared
     ]
     warning = (
         f"The program does not use the Model's prior of {', '.join(names)}, but only those in its "

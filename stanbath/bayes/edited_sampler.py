@@ -21,6 +21,7 @@ from stanbath.families.distribution_array import DistributionArray
 from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.parameters.labels import describe_labelling, relabelled
 from stanbath.specification.readable_output import log_params_in, row_log_likelihoods
+from stanbath.specification.statement import layout_in
 from stanbath.stancode.library import bare_code, block_of, declared_names
 
 _NO_UNITS: dict[str, Any] = {"N_units": 0, "row_of_unit": []}
@@ -148,7 +149,7 @@ class EditedSampler(Sampler):
             [np.dstack([published, *sampled.values()])],
             whole.statistics,
             settings.max_treedepth,
-            lost_to_rounding(model.family, log_params),
+            lost_to_rounding(layout_in(model), log_params),
             self.effects_in(chains),
         )
         return Attempt(log_params, chains, diagnostics, notes)
@@ -159,7 +160,7 @@ class EditedSampler(Sampler):
         ours = {
             k for name in blocks for k in declared_names(block_of(self.readable.code.text, name))
         }
-        coefficients, taken, columns = self.readable.coefficients, self.model.family.names, {}
+        coefficients, taken, columns = self.readable.coefficients, layout_in(self.model).names, {}
         for name in (name for name in names if name not in ours or name in coefficients):
             for i in chains.places.get(name, [])[len(coefficients.get(name, ())) :]:
                 columns[chains.columns[i] + " (Stan)" * (name in taken)] = chains.draws[..., i]

@@ -10,7 +10,7 @@ from stanbath.data.lifedata import LifeData
 from stanbath.engines.embedded import EMBEDDED
 from stanbath.optimize.prepared import PreparedData
 from stanbath.specification.parameters.labels import describe_labelling
-from stanbath.specification.statement import Specification
+from stanbath.specification.statement import Specification, layout_in
 
 _FIRST_POINTS, _MOST_POINTS = 300, 12_000
 
@@ -29,7 +29,7 @@ def importance_draws(
         sampler.resample(draws)[None]
     ).log_params
     pareto_k, ess = sampler.pareto_k(), sampler.ess
-    problems = lost_to_rounding(model.family, log_params)
+    problems = lost_to_rounding(layout_in(model), log_params)
     if pareto_k > MAX_PARETO_K:
         problems.append(f"the importance weights have a heavy tail (Pareto k {pareto_k:.2f})")
     if ess < MIN_ESS:

@@ -13,7 +13,7 @@ from stanbath.errors import FitError
 from stanbath.optimize.kinks import ROUNDED_FOR_CURVATURE
 from stanbath.optimize.prepared import PreparedData
 from stanbath.specification.parameters.labels import relabelled
-from stanbath.specification.statement import Specification
+from stanbath.specification.statement import Specification, layout_in
 
 
 def laplace(
@@ -26,7 +26,7 @@ def laplace(
     resample: bool = False,
 ) -> Draws:
     """Warnings are recorded, not raised."""
-    seed, draws = checked_seed(seed), checked_draws(draws, len(model.family.names), 100)
+    seed, draws = checked_seed(seed), checked_draws(draws, layout_in(model).size, 100)
     posterior = find_modes(model, prepared)
     problem, mode = posterior.problem, posterior.modes[0]
     if not mode.is_regular:
@@ -45,7 +45,7 @@ def laplace(
         for other in posterior.modes[1:]
     ]
     log_params = relabelled(model, problem.coordinates.to_distributions(w[None]).log_params, True)
-    problems = lost_to_rounding(model.family, log_params) + missed
+    problems = lost_to_rounding(layout_in(model), log_params) + missed
     diagnostics = check_importance(float(pareto_k[0]), ess, draws, resample, problems)
     settings = {"seed": seed, "draws": draws, "resample": bool(resample)}
     return record_draws(model, posterior, engine, "laplace", settings, log_params, diagnostics)

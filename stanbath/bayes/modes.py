@@ -14,6 +14,7 @@ from stanbath.optimize.kinks import ROUNDED_FOR_CURVATURE
 from stanbath.optimize.matching import matched_near
 from stanbath.optimize.newton import Quadratic, newton_ascent
 from stanbath.optimize.prepared import Attempt, PreparedData, error_of
+from stanbath.optimize.regression_starts import typical_log_sd
 from stanbath.optimize.search import Search
 from stanbath.specification.likelihood.observations import Observations
 from stanbath.specification.likelihood.regression_rows import FINEST_INTEGRAL
@@ -149,7 +150,7 @@ def modes_for_sampling(model: Specification, prepared: PreparedData) -> Posterio
     if not (regression and regression.group_on):
         return find_modes(model, prepared)
     problem, pooled = _density_of_w(model, prepared, prepared.rows(model, 0)), without_groups(model)
-    coordinates, sd = problem.coordinates, len(problem.layout) - 1
+    coordinates, sd = problem.coordinates, regression.sd_column
     if coordinates.size == 0:
         raise FitError(_NOTHING_FREE)
     warnings = check_priors(problem.with_options(peak_rounding=ROUNDED_FOR_CURVATURE))
@@ -157,20 +158,20 @@ def modes_for_sampling(model: Specification, prepared: PreparedData) -> Posterio
     if free_names(pooled, True):
         modes = find_modes(pooled, PreparedData(prepared.data)).modes
     if sd in coordinates.free:
-        typical = 0.5 * ((problem.rows.spread or 1.0) if regression.group_on == "aft" else 1.0)
-        start = 0.0 if sd in coordinates.bounded else np.log(typical)
-        for i, mode in enumerate(modes):
-            scale = np.pad(mode.scale, (0, 1))
-            scale[-1, -1] = _SPREAD_OF_LOG_SD
-            modes[i] = replace(mode, w=np.append(mode.w, start), scale=scale)
+        typical = typical_log_sd(problem.rows, regression.group_on)
+        start, i = 0.0 if sd in coordinates.bounded else typical, coordinates.free.index(sd)
+        for number, mode in enumerate(modes):
+            scale = np.insert(np.insert(mode.scale, i, 0, axis=0), i, 0, axis=1)
+            scale[i, i] = _SPREAD_OF_LOG_SD
+            modes[number] = replace(mode, w=np.insert(mode.w, i, start), scale=scale)
     return PosteriorModes(problem.unbounded(), modes, warnings, 0, 0.0)
 
 
 def describe_mode(posterior: PosteriorModes, mode: Mode) -> str:
     coordinates = posterior.problem.coordinates
     logs = coordinates.to_distributions(mode.w).log_published[coordinates.free]
-    pairs = zip([coordinates.layout[j] for j in coordinates.free], logs, strict=True)
-    return ", ".join(f"{block.name} {block.link.text(value, 3)}" for block, value in pairs)
+    pairs = zip([coordinates.entries[j] for j in coordinates.free], logs, strict=True)
+    return ", ".join(f"{entry.name} {entry.link.text(value, 3)}" for entry, value in pairs)
 
 
 def _at_the_edge(problem: Problem, mode: Mode) -> list[Floats]:

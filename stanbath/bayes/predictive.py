@@ -30,9 +30,9 @@ def draw_prior(problem: Problem, size: int, rng: np.random.Generator) -> Distrib
     given = replace(problem, fixed={**problem.fixed, **dict.fromkeys(stated, 0.5)}, priors={})
     coordinates = given.prior_coordinates
     log_fixed = np.tile(coordinates.log_fixed, (size, 1))
-    for j, block in enumerate(problem.layout):
-        if block.prior:
-            log_fixed[:, j] = block.draw(rng, size)
+    for j, entry in enumerate(problem.entries):
+        if entry.prior:
+            log_fixed[:, j] = entry.draw(rng, size)
     mean, sd = coordinates.default_priors()
     return coordinates.to_distributions(rng.normal(mean, sd, (size, len(mean))), log_fixed)
 

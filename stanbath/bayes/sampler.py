@@ -17,7 +17,7 @@ from stanbath.engines.protocol import Chains, Density, Engine, SampledProgram, S
 from stanbath.specification.parameters.labels import describe_labelling, relabelled
 from stanbath.specification.readable import Readable
 from stanbath.specification.readable_data import ReadableData
-from stanbath.specification.statement import Specification
+from stanbath.specification.statement import Specification, layout_in
 
 _DISPERSION = 1.5
 _STEP = 1e-3  # in sds
@@ -121,7 +121,7 @@ class Sampler:
         if notes := describe_labelling(model, True, "every draw"):
             log_params = relabelled(model, log_params, True)
             w = coordinates.from_parameters(log_params)
-        problems = lost_to_rounding(model.family, log_params)
+        problems = lost_to_rounding(layout_in(model), log_params)
         if not self.readable.groups:
             problems += _check_modes(self.posterior, w.reshape(-1, w.shape[-1]), notes)
         views = [w, coordinates.distributions(log_params).log_published[..., coordinates.free]]

@@ -17,7 +17,7 @@ from stanbath.defaults import CHAINS, DRAWS, MAX_TREEDEPTH, WARMUP
 from stanbath.engines.protocol import Engine, SamplerSettings
 from stanbath.optimize.prepared import PreparedData
 from stanbath.progress import in_front, shows_progress
-from stanbath.specification.statement import Specification
+from stanbath.specification.statement import Specification, layout_in
 
 _ADAPT_DELTAS = (0.93, 0.99, 0.999)
 _LENGTHS = (1, 3, 9)
@@ -50,7 +50,7 @@ def sample(
     settings: dict[str, Any] = {
         "seed": checked_seed(seed),
         "chains": checked_count("chains", chains, most=limits.CHAINS),
-        "draws": checked_draws(draws, len(model.family.names), 4, chains),
+        "draws": checked_draws(draws, layout_in(model).size, 4, chains),
         "warmup": checked_count("warmup", warmup, most=limits.WARMUP),
         "adapt_delta": adapt_delta,
         "max_treedepth": checked_count("max_treedepth", max_treedepth, most=limits.TREEDEPTH),
@@ -73,7 +73,7 @@ def sample(
             run = sampler.attempt(stage, thin)
         remedy = _remedy(run.diagnostics, delta, thin, chains * draws)
         is_last = adapt_delta is not None or len(history) == most_runs - 1
-        if is_last or remedy == (delta, thin) or lost_to_rounding(model.family, run.log_params):
+        if is_last or remedy == (delta, thin) or lost_to_rounding(layout_in(model), run.log_params):
             break
         per_iteration = chains * run.statistics["n_leapfrog__"].mean() * sampler.terms
         work += per_iteration * (warmup + draws * thin)

@@ -109,8 +109,8 @@ def _on_their_own_scale(problem: Problem) -> list[int]:
     The log of such a one has a long tail that only the prior can end, however well the data know
     the parameter itself. And the Jacobian of that log would pass for information in the prior.
     """
-    first_sd = problem.regression.coefficients.stop if problem.regression else len(problem.layout)
-    return [j for j in problem.coordinates.free if j >= first_sd or problem.layout[j].allows_zero]
+    first_sd = problem.regression.coefficients.stop if problem.regression else len(problem.entries)
+    return [j for j in problem.coordinates.free if j >= first_sd or problem.entries[j].allows_zero]
 
 
 def sensitivity_of(run: Draws, problem: Problem) -> dict[str, Floats]:
@@ -127,11 +127,11 @@ def with_sensitivity_notes(run: Draws, prepared: PreparedData) -> Draws:
     problem = posterior_problem(run.model, prepared, run.resolution, run.distributions)
     notes = _notes(run.free_names, sensitivity_of(run, problem))
     # Only on the log scale can a few draws be so much larger than the rest.
-    positive = [j for j in problem.coordinates.free if problem.layout[j].link is LOG]
+    positive = [j for j in problem.coordinates.free if problem.entries[j].link is LOG]
     logs = linked_parameters(run.distributions)[:, positive]
     support = losses.support(np.exp(logs - logs.max(axis=0)))
     if thin := losses.resting_on_few(
-        [problem.family.names[j] for j in positive], support, run.size
+        [problem.layout.names[j] for j in positive], support, run.size
     ):
         notes.append(f"The mean and sd of {thin} rest on a few draws; read the median.")
     return replace(run, notes=(*run.notes, *notes))

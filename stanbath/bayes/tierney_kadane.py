@@ -82,7 +82,7 @@ def tierney_kadane(model: Specification, prepared: PreparedData, engine: Engine)
     unsolved = build_problem(model, data, rows, True)
     if unsolved.coordinates.size == 0:
         raise FitError("Every parameter is fixed, so there is no posterior to approximate.")
-    if others := [b.name for b in unsolved.layout if b.fixed is None and b.link is not LOG]:
+    if others := [b.name for b in unsolved.entries if b.fixed is None and b.link is not LOG]:
         raise FitError(
             f"Tierney-Kadane works with the logs of the parameters, and {', '.join(others)} "
             f"has another link. {_USE_SAMPLE}"

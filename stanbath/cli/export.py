@@ -17,11 +17,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from stanbath.specification.formulas.predictors import columns_to_read
-    from stanbath.specification.statement import predictors_of
+    from stanbath.specification.formulas.formulas import columns_to_read
+    from stanbath.specification.statement import formulas_of
 
     model = model_from_arguments(args)
-    data = data_from_arguments(args, columns_to_read([predictors_of(model)]))
+    data = data_from_arguments(args, columns_to_read([formulas_of(model)]))
     folder = model.export(
         data, args.output or _folder_for(model.family.key), overwrite=args.overwrite
     )

@@ -51,8 +51,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from stanbath.model import METHODS
-    from stanbath.specification.formulas.predictors import columns_to_read
-    from stanbath.specification.statement import predictors_of
+    from stanbath.specification.formulas.formulas import columns_to_read
+    from stanbath.specification.statement import formulas_of
 
     given = {k: getattr(args, k) for names in _OPTIONS_OF.values() for k in names}
     given = {name: value for name, value in given.items() if value is not None}
@@ -63,9 +63,9 @@ def run(args: argparse.Namespace) -> int:
         options["stan_data"] = _read_json(options["stan_data"])
     model = model_from_arguments(args, args.engine)
     common.refuse_overwriting(args, args.save)
-    if args.at and not predictors_of(model):
+    if args.at and not formulas_of(model):
         raise ValueError("--at needs a regression; give --aft or --ph")
-    data = data_from_arguments(args, columns_to_read([predictors_of(model)]))
+    data = data_from_arguments(args, columns_to_read([formulas_of(model)]))
     setting = setting_from_arguments(args, data)
     with nullcontext() if args.json else quietly():  # the summary holds the warnings
         result = getattr(model, METHODS[args.method])(data, **options)
@@ -106,9 +106,7 @@ def _as_object(result: Any) -> dict[str, Any]:
         "params": result.params.to_dict(),
         "log_params": result.log_params.to_dict(),
         "fixed": [
-            name
-            for name in result.model.family.names
-            if name not in inference_of(result).run.free_names
+            name for name in result.params.index if name not in inference_of(result).run.free_names
         ],
         "priors": result.priors,
         **result.settings,

@@ -91,10 +91,10 @@ def formulas_from_arguments(args: argparse.Namespace) -> dict[str, Any]:
 
 def covariates_named(formulas: dict[str, Any]) -> list[Wanted]:
     """The columns that the data need for these keywords."""
-    from stanbath.specification.formulas.predictors import columns_to_read
-    from stanbath.specification.statement import listed_predictors
+    from stanbath.specification.formulas.formulas import columns_to_read
+    from stanbath.specification.statement import listed_formulas
 
-    return columns_to_read(listed_predictors(**formulas))
+    return columns_to_read(listed_formulas(**formulas))
 
 
 def setting_from_arguments(args: argparse.Namespace, data: LifeData) -> dict[str, Any] | None:

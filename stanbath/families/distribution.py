@@ -13,6 +13,7 @@ from stanbath.arrays import Floats, Numbers, as_numbers, exp, is_log_zero, log
 from stanbath.docstrings import documented
 from stanbath.families import integrals
 from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.layout import layout_of
 from stanbath.families.lookup import get_family
 from stanbath.families.parameter_values import check_together, checked_values
 from stanbath.families.record import Family, index_of, links_of, threshold_column
@@ -548,15 +549,17 @@ def distribution(
     links = dict(zip(family.names, links_of(family), strict=True))
     logs = {
         k: float(links[k].apply(v))
-        for k, v in checked_values(family, {} if params is None else params).items()
+        for k, v in checked_values(layout_of(family), {} if params is None else params).items()
     }
     for name, value in dict({} if log_params is None else log_params).items():
         inverse = links_of(family)[index_of(family, name)].inverse
-        checked_values(family, {name: 0.5 if math.isfinite(value) else inverse(value)})
+        checked_values(layout_of(family), {name: 0.5 if math.isfinite(value) else inverse(value)})
         if name in logs:
             raise ValueError(f"{name} is given in both params and log_params")
         logs[name] = float(value)
-    checked_values(family, {name: 0.0 for name, value in logs.items() if value == -math.inf})
+    checked_values(
+        layout_of(family), {name: 0.0 for name, value in logs.items() if value == -math.inf}
+    )
     check_together(family, {k: links[k].inverse(v) for k, v in logs.items() if abs(v) < 30})
     if missing := [name for name in family.names if name not in logs]:
         raise ValueError(f"{family.key} also needs a value for {', '.join(missing)}")

@@ -19,12 +19,12 @@ from stanbath.data.terms import (
     truncation_terms,
 )
 from stanbath.errors import FitError
+from stanbath.families.layout import Layout, layout_of
 from stanbath.families.record import (
     Family,
     can_last_for_ever,
     index_of,
     kinds_in,
-    links_of,
     members_of,
     modes_of,
     threshold_column,
@@ -37,19 +37,14 @@ _OUTWARDS = 10.0 ** np.arange(2, 8)  # log times; at the last two, every tail ha
 
 
 def time_powers(family: Family, log_params: Floats) -> Floats:
-    """For each parameter p, the k for which p t^k is free of the time unit."""
-    powers = np.empty(np.shape(log_params))
+    """For each parameter p, the k for which p t^k is free of the time unit; 0 for a coefficient."""
+    powers = np.zeros(np.shape(log_params))
     for j, parameter in enumerate(family.parameters):
         power = parameter.time_power
         powers[..., j] = (
             exp(log_params[..., index_of(family, power)]) if isinstance(power, str) else power
         )
     return powers
-
-
-def from_link_scale(family: Family, log_params: Floats) -> Floats:
-    columns = [link.inverse(log_params[..., j]) for j, link in enumerate(links_of(family))]
-    return np.stack(columns, axis=-1)
 
 
 def change_unit(family: Family, log_params: Floats, log_factor: float) -> Floats:
@@ -80,6 +75,10 @@ class DistributionArray:
             )
 
     @property
+    def layout(self) -> Layout:
+        return layout_of(self.family)
+
+    @property
     def shape(self) -> tuple[int, ...]:
         return self.log_params.shape[:-1]
 
@@ -90,14 +89,14 @@ class DistributionArray:
     @property
     def published(self) -> Floats:
         """The parameters themselves, in the data's own unit."""
-        return from_link_scale(self.family, self.log_published)
+        return self.layout.from_link_scale(self.log_published)
 
     def with_params(self, log_params: Floats) -> Self:
         return replace(self, log_params=log_params)
 
     def without_effects(self) -> Self:
         """Only the parameters, and no effects of groups that follow them."""
-        return self.with_params(self.log_params[..., : len(self.family.names)])
+        return self.with_params(self.log_params[..., : self.layout.size])
 
     def as_column(self) -> Self:
         """The same distributions with shape (m, 1), so that a row of times gives a table."""
@@ -211,7 +210,7 @@ class DistributionArray:
         """The log time at which log H reaches these values; +-inf if no double does."""
         shape = np.broadcast_shapes(self.shape, np.shape(log_cumhaz))
         goal = np.broadcast_to(log_cumhaz, shape).ravel()
-        size = len(self.family.names)
+        size = self.log_params.shape[-1]
         single = self.log_params.size == size
         sets = np.broadcast_to(self.log_params, (*shape, size)).reshape(-1, size)
         if can_last_for_ever(self.family):  # bisection would find that too, but slowly

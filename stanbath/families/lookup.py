@@ -10,11 +10,9 @@ from stanbath.errors import check_choice
 from stanbath.families.catalogue import from_catalogue
 from stanbath.families.record import (
     Family,
-    baseline_of,
     is_built_in,
     kinds_in,
     structure_of,
-    with_coefficients,
 )
 from stanbath.families.spline import SPLINE
 from stanbath.families.structures import structured, with_only
@@ -159,9 +157,7 @@ def competing(*families: str | Family, **modes: str | Family) -> Family:
 
 def _reduce(family: Family) -> Any:
     """Built-in families and structures are rebuilt, so that equal ones stay identical."""
-    structure, baseline = structure_of(family), baseline_of(family)
-    if baseline is not family:
-        return with_coefficients, (baseline, family.parameters[len(baseline.names) :])
+    structure = structure_of(family)
     if structure and not set(kinds_in(family)) <= {*STRUCTURES, "spline"}:
         return family.__reduce_ex__(4)  # a distribution at a setting, which has no recipe
     if structure is None or not structure.parts:

@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from stanbath.families.record import Family, index_of, members_of
+from stanbath.families.layout import Layout
+from stanbath.families.record import Family, members_of
 from stanbath.families.spline import KNOT_NAMES
 from stanbath.links import LINKS
 
 
-def checked_values(family: Family, values: Mapping[str, Any]) -> dict[str, float]:
+def checked_values(layout: Layout, values: Mapping[str, Any]) -> dict[str, float]:
     """Parameter values as floats, or a ValueError that names the one at fault."""
-    checked = {}
+    family, checked = layout.family, {}
     for name, value in dict(values).items():
-        parameter = family.parameters[index_of(family, name)]
+        parameter = layout.parameters[layout.index(name)]
         least, most = LINKS[parameter.link].limits
         number = float(value) if isinstance(value, Real) else math.nan
         if not (least < number < most or (parameter.can_be_zero and number == 0)):

@@ -12,7 +12,7 @@ from stanbath.arrays import Floats, exp, is_log_zero, log
 from stanbath.families import integrals
 from stanbath.families.distribution import Distribution
 from stanbath.families.distribution_array import DistributionArray
-from stanbath.families.record import Family, index_of, links_of
+from stanbath.families.layout import Layout
 from stanbath.links import ASINH, LOGIT
 
 Of = Callable[[Distribution], ArrayLike]
@@ -72,17 +72,17 @@ def positive_values(values: ArrayLike, what: str = "times") -> Floats:
     return array
 
 
-def parameters(family: Family, names: Sequence[str]) -> list[Quantity]:
+def parameters(layout: Layout, names: Sequence[str]) -> list[Quantity]:
     """A quantity for each run of parameters that have one link; as a rule, one for them all."""
-    links = dict(zip(family.names, links_of(family), strict=True))
+    links = dict(zip(layout.names, layout.links, strict=True))
     return [
-        _parameters(family, list(group), _SCALE_OF_LINK[link.name])
+        _parameters(layout, list(group), _SCALE_OF_LINK[link.name])
         for link, group in groupby(names, links.__getitem__)
-    ] or [_parameters(family, [], LOG)]
+    ] or [_parameters(layout, [], LOG)]
 
 
-def _parameters(family: Family, names: list[str], scale: Scale) -> Quantity:
-    columns = [index_of(family, name) for name in names]
+def _parameters(layout: Layout, names: list[str], scale: Scale) -> Quantity:
+    columns = [layout.index(name) for name in names]
 
     def compute(distributions: DistributionArray, part: Any) -> Floats:
         return linked_parameters(distributions)[:, columns][:, part]
@@ -90,9 +90,9 @@ def _parameters(family: Family, names: list[str], scale: Scale) -> Quantity:
     return Quantity("parameter", names, compute, scale)
 
 
-def coefficient(family: Family, name: str, spread: float) -> Quantity:
+def coefficient(layout: Layout, name: str, spread: float) -> Quantity:
     """It is computed times the sd of its column, so that no search depends on that one's unit."""
-    columns = [index_of(family, name)]
+    columns = [layout.index(name)]
     scale = replace(NATURAL, back=lambda x: x / spread)
     return Quantity(
         "parameter", [name], lambda distributions, _: distributions.log_params[:, 0, columns], scale
@@ -169,7 +169,7 @@ def mean_life() -> Quantity:
 
 def from_function(function: Of, example: DistributionArray) -> Quantity:
     """A user's function of a Distribution. Nothing is known of its range."""
-    first = example.with_params(example.log_params.reshape(-1, len(example.family.names))[0])
+    first = example.with_params(example.log_params.reshape(-1, example.layout.size)[0])
     probe = np.ravel(np.asarray(function(Distribution(first)), dtype=float))
 
     def natural(distributions: DistributionArray) -> Floats:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -211,7 +211,6 @@ class Family:
     _traits: Traits = field(default_factory=Traits)
     _built_in: bool = False
     _structure: Structure | None = None
-    _baseline: Family | None = None
 
     def __post_init__(self) -> None:
         parameters = tuple(Parameter(p) if isinstance(p, str) else p for p in self.parameters)
@@ -222,7 +221,7 @@ class Family:
         if self.stan_file is not None:
             code = Path(self.stan_file).read_text(encoding="utf-8-sig")
             object.__setattr__(self, "stan_code", code)
-        if self._structure or self._baseline:
+        if self._structure:
             return
         self._check_names()
         if not self._built_in:
@@ -283,8 +282,6 @@ class Family:
 
     @cached_property
     def _stan(self) -> FamilyCode:
-        if self._baseline:
-            return self._baseline._stan
         links, structure = self._links, self._structure
         if structure is None:
             return FamilyCode(self.key, self.names, links, self.title, self.formula, self.stan_code)
@@ -347,23 +344,12 @@ def links_of(family: Family) -> tuple[Link, ...]:
     return family._links
 
 
-def with_coefficients(family: Family, coefficients: Sequence[Parameter]) -> Family:
-    """A regression's parameters: the family's, and then these. Its formula is the baseline's."""
-    parameters = (*family.parameters, *coefficients)
-    return replace(family, parameters=parameters, stan_file=None, _baseline=family)
-
-
-def baseline_of(family: Family) -> Family:
-    return family._baseline or family
-
-
 def structure_of(family: Family) -> Structure | None:
     return family._structure
 
 
 def members_of(family: Family) -> Iterator[Member]:
     """The family itself, and then all that is inside it."""
-    family = baseline_of(family)
     yield Member(family, tuple(range(len(family.names))))
     for part, columns in family._structure.acting_parts() if family._structure else ():
         for inner in members_of(part):

@@ -133,7 +133,7 @@ def _as_one_sample(
         return distributions, data
     unit_exponential = DistributionArray(FAMILIES["exponential"], np.zeros(1))
     return unit_exponential, residual_data(
-        [distributions.as_column()], distributions.regression.coding.data
+        [distributions.as_column()], distributions.regression.design.data
     )
 
 

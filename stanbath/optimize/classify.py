@@ -63,9 +63,10 @@ def classify(problem: Problem, start: Floats) -> Optimum | None:
         flat = peak.axes[:, peak.curvatures < max(10 * FLAT, 1.01 * peak.curvatures[0])]
         outward = peak.w * at_bound if at_bound.any() else flat @ (flat.T @ peak.w)
         # A rare level's coefficient can be far out while its coordinate is small.
-        is_coefficient = problem.layout[
-            problem.coordinates.free[np.abs(outward).argmax()]
-        ].is_coefficient
+        is_coefficient = (
+            problem.entries[problem.coordinates.free[np.abs(outward).argmax()]].role
+            == "coefficients"
+        )
         is_near = np.abs(outward).max() < (0.1 if is_coefficient and not attempt else _FAR_OUT)
         if is_near and peak.remaining < 1e-6:
             return _optimum(problem, peak, "ridge", _describe_ridge(problem, peak, flat))
@@ -157,12 +158,12 @@ def _boundary(problem: Problem, peak: Quadratic, inner: Floats, flat: Floats) ->
         if support := coordinates.bounded.get(j):
             if abs(peak.w[i]) > 2 * _FAR_OUT and abs(peak.w[i] - inner[i]) > 0.2 * distance:
                 runs[name] = support[int(peak.w[i] > 0)]
-        elif problem.regression and problem.layout[j].is_coefficient:
+        elif problem.regression and problem.entries[j].role == "coefficients":
             is_far = problem.regression.widest_effect(outer_distributions.log_params, j) > _FAR_OUT
             if is_far and change[j] * np.sign(outer_distributions.log_params[j]) > 0.05 * distance:
                 runs[name] = np.copysign(np.inf, change[j])
         elif abs(change[j]) > 0.2 * distance:
-            runs[name] = problem.layout[j].link.limits[int(change[j] > 0)]
+            runs[name] = problem.entries[j].link.limits[int(change[j] > 0)]
     if not runs:
         return _optimum(problem, peak, "ridge", _describe_ridge(problem, peak, flat))
     where = ", ".join(f"{name} -> {end:g}" for name, end in runs.items())
@@ -186,7 +187,7 @@ def _describe_ridge(problem: Problem, peak: Quadratic, flat: Floats) -> str:
             return f"The maximum is a ridge: at {where} only {ridge.identified} is identified."
     moves = (coordinates.to_distributions(peak.w + 1e-3 * flat.T).log_params - log_params) / 1e-3
     is_loose = np.abs(moves).max(axis=0) > 0.01
-    loose = [name for name, flag in zip(problem.family.names, is_loose, strict=True) if flag]
+    loose = [name for name, flag in zip(problem.layout.names, is_loose, strict=True) if flag]
     firm = [name for name in coordinates.names if name not in loose]
     combinations = len(loose) - flat.shape[1]
     identified = firm + [f"{combinations} combination(s) of {', '.join(loose)}"] * (

@@ -12,7 +12,7 @@ import numpy as np
 from stanbath.arrays import Floats
 from stanbath.families.spline import SPLINE
 from stanbath.optimize.classify import Optimum, classify, noise
-from stanbath.specification.formulas.predictors import Target
+from stanbath.specification.formulas.formulas import Target
 from stanbath.specification.problem import Problem
 from stanbath.specification.regression import Regression
 
@@ -43,17 +43,15 @@ def on_last_unit(problem: Problem, log_params: Floats) -> Problem:
     data, regression = problem.data, problem.regression
     if problem.priors is not None or regression is None or "aft" not in regression.columns:
         return problem
-    if regression.coding.predictors.schedule or not regression.baseline.scale_free:
+    if regression.design.formulas.schedule or not regression.baseline.scale_free:
         return problem
     if regression.baseline is SPLINE:  # whose knots are fixed for the mean covariates
         return problem
-    coded = regression.coding.of_data(data)
+    coded = regression.design.of_data(data)
     last = int(regression.log_ages(log_params, coded, data.lower).argmax())
     pilot: dict[Target, Floats] = {"aft": log_params[regression.columns["aft"]]}
     anchored = Regression(
-        regression.coding, regression.baseline, pilot, coded.matrices["aft"][last]
+        regression.design, regression.baseline, pilot, coded.matrices["aft"][last]
     )
     shift = np.log(data.lower[last]) - problem.rows.log_reference
-    return replace(
-        problem, family=anchored.family, regression=anchored, rows=problem.rows.referred(shift)
-    )
+    return replace(problem, regression=anchored, rows=problem.rows.referred(shift))

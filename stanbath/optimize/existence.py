@@ -44,7 +44,7 @@ def check_estimable(problem: Problem) -> None:
         raise FitError(
             f"{cause}, so the likelihood only grows as a coefficient runs off, and has no maximum. "
             "Merge or drop those units, or use `sample`, whose prior keeps it finite."
-            + "".join(f" {doubt}" for doubt in problem.regression.coding.warnings)
+            + "".join(f" {doubt}" for doubt in problem.regression.design.warnings)
         )
     is_one_time = data.lower[-1] <= data.upper.min()
     if size > 1 and is_one_time and not problem.regression:
@@ -81,7 +81,7 @@ def can_spike(problem: Problem) -> bool:
 
 def _can_spike(problem: Problem, leaf: Member) -> bool:
     traits, names = traits_of(leaf.family), leaf.family.names
-    fixed = {name: problem.layout[leaf.column(name)].fixed for name in names}
+    fixed = {name: problem.entries[leaf.column(name)].fixed for name in names}
     if any(fixed[name] == 0 for name in traits.multipliers):
         return False  # the one term that is left must account for the other failures
     choices = [set(traits.spike)]
@@ -103,7 +103,8 @@ def peak_on_last_failures(problem: Problem, log_params: Floats) -> float:
         return 0.0
     one, distribution = problem.distribution_at_mean(log_params)
     # Each AFT coefficient can bring one more failure level with the last.
-    tied = 2 + (len(problem.regression.coding.sds.get("aft", ())) if problem.regression else 0)
+    aft = problem.regression.design.predictors.get("aft") if problem.regression else None
+    tied = 2 + (len(aft.names) if aft else 0)
     times = np.unique(one.data.lower[one.data.is_exact][-1000:])[-tied - 1 :]
     if not has_spike(one) or len(times) <= tied:
         return 0.0
@@ -124,6 +125,6 @@ def inspection_times(problem: Problem) -> int | None:
     count = int(np.sum((times > 0) & np.isfinite(times)))
     # Each setting, or each group, may show a curve of its own.
     if problem.regression and count < problem.coordinates.size:
-        coding = problem.regression.coding
-        curves *= (int(coding.settings[1].max()) + 1) * max(len(coding.groups), 1)
+        design = problem.regression.design
+        curves *= (int(design.settings[1].max()) + 1) * max(len(design.groups), 1)
     return curves * count

@@ -17,7 +17,7 @@ from stanbath.arrays import Floats, Ints
 from stanbath.cores import map_in_threads, one_blas_thread
 from stanbath.data.terms import likelihood_terms
 from stanbath.families.distribution_array import time_powers
-from stanbath.specification.formulas.coding import Coded
+from stanbath.specification.formulas.design import DesignRows
 from stanbath.specification.likelihood.observations import Observations
 from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.likelihood.regression_rows import with_subsample
@@ -69,10 +69,12 @@ class _Stencil:
         one = np.ones((len(rows), 1))
         effects, columns = {}, {}
         if regression:
-            coded = regression.coding.of_data(data).take(rows)
+            coded = regression.design.of_data(data).take(rows)
             for target, matrix in coded.matrices.items():
                 effects[target] = regression.effect(self.log_params, target, coded)
-                columns[target] = np.hstack([one, matrix - regression.coding.means[target]])
+                columns[target] = np.hstack(
+                    [one, matrix - regression.design.predictors[target].mean]
+                )
         else:  # whose other terms are summed on nodes
             log_ends = np.log(terms[0].times)
         spread = {"aft": self.problem.rows.spread or 1.0}
@@ -87,7 +89,7 @@ class _Stencil:
             distribution = self.problem.coordinates.distributions(log_params)
             if not isinstance(distribution, RegressionArray):
                 return distribution.log_interval(*log_ends)
-            values, coded = np.zeros(len(rows)), Coded({}, effects=moved)
+            values, coded = np.zeros(len(rows)), DesignRows({}, effects=moved)
             for own, at in zip(terms, places, strict=True):
                 values[at] += own.kind.sign * distribution.terms_given(own, coded.take(at))
             return values

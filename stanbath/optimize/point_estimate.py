@@ -7,7 +7,7 @@ import numpy as np
 from stanbath.arrays import Floats, is_log_zero
 from stanbath.engines.protocol import Engine
 from stanbath.engines.versions import versions
-from stanbath.families.record import Family, baseline_of, kinds_in, links_of, structure_of
+from stanbath.families.record import Family, kinds_in, structure_of
 from stanbath.links import LOG
 from stanbath.optimize.estimation import error_factor, estimate
 from stanbath.optimize.existence import SUSPECT_RATIO, peak_on_last_failures
@@ -68,7 +68,7 @@ def fit_point(
     if size and peak_on_last_failures(found.problem, optimum.log_params) > SUSPECT_RATIO:
         warnings.append(_NEAR_SPIKE)
     warnings += data_warnings(data, size) + size_warnings(model, optimum.log_params)
-    if kinds_in(baseline_of(model.family)):
+    if kinds_in(model.family):
         warnings += structure_warnings(
             *found.problem.distribution_at_mean(found.distributions.log_params)
         )
@@ -96,7 +96,7 @@ def fit_point(
             f"The mode of {', '.join(found.kinks)} is on the peak of a triangular prior, which has "
             "no curvature; the standard errors are those with that peak rounded."
         )
-    logs = found.distributions.log_published[[link is LOG for link in links_of(model.family)]]
+    logs = found.distributions.log_published[[link is LOG for link in found.problem.layout.links]]
     if np.any((np.abs(logs) > 708) & ~is_log_zero(logs)):
         notes.append("A parameter is beyond the range of a double: use `log_params` for it.")
     return PointEstimate(

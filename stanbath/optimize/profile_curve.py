@@ -6,7 +6,7 @@ import numpy as np
 
 from stanbath.arrays import Floats
 from stanbath.errors import FitError
-from stanbath.families.record import index_of, joint_weights
+from stanbath.families.record import joint_weights
 from stanbath.progress import working
 from stanbath.specification.problem import Problem
 
@@ -25,7 +25,7 @@ def profile_curve(
     any spike. It ends where a search bound, and not the data, would pull it down. `error` is the
     standard error of the log, or NaN.
     """
-    j = index_of(problem.family, name)
+    j = problem.layout.index(name)
     if any(j in group for group in joint_weights(problem.family)):
         raise FitError(
             f"{name} moves only with the other weights, so it has no curve; use confint."
@@ -42,7 +42,7 @@ def profile_curve(
         low, high = held.coordinates.search_bounds()
         return w, peak - value, bool(np.any((w < low - 1e-4) | (w > high + 1e-4)))
 
-    spread = problem.layout[j].spread  # the steps suit a coefficient times this
+    spread = problem.entries[j].spread  # the steps suit a coefficient times this
     origin, error = float(best.log_published[j]) * spread, error * spread
     if abs(origin) > _RUN_OFF:
         return np.array([origin / spread]), np.zeros(1)

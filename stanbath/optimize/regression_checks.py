@@ -20,15 +20,15 @@ _MOST_VALUES_NAMED = 4
 def separation(problem: Problem) -> str:
     """The units that let a coefficient run off, in words, if there are any."""
     regression, data = problem.regression, problem.data
-    if regression is None or regression.coding.predictors.schedule or not data.n_failures:
+    if regression is None or regression.design.formulas.schedule or not data.n_failures:
         return ""
-    if any(block.fixed and block.parameter.time_power for block in problem.layout):
+    if any(entry.fixed and entry.parameter.time_power for entry in problem.entries):
         return ""  # the scale cannot follow the coefficients; the search finds any that runs off
     for target, columns in regression.columns.items():
-        is_free = [block.fixed is None for block in problem.layout[columns]]
+        is_free = [entry.fixed is None for entry in problem.entries[columns]]
         is_life = isinstance(target, str) or _sets_the_scale(regression, target[0])
         free = slice(None) if all(is_free) else is_free  # a slice makes no copy
-        rows = is_life and separated_rows(regression.coding.at_the_end(target)[:, free], data)
+        rows = is_life and separated_rows(regression.design.at_the_end(target)[:, free], data)
         if np.any(rows) and not np.all(rows):
             units, where = int(data.count @ rows), _where(regression, np.asarray(rows))
             if data.is_right[rows].all():
@@ -48,7 +48,7 @@ def _sets_the_scale(regression: Regression, name: str) -> bool:
 
 def _where(regression: Regression, rows: np.ndarray) -> str:
     """By the values of one covariate if those single the rows out, and else by their place."""
-    covariates = covariates_of(regression.coding.data)
+    covariates = covariates_of(regression.design.data)
     assert covariates is not None
     for name, column in covariates.frame.items():
         values = column[rows].unique()
@@ -63,14 +63,14 @@ def regression_warnings(problem: Problem, integral_error: float) -> list[str]:
     regression = problem.regression
     if regression is None:
         return []
-    coding = regression.coding
-    warnings = coding.warnings + coding.predictors.losses
+    design = regression.design
+    warnings = design.warnings + design.formulas.losses
     if problem.priors is not None and (cause := separation(problem)):
         warnings.append(f"{cause}, so on one side only the prior bounds their life.")
     warnings += origin_warnings([regression])
-    if regression.group_on and len(coding.groups) < _FEW_GROUPS:
+    if regression.group_on and len(design.groups) < _FEW_GROUPS:
         warnings.append(
-            f"With {len(coding.groups)} groups their sd is very rough, and so is any answer for a "
+            f"With {len(design.groups)} groups their sd is very rough, and so is any answer for a "
             "new group. For these groups alone, use a factor."
         )
     if regression.group_on and integral_error > 1e-2:
@@ -87,8 +87,8 @@ def origin_warnings(regressions: Iterable[Regression]) -> list[str]:
     keys: dict[tuple[str, str, float], list[str]] = {}
     for regression in regressions:
         for target in with_an_origin(regression):
-            distances = np.abs(regression.coding.means[target])
-            name = regression.coding.designs[target].names[int(distances.argmax())]
+            distances = np.abs(regression.design.predictors[target].mean)
+            name = regression.design.predictors[target].names[int(distances.argmax())]
             if distances.max() > _FAR_ORIGIN:
                 keys.setdefault((target, name, distances.max()), []).append(regression.baseline.key)
     return [
@@ -118,23 +118,24 @@ def regression_notes(problem: Problem) -> list[str]:
     regression = problem.regression
     if regression is None:
         return []
-    baseline, means = regression.baseline, regression.coding.means
+    baseline, predictors = regression.baseline, regression.design.predictors
     notes = [
         _origin_matters(baseline.key, target)
         for target in with_an_origin(regression)
-        if np.abs(means[target]).max() <= _FAR_ORIGIN
+        if np.abs(predictors[target].mean).max() <= _FAR_ORIGIN
     ]
     notes += [
         f"{p.time_power} varies while {p.name}, whose unit depends on it, does not. So this model "
         f"depends on the time unit; let {p.name} vary in the same way to free it of that."
         for p in baseline.parameters
-        if (p.time_power,) in means and not _varies_as_widely(regression, p.name, str(p.time_power))
+        if (p.time_power,) in predictors
+        and not _varies_as_widely(regression, p.name, str(p.time_power))
     ]
-    if baseline is SPLINE and "aft" in means:
+    if baseline is SPLINE and "aft" in predictors:
         notes.append("The knots are fixed for the mean covariates, and are shown for x = 0.")
     return notes
 
 
 def _varies_as_widely(regression: Regression, name: str, other: str) -> bool:
-    designs = regression.coding.designs
-    return (name,) in designs and set(designs[other,].names) <= set(designs[name,].names)
+    predictors = regression.design.predictors
+    return (name,) in predictors and set(predictors[other,].names) <= set(predictors[name,].names)

@@ -17,7 +17,6 @@ from stanbath.families.distribution_array import change_unit
 from stanbath.families.record import (
     Family,
     SubModel,
-    baseline_of,
     kinds_in,
     modes_of,
     structure_of,
@@ -65,7 +64,7 @@ class Search:
     is_brief: bool = False
     coarser: "Search | None" = None
     _ends: dict[tuple[object, ...], list[Floats]] = field(default_factory=dict)
-    _known: dict[Family, Optimum | None] = field(default_factory=dict)
+    _known: dict[tuple[object, ...], Optimum | None] = field(default_factory=dict)
     _of_baselines: dict[LifeData, "Search"] = field(default_factory=dict)
 
     def continued(self) -> "Search":
@@ -83,17 +82,17 @@ class Search:
         return [problem.coordinates.to_distributions(point).log_params for point in rivals]
 
     def optimum(self, problem: Problem, engine: Engine) -> Optimum:
-        family = problem.family
+        family, model = problem.family, _model_of(problem.family, problem.regression)
         is_plain = (
             problem.priors is None
             and problem.fixed == held_for_identification(family, {})
             and "cause" not in problem.rows.terms
             and not (problem.regression and problem.regression.code.varying)
         )
-        known = self._known.get(family) if is_plain and engine is EMBEDDED else None
+        known = self._known.get(model) if is_plain and engine is EMBEDDED else None
         optimum = known or self._search(problem, engine, is_plain)
         if is_plain:
-            self._known[family] = optimum
+            self._known[model] = optimum
         return optimum
 
     def _search(self, problem: Problem, engine: Engine, is_plain: bool) -> Optimum:
@@ -178,7 +177,7 @@ class Search:
     def _from_every_start(
         self, problem: Problem, density: Density, thorough: bool
     ) -> list[Endpoint]:
-        baseline = baseline_of(problem.family)
+        baseline = problem.family
         is_large = sum(j < len(baseline.names) for j in problem.coordinates.free) > 2
         ends = optimise_from(density, self._starting_points(problem, thorough or is_large))
         best = next((w for w, _ in ends if not is_spike(problem, w)), None)
@@ -205,9 +204,9 @@ class Search:
         if problem.priors:
             coordinates = problem.coordinates
             log_published = coordinates.to_distributions(points[0]).log_published
-            for j, block in enumerate(problem.layout):
-                if block.prior:
-                    log_published[j] = block.typical()
+            for j, entry in enumerate(problem.entries):
+                if entry.prior:
+                    log_published[j] = entry.typical()
             log_params = change_unit(problem.family, log_published, coordinates.log_unit)
             points.append(to_start(log_params))
         if problem.coordinates.bounded:
@@ -250,8 +249,7 @@ class Search:
         found = []
         for sub in subs:
             inner = problem.regression.of(family_of(sub)) if problem.regression else None
-            family = inner.family if inner else family_of(sub)
-            found.append((sub, self._plain(family, problem.data, problem.rows, inner)))
+            found.append((sub, self._plain(family_of(sub), problem.data, problem.rows, inner)))
         return [(sub, optimum) for sub, optimum in found if optimum is not None]
 
     def _plain(
@@ -261,13 +259,13 @@ class Search:
         rows: Observations,
         regression: Regression | None = None,
     ) -> Optimum | None:
-        if family not in self._known:
+        if (model := _model_of(family, regression)) not in self._known:
             held = held_for_identification(family, {})
             try:
                 self.optimum(Problem(family, data, rows, held, regression=regression), EMBEDDED)
             except FitError:
-                self._known[family] = None
-        return self._known[family]
+                self._known[model] = None
+        return self._known[model]
 
     def _fit_part(
         self, problem: Problem, family: Family, data: LifeData, *, roughly: bool = False
@@ -282,9 +280,18 @@ def _is_integrated(problem: Problem) -> bool:
     return bool(problem.regression and problem.regression.group_on)
 
 
+def _model_of(family: Family, regression: Regression | None) -> tuple[object, ...]:
+    return family, regression and regression.design
+
+
 def _key(problem: Problem) -> tuple[object, ...]:
     priors = None if problem.priors is None else tuple(problem.priors.items())
-    return problem.family, problem.for_draws, priors, *problem.fixed.items()
+    return (
+        _model_of(problem.family, problem.regression),
+        problem.for_draws,
+        priors,
+        *problem.fixed.items(),
+    )
 
 
 def _central_ends(problem: Problem, engine: Engine) -> list[Floats]:

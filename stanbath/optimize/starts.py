@@ -5,7 +5,6 @@ from functools import cache
 import numpy as np
 
 from stanbath.arrays import Floats, Mask
-from stanbath.families.record import baseline_of, index_of
 from stanbath.specification.problem import Problem
 
 _PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37)
@@ -43,7 +42,7 @@ def steep_starts(problem: Problem, around: Floats) -> list[Floats]:
     basin that an even design can miss.
     """
     steep = _is_steep(problem)
-    parameters = [problem.family.parameters[j] for j in problem.coordinates.free]
+    parameters = [problem.layout.parameters[j] for j in problem.coordinates.free]
     points = []
     for i in np.flatnonzero(steep):
         step = np.eye(len(around))[i]
@@ -60,17 +59,19 @@ def balanced_starts(problem: Problem, points: list[Floats]) -> list[Floats]:
 
     With b fixed or bounded in the data's unit, that is a narrow range of k.
     """
-    coordinates, family = problem.coordinates, problem.family
-    logs = {j: coordinates.log_fixed[j] for j in (index_of(family, name) for name in problem.fixed)}
-    logs |= {j: problem.layout[j].typical() for j in coordinates.bounded if problem.layout[j].prior}
+    coordinates, layout = problem.coordinates, problem.layout
+    logs = {j: coordinates.log_fixed[j] for j in (layout.index(name) for name in problem.fixed)}
+    logs |= {
+        j: problem.entries[j].typical() for j in coordinates.bounded if problem.entries[j].prior
+    }
     balanced = []
     for j, log_value in logs.items():
-        power = family.parameters[j].time_power
+        power = layout.parameters[j].time_power
         if not (isinstance(power, str) and power in coordinates.names and coordinates.log_unit):
             continue
         for log_product in (-2, 0, 1):
             needed = (log_product - log_value) / coordinates.log_unit
-            if 0 < needed < 1e6 and index_of(family, power) not in coordinates.bounded:
+            if 0 < needed < 1e6 and layout.index(power) not in coordinates.bounded:
                 moved = np.array(points)
                 moved[:, coordinates.names.index(power)] = np.log(needed)
                 balanced += list(moved)
@@ -78,7 +79,7 @@ def balanced_starts(problem: Problem, points: list[Floats]) -> list[Floats]:
 
 
 def _is_baseline(problem: Problem) -> Mask:
-    return np.less(problem.coordinates.free, len(baseline_of(problem.family).names))
+    return np.less(problem.coordinates.free, len(problem.family.names))
 
 
 def _is_steep(problem: Problem) -> Floats:
@@ -86,9 +87,9 @@ def _is_steep(problem: Problem) -> Floats:
     coordinates = problem.coordinates
     return np.array(
         [
-            not (problem.family.parameters[j].unlimited or j in coordinates.bounded)
-            and problem.family.parameters[j].sharpness is None
-            and problem.family.parameters[j].link == "log"
+            not (problem.layout.parameters[j].unlimited or j in coordinates.bounded)
+            and problem.layout.parameters[j].sharpness is None
+            and problem.layout.parameters[j].link == "log"
             for j in coordinates.free
         ],
         dtype=float,

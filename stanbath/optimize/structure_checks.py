@@ -8,7 +8,6 @@ from stanbath.data.lifedata import LifeData
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.integrals import log_incidence
 from stanbath.families.record import (
-    baseline_of,
     kinds_in,
     members_of,
     modes_of,
@@ -155,7 +154,7 @@ def unsupported_parts(problem: Problem) -> list[str]:
 
 
 def _misplaced_knots(problem: Problem) -> list[str]:
-    if baseline_of(problem.family) is not SPLINE:
+    if problem.family is not SPLINE:
         return []
     problem = problem.as_one_sample()
     data, first, last = problem.data, problem.fixed[KNOT_NAMES[0]], problem.fixed[KNOT_NAMES[-1]]

@@ -13,7 +13,7 @@ from stanbath.families.catalogue import FAMILIES
 from stanbath.families.record import Family, Structure, structure_of
 from stanbath.families.structures import structured, with_part
 from stanbath.links import LOGIT
-from stanbath.specification.parameters.layout import latest_threshold
+from stanbath.specification.parameters.entries import latest_threshold
 from stanbath.specification.problem import Problem
 
 

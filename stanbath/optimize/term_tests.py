@@ -27,7 +27,7 @@ def tests_of_terms(run: PointEstimate, regression: Regression) -> pd.DataFrame:
     for term, names in _terms(regression):
         if not (names := [name for name in names if name not in model.fixed]):
             continue
-        is_sd = names[0] in regression.family.names[regression.coefficients.stop :]
+        is_sd = regression.layout.roles[regression.layout.index(names[0])] == "sd"
         fixed = dict(model.fixed) | dict.fromkeys(names, _NO_SPREAD if is_sd else 0.0)
         smaller = completed(model, regression.baseline, {}, fixed, has_causes(model), regression)
         try:
@@ -45,15 +45,14 @@ def tests_of_terms(run: PointEstimate, regression: Regression) -> pd.DataFrame:
 
 def _terms(regression: Regression) -> Iterator[tuple[str, list[str]]]:
     """A term inside an interaction is passed over: its test would depend on the coding."""
-    coding = regression.coding
-    for target, design in coding.designs.items():
-        names = regression.family.names[regression.columns[target]]
-        terms = design.formula.terms
-        role = target if isinstance(target, str) else target[0]
-        is_plain = target == next(iter(coding.designs)) and isinstance(target, str)
-        texts = design.formula.term_names
-        for term, text, places in zip(terms, texts, design.columns_of_terms, strict=True):
+    design = regression.design
+    for target, predictor in design.predictors.items():
+        names = regression.layout.names[regression.columns[target]]
+        terms = predictor.formula.terms
+        is_plain = target == next(iter(design.predictors)) and isinstance(target, str)
+        texts = predictor.formula.term_names
+        for term, text, places in zip(terms, texts, predictor.columns_of_terms, strict=True):
             if not any(set(term) < set(other) for other in terms):
-                yield text if is_plain else f"{role}({text})", [names[j] for j in places]
-    if group := coding.predictors.group:
-        yield f"(1 | {group})", [regression.family.names[-1]]
+                yield text if is_plain else f"{predictor.role}({text})", [names[j] for j in places]
+    if group := design.formulas.group:
+        yield f"(1 | {group})", [regression.layout.names[regression.sd_column]]

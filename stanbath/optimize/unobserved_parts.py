@@ -12,7 +12,7 @@ import numpy as np
 
 from stanbath.arrays import Floats, Ints
 from stanbath.families.distribution_array import DistributionArray
-from stanbath.families.record import Structure, baseline_of, can_last_for_ever, structure_of
+from stanbath.families.record import Structure, can_last_for_ever, structure_of
 from stanbath.optimize.classify import Optimum
 from stanbath.optimize.search import regular_end
 from stanbath.specification.parameters.labels import labellings, log_ages_of_parts, relabelled
@@ -66,7 +66,7 @@ def remarks_on_draws(model: Specification, problem: Problem, log_params: Floats)
 
 
 def _unobserved(model: Specification) -> Structure | None:
-    structure = structure_of(baseline_of(model.family))
+    structure = structure_of(model.family)
     return structure if structure and len(structure.parts) > 1 and not has_causes(model) else None
 
 
@@ -111,7 +111,7 @@ def _which_is_early(model: Specification, problem: Problem, early: int, where: s
 
 
 def _early(model: Specification, problem: Problem, log_params: Floats) -> Ints:
-    baseline, coordinates = baseline_of(model.family), problem.coordinates
+    baseline, coordinates = model.family, problem.coordinates
     log_params = relabelled(model, log_params, problem.priors is not None)
     if isinstance(coordinates, RegressionCoordinates):
         log_params = coordinates.to_mean(log_params)
@@ -158,5 +158,5 @@ def _other_maxima(
 def _values(model: Specification, problem: Problem, log_params: Floats) -> str:
     log_params = relabelled(model, log_params, problem.priors is not None)
     logs = problem.coordinates.distributions(log_params).log_published
-    blocks = ((problem.layout[j], logs[j]) for j in problem.coordinates.free)
-    return ", ".join(f"{block.name} {block.link.text(value, 4)}" for block, value in blocks)
+    entries = ((problem.entries[j], logs[j]) for j in problem.coordinates.free)
+    return ", ".join(f"{entry.name} {entry.link.text(value, 4)}" for entry, value in entries)

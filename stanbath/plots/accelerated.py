@@ -28,7 +28,7 @@ from stanbath.reliability.settings import (
     typical_setting,
 )
 from stanbath.reliability.views import View
-from stanbath.specification.formulas.coding import Coding
+from stanbath.specification.formulas.design import Design
 
 _LIVES = {"B10": 0.1, "median": 0.5, "B90": 0.9}
 _DRAWS = 800
@@ -61,7 +61,7 @@ def probability_paper(
     method: str | None = None,
 ) -> Axes:
     """A line and its points for each stress level. `at` adds the use conditions, with a band."""
-    result, coding = next(iter(subject.results.values())), subject.regression.coding
+    result, design = next(iter(subject.results.values())), subject.regression.design
     paper = paper or ("lognormal" if subject.regression.baseline.key == "lognormal" else "weibull")
     check_choice("paper", paper, ("weibull", "lognormal"))
     transform = weibull_height if paper == "weibull" else _normal_height
@@ -70,15 +70,15 @@ def probability_paper(
         return transform(np.clip(failed, 1e-300, 1 - 1e-15))
 
     groups = {
-        k: (rows, Observed(some_units(coding.data, rows)))
-        for k, rows in groups_of(coding, by).items()
+        k: (rows, Observed(some_units(design.data, rows)))
+        for k, rows in groups_of(design, by).items()
     }
     points = {name: observed.positions() for name, (_, observed) in groups.items()}
     seen, failed = (np.concatenate(x) for x in zip(*points.values(), strict=True))
     if len(seen) == 0:
         raise FitError("There are no failures, so there is nothing to put on probability paper.")
     least, most = min(failed.min() / 2, 0.01), max(1 - (1 - failed.max()) / 2, 0.9)
-    use = None if at is None else _at(result.thinned(_DRAWS), one_setting(coding, at))
+    use = None if at is None else _at(result.thinned(_DRAWS), one_setting(design, at))
     ages = [seen.min(), subject.observed.end]
     if use is not None:
         lives = bands.centre(use, quantities.quantile([least, 0.5]))
@@ -97,7 +97,7 @@ def probability_paper(
         ax.plot(points[name][0], height(points[name][1]), **style.points(i))
         ax.plot([], [], label=label, **style.points(i) | style.line(i, linewidth=1.2))
     if use is not None and at is not None:
-        label = style.legend_entry(f"use: {one_setting(coding, at)}")
+        label = style.legend_entry(f"use: {one_setting(design, at)}")
         whole = subject.spanning(times[0], times[-1])
         _draw_use(
             ax, whole, use, label, times, lambda spent: height(-np.expm1(-spent)), level, method
@@ -137,19 +137,19 @@ def life_stress(
 ) -> Axes:
     """Other covariates are held as in `at`, or else at their median or their commonest level."""
     result, regression = next(iter(subject.results.values())).thinned(_DRAWS), subject.regression
-    coding, seen = regression.coding, regression.coding.seen.frame
-    numeric = numeric_stresses(coding)
+    design, seen = regression.design, regression.design.seen.frame
+    numeric = numeric_stresses(design)
     if not numeric:
         raise FitError("A plot of life against stress needs a covariate that is a number.")
     check_choice("stress", stress := stress or numeric[0], numeric)
     if not isinstance(at, Mapping | pd.Series | None):
         raise TypeError(f"`at` maps covariates to values, as in {{{stress!r}: 1}}, not {at!r}.")
     given = {} if at is None else dict(at)
-    held = typical_setting(coding) | given
-    uses = [one_setting(coding, held).values[stress]] if stress in given else []
+    held = typical_setting(design) | given
+    uses = [one_setting(design, held).values[stress]] if stress in given else []
     low, high = min([seen[stress].min(), *uses]), max([seen[stress].max(), *uses])
     grid = np.union1d(np.linspace(low, high, 13), uses)
-    settings = settings_from(coding, held | {stress: grid})
+    settings = settings_from(design, held | {stress: grid})
     ax, asked = style.one_axes(ax), quantities.quantile(list(_LIVES.values()))
     each = [_at(result, setting) for setting in settings]
     lives = np.array([bands.centre(one, asked) for one in each])
@@ -167,7 +167,7 @@ def life_stress(
     values = np.concatenate(shown)
     values = values[np.isfinite(values) & (values > 0)]
     style.log_axis(ax, "y", values.min() / 1.6, values.max() * 1.6)
-    is_straightened = _straighten(ax, coding, stress, held, low, high)
+    is_straightened = _straighten(ax, design, stress, held, low, high)
     others = ", ".join(f"{k} = {level_name(v)}" for k, v in held.items() if k != stress)
     title = _title(subject, others and f"at {others}")
     x = stress + f" (on the scale of {is_straightened})" * bool(is_straightened)
@@ -176,13 +176,13 @@ def life_stress(
 
 def _draw_units(ax: Axes, subject: Subject, stress: str, held: Mapping[str, Any]) -> Floats:
     """Each time is stretched to the held values of the other covariates. Returns those times."""
-    regression, data = subject.regression, subject.regression.coding.data
-    coding, frame = regression.coding, data.covariates
-    if coding.predictors.schedule or frame is None:  # no unit then has one stress
+    regression, data = subject.regression, subject.regression.design.data
+    design, frame = regression.design, data.covariates
+    if design.formulas.schedule or frame is None:  # no unit then has one stress
         return np.empty(0)
-    there = coding.of_settings(checked_covariates({**held, stress: frame[stress]}, len(frame)))
+    there = design.of_settings(checked_covariates({**held, stress: frame[stress]}, len(frame)))
     log_params = next(iter(subject.results.values())).typical().log_params
-    effects = [regression.effect(log_params, "aft", x) for x in (there, coding.of_data(data))]
+    effects = [regression.effect(log_params, "aft", x) for x in (there, design.of_data(data))]
     factor, x = exp(effects[0] - effects[1]), frame[stress].to_numpy()
     note = ", adjusted" * bool(np.abs(factor - 1).max() > 1e-9)
     times = last_seen_of(data) * factor
@@ -205,13 +205,13 @@ def _draw_units(ax: Axes, subject: Subject, stress: str, held: Mapping[str, Any]
 
 
 def _straighten(
-    ax: Axes, coding: Coding, stress: str, held: Mapping[str, Any], low: float, high: float
+    ax: Axes, design: Design, stress: str, held: Mapping[str, Any], low: float, high: float
 ) -> str:
     """Space the axis as the one column that the stress enters, if any. Returns that one's name."""
-    grid, design = np.linspace(low, high, 400), coding.designs.get("aft")
+    grid, predictor = np.linspace(low, high, 400), design.predictors.get("aft")
     margin = 0.04 * (high - low)
-    if design is not None:
-        matrix = design.at(checked_covariates({**held, stress: grid}, len(grid)))
+    if predictor is not None:
+        matrix = predictor.at(checked_covariates({**held, stress: grid}, len(grid)))
         moving = np.flatnonzero(np.ptp(matrix, axis=0) > 0)
         slopes = np.diff(matrix[:, moving], axis=0)
         is_one = (
@@ -225,7 +225,7 @@ def _straighten(
             places = np.append(0, np.cumsum(np.abs(slopes[:, 0])))
             ax.set_xscale("function", functions=(_extended(grid, places), _extended(places, grid)))
             ax.set_xlim(*_extended(places, grid)(np.array([-0.04, 1.04]) * places[-1]))
-            return design.names[moving[0]]
+            return predictor.names[moving[0]]
     ax.set_xlim(low - margin, high + margin)
     return ""
 

@@ -19,18 +19,18 @@ from stanbath.plots.subject import Subject
 from stanbath.reliability.inference import Inference
 from stanbath.reliability.residuals import intercept_means
 from stanbath.reliability.views import regression_columns
-from stanbath.specification.formulas.coding import Coding
+from stanbath.specification.formulas.design import Design
 
 By = str | Sequence[str] | None
 _MOST_GROUPS = 6
 _ROWS_AVERAGED, _DRAWS_AVERAGED = 80, 60
 
 
-def groups_of(coding: Coding, by: By) -> dict[str, Mask]:
+def groups_of(design: Design, by: By) -> dict[str, Mask]:
     """By default each setting, if they are few; else the values or the thirds of one covariate."""
-    frame, group = coding.data.covariates, coding.predictors.group
+    frame, group = design.data.covariates, design.formulas.group
     if frame is None or (by is None and list(frame) == [group]):
-        return {"all": np.ones(len(coding.data.count), dtype=bool)}
+        return {"all": np.ones(len(design.data.count), dtype=bool)}
     if by is None:
         names = [name for name in frame if name != group]
         few = [name for name in names if frame[name].nunique() <= _MOST_GROUPS]
@@ -38,7 +38,7 @@ def groups_of(coding: Coding, by: By) -> dict[str, Mask]:
     names = [by] if isinstance(by, str) else list(by)
     for name in names:
         check_choice("covariate", name, list(frame))
-    cells = pd.DataFrame({name: _cells(frame[name], coding.data.count) for name in names})
+    cells = pd.DataFrame({name: _cells(frame[name], design.data.count) for name in names})
     groups = {}
     for values, rows in cells.groupby(names, observed=True).indices.items():
         pairs = zip(names, values if isinstance(values, tuple) else [values], strict=True)
@@ -68,9 +68,9 @@ def mean_failed(result: Inference, rows: Mask, observed: Observed, times: Floats
         chosen, weights = np.flatnonzero(rows), data.count[rows]
     ages = np.clip([*times, observed.start, observed.stop], 1e-300, 1e300)
     for column in regression_columns(result.thinned(_DRAWS_AVERAGED).columns()):
-        coding = column.regression.coding
-        coded = coding.of_data(coding.data).take(np.repeat(chosen, len(ages)))
-        own = 0.0 if coded.group is None else intercept_means(column, coding.data)[:, coded.group]
+        design = column.regression.design
+        coded = design.of_data(design.data).take(np.repeat(chosen, len(ages)))
+        own = 0.0 if coded.group is None else intercept_means(column, design.data)[:, coded.group]
         logs = column.evaluate("logsf", coded, np.tile(ages, len(chosen)), intercept=own)
         logs = logs.reshape(-1, len(chosen), len(ages))
         failed = -np.expm1(logs - logs[..., -2:-1] * (observed.start > 0))
@@ -83,10 +83,10 @@ def _by_group(of_survival: Callable[[Any], Any], label: str) -> Callable[..., Ax
     def draw(
         subject: Subject, ax: Axes | None, *, by: By = None, log_time: bool | None = None
     ) -> Axes:
-        ax, coding = style.one_axes(ax), subject.regression.coding
+        ax, design = style.one_axes(ax), subject.regression.design
         groups = {
-            k: (rows, Observed(some_units(coding.data, rows)))
-            for k, rows in groups_of(coding, by).items()
+            k: (rows, Observed(some_units(design.data, rows)))
+            for k, rows in groups_of(design, by).items()
         }
         ends = [observed.end for _, observed in groups.values()]
         times = time_axis(

@@ -15,7 +15,6 @@ from stanbath.bayes.sampling import sample
 from stanbath.defaults import SEED
 from stanbath.errors import check_choice, quietly, warn
 from stanbath.families.quantities import linked_parameters
-from stanbath.families.record import index_of, links_of
 from stanbath.links import IDENTITY, LOG, Link
 from stanbath.optimize.prepared import PreparedData
 from stanbath.plots import style
@@ -24,6 +23,7 @@ from stanbath.plots.observed import Observed
 from stanbath.plots.subject import Subject
 from stanbath.reliability.credible import DrawInference
 from stanbath.reliability.inference import ModelInference
+from stanbath.specification.statement import layout_in
 
 Names = str | Sequence[str] | None
 
@@ -48,12 +48,12 @@ def _own_variables(result: ModelInference) -> Mapping[str, Floats]:
 def _linked(posterior: DrawInference, name: str) -> Floats:
     if name in (own := _own_variables(posterior)):
         return own[name].ravel()
-    return linked_parameters(posterior.distributions)[:, index_of(posterior.run.model.family, name)]
+    return linked_parameters(posterior.distributions)[:, layout_in(posterior.run.model).index(name)]
 
 
 def link_of(result: ModelInference, name: str) -> Link:
-    family = result.run.model.family
-    return IDENTITY if name in _own_variables(result) else links_of(family)[index_of(family, name)]
+    layout = layout_in(result.run.model)
+    return IDENTITY if name in _own_variables(result) else layout.links[layout.index(name)]
 
 
 def _chains(posterior: DrawInference, name: str) -> tuple[Floats, str]:
@@ -156,7 +156,7 @@ def _prior_draws(posterior: DrawInference, rng: np.random.Generator) -> dict[str
         drawn, own = prior.distributions, prior.edited.variables if prior.edited else {}
     else:
         drawn = draw_prior(posterior.problem, 40_000, rng)
-    columns = zip(run.model.family.names, linked_parameters(drawn).T, strict=True)
+    columns = zip(layout_in(run.model).names, linked_parameters(drawn).T, strict=True)
     return dict(columns) | {name: values.ravel() for name, values in own.items()}
 
 

@@ -20,7 +20,7 @@ def residuals(subject: Subject, ax: Axes | None) -> Axes:
     ax, low, high = style.one_axes(ax), np.inf, 0.0
     for i, (label, result) in enumerate(subject.results.items()):
         columns = regression_columns(result.thinned(DRAWS_FOR_RESIDUALS).columns())
-        observed = Observed(residual_data(columns, columns[0].regression.coding.data))
+        observed = Observed(residual_data(columns, columns[0].regression.design.data))
         seen, failed = observed.positions()
         if len(seen) == 0:
             raise FitError("There are no failures, so the residuals show nothing.")
@@ -47,17 +47,17 @@ def coefficients(
     """With `per_sd`, each is times the sd of its column, so that their sizes can be compared."""
     rows: dict[str, int] = {}
     regression = subject.regression
-    ax = style.panels(
-        ax, 1, 1, (6.4, 1.5 + 0.35 * (len(regression.family.names) - regression.size))
-    )[0, 0]
+    ax = style.panels(ax, 1, 1, (6.4, 1.5 + 0.35 * (regression.layout.size - regression.size)))[
+        0, 0
+    ]
     for i, (label, result) in enumerate(subject.results.items()):
         if not isinstance(result, ModelInference):
             raise FitError("An average has no coefficients of its own; see its `time_ratios`.")
         own = regression_columns(result.columns())[0].regression
-        names = [n for n in own.family.names[own.coefficients] if n in result.run.free_names]
+        names = [n for n in own.layout.names[own.coefficients] if n in result.run.free_names]
         for name in names:
-            spread = own.spreads[own.family.names.index(name)]
-            asked = quantities.coefficient(own.family, name, 1.0 if per_sd else spread)
+            spread = own.layout.spreads[own.layout.index(name)]
+            asked = quantities.coefficient(own.layout, name, 1.0 if per_sd else spread)
             value, lower, upper = result.interval(asked, level, method).iloc[0, :3]
             height = rows.setdefault(name, len(rows)) + 0.18 * (i - (len(subject.results) - 1) / 2)
             reach = 10 * (

@@ -16,7 +16,7 @@ from stanbath.errors import FitError, check_choice
 from stanbath.families import quantities
 from stanbath.families.distribution_array import DistributionArray, change_unit
 from stanbath.families.quantities import Quantity
-from stanbath.families.record import index_of, threshold_column
+from stanbath.families.record import threshold_column
 from stanbath.optimize import bootstrap
 from stanbath.optimize.end_points import on_last_unit
 from stanbath.optimize.estimation import point_problem, reestimate
@@ -27,9 +27,9 @@ from stanbath.optimize.profile_curve import profile_curve
 from stanbath.optimize.record import DISTANCE_METHODS
 from stanbath.reliability.inference import Bounds, ModelInference
 from stanbath.specification.likelihood.regression_array import RegressionArray
-from stanbath.specification.parameters.layout import latest_threshold
+from stanbath.specification.parameters.entries import latest_threshold
 from stanbath.specification.problem import Problem
-from stanbath.specification.statement import regression_of
+from stanbath.specification.statement import layout_in, regression_of
 
 INTERVAL_METHODS = ("profile", "wald", "wald-natural", "bootstrap")
 # By run, so that every setting of a regression shares them.
@@ -169,7 +169,7 @@ class PointInference(ModelInference[PointEstimate]):
 
     def largest(self, name: str) -> float:
         """The most that the data allow this parameter to be."""
-        if index_of(self.run.model.family, name) != self._free_threshold:
+        if layout_in(self.run.model).index(name) != self._free_threshold:
             return np.inf
         regression = regression_of(self.run.model)
         return (
@@ -217,15 +217,15 @@ class PointInference(ModelInference[PointEstimate]):
 
     def log_errors(self) -> Floats:
         """The standard errors of the log parameters. NaN for fixed ones, or without a curvature."""
-        family, names = self.run.model.family, self.run.free_names
-        errors = np.full(len(family.names), np.nan)
+        layout, names = layout_in(self.run.model), self.run.free_names
+        errors = np.full(layout.size, np.nan)
         if self.run.error_factor is not None:
-            found = [self.delta_errors(one) for one in quantities.parameters(family, names)]
-            errors[[index_of(family, name) for name in names]] = np.concatenate(found)
+            found = [self.delta_errors(one) for one in quantities.parameters(layout, names)]
+            errors[[layout.index(name) for name in names]] = np.concatenate(found)
         return errors
 
     def profile_curve(self, name: str, depth: float) -> tuple[Floats, Floats]:
-        error = self.log_errors()[index_of(self.run.model.family, name)]
+        error = self.log_errors()[layout_in(self.run.model).index(name)]
         return profile_curve(
             self.problem, self.w, self.run.status == "interior", name, error, depth
         )

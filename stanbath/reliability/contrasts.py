@@ -11,9 +11,9 @@ from stanbath.errors import FitError, check_choice
 from stanbath.families import quantities
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Quantity
-from stanbath.families.record import baseline_of, is_built_in
+from stanbath.families.record import is_built_in
 from stanbath.reliability.settings import Setting
-from stanbath.specification.formulas.coding import Coding
+from stanbath.specification.formulas.design import Design
 from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.regression import Regression
 
@@ -79,7 +79,7 @@ def coefficient_ratios(regression: Regression, target: str) -> Quantity:
     source, places = _source_of(regression, target), []
     if source in regression.columns:
         places = [
-            regression.columns[source].start + j for j in ratio_columns(regression.coding, source)
+            regression.columns[source].start + j for j in ratio_columns(regression.design, source)
         ]
     if not places:
         what = {"aft": "time", "ph": "hazard"}[target]
@@ -97,14 +97,14 @@ def coefficient_ratios(regression: Regression, target: str) -> Quantity:
         )
 
     return Quantity(
-        "coefficient", [regression.family.names[j] for j in places], compute, skewed=True
+        "coefficient", [regression.layout.names[j] for j in places], compute, skewed=True
     )
 
 
-def ratio_columns(coding: Coding, target: str) -> list[int]:
-    formulas = coding.predictors.formulas
-    elsewhere = {name for t, one in formulas.items() if t != target for name in one.columns}
-    return coding.designs[target].columns_without(elsewhere)
+def ratio_columns(design: Design, target: str) -> list[int]:
+    stated = design.formulas.by_target
+    elsewhere = {name for t, one in stated.items() if t != target for name in one.columns}
+    return design.predictors[target].columns_without(elsewhere)
 
 
 def _source_of(regression: Regression, target: str) -> str:
@@ -119,7 +119,5 @@ def _converted(
 ) -> Floats:
     if source == target:
         return log_ratios
-    shape = _SHAPES[baseline_of(distributions.family).key] or np.exp(
-        distributions.log_params[..., 0]
-    )
+    shape = _SHAPES[distributions.family.key] or np.exp(distributions.log_params[..., 0])
     return -log_ratios * shape if target == "ph" else -log_ratios / shape

@@ -21,10 +21,10 @@ from stanbath.data.lifedata import LifeData
 from stanbath.errors import check_choice, warn
 from stanbath.families import quantities
 from stanbath.families.quantities import Quantity
-from stanbath.families.record import index_of
 from stanbath.optimize.prepared import PreparedData
 from stanbath.reliability.inference import Bounds, Inference, ModelInference
 from stanbath.specification.problem import Problem
+from stanbath.specification.statement import layout_in
 
 _BAND_CELLS = 1 << 21
 
@@ -151,7 +151,7 @@ class MomentInference(ModelInference[Moments]):
         if method not in (None, "normal"):
             raise ValueError(f"Tierney-Kadane has only normal intervals, not {method!r}.")
         if quantity.index_name == "parameter":
-            columns = [index_of(self.run.model.family, str(name)) for name in quantity.labels]
+            columns = [layout_in(self.run.model).index(str(name)) for name in quantity.labels]
             mean, sd = exp(self.run.log_mean[columns]), exp(self.run.log_sd[columns])
         else:
             mean, sd = curve_moments(self.run, quantity)

@@ -15,7 +15,7 @@ from stanbath.defaults import SEED
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.reliability.remaining import log_hazard_gained
 from stanbath.reliability.views import group_intercepts
-from stanbath.specification.formulas.coding import Coded
+from stanbath.specification.formulas.design import DesignRows
 from stanbath.specification.likelihood.regression_array import RegressionArray
 
 NEW_GROUP = -1
@@ -38,7 +38,7 @@ class Fleet:
     starts_in: Floats
     lasts: Floats
     latest: Floats
-    coded: Coded | None = None
+    coded: DesignRows | None = None
     labels: pd.Categorical | None = None
     by: str | None = None
     note: str = ""

@@ -17,13 +17,13 @@ from stanbath.reliability.fleet import NEW_GROUP, Fleet
 from stanbath.reliability.own_units import latest_ages
 from stanbath.reliability.remaining import one_number
 from stanbath.reliability.settings import are_outside, as_seen, group_number
-from stanbath.specification.formulas.coding import Coding
+from stanbath.specification.formulas.design import Design
 
 _OWN_COLUMNS = ("age", "count", "starts_in")
 
 
 def survivors_of(
-    data: LifeData, coding: Coding | None, warranty: float | None, by: str | None
+    data: LifeData, design: Design | None, warranty: float | None, by: str | None
 ) -> Fleet:
     """Those in service. Any that are no longer watched are taken to have gone on ageing."""
     if not data.is_right.any():
@@ -38,9 +38,9 @@ def survivors_of(
         ages = data.lower[rows] + given.unwatched
         counts = given.units()
     fleet, covariates = _plain(ages, counts * data.in_service[rows]), covariates_of(data)
-    if coding is not None:
-        latest = latest_ages(coding, covariates.frame)[rows] if covariates else fleet.latest
-        fleet = replace(fleet, coded=coding.of_data(data).take(rows), latest=latest)
+    if design is not None:
+        latest = latest_ages(design, covariates.frame)[rows] if covariates else fleet.latest
+        fleet = replace(fleet, coded=design.of_data(data).take(rows), latest=latest)
     if by is not None:
         if covariates is None or by not in covariates.frame:
             raise DataError(
@@ -56,13 +56,13 @@ def survivors_of(
     return _under_warranty(replace(fleet, note=note, doubt=_doubt(data)), warranty)
 
 
-def of_rows(data: LifeData, coding: Coding | None, rows: Ints, ages: Floats, counts: Ints) -> Fleet:
+def of_rows(data: LifeData, design: Design | None, rows: Ints, ages: Floats, counts: Ints) -> Fleet:
     """Units with the covariates of these rows, of other data than were fitted."""
     fleet, covariates = _plain(ages, counts), covariates_of(data)
-    if coding is None:
+    if design is None:
         return fleet
     frame = covariates.frame.take(rows) if covariates else pd.DataFrame(index=rows)
-    return _with_covariates(fleet, coding, frame)
+    return _with_covariates(fleet, design, frame)
 
 
 def _plain(ages: Floats, counts: Any) -> Fleet:
@@ -86,9 +86,9 @@ def _doubt(data: LifeData) -> str:
     )
 
 
-def fleet_from(table: Any, coding: Coding | None, warranty: float | None, by: str | None) -> Fleet:
+def fleet_from(table: Any, design: Design | None, warranty: float | None, by: str | None) -> Fleet:
     try:
-        fleet = _read(_as_frame(table), coding, by)
+        fleet = _read(_as_frame(table), design, by)
     except DataError as error:
         raise DataError(f"In the fleet, {error}") from None
     note = f"It counts the units of the fleet that was given ({fleet.counts.sum():,.0f})."
@@ -111,11 +111,11 @@ def _as_frame(table: Any) -> pd.DataFrame:
     return table
 
 
-def _read(table: pd.DataFrame, coding: Coding | None, by: str | None) -> Fleet:
+def _read(table: pd.DataFrame, design: Design | None, by: str | None) -> Fleet:
     # As in `LifeData.to_frame`, a covariate gives way to a column of our own.
     headings = {
         name + " (covariate)" * (name in _OWN_COLUMNS): name
-        for name in (coding.predictors.columns if coding else ())
+        for name in (design.formulas.columns if design else ())
     }
     by_heading = next((k for k, name in headings.items() if name == by), by)
     allowed = [*_OWN_COLUMNS, *headings]
@@ -130,12 +130,12 @@ def _read(table: pd.DataFrame, coding: Coding | None, by: str | None) -> Fleet:
     if not counts.any():
         raise DataError("there are no units")
     fleet = replace(_plain(ages, counts), starts_in=starts_in)
-    if coding is not None:
+    if design is not None:
         for heading, name in headings.items():
-            if heading not in table and name != coding.predictors.group:
+            if heading not in table and name != design.formulas.group:
                 raise DataError(f"there is no column {heading!r}, which the model needs")
         own = pd.DataFrame({name: table[k] for k, name in headings.items() if k in table})
-        fleet = _with_covariates(fleet, coding, own.reindex(table.index) if own.empty else own)
+        fleet = _with_covariates(fleet, design, own.reindex(table.index) if own.empty else own)
     if by is None:
         return fleet
     validation.refuse_first(table[by_heading].isna().to_numpy(), lambda _: f"{by} is missing")
@@ -152,26 +152,26 @@ def _times(name: str, values: Any, length: int) -> Floats:
     return times
 
 
-def _with_covariates(fleet: Fleet, coding: Coding, frame: pd.DataFrame) -> Fleet:
+def _with_covariates(fleet: Fleet, design: Design, frame: pd.DataFrame) -> Fleet:
     """Without the column of a random intercept, the units are of one new group."""
-    size, group = len(frame), coding.predictors.group
-    columns = {name: _named_as_in_the_data(coding, name, values) for name, values in frame.items()}
+    size, group = len(frame), design.formulas.group
+    columns = {name: _named_as_in_the_data(design, name, values) for name, values in frame.items()}
     covariates = checked_covariates(columns, size)
     numbers = np.full(size, NEW_GROUP) if group else None
     if group in columns:
         codes, labels = pd.factorize(covariates.frame[group])
-        numbers = np.array([group_number(coding, {group: label}) for label in labels])[codes]
-    coded = replace(coding.of_units(covariates), group=numbers)
-    latest = latest_ages(coding, covariates.frame)
-    is_outside = are_outside(coding, covariates.frame, coded)
+        numbers = np.array([group_number(design, {group: label}) for label in labels])[codes]
+    coded = replace(design.of_units(covariates), group=numbers)
+    latest = latest_ages(design, covariates.frame)
+    is_outside = are_outside(design, covariates.frame, coded)
     return replace(fleet, coded=coded, latest=np.where(is_outside, -np.inf, latest))
 
 
-def _named_as_in_the_data(coding: Coding, name: str, values: pd.Series) -> Any:
+def _named_as_in_the_data(design: Design, name: str, values: pd.Series) -> Any:
     codes, distinct = pd.factorize(values.to_numpy())
-    if name not in coding.seen.frame or codes.min() < 0:  # a missing value is refused later
+    if name not in design.seen.frame or codes.min() < 0:  # a missing value is refused later
         return values
-    return as_seen(coding, name, distinct, len(distinct))[codes]
+    return as_seen(design, name, distinct, len(distinct))[codes]
 
 
 def _under_warranty(fleet: Fleet, warranty: float | None) -> Fleet:

@@ -20,7 +20,7 @@ from stanbath.families.quantities import Of, Quantity
 from stanbath.optimize.record import Run
 from stanbath.progress import working
 from stanbath.reliability.views import View
-from stanbath.specification.statement import regression_of
+from stanbath.specification.statement import layout_in
 
 R = TypeVar("R", bound=Run)
 
@@ -162,13 +162,13 @@ class ModelInference(Inference, Generic[R]):
             raise ValueError(
                 "At a setting, give a function of the distribution, as in of=lambda d: d.sf(100)."
             )
-        regression, names = regression_of(self.run.model), self.run.free_names
-        if regression is None:
-            return quantities.parameters(self.run.model.family, names)
+        layout, names = layout_in(self.run.model), self.run.free_names
+        if not layout.added:
+            return quantities.parameters(layout, names)
         return [
-            quantities.coefficient(regression.family, name, regression.spreads[j])
-            if regression.size <= j < regression.coefficients.stop
-            else quantities.parameters(regression.family, [name])[0]
-            for j, name in enumerate(regression.family.names)
+            quantities.coefficient(layout, name, spread)
+            if role == "coefficients"
+            else quantities.parameters(layout, [name])[0]
+            for name, role, spread in zip(layout.names, layout.roles, layout.spreads, strict=True)
             if name in names
         ]

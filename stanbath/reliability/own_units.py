@@ -14,7 +14,7 @@ from stanbath.data.levels import as_levels, level_name
 from stanbath.data.lifedata import covariates_of, last_seen_of
 from stanbath.reliability.extrapolation import Reach, latest_covered
 from stanbath.reliability.settings import Setting, numeric_stresses, rows_under
-from stanbath.specification.formulas.coding import Coding
+from stanbath.specification.formulas.design import Design
 from stanbath.specification.likelihood.regression_array import RegressionArray
 
 _TESTED = 5  # units with one value of a number, which make it a level of the test
@@ -26,20 +26,20 @@ def reach_at(typical: RegressionArray, setting: Setting) -> Reach:
     """The ages that each set of the setting's own units covers, once they are stretched to it."""
     regression = typical.regression
     data, log_ratio = (
-        regression.coding.data,
+        regression.design.data,
         regression.effect(typical.log_params, "aft", setting.coded),
     )
     lower, upper, entry, cutoff = regression.equivalent_times(typical.log_params, log_ratio.item())
     reach = Reach.of_rows(lower, upper, entry, cutoff)
-    for rows in _own_rows(regression.coding, setting, data.count):
+    for rows in _own_rows(regression.design, setting, data.count):
         reach &= Reach.of_rows(lower[rows], upper[rows], entry[rows], cutoff[rows])
     return reach
 
 
-def _own_rows(coding: Coding, setting: Setting, count: Ints) -> Iterator[Mask]:
+def _own_rows(design: Design, setting: Setting, count: Ints) -> Iterator[Mask]:
     """Those like it in each covariate, and if they are enough, in each crossed set and in all."""
     equal = {}
-    for name, column, is_number in _columns(coding):
+    for name, column, is_number in _columns(design):
         if name not in setting.values:
             continue
         value = setting.values[name]
@@ -51,22 +51,22 @@ def _own_rows(coding: Coding, setting: Setting, count: Ints) -> Iterator[Mask]:
             yield rows
     cells = [
         np.all([equal[name] for name in names], axis=0)
-        for names in _crossed(coding)
+        for names in _crossed(design)
         if names <= equal.keys()
     ]
-    yield from (rows for rows in (*cells, rows_under(coding, setting)) if count @ rows >= _TESTED)
+    yield from (rows for rows in (*cells, rows_under(design, setting)) if count @ rows >= _TESTED)
 
 
-def _crossed(coding: Coding) -> set[frozenset[str]]:
+def _crossed(design: Design) -> set[frozenset[str]]:
     """The covariates of each interaction, whose every cell has a coefficient of its own."""
-    terms = (term for design in coding.designs.values() for term in design.formula.terms)
+    terms = (term for predictor in design.predictors.values() for term in predictor.formula.terms)
     return {frozenset(n for f in term for n in f.columns) for term in terms if len(term) > 1}
 
 
-def _columns(coding: Coding) -> Iterator[tuple[str, pd.Series, bool]]:
+def _columns(design: Design) -> Iterator[tuple[str, pd.Series, bool]]:
     """The covariates that a unit keeps all its life, and whether each is taken as a number."""
-    covariates, numbers = covariates_of(coding.data), numeric_stresses(coding)
-    for name in coding.predictors.columns if covariates else ():
+    covariates, numbers = covariates_of(design.data), numeric_stresses(design)
+    for name in design.formulas.columns if covariates else ():
         assert covariates is not None
         yield name, covariates.frame[name], name in numbers
 
@@ -83,12 +83,12 @@ def _nearest(distances: Floats, count: Ints, span: float) -> Mask:
     return distances <= distances[order[is_last.argmax()]]
 
 
-def latest_ages(coding: Coding, units: pd.DataFrame) -> Floats:
+def latest_ages(design: Design, units: pd.DataFrame) -> Floats:
     """For units with these covariates, the last age that the data cover at each of their levels."""
-    data, latest = coding.data, np.full(len(units), np.inf)
-    columns = {name: (x, is_number) for name, x, is_number in _columns(coding) if name in units}
+    data, latest = design.data, np.full(len(units), np.inf)
+    columns = {name: (x, is_number) for name, x, is_number in _columns(design) if name in units}
     groupings = [([name], _TESTED if is_number else 1) for name, (_, is_number) in columns.items()]
-    groupings += [(list(names), _TESTED) for names in _crossed(coding) if names <= columns.keys()]
+    groupings += [(list(names), _TESTED) for names in _crossed(design) if names <= columns.keys()]
     table = pd.DataFrame({"age": last_seen_of(data), "count": data.count})
     for names, least in groupings:
         both = [pd.concat([columns[name][0], units[name]], ignore_index=True) for name in names]

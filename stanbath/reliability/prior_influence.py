@@ -8,7 +8,6 @@ from stanbath.bayes.sensitivity import PRIOR_DECIDES
 from stanbath.errors import is_quiet, warn
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.reliability.inference import Inference
-from stanbath.specification.formulas.coding import Coded
 from stanbath.specification.likelihood.regression_array import RegressionArray
 
 _LEAST_LEFT = 0.1  # of the units: with fewer alive at the supported age, little rests on the rest
@@ -52,5 +51,5 @@ def _log_cumhaz(column: DistributionArray, supported: float, ratios: Floats) -> 
     if isinstance(column, RegressionArray):
         regression = column.regression
         supported = supported_age(regression.equivalent)
-        column = column.at(Coded({k: x[None] for k, x in regression.coding.means.items()}))
+        column = column.at(regression.design.at_mean)
     return column.log_cumhaz(np.log(supported * ratios))

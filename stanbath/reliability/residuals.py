@@ -22,7 +22,7 @@ def cumulative_hazards(columns: list[RegressionArray], data: LifeData, times: Fl
     """
     is_inside, survival = (times > 0) & np.isfinite(times), []
     for column in columns:
-        coded = column.regression.coding.of_data(data).take(is_inside)
+        coded = column.regression.design.of_data(data).take(is_inside)
         intercept = 0.0 if coded.group is None else intercept_means(column, data)[:, coded.group]
         survival.append(column.evaluate("logsf", coded, times[is_inside], intercept=intercept))
     logs = np.concatenate(survival)
@@ -35,7 +35,7 @@ def cumulative_hazards(columns: list[RegressionArray], data: LifeData, times: Fl
 
 
 def intercept_means(column: RegressionArray, data: LifeData) -> Floats:
-    if data is column.regression.coding.data:
+    if data is column.regression.design.data:
         return group_intercepts(column)[0]
     return np.concatenate([found.mean for _, found in as_fitted(column).intercepts(data)])
 
@@ -51,7 +51,7 @@ def carried_to(column: RegressionArray, distribution: DistributionArray) -> Life
 
     That age is past the last for a unit that outlived all who can fail under this distribution.
     """
-    data = column.regression.coding.data
+    data = column.regression.design.data
     hazards = [cumulative_hazards([column], data, t) for t in _times_of(data)]
     with np.errstate(divide="ignore"):
         ends = [exp(distribution.log_time_at(np.log(one), 1e-9)) for one in hazards]

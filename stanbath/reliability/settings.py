@@ -13,7 +13,7 @@ from stanbath.data.levels import as_levels, has_levels, level_among, level_name
 from stanbath.data.lifedata import covariates_of
 from stanbath.data.tables import as_entered
 from stanbath.errors import DataError, check_choice, unknown_choice
-from stanbath.specification.formulas.coding import Coded, Coding
+from stanbath.specification.formulas.design import Design, DesignRows
 
 _LEVERAGE_ALLOWED = 1.05
 
@@ -23,7 +23,7 @@ class Setting:
     """`group` numbers a known group. `outside` says why the data do not cover it, or is empty."""
 
     values: Mapping[str, Any]
-    coded: Coded
+    coded: DesignRows
     group: int | None
     outside: str
 
@@ -36,10 +36,10 @@ def is_several(given: Any) -> bool:
     return isinstance(given, pd.DataFrame) or any(np.ndim(value) for value in values)
 
 
-def settings_from(coding: Coding, given: Any) -> list[Setting]:
+def settings_from(design: Design, given: Any) -> list[Setting]:
     """A mapping holds one setting, or a list for some names. A DataFrame may have other columns."""
-    predictors = coding.predictors
-    allowed = predictors.askable_columns
+    formulas = design.formulas
+    allowed = formulas.askable_columns
     if isinstance(given, pd.Series):
         given = given[given.index.intersection(allowed)].to_dict()
     if isinstance(given, pd.DataFrame):
@@ -48,35 +48,35 @@ def settings_from(coding: Coding, given: Any) -> list[Setting]:
         raise TypeError(f"A setting is a mapping or a DataFrame of {allowed}, not {given!r}.")
     for name in given:
         check_choice("covariate", name, allowed)
-    if missing := [name for name in predictors.setting_columns if name not in given]:
+    if missing := [name for name in formulas.setting_columns if name not in given]:
         raise ValueError(f"A setting needs a value for {', '.join(missing)} too.")
     size = max((np.size(value) for value in given.values() if np.ndim(value)), default=1)
     if size == 0:
         raise ValueError("There are no settings in that table.")
     try:
         covariates = checked_covariates(
-            {k: as_seen(coding, k, v, size) for k, v in given.items()}, size
+            {k: as_seen(design, k, v, size) for k, v in given.items()}, size
         )
-        coded = coding.of_settings(covariates)
+        coded = design.of_settings(covariates)
     except DataError as error:
         cause = str(error).removeprefix("row 1: ") if size == 1 else error
         raise DataError(f"In the setting{'s' * (size > 1)}, {cause}") from None
     rows = covariates.frame.astype(object).to_dict(orient="records") or [{}]
-    leverage = np.broadcast_to(coding.leverage(coded), size)
+    leverage = np.broadcast_to(design.leverage(coded), size)
     return [
         Setting(
             row,
             coded.take(slice(i, i + 1)),
-            group_number(coding, row),
-            _why_outside(coding, row, leverage[i]),
+            group_number(design, row),
+            _why_outside(design, row, leverage[i]),
         )
         for i, row in enumerate(rows)
     ]
 
 
-def as_seen(coding: Coding, name: str, values: Any, size: int) -> Any:
+def as_seen(design: Design, name: str, values: Any, size: int) -> Any:
     """The values of a factor, under the names that its levels have in the data."""
-    seen, listed = coding.seen.frame[name], np.array(values, dtype=object)
+    seen, listed = design.seen.frame[name], np.array(values, dtype=object)
     if listed.ndim > 1 or np.any(pd.isna(listed)):
         return values
     if not has_levels(seen):
@@ -101,24 +101,24 @@ def _in_precision_of(seen: pd.Series, values: Any) -> Any:
     return given if np.ndim(values) else given.item()
 
 
-def one_setting(coding: Coding, given: Any) -> Setting:
+def one_setting(design: Design, given: Any) -> Setting:
     if is_several(given):
         raise ValueError("This takes one setting, as a mapping with one value for each covariate.")
-    return settings_from(coding, given)[0]
+    return settings_from(design, given)[0]
 
 
-def group_number(coding: Coding, values: Mapping[str, Any]) -> int | None:
-    if (name := coding.predictors.group) not in values:
+def group_number(design: Design, values: Mapping[str, Any]) -> int | None:
+    if (name := design.formulas.group) not in values:
         return None
-    if (level := level_name(values[name])) not in coding.groups:
-        known = unknown_choice(name, level, coding.groups[:30])
+    if (level := level_name(values[name])) not in design.groups:
+        known = unknown_choice(name, level, design.groups[:30])
         raise DataError(f"{known} For a new group, leave {name} out.")
-    return coding.groups.index(level)
+    return design.groups.index(level)
 
 
-def _why_outside(coding: Coding, values: Mapping[str, Any], leverage: float) -> str:
-    for name in coding.predictors.setting_columns:
-        seen = coding.seen.frame[name]
+def _why_outside(design: Design, values: Mapping[str, Any], leverage: float) -> str:
+    for name in design.formulas.setting_columns:
+        seen = design.seen.frame[name]
         is_number = not (has_levels(seen) or isinstance(values[name], str))
         if is_number and not seen.min() <= values[name] <= seen.max():
             return (
@@ -130,21 +130,21 @@ def _why_outside(coding: Coding, values: Mapping[str, Any], leverage: float) -> 
     return ""
 
 
-def are_outside(coding: Coding, units: pd.DataFrame, coded: Coded) -> Mask:
+def are_outside(design: Design, units: pd.DataFrame, coded: DesignRows) -> Mask:
     """For many units at once, whether the data do not cover their settings."""
-    is_outside, seen = np.zeros(len(units), dtype=bool), coding.seen.frame
-    for name in numeric_stresses(coding):
+    is_outside, seen = np.zeros(len(units), dtype=bool), design.seen.frame
+    for name in numeric_stresses(design):
         if name in units and not has_levels(units[name]):
             is_outside |= ~units[name].between(seen[name].min(), seen[name].max()).to_numpy()
     if coded.starts is None:
-        is_outside |= coding.leverage(coded) > _LEVERAGE_ALLOWED
+        is_outside |= design.leverage(coded) > _LEVERAGE_ALLOWED
     return is_outside
 
 
-def rows_under(coding: Coding, setting: Setting) -> Mask:
+def rows_under(design: Design, setting: Setting) -> Mask:
     """The data's rows that have every value of this setting, at constant stress."""
-    covariates, size = covariates_of(coding.data), len(coding.data.count)
-    rows = np.full(size, coding.predictors.schedule is None)
+    covariates, size = covariates_of(design.data), len(design.data.count)
+    rows = np.full(size, design.formulas.schedule is None)
     for name, value in setting.values.items() if covariates and rows.any() else ():
         assert covariates is not None
         column = covariates.frame[name]
@@ -154,18 +154,20 @@ def rows_under(coding: Coding, setting: Setting) -> Mask:
     return rows
 
 
-def typical_setting(coding: Coding) -> dict[str, Any]:
+def typical_setting(design: Design) -> dict[str, Any]:
     """Each number at its median among the rows, and each factor at its commonest level."""
-    seen, numbers = coding.seen.frame, numeric_stresses(coding)
+    seen, numbers = design.seen.frame, numeric_stresses(design)
     return {
         name: seen[name].quantile(0.5, "lower") if name in numbers else seen[name].mode().iloc[0]
-        for name in coding.predictors.setting_columns
+        for name in design.formulas.setting_columns
     }
 
 
-def numeric_stresses(coding: Coding) -> list[str]:
-    seen = coding.seen.frame
-    factors = {name for design in coding.designs.values() for name in design.factor_columns}
+def numeric_stresses(design: Design) -> list[str]:
+    seen = design.seen.frame
+    factors = {
+        name for predictor in design.predictors.values() for name in predictor.factor_columns
+    }
     return [
-        n for n in coding.predictors.setting_columns if not has_levels(seen[n]) and n not in factors
+        n for n in design.formulas.setting_columns if not has_levels(seen[n]) and n not in factors
     ]

@@ -90,7 +90,7 @@ def group_intercepts(distributions: RegressionArray) -> tuple[Floats, Floats, Fl
         drawn = distributions.effects.reshape(-1, distributions.effects.shape[-1])
         return drawn, np.zeros(drawn.shape), drawn
     rng, parts = np.random.default_rng(SEED), []
-    for _, found in as_fitted(distributions).intercepts(distributions.regression.coding.data):
+    for _, found in as_fitted(distributions).intercepts(distributions.regression.design.data):
         parts.append([found.mean, found.sd, found.quantile(rng.random(found.log_marginal.shape))])
     mean, sd, drawn = np.concatenate(parts, axis=1)
     return mean, sd, drawn

@@ -104,9 +104,9 @@ class AtSetting(ReliabilityAnswers, ByMode["AtSetting"]):
 
     @cached_property
     def _own_units(self) -> LifeData | None:
-        coding = self._typical.regression.coding
-        rows = rows_under(coding, self._setting)
-        return some_units(coding.data, rows) if rows.any() else None
+        design = self._typical.regression.design
+        rows = rows_under(design, self._setting)
+        return some_units(design.data, rows) if rows.any() else None
 
     @property
     def _fleet(self) -> LifeData:
@@ -180,7 +180,7 @@ class AtSetting(ReliabilityAnswers, ByMode["AtSetting"]):
         rows += [
             [str(k), *(number(row[end], 4) for end in rows[0][1:])] for k, row in table.iterrows()
         ]
-        group = self._typical.regression.coding.predictors.group
+        group = self._typical.regression.design.formulas.group
         notes = [f"These are for a new {group}."] * bool(group and self._setting.group is None)
         facts = [("Intervals", f"95%, {table.attrs['method']}")]
         heading = f"{self._name} at {self._setting}" if self.setting else self._name

@@ -27,7 +27,7 @@ from stanbath.results.pooled_answers import PooledAnswers
 from stanbath.results.regression import RegressionAnswers
 from stanbath.results.result import data_fact
 from stanbath.specification.likelihood.regression_array import NEEDS_A_SETTING
-from stanbath.specification.statement import has_causes, predictors_of
+from stanbath.specification.statement import formulas_of, has_causes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -86,7 +86,7 @@ class Average(PooledAnswers, RegressionAnswers[AverageAtSetting], ByMode["Averag
     def _with_every_mode(self) -> PooledAnswers:
         run = self._run.by_mode or self._run
         models = [one.model for one in run.candidates.values()]
-        if predictors_of(models[0]):
+        if formulas_of(models[0]):
             raise FitError(NEEDS_A_SETTING)
         modes = {frozenset(modes_of(model.family)) for model in models}
         if not (all(map(has_causes, models)) and len(modes) == 1):
@@ -164,8 +164,8 @@ class Average(PooledAnswers, RegressionAnswers[AverageAtSetting], ByMode["Averag
             numbers = f"{row['weight']:.3f}", f"{row['log_evidence']:.2f}"
             rows.append([str(label), row["group"], *numbers, how])
         facts = [data_fact(self.data), ("Engine", f"{self.engine}, seed {self.settings['seed']}")]
-        if predictors := predictors_of(next(iter(self._run.candidates.values())).model):
-            facts.insert(0, ("Covariates", str(predictors)))
+        if formulas := formulas_of(next(iter(self._run.candidates.values())).model):
+            facts.insert(0, ("Covariates", str(formulas)))
         notes = []
         if rest := len(table) - len(shown):
             weight = number(max(1 - shown["weight"].sum(), 0), 2)

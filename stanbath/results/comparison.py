@@ -22,7 +22,7 @@ from stanbath.results.fit import Fit
 from stanbath.results.plot_options import PlotKind, PlotOptions, listing_options
 from stanbath.results.posterior import Posterior
 from stanbath.results.result import Result
-from stanbath.specification.statement import data_warnings, predictors_of, regression_of
+from stanbath.specification.statement import data_warnings, formulas_of, regression_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -125,7 +125,7 @@ class Comparison(Summarised):
                 reasons.setdefault(row["note"], []).append(str(key))
         warnings = [f"{', '.join(keys)}: {reason}" for reason, keys in reasons.items()]
         notes = ["The hazard shape is that of the fit within the observed times."]
-        if formulas := {predictors_of(fit.model) for fit in self.fits.values()} - {None}:
+        if formulas := {formulas_of(fit.model) for fit in self.fits.values()} - {None}:
             notes[0] += f" It is for the {'setting given' if has_life else 'mean covariates'}."
         if self.table["unbounded"].any():
             notes.append("* marks the best regular maximum of a likelihood that is unbounded.")
@@ -136,7 +136,7 @@ class Comparison(Summarised):
             )
         name = "PSIS-LOO" if by_loo else self.criterion.upper().replace("CC", "Cc")
         facts = [("Data", ", ".join(filter(None, [self.data.name, self.data.describe()])))]
-        if len(formulas) == 1 and all(predictors_of(fit.model) for fit in self.fits.values()):
+        if len(formulas) == 1 and all(formulas_of(fit.model) for fit in self.fits.values()):
             facts.append(("Covariates", str(formulas.pop())))
         warnings += origin_warnings(
             filter(None, (regression_of(fit.model) for fit in self.fits.values()))

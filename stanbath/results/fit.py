@@ -15,7 +15,6 @@ from stanbath.docstrings import documented
 from stanbath.errors import FitError
 from stanbath.families.distribution import Distribution
 from stanbath.families.quantities import Of, linked_parameters
-from stanbath.families.record import links_of
 from stanbath.formatting import Summary, from_log, number
 from stanbath.goodness.tests_of_fit import GoodnessOfFit, goodness_of_fit
 from stanbath.links import LOG
@@ -25,7 +24,7 @@ from stanbath.reliability.confidence import PointInference
 from stanbath.results.at_setting import FitAtSetting
 from stanbath.results.failure_modes import ModeAnswers
 from stanbath.specification.likelihood.regression_array import NEEDS_A_SETTING
-from stanbath.specification.statement import regression_of
+from stanbath.specification.statement import layout_in, regression_of
 
 
 @documented
@@ -80,7 +79,7 @@ class Fit(ModeAnswers[FitAtSetting]):
     def se(self) -> pd.Series:
         """Standard errors from the observed information, NaN where `log_se` is."""
         pairs = zip(
-            links_of(self.model.family), self._inference.distributions.log_published, strict=True
+            layout_in(self.model).links, self._inference.distributions.log_published, strict=True
         )
         with np.errstate(invalid="ignore"):
             slopes = np.array([link.slope(value) for link, value in pairs])
@@ -210,7 +209,7 @@ class Fit(ModeAnswers[FitAtSetting]):
             facts.append((label, number(self.objective, 7)))
         facts.append(("Status", self.status + ", unbounded elsewhere" * self.unbounded))
         table = [["parameter", "estimate"]]
-        links = links_of(self.model.family)
+        links = layout_in(self.model).links
         pairs = zip(self.log_params.items(), links, strict=True)
         table += [[name, link.text(value)] for (name, value), link in pairs]
         if self._inference.run.error_factor is None:

@@ -22,7 +22,7 @@ from stanbath.reliability.forecast import Forecaster, Periods
 from stanbath.reliability.prior_influence import warn_if_prior_decides
 from stanbath.reliability.views import regression_columns
 from stanbath.results.result import Curves
-from stanbath.specification.formulas.coding import Coding
+from stanbath.specification.formulas.design import Design
 
 _ENDS = ["estimate", "lower", "upper"]
 _SHARE_OF_UNITS = 0.1  # which flags a forecast, if they pass the ages seen in units like them
@@ -176,7 +176,7 @@ class FleetAnswers(Curves):
         return self.data
 
 
-def coding_of(result: FleetAnswers) -> Coding | None:
+def coding_of(result: FleetAnswers) -> Design | None:
     inference = result._inference
     if not (columns := regression_columns(inference.columns())):
         return None
@@ -185,7 +185,7 @@ def coding_of(result: FleetAnswers) -> Coding | None:
             "The survivors of a group share its intercept, so their failures are not independent. "
             "Ask a posterior, from `sample`, or ask for each group with `at`."
         )
-    return columns[0].regression.coding
+    return columns[0].regression.design
 
 
 def fleet_table(

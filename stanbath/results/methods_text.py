@@ -7,11 +7,10 @@ from stanbath.bayes.averaging import Averaged
 from stanbath.bayes.continuation import supported_age
 from stanbath.bayes.draws import Draws
 from stanbath.data.lifedata import LifeData
-from stanbath.families.record import baseline_of
 from stanbath.families.spline import KNOT_NAMES
 from stanbath.optimize.point_estimate import PointEstimate
 from stanbath.optimize.record import Run
-from stanbath.specification.statement import Specification, predictors_of
+from stanbath.specification.statement import Specification, formulas_of, layout_in
 
 _REFERENCES = {
     "Carpenter et al., 2017": "Carpenter, B., Gelman, A., Hoffman, M. D., et al. (2017). Stan: a "
@@ -40,13 +39,13 @@ _NAMED_CANDIDATES = 3
 
 
 def text_of_run(run: Run) -> str:
-    family = baseline_of(run.model.family)
+    family = run.model.family
     formula = f", {family.formula}" if family.formula else ""
     source = f" (source: {family.citation})" if family.citation else ""
     sentences = [_data(run.data), f"The lifetime model was {family.title or family.key}{formula}"]
     sentences[-1] += f"{source}."
     sentences += _covariates(run.model, isinstance(run, Draws) and run.sampled_its_groups)
-    held = [name for name in run.model.family.names if name not in run.free_names]
+    held = [name for name in layout_in(run.model).names if name not in run.free_names]
     if values := [f"{k} = {run.model.fixed[k]:.6g}" for k in held if k in run.model.fixed]:
         sentences.append(f"We fixed {_listed(values)}.")
     if isinstance(run, Draws) and run.edited:
@@ -106,7 +105,7 @@ def text_of_average(run: Averaged) -> str:
 
 def future_in_words(run: Averaged) -> str:
     beyond = f"the age of {supported_age(run.data):g}"
-    if any(predictors_of(one.model) for one in run.candidates.values()):
+    if any(formulas_of(one.model) for one in run.candidates.values()):
         beyond = "the ages that the data support"
     return (
         f"Beyond {beyond}, the hazard follows a damped trend in place of the models' formulas. "
@@ -123,18 +122,18 @@ def _data(data: LifeData) -> str:
 
 
 def _covariates(model: Specification, sampled_groups: bool = False) -> list[str]:
-    if not (predictors := predictors_of(model)):
+    if not (formulas := formulas_of(model)):
         return []
-    formulas = {
-        "the log of life (accelerated failure time)": predictors.aft,
-        "the log of the hazard (proportional hazards)": predictors.ph,
-        **{f"{name}, on its link scale,": text for name, text in predictors.varying.items()},
+    texts = {
+        "the log of life (accelerated failure time)": formulas.aft,
+        "the log of the hazard (proportional hazards)": formulas.ph,
+        **{f"{name}, on its link scale,": text for name, text in formulas.varying.items()},
     }
-    sentences = [f"The linear predictor for {k} was {v}." for k, v in formulas.items() if v]
-    if predictors.group:
+    sentences = [f"The linear predictor for {k} was {v}." for k, v in texts.items() if v]
+    if formulas.group:
         how = "sampled" if sampled_groups else "integrated out by adaptive Gauss-Hermite quadrature"
-        sentences.append(f"The normal random intercept by {predictors.group} was {how}.")
-    if predictors.schedule is not None:
+        sentences.append(f"The normal random intercept by {formulas.group} was {how}.")
+    if formulas.schedule is not None:
         sentences.append("Stress changed in steps, which acted by cumulative exposure.")
     return sentences
 

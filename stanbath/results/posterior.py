@@ -22,8 +22,7 @@ from stanbath.defaults import SEED
 from stanbath.docstrings import documented
 from stanbath.errors import FitError, warn
 from stanbath.families import quantities
-from stanbath.families.distribution_array import DistributionArray, from_link_scale, row_blocks
-from stanbath.families.record import index_of, links_of
+from stanbath.families.distribution_array import DistributionArray, row_blocks
 from stanbath.formatting import Summary, from_log, number
 from stanbath.links import IDENTITY
 from stanbath.reliability.credible import DrawInference
@@ -32,7 +31,7 @@ from stanbath.results.draw_answers import DrawAnswers
 from stanbath.results.failure_modes import ModeAnswers
 from stanbath.results.saving import stan_code_of
 from stanbath.specification.binding import check_same_outcome
-from stanbath.specification.statement import fixed_at_origin
+from stanbath.specification.statement import fixed_at_origin, layout_in
 
 _MOST_VARIABLES_SHOWN = 20
 _MAX_TABLE_CELLS = 50_000_000  # 400 MB
@@ -58,7 +57,7 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
     def log_draws(self) -> pd.DataFrame:
         """The logs of `draws`, which hold even where those are beyond a double."""
         logs = quantities.linked_parameters(self._distributions)
-        return pd.DataFrame(logs, columns=list(self.model.family.names))
+        return pd.DataFrame(logs, columns=list(layout_in(self.model).names))
 
     @property
     def draws(self) -> pd.DataFrame:
@@ -66,10 +65,10 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
 
         The variables that you added to an edited program follow the parameters.
         """
-        values = from_link_scale(self.model.family, self.log_draws.to_numpy())
+        values = layout_in(self.model).from_link_scale(self.log_draws.to_numpy())
         for name, value in fixed_at_origin(self.model).items():
-            values[:, index_of(self.model.family, name)] = value
-        columns = dict(zip(self.model.family.names, values.T, strict=True))
+            values[:, layout_in(self.model).index(name)] = value
+        columns = dict(zip(layout_in(self.model).names, values.T, strict=True))
         return pd.DataFrame(columns | {name: x.ravel() for name, x in self._variables.items()})
 
     @property
@@ -89,7 +88,7 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
     @property
     def log_params(self) -> pd.Series:
         """The logs of the posterior means."""
-        pairs = zip(links_of(self.model.family), self.log_draws.to_numpy().T, strict=True)
+        pairs = zip(layout_in(self.model).links, self.log_draws.to_numpy().T, strict=True)
         return self._by_parameter(np.array([link.of_mean(column) for link, column in pairs]))
 
     def prior_sensitivity(self) -> pd.DataFrame:
@@ -270,7 +269,7 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
         table = [["parameter", "mean", "sd", "median", "lower", "upper"]]
         table[0] += ["R-hat", "bulk ESS", "tail ESS"] * (len(checks) > 0)
         log_means = self.log_params
-        listed = [*zip(self.log_draws.items(), links_of(self.model.family), strict=True)]
+        listed = [*zip(self.log_draws.items(), layout_in(self.model).links, strict=True)]
         for name, values in list(self._variables.items())[:_MOST_VARIABLES_SHOWN]:
             listed.append(((name, pd.Series(values.ravel())), IDENTITY))
             log_means[name] = values.mean()

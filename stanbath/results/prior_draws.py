@@ -14,7 +14,7 @@ from stanbath.defaults import LEVEL, PREDICTIVE_REPLICATES
 from stanbath.docstrings import documented
 from stanbath.errors import FitError
 from stanbath.families import quantities
-from stanbath.families.distribution_array import DistributionArray, from_link_scale
+from stanbath.families.distribution_array import DistributionArray
 from stanbath.specification.likelihood.regression_array import RegressionArray
 
 
@@ -39,16 +39,14 @@ class PriorDraws:
     @property
     def log_draws(self) -> pd.DataFrame:
         """The logs of `draws`, which hold even where those are beyond a double."""
-        names = self._distributions.family.names
+        names = self._distributions.layout.names
         return pd.DataFrame(quantities.linked_parameters(self._distributions), columns=names)
 
     @property
     def draws(self) -> pd.DataFrame:
         """One column for each parameter."""
-        family = self._distributions.family
-        return pd.DataFrame(
-            from_link_scale(family, self.log_draws.to_numpy()), columns=family.names
-        )
+        layout = self._distributions.layout
+        return pd.DataFrame(layout.from_link_scale(self.log_draws.to_numpy()), columns=layout.names)
 
     @property
     def lifetimes(self) -> np.ndarray:

@@ -18,7 +18,6 @@ from stanbath.docstrings import documented
 from stanbath.errors import FitError
 from stanbath.families import quantities
 from stanbath.families.quantities import Of, Quantity
-from stanbath.families.record import baseline_of
 from stanbath.reliability import contrasts, residuals
 from stanbath.reliability.credible import SampleInference
 from stanbath.reliability.own_units import reach_at
@@ -91,7 +90,7 @@ class RegressionAnswers(ReliabilityAnswers, Generic[At]):
             setting = {**({} if setting is None else setting), **values}
         each = [
             self._at_setting(self._inference, one, self._label, self.warnings)
-            for one in settings_from(self._regression.coding, setting)
+            for one in settings_from(self._regression.design, setting)
         ]
         return AtSettings(each) if is_several(setting) else each[0]
 
@@ -206,20 +205,18 @@ class RegressionAnswers(ReliabilityAnswers, Generic[At]):
         )
 
     def _pair(self, first: Any, second: Any) -> tuple[Setting, Setting]:
-        coding = self._regression.coding
-        return one_setting(coding, first), one_setting(coding, second)
+        design = self._regression.design
+        return one_setting(design, first), one_setting(design, second)
 
     def _view_of(self, setting: Setting) -> contrasts.DistributionAt:
         are_draws = isinstance(self._inference, SampleInference)
         if setting.group is not None and not are_draws:
             raise FitError("A contrast for a known group needs a posterior; use `sample`.")
         views = {
-            baseline_of(distributions.family): View.at(distributions, setting)
+            distributions.family: View.at(distributions, setting)
             for distributions in regression_columns(self._inference.columns())
         }
-        return lambda distributions: views[baseline_of(distributions.family)](
-            distributions, are_draws=are_draws
-        )
+        return lambda distributions: views[distributions.family](distributions, are_draws=are_draws)
 
     def _between(
         self, asked: Quantity, pair: tuple[Setting, Setting], level: float, options: dict[str, Any]
@@ -309,7 +306,7 @@ class RegressionAnswers(ReliabilityAnswers, Generic[At]):
         }
         return replace(
             first,
-            compute=lambda distributions, part: each[baseline_of(distributions.family)].compute(
+            compute=lambda distributions, part: each[distributions.family].compute(
                 distributions, part
             ),
         )
@@ -333,8 +330,8 @@ class RegressionAnswers(ReliabilityAnswers, Generic[At]):
         >>> fit.group_effects().shape
         (38, 4)
         """
-        coding, probabilities = self._regression.coding, tails(level, "two-sided")
-        if not coding.groups:
+        design, probabilities = self._regression.design, tails(level, "two-sided")
+        if not design.groups:
             raise FitError("This model has no random intercept. Add one with + (1 | column).")
         columns = regression_columns(self._inference.columns())
         mean, sd, drawn = np.concatenate(
@@ -343,11 +340,11 @@ class RegressionAnswers(ReliabilityAnswers, Generic[At]):
         if isinstance(self._inference, SampleInference):
             lower, upper = np.quantile(drawn, probabilities, axis=0)
         else:
-            [(_, found)] = columns[0].intercepts(coding.data)
+            [(_, found)] = columns[0].intercepts(design.data)
             lower, upper = (found.quantile(np.full(mean.shape, p))[0] for p in probabilities)
         spread = np.sqrt(np.mean(sd**2, axis=0) + mean.var(axis=0))
         table = {"estimate": mean.mean(axis=0), "sd": spread, "lower": lower, "upper": upper}
-        return pd.DataFrame(table, index=pd.Index(coding.groups, name=coding.predictors.group))
+        return pd.DataFrame(table, index=pd.Index(design.groups, name=design.formulas.group))
 
     def residuals(self) -> pd.DataFrame:
         """A regression's rows with their Cox-Snell residuals: each one's fitted H at its time.
@@ -370,7 +367,7 @@ class RegressionAnswers(ReliabilityAnswers, Generic[At]):
         >>> round(rows["cox_snell"] @ rows["count"])
         17
         """
-        data = self._regression.coding.data
+        data = self._regression.design.data
         columns = regression_columns(
             self._inference.thinned(residuals.DRAWS_FOR_RESIDUALS).columns()
         )

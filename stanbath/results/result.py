@@ -17,9 +17,8 @@ from stanbath.data.lifedata import LifeData
 from stanbath.defaults import BOOTSTRAP_REPLICATES, LEVEL, SEED
 from stanbath.docstrings import documented
 from stanbath.families import quantities
-from stanbath.families.distribution_array import from_link_scale
 from stanbath.families.quantities import Quantity
-from stanbath.families.record import Family, baseline_of
+from stanbath.families.record import Family
 from stanbath.formatting import Summarised
 from stanbath.optimize.record import METHOD_NAMES, Run
 from stanbath.reliability.choice import inference_for
@@ -34,7 +33,8 @@ from stanbath.specification.likelihood.subsample import is_worth_sampling
 from stanbath.specification.statement import (
     Specification,
     fixed_at_origin,
-    predictors_of,
+    formulas_of,
+    layout_in,
     regression_of,
 )
 
@@ -168,7 +168,7 @@ class Result(Curves):
     @property
     def family(self) -> Family:
         """The family that was fitted. That of a regression is its baseline."""
-        return baseline_of(self.model.family)
+        return self.model.family
 
     @property
     def log_params(self) -> pd.Series:
@@ -177,7 +177,9 @@ class Result(Curves):
     @property
     def params(self) -> pd.Series:
         """The estimates; of a posterior, its means. Fixed values are given back exactly."""
-        values = self._by_parameter(from_link_scale(self.model.family, self.log_params.to_numpy()))
+        values = self._by_parameter(
+            layout_in(self.model).from_link_scale(self.log_params.to_numpy())
+        )
         for name, value in fixed_at_origin(self.model).items():
             values[name] = value
         return values
@@ -194,7 +196,7 @@ class Result(Curves):
 
     def _by_parameter(self, values: Floats) -> pd.Series:
         return pd.Series(
-            values, index=pd.Index(self.model.family.names, name="parameter"), dtype=float
+            values, index=pd.Index(layout_in(self.model).names, name="parameter"), dtype=float
         )
 
     @listing_options
@@ -257,21 +259,19 @@ class Result(Curves):
 
     def _facts(self) -> list[tuple[str, str]]:
         facts = [("Model", self.family.formula)] if self.family.formula else []
-        if predictors := predictors_of(self.model):
-            facts.append(("Covariates", f"{predictors}. The family's parameters are for x = 0."))
+        if formulas := formulas_of(self.model):
+            facts.append(("Covariates", f"{formulas}. The family's parameters are for x = 0."))
         facts.append(data_fact(self.data))
         facts += [("Priors" * (i == 0), text) for i, text in enumerate(self.priors.values())]
         seed = f", seed {self.settings['seed']}" if "seed" in self.settings else ""
         facts.append(("Engine", self.engine + seed))
         if resolution := self._inference.run.resolution:
             error = f"log-likelihood error {self.compression_error:.1e}"
-            is_sampled = predictors or is_worth_sampling(
-                int(self.data.is_interval.sum()), resolution
-            )
+            is_sampled = formulas or is_worth_sampling(int(self.data.is_interval.sum()), resolution)
             summed_on = "a weighted subsample" if is_sampled else "quadrature nodes"
             facts.append(
                 ("Groups", f"intercepts integrated out by quadrature; {error}")
-                if predictors and predictors.group
+                if formulas and formulas.group
                 else ("Large data", f"summed on {summed_on}; {error}")
             )
         return facts

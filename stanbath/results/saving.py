@@ -17,8 +17,6 @@ from stanbath.data.lifedata import LifeData, covariates_of, given_rows_of, retir
 from stanbath.families.record import (
     Family,
     Parameter,
-    baseline_of,
-    index_of,
     is_built_in,
     structure_of,
 )
@@ -39,7 +37,8 @@ from stanbath.specification.statement import (
     Specification,
     default_priors_in,
     fixed_at_origin,
-    predictors_of,
+    formulas_of,
+    layout_in,
     program_of,
     regression_of,
 )
@@ -116,7 +115,7 @@ def _version_needed(data: LifeData, runs: list[Run]) -> int:
     if retired_units(data) or given_rows_of(data).calendar:
         return 3
     is_plain = not (data.is_right_truncated or data.modes or covariates_of(data))
-    is_plain &= not any(predictors_of(run.model) for run in runs)
+    is_plain &= not any(formulas_of(run.model) for run in runs)
     return 1 if is_plain and all(map(holds, runs)) else 2
 
 
@@ -171,7 +170,7 @@ def _pack(run: Run, estimates: Estimates, folder: str, members: dict[str, Any]) 
         entry["diagnostics"] = {k.lstrip("_"): v for k, v in asdict(run.diagnostics).items()}
         arrays["draws"] = run.distributions.published
         for name, value in fixed_at_origin(run.model).items():
-            arrays["draws"][..., index_of(run.model.family, name)] = value
+            arrays["draws"][..., layout_in(run.model).index(name)] = value
         arrays |= {f"sampler/{name}": values for name, values in run.statistics.items()}
         if run.sampled_its_groups and isinstance(drawn := run.distributions, RegressionArray):
             entry["effects"] = {"are_normal": drawn.has_normal_effects}
@@ -190,7 +189,7 @@ def _pack(run: Run, estimates: Estimates, folder: str, members: dict[str, Any]) 
 
 
 def _pack_model(model: Specification) -> dict[str, Any]:
-    family = baseline_of(model.family)
+    family = model.family
     entry = {
         **_pack_family(family),
         "priors": {k: {"type": type(p).__name__, **asdict(p)} for k, p in model.priors.items()},
@@ -207,13 +206,13 @@ def _pack_model(model: Specification) -> dict[str, Any]:
 
 def _pack_regression(regression: Regression) -> dict[str, Any]:
     """The coding is learnt again from the saved covariates, and checked against these moments."""
-    options = regression.coding.predictors.options
+    options = regression.design.formulas.options
     if "steps" in options:
         options["steps"] = {name: column.tolist() for name, column in options["steps"].items()}
     return {
         "formulas": options,
-        "coefficients": regression.family.names[regression.size :],
-        "column_sds": regression.spreads[regression.coefficients],
+        "coefficients": regression.layout.names[regression.size :],
+        "column_sds": regression.layout.spreads[regression.coefficients],
         "column_means": regression.column_means,
         "pilot": regression.pilot,
     }

@@ -10,24 +10,23 @@ from stanbath.errors import DataError, FitError
 from stanbath.families.record import (
     Family,
     awaits_modes,
-    baseline_of,
     modes_of,
     structure_of,
     threshold_column,
 )
 from stanbath.families.spline import KNOT_NAMES, SPLINE, knots_for
 from stanbath.families.structures import MOST_PARTS, structured
-from stanbath.specification.formulas.coding import Coding
-from stanbath.specification.formulas.predictors import Target
-from stanbath.specification.parameters.layout import latest_threshold
+from stanbath.specification.formulas.design import Design
+from stanbath.specification.formulas.formulas import Target
+from stanbath.specification.parameters.entries import latest_threshold
 from stanbath.specification.parameters.priors import Uniform
 from stanbath.specification.pilot import regression_for
 from stanbath.specification.regression import Regression
 from stanbath.specification.statement import (
     Specification,
     completed,
+    formulas_of,
     has_causes,
-    predictors_of,
     regression_of,
 )
 
@@ -39,22 +38,22 @@ def bound_to(model: S, data: LifeData, pilot: Mapping[Target, Floats] | None = N
 
     A regression fits its `pilot`, unless that is given.
     """
-    family, priors, fixed = baseline_of(model.family), dict(model.priors), dict(model.fixed)
+    family, priors, fixed = model.family, dict(model.priors), dict(model.fixed)
     if awaits_modes(family):
         family = _for_each_mode(family, data)
         priors, fixed = (_by_mode(model.family, family, stated) for stated in (priors, fixed))
     if modes := modes_of(family):
         possible_causes(data, modes)  # which refuses a mode that the model lacks
     regression = None
-    if predictors := predictors_of(model):
-        predictors.check(family)
+    if formulas := formulas_of(model):
+        formulas.check(family)
         # A model that is bound already is being refitted to simulated lives, which may be longer.
-        if predictors.schedule and not regression_of(model):
-            predictors.schedule.check_covers(data)
+        if formulas.schedule and not regression_of(model):
+            formulas.schedule.check_covers(data)
         regression = (
-            regression_for(predictors, family, data)
+            regression_for(formulas, family, data)
             if pilot is None
-            else Regression(Coding(predictors, data), family, pilot)
+            else Regression(Design(formulas, data), family, pilot)
         )
         fixed = regression.offsets | fixed
     _check_threshold(model, data, regression)

@@ -8,8 +8,8 @@ from stanbath.arrays import Floats
 from stanbath.data.lifedata import LifeData
 from stanbath.families.catalogue import FAMILIES
 from stanbath.families.record import Family
-from stanbath.specification.formulas.coding import Coding
-from stanbath.specification.formulas.predictors import Predictors, Target
+from stanbath.specification.formulas.design import Design
+from stanbath.specification.formulas.formulas import Formulas, Target
 from stanbath.specification.likelihood.regression_rows import regression_rows
 from stanbath.specification.problem import Problem
 from stanbath.specification.regression import Regression
@@ -20,27 +20,35 @@ _COEFFICIENT_PRIOR = (0.0, 10.0)
 _RESOLUTION = 4  # a subsample of large data is enough
 
 
-def regression_for(predictors: Predictors, baseline: Family, data: LifeData) -> Regression:
-    return _of_weibull(predictors, data, id(data)).of(baseline)
+def regression_for(formulas: Formulas, baseline: Family, data: LifeData) -> Regression:
+    return _of_weibull(formulas, data, id(data)).of(baseline)
 
 
 @lru_cache(maxsize=1)  # a comparison asks once for each family
-def _of_weibull(predictors: Predictors, data: LifeData, _identity: int) -> Regression:
+def _of_weibull(formulas: Formulas, data: LifeData, _identity: int) -> Regression:
     """Equal data may differ in their name or their unit, so only the same object will do."""
-    coding = Coding(predictors, data)
-    target = next((target for target in ("aft", "ph") if target in coding.designs), None)
-    pilot: dict[Target, Floats] = {} if target is None else {target: _fitted(coding, target)}
-    return Regression(coding, FAMILIES["weibull"], pilot)
+    design = Design(formulas, data)
+    target = next((target for target in ("aft", "ph") if target in design.predictors), None)
+    pilot: dict[Target, Floats] = {} if target is None else {target: _fitted(design, target)}
+    return Regression(design, FAMILIES["weibull"], pilot)
 
 
-def _fitted(coding: Coding, target: str) -> Floats:
-    alone = coding.predictors.only(target)
-    own = coding if alone == coding.predictors else Coding(alone, coding.data)
+def _fitted(design: Design, target: str) -> Floats:
+    alone = design.formulas.only(target)
+    own = design if alone == design.formulas else Design(alone, design.data)
     regression = Regression(own, FAMILIES["weibull"])
-    family, rows = regression.family, regression_rows(regression, (), _RESOLUTION)
-    priors = {name: _PRIORS.get(name, _COEFFICIENT_PRIOR) for name in family.names}
+    layout, rows = regression.layout, regression_rows(regression, (), _RESOLUTION)
+    priors = {name: _PRIORS.get(name, _COEFFICIENT_PRIOR) for name in layout.names}
     problem = Problem(
-        family, own.data, rows, {}, {}, {}, priors, at_typical_failure=True, regression=regression
+        layout.family,
+        own.data,
+        rows,
+        {},
+        {},
+        {},
+        priors,
+        at_typical_failure=True,
+        regression=regression,
     ).unbounded()
-    w, _ = problem.maximise_holding([], np.zeros(len(family.names)))
+    w, _ = problem.maximise_holding([], np.zeros(layout.size))
     return problem.coordinates.to_distributions(w).log_params[regression.columns[target]]

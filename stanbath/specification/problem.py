@@ -14,9 +14,9 @@ from stanbath.data.lifedata import LifeData
 from stanbath.engines.embedded import EMBEDDED, EmbeddedDensity
 from stanbath.engines.protocol import Density, Engine
 from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.layout import Layout, layout_of
 from stanbath.families.record import Family, code_of, kinds_in, modes_of
 from stanbath.families.spline import KNOT_NAMES
-from stanbath.specification.formulas.coding import Coded
 from stanbath.specification.likelihood.observations import (
     Observations,
     observations_of,
@@ -24,11 +24,11 @@ from stanbath.specification.likelihood.observations import (
 )
 from stanbath.specification.likelihood.term_data import fitting_data
 from stanbath.specification.parameters.coordinates import Coordinates
-from stanbath.specification.parameters.layout import (
-    Block,
+from stanbath.specification.parameters.entries import (
     DefaultPriors,
+    Entry,
     default_priors_of,
-    lay_out,
+    entries_for,
 )
 from stanbath.specification.parameters.priors import Prior
 from stanbath.specification.parameters.regression_coordinates import RegressionCoordinates
@@ -58,13 +58,15 @@ class Problem:
     at_typical_failure: bool = False
     regression: Regression | None = None
 
+    @property
+    def layout(self) -> Layout:
+        return self.regression.layout if self.regression else layout_of(self.family)
+
     @cached_property
-    def layout(self) -> tuple[Block, ...]:
-        defaults = self.default_priors or default_priors_of(self.family)
-        regression = self.regression
-        data = regression.equivalent if regression else self.data
-        spreads = regression.spreads[regression.coefficients].tolist() if regression else ()
-        return lay_out(self.family, self.fixed, self.priors or {}, defaults, data, spreads)
+    def entries(self) -> tuple[Entry, ...]:
+        defaults = self.default_priors or default_priors_of(self.layout)
+        data = self.regression.equivalent if self.regression else self.data
+        return entries_for(self.layout, self.fixed, self.priors or {}, defaults, data)
 
     @property
     def log_anchor(self) -> float:
@@ -94,17 +96,19 @@ class Problem:
             "failures": self.effective_events if self.for_draws else 0.0,
         }
         if self.regression:
-            return RegressionCoordinates(self.regression, self.layout, self.log_anchor, **options)
-        return Coordinates(self.family, self.layout, rows.log_reference, self.log_anchor, **options)
+            return RegressionCoordinates(self.regression, self.entries, self.log_anchor, **options)
+        return Coordinates(
+            self.family, self.entries, rows.log_reference, self.log_anchor, **options
+        )
 
     @property
     def prior_coordinates(self) -> Coordinates:
         """Those in which the default priors are independent normals."""
         if self.regression:
             return RegressionCoordinates(
-                self.regression, self.layout, self.log_anchor, whiten=False
+                self.regression, self.entries, self.log_anchor, whiten=False
             )
-        return Coordinates(self.family, self.layout, self.rows.log_reference, self.log_anchor)
+        return Coordinates(self.family, self.entries, self.rows.log_reference, self.log_anchor)
 
     @property
     def effective_events(self) -> float:
@@ -129,10 +133,10 @@ class Problem:
 
     def stan_data(self, centre: Floats, basis: Floats) -> dict[str, Any]:
         coordinates = self.coordinates
-        size = len(self.family.names)
+        size = self.layout.size
         code, first, second = np.zeros(size, dtype=int), np.zeros(size), np.zeros(size)
         for j in coordinates.free if self.priors is not None else []:
-            kind, first[j], second[j], _ = self.layout[j].prior_term
+            kind, first[j], second[j], _ = self.entries[j].prior_term
             code[j] = REAL_NORMAL_CODE if kind == "real_normal" else PRIOR_CODES[kind]
         has_modes = bool(modes_of(self.family))
         rows = fitting_data(self.rows, coordinates.log_unit, has_modes, self.regression)
@@ -204,17 +208,14 @@ class Problem:
             k: v for k, v in self.fixed.items() if k in stays or (v == 0 and k in baseline.names)
         }
         priors = self.priors and {k: prior for k, prior in self.priors.items() if k in stays}
-        return replace(
-            self, family=baseline, data=data, rows=rows, fixed=fixed, priors=priors, regression=None
-        )
+        return replace(self, data=data, rows=rows, fixed=fixed, priors=priors, regression=None)
 
     def distribution_at_mean(self, log_params: Floats) -> tuple[Problem, DistributionArray]:
         """`as_one_sample`, and the distribution that these parameters give that sample."""
         coordinates = self.coordinates
         if not isinstance(coordinates, RegressionCoordinates):
             return self, coordinates.distributions(log_params)
-        regression = coordinates.regression
-        mean = Coded({target: x[None] for target, x in regression.coding.means.items()})
+        mean = coordinates.regression.design.at_mean
         return self.as_one_sample(log_params), coordinates.distributions(log_params).at(mean)
 
     def maximise_holding(self, held: list[int], start: Floats) -> tuple[Floats, float]:

@@ -10,7 +10,7 @@ from stanbath.arrays import Floats
 from stanbath.data.terms import likelihood_terms
 from stanbath.engines.protocol import Chains, SampledProgram
 from stanbath.families.record import code_of, index_of, modes_of, stan_names, traits_of
-from stanbath.specification.formulas.predictors import Target
+from stanbath.specification.formulas.formulas import Target
 from stanbath.specification.parameters.coordinates import Coordinates
 from stanbath.specification.parameters.labels import exchanges_in_stan
 from stanbath.specification.problem import Problem
@@ -53,7 +53,7 @@ class Readable:
         exchanges = tuple(exchanges_in_stan(self.model))
         can_swap = {j for one in exchanges for own in (*one.columns, one.weights) for j in own}
         terms = likelihood_terms(problem.data, modes=self.modes)
-        group = regression.coding.predictors.group if regression else ""
+        group = regression.design.formulas.group if regression else ""
         statement = Statement(
             code_of(problem.family),
             tuple(self._stated(j, j in can_swap) for j in self.scalars),
@@ -75,12 +75,12 @@ class Readable:
 
     @property
     def groups(self) -> tuple[str, ...]:
-        return self.problem.regression.coding.groups if self.problem.regression else ()
+        return self.problem.regression.design.groups if self.problem.regression else ()
 
     @property
     def scalars(self) -> list[int]:
         """The places of the parameters that have a variable of their own."""
-        return [j for j, block in enumerate(self.problem.layout) if not block.is_coefficient]
+        return [j for j, entry in enumerate(self.problem.entries) if entry.role != "coefficients"]
 
     @cached_property
     def coefficients(self) -> dict[str, list[int]]:
@@ -101,7 +101,7 @@ class Readable:
         names = traits_of(regression.baseline).steep_term
         columns = tuple(index_of(regression.baseline, name) for name in names)
         is_usable = not any(
-            j in regression.code.varying or self.problem.layout[j].fixed == 0 for j in columns
+            j in regression.code.varying or self.problem.entries[j].fixed == 0 for j in columns
         )
         return columns if columns and is_usable else None
 
@@ -117,37 +117,38 @@ class Readable:
         return range(columns.start, columns.stop)
 
     def _free_in(self, target: Target) -> list[int]:
-        return [j for j in self._columns_of(target) if self.problem.layout[j].fixed is None]
+        return [j for j in self._columns_of(target) if self.problem.entries[j].fixed is None]
 
     def _stated(self, j: int, can_swap: bool) -> StatedParameter:
-        coordinates, block = self.coordinates, self.problem.layout[j]
+        coordinates, entry = self.coordinates, self.problem.entries[j]
         own, named = code_of(self.problem.family), coordinates.named[j]
-        is_sd = j >= len(own.names)
-        alias = stan_names([block.name])[0] if is_sd else (own.aliases or own.names)[j]
+        is_sd = entry.role == "sd"
+        alias = stan_names([entry.name])[0] if is_sd else (own.aliases or own.names)[j]
         stated = StatedParameter(
             replace(named, name="sd_group" if is_sd else own.names[j]),
             alias,
             move=coordinates.moves().get(j),
+            is_sd=is_sd,
         )
-        if block.fixed is not None:
-            return stated._replace(is_fixed_at_edge=block.fixed == block.link.limits[0])
-        numbers = vars(block.prior) if block.prior else map(stan_number, block.default_prior)
+        if entry.fixed is not None:
+            return stated._replace(is_fixed_at_edge=entry.fixed == entry.link.limits[0])
+        numbers = vars(entry.prior) if entry.prior else map(stan_number, entry.default_prior)
         return stated._replace(
             meaning=as_comment(coordinates.meaning(j)),
-            prior=block.prior_term.kind,
+            prior=entry.prior_term.kind,
             numbers=tuple(numbers),
             can_swap=can_swap,
         )
 
     def _predictor(self, target: Target) -> StatedPredictor:
         assert self.problem.regression is not None
-        blocks = [self.problem.layout[j] for j in self._free_in(target)]
-        priors = {None if block.prior else tuple(block.default_prior) for block in blocks}
+        entries = [self.problem.entries[j] for j in self._free_in(target)]
+        priors = {None if entry.prior else tuple(entry.default_prior) for entry in entries}
         default = priors.pop() if len(priors) == 1 else None
         return StatedPredictor(
             target if isinstance(target, str) else index_of(self.problem.family, target[0]),
-            tuple(as_comment(block.name) for block in blocks),
-            len(blocks) < len(self._columns_of(target)),
+            tuple(as_comment(entry.name) for entry in entries),
+            len(entries) < len(self._columns_of(target)),
             target == self.problem.regression.group_on,
             tuple(map(stan_number, default or ())),
         )
@@ -172,7 +173,7 @@ class Readable:
 
     @cached_property
     def _spreads(self) -> Floats:
-        return np.array([self.problem.layout[j].spread for j in self.coordinates.free])
+        return np.array([self.problem.entries[j].spread for j in self.coordinates.free])
 
     def values_at(self, position: Floats) -> dict[str, Any]:
         """One position as the values of the parameters block, as Stan takes its inits."""

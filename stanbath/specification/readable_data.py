@@ -10,7 +10,7 @@ from stanbath.arrays import Floats, Ints
 from stanbath.data.lifedata import LifeData
 from stanbath.data.listing import Listing, row_listing
 from stanbath.data.terms import KINDS, OUTCOMES, Kind, likelihood_terms
-from stanbath.specification.formulas.coding import Coded
+from stanbath.specification.formulas.design import DesignRows
 from stanbath.specification.likelihood import term_data
 from stanbath.specification.readable import Readable
 from stanbath.stancode.library import block_of, declared_names
@@ -33,10 +33,10 @@ class ReadableData:
         settings, which = None, np.zeros(1, dtype=int)
         if regression:
             settings, which = term_data.distinct_settings(regression, rows)
-            if (group := regression.coding.of_data(problem.data).group) is not None:
+            if (group := regression.design.of_data(problem.data).group) is not None:
                 pairs = which * len(self.readable.groups) + group
                 _, firsts, which = np.unique(pairs, return_index=True, return_inverse=True)
-                settings = regression.coding.of_data(problem.data).take(firsts)
+                settings = regression.design.of_data(problem.data).take(firsts)
         terms = {
             KINDS[name]: (
                 np.zeros(len(own.weights), dtype=int) if own.rows is None else which[own.rows],
@@ -67,7 +67,7 @@ class ReadableData:
         }
         is_by_unit = data.n <= max(_MOST_UNITS_ALWAYS_LISTED, 2 * len(rows))
         units = np.repeat(np.arange(len(rows)), counts if is_by_unit else 1)
-        settings = regression.coding.of_data(data).take(rows) if regression else None
+        settings = regression.design.of_data(data).take(rows) if regression else None
         places = np.empty(len(data.count), dtype=int)
         places[rows] = np.arange(len(rows))
         return self._data(terms, settings, places, len(rows), units)
@@ -75,7 +75,7 @@ class ReadableData:
     def _data(
         self,
         terms: Mapping[Kind, _Columns],
-        settings: Coded | None,
+        settings: DesignRows | None,
         places: Ints,
         size: int,
         units: Ints,
@@ -86,7 +86,7 @@ class ReadableData:
             rows, times, others, weights = terms[kind]
             data |= term_data.term_columns(READABLE, kind, times, list(others), weights)
             if code.has_rows:
-                own = settings or Coded({})
+                own = settings or DesignRows({})
                 data |= term_data.setting_columns(READABLE, kind, own, rows, times, list(others))
         if settings is not None:
             data |= self._covariate_data(settings)
@@ -94,8 +94,8 @@ class ReadableData:
         data |= self._constants | self.numbers
         return data | {"N_units": len(units), "row_of_unit": units + 1}
 
-    def _covariate_data(self, settings: Coded) -> dict[str, Any]:
-        regression, layout = self.problem.regression, self.problem.layout
+    def _covariate_data(self, settings: DesignRows) -> dict[str, Any]:
+        regression, entries = self.problem.regression, self.problem.entries
         assert regression is not None
         data: dict[str, Any] = {}
         if settings.starts is not None:
@@ -105,26 +105,26 @@ class ReadableData:
         for target, one in zip(self.readable.targets, self.code.statement.predictors, strict=True):
             if target not in regression.columns:
                 continue
-            name, sds = self.code.name_of(one), regression.coding.sds[target]
+            name, sds = self.code.name_of(one), regression.design.predictors[target].sd
             matrix = term_data.by_step_then_row(settings.matrices[target]) * sds
-            means = regression.coding.means[target] * sds
-            blocks = layout[regression.columns[target]]
-            is_free = np.array([block.fixed is None for block in blocks])
+            means = regression.design.predictors[target].mean * sds
+            own = entries[regression.columns[target]]
+            is_free = np.array([entry.fixed is None for entry in own])
             if one.columns:
                 data |= {f"K_{name}": len(one.columns), f"X_{name}": matrix[:, is_free]}
                 data |= {f"mean_X_{name}": means[is_free], f"sd_X_{name}": sds[is_free]}
             if one.has_offset:
-                fixed = np.array([block.fixed or 0.0 for block in blocks])
+                fixed = np.array([entry.fixed or 0.0 for entry in own])
                 data[f"offset_{name}"] = np.einsum("ij,j->i", matrix, fixed)
                 data[f"mean_offset_{name}"] = float(means @ fixed)
         return data
 
     @cached_property
     def _constants(self) -> dict[str, float]:
-        problem, layout = self.problem, self.problem.layout
+        problem, entries = self.problem, self.problem.entries
         constants = {
             "t_ref": float(f"{np.exp(problem.log_anchor):.15g}"),
-            "t_first": max(block.cap or 0.0 for block in layout),
+            "t_first": max(entry.cap or 0.0 for entry in entries),
             "span": self.readable.coordinates.span,
             "lead": self.readable.coordinates.lead,
             "failures": self.readable.coordinates.failures,
@@ -135,25 +135,25 @@ class ReadableData:
     @cached_property
     def numbers(self) -> dict[str, Any]:
         """The data that state the model: its priors, its fixed values and the switch."""
-        code, layout = self.code, self.problem.layout
+        code, entries = self.code, self.problem.entries
         data: dict[str, Any] = {}
-        for block, p in zip(
-            (layout[j] for j in self.readable.scalars), code.parameters, strict=True
+        for entry, p in zip(
+            (entries[j] for j in self.readable.scalars), code.parameters, strict=True
         ):
             if p.is_fixed:
-                data[p.named.coordinate] = block.fixed
+                data[p.named.coordinate] = entry.fixed
             elif p.has_stated_prior:
-                data |= zip(p.prior_data, vars(block.prior).values(), strict=True)
+                data |= zip(p.prior_data, vars(entry.prior).values(), strict=True)
         for one in (one for one in code.statement.predictors if one.columns):
             if not one.default_prior:
                 name = f"b_{code.name_of(one)}"
                 mu, sigma = np.transpose(
-                    [layout[j].normal_prior for j in self.readable.coefficients[name]]
+                    [entries[j].normal_prior for j in self.readable.coefficients[name]]
                 )
                 data |= {f"{name}_prior_mu": mu, f"{name}_prior_sigma": sigma}
         return data | {"prior_only": 0}
 
-    def _group_data(self, settings: Coded, places: Ints) -> dict[str, Any]:
+    def _group_data(self, settings: DesignRows, places: Ints) -> dict[str, Any]:
         """`places` has the row of `settings` for each row of the data."""
         problem, regression, data = self.problem, self.problem.regression, self.problem.data
         assert regression is not None and settings.group is not None
@@ -164,7 +164,7 @@ class ReadableData:
         found["information"] = each * np.bincount(group, data.count * ~data.is_right)
         if self.readable.steep_term:
             times = np.maximum(data.lower, 1e-3 * data.time_range[0])
-            coded = regression.coding.of_data(data)
+            coded = regression.design.of_data(data)
             order = np.lexsort([regression.log_ages(regression.pilot_params, coded, times), group])
             oldest = order[np.cumsum(np.bincount(group)) - 1]
             found |= {"t_oldest": times[oldest], "row_oldest": places[oldest] + 1}

@@ -7,14 +7,14 @@ from stanbath.engines.protocol import Chains
 from stanbath.errors import FitError
 from stanbath.families.distribution_array import change_unit, row_blocks
 from stanbath.specification.likelihood.regression_array import RegressionArray
-from stanbath.specification.parameters.layout import Block
+from stanbath.specification.parameters.entries import Entry
 from stanbath.specification.readable import Readable
 from stanbath.specification.readable_data import ReadableData
 
 
 def log_params_in(readable: Readable, chains: Chains, program: str) -> Floats:
     """By (chain, draw), from each variable on its link scale, or else from its published form."""
-    layout, coordinates = readable.problem.layout, readable.problem.coordinates
+    entries, coordinates = readable.problem.entries, readable.problem.coordinates
     logs = np.tile(coordinates.log_fixed, (*chains.draws.shape[:2], 1))
 
     def drawn(name: str, size: int, meaning: str, other: str = "") -> Floats:
@@ -29,28 +29,28 @@ def log_params_in(readable: Readable, chains: Chains, program: str) -> Floats:
     code = readable.code
     for j, p, output in zip(readable.scalars, code.parameters, code.outputs, strict=True):
         if p.is_fixed and not p.move:
-            _check_fixed(layout[j], chains, [p.at_origin, output], program)
+            _check_fixed(entries[j], chains, [p.at_origin, output], program)
             continue
-        meaning = f"the parameter {layout[j].name}"
+        meaning = f"the parameter {entries[j].name}"
         if p.at_origin in chains.places or output not in chains.places:
             logs[..., j] = drawn(p.at_origin, 1, meaning, output)[..., 0]
         else:
-            logs[..., j] = layout[j].link.apply(drawn(output, 1, meaning)[..., 0])
+            logs[..., j] = entries[j].link.apply(drawn(output, 1, meaning)[..., 0])
     for name, own in readable.coefficients.items():
-        meaning = f"the coefficients {', '.join(layout[j].name for j in own)}"
-        logs[..., own] = drawn(name, len(own), meaning) * [layout[j].spread for j in own]
+        meaning = f"the coefficients {', '.join(entries[j].name for j in own)}"
+        logs[..., own] = drawn(name, len(own), meaning) * [entries[j].spread for j in own]
     if readable.groups:
         drawn("u", len(readable.groups), "the groups' effects")
     return change_unit(readable.problem.family, logs, coordinates.log_unit)
 
 
-def _check_fixed(block: Block, chains: Chains, names: list[str], program: str) -> None:
+def _check_fixed(entry: Entry, chains: Chains, names: list[str], program: str) -> None:
     """`names` are those of its variables: on the link scale, and as published."""
-    assert block.fixed is not None
-    for name, value in zip(names, [block.link.apply(block.fixed), block.fixed], strict=True):
+    assert entry.fixed is not None
+    for name, value in zip(names, [entry.link.apply(entry.fixed), entry.fixed], strict=True):
         if name in chains.places and not np.allclose(chains.variable(name), value, 1e-9, 0):
             raise FitError(
-                f"The model fixes {block.name} at {block.fixed:g}, but {program} gives it other "
+                f"The model fixes {entry.name} at {entry.fixed:g}, but {program} gives it other "
                 "values. Give the Model the same `fixed` as the program has."
             )
 

@@ -12,9 +12,10 @@ import numpy as np
 from stanbath.arrays import Floats, exp, log
 from stanbath.data.lifedata import LifeData, with_covariates
 from stanbath.defaults import COEFFICIENT_PRIOR, GROUP_SD_PRIOR, SHAPE_COEFFICIENT_PRIOR
-from stanbath.families.record import Family, Parameter, index_of, with_coefficients
-from stanbath.specification.formulas.coding import Coded, Coding
-from stanbath.specification.formulas.predictors import Target
+from stanbath.families.layout import Block, Layout
+from stanbath.families.record import Family, Parameter, index_of
+from stanbath.specification.formulas.design import Design, DesignRows
+from stanbath.specification.formulas.formulas import Target
 from stanbath.specification.formulas.schedule import step_at, time_in_steps
 from stanbath.stancode.regression_code import RegressionCode
 
@@ -23,33 +24,28 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """Its log parameters are the baseline's at x = 0, then each coefficient times the sd of its
-    column, then the log sd of a random intercept.
+    """The baseline's parameters are those at x = 0, and `layout` says what follows them.
 
     `pilot` has rough coefficients of that kind for "aft" or "ph", from a Weibull fit.
     `aft_centre` stands in for the mean of the AFT columns, to anchor the coordinates elsewhere.
     """
 
-    coding: Coding
+    design: Design
     baseline: Family
     pilot: Mapping[Target, Floats] = field(default_factory=dict)
     aft_centre: Floats | None = None
-    _families: dict[Family, Family] = field(default_factory=dict)
     _shared: dict[str, Any] = field(default_factory=dict)
 
     def of(self, baseline: Family) -> Regression:
         """The same covariates on another family.
 
-        Its `family` is made once, so that searches can share it. The regressions themselves do not
-        refer to each other, since such a circle would keep the data in memory.
+        The two do not refer to each other, since such a circle would keep the data in memory.
         """
-        return Regression(
-            self.coding, baseline, self.pilot, _families=self._families, _shared=self._shared
-        )
+        return Regression(self.design, baseline, self.pilot, _shared=self._shared)
 
     @cached_property
     def code(self) -> RegressionCode:
-        return self.coding.predictors.code_for(self.baseline)
+        return self.design.formulas.code_for(self.baseline)
 
     @property
     def size(self) -> int:
@@ -58,49 +54,55 @@ class Regression:
 
     @property
     def group_on(self) -> str:
-        return self.coding.predictors.group_on
+        return self.design.formulas.group_on
 
     @cached_property
-    def columns(self) -> dict[Target, slice]:
-        """Where each predictor's coefficients are among the parameters."""
-        ends = np.cumsum([self.size, *map(len, self.coding.sds.values())]).tolist()
-        return dict(zip(self.coding.sds, map(slice, ends, ends[1:]), strict=True))
-
-    @cached_property
-    def coefficients(self) -> slice:
-        return slice(self.size, self.size + sum(map(len, self.coding.sds.values())))
-
-    @cached_property
-    def family(self) -> Family:
-        """The baseline with every parameter of the regression."""
-        if self.baseline not in self._families:
-            self._families[self.baseline] = with_coefficients(self.baseline, self._parameters())
-        return self._families[self.baseline]
-
-    def _parameters(self) -> list[Parameter]:
+    def layout(self) -> Layout:
         """A column may be called anything, so a name that is taken gets its predictor's too."""
-        group = self.coding.predictors.group
-        sds = [Parameter(f"sd({group})", default_prior=GROUP_SD_PRIOR)] * bool(group)
-        taken, own = {*self.baseline.names, *(p.name for p in sds)}, []
-        for target, design in self.coding.designs.items():
-            role = target if isinstance(target, str) else target[0]
-            is_second = isinstance(target, tuple) or (target == "ph" and "aft" in self.columns)
-            prior = self._default_prior(target)
-            for name in design.names:
+        design, of_groups = self.design, []
+        taken = set(self.baseline.names)
+        if group := design.formulas.group:
+            sd = Parameter(f"sd({group})", default_prior=GROUP_SD_PRIOR)
+            effects = Block("effects", group, Parameter(group, link="identity"), design.groups)
+            of_groups = [Block.scalar("sd", group, sd), effects]
+            taken.add(sd.name)
+        blocks = []
+        for target, predictor in design.predictors.items():
+            is_second = isinstance(target, tuple) or (target == "ph" and "aft" in design.predictors)
+            role, names = predictor.role, []
+            for name in predictor.names:
                 name = f"{role}({name})" if is_second else name
                 while name in taken:
                     name = f"{role}({name})"
                 taken.add(name)
-                own.append(Parameter(name, link="identity", default_prior=prior))
-        return own + sds
+                names.append(name)
+            like = Parameter(role, link="identity", default_prior=self._default_prior(target))
+            blocks.append(Block("coefficients", target, like, tuple(names), predictor.sd))
+        return Layout(self.baseline, (*blocks, *of_groups))
+
+    @cached_property
+    def columns(self) -> dict[Target, slice]:
+        """Where each predictor's coefficients are among the parameters."""
+        places = self.layout.places("coefficients")
+        return {target: places[target] for target in self.design.predictors}
+
+    @cached_property
+    def coefficients(self) -> slice:
+        """Where they all are."""
+        return slice(self.size, self.size + len(self.layout.columns("coefficients")))
+
+    @property
+    def sd_column(self) -> int:
+        """That of the random intercept's sd."""
+        return self.layout.places("sd")[self.design.formulas.group].start
 
     @property
     def offsets(self) -> dict[str, float]:
         """The coefficients that their formula fixes at 1."""
         return {
-            self.family.names[self.columns[target].start + j]: 1.0
-            for target, design in self.coding.designs.items()
-            for j in design.offsets
+            self.layout.names[self.columns[target].start + j]: 1.0
+            for target, predictor in self.design.predictors.items()
+            for j in predictor.offsets
         }
 
     def _default_prior(self, target: Target) -> tuple[float, float]:
@@ -112,26 +114,18 @@ class Regression:
             SHAPE_COEFFICIENT_PRIOR if is_shape and not parameter.unlimited else COEFFICIENT_PRIOR
         )
 
-    @cached_property
-    def spreads(self) -> Floats:
-        """What each published parameter is multiplied by among the log parameters."""
-        spreads = np.ones(len(self.family.names))
-        for target, columns in self.columns.items():
-            spreads[columns] = self.coding.sds[target]
-        return spreads
-
     @property
     def column_means(self) -> Floats:
         """That of each coefficient's column, over the units."""
-        return np.concatenate([[], *self.coding.means.values()]) * self.spreads[self.coefficients]
+        return np.concatenate([[], *(one.mean * one.sd for one in self.design.predictors.values())])
 
     def widest_effect(self, log_params: Floats, j: int) -> float:
         """By how much this one coefficient sets any two units apart."""
-        matrices = [design.matrix for design in self.coding.designs.values()]
+        matrices = [predictor.matrix for predictor in self.design.predictors.values()]
         ranges = np.concatenate([np.ptp(matrix, axis=0) for matrix in matrices])
-        return float(abs(log_params[j]) * ranges[j - self.size] / self.spreads[j])
+        return float(abs(log_params[j]) * ranges[j - self.size] / self.layout.spreads[j])
 
-    def effect(self, log_params: Floats, target: Target, coded: Coded) -> Floats:
+    def effect(self, log_params: Floats, target: Target, coded: DesignRows) -> Floats:
         """A linear predictor, with the rows along the last axis, where `log_params` has 1."""
         if target not in self.columns:
             return np.zeros(1)
@@ -146,14 +140,15 @@ class Regression:
 
     @property
     def centres(self) -> dict[Target, Floats]:
-        return self.coding.means | ({} if self.aft_centre is None else {"aft": self.aft_centre})
+        means = {target: one.mean for target, one in self.design.predictors.items()}
+        return means | ({} if self.aft_centre is None else {"aft": self.aft_centre})
 
-    def step_effects(self, log_params: Floats, coded: Coded) -> Floats:
+    def step_effects(self, log_params: Floats, coded: DesignRows) -> Floats:
         """The AFT predictor by row and then by step."""
         by_step = coded.matrices["aft"].swapaxes(0, 1)
         return np.stack([_products(log_params[..., self.columns["aft"]], x) for x in by_step], -1)
 
-    def log_ages(self, log_params: Floats, coded: Coded, times: Floats) -> Floats:
+    def log_ages(self, log_params: Floats, coded: DesignRows, times: Floats) -> Floats:
         """The log age at which a unit at x = 0 is as far into its life as each row at its time."""
         if coded.starts is None:
             return log(times) - self.effect(log_params, "aft", coded)
@@ -161,7 +156,7 @@ class Regression:
         ages = np.logaddexp.reduce(spent - self.step_effects(log_params, coded), axis=-1)
         return np.where(np.isinf(times), np.inf, ages)
 
-    def log_pace(self, log_params: Floats, coded: Coded, times: Floats) -> Floats:
+    def log_pace(self, log_params: Floats, coded: DesignRows, times: Floats) -> Floats:
         """The log of the rate at which that age grows."""
         if coded.starts is None:
             return -self.effect(log_params, "aft", coded)
@@ -171,7 +166,7 @@ class Regression:
     @cached_property
     def pilot_params(self) -> Floats:
         """Log parameters that hold the pilot's coefficients, and 0 for all else."""
-        log_params = np.zeros(len(self.family.names))
+        log_params = np.zeros(self.layout.size)
         for target, values in self.pilot.items():
             log_params[self.columns[target]] = values
         return log_params
@@ -189,15 +184,15 @@ class Regression:
 
     @property
     def without_covariates(self) -> LifeData:
-        return self.once("without covariates", lambda: with_covariates(self.coding.data, []))
+        return self.once("without covariates", lambda: with_covariates(self.design.data, []))
 
     def equivalent_data(self, log_params: Floats, log_ratio: float | None = None) -> LifeData:
-        return with_times(self.coding.data, *self.equivalent_times(log_params, log_ratio))
+        return with_times(self.design.data, *self.equivalent_times(log_params, log_ratio))
 
     def equivalent_times(self, log_params: Floats, log_ratio: float | None) -> list[Floats]:
         """Each time as it would be for a unit whose AFT predictor is `log_ratio`, or its mean."""
-        data = self.coding.data
-        coded = self.coding.of_data(data)
+        data = self.design.data
+        coded = self.design.of_data(data)
         log_ratio = float(self.at_mean(log_params, "aft")) if log_ratio is None else log_ratio
 
         def moved(times: Floats) -> Floats:

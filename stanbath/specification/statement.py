@@ -14,14 +14,13 @@ from stanbath.data.lifedata import LifeData
 from stanbath.defaults import ENGINE, ENGINE_NAMES
 from stanbath.errors import FitError, check_choice
 from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.layout import Layout, layout_of
 from stanbath.families.lookup import get_family
 from stanbath.families.parameter_values import checked_values
 from stanbath.families.record import (
     Family,
     awaits_modes,
-    baseline_of,
     code_of,
-    index_of,
     is_built_in,
     joint_weights,
     leaves_of,
@@ -30,8 +29,8 @@ from stanbath.families.record import (
 )
 from stanbath.families.spline import KNOT_NAMES, SPLINE
 from stanbath.families.verification import verify
-from stanbath.specification.formulas.coding import Coding
-from stanbath.specification.formulas.predictors import Predictors
+from stanbath.specification.formulas.design import Design
+from stanbath.specification.formulas.formulas import Formulas
 from stanbath.specification.likelihood.observations import (
     Observations,
     observations_of,
@@ -39,7 +38,7 @@ from stanbath.specification.likelihood.observations import (
 )
 from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.likelihood.regression_rows import regression_rows
-from stanbath.specification.parameters.layout import DefaultPriors, check_prior, default_priors_of
+from stanbath.specification.parameters.entries import DefaultPriors, check_prior, default_priors_of
 from stanbath.specification.parameters.priors import Prior
 from stanbath.specification.problem import Problem
 from stanbath.specification.regression import Regression
@@ -55,7 +54,7 @@ class Specification:
     Its attributes are public, so what only the package needs is in the functions below.
     """
 
-    _predictors: Predictors | None
+    _formulas: Formulas | None
     _regression: Regression | None
 
     def __init__(
@@ -72,7 +71,7 @@ class Specification:
         steps: DataFrame | Mapping[str, Any] | str | PathLike[str] | None = None,
     ) -> None:
         family, self._regression = verify(get_family(family)), None
-        self._predictors = stated_predictors(aft, ph, varying, steps, family=family)
+        self._formulas = stated_formulas(aft, ph, varying, steps, family=family)
         self._set(family, priors, fixed, engine, compress)
 
     def _set(
@@ -86,17 +85,18 @@ class Specification:
         check_choice("engine", engine, ENGINE_NAMES)
         self.family, self.engine, self.compress = family, engine, bool(compress)
         self._fixed, self._priors = dict({} if fixed is None else fixed), dict(priors or {})
-        self._default_priors: DefaultPriors = default_priors_of(family)
+        layout = layout_in(self)
+        self._default_priors: DefaultPriors = default_priors_of(layout)
         self._has_causes = False
         if awaits_modes(family):  # the names can be checked only once the modes are known
             return
-        if self._predictors:
-            self._predictors.check(baseline_of(family))
+        if self._formulas:
+            self._formulas.check(family)
         # A coefficient's name can be checked only once the data give the levels.
-        is_open = self._predictors and not self._regression
-        later = {*self._fixed, *self._priors} - set(family.names) if is_open else set()
+        is_open = self._formulas and not self._regression
+        later = {*self._fixed, *self._priors} - set(layout.names) if is_open else set()
         self._fixed |= checked_values(
-            family, {k: v for k, v in self._fixed.items() if k not in later}
+            layout, {k: v for k, v in self._fixed.items() if k not in later}
         )
         stated = {*self._fixed, *self._priors}
         for group in joint_weights(family):
@@ -105,13 +105,11 @@ class Specification:
                     f"{taken[0]} can have neither a prior nor a fixed value: the weights of three "
                     "parts or more must add up to 1, and so have one prior together."
                 )
-        if baseline_of(family) is SPLINE and (
-            knots := [name for name in KNOT_NAMES if name in self._priors]
-        ):
+        if family is SPLINE and (knots := [name for name in KNOT_NAMES if name in self._priors]):
             raise ValueError(f"{knots[0]} can be fixed, but it takes no prior.")
         for name, prior in self._priors.items():
             if name not in later:
-                check_prior(name, family.parameters[index_of(family, name)].link, prior)
+                check_prior(name, layout.parameters[layout.index(name)].link, prior)
             if name in self._fixed:
                 raise ValueError(f"{name} has both a prior and a fixed value; give only one.")
 
@@ -128,32 +126,32 @@ class Specification:
     def __repr__(self) -> str:
         options = {"priors": self._priors, "fixed": self._fixed}
         given = "".join(f", {name}={value}" for name, value in options.items() if value)
-        for name, value in self._predictors.options.items() if self._predictors else ():
+        for name, value in self._formulas.options.items() if self._formulas else ():
             given += f", {name}={'...' if name == 'steps' else repr(value)}"
         return f"Model({self.family.key!r}{given}, engine={self.engine!r})"
 
 
-def stated_predictors(
+def stated_formulas(
     aft: str | None = None,
     ph: str | None = None,
     varying: Mapping[str, str] | None = None,
     steps: Any = None,
     **context: Any,
-) -> Predictors | None:
+) -> Formulas | None:
     """None for one sample, which is what a formula without terms describes."""
     if all(value is None for value in (aft, ph, varying, steps)):
         return None
-    return Predictors(aft, ph, varying, steps, **context) or None
+    return Formulas(aft, ph, varying, steps, **context) or None
 
 
-def listed_predictors(
+def listed_formulas(
     aft: Any = None, ph: Any = None, varying: Any = None, steps: Any = None
-) -> list[Predictors | None]:
+) -> list[Formulas | None]:
     """Two single formulas make one model. If either is a list, each formula makes its own."""
     if all(isinstance(given, str | None) for given in (aft, ph)):
-        return [stated_predictors(aft, ph, varying, steps)]
+        return [stated_formulas(aft, ph, varying, steps)]
     listed = [
-        stated_predictors(**{name: text}, varying=varying, steps=steps)
+        stated_formulas(**{name: text}, varying=varying, steps=steps)
         for name, given in (("aft", aft), ("ph", ph))
         for text in ([given] if isinstance(given, str) else () if given is None else given)
     ]
@@ -166,12 +164,12 @@ def restored(
     kind: type[S],
     default_priors: DefaultPriors,
     family: Family,
-    predictors: Predictors | None = None,
+    formulas: Formulas | None = None,
     **stated: Any,
 ) -> S:
     """A saved model, with its own default priors. A user's Stan code is not run to check it."""
     model = kind.__new__(kind)
-    model._predictors, model._regression = predictors, None
+    model._formulas, model._regression = formulas, None
     model._set(family, **stated)
     model._default_priors = {name: default_priors[name] for name in family.names} | dict(
         default_priors
@@ -190,20 +188,18 @@ def completed(
     """A copy with what its data add. `causes` says whether they tell its modes apart."""
     copied = copy(model)
     copied._regression = regression
-    copied._set(
-        regression.family if regression else family, priors, fixed, model.engine, model.compress
-    )
+    copied._set(family, priors, fixed, model.engine, model.compress)
     copied._has_causes = causes
-    if family is baseline_of(model.family):
+    if family is model.family:
         own = copied._default_priors
         copied._default_priors = {name: model._default_priors.get(name, own[name]) for name in own}
     return copied
 
 
-def with_predictors(model: S, predictors: Predictors | None) -> S:
+def with_formulas(model: S, formulas: Formulas | None) -> S:
     """A copy of a model of one sample, with these formulas."""
-    copied, family = copy(model), baseline_of(model.family)
-    copied._predictors, copied._regression = predictors, None
+    copied, family = copy(model), model.family
+    copied._formulas, copied._regression = formulas, None
     copied._set(family, model.priors, model.fixed, model.engine, model.compress)
     copied._default_priors = {name: model._default_priors[name] for name in family.names}
     return copied
@@ -213,13 +209,12 @@ def without_groups(model: S) -> S:
     """A bound regression less its random intercept. Its other parameters keep their places."""
     regression = model._regression
     assert regression is not None
-    copied, predictors = copy(model), regression.coding.predictors.without_groups()
-    copied._predictors, copied._regression, copied.family = predictors, None, regression.baseline
-    if predictors:
-        coding = Coding(predictors, regression.coding.data)
-        copied._regression = Regression(coding, regression.baseline, regression.pilot)
-        copied.family = copied._regression.family
-    names = dict(zip(model.family.names, copied.family.names, strict=False))
+    copied, formulas = copy(model), regression.design.formulas.without_groups()
+    copied._formulas, copied._regression = formulas, None
+    if formulas:
+        design = Design(formulas, regression.design.data)
+        copied._regression = Regression(design, regression.baseline, regression.pilot)
+    names = dict(zip(regression.layout.names, layout_in(copied).names, strict=False))
 
     def kept(stated: Mapping[str, Any]) -> dict[str, Any]:
         return {names[name]: value for name, value in stated.items() if name in names}
@@ -229,13 +224,18 @@ def without_groups(model: S) -> S:
     return copied
 
 
-def predictors_of(model: Specification) -> Predictors | None:
-    return model._predictors
+def formulas_of(model: Specification) -> Formulas | None:
+    return model._formulas
 
 
 def regression_of(model: Specification) -> Regression | None:
     """What its formulas have become on its data, once it has some."""
     return model._regression
+
+
+def layout_in(model: Specification) -> Layout:
+    """It has the coefficients only once the data have given their columns."""
+    return model._regression.layout if model._regression else layout_of(model.family)
 
 
 def fixed_at_origin(model: Specification) -> dict[str, float]:
@@ -246,14 +246,12 @@ def fixed_at_origin(model: Specification) -> dict[str, float]:
 
 
 def covariates_needed(model: Specification) -> list[str]:
-    return model._predictors.columns if model._predictors else []
+    return model._formulas.columns if model._formulas else []
 
 
 def program_of(model: Specification) -> Program:
-    family = baseline_of(model.family)
-    return Program(
-        code_of(family), model._predictors.code_for(family) if model._predictors else None
-    )
+    family = model.family
+    return Program(code_of(family), model._formulas.code_for(family) if model._formulas else None)
 
 
 def distributions_of(
@@ -302,7 +300,7 @@ def _not_estimated(model: Specification, use_priors: bool) -> dict[str, float]:
 
 def free_names(model: Specification, use_priors: bool) -> list[str]:
     fixed = _not_estimated(model, use_priors)
-    return [name for name in model.family.names if name not in fixed]
+    return [name for name in layout_in(model).names if name not in fixed]
 
 
 def rows_of(model: Specification, data: LifeData, resolution: int) -> Observations:
@@ -324,7 +322,7 @@ def build_problem(
             "Minimum distance cannot use the causes of failures. Use maximum likelihood."
         )
     if regression:
-        data = regression.coding.data
+        data = regression.design.data
     elif modes:
         rows = with_causes(rows, data, modes)
     priors, defaults = model._priors if use_priors else None, model._default_priors
@@ -376,11 +374,11 @@ def data_warnings(data: LifeData, parameters: int) -> list[str]:
 
 def size_warnings(model: Specification, log_params: Floats) -> list[str]:
     """Starts, steps and the test for flatness all take a coordinate to be of order 1."""
-    sizes = np.median(np.abs(log_params).reshape(-1, len(model.family.names)), axis=0)
+    sizes = np.median(np.abs(log_params).reshape(-1, layout_in(model).size), axis=0)
     return [
         f"{p.name} is about {size:.3g}, but a parameter with the identity link must be of order 1, "
         "or its status and its intervals can be wrong. Give it a larger unit in the Stan code."
-        for p, size in zip(baseline_of(model.family).parameters, sizes, strict=False)
+        for p, size in zip(model.family.parameters, sizes, strict=False)
         if p.link == "identity"
         and size > _LARGEST_REAL
         and p.name not in model.fixed

@@ -97,8 +97,13 @@ class ReadableCode:
         return f"fmax({value}, {LOG_ZERO:g})".replace("+", "") if p.is_fixed_at_edge else value
 
     @property
+    def sd(self) -> StatedParameter:
+        """That of the groups' effects."""
+        return next(p for p in self.parameters if p.is_sd)
+
+    @property
     def _precisions(self) -> str:
-        return f"exp(-2 * {self.parameters[-1].named.value}) + information"
+        return f"exp(-2 * {self.sd.named.value}) + information"
 
     @property
     def _easing(self) -> str:

@@ -37,6 +37,7 @@ class StatedParameter(NamedTuple):
     is_fixed_at_edge: bool = False
     move: Move | None = None
     can_swap: bool = False
+    is_sd: bool = False
 
     @property
     def is_fixed(self) -> bool:

@@ -23,8 +23,8 @@ from stanbath.families.structures import MOST_PARTS, structured
 from stanbath.model import Model
 from stanbath.progress import working
 from stanbath.results.average import Average
-from stanbath.specification.formulas.predictors import Predictors
-from stanbath.specification.statement import Specification, predictors_of, stated_predictors
+from stanbath.specification.formulas.formulas import Formulas
+from stanbath.specification.statement import Specification, formulas_of, stated_formulas
 from stanbath.workflows.choices import (
     Choices,
     bound_models,
@@ -100,9 +100,9 @@ def average(
     >>> averaged.hazard_shape().shape
     'bathtub'
     """
-    predictors = stated_predictors(aft, ph, None, steps)
+    formulas = stated_formulas(aft, ph, None, steps)
     stated = stated_models(
-        default_candidates(predictors) if families is None else families, engine, [predictors]
+        default_candidates(formulas) if families is None else families, engine, [formulas]
     )
     return average_of(
         stated,
@@ -126,17 +126,17 @@ def average_of(
 ) -> Average:
     """`is_default` says that the candidates are ours, which may be pruned or added to."""
     options = checked_seed(seed), checked_count("draws", draws, 100), engine, progress
-    predictors, *others = {predictors_of(model) for model in stated.values()}
+    formulas, *others = {formulas_of(model) for model in stated.values()}
     if others:
         raise ValueError("The candidates of an average must share their formulas.")
     models, left_out = bound_models(stated, data), {}
     if is_default and not (data.is_right & np.isinf(data.cutoff)).any():
         left_out = {k: _NO_SURVIVOR for k, m in models.items() if can_last_for_ever(m.family)}
-    rule = reserve_with_covariates if is_default and predictors else reserve_for
+    rule = reserve_with_covariates if is_default and formulas else reserve_for
     reserve = rule(data.n_failures)
     run = run_average(models, left_out, data, reserve, *options)
     run = for_the_future(run) if is_default else run
-    if is_default and not predictors and 1 < len(data.modes) <= MOST_PARTS:
+    if is_default and not formulas and 1 < len(data.modes) <= MOST_PARTS:
         competing = models_by_label(_competing(data), data, engine)
         by_mode = for_the_future(run_average(competing, {}, data, reserve, *options))
         doubts = [f"By mode: {text}" for text in by_mode.warnings if text not in run.warnings]
@@ -147,17 +147,17 @@ def average_of(
     return Average(run)
 
 
-def default_candidates(predictors: Predictors | None) -> list[str]:
+def default_candidates(formulas: Formulas | None) -> list[str]:
     """A regression has none whose answers would depend on the time unit or on the origin of x."""
-    if predictors is None:
+    if formulas is None:
         return list(DEFAULT_CANDIDATES)
     families = [get_family(key) for key in DEFAULT_CANDIDATES]
     return [
         family.key
         for family in families
         if family.scale_free
-        and ("ph" not in predictors.formulas or hazard_factor(family))
-        and not (predictors.group_on == "aft" and threshold_column(family))
+        and ("ph" not in formulas.by_target or hazard_factor(family))
+        and not (formulas.group_on == "aft" and threshold_column(family))
     ]
 
 

@@ -8,15 +8,15 @@ from stanbath.data.lifedata import LifeData, with_covariates
 from stanbath.families.record import Family
 from stanbath.model import Model
 from stanbath.specification.binding import bound_to, check_same_outcome
-from stanbath.specification.formulas.predictors import Predictors, columns_to_read
-from stanbath.specification.statement import covariates_needed, predictors_of, with_predictors
+from stanbath.specification.formulas.formulas import Formulas, columns_to_read
+from stanbath.specification.statement import covariates_needed, formulas_of, with_formulas
 
 Choice = str | Family | Model
 Choices = Choice | Iterable[Choice] | Mapping[str, Choice]
 
 
 def stated_models(
-    families: Choices, engine: str, formulas: Sequence[Predictors | None] = (None,)
+    families: Choices, engine: str, formulas: Sequence[Formulas | None] = (None,)
 ) -> dict[str, Model]:
     """Each family with each of the formulas. A dict gives the labels; otherwise they are the keys.
 
@@ -32,27 +32,27 @@ def stated_models(
     listed = []
     for given, item in pairs:
         model = item if isinstance(item, Model) else Model(item, engine=engine)
-        if predictors_of(model) and any(formulas):
+        if formulas_of(model) and any(formulas):
             raise ValueError(
                 f"{model!r} has formulas of its own, so leave out aft, ph and varying."
             )
-        listed += [(given, with_predictors(model, one) if one else model) for one in formulas]
+        listed += [(given, with_formulas(model, one) if one else model) for one in formulas]
     if not listed:
         raise ValueError("There are no families to compare.")
-    differ = len({predictors_of(model) for _, model in listed}) > 1
+    differ = len({formulas_of(model) for _, model in listed}) > 1
     models: dict[str, Model] = {}
     seen: Counter[str] = Counter()
     for given, model in listed:
         label = model.family.key if given is None else str(given)
         if len(formulas) > 1 or (differ and given is None):
-            label += f", {predictors_of(model) or 'no covariates'}"
+            label += f", {formulas_of(model) or 'no covariates'}"
         seen[label] += 1
         models[label + f" ({seen[label]})" * (seen[label] > 1)] = model
     return models
 
 
 def covariates_used(models: Mapping[str, Model]) -> list[Wanted]:
-    return columns_to_read(map(predictors_of, models.values()))
+    return columns_to_read(map(formulas_of, models.values()))
 
 
 def bound_models(models: Mapping[str, Model], data: LifeData) -> dict[str, Model]:
@@ -61,7 +61,7 @@ def bound_models(models: Mapping[str, Model], data: LifeData) -> dict[str, Model
         names: with_covariates(data, names) for names in {_needs(one) for one in models.values()}
     }
     # Those with the same formulas are bound in a row, since they share a pilot.
-    order = sorted(models, key=lambda label: str(predictors_of(models[label])))
+    order = sorted(models, key=lambda label: str(formulas_of(models[label])))
     bound = {label: bound_to(models[label], own[_needs(models[label])]) for label in order}
     check_same_outcome([bound[label] for label in models])
     return {label: bound[label] for label in models}

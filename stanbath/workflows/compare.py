@@ -41,7 +41,7 @@ from stanbath.specification.statement import (
     Specification,
     covariates_needed,
     free_names,
-    listed_predictors,
+    listed_formulas,
     regression_of,
 )
 from stanbath.workflows.choices import Choices, bound_models, covariates_used, stated_models
@@ -101,7 +101,7 @@ def compare(
     {'emw': 419.6, 'lai_mw': 460.3, 'weibull': 486.0}
     """
     check_choice("criterion", criterion, CRITERIA)
-    formulas = listed_predictors(aft, ph, varying, steps)
+    formulas = listed_formulas(aft, ph, varying, steps)
     stated = stated_models(list(FAMILIES) if families is None else families, engine, formulas)
     with comparing(stated, data, engine, at, criterion, checked_seed(seed), progress) as finish:
         return finish()
@@ -199,17 +199,17 @@ def _check_setting(at: Any, models: Mapping[str, Model]) -> None:
         check_choice(
             "covariate",
             name,
-            {k: 0 for r in regressions for k in r.coding.predictors.askable_columns},
+            {k: 0 for r in regressions for k in r.design.formulas.askable_columns},
         )
     for regression in regressions:
-        settings_from(regression.coding, _part_for(regression, at))
+        settings_from(regression.design, _part_for(regression, at))
 
 
 def _part_for(regression: Regression, at: Mapping[str, Any]) -> dict[str, Any]:
     return {
         name: value
         for name, value in at.items()
-        if name in regression.coding.predictors.askable_columns
+        if name in regression.design.formulas.askable_columns
     }
 
 

@@ -21,7 +21,7 @@ from stanbath.engines.protocol import SAMPLER_STATISTICS
 from stanbath.errors import check_choice
 from stanbath.families.continued import continued_family
 from stanbath.families.lookup import STRUCTURES, get_family
-from stanbath.families.record import Family, Parameter, baseline_of
+from stanbath.families.record import Family, Parameter
 from stanbath.families.structures import structured
 from stanbath.model import Model
 from stanbath.optimize.point_estimate import PointEstimate
@@ -41,9 +41,10 @@ from stanbath.specification.statement import (
     Specification,
     covariates_needed,
     distributions_of,
+    layout_in,
     regression_of,
     restored,
-    stated_predictors,
+    stated_formulas,
 )
 from stanbath.workflows import older_runs
 
@@ -123,9 +124,9 @@ def _model_on(entry: dict[str, Any], data: LifeData) -> tuple[Model, LifeData]:
     model = bound_to(model, data, {k: np.array(v, dtype=float) for k, v in saved["pilot"].items()})
     regression = regression_of(model)
     assert regression is not None
-    sds = regression.spreads[regression.coefficients]
+    sds = regression.layout.spreads[regression.coefficients]
     if (
-        list(regression.family.names[regression.size :]) != saved["coefficients"]
+        list(regression.layout.names[regression.size :]) != saved["coefficients"]
         or not np.allclose(saved["column_sds"] / sds, 1, 1e-9)
         or not np.allclose(saved["column_means"] / sds, regression.column_means / sds, 1e-9)
     ):
@@ -142,7 +143,7 @@ def _warnings(
 
 def _unpack(entry: dict[str, Any], reader: ArchiveReader, data: LifeData) -> Any:
     (model, data), method = _model_on(entry["model"], data), entry["method"]
-    size = len(model.family.names)
+    size = layout_in(model).size
     has_draws = method in ("hmc", "laplace", "importance")
     if method not in METHOD_NAMES:
         raise ValueError(f"its method is {method!r}")
@@ -171,7 +172,7 @@ def _unpack(entry: dict[str, Any], reader: ArchiveReader, data: LifeData) -> Any
         statistics = {name: array(f"sampler/{name}", *log_params.shape[:2]) for name in names}
         diagnostics = _unpack_diagnostics(entry["diagnostics"])
         if (effects := entry.get("effects")) and (regression := regression_of(model)):
-            drawn = array("effects", *log_params.shape[:2], len(regression.coding.groups))
+            drawn = array("effects", *log_params.shape[:2], len(regression.design.groups))
             common["distributions"] = replace(
                 common["distributions"],
                 log_params=np.dstack([log_params, drawn]),
@@ -209,14 +210,14 @@ def _unpack_average(entry: dict[str, Any], reader: ArchiveReader, data: LifeData
         model, draws = _model_on(saved["model"], data)[0], None
         warnings = _warnings(warnings, saved["model"], model, reader)
         if "log_params" in saved:
-            log_params = reader.array(saved["log_params"], (None, len(model.family.names)))
+            log_params = reader.array(saved["log_params"], (None, layout_in(model).size))
             log_params = older_runs.as_scaled_now(log_params, saved["model"], model)
             draws = distributions_of(model, log_params, float(saved["log_unit"]))
         row = {name: kind(saved[name]) for name, kind in CANDIDATE_FIELDS.items()}
         if not 0 <= row["count"] <= (0 if draws is None else draws.shape[0]):
             raise ValueError(f"{label} lacks its {row['count']} draws")
         if "tails" in saved:
-            fitted = baseline_of(model.family)
+            fitted = model.family
             size = len(continued_family(fitted).names) - len(fitted.names)
             row["tails"] = reader.array(saved["tails"], (row["count"], size))
         candidates[label] = Candidate(model, draws=draws, **row)
@@ -277,9 +278,9 @@ def _unpack_model(entry: dict[str, Any]) -> Model:
     defaults = entry.get("default_priors") or released_priors(family) or {}
     defaults = {name: (float(mean), float(sd)) for name, (mean, sd) in defaults.items()}
     options = {name: entry[name] for name in ("fixed", "engine", "compress")}
-    predictors = (
-        stated_predictors(**entry["regression"]["formulas"], is_saved=True)
+    formulas = (
+        stated_formulas(**entry["regression"]["formulas"], is_saved=True)
         if "regression" in entry
         else None
     )
-    return restored(Model, defaults, family, predictors, priors=priors, **options)
+    return restored(Model, defaults, family, formulas, priors=priors, **options)

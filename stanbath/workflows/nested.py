@@ -11,6 +11,7 @@ from stanbath.defaults import SEED
 from stanbath.engines.choice import choose_engine
 from stanbath.families.catalogue import family_of
 from stanbath.families.distribution_array import DistributionArray, change_unit
+from stanbath.families.layout import Layout
 from stanbath.families.record import Family, SubModel, code_of, index_of, links_of, traits_of
 from stanbath.formatting import Summarised, Summary, number
 from stanbath.optimize import bootstrap
@@ -19,7 +20,7 @@ from stanbath.optimize.regression_checks import with_an_origin
 from stanbath.results.fit import Fit
 from stanbath.results.result import inference_of
 from stanbath.specification.binding import check_same_outcome
-from stanbath.specification.statement import Specification, predictors_of, regression_of
+from stanbath.specification.statement import Specification, formulas_of, layout_in, regression_of
 
 Path = list[tuple[Family, SubModel]]
 _DEFAULT_REPLICATES = 200
@@ -126,8 +127,8 @@ def likelihood_ratio_test(
 
 
 def _name(fit: Fit) -> str:
-    predictors = predictors_of(fit.model)
-    return fit.family.key + f" ({predictors})" * bool(predictors)
+    formulas = formulas_of(fit.model)
+    return fit.family.key + f" ({formulas})" * bool(formulas)
 
 
 def _covariates_nest(null: Fit, alternative: Fit) -> bool:
@@ -135,11 +136,11 @@ def _covariates_nest(null: Fit, alternative: Fit) -> bool:
     small, large = regression_of(null.model), regression_of(alternative.model)
     if small is None or large is None:
         return small is None
-    ours, theirs = small.coding.predictors, large.coding.predictors
+    ours, theirs = small.design.formulas, large.design.formulas
     has_group = not ours.group or (ours.group, ours.group_on) == (theirs.group, theirs.group_on)
     if not has_group or not set(ours.columns) <= set(theirs.columns):
         return False
-    inner, outer = (one.coding.of_data(alternative.data) for one in (small, large))
+    inner, outer = (one.design.of_data(alternative.data) for one in (small, large))
     if not np.array_equal(np.asarray(inner.starts), np.asarray(outer.starts)):
         return False
     for target, matrix in inner.matrices.items():
@@ -157,7 +158,7 @@ def _is_regular(null: Fit, alternative: Fit) -> bool:
     """Whether the null is inside the larger model. A ValueError if it is not in it at all."""
     small, large = null.model, alternative.model
     if null.n_params < alternative.n_params and _covariates_nest(null, alternative):
-        groups = [one.group if (one := predictors_of(model)) else "" for model in (small, large)]
+        groups = [one.group if (one := formulas_of(model)) else "" for model in (small, large)]
         has_same_groups = groups[0] == groups[1]  # an sd of 0 is on a boundary
         if (
             code_of(small.family) == code_of(large.family)
@@ -165,17 +166,17 @@ def _is_regular(null: Fit, alternative: Fit) -> bool:
         ):
             extra = small.fixed.items() - large.fixed.items()
             on_ridge = any(r.at.items() <= extra for r in traits_of(large.family).ridges)
-            is_inside = all(_is_inside(small.family, *one) for one in extra)
+            is_inside = all(_is_inside(layout_in(small), *one) for one in extra)
             return is_inside and not on_ridge and has_same_groups
-        predictors = predictors_of(small)
+        formulas = formulas_of(small)
         paths = [
             path
             for path in _paths(alternative.family, null.family)
-            if path and not (predictors and predictors.varying) and _allows(large, null, path)
+            if path and not (formulas and formulas.varying) and _allows(large, null, path)
         ]
         if paths:
             is_inside = all(_is_regular_step(*step) for path in paths for step in path)
-            is_inside &= all(_is_inside(small.family, *one) for one in small.fixed.items())
+            is_inside &= all(_is_inside(layout_in(small), *one) for one in small.fixed.items())
             return is_inside and has_same_groups
     raise ValueError(
         f"{small!r} is not known to be a special case of {large!r}. Compare models that are not "
@@ -183,8 +184,8 @@ def _is_regular(null: Fit, alternative: Fit) -> bool:
     )
 
 
-def _is_inside(family: Family, name: str, value: float) -> bool:
-    return value > links_of(family)[index_of(family, name)].limits[0]
+def _is_inside(layout: Layout, name: str, value: float) -> bool:
+    return value > layout.links[layout.index(name)].limits[0]
 
 
 def _paths(large: Family, small: Family) -> list[Path]:

@@ -10,7 +10,7 @@ import pandas as pd
 from stanbath.arrays import Floats
 from stanbath.data.levels import has_levels
 from stanbath.data.lifedata import LifeData, covariates_of, with_other_covariates
-from stanbath.specification.statement import Specification, predictors_of, regression_of
+from stanbath.specification.statement import Specification, formulas_of, regression_of
 
 _LONG_LEVEL = re.compile(r"\[(T\.)?-?\d(\.\d+)?e\+1[5-9]\]")
 
@@ -19,10 +19,10 @@ def data_as_fitted(regression: dict[str, Any], model: Specification, data: LifeD
     """It named a level by 15 digits of its number, and merged those that agreed."""
     if not any(_LONG_LEVEL.search(name) for name in regression["coefficients"]):
         return data
-    covariates, predictors = covariates_of(data), predictors_of(model)
-    assert covariates and predictors
+    covariates, formulas = covariates_of(data), formulas_of(model)
+    assert covariates and formulas
     frame = covariates.frame.copy()
-    for name in (name for name in predictors.label_columns if not has_levels(frame[name])):
+    for name in (name for name in formulas.label_columns if not has_levels(frame[name])):
         numbers, places = np.unique(frame[name], return_inverse=True)
         codes, levels = pd.factorize(np.array([f"{number:.15g}" for number in numbers]))
         frame[name] = pd.Categorical.from_codes(codes[places], levels)
@@ -41,21 +41,21 @@ def as_scaled_now(log_params: Floats, entry: dict[str, Any], model: Specificatio
     regression = regression_of(model)
     if regression is None or not lacks_a_column(entry["regression"]):
         return log_params
-    then, sds = np.ones(len(regression.spreads)), entry["regression"]["column_sds"]
+    then, sds = np.ones(len(regression.layout.spreads)), entry["regression"]["column_sds"]
     then[regression.size : regression.size + len(sds)] = sds
-    return log_params * regression.spreads / then
+    return log_params * regression.layout.spreads / then
 
 
 def later_warnings(entry: dict[str, Any], model: Specification, is_older: bool) -> list[str]:
     """What is wrong with a saved model, although the release that fitted it did not say so."""
-    if (predictors := predictors_of(model)) is None:
+    if (formulas := formulas_of(model)) is None:
         return []
     regression = entry["regression"]
     in_stan = {_identifier(f"{link}_{p}") for p in entry["parameters"] for link in ("log", "logit")}
     clashing = [name for name in regression["coefficients"] if _identifier(name) in in_stan]
     bound = regression_of(model)
-    doubts = bound.coding.warnings if bound and is_older else []
-    return [*predictors.losses, *doubts] + [
+    doubts = bound.design.warnings if bound and is_older else []
+    return [*formulas.losses, *doubts] + [
         f"Version 0.2.0 mistook {name} for a name of its own, so these results are wrong. Fit "
         "the model again."
         for name in clashing * is_older + ["Intercept"] * lacks_a_column(regression)

@@ -14,7 +14,6 @@ from stanbath.bayes.averaging import Averaged, for_the_future
 from stanbath.bayes.draws import Draws
 from stanbath.bayes.importance_draws import importance_draws
 from stanbath.errors import EngineError, quietly
-from stanbath.families.record import baseline_of, links_of
 from stanbath.families.verification import verify
 from stanbath.formatting import Summarised, Summary
 from stanbath.links import IDENTITY
@@ -29,7 +28,8 @@ from stanbath.specification.binding import bound_to
 from stanbath.specification.statement import (
     Specification,
     default_priors_in,
-    predictors_of,
+    formulas_of,
+    layout_in,
     restored,
 )
 from stanbath.workflows.average import run_average
@@ -110,8 +110,8 @@ def rerun(path: str | PathLike[str], *, engine: str | None = None) -> Rerun:
 
 def _as_saved(saved: Specification, engine: str) -> Model:
     stated = {"priors": saved.priors, "fixed": saved.fixed, "compress": saved.compress}
-    family, predictors = verify(baseline_of(saved.family)), predictors_of(saved)
-    return restored(Model, default_priors_in(saved), family, predictors, engine=engine, **stated)
+    family, formulas = verify(saved.family), formulas_of(saved)
+    return restored(Model, default_priors_in(saved), family, formulas, engine=engine, **stated)
 
 
 def _rerun_average(saved: Average, engine: str | None) -> Rerun:
@@ -182,7 +182,7 @@ def _difference(old: Any, new: Any) -> str:
             f"{shifts.idxmax()}, by {shifts.max():.2g} posterior sd"
         )
     moves = (new.log_params - old.log_params).abs().fillna(0)
-    link = links_of(old.model.family)[moves.argmax()]
+    link = layout_in(old.model).links[moves.argmax()]
     text = f"{key}: the largest move is that of {moves.idxmax()}, by {moves.max():.2g}"
     text += f" in its {link.name}" * (link is not IDENTITY)
     if isinstance(old, Fit):

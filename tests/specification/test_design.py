@@ -8,11 +8,11 @@ import pytest
 import stanbath as sb
 from stanbath.data.covariates import checked_covariates
 from stanbath.data.lifedata import covariates_of
-from stanbath.specification.formulas.coding import Coding
 from stanbath.specification.formulas.design import Design
 from stanbath.specification.formulas.estimability import separated_rows
 from stanbath.specification.formulas.formula import Formula
-from stanbath.specification.formulas.predictors import Predictors
+from stanbath.specification.formulas.formulas import Formulas
+from stanbath.specification.formulas.predictor import Predictor
 
 RNG = np.random.default_rng(1)
 FRAME = pd.DataFrame(
@@ -26,12 +26,12 @@ FRAME = pd.DataFrame(
 DATA = sb.LifeData(np.arange(1, 41), covariates=FRAME)
 
 
+def predictor(text, data=DATA):
+    return Predictor("aft", Formula(text), covariates_of(data), data.count)
+
+
 def design(text, data=DATA):
-    return Design(Formula(text), covariates_of(data), data.count)
-
-
-def coding(text, data=DATA):
-    return Coding(Predictors(text, None, None, None), data)
+    return Design(Formulas(text, None, None, None), data)
 
 
 def at(coded, **values):
@@ -51,7 +51,7 @@ def at(coded, **values):
     ],
 )
 def test_names_and_values_are_formulaics(text):
-    ours, theirs = design(text), formulaic.model_matrix(text, FRAME).iloc[:, 1:]
+    ours, theirs = predictor(text), formulaic.model_matrix(text, FRAME).iloc[:, 1:]
     assert ours.names == tuple(theirs)
     assert ours.matrix == pytest.approx(theirs.to_numpy(dtype=float))
     one = checked_covariates(FRAME.iloc[[7]], 1)
@@ -59,7 +59,7 @@ def test_names_and_values_are_formulaics(text):
 
 
 def test_stress_functions_and_comparisons():
-    coded = design("~ arrhenius(age) + I(log(stage)^2) + I(age > 60) + I(sex == 'm')")
+    coded = predictor("~ arrhenius(age) + I(log(stage)^2) + I(age > 60) + I(sex == 'm')")
     wanted = [11604.518 / 313.15, np.log(10) ** 2, 0, 1]
     assert at(coded, age=40, stage=10, sex="m") == pytest.approx(wanted)
     assert coded.names[1] == "I(log(stage) ** 2)"
@@ -68,18 +68,21 @@ def test_stress_functions_and_comparisons():
 def test_terms_and_the_group():
     formula = Formula("age + (1 | `test volts`) + C(stage)")
     assert (formula.group, formula.columns) == ("test volts", ["age", "stage", "test volts"])
-    assert Design(formula, covariates_of(DATA), DATA.count).columns_of_terms == [[0], [1, 2, 3]]
-    assert design("(1 | sex)").matrix.shape == (40, 0)
+    assert Predictor("aft", formula, covariates_of(DATA), DATA.count).columns_of_terms == [
+        [0],
+        [1, 2, 3],
+    ]
+    assert predictor("(1 | sex)").matrix.shape == (40, 0)
 
 
 def test_a_centre_is_over_units_however_they_were_merged():
     data = sb.LifeData([1, 2], count=[9, 1], covariates={"x": [0, 10]})
-    assert list(design("center(x)", data).matrix[:, 0]) == [-1, 9]
+    assert list(predictor("center(x)", data).matrix[:, 0]) == [-1, 9]
 
 
 def test_a_column_may_have_a_functions_name():
     data = sb.LifeData([1, 2, 3], covariates={"log": [1, 2, 4], "__class__": [0, 1, 0]})
-    assert list(at(design("log(log) + __class__", data), log=np.e, __class__=2)) == [1, 2]
+    assert list(at(predictor("log(log) + __class__", data), log=np.e, __class__=2)) == [1, 2]
 
 
 @pytest.mark.parametrize(
@@ -131,16 +134,16 @@ def test_a_formula_holds_only_arithmetic_on_columns(text, message):
 )
 def test_a_fault_in_the_data_is_named(text, message):
     with pytest.raises(sb.DataError, match=message):
-        design(text)
+        predictor(text)
 
 
 def test_a_setting_is_checked_too():
-    coded = design("C(stage) + sex")
+    coded = predictor("C(stage) + sex")
     assert list(at(coded, stage="10", sex="m")) == [0, 0, 1, 1]
     with pytest.raises(sb.DataError, match=r"C\(stage\): Unknown level '4'"):
         at(coded, stage=4, sex="m")
     with pytest.raises(sb.DataError, match="needs covariates, but the data have none"):
-        coding("age", sb.LifeData([1, 2]))
+        design("age", sb.LifeData([1, 2]))
 
 
 @pytest.mark.parametrize(
@@ -154,11 +157,11 @@ def test_a_setting_is_checked_too():
 )
 def test_a_column_that_adds_nothing_is_named(text, message):
     with pytest.raises(sb.FitError, match=message):
-        coding(text)
+        design(text)
 
 
 def test_the_scale_of_a_covariate_does_not_make_it_collinear():
-    sds = coding("I(1e-200 * age) + I(1e200 * stage) + arrhenius(age)").sds["aft"]
+    sds = design("I(1e-200 * age) + I(1e200 * stage) + arrhenius(age)").predictors["aft"].sd
     assert sds[:2] == pytest.approx(
         [1e-200, 1e200] * FRAME[["age", "stage"]].std(ddof=0), rel=1e-12, abs=0
     )
@@ -176,9 +179,9 @@ def test_the_scale_of_a_covariate_does_not_make_it_collinear():
 )
 def test_rows_that_let_a_coefficient_run_off(text, failed, separated):
     data = sb.LifeData(np.arange(1, 7), failed, covariates={"x": [1, 1, 2, 2, 3, 3]})
-    assert list(separated_rows(coding(text, data).at_the_end("aft"), data)) == separated
+    assert list(separated_rows(design(text, data).at_the_end("aft"), data)) == separated
 
 
 def test_a_level_that_had_all_failed_at_the_first_look():
     data = sb.LifeData.intervals([0, 0, 5], [5, 6, np.inf], covariates={"x": ["a", "b", "b"]})
-    assert list(separated_rows(coding("x", data).at_the_end("aft"), data)) == [True, False, False]
+    assert list(separated_rows(design("x", data).at_the_end("aft"), data)) == [True, False, False]

@@ -10,6 +10,7 @@ from regression_samples import STEPS, every_kind
 from scipy import stats
 
 import stanbath as sb
+from stanbath.specification.statement import layout_in
 from stanbath.stancode.library import STAN_DIR, bare_code
 
 KIDNEY = sb.load_dataset("kidney")
@@ -97,7 +98,7 @@ def test_parts_that_can_swap_labels_are_reported_in_order(family, is_in_order, t
     assert is_in_order(draws).all()
     for i in np.flatnonzero(draws["log_lik"].min(axis=1) > -30)[:20]:
         values = {
-            name: draws[re.sub(r"\W+", "_", name).rstrip("_")][i] for name in model.family.names
+            name: draws[re.sub(r"\W+", "_", name).rstrip("_")][i] for name in layout_in(model).names
         }
         wanted = sb.distribution(family, values).logpdf(times)
         assert draws["log_lik"][i] == pytest.approx(wanted, rel=1e-6)

@@ -1,132 +1,182 @@
-"""The coding of covariates as the columns of a matrix, learnt from the data and then kept."""
+"""A regression's covariates as numbers, for its own data and for any other settings."""
 
-import re
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
-from typing import Any, NamedTuple
+from __future__ import annotations
 
-import formulaic
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
-from formulaic.parser.types import Factor, Term
 
-from stanbath.arrays import Floats, Ints
+from stanbath import limits
+from stanbath.arrays import Floats, Ints, Mask, sorting_order
 from stanbath.data.covariates import Covariates
-from stanbath.errors import DataError, RowError, unknown_choice
-from stanbath.specification.formulas.design_checks import check_size, doubts_about
-from stanbath.specification.formulas.expressions import Expression
-from stanbath.specification.formulas.factor_values import FactorValues
-from stanbath.specification.formulas.formula import Formula
-
-_MOST_UNITS = 2_000_000  # from which a centre or a knot is learnt exactly
-# It makes each factor leave out its reference level, and is then dropped.
-_INTERCEPT = Term([Factor("1", eval_method="literal")])
-_CODED_FACTOR = re.compile(r"x(\d+)(?:\[(T\.)?(\d+)\])?")
+from stanbath.data.levels import as_levels
+from stanbath.data.lifedata import LifeData, covariates_of, last_seen_of
+from stanbath.errors import DataError, FitError
+from stanbath.specification.formulas.estimability import check_rank
+from stanbath.specification.formulas.formulas import Formulas, Target
+from stanbath.specification.formulas.schedule import step_at
 
 
-class Part(NamedTuple):
-    """One of the factors whose product is a column, with its `level` if it has levels."""
+@dataclass(frozen=True, eq=False)
+class DesignRows:
+    """A matrix for each predictor, with each column divided by its sd in the fitted data.
 
-    factor: Expression
-    level: str | None
-    name: str
+    Under step stress, `starts` has the time at which each of a row's steps begins, and the matrix
+    of "aft" has an axis for the steps after that for the rows. `group` numbers each row's group.
+    `effects` may hold the predictors themselves, in place of their matrices.
+    """
+
+    matrices: Mapping[Target, Floats]
+    starts: Floats | None = None
+    group: Ints | None = None
+    effects: Mapping[Target, Floats] = field(default_factory=dict)
+
+    def take(self, rows: Ints | Mask | slice) -> DesignRows:
+        starts = None if self.starts is None else self.starts[rows]
+        group = None if self.group is None else self.group[rows]
+        matrices, effects = (
+            {target: x[rows] for target, x in own.items()} for own in (self.matrices, self.effects)
+        )
+        return DesignRows(matrices, starts, group, effects)
+
+    def distinct(self, size: int) -> tuple[DesignRows, Ints]:
+        """The distinct settings among these `size` rows, and which each row has."""
+        parts = [x.reshape(size, -1) for x in self.matrices.values()]
+        parts += [np.zeros((size, 1)) if self.starts is None else self.starts]
+        table = np.hstack(parts)
+        order = sorting_order(table[:, 0], list(table.T[1:]))
+        is_new = np.append(True, (table[order[1:]] != table[order[:-1]]).any(axis=1))
+        which = np.empty(size, dtype=np.int64)
+        which[order] = np.cumsum(is_new) - 1
+        return self.take(order[is_new]), which
 
 
 class Design:
-    """`matrix` has a row for each of the covariates', and a column for each of `names`.
+    """A model's `predictors` on its data, whatever the family.
 
-    `parts` has what each column is made of, and `columns_of_terms` the places of each term's
-    columns. Nothing is centred, unless the formula says so. formulaic sees only numbers, for the
-    factors and for their levels.
+    `seen` has the settings that units were under, and `groups` the levels of a grouping factor.
     """
 
-    def __init__(self, formula: Formula, covariates: Covariates, count: Ints) -> None:
-        self.formula = formula
-        self._check_columns(covariates)
-        # Each unit counts, so that a centre or a knot is the same however the rows were merged.
-        rows = _one_for_each_unit(count)
-        units = covariates.frame.take(rows) if count.max() > 1 else covariates.frame
-        with _naming_the_place(covariates, rows):
-            self._values = {factor: FactorValues(factor, units) for factor in formula.factors}
-        check_size(formula, self._values, count)
-        self.warnings = doubts_about(formula, self._values, covariates, count)
-        keys = {
-            factor: Factor(f"x{k}", eval_method="lookup")
-            for k, factor in enumerate(formula.factors)
+    def __init__(self, formulas: Formulas, data: LifeData) -> None:
+        from stanbath.specification.formulas.predictor import Predictor  # formulaic is slow to load
+
+        self.formulas, self.data = formulas, data
+        own = self._covariates(data)
+        self.seen, count = own, data.count
+        if formulas.schedule:
+            starts, every = formulas.schedule.of_units(own)
+            last = last_seen_of(data)
+            reached = np.flatnonzero((starts < last[:, None]).T)
+            self.seen, count = every.take(reached), count[reached % len(count)]
+        self.predictors = {
+            target: Predictor(target, formula, self.seen, count)
+            for target, formula in formulas.by_target.items()
         }
-        terms = [Term([keys[factor] for factor in term]) for term in formula.terms]
-        coded = formulaic.Formula([_INTERCEPT, *terms], _ordering="none").get_model_matrix(
-            **self._inputs(covariates)
-        )
-        self._coding = coded.model_spec
-        self.matrix: Floats = np.asarray(coded, dtype=float, order="F")[:, 1:]
-        self.parts = [self._parts_of(name) for name in self._coding.column_names[1:]]
-        self.names = tuple(":".join(part.name for part in parts) for parts in self.parts)
-        places = self._coding.term_indices
-        self.columns_of_terms = [[j - 1 for j in places[term]] for term in terms]
-
-    def _parts_of(self, coded_name: str) -> list[Part]:
-        parts = []
-        for number, treatment, place in _CODED_FACTOR.findall(coded_name):
-            factor = self.formula.factors[int(number)]
-            levels = self._values[factor].levels
-            level = levels[int(place)] if levels else None
-            which = f"[{treatment}{place if level is None else level}]" if place else ""
-            parts.append(Part(factor, level, factor.text + which))
-        return parts
+        for predictor in self.predictors.values():
+            check_rank(predictor.triangle, predictor.names)
+        self.groups = self._group_names(own) if formulas.group else ()
+        self._own = self.of_units(own)
+        self._last_asked = data, self._own
 
     @property
-    def factor_columns(self) -> list[str]:
-        """The covariates that it takes as levels."""
-        return [name for f, values in self._values.items() if values.levels for name in f.columns]
+    def warnings(self) -> list[str]:
+        """Doubts that the formulas mean, on these data, what was intended."""
+        return [*dict.fromkeys(text for one in self.predictors.values() for text in one.warnings)]
+
+    def _covariates(self, data: LifeData) -> Covariates:
+        given, size = covariates_of(data), len(data.count)
+        if given is None and self.formulas.columns:
+            raise DataError(
+                f"The model ({self.formulas}) needs covariates, but the data have none. Give "
+                f"covariates={self.formulas.columns} when you read them."
+            )
+        return given or Covariates(pd.DataFrame(index=range(size)), np.arange(1, size + 1))
+
+    def _group_names(self, covariates: Covariates) -> tuple[str, ...]:
+        name = self.formulas.group
+        levels = as_levels(covariates.frame[name]).categories
+        if len(levels) < 2:
+            raise FitError(f"(1 | {name}) needs two groups or more, and every unit is in one.")
+        if len(levels) > limits.GROUPS:
+            raise DataError(
+                f"(1 | {name}) has {len(levels):,} groups, and the limit is {limits.GROUPS:,}."
+            )
+        return tuple(levels)
+
+    def of_data(self, data: LifeData) -> DesignRows:
+        if data is self.data:
+            return self._own
+        last = self._last_asked  # a likelihood asks many times over
+        if last[0] is not data:
+            last = self._last_asked = data, self.of_units(self._covariates(data))
+        return last[1]
+
+    def of_units(self, covariates: Covariates) -> DesignRows:
+        schedule, starts, group = self.formulas.schedule, None, None
+        matrices = {
+            t: self._matrix(t, covariates) for t in self.predictors if t != "aft" or not schedule
+        }
+        if schedule:
+            starts, every = schedule.of_units(covariates)
+            by_step = self._matrix("aft", every).reshape(starts.shape[1], len(starts), -1)
+            matrices = {"aft": by_step.swapaxes(0, 1)} | matrices
+        if self.formulas.group in covariates.frame:
+            column = as_levels(covariates.frame[self.formulas.group])
+            group = pd.Index(self.groups).get_indexer(column.categories)[column.codes]
+        return DesignRows(matrices, starts, group)
+
+    def of_settings(self, settings: Covariates) -> DesignRows:
+        """For units that are held at these settings all their lives."""
+        return DesignRows({target: self._matrix(target, settings) for target in self.predictors})
+
+    def _matrix(self, target: Target, covariates: Covariates) -> Floats:
+        predictor = self.predictors[target]
+        matrix = predictor.matrix if covariates is self.seen else predictor.at(covariates)
+        return matrix / predictor.sd
 
     @property
-    def offsets(self) -> list[int]:
-        """The places of the columns whose coefficient is 1."""
-        return [j for j, parts in enumerate(self.parts) if parts[0].factor.is_offset]
+    def at_mean(self) -> DesignRows:
+        """One row, with the mean of each column."""
+        return DesignRows({target: one.mean[None] for target, one in self.predictors.items()})
 
-    def reference_level(self, factor: Expression) -> str:
-        return self._values[factor].levels[0]
+    def at_the_end(self, target: Target) -> Floats:
+        """The centred columns of each row, under the step in which it was last seen."""
+        data, coded = self.data, self._own
+        matrix = coded.matrices[target]
+        if matrix.ndim == 3 and coded.starts is not None:
+            last = step_at(coded.starts, last_seen_of(data))
+            matrix = matrix[np.arange(len(matrix)), last]
+        return matrix - self.predictors[target].mean
 
-    def columns_without(self, covariates: Collection[str]) -> list[int]:
-        """The places of the columns that none of these covariates enters."""
-        return [
-            j
-            for j, parts in enumerate(self.parts)
-            if not any(name in covariates for part in parts for name in part.factor.columns)
-        ]
+    @cached_property
+    def settings(self) -> tuple[DesignRows, Ints]:
+        """The distinct settings among the rows, and which each row has."""
+        return self._own.distinct(len(self.data.count))
 
-    def at(self, settings: Covariates) -> Floats:
-        """The same columns, for other values of the covariates."""
-        self._check_columns(settings)
-        coded = self._coding.get_model_matrix(**self._inputs(settings))
-        return np.asarray(coded, dtype=float)[:, 1:]
+    @cached_property
+    def leverage_within_kind(self) -> Floats:
+        """Each row's among those censored alike, without correlations. A rare level's is high."""
+        data, leverage = self.data, np.ones(len(self.data.count))
+        kinds = data.is_exact, data.is_right, data.is_left, data.is_interval
+        for rows in (np.flatnonzero(kind) for kind in kinds if kind.any()):
+            total = np.ones(len(rows))
+            for column in (x for matrix in self._own.matrices.values() for x in matrix.T):
+                squares = column[rows]
+                squares -= squares.mean()
+                squares *= squares
+                total += squares / max(squares.mean(), 1e-12)
+            leverage[rows] = total
+        return leverage
 
-    def _check_columns(self, covariates: Covariates) -> None:
-        names = list(covariates.frame)
-        for factor in self.formula.factors:
-            for name in (name for name in factor.columns if name not in names):
-                raise DataError(unknown_choice("covariate", name, names))
-
-    def _inputs(self, covariates: Covariates) -> dict[str, Any]:
-        rows, context = np.arange(len(covariates.frame)), {}
-        with _naming_the_place(covariates, rows):
-            for k, values in enumerate(self._values.values()):
-                found = values(covariates.frame)
-                if values.levels:
-                    found = pd.Series(pd.Categorical.from_codes(found, range(len(values.levels))))
-                context[f"x{k}"] = found
-        return {"data": pd.DataFrame(index=rows), "context": context}
-
-
-def _one_for_each_unit(count: Ints) -> Ints:
-    shrinkage = min(1.0, max(_MOST_UNITS, len(count)) / count.sum())
-    return np.repeat(np.arange(len(count)), np.ceil(count * shrinkage).astype(int))
-
-
-@contextmanager
-def _naming_the_place(covariates: Covariates, rows: Ints) -> Iterator[None]:
-    try:
-        yield
-    except RowError as error:
-        raise DataError(f"{covariates.place(rows[error.index])}: {error.cause}") from None
+    def leverage(self, coded: DesignRows) -> Floats:
+        """For each row, its distance from the mean covariates over the largest among the data."""
+        ratios = []
+        for target, matrix in coded.matrices.items():
+            predictor = self.predictors[target]
+            inverse, seen = np.linalg.inv(predictor.triangle), predictor.matrix / predictor.sd
+            here, there = (((x - predictor.mean) @ inverse) ** 2 for x in (matrix, seen))
+            ratios.append(np.sqrt(here.sum(axis=1) / there.sum(axis=1).max()))
+        return np.max(ratios, axis=0) if ratios else np.zeros(1)

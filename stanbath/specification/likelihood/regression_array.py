@@ -13,9 +13,10 @@ from stanbath.data.terms import Terms, likelihood_terms, summed_by_row
 from stanbath.errors import FitError
 from stanbath.families import effects
 from stanbath.families.distribution_array import DistributionArray, time_powers
+from stanbath.families.layout import Layout
 from stanbath.families.record import code_of, index_of, modes_of, threshold_column
 from stanbath.families.stan_functions import stan_functions
-from stanbath.specification.formulas.coding import Coded
+from stanbath.specification.formulas.design import DesignRows
 from stanbath.specification.likelihood.random_intercept import Intercepts, integrate
 from stanbath.specification.regression import Regression
 
@@ -40,13 +41,18 @@ class RegressionArray(DistributionArray):
     _left_out: dict[LifeData, Floats] = field(default_factory=dict, init=False)
 
     @property
+    def layout(self) -> Layout:
+        return self.regression.layout
+
+    @property
     def log_published(self) -> Floats:
-        return self.without_effects().log_params / self.regression.spreads
+        return self.without_effects().log_params / self.layout.spreads
 
     @property
     def effects(self) -> Floats:
         """Each group's along the last axis, which is empty unless they were sampled."""
-        return self.log_params[..., len(self.family.names) :]
+        place = self.layout.places("effects")[self.regression.design.formulas.group]
+        return self.log_params[..., place]
 
     @property
     def log_sd(self) -> Floats:
@@ -57,12 +63,12 @@ class RegressionArray(DistributionArray):
                 "distribution is not known here, and this answer needs it. Name a group of the "
                 "data, or draw a new one in the program's generated quantities."
             )
-        return self.log_params[..., self.regression.coefficients.stop]
+        return self.log_params[..., self.regression.sd_column]
 
     def _call(self, name: str, *log_times: Floats) -> Floats:
         raise FitError(NEEDS_A_SETTING)
 
-    def _before_time(self, coded: Coded, intercept: Floats | float) -> DistributionArray:
+    def _before_time(self, coded: DesignRows, intercept: Floats | float) -> DistributionArray:
         """Each row's distribution, as a function of the age that `Regression.log_ages` gives."""
         self.check_applies()
         regression = self.regression
@@ -80,7 +86,7 @@ class RegressionArray(DistributionArray):
         )
 
     def by_row(
-        self, coded: Coded, intercept: Floats | float = 0.0, log_unit: float = 0.0
+        self, coded: DesignRows, intercept: Floats | float = 0.0, log_unit: float = 0.0
     ) -> DistributionArray:
         """Each row's distribution at constant stress, in the baseline's family where it can be."""
         regression, distributions = self.regression, self._before_time(coded, intercept)
@@ -105,7 +111,7 @@ class RegressionArray(DistributionArray):
             )
         return distributions
 
-    def at(self, setting: Coded, intercept: Floats | float = 0.0) -> DistributionArray:
+    def at(self, setting: DesignRows, intercept: Floats | float = 0.0) -> DistributionArray:
         """The distributions at one setting, in the shape of this array."""
         log_unit = float(np.log(self.regression.equivalent.time_range[1]))
         column = self.with_params(self.log_params[..., None, :])
@@ -115,7 +121,7 @@ class RegressionArray(DistributionArray):
     def evaluate(
         self,
         name: str,
-        coded: Coded,
+        coded: DesignRows,
         *times: Floats,
         intercept: Floats | float = 0.0,
         others: Sequence[Floats] = (),
@@ -131,7 +137,9 @@ class RegressionArray(DistributionArray):
             return values + regression.log_pace(self.log_params, coded, times[0]) - shift
         return values
 
-    def terms_given(self, terms: Terms, coded: Coded, intercept: Floats | float = 0.0) -> Floats:
+    def terms_given(
+        self, terms: Terms, coded: DesignRows, intercept: Floats | float = 0.0
+    ) -> Floats:
         """These terms without their sign. `coded` has the covariates of each."""
         kind, _, times, others = terms
         if kind.fraction:
@@ -143,7 +151,7 @@ class RegressionArray(DistributionArray):
     @np.errstate(invalid="ignore")  # at a far intercept, a unit and its truncation are both -inf
     def given_intercepts(self, data: LifeData, rows: slice, intercept: Floats) -> Floats:
         """The log-likelihood of one unit of each row, with an intercept for each."""
-        coded = self.regression.coding.of_data(data).take(rows)
+        coded = self.regression.design.of_data(data).take(rows)
 
         def evaluate(terms: Terms) -> Floats:
             own = slice(None) if terms.is_of.all() else terms.is_of  # a slice makes no copy
@@ -166,12 +174,12 @@ class RegressionArray(DistributionArray):
 
     def given_effects(self, data: LifeData, rows: slice) -> Floats:
         """For a column of draws: the log-likelihood of one unit of each row, at its effect."""
-        group = self.regression.coding.of_data(data).group
+        group = self.regression.design.of_data(data).group
         assert group is not None
         return self.given_intercepts(data, rows, self.effects[..., 0, group[rows]])
 
     def _given_the_rest(self, data: LifeData, found: Intercepts) -> Floats:
-        group, total = self.regression.coding.of_data(data).group, np.array(-np.inf)
+        group, total = self.regression.design.of_data(data).group, np.array(-np.inf)
         for u, log_share in zip(found.grid.T, found.log_share.T, strict=True):
             own = self.given_intercepts(data, slice(None), u.T[:, group])
             # Where the whole group is impossible, taking one unit away would leave only rounding.
@@ -187,7 +195,7 @@ class RegressionArray(DistributionArray):
 
     def intercepts(self, data: LifeData) -> Iterator[tuple[RegressionArray, Intercepts]]:
         """A few of them at a time, as a column, with the posterior of each group's intercept."""
-        sets, group = self.as_column().log_params, self.regression.coding.of_data(data).group
+        sets, group = self.as_column().log_params, self.regression.design.of_data(data).group
         assert group is not None
         size = _NODES_FOR_ONE if len(sets) < 100 else _NODES_FOR_DRAWS
         for part in np.array_split(sets, min(len(sets), 1 + len(sets) * len(group) // _CELLS)):
@@ -197,11 +205,11 @@ class RegressionArray(DistributionArray):
 
     def log_latest_threshold(self) -> Floats:
         """The most that the failures allow the threshold at x = 0, with these coefficients."""
-        regression, data = self.regression, self.regression.coding.data
+        regression, data = self.regression, self.regression.design.data
         column = threshold_column(self.family)
         assert column is not None
         coded, sets = (
-            regression.coding.of_data(data).take(~data.is_right),
+            regression.design.of_data(data).take(~data.is_right),
             self.log_params[..., None, :],
         )
         ages = regression.log_ages(sets, coded, data.upper[~data.is_right])

@@ -32,7 +32,7 @@ def regression_rows(
     `modes` are given if the causes count. `resolution` is that of the subsample, or of a random
     intercept's integral.
     """
-    data, scale = regression.coding.data, regression.once("scale", lambda: _scale(regression))
+    data, scale = regression.design.data, regression.once("scale", lambda: _scale(regression))
     code, is_integrated = regression.code, bool(regression.group_on)
     # Stan itself must see the first failure that bounds a threshold.
     needs_every_row = is_integrated or code.has_steps or code.moves_threshold or modes
@@ -59,12 +59,12 @@ def _scale(regression: Regression) -> Observations:
 
 def _population(regression: Regression) -> Population:
     """Rows are alike if the pilot has them as far into their lives."""
-    data, pilot = regression.coding.data, regression.pilot_params
-    coded = regression.coding.of_data(data)
+    data, pilot = regression.design.data, regression.pilot_params
+    coded = regression.design.of_data(data)
     shift = regression.effect(pilot, "aft", coded)
     kinds = data.is_exact, data.is_right, data.is_left, data.is_interval
     ends = [log(end) - shift for end in (data.lower, data.upper)]
-    leverage = regression.coding.leverage_within_kind
+    leverage = regression.design.leverage_within_kind
     return Population(data, [np.flatnonzero(kind) for kind in kinds], ends, leverage)
 
 

@@ -9,7 +9,7 @@ from stanbath.data.lifedata import LifeData
 from stanbath.data.resampling import Scheme
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.simulation import lifetimes, observed
-from stanbath.specification.formulas.coding import Coded
+from stanbath.specification.formulas.design import DesignRows
 from stanbath.specification.formulas.schedule import step_at
 from stanbath.specification.likelihood.regression_array import RegressionArray
 
@@ -25,14 +25,14 @@ def simulated(
             scheme,
             rng,
         )
-    coded = distribution.regression.coding.of_data(scheme.data).take(scheme.rows)
+    coded = distribution.regression.design.of_data(scheme.data).take(scheme.rows)
     each, ages, times = unit_lifetimes(distribution, coded, scheme.entry, scheme.cutoff, rng)
     return observed(each, times, scheme, rng, ages)
 
 
 def unit_lifetimes(
     distribution: RegressionArray,
-    coded: Coded,
+    coded: DesignRows,
     entry: Floats,
     cutoff: Floats,
     rng: np.random.Generator,

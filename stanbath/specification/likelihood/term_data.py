@@ -8,8 +8,8 @@ import numpy as np
 from stanbath.arrays import Floats, Ints
 from stanbath.data.lifedata import LifeData
 from stanbath.data.terms import EXACT, KINDS, Kind
-from stanbath.specification.formulas.coding import Coded
-from stanbath.specification.formulas.predictors import effect_name
+from stanbath.specification.formulas.design import DesignRows
+from stanbath.specification.formulas.formulas import effect_name
 from stanbath.specification.formulas.schedule import step_at, time_in_steps
 from stanbath.specification.likelihood.observations import Observations, WeightedTerms
 from stanbath.specification.regression import Regression
@@ -27,7 +27,7 @@ def term_columns(
 def setting_columns(
     naming: Naming,
     kind: Kind,
-    settings: Coded,
+    settings: DesignRows,
     which: Ints,
     times: Sequence[Floats],
     others: Sequence[Floats],
@@ -45,13 +45,13 @@ def setting_columns(
     return columns
 
 
-def distinct_settings(regression: Regression, rows: Observations) -> tuple[Coded, Ints]:
+def distinct_settings(regression: Regression, rows: Observations) -> tuple[DesignRows, Ints]:
     """Those among the rows that have terms, and which of them each row of the data has."""
-    coding = regression.coding
+    design = regression.design
     if rows.subsample is None:
-        return coding.settings
-    chosen, which = rows.subsample.rows, np.zeros(len(coding.data.count), dtype=np.int64)
-    settings, which[chosen] = coding.of_data(coding.data).take(chosen).distinct(len(chosen))
+        return design.settings
+    chosen, which = rows.subsample.rows, np.zeros(len(design.data.count), dtype=np.int64)
+    settings, which[chosen] = design.of_data(design.data).take(chosen).distinct(len(chosen))
     return settings, which
 
 
@@ -78,12 +78,12 @@ def fitting_data(
         data |= term_columns(FITTING, kind, log_times, own.others, own.weights)
     if regression is None:
         return data
-    coding = regression.coding
+    design = regression.design
     (settings, which), group = (
         distinct_settings(regression, rows),
-        coding.of_data(coding.data).group,
+        design.of_data(design.data).group,
     )
-    data |= {"K": len(regression.family.names), "N_settings": int(which.max()) + 1}
+    data |= {"K": regression.layout.size, "N_settings": int(which.max()) + 1}
     data["P"] = regression.coefficients.stop - regression.size
     if settings.starts is not None:
         data["N_steps"] = settings.starts.shape[1]
@@ -92,11 +92,11 @@ def fitting_data(
         data[f"X_{name}"] = by_step_then_row(matrix)
         data[f"P_{name}"], data[f"first_{name}"] = matrix.shape[-1], columns.start + 1
     for kind, own in ((kind, own) for kind, own in joined.items() if kind.function):
-        times = [] if settings.starts is None else times_of(own, kind, rows, coding.data)
+        times = [] if settings.starts is None else times_of(own, kind, rows, design.data)
         data |= setting_columns(FITTING, kind, settings, which[own.rows], times, own.others)
         if group is not None:
-            data |= _grouping(kind, group[own.rows], kind.sign * own.weights, len(coding.groups))
-    return data if group is None else data | _quadrature(coding.data, group, rows.resolution)
+            data |= _grouping(kind, group[own.rows], kind.sign * own.weights, len(design.groups))
+    return data if group is None else data | _quadrature(design.data, group, rows.resolution)
 
 
 def _joined(rows: Observations, kind: Kind) -> WeightedTerms:

@@ -18,7 +18,6 @@ from stanbath.families.record import (
     Family,
     Member,
     Parameter,
-    baseline_of,
     code_of,
     index_of,
     joint_weights,
@@ -31,7 +30,7 @@ from stanbath.families.spline import SPLINE
 from stanbath.families.stan_functions import log_other_tail, stan_functions
 from stanbath.families.weights import log_weights
 from stanbath.links import IDENTITY
-from stanbath.specification.parameters.layout import Block
+from stanbath.specification.parameters.entries import Entry
 from stanbath.stancode.family_code import FamilyCode
 from stanbath.stancode.fitting import part_suffix
 from stanbath.stancode.fragments import stan_number
@@ -76,7 +75,7 @@ class Coordinates:
     def __init__(
         self,
         family: Family,
-        layout: Sequence[Block],
+        entries: Sequence[Entry],
         log_unit: float,
         log_reference: float,
         *,
@@ -87,15 +86,15 @@ class Coordinates:
         lead: float = 0.0,
     ) -> None:
         self.failures, self.lead = failures, lead
-        self.family, self.layout, self.span = family, layout, span
+        self.family, self.entries, self.span = family, entries, span
         self.log_reference = log_reference
         self.log_unit = log_unit if family.scale_free else 0.0
-        self.free = [j for j, block in enumerate(layout) if block.fixed is None]
-        self.names = [family.names[j] for j in self.free]
-        linked = [0.0 if b.fixed is None else b.link.apply(b.fixed) * b.spread for b in layout]
+        self.free = [j for j, entry in enumerate(entries) if entry.fixed is None]
+        self.names = [entries[j].name for j in self.free]
+        linked = [0.0 if b.fixed is None else b.link.apply(b.fixed) * b.spread for b in entries]
         self.log_fixed = np.maximum(linked, LOG_ZERO)
         # The ranges of the parameters whose coordinate is the logit of their place there.
-        self.bounded = {j: block.range for j, block in enumerate(layout) if block.range}
+        self.bounded = {j: entry.range for j, entry in enumerate(entries) if entry.range}
         self._bounded_multipliers: dict[int, tuple[float, float]] = {}
         self._parts = [
             self._anchors(leaf, part_suffix(number), group_bounded, anchor_tail)
@@ -103,16 +102,14 @@ class Coordinates:
         ]
         self._part_of = {j: part for part in self._parts for j in part.leaf.columns}
         unit_free = [j for j in self.free if j not in self.bounded]
-        self._unit_change = np.full(len(layout), self.log_unit)
+        self._unit_change = np.full(len(entries), self.log_unit)
         self._unit_change[unit_free] -= log_reference
         self._scales = {
             j: (index_of(family, by.removeprefix("1/")), -1.0 if by.startswith("1/") else 1.0)
             for j in unit_free
-            if (by := family.parameters[j].sharpness)
+            if (by := entries[j].parameter.sharpness)
         }
-        is_centred = (
-            baseline_of(family) is SPLINE and failures > 0 and SPLINE_ROUGHNESS in unit_free
-        )
+        is_centred = family is SPLINE and failures > 0 and SPLINE_ROUGHNESS in unit_free
         # The k-th wave is divided by k^1.5, and so the information on its bend by k^3.
         self._information = {
             j: failures / k**3
@@ -124,9 +121,9 @@ class Coordinates:
     def _anchors(
         self, leaf: Member, suffix: str, group_bounded: bool, anchor_tail: bool
     ) -> _Anchors:
-        traits, layout = traits_of(leaf.family), self.layout
-        stated = {j for j in leaf.columns if layout[j].prior}
-        group = [j for j in map(leaf.column, traits.multipliers) if layout[j].fixed != 0]
+        traits, entries = traits_of(leaf.family), self.entries
+        stated = {j for j in leaf.columns if entries[j].prior}
+        group = [j for j in map(leaf.column, traits.multipliers) if entries[j].fixed != 0]
         if group_bounded and len(group) > 1 and set(group) <= stated:
             self._bounded_multipliers |= {
                 j: self.bounded.pop(j) for j in group if j in self.bounded
@@ -167,15 +164,15 @@ class Coordinates:
         return next((step for step, applies in steps.items() if applies), "plain")
 
     def _named(self, j: int) -> NamedParameter:
-        block, power = self.layout[j], self.family.parameters[j].time_power
+        entry, power = self.entries[j], self.entries[j].parameter.time_power
         by, sign = self._scales.get(j, (None, 0))
         multipliers, slopes = self._groups(j)
         group = slopes if j in slopes else multipliers
         rank = j - SPLINE_ROUGHNESS if j in self._information else 0
-        limits = block.prior_range
+        limits = entry.prior_range
         return NamedParameter(
             f"p{j}",  # so that no name of a user's can be one of the code's own
-            block.link,
+            entry.link,
             self._step(j),
             power=0 if isinstance(power, str) else power,
             power_from=index_of(self.family, power) if isinstance(power, str) else None,
@@ -184,14 +181,14 @@ class Coordinates:
             rank=group.index(j) if j in group else rank,
             is_slope=j in slopes,
             limits=limits and (stan_number(limits[0]), stan_number(limits[1])),
-            is_capped=block.cap is not None,
+            is_capped=entry.cap is not None,
             is_early=self.lead > 0 and (j in slopes or [j] == multipliers),
             suffix=self._part_of[j].suffix if j in self._part_of else "",
         )
 
     @cached_property
     def named(self) -> tuple[NamedParameter, ...]:
-        return tuple(self._named(j) for j in range(len(self.layout)))
+        return tuple(self._named(j) for j in range(len(self.entries)))
 
     @property
     def mixing(self) -> Floats:
@@ -211,7 +208,7 @@ class Coordinates:
 
     def to_distributions(self, w: Floats, log_fixed: Floats | None = None) -> DistributionArray:
         """The distributions at these coordinates, which lie along the last axis."""
-        full = np.empty((*np.shape(w)[:-1], len(self.layout)))
+        full = np.empty((*np.shape(w)[:-1], len(self.entries)))
         full[...] = self.log_fixed if log_fixed is None else log_fixed
         full[..., self.free] = w
         arguments = {
@@ -220,10 +217,10 @@ class Coordinates:
             "span": self.span,
             "failures": self.failures,
             "lead": self.lead,
-            "t_first": max(block.cap or 0.0 for block in self.layout),
+            "t_first": max(entry.cap or 0.0 for entry in self.entries),
         }
         transform = _compiled_transform(code_of(self.family), self.named)
-        log_params = transform({"w": full.reshape(-1, len(self.layout))}, arguments)
+        log_params = transform({"w": full.reshape(-1, len(self.entries))}, arguments)
         log_params = np.ascontiguousarray(log_params).reshape(full.shape)
         return DistributionArray(self.family, log_params, self.log_unit)
 
@@ -285,7 +282,7 @@ class Coordinates:
         return low, high
 
     def _search_bounds(self, j: int) -> tuple[float, float]:
-        parameter, support = self.family.parameters[j], self.bounded.get(j)
+        parameter, support = self.entries[j].parameter, self.bounded.get(j)
         if part := self._part_of.get(j):
             limits = traits_of(part.leaf.family).search_limits
             if limit := limits.get(part.leaf.family.names[part.leaf.columns.index(j)]):
@@ -303,43 +300,43 @@ class Coordinates:
 
     def default_priors(self) -> tuple[Floats, Floats]:
         """The mean and sd of each coordinate's normal default prior."""
-        pairs = [self.layout[j].default_prior for j in self.free]
+        pairs = [self.entries[j].default_prior for j in self.free]
         mean, sd = np.array(pairs, dtype=float).reshape(-1, 2).T
         return mean, sd
 
     def label(self, j: int, reference: str) -> str:
         """What this parameter's default prior is on, as a formula."""
-        parameters, block, multipliers = self.family.parameters, self.layout[j], self._groups(j)[0]
+        parameters, entry, multipliers = self.family.parameters, self.entries[j], self._groups(j)[0]
         if j in multipliers[:1]:
             base = traits_of(self._part_of[j].leaf.family).base_cumhaz
-            of_part = f" of {block.name}'s part" * (structure_of(self.family) is not None)
+            of_part = f" of {entry.name}'s part" * (structure_of(self.family) is not None)
             return f"log({base}){of_part} at t = {reference}"
-        if block.cap is not None:
-            return f"logit({block.name} / the time of the first failure)"
+        if entry.cap is not None:
+            return f"logit({entry.name} / the time of the first failure)"
         if self._step(j) == "weight":
-            return f"a standardised log ratio of {block.name} to the other weights"
+            return f"a standardised log ratio of {entry.name} to the other weights"
         form = _unit_free_form(parameters[j], reference)
         if j in multipliers:
             return f"log({form} / ({_unit_free_form(parameters[multipliers[0]], reference)}))"
-        form = block.link.stan_apply.format(form)
-        if block.link is IDENTITY and (power := parameters[j].time_power):
-            form = f"({block.name} + {power} log({reference}))".replace("+ -1 ", "- ")
+        form = entry.link.stan_apply.format(form)
+        if entry.link is IDENTITY and (power := parameters[j].time_power):
+            form = f"({entry.name} + {power} log({reference}))".replace("+ -1 ", "- ")
         if by := parameters[j].sharpness:
             return f"{form} / {by[2:]}" if by.startswith("1/") else f"{by} {form}"
         return form
 
     def meaning(self, j: int) -> str:
         """What its coordinate is, which the last steps make differ from `label`."""
-        block, (multipliers, slopes) = self.layout[j], self._groups(j)
+        entry, (multipliers, slopes) = self.entries[j], self._groups(j)
         if j in self._information:
-            return f"{block.name}, partly centred"
+            return f"{entry.name}, partly centred"
         if j in slopes[1:]:
             return f"{self.label(j, 't_ref')} - {self.label(slopes[0], 't_ref')}"
         if j in slopes:
             return "log of the mean slope of log H in log t"
         if j in self.bounded:
-            where = "the range of its prior" if block.cap is None else "its range"
-            return f"logit of the place of {block.name} in {where}"
+            where = "the range of its prior" if entry.cap is None else "its range"
+            return f"logit of the place of {entry.name} in {where}"
         if j in multipliers and not self._bounded_multipliers.keys().isdisjoint(multipliers):
             return f"{self.label(j, 't_ref')}, before the priors' ranges apply"
         if self.named[j].is_early:
@@ -349,12 +346,12 @@ class Coordinates:
 
     def stan_data(self, centre: Floats, basis: Floats) -> dict[str, Any]:
         """The data that describe w = centre + basis z. Stan counts from 1."""
-        size = len(self.layout)
+        size = len(self.entries)
         full_centre, full_basis = self.log_fixed.copy(), np.zeros((size, basis.shape[1]))
         full_centre[self.free], full_basis[self.free] = centre, basis
         low, high = np.full(size, 2 * LOG_ZERO), np.full(size, -2 * LOG_ZERO)
         low[self.free], high[self.free] = self.search_bounds()
-        powers = [parameter.time_power for parameter in self.family.parameters]
+        powers = [entry.parameter.time_power for entry in self.entries]
         powered = {j: index_of(self.family, k) for j, k in enumerate(powers) if isinstance(k, str)}
         data = {
             "log_reference": self.log_reference,
@@ -387,10 +384,10 @@ class Coordinates:
                 "exponent": 0 if part.exponent is None else part.exponent + 1,
             }
             data |= {name + part.suffix: value for name, value in of_part.items()}
-        if baseline_of(self.family) is SPLINE:
+        if self.family is SPLINE:
             data["information"] = [self._information.get(j, 0.0) for j in SPLINE_BENDS]
         if threshold_column(self.family) is not None:
-            ranges = np.array([block.range or (0, 1) for block in self.layout], dtype=float)
+            ranges = np.array([entry.range or (0, 1) for entry in self.entries], dtype=float)
             data["range_low"], data["range_high"] = ranges.T
         return data
 

@@ -19,7 +19,7 @@ from stanbath.families.record import (
 )
 from stanbath.families.weights import log_weights, logits_of
 from stanbath.specification.parameters.priors import Beta
-from stanbath.specification.statement import Specification, has_causes, predictors_of
+from stanbath.specification.statement import Specification, formulas_of, has_causes
 from stanbath.stancode.statement import Exchange
 
 # Parts are ordered by the age at which H reaches this. For a Weibull, 1 is reached at its scale.
@@ -39,8 +39,8 @@ class _Exchange(NamedTuple):
 
 def _exchanges(model: Specification, use_priors: bool) -> Iterator[_Exchange]:
     """The innermost first."""
-    names, predictors = model.family.names, predictors_of(model)
-    varying = predictors.varying if predictors else {}
+    names, formulas = model.family.names, formulas_of(model)
+    varying = formulas.varying if formulas else {}
 
     def stated(member: Member, columns: tuple[int, ...]) -> tuple[object, ...]:
         chosen = [names[member.columns[j]] for j in columns]

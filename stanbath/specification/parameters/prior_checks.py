@@ -7,7 +7,6 @@ import numpy as np
 
 from stanbath.arrays import Floats
 from stanbath.errors import FitError
-from stanbath.families.record import index_of
 from stanbath.specification.parameters.priors import Gamma
 from stanbath.specification.problem import Problem
 
@@ -21,12 +20,12 @@ def describe_priors(problem: Problem) -> dict[str, str]:
     coordinates = problem.coordinates
     reference, texts = f"{np.exp(coordinates.log_reference):.6g}", {}
     for j in coordinates.free:
-        block = problem.layout[j]
+        entry = problem.entries[j]
         default = "{} ~ Normal({:g}, {:g})".format(
-            coordinates.label(j, reference), *block.default_prior
+            coordinates.label(j, reference), *entry.default_prior
         )
-        stated = f"{block.name} ~ {block.prior}"
-        texts[block.name] = stated if block.prior else f"{default} (default for {block.name})"
+        stated = f"{entry.name} ~ {entry.prior}"
+        texts[entry.name] = stated if entry.prior else f"{default} (default for {entry.name})"
     return texts
 
 
@@ -63,7 +62,7 @@ def _directions(problem: Problem) -> Floats:
     A coefficient has a proper prior, so it cannot run off, and stays where it is.
     """
     free = problem.coordinates.free
-    can_move = [i for i, j in enumerate(free) if not problem.layout[j].is_coefficient]
+    can_move = [i for i, j in enumerate(free) if problem.entries[j].role != "coefficients"]
     found = []
     for count in range(1, min(len(can_move), _MOST_MOVING) + 1):
         moves = []
@@ -101,7 +100,7 @@ def _escape(problem: Problem, suspects: list[str]) -> str:
         runs = [
             f"{name} -> {'inf' if move[j] > 0 else '0'}"
             for name in suspects
-            if abs(move[j := index_of(problem.family, name)]) > 1
+            if abs(move[j := problem.layout.index(name)]) > 1
         ]
         if runs:
             return " and ".join(runs)

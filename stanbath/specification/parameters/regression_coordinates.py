@@ -14,10 +14,10 @@ from stanbath.families import effects
 from stanbath.families.distribution_array import DistributionArray, time_powers
 from stanbath.families.record import index_of, threshold_column
 from stanbath.families.spline import KNOT_NAMES, SPLINE
-from stanbath.specification.formulas.predictors import effect_name
+from stanbath.specification.formulas.formulas import effect_name
 from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.parameters.coordinates import Coordinates
-from stanbath.specification.parameters.layout import Block
+from stanbath.specification.parameters.entries import Entry
 from stanbath.specification.regression import Regression
 from stanbath.stancode.statement import Move
 
@@ -28,34 +28,36 @@ class RegressionCoordinates(Coordinates):
     def __init__(
         self,
         regression: Regression,
-        layout: Sequence[Block],
+        entries: Sequence[Entry],
         log_reference: float,
         *,
         whiten: bool = True,
         **options: Any,
     ) -> None:
-        super().__init__(regression.family, layout, 0.0, log_reference, **options)
+        super().__init__(regression.baseline, entries, 0.0, log_reference, **options)
         self.regression, baseline = regression, regression.baseline
         # A value that is fixed, or held in a range, is so at x = 0 and cannot follow the mean.
-        follows = np.array([block.fixed is None and block.range is None for block in layout])
+        follows = np.array([entry.fixed is None and entry.range is None for entry in entries])
         self._follows_time = follows * bool(baseline.scale_free)
         if baseline is SPLINE:
             self._follows_time[[index_of(baseline, name) for name in KNOT_NAMES]] = True
         factor = effects.hazard_factor(baseline) if "ph" in regression.columns else None
-        is_held = [(b.fixed is not None and b.fixed != 0) or b.range is not None for b in layout]
+        is_held = [(b.fixed is not None and b.fixed != 0) or b.range is not None for b in entries]
         can_lift = factor and not np.any(factor[0] * is_held[: regression.size])
         self._hazard_factor = factor if can_lift else None
         self._follows = follows
-        self._whitening = np.eye(len(layout))
+        self._whitening = np.eye(len(entries))
         for target, columns in regression.columns.items() if whiten else ():
             free = columns.start + np.flatnonzero(follows[columns])
-            own = np.linalg.qr(regression.coding.triangles[target][:, follows[columns]], mode="r")
+            own = np.linalg.qr(
+                regression.design.predictors[target].triangle[:, follows[columns]], mode="r"
+            )
             own *= np.sign(np.diag(own))[:, None]
             self._whitening[np.ix_(free, free)] = np.linalg.inv(own)
 
     @cached_property
     def _moving_threshold(self) -> int | None:
-        column, data = threshold_column(self.family), self.regression.coding.data
+        column, data = threshold_column(self.family), self.regression.design.data
         moves = self.regression.code.moves_threshold and data.n_failures > 0
         return column if moves and column in self.free else None
 
@@ -78,7 +80,7 @@ class RegressionCoordinates(Coordinates):
         return self.distributions(self.to_origin(self.at_mean(w, log_fixed)))
 
     def from_parameters(self, log_params: Floats) -> Floats:
-        log_params = log_params[..., : len(self.layout)]  # without any sampled effects
+        log_params = log_params[..., : len(self.entries)]  # without any sampled effects
         unmixing = np.linalg.inv(self.mixing)
         return np.einsum(
             "ij,...j->...i", unmixing, super().from_parameters(self.to_mean(log_params))
@@ -114,7 +116,7 @@ class RegressionCoordinates(Coordinates):
             shift[..., j] -= regression.at_mean(log_params, target) * self._follows[j]
         if (j_moving := self._moving_threshold) is not None:
             latest = self.distributions(log_params).log_latest_threshold()
-            shift[..., j_moving] += latest - np.log(self.layout[j_moving].cap or 1.0)
+            shift[..., j_moving] += latest - np.log(self.entries[j_moving].cap or 1.0)
         return shift
 
     def moves(self) -> dict[int, Move]:
@@ -135,11 +137,11 @@ class RegressionCoordinates(Coordinates):
         return moves
 
     def label(self, j: int, reference: str) -> str:
-        block, regression = self.layout[j], self.regression
-        if j >= regression.coefficients.stop:
-            return f"log({block.name})"
-        if j >= regression.size:
-            return f"{block.spread:.4g} (the sd of its column) * {block.name}"
+        entry = self.entries[j]
+        if entry.role == "sd":
+            return f"log({entry.name})"
+        if entry.role == "coefficients":
+            return f"{entry.spread:.4g} (the sd of its column) * {entry.name}"
         is_moved = j in self.moves() and j != self._moving_threshold
         return super().label(j, reference) + " at the mean covariates" * is_moved
 
@@ -147,10 +149,10 @@ class RegressionCoordinates(Coordinates):
         """What the density of w, or that of the coefficients as stated, has beyond Stan's terms."""
         if has_jacobian:
             return float(np.log(np.diag(self._whitening)).sum())
-        return float(sum(np.log(block.spread) for block in self.layout if block.prior))
+        return float(sum(np.log(entry.spread) for entry in self.entries if entry.prior))
 
     def stan_data(self, centre: Floats, basis: Floats) -> dict[str, Any]:
-        regression, size = self.regression, len(self.layout)
+        regression, size = self.regression, len(self.entries)
         gains, over = np.zeros(size), np.zeros(size, dtype=int)
         if factor := self._hazard_factor:
             gains[: regression.size] = factor[0] * self._follows[: regression.size]
@@ -161,7 +163,7 @@ class RegressionCoordinates(Coordinates):
             "follows_hazard": gains,
             "follows_over": over,
             "moving_threshold": int(self._moving_threshold is not None),
-            "log_first_failure": float(np.log(max(b.cap or 0 for b in self.layout) or 1)),
+            "log_first_failure": float(np.log(max(b.cap or 0 for b in self.entries) or 1)),
         }
         for target, mean in regression.centres.items():
             follows = isinstance(target, str) or self._follows[index_of(self.family, target[0])]

@@ -23,7 +23,7 @@ from stanbath.formatting import Summarised, Summary
 from stanbath.results.average import Average
 from stanbath.results.comparison import Comparison
 from stanbath.results.posterior import Posterior
-from stanbath.specification.statement import predictors_of, stated_predictors
+from stanbath.specification.statement import formulas_of, stated_formulas
 from stanbath.workflows.average import default_candidates
 from stanbath.workflows.backtest import fitter
 from stanbath.workflows.choices import Choice, Choices, covariates_used, stated_models
@@ -132,15 +132,15 @@ def report(
     if not (families is None or isinstance(families, Mapping)):
         families = [families] if isinstance(families, Choice) else list(families)
     chosen = "" if families is None else f"families={families!r}, "
-    formulas = {"aft": aft, "ph": ph, "varying": varying, "steps": steps}
-    given = formulas | {"at": at, "forecast": forecast, "warranty": warranty}
+    options = {"aft": aft, "ph": ph, "varying": varying, "steps": steps}
+    given = options | {"at": at, "forecast": forecast, "warranty": warranty}
     given = {name: value for name, value in given.items() if value is not None}
     chosen += "".join(f"{k}={k if k == 'steps' else repr(v)}, " for k, v in given.items())
     call = f"stanbath.report(data, {chosen}seed={seed}, engine={engine!r})"
-    formulas = {name: value for name, value in formulas.items() if name in given}
+    options = {name: value for name, value in options.items() if name in given}
     wanted = forecasting.Wanted.checked(forecast, warranty)
     return write_report(
-        data, path, families, seed, engine, call, lambda _: None, formulas, at, wanted
+        data, path, families, seed, engine, call, lambda _: None, options, at, wanted
     )
 
 
@@ -152,16 +152,16 @@ def write_report(
     engine: str,
     command: str,
     announce: Callable[[str], None],
-    formulas: Mapping[str, Any] | None = None,
+    options: Mapping[str, Any] | None = None,
     at: Mapping[str, Any] | None = None,
     wanted: forecasting.Wanted | None = None,
 ) -> Report:
     """`command` is shown as the way to reproduce the page, and `announce` hears of each step."""
-    predictors, path = stated_predictors(**formulas or {}), Path(path)
+    formulas, path = stated_formulas(**options or {}), Path(path)
     if not path.parent.is_dir():  # at once, so that a long run is not lost
         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(path))
-    models = regression.models_for(families, engine, predictors) if predictors or families else {}
-    is_regression = any(map(predictors_of, models.values()))
+    models = regression.models_for(families, engine, formulas) if formulas or families else {}
+    is_regression = any(map(formulas_of, models.values()))
     if at is not None and not is_regression:
         raise ValueError("`at` needs a regression; give aft or ph.")
     data = as_lifedata(data, covariates_used(models))

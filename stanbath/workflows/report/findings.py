@@ -32,8 +32,8 @@ from stanbath.workflows.report.leading import (
     MAX_UNITS_TO_SIMULATE,
     REPLICATES,
     Leading,
-    formulas_of,
     lead,
+    parametric_candidates,
 )
 
 T = TypeVar("T")
@@ -94,7 +94,7 @@ def investigate(
         return Findings(**vars(leading), **vars(answered), comparison=comparison), drawn
     announce("Averaging over the models")
     mean = average(data, families, seed=seed, engine=engine)
-    formulas, passed_over = formulas_of(mean)
+    formulas, passed_over = parametric_candidates(mean)
     tasks: list[Callable[[], Any]] = [
         partial(lead, formulas, data, seed, engine, True, available_cores(heed_openmp=False)),
         partial(_answered, mean, seed),

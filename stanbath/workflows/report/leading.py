@@ -50,7 +50,7 @@ class Leading:
     tests: pd.DataFrame | None
 
 
-def formulas_of(mean: Average) -> tuple[dict[str, Specification], list[str]]:
+def parametric_candidates(mean: Average) -> tuple[dict[str, Specification], list[str]]:
     """The candidates that could be shown as one formula, the best first, and why others lead."""
     candidates = run_of(mean).candidates
     models = {label: one.model for label, one in candidates.items() if one.method}

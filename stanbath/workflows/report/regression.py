@@ -19,8 +19,8 @@ from stanbath.results.comparison import Comparison
 from stanbath.results.fit import Fit
 from stanbath.results.posterior import Posterior
 from stanbath.results.shape_answers import HazardShape
-from stanbath.specification.formulas.coding import Coding
-from stanbath.specification.statement import predictors_of
+from stanbath.specification.formulas.design import Design
+from stanbath.specification.statement import formulas_of
 from stanbath.workflows.average import average_of, default_candidates
 from stanbath.workflows.choices import Choice, stated_models
 from stanbath.workflows.compare import compare
@@ -38,7 +38,7 @@ class RegressionFindings:
     model's assumptions, by "form", "shape" and "residuals".
     """
 
-    coding: Coding
+    design: Design
     average: Average | None
     chosen: str
     posterior: Posterior
@@ -61,12 +61,12 @@ class RegressionFindings:
 
 
 def models_for(
-    families: Sequence[Choice] | Mapping[str, Choice] | None, engine: str, predictors: Any
+    families: Sequence[Choice] | Mapping[str, Choice] | None, engine: str, formulas: Any
 ) -> dict[str, Model]:
     """A parameter that varies belongs to one family, which is by default the Weibull."""
     if families is None:
-        families = ["weibull"] if predictors.varying else default_candidates(predictors)
-    return stated_models(families, engine, [predictors])
+        families = ["weibull"] if formulas.varying else default_candidates(formulas)
+    return stated_models(families, engine, [formulas])
 
 
 def investigate(
@@ -78,11 +78,11 @@ def investigate(
     engine: str,
     announce: Callable[[str], None],
 ) -> RegressionFindings:
-    predictors, *others = {predictors_of(model) for model in models.values()}
-    if predictors is None or others:
+    formulas, *others = {formulas_of(model) for model in models.values()}
+    if formulas is None or others:
         raise ValueError("The models of a report must share their formulas.")
-    coding = Coding(predictors, data)
-    setting = one_setting(coding, typical_setting(coding) if at is None else at).values
+    design = Design(formulas, data)
+    setting = one_setting(design, typical_setting(design) if at is None else at).values
     if not data.n_failures:
         raise FitError("There are no failures, so the data say nothing of the covariates' effects.")
     mean, order = None, list(models)
@@ -103,9 +103,9 @@ def investigate(
     ratios: dict[str, pd.DataFrame] = {}
     for target, function in (("aft", source.time_ratios), ("ph", source.hazard_ratios)):
         with suppress(FitError):  # if its covariates act elsewhere too
-            ratios |= {target: function()} if target in coding.designs else {}
+            ratios |= {target: function()} if target in design.predictors else {}
     return RegressionFindings(
-        coding,
+        design,
         mean,
         order[0],
         posterior,
@@ -116,7 +116,7 @@ def investigate(
         here.hazard_shape(),
         ratios,
         fit and fit.test_terms(),
-        _checks(coding, fit, engine, seed),
+        _checks(design, fit, engine, seed),
     )
 
 
@@ -130,9 +130,9 @@ def _formulas_by_weight(mean: Average) -> list[str]:
     return order
 
 
-def _checks(coding: Coding, fit: Fit | None, engine: str, seed: int) -> dict[str, float]:
-    checks = _against_each_setting(coding, engine)
-    if fit and fit.status == "interior" and len(coding.data.count) <= _MOST_ROWS_TO_BOOTSTRAP:
+def _checks(design: Design, fit: Fit | None, engine: str, seed: int) -> dict[str, float]:
+    checks = _against_each_setting(design, engine)
+    if fit and fit.status == "interior" and len(design.data.count) <= _MOST_ROWS_TO_BOOTSTRAP:
         with suppress(FitError):
             if len(fit.family.names) <= 2:  # larger families take too long to refit
                 checks["residuals"] = fit.goodness_of_fit(_REPLICATES, seed=seed).table.loc[
@@ -141,16 +141,16 @@ def _checks(coding: Coding, fit: Fit | None, engine: str, seed: int) -> dict[str
     return checks
 
 
-def _against_each_setting(coding: Coding, engine: str) -> dict[str, float]:
+def _against_each_setting(design: Design, engine: str) -> dict[str, float]:
     """Weibull fits that give each tested setting a scale of its own, and then a shape too.
 
     They need a planned test, and use only the settings at which some units failed.
     """
     from scipy.stats import chi2
 
-    data, predictors, which = coding.data, coding.predictors, coding.settings[1]
-    is_plain = len(predictors.formulas) == 1 and not (
-        predictors.varying or predictors.group or predictors.schedule
+    data, formulas, which = design.data, design.formulas, design.settings[1]
+    is_plain = len(formulas.by_target) == 1 and not (
+        formulas.varying or formulas.group or formulas.schedule
     )
     failures = np.bincount(which, data.count * ~data.is_right)
     if not is_plain or not 1 < np.count_nonzero(failures) <= _MOST_SETTINGS_TESTED:
@@ -171,7 +171,7 @@ def _against_each_setting(coding: Coding, engine: str) -> dict[str, float]:
     with suppress(FitError, ValueError):
         scales = Model("weibull", aft=each, engine=engine).mle(tested)
         with suppress(FitError, ValueError):
-            stated = Model("weibull", **predictors.options, engine=engine)
+            stated = Model("weibull", **formulas.options, engine=engine)
             checks["form"] = p_value(stated.mle(with_covariates(tested, list(frame))), scales)
         if failures[failures > 0].min() >= 3:
             shapes = Model("weibull", aft=each, varying={"shape": each}, engine=engine).mle(tested)

@@ -38,10 +38,10 @@ def _effects(found: RegressionFindings, target: str) -> list[list[str]]:
 
 
 def _drawings(found: RegressionFindings) -> page.Drawings:
-    source, coding = found.source, found.coding
+    source, design = found.source, found.design
     at = found.here.setting if found.is_asked else None
     drawings: page.Drawings = {}
-    if numeric_stresses(coding):
+    if numeric_stresses(design):
         drawings["Life against stress"] = (
             "The ages by which 10%, half and 90% have failed, with the units in the data.",
             lambda ax: source.plot("life_stress", ax, at=at),
@@ -65,7 +65,7 @@ def _drawings(found: RegressionFindings) -> page.Drawings:
             lambda ax: found.here.plot("hazard", ax),
         ),
     }
-    if sum(len(design.names) for design in coding.designs.values()) > 1:
+    if sum(len(predictor.names) for predictor in design.predictors.values()) > 1:
         drawings["Coefficients"] = (
             f"Those of {found.chosen}, each for one standard deviation of its column.",
             lambda ax: found.posterior.plot("coefficients", ax, per_sd=True),

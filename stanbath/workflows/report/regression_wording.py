@@ -42,9 +42,9 @@ _CHECKS = {
 
 
 def verdict(found: RegressionFindings) -> Verdict:
-    data, b10 = found.coding.data, found.answers.loc[B10]
+    data, b10 = found.design.data, found.answers.loc[B10]
     where = ", ".join(f"{name} = {_shown(value)}" for name, value in found.here.setting.items())
-    group, ages = found.coding.predictors.group, Ages.of(data)
+    group, ages = found.design.formulas.group, Ages.of(data)
     place = f"At {where}" if where else f"For a new {group}"
     headline = f"{place}, 10% fail by about {ages.in_both_units(b10['estimate'])}"
     if not b10["upper"] < _WIDEST_INTERVAL * b10["lower"]:
@@ -80,7 +80,7 @@ def verdict(found: RegressionFindings) -> Verdict:
 
 
 def _table(found: RegressionFindings) -> list[list[str]]:
-    table, ages = [["", "estimate", "95% interval", ""]], Ages.of(found.coding.data)
+    table, ages = [["", "estimate", "95% interval", ""]], Ages.of(found.design.data)
     for label, row in found.answers.iterrows():
         estimate, interval = ages.with_interval(row)
         if row["lower"] == np.inf:
@@ -98,7 +98,7 @@ def _model(found: RegressionFindings) -> tuple[str, str]:
         weights = found.average.weights
         leaders = [f"{key} ({percent(weight)})" for key, weight in weights.head(3).items()]
         families = f"An average of {np.sum(weights > 0)} families, led by {listed(leaders)}"
-    return "Model", f"{families}, with {found.coding.predictors}"
+    return "Model", f"{families}, with {found.design.formulas}"
 
 
 def _shown(value: object) -> str:
@@ -109,13 +109,16 @@ def _shown(value: object) -> str:
 def _effects(found: RegressionFindings) -> list[tuple[str, str]]:
     """In words if they are few. A life-stress term's coefficient has a name of its own."""
     facts = []
-    formulas = found.coding.predictors.formulas.values()
-    has_interactions = any(len(term) > 1 for formula in formulas for term in formula.terms)
+    stated = found.design.formulas.by_target.values()
+    has_interactions = any(len(term) > 1 for formula in stated for term in formula.terms)
     for target, table in found.ratios.items() if not has_interactions else ():
-        what, design = "life" if target == "aft" else "the hazard", found.coding.designs[target]
+        what, predictor = (
+            "life" if target == "aft" else "the hazard",
+            found.design.predictors[target],
+        )
         rows = (row for _, row in table[["estimate", "lower", "upper"]].iterrows())
-        for j, row in zip(ratio_columns(found.coding, target), rows, strict=True):
-            [(factor, level, name)], logs = design.parts[j], pd.Series(log(row))
+        for j, row in zip(ratio_columns(found.design, target), rows, strict=True):
+            [(factor, level, name)], logs = predictor.parts[j], pd.Series(log(row))
             inner = ast.unparse(factor.argument) if factor.function else factor.text
             if factor.is_offset:
                 continue
@@ -128,37 +131,37 @@ def _effects(found: RegressionFindings) -> list[tuple[str, str]]:
                 text = f"{what.capitalize()} goes as {inner} to the power {in_words(logs)}"
                 facts.append(("Effect", text))
             elif level is not None:
-                reference = f"{inner} = {design.reference_level(factor)}"
+                reference = f"{inner} = {predictor.reference_level(factor)}"
                 text = f"{what} is {in_words(row)} times that with {reference}"
                 facts.append(("Effect", f"With {inner} = {level}, {text}"))
             else:
                 facts.append(("Effect", f"One more of {name} multiplies {what} by {in_words(row)}"))
-    size = sum(len(design.names) for design in found.coding.designs.values())
+    size = sum(len(predictor.names) for predictor in found.design.predictors.values())
     if len(facts) > _MOST_EFFECTS_IN_WORDS or (size and not facts):
         return [("Effects", "No few numbers sum them up; the page has the tables and the plots")]
     return facts
 
 
 def _groups(found: RegressionFindings) -> list[tuple[str, str]]:
-    predictors = found.coding.predictors
-    if not predictors.group:
+    formulas = found.design.formulas
+    if not formulas.group:
         return []
-    sds = found.posterior.draws.iloc[:, -1].quantile([0.5, 0.025, 0.975])
+    sds = found.posterior.draws[f"sd({formulas.group})"].quantile([0.5, 0.025, 0.975])
     factors = pd.Series(np.exp(sds.to_numpy()), ["estimate", "lower", "upper"])
-    what = "life" if predictors.group_on == "aft" else "the hazard"
-    text = f"One sd between one {predictors.group} and another multiplies {what} by"
+    what = "life" if formulas.group_on == "aft" else "the hazard"
+    text = f"One sd between one {formulas.group} and another multiplies {what} by"
     return [("Groups", f"{text} {in_words(factors)}")]
 
 
 def _acceleration(found: RegressionFindings) -> list[tuple[str, str]]:
     """Against the nearest stress in the data, where the setting is beyond them in just one."""
-    coding, use = found.coding, found.here.setting
+    design, use = found.design, found.here.setting
     tested = {
-        name: float(np.clip(use[name], *coding.seen.frame[name].agg(["min", "max"])))
-        for name in numeric_stresses(coding)
+        name: float(np.clip(use[name], *design.seen.frame[name].agg(["min", "max"])))
+        for name in numeric_stresses(design)
     }
     tested = {name: value for name, value in tested.items() if value != use[name]}
-    if list(coding.designs) != ["aft"] or not tested:
+    if list(design.predictors) != ["aft"] or not tested:
         return []
     factor = found.source.acceleration_factor(use | tested, use).iloc[0]
     where = ", ".join(f"{name} = {value:g}" for name, value in tested.items())
@@ -176,7 +179,7 @@ def _shape(found: RegressionFindings) -> tuple[str, str]:
 
 
 def _trust(found: RegressionFindings) -> tuple[list[str], list[str]]:
-    coding, data = found.coding, found.coding.data
+    design, data = found.design, found.design.data
     warnings = list(found.here.warnings)
     support: list[str] = []
     if found.here.extrapolates:
@@ -184,9 +187,9 @@ def _trust(found: RegressionFindings) -> tuple[list[str], list[str]]:
             " The answers hold only if the formula, and the same failure mechanism, still apply "
             "there. No statistics can check that."
         )
-    size = sum(len(design.names) for design in coding.designs.values())
-    settings = len(np.unique(coding.settings[1][~data.is_right]))
-    if numeric_stresses(coding) and settings <= size + 1 and not coding.predictors.schedule:
+    size = sum(len(predictor.names) for predictor in design.predictors.values())
+    settings = len(np.unique(design.settings[1][~data.is_right]))
+    if numeric_stresses(design) and settings <= size + 1 and not design.formulas.schedule:
         warnings.append(
             f"Units failed at only {settings} setting{'s' * (settings > 1)}, too few to check the "
             "form of the formula."

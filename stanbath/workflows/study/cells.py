@@ -12,6 +12,7 @@ from stanbath.defaults import ENGINE
 from stanbath.families import quantities
 from stanbath.families.distribution import array_of, distribution
 from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.layout import layout_of
 from stanbath.families.lookup import get_family
 from stanbath.families.quantities import Quantity
 from stanbath.families.record import Family, structure_of
@@ -59,9 +60,9 @@ class Truth:
             curve(self.times) for curve in (quantities.survival, quantities.hazard) if self.times
         ]
         if self.plan is None:
-            return [*quantities.parameters(get_family(self.family), self.free), *curves]
-        family = self.plan.regression(get_family(self.family)).family
-        return [*quantities.parameters(family, self.free), *map(self.plan.at_setting, curves)]
+            return [*quantities.parameters(layout_of(get_family(self.family)), self.free), *curves]
+        layout = self.plan.regression(get_family(self.family)).layout
+        return [*quantities.parameters(layout, self.free), *map(self.plan.at_setting, curves)]
 
     @property
     def targets(self) -> list[str]:

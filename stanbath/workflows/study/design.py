@@ -14,6 +14,7 @@ from stanbath.arguments import checked_count, checked_draws, checked_seed
 from stanbath.defaults import ENGINE, LEVEL
 from stanbath.engines.choice import choose_engine
 from stanbath.errors import FitError, check_choice
+from stanbath.families.layout import Layout, layout_of
 from stanbath.families.lookup import get_family
 from stanbath.families.parameter_values import checked_values
 from stanbath.families.record import (
@@ -144,7 +145,7 @@ def _check_plan(plan: Plan, truths: list[Truth], estimators: tuple[Estimator, ..
         raise ValueError("A study cannot record both the causes of failure and covariates.")
     if plan.at is not None or any(truth.times for truth in truths):
         with fields.within("at"):
-            one_setting(plan.regression(get_family(truths[0].family)).coding, plan.at or {})
+            one_setting(plan.regression(get_family(truths[0].family)).design, plan.at or {})
 
 
 def _own_family(family: Family) -> dict[str, Any]:
@@ -166,26 +167,28 @@ def _truths(baseline: Family, entries: dict[str, Any], plan: Plan | None) -> lis
             regression = plan.regression(baseline) if plan else None
         except FitError as error:
             raise ValueError(str(error)) from None
-    family, offsets = (regression.family, regression.offsets) if regression else (baseline, {})
+    layout, offsets = (
+        (regression.layout, regression.offsets) if regression else (layout_of(baseline), {})
+    )
     with fields.within("fixed"):
-        fixed = offsets | _values(family, fields.table(entries["fixed"], family.names))
+        fixed = offsets | _values(layout, fields.table(entries["fixed"], layout.names))
     known = fields.listed("known", entries["known"], may_be_empty=True)
     for name in known:
-        check_choice("parameter in known", name, family.names)
+        check_choice("parameter in known", name, layout.names)
         if name in fixed:
             raise ValueError(f"{name} is both known and fixed; give only one.")
-    if {*known, *fixed} == set(family.names):
+    if {*known, *fixed} == set(layout.names):
         raise ValueError("Every parameter is known or fixed, so there is nothing to estimate.")
-    shared_priors, shared_times = _prior_sets(family, entries["priors"]), _times(entries["times"])
+    shared_priors, shared_times = _prior_sets(layout, entries["priors"]), _times(entries["times"])
     truths = []
     for number, entry in enumerate(fields.listed("truths", entries["truths"]), 1):
         with fields.within(f"truth {number}"):
-            needed = [name for name in family.names if name not in fixed]
-            entry = fields.table(entry, [*family.names, "name", "priors", "times"], needed)
-            stated = {name: entry.pop(name) for name in family.names if name in entry}
-            params = _values(family, {name: (fixed | stated)[name] for name in family.names})
+            needed = [name for name in layout.names if name not in fixed]
+            entry = fields.table(entry, [*layout.names, "name", "priors", "times"], needed)
+            stated = {name: entry.pop(name) for name in layout.names if name in entry}
+            params = _values(layout, {name: (fixed | stated)[name] for name in layout.names})
             name = ", ".join(f"{name}={fields.short(params[name])}" for name in stated)
-            own = _prior_sets(family, entry.get("priors", {}))
+            own = _prior_sets(layout, entry.get("priors", {}))
             truth = Truth(
                 baseline.key if is_built_in(baseline) else baseline,
                 fields.text("name", entry.get("name", name)),
@@ -200,10 +203,10 @@ def _truths(baseline: Family, entries: dict[str, Any], plan: Plan | None) -> lis
     return truths
 
 
-def _values(family: Family, values: dict[str, Any]) -> dict[str, float]:
+def _values(layout: Layout, values: dict[str, Any]) -> dict[str, float]:
     if flags := [name for name, value in values.items() if isinstance(value, bool)]:
         raise ValueError(f"{flags[0]} needs a number. To hold it at its true value, use `known`.")
-    return checked_values(family, values)
+    return checked_values(layout, values)
 
 
 def _times(stated: Any) -> tuple[float, ...]:
@@ -213,7 +216,7 @@ def _times(stated: Any) -> tuple[float, ...]:
     return times
 
 
-def _prior_sets(family: Family, stated: Any) -> dict[str, dict[str, Prior]]:
+def _prior_sets(layout: Layout, stated: Any) -> dict[str, dict[str, Prior]]:
     with fields.within("priors"):
         stated = fields.table(stated)
         if DEFAULT_PRIORS in stated:
@@ -225,7 +228,7 @@ def _prior_sets(family: Family, stated: Any) -> dict[str, dict[str, Prior]]:
     for label, priors in stated.items():
         with fields.within(f"priors.{label}"):
             sets[label] = {
-                k: fields.prior(v) for k, v in fields.table(priors, family.names).items()
+                k: fields.prior(v) for k, v in fields.table(priors, layout.names).items()
             }
     return sets
 

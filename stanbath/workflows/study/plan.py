@@ -11,14 +11,14 @@ from stanbath.data.covariates import Covariates, checked_covariates
 from stanbath.data.lifedata import LifeData, covariates_of
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Quantity
-from stanbath.families.record import Family, links_of
+from stanbath.families.record import Family
 from stanbath.reliability.settings import one_setting
 from stanbath.reliability.views import View
-from stanbath.specification.formulas.coding import Coding
+from stanbath.specification.formulas.design import Design
 from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.likelihood.regression_simulation import unit_lifetimes
 from stanbath.specification.regression import Regression
-from stanbath.specification.statement import stated_predictors
+from stanbath.specification.statement import stated_formulas
 from stanbath.workflows.study import fields
 
 PLAN_KEYS = ("aft", "ph", "varying", "steps", "covariates", "at")
@@ -51,48 +51,48 @@ class Plan:
         )
 
     def regression(self, baseline: Family) -> Regression:
-        predictors = stated_predictors(**self.formulas)
-        assert predictors is not None
+        formulas = stated_formulas(**self.formulas)
+        assert formulas is not None
         # Only the order of these times matters, and that they reach every step.
-        last = predictors.schedule.frame["start"].max() if predictors.schedule else 0.0
+        last = formulas.schedule.frame["start"].max() if formulas.schedule else 0.0
         data = LifeData(last + 1 + np.arange(self.n or self.rows), covariates=self.units)
-        predictors.check(baseline)
-        return Regression(Coding(predictors, data), baseline)
+        formulas.check(baseline)
+        return Regression(Design(formulas, data), baseline)
 
     def distribution(self, baseline: Family, params: dict[str, float]) -> RegressionArray:
         regression = self.regression(baseline)
-        pairs = zip(links_of(regression.family), regression.family.names, strict=True)
+        pairs = zip(regression.layout.links, regression.layout.names, strict=True)
         linked = np.array([link.apply(params[name]) for link, name in pairs])
         return RegressionArray(
-            regression.family, linked * regression.spreads, regression=regression
+            regression.baseline, linked * regression.layout.spreads, regression=regression
         )
 
     def at_setting(self, quantity: Quantity) -> Quantity:
         def compute(distributions: DistributionArray, part: Any) -> Floats:
             assert isinstance(distributions, RegressionArray)
-            setting = one_setting(distributions.regression.coding, self.at or {})
+            setting = one_setting(distributions.regression.design, self.at or {})
             return quantity.compute(View.at(distributions, setting)(distributions), part)
 
         return replace(quantity, compute=compute)
 
 
 def read_plan(entries: dict[str, Any]) -> Plan | None:
-    formulas = {name: entries[name] for name in PLAN_KEYS[:4] if entries[name] is not None}
-    predictors = stated_predictors(**formulas)
-    if predictors is None:
+    stated = {name: entries[name] for name in PLAN_KEYS[:4] if entries[name] is not None}
+    formulas = stated_formulas(**stated)
+    if formulas is None:
         if entries["covariates"] is not None or entries["at"] is not None:
             raise ValueError("covariates and at need a formula in aft, ph or varying.")
         return None
-    if predictors.schedule:
-        formulas["steps"] = _columns(predictors.schedule.frame)
+    if formulas.schedule:
+        stated["steps"] = _columns(formulas.schedule.frame)
     with fields.within("covariates"):
         given = entries["covariates"]
         given = _columns(given) if isinstance(given, pd.DataFrame) else fields.table(given or {})
-        fields.table(given, predictors.columns, predictors.columns)
-        covariates = {name: fields.listed(name, given[name]) for name in predictors.columns}
-    if predictors.group in (entries["at"] or {}):
-        raise ValueError(f"Each replicate has new groups, so at cannot name {predictors.group}.")
-    return Plan(formulas, covariates, entries["at"] and fields.table(entries["at"]))
+        fields.table(given, formulas.columns, formulas.columns)
+        covariates = {name: fields.listed(name, given[name]) for name in formulas.columns}
+    if formulas.group in (entries["at"] or {}):
+        raise ValueError(f"Each replicate has new groups, so at cannot name {formulas.group}.")
+    return Plan(stated, covariates, entries["at"] and fields.table(entries["at"]))
 
 
 def _columns(frame: pd.DataFrame) -> dict[str, list[Any]]:
@@ -103,20 +103,20 @@ def lifetimes_of(
     distribution: RegressionArray, rng: np.random.Generator
 ) -> tuple[Floats, Covariates | None]:
     """One for each unit of the plan, with its covariates."""
-    data = distribution.regression.coding.data
-    coded = distribution.regression.coding.of_data(data)
+    data = distribution.regression.design.data
+    coded = distribution.regression.design.of_data(data)
     times = unit_lifetimes(distribution, coded, data.entry, np.array(data.cutoff), rng)[2]
     return times, covariates_of(data)
 
 
 def pooled_log_quantiles(distribution: RegressionArray, probabilities: Floats) -> Floats:
     """Those of all the units together, from a large simulation that is always the same."""
-    coding = distribution.regression.coding
-    size = len(coding.data.count)
+    design = distribution.regression.design
+    size = len(design.data.count)
     copies = np.arange(size * -(-_UNITS_FOR_QUANTILES // size))
-    coded = coding.of_data(coding.data).take(copies % size)
+    coded = design.of_data(design.data).take(copies % size)
     if coded.group is not None:
-        coded = replace(coded, group=coded.group + len(coding.groups) * (copies // size))
+        coded = replace(coded, group=coded.group + len(design.groups) * (copies // size))
     ends = np.zeros(len(copies)), np.full(len(copies), np.inf)
     times = unit_lifetimes(distribution, coded, *ends, np.random.default_rng(0))[2]
     return np.log(np.quantile(times, probabilities, method="inverted_cdf"))

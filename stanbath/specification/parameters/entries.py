@@ -1,16 +1,15 @@
-"""The parameter layout: each parameter with its link, and its prior or its fixed value."""
+"""What a model states of each element of its layout: a prior, or a fixed value."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stanbath.arrays import Floats
 from stanbath.data.lifedata import LifeData
+from stanbath.families.layout import Layout, Role
 from stanbath.families.record import (
-    Family,
     Parameter,
-    baseline_of,
     default_prior_of,
     threshold_column,
 )
@@ -22,7 +21,7 @@ DefaultPriors = Mapping[str, tuple[float, float]]
 
 
 @dataclass(frozen=True)
-class Block:
+class Entry:
     """A parameter as one model treats it.
 
     `prior` is the user's, on the parameter itself. Without one, `default_prior` has the mean and
@@ -36,7 +35,7 @@ class Block:
     default_prior: tuple[float, float]
     cap: float | None = None
     spread: float = 1.0
-    is_coefficient: bool = False
+    role: Role = "family"
 
     @property
     def name(self) -> str:
@@ -63,7 +62,7 @@ class Block:
         if self.prior is None:
             return PriorTerm("normal", *self.default_prior, is_default=True)
         kind = self.prior._kind
-        if self.is_coefficient:
+        if self.role == "coefficients":
             mean, sd = vars(self.prior).values()
             return PriorTerm("normal", mean * self.spread, sd * self.spread)
         if isinstance(self.prior, Normal):
@@ -94,8 +93,8 @@ class Block:
         return self.prior._draw(self.link, rng, size) * self.spread
 
 
-def default_priors_of(family: Family) -> dict[str, tuple[float, float]]:
-    return {parameter.name: default_prior_of(parameter) for parameter in family.parameters}
+def default_priors_of(layout: Layout) -> dict[str, tuple[float, float]]:
+    return {parameter.name: default_prior_of(parameter) for parameter in layout.parameters}
 
 
 def latest_threshold(data: LifeData) -> float:
@@ -103,24 +102,23 @@ def latest_threshold(data: LifeData) -> float:
     return min(float(data.upper.min()), data.time_range[1])
 
 
-def lay_out(
-    family: Family,
+def entries_for(
+    layout: Layout,
     fixed: Mapping[str, float],
     priors: Mapping[str, Prior],
     default_priors: DefaultPriors,
     data: LifeData,
-    spreads: Sequence[float] = (),
-) -> tuple[Block, ...]:
-    """A block for each parameter, in the published order. `spreads` are the coefficients'."""
-    blocks = [
-        Block(p, fixed.get(p.name), priors.get(p.name), default_priors[p.name])
-        for p in family.parameters
+) -> tuple[Entry, ...]:
+    """One for each parameter, in the order of the layout."""
+    entries = [
+        Entry(p, fixed.get(p.name), priors.get(p.name), default_priors[p.name], None, spread, role)
+        for p, spread, role in zip(
+            layout.parameters, layout.spreads.tolist(), layout.roles, strict=True
+        )
     ]
-    for i, spread in enumerate(spreads, len(baseline_of(family).names)):
-        blocks[i] = replace(blocks[i], spread=spread, is_coefficient=True)
-    if (j := threshold_column(family)) is not None and blocks[j].fixed is None:
-        blocks[j] = replace(blocks[j], cap=latest_threshold(data))
-    return tuple(blocks)
+    if (j := threshold_column(layout.family)) is not None and entries[j].fixed is None:
+        entries[j] = replace(entries[j], cap=latest_threshold(data))
+    return tuple(entries)
 
 
 def check_prior(name: str, link: str, prior: object) -> None:

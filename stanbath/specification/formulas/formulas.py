@@ -21,8 +21,8 @@ from stanbath.stancode.regression_code import RegressionCode
 Target = str | tuple[str]  # "aft", "ph", or the name of a varying parameter, in a tuple
 
 
-class Predictors:
-    """`formulas` has those with terms. A random intercept by `group` joins the one `group_on`.
+class Formulas:
+    """`by_target` has those with terms. A random intercept by `group` joins the one `group_on`.
 
     What `is_saved` was accepted once, and so is not refused now; `losses` has its faults. The
     `family` serves only to advise.
@@ -52,7 +52,7 @@ class Predictors:
             except Strata as strata:
                 raise ValueError(strata.advice(target, self.varying, family)) from None
         self.losses = [one.loss for one in parsed.values() if one.loss]
-        self.formulas = {target: one for target, one in parsed.items() if one.terms}
+        self.by_target = {target: one for target, one in parsed.items() if one.terms}
         grouped = {target: one.group for target, one in parsed.items() if one.group}
         if len(grouped) > 1 or not grouped.keys() <= {"aft", "ph"}:
             raise ValueError("A model takes one random intercept, in either aft or ph.")
@@ -73,7 +73,7 @@ class Predictors:
     def _check_stresses(self, schedule: Schedule) -> None:
         used = {
             target: [name for name in formula.columns if name in schedule.stresses]
-            for target, formula in self.formulas.items()
+            for target, formula in self.by_target.items()
         }
         if not used.pop("aft", None):
             raise ValueError(f"steps needs a formula in aft that names one of {schedule.stresses}.")
@@ -81,24 +81,24 @@ class Predictors:
             raise ValueError(f"{name} changes in steps, so only aft can name it.")
 
     def __bool__(self) -> bool:
-        return bool(self.formulas or self.group)
+        return bool(self.by_target or self.group)
 
-    def only(self, target: str) -> "Predictors":
+    def only(self, target: str) -> "Formulas":
         """That one predictor, without a random intercept."""
-        text, steps = self.formulas[target].fixed_part, self.options.get("steps")
+        text, steps = self.by_target[target].fixed_part, self.options.get("steps")
         stated = (text, None, None, steps) if target == "aft" else (None, text, None, None)
-        return Predictors(*stated, is_saved=True)
+        return Formulas(*stated, is_saved=True)
 
-    def without_groups(self) -> "Predictors | None":
+    def without_groups(self) -> "Formulas | None":
         aft, ph = (
-            self.formulas[t].fixed_part if t in self.formulas else None for t in ("aft", "ph")
+            self.by_target[t].fixed_part if t in self.by_target else None for t in ("aft", "ph")
         )
-        return Predictors(aft, ph, self.varying, self.options.get("steps"), is_saved=True) or None
+        return Formulas(aft, ph, self.varying, self.options.get("steps"), is_saved=True) or None
 
     @property
     def setting_columns(self) -> list[str]:
         """The covariates that the formulas' terms need."""
-        ones = (one for formula in self.formulas.values() for one in formula.factors)
+        ones = (one for formula in self.by_target.values() for one in formula.factors)
         return list(dict.fromkeys(name for one in ones for name in one.columns))
 
     @property
@@ -117,7 +117,7 @@ class Predictors:
     @property
     def label_columns(self) -> list[str]:
         """Those of the data's columns that it never takes as numbers."""
-        ones = [one for formula in self.formulas.values() for one in formula.factors]
+        ones = [one for formula in self.by_target.values() for one in formula.factors]
         numbers = {name for one in ones if not one.is_factor_of_column for name in one.columns}
         return [name for name in self.columns if name not in numbers]
 
@@ -134,7 +134,7 @@ class Predictors:
         return "; ".join(parts + ["in steps"] * bool(self.schedule))
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Predictors) or str(self) != str(other):
+        if not isinstance(other, Formulas) or str(self) != str(other):
             return False
         ours, theirs = self.schedule, other.schedule
         return ours is None or (theirs is not None and ours.frame.equals(theirs.frame))
@@ -157,18 +157,18 @@ class Predictors:
             )
 
     def code_for(self, family: Family) -> RegressionCode:
-        is_proportional = "ph" in (*self.formulas, self.group_on)
+        is_proportional = "ph" in (*self.by_target, self.group_on)
         return RegressionCode(
             code_of(proportional(family) if is_proportional else family),
             len(family.names),
-            tuple(effect_name(family, target) for target in self.formulas),
-            tuple(index_of(family, t[0]) for t in self.formulas if isinstance(t, tuple)),
+            tuple(effect_name(family, target) for target in self.by_target),
+            tuple(index_of(family, t[0]) for t in self.by_target if isinstance(t, tuple)),
             self.group_on,
             self.schedule is not None,
         )
 
 
-def columns_to_read(every: Iterable[Predictors | None]) -> list[Wanted]:
+def columns_to_read(every: Iterable[Formulas | None]) -> list[Wanted]:
     """What these need, as `read_data` takes it."""
     stated = [one for one in every if one]
     numbers = {name for one in stated for name in one.columns if name not in one.label_columns}
