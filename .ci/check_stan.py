@@ -16,7 +16,6 @@ from stanbath.families.catalogue import FAMILIES
 from stanbath.families.lookup import get_family
 from stanbath.families.record import code_of
 from stanbath.model import Model
-from stanbath.stancode.fitting import Program
 from stanbath.stancode.include import include_code
 
 EVERY_KIND_OF_ROW = LifeData.intervals(
@@ -48,7 +47,7 @@ REGRESSIONS = [
 def programs() -> Iterator[tuple[str, str]]:
     for family in [*FAMILIES.values(), *map(get_family, STRUCTURES)]:
         key = code_of(family).key
-        yield f"{key}_model", Program(code_of(family)).code
+        yield f"{key}_model", Model(family).stan_code()
         yield f"{key}_include", f"functions {{\n{family.stan_functions()}\n}}\nmodel {{\n}}\n"
         with TemporaryDirectory() as folder:
             data = EVERY_KIND_OF_ROW if family.key in FAMILIES else WITH_MODES_AND_CUTOFFS

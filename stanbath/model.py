@@ -31,6 +31,7 @@ from stanbath.results.tierney_kadane import TierneyKadane
 from stanbath.specification.binding import bound_to
 from stanbath.specification.formulas.formulas import columns_to_read
 from stanbath.specification.parameters.prior_checks import describe_priors
+from stanbath.specification.released_data import released_data
 from stanbath.specification.statement import (
     Specification,
     build_problem,
@@ -418,13 +419,16 @@ class Model(Specification):
         model, prepared = self._with(data)
         if method == "hmc":
             posterior = find_modes(model, prepared)
-            block = posterior.problem.stan_data(posterior.modes[0].w, posterior.modes[0].scale)
+            problem, centre, basis = (
+                posterior.problem,
+                posterior.modes[0].w,
+                posterior.modes[0].scale,
+            )
         else:
             found = estimate(model, prepared, method, choose_engine("embedded"))
-            w, peak = found.optimum.w, found.optimum.peak
-            block = found.problem.stan_data(
-                w, 0.1 * np.eye(len(w)) if peak is None else peak.spread
-            )
+            problem, centre, peak = found.problem, found.optimum.w, found.optimum.peak
+            basis = 0.1 * np.eye(len(centre)) if peak is None else peak.spread
+        block = released_data(problem.coordinates) | problem.stan_data(centre, basis)
         return {name: np.asarray(value).tolist() for name, value in block.items()}
 
 

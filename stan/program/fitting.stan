@@ -1,20 +1,33 @@
-{# The optimiser's program. `uses(name)` is false where that entry of the data is 0 and the
-   program is for those data alone. The names of the data are released, and so stay as they are. #}
-% import "fitting_coordinates.stan" as coordinates with context
-% if regression
-%   import "fitting_regression.stan" as covariates with context
+{# The optimiser's program: a prelude for its basis and bounds, and then the lines of the readable
+   one. `uses(name)` is false where that entry of the data is 0 and the program is for those data
+   alone. The names of the data are released, and so stay as they are. #}
+% if regression and regression.group
+%   import "fitting_quadrature.stan" as quadrature with context
 % endif
 % set prior_codes, real_normal_code = priors.PRIOR_CODES, priors.REAL_NORMAL_CODE
-% set log_p = each("log_p")
-% set is_beta = "prior[j] == " ~ prior_codes["beta"]
-% set low = "(" ~ is_beta ~ " ? 0 : prior_a[j])" if uses("beta") else "prior_a[j]"
-% set high = "(" ~ is_beta ~ " ? 1 : prior_b[j])" if uses("beta") else "prior_b[j]"
-% if thresholds
-%   set low, high = "range_low[j]", "range_high[j]"
-% endif
+% set predictors = covariates.stated if regression else []
 data {
 % if regression
-${covariates.sizes()}
+  // The family's parameters, then the coefficients, then the sd of a random intercept.
+  int<lower=1> K;
+  int<lower=0> P;
+  // Distinct settings of the covariates. Each column is divided by its sd, but not centred.
+  int<lower=1> N_settings;
+%   if regression.has_steps
+  int<lower=1> N_steps; // X_aft has every setting's first step, then every second step, and so on
+%   endif
+%   for one in predictors
+%     set name = covariates.name_of(one)
+  int<lower=1> P_${name};
+  int<lower=1> first_${name};
+  matrix[${covariates.rows_of(one)}, P_${name}] X_${name};
+  vector[P_${name}] mean_${name};
+%   endfor
+%   if predictors
+  matrix[P, P] whitening; // takes the coordinates of uncorrelated columns to the coefficients
+  real prior_constant;
+  real t_first; // the first failure, before which a threshold must come
+%   endif
 
 % endif
   // The likelihood's terms and their counts, or for large data, quadrature nodes and their weights.
@@ -26,13 +39,35 @@ ${covariates.sizes()}
   // ${kind.meaning}
   int<lower=0> N_${kind.name};
   vector[N_${kind.name}] ${likelihood.naming.columns(kind) | join(", ")};
+%   if regression and kind.function
+  array[N_${kind.name}] int ${likelihood.naming.row(kind)};
+%     for line in likelihood.naming.step_declarations(kind) if regression.has_steps
+  ${line}
+%     endfor
+%   endif
 % endfor
-
-${coordinates.data()}
-% if regression
-
-${covariates.data()}
+% if regression and regression.group
+${quadrature.data()}
 % endif
+
+  // Each parameter p has a coordinate w, as a rule the log of a unit-free form of p. With
+  // w = centre + basis z, Stan works on uncorrelated z. A fixed parameter has a basis row of
+  // zeros and its log in the centre.
+  int<lower=0> N_free;
+  vector[${K}] centre;
+  matrix[${K}, N_free] basis;
+% if uses("wall_stiffness")
+  // Bounds on w, with a quadratic penalty beyond them, keep an optimiser where the arithmetic is
+  // sound. A stiffness of 0 removes them.
+  real<lower=0> wall_stiffness;
+  vector[${K}] wall_low;
+  vector[${K}] wall_high;
+% endif
+% if is_whole
+  // The step from each w: {% for step, code in step_codes.items() %}${code} ${step}${", " if not loop.last}{% endfor %}
+  array[${K}] int step_of, is_slope${", is_moved" if predictors};
+% endif
+  real span${", failures" if is_spline}; // any values give the same posterior
 
   // 0 none, {% for kind, code in prior_codes.items() %}${code} ${kind}${", " if not loop.last}{% endfor %}
 % if reals
@@ -43,11 +78,10 @@ ${covariates.data()}
   array[${K}] int<lower=0, upper=${real_normal_code if reals else prior_codes | length}> prior;
   vector[${K}] prior_a;
   vector[${K}] prior_b;
-% if thresholds
-  // The range of each prior, which for a threshold ends at the first failure.
+  // The range to which a prior, or for a threshold the first failure, confines p.
+  array[${K}] int has_range;
   vector[${K}] range_low;
   vector[${K}] range_high;
-% endif
   real<lower=0> peak_rounding;
   // 1 for the density of w, as sampling needs; 0 for the density as the priors are stated.
   int<lower=0, upper=1> use_jacobian;
@@ -60,23 +94,48 @@ ${covariates.data()}
   real tilt_power;
 % endif
 }
+transformed data {
+  real log_t_ref = log_reference - log_unit;
+}
 parameters {
   vector[N_free] z;
 }
-${"transformed parameters" if has_outputs else "model"} {
-${coordinates.transform(low, high)}
-% if regression and regression.effects
-${covariates.to_origin()}
+${"transformed parameters" if is_whole else "model"} {
+  vector[${K}] w = centre + basis * z;
+% if uses("wall_stiffness")
+  real overshoot = 0;
+  if (wall_stiffness > 0) {
+    overshoot = dot_self(fmax(w - wall_high, 0) + fmax(wall_low - w, 0));
+    w = fmin(fmax(w, wall_low - 1), wall_high + 1);
+  }
 % endif
-% if has_outputs
+% if predictors
+  w[${regression.size + 1} : ${regression.size} + P] = whitening * segment(w, ${regression.size + 1}, P);
+% endif
+% for one in predictors
+%   set name = covariates.name_of(one)
+  vector[P_${name}] b_${name} = segment(w, first_${name}, P_${name});
+% endfor
+
+  // The log parameters, in the unit of the times above.
+  vector[${K}] log_p = w;
+% for line in transform
+  ${line}
+% endfor
+  // The same in the data's own unit, to which priors and results refer.
+  vector[${K}] log_published = log_p;
+% for line in to_origin
+  ${line}
+% endfor
+% if is_whole
 }
 model {
 % endif
-% if regression
-${covariates.predictors(regression.effects)}
-% endif
+% for line in (covariates.lines() if regression else [])
+  ${line}
+% endfor
 % if regression and regression.group and summed
-${covariates.integrated()}
+${quadrature.integrated()}
 % else
 %   for kind in summed
   if (N_${kind.name} > 0) {
@@ -91,7 +150,7 @@ ${covariates.integrated()}
 % if uses("N_position")
   if (N_position > 0) {
     // This factor gives the distance about the curvature of a log-likelihood.
-    vector[N_position] gap = exp(${key}_logcdf(log_failure, ${log_p})) - position;
+    vector[N_position] gap = exp(${key}_logcdf(log_failure, ${values})) - position;
     target += -${distance_factor} * dot_product(position_count, square(gap));
   }
 % endif
@@ -117,24 +176,19 @@ ${covariates.integrated()}
       target += ${priors.log_real_normal(link, "log_published[%d]" % j, "prior_a[%d]" % j, "prior_b[%d]" % j)};
     }
 %   endfor
-%   if regression and regression.effects
+%   if predictors
     target += prior_constant;
 %   endif
   }
 % endif
 % if uses("use_jacobian")
   if (use_jacobian > 0) {
-%   if thresholds and regression and regression.moves_threshold
-    if (prior[${thresholds[0]}] > ${prior_codes["normal"]}) {
-      target += log_stretch;
-    }
-%   endif
-%   if bends
-    target += log_narrowing;
-%   endif
+%   for line in jacobians
+    ${line}
+%   endfor
     for (j in 1 : ${K}) {
-      if (${has_range}) {
-        target += ${priors.log_jacobian_of_range("w[j]", high ~ " - " ~ low)};
+      if (prior[j] == ${prior_codes["beta"]} || (prior[j] > ${prior_codes["normal"]} && has_range[j])) {
+        target += ${priors.log_jacobian_of_range("w[j]", "range_high[j] - range_low[j]")};
       } else if (prior[j] > ${prior_codes["normal"]}${" && prior[j] < " ~ real_normal_code if reals}) {
         target += log_published[j];
       }
@@ -144,13 +198,6 @@ ${covariates.integrated()}
       target += ${priors.log_jacobian_of_real(link, "log_published[%d]" % j)};
     }
 %   endfor
-%   if uses("N_scales")
-    for (i in 1 : N_scales) {
-      if (prior[scales[i]] > ${prior_codes["normal"]}) {
-        target += -sharpness_sign[i] * log_p[sharpness_from[i]];
-      }
-    }
-%   endif
   }
 % endif
 % if uses("tilt")
@@ -158,13 +205,13 @@ ${covariates.integrated()}
   if (tilt == 1) {
     target += tilt_power * log_published[tilt_index];
   } else if (tilt == 2) {
-    target += tilt_power * sum(${key}_logsf([tilt_log_t]', ${log_p}));
+    target += tilt_power * sum(${key}_logsf([tilt_log_t]', ${values}));
   } else if (tilt == 3) {
-    target += tilt_power * (sum(${key}_log_hazard([tilt_log_t]', ${log_p})) - log_unit);
+    target += tilt_power * (sum(${key}_log_hazard([tilt_log_t]', ${values})) - log_unit);
   }
 % endif
 }
-% if has_outputs
+% if is_whole
 generated quantities {
 %   for name, link in published
   real ${name} = ${link.stan_inverse.format("log_published[" ~ loop.index ~ "]")};

@@ -29,7 +29,7 @@ ${"\n" if code.has_rows or not loop.first}  // ${kind.meaning}
 {# #}
 %   if one.columns
   int<lower=1> K_${name}; // columns: ${one.columns | join(", ")}
-  matrix[${code.rows_of(one)}, K_${name}] X_${name};
+  matrix[${code.covariates.rows_of(one)}, K_${name}] X_${name};
   vector[K_${name}] mean_X_${name}; // over the units
   vector<lower=0>[K_${name}] sd_X_${name};
 %     if not one.default_prior
@@ -38,7 +38,7 @@ ${"\n" if code.has_rows or not loop.first}  // ${kind.meaning}
 %     endif
 %   endif
 %   if one.has_offset
-  vector[${code.rows_of(one)}] offset_${name}; // the terms whose coefficients are fixed
+  vector[${code.covariates.rows_of(one)}] offset_${name}; // the terms whose coefficients are fixed
   real mean_offset_${name};
 %   endif
 % endfor
@@ -119,7 +119,7 @@ model {
   target += ${code.log_jacobian_of_effects}; // its Jacobian
 % endif
   if (!prior_only) {
-% for line in code.predictor_lines()
+% for line in predictor_lines
     ${line}
 % endfor
 % for kind in kinds
@@ -139,7 +139,7 @@ generated quantities {
   real t_rep; // a new unit's lifetime, uncensored
 % endif
   if (N_units > 0) {
-% for line in ordering + code.predictor_lines() | list
+% for line in ordering + predictor_lines
     ${line}
 % endfor
 % if code.has_rows

@@ -15,11 +15,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from stanbath.families.lookup import get_family
     from stanbath.families.record import code_of
-    from stanbath.stancode.fitting import Program
+    from stanbath.specification.fitting_program import fitting_program
     from stanbath.stancode.include import include_code
 
-    families = [code_of(get_family(name)) for name in args.families]
+    families = [get_family(name) for name in args.families]
     if len(families) > 1 and not args.functions:
         raise ValueError("A program holds one family; several can share a file with --functions.")
-    print(include_code(families) if args.functions else Program(families[0]).code, end="")
+    if args.functions:
+        print(include_code(map(code_of, families)), end="")
+    else:
+        print(fitting_program(families[0]).code, end="")
     return 0

@@ -15,8 +15,9 @@ from stanbath.engines.embedded import EMBEDDED, EmbeddedDensity
 from stanbath.engines.protocol import Density, Engine
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.layout import Layout, layout_of
-from stanbath.families.record import Family, code_of, kinds_in, modes_of
+from stanbath.families.record import Family, kinds_in, modes_of
 from stanbath.families.spline import KNOT_NAMES
+from stanbath.specification.fitting_program import fitting_program, steps_of
 from stanbath.specification.likelihood.observations import (
     Observations,
     observations_of,
@@ -33,7 +34,6 @@ from stanbath.specification.parameters.entries import (
 from stanbath.specification.parameters.priors import Prior
 from stanbath.specification.parameters.regression_coordinates import RegressionCoordinates
 from stanbath.specification.regression import Regression
-from stanbath.stancode.fitting import Program
 from stanbath.stancode.priors import PRIOR_CODES, REAL_NORMAL_CODE
 
 
@@ -168,8 +168,9 @@ class Problem:
         centre = np.zeros(size) if centre is None else centre
         basis = np.eye(size) if basis is None else basis
         data = self.stan_data(centre, basis)
-        program = Program(code_of(self.family), self.regression.code if self.regression else None)
-        return engine.bind(program.for_data(data), data)
+        program = fitting_program(self.family, self.regression.code if self.regression else None)
+        steps = steps_of(self.coordinates, self.coordinates.moves)
+        return engine.bind(program.for_data(data, steps), data)
 
     @cached_property
     def local(self) -> EmbeddedDensity:

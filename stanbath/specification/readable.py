@@ -17,8 +17,9 @@ from stanbath.specification.problem import Problem
 from stanbath.specification.statement import Specification, has_causes
 from stanbath.stancode.family_code import as_comment
 from stanbath.stancode.fragments import stan_number
+from stanbath.stancode.predictors import StatedPredictor
 from stanbath.stancode.readable import ReadableCode, readable_code
-from stanbath.stancode.statement import StatedParameter, StatedPredictor, Statement
+from stanbath.stancode.statement import StatedParameter, Statement
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +128,7 @@ class Readable:
         stated = StatedParameter(
             replace(named, name="sd_group" if is_sd else own.names[j]),
             alias,
-            move=coordinates.moves().get(j),
+            move=coordinates.moves.get(j),
             is_sd=is_sd,
         )
         if entry.fixed is not None:

@@ -121,13 +121,13 @@ class ReadableData:
 
     @cached_property
     def _constants(self) -> dict[str, float]:
-        problem, entries = self.problem, self.problem.entries
+        coordinates = self.readable.coordinates
         constants = {
-            "t_ref": float(f"{np.exp(problem.log_anchor):.15g}"),
-            "t_first": max(entry.cap or 0.0 for entry in entries),
-            "span": self.readable.coordinates.span,
-            "lead": self.readable.coordinates.lead,
-            "failures": self.readable.coordinates.failures,
+            "t_ref": float(f"{np.exp(self.problem.log_anchor):.15g}"),
+            "t_first": coordinates.first_failure,
+            "span": coordinates.span,
+            "lead": coordinates.lead,
+            "failures": coordinates.failures,
         }
         declared = declared_names(block_of(self.code.blocks, "data"))
         return {name: value for name, value in constants.items() if name in declared}

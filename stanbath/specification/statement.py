@@ -20,7 +20,6 @@ from stanbath.families.parameter_values import checked_values
 from stanbath.families.record import (
     Family,
     awaits_modes,
-    code_of,
     is_built_in,
     joint_weights,
     leaves_of,
@@ -29,6 +28,7 @@ from stanbath.families.record import (
 )
 from stanbath.families.spline import KNOT_NAMES, SPLINE
 from stanbath.families.verification import verify
+from stanbath.specification.fitting_program import fitting_program
 from stanbath.specification.formulas.design import Design
 from stanbath.specification.formulas.formulas import Formulas
 from stanbath.specification.likelihood.observations import (
@@ -250,8 +250,8 @@ def covariates_needed(model: Specification) -> list[str]:
 
 
 def program_of(model: Specification) -> Program:
-    family = model.family
-    return Program(code_of(family), model._formulas.code_for(family) if model._formulas else None)
+    family, formulas = model.family, model._formulas
+    return fitting_program(family, formulas.code_for(family) if formulas else None)
 
 
 def distributions_of(

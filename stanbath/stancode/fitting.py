@@ -1,51 +1,54 @@
 """The fitting program: one for each family, with rows, priors and the criterion as data."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from stanbath.data.terms import EXACT, KINDS
 from stanbath.stancode import priors
 from stanbath.stancode.family_code import FamilyCode
+from stanbath.stancode.fitting_transform import STEP_CODES, ChosenByData, Element, InPlace, takes
 from stanbath.stancode.fragments import render
+from stanbath.stancode.layout import laid_out
 from stanbath.stancode.library import library, without_comments
+from stanbath.stancode.predictors import Move, PredictorCode, StatedPredictor
 from stanbath.stancode.regression_code import RegressionCode
-from stanbath.stancode.structure_code import SPLINE_BENDS, SPLINE_KNOTS
+from stanbath.stancode.structure_code import SPLINE_KNOTS
 from stanbath.stancode.terms import FITTING, Likelihood, fitting_kinds
+from stanbath.stancode.transform import braced
 
 DISTANCE_FACTOR = 6  # by which the program multiplies a sum of squares
 # The data that turn a part of the program off by being 0.
-_SWITCHES = (
-    *(f"N_{kind}" for kind in KINDS),
-    *("N_bounded", "N_powered", "N_scales", "N_squashed"),
-    *("wall_stiffness", "use_priors", "use_jacobian", "tilt"),
-)
-_SWITCHES_OF_A_PART = ("N_slopes", "N_multipliers", "exponent")
+_SWITCHES = (*(f"N_{k}" for k in KINDS), "wall_stiffness", "use_priors", "use_jacobian", "tilt")
 
 
-def part_suffix(number: int) -> str:
-    """What follows the names of the data of each plain family in a structure, counted from 0."""
-    return f"_{number + 1}" if number else ""
+class Steps(NamedTuple):
+    """From w to the parameters, and for a regression from the mean covariates to x = 0."""
+
+    parameters: tuple[Element, ...]
+    moves: tuple[tuple[int, Move], ...]
 
 
 @dataclass(frozen=True)
 class Program:
-    """A family's fitting program, and the parts of it that some data leave unused."""
+    """A family's fitting program, with every step that is `offered`.
+
+    Given data have `chosen` some of them, and leave other parts of it `unused`.
+    """
 
     family: FamilyCode
-    regression: RegressionCode | None = None
+    regression: RegressionCode | None
+    offered: Steps
+    chosen: Steps | None = None
     unused: frozenset[str] = frozenset()
 
-    def for_data(self, data: Mapping[str, Any]) -> "Program":
+    def for_data(self, data: Mapping[str, Any], steps: Steps) -> "Program":
         codes = set(data["prior"])
-        suffixes = map(part_suffix, range(len(self.family.leaves())))
-        switches = list(_SWITCHES)
-        switches += [name + suffix for suffix in suffixes for name in _SWITCHES_OF_A_PART]
-        unused = [switch for switch in switches if not data.get(switch)]
+        unused = [switch for switch in _SWITCHES if not data.get(switch)]
         unused += [kind for kind, code in priors.PRIOR_CODES.items() if code not in codes]
-        return replace(self, unused=frozenset(unused))
+        return replace(self, chosen=steps, unused=frozenset(unused))
 
     @property
     def name(self) -> str:
@@ -58,7 +61,7 @@ class Program:
     @property
     def code(self) -> str:
         """The whole program, which serves any data."""
-        return _code(self.family, self.regression, frozenset(), has_outputs=True)
+        return _code(self.family, self.regression, self.offered, None)
 
     @property
     def lean_code(self) -> str:
@@ -67,75 +70,90 @@ class Program:
         The embedded engine reads the whole program again for every data set, and this makes that
         several times quicker.
         """
-        return _code(self.family, self.regression, self.unused, has_outputs=False)
+        if self.chosen is None:
+            return self.code
+        return _code(self.family, self.regression, self.chosen, self.unused)
 
 
 @cache
 def _code(
-    family: FamilyCode, regression: RegressionCode | None, unused: frozenset[str], has_outputs: bool
+    family: FamilyCode,
+    regression: RegressionCode | None,
+    steps: Steps,
+    unused: frozenset[str] | None,
 ) -> str:
-    size = len(family.names)
-    # Knots are always fixed, and as data they need no derivatives.
-    knots = range(size - SPLINE_KNOTS, size) if family.kind == "spline" else ()
-
-    def each(vector: str, columns: Iterable[int] = range(size)) -> str:
-        return ", ".join(
-            f"centre[{j + 1}] - log_unit" if j in knots else f"{vector}[{j + 1}]" for j in columns
-        )
-
-    kinds = [k for k in fitting_kinds(family.kind == "competing") if f"N_{k.name}" not in unused]
-    likelihood = Likelihood(family.key, FITTING, each("log_p").split(", "))
+    """Where `unused` is None, it is the whole program."""
+    is_whole, left_out = unused is None, unused or frozenset()
+    kind_of_transform = ChosenByData if is_whole else InPlace
+    transform = kind_of_transform(family, steps.parameters, in_unit=regression is None)
+    kinds = [k for k in fitting_kinds(family.kind == "competing") if f"N_{k.name}" not in left_out]
+    summed = [kind for kind in kinds if kind.function]
+    values, covariates = _values(family, regression), None
+    likelihood, to_origin = (
+        Likelihood(family.key, FITTING, values),
+        list(transform.published_lines()),
+    )
     if regression:
-        likelihood = _with_covariates(regression, knots)
-    thresholds = [own[0] + 1 for own in family.own_columns("threshold")]
-    has_range = [f"prior[j] == {priors.PRIOR_CODES[kind]}" for kind in priors.PRIORS_WITH_RANGE]
-    has_range += [f"(j == {j} && prior[j] > {priors.PRIOR_CODES['normal']})" for j in thresholds]
+        stated = [StatedPredictor(target, ("every one",)) for target in regression.targets]
+        covariates = PredictorCode(regression, stated, FITTING, transform, dict(steps.moves))
+        likelihood = covariates.likelihood(values, regression.group)
+        at_origin = [f"log_published[{j + 1}]" for j in range(regression.size)]
+        to_origin += covariates.origin_lines(at_origin, summed)
     context = {
         "key": family.key,
-        "K": "K" if regression else size,
+        "K": "K" if regression else len(family.names),
         "regression": regression,
+        "covariates": covariates,
         "likelihood": likelihood,
         "unshifted": replace(likelihood, integrated=""),
+        "values": ", ".join(values),
+        "transform": list(transform.lines()),
+        "to_origin": to_origin,
+        "jacobians": list(_jacobians(transform, dict(steps.moves))),
+        "step_codes": STEP_CODES,
+        "is_spline": family.kind == "spline",
         "exact": EXACT,
         "priors": priors,
-        "each": each,
-        "is_structure": bool(family.kind),
-        "parts": [
-            {"key": leaf.key, "columns": columns, "suffix": part_suffix(number)}
-            for number, (leaf, columns) in enumerate(family.leaves())
-        ],
-        "weights": [[j + 1 for j in own] for own in family.own_columns("mixture") if len(own) > 1],
-        "thresholds": thresholds,
-        "has_range": " || ".join(has_range),
-        "bends": [j + 1 for j in SPLINE_BENDS] if knots else [],
         "reals": [(j + 1, link) for j, link in enumerate(family.links) if link.limits[0] < 0],
-        "uses": lambda part: part not in unused,
-        "has_outputs": has_outputs,
+        "uses": lambda part: part not in left_out,
+        "is_whole": is_whole,
         "kinds": kinds,
-        "summed": [kind for kind in kinds if kind.function],
+        "summed": summed,
         "distance_factor": DISTANCE_FACTOR,
     }
     blocks = render("fitting", **context, published=[])
     aliases = family.aliases or family.names
     remark = f"Written by stanbath. The parameters, in order, are {', '.join(aliases)}."
-    if has_outputs:
+    if is_whole:
         names = output_names(family.names, aliases, blocks, family)
         blocks = render("fitting", **context, published=list(zip(names, family.links, strict=True)))
+        blocks = laid_out(blocks)
     more = regression.definitions_for(blocks) if regression else ()
     return family.program(blocks.lstrip("\n"), remark, more=more)
 
 
-def _with_covariates(regression: RegressionCode, knots: Sequence[int]) -> Likelihood:
-    has_aft = "aft" in regression.effects
-    values = [
-        f"{'centre' if j in knots and not has_aft else 'log_published'}[{j + 1}]"
-        for j in range(regression.size)
-    ]
-    varying = {j: f"p{j + 1}" for j in regression.varying}
-    has_ph, has_steps = "ph" in regression.effects, regression.has_steps
-    return Likelihood(
-        regression.key, FITTING, values, has_aft, has_ph, varying, has_steps, regression.group
-    )
+def _values(family: FamilyCode, regression: RegressionCode | None) -> list[str]:
+    """What the likelihood takes. Knots that stay as they were fixed need no derivatives."""
+    size = len(family.names)
+    values = [f"{'log_published' if regression else 'log_p'}[{j + 1}]" for j in range(size)]
+    if family.kind == "spline" and not (regression and "aft" in regression.effects):
+        values[-SPLINE_KNOTS:] = [f"centre[{j + 1}] - log_unit" for j in range(size)][
+            -SPLINE_KNOTS:
+        ]
+    return values
+
+
+def _jacobians(transform: InPlace, moves: Mapping[int, Move]) -> Iterator[str]:
+    """Those of the steps whose own is not 1. A default prior is on w, and so needs none."""
+    for j, p in enumerate(transform.parameters):
+        is_stated = f"prior[{p.place}] > {priors.PRIOR_CODES['normal']}"
+        if p.step == "bend":
+            yield from transform.where(takes(p), [f"target += -{transform.log_sharpening(p)};"])
+        elif p.step == "scale":
+            line = f"target += {transform.log_stretch(p)};"
+            yield from transform.where(takes(p), braced([line], f"if ({is_stated}) "))
+        elif j in moves and moves[j].is_capped:
+            yield from braced(["target += log_stretch;"], f"if ({is_stated}) ")
 
 
 def output_names(

@@ -10,7 +10,7 @@ from typing import Any
 
 from stanbath.stancode.library import STAN_DIR
 from stanbath.stancode.program_cache import keep, recall
-from stanbath.stancode.structure_code import log_sum, logits_of_weights
+from stanbath.stancode.structure_code import log_sum
 from stanbath.version import __version__
 
 
@@ -63,7 +63,6 @@ def _environment() -> Any:
         auto_reload=False,
         bytecode_cache=jinja2.MemcachedBytecodeCache(Kept(), prefix),  # type: ignore[arg-type]
     )
-    environment.globals.update(logits_of_weights=logits_of_weights)
     environment.filters.update(
         called=lambda part, function: f"{part['key']}_{function}(log_t, {part['arguments']})",
         log_sum=lambda logs: log_sum(list(logs)),

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, reduce
+from functools import cached_property, lru_cache
 
 from stanbath.arrays import LOG_ZERO
 from stanbath.data.terms import OUTCOMES
@@ -12,7 +12,8 @@ from stanbath.stancode.fitting import output_names
 from stanbath.stancode.fragments import render
 from stanbath.stancode.layout import laid_out
 from stanbath.stancode.library import library, without_comments
-from stanbath.stancode.statement import StatedParameter, StatedPredictor, Statement
+from stanbath.stancode.predictors import PredictorCode, StatedPredictor, stacked
+from stanbath.stancode.statement import StatedParameter, Statement
 from stanbath.stancode.terms import READABLE, Likelihood
 from stanbath.stancode.transform import Transform
 
@@ -54,16 +55,21 @@ class ReadableCode:
         return Transform(self.statement.family, [p.named for p in self.parameters])
 
     @cached_property
+    def covariates(self) -> PredictorCode | None:
+        if (regression := self.statement.regression) is None:
+            return None
+        moves = {j: p.move for j, p in enumerate(self.parameters) if p.move}
+        return PredictorCode(regression, self.statement.predictors, READABLE, self.transform, moves)
+
+    @property
+    def _at_origin(self) -> list[str]:
+        return [p.at_origin for p in self.parameters if not p.is_sd]
+
+    @cached_property
     def likelihood(self) -> Likelihood:
-        family, regression = self.statement.family, self.statement.regression
-        values = [p.at_origin for p in self.parameters[: len(family.names)]]
-        if regression is None:
-            return Likelihood(family.key, READABLE, values)
-        on = {one.target: self._variable_of(one) for one in self.statement.predictors}
-        varying = {j: name for j, name in on.items() if isinstance(j, int)}
-        return Likelihood(
-            regression.key, READABLE, values, "aft" in on, "ph" in on, varying, regression.has_steps
-        )
+        if self.covariates:
+            return self.covariates.likelihood(self._at_origin)
+        return Likelihood(self.statement.family.key, READABLE, self._at_origin)
 
     @property
     def has_rows(self) -> bool:
@@ -72,25 +78,8 @@ class ReadableCode:
         return bool(self.statement.regression) or not set(kinds) <= set(OUTCOMES)
 
     def name_of(self, predictor: StatedPredictor) -> str:
-        """What ends the names of its data and its coefficients."""
-        target = predictor.target
-        return target if isinstance(target, str) else self.parameters[target].named.name
-
-    def _variable_of(self, predictor: StatedPredictor) -> str:
-        return "effect_on_" * isinstance(predictor.target, int) + self.name_of(predictor)
-
-    def rows_of(self, predictor: StatedPredictor) -> str:
-        return "N * N_steps" if self.likelihood.has_steps and predictor.target == "aft" else "N"
-
-    def predictor_lines(self, targets: Sequence[str | int] | None = None) -> Iterator[str]:
-        for one in (p for p in self.statement.predictors if targets is None or p.target in targets):
-            name, rows = self.name_of(one), self.rows_of(one)
-            effects = "u[group]" if rows == "N" else "to_vector(rep_matrix(u[group], N_steps))"
-            terms = [f"X_{name} * b_{name}"] * bool(one.columns)
-            terms += [f"offset_{name}"] * one.has_offset + [effects] * one.has_groups
-            yield f"vector[{rows}] {self._variable_of(one)} = {' + '.join(terms)};"
-        if self.likelihood.has_steps:
-            yield "matrix[N, N_steps] ageing = to_matrix(exp(-aft), N, N_steps); // its rate"
+        assert self.covariates is not None
+        return self.covariates.name_of(predictor)
 
     def fixed_value(self, p: StatedParameter) -> str:
         value = p.named.link.stan_apply.format(p.named.coordinate)
@@ -132,42 +121,6 @@ class ReadableCode:
         if self.statement.steep_term is None:
             return f"-sum(log({self._precisions})) / 2"
         return f"sum(log_eased_slopes({self._easing}))"
-
-    def origin_lines(self) -> Iterator[str]:
-        """They take the parameters from the mean covariates to x = 0, with a Jacobian of 1."""
-        moved = [(j, p, p.move) for j, p in enumerate(self.parameters) if p.move]
-        lines = [
-            f"real {p.at_origin} = {p.named.value}{self._shift(j, p)};"
-            for j, p, move in moved
-            if not move.is_capped
-        ]
-        if lines:
-            yield "// So far they are for the mean covariates. The model is stated at x = 0."
-        for one in self.statement.predictors:
-            name = self.name_of(one)
-            if any(f" {name}_at_mean" in line for line in lines):
-                terms = [f"dot_product(mean_X_{name}, b_{name})"] * bool(one.columns)
-                terms += [f"mean_offset_{name}"] * one.has_offset
-                yield f"real {name}_at_mean = {' + '.join(terms)};"
-        yield from lines
-        for j, p, _ in (one for one in moved if one[2].is_capped):
-            ages = self.likelihood.log_failure_ages(self.statement.kinds, j).values()
-            yield "// Which failure is the first, and so bounds the threshold, depends on b."
-            yield from ("real log_stretch;", "{")
-            yield from (f"  {line}" for line in self.predictor_lines(["aft", j]))
-            yield from (f"  log_stretch = min({_stacked(list(ages))}) - log(t_first);", "}")
-            yield f"real {p.at_origin} = {p.named.value} + log_stretch;"
-
-    def _shift(self, j: int, p: StatedParameter) -> str:
-        move = p.move
-        assert move is not None
-        shift = self.transform.times_power(p.named, 1, "aft_at_mean") * move.follows_time
-        if move.hazard_gain:
-            shift += f" {'+-'[move.hazard_gain > 0]} ph_at_mean"
-            shift += (
-                "" if move.over is None else f" / exp({self.parameters[move.over].named.value})"
-            )
-        return shift + f" - {p.named.name}_at_mean" * move.varies
 
     def prior_lines(self, p: StatedParameter) -> Iterator[str]:
         named, (a, b), w = p.named, p.prior_data, p.named.prior_variable
@@ -233,7 +186,10 @@ class ReadableCode:
     def blocks(self) -> str:
         """All but the functions."""
         statement, free = self.statement, [p for p in self.parameters if not p.is_fixed]
-        transformed = [*self.transform.lines(), *self.origin_lines(), *self.effect_lines()]
+        covariates, transformed = self.covariates, list(self.transform.lines())
+        if covariates:
+            transformed += covariates.origin_lines(self._at_origin, statement.kinds)
+        transformed += self.effect_lines()
         of_priors = [line for p in free for line in self.prior_lines(p)]
         used = without_comments("\n".join(transformed + of_priors)).replace("log_t_ref", "t_ref")
         return render(
@@ -245,8 +201,9 @@ class ReadableCode:
             likelihood=self.likelihood,
             transformed=transformed,
             prior_lines=of_priors,
+            predictor_lines=list(covariates.lines()) if covariates else [],
             constants={k: text for k, text in _CONSTANTS.items() if re.search(rf"\b{k}\b", used)},
-            every_term=_stacked([self.likelihood.terms(kind) for kind in statement.kinds]),
+            every_term=stacked([self.likelihood.terms(kind) for kind in statement.kinds]),
         )
 
     @cached_property
@@ -254,10 +211,6 @@ class ReadableCode:
         blocks, regression = self.blocks, self.statement.regression
         more = regression.definitions_for(blocks) if regression else ()
         return self.statement.family.program(laid_out(blocks), _REMARK, more=more)
-
-
-def _stacked(vectors: Sequence[str]) -> str:
-    return reduce(lambda rest, first: f"append_row({first}, {rest})", reversed(vectors))
 
 
 def _nth(rank: int, age: str, values: Sequence[str]) -> str:

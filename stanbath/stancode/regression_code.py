@@ -32,6 +32,11 @@ class RegressionCode:
     has_steps: bool = False
 
     @property
+    def targets(self) -> list[str | int]:
+        """The same predictors, with each varying parameter's place for its name."""
+        return [*(name for name in self.effects if name in ("aft", "ph")), *self.varying]
+
+    @property
     def is_proportional(self) -> bool:
         return len(self.distribution.names) > self.size
 

@@ -5,21 +5,9 @@ from typing import NamedTuple
 
 from stanbath.data.terms import Kind
 from stanbath.stancode.family_code import FamilyCode
+from stanbath.stancode.predictors import Move, StatedPredictor
 from stanbath.stancode.regression_code import RegressionCode
 from stanbath.stancode.transform import NamedParameter
-
-
-class Move(NamedTuple):
-    """How a parameter gets from the mean covariates to x = 0.
-
-    `hazard_gain` is divided by the shape in the place `over`. A threshold `is_capped`.
-    """
-
-    follows_time: bool
-    hazard_gain: float
-    over: int | None
-    varies: bool
-    is_capped: bool
 
 
 class StatedParameter(NamedTuple):
@@ -66,20 +54,6 @@ class StatedParameter(NamedTuple):
             if is_given
             else self.named.link.stan_inverse.format(self.at_origin)
         )
-
-
-class StatedPredictor(NamedTuple):
-    """`target` is "aft", "ph" or the place of a parameter. `columns` have free coefficients.
-
-    Those that are fixed make its offset. `default_prior` is the mean and sd for a coefficient times
-    the sd of its column, or empty if any prior is stated.
-    """
-
-    target: str | int
-    columns: tuple[str, ...] = ()
-    has_offset: bool = False
-    has_groups: bool = False
-    default_prior: tuple[str, ...] = ()
 
 
 class Exchange(NamedTuple):

@@ -8,12 +8,17 @@ from stanbath.data.terms import CAUSES, EXACT, FAILURES, KINDS, Kind
 
 @dataclass(frozen=True)
 class Naming:
-    """What a program calls the data of a kind of term, as patterns for its or its time's name."""
+    """What a program calls the data of a kind of term, as patterns for its or its time's name.
+
+    `size` is its number of rows of covariates, and `means` the pattern for their columns' means.
+    """
 
     time: str
     log_time: str
     weights: str
     rows: str
+    size: str
+    means: str
 
     def times(self, kind: Kind) -> list[str]:
         return [self.time.format(name) for name in kind.times]
@@ -34,8 +39,9 @@ class Naming:
         return lines + [failed_in] * (kind is EXACT)
 
 
-READABLE = Naming("t_{}", "log_t_{}", "count_{}", "row_{}")
-FITTING = Naming("log_{}", "log_{}", "{}_count", "{}_setting")  # these names are released
+READABLE = Naming("t_{}", "log_t_{}", "count_{}", "row_{}", "N", "mean_X_{}")
+# These names are released.
+FITTING = Naming("log_{}", "log_{}", "{}_count", "{}_setting", "N_settings", "mean_{}")
 
 
 def fitting_kinds(has_modes: bool) -> list[Kind]:
@@ -111,11 +117,11 @@ class Likelihood:
         sign, count = "-" * (kind.sign < 0), self.naming.count(kind)
         return f"target += {sign}dot_product({count}, {self.terms(kind)});"
 
-    def log_failure_ages(self, kinds: Sequence[Kind], threshold: int) -> dict[str, str]:
+    def log_failure_ages(self, kinds: Sequence[Kind], threshold: int) -> list[str]:
         """By kind, the most that each failure allows the log of that parameter at x = 0."""
         own = self.varying.get(threshold)
-        return {
-            kind.name: self.log_age(kind) + (f" - {own}[{self.naming.row(kind)}]" if own else "")
+        return [
+            self.log_age(kind) + (f" - {own}[{self.naming.row(kind)}]" if own else "")
             for kind in kinds
             if kind in FAILURES
-        }
+        ]

@@ -1,6 +1,6 @@
 """The steps from a model's coordinates to its parameters, as Stan code with their names."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -104,11 +104,13 @@ class NamedParameter:
 class Transform:
     """The readable program has these lines for one draw, in the data's own unit.
 
-    `for_many` gives them for vectors of n draws, in the unit e^log_unit, as Python needs.
+    With `in_unit` the parameters are for times in units of e^log_unit. `for_many` gives them for
+    vectors of n draws, as Python needs.
     """
 
     family: FamilyCode
     parameters: Sequence[NamedParameter]
+    in_unit: bool = False
     for_many: bool = False
 
     def lines(self) -> Iterator[str]:
@@ -120,17 +122,21 @@ class Transform:
         for columns in (own for own in self.family.own_columns("mixture") if len(own) > 1):
             weights = [self.parameters[j] for j in columns]
             logits = logits_of_weights([p.coordinate for p in weights])
-            yield from map(self._declared, [p.value for p in weights], logits)
+            yield from map(self.declared, [p.value for p in weights], logits)
         # The shapes come first, since the others' units depend on them.
         for p in sorted(self.parameters, key=lambda p: p.has_unit):
-            if p.value != p.unit_free and (value := self._on_its_own(p)):
-                yield self._declared(p.value, value)
+            yield from self._own_step(p)
         for key, own in parts:
             yield from self._multipliers(key, own)
             for p in (p for p in own if p.step == "exponent"):
-                values = [self._zero if one is p else one.value for one in own]
-                tail = self._at(f"{key}_log_cumhaz", "log_t_ref", values, "log_other_tail({})")
-                yield self._declared(p.value, f"{p.coordinate} - {tail}")
+                yield from self._exponent(key, own, p)
+
+    def declared(self, name: str, value: str) -> str:
+        return f"{'vector[n]' if self.for_many else 'real'} {name} = {value};"
+
+    def where(self, test: str, lines: Iterable[str], is_block: bool = False) -> list[str]:
+        """Lines that apply if the data pass a test. A program for one model knows that they do."""
+        return braced(lines) if is_block else list(lines)
 
     def times_power(self, p: NamedParameter, sign: int, factor: str) -> str:
         """A term of sign * power * factor. With a log time, it changes the parameter's unit."""
@@ -152,22 +158,23 @@ class Transform:
     def _zero(self) -> str:
         return "rep_vector(0, n)" if self.for_many else "0"
 
-    def _declared(self, name: str, value: str) -> str:
-        return f"{'vector[n]' if self.for_many else 'real'} {name} = {value};"
-
     def _to_unit(self, p: NamedParameter, sign: int = 1) -> str:
-        return self.times_power(p, sign, "log_unit") * self.for_many
+        return self.times_power(p, sign, "log_unit") * self.in_unit
 
     def _at(self, function: str, log_t: str, values: Sequence[str], outer: str = "{}") -> str:
         times = f"rep_vector({log_t}, n)" if self.for_many else f"[{log_t}]'"
         call = outer.format(f"{function}({times}, {', '.join(values)})")
         return call if self.for_many else f"{call}[1]"
 
+    def _own_step(self, p: NamedParameter) -> Iterator[str]:
+        if p.value != p.unit_free and (value := self._on_its_own(p)):
+            yield self.declared(p.value, value)
+
     def _on_its_own(self, p: NamedParameter) -> str:
         """Its value, if that needs none of its family's functions."""
         times, from_reference = ".*" if self.for_many else "*", self.times_power(p, -1, "log_t_ref")
         if p.step == "fixed":
-            return (p.coordinate + self._to_unit(p)) * self.for_many
+            return (p.coordinate + self._to_unit(p)) * self.in_unit
         if p.step == "bounded":
             return p.within(p.coordinate) + self._to_unit(p)
         if p.step == "scale":
@@ -185,13 +192,13 @@ class Transform:
         yield "// Data fix the slope of log H before t_ref far better than each term of it."
         ends = ("-lead / 2", "-lead / 2 - span") if first.is_early else ("0", "-span")
         if self.for_many:
-            yield self._declared(rise, " - ".join(self._at(function, end, values) for end in ends))
+            yield self.declared(rise, " - ".join(self._at(function, end, values) for end in ends))
         else:
             arguments = f"[{', '.join(ends)}]', {', '.join(values)}"
-            yield self._declared(rise, f"[1, -1] * {function}({arguments})")
-        yield self._declared(first.unit_free, f"{first.coordinate} - log({rise} / span)")
+            yield self.declared(rise, f"[1, -1] * {function}({arguments})")
+        yield self.declared(first.unit_free, f"{first.coordinate} - log({rise} / span)")
         for p in slopes[1:]:
-            yield self._declared(p.unit_free, f"{p.coordinate} + {first.unit_free}")
+            yield self.declared(p.unit_free, f"{p.coordinate} + {first.unit_free}")
 
     def _multipliers(self, key: str, own: Sequence[NamedParameter]) -> Iterator[str]:
         group = sorted((p for p in own if p.step == "multiplier"), key=lambda p: p.rank)
@@ -205,27 +212,40 @@ class Transform:
         function, log_t = f"{key}_log_base_cumhaz", "log_t_ref" + " - lead" * first.is_early
         shift = f"{first.coordinate} - {self._at(function, log_t, values)}"
         if is_alone:
-            yield self._declared(first.value, shift)
+            yield self.declared(first.value, shift)
             if first.is_early:  # its default prior is still at the reference time
                 values[own.index(first)] = first.value
-                yield self._declared(first.unit_free, self._at(function, "log_t_ref", values))
+                yield self.declared(first.unit_free, self._at(function, "log_t_ref", values))
             return
         start = self._zero + self.times_power(first, -1, "log_t_ref")
-        yield self._declared(first.value, start.replace("0 - ", "-"))
+        yield self.declared(first.value, start.replace("0 - ", "-"))
         yield f"// Both terms are scaled until their sum at t_ref is exp({first.coordinate})."
-        yield self._declared(common, shift)
+        yield self.declared(common, shift)
         for p in group:
-            if p.limits:
-                logit = f"{p.value} + {common}{self._to_unit(p, -1)} - log({p.width})"
-                yield self._declared(p.logit, logit)
-                yield f"{p.value} = {p.within(p.logit)}{self._to_unit(p)};"
-            else:
-                yield f"{p.value} += {common};"
+            yield f"{p.value} += {common};"
+            yield from self._into_range(p)
+
+    def _into_range(self, p: NamedParameter) -> Iterator[str]:
+        """For a multiplier whose prior has one."""
+        if p.limits:
+            yield self.declared(p.logit, f"{p.value}{self._to_unit(p, -1)} - log({p.width})")
+            yield f"{p.value} = {p.within(p.logit)}{self._to_unit(p)};"
+
+    def _exponent(
+        self, key: str, own: Sequence[NamedParameter], p: NamedParameter
+    ) -> Iterator[str]:
+        values = [self._zero if one is p else one.value for one in own]
+        tail = self._at(f"{key}_log_cumhaz", "log_t_ref", values, "log_other_tail({})")
+        yield self.declared(p.value, f"{p.coordinate} - {tail}")
+
+
+def braced(lines: Iterable[str], start: str = "") -> list[str]:
+    return [start + "{", *(f"  {line}" for line in lines), "}"]
 
 
 def transform_code(family: FamilyCode, parameters: Sequence[NamedParameter]) -> str:
     """A functions block with `to_parameters`."""
-    lines = Transform(family, parameters, for_many=True).lines()
+    lines = Transform(family, parameters, in_unit=True, for_many=True).lines()
     return family.functions_block(
         render("to_parameters", parameters=parameters, lines=lines), "vector"
     )

@@ -10,7 +10,7 @@ import pytest
 import stanbath as sb
 from stanbath.engines import cmdstan_build, embedded, side_process
 from stanbath.engines.protocol import SampledProgram
-from stanbath.stancode.fitting import Program
+from stanbath.specification.fitting_program import fitting_program
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="uses shell scripts and signals")
 AARSET = sb.load_dataset("aarset")
@@ -40,7 +40,7 @@ def assert_falls_back_once(done, cause):
 
 def wrapped(key, cache, before, program=None):
     """The real compiled program in another cache, behind a line of shell that may stop it."""
-    real = cmdstan_build.compiled_model(program or Program(sb.FAMILIES[key]._stan)).exe_file
+    real = cmdstan_build.compiled_model(program or fitting_program(sb.FAMILIES[key])).exe_file
     path = cache / os.path.basename(real)
     path.write_text(f'#!/bin/sh\n{before}\nexec "{real}" "$@"\n')
     path.chmod(0o755)
@@ -89,7 +89,7 @@ def test_auto_falls_back_when_compiling_fails(tmp_path):
 
 @pytest.mark.cmdstan
 def test_a_users_family_that_does_not_compile_leaves_cmdstan_to_the_others():
-    cmdstan_build.compiled_model(Program(sb.FAMILIES["weibull"]._stan))
+    cmdstan_build.compiled_model(fitting_program(sb.FAMILIES["weibull"]))
     script = """
 import stanbath as sb
 code = "vector never_built_log_cumhaz(vector log_t, real log_r) { return log_r + log_t; }"

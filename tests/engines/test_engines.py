@@ -18,9 +18,9 @@ from stanbath.engines.choice import choose_engine
 from stanbath.engines.cmdstan_build import compiled_model
 from stanbath.engines.embedded import EMBEDDED, as_json
 from stanbath.optimize.prepared import PreparedData
+from stanbath.specification.fitting_program import fitting_program
 from stanbath.specification.likelihood.observations import observations_of
 from stanbath.specification.statement import build_problem
-from stanbath.stancode.fitting import Program
 from stanbath.stancode.library import STAN_DIR
 
 MIXED = sb.LifeData.intervals(
@@ -93,7 +93,7 @@ def test_the_fitting_program_runs_unchanged_in_cmdstan():
     from reference_values import POSTERIORS, posterior_case
 
     model, data = posterior_case("modi_weibull_guinea_pigs")
-    program = Program(model.family._stan)
+    program = fitting_program(model.family)
     assert model.stan_code() == program.code  # which other tests compile too
     draws = compiled_model(program).sample(model.stan_data(data), seed=1, show_progress=False)
     true = POSTERIORS["modi_weibull_guinea_pigs"]["parameters"]["sigma"]

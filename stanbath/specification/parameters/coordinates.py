@@ -23,7 +23,6 @@ from stanbath.families.record import (
     joint_weights,
     leaves_of,
     structure_of,
-    threshold_column,
     traits_of,
 )
 from stanbath.families.spline import SPLINE
@@ -32,9 +31,9 @@ from stanbath.families.weights import log_weights
 from stanbath.links import IDENTITY
 from stanbath.specification.parameters.entries import Entry
 from stanbath.stancode.family_code import FamilyCode
-from stanbath.stancode.fitting import part_suffix
+from stanbath.stancode.fitting_transform import STEP_CODES
 from stanbath.stancode.fragments import stan_number
-from stanbath.stancode.statement import Move
+from stanbath.stancode.predictors import Move
 from stanbath.stancode.structure_code import SPLINE_BENDS, SPLINE_ROUGHNESS, log_ratio_factor
 from stanbath.stancode.transform import NamedParameter, Step, transform_code
 
@@ -97,7 +96,7 @@ class Coordinates:
         self.bounded = {j: entry.range for j, entry in enumerate(entries) if entry.range}
         self._bounded_multipliers: dict[int, tuple[float, float]] = {}
         self._parts = [
-            self._anchors(leaf, part_suffix(number), group_bounded, anchor_tail)
+            self._anchors(leaf, f"_{number + 1}" * (number > 0), group_bounded, anchor_tail)
             for number, leaf in enumerate(leaves_of(family))
         ]
         self._part_of = {j: part for part in self._parts for j in part.leaf.columns}
@@ -151,6 +150,11 @@ class Coordinates:
     def size(self) -> int:
         return len(self.free)
 
+    @property
+    def first_failure(self) -> float:
+        """The time that bounds a free threshold; 0 without one."""
+        return max(entry.cap or 0.0 for entry in self.entries)
+
     def _step(self, j: int) -> Step:
         steps: dict[Step, bool] = {
             "fixed": j not in self.free,
@@ -195,6 +199,7 @@ class Coordinates:
         """It takes w to the same coordinates with each coefficient on its own."""
         return np.eye(self.size)
 
+    @cached_property
     def moves(self) -> dict[int, Move]:
         """How each parameter that differs between the mean covariates and x = 0 gets there."""
         return {}
@@ -217,7 +222,7 @@ class Coordinates:
             "span": self.span,
             "failures": self.failures,
             "lead": self.lead,
-            "t_first": max(entry.cap or 0.0 for entry in self.entries),
+            "t_first": self.first_failure,
         }
         transform = _compiled_transform(code_of(self.family), self.named)
         log_params = transform({"w": full.reshape(-1, len(self.entries))}, arguments)
@@ -345,51 +350,28 @@ class Coordinates:
         return "log(-log F) at t = t_ref" if is_exponent else self.label(j, "t_ref")
 
     def stan_data(self, centre: Floats, basis: Floats) -> dict[str, Any]:
-        """The data that describe w = centre + basis z. Stan counts from 1."""
+        """The data that describe w = centre + basis z, and the steps from w to the parameters."""
         size = len(self.entries)
         full_centre, full_basis = self.log_fixed.copy(), np.zeros((size, basis.shape[1]))
         full_centre[self.free], full_basis[self.free] = centre, basis
         low, high = np.full(size, 2 * LOG_ZERO), np.full(size, -2 * LOG_ZERO)
         low[self.free], high[self.free] = self.search_bounds()
-        powers = [entry.parameter.time_power for entry in self.entries]
-        powered = {j: index_of(self.family, k) for j, k in enumerate(powers) if isinstance(k, str)}
-        data = {
+        ranges = np.array([entry.range or (0, 1) for entry in self.entries], dtype=float)
+        return {
             "log_reference": self.log_reference,
             "N_free": basis.shape[1],
             "centre": full_centre,
             "basis": full_basis,
-            "N_bounded": len(self.bounded),
-            "bounded": [j + 1 for j in self.bounded],
-            "time_power": [0.0 if isinstance(k, str) else float(k) for k in powers],
-            "N_powered": len(powered),
-            "powered": [j + 1 for j in powered],
-            "power_from": [j + 1 for j in powered.values()],
-            "unit_change": self._unit_change,
-            "N_scales": len(self._scales),
-            "scales": [j + 1 for j in self._scales],
-            "sharpness_from": [by + 1 for by, _ in self._scales.values()],
-            "sharpness_sign": [sign for _, sign in self._scales.values()],
-            "N_squashed": len(self._bounded_multipliers),
-            "squashed": [j + 1 for j in self._bounded_multipliers],
             "wall_low": low,
             "wall_high": high,
+            "step_of": [STEP_CODES[p.step] for p in self.named],
+            "is_slope": [int(p.is_slope) for p in self.named],
+            "has_range": [int(p.limits is not None) for p in self.named],
+            "range_low": ranges[:, 0],
+            "range_high": ranges[:, 1],
+            "span": self.span,
+            "failures": self.failures,
         }
-        for part in self._parts:
-            of_part = {
-                "N_slopes": len(part.slopes),
-                "slopes": [j + 1 for j in part.slopes],
-                "span": self.span,
-                "N_multipliers": len(part.multipliers),
-                "multipliers": [j + 1 for j in part.multipliers],
-                "exponent": 0 if part.exponent is None else part.exponent + 1,
-            }
-            data |= {name + part.suffix: value for name, value in of_part.items()}
-        if self.family is SPLINE:
-            data["information"] = [self._information.get(j, 0.0) for j in SPLINE_BENDS]
-        if threshold_column(self.family) is not None:
-            ranges = np.array([entry.range or (0, 1) for entry in self.entries], dtype=float)
-            data["range_low"], data["range_high"] = ranges.T
-        return data
 
 
 @lru_cache(maxsize=1024)

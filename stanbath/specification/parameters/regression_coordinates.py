@@ -12,14 +12,15 @@ import numpy as np
 from stanbath.arrays import Floats
 from stanbath.families import effects
 from stanbath.families.distribution_array import DistributionArray, time_powers
-from stanbath.families.record import index_of, threshold_column
+from stanbath.families.record import Family
 from stanbath.families.spline import KNOT_NAMES, SPLINE
-from stanbath.specification.formulas.formulas import effect_name
+from stanbath.specification.formulas.formulas import Target, effect_name
 from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.parameters.coordinates import Coordinates
 from stanbath.specification.parameters.entries import Entry
 from stanbath.specification.regression import Regression
-from stanbath.stancode.statement import Move
+from stanbath.stancode.predictors import Move
+from stanbath.stancode.regression_code import RegressionCode
 
 
 class RegressionCoordinates(Coordinates):
@@ -35,17 +36,8 @@ class RegressionCoordinates(Coordinates):
         **options: Any,
     ) -> None:
         super().__init__(regression.baseline, entries, 0.0, log_reference, **options)
-        self.regression, baseline = regression, regression.baseline
-        # A value that is fixed, or held in a range, is so at x = 0 and cannot follow the mean.
-        follows = np.array([entry.fixed is None and entry.range is None for entry in entries])
-        self._follows_time = follows * bool(baseline.scale_free)
-        if baseline is SPLINE:
-            self._follows_time[[index_of(baseline, name) for name in KNOT_NAMES]] = True
-        factor = effects.hazard_factor(baseline) if "ph" in regression.columns else None
-        is_held = [(b.fixed is not None and b.fixed != 0) or b.range is not None for b in entries]
-        can_lift = factor and not np.any(factor[0] * is_held[: regression.size])
-        self._hazard_factor = factor if can_lift else None
-        self._follows = follows
+        self.regression = regression
+        follows = np.array([_can_follow(entry) for entry in entries])
         self._whitening = np.eye(len(entries))
         for target, columns in regression.columns.items() if whiten else ():
             free = columns.start + np.flatnonzero(follows[columns])
@@ -56,10 +48,10 @@ class RegressionCoordinates(Coordinates):
             self._whitening[np.ix_(free, free)] = np.linalg.inv(own)
 
     @cached_property
-    def _moving_threshold(self) -> int | None:
-        column, data = threshold_column(self.family), self.regression.design.data
-        moves = self.regression.code.moves_threshold and data.n_failures > 0
-        return column if moves and column in self.free else None
+    def moves(self) -> dict[int, Move]:
+        moves = moves_to_origin(self.family, self.regression.code, self.entries)
+        has_failures = self.regression.design.data.n_failures > 0
+        return {j: move for j, move in moves.items() if has_failures or not move.is_capped}
 
     @property
     def mixing(self) -> Floats:
@@ -87,7 +79,7 @@ class RegressionCoordinates(Coordinates):
         )
 
     def to_origin(self, log_params: Floats) -> Floats:
-        """The steps of `to_origin` in fitting_regression.stan."""
+        """What `PredictorCode.origin_lines` does in Stan. Only Python needs its inverse."""
         return log_params + self._by_ratios(log_params) + self._by_the_rest(log_params)
 
     def to_mean(self, log_params: Floats) -> Floats:
@@ -96,45 +88,26 @@ class RegressionCoordinates(Coordinates):
 
     def _by_ratios(self, log_params: Floats) -> Floats:
         """The shift that depends on the shapes, which it leaves as they are."""
-        regression = self.regression
-        shift = self._follows_time * time_powers(self.family, log_params)
-        shift *= regression.at_mean(log_params, "aft")[..., None]
-        if self._hazard_factor:
-            own, log_ratio = (
-                log_params[..., : regression.size],
-                regression.at_mean(log_params, "ph"),
-            )
-            lift = effects.times_hazard(regression.baseline, own, log_ratio)
-            shift[..., : regression.size] -= lift * self._follows[: regression.size]
+        shift, powers = np.zeros(log_params.shape), time_powers(self.family, log_params)
+        aft, ph = (self.regression.at_mean(log_params, target) for target in ("aft", "ph"))
+        for j, move in self.moves.items():
+            if move.follows_time:
+                shift[..., j] += powers[..., j] * aft
+            if move.hazard_gain:
+                over = 1 if move.over is None else np.exp(-log_params[..., move.over])
+                shift[..., j] -= ph * move.hazard_gain * over
         return shift
 
     def _by_the_rest(self, log_params: Floats) -> Floats:
         """The shift that depends on the coefficients alone."""
-        regression, shift = self.regression, np.zeros(log_params.shape)
-        for target in (target for target in regression.columns if isinstance(target, tuple)):
-            j = index_of(self.family, target[0])
-            shift[..., j] -= regression.at_mean(log_params, target) * self._follows[j]
-        if (j_moving := self._moving_threshold) is not None:
-            latest = self.distributions(log_params).log_latest_threshold()
-            shift[..., j_moving] += latest - np.log(self.entries[j_moving].cap or 1.0)
+        shift = np.zeros(log_params.shape)
+        for j, move in self.moves.items():
+            if move.varies:
+                shift[..., j] -= self.regression.at_mean(log_params, (self.entries[j].name,))
+            if move.is_capped:
+                latest = self.distributions(log_params).log_latest_threshold()
+                shift[..., j] += latest - np.log(self.first_failure)
         return shift
-
-    def moves(self) -> dict[int, Move]:
-        regression, moves = self.regression, {}
-        gains, over = self._hazard_factor or (np.zeros(regression.size), (None,) * regression.size)
-        for j, parameter in enumerate(regression.baseline.parameters):
-            move = Move(
-                bool(
-                    "aft" in regression.columns and self._follows_time[j] and parameter.time_power
-                ),
-                float(gains[j] * self._follows[j]),
-                over[j],
-                bool((parameter.name,) in regression.columns and self._follows[j]),
-                j == self._moving_threshold,
-            )
-            if move.follows_time or move.hazard_gain or move.varies or move.is_capped:
-                moves[j] = move
-        return moves
 
     def label(self, j: int, reference: str) -> str:
         entry = self.entries[j]
@@ -142,7 +115,7 @@ class RegressionCoordinates(Coordinates):
             return f"log({entry.name})"
         if entry.role == "coefficients":
             return f"{entry.spread:.4g} (the sd of its column) * {entry.name}"
-        is_moved = j in self.moves() and j != self._moving_threshold
+        is_moved = j in self.moves and not self.moves[j].is_capped
         return super().label(j, reference) + " at the mean covariates" * is_moved
 
     def log_prior_constant(self, has_jacobian: bool) -> float:
@@ -152,20 +125,44 @@ class RegressionCoordinates(Coordinates):
         return float(sum(np.log(entry.spread) for entry in self.entries if entry.prior))
 
     def stan_data(self, centre: Floats, basis: Floats) -> dict[str, Any]:
-        regression, size = self.regression, len(self.entries)
-        gains, over = np.zeros(size), np.zeros(size, dtype=int)
-        if factor := self._hazard_factor:
-            gains[: regression.size] = factor[0] * self._follows[: regression.size]
-            over[: regression.size] = [0 if by is None else by + 1 for by in factor[1]]
+        regression, moves = self.regression, self.moves
         data = super().stan_data(centre, basis) | {
             "whitening": self._whitening[regression.coefficients, regression.coefficients],
-            "follows_time": 1.0 * self._follows_time,
-            "follows_hazard": gains,
-            "follows_over": over,
-            "moving_threshold": int(self._moving_threshold is not None),
-            "log_first_failure": float(np.log(max(b.cap or 0 for b in self.entries) or 1)),
+            "is_moved": [int(j in moves) for j in range(len(self.entries))],
+            "t_first": self.first_failure,
         }
+        # A mean of 0 turns off the moves that the whole program offers and this problem lacks.
+        used: set[Target] = {(self.entries[j].name,) for j, move in moves.items() if move.varies}
+        used |= {"aft", "ph"} if any(move.hazard_gain for move in moves.values()) else {"aft"}
         for target, mean in regression.centres.items():
-            follows = isinstance(target, str) or self._follows[index_of(self.family, target[0])]
-            data[f"mean_{effect_name(regression.baseline, target)}"] = mean * follows
+            data[f"mean_{effect_name(self.family, target)}"] = mean * (target in used)
         return data
+
+
+def _can_follow(entry: Entry) -> bool:
+    """A value that is fixed, or held in a range, is so at x = 0 and cannot follow the mean."""
+    return entry.fixed is None and entry.range is None
+
+
+def moves_to_origin(
+    family: Family, regression: RegressionCode, entries: Sequence[Entry]
+) -> dict[int, Move]:
+    """How each parameter that differs between the mean covariates and x = 0 gets there."""
+    own, moves = entries[: regression.size], {}
+    factor = effects.hazard_factor(family) if "ph" in regression.effects else None
+    is_held = [not _can_follow(entry) and entry.fixed != 0 for entry in own]
+    if factor is None or np.any(factor[0] * is_held):
+        factor = np.zeros(len(own)), (None,) * len(own)
+    has_time = "aft" in regression.effects and family.scale_free
+    for j, (entry, gain, over) in enumerate(zip(own, *factor, strict=True)):
+        follows, is_knot = _can_follow(entry), family is SPLINE and entry.name in KNOT_NAMES
+        move = Move(
+            bool(has_time and entry.parameter.time_power and (follows or is_knot)),
+            float(gain * follows),
+            over,
+            follows and j in regression.varying,
+            entry.cap is not None and regression.moves_threshold,
+        )
+        if move.follows_time or move.hazard_gain or move.varies or move.is_capped:
+            moves[j] = move
+    return moves

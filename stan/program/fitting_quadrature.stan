@@ -1,5 +1,4 @@
-{# What covariates add to the fitting program. `regression.effects` names the linear predictors: aft,
-   ph, and p1, p2 and so on for the parameters that vary. #}
+{# How the fitting program integrates a random intercept out. #}
 % set r = regression
 % set used = summed | map(attribute="name") | list
 
@@ -7,44 +6,7 @@
 weighted_sums_by_group(${values}, ${kind.name}_weight, ${kind.name}_order, ${kind.name}_starts)
 {%- endmacro %}
 
-% macro sizes()
-  // The family's parameters, then the coefficients, then the sd of a random intercept.
-  int<lower=1> K;
-  int<lower=0> P;
-  // Distinct settings of the covariates. Each column is divided by its sd, but not centred.
-  int<lower=1> N_settings;
-% if r.has_steps
-  int<lower=1> N_steps; // X_aft has every setting's first step, then every second step, and so on
-% endif
-% for name in r.effects
-  int<lower=1> P_${name};
-  int<lower=1> first_${name};
-  matrix[N_settings${" * N_steps" if r.has_steps and name == "aft"}, P_${name}] X_${name};
-  vector[P_${name}] mean_${name};
-% endfor
-{%- endmacro %}
-
 % macro data()
-% if r.effects
-  // Takes the coordinates of uncorrelated columns to the coefficients.
-  matrix[P, P] whitening;
-  real prior_constant;
-  // Which parameters follow the mean of the AFT predictor, and that of the PH one.
-  vector[K] follows_time;
-  vector[K] follows_hazard;
-  array[K] int follows_over; // if not 0, follows_hazard is divided by this shape
-% endif
-% if thresholds and r.moves_threshold
-  int<lower=0> moving_threshold;
-  real log_first_failure;
-% endif
-% for kind in summed
-  array[N_${kind.name}] int ${likelihood.naming.row(kind)};
-%   for line in likelihood.naming.step_declarations(kind) if r.has_steps
-  ${line}
-%   endfor
-% endfor
-% if r.group
   int<lower=1> N_groups;
   // Gauss-Hermite nodes, and their log weights over the normal density there.
   int<lower=1> N_nodes;
@@ -58,60 +20,6 @@ weighted_sums_by_group(${values}, ${kind.name}_weight, ${kind.name}_order, ${kin
   vector[N_${kind}] ${kind}_weight;
   array[N_groups + 1] int ${kind}_starts;
 %   endfor
-% endif
-{%- endmacro %}
-
-% macro effect(name)
-X_${name} * segment(log_published, first_${name}, P_${name})
-{%- endmacro %}
-% macro at_mean(name)
-dot_product(mean_${name}, segment(log_published, first_${name}, P_${name}))
-{%- endmacro %}
-
-% macro predictors(names)
-%   for name in names
-  vector[rows(X_${name})] ${name} = ${effect(name)};
-%   endfor
-%   if r.has_steps
-  matrix[N_settings, N_steps] ageing = to_matrix(exp(-aft), N_settings, N_steps);
-%   endif
-{%- endmacro %}
-
-% macro to_origin()
-  // So far they describe the mean covariates, which keeps them apart from the coefficients. These
-  // steps take them to x = 0, where the model is stated. The Jacobian of each is 1.
-% if "aft" in r.effects
-  log_published += ${at_mean("aft")} * (follows_time .* power);
-% endif
-% if "ph" in r.effects
-  real log_ratio_at_mean = ${at_mean("ph")};
-  for (j in 1 : ${r.size}) {
-    if (follows_over[j] > 0) {
-      log_published[j] -= log_ratio_at_mean * follows_hazard[j] * exp(-log_p[follows_over[j]]);
-    } else {
-      log_published[j] -= log_ratio_at_mean * follows_hazard[j];
-    }
-  }
-% endif
-% for j in r.varying
-  log_published[${j + 1}] -= ${at_mean("p" ~ (j + 1))};
-% endfor
-% if thresholds and r.moves_threshold
-%   set own = "p" ~ thresholds[0]
-  // The threshold must come before every failure, and which is first depends on the coefficients.
-  real log_stretch = 0;
-  if (moving_threshold > 0) {
-${predictors(r.effects | select("in", ["aft", own]))}
-    real earliest = 1e300;
-%   for kind, ages in unshifted.log_failure_ages(summed, thresholds[0] - 1).items()
-    if (N_${kind} > 0) {
-      earliest = fmin(earliest, min(${ages}));
-    }
-%   endfor
-    log_stretch = earliest - log_first_failure;
-    log_published[${thresholds[0]}] += log_stretch;
-  }
-% endif
 {%- endmacro %}
 
 % macro by_passes()
@@ -152,7 +60,7 @@ ${predictors(r.effects | select("in", ["aft", own]))}
 %   if r.group == "ph"
   vector[N_groups] u = rep_vector(0, N_groups);
 %   endif
-  vector[N_groups] failures = rep_vector(0, N_groups);
+  vector[N_groups] events = rep_vector(0, N_groups);
   vector[N_groups] total = rep_vector(0, N_groups);
 %   set at_zero = likelihood if r.group == "ph" else unshifted
 %   for kind in summed if kind.function in ["logpdf", "logsf"]
@@ -161,24 +69,24 @@ ${predictors(r.effects | select("in", ["aft", own]))}
 %     if kind == exact
     // A loop over data alone would take stanli much memory, and sums of counts are exact.
     vector[N_exact + 1] so_far = append_row(0, cumulative_sum(exact_weight));
-    failures += so_far[exact_starts[2 : N_groups + 1]] - so_far[exact_starts[1 : N_groups]];
+    events += so_far[exact_starts[2 : N_groups + 1]] - so_far[exact_starts[1 : N_groups]];
     target += dot_product(exact_count, ${at_zero.call(kind, "log_hazard")}${at_zero.log_pace()});
 %     endif
   }
 %   endfor
   total = abs(total) + 1e-300; // a late entry may round it below 0
-  vector[N_groups] rough = log1p_exp(log(total * variance) + variance * failures);
-  vector[N_groups] v = variance * failures - rough .* (1 - log1p(rough) ./ (2 + rough));
+  vector[N_groups] rough = log1p_exp(log(total * variance) + variance * events);
+  vector[N_groups] v = variance * events - rough .* (1 - log1p(rough) ./ (2 + rough));
   for (newton_step in 1 : 2) {
     vector[N_groups] expected = total .* exp(v);
-    v += (variance * (failures - expected) - v) ./ (variance * expected + 1);
+    v += (variance * (events - expected) - v) ./ (variance * expected + 1);
   }
   vector[N_groups] at_mode = total .* exp(v);
   vector[N_groups] width = inv_sqrt(at_mode + 1 / variance + 1e-3);
   matrix[N_groups, N_nodes] away = width * node';
-  matrix[N_groups, N_nodes] fall = (width .* (failures - v / variance)) * node'
+  matrix[N_groups, N_nodes] fall = (width .* (events - v / variance)) * node'
     - rep_matrix(at_mode, N_nodes) .* expm1(away) - square(away) / (2 * variance);
-  target += sum(failures .* v - at_mode - square(v) / (2 * variance)
+  target += sum(events .* v - at_mode - square(v) / (2 * variance)
                 + log(width .* (exp(fall) * exp(log_node_weight))) - log(variance) / 2);
 {%- endmacro %}
 

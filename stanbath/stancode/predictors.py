@@ -1,0 +1,120 @@
+"""A regression's linear predictors as Stan code, and the conversion of its parameters to x = 0."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import NamedTuple
+
+from stanbath.data.terms import Kind
+from stanbath.stancode.regression_code import RegressionCode
+from stanbath.stancode.terms import Likelihood, Naming
+from stanbath.stancode.transform import NamedParameter, Transform
+
+
+class Move(NamedTuple):
+    """How a parameter gets from the mean covariates to x = 0.
+
+    `hazard_gain` is divided by the shape in the place `over`. A threshold `is_capped`.
+    """
+
+    follows_time: bool
+    hazard_gain: float
+    over: int | None
+    varies: bool
+    is_capped: bool
+
+
+class StatedPredictor(NamedTuple):
+    """`target` is "aft", "ph" or the place of a parameter. `columns` have free coefficients.
+
+    Those that are fixed make its offset. `default_prior` is the mean and sd for a coefficient times
+    the sd of its column, or empty if any prior is stated.
+    """
+
+    target: str | int
+    columns: tuple[str, ...] = ()
+    has_offset: bool = False
+    has_groups: bool = False
+    default_prior: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class PredictorCode:
+    """`transform` gives the parameters at the mean covariates, and `moves` take them to x = 0."""
+
+    regression: RegressionCode
+    stated: Sequence[StatedPredictor]
+    naming: Naming
+    transform: Transform
+    moves: Mapping[int, Move]
+
+    def name_of(self, predictor: StatedPredictor) -> str:
+        """What ends the names of its data and its coefficients."""
+        target = predictor.target
+        return target if isinstance(target, str) else self.transform.parameters[target].name
+
+    def _variable_of(self, predictor: StatedPredictor) -> str:
+        return "effect_on_" * isinstance(predictor.target, int) + self.name_of(predictor)
+
+    def rows_of(self, predictor: StatedPredictor) -> str:
+        is_by_step = self.regression.has_steps and predictor.target == "aft"
+        return self.naming.size + " * N_steps" * is_by_step
+
+    def likelihood(self, at_origin: Sequence[str], integrated: str = "") -> Likelihood:
+        on = {one.target: self._variable_of(one) for one in self.stated}
+        varying = {j: name for j, name in on.items() if isinstance(j, int)}
+        key, has_steps = self.regression.key, self.regression.has_steps
+        return Likelihood(
+            key, self.naming, at_origin, "aft" in on, "ph" in on, varying, has_steps, integrated
+        )
+
+    def lines(self, targets: Sequence[str | int] | None = None) -> Iterator[str]:
+        """They declare these predictors, or all."""
+        size = self.naming.size
+        for one in (p for p in self.stated if targets is None or p.target in targets):
+            name, rows = self.name_of(one), self.rows_of(one)
+            effects = "u[group]" if rows == size else "to_vector(rep_matrix(u[group], N_steps))"
+            terms = [f"X_{name} * b_{name}"] * bool(one.columns)
+            terms += [f"offset_{name}"] * one.has_offset + [effects] * one.has_groups
+            yield f"vector[{rows}] {self._variable_of(one)} = {' + '.join(terms)};"
+        if self.regression.has_steps:
+            rates = f"to_matrix(exp(-aft), {size}, N_steps)"
+            yield f"matrix[{size}, N_steps] ageing = {rates}; // its rate"
+
+    def origin_lines(self, at_origin: Sequence[str], kinds: Sequence[Kind]) -> Iterator[str]:
+        """They set the variables `at_origin`. Each step has a Jacobian of 1."""
+        transform, lines = self.transform, list[str]()
+        for j, move in self.moves.items():
+            if not move.is_capped:
+                p = transform.parameters[j]
+                line = transform.declared(at_origin[j], p.value + self._shift(p, move))
+                lines += transform.where(f"is_moved[{j + 1}]", [line])
+        if lines:
+            yield "// So far they are for the mean covariates. The model is stated at x = 0."
+        for one in self.stated:
+            name = self.name_of(one)
+            if any(f" {name}_at_mean" in line for line in lines):
+                means = self.naming.means.format(name)
+                terms = [f"dot_product({means}, b_{name})"] * bool(one.columns)
+                terms += [f"mean_offset_{name}"] * one.has_offset
+                yield f"real {name}_at_mean = {' + '.join(terms)};"
+        yield from lines
+        for j in (j for j, move in self.moves.items() if move.is_capped):
+            ages = stacked(self.likelihood(at_origin).log_failure_ages(kinds, j))
+            inside = [*self.lines(["aft", j]), f"log_stretch = min({ages}) - log(t_first);"]
+            yield "// Which failure is the first, and so bounds the threshold, depends on b."
+            yield "real log_stretch = 0;"
+            yield from transform.where(f"is_moved[{j + 1}]", inside, is_block=True)
+            yield transform.declared(at_origin[j], f"{transform.parameters[j].value} + log_stretch")
+
+    def _shift(self, p: NamedParameter, move: Move) -> str:
+        shift = self.transform.times_power(p, 1, "aft_at_mean") * move.follows_time
+        if move.hazard_gain:
+            shift += f" {'+-'[move.hazard_gain > 0]} ph_at_mean"
+            if move.over is not None:
+                shift += f" / exp({self.transform.parameters[move.over].value})"
+        return shift + f" - {p.name}_at_mean" * move.varies
+
+
+def stacked(vectors: Sequence[str]) -> str:
+    return reduce(lambda rest, first: f"append_row({first}, {rest})", reversed(vectors))
