@@ -1,6 +1,7 @@
 """What every family must satisfy, with mpmath as the judge."""
 
 import math
+from dataclasses import replace
 
 import mpmath as mp
 import numpy as np
@@ -10,8 +11,10 @@ from family_points import LEVELS, all_points, distributions_of, frozen, log_time
 from numpy.testing import assert_allclose
 
 import stanbath as sb
+from stanbath.engines.embedded import EMBEDDED
 from stanbath.families.distribution_array import change_unit
 from stanbath.families.stan_functions import LOG_ZERO, stan_functions
+from stanbath.specification.fitting_program import fitting_program, steps_of
 from stanbath.specification.likelihood.observations import (
     Observations,
     WeightedTerms,
@@ -25,8 +28,15 @@ every_family = pytest.mark.parametrize("key", sb.FAMILIES)
 
 ROW_KINDS = ("exact", "left", "right", "interval", "entry")
 _ANY_DATA = sb.LifeData([1.0])
-# With these, the program's coordinates are the log parameters themselves.
-PLAIN_COORDINATES = {"N_multipliers": 0, "N_scales": 0, "exponent": 0, "wall_stiffness": 0.0}
+
+
+def density_of_log_parameters(family, terms):
+    """The fitting program, with the plain step for every parameter."""
+    problem = Problem(family, _ANY_DATA, Observations(0.0, terms)).unbounded()
+    size, steps = len(family.names), steps_of(problem.coordinates, {})
+    plain = steps._replace(parameters=tuple(replace(p, step="plain") for p in steps.parameters))
+    data = problem.stan_data(np.zeros(size), np.eye(size))
+    return EMBEDDED.bind(fitting_program(family).for_data(data, plain), data)
 
 
 def exact_at(key, log_params, level):
@@ -75,13 +85,8 @@ def gradient_errors(key, log_params, levels):
                 )
                 for k, kind in enumerate(ROW_KINDS)
             }
-            problem = Problem(
-                distributions.family,
-                _ANY_DATA,
-                Observations(0.0, blocks),
-                options=PLAIN_COORDINATES,
-            )
-            found = problem.local.gradient(np.maximum(log_params, LOG_ZERO))[1]
+            density = density_of_log_parameters(distributions.family, blocks)
+            found = density.gradient(np.maximum(log_params, LOG_ZERO))[1]
             errors[i, j] = np.abs(found - expected).max() / np.abs(expected).max()
     return errors
 

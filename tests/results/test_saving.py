@@ -13,6 +13,7 @@ import pytest
 import stanli
 
 import stanbath as sb
+from stanbath.families.layout import layout_of
 from stanbath.model import METHODS
 
 VERSION_1 = Path(__file__).parent / "format_1"
@@ -226,9 +227,11 @@ def other_defaults():
     def change():
         changed = tuple(replace(p, default_prior=(1, 0.2)) for p in released)
         object.__setattr__(family, "parameters", changed)
+        layout_of.cache_clear()
 
     def restore():
         object.__setattr__(family, "parameters", released)
+        layout_of.cache_clear()
 
     yield change, restore
     restore()
