@@ -13,7 +13,7 @@ import sys
 import threading
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, Generic, TypeVar
@@ -48,15 +48,18 @@ def begun_on_cores(
     task: Callable[[int], T], count: int, may_share: bool, items_per_worker: int = _ITEMS_PER_WORKER
 ) -> Iterator["Job[T]"]:
     """Workers begin on the items while the caller does something else."""
-    job = Job(task, count)
     helpers = min(available_cores() - 1, max(count // items_per_worker, 1), _MOST_WORKERS)
     is_main = threading.current_thread() is threading.main_thread()
-    try:
-        if may_share and helpers and is_main and job.pack():
-            _hand_out(job, helpers)
+    with Job(task, count).shared_with(helpers * (may_share and is_main)) as job:
         yield job
-    finally:
-        job.end()
+
+
+def stream_on_cores(
+    task: Callable[[int], T], count: int, cores: int
+) -> Generator[tuple[int, T], None, None]:
+    """For a long job that may be stopped: the items begin in order, and come as they finish."""
+    with Job(task, count, in_order=True).shared_with(min(cores, count) - 1) as job:
+        yield from job.finished()
 
 
 def start_workers(warm_up: Callable[[], None]) -> None:
@@ -65,15 +68,28 @@ def start_workers(warm_up: Callable[[], None]) -> None:
 
 
 class Job(Generic[T]):
-    def __init__(self, task: Callable[[int], T], count: int) -> None:
+    def __init__(self, task: Callable[[int], T], count: int, in_order: bool = False) -> None:
         self._task, self._count, self._waiting = task, count, deque(range(count))
+        # As a rule the workers start from the far end, where the slowest models are.
+        self._take_for_worker = self._waiting.popleft if in_order else self._waiting.pop
         self._returned: queue.SimpleQueue[tuple[int, bytes | None]] = queue.SimpleQueue()
         self._busy: set[Any] = set()
         self._shared: list[Any] = []
         self._packed = b""
         self.is_over = threading.Event()
 
-    def pack(self) -> bool:
+    @contextmanager
+    def shared_with(self, helpers: int) -> Iterator["Job[T]"]:
+        try:
+            if helpers > 0 and self._pack():
+                _hand_out(self, helpers)
+            yield self
+        finally:  # after Ctrl-C or an error, a worker must not go on
+            self.is_over.set()
+            for process in list(self._busy):
+                process.kill()
+
+    def _pack(self) -> bool:
         """Our own objects are listed, so that a result can refer to them and not to copies."""
         import cloudpickle
 
@@ -98,18 +114,22 @@ class Job(Generic[T]):
         return True
 
     def results(self, label: str, shown: bool | None = None) -> list[T]:
-        """The caller does the items that no worker has taken."""
+        """In the order of the items, with a progress bar."""
         results: dict[int, T] = {}
         with counted(self._count, label, shown) as advance:
-            while len(results) < self._count:
-                number, packed = self._next()
-                results[number] = (
-                    self._task(number)
-                    if packed is None
-                    else _Unpickler(packed, self._shared).load()
-                )
+            for number, result in self.finished():
+                results[number] = result
                 advance()
         return [results[number] for number in range(self._count)]
+
+    def finished(self) -> Iterator[tuple[int, T]]:
+        """The caller does the items that no worker has taken."""
+        for _ in range(self._count):
+            number, packed = self._next()
+            if packed is None:
+                yield number, self._task(number)
+            else:
+                yield number, _Unpickler(packed, self._shared).load()
 
     def _next(self) -> tuple[int, bytes | None]:
         with suppress(IndexError):
@@ -124,23 +144,17 @@ class Job(Generic[T]):
         return bool(self._waiting) and not self.is_over.is_set()
 
     def help(self) -> None:
-        """In a worker's thread. It starts from the far end, where the slowest models are."""
+        """In a worker's thread."""
         side_process.call_aside(partial(_take_job, self._packed))
         process = side_process.side_process()
         while self.has_items:
-            number, packed = self._waiting.pop(), None
+            number, packed = self._take_for_worker(), None
             self._busy.add(process)
             try:
                 packed = side_process.call_aside(partial(_run_item, number))
             finally:
                 self._busy.discard(process)
                 self._returned.put((number, packed))
-
-    def end(self) -> None:
-        """After Ctrl-C or an error, a worker must not go on."""
-        self.is_over.set()
-        for process in list(self._busy):
-            process.kill()
 
 
 _Order = Job[Any] | Callable[[], None]

@@ -50,14 +50,14 @@ def test_the_quota_limits_the_cores(quota, expected, monkeypatch):
 
 @pytest.mark.parametrize("stated", [1, 3])
 def test_a_study_takes_the_stated_cores(stated, monkeypatch):
-    asked, parallel = [], workers.joblib.Parallel
+    asked, stream = [], workers.stream_on_cores
 
-    def on_one_core(jobs, **options):
-        asked.append(jobs)
-        return parallel(1, **options)
+    def on_one_core(task, count, cores):
+        asked.append(cores)
+        return stream(task, count, 1)
 
     monkeypatch.setenv("STANBATH_CORES", str(stated))
-    monkeypatch.setattr(workers.joblib, "Parallel", on_one_core)
+    monkeypatch.setattr(workers, "stream_on_cores", on_one_core)
     design = {"family": "exponential", "truths": {"rate": 1}, "sizes": [10], "estimators": ["mle"]}
     sb.study(design | {"replicates": 4})
     assert asked == [stated]

@@ -213,12 +213,12 @@ def test_family_reduces_to_its_submodel(key, sub):
 
 
 def test_gamma_gradient_exactly_where_its_two_expansions_join():
-    rows = Observations(0.0, {"right": WeightedTerms([np.log([2.0])], np.ones(1))})
-    problem = Problem(sb.FAMILIES["gamma"], _ANY_DATA, rows, options=PLAIN_COORDINATES)
+    terms = {"right": WeightedTerms([np.log([2.0])], np.ones(1))}
+    density = density_of_log_parameters(sb.FAMILIES["gamma"], terms)
     expected = Exact("gamma", [0, 0], 80).gradient(
         lambda distribution: [distribution.logs(mp.log(2))[2]]
     )
-    assert_allclose(problem.local.gradient(np.zeros(2))[1], np.ravel(expected), rtol=1e-9)
+    assert_allclose(density.gradient(np.zeros(2))[1], np.ravel(expected), rtol=1e-9)
 
 
 def test_interval_far_in_the_tail():

@@ -16,6 +16,7 @@ from pandas.testing import assert_frame_equal
 import stanbath as sb
 from stanbath.cli import main
 from stanbath.engines.side_process import call_aside
+from stanbath.engines.workers import Job
 from stanbath.workflows.study import run, workers
 
 pytestmark = pytest.mark.filterwarnings("ignore::stanbath.FitWarning")
@@ -41,11 +42,27 @@ def assert_same(result, expected):
     assert_frame_equal(result.table, expected.table, check_exact=True)
 
 
-def test_two_workers_give_the_results_of_one(serial):
+@pytest.fixture
+def from_workers(monkeypatch):
+    """The items that came from a worker. The caller takes none until the first has come."""
+    real, numbers = Job._next, []
+
+    def patiently(job):
+        wait_until(lambda: numbers or not job._returned.empty())
+        number, packed = real(job)
+        numbers.extend([number] * (packed is not None))
+        return number, packed
+
+    monkeypatch.setattr(Job, "_next", patiently)
+    return numbers
+
+
+def test_two_workers_give_the_results_of_one(serial, from_workers):
     assert_same(sb.study(DESIGN, workers=2), serial)
+    assert from_workers[0] == 0
 
 
-def test_a_users_family_reaches_the_workers():
+def test_a_users_family_reaches_the_workers(from_workers):
     code = """
     vector mine_log_cumhaz(vector log_t, real log_rate) { return log_rate + log_t; }
     vector mine_log_hazard(vector log_t, real log_rate) { return log_rate + 0 * log_t; }
@@ -55,6 +72,7 @@ def test_a_users_family_reaches_the_workers():
     theirs = sb.study(design | {"family": family}, workers=2)
     ours = sb.study(design | {"family": "exponential"}, workers=1)
     assert_frame_equal(theirs.estimates, ours.estimates, rtol=1e-4)
+    assert from_workers
 
 
 def test_a_dask_cluster_gives_the_results_of_one_worker(serial, tmp_path):
