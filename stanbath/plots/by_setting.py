@@ -17,6 +17,7 @@ from stanbath.plots.curves import survival_limits, time_axis
 from stanbath.plots.observed import Observed
 from stanbath.plots.subject import Subject
 from stanbath.reliability.inference import Inference
+from stanbath.reliability.mean_over_units import MeanOverUnits
 from stanbath.reliability.residuals import intercept_means
 from stanbath.reliability.views import regression_columns
 from stanbath.specification.formulas.design import Design
@@ -60,22 +61,18 @@ def _cells(column: pd.Series, count: Any) -> pd.Series:
 
 def mean_failed(result: Inference, rows: Mask, observed: Observed, times: Floats) -> Floats:
     """The fitted share failed, averaged over these units, under the conditions of `observed`."""
-    data, shares = result.data, []
-    ends = np.cumsum(data.count * rows)
-    places = (np.arange(_ROWS_AVERAGED) + 0.5) / _ROWS_AVERAGED * ends[-1]
-    chosen, weights = np.unique(np.searchsorted(ends, places), return_counts=True)
-    if rows.sum() <= _ROWS_AVERAGED:
-        chosen, weights = np.flatnonzero(rows), data.count[rows]
-    ages = np.clip([*times, observed.start, observed.stop], 1e-300, 1e300)
+    log_t = np.log(np.clip([*times, observed.start, observed.stop], 1e-300, 1e300))
+    shares = []
     for column in regression_columns(result.thinned(_DRAWS_AVERAGED).columns()):
         design = column.regression.design
-        coded = design.of_data(design.data).take(np.repeat(chosen, len(ages)))
-        own = 0.0 if coded.group is None else intercept_means(column, design.data)[:, coded.group]
-        logs = column.evaluate("logsf", coded, np.tile(ages, len(chosen)), intercept=own)
-        logs = logs.reshape(-1, len(chosen), len(ages))
-        failed = -np.expm1(logs - logs[..., -2:-1] * (observed.start > 0))
-        failed /= failed[..., -1:] if observed.stop < np.inf else 1
-        shares.append(weights @ failed[..., :-2] / weights.sum())
+        if design.formulas.group:
+            effects = intercept_means(column, design.data)[:, None]
+            column = column.with_params(np.dstack([column.without_effects().log_params, effects]))
+        units, counts = design.of_data(design.data), design.data.count * rows
+        mean = MeanOverUnits.of(column, units, counts, _ROWS_AVERAGED)
+        logs = mean.among_failing_within(observed.start, observed.stop).logsf(log_t)
+        failed = -np.expm1(logs - logs[:, -2:-1] * (observed.start > 0))
+        shares.append(failed[:, :-2] / (failed[:, -1:] if observed.stop < np.inf else 1))
     return np.clip(np.median(np.concatenate(shares), axis=0), 0, 1)
 
 

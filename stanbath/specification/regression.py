@@ -160,8 +160,8 @@ class Regression:
         """The log of the rate at which that age grows."""
         if coded.starts is None:
             return -self.effect(log_params, "aft", coded)
-        steps = step_at(coded.starts, times)
-        return -self.step_effects(log_params, coded)[..., np.arange(len(times)), steps]
+        is_current = step_at(coded.starts, times)[..., None] == np.arange(coded.starts.shape[-1])
+        return -np.where(is_current, self.step_effects(log_params, coded), 0).sum(axis=-1)
 
     @cached_property
     def pilot_params(self) -> Floats:

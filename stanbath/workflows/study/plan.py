@@ -12,6 +12,7 @@ from stanbath.data.lifedata import LifeData, covariates_of
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Quantity
 from stanbath.families.record import Family
+from stanbath.reliability.mean_over_units import MeanOverUnits
 from stanbath.reliability.settings import one_setting
 from stanbath.reliability.views import View
 from stanbath.specification.formulas.design import Design
@@ -22,7 +23,7 @@ from stanbath.specification.statement import stated_formulas
 from stanbath.workflows.study import fields
 
 PLAN_KEYS = ("aft", "ph", "varying", "steps", "covariates", "at")
-_UNITS_FOR_QUANTILES = 40_000
+_SETTINGS_AVERAGED = 500
 
 
 @dataclass(frozen=True)
@@ -109,14 +110,9 @@ def lifetimes_of(
     return times, covariates_of(data)
 
 
-def pooled_log_quantiles(distribution: RegressionArray, probabilities: Floats) -> Floats:
-    """Those of all the units together, from a large simulation that is always the same."""
-    design = distribution.regression.design
-    size = len(design.data.count)
-    copies = np.arange(size * -(-_UNITS_FOR_QUANTILES // size))
-    coded = design.of_data(design.data).take(copies % size)
-    if coded.group is not None:
-        coded = replace(coded, group=coded.group + len(design.groups) * (copies // size))
-    ends = np.zeros(len(copies)), np.full(len(copies), np.inf)
-    times = unit_lifetimes(distribution, coded, *ends, np.random.default_rng(0))[2]
-    return np.log(np.quantile(times, probabilities, method="inverted_cdf"))
+def of_all_units(distribution: DistributionArray) -> DistributionArray:
+    """That of a unit drawn at random from a plan's. Without a plan, every unit has the same."""
+    if not isinstance(distribution, RegressionArray):
+        return distribution
+    settings, which = distribution.regression.design.settings
+    return MeanOverUnits.of(distribution, settings, np.bincount(which), _SETTINGS_AVERAGED)

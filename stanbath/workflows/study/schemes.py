@@ -16,7 +16,7 @@ from stanbath.errors import check_choice
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.workflows.study import fields
-from stanbath.workflows.study.plan import pooled_log_quantiles
+from stanbath.workflows.study.plan import of_all_units
 
 # The first setting of each kind is absolute. The second is relative to the truth or the size.
 _SETTINGS: dict[str, tuple[str, ...]] = {
@@ -27,7 +27,7 @@ _SETTINGS: dict[str, tuple[str, ...]] = {
     "random": ("rate", "censored"),
     "inspections": ("times", "quantiles"),
 }
-_GRID = 4000
+_GRID, _GRID_FOR_A_PLAN = 4000, 200  # a plan's quantiles cost as much again for each setting
 
 
 @dataclass(frozen=True)
@@ -151,16 +151,15 @@ def _progressively_censored(
 
 
 def _log_quantiles(truth: DistributionArray, probabilities: Floats) -> Floats:
-    if isinstance(truth, RegressionArray):
-        return pooled_log_quantiles(truth, probabilities)
-    return truth.log_time_at(np.log(-np.log1p(-probabilities)))
+    return of_all_units(truth).log_time_at(np.log(-np.log1p(-probabilities)))
 
 
 def _censoring_rate(truth: DistributionArray, share: float) -> float:
     """The rate of an exponential censoring time that comes first with this probability."""
     from scipy.optimize import brentq
 
-    log_times = np.clip(_log_quantiles(truth, (np.arange(_GRID) + 0.5) / _GRID), -700, 700)
+    size = _GRID_FOR_A_PLAN if isinstance(truth, RegressionArray) else _GRID
+    log_times = np.clip(_log_quantiles(truth, (np.arange(size) + 0.5) / size), -700, 700)
 
     def excess(log_rate: float) -> float:
         return float(np.mean(-np.expm1(-exp(log_rate + log_times)))) - share

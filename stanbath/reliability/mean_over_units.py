@@ -1,0 +1,96 @@
+"""The distribution of a unit that is drawn at random from units with different covariates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stanbath.arrays import Floats, Ints, exp, log
+from stanbath.families.distribution_array import DistributionArray
+from stanbath.specification.formulas.design import DesignRows
+from stanbath.specification.likelihood.regression_array import RegressionArray
+
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MeanOverUnits(DistributionArray):
+    """Its parameters are those of the regression `model`, with any effects of groups after them.
+
+    `weights` are the units' shares. With `scores`, each unit is of a new group, whose effect is
+    that many standard deviations. The shares are among the units that fail within `seen`.
+    """
+
+    model: RegressionArray
+    units: DesignRows
+    weights: Floats
+    scores: Floats | None = None
+    seen: tuple[float, float] | None = None
+
+    @classmethod
+    def of(
+        cls, model: RegressionArray, units: DesignRows, counts: Ints, most: int
+    ) -> MeanOverUnits:
+        """Over these units, or a systematic sample of `most`. A group without an effect is new."""
+        rows, weights, scores = np.flatnonzero(counts), counts[counts > 0], None
+        are_new = units.group is not None and not model.effects.size
+        if len(rows) > most or are_new:
+            ends = np.cumsum(counts)
+            rows = np.searchsorted(ends, (np.arange(most) + 0.5) / most * ends[-1])
+            rows, weights = np.unique(rows, return_counts=True)
+        if are_new:
+            from scipy.special import ndtri
+
+            rows, weights = np.repeat(rows, weights), np.ones(most, dtype=int)
+            # In this order, any run of units has effects from the whole of their distribution.
+            ranks = np.argsort(np.argsort(np.arange(most) * _GOLDEN_RATIO % 1))
+            scores = ndtri((ranks + 0.5) / most)
+        return cls(
+            model.family,
+            model.log_params,
+            model=model,
+            units=units.take(rows),
+            weights=weights / weights.sum(),
+            scores=scores,
+        )
+
+    @property
+    def log_start(self) -> Floats:
+        return np.full(self.shape, -np.inf)  # each unit has its own, so a search must find it
+
+    def _of_each(self, name: str, *times: Floats) -> Floats:
+        """With the units along a new last axis."""
+        model = self.model.with_params(self.log_params[..., None, :])
+        intercept: Floats | float = 0.0
+        if self.scores is not None:
+            intercept = exp(model.log_sd) * self.scores
+        elif self.units.group is not None:
+            intercept = model.effects[..., 0, self.units.group]
+        ages = [np.asarray(t)[..., None] + np.zeros(len(self.weights)) for t in times]
+        return model.evaluate(name, self.units, *ages, intercept=intercept)
+
+    def _log_mean(self, name: str, *log_times: Floats) -> Floats:
+        from scipy.special import logsumexp
+
+        log_weights = log(self.weights)
+        if self.seen:
+            ends = np.clip(self.seen, 1e-300, 1e300)
+            log_weights = log_weights - self._of_each("log_interval", *ends)
+            log_weights -= logsumexp(log_weights, axis=-1, keepdims=True)
+        times = (exp(np.clip(log_t, -700, 700)) for log_t in log_times)
+        return logsumexp(log_weights + self._of_each(name, *times), axis=-1)
+
+    def _call(self, name: str, *log_times: Floats) -> Floats:
+        if name == "log_hazard":
+            with np.errstate(invalid="ignore"):
+                return self._log_mean("logpdf", *log_times) - self._log_mean("logsf", *log_times)
+        if name == "log_cumhaz":  # each of F and S is exact only where it is small
+            log_failed, log_left = (self._log_mean(one, *log_times) for one in ("logcdf", "logsf"))
+            with np.errstate(all="ignore"):
+                early = np.where(log_failed < -40, log_failed, log(-np.log1p(-exp(log_failed))))
+                return np.where(log_failed < log_left, early, log(-log_left))
+        return self._log_mean(name, *log_times)
+
+    def among_failing_within(self, start: float, stop: float) -> MeanOverUnits:
+        return self if (start, stop) == (0, np.inf) else replace(self, seen=(start, stop))
