@@ -4,7 +4,6 @@ import errno
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,6 @@ import pandas as pd
 
 from stanbath.arguments import checked_seed
 from stanbath.data.coerce import Data, as_lifedata
-from stanbath.data.lifedata import LifeData
 from stanbath.defaults import ENGINE
 from stanbath.docstrings import documented
 from stanbath.engines.choice import choose_engine
@@ -28,15 +26,16 @@ from stanbath.workflows.average import default_candidates
 from stanbath.workflows.backtest import fitter
 from stanbath.workflows.choices import Choice, Choices, covariates_used, stated_models
 from stanbath.workflows.report import (
-    findings,
     forecast_page,
     forecasting,
+    one_sample,
     page,
     regression,
     regression_page,
     regression_wording,
     wording,
 )
+from stanbath.workflows.report.findings import Findings
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -160,26 +159,34 @@ def write_report(
     formulas, path = stated_formulas(**options or {}), Path(path)
     if not path.parent.is_dir():  # at once, so that a long run is not lost
         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(path))
-    models = regression.models_for(families, engine, formulas) if formulas or families else {}
+    is_default, ahead = families is None, None
+    if families is None:  # a parameter that varies belongs to one family
+        families = ["weibull"] if formulas and formulas.varying else default_candidates(formulas)
+    models = stated_models(families, engine, [formulas])
     is_regression = any(map(formulas_of, models.values()))
     if at is not None and not is_regression:
         raise ValueError("`at` needs a regression; give aft or ph.")
     data = as_lifedata(data, covariates_used(models))
     if wanted:
         wanted.check(data)
-    is_default, ahead = families is None, None
+    asked = data, models, is_default, seed, engine
     with quietly():
         if is_regression:
-            seen = regression.investigate(data, models, is_default, at, seed, engine, announce)
-            verdict, details = regression_wording.verdict(seen), regression_page.details(seen)
-            made = Report(
-                path, seed, seen.answers, seen.comparison, seen.posterior, verdict, seen.average
-            )
+            design, setting = regression.design_and_setting(data, models, at)
+            analysis = regression.RegressionAnalysis(*asked, design, setting, at is not None)
+            seen = analysis.investigate(announce)
+            made = _report_of(seen, regression_wording.verdict(seen), path, seed)
+            details = regression_page.details(seen)
+        elif data.n_failures:
+            found = one_sample.SampleAnalysis(*asked, page.pictures_of).investigate(announce)
+            made = _report_of(found, wording.verdict(found), path, seed)
+            details = page.details(found)
         else:
-            made, details = _of_one_sample(data, path, families, seed, engine, announce)
+            bounds, details = one_sample.zero_failure_bounds(data), {}
+            verdict = wording.zero_failure_verdict(data, bounds)
+            made = Report(path, seed, bounds, None, None, verdict)
         if wanted and (source := made.average or made.posterior):
             announce("Forecasting, and testing the forecast on earlier data")
-            models = models or stated_models(default_candidates(None), engine)
             refit = fitter(models, is_default, seed, engine)
             outlook = forecasting.look_ahead(source, wanted, refit)
             made = replace(made, forecast=outlook.table, backtest=outlook.backtest)
@@ -192,22 +199,7 @@ def write_report(
     return made
 
 
-def _of_one_sample(
-    data: LifeData,
-    path: Path,
-    families: Sequence[Choice] | Mapping[str, Choice] | None,
-    seed: int,
-    engine: str,
-    announce: Callable[[str], None],
-) -> tuple[Report, dict[str, Any]]:
-    """With the details of its page."""
-    if not data.n_failures:
-        bounds = findings.zero_failure_bounds(data)
-        verdict = wording.zero_failure_verdict(data, bounds)
-        return Report(path, seed, bounds, None, None, verdict), {}
-    draw = partial(page.pictures_of, seed=seed)
-    found, drawn = findings.investigate(data, families, seed, engine, announce, draw)
-    average = found.candidates.average if found.candidates else None
-    verdict = wording.verdict(found)
-    made = Report(path, seed, found.answers, found.comparison, found.posterior, verdict, average)
-    return made, page.details(found, drawn)
+def _report_of(found: Findings, verdict: wording.Verdict, path: Path, seed: int) -> Report:
+    return Report(
+        path, seed, found.answers, found.comparison, found.posterior, verdict, found.average
+    )

@@ -20,8 +20,12 @@ from stanbath.results.result import inference_behind, inference_of
 from stanbath.version import __version__
 from stanbath.workflows.report.ages import Ages
 from stanbath.workflows.report.averaged import B10, MEDIAN, Candidates, spline_alone
-from stanbath.workflows.report.findings import Findings, modes_explained
-from stanbath.workflows.report.leading import MAX_UNITS_TO_SIMULATE
+from stanbath.workflows.report.findings import Findings
+from stanbath.workflows.report.one_sample import (
+    MAX_UNITS_TO_SIMULATE,
+    SampleFindings,
+    modes_explained,
+)
 from stanbath.workflows.report.phrases import percent, with_interval
 from stanbath.workflows.report.wording import Verdict
 
@@ -57,7 +61,8 @@ def render(
     )  # fmt: skip
 
 
-def of_one_family(posterior: Posterior) -> dict[str, Any]:
+def of_every_report(found: Findings) -> dict[str, Any]:
+    posterior = found.posterior
     chains, draws = inference_of(posterior).distributions.shape
     made = f"{chains} chains of {draws} draws by Stan's NUTS"
     if posterior.method == "importance":
@@ -68,27 +73,27 @@ def of_one_family(posterior: Posterior) -> dict[str, Any]:
         "priors": list(posterior.priors.values()),
         "sampling": f"{made}. {posterior.diagnostics.verdict}",
         "versions": ", ".join(f"{name} {version}" for name, version in posterior.versions.items()),
+        "ranking": ranking(found.comparison),
+        "weight": percent(found.weight),
+        "notes": [*found.passed_over * bool(found.average), *posterior.notes],
     }
 
 
-def details(found: Findings, drawn: list[Picture]) -> dict[str, Any]:
-    posterior, weights = found.posterior, _weights(found.candidates) if found.candidates else []
+def details(found: SampleFindings) -> dict[str, Any]:
+    weights = _weights(found.candidates) if found.candidates else []
     failures = found.comparison.table.query("status == 'failed'")["note"]
     tests = found.tests
     if tests is not None:
         tests = tests.rename(index=TEST_NAMES).dropna(axis=1, how="all")
-    return of_one_family(posterior) | {
-        "pictures": drawn,
+    return of_every_report(found) | {
+        "pictures": found.pictures,
         "annual_rates": _annual_rates(found.annual_rates),
         "weights": weights[: 1 + SHOWN_WEIGHTS],
         "rest": weights[:1] + weights[1 + SHOWN_WEIGHTS :],
         "remarks": _remarks(found.candidates) if found.candidates else [],
-        "ranking": ranking(found.comparison),
         "failures": [
             (", ".join(keys), note) for note, keys in failures.groupby(failures).groups.items()
         ],
-        "weight": percent(found.weight),
-        "notes": [*found.passed_over * bool(found.candidates), *posterior.notes],
         "tests": rows_of(tests, "test"),
         "check": rows_of(found.predictive_check, "statistic"),
     }

@@ -7,7 +7,7 @@ import numpy as np
 from stanbath.formatting import number
 from stanbath.reliability.settings import numeric_stresses
 from stanbath.workflows.report import page
-from stanbath.workflows.report.phrases import percent, with_interval
+from stanbath.workflows.report.phrases import with_interval
 from stanbath.workflows.report.regression import RegressionFindings
 
 _RATIOS = {"aft": "life is multiplied by", "ph": "the hazard is multiplied by"}
@@ -16,15 +16,12 @@ _RATIOS = {"aft": "life is multiplied by", "ph": "the hazard is multiplied by"}
 def details(found: RegressionFindings) -> dict[str, Any]:
     weights = found.average.weights.head(page.SHOWN_WEIGHTS) if found.average else {}
     terms = None if found.terms is None else found.terms[["df", "statistic", "p_value"]]
-    return page.of_one_family(found.posterior) | {
+    return page.of_every_report(found) | {
         "pictures": page.pictures(_drawings(found)),
         "effects": [_effects(found, target) for target in found.ratios],
         "terms": page.rows_of(terms, "term"),
         "weights": [["family", "weight"], *([k, f"{w:.3f}"] for k, w in weights.items())]
         * bool(found.average),
-        "weight": percent(found.average.weights[found.chosen]) if found.average else "",
-        "ranking": page.ranking(found.comparison),
-        "notes": found.posterior.notes,
     }
 
 

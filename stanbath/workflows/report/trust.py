@@ -8,6 +8,7 @@ from stanbath.reliability.extrapolation import Reach
 from stanbath.workflows.report.ages import Ages
 from stanbath.workflows.report.averaged import B10, MEAN, MEDIAN
 from stanbath.workflows.report.findings import Findings
+from stanbath.workflows.report.one_sample import SampleFindings
 from stanbath.workflows.report.phrases import listed, percent
 
 TURNS = {"minimum": "lowest", "maximum": "highest"}
@@ -20,7 +21,7 @@ _LARGE_PRIOR_SHARE, _LARGE_PRIOR_SHIFT = 0.3, 0.4
 Points = tuple[list[str], list[str]]
 
 
-def weigh(found: Findings) -> Points:
+def weigh(found: SampleFindings) -> Points:
     checks = [_sampling, _prior_pull, _against_maximum, _amount, _reach, _misfit]
     if found.candidates:
         checks = [_averaging, _model_choice, _spline, _infinite, _prior_pull, *checks[3:]]
@@ -28,13 +29,13 @@ def weigh(found: Findings) -> Points:
     return [text for some in against for text in some], [t for some in in_favour for t in some]
 
 
-def is_out_of_sight(found: Findings, name: str) -> bool:
+def is_out_of_sight(found: SampleFindings, name: str) -> bool:
     """Whether a life is so far beyond the data that its digits would be only the model's."""
     horizon = OUT_OF_SIGHT * found.posterior.data.time_range[1]
     return name in (B10, MEDIAN, MEAN) and bool(found.answers.loc[name, "lower"] > horizon)
 
 
-def _sampling(found: Findings) -> Points:
+def _sampling(found: SampleFindings) -> Points:
     posterior = found.posterior
     warnings = [*posterior.warnings, *found.passed_over]
     if found.fit and found.fit.status == "boundary":
@@ -49,20 +50,27 @@ def _sampling(found: Findings) -> Points:
     return warnings, ["The sampler passed its convergence checks."] * posterior.diagnostics.ok
 
 
-def _averaging(found: Findings) -> Points:
+def failed_leader(found: Findings) -> list[str]:
+    if found.average is None or found.posterior.diagnostics.ok:
+        return []
+    return [
+        f"The draws of {found.chosen} alone, whose parameters the page lists, failed their "
+        "checks. The answers do not use them."
+    ]
+
+
+def _averaging(found: SampleFindings) -> Points:
     assert found.candidates
-    table, warnings = found.candidates.average.table, list(found.source.warnings)
-    if not found.posterior.diagnostics.ok:
-        warnings.append(
-            f"The draws of {found.chosen} alone, whose parameters the page lists, failed their "
-            "checks. The answers do not use them."
-        )
+    table, warnings = (
+        found.candidates.average.table,
+        [*found.source.warnings, *failed_leader(found)],
+    )
     checked = percent(table["weight"][table["trusted"]].sum())
     passed = f"Candidates with {checked} of the weight passed the checks on their draws."
     return warnings, [passed] * (not warnings)
 
 
-def _model_choice(found: Findings) -> Points:
+def _model_choice(found: SampleFindings) -> Points:
     assert found.candidates
     own, warnings = found.candidates.own_answers, []
     shares = found.answers.loc[[B10, MEDIAN, MEAN], "model_share"]
@@ -78,7 +86,7 @@ def _model_choice(found: Findings) -> Points:
     return warnings, [f"The choice of model gives this much of the uncertainty: {listed(parts)}."]
 
 
-def _spline(found: Findings) -> Points:
+def _spline(found: SampleFindings) -> Points:
     assert found.candidates
     assert found.shape.probabilities is not None
     if found.candidates.spline is None:
@@ -102,7 +110,7 @@ def _spline(found: Findings) -> Points:
     return warnings, [text]
 
 
-def _infinite(found: Findings) -> Points:
+def _infinite(found: SampleFindings) -> Points:
     chances = found.answers.loc[[B10, MEDIAN, MEAN], "infinite"]
     parts = [f"{percent(p)} for the {_inline(str(k))}" for k, p in chances.items() if p > 0.025]
     if not parts:
@@ -114,7 +122,7 @@ def _infinite(found: Findings) -> Points:
     ], []
 
 
-def _prior_pull(found: Findings) -> Points:
+def _prior_pull(found: SampleFindings) -> Points:
     if not found.posterior.diagnostics.ok or found.weight < _WEIGHT_THAT_BEARS:
         return [], []
     pull, shares = found.prior_pull, found.prior_shares
@@ -141,7 +149,7 @@ def _is_close(value: float, answer: pd.Series) -> bool:
     return bool(max(lower, estimate / 2) <= value <= min(upper, 2 * estimate))
 
 
-def _against_maximum(found: Findings) -> Points:
+def _against_maximum(found: SampleFindings) -> Points:
     assert found.fit
     distribution = found.fit.distribution
     plain = {B10: distribution.ppf(0.1), MEAN: distribution.mean()}
@@ -157,7 +165,7 @@ def _against_maximum(found: Findings) -> Points:
     return [], ["Maximum likelihood, which uses no priors, gives much the same B10 and mean life."]
 
 
-def _age(found: Findings, age: float) -> str:
+def _age(found: SampleFindings, age: float) -> str:
     return Ages.of(found.source.data).number(age)
 
 
@@ -165,7 +173,7 @@ def _inline(name: str) -> str:
     return name if name == B10 else name.lower()
 
 
-def _amount(found: Findings) -> Points:
+def _amount(found: SampleFindings) -> Points:
     data = found.posterior.data
     if data.n_failures >= FEW_FAILURES:
         return [], []
@@ -174,7 +182,7 @@ def _amount(found: Findings) -> Points:
     return [f"There are only {data.n_failures} failures, which is few for choosing a family."], []
 
 
-def _reach(found: Findings) -> Points:
+def _reach(found: SampleFindings) -> Points:
     data, answers = found.posterior.data, found.answers
     far = [name for name in (B10, MEDIAN, MEAN) if answers.loc[name, "extrapolates"]]
     if not far:
@@ -191,7 +199,7 @@ def _reach(found: Findings) -> Points:
     ], []
 
 
-def _misfit(found: Findings) -> Points:
+def _misfit(found: SampleFindings) -> Points:
     check, warnings = found.predictive_check, []
     # A test of one family says little of an average in which it is one among several.
     plain = found.tests["p_plain"].min() if found.tests is not None and found.weight > 0.6 else 1

@@ -13,7 +13,7 @@ from stanbath.results.result import data_fact, inference_of
 from stanbath.workflows.report import trust
 from stanbath.workflows.report.ages import Ages, overall_annual_rate
 from stanbath.workflows.report.averaged import MEAN
-from stanbath.workflows.report.findings import Findings, time_on_test
+from stanbath.workflows.report.one_sample import SampleFindings, time_on_test
 from stanbath.workflows.report.phrases import listed, percent, rounded, with_interval
 
 _SHAPES = {
@@ -44,7 +44,7 @@ class Verdict:
     support: list[str]
 
 
-def verdict(found: Findings) -> Verdict:
+def verdict(found: SampleFindings) -> Verdict:
     headline, meaning = _headline(found)
     facts = [data_fact(found.posterior.data), _model(found), _shape(found)]
     facts += _annual_rates(found) + _weak_units(found) + _modes(found)
@@ -69,7 +69,7 @@ def without_mean(table: list[list[str]]) -> tuple[list[list[str]], tuple[str, st
     return [row for row in table if row[0] != MEAN], (MEAN, text)
 
 
-def _annual_rates(found: Findings) -> list[tuple[str, str]]:
+def _annual_rates(found: SampleFindings) -> list[tuple[str, str]]:
     if found.annual_rates is None:
         return []
     rates = found.annual_rates["estimate"].items()
@@ -77,11 +77,11 @@ def _annual_rates(found: Findings) -> list[tuple[str, str]]:
     return [("Annual failure rate", f"{_overall_rate(found)} overall: {by_age}")]
 
 
-def _overall_rate(found: Findings) -> str:
+def _overall_rate(found: SampleFindings) -> str:
     return f"{rounded(100 * overall_annual_rate(found.source.data), 2)}%"
 
 
-def _is_forced(found: Findings) -> bool:
+def _is_forced(found: SampleFindings) -> bool:
     """Whether no family that has any weight can take another shape."""
     families = [found.posterior.family]
     if found.candidates:
@@ -93,7 +93,7 @@ def _is_forced(found: Findings) -> bool:
     return is_monotone and all(one.hazard_shapes == (found.shape.shape,) for one in families)
 
 
-def _headline(found: Findings) -> tuple[str, str]:
+def _headline(found: SampleFindings) -> tuple[str, str]:
     posterior, shape = found.posterior, found.shape
     assert shape.probabilities is not None
     probability = round(shape.probabilities[shape.shape], 2)  # as the page shows it
@@ -121,7 +121,7 @@ def _headline(found: Findings) -> tuple[str, str]:
     return unsettled, f"Under the model used here it {verb}most likely {state}."
 
 
-def _model(found: Findings) -> tuple[str, str]:
+def _model(found: SampleFindings) -> tuple[str, str]:
     if found.candidates is None:
         return "Model", f"{found.posterior.family.title} ({found.chosen})"
     table = found.candidates.average.table
@@ -135,7 +135,7 @@ def _model(found: Findings) -> tuple[str, str]:
     )
 
 
-def _shape(found: Findings) -> tuple[str, str]:
+def _shape(found: SampleFindings) -> tuple[str, str]:
     shape, chances = found.shape, found.shape.probabilities
     assert chances is not None
     evidence = f"posterior probability {percent(chances[shape.shape])}"
@@ -159,7 +159,7 @@ def in_words(row: pd.Series, sign: str = "") -> str:
     return f"{estimate}{sign} ({interval}{sign})"
 
 
-def _weak_units(found: Findings) -> list[tuple[str, str]]:
+def _weak_units(found: SampleFindings) -> list[tuple[str, str]]:
     weak = found.candidates and found.candidates.weak
     if not weak or weak.probability < _WEAK_UNITS_WORTH_SAYING:
         return []
@@ -173,7 +173,7 @@ def _weak_units(found: Findings) -> list[tuple[str, str]]:
     return [("Weak units", text)]
 
 
-def _modes(found: Findings) -> list[tuple[str, str]]:
+def _modes(found: SampleFindings) -> list[tuple[str, str]]:
     last, ages, facts = found.source.data.time_range[1], Ages.of(found.source.data), []
     # The mode whose removal would gain most comes first.
     for mode, rows in sorted(found.modes.items(), key=lambda pair: -pair[1]["estimate"].iloc[1]):
@@ -187,7 +187,7 @@ def _modes(found: Findings) -> list[tuple[str, str]]:
     return facts
 
 
-def _table(found: Findings) -> list[list[str]]:
+def _table(found: SampleFindings) -> list[list[str]]:
     rows = dict(found.answers.iterrows())
     for turn, row in found.turns.iterrows():
         rows[f"Age of {trust.TURNS[str(turn)]} hazard"] = row
