@@ -205,3 +205,15 @@ def test_a_dict_of_families_keeps_its_models(report):
 def test_a_fixed_shape_is_no_finding(report):
     _, words = report(sb.load_dataset("devices"), [sb.Model("weibull", fixed={"shape": 3})])
     assert "takes it to be increasing, and every answer rests on that" in words
+
+
+@pytest.mark.parametrize("failed", [{"weibull"}, {"weibull", "lognormal"}], ids=["one", "all"])
+def test_a_regressions_page_says_whose_draws_failed(failed, tmp_path, monkeypatch):
+    monkeypatch.setattr(page, "pictures", lambda *_: [])
+    monkeypatch.setattr(leading, "sample", failing(failed))
+    data = sb.LifeData([*WEAR, *2 * WEAR], covariates={"x": [0] * 40 + [1] * 40})
+    options = {"families": ["weibull", "lognormal"], "aft": "x", "seed": 1, "engine": "embedded"}
+    made = sb.report(data, tmp_path / "r.html", **options)
+    assert made.posterior.family.key == ("lognormal" if len(failed) == 1 else "weibull")
+    assert "The draws of weibull failed their checks" in made.path.read_text()
+    assert ("whose parameters the page lists" in str(made.summary())) == (len(failed) == 2)
