@@ -1,1 +1,1 @@
-"""What is to be fitted: priors, the parameter layout, coordinates and the Stan data block."""
+"""A model on its data: its formulas, parameters and likelihood, and each program's data block."""
