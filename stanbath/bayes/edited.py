@@ -12,11 +12,9 @@ import numpy as np
 
 from stanbath.arrays import Floats
 from stanbath.errors import DataError
+from stanbath.stancode.library import STRING_OR_COMMENT
 
-# Comments and strings are matched too, so that a directive inside one is passed over.
-_INCLUDE = re.compile(
-    r'//[^\n]*|/\*.*?\*/|"[^"\n]*"|#include[ \t]+(?:"([^"\n]+)"|<([^>\n]+)>|(\S+))', re.DOTALL
-)
+_INCLUDE = re.compile(STRING_OR_COMMENT + r'|#include[ \t]+(?:"([^"\n]+)"|<([^>\n]+)>|(\S+))')
 
 
 @dataclass(frozen=True)

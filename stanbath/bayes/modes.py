@@ -91,13 +91,16 @@ def posterior_problem(
     return problem.unbounded()
 
 
-def integrated_problem(model: Specification, data: LifeData, draws: DistributionArray) -> Problem:
-    """For draws that sampled the groups' effects: with a quadrature that is exact among them."""
+def integrated_problem(
+    model: Specification, data: LifeData, draws: DistributionArray
+) -> tuple[Problem, float]:
+    """For draws that sampled the groups' effects: a quadrature, and its error among them."""
     prepared, resolution = PreparedData(data), 1
     while True:
         problem = posterior_problem(model, prepared, resolution)
-        if resolution == FINEST_INTEGRAL or _error_among(problem, draws.log_params) < 2e-3:
-            return problem
+        error = _error_among(problem, draws.log_params)
+        if resolution == FINEST_INTEGRAL or error < 2e-3:
+            return problem, error
         resolution *= 2
 
 

@@ -73,13 +73,16 @@ def regression_warnings(problem: Problem, integral_error: float) -> list[str]:
             f"With {len(design.groups)} groups their sd is very rough, and so is any answer for a "
             "new group. For these groups alone, use a factor."
         )
-    if regression.group_on and integral_error > 1e-2:
-        warnings.append(
-            "The distribution is so sharp beside the spread of the groups that their "
-            f"intercepts were integrated out only to within {integral_error:.1g} of the "
-            "log-likelihood."
-        )
-    return warnings
+    return warnings + (integral_warnings(integral_error) if regression.group_on else [])
+
+
+def integral_warnings(error: float) -> list[str]:
+    """For the error that the quadrature over the groups' intercepts leaves."""
+    warning = (
+        "The distribution is so sharp beside the spread of the groups that their intercepts were "
+        f"integrated out only to within {error:.1g} of the log-likelihood."
+    )
+    return [warning] if error > 1e-2 else []
 
 
 def origin_warnings(regressions: Iterable[Regression]) -> list[str]:

@@ -25,6 +25,7 @@ from stanbath.families import quantities
 from stanbath.families.distribution_array import DistributionArray, row_blocks
 from stanbath.formatting import Summary, from_log, number
 from stanbath.links import IDENTITY
+from stanbath.optimize.regression_checks import integral_warnings
 from stanbath.reliability.credible import DrawInference
 from stanbath.results.at_setting import PosteriorAtSetting
 from stanbath.results.draw_answers import DrawAnswers
@@ -164,7 +165,9 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
             warn(f"{self.family.key}: {self.diagnostics.verdict}")
         problem, is_exact = self._inference.problem, self.method == "hmc"
         if self._inference.run.sampled_its_groups:
-            problem = integrated_problem(self.model, self.data, self._distributions)
+            problem, error = integrated_problem(self.model, self.data, self._distributions)
+            for warning in integral_warnings(error):
+                warn(warning)
         return evidence.estimate(
             self.model, problem, self._inference.w, is_exact, checked_seed(seed)
         )

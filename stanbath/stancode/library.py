@@ -14,7 +14,8 @@ _PACKAGE = Path(__file__).resolve().parent.parent
 # A wheel carries the Stan files inside the package; a checkout has them beside it.
 STAN_DIR = _PACKAGE / "stan" if (_PACKAGE / "stan").is_dir() else _PACKAGE.parent / "stan"
 
-_COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
+# Match these first, so that nothing inside one is taken for code.
+STRING_OR_COMMENT = r'"[^"\n]*"|//[^\n]*|/\*(?s:.*?)\*/'
 _CALL = re.compile(r"\b([A-Za-z]\w*)\s*\(")
 _TYPES = r"int|real|complex|tuple|simplex|\w*(?:vector|matrix|ordered)|cholesky_factor_\w+"
 _DEFINED = re.compile(
@@ -23,12 +24,12 @@ _DEFINED = re.compile(
 
 
 def without_comments(code: str) -> str:
-    return _COMMENT.sub("", code)
+    return re.sub(STRING_OR_COMMENT, lambda found: found[0] if found[0][0] == '"' else "", code)
 
 
 def bare_code(code: str) -> str:
     """What a compiler sees: the same whatever the comments say, and however lines are broken."""
-    pieces = re.findall(r'"[^"\n]*"|//[^\n]*|/\*.*?\*/|\w+|\S', code, re.DOTALL)
+    pieces = re.findall(rf"{STRING_OR_COMMENT}|\w+|\S", code)
     return " ".join(piece for piece in pieces if not piece.startswith(("//", "/*")))
 
 
