@@ -11,7 +11,8 @@ from stanbath.families.distribution_array import DistributionArray
 from stanbath.specification.formulas.design import DesignRows
 from stanbath.specification.likelihood.regression_array import RegressionArray
 
-_GOLDEN_RATIO = (1 + 5**0.5) / 2
+# The multiples of either spread evenly over (0, 1), and are unrelated to those of the other.
+_GOLDEN_RATIO, _ROOT_OF_TWO = (1 + 5**0.5) / 2, 2**0.5
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -19,7 +20,7 @@ class MeanOverUnits(DistributionArray):
     """Its parameters are those of the regression `model`, with any effects of groups after them.
 
     `weights` are the units' shares. With `scores`, each unit is of a new group, whose effect is
-    that many standard deviations. The shares are among the units that fail within `seen`.
+    that many standard deviations. The shares are among the units whose life is within `seen`.
     """
 
     model: RegressionArray
@@ -32,12 +33,14 @@ class MeanOverUnits(DistributionArray):
     def of(
         cls, model: RegressionArray, units: DesignRows, counts: Ints, most: int
     ) -> MeanOverUnits:
-        """Over these units, or a systematic sample of `most`. A group without an effect is new."""
+        """Over these units, or a stratified sample of `most`. A group without an effect is new."""
         rows, weights, scores = np.flatnonzero(counts), counts[counts > 0], None
         are_new = units.group is not None and not model.effects.size
         if len(rows) > most or are_new:
-            ends = np.cumsum(counts)
-            rows = np.searchsorted(ends, (np.arange(most) + 0.5) / most * ends[-1])
+            # Equal steps could meet only one level of a factor that alternates.
+            ends, strata = np.cumsum(counts), np.arange(most)
+            places = strata + (strata + 1) * _ROOT_OF_TWO % 1
+            rows = np.searchsorted(ends, places / most * ends[-1])
             rows, weights = np.unique(rows, return_counts=True)
         if are_new:
             from scipy.special import ndtri
@@ -75,8 +78,11 @@ class MeanOverUnits(DistributionArray):
 
         log_weights = log(self.weights)
         if self.seen:
-            ends = np.clip(self.seen, 1e-300, 1e300)
-            log_weights = log_weights - self._of_each("log_interval", *ends)
+            start, stop = np.clip(self.seen, 1e-300, 1e300)
+            if self.seen[1] == np.inf:  # units that never fail are then seen too
+                log_weights = log_weights - self._of_each("logsf", start)
+            else:
+                log_weights = log_weights - self._of_each("log_interval", start, stop)
             log_weights -= logsumexp(log_weights, axis=-1, keepdims=True)
         times = (exp(np.clip(log_t, -700, 700)) for log_t in log_times)
         return logsumexp(log_weights + self._of_each(name, *times), axis=-1)

@@ -42,7 +42,8 @@ def test_the_shares_of_a_truncated_sample_are_among_the_units_seen():
 @pytest.mark.parametrize("time", [0.5, 2, 10])
 def test_units_of_new_groups_average_over_the_effects(time):
     plan = Plan({"aft": "x + (1 | g)"}, {"x": [0, 1] * 3, "g": [1, 1, 2, 2, 3, 3]}, None)
-    mean = of_all_units(plan.distribution(WEIBULL, {"shape": 8, "scale": 3, "x": 1, "sd(g)": 1}))
+    truth = {"shape": 8, "scale": 3, "x": 1, "sd(g)": 1}
+    mean = of_all_units(plan.distribution(WEIBULL, truth), 500)
 
     def failed(u):
         scales = 3 * np.exp([u, u + 1])
@@ -50,3 +51,20 @@ def test_units_of_new_groups_average_over_the_effects(time):
 
     wanted = integrate.quad(failed, -8, 8, limit=200)[0]
     assert np.exp(mean.logcdf(np.log(time))) == pytest.approx(wanted, abs=0.004)
+
+
+def test_a_sample_of_the_units_has_both_levels_of_a_factor_that_alternates():
+    x, z = np.repeat(np.linspace(0, 1, 100), 2), np.tile([0, 1], 100)
+    plan = Plan({"aft": "x + z"}, {"x": x.tolist(), "z": z.tolist()}, None)
+    mean = of_all_units(plan.distribution(WEIBULL, {"shape": 2, "scale": 1, "x": 1, "z": 3}), 100)
+    wanted = stats.weibull_min.cdf(5, 2, scale=np.exp(x + 3 * z)).mean()
+    assert np.exp(mean.logcdf(np.log(5))) == pytest.approx(wanted, abs=0.02)
+
+
+def test_units_that_never_fail_are_among_those_that_enter_late():
+    plan = Plan({"varying": {"susceptible": "x"}}, {"x": X.tolist()}, None)
+    truth = {"shape": 2, "scale": 3, "susceptible": 0.5, "susceptible(x)": -1}
+    mean = of_all_units(plan.distribution(sb.cure("weibull"), truth), 10)
+    logs = mean.among_failing_within(2, np.inf).logsf(np.log([2, 6]))
+    left = 1 - stats.weibull_min.cdf([[2], [6]], 2, scale=3) / (1 + np.exp(X))
+    assert np.exp(logs[1] - logs[0]) == pytest.approx(np.mean(left[1] / left[0]), rel=1e-10)

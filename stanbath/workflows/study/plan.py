@@ -23,7 +23,6 @@ from stanbath.specification.statement import stated_formulas
 from stanbath.workflows.study import fields
 
 PLAN_KEYS = ("aft", "ph", "varying", "steps", "covariates", "at")
-_SETTINGS_AVERAGED = 500
 
 
 @dataclass(frozen=True)
@@ -110,9 +109,12 @@ def lifetimes_of(
     return times, covariates_of(data)
 
 
-def of_all_units(distribution: DistributionArray) -> DistributionArray:
-    """That of a unit drawn at random from a plan's. Without a plan, every unit has the same."""
+def of_all_units(distribution: DistributionArray, most: int) -> DistributionArray:
+    """That of a unit drawn at random from a plan's, or from `most` of them.
+
+    Without a plan, every unit has the same.
+    """
     if not isinstance(distribution, RegressionArray):
         return distribution
     settings, which = distribution.regression.design.settings
-    return MeanOverUnits.of(distribution, settings, np.bincount(which), _SETTINGS_AVERAGED)
+    return MeanOverUnits.of(distribution, settings, np.bincount(which), most)
