@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from itertools import product
 from pathlib import Path, PurePosixPath
@@ -15,6 +16,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 _POOL_NAME = "stanbath-pool"
 _BLAS_LOCK = threading.Lock()
+_ARE_CORES_TAKEN = ContextVar("are_cores_taken", default=False)
 _QUOTA_FILES = {  # of control groups, version 2 and version 1
     "sys/fs/cgroup": ("cpu.max",),
     "sys/fs/cgroup/cpu": ("cpu.cfs_quota_us", "cpu.cfs_period_us"),
@@ -26,11 +28,23 @@ def available_cores(*, heed_openmp: bool = True) -> int:
     stated = os.environ.get("STANBATH_CORES", "")
     if stated and not (stated.isdecimal() and int(stated)):
         raise ValueError(f"STANBATH_CORES must be a whole number, 1 or more, not {stated!r}")
+    if _ARE_CORES_TAKEN.get():
+        return 1
     limit = stated or os.environ.get("OMP_NUM_THREADS", "") * heed_openmp
     if limit.isdecimal() and int(limit):
         return int(limit)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return max(1, math.ceil(min(cores or 1, cpu_quota())))
+
+
+@contextmanager
+def on_one_core() -> Iterator[None]:
+    """For an item of a job that has shared the cores out already."""
+    token = _ARE_CORES_TAKEN.set(True)
+    try:
+        yield
+    finally:
+        _ARE_CORES_TAKEN.reset(token)
 
 
 @cache

@@ -65,4 +65,6 @@ class StanFunction:
         try:
             return self._handles[entry]({name: x[rows] for name, x in arrays.items()} | reals)
         except RuntimeError as error:
+            if "result writer failed" in str(error):  # ctypes drops a Ctrl-C as its callback starts
+                raise KeyboardInterrupt from None
             raise EngineError(f"{self._name} failed in Stan: {error}") from None

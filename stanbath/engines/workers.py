@@ -18,10 +18,10 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, Generic, TypeVar
 
-from stanbath.cores import available_cores
+from stanbath.cores import available_cores, on_one_core
 from stanbath.engines import side_process
 from stanbath.engines.optimiser import Stuck
-from stanbath.errors import FitWarning
+from stanbath.errors import EngineError, FitWarning
 from stanbath.progress import counted
 
 T = TypeVar("T")
@@ -58,7 +58,14 @@ def stream_on_cores(
     task: Callable[[int], T], count: int, cores: int
 ) -> Generator[tuple[int, T], None, None]:
     """For a long job that may be stopped: the items begin in order, and come as they finish."""
-    with Job(task, count, in_order=True).shared_with(min(cores, count) - 1) as job:
+    helpers = min(cores, count) - 1
+
+    def within_its_core(number: int) -> T:
+        with on_one_core():
+            return task(number)
+
+    job = Job(within_its_core if helpers else task, count, in_order=True)
+    with job.shared_with(helpers):
         yield from job.finished()
 
 
@@ -144,7 +151,7 @@ class Job(Generic[T]):
         return bool(self._waiting) and not self.is_over.is_set()
 
     def help(self) -> None:
-        """In a worker's thread."""
+        """In a worker's thread, until the items run out or its process ends."""
         side_process.call_aside(partial(_take_job, self._packed))
         process = side_process.side_process()
         while self.has_items:
@@ -152,6 +159,8 @@ class Job(Generic[T]):
             self._busy.add(process)
             try:
                 packed = side_process.call_aside(partial(_run_item, number))
+            except (Stuck, EngineError):  # that item is the caller's, and a new process goes on
+                return
             finally:
                 self._busy.discard(process)
                 self._returned.put((number, packed))
@@ -198,8 +207,7 @@ class _Worker(threading.Thread):
         elif not job.is_over.wait(0 if self._has_started else _WORTH_STARTING):
             self._has_started = True
             while job.has_items:
-                with suppress(Stuck):  # that item is the caller's, and a new process goes on
-                    job.help()
+                job.help()
 
 
 def _hand_out(job: _Order, count: int) -> None:

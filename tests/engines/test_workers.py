@@ -59,6 +59,31 @@ def test_the_caller_redoes_what_a_worker_could_not_finish(two_cores, tmp_path, m
     assert (tmp_path / "begun").exists()
 
 
+def test_a_worker_that_dies_is_replaced(two_cores, tmp_path):
+    replaced = tmp_path / "replaced"
+
+    def die_once(number):
+        if number == 5:
+            os._exit(1)
+        replaced.touch()
+        return -number
+
+    def wait(number):
+        deadline = time.monotonic() + 120
+        while number == 0 and not replaced.exists() and time.monotonic() < deadline:
+            time.sleep(0.01)
+        return number
+
+    assert shared(tmp_path, die_once, wait)[4:] == [-4, 5]
+
+
+def test_the_items_of_a_stream_do_not_share_the_cores_again(two_cores):
+    def cores_seen(cores):
+        return {seen for _, seen in workers.stream_on_cores(lambda _: available_cores(), 4, cores)}
+
+    assert (cores_seen(2), cores_seen(1)) == ({1}, {2})
+
+
 def test_ctrl_c_ends_a_busy_worker(two_cores, tmp_path):
     processes = []
 
