@@ -141,8 +141,8 @@ class FleetAnswers(Curves):
         if not isinstance(by, str | None):
             raise TypeError(f"by must be the name of one column, not {by!r}")
         if fleet is None:
-            return survivors_of(self._fleet, coding_of(self), warranty, by)
-        return fleet_from(fleet, coding_of(self), warranty, by)
+            return survivors_of(self._fleet, design_of(self), warranty, by)
+        return fleet_from(fleet, design_of(self), warranty, by)
 
     def _for_fleet(self, fleet: Fleet, of: Callable[[Fleet], pd.DataFrame]) -> pd.DataFrame:
         tables = {key: self._described(of(units), units) for key, units in fleet.groups().items()}
@@ -176,7 +176,7 @@ class FleetAnswers(Curves):
         return self.data
 
 
-def coding_of(result: FleetAnswers) -> Design | None:
+def design_of(result: FleetAnswers) -> Design | None:
     inference = result._inference
     if not (columns := regression_columns(inference.columns())):
         return None

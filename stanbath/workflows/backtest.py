@@ -20,7 +20,7 @@ from stanbath.reliability.fleet_sources import of_rows
 from stanbath.reliability.forecast import Forecaster, Periods
 from stanbath.reliability.remaining import one_number
 from stanbath.results.average import Average
-from stanbath.results.fleet_answers import coding_of, fleet_table
+from stanbath.results.fleet_answers import design_of, fleet_table
 from stanbath.results.posterior import Posterior
 from stanbath.results.result import inference_behind
 from stanbath.workflows.average import average_of, default_candidates
@@ -116,7 +116,7 @@ def backtest_of(
         try:
             with quietly():
                 result = fit(past.data)
-            fleet = of_rows(history.data, coding_of(result), past.rows, past.ages, past.counts)
+            fleet = of_rows(history.data, design_of(result), past.rows, past.ages, past.counts)
         except (DataError, FitError) as error:
             raise type(error)(f"At step {step} of the backtest: {error}") from None
         for text in result.warnings:

@@ -217,3 +217,12 @@ def test_a_regressions_page_says_whose_draws_failed(failed, tmp_path, monkeypatc
     assert made.posterior.family.key == ("lognormal" if len(failed) == 1 else "weibull")
     assert "The draws of weibull failed their checks" in made.path.read_text()
     assert ("whose parameters the page lists" in str(made.summary())) == (len(failed) == 2)
+
+
+def test_a_family_without_a_scale_can_lead_a_regressions_page(tmp_path, monkeypatch):
+    monkeypatch.setattr(page, "pictures", lambda *_: [])
+    x = np.tile([0, 1], 20)
+    times = np.log1p(2 * np.random.default_rng(1).exponential(size=40)) ** 2 * np.exp(0.5 * x)
+    options = {"families": ["chen", "lognormal"], "aft": "x", "seed": 1, "engine": "embedded"}
+    made = sb.report(sb.LifeData(times, covariates={"x": x}), tmp_path / "r.html", **options)
+    assert made.posterior.family.key == made.average.weights.idxmax() == "chen"

@@ -15,7 +15,7 @@ from stanbath.reliability.fleet_sources import survivors_of
 from stanbath.reliability.forecast import Forecaster, Periods
 from stanbath.reliability.prior_influence import prior_doubt
 from stanbath.reliability.remaining import one_number
-from stanbath.results.fleet_answers import FleetAnswers, coding_of, fleet_table
+from stanbath.results.fleet_answers import FleetAnswers, design_of, fleet_table
 from stanbath.results.result import inference_behind
 from stanbath.workflows.backtest import backtest_of
 
@@ -67,7 +67,7 @@ def look_ahead(source: FleetAnswers, wanted: Wanted, fit: Callable[[LifeData], A
     is_whole = period % 1 == 0 and 1 < period <= _MOST_WHOLE_PERIODS
     parts = int(period) if is_whole else _PARTS
     periods = Periods.ending(period * np.arange(1, parts + 1) / parts, cumulative=True)
-    fleet = survivors_of(source.data, coding_of(source), wanted.warranty, None)
+    fleet = survivors_of(source.data, design_of(source), wanted.warranty, None)
     forecaster = Forecaster(inference, None, 0, SEED)
     fan: list[list[int]] = []
     shares = [0.5 + side * band / 2 for band in BANDS for side in (-1, 1)]

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from stanbath.bayes.candidate import is_fitted_in_own_unit
 from stanbath.bayes.draws import Draws
 from stanbath.bayes.importance_draws import importance_draws
 from stanbath.bayes.sampling import sample
@@ -34,8 +35,10 @@ def parametric_candidates(mean: Average) -> tuple[dict[str, Specification], list
     """The candidates that could be shown as one formula, the best first, and why others lead."""
     candidates = run_of(mean).candidates
     models = {label: one.model for label, one in candidates.items() if one.method}
-    # The spline is no formula, and a family without a scale was averaged in another unit.
-    formulas = {k: m for k, m in models.items() if m.family is not SPLINE and m.family.scale_free}
+    # The spline is no formula, and another unit of time would make another model.
+    formulas = {
+        k: m for k, m in models.items() if not (m.family is SPLINE or is_fitted_in_own_unit(m))
+    }
     formulas = formulas or models
     # Draws that failed in the average would take seconds to fail again.
     first = next((i for i, label in enumerate(formulas) if candidates[label].trusted), 0)
