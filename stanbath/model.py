@@ -19,6 +19,7 @@ from stanbath.engines.choice import choose_engine
 from stanbath.engines.protocol import Engine
 from stanbath.errors import check_choice, warn
 from stanbath.export import write_export
+from stanbath.families.record import Family
 from stanbath.optimize.estimation import estimate
 from stanbath.optimize.point_estimate import fit_point
 from stanbath.optimize.prepared import PreparedData
@@ -35,6 +36,7 @@ from stanbath.specification.released_data import released_data
 from stanbath.specification.statement import (
     Specification,
     build_problem,
+    family_in,
     formulas_of,
     layout_in,
     program_of,
@@ -84,6 +86,11 @@ class Model(Specification):
     >>> model.map([2, 5, 9, 14, 30]).params.round(2).to_dict()
     {'shape': 1.29, 'scale': 13.34}
     """
+
+    @property
+    def family(self) -> Family:
+        """The family. In a fitted regression's model, its `names` end with the coefficients."""
+        return layout_in(self).as_family
 
     def mle(self, data: Data) -> Fit:
         """The maximum-likelihood estimate: the best regular maximum, with no starting values.
@@ -378,7 +385,7 @@ class Model(Specification):
         ['data.json', 'inits.json', 'model.stan']
         """
         for message in write_export(*self._with(data), Path(folder), overwrite):
-            warn(f"{self.family.key}: {message}")
+            warn(f"{family_in(self).key}: {message}")
         return Path(folder)
 
     def stan_code(self) -> str:

@@ -19,7 +19,7 @@ from stanbath.families.record import Family
 from stanbath.optimize.prepared import PreparedData
 from stanbath.specification.likelihood.observations import reference_time
 from stanbath.specification.problem import Problem
-from stanbath.specification.statement import Specification, formulas_of, layout_in
+from stanbath.specification.statement import Specification, family_in, formulas_of, layout_in
 
 _FIRST_DRAWS = 150
 _MOST_DRAWS = 12_000
@@ -70,7 +70,7 @@ class Approximation:
 
     @property
     def family(self) -> Family:
-        return self.model.family
+        return family_in(self.model)
 
     @property
     def problem(self) -> Problem:
@@ -164,4 +164,4 @@ class Approximation:
 
 def is_fitted_in_own_unit(model: Specification) -> bool:
     """A family without a scale gets the last time as its unit, unless values were stated for it."""
-    return not (model.family.scale_free or model.priors or model.fixed or formulas_of(model))
+    return not (family_in(model).scale_free or model.priors or model.fixed or formulas_of(model))

@@ -27,6 +27,7 @@ from stanbath.specification.statement import (
     Specification,
     build_problem,
     data_warnings,
+    family_in,
     model_notes,
     regression_of,
 )
@@ -67,7 +68,7 @@ def curve_moments(run: Moments, quantity: Quantity) -> tuple[Floats, Floats]:
     start = problem.coordinates.from_parameters_within_bounds(run.distributions.log_params)
     moments = _moments(problem, choose_engine(run.engine), start, integrands, labels)
     for message in moments.warnings:
-        warn(f"{run.model.family.key}: {message}")
+        warn(f"{family_in(run.model).key}: {message}")
     return exp(moments.log_mean), exp(moments.log_sd)
 
 

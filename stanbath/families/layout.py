@@ -11,7 +11,7 @@ import numpy as np
 
 from stanbath.arrays import Floats
 from stanbath.errors import unknown_choice
-from stanbath.families.record import Family, Parameter
+from stanbath.families.record import Family, Parameter, code_of
 from stanbath.links import LINKS, Link
 
 Role = Literal["family", "coefficients", "sd", "effects"]
@@ -108,6 +108,24 @@ class Layout:
     def from_link_scale(self, linked: Floats) -> Floats:
         columns = [link.inverse(linked[..., j]) for j, link in enumerate(self.links)]
         return np.stack(columns, axis=-1)
+
+    @cached_property
+    def as_family(self) -> Family:
+        return ListedFamily(self) if self.added else self.family
+
+
+class ListedFamily(Family):
+    """A baseline that lists a regression's parameters, as the released `Model.family` does.
+
+    It is only to be read: a model that is made from it takes the baseline.
+    """
+
+    _baseline: Family
+
+    def __init__(self, layout: Layout) -> None:
+        baseline = layout.family
+        vars(self).update(vars(baseline), _baseline=baseline, _stan=code_of(baseline))
+        vars(self).update(parameters=layout.parameters, names=layout.names)
 
 
 @lru_cache(maxsize=256)

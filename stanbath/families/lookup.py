@@ -8,6 +8,7 @@ from typing import Any
 from stanbath import limits
 from stanbath.errors import check_choice
 from stanbath.families.catalogue import from_catalogue
+from stanbath.families.layout import ListedFamily
 from stanbath.families.record import (
     Family,
     is_built_in,
@@ -24,7 +25,7 @@ _QUOTED = r'"(?:[^"\\]|\\.)*"'
 def get_family(name: str | Family) -> Family:
     """The family of this key, abbreviation or text form, such as "cure(weibull)"."""
     if isinstance(name, Family):
-        return name
+        return name._baseline if isinstance(name, ListedFamily) else name
     text = str(name).strip()
     if not re.search(r"[()]", text):
         if text.lower() in STRUCTURES:

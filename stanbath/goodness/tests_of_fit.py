@@ -20,7 +20,7 @@ from stanbath.optimize.estimation import reestimate
 from stanbath.optimize.point_estimate import PointEstimate
 from stanbath.reliability.residuals import residual_data
 from stanbath.specification.likelihood.regression_array import RegressionArray
-from stanbath.specification.statement import has_causes, regression_of
+from stanbath.specification.statement import family_in, has_causes, regression_of
 
 TEST_NAMES = {
     "ks": "Kolmogorov-Smirnov",
@@ -99,7 +99,7 @@ def goodness_of_fit(fit: PointEstimate, replicates: int, seed: int) -> GoodnessO
         notes.append(f"p_bootstrap is from {len(simulated)} refitted samples, with seed {seed}.")
     else:
         notes.append("Pass replicates=500 or so for bootstrap p-values.")
-    return GoodnessOfFit(fit.model.family.key, table, tuple(notes))
+    return GoodnessOfFit(family_in(fit.model).key, table, tuple(notes))
 
 
 def simulated_plain_p_values(fit: PointEstimate, replicates: int, seed: int) -> pd.Series:

@@ -22,6 +22,7 @@ from stanbath.specification.statement import (
     Specification,
     cause_notes,
     data_warnings,
+    family_in,
     held_at_one,
     model_notes,
     size_warnings,
@@ -64,11 +65,11 @@ def fit_point(
     status, explanation = optimum.status, optimum.explanation
     warnings = [explanation] if explanation else []
     if optimum.unbounded and RISES_TO_FIRST_FAILURE not in explanation:
-        warnings.append(_UNBOUNDED_POSTERIOR if use_priors else _why_unbounded(model.family))
+        warnings.append(_UNBOUNDED_POSTERIOR if use_priors else _why_unbounded(family_in(model)))
     if size and peak_on_last_failures(found.problem, optimum.log_params) > SUSPECT_RATIO:
         warnings.append(_NEAR_SPIKE)
     warnings += data_warnings(data, size) + size_warnings(model, optimum.log_params)
-    if kinds_in(model.family):
+    if kinds_in(family_in(model)):
         warnings += structure_warnings(
             *found.problem.distribution_at_mean(found.distributions.log_params)
         )
@@ -83,7 +84,7 @@ def fit_point(
     )
     if held_at_one(model, use_priors) and status == "interior" and not use_priors:
         status, explanation = "ridge", model_notes(model, use_priors)[-1]
-    if structure_of(model.family):
+    if structure_of(family_in(model)):
         notes += describe_labelling(model, use_priors, "this estimate")
         doubts, remarks = remarks_on_estimate(model, found.problem, optimum)
         warnings, notes = warnings + doubts, notes + remarks

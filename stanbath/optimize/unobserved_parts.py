@@ -18,7 +18,7 @@ from stanbath.optimize.search import regular_end
 from stanbath.specification.parameters.labels import labellings, log_ages_of_parts, relabelled
 from stanbath.specification.parameters.regression_coordinates import RegressionCoordinates
 from stanbath.specification.problem import Problem
-from stanbath.specification.statement import Specification, has_causes
+from stanbath.specification.statement import Specification, family_in, has_causes
 
 Remarks = tuple[list[str], list[str]]  # warnings and notes
 _CLOSE = 2.0  # the fall in log-likelihood that a 95% interval allows
@@ -66,7 +66,7 @@ def remarks_on_draws(model: Specification, problem: Problem, log_params: Floats)
 
 
 def _unobserved(model: Specification) -> Structure | None:
-    structure = structure_of(model.family)
+    structure = structure_of(family_in(model))
     return structure if structure and len(structure.parts) > 1 and not has_causes(model) else None
 
 
@@ -111,7 +111,7 @@ def _which_is_early(model: Specification, problem: Problem, early: int, where: s
 
 
 def _early(model: Specification, problem: Problem, log_params: Floats) -> Ints:
-    baseline, coordinates = model.family, problem.coordinates
+    baseline, coordinates = family_in(model), problem.coordinates
     log_params = relabelled(model, log_params, problem.priors is not None)
     if isinstance(coordinates, RegressionCoordinates):
         log_params = coordinates.to_mean(log_params)

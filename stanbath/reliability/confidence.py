@@ -29,7 +29,7 @@ from stanbath.reliability.inference import Bounds, ModelInference
 from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.parameters.entries import latest_threshold
 from stanbath.specification.problem import Problem
-from stanbath.specification.statement import layout_in, regression_of
+from stanbath.specification.statement import family_in, layout_in, regression_of
 
 INTERVAL_METHODS = ("profile", "wald", "wald-natural", "bootstrap")
 # By run, so that every setting of a regression shares them.
@@ -148,7 +148,7 @@ class PointInference(ModelInference[PointEstimate]):
 
     @cached_property
     def _free_threshold(self) -> int | None:
-        family = self.run.model.family
+        family = family_in(self.run.model)
         column = threshold_column(family)
         return (
             column if column is not None and family.names[column] in self.run.free_names else None
@@ -206,7 +206,7 @@ class PointInference(ModelInference[PointEstimate]):
         def refit(data: Any) -> Floats:
             distributions = reestimate(run.model, data, run.method, engine).distributions
             change = run.distributions.log_unit - distributions.log_unit
-            return change_unit(run.model.family, distributions.log_params, change)
+            return change_unit(family_in(run.model), distributions.log_params, change)
 
         if (replicates, seed) not in self._bootstraps:
             refits = bootstrap.replicate(

@@ -27,7 +27,7 @@ from stanbath.results.pooled_answers import PooledAnswers
 from stanbath.results.regression import RegressionAnswers
 from stanbath.results.result import data_fact
 from stanbath.specification.likelihood.regression_array import NEEDS_A_SETTING
-from stanbath.specification.statement import formulas_of, has_causes
+from stanbath.specification.statement import family_in, formulas_of, has_causes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,7 +76,7 @@ class Average(PooledAnswers, RegressionAnswers[AverageAtSetting], ByMode["Averag
         """A row for each candidate: its weight, its evidence, how it was sampled, and a note."""
         rows = {
             label: {
-                "group": group_of(one.model.family),
+                "group": group_of(family_in(one.model)),
                 **{name: getattr(one, name) for name in (*_COLUMNS, "note")},
             }
             for label, one in self._run.candidates.items()
@@ -88,7 +88,7 @@ class Average(PooledAnswers, RegressionAnswers[AverageAtSetting], ByMode["Averag
         models = [one.model for one in run.candidates.values()]
         if formulas_of(models[0]):
             raise FitError(NEEDS_A_SETTING)
-        modes = {frozenset(modes_of(model.family)) for model in models}
+        modes = {frozenset(modes_of(family_in(model))) for model in models}
         if not (all(map(has_causes, models)) and len(modes) == 1):
             raise FitError(
                 "This average has no failure modes. It has them for data with two modes or more, "

@@ -3,7 +3,7 @@
 from stanbath.families.record import Family, is_built_in, structure_of
 from stanbath.optimize.record import Run
 from stanbath.specification.parameters.priors import Beta, Normal
-from stanbath.specification.statement import default_priors_in
+from stanbath.specification.statement import default_priors_in, family_in
 
 DATA_COLUMNS = ("lower", "upper", "count", "entry")
 PLAIN_FIELDS = ("method", "engine", "versions", "settings", "priors")
@@ -60,8 +60,8 @@ def released_priors(family: Family) -> dict[str, tuple[float, float]] | None:
 
 def holds(run: Run) -> bool:
     """Whether this format can describe the run. Its first reader knew only its own defaults."""
-    model, released = run.model, released_priors(run.model.family)
-    is_positive = all(parameter.link == "log" for parameter in model.family.parameters)
+    model, released = run.model, released_priors(family_in(run.model))
+    is_positive = all(parameter.link == "log" for parameter in family_in(model).parameters)
     has_later_prior = any(isinstance(prior, Normal | Beta) for prior in model.priors.values())
     if released is None or has_later_prior or not is_positive:
         return False

@@ -10,7 +10,7 @@ from stanbath.data.lifedata import LifeData
 from stanbath.families.spline import KNOT_NAMES
 from stanbath.optimize.point_estimate import PointEstimate
 from stanbath.optimize.record import Run
-from stanbath.specification.statement import Specification, formulas_of, layout_in
+from stanbath.specification.statement import Specification, family_in, formulas_of, layout_in
 
 _REFERENCES = {
     "Carpenter et al., 2017": "Carpenter, B., Gelman, A., Hoffman, M. D., et al. (2017). Stan: a "
@@ -39,7 +39,7 @@ _NAMED_CANDIDATES = 3
 
 
 def text_of_run(run: Run) -> str:
-    family = run.model.family
+    family = family_in(run.model)
     formula = f", {family.formula}" if family.formula else ""
     source = f" (source: {family.citation})" if family.citation else ""
     sentences = [_data(run.data), f"The lifetime model was {family.title or family.key}{formula}"]
@@ -68,7 +68,7 @@ def text_of_average(run: Averaged) -> str:
     fitted = {label: one for label, one in run.candidates.items() if one.method}
     leading = [f"{k} ({one.weight:.2f})" for k, one in list(fitted.items())[:_NAMED_CANDIDATES]]
     models = [one.model for one in fitted.values()]
-    stated = [f"{k} ~ {v} in {m.family.key}" for m in models for k, v in m.priors.items()]
+    stated = [f"{k} ~ {v} in {family_in(m).key}" for m in models for k, v in m.priors.items()]
     others = f"{_listed(stated, '; ')}, and otherwise " if stated else ""
     sentences = [
         _data(run.data),
@@ -80,7 +80,7 @@ def text_of_average(run: Averaged) -> str:
         "Draws came from adaptive multiple importance sampling (Cornuet et al., 2012), checked by "
         "Pareto k (Vehtari et al., 2024).",
     ]
-    held = [f"{k} = {v:.6g} in {m.family.key}" for m in models for k, v in _fixed(m).items()]
+    held = [f"{k} = {v:.6g} in {family_in(m).key}" for m in models for k, v in _fixed(m).items()]
     sentences += [f"We fixed {_listed(held)}."] * bool(held)
     if by_nuts := [label for label, one in fitted.items() if one.method == "nuts"]:
         sentences.append(

@@ -32,6 +32,7 @@ from stanbath.results.plot_options import PlotKind, PlotOptions, listing_options
 from stanbath.specification.likelihood.subsample import is_worth_sampling
 from stanbath.specification.statement import (
     Specification,
+    family_in,
     fixed_at_origin,
     formulas_of,
     layout_in,
@@ -168,7 +169,7 @@ class Result(Curves):
     @property
     def family(self) -> Family:
         """The family that was fitted. That of a regression is its baseline."""
-        return self.model.family
+        return family_in(self.model)
 
     @property
     def log_params(self) -> pd.Series:

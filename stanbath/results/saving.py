@@ -36,6 +36,7 @@ from stanbath.specification.regression import Regression
 from stanbath.specification.statement import (
     Specification,
     default_priors_in,
+    family_in,
     fixed_at_origin,
     formulas_of,
     layout_in,
@@ -189,7 +190,7 @@ def _pack(run: Run, estimates: Estimates, folder: str, members: dict[str, Any]) 
 
 
 def _pack_model(model: Specification) -> dict[str, Any]:
-    family = model.family
+    family = family_in(model)
     entry = {
         **_pack_family(family),
         "priors": {k: {"type": type(p).__name__, **asdict(p)} for k, p in model.priors.items()},

@@ -25,6 +25,7 @@ from stanbath.specification.regression import Regression
 from stanbath.specification.statement import (
     Specification,
     completed,
+    family_in,
     formulas_of,
     has_causes,
     regression_of,
@@ -38,10 +39,10 @@ def bound_to(model: S, data: LifeData, pilot: Mapping[Target, Floats] | None = N
 
     A regression fits its `pilot`, unless that is given.
     """
-    family, priors, fixed = model.family, dict(model.priors), dict(model.fixed)
+    family, priors, fixed = family_in(model), dict(model.priors), dict(model.fixed)
     if awaits_modes(family):
         family = _for_each_mode(family, data)
-        priors, fixed = (_by_mode(model.family, family, stated) for stated in (priors, fixed))
+        priors, fixed = (_by_mode(family_in(model), family, stated) for stated in (priors, fixed))
     if modes := modes_of(family):
         possible_causes(data, modes)  # which refuses a mode that the model lacks
     regression = None
@@ -66,7 +67,7 @@ def bound_to(model: S, data: LifeData, pilot: Mapping[Target, Floats] | None = N
 
 def check_same_outcome(models: Sequence[Specification]) -> None:
     """Refuse to compare a likelihood of times and causes with one of the times alone."""
-    keys = {has_causes(model): model.family.key for model in models}
+    keys = {has_causes(model): family_in(model).key for model in models}
     if len(keys) > 1:
         raise ValueError(
             f"{keys[True]} explains the causes of the failures too, and {keys[False]} only their "
@@ -111,9 +112,9 @@ def _with_knots(fixed: dict[str, float], data: LifeData) -> dict[str, float]:
 
 
 def _check_threshold(model: Specification, data: LifeData, regression: Regression | None) -> None:
-    if (column := threshold_column(model.family)) is None:
+    if (column := threshold_column(family_in(model))) is None:
         return
-    name, first = model.family.names[column], latest_threshold(data)
+    name, first = family_in(model).names[column], latest_threshold(data)
     prior = model.priors.get(name)
     if regression and regression.code.moves_threshold:
         if prior and prior._range:

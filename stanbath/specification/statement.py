@@ -83,7 +83,7 @@ class Specification:
         compress: bool,
     ) -> None:
         check_choice("engine", engine, ENGINE_NAMES)
-        self.family, self.engine, self.compress = family, engine, bool(compress)
+        self._family, self.engine, self.compress = family, engine, bool(compress)
         self._fixed, self._priors = dict({} if fixed is None else fixed), dict(priors or {})
         layout = layout_in(self)
         self._default_priors: DefaultPriors = default_priors_of(layout)
@@ -128,7 +128,7 @@ class Specification:
         given = "".join(f", {name}={value}" for name, value in options.items() if value)
         for name, value in self._formulas.options.items() if self._formulas else ():
             given += f", {name}={'...' if name == 'steps' else repr(value)}"
-        return f"Model({self.family.key!r}{given}, engine={self.engine!r})"
+        return f"Model({self._family.key!r}{given}, engine={self.engine!r})"
 
 
 def stated_formulas(
@@ -190,7 +190,7 @@ def completed(
     copied._regression = regression
     copied._set(family, priors, fixed, model.engine, model.compress)
     copied._has_causes = causes
-    if family is model.family:
+    if family is model._family:
         own = copied._default_priors
         copied._default_priors = {name: model._default_priors.get(name, own[name]) for name in own}
     return copied
@@ -198,7 +198,7 @@ def completed(
 
 def with_formulas(model: S, formulas: Formulas | None) -> S:
     """A copy of a model of one sample, with these formulas."""
-    copied, family = copy(model), model.family
+    copied, family = copy(model), model._family
     copied._formulas, copied._regression = formulas, None
     copied._set(family, model.priors, model.fixed, model.engine, model.compress)
     copied._default_priors = {name: model._default_priors[name] for name in family.names}
@@ -224,6 +224,11 @@ def without_groups(model: S) -> S:
     return copied
 
 
+def family_in(model: Specification) -> Family:
+    """That of a regression is its baseline, whose parameters lack the coefficients."""
+    return model._family
+
+
 def formulas_of(model: Specification) -> Formulas | None:
     return model._formulas
 
@@ -235,7 +240,7 @@ def regression_of(model: Specification) -> Regression | None:
 
 def layout_in(model: Specification) -> Layout:
     """It has the coefficients only once the data have given their columns."""
-    return model._regression.layout if model._regression else layout_of(model.family)
+    return model._regression.layout if model._regression else layout_of(model._family)
 
 
 def fixed_at_origin(model: Specification) -> dict[str, float]:
@@ -250,7 +255,7 @@ def covariates_needed(model: Specification) -> list[str]:
 
 
 def program_of(model: Specification) -> Program:
-    family, formulas = model.family, model._formulas
+    family, formulas = model._family, model._formulas
     return fitting_program(family, formulas.code_for(family) if formulas else None)
 
 
@@ -258,8 +263,8 @@ def distributions_of(
     model: Specification, log_params: Floats, log_unit: float
 ) -> DistributionArray:
     if model._regression:
-        return RegressionArray(model.family, log_params, regression=model._regression)
-    return DistributionArray(model.family, log_params, log_unit)
+        return RegressionArray(model._family, log_params, regression=model._regression)
+    return DistributionArray(model._family, log_params, log_unit)
 
 
 def has_causes(model: Specification) -> bool:
@@ -287,14 +292,14 @@ def held_for_identification(family: Family, fixed: Mapping[str, float]) -> dict[
 
 def held_at_one(model: Specification, use_priors: bool) -> dict[str, float]:
     """What this model holds for want of identification. A prior on it sets it free."""
-    held = held_for_identification(model.family, model.fixed)
+    held = held_for_identification(model._family, model.fixed)
     return {
         name: value for name, value in held.items() if not (use_priors and name in model.priors)
     }
 
 
 def _not_estimated(model: Specification, use_priors: bool) -> dict[str, float]:
-    without_priors = {} if use_priors else traits_of(model.family).held_without_priors
+    without_priors = {} if use_priors else traits_of(model._family).held_without_priors
     return {**without_priors, **model._fixed, **held_at_one(model, use_priors)}
 
 
@@ -307,7 +312,7 @@ def rows_of(model: Specification, data: LifeData, resolution: int) -> Observatio
     """Those of the likelihood. A `resolution` of 0 keeps every one."""
     if model._regression is None:
         return observations_of(data, resolution)
-    modes = modes_of(model.family) * model._has_causes
+    modes = modes_of(model._family) * model._has_causes
     return regression_rows(model._regression, modes, resolution)
 
 
@@ -316,7 +321,7 @@ def build_problem(
 ) -> Problem:
     """The likelihood or distance of these rows, with or without the priors."""
     fixed = _not_estimated(model, use_priors)
-    regression, modes = model._regression, modes_of(model.family) * model._has_causes
+    regression, modes = model._regression, modes_of(model._family) * model._has_causes
     if modes and "position" in rows.terms:
         raise FitError(
             "Minimum distance cannot use the causes of failures. Use maximum likelihood."
@@ -327,13 +332,13 @@ def build_problem(
         rows = with_causes(rows, data, modes)
     priors, defaults = model._priors if use_priors else None, model._default_priors
     return Problem(
-        model.family, data, rows, fixed, priors, options, defaults, regression=regression
+        model._family, data, rows, fixed, priors, options, defaults, regression=regression
     )
 
 
 def model_notes(model: Specification, use_priors: bool) -> list[str]:
     """What a reader of any result of this model should know."""
-    family, notes = model.family, []
+    family, notes = model._family, []
     if not family.scale_free:
         notes.append(f"{family.key} has no scale parameter, so its fit depends on the time unit.")
     if traits_of(family).held_without_priors and not use_priors:
@@ -378,9 +383,9 @@ def size_warnings(model: Specification, log_params: Floats) -> list[str]:
     return [
         f"{p.name} is about {size:.3g}, but a parameter with the identity link must be of order 1, "
         "or its status and its intervals can be wrong. Give it a larger unit in the Stan code."
-        for p, size in zip(model.family.parameters, sizes, strict=False)
+        for p, size in zip(model._family.parameters, sizes, strict=False)
         if p.link == "identity"
         and size > _LARGEST_REAL
         and p.name not in model.fixed
-        and not is_built_in(model.family)
+        and not is_built_in(model._family)
     ]

@@ -24,7 +24,7 @@ from stanbath.model import Model
 from stanbath.progress import working
 from stanbath.results.average import Average
 from stanbath.specification.formulas.formulas import Formulas
-from stanbath.specification.statement import Specification, formulas_of, stated_formulas
+from stanbath.specification.statement import Specification, family_in, formulas_of, stated_formulas
 from stanbath.workflows.choices import (
     Choices,
     bound_models,
@@ -131,7 +131,7 @@ def average_of(
         raise ValueError("The candidates of an average must share their formulas.")
     models, left_out = bound_models(stated, data), {}
     if is_default and not (data.is_right & np.isinf(data.cutoff)).any():
-        left_out = {k: _NO_SURVIVOR for k, m in models.items() if can_last_for_ever(m.family)}
+        left_out = {k: _NO_SURVIVOR for k, m in models.items() if can_last_for_ever(family_in(m))}
     rule = reserve_with_covariates if is_default and formulas else reserve_for
     reserve = rule(data.n_failures)
     run = run_average(models, left_out, data, reserve, *options)

@@ -9,7 +9,12 @@ from stanbath.families.record import Family
 from stanbath.model import Model
 from stanbath.specification.binding import bound_to, check_same_outcome
 from stanbath.specification.formulas.formulas import Formulas, columns_to_read
-from stanbath.specification.statement import covariates_needed, formulas_of, with_formulas
+from stanbath.specification.statement import (
+    covariates_needed,
+    family_in,
+    formulas_of,
+    with_formulas,
+)
 
 Choice = str | Family | Model
 Choices = Choice | Iterable[Choice] | Mapping[str, Choice]
@@ -43,7 +48,7 @@ def stated_models(
     models: dict[str, Model] = {}
     seen: Counter[str] = Counter()
     for given, model in listed:
-        label = model.family.key if given is None else str(given)
+        label = family_in(model).key if given is None else str(given)
         if len(formulas) > 1 or (differ and given is None):
             label += f", {formulas_of(model) or 'no covariates'}"
         seen[label] += 1

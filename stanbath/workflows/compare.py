@@ -40,6 +40,7 @@ from stanbath.specification.regression import Regression
 from stanbath.specification.statement import (
     Specification,
     covariates_needed,
+    family_in,
     free_names,
     listed_formulas,
     regression_of,
@@ -251,7 +252,7 @@ def _failed_row(model: Specification, error: FitError) -> dict[str, Any]:
         "status": "failed",
         "unbounded": False,
         "hazard_shape": "",
-        "note": str(error).replace(f"{model.family.key} has", "The family has"),
+        "note": str(error).replace(f"{family_in(model).key} has", "The family has"),
     }
 
 

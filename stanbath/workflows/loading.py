@@ -41,6 +41,7 @@ from stanbath.specification.statement import (
     Specification,
     covariates_needed,
     distributions_of,
+    family_in,
     layout_in,
     regression_of,
     restored,
@@ -217,7 +218,7 @@ def _unpack_average(entry: dict[str, Any], reader: ArchiveReader, data: LifeData
         if not 0 <= row["count"] <= (0 if draws is None else draws.shape[0]):
             raise ValueError(f"{label} lacks its {row['count']} draws")
         if "tails" in saved:
-            fitted = model.family
+            fitted = family_in(model)
             size = len(continued_family(fitted).names) - len(fitted.names)
             row["tails"] = reader.array(saved["tails"], (row["count"], size))
         candidates[label] = Candidate(model, draws=draws, **row)

@@ -20,7 +20,13 @@ from stanbath.optimize.regression_checks import with_an_origin
 from stanbath.results.fit import Fit
 from stanbath.results.result import inference_of
 from stanbath.specification.binding import check_same_outcome
-from stanbath.specification.statement import Specification, formulas_of, layout_in, regression_of
+from stanbath.specification.statement import (
+    Specification,
+    family_in,
+    formulas_of,
+    layout_in,
+    regression_of,
+)
 
 Path = list[tuple[Family, SubModel]]
 _DEFAULT_REPLICATES = 200
@@ -161,11 +167,11 @@ def _is_regular(null: Fit, alternative: Fit) -> bool:
         groups = [one.group if (one := formulas_of(model)) else "" for model in (small, large)]
         has_same_groups = groups[0] == groups[1]  # an sd of 0 is on a boundary
         if (
-            code_of(small.family) == code_of(large.family)
+            code_of(family_in(small)) == code_of(family_in(large))
             and large.fixed.items() <= small.fixed.items()
         ):
             extra = small.fixed.items() - large.fixed.items()
-            on_ridge = any(r.at.items() <= extra for r in traits_of(large.family).ridges)
+            on_ridge = any(r.at.items() <= extra for r in traits_of(family_in(large)).ridges)
             is_inside = all(_is_inside(layout_in(small), *one) for one in extra)
             return is_inside and not on_ridge and has_same_groups
         formulas = formulas_of(small)
@@ -214,12 +220,12 @@ def _allows(large: Specification, null: Fit, path: Path) -> bool:
     log_params = at_null.log_params
     for _, sub in reversed(path):
         log_params = np.array(sub.embed(-LOG_ZERO if sub.kind == "zero" else 36, *log_params))
-    published = change_unit(large.family, log_params, -at_null.log_unit)
+    published = change_unit(family_in(large), log_params, -at_null.log_unit)
     for name, value in large.fixed.items():
-        j = index_of(large.family, name)
-        published[j] = links_of(large.family)[j].apply(value)
+        j = index_of(family_in(large), name)
+        published[j] = links_of(family_in(large))[j].apply(value)
     return bool(
-        abs(DistributionArray(large.family, published).log_likelihood(null.data) - null.loglik)
+        abs(DistributionArray(family_in(large), published).log_likelihood(null.data) - null.loglik)
         < 1e-6
     )
 

@@ -28,6 +28,7 @@ from stanbath.specification.binding import bound_to
 from stanbath.specification.statement import (
     Specification,
     default_priors_in,
+    family_in,
     formulas_of,
     layout_in,
     restored,
@@ -110,7 +111,7 @@ def rerun(path: str | PathLike[str], *, engine: str | None = None) -> Rerun:
 
 def _as_saved(saved: Specification, engine: str) -> Model:
     stated = {"priors": saved.priors, "fixed": saved.fixed, "compress": saved.compress}
-    family, formulas = verify(saved.family), formulas_of(saved)
+    family, formulas = verify(family_in(saved)), formulas_of(saved)
     return restored(Model, default_priors_in(saved), family, formulas, engine=engine, **stated)
 
 

@@ -22,6 +22,13 @@ def test_a_fixed_scale_gives_a_level_without_failures_a_maximum():
     assert fit.loglik == pytest.approx(-optimize.minimize(loss, [2, -2]).fun, abs=1e-6)
 
 
+def test_a_fitted_models_family_lists_the_coefficients_as_released():
+    fit = sb.Model("weibull", aft="celsius").mle(MOTORS)
+    family = fit.model.family
+    assert (family.key, family.names) == ("weibull", ("shape", "scale", "celsius"))
+    assert sb.Model(family, aft="celsius").family is fit.family is sb.FAMILIES["weibull"]
+
+
 def test_terms_are_tested_whatever_their_priors():
     model = sb.Model("weibull", {"celsius": sb.Normal(0, 1)}, aft="celsius")
     without = sb.Model("weibull").mle(MOTORS).loglik

@@ -19,7 +19,7 @@ from stanbath.families.record import (
 )
 from stanbath.families.weights import log_weights, logits_of
 from stanbath.specification.parameters.priors import Beta
-from stanbath.specification.statement import Specification, formulas_of, has_causes
+from stanbath.specification.statement import Specification, family_in, formulas_of, has_causes
 from stanbath.stancode.statement import Exchange
 
 # Parts are ordered by the age at which H reaches this. For a Weibull, 1 is reached at its scale.
@@ -39,7 +39,7 @@ class _Exchange(NamedTuple):
 
 def _exchanges(model: Specification, use_priors: bool) -> Iterator[_Exchange]:
     """The innermost first."""
-    names, formulas = model.family.names, formulas_of(model)
+    names, formulas = family_in(model).names, formulas_of(model)
     varying = formulas.varying if formulas else {}
 
     def stated(member: Member, columns: tuple[int, ...]) -> tuple[object, ...]:
@@ -48,7 +48,7 @@ def _exchanges(model: Specification, use_priors: bool) -> Iterator[_Exchange]:
         # A parameter that varies has coefficients of its own, which no other can take over.
         return (*priors, *(name if name in varying else model.fixed.get(name) for name in chosen))
 
-    for member in reversed(list(members_of(model.family))):
+    for member in reversed(list(members_of(family_in(model)))):
         structure, own = structure_of(member.family), [names[j] for j in member.columns]
         if swappable := traits_of(member.family).swappable:
             order = tuple(member.family.names.index(name) for name in swappable[0])
@@ -153,7 +153,7 @@ def describe_labelling(model: Specification, use_priors: bool, what: str) -> lis
                 f"they are ordered {_ORDER_IN_WORDS[structure.kind]}."
             )
         elif swappable := traits_of(member.family).swappable:
-            high, low = (model.family.names[member.column(name)] for name in swappable[1])
+            high, low = (family_in(model).names[member.column(name)] for name in swappable[1])
             sentences.append(
                 f"The two terms can swap labels without changing the distribution, so {what} is "
                 f"labelled with {high} above {low}."

@@ -13,6 +13,7 @@ from stanbath.reliability.pooled import PooledInference
 from stanbath.reliability.weak_units import weak_units
 from stanbath.results.average import Average, PooledAnswers, run_of
 from stanbath.results.shape_answers import HazardShape
+from stanbath.specification.statement import family_in
 
 B10, MEDIAN, MEAN = "B10 life", "Median life", "Mean life"
 _LEAST_DRAWS = 100  # for a candidate's own answers to be shown
@@ -61,7 +62,7 @@ def examine(average: Average) -> Candidates:
 
 def spline_alone(average: Average) -> PooledAnswers | None:
     for one in run_of(average).candidates.values():
-        if one.model.family is SPLINE and one.draws is not None:
+        if family_in(one.model) is SPLINE and one.draws is not None:
             own = one.draws.with_params(one.draws.log_params[one.count :])
             return PooledAnswers(PooledInference(average.data, [own.as_column()]))
     return None

@@ -16,7 +16,7 @@ from stanbath.families.spline import SPLINE
 from stanbath.optimize.prepared import PreparedData
 from stanbath.results.average import Average, run_of
 from stanbath.results.posterior import Posterior
-from stanbath.specification.statement import Specification
+from stanbath.specification.statement import Specification, family_in
 
 _MAX_ATTEMPTS = 3
 _BRIEF = {"warmup": 400, "draws": 700, "max_treedepth": 6, "most_runs": 2, "most_work": 5e6}
@@ -37,7 +37,7 @@ def parametric_candidates(mean: Average) -> tuple[dict[str, Specification], list
     models = {label: one.model for label, one in candidates.items() if one.method}
     # The spline is no formula, and another unit of time would make another model.
     formulas = {
-        k: m for k, m in models.items() if not (m.family is SPLINE or is_fitted_in_own_unit(m))
+        k: m for k, m in models.items() if not (family_in(m) is SPLINE or is_fitted_in_own_unit(m))
     }
     formulas = formulas or models
     # Draws that failed in the average would take seconds to fail again.
@@ -70,7 +70,7 @@ def lead(
     options: dict[str, Any] = {"seed": seed, "cores": cores} | (_BRIEF if is_brief else {})
 
     def draw(model: Specification) -> Draws:
-        if is_brief and structure_of(model.family):
+        if is_brief and structure_of(family_in(model)):
             run = importance_draws(model, prepared.data, seed=seed)
             if run.diagnostics.ok:
                 return run

@@ -10,6 +10,7 @@ from stanbath.data.levels import level_name
 from stanbath.reliability.contrasts import ratio_columns
 from stanbath.reliability.settings import numeric_stresses
 from stanbath.results.result import data_fact
+from stanbath.specification.statement import family_in
 from stanbath.workflows.report.ages import Ages
 from stanbath.workflows.report.averaged import B10, MEAN
 from stanbath.workflows.report.findings import is_mostly_beyond
@@ -208,7 +209,7 @@ def _trust(found: RegressionFindings) -> tuple[list[str], list[str]]:
         support.append(
             f"The data show no clear effect of {listed(weak)}. The intervals allow for that."
         )
-    if data.modes and not found.posterior.model.family.key.startswith("competing"):
+    if data.modes and not family_in(found.posterior.model).key.startswith("competing"):
         warnings.append(
             "The failure modes are pooled here, though stress seldom speeds them all alike. Name "
             "a competing model, or fit each mode with the others' failures as survivors."

@@ -10,6 +10,7 @@ from stanbath.data.lifedata import LifeData
 from stanbath.families.record import can_last_for_ever
 from stanbath.results.average import run_of
 from stanbath.results.result import data_fact, inference_of
+from stanbath.specification.statement import family_in
 from stanbath.workflows.report import trust
 from stanbath.workflows.report.ages import Ages, overall_annual_rate
 from stanbath.workflows.report.averaged import MEAN
@@ -89,7 +90,7 @@ def _is_forced(found: SampleFindings) -> bool:
     is_monotone = found.shape.shape in ("increasing", "decreasing", "constant")
     model = found.posterior.model
     if model.fixed and not found.candidates:  # a scale alone cannot change the shape
-        return all(p.time_power for p in model.family.parameters if p.name not in model.fixed)
+        return all(p.time_power for p in family_in(model).parameters if p.name not in model.fixed)
     return is_monotone and all(one.hazard_shapes == (found.shape.shape,) for one in families)
 
 

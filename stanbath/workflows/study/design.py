@@ -30,7 +30,7 @@ from stanbath.optimize.record import BAYESIAN_METHODS, DISTANCE_METHODS
 from stanbath.reliability.settings import one_setting
 from stanbath.specification.parameters.labels import describe_labelling, relabelled
 from stanbath.specification.parameters.priors import Prior
-from stanbath.specification.statement import free_names, held_at_one
+from stanbath.specification.statement import family_in, free_names, held_at_one
 from stanbath.workflows.study import fields
 from stanbath.workflows.study.cells import Cell, Truth
 from stanbath.workflows.study.estimators import DEFAULT_PRIORS, Estimator, read_estimators
@@ -253,15 +253,16 @@ def _check_estimable(truth: Truth, estimator: Estimator) -> None:
     if estimator.priors not in (*truth.priors, DEFAULT_PRIORS):
         raise ValueError(f"it lacks the priors {estimator.priors!r}, which another truth has")
     model, use_priors = truth.model(estimator.priors), estimator.method in BAYESIAN_METHODS
+    family = family_in(model)
     if "draws" in (options := dict(estimator.options)):
-        checked_draws(options["draws"], len(model.family.names), chains=options.get("chains", 1))
-    traits = traits_of(model.family)
+        checked_draws(options["draws"], len(family.names), chains=options.get("chains", 1))
+    traits = traits_of(family)
     if held_at_one(model, use_priors) and traits.redundant:
         raise ValueError(
             "{} and {} enter only as {}, so put one in `known`".format(*traits.redundant)
         )
-    unfitted = set(truth.free) & set(model.family.names) - set(free_names(model, use_priors))
-    if unfitted := unfitted | set(truth.free) & set(KNOT_NAMES if model.family is SPLINE else ()):
+    unfitted = set(truth.free) & set(family.names) - set(free_names(model, use_priors))
+    if unfitted := unfitted | set(truth.free) & set(KNOT_NAMES if family is SPLINE else ()):
         raise ValueError(f"{estimator.method} does not estimate {min(unfitted)}; put it in `known`")
     logs = truth.distributions.log_params
     if truth.has_causes or np.array_equal(relabelled(model, logs, use_priors), logs):
