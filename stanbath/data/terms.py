@@ -76,7 +76,8 @@ class Terms(NamedTuple):
 
 
 def _terms(kind: Kind, is_of: Mask, *columns: Floats) -> Terms:
-    chosen = [column[is_of] for column in columns]
+    rows = np.flatnonzero(is_of)  # far quicker than a mask where the kinds alternate
+    chosen = [column[rows] for column in columns]
     return Terms(kind, is_of, chosen[: len(kind.times)], chosen[len(kind.times) :])
 
 
@@ -122,5 +123,5 @@ def summed_by_row(
     values = np.zeros(shape)
     for terms in every:
         if len(terms.times[0]):
-            values[..., terms.is_of] += terms.kind.sign * evaluate(terms)
+            values[..., np.flatnonzero(terms.is_of)] += terms.kind.sign * evaluate(terms)
     return values
