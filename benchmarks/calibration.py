@@ -162,7 +162,7 @@ def observe(
         edges = np.array([0, *INSPECTIONS, np.inf])
         cell = np.searchsorted(edges, lifetimes)
         return sb.LifeData.intervals(edges[cell - 1], edges[cell], **rest)
-    return sb.LifeData(lifetimes, **rest)
+    return sb.LifeData(lifetimes, failed=True, **rest)
 
 
 def replicate(
