@@ -125,8 +125,10 @@ def test_it_is_saved_opened_without_stan_and_rerun(with_second_study, tmp_path, 
 )
 def test_an_unedited_program_gives_the_models_own_answers(family, formulas, tmp_path):
     model = sb.Model(family, **formulas)
-    own = model.sample(KIDNEY, seed=1, adapt_delta=0.9)
-    again = model.sample(KIDNEY, seed=2, adapt_delta=0.9, program=model.export(KIDNEY, tmp_path))
+    # A mixture's shares rest on rare visits to its tails, and take more draws to settle.
+    settings = {"adapt_delta": 0.9} | ({"draws": 8000} if "mixture" in family else {})
+    own = model.sample(KIDNEY, seed=1, **settings)
+    again = model.sample(KIDNEY, seed=2, program=model.export(KIDNEY, tmp_path), **settings)
     assert (again.stan_code, list(again.draws)) == (own.stan_code, list(own.draws))
     shifts = (again.log_draws.median() - own.log_draws.median()) / (own.log_draws.std() + 1e-9)
     assert shifts.abs().max() < 0.25
