@@ -2,6 +2,7 @@
 
 import json
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -220,5 +221,6 @@ def test_a_steep_wear_out_with_groups_has_the_posterior_of_a_grid():
 
 
 def test_no_line_of_a_template_is_long():
-    lines = [line for path in STAN_DIR.rglob("*.stan") for line in path.read_text().splitlines()]
+    templates = [*STAN_DIR.rglob("*.stan"), *Path(sb.__file__).parent.rglob("*.jinja")]
+    lines = [line for path in templates for line in path.read_text(encoding="utf-8").splitlines()]
     assert [line for line in lines if len(line) > 120] == []
