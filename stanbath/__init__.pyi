@@ -45,11 +45,15 @@ from .results.posterior import Posterior as Posterior
 from .results.prior_draws import PriorDraws as PriorDraws
 from .results.shape_answers import HazardShape as HazardShape
 from .results.tierney_kadane import TierneyKadane as TierneyKadane
+from .specification.parameters.priors import LKJ as LKJ
 from .specification.parameters.priors import Beta as Beta
+from .specification.parameters.priors import Cauchy as Cauchy
+from .specification.parameters.priors import Exponential as Exponential
 from .specification.parameters.priors import Gamma as Gamma
 from .specification.parameters.priors import LogNormal as LogNormal
 from .specification.parameters.priors import Normal as Normal
 from .specification.parameters.priors import Prior as Prior
+from .specification.parameters.priors import StudentT as StudentT
 from .specification.parameters.priors import Triangular as Triangular
 from .specification.parameters.priors import Uniform as Uniform
 from .version import __version__ as __version__

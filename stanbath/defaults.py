@@ -28,4 +28,5 @@ STRETCHED_FACTOR_PRIOR = (0, 5)  # one whose log must move much further than log
 WEAR_OUT_PRIOR = (1, 1.5)  # the power of a second term
 COEFFICIENT_PRIOR = (0, 2.5)  # of a coefficient times the sd of its column
 SHAPE_COEFFICIENT_PRIOR = (0, 1)
-GROUP_SD_PRIOR = (-1, 1.25)
+GROUP_SD_PRIOR = (-1, 1.25)  # for a slope, of its sd times that of its column
+CORRELATION_PRIOR = 2.0  # the eta of an LKJ prior

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stanbath.bayes.centring import Centring
 from stanbath.bayes.modes import describe_mode, modes_for_sampling
 from stanbath.data.lifedata import given_rows_of
 from stanbath.files import write_atomically
@@ -22,13 +23,12 @@ def write_export(
     """Returns what the user should know before running it."""
     posterior = modes_for_sampling(model, prepared)
     readable = Readable(model, posterior.problem)
-    data = ReadableData(readable)
+    start = readable.own_w(posterior.modes[0].w)
+    data = ReadableData(readable, Centring.guessed(readable, start).data)
     texts = {
         "model.stan": readable.code.text,
         "data.json": _as_json(data.for_export()),
-        "inits.json": _as_json(
-            readable.values_at(readable.position_of(readable.own_w(posterior.modes[0].w)))
-        ),
+        "inits.json": _as_json(readable.values_at(readable.position_of(start))),
     }
     if given_rows_of(prepared.data).has_covariates:  # else the times themselves tell rows apart
         table = pd.DataFrame({"count": data.listing.counts}, index=data.listing.labels)

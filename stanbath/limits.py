@@ -12,7 +12,8 @@ FACTORS_IN_A_TERM = 6  # formulaic's search for a coding of full rank grows sixf
 BASIS_COLUMNS = 30  # of one polynomial or spline
 COEFFICIENTS = 2000  # of a formula
 DESIGN_CELLS = 200_000_000  # rows times coefficients; each copy takes 1.6 GB
-GROUPS = 30_000  # of a random intercept; its quadrature takes up to 80 kB for each
+GROUPS = 30_000  # of a factor; a random intercept's quadrature takes up to 80 kB for each
+GROUP_EFFECTS = 30  # intercepts and slopes, over all the group terms
 STEP_ROWS = 20_000_000  # rows times steps
 
 CHAINS = 1000

@@ -36,6 +36,7 @@ from stanbath.specification.released_data import released_data
 from stanbath.specification.statement import (
     Specification,
     build_problem,
+    check_integrable,
     family_in,
     formulas_of,
     layout_in,
@@ -423,6 +424,7 @@ class Model(Specification):
         5
         """
         check_choice("method", method, ("hmc", "mle", "map"))
+        check_integrable(self)
         model, prepared = self._with(data)
         if method == "hmc":
             posterior = find_modes(model, prepared)

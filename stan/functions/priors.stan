@@ -28,6 +28,11 @@ real log_positive_normal_prior(real log_p, data real mu, data real sigma) {
   return normal_lpdf(exp(log_p) | mu, sigma) - std_normal_lcdf(mu / sigma);
 }
 
+/** log density of p ~ student_t(df, mu, sigma), cut off at 0. */
+real log_positive_student_t_prior(real log_p, data real df, data real mu, data real sigma) {
+  return student_t_lpdf(exp(log_p) | df, mu, sigma) - student_t_lcdf(mu / sigma | df, 0, 1);
+}
+
 /** log density of p ~ beta(a, b). */
 real log_beta_prior(real logit_p, data real a, data real b) {
   return (a - 1) * log_inv_logit(logit_p) + (b - 1) * log_inv_logit(-logit_p) - lbeta(a, b);

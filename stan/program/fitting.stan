@@ -78,6 +78,9 @@ ${quadrature.data()}
   array[${K}] int<lower=0, upper=${real_normal_code if reals else prior_codes | length}> prior;
   vector[${K}] prior_a;
   vector[${K}] prior_b;
+% if uses("prior_df")
+  vector[${K}] prior_df; // above 0, it makes a normal prior Student's t
+% endif
   // The range to which a prior, or for a threshold the first failure, confines p.
   array[${K}] int has_range;
   vector[${K}] range_low;
@@ -165,15 +168,17 @@ ${quadrature.integrated()}
   if (use_priors > 0) {
     for (j in 1 : ${K}) {
 %   for kind, code in prior_codes.items() if uses(kind)
-%     set numbers = ["prior_a[j]", "prior_b[j]", "peak_rounding"]
+%     set numbers = ["prior_a[j]", "prior_b[j]", "prior_df[j]" * uses("prior_df"), "peak_rounding"]
       if (prior[j] == ${code}) {
-        target += ${priors.log_density(kind, "log_published[j]", "w[j]", *numbers)};
+        target += ${priors.log_density_by_df(kind, "log_published[j]", "w[j]", *numbers)};
       }
 %   endfor
     }
 %   for j, link in reals
+%     set value = link.stan_inverse.format("log_published[%d]" % j)
+%     set numbers = ["prior_a[%d]" % j, "prior_b[%d]" % j, ("prior_df[%d]" % j) * uses("prior_df")]
     if (prior[${j}] == ${real_normal_code}) {
-      target += ${priors.log_real_normal(link, "log_published[%d]" % j, "prior_a[%d]" % j, "prior_b[%d]" % j)};
+      target += ${priors.log_density_by_df("normal", "", value, *numbers)};
     }
 %   endfor
 %   if predictors

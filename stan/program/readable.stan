@@ -36,21 +36,45 @@ ${"\n" if code.has_rows or not loop.first}  // ${kind.meaning}
   vector[K_${name}] b_${name}_prior_mu;
   vector<lower=0>[K_${name}] b_${name}_prior_sigma;
 %     endif
+%     if one.heavy_tails
+  vector<lower=0>[K_${name}] b_${name}_prior_df;${" // 0 for a normal prior" if one.heavy_tails == "some"}
+%     endif
 %   endif
 %   if one.has_offset
   vector[${code.covariates.rows_of(one)}] offset_${name}; // the terms whose coefficients are fixed
   real mean_offset_${name};
 %   endif
 % endfor
-% if group
+% for factor in factors
+%   set group, size = groups.of_factor(loop.index0)
 {# #}
-  int<lower=1> N_groups;
-  array[N] int<lower=1, upper=N_groups> group; // ${group}, numbered in sorted order
-  vector<lower=0>[N_groups] information; // on each u; any values give the same posterior
-%   if steep_term
-  vector<lower=0>[N_groups] t_oldest; // the time of each group's oldest unit, and its row
-  array[N_groups] int<lower=1, upper=N> row_oldest;
+  int<lower=1> ${size};
+  array[N] int<lower=1, upper=${size}> ${group}; // ${factor}, numbered in sorted order
+% endfor
+% for effect, v in groups.each if effect.is_slope
+  vector[N] Z${v.own}; // the column of the slope ${v.u}: ${effect.term}
+% endfor
+% for name in groups.matrices
+  real<lower=0> ${name}_prior_eta;
+% endfor
+% if effects
+  // What each group's own data say of its effects. These only help the sampler: any values give
+  // the same posterior.
+% endif
+% for effect, v in groups.each
+  vector<lower=0>[${v.size}] information${v.own};
+%   if effect.is_eased
+  vector<lower=0>[${v.size}] t_oldest; // the time of each group's oldest unit, and its row
+  array[${v.size}] int<lower=1, upper=N> row_oldest;
+%   else
+  vector[${v.size}] estimate${v.own};
 %   endif
+% endfor
+% if "t_typical" in groups.levels | join
+  vector<lower=0>[2] t_typical; // two times among the failures
+% endif
+% if "cumhaz_typical" in groups.levels | join
+  real<lower=0> cumhaz_typical; // about H at the second
 % endif
 {# #}
 % for name, meaning in constants.items()
@@ -88,12 +112,15 @@ parameters {
 %   set name = code.name_of(one)
   vector<multiplier=inv(sd_X_${name})>[K_${name}] b_${name};
 % endfor
-% if group
-%   if not code.sd.is_fixed
-  real ${code.sd.named.coordinate}; // ${code.sd.meaning}
-%   endif
-  vector[N_groups] z_group; // each group's effect, standardised
-% endif
+% for p in free if p.is_sd
+  real ${p.named.coordinate}; // ${p.meaning}
+% endfor
+% for name, own in groups.matrices.items()
+  cholesky_factor_corr[${own | length}] ${name}; // of ${groups.variables[own[0]].u} to ${groups.variables[own[-1]].u}
+% endfor
+% for effect, v in groups.each
+  vector[${v.size}] ${v.z}; // each group's effect, standardised: ${effect.term}
+% endfor
 }
 transformed parameters {
 % for line in transformed
@@ -104,20 +131,6 @@ model {
 % for line in prior_lines
   ${line}
 % endfor
-% for one in predictors if one.columns
-%   set name = code.name_of(one)
-%   if one.default_prior
-%     set mean, sd = one.default_prior
-%     set mean = mean ~ (" ./ sd_X_" ~ name if mean != "0" else "")
-  target += normal_lpdf(b_${name} | ${mean}, ${sd} ./ sd_X_${name}); // the default prior
-%   else
-  target += normal_lpdf(b_${name} | b_${name}_prior_mu, b_${name}_prior_sigma);
-%   endif
-% endfor
-% if group
-  target += normal_lpdf(u | 0, exp(${code.sd.named.value}));
-  target += ${code.log_jacobian_of_effects}; // its Jacobian
-% endif
   if (!prior_only) {
 % for line in predictor_lines
     ${line}
@@ -131,6 +144,9 @@ generated quantities {
 % set plain, ordering = code.published
 % for name, value in plain.items()
   real ${name}${" = " ~ value if value};
+% endfor
+% for name, own in groups.matrices.items()
+  matrix[${own | length}, ${own | length}] cor${name[1:]} = ${name} * ${name}';
 % endfor
   vector[N_units] log_lik; // as LOO needs
 % if regression

@@ -1,4 +1,4 @@
-// What a random intercept needs, whatever the family.
+// What the effects of groups need, whatever the family.
 
 /**
  * Each group's weighted sum of x. `order` lists the rows by group, and `starts` has where each
@@ -17,6 +17,26 @@ vector weighted_sums_by_group(vector x, vector weight, array[] int order, array[
     }
   }
   return sums;
+}
+
+/** Each effect's posterior sd, if its prior has this sd and its data were normal. */
+vector effect_scales(real prior_sd, vector information) {
+  return inv_sqrt(inv_square(prior_sd) + information);
+}
+
+/**
+ * Effects from standardised values z. With no `information` they are z times the prior's sd. With
+ * much, they stay near what their data alone would give, whatever that sd.
+ */
+vector partly_centred(vector z, real prior_sd, vector information, vector from_data) {
+  vector[rows(z)] scale = effect_scales(prior_sd, information);
+  return scale .* (z + scale .* information .* from_data);
+}
+
+/** The log time at which H is `wanted`, on the line through log H at two times. */
+real log_time_on_line(real wanted, vector times, vector log_cumhaz) {
+  real slope = fmax(log_cumhaz[2] - log_cumhaz[1], 1e-3) / log(times[2] / times[1]);
+  return log(times[2]) + (log(wanted) - log_cumhaz[2]) / slope;
 }
 
 /**

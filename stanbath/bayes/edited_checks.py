@@ -52,9 +52,9 @@ def target_fault(added: Floats, wanted: Floats) -> str:
 
 def has_own_effects(readable: Readable, code: str) -> bool:
     """Whether any statement on the groups' effects was edited, outside the generated quantities."""
-    names, programs = ["u", "z_group", "u_scale", "u_wall"], (readable.code.text, code)
+    names, programs = readable.code.groups.names, (readable.code.text, code)
     own, edited = (bare_code(one).partition("generated quantities {")[0] for one in programs)
-    return bool(readable.groups) and not mention_alike(own, edited, names)
+    return bool(readable.effects) and not mention_alike(own, edited, names)
 
 
 def unused_priors(readable: Readable, code: str) -> list[str]:
@@ -63,8 +63,12 @@ def unused_priors(readable: Readable, code: str) -> list[str]:
     pairs = zip(readable.scalars, readable.code.parameters, strict=True)
     needed = {j: p.prior_data[0] for j, p in pairs if p.has_stated_prior}
     needed |= {j: f"{b}_prior_mu" for b, own in readable.coefficients.items() for j in own}
+    needed |= {j: f"{k}_prior_eta" for k, own in readable.correlations.items() for j in own}
+    stated = readable.problem.priors or {}
     names = [
-        entries[j].name for j, name in needed.items() if entries[j].prior and name not in declared
+        entries[j].name
+        for j, name in needed.items()
+        if entries[j].name in stated and name not in declared
     ]
     warning = (
         f"The program does not use the Model's prior of {', '.join(names)}, but only those in its "

@@ -112,6 +112,10 @@ class EditedSampler(Sampler):
             start = self._trial.values(0, 0, self._parameters)
             return self._run_from([start] * len(self.starts), settings)
 
+    def adapt_to(self, chains: Chains) -> Floats:
+        """The data stay as they were exported, since the edits may use any of them."""
+        return self.readable.positions_in(chains)
+
     @property
     def _is_prior_only(self) -> bool:
         return bool(self.data["prior_only"])
@@ -170,11 +174,14 @@ class EditedSampler(Sampler):
         run, chains = super().completed(run, attempt), attempt.chains
         fault, variables = self._fault(chains), self._own_columns(chains, list(chains.places))
         drawn = replace(run.distributions, fault=fault)
-        if isinstance(drawn, RegressionArray) and self.readable.groups:
+        if isinstance(drawn, RegressionArray) and self.readable.effects:
             has_own = edited_checks.has_own_effects(self.readable, self.edited.code)
             drawn = replace(drawn, has_normal_effects=not has_own)
             if fault:  # since `group_effects` will be refused
-                variables |= {chains.columns[i]: chains.draws[..., i] for i in chains.places["u"]}
+                places = (
+                    i for v in self.readable.code.groups.variables for i in chains.places[v.u]
+                )
+                variables |= {chains.columns[i]: chains.draws[..., i] for i in places}
         log_prior = np.full(drawn.shape, np.nan) if fault else self._log_prior(chains, drawn)
         warnings = [f"{fault} So only the draws and their diagnostics are given."] * bool(fault)
         if self._is_prior_only:
@@ -225,13 +232,14 @@ class EditedSampler(Sampler):
                 for part in parts
             ]
             log_prior = log_prior - np.hstack(totals)
-        if not readable.groups:
+        if not readable.effects:
             return log_prior
         problem = self.posterior.problem
         if edited_checks.has_own_effects(readable, self.edited.code):  # of an unknown density
             return np.full(log_prior.shape, np.nan)
         positions = readable.position_of(readable.coordinates.from_parameters(drawn.log_params))
-        positions[..., problem.coordinates.size :] = chains.variable("z_group")
+        standardised = [chains.variable(v.z) for v in readable.code.groups.variables]
+        positions[..., problem.coordinates.size :] = np.dstack(standardised)
         own = EMBEDDED.bind(readable.program, self.own_data.for_sampler() | {"prior_only": 1})
         of_effects = own.values(positions.reshape(log_prior.size, -1))
         return log_prior - (of_effects - log_prior_density(problem, drawn)).reshape(log_prior.shape)

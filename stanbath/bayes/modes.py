@@ -16,6 +16,7 @@ from stanbath.optimize.newton import Quadratic, newton_ascent
 from stanbath.optimize.prepared import Attempt, PreparedData, error_of
 from stanbath.optimize.regression_starts import typical_log_sd
 from stanbath.optimize.search import Search
+from stanbath.specification.formulas.formulas import role_of
 from stanbath.specification.likelihood.observations import Observations
 from stanbath.specification.likelihood.regression_rows import FINEST_INTEGRAL
 from stanbath.specification.parameters.labels import labellings, relabelled
@@ -147,26 +148,27 @@ def find_modes(model: Specification, prepared: PreparedData) -> PosteriorModes:
 def modes_for_sampling(model: Specification, prepared: PreparedData) -> PosteriorModes:
     """NUTS samples the groups' effects, so it needs no integral over them.
 
-    Its modes are then only starts: those of the model without groups, with a typical sd.
+    Its modes are then only starts: those of the model without groups, with typical sds.
     """
     regression = regression_of(model)
-    if not (regression and regression.group_on):
+    if not (regression and regression.design.groups):
         return find_modes(model, prepared)
     problem, pooled = _density_of_w(model, prepared, prepared.rows(model, 0)), without_groups(model)
-    coordinates, sd = problem.coordinates, regression.sd_column
+    coordinates = problem.coordinates
     if coordinates.size == 0:
         raise FitError(_NOTHING_FREE)
     warnings = check_priors(problem.with_options(peak_rounding=ROUNDED_FOR_CURVATURE))
     modes = [Mode(np.empty(0), 0.0, np.empty((0, 0)), 1.0, True)]
     if free_names(pooled, True):
         modes = find_modes(pooled, PreparedData(prepared.data)).modes
-    if sd in coordinates.free:
-        typical = typical_log_sd(problem.rows, regression.group_on)
-        start, i = 0.0 if sd in coordinates.bounded else typical, coordinates.free.index(sd)
-        for number, mode in enumerate(modes):
-            scale = np.insert(np.insert(mode.scale, i, 0, axis=0), i, 0, axis=1)
-            scale[i, i] = _SPREAD_OF_LOG_SD
-            modes[number] = replace(mode, w=np.insert(mode.w, i, start), scale=scale)
+    starts = dict.fromkeys((j for j in coordinates.free if j >= regression.sd_column), 0.0)
+    for j, effect in enumerate(regression.design.groups.effects, regression.sd_column):
+        if j in starts and j not in coordinates.bounded:
+            starts[j] = typical_log_sd(problem.rows, role_of(effect.target)) - np.log(effect.spread)
+    for number, mode in enumerate(modes):
+        scale = _SPREAD_OF_LOG_SD * np.eye(coordinates.size)
+        scale[: len(mode.w), : len(mode.w)] = mode.scale
+        modes[number] = replace(mode, w=np.append(mode.w, [*starts.values()]), scale=scale)
     return PosteriorModes(problem.unbounded(), modes, warnings, 0, 0.0)
 
 

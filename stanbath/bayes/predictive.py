@@ -24,7 +24,7 @@ _LIFETIMES_AT_ONCE = 100_000
 
 def draw_prior(problem: Problem, size: int, rng: np.random.Generator) -> DistributionArray:
     """Draws from the priors: the user's first, and then the defaults given those."""
-    stated = problem.priors or {}
+    stated = {entry.name: entry.prior for entry in problem.entries if entry.prior}
     if improper := [name for name, prior in stated.items() if not prior.is_proper]:
         raise FitError(f"The prior of {', '.join(improper)} is improper, so it has no draws.")
     given = replace(problem, fixed={**problem.fixed, **dict.fromkeys(stated, 0.5)}, priors={})

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from stanbath.arrays import Floats
+from stanbath.bayes.centring import Centring
 from stanbath.bayes.diagnostics import Diagnostics, check_chains, lost_to_rounding
 from stanbath.bayes.draws import Draws
+from stanbath.bayes.group_nodes import DRAWS_CHECKED, GroupNodes
 from stanbath.bayes.modes import Mode, PosteriorModes, describe_mode
 from stanbath.bayes.warmup import run_chains
 from stanbath.engines.choice import choose_engine
@@ -21,6 +23,7 @@ from stanbath.specification.statement import Specification, layout_in
 
 _DISPERSION = 1.5
 _STEP = 1e-3  # in sds
+_MARGIN_IN_WARMUP = 2.0  # so that the nodes seldom fail their check at the end
 
 
 @dataclass(frozen=True)
@@ -48,9 +51,10 @@ class Sampler:
     ) -> None:
         self.model, self.posterior = model, posterior
         self.readable = Readable(model, posterior.problem)
-        self.own_data = ReadableData(self.readable)
         self.engine = choose_engine(engine, self.program) if isinstance(engine, str) else engine
         self._modes = [self._in_own_coordinates(mode) for mode in posterior.modes]
+        self.centring = Centring.guessed(self.readable, self._modes[0].w)
+        self.nodes = GroupNodes(posterior.problem, model.compress)
         self.starts = self._dispersed_starts(chains, np.random.default_rng(seed))
 
     @property
@@ -58,8 +62,12 @@ class Sampler:
         return self.readable.program
 
     @cached_property
+    def own_data(self) -> ReadableData:
+        return ReadableData(self.readable, self.centring.data)
+
+    @cached_property
     def data(self) -> dict[str, Any]:
-        return self.own_data.for_sampler()
+        return self.own_data.for_sampler(self.nodes.rows)
 
     @property
     def terms(self) -> int:
@@ -77,7 +85,7 @@ class Sampler:
     @cached_property
     def _own_density(self) -> Density:
         """The unedited program in this process, where single gradients are quick."""
-        return EMBEDDED.bind(self.readable.program, self.own_data.for_sampler())
+        return EMBEDDED.bind(self.readable.program, self.own_data.for_sampler(self.nodes.rows))
 
     def _in_own_coordinates(self, mode: Mode) -> Mode:
         if self.readable.coordinates is self.posterior.problem.coordinates:
@@ -89,7 +97,7 @@ class Sampler:
 
     def _dispersed_starts(self, chains: int, rng: np.random.Generator) -> Floats:
         """Positions wider apart than the posterior, around each of its modes in turn."""
-        starts, modes, effects = [], self._modes, len(self.readable.groups)
+        starts, modes, effects = [], self._modes, sum(self.readable.effect_sizes)
         for chain in range(chains):
             mode = modes[chain % len(modes)]
             middle = self.readable.position_of(mode.w)
@@ -106,23 +114,44 @@ class Sampler:
         return bool(least < value < np.inf and np.isfinite(slope).all())
 
     def run(self, settings: SamplerSettings) -> Chains:
-        scales = [mode.scale for mode in self._modes]
-        return run_chains(self.density, self.readable, self.starts, scales, settings, self.terms)
+        return run_chains(self, [mode.scale for mode in self._modes], settings)
+
+    def adapt_to(self, chains: Chains) -> Floats:
+        """Suit the groups' centring and nodes to these draws, and return their positions then."""
+        if not self.readable.effects:
+            return self.readable.positions_in(chains)
+        self._refine_nodes(chains, _MARGIN_IN_WARMUP)
+        self.centring, standardised = self.centring.matched_to(chains)
+        self._forget_data()
+        own = self.readable.positions_in(chains, with_effects=False)
+        positions = np.concatenate([own, *standardised], axis=-1)
+        self.starts = positions[:, -1].copy()
+        return positions
+
+    def _refine_nodes(self, chains: Chains, margin: float = 1.0) -> bool:
+        if not self.nodes.nodes:
+            return False
+        step = -(-chains.draws.shape[1] * len(chains.draws) // DRAWS_CHECKED)
+        some = Chains(chains.columns, chains.draws[:, ::-step], {})
+        w = self.readable.w_at(self.readable.positions_in(some, with_effects=False))
+        log_params = self.readable.coordinates.to_distributions(w).log_params
+        return self.nodes.refine(np.dstack([log_params, *self.readable.effects_in(some)]), margin)
+
+    def _forget_data(self) -> None:
+        for name in ("own_data", "data", "density", "_own_density"):
+            vars(self).pop(name, None)
 
     def attempt(self, settings: SamplerSettings, thin: int) -> Attempt:
-        whole = self.run(settings)
-        model, coordinates, chains = (
-            self.model,
-            self.readable.coordinates,
-            whole.thinned(thin),
-        )
-        w = self.readable.w_at(self.readable.positions_in(chains))
+        while self._refine_nodes(whole := self.run(settings)):
+            self._forget_data()
+        model, coordinates, chains = self.model, self.readable.coordinates, whole.thinned(thin)
+        w = self.readable.w_at(self.readable.positions_in(chains, with_effects=False))
         log_params = coordinates.to_distributions(w).log_params
         if notes := describe_labelling(model, True, "every draw"):
             log_params = relabelled(model, log_params, True)
             w = coordinates.from_parameters(log_params)
         problems = lost_to_rounding(layout_in(model), log_params)
-        if not self.readable.groups:
+        if not self.readable.effects:
             problems += _check_modes(self.posterior, w.reshape(-1, w.shape[-1]), notes)
         views = [w, coordinates.distributions(log_params).log_published[..., coordinates.free]]
         diagnostics = check_chains(
@@ -136,17 +165,17 @@ class Sampler:
         return Attempt(log_params, chains, diagnostics, notes)
 
     def effects_in(self, chains: Chains) -> dict[str, Floats]:
-        """Each group's by (chain, draw), under a name for a message."""
-        pairs = zip(self.readable.groups, chains.places.get("u", ()), strict=False)
-        return {f"the effect of group {group}": chains.draws[..., i] for group, i in pairs}
+        """Each group's by (chain, draw), under its name."""
+        columns = (x for own in self.readable.effects_in(chains) for x in np.moveaxis(own, -1, 0))
+        return dict(zip(layout_in(self.model).names_in("effects"), columns, strict=True))
 
     def completed(self, run: Draws, attempt: Attempt) -> Draws:
         """The record of the last attempt, with what only this sampler knows."""
-        if not self.readable.groups:
+        if not self.readable.effects:
             return run
-        effects = attempt.chains.variable("u")[..., : len(self.readable.groups)]
-        whole = np.concatenate([attempt.log_params, effects], axis=-1)
-        return replace(run, distributions=run.distributions.with_params(whole))
+        whole = np.dstack([attempt.log_params, *self.readable.effects_in(attempt.chains)])
+        distributions = run.distributions.with_params(whole)
+        return replace(run, distributions=distributions, compression_error=self.nodes.error)
 
 
 def _check_modes(posterior: PosteriorModes, w: Floats, notes: list[str]) -> list[str]:

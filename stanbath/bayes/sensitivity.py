@@ -109,8 +109,10 @@ def _on_their_own_scale(problem: Problem) -> list[int]:
     The log of such a one has a long tail that only the prior can end, however well the data know
     the parameter itself. And the Jacobian of that log would pass for information in the prior.
     """
-    first_sd = problem.regression.coefficients.stop if problem.regression else len(problem.entries)
-    return [j for j in problem.coordinates.free if j >= first_sd or problem.entries[j].allows_zero]
+    entries = problem.entries
+    return [
+        j for j in problem.coordinates.free if entries[j].role == "sd" or entries[j].allows_zero
+    ]
 
 
 def sensitivity_of(run: Draws, problem: Problem) -> dict[str, Floats]:

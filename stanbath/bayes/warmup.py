@@ -7,6 +7,7 @@ metric is estimated here instead, between short runs that adapt only the step si
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
@@ -23,19 +24,26 @@ _WINDOWS = (0.12, 0.28, 0.6)  # their shares of the draws from which the metric 
 _MOST_KEPT = 1000  # of a window's draws, for each chain
 
 
-def run_chains(
-    density: Density,
-    readable: Readable,
-    starts: Floats,
-    scales: Sequence[Floats],
-    settings: SamplerSettings,
-    terms: int,
-) -> Chains:
-    """From these positions. The chains take the modes in turn, whose spreads in w are `scales`."""
-    effects = len(readable.groups)
-    is_dense = _is_dense_worth_it(effects, terms, readable.problem.data.n_failures)
+class Target(Protocol):
+    """A posterior to sample from the positions `starts`. Its `density` may change as it adapts."""
+
+    readable: Readable
+    starts: Floats
+
+    @property
+    def density(self) -> Density: ...
+    @property
+    def terms(self) -> int: ...
+    def adapt_to(self, chains: Chains) -> Floats: ...
+
+
+def run_chains(target: Target, scales: Sequence[Floats], settings: SamplerSettings) -> Chains:
+    """The chains take the modes in turn, whose spreads in w are `scales`."""
+    readable, starts = target.readable, target.starts
+    effects = sum(readable.effect_sizes)
+    is_dense = _is_dense_worth_it(effects, target.terms, readable.problem.data.n_failures)
     is_dense &= starts.shape[1] > 1  # Stan refuses a 1 by 1 matrix whose entry is below 1e-8
-    factors = [readable.coordinates.mixing @ scale for scale in scales[: len(starts)]]
+    factors = [readable.mixing @ scale for scale in scales[: len(starts)]]
     metrics = [
         _metric(own @ own.T, np.zeros((effects, len(own))), np.ones(effects), is_dense)
         for own in factors
@@ -46,7 +54,9 @@ def run_chains(
 
     def run(points: Floats, stage: SamplerSettings) -> Chains:
         by_chain = [metrics[chain % len(metrics)] for chain in range(len(points))]
-        return density.sample([readable.values_at(point) for point in points], stage, by_chain)
+        return target.density.sample(
+            [readable.values_at(point) for point in points], stage, by_chain
+        )
 
     if not (is_narrow or is_large) or settings.warmup < SHORTEST_METRIC_WARMUP:
         return run(starts, settings)
@@ -54,9 +64,7 @@ def run_chains(
     for number, share in enumerate(_WINDOWS, 1):
         draws = round(share * (settings.warmup - (len(_WINDOWS) + 1) * brief.warmup))
         seed, thin = (settings.seed + 104_729 * number) % (2**31 - 1), -(-draws // _MOST_KEPT)
-        drawn = readable.positions_in(
-            run(starts, replace(brief, draws=draws, seed=seed, thin=thin))
-        )
+        drawn = target.adapt_to(run(starts, replace(brief, draws=draws, seed=seed, thin=thin)))
         starts = drawn[:, -1]
         with one_blas_thread():
             for i, before in enumerate(factors):

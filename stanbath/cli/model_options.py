@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -117,8 +116,11 @@ def setting_from_arguments(args: argparse.Namespace, data: LifeData) -> dict[str
 
 def model_from_arguments(args: argparse.Namespace, engine: str = ENGINE) -> Model:
     from stanbath.model import Model
+    from stanbath.specification.parameters.priors import prior_from_text
 
-    priors = {name: _prior(text) for name, text in _assignments("--prior", args.prior).items()}
+    priors = {
+        name: prior_from_text(text) for name, text in _assignments("--prior", args.prior).items()
+    }
     fixed = {name: _number(text) for name, text in _assignments("--fix", args.fix).items()}
     return Model(args.family, priors, fixed, engine, **formulas_from_arguments(args))
 
@@ -142,16 +144,3 @@ def _number(text: str) -> float:
         return float(text)
     except ValueError:
         raise ValueError(f"{text!r} is not a number") from None
-
-
-def _prior(text: str) -> Any:
-    from stanbath.specification.parameters.priors import PRIOR_TYPES
-
-    kinds = {name.lower(): kind for name, kind in PRIOR_TYPES.items()}
-    match = re.fullmatch(r"(\w+)\s*\(([^,]+),([^,]+)\)", text)
-    if match is None or match[1].lower() not in kinds:
-        raise ValueError(
-            f"{text!r} is not a prior; write gamma(shape,rate), lognormal(mu,sigma), "
-            "normal(mu,sigma), beta(alpha,beta), uniform(lower,upper) or triangular(lower,upper)"
-        )
-    return kinds[match[1].lower()](_number(match[2]), _number(match[3]))

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import isqrt
 from typing import Any, Protocol
 
 from stanbath.arrays import Floats
@@ -78,6 +79,11 @@ class Chains:
 
     def variable(self, name: str) -> Floats:
         return self.draws[..., self.places[name]]
+
+    def square_matrix(self, name: str) -> Floats:
+        """By (chain, draw, row, column)."""
+        size = isqrt(len(self.places[name]))
+        return self.variable(name).reshape(*self.draws.shape[:2], size, size).swapaxes(-1, -2)
 
     def thinned(self, thin: int) -> "Chains":
         """A divergence among the draws that are dropped still counts."""

@@ -1,5 +1,6 @@
 """Integrals over time of functions of a distribution, for many distributions at once."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -164,7 +165,7 @@ def tail_index(distributions: DistributionArray) -> Floats:
 
 def log_raw_moment(distributions: DistributionArray, order: float) -> Floats:
     """E T^k = k times the integral of t^k S(t) over log t."""
-    if "".join(kinds_in(distributions.family)[:1]).startswith("new_group_aft"):
+    if re.fullmatch(r"new_group_aft_\d+", "".join(kinds_in(distributions.family)[:1])):
         # Its life is that of a typical group times a lognormal factor.
         variance = exp(2 * distributions.log_params[..., -1])
         return log_raw_moment(distributions.part(0), order) + order**2 * variance / 2

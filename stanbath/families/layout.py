@@ -14,15 +14,15 @@ from stanbath.errors import unknown_choice
 from stanbath.families.record import Family, Parameter, code_of
 from stanbath.links import LINKS, Link
 
-Role = Literal["family", "coefficients", "sd", "effects"]
+Role = Literal["family", "coefficients", "sd", "cor", "effects"]
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
     """A scalar or a vector whose elements share the link and the default prior of `like`.
 
-    It belongs to `owner`: a parameter's name, a predictor's target, or a grouping factor. There is
-    a name for each element. An array holds each on its link scale, times its entry in `spreads`.
+    It belongs to `owner`: a parameter's name, a predictor's target, the number of one of the groups'
+    effects, or those of several that are correlated. There is a name for each element. An array holds each on its link scale, times its entry in `spreads`.
     """
 
     role: Role
@@ -40,8 +40,8 @@ class Block:
 class Layout:
     """The family's own parameters, and then the blocks that a regression has `added`.
 
-    Saved runs depend on their order: the coefficients, the sds, and last the groups' effects. Only
-    NUTS draws the effects, so an array may end before them, and they are not among `parameters`.
+    Saved runs depend on their order: the coefficients, the sds, the correlations, and last the
+    groups' effects. Only NUTS draws the effects, so an array may end before them, and they are not among `parameters`.
     """
 
     family: Family
@@ -63,6 +63,9 @@ class Layout:
     def columns(self, role: Role) -> list[int]:
         """Those of all the blocks with this role."""
         return [j for place in self.places(role).values() for j in range(place.start, place.stop)]
+
+    def names_in(self, role: Role) -> list[str]:
+        return [name for block in self.blocks if block.role == role for name in block.names]
 
     @cached_property
     def _always_held(self) -> list[Block]:

@@ -126,5 +126,7 @@ def inspection_times(problem: Problem) -> int | None:
     # Each setting, or each group, may show a curve of its own.
     if problem.regression and count < problem.coordinates.size:
         design = problem.regression.design
-        curves *= (int(design.settings[1].max()) + 1) * max(len(design.groups), 1)
+        curves *= (int(design.settings[1].max()) + 1) * max(
+            (len(factor.groups) for factor in design.groups.factors), default=1
+        )
     return curves * count

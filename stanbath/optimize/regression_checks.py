@@ -68,11 +68,13 @@ def regression_warnings(problem: Problem, integral_error: float) -> list[str]:
     if problem.priors is not None and (cause := separation(problem)):
         warnings.append(f"{cause}, so on one side only the prior bounds their life.")
     warnings += origin_warnings([regression])
-    if regression.group_on and len(design.groups) < _FEW_GROUPS:
-        warnings.append(
-            f"With {len(design.groups)} groups their sd is very rough, and so is any answer for a "
-            "new group. For these groups alone, use a factor."
-        )
+    warnings += [
+        f"With {len(factor.groups)} groups{f' of {factor.name}' * bool(design.groups.factors[1:])} "
+        "their sd is very rough, and so is any answer for a new group. For these groups alone, use "
+        "a factor."
+        for factor in design.groups.factors
+        if len(factor.groups) < _FEW_GROUPS
+    ]
     return warnings + (integral_warnings(integral_error) if regression.group_on else [])
 
 

@@ -10,6 +10,7 @@ from stanbath.errors import FitError
 from stanbath.optimize.estimation import estimate
 from stanbath.optimize.point_estimate import PointEstimate
 from stanbath.optimize.prepared import PreparedData
+from stanbath.specification.formulas.formulas import role_of
 from stanbath.specification.regression import Regression
 from stanbath.specification.statement import completed, has_causes
 
@@ -53,6 +54,6 @@ def _terms(regression: Regression) -> Iterator[tuple[str, list[str]]]:
         texts = predictor.formula.term_names
         for term, text, places in zip(terms, texts, predictor.columns_of_terms, strict=True):
             if not any(set(term) < set(other) for other in terms):
-                yield text if is_plain else f"{predictor.role}({text})", [names[j] for j in places]
+                yield text if is_plain else f"{role_of(target)}({text})", [names[j] for j in places]
     if group := design.formulas.group:
         yield f"(1 | {group})", [regression.layout.names[regression.sd_column]]

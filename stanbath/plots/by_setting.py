@@ -18,7 +18,7 @@ from stanbath.plots.observed import Observed
 from stanbath.plots.subject import Subject
 from stanbath.reliability.inference import Inference
 from stanbath.reliability.mean_over_units import MeanOverUnits
-from stanbath.reliability.residuals import intercept_means
+from stanbath.reliability.residuals import effect_means
 from stanbath.reliability.views import regression_columns
 from stanbath.specification.formulas.design import Design
 
@@ -29,11 +29,11 @@ _ROWS_AVERAGED, _DRAWS_AVERAGED = 80, 60
 
 def groups_of(design: Design, by: By) -> dict[str, Mask]:
     """By default each setting, if they are few; else the values or the thirds of one covariate."""
-    frame, group = design.data.covariates, design.formulas.group
-    if frame is None or (by is None and list(frame) == [group]):
+    frame, group = design.data.covariates, design.formulas.group_columns
+    if frame is None or (by is None and set(frame) <= set(group)):
         return {"all": np.ones(len(design.data.count), dtype=bool)}
     if by is None:
-        names = [name for name in frame if name != group]
+        names = [name for name in frame if name not in group]
         few = [name for name in names if frame[name].nunique() <= _MOST_GROUPS]
         by = names if len(frame[names].drop_duplicates()) <= _MOST_GROUPS else (few or names)[:1]
     names = [by] if isinstance(by, str) else list(by)
@@ -66,7 +66,7 @@ def mean_failed(result: Inference, rows: Mask, observed: Observed, times: Floats
     for column in regression_columns(result.thinned(_DRAWS_AVERAGED).columns()):
         design = column.regression.design
         if design.formulas.group:
-            effects = intercept_means(column, design.data)[:, None]
+            effects = effect_means(column, design.data)[0][:, None]
             column = column.with_params(np.dstack([column.without_effects().log_params, effects]))
         units, counts = design.of_data(design.data), design.data.count * rows
         mean = MeanOverUnits.of(column, units, counts, _ROWS_AVERAGED)

@@ -52,7 +52,10 @@ def time_ratio(regression: Regression, first: Setting, second: Setting, label: s
         for t in regression.columns
         if t != source
     ]
-    if not all(is_same) or first.group != second.group:
+    ours, theirs = (
+        [*one.coded.groups.items(), *one.coded.slopes.items()] for one in (first, second)
+    )
+    if not all(is_same) or ours != theirs:
         raise FitError(
             "These settings differ in more than the time scale, so no one factor holds for "
             "every life. `contrast` gives the ratio of one, such as B10."

@@ -14,11 +14,10 @@ from stanbath.arrays import Floats, Ints, Mask, exp
 from stanbath.defaults import SEED
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.reliability.remaining import log_hazard_gained
-from stanbath.reliability.views import group_intercepts
+from stanbath.reliability.views import group_effects
 from stanbath.specification.formulas.design import DesignRows
-from stanbath.specification.likelihood.regression_array import RegressionArray
+from stanbath.specification.likelihood.regression_array import NO_SHIFTS, RegressionArray, Shifts
 
-NEW_GROUP = -1
 _MOST_AGES = 1000
 _CELLS = 1 << 20
 _SURE_FAILURE = 700.0  # a cumulative hazard that nothing survives, and that keeps sums finite
@@ -66,8 +65,7 @@ class Fleet:
         edges.append(np.quantile(ages, np.linspace(0, 1, size)))
         keys: list[Any] = [np.searchsorted(np.unique(edges), ages, "right"), self.starts_in]
         if self.coded is not None:
-            keys.append(self.coded.distinct(len(ages))[1])
-            keys += [] if self.coded.group is None else [self.coded.group]
+            keys.append(self.coded.distinct(len(ages), by_group=True)[1])
         # Under a warranty the time left follows from the age, and is pooled with it.
         keys.append(np.round((ages + self.lasts) / oldest, 9))
         which = pd.DataFrame(dict(enumerate(keys))).groupby([*range(len(keys))]).ngroup().to_numpy()
@@ -96,33 +94,47 @@ class Fleet:
         They come for a few distributions at a time, to bound the memory.
         """
         before, after = self.run_by(start), self.run_by(end)
-        intercepts, step = self._intercepts(column), max(1, _CELLS // max(len(self.ages), 1))
+        coded, effects = self._in_groups(column)
+        step = max(1, _CELLS // max(len(self.ages), 1))
         for first in range(0, column.shape[0], step):
-            some = column.with_params(column.log_params[first : first + step])
-            own = None if intercepts is None else intercepts[first : first + step]
-            earlier = self._gained(some, own, self.ages, before) if before.any() else np.zeros(1)
-            yield earlier, self._gained(some, own, self.ages + before, after - before)
+            some, shifts = column.with_params(column.log_params[first : first + step]), NO_SHIFTS
+            if coded is not None and isinstance(some, RegressionArray):
+                shifts = some.shifts(coded, [own[first : first + step] for own in effects])
+            earlier = self._gained(some, shifts, self.ages, before) if before.any() else np.zeros(1)
+            yield earlier, self._gained(some, shifts, self.ages + before, after - before)
 
-    def _intercepts(self, column: DistributionArray) -> Floats | None:
-        """A draw for each group, and last, one for a new group if there is any."""
-        if self.coded is None or self.coded.group is None:
-            return None
-        assert isinstance(column, RegressionArray)
-        known = group_intercepts(column)[2]
-        if np.isin(self.coded.group, range(known.shape[1])).all():
-            return known
-        return np.hstack([known, np.random.default_rng(SEED).normal(0, exp(column.log_sd))])
+    def _in_groups(self, column: DistributionArray) -> tuple[DesignRows | None, list[Floats]]:
+        """Each row's groups, and a draw of their effects.
+
+        A factor that the fleet lacks has a new group, or one within each group that it is nested in.
+        """
+        if self.coded is None or not isinstance(column, RegressionArray):
+            return None, []
+        groups, known = column.regression.design.groups, self.coded.groups
+        effects = group_effects(column, "drawn") if known else []
+        if len(known) == len(groups.factors):
+            return self.coded, effects
+        numbers, sizes = dict(known), dict.fromkeys((one.name for one in groups.factors), 1)
+        for factor in (one for one in groups.factors if one.name not in known):
+            outer = [one for one in groups.factors if one.name in known and one.contains(factor)]
+            within = max(outer, key=lambda one: len(one.columns), default=None)
+            numbers[factor.name] = known[within.name] if within else np.zeros(len(self.ages), int)
+            sizes[factor.name] = len(within.groups) if within else 1
+        new = column.new_effects(sizes, np.random.default_rng(SEED))
+        return replace(self.coded, groups=numbers), [
+            effects[k] if effect.factor.name in known else new[k][:, 0]
+            for k, effect in enumerate(groups.effects)
+        ]
 
     def _gained(
-        self, column: DistributionArray, intercepts: Floats | None, ages: Floats, run: Floats
+        self, column: DistributionArray, shifts: Shifts, ages: Floats, run: Floats
     ) -> Floats:
         if not len(ages):
             return np.zeros((column.shape[0], 0))
         if self.coded is None:
             return np.minimum(exp(log_hazard_gained(column, ages, run)), _SURE_FAILURE)
         assert isinstance(column, RegressionArray)
-        intercept = 0.0 if intercepts is None else intercepts[:, self.coded.group]
-        log_survival = partial(column.evaluate, "logsf", self.coded, intercept=intercept)
+        log_survival = partial(column.evaluate, "logsf", self.coded, shifts=shifts)
         before, after = (np.where(t, log_survival(t + (t == 0)), 0) for t in (ages, ages + run))
         with np.errstate(invalid="ignore"):
             gained = np.where(after == -np.inf, np.inf, before - after)

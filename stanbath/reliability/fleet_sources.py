@@ -13,10 +13,10 @@ from stanbath.data.covariates import checked_covariates
 from stanbath.data.lifedata import LifeData, covariates_of, given_rows_of, retired_units
 from stanbath.data.tables import as_pandas
 from stanbath.errors import DataError, unknown_choice
-from stanbath.reliability.fleet import NEW_GROUP, Fleet
+from stanbath.reliability.fleet import Fleet
 from stanbath.reliability.own_units import latest_ages
 from stanbath.reliability.remaining import one_number
-from stanbath.reliability.settings import are_outside, as_seen, group_number
+from stanbath.reliability.settings import are_outside, as_seen, check_groups
 from stanbath.specification.formulas.design import Design
 
 _OWN_COLUMNS = ("age", "count", "starts_in")
@@ -131,8 +131,9 @@ def _read(table: pd.DataFrame, design: Design | None, by: str | None) -> Fleet:
         raise DataError("there are no units")
     fleet = replace(_plain(ages, counts), starts_in=starts_in)
     if design is not None:
+        may_be_new = set(design.formulas.group_columns) - set(design.formulas.setting_columns)
         for heading, name in headings.items():
-            if heading not in table and name != design.formulas.group:
+            if heading not in table and name not in may_be_new:
                 raise DataError(f"there is no column {heading!r}, which the model needs")
         own = pd.DataFrame({name: table[k] for k, name in headings.items() if k in table})
         fleet = _with_covariates(fleet, design, own.reindex(table.index) if own.empty else own)
@@ -153,15 +154,11 @@ def _times(name: str, values: Any, length: int) -> Floats:
 
 
 def _with_covariates(fleet: Fleet, design: Design, frame: pd.DataFrame) -> Fleet:
-    """Without the column of a random intercept, the units are of one new group."""
-    size, group = len(frame), design.formulas.group
+    """Without the column of a grouping factor, the units are of one new group."""
     columns = {name: _named_as_in_the_data(design, name, values) for name, values in frame.items()}
-    covariates = checked_covariates(columns, size)
-    numbers = np.full(size, NEW_GROUP) if group else None
-    if group in columns:
-        codes, labels = pd.factorize(covariates.frame[group])
-        numbers = np.array([group_number(design, {group: label}) for label in labels])[codes]
-    coded = replace(design.of_units(covariates), group=numbers)
+    covariates = checked_covariates(columns, len(frame))
+    coded = design.of_units(covariates)
+    check_groups(design, covariates.frame, coded)
     latest = latest_ages(design, covariates.frame)
     is_outside = are_outside(design, covariates.frame, coded)
     return replace(fleet, coded=coded, latest=np.where(is_outside, -np.inf, latest))

@@ -19,8 +19,8 @@ _GOLDEN_RATIO, _ROOT_OF_TWO = (1 + 5**0.5) / 2, 2**0.5
 class MeanOverUnits(DistributionArray):
     """Its parameters are those of the regression `model`, with any effects of groups after them.
 
-    `weights` are the units' shares. With `scores`, each unit is of a new group, whose effect is
-    that many standard deviations. The shares are among the units whose life is within `seen`.
+    `weights` are the units' shares. With `scores`, each unit is of new groups, whose effects follow
+    from its row of independent standard normal values. The shares are among the units whose life is within `seen`.
     """
 
     model: RegressionArray
@@ -35,7 +35,7 @@ class MeanOverUnits(DistributionArray):
     ) -> MeanOverUnits:
         """Over these units, or a stratified sample of `most`. A group without an effect is new."""
         rows, weights, scores = np.flatnonzero(counts), counts[counts > 0], None
-        are_new = units.group is not None and not model.effects.size
+        are_new = bool(units.groups) and not model.effects.size
         if len(rows) > most or are_new:
             # Equal steps could meet only one level of a factor that alternates.
             ends, strata = np.cumsum(counts), np.arange(most)
@@ -47,7 +47,9 @@ class MeanOverUnits(DistributionArray):
 
             rows, weights = np.repeat(rows, weights), np.ones(most, dtype=int)
             # In this order, any run of units has effects from the whole of their distribution.
-            ranks = np.argsort(np.argsort(np.arange(most) * _GOLDEN_RATIO % 1))
+            count = len(model.regression.design.groups.effects)
+            steps = np.append(_GOLDEN_RATIO, np.cbrt(np.arange(2, count + 1) + 0.5))
+            ranks = np.argsort(np.argsort(np.outer(np.arange(most), steps) % 1, 0), 0)
             scores = ndtri((ranks + 0.5) / most)
         return cls(
             model.family,
@@ -65,13 +67,14 @@ class MeanOverUnits(DistributionArray):
     def _of_each(self, name: str, *times: Floats) -> Floats:
         """With the units along a new last axis."""
         model = self.model.with_params(self.log_params[..., None, :])
-        intercept: Floats | float = 0.0
+        units, effects = self.units, None
         if self.scores is not None:
-            intercept = exp(model.log_sd) * self.scores
-        elif self.units.group is not None:
-            intercept = model.effects[..., 0, self.units.group]
+            effects = list(
+                np.einsum("...kj,nj->k...n", model.effect_factor()[..., 0, :, :], self.scores)
+            )
+            units = replace(units, groups=dict.fromkeys(units.groups, np.arange(len(self.scores))))
         ages = [np.asarray(t)[..., None] + np.zeros(len(self.weights)) for t in times]
-        return model.evaluate(name, self.units, *ages, intercept=intercept)
+        return model.evaluate(name, self.units, *ages, shifts=model.shifts(units, effects))
 
     def _log_mean(self, name: str, *log_times: Floats) -> Floats:
         from scipy.special import logsumexp

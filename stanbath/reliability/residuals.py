@@ -7,7 +7,7 @@ from stanbath.data.lifedata import LifeData
 from stanbath.families.continued import as_fitted
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.record import threshold_column
-from stanbath.reliability.views import group_intercepts
+from stanbath.reliability.views import group_effects
 from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.regression import with_times
 
@@ -18,13 +18,13 @@ _LEAST, _MOST = 1e-300, 1e300
 def cumulative_hazards(columns: list[RegressionArray], data: LifeData, times: Floats) -> Floats:
     """Each row's H at its time: minus the log of its survival, averaged over the distributions.
 
-    A group's intercept is at its mean, given that group's data.
+    A group's effects are as drawn, or else at their mean, given that group's data.
     """
     is_inside, survival = (times > 0) & np.isfinite(times), []
     for column in columns:
         coded = column.regression.design.of_data(data).take(is_inside)
-        intercept = 0.0 if coded.group is None else intercept_means(column, data)[:, coded.group]
-        survival.append(column.evaluate("logsf", coded, times[is_inside], intercept=intercept))
+        shifts = column.shifts(coded, effect_means(column, data))
+        survival.append(column.evaluate("logsf", coded, times[is_inside], shifts=shifts))
     logs = np.concatenate(survival)
     # Through the chance of failure while it is small, so that a tiny H keeps its digits.
     failed = np.mean(-np.expm1(logs), axis=0)
@@ -34,10 +34,10 @@ def cumulative_hazards(columns: list[RegressionArray], data: LifeData, times: Fl
     return values
 
 
-def intercept_means(column: RegressionArray, data: LifeData) -> Floats:
-    if data is column.regression.design.data:
-        return group_intercepts(column)[0]
-    return np.concatenate([found.mean for _, found in as_fitted(column).intercepts(data)])
+def effect_means(column: RegressionArray, data: LifeData) -> list[Floats]:
+    if data is column.regression.design.data or not column.regression.group_on:
+        return group_effects(column, "mean")
+    return [np.concatenate([found.mean for _, found in as_fitted(column).intercepts(data)])]
 
 
 def residual_data(columns: list[RegressionArray], data: LifeData) -> LifeData:

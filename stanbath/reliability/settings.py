@@ -14,17 +14,17 @@ from stanbath.data.lifedata import covariates_of
 from stanbath.data.tables import as_entered
 from stanbath.errors import DataError, check_choice, unknown_choice
 from stanbath.specification.formulas.design import Design, DesignRows
+from stanbath.specification.formulas.groups import UNSEEN
 
 _LEVERAGE_ALLOWED = 1.05
 
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """`group` numbers a known group. `outside` says why the data do not cover it, or is empty."""
+    """`outside` says why the data do not cover it, or is empty."""
 
     values: Mapping[str, Any]
     coded: DesignRows
-    group: int | None
     outside: str
 
     def __str__(self) -> str:
@@ -62,12 +62,12 @@ def settings_from(design: Design, given: Any) -> list[Setting]:
         cause = str(error).removeprefix("row 1: ") if size == 1 else error
         raise DataError(f"In the setting{'s' * (size > 1)}, {cause}") from None
     rows = covariates.frame.astype(object).to_dict(orient="records") or [{}]
+    check_groups(design, covariates.frame, coded)
     leverage = np.broadcast_to(design.leverage(coded), size)
     return [
         Setting(
             row,
             coded.take(slice(i, i + 1)),
-            group_number(design, row),
             _why_outside(design, row, leverage[i]),
         )
         for i, row in enumerate(rows)
@@ -107,13 +107,20 @@ def one_setting(design: Design, given: Any) -> Setting:
     return settings_from(design, given)[0]
 
 
-def group_number(design: Design, values: Mapping[str, Any]) -> int | None:
-    if (name := design.formulas.group) not in values:
-        return None
-    if (level := level_name(values[name])) not in design.groups:
-        known = unknown_choice(name, level, design.groups[:30])
-        raise DataError(f"{known} For a new group, leave {name} out.")
-    return design.groups.index(level)
+def check_groups(design: Design, frame: pd.DataFrame, coded: DesignRows) -> None:
+    """Refuse a group that the data lack, and a column that names none without the others."""
+    factors = design.groups.factors
+    for factor in (one for one in factors if one.name in coded.groups):
+        for i in np.flatnonzero(coded.groups[factor.name] == UNSEEN)[:1]:
+            level = ":".join(level_name(frame[name].iloc[i]) for name in factor.columns)
+            known = unknown_choice(factor.name, level, factor.groups[:30])
+            raise DataError(f"{known} For a new group, leave {factor.columns[-1]} out.")
+    used = {name for one in factors if one.name in coded.groups for name in one.columns}
+    for factor in factors:
+        given = [name for name in factor.columns if name in frame]
+        for name in set(given) - used - set(design.formulas.setting_columns):
+            lacking = " and ".join(other for other in factor.columns if other not in given)
+            raise DataError(f"{name} names a group only together with {lacking}, so give that too.")
 
 
 def _why_outside(design: Design, values: Mapping[str, Any], leverage: float) -> str:

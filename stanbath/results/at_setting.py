@@ -180,8 +180,9 @@ class AtSetting(ReliabilityAnswers, ByMode["AtSetting"]):
         rows += [
             [str(k), *(number(row[end], 4) for end in rows[0][1:])] for k, row in table.iterrows()
         ]
-        group = self._typical.regression.design.formulas.group
-        notes = [f"These are for a new {group}."] * bool(group and self._setting.group is None)
+        factors = self._typical.regression.design.groups.factors
+        new = [one.columns[-1] for one in factors if one.name not in self._setting.coded.groups]
+        notes = [f"These are for a new {' and a new '.join(new)}."] * bool(new)
         facts = [("Intervals", f"95%, {table.attrs['method']}")]
         heading = f"{self._name} at {self._setting}" if self.setting else self._name
         return Summary(heading, facts, rows, self.warnings, notes)

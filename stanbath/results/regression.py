@@ -22,7 +22,7 @@ from stanbath.reliability import contrasts, residuals
 from stanbath.reliability.credible import SampleInference
 from stanbath.reliability.own_units import reach_at
 from stanbath.reliability.settings import Setting, is_several, one_setting, settings_from
-from stanbath.reliability.views import View, group_intercepts, regression_columns
+from stanbath.reliability.views import View, group_effects, group_intercepts, regression_columns
 from stanbath.results.answers import ReliabilityAnswers
 from stanbath.results.at_setting import AtSetting, AtSettings
 from stanbath.specification.likelihood.regression_array import RegressionArray
@@ -210,7 +210,7 @@ class RegressionAnswers(ReliabilityAnswers, Generic[At]):
 
     def _view_of(self, setting: Setting) -> contrasts.DistributionAt:
         are_draws = isinstance(self._inference, SampleInference)
-        if setting.group is not None and not are_draws:
+        if setting.coded.groups and not are_draws:
             raise FitError("A contrast for a known group needs a posterior; use `sample`.")
         views = {
             distributions.family: View.at(distributions, setting)
@@ -331,20 +331,29 @@ class RegressionAnswers(ReliabilityAnswers, Generic[At]):
         (38, 4)
         """
         design, probabilities = self._regression.design, tails(level, "two-sided")
-        if not design.groups:
+        if not (effects := design.groups.effects):
             raise FitError("This model has no random intercept. Add one with + (1 | column).")
-        columns = regression_columns(self._inference.columns())
-        mean, sd, drawn = np.concatenate(
-            [group_intercepts(distributions) for distributions in columns], axis=1
+        columns, tables = regression_columns(self._inference.columns()), {}
+        for k, effect in enumerate(effects):
+            mean, drawn = (
+                np.concatenate([group_effects(column, which)[k] for column in columns])
+                for which in ("mean", "drawn")
+            )
+            sds = (
+                [0 * mean] if columns[0].effects.size else [group_intercepts(c)[1] for c in columns]
+            )
+            if isinstance(self._inference, SampleInference):
+                lower, upper = np.quantile(drawn, probabilities, axis=0)
+            else:
+                [(_, found)] = columns[0].intercepts(design.data)
+                lower, upper = (found.quantile(np.full(mean.shape, p))[0] for p in probabilities)
+            spread = np.sqrt(np.mean(np.concatenate(sds) ** 2, axis=0) + mean.var(axis=0))
+            table = {"estimate": mean.mean(axis=0), "sd": spread, "lower": lower, "upper": upper}
+            index = pd.Index(effect.factor.groups, name=effect.factor.name)
+            tables[effect.term] = pd.DataFrame(table, index=index)
+        return (
+            pd.concat(tables, names=["term", "group"]) if effects[1:] else tables[effects[0].term]
         )
-        if isinstance(self._inference, SampleInference):
-            lower, upper = np.quantile(drawn, probabilities, axis=0)
-        else:
-            [(_, found)] = columns[0].intercepts(design.data)
-            lower, upper = (found.quantile(np.full(mean.shape, p))[0] for p in probabilities)
-        spread = np.sqrt(np.mean(sd**2, axis=0) + mean.var(axis=0))
-        table = {"estimate": mean.mean(axis=0), "sd": spread, "lower": lower, "upper": upper}
-        return pd.DataFrame(table, index=pd.Index(design.groups, name=design.formulas.group))
 
     def residuals(self) -> pd.DataFrame:
         """A regression's rows with their Cox-Snell residuals: each one's fitted H at its time.

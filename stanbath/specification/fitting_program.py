@@ -33,10 +33,10 @@ def fitting_program(family: Family, regression: RegressionCode | None = None) ->
 
 def steps_of(coordinates: Coordinates, moves: Mapping[int, Move]) -> Steps:
     """A coefficient has no step, so the program need not know how many there are."""
-    pairs = enumerate(zip(coordinates.entries, coordinates.named, strict=True), 1)
+    size, pairs = len(coordinates.entries), zip(coordinates.entries, coordinates.named, strict=True)
     elements = [
-        Element.of(p, "K" if entry.role == "sd" else str(j))
-        for j, (entry, p) in pairs
-        if entry.role != "coefficients"
+        Element.of(p, f"K - {size - j}".removesuffix(" - 0") if entry.role == "sd" else str(j))
+        for j, (entry, p) in enumerate(pairs, 1)
+        if entry.role in ("family", "sd")
     ]
     return Steps(tuple(elements), tuple(moves.items()))

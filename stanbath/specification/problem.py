@@ -134,9 +134,9 @@ class Problem:
     def stan_data(self, centre: Floats, basis: Floats) -> dict[str, Any]:
         coordinates = self.coordinates
         size = self.layout.size
-        code, first, second = np.zeros(size, dtype=int), np.zeros(size), np.zeros(size)
+        code, (first, second, df) = np.zeros(size, dtype=int), np.zeros((3, size))
         for j in coordinates.free if self.priors is not None else []:
-            kind, first[j], second[j], _ = self.entries[j].prior_term
+            kind, first[j], second[j], df[j] = self.entries[j].prior_term
             code[j] = REAL_NORMAL_CODE if kind == "real_normal" else PRIOR_CODES[kind]
         has_modes = bool(modes_of(self.family))
         rows = fitting_data(self.rows, coordinates.log_unit, has_modes, self.regression)
@@ -151,6 +151,7 @@ class Problem:
             "prior": code,
             "prior_a": first,
             "prior_b": second,
+            "prior_df": df,
             "peak_rounding": 0.0,
             "use_jacobian": 0,
             "tilt": 0,

@@ -11,12 +11,15 @@ from stanbath.data.terms import likelihood_terms
 from stanbath.engines.protocol import Chains, SampledProgram
 from stanbath.families.record import code_of, index_of, modes_of, stan_names, traits_of
 from stanbath.specification.formulas.formulas import Target
+from stanbath.specification.formulas.groups import Effect
+from stanbath.specification.parameters import correlations
 from stanbath.specification.parameters.coordinates import Coordinates
 from stanbath.specification.parameters.labels import exchanges_in_stan
 from stanbath.specification.problem import Problem
 from stanbath.specification.statement import Specification, has_causes
 from stanbath.stancode.family_code import as_comment
 from stanbath.stancode.fragments import stan_number
+from stanbath.stancode.groups import StatedEffect, sd_name
 from stanbath.stancode.predictors import StatedPredictor
 from stanbath.stancode.readable import ReadableCode, readable_code
 from stanbath.stancode.statement import StatedParameter, Statement
@@ -26,8 +29,8 @@ from stanbath.stancode.statement import StatedParameter, Statement
 class Readable:
     """A `position` is a point as the sampler sees it, along the last axis.
 
-    It has the free `coordinates`, with each coefficient times the sd of its column, and
-    then each group's standardised effect.
+    It has the free `coordinates`, with each coefficient times the sd of its column and
+    each correlation's halved, and then the groups' standardised effects.
     """
 
     model: Specification
@@ -54,17 +57,18 @@ class Readable:
         exchanges = tuple(exchanges_in_stan(self.model))
         can_swap = {j for one in exchanges for own in (*one.columns, one.weights) for j in own}
         terms = likelihood_terms(problem.data, modes=self.modes)
-        group = regression.design.formulas.group if regression else ""
+        factors = regression.design.groups.factors if regression else []
         statement = Statement(
             code_of(problem.family),
             tuple(self._stated(j, j in can_swap) for j in self.scalars),
             tuple(own.kind for own in terms if len(own.times[0])),
-            regression.code if regression else None,
+            regression.sampled_code if regression else None,
             tuple(map(self._predictor, self.targets)),
             exchanges,
             as_comment(problem.data.unit or ""),
             tuple(f"{2**i} for {as_comment(mode)}" for i, mode in enumerate(self.modes)),
-            as_comment(group) or "?" * bool(group),
+            tuple(as_comment(factor.name) for factor in factors),
+            tuple(map(self._effect, range(len(self.effects)))),
             self.steep_term,
         )
         return readable_code(statement)
@@ -75,13 +79,17 @@ class Readable:
         return SampledProgram(family.key, self.code.text, family.has_users_code)
 
     @property
-    def groups(self) -> tuple[str, ...]:
-        return self.problem.regression.design.groups if self.problem.regression else ()
+    def effects(self) -> list[Effect]:
+        return self.problem.regression.design.groups.effects if self.problem.regression else []
+
+    @cached_property
+    def effect_sizes(self) -> list[int]:
+        return [len(effect.factor.groups) for effect in self.effects]
 
     @property
     def scalars(self) -> list[int]:
         """The places of the parameters that have a variable of their own."""
-        return [j for j, entry in enumerate(self.problem.entries) if entry.role != "coefficients"]
+        return [j for j, role in enumerate(self.problem.layout.roles) if role in ("family", "sd")]
 
     @cached_property
     def coefficients(self) -> dict[str, list[int]]:
@@ -97,20 +105,54 @@ class Readable:
     def steep_term(self) -> tuple[int, ...] | None:
         """Only an effect on time can carry a unit far into a steep wear-out."""
         regression = self.problem.regression
-        if regression is None or regression.group_on != "aft" or regression.code.has_steps:
+        if regression is None or not self._finest("aft", "") or regression.code.has_steps:
             return None
         names = traits_of(regression.baseline).steep_term
         columns = tuple(index_of(regression.baseline, name) for name in names)
         is_usable = not any(
-            j in regression.code.varying or self.problem.entries[j].fixed == 0 for j in columns
+            j in regression.sampled_code.varying or self.problem.entries[j].fixed == 0
+            for j in columns
         )
         return columns if columns and is_usable else None
 
     @property
     def targets(self) -> list[Target]:
-        if (regression := self.problem.regression) is None:
-            return []
-        return [*dict.fromkeys([*regression.columns, *filter(None, [regression.group_on])])]
+        return self.problem.regression.design.formulas.targets if self.problem.regression else []
+
+    def _in_stan(self, target: Target) -> str | int:
+        return target if isinstance(target, str) else index_of(self.problem.family, target[0])
+
+    def _finest(self, target: Target, column: str) -> Effect | None:
+        """Among the effects on one column, that with the most groups."""
+        alike = [one for one in self.effects if (one.target, one.column) == (target, column)]
+        return max(alike, key=lambda one: len(one.factor.groups), default=None)
+
+    def _effect(self, k: int) -> StatedEffect:
+        assert self.problem.regression is not None
+        groups, effect = self.problem.regression.design.groups, self.effects[k]
+        is_eased = bool(self.steep_term) and effect is self._finest("aft", "")
+        return StatedEffect(
+            self._in_stan(effect.target),
+            groups.factors.index(effect.factor),
+            as_comment(effect.term),
+            bool(effect.slopes),
+            next((i for i, own in enumerate(groups.correlated) if k in own), None),
+            None if is_eased else self._level(effect),
+            is_eased,
+        )
+
+    def _level(self, effect: Effect) -> int | str | None:
+        """Only one effect can take up a move of the population's level."""
+        assert self.problem.regression is not None
+        target, columns = effect.target, self._columns_of(effect.target)
+        if effect is not self._finest(target, effect.column):
+            return None
+        if not effect.slopes:
+            j = self._in_stan(target)
+            return "own" if isinstance(j, str) or j in self.coordinates.free else None
+        names = self.problem.regression.design.predictors[target].names if columns else ()
+        free = [names[j - columns.start] for j in self._free_in(target)]
+        return free.index(effect.column) if effect.column in free else None
 
     def _columns_of(self, target: Target) -> range:
         assert self.problem.regression is not None
@@ -124,16 +166,20 @@ class Readable:
         coordinates, entry = self.coordinates, self.problem.entries[j]
         own, named = code_of(self.problem.family), coordinates.named[j]
         is_sd = entry.role == "sd"
-        alias = stan_names([entry.name])[0] if is_sd else (own.aliases or own.names)[j]
+        if is_sd:
+            name = sd_name(self.problem.layout.columns("sd").index(j), len(self.effects))
+            alias = stan_names([entry.name])[0]
+        else:
+            name, alias = own.names[j], (own.aliases or own.names)[j]
         stated = StatedParameter(
-            replace(named, name="sd_group" if is_sd else own.names[j]),
+            replace(named, name=name),
             alias,
             move=coordinates.moves.get(j),
             is_sd=is_sd,
         )
         if entry.fixed is not None:
             return stated._replace(is_fixed_at_edge=entry.fixed == entry.link.limits[0])
-        numbers = vars(entry.prior) if entry.prior else map(stan_number, entry.default_prior)
+        numbers = entry.prior._numbers if entry.prior else map(stan_number, entry.default_prior)
         return stated._replace(
             meaning=as_comment(coordinates.meaning(j)),
             prior=entry.prior_term.kind,
@@ -146,22 +192,29 @@ class Readable:
         entries = [self.problem.entries[j] for j in self._free_in(target)]
         priors = {None if entry.prior else tuple(entry.default_prior) for entry in entries}
         default = priors.pop() if len(priors) == 1 else None
+        is_heavy = [entry.prior_term.df > 0 for entry in entries]
         return StatedPredictor(
-            target if isinstance(target, str) else index_of(self.problem.family, target[0]),
+            self._in_stan(target),
             tuple(as_comment(entry.name) for entry in entries),
             len(entries) < len(self._columns_of(target)),
-            target == self.problem.regression.group_on,
             tuple(map(stan_number, default or ())),
+            ("all" if all(is_heavy) else "some") if any(is_heavy) else "",
         )
 
+    @cached_property
+    def mixing(self) -> Floats:
+        """It takes w to the start of a position."""
+        is_halved = [self.problem.entries[j].role == "cor" for j in self.coordinates.free]
+        return np.where(is_halved, 0.5, 1)[:, None] * self.coordinates.mixing
+
     def position_of(self, w: Floats) -> Floats:
-        """With no effect of any group."""
-        own = np.einsum("ij,...j->...i", self.coordinates.mixing, w)
-        return np.concatenate([own, np.zeros((*w.shape[:-1], len(self.groups)))], axis=-1)
+        """With every standardised effect at 0."""
+        own = np.einsum("ij,...j->...i", self.mixing, w)
+        return np.concatenate([own, np.zeros((*w.shape[:-1], sum(self.effect_sizes)))], axis=-1)
 
     def w_at(self, position: Floats) -> Floats:
         # Written out, because a threaded matrix product may round differently from run to run.
-        unmixing = np.linalg.inv(self.coordinates.mixing)
+        unmixing = np.linalg.inv(self.mixing)
         return np.einsum("ij,...j->...i", unmixing, position[..., : len(unmixing)])
 
     @cached_property
@@ -170,7 +223,16 @@ class Readable:
         place = {j: i for i, j in enumerate(self.coordinates.free)}
         pairs = zip(self.scalars, self.code.parameters, strict=True)
         scalars = {p.named.coordinate: place[j] for j, p in pairs if not p.is_fixed}
-        return scalars | {k: [place[j] for j in own] for k, own in self.coefficients.items()}
+        vectors = self.coefficients | self.correlations
+        return scalars | {name: [place[j] for j in own] for name, own in vectors.items()}
+
+    @cached_property
+    def correlations(self) -> dict[str, list[int]]:
+        """Their places, by the name of their Cholesky factor."""
+        pairs = zip(
+            self.code.groups.matrices, self.problem.layout.places("cor").values(), strict=True
+        )
+        return {name: list(range(own.start, own.stop)) for name, own in pairs}
 
     @cached_property
     def _spreads(self) -> Floats:
@@ -178,13 +240,25 @@ class Readable:
 
     def values_at(self, position: Floats) -> dict[str, Any]:
         """One position as the values of the parameters block, as Stan takes its inits."""
-        own = position[: len(self._spreads)] / self._spreads
-        values = {name: own[place].tolist() for name, place in self._places.items()}
-        return values | ({"z_group": position[len(own) :].tolist()} if self.groups else {})
+        own, *standardised, _ = np.split(
+            position, np.cumsum([len(self._spreads), *self.effect_sizes])
+        )
+        values = {name: (own / self._spreads)[place] for name, place in self._places.items()}
+        values |= {name: correlations.factor_from(2 * values[name]) for name in self.correlations}
+        values |= zip((v.z for v in self.code.groups.variables), standardised, strict=True)
+        return {name: value.tolist() for name, value in values.items()}
 
-    def positions_in(self, chains: Chains) -> Floats:
+    def positions_in(self, chains: Chains, *, with_effects: bool = True) -> Floats:
         own = np.empty((*chains.draws.shape[:2], len(self._spreads)))
         for name, place in self._places.items():
-            own[..., np.atleast_1d(place)] = chains.variable(name)
-        effects = chains.draws[..., chains.places.get("z_group", [])]
-        return np.concatenate([own * self._spreads, effects], axis=-1)
+            if name in self.correlations:
+                own[..., place] = correlations.coordinates_of(chains.square_matrix(name)) / 2
+            else:
+                own[..., np.atleast_1d(place)] = chains.variable(name)
+        standardised = [chains.variable(v.z) for v in self.code.groups.variables if with_effects]
+        return np.concatenate([own * self._spreads, *standardised], axis=-1)
+
+    def effects_in(self, chains: Chains) -> list[Floats]:
+        """Each of the groups' effects, by (chain, draw, group)."""
+        pairs = zip(self.code.groups.variables, self.effect_sizes, strict=True)
+        return [chains.variable(v.u)[..., :size] for v, size in pairs]

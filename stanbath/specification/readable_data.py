@@ -12,6 +12,8 @@ from stanbath.data.listing import Listing, row_listing
 from stanbath.data.terms import KINDS, OUTCOMES, Kind, likelihood_terms
 from stanbath.specification.formulas.design import DesignRows
 from stanbath.specification.likelihood import term_data
+from stanbath.specification.likelihood.observations import Observations
+from stanbath.specification.parameters.entries import correlation_prior
 from stanbath.specification.readable import Readable
 from stanbath.stancode.library import block_of, declared_names
 from stanbath.stancode.terms import READABLE
@@ -24,19 +26,20 @@ _Columns = tuple[Ints, list[Floats], Iterable[Floats], Any]
 
 
 class ReadableData:
-    def __init__(self, readable: Readable) -> None:
+    """`centring` has the data that say how the groups' effects are sampled."""
+
+    def __init__(self, readable: Readable, centring: Mapping[str, Any]) -> None:
+        self.centring = centring
         self.readable, self.problem, self.code = readable, readable.problem, readable.code
 
-    def for_sampler(self) -> dict[str, Any]:
-        """With the problem's own terms, which may be nodes or a subsample, and no log_lik."""
-        problem, rows, regression = self.problem, self.problem.rows, self.problem.regression
+    def for_sampler(self, rows: Observations | None = None) -> dict[str, Any]:
+        """With these terms or the problem's, which may be nodes or a subsample, and no log_lik."""
+        problem, rows, regression = self.problem, rows or self.problem.rows, self.problem.regression
         settings, which = None, np.zeros(1, dtype=int)
-        if regression:
+        if regression and self.readable.effects:
+            settings, which = regression.design.cells
+        elif regression:
             settings, which = term_data.distinct_settings(regression, rows)
-            if (group := regression.design.of_data(problem.data).group) is not None:
-                pairs = which * len(self.readable.groups) + group
-                _, firsts, which = np.unique(pairs, return_index=True, return_inverse=True)
-                settings = regression.design.of_data(problem.data).take(firsts)
         terms = {
             KINDS[name]: (
                 np.zeros(len(own.weights), dtype=int) if own.rows is None else which[own.rows],
@@ -90,7 +93,7 @@ class ReadableData:
                 data |= term_data.setting_columns(READABLE, kind, own, rows, times, list(others))
         if settings is not None:
             data |= self._covariate_data(settings)
-            data |= self._group_data(settings, places) if self.readable.groups else {}
+            data |= self._group_data(settings, places) if self.readable.effects else {}
         data |= self._constants | self.numbers
         return data | {"N_units": len(units), "row_of_unit": units + 1}
 
@@ -142,29 +145,35 @@ class ReadableData:
         ):
             if p.is_fixed:
                 data[p.named.coordinate] = entry.fixed
-            elif p.has_stated_prior:
-                data |= zip(p.prior_data, vars(entry.prior).values(), strict=True)
+            elif entry.prior:
+                data |= zip(p.prior_data, entry.prior._numbers.values(), strict=True)
         for one in (one for one in code.statement.predictors if one.columns):
             if not one.default_prior:
                 name = f"b_{code.name_of(one)}"
-                mu, sigma = np.transpose(
-                    [entries[j].normal_prior for j in self.readable.coefficients[name]]
-                )
+                own = [entries[j].coefficient_prior for j in self.readable.coefficients[name]]
+                mu, sigma, df = np.transpose(own)
                 data |= {f"{name}_prior_mu": mu, f"{name}_prior_sigma": sigma}
+                data |= {f"{name}_prior_df": df} if one.heavy_tails else {}
+        for name, places in self.readable.correlations.items():
+            names = [entries[j].name for j in places]
+            data[f"{name}_prior_eta"] = correlation_prior(names, self.problem.priors or {}).eta
         return data | {"prior_only": 0}
 
     def _group_data(self, settings: DesignRows, places: Ints) -> dict[str, Any]:
         """`places` has the row of `settings` for each row of the data."""
-        problem, regression, data = self.problem, self.problem.regression, self.problem.data
-        assert regression is not None and settings.group is not None
-        group = settings.group[places]
-        # A failure says about as much of an effect on log time as the inverse of its variance.
-        each = (problem.rows.spread or 1.0) ** -2 if regression.group_on == "aft" else 1.0
-        found = {"N_groups": len(self.readable.groups), "group": settings.group + 1}
-        found["information"] = each * np.bincount(group, data.count * ~data.is_right)
-        if self.readable.steep_term:
+        regression, data, code = self.problem.regression, self.problem.data, self.code.groups
+        assert regression is not None
+        found: dict[str, Any] = dict(self.centring)
+        for number, factor in enumerate(regression.design.groups.factors):
+            group, size = code.of_factor(number)
+            found |= {size: len(factor.groups), group: settings.groups[factor.name] + 1}
+        found |= {f"Z{code.variables[k].own}": column for k, column in settings.slopes.items()}
+        for effect in (
+            e for e, own in zip(self.readable.effects, code.effects, strict=True) if own.is_eased
+        ):
             times = np.maximum(data.lower, 1e-3 * data.time_range[0])
             coded = regression.design.of_data(data)
+            group = coded.groups[effect.factor.name]
             order = np.lexsort([regression.log_ages(regression.pilot_params, coded, times), group])
             oldest = order[np.cumsum(np.bincount(group)) - 1]
             found |= {"t_oldest": times[oldest], "row_oldest": places[oldest] + 1}

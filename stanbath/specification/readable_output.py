@@ -7,6 +7,7 @@ from stanbath.engines.protocol import Chains
 from stanbath.errors import FitError
 from stanbath.families.distribution_array import change_unit, row_blocks
 from stanbath.specification.likelihood.regression_array import RegressionArray
+from stanbath.specification.parameters import correlations
 from stanbath.specification.parameters.entries import Entry
 from stanbath.specification.readable import Readable
 from stanbath.specification.readable_data import ReadableData
@@ -39,8 +40,12 @@ def log_params_in(readable: Readable, chains: Chains, program: str) -> Floats:
     for name, own in readable.coefficients.items():
         meaning = f"the coefficients {', '.join(entries[j].name for j in own)}"
         logs[..., own] = drawn(name, len(own), meaning) * [entries[j].spread for j in own]
-    if readable.groups:
-        drawn("u", len(readable.groups), "the groups' effects")
+    for name, own in readable.correlations.items():
+        meaning = f"the Cholesky factor of {', '.join(entries[j].name for j in own)}"
+        drawn(name, correlations.size_of(len(own)) ** 2, meaning)
+        logs[..., own] = correlations.correlations_in(chains.square_matrix(name))
+    for v, size in zip(code.groups.variables, readable.effect_sizes, strict=True):
+        drawn(v.u, size, "the groups' effects")
     return change_unit(readable.problem.family, logs, coordinates.log_unit)
 
 
@@ -59,12 +64,11 @@ def row_log_likelihoods(given: ReadableData, chains: Chains, program: str) -> Fl
     """The model's at each draw, for one unit of each row of the listing, given any effects."""
     readable = given.readable
     data, log_params = readable.problem.data, log_params_in(readable, chains, program)
-    if readable.groups:
-        log_params = np.dstack([log_params, chains.variable("u")[..., : len(readable.groups)]])
+    log_params = np.dstack([log_params, *readable.effects_in(chains)])
     column = readable.problem.coordinates.distributions(log_params).as_column()
 
     def of_rows(rows: slice) -> Floats:
-        if readable.groups and isinstance(column, RegressionArray):
+        if readable.effects and isinstance(column, RegressionArray):
             return column.given_effects(data, rows)
         return column.row_log_likelihood(data, rows)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
@@ -15,7 +15,8 @@ from stanbath.defaults import COEFFICIENT_PRIOR, GROUP_SD_PRIOR, SHAPE_COEFFICIE
 from stanbath.families.layout import Block, Layout
 from stanbath.families.record import Family, Parameter, index_of
 from stanbath.specification.formulas.design import Design, DesignRows
-from stanbath.specification.formulas.formulas import Target
+from stanbath.specification.formulas.formulas import Target, role_of
+from stanbath.specification.formulas.groups import Groups
 from stanbath.specification.formulas.schedule import step_at, time_in_steps
 from stanbath.stancode.regression_code import RegressionCode
 
@@ -47,6 +48,10 @@ class Regression:
     def code(self) -> RegressionCode:
         return self.design.formulas.code_for(self.baseline)
 
+    @cached_property
+    def sampled_code(self) -> RegressionCode:
+        return self.design.formulas.code_for(self.baseline, samples_groups=True)
+
     @property
     def size(self) -> int:
         """The number of the baseline's parameters."""
@@ -54,22 +59,18 @@ class Regression:
 
     @property
     def group_on(self) -> str:
-        return self.design.formulas.group_on
+        """The predictor of a random intercept that can be integrated out, or nothing."""
+        return self.code.group
 
     @cached_property
     def layout(self) -> Layout:
         """A column may be called anything, so a name that is taken gets its predictor's too."""
-        design, of_groups = self.design, []
-        taken = set(self.baseline.names)
-        if group := design.formulas.group:
-            sd = Parameter(f"sd({group})", default_prior=GROUP_SD_PRIOR)
-            effects = Block("effects", group, Parameter(group, link="identity"), design.groups)
-            of_groups = [Block.scalar("sd", group, sd), effects]
-            taken.add(sd.name)
+        design, of_groups = self.design, list(_group_blocks(self.design.groups))
+        taken = {*self.baseline.names, *(name for block in of_groups for name in block.names)}
         blocks = []
         for target, predictor in design.predictors.items():
             is_second = isinstance(target, tuple) or (target == "ph" and "aft" in design.predictors)
-            role, names = predictor.role, []
+            role, names = role_of(target), []
             for name in predictor.names:
                 name = f"{role}({name})" if is_second else name
                 while name in taken:
@@ -93,8 +94,8 @@ class Regression:
 
     @property
     def sd_column(self) -> int:
-        """That of the random intercept's sd."""
-        return self.layout.places("sd")[self.design.formulas.group].start
+        """That of the first sd of the groups' effects. Any others follow it."""
+        return self.coefficients.stop
 
     @property
     def offsets(self) -> dict[str, float]:
@@ -202,6 +203,20 @@ class Regression:
             return exp(np.where(np.isinf(logs), logs, np.clip(logs, -650, 650)))
 
         return [moved(times) for times in (data.lower, data.upper, data.entry, data.cutoff)]
+
+
+def _group_blocks(groups: Groups) -> Iterator[Block]:
+    (mean, sd), real = GROUP_SD_PRIOR, Parameter("real", link="identity")
+    for k, effect in enumerate(groups.effects):
+        prior = (mean - float(np.log(effect.spread)) if effect.slopes else mean), sd
+        yield Block.scalar("sd", k, Parameter(f"sd({effect.name})", default_prior=prior))
+    for places in groups.correlated:
+        own = [groups.effects[k] for k in places]
+        pairs = ((first, second) for i, second in enumerate(own) for first in own[:i])
+        yield Block("cor", places, real, tuple(f"cor({a.label}, {b.term})" for a, b in pairs))
+    for k, effect in enumerate(groups.effects):
+        names = tuple(f"effect({effect.name})[{group}]" for group in effect.factor.groups)
+        yield Block("effects", k, real, names)
 
 
 def with_times(

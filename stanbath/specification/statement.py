@@ -38,7 +38,12 @@ from stanbath.specification.likelihood.observations import (
 )
 from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.likelihood.regression_rows import regression_rows
-from stanbath.specification.parameters.entries import DefaultPriors, check_prior, default_priors_of
+from stanbath.specification.parameters.entries import (
+    DefaultPriors,
+    by_name,
+    check_prior,
+    default_priors_of,
+)
 from stanbath.specification.parameters.priors import Prior
 from stanbath.specification.problem import Problem
 from stanbath.specification.regression import Regression
@@ -95,6 +100,8 @@ class Specification:
         # A coefficient's name can be checked only once the data give the levels.
         is_open = self._formulas and not self._regression
         later = {*self._fixed, *self._priors} - set(layout.names) if is_open else set()
+        for name in (name for name in layout.names_in("cor") if name in self._fixed):
+            raise ValueError(f"{name} cannot be fixed. For no correlation, write || in place of |.")
         self._fixed |= checked_values(
             layout, {k: v for k, v in self._fixed.items() if k not in later}
         )
@@ -107,9 +114,12 @@ class Specification:
                 )
         if family is SPLINE and (knots := [name for name in KNOT_NAMES if name in self._priors]):
             raise ValueError(f"{knots[0]} can be fixed, but it takes no prior.")
-        for name, prior in self._priors.items():
+        for name, prior in (self._priors if is_open else priors_in(self)).items():
             if name not in later:
-                check_prior(name, layout.parameters[layout.index(name)].link, prior)
+                j = layout.index(name)
+                check_prior(
+                    name, "cor" if layout.roles[j] == "cor" else layout.links[j].name, prior
+                )
             if name in self._fixed:
                 raise ValueError(f"{name} has both a prior and a fixed value; give only one.")
 
@@ -206,7 +216,7 @@ def with_formulas(model: S, formulas: Formulas | None) -> S:
 
 
 def without_groups(model: S) -> S:
-    """A bound regression less its random intercept. Its other parameters keep their places."""
+    """A bound regression less its groups. Its other parameters keep their places."""
     regression = model._regression
     assert regression is not None
     copied, formulas = copy(model), regression.design.formulas.without_groups()
@@ -219,7 +229,7 @@ def without_groups(model: S) -> S:
     def kept(stated: Mapping[str, Any]) -> dict[str, Any]:
         return {names[name]: value for name, value in stated.items() if name in names}
 
-    copied._priors, copied._fixed = kept(model._priors), kept(model._fixed)
+    copied._priors, copied._fixed = kept(priors_in(model)), kept(model._fixed)
     copied._default_priors = kept(model._default_priors)
     return copied
 
@@ -243,6 +253,17 @@ def layout_in(model: Specification) -> Layout:
     return model._regression.layout if model._regression else layout_of(model._family)
 
 
+def priors_in(model: Specification) -> dict[str, Prior]:
+    """The stated priors by parameter, with none for a class."""
+    return by_name(layout_in(model), model._priors, model._fixed)
+
+
+def check_integrable(model: Specification) -> None:
+    """For a method that needs the likelihood with any groups' effects integrated out."""
+    if model._formulas and (reason := model._formulas.why_only_sampled(model._family)):
+        raise FitError(reason)
+
+
 def fixed_at_origin(model: Specification) -> dict[str, float]:
     """The fixed values, less a spline's knots under AFT, which hold at the mean covariates."""
     regression = model._regression
@@ -255,6 +276,7 @@ def covariates_needed(model: Specification) -> list[str]:
 
 
 def program_of(model: Specification) -> Program:
+    check_integrable(model)
     family, formulas = model._family, model._formulas
     return fitting_program(family, formulas.code_for(family) if formulas else None)
 
@@ -330,7 +352,7 @@ def build_problem(
         data = regression.design.data
     elif modes:
         rows = with_causes(rows, data, modes)
-    priors, defaults = model._priors if use_priors else None, model._default_priors
+    priors, defaults = priors_in(model) if use_priors else None, model._default_priors
     return Problem(
         model._family, data, rows, fixed, priors, options, defaults, regression=regression
     )

@@ -160,7 +160,7 @@ def _structure_functions(family: FamilyCode, parameter_type: str, context: dict[
         own=[variables[j] for j in family.own_columns(family.kind)[0]],
         parameter_type=parameter_type,
         spline={"knots": SPLINE_KNOTS, "waves": spline_waves()},
-        rule=family.kind.startswith("new_group") and mixing_rule(int(family.kind.split("_")[-1])),
+        rule=family.kind.startswith("new_group") and mixing_rule(family.kind),
     )
 
 

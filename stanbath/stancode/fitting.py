@@ -48,6 +48,7 @@ class Program:
         codes = set(data["prior"])
         unused = [switch for switch in _SWITCHES if not data.get(switch)]
         unused += [kind for kind, code in priors.PRIOR_CODES.items() if code not in codes]
+        unused += ["prior_df"] * (not any(data["prior_df"]))
         return replace(self, chosen=steps, unused=frozenset(unused))
 
     @property

@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from stanbath.data.terms import Kind
+from stanbath.stancode.groups import GroupCode
 from stanbath.stancode.regression_code import RegressionCode
 from stanbath.stancode.terms import Likelihood, Naming
 from stanbath.stancode.transform import NamedParameter, Transform
@@ -28,14 +29,15 @@ class StatedPredictor(NamedTuple):
     """`target` is "aft", "ph" or the place of a parameter. `columns` have free coefficients.
 
     Those that are fixed make its offset. `default_prior` is the mean and sd for a coefficient times
-    the sd of its column, or empty if any prior is stated.
+    the sd of its column, or empty if any prior is stated. `heavy_tails` says how many of those
+    priors are Student's t.
     """
 
     target: str | int
     columns: tuple[str, ...] = ()
     has_offset: bool = False
-    has_groups: bool = False
     default_prior: tuple[str, ...] = ()
+    heavy_tails: Literal["", "some", "all"] = ""
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class PredictorCode:
     naming: Naming
     transform: Transform
     moves: Mapping[int, Move]
+    groups: GroupCode | None = None
 
     def name_of(self, predictor: StatedPredictor) -> str:
         """What ends the names of its data and its coefficients."""
@@ -73,9 +76,11 @@ class PredictorCode:
         size = self.naming.size
         for one in (p for p in self.stated if targets is None or p.target in targets):
             name, rows = self.name_of(one), self.rows_of(one)
-            effects = "u[group]" if rows == size else "to_vector(rep_matrix(u[group], N_steps))"
+            effects = self.groups.by_row(one.target) if self.groups else []
+            if effects and rows != size:
+                effects = [f"to_vector(rep_matrix({' + '.join(effects)}, N_steps))"]
             terms = [f"X_{name} * b_{name}"] * bool(one.columns)
-            terms += [f"offset_{name}"] * one.has_offset + [effects] * one.has_groups
+            terms += [f"offset_{name}"] * one.has_offset + effects
             yield f"vector[{rows}] {self._variable_of(one)} = {' + '.join(terms)};"
         if self.regression.has_steps:
             rates = f"to_matrix(exp(-aft), {size}, N_steps)"

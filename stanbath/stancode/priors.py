@@ -16,26 +16,43 @@ _LOG_DENSITIES = {
     "positive_normal": "log_positive_normal_prior({log_p}, {a}, {b})",
     "beta": "log_beta_prior({w}, {a}, {b})",
 }
+# A normal prior that is given degrees of freedom is Student's t, and keeps its code.
+_HEAVY_TAILED = {
+    "normal": "student_t_lpdf({w} | {df}, {a}, {b})",
+    "positive_normal": "log_positive_student_t_prior({log_p}, {df}, {a}, {b})",
+}
 PRIOR_CODES = {kind: code for code, kind in enumerate(_LOG_DENSITIES, 1)}
 REAL_NORMAL_CODE = 8  # a normal prior on a real parameter, in the programs that have one
 PRIORS_WITH_RANGE = ("uniform", "triangular", "beta")
 
 
 class PriorTerm(NamedTuple):
-    """`kind` is "real_normal" or a key of PRIOR_CODES, and `a` and `b` are its two numbers."""
+    """`kind` is "real_normal" or a key of PRIOR_CODES, and `a` and `b` are its two numbers.
+
+    With `df` above 0, a normal is Student's t.
+    """
 
     kind: str
     a: float
     b: float
-    is_default: bool = False
+    df: float = 0.0
 
 
-def log_density(kind: str, log_p: str, w: str, a: str, b: str, rounding: str = "0") -> str:
-    return _LOG_DENSITIES[kind].format(log_p=log_p, w=w, a=a, b=b, rounding=rounding)
+def log_density(
+    kind: str, log_p: str, w: str, a: str, b: str, df: str = "", rounding: str = "0"
+) -> str:
+    pattern = (_HEAVY_TAILED if df else _LOG_DENSITIES)[kind]
+    return pattern.format(log_p=log_p, w=w, a=a, b=b, df=df, rounding=rounding)
 
 
-def log_real_normal(link: Link, linked: str, a: str, b: str) -> str:
-    return log_density("normal", "", link.stan_inverse.format(linked), a, b)
+def log_density_by_df(
+    kind: str, log_p: str, w: str, a: str, b: str, df: str = "", rounding: str = "0"
+) -> str:
+    """Where only the data say whether `df` is above 0."""
+    plain = log_density(kind, log_p, w, a, b, "", rounding)
+    if not df or kind not in _HEAVY_TAILED:
+        return plain
+    return f"{df} > 0 ? {log_density(kind, log_p, w, a, b, df)} : {plain}"
 
 
 def log_jacobian_of_real(link: Link, linked: str) -> str:

@@ -10,12 +10,13 @@ from stanbath.data.terms import OUTCOMES
 from stanbath.stancode import priors
 from stanbath.stancode.fitting import output_names
 from stanbath.stancode.fragments import render
+from stanbath.stancode.groups import GroupCode, StatedEffect
 from stanbath.stancode.layout import laid_out
 from stanbath.stancode.library import library, without_comments
 from stanbath.stancode.predictors import PredictorCode, StatedPredictor, stacked
 from stanbath.stancode.statement import StatedParameter, Statement
 from stanbath.stancode.terms import READABLE, Likelihood
-from stanbath.stancode.transform import Transform
+from stanbath.stancode.transform import Transform, braced
 
 _CONSTANTS = {
     "t_ref": "a typical time, to which the default priors refer",
@@ -59,7 +60,8 @@ class ReadableCode:
         if (regression := self.statement.regression) is None:
             return None
         moves = {j: p.move for j, p in enumerate(self.parameters) if p.move}
-        return PredictorCode(regression, self.statement.predictors, READABLE, self.transform, moves)
+        stated = self.statement.predictors
+        return PredictorCode(regression, stated, READABLE, self.transform, moves, self.groups)
 
     @property
     def _at_origin(self) -> list[str]:
@@ -85,50 +87,59 @@ class ReadableCode:
         value = p.named.link.stan_apply.format(p.named.coordinate)
         return f"fmax({value}, {LOG_ZERO:g})".replace("+", "") if p.is_fixed_at_edge else value
 
-    @property
-    def sd(self) -> StatedParameter:
-        """That of the groups' effects."""
-        return next(p for p in self.parameters if p.is_sd)
+    @cached_property
+    def groups(self) -> GroupCode:
+        statement, wall, power = self.statement, "", ""
+        if statement.steep_term is not None:
+            factor, log_power = (self.parameters[j].at_origin for j in statement.steep_term)
+            [aft] = (one for one in statement.predictors if one.target == "aft")
+            wall = "log(t_oldest)" + " - X_aft[row_oldest] * b_aft" * bool(aft.columns)
+            wall += " - offset_aft[row_oldest]" * aft.has_offset
+            power = f"exp({log_power})"
+            wall += f" - (1 - {factor}) / {power}"
+        sds = [p.named for p in self.parameters if p.is_sd]
+        levels = [self._level(effect) for effect in statement.effects]
+        return GroupCode(statement.effects, statement.factors, sds, levels, wall, power)
 
-    @property
-    def _precisions(self) -> str:
-        return f"exp(-2 * {self.sd.named.value}) + information"
+    def _level(self, effect: StatedEffect) -> str:
+        """What the population has in place of this effect, at the mean covariates."""
+        target, level = effect.target, effect.level
+        if level is None:
+            return ""
+        if isinstance(level, int):
+            name = target if isinstance(target, str) else self.parameters[target].named.name
+            return f"b_{name}[{level + 1}]"
+        if isinstance(target, int):
+            p = self.parameters[target].named
+            to_reference = self.transform.times_power(p, 1, "log_t_ref")
+            return p.value + to_reference * (p.power_from is not None)
+        values = ", ".join(p.named.value for p in self.parameters if not p.is_sd)
+        cumhaz = f"{self.statement.family.key}_log_cumhaz(log(t_typical), {values})"
+        on_line = f"log_time_on_line(cumhaz_typical, t_typical, {cumhaz})"
+        return on_line if target == "aft" else f"mean({cumhaz})"
 
-    @property
-    def _easing(self) -> str:
-        assert self.statement.steep_term is not None
-        power = self.parameters[self.statement.steep_term[1]].at_origin
-        return f"z_group, u_scale, u_wall, exp({power})"
-
-    def effect_lines(self) -> Iterator[str]:
-        if not self.statement.group:
-            return
-        yield "// An effect is non-centred if its group's data say little, and centred if much."
-        if self.statement.steep_term is None:
-            yield f"vector[N_groups] u = z_group .* inv_sqrt({self._precisions});"
-            return
-        factor, power = (self.parameters[j].at_origin for j in self.statement.steep_term)
-        [aft] = (one for one in self.statement.predictors if one.target == "aft")
-        oldest = "log(t_oldest)" + " - X_aft[row_oldest] * b_aft" * bool(aft.columns)
-        oldest += " - offset_aft[row_oldest]" * aft.has_offset
-        yield f"vector[N_groups] u_scale = inv_sqrt({self._precisions});"
-        yield "// Below u_wall, a group's oldest unit would be deep into wear-out."
-        yield f"vector[N_groups] u_wall = {oldest} - (1 - {factor}) / exp({power});"
-        yield f"vector[N_groups] u = eased_effects({self._easing});"
-
-    @property
-    def log_jacobian_of_effects(self) -> str:
-        if self.statement.steep_term is None:
-            return f"-sum(log({self._precisions})) / 2"
-        return f"sum(log_eased_slopes({self._easing}))"
+    def coefficient_prior(self, one: StatedPredictor) -> Iterator[str]:
+        name = self.name_of(one)
+        b, (mu, sigma, df) = f"b_{name}", (f"b_{name}_prior_{k}" for k in ("mu", "sigma", "df"))
+        if one.default_prior:
+            mean, sd = (f"{x} ./ sd_X_{name}" if x != "0" else x for x in one.default_prior)
+            yield f"target += normal_lpdf({b} | {mean}, {sd}); // the default prior"
+        elif one.heavy_tails == "some":
+            numbers = (f"{vector}[k]" for vector in (b, mu, sigma, df))
+            line = f"target += {priors.log_density_by_df('normal', '', *numbers)};"
+            yield from braced([line], f"for (k in 1 : K_{name}) ")
+        else:
+            density = priors.log_density("normal", "", b, mu, sigma, df * bool(one.heavy_tails))
+            yield f"target += {density};"
 
     def prior_lines(self, p: StatedParameter) -> Iterator[str]:
-        named, (a, b), w = p.named, p.prior_data, p.named.prior_variable
+        named, w = p.named, p.named.prior_variable
         if p.prior == "real_normal":
-            density = priors.log_real_normal(named.link, p.at_origin, a, b)
+            value = named.link.stan_inverse.format(p.at_origin)
+            density = priors.log_density("normal", "", value, *p.prior_data)
             jacobian = [priors.log_jacobian_of_real(named.link, p.at_origin)]
         else:
-            density = priors.log_density(p.prior, p.at_origin, w, a, b)
+            density = priors.log_density(p.prior, p.at_origin, w, *p.prior_data)
             is_ranged = named.is_capped or p.prior in priors.PRIORS_WITH_RANGE
             width = named.width if named.limits else "1"
             jacobian = [priors.log_jacobian_of_range(w, width) if is_ranged else p.at_origin]
@@ -189,14 +200,22 @@ class ReadableCode:
         covariates, transformed = self.covariates, list(self.transform.lines())
         if covariates:
             transformed += covariates.origin_lines(self._at_origin, statement.kinds)
-        transformed += self.effect_lines()
+        transformed += self.groups.lines()
         of_priors = [line for p in free for line in self.prior_lines(p)]
+        of_priors += [
+            line
+            for one in statement.predictors
+            if one.columns
+            for line in self.coefficient_prior(one)
+        ]
+        of_priors += self.groups.prior_lines()
         used = without_comments("\n".join(transformed + of_priors)).replace("log_t_ref", "t_ref")
         return render(
             "readable",
             **vars(statement) | {"parameters": self.parameters},
             code=self,
             free=free,
+            groups=self.groups,
             naming=READABLE,
             likelihood=self.likelihood,
             transformed=transformed,

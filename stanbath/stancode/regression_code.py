@@ -19,9 +19,9 @@ _ROW_FUNCTIONS = {
 class RegressionCode:
     """`distribution` is the baseline, or with proportional hazards that times a ratio.
 
-    `effects` are the linear predictors that have coefficients: "aft", "ph", and for each column of
-    the baseline in `varying`, "p1", "p2" and so on. `group` is "aft" or "ph" if a random intercept
-    joins that predictor.
+    `effects` are the linear predictors that have coefficients: "aft", "ph", and for columns of the
+    baseline, "p1", "p2" and so on. `varying` has the columns that differ between rows. `group` is
+    "aft" or "ph" if a random intercept in that predictor is integrated out.
     """
 
     distribution: FamilyCode
@@ -34,7 +34,7 @@ class RegressionCode:
     @property
     def targets(self) -> list[str | int]:
         """The same predictors, with each varying parameter's place for its name."""
-        return [*(name for name in self.effects if name in ("aft", "ph")), *self.varying]
+        return [name if name in ("aft", "ph") else int(name[1:]) - 1 for name in self.effects]
 
     @property
     def is_proportional(self) -> bool:

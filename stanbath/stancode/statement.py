@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from stanbath.data.terms import Kind
 from stanbath.stancode.family_code import FamilyCode
+from stanbath.stancode.groups import StatedEffect
 from stanbath.stancode.predictors import Move, StatedPredictor
 from stanbath.stancode.regression_code import RegressionCode
 from stanbath.stancode.transform import NamedParameter
@@ -13,7 +14,7 @@ from stanbath.stancode.transform import NamedParameter
 class StatedParameter(NamedTuple):
     """A parameter of the family, or the sd of groups. `alias` is its name as an output.
 
-    `prior` is the kind of a stated prior, and `numbers` names its two. For the default prior it is
+    `prior` is the kind of a stated prior, and `numbers` names its own. For the default prior it is
     "normal", and they are its mean and sd. `meaning` is that of its coordinate.
     """
 
@@ -37,7 +38,7 @@ class StatedParameter(NamedTuple):
 
     @property
     def prior_data(self) -> list[str]:
-        """The two numbers of its prior as Stan code."""
+        """The numbers of its prior as Stan code."""
         prefix = f"{self.named.name}_prior_" * self.has_stated_prior
         return [prefix + number for number in self.numbers]
 
@@ -75,7 +76,8 @@ class Exchange(NamedTuple):
 class Statement:
     """`kinds` are those of the data's terms. The texts are safe to put in a comment.
 
-    `steep_term` has the places of p and k, if the groups' effects must allow for a term p t^k.
+    `factors` names those of the groups. `steep_term` has the places of p and k, if their `effects`
+    must allow for a term p t^k.
     """
 
     family: FamilyCode
@@ -86,5 +88,6 @@ class Statement:
     exchanges: tuple[Exchange, ...] = ()
     unit: str = ""
     modes: tuple[str, ...] = ()
-    group: str = ""
+    factors: tuple[str, ...] = ()
+    effects: tuple[StatedEffect, ...] = ()
     steep_term: tuple[int, ...] | None = None

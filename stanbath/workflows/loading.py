@@ -173,7 +173,9 @@ def _unpack(entry: dict[str, Any], reader: ArchiveReader, data: LifeData) -> Any
         statistics = {name: array(f"sampler/{name}", *log_params.shape[:2]) for name in names}
         diagnostics = _unpack_diagnostics(entry["diagnostics"])
         if (effects := entry.get("effects")) and (regression := regression_of(model)):
-            drawn = array("effects", *log_params.shape[:2], len(regression.design.groups))
+            drawn = array(
+                "effects", *log_params.shape[:2], len(regression.layout.names_in("effects"))
+            )
             common["distributions"] = replace(
                 common["distributions"],
                 log_params=np.dstack([log_params, drawn]),

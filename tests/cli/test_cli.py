@@ -109,7 +109,7 @@ def test_stan_and_doctor(run):
         ("fit same.csv --family weibull", "one time"),
         ("fit same.csv --family exponential --save same.csv", "would destroy it"),
         ("fit aarset --family wiebull", "Did you mean 'weibull'"),
-        ("fit aarset --family emw --prior nu=cauchy(0,1)", "is not a prior"),
+        ("fit aarset --family emw --prior nu=pareto(1,1)", "is not a prior"),
         ("fit aarset --family emw --fix nu", "NAME=VALUE"),
         ("fit aarset --family emw --draws 10", "does not apply"),
         ("fit aarset --family emw --method hmc --seed -1", "seed must be"),

@@ -50,7 +50,7 @@ MODI = {"family": "modi_weibull", "truths": {"alpha": 2, "beta": 2, "p": 1, "sig
         ({"estimators": {"method": "tk", "priors": "P3"}}, "Unknown set of priors"),
         ({"priors": {"nu": "Gamma(1, 1)"}}, "name each set"),
         ({"priors": {"a": {"nu": "Gama(1, 1)"}}}, "priors.a: .*Did you mean 'Gamma'"),
-        ({"priors": {"a": {"nu": "Gamma(1, 1/2)"}}}, "two plain numbers"),
+        ({"priors": {"a": {"nu": "Gamma(1, 1/2)"}}}, "with plain numbers"),
         ({"priors": {"a": {"nu": "Uniform(2, 1)"}}}, "lower < upper"),
         (
             {"priors": {"a": {"nu": "Gamma(1, 1)"}}, "known": "nu", "estimators": "tk"},

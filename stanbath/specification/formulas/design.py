@@ -5,18 +5,18 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stanbath import limits
 from stanbath.arrays import Floats, Ints, Mask, sorting_order
 from stanbath.data.covariates import Covariates
-from stanbath.data.levels import as_levels
 from stanbath.data.lifedata import LifeData, covariates_of, last_seen_of
-from stanbath.errors import DataError, FitError
+from stanbath.errors import DataError
 from stanbath.specification.formulas.estimability import check_rank
 from stanbath.specification.formulas.formulas import Formulas, Target
+from stanbath.specification.formulas.groups import Groups
 from stanbath.specification.formulas.schedule import step_at
 
 
@@ -25,26 +25,37 @@ class DesignRows:
     """A matrix for each predictor, with each column divided by its sd in the fitted data.
 
     Under step stress, `starts` has the time at which each of a row's steps begins, and the matrix
-    of "aft" has an axis for the steps after that for the rows. `group` numbers each row's group.
-    `effects` may hold the predictors themselves, in place of their matrices.
+    of "aft" has an axis for the steps after that for the rows. `groups` numbers each row's group,
+    by factor; one that it lacks stands for a new group. `slopes` has the column of each of the
+    groups' effects that is a slope, by its number, and not divided. `effects` may hold the predictors themselves, in place of their matrices.
     """
 
     matrices: Mapping[Target, Floats]
     starts: Floats | None = None
-    group: Ints | None = None
+    groups: Mapping[str, Ints] = field(default_factory=dict)
+    slopes: Mapping[int, Floats] = field(default_factory=dict)
     effects: Mapping[Target, Floats] = field(default_factory=dict)
 
     def take(self, rows: Ints | Mask | slice) -> DesignRows:
         starts = None if self.starts is None else self.starts[rows]
-        group = None if self.group is None else self.group[rows]
-        matrices, effects = (
-            {target: x[rows] for target, x in own.items()} for own in (self.matrices, self.effects)
+        matrices, groups, slopes, effects = (
+            {key: x[rows] for key, x in own.items()}
+            for own in list[Mapping[Any, Any]](
+                (self.matrices, self.groups, self.slopes, self.effects)
+            )
         )
-        return DesignRows(matrices, starts, group, effects)
+        return DesignRows(matrices, starts, groups, slopes, effects)
 
-    def distinct(self, size: int) -> tuple[DesignRows, Ints]:
+    @property
+    def group(self) -> Ints:
+        """Each row's, under a lone random intercept."""
+        [numbers] = self.groups.values()
+        return numbers
+
+    def distinct(self, size: int, *, by_group: bool = False) -> tuple[DesignRows, Ints]:
         """The distinct settings among these `size` rows, and which each row has."""
-        parts = [x.reshape(size, -1) for x in self.matrices.values()]
+        of_groups = [*self.groups.values(), *self.slopes.values()] * by_group
+        parts = [x.reshape(size, -1) for x in (*self.matrices.values(), *of_groups)]
         parts += [np.zeros((size, 1)) if self.starts is None else self.starts]
         table = np.hstack(parts)
         order = sorting_order(table[:, 0], list(table.T[1:]))
@@ -57,7 +68,7 @@ class DesignRows:
 class Design:
     """A model's `predictors` on its data, whatever the family.
 
-    `seen` has the settings that units were under, and `groups` the levels of a grouping factor.
+    `seen` has the settings that units were under, and `groups` the effects of any groups.
     """
 
     def __init__(self, formulas: Formulas, data: LifeData) -> None:
@@ -77,7 +88,7 @@ class Design:
         }
         for predictor in self.predictors.values():
             check_rank(predictor.triangle, predictor.names)
-        self.groups = self._group_names(own) if formulas.group else ()
+        self.groups = Groups(formulas.group_terms, own, data.count)
         self._own = self.of_units(own)
         self._last_asked = data, self._own
 
@@ -95,17 +106,6 @@ class Design:
             )
         return given or Covariates(pd.DataFrame(index=range(size)), np.arange(1, size + 1))
 
-    def _group_names(self, covariates: Covariates) -> tuple[str, ...]:
-        name = self.formulas.group
-        levels = as_levels(covariates.frame[name]).categories
-        if len(levels) < 2:
-            raise FitError(f"(1 | {name}) needs two groups or more, and every unit is in one.")
-        if len(levels) > limits.GROUPS:
-            raise DataError(
-                f"(1 | {name}) has {len(levels):,} groups, and the limit is {limits.GROUPS:,}."
-            )
-        return tuple(levels)
-
     def of_data(self, data: LifeData) -> DesignRows:
         if data is self.data:
             return self._own
@@ -115,7 +115,7 @@ class Design:
         return last[1]
 
     def of_units(self, covariates: Covariates) -> DesignRows:
-        schedule, starts, group = self.formulas.schedule, None, None
+        schedule, starts = self.formulas.schedule, None
         matrices = {
             t: self._matrix(t, covariates) for t in self.predictors if t != "aft" or not schedule
         }
@@ -123,14 +123,12 @@ class Design:
             starts, every = schedule.of_units(covariates)
             by_step = self._matrix("aft", every).reshape(starts.shape[1], len(starts), -1)
             matrices = {"aft": by_step.swapaxes(0, 1)} | matrices
-        if self.formulas.group in covariates.frame:
-            column = as_levels(covariates.frame[self.formulas.group])
-            group = pd.Index(self.groups).get_indexer(column.categories)[column.codes]
-        return DesignRows(matrices, starts, group)
+        return DesignRows(matrices, starts, *self.groups.coded(covariates))
 
     def of_settings(self, settings: Covariates) -> DesignRows:
         """For units that are held at these settings all their lives."""
-        return DesignRows({target: self._matrix(target, settings) for target in self.predictors})
+        matrices = {target: self._matrix(target, settings) for target in self.predictors}
+        return DesignRows(matrices, None, *self.groups.coded(settings))
 
     def _matrix(self, target: Target, covariates: Covariates) -> Floats:
         predictor = self.predictors[target]
@@ -155,6 +153,11 @@ class Design:
     def settings(self) -> tuple[DesignRows, Ints]:
         """The distinct settings among the rows, and which each row has."""
         return self._own.distinct(len(self.data.count))
+
+    @cached_property
+    def cells(self) -> tuple[DesignRows, Ints]:
+        """The same, with the groups told apart too. The units of a cell have one distribution."""
+        return self._own.distinct(len(self.data.count), by_group=True)
 
     @cached_property
     def leverage_within_kind(self) -> Floats:

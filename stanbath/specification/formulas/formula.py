@@ -2,8 +2,9 @@
 
 from stanbath.specification.formulas.expressions import Expression, expression_of
 from stanbath.specification.formulas.formula_from_r import Strata, refuse_other_dialects
+from stanbath.specification.formulas.formula_groups import without_brackets
 from stanbath.specification.formulas.formula_terms import Expansion
-from stanbath.specification.formulas.formula_text import Mendable, Token, tokens_of
+from stanbath.specification.formulas.formula_text import Mendable, tokens_of
 
 Term = tuple[Expression, ...]
 _MOST_MENDS = 13
@@ -12,8 +13,8 @@ _MOST_MENDS = 13
 class Formula:
     """The right side of a formula, as formulaic and R write it.
 
-    Each of `terms` is a product of some of the `factors`. `group` is the column of a random
-    intercept, written `(1 | group)`, and `fixed_part` the text without it.
+    Each of `terms` is a product of some of the `factors`. `brackets` are the group terms, such
+    as `(1 + x | group)`, and `fixed_part` is the text without them.
 
     Arithmetic that the terms would lose is refused. Version 0.2.0 fitted such formulas, so one that
     `is_saved` keeps those terms, and `loss` says what is missing from them.
@@ -49,16 +50,14 @@ class Formula:
         return Strata(factors, rest, cls(rest)._typed_terms())
 
     def _typed_terms(self) -> list[list[str]]:
-        """The factors of each term as they stand in the text, and then the random intercept."""
+        """The factors of each term as they stand in the text, and then the group terms."""
         typed = {
             expression_of(token).meaning: token.text
             for token in tokens_of(self.text)
             if token.kind in ("name", "expression")
         }
         terms = [[typed[factor.meaning] for factor in term] for term in self.terms]
-        if self.group:
-            terms.append([f"(1 | {typed[Expression(self.group, is_name=True).meaning]})"])
-        return terms
+        return terms + [[bracket.text] for bracket in self.brackets]
 
     @classmethod
     def _valid(cls, text: str) -> str:
@@ -103,7 +102,7 @@ class Formula:
         tokens = tokens_of(text)
         tokens = tokens[1:] if tokens and tokens[0].text == "~" else tokens
         refuse_other_dialects(text, tokens)
-        tokens, self.group, self.fixed_part = _without_group(text, tokens)
+        tokens, self.brackets, self.fixed_part = without_brackets(text, tokens)
         distinct: dict[str, tuple[int, Expression]] = {}
         numbers = {}
         for i, token in enumerate(tokens):
@@ -121,9 +120,8 @@ class Formula:
 
     @property
     def columns(self) -> list[str]:
-        """The covariates that it names."""
-        names = [name for factor in self.factors for name in factor.columns]
-        return list(dict.fromkeys(names + ([self.group] if self.group else [])))
+        """The covariates that its terms name."""
+        return list(dict.fromkeys(name for factor in self.factors for name in factor.columns))
 
     @property
     def term_names(self) -> list[str]:
@@ -136,20 +134,3 @@ class Formula:
 
 def name_of(term: Term) -> str:
     return ":".join(factor.text for factor in term)
-
-
-def _without_group(text: str, tokens: list[Token]) -> tuple[list[Token], str | None, str]:
-    """The tokens with a 1 in place of a random intercept, its column, and the text without it."""
-    words = [token.text for token in tokens]
-    if "|" not in words:
-        return tokens, None, text
-    bar = words.index("|")
-    before, after = words[:bar], words[bar + 2 :]
-    is_intercept = before[-2:] == ["(", "1"] and after[:1] == [")"] and "|" not in after
-    is_added = before[-3:-2] in ([], ["+"]) and after[1:2] in ([], ["+"])
-    is_outermost = before.count("(") == before.count(")") + 1
-    if not (is_intercept and is_added and is_outermost and tokens[bar + 1].kind == "name"):
-        raise ValueError("the only random effect is one intercept, added as + (1 | column).")
-    start, end = tokens[bar - 2].start, tokens[bar + 2].end
-    rest = [*tokens[: bar - 2], Token("number", "1", start, end), *tokens[bar + 3 :]]
-    return rest, tokens[bar + 1].name, f"{text[:start]}1{text[end:]}"

@@ -1,7 +1,7 @@
 """The formulas of a regression, as a model states them before it has data."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from stanbath.data.covariates import checked_covariates
 from stanbath.data.factors import PROFILE, Wanted
@@ -18,11 +18,33 @@ from stanbath.specification.formulas.formula_from_r import Strata
 from stanbath.specification.formulas.schedule import Schedule
 from stanbath.stancode.regression_code import RegressionCode
 
+if TYPE_CHECKING:
+    from stanbath.specification.formulas.formula import Formula
+
 Target = str | tuple[str]  # "aft", "ph", or the name of a varying parameter, in a tuple
 
 
+def role_of(target: Target) -> str:
+    """The target as a word, as in shape(x)."""
+    return target if isinstance(target, str) else target[0]
+
+
+class GroupTerm(NamedTuple):
+    """The effects on `target` of the groups that these `columns` name. `text` is as typed."""
+
+    target: Target
+    columns: tuple[str, ...]
+    has_intercept: bool
+    slopes: "Formula | None"
+    is_correlated: bool
+    text: str
+
+
 class Formulas:
-    """`by_target` has those with terms. A random intercept by `group` joins the one `group_on`.
+    """`by_target` has those with coefficients, and `group_terms` the effects of groups.
+
+    A lone random intercept can be integrated out. Its factor is then `group`, and `group_on` is
+    "aft" or "ph". Otherwise both are empty.
 
     What `is_saved` was accepted once, and so is not refused now; `losses` has its faults. The
     `family` serves only to advise.
@@ -53,11 +75,16 @@ class Formulas:
                 raise ValueError(strata.advice(target, self.varying, family)) from None
         self.losses = [one.loss for one in parsed.values() if one.loss]
         self.by_target = {target: one for target, one in parsed.items() if one.terms}
-        grouped = {target: one.group for target, one in parsed.items() if one.group}
-        if len(grouped) > 1 or not grouped.keys() <= {"aft", "ph"}:
-            raise ValueError("A model takes one random intercept, in either aft or ph.")
-        self.group_on = str(next(iter(grouped), ""))
-        self.group = grouped.get(self.group_on, "")
+        self.group_terms = [
+            GroupTerm(target, columns, has_intercept, _slopes(slopes, text), is_correlated, text)
+            for target, one in parsed.items()
+            for text, has_intercept, slopes, factors, is_correlated in one.brackets
+            for columns in factors
+        ]
+        self.group = self.group_on = ""
+        match self.group_terms:
+            case [GroupTerm(str(target), columns, True, None)]:
+                self.group, self.group_on = ":".join(columns), target
         self.schedule: Schedule | None = None
         if steps is not None:
             self.schedule = self._schedule_of(steps, is_saved)
@@ -79,32 +106,49 @@ class Formulas:
             raise ValueError(f"steps needs a formula in aft that names one of {schedule.stresses}.")
         for name in (name for names in used.values() for name in names):
             raise ValueError(f"{name} changes in steps, so only aft can name it.")
+        in_groups = [*self.group_columns, *(name for one in self._slopes for name in one.columns)]
+        for name in (name for name in in_groups if name in schedule.stresses):
+            raise ValueError(f"{name} changes in steps, so a group term cannot name it.")
 
     def __bool__(self) -> bool:
-        return bool(self.by_target or self.group)
+        return bool(self.by_target or self.group_terms)
+
+    @property
+    def targets(self) -> list[Target]:
+        """All that has coefficients or the effects of groups."""
+        return [*dict.fromkeys([*self.by_target, *(term.target for term in self.group_terms)])]
+
+    @property
+    def _slopes(self) -> list["Formula"]:
+        return [term.slopes for term in self.group_terms if term.slopes]
 
     def only(self, target: str) -> "Formulas":
-        """That one predictor, without a random intercept."""
+        """That one predictor, without groups."""
         text, steps = self.by_target[target].fixed_part, self.options.get("steps")
         stated = (text, None, None, steps) if target == "aft" else (None, text, None, None)
         return Formulas(*stated, is_saved=True)
 
     def without_groups(self) -> "Formulas | None":
-        aft, ph = (
-            self.by_target[t].fixed_part if t in self.by_target else None for t in ("aft", "ph")
-        )
-        return Formulas(aft, ph, self.varying, self.options.get("steps"), is_saved=True) or None
+        texts = {target: one.fixed_part for target, one in self.by_target.items()}
+        varying = {target[0]: text for target, text in texts.items() if isinstance(target, tuple)}
+        stated = texts.get("aft"), texts.get("ph"), varying, self.options.get("steps")
+        return Formulas(*stated, is_saved=True) or None
 
     @property
     def setting_columns(self) -> list[str]:
-        """The covariates that the formulas' terms need."""
-        ones = (one for formula in self.by_target.values() for one in formula.factors)
-        return list(dict.fromkeys(name for one in ones for name in one.columns))
+        """The covariates that the coefficients and the groups' slopes need."""
+        every = *self.by_target.values(), *self._slopes
+        return list(dict.fromkeys(name for formula in every for name in formula.columns))
+
+    @property
+    def group_columns(self) -> list[str]:
+        """Those that name the groups."""
+        return list(dict.fromkeys(name for term in self.group_terms for name in term.columns))
 
     @property
     def askable_columns(self) -> list[str]:
         """Those that a setting may name."""
-        return list(dict.fromkeys(self.setting_columns + [self.group] * bool(self.group)))
+        return list(dict.fromkeys(self.setting_columns + self.group_columns))
 
     @property
     def columns(self) -> list[str]:
@@ -112,12 +156,12 @@ class Formulas:
         schedule = self.schedule
         names = [n for n in self.setting_columns if not (schedule and n in schedule.stresses)]
         names += [PROFILE] * bool(schedule and schedule.has_profiles)
-        return list(dict.fromkeys(names + [self.group] * bool(self.group)))
+        return list(dict.fromkeys(names + self.group_columns))
 
     @property
     def label_columns(self) -> list[str]:
         """Those of the data's columns that it never takes as numbers."""
-        ones = [one for formula in self.by_target.values() for one in formula.factors]
+        ones = [one for each in (*self.by_target.values(), *self._slopes) for one in each.factors]
         numbers = {name for one in ones if not one.is_factor_of_column for name in one.columns}
         return [name for name in self.columns if name not in numbers]
 
@@ -150,22 +194,43 @@ class Formulas:
                 raise ValueError(f"{name} cannot vary, since three weights or more add up to 1.")
             if family is SPLINE and name in KNOT_NAMES:
                 raise ValueError(f"{name} cannot vary. With aft, all the knots move together.")
-        if self.group_on == "aft" and "threshold" in kinds_in(family):
-            raise ValueError(
-                "A random intercept in aft would put some groups' threshold after their first "
-                "failure, which no quadrature can follow. Put it in ph."
-            )
 
-    def code_for(self, family: Family) -> RegressionCode:
-        is_proportional = "ph" in (*self.by_target, self.group_on)
+    def why_only_sampled(self, family: Family) -> str:
+        """The reason, if its groups' effects cannot be integrated out."""
+        if self.group_on == "aft" and "threshold" in kinds_in(family):
+            return (
+                "A random intercept in aft would put some groups' threshold after their first "
+                "failure, which no quadrature can follow. Put it in ph, or use `sample`."
+            )
+        terms = " and ".join(dict.fromkeys(term.text for term in self.group_terms))
+        return bool(self.group_terms and not self.group) * (
+            f"Only one random intercept, in aft or ph, can be integrated out, and this model "
+            f"({self}) has more in {terms}. Use `sample`, which draws the groups' effects."
+        )
+
+    def code_for(self, family: Family, *, samples_groups: bool = False) -> RegressionCode:
+        """The optimiser's program leaves out any groups that it cannot integrate out."""
+        group_on = "" if samples_groups or self.why_only_sampled(family) else self.group_on
+        targets = self.targets if samples_groups else [*self.by_target, group_on]
         return RegressionCode(
-            code_of(proportional(family) if is_proportional else family),
+            code_of(proportional(family) if "ph" in targets else family),
             len(family.names),
             tuple(effect_name(family, target) for target in self.by_target),
-            tuple(index_of(family, t[0]) for t in self.by_target if isinstance(t, tuple)),
-            self.group_on,
+            tuple(index_of(family, t[0]) for t in targets if isinstance(t, tuple)),
+            group_on,
             self.schedule is not None,
         )
+
+
+def _slopes(text: str, term: str) -> "Formula | None":
+    from stanbath.specification.formulas.formula import Formula
+
+    if not text:
+        return None
+    formula = Formula(text)
+    if any(factor.is_offset for factor in formula.factors):
+        raise ValueError(f"An offset has no coefficient, so it cannot be a slope in {term}.")
+    return formula if formula.terms else None
 
 
 def columns_to_read(every: Iterable[Formulas | None]) -> list[Wanted]:

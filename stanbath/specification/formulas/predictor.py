@@ -40,11 +40,16 @@ class Predictor:
 
     `parts` has what each column is made of, and `columns_of_terms` the places of each term's
     columns. Nothing is centred, unless the formula says so. formulaic sees only numbers, for the
-    factors and for their levels.
+    factors and for their levels. Unless it `has_intercept`, a first factor keeps all its levels.
     """
 
     def __init__(
-        self, target: Target, formula: Formula, covariates: Covariates, count: Ints
+        self,
+        target: Target,
+        formula: Formula,
+        covariates: Covariates,
+        count: Ints,
+        has_intercept: bool = True,
     ) -> None:
         self.target, self.formula, self._count = target, formula, count
         self._check_columns(covariates)
@@ -60,15 +65,15 @@ class Predictor:
             for k, factor in enumerate(formula.factors)
         }
         terms = [Term([keys[factor] for factor in term]) for term in formula.terms]
-        coded = formulaic.Formula([_INTERCEPT, *terms], _ordering="none").get_model_matrix(
-            **self._inputs(covariates)
-        )
-        self._model_spec = coded.model_spec
-        self.matrix: Floats = np.asarray(coded, dtype=float, order="F")[:, 1:]
-        self.parts = [self._parts_of(name) for name in self._model_spec.column_names[1:]]
+        coded = formulaic.Formula(
+            [_INTERCEPT] * has_intercept + terms, _ordering="none"
+        ).get_model_matrix(**self._inputs(covariates))
+        self._model_spec, self._first = coded.model_spec, int(has_intercept)
+        self.matrix: Floats = np.asarray(coded, dtype=float, order="F")[:, self._first :]
+        self.parts = [self._parts_of(name) for name in self._model_spec.column_names[self._first :]]
         self.names = tuple(":".join(part.name for part in parts) for parts in self.parts)
         places = self._model_spec.term_indices
-        self.columns_of_terms = [[j - 1 for j in places[term]] for term in terms]
+        self.columns_of_terms = [[j - self._first for j in places[term]] for term in terms]
 
     @cached_property
     def _moments(self) -> tuple[Floats, Floats]:
@@ -88,11 +93,6 @@ class Predictor:
     def triangle(self) -> Floats:
         """The Cholesky factor of the columns' correlations."""
         return triangle_of((self.matrix - self._moments[0]) / self.sd, self._count)
-
-    @property
-    def role(self) -> str:
-        """Its target as a word, as in shape(x)."""
-        return self.target if isinstance(self.target, str) else self.target[0]
 
     def _parts_of(self, coded_name: str) -> list[Part]:
         parts = []
@@ -129,7 +129,7 @@ class Predictor:
         """The same columns, for other values of the covariates."""
         self._check_columns(settings)
         coded = self._model_spec.get_model_matrix(**self._inputs(settings))
-        return np.asarray(coded, dtype=float)[:, 1:]
+        return np.asarray(coded, dtype=float)[:, self._first :]
 
     def _check_columns(self, covariates: Covariates) -> None:
         names = list(covariates.frame)

@@ -46,6 +46,7 @@ class Observations:
 
     `centre` and `spread` are the mean and sd of that log over the failures, or 0 without any.
     `resolution` is that of the quadrature nodes, or of the `subsample`, which were asked for.
+    Where it `has_cell_nodes`, a term has the covariates of its row, but not the time.
     """
 
     log_reference: float
@@ -55,6 +56,7 @@ class Observations:
     spread: float = 0.0
     resolution: int = 0
     subsample: Subsample | None = None
+    has_cell_nodes: bool = False
 
     @property
     def size(self) -> int:

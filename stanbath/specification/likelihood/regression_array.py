@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from types import MappingProxyType
 
 import numpy as np
 
@@ -17,12 +19,16 @@ from stanbath.families.layout import Layout
 from stanbath.families.record import code_of, index_of, modes_of, threshold_column
 from stanbath.families.stan_functions import stan_functions
 from stanbath.specification.formulas.design import DesignRows
+from stanbath.specification.formulas.formulas import Target
 from stanbath.specification.likelihood.random_intercept import Intercepts, integrate
+from stanbath.specification.parameters import correlations
 from stanbath.specification.regression import Regression
 
 NEEDS_A_SETTING = (
     "A regression has a distribution for each setting. Name one with at(...), and ask that."
 )
+Shifts = Mapping[Target, Floats]
+NO_SHIFTS: Shifts = MappingProxyType({})
 _NODES_FOR_ONE, _NODES_FOR_DRAWS = 161, 41
 _CELLS = 1 << 17
 
@@ -31,8 +37,8 @@ _CELLS = 1 << 17
 class RegressionArray(DistributionArray):
     """Its times are in the data's own unit. It is no distribution until `at` gives it a setting.
 
-    Where a method takes an `intercept`, that is the random one, broadcast against the rows. If the
-    groups' effects were sampled, they follow the parameters in `log_params`. An edited program may
+    Where a method takes `shifts`, those are what the groups add to each predictor, broadcast against
+    the rows. If the groups' effects were sampled, they follow the parameters in `log_params`. An edited program may
     have given them another distribution than the normal.
     """
 
@@ -50,72 +56,140 @@ class RegressionArray(DistributionArray):
 
     @property
     def effects(self) -> Floats:
-        """Each group's along the last axis, which is empty unless they were sampled."""
-        place = self.layout.places("effects")[self.regression.design.formulas.group]
-        return self.log_params[..., place]
+        """Those of all the groups along the last axis, which is empty unless they were sampled."""
+        return self.log_params[..., self.layout.size :]
 
-    @property
-    def log_sd(self) -> Floats:
-        """That of the groups, for an answer that rests on the distribution of their effects."""
+    def effect(self, number: int) -> Floats:
+        """One of them, with its factor's groups along the last axis."""
+        return self.log_params[..., self.layout.places("effects")[number]]
+
+    def _check_effects_are_normal(self) -> None:
         if not self.has_normal_effects:
             raise FitError(
                 "The program's statements on the groups' effects u were edited, so their "
                 "distribution is not known here, and this answer needs it. Name a group of the "
                 "data, or draw a new one in the program's generated quantities."
             )
+
+    @property
+    def log_sd(self) -> Floats:
+        """That of a lone random intercept."""
+        self._check_effects_are_normal()
         return self.log_params[..., self.regression.sd_column]
+
+    def effect_factor(self) -> Floats:
+        """The Cholesky factor of the covariance of one group's effects, from every factor."""
+        self._check_effects_are_normal()
+        sds = exp(self.log_params[..., self.layout.columns("sd")])
+        factor = np.zeros((*sds.shape, 1)) + np.eye(sds.shape[-1])
+        for own, place in zip(
+            self.regression.design.groups.correlated,
+            self.layout.places("cor").values(),
+            strict=True,
+        ):
+            block = slice(own.start, own.stop)
+            factor[..., block, block] = correlations.factor_of(self.log_params[..., place])
+        return sds[..., None] * factor
+
+    def shifts(self, coded: DesignRows, effects: Sequence[Floats] | None = None) -> Shifts:
+        """For a column of draws, from the groups that these rows name.
+
+        `effects` stand in for the sampled ones. Each is by draw and group.
+        """
+        found: dict[Target, Floats] = {}
+        for k, effect in enumerate(self.regression.design.groups.effects):
+            if (numbers := coded.groups.get(effect.factor.name)) is not None:
+                own = self.effect(k)[..., 0, :] if effects is None else effects[k]
+                added = own[..., numbers] * coded.slopes.get(k, 1)
+                found[effect.target] = found.get(effect.target, 0) + added
+        return found
+
+    def new_effects(self, sizes: Mapping[str, int], rng: np.random.Generator) -> list[Floats]:
+        """Those of this many new groups of each factor, along the last axis."""
+        effects, factor = self.regression.design.groups.effects, self.effect_factor()
+        normals = [rng.standard_normal((*self.shape, sizes[one.factor.name])) for one in effects]
+        return [
+            sum(
+                factor[..., k, j, None] * normals[j]
+                for j in range(k + 1)
+                if factor[..., k, j].any()
+            )
+            + np.zeros(normals[k].shape)
+            for k in range(len(effects))
+        ]
+
+    def new_group_log_sds(self, setting: DesignRows) -> dict[Target, Floats]:
+        """That of what each predictor gains from the factors that this setting leaves open."""
+        effects, found = self.regression.design.groups.effects, {}
+        is_new = [effect.factor.name not in setting.groups for effect in effects]
+        slopes = [
+            setting.slopes[k].item() if k in setting.slopes else 1 for k in range(len(effects))
+        ]
+        for target in self.regression.design.formulas.targets:
+            weights = np.array([e.target == target for e in effects]) * is_new * np.array(slopes)
+            if weights.any():
+                loadings = np.einsum("k,...kj->...j", weights, self.effect_factor())
+                found[target] = log(np.hypot.reduce(np.abs(loadings), axis=-1))
+        return found
 
     def _call(self, name: str, *log_times: Floats) -> Floats:
         raise FitError(NEEDS_A_SETTING)
 
-    def _before_time(self, coded: DesignRows, intercept: Floats | float) -> DistributionArray:
+    def _predictor(self, target: Target, coded: DesignRows, shifts: Shifts) -> Floats:
+        return self.regression.effect(self.log_params, target, coded) + shifts.get(target, 0.0)
+
+    def _before_time(self, coded: DesignRows, shifts: Shifts) -> DistributionArray:
         """Each row's distribution, as a function of the age that `Regression.log_ages` gives."""
         self.check_applies()
-        regression = self.regression
+        regression, targets = self.regression, self.regression.design.formulas.targets
         own = self.log_params[..., : regression.size]
-        for target in (target for target in regression.columns if isinstance(target, tuple)):
+        for target in (target for target in targets if isinstance(target, tuple)):
             unit = np.eye(regression.size)[index_of(regression.baseline, target[0])]
-            own = own + regression.effect(self.log_params, target, coded)[..., None] * unit
+            own = own + self._predictor(target, coded, shifts)[..., None] * unit
         distributions = DistributionArray(regression.baseline, own)
-        if not regression.code.is_proportional:
+        if "ph" not in targets:
             return distributions
-        log_ratio = regression.effect(self.log_params, "ph", coded)
-        log_ratio = log_ratio + intercept * (regression.group_on == "ph")
+        log_ratio = self._predictor("ph", coded, shifts)
         return effects.with_last(
             distributions, effects.proportional(distributions.family), log_ratio
         )
 
     def by_row(
-        self, coded: DesignRows, intercept: Floats | float = 0.0, log_unit: float = 0.0
+        self, coded: DesignRows, shifts: Shifts = NO_SHIFTS, log_unit: float | None = 0.0
     ) -> DistributionArray:
-        """Each row's distribution at constant stress, in the baseline's family where it can be."""
-        regression, distributions = self.regression, self._before_time(coded, intercept)
-        baseline = regression.baseline
-        if regression.code.is_proportional and effects.hazard_factor(baseline):
+        """Each row's distribution at constant stress, in the baseline's family where it can be.
+
+        Without a `log_unit`, the baseline's parameters stay apart from the two ratios.
+        """
+        baseline, targets = self.regression.baseline, self.regression.design.formulas.targets
+        distributions = self._before_time(coded, shifts)
+        if "ph" in targets and log_unit is not None and effects.hazard_factor(baseline):
             own, log_ratio = distributions.log_params[..., :-1], distributions.log_params[..., -1]
             distributions = DistributionArray(
                 baseline, own + effects.times_hazard(baseline, own, log_ratio)
             )
-        shift = regression.effect(self.log_params, "aft", coded)
-        shift = shift + intercept * (regression.group_on == "aft")
-        if baseline.scale_free:
+        shift = self._predictor("aft", coded, shifts)
+        if baseline.scale_free and log_unit is not None:
             change = (log_unit - shift)[..., None] * time_powers(
                 distributions.family, distributions.log_params
             )
             return DistributionArray(
                 distributions.family, distributions.log_params + change, log_unit
             )
-        if "aft" in (*regression.columns, regression.group_on):
+        if "aft" in targets:
             return effects.with_last(
                 distributions, effects.accelerated(distributions.family), shift
             )
         return distributions
 
-    def at(self, setting: DesignRows, intercept: Floats | float = 0.0) -> DistributionArray:
-        """The distributions at one setting, in the shape of this array."""
+    def at(
+        self, setting: DesignRows, shifts: Shifts = NO_SHIFTS, *, keeps_baseline: bool = False
+    ) -> DistributionArray:
+        """The distributions at one setting, in the shape of this array, as `shifts` are too."""
         log_unit = float(np.log(self.regression.equivalent.time_range[1]))
         column = self.with_params(self.log_params[..., None, :])
-        distributions = column.by_row(setting, np.asarray(intercept)[..., None], log_unit)
+        shifts = {target: np.asarray(shift)[..., None] for target, shift in shifts.items()}
+        distributions = column.by_row(setting, shifts, None if keeps_baseline else log_unit)
         return distributions.with_params(distributions.log_params[..., 0, :])
 
     def evaluate(
@@ -123,12 +197,12 @@ class RegressionArray(DistributionArray):
         name: str,
         coded: DesignRows,
         *times: Floats,
-        intercept: Floats | float = 0.0,
+        shifts: Shifts = NO_SHIFTS,
         others: Sequence[Floats] = (),
     ) -> Floats:
         """One of the distribution's Stan functions, for each row at its own time."""
-        regression, distributions = self.regression, self._before_time(coded, intercept)
-        shift = intercept * (regression.group_on == "aft")
+        regression, distributions = self.regression, self._before_time(coded, shifts)
+        shift = shifts.get("aft", 0.0)
         ages = [regression.log_ages(self.log_params, coded, t) - shift for t in times]
         values = stan_functions(code_of(distributions.family))(
             name, distributions.log_params, *ages, *others
@@ -137,34 +211,38 @@ class RegressionArray(DistributionArray):
             return values + regression.log_pace(self.log_params, coded, times[0]) - shift
         return values
 
-    def terms_given(
-        self, terms: Terms, coded: DesignRows, intercept: Floats | float = 0.0
-    ) -> Floats:
+    def terms_given(self, terms: Terms, coded: DesignRows, shifts: Shifts = NO_SHIFTS) -> Floats:
         """These terms without their sign. `coded` has the covariates of each."""
         kind, _, times, others = terms
         if kind.fraction:
             ends = times[0] * others[0], times[0]
             start, end = (self.regression.log_ages(self.log_params, coded, t) for t in ends)
             others = [exp(start - end), *others[1:]]
-        return self.evaluate(kind.function, coded, *times, intercept=intercept, others=others)
+        return self.evaluate(kind.function, coded, *times, shifts=shifts, others=others)
 
-    @np.errstate(invalid="ignore")  # at a far intercept, a unit and its truncation are both -inf
-    def given_intercepts(self, data: LifeData, rows: slice, intercept: Floats) -> Floats:
-        """The log-likelihood of one unit of each row, with an intercept for each."""
+    @np.errstate(invalid="ignore")  # at a far effect, a unit and its truncation are both -inf
+    def _given_shifts(self, data: LifeData, rows: slice, shifts: Shifts) -> Floats:
+        """The log-likelihood of one unit of each row."""
         coded = self.regression.design.of_data(data).take(rows)
 
         def evaluate(terms: Terms) -> Floats:
             own = slice(None) if terms.is_of.all() else terms.is_of  # a slice makes no copy
-            return self.terms_given(terms, coded.take(own), intercept[..., own])
+            chosen = {target: shift[..., own] for target, shift in shifts.items()}
+            return self.terms_given(terms, coded.take(own), chosen)
 
         every = likelihood_terms(data, rows, modes_of(self.family))
-        return summed_by_row(every, evaluate, np.broadcast_shapes(self.shape, intercept.shape))
+        shapes = self.shape, data.count[rows].shape, *(shift.shape for shift in shifts.values())
+        return summed_by_row(every, evaluate, np.broadcast_shapes(*shapes))
+
+    def _given_intercepts(self, data: LifeData, intercept: Floats) -> Floats:
+        return self._given_shifts(data, slice(None), {self.regression.group_on: intercept})
 
     def row_log_likelihood(self, data: LifeData, rows: slice = slice(None)) -> Floats:
-        """With a random intercept, that of one unit given the rest of its group, as LOO needs."""
-        if not self.regression.group_on:
-            return self.given_intercepts(data, rows, np.zeros(len(data.count[rows])))
-        if not self.has_normal_effects:  # then the effects cannot be integrated out
+        """With a lone random intercept, that of one unit given the rest of its group.
+
+        LOO is steadier on that. Other effects cannot be integrated out, and are taken as drawn.
+        """
+        if not (self.regression.group_on and self.has_normal_effects):
             return self.given_effects(data, rows)
         if data not in self._left_out:
             parts = [part._given_the_rest(data, found) for part, found in self.intercepts(data)]
@@ -173,15 +251,14 @@ class RegressionArray(DistributionArray):
         return self._left_out[data][..., rows]
 
     def given_effects(self, data: LifeData, rows: slice) -> Floats:
-        """For a column of draws: the log-likelihood of one unit of each row, at its effect."""
-        group = self.regression.design.of_data(data).group
-        assert group is not None
-        return self.given_intercepts(data, rows, self.effects[..., 0, group[rows]])
+        """For a column of draws: the log-likelihood of one unit of each row, at its effects."""
+        coded = self.regression.design.of_data(data).take(rows)
+        return self._given_shifts(data, rows, self.shifts(coded))
 
     def _given_the_rest(self, data: LifeData, found: Intercepts) -> Floats:
         group, total = self.regression.design.of_data(data).group, np.array(-np.inf)
         for u, log_share in zip(found.grid.T, found.log_share.T, strict=True):
-            own = self.given_intercepts(data, slice(None), u.T[:, group])
+            own = self._given_intercepts(data, u.T[:, group])
             # Where the whole group is impossible, taking one unit away would leave only rounding.
             without = np.where(own > -1e6, log_share.T[:, group] - np.fmax(own, -1e6), -np.inf)
             total = np.logaddexp(total, without)
@@ -196,11 +273,10 @@ class RegressionArray(DistributionArray):
     def intercepts(self, data: LifeData) -> Iterator[tuple[RegressionArray, Intercepts]]:
         """A few of them at a time, as a column, with the posterior of each group's intercept."""
         sets, group = self.as_column().log_params, self.regression.design.of_data(data).group
-        assert group is not None
         size = _NODES_FOR_ONE if len(sets) < 100 else _NODES_FOR_DRAWS
         for part in np.array_split(sets, min(len(sets), 1 + len(sets) * len(group) // _CELLS)):
             column = self.with_params(part)
-            of_rows = lambda u, column=column: column.given_intercepts(data, slice(None), u)  # noqa: E731
+            of_rows = partial(column._given_intercepts, data)
             yield column, integrate(of_rows, exp(column.log_sd), group, data.count, size)
 
     def log_latest_threshold(self) -> Floats:

@@ -35,7 +35,7 @@ def regression_rows(
     data, scale = regression.design.data, regression.once("scale", lambda: _scale(regression))
     code, is_integrated = regression.code, bool(regression.group_on)
     # Stan itself must see the first failure that bounds a threshold.
-    needs_every_row = is_integrated or code.has_steps or code.moves_threshold or modes
+    needs_every_row = regression.design.groups or code.has_steps or code.moves_threshold or modes
     if not needs_every_row and is_worth_sampling(len(data.count), resolution):
         population = regression.once("population", lambda: _population(regression))
         sample = population.sample(ROWS_PER_RESOLUTION * resolution)

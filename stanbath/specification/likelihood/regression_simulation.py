@@ -11,7 +11,7 @@ from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.simulation import lifetimes, observed
 from stanbath.specification.formulas.design import DesignRows
 from stanbath.specification.formulas.schedule import step_at
-from stanbath.specification.likelihood.regression_array import RegressionArray
+from stanbath.specification.likelihood.regression_array import NO_SHIFTS, RegressionArray
 
 
 def simulated(
@@ -38,11 +38,12 @@ def unit_lifetimes(
     rng: np.random.Generator,
 ) -> tuple[DistributionArray, Floats, Floats]:
     """Each unit's distribution under its first stress, its life under that, and its real life."""
-    regression, intercept = distribution.regression, np.zeros(len(entry))
-    if coded.group is not None:
-        intercept = rng.normal(0, exp(distribution.log_sd), coded.group.max() + 1)[coded.group]
+    regression, shifts = distribution.regression, NO_SHIFTS
+    if groups := regression.design.groups:
+        sizes = {factor.name: len(factor.groups) for factor in groups.factors}
+        shifts = distribution.shifts(coded, distribution.new_effects(sizes, rng))
     if coded.starts is None:
-        each = distribution.by_row(coded, intercept)
+        each = distribution.by_row(coded, shifts)
         times = lifetimes(each, entry, rng, cutoff)
         return each, times, times
     first = replace(coded, matrices={**coded.matrices, "aft": coded.matrices["aft"][:, 0]})
@@ -51,7 +52,7 @@ def unit_lifetimes(
     def age_at(times: Floats) -> Floats:
         return exp(regression.log_ages(distribution.log_params, coded, times) + effects[:, 0])
 
-    each = distribution.by_row(first, intercept)
+    each = distribution.by_row(first, shifts)
     ages = lifetimes(each, age_at(entry), rng, age_at(cutoff))
     ages_at_starts = np.column_stack([age_at(starts) for starts in coded.starts.T])
     at = np.arange(len(ages)), step_at(ages_at_starts, ages)

@@ -62,7 +62,7 @@ def by_step_then_row(matrix: Floats) -> Floats:
 
 def times_of(own: WeightedTerms, kind: Kind, rows: Observations, data: LifeData) -> list[Floats]:
     """A failure at the very change of a step must not be rounded into the next."""
-    if kind is EXACT and own.rows is not None:
+    if kind is EXACT and own.rows is not None and not rows.has_cell_nodes:
         return [data.lower[own.rows]]
     return [np.exp(log_t + rows.log_reference) for log_t in own.log_times]
 
@@ -79,10 +79,8 @@ def fitting_data(
     if regression is None:
         return data
     design = regression.design
-    (settings, which), group = (
-        distinct_settings(regression, rows),
-        design.of_data(design.data).group,
-    )
+    settings, which = distinct_settings(regression, rows)
+    group = design.of_data(design.data).group if regression.group_on else None
     data |= {"K": regression.layout.size, "N_settings": int(which.max()) + 1}
     data["P"] = regression.coefficients.stop - regression.size
     if settings.starts is not None:
@@ -95,7 +93,7 @@ def fitting_data(
         times = [] if settings.starts is None else times_of(own, kind, rows, design.data)
         data |= setting_columns(FITTING, kind, settings, which[own.rows], times, own.others)
         if group is not None:
-            data |= _grouping(kind, group[own.rows], kind.sign * own.weights, len(design.groups))
+            data |= _grouping(kind, group[own.rows], kind.sign * own.weights, group.max() + 1)
     return data if group is None else data | _quadrature(design.data, group, rows.resolution)
 
 

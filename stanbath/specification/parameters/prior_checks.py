@@ -7,6 +7,7 @@ import numpy as np
 
 from stanbath.arrays import Floats
 from stanbath.errors import FitError
+from stanbath.specification.parameters.entries import correlation_prior
 from stanbath.specification.parameters.priors import Gamma
 from stanbath.specification.problem import Problem
 
@@ -26,6 +27,11 @@ def describe_priors(problem: Problem) -> dict[str, str]:
         )
         stated = f"{entry.name} ~ {entry.prior}"
         texts[entry.name] = stated if entry.prior else f"{default} (default for {entry.name})"
+    for names in (problem.layout.names[own] for own in problem.layout.places("cor").values()):
+        is_default = problem.priors.keys().isdisjoint(names)
+        for name in names:
+            text = f"{name} ~ {correlation_prior(names, problem.priors)}"
+            texts[name] = text + f" (default for {name})" * is_default
     return texts
 
 
@@ -59,10 +65,10 @@ def check_priors(problem: Problem, must_be_proper: bool = True) -> list[str]:
 def _directions(problem: Problem) -> Floats:
     """The axes, and then the diagonals among a few coordinates at a time.
 
-    A coefficient has a proper prior, so it cannot run off, and stays where it is.
+    A coefficient or a correlation has a proper prior, so it cannot run off, and stays where it is.
     """
     free = problem.coordinates.free
-    can_move = [i for i, j in enumerate(free) if problem.entries[j].role != "coefficients"]
+    can_move = [i for i, j in enumerate(free) if problem.entries[j].role in ("family", "sd")]
     found = []
     for count in range(1, min(len(can_move), _MOST_MOVING) + 1):
         moves = []

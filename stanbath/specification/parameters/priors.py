@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -40,8 +41,18 @@ class Prior:
         raise NotImplementedError
 
     @property
+    def _numbers(self) -> dict[str, float]:
+        """Those of its kind, by name. Any degrees of freedom come last."""
+        return vars(self)
+
+    @property
     def _range(self) -> tuple[float, float] | None:
         return None
+
+    @property
+    def _allows_zero(self) -> bool:
+        """Whether, on a positive parameter, its density may be above 0 at 0."""
+        return False
 
     @property
     def is_proper(self) -> bool:
@@ -128,6 +139,10 @@ class Gamma(Prior):
         """Whether both numbers are above 0."""
         return self.shape > 0 and self.rate > 0
 
+    @property
+    def _allows_zero(self) -> bool:
+        return self.shape == 1
+
     def _draw(self, link: Link, rng: np.random.Generator, size: int) -> Floats:
         # Gamma(a) = Gamma(a + 1) U^(1/a), whose log does not underflow for a small shape.
         boosted = np.log(rng.gamma(self.shape + 1, size=size) / self.rate)
@@ -135,6 +150,38 @@ class Gamma(Prior):
 
     def _typical(self, link: Link) -> float:
         return math.log(self.shape) - math.log(self.rate) if self.is_proper else 0.0
+
+
+@dataclass(frozen=True)
+class Exponential(Prior):
+    """An exponential prior, with density rate exp(-rate p).
+
+    Parameters
+    ----------
+    rate : float
+        One over its mean.
+
+    Examples
+    --------
+    >>> model = sb.Model("weibull", aft="(1 | lot)", priors={"sd": sb.Exponential(2)})
+    """
+
+    rate: float
+    _kind = "gamma"
+    _allows_zero = True
+
+    def _problem(self) -> str | None:
+        return None if 0 < self.rate < math.inf else "rate must be positive and finite"
+
+    @property
+    def _numbers(self) -> dict[str, float]:
+        return {"shape": 1.0, "rate": self.rate}
+
+    def _draw(self, link: Link, rng: np.random.Generator, size: int) -> Floats:
+        return np.log(rng.exponential(1 / self.rate, size))
+
+    def _typical(self, link: Link) -> float:
+        return -math.log(self.rate)
 
 
 def _location_and_scale_problem(mu: float, sigma: float) -> str | None:
@@ -203,6 +250,7 @@ class Uniform(BoundedPrior):
     """
 
     _kind = "uniform"
+    _allows_zero = True
 
     def _draw(self, link: Link, rng: np.random.Generator, size: int) -> Floats:
         return np.log(rng.uniform(self.lower, self.upper, size))
@@ -228,8 +276,37 @@ class Triangular(BoundedPrior):
         return np.log(rng.triangular(self.lower, (self.lower + self.upper) / 2, self.upper, size))
 
 
+class SymmetricPrior(Prior):
+    """One on all real numbers. On a positive parameter it is cut off at 0."""
+
+    mu: float
+    sigma: float
+    _kind = "normal"
+    _links = ("log", "identity", "asinh")
+    _allows_zero = True
+
+    def _problem(self) -> str | None:
+        return _location_and_scale_problem(self.mu, self.sigma)
+
+    def _quantile(self, link: Link, p: Any) -> Any:
+        """On the link scale."""
+        from scipy import stats
+
+        if (df := self._numbers.get("df")) is None:
+            least = (link.limits[0] - self.mu) / self.sigma
+            return link.apply(stats.truncnorm.ppf(p, least, math.inf, self.mu, self.sigma))
+        whole = stats.t(df, self.mu, self.sigma)
+        return link.apply(whole.isf((1 - p) * whole.sf(link.limits[0])))
+
+    def _draw(self, link: Link, rng: np.random.Generator, size: int) -> Floats:
+        return self._quantile(link, rng.random(size))
+
+    def _typical(self, link: Link) -> float:
+        return float(self._quantile(link, 0.5))
+
+
 @dataclass(frozen=True)
-class Normal(Prior):
+class Normal(SymmetricPrior):
     """A normal prior. On a positive parameter it is cut off at 0.
 
     Parameters
@@ -244,22 +321,56 @@ class Normal(Prior):
 
     mu: float
     sigma: float
-    _kind = "normal"
-    _links = ("log", "identity", "asinh")
+
+
+@dataclass(frozen=True)
+class StudentT(SymmetricPrior):
+    """Student's t prior. On a positive parameter it is cut off at 0.
+
+    Parameters
+    ----------
+    df : float
+        The degrees of freedom. The fewer they are, the heavier are its tails.
+    mu, sigma : float
+        The location and the scale, before any cutting off.
+
+    Examples
+    --------
+    >>> model = sb.Model("weibull", aft="age", priors={"coef": sb.StudentT(3, 0, 2.5)})
+    """
+
+    df: float
+    mu: float
+    sigma: float
 
     def _problem(self) -> str | None:
-        return _location_and_scale_problem(self.mu, self.sigma)
+        return super()._problem() if 0 < self.df < math.inf else "df must be positive and finite"
 
-    def _on(self, link: Link) -> Any:
-        from scipy.stats import truncnorm
+    @property
+    def _numbers(self) -> dict[str, float]:
+        return {"mu": self.mu, "sigma": self.sigma, "df": self.df}
 
-        return truncnorm((link.limits[0] - self.mu) / self.sigma, math.inf, self.mu, self.sigma)
 
-    def _draw(self, link: Link, rng: np.random.Generator, size: int) -> Floats:
-        return link.apply(self._on(link).rvs(size, random_state=rng))
+@dataclass(frozen=True)
+class Cauchy(SymmetricPrior):
+    """A Cauchy prior. On a positive parameter it is cut off at 0, as in the half-Cauchy.
 
-    def _typical(self, link: Link) -> float:
-        return float(link.apply(self._on(link).median()))
+    Parameters
+    ----------
+    mu, sigma : float
+        The location and the scale, before any cutting off.
+
+    Examples
+    --------
+    >>> model = sb.Model("weibull", aft="(1 | lot)", priors={"sd": sb.Cauchy(0, 2)})
+    """
+
+    mu: float
+    sigma: float
+
+    @property
+    def _numbers(self) -> dict[str, float]:
+        return {"mu": self.mu, "sigma": self.sigma, "df": 1.0}
 
 
 @dataclass(frozen=True)
@@ -298,6 +409,49 @@ class Beta(Prior):
         return float(link.apply(self.alpha / (self.alpha + self.beta)))
 
 
-PRIOR_TYPES = {
-    kind.__name__: kind for kind in (Gamma, LogNormal, Uniform, Triangular, Normal, Beta)
-}
+@dataclass(frozen=True)
+class LKJ(Prior):
+    """The prior of Lewandowski, Kurowicka and Joe on the correlations among a group's effects.
+
+    Parameters
+    ----------
+    eta : float
+        The density is proportional to the determinant of the correlation matrix, to the power
+        eta - 1. So 1 is flat, and more favours weak correlations.
+
+    Examples
+    --------
+    >>> model = sb.Model("weibull", aft="age + (1 + age | lot)", priors={"cor": sb.LKJ(4)})
+    """
+
+    eta: float
+    _kind = "lkj"
+    _links = ("cor",)
+
+    def _problem(self) -> str | None:
+        return None if 0 < self.eta < math.inf else "eta must be positive and finite"
+
+
+# The oldest format of saved runs that can hold each.
+FIRST_FORMAT: dict[type[Prior], int] = (
+    dict.fromkeys((Gamma, LogNormal, Uniform, Triangular), 1)
+    | dict.fromkeys((Normal, Beta), 2)
+    | dict.fromkeys((Exponential, StudentT, Cauchy, LKJ), 4)
+)
+PRIOR_TYPES = {kind.__name__: kind for kind in FIRST_FORMAT}
+
+
+def prior_from_text(text: str) -> Prior:
+    """From a call such as "Gamma(2, 0.5)" or "student_t(3,0,1)", in any case."""
+    kinds = {name.lower(): kind for name, kind in PRIOR_TYPES.items()}
+    forms = {k: f"{k}({','.join(f.name for f in fields(kind))})" for k, kind in kinds.items()}
+    call = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", text)
+    if call is None or (name := call[1].lower().replace("_", "")) not in kinds:
+        raise ValueError(f"{text!r} is not a prior; write one of {', '.join(forms.values())}")
+    try:
+        numbers = [float(number) for number in call[2].split(",")]
+    except ValueError:
+        numbers = []
+    if len(numbers) != len(fields(kinds[name])):
+        raise ValueError(f"{text!r} is not a prior; write {forms[name]}, with plain numbers")
+    return kinds[name](*numbers)

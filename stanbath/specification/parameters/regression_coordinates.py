@@ -16,6 +16,7 @@ from stanbath.families.record import Family
 from stanbath.families.spline import KNOT_NAMES, SPLINE
 from stanbath.specification.formulas.formulas import Target, effect_name
 from stanbath.specification.likelihood.regression_array import RegressionArray
+from stanbath.specification.parameters import correlations
 from stanbath.specification.parameters.coordinates import Coordinates
 from stanbath.specification.parameters.entries import Entry
 from stanbath.specification.regression import Regression
@@ -80,10 +81,18 @@ class RegressionCoordinates(Coordinates):
 
     def to_origin(self, log_params: Floats) -> Floats:
         """What `PredictorCode.origin_lines` does in Stan. Only Python needs its inverse."""
-        return log_params + self._by_ratios(log_params) + self._by_the_rest(log_params)
+        moved = log_params + self._by_ratios(log_params) + self._by_the_rest(log_params)
+        for own in self.regression.layout.places("cor").values():
+            moved[..., own] = correlations.correlations_in(
+                correlations.factor_from(moved[..., own])
+            )
+        return moved
 
     def to_mean(self, log_params: Floats) -> Floats:
         log_params = log_params - self._by_the_rest(log_params)
+        for own in self.regression.layout.places("cor").values():
+            factor = correlations.factor_of(log_params[..., own])
+            log_params[..., own] = correlations.coordinates_of(factor)
         return log_params - self._by_ratios(log_params)
 
     def _by_ratios(self, log_params: Floats) -> Floats:

@@ -1,7 +1,6 @@
 """Checked reading of the entries of a design."""
 
 import math
-import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -11,9 +10,7 @@ from typing import Any
 import numpy as np
 
 from stanbath.errors import check_choice
-from stanbath.specification.parameters.priors import PRIOR_TYPES, Prior
-
-_PRIOR_CALL = re.compile(r"\s*(\w+)\s*\(([^,()]+),([^,()]+)\)\s*")
+from stanbath.specification.parameters.priors import Prior, prior_from_text
 
 
 @contextmanager
@@ -71,17 +68,9 @@ def prior(value: Any) -> Prior:
     """A Prior, or one written as in Python: "Gamma(2, 2)"."""
     if isinstance(value, Prior):
         return value
-    call = _PRIOR_CALL.fullmatch(value) if isinstance(value, str) else None
-    if call is None:
+    if not isinstance(value, str):
         raise ValueError(f'write a prior as text such as "Gamma(2, 0.5)", not {value!r}')
-    kinds: dict[str, Any] = {name.lower(): kind for name, kind in PRIOR_TYPES.items()}
-    if call[1].lower() not in kinds:
-        check_choice("prior", call[1], PRIOR_TYPES)
-    try:
-        first, second = float(call[2]), float(call[3])
-    except ValueError:
-        raise ValueError(f"{value!r} must hold two plain numbers") from None
-    return kinds[call[1].lower()](first, second)
+    return prior_from_text(value)
 
 
 def short(value: float) -> str:

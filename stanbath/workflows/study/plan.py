@@ -90,8 +90,8 @@ def read_plan(entries: dict[str, Any]) -> Plan | None:
         given = _columns(given) if isinstance(given, pd.DataFrame) else fields.table(given or {})
         fields.table(given, formulas.columns, formulas.columns)
         covariates = {name: fields.listed(name, given[name]) for name in formulas.columns}
-    if formulas.group in (entries["at"] or {}):
-        raise ValueError(f"Each replicate has new groups, so at cannot name {formulas.group}.")
+    for name in (name for name in formulas.group_columns if name in (entries["at"] or {})):
+        raise ValueError(f"Each replicate has new groups, so at cannot name {name}.")
     return Plan(stated, covariates, entries["at"] and fields.table(entries["at"]))
 
 

@@ -1,0 +1,79 @@
+"""A few weighted times that stand for the many of each group, in a multilevel likelihood.
+
+The units of a cell have one distribution, so each kind of their terms is a sum over one smooth
+function of time. A Gauss rule for that cell's own times gives nearly the same sum.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stanbath.arrays import Floats, Ints
+from stanbath.data.terms import KINDS, Terms
+from stanbath.specification.likelihood.observations import Observations, WeightedTerms
+from stanbath.specification.likelihood.regression_array import RegressionArray
+
+FEWEST_NODES, MOST_NODES = 6, 48  # for each cell and kind of term
+# The rule is exact for polynomials in t to this power, which follow both log t and a steep t^k.
+_POWER = 0.2
+
+
+def on_cell_nodes(rows: Observations, cell_of_row: Ints, nodes: int) -> Observations:
+    """A node's row is any of its cell. Terms with two times are left as they are."""
+    terms = {
+        name: _on_nodes(own, cell_of_row, nodes) if len(own.log_times) == 1 else own
+        for name, own in rows.terms.items()
+        if len(own.weights)
+    }
+    found = replace(rows, terms={**rows.terms, **terms}, has_cell_nodes=True)
+    return found if found.size < 0.8 * rows.size else rows
+
+
+def _on_nodes(terms: WeightedTerms, cell_of_row: Ints, nodes: int) -> WeightedTerms:
+    assert terms.rows is not None
+    keys = np.column_stack([cell_of_row[terms.rows], *terms.others, terms.log_times[0]])
+    keys, firsts, which = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    log_t, weights = keys[:, -1], np.bincount(which.ravel(), terms.weights)
+    line = np.cumsum(np.append(False, (keys[1:, :-1] != keys[:-1, :-1]).any(axis=1)))
+    is_long = np.bincount(line)[line] > nodes
+    if is_long.any():
+        starts = np.unique(line[is_long], return_index=True)[1]
+        found, masses = _gauss_rules(log_t[is_long], weights[is_long], starts, nodes)
+        log_t, weights = np.append(log_t[~is_long], found), np.append(weights[~is_long], masses)
+        firsts = np.append(firsts[~is_long], firsts[is_long][starts].repeat(nodes))
+    return WeightedTerms([log_t], weights, [x[firsts] for x in terms.others], terms.rows[firsts])
+
+
+def _gauss_rules(log_t: Floats, weights: Floats, starts: Ints, size: int) -> tuple[Floats, Floats]:
+    """For runs of rising times from these `starts`, by the Lanczos recurrence of all at once."""
+    lengths = np.diff(starts, append=len(log_t))
+    first, last = log_t[starts], log_t[starts + lengths - 1]
+    lowest = np.expm1(_POWER * (first - last))
+    x = np.expm1(_POWER * (log_t - last.repeat(lengths))) / lowest.repeat(lengths)
+    totals, jacobi = np.add.reduceat(weights, starts), np.zeros((len(starts), size, size))
+    before, current = np.zeros(len(x)), np.sqrt(weights / totals.repeat(lengths))
+    norm = np.zeros(len(starts))
+    for i in range(size):
+        following = x * current - norm.repeat(lengths) * before
+        jacobi[:, i, i - 1] = norm
+        jacobi[:, i, i] = np.add.reduceat(following * current, starts)
+        following -= jacobi[:, i, i].repeat(lengths) * current
+        norm = np.sqrt(np.add.reduceat(following**2, starts))
+        before, current = current, following / np.maximum(norm, 1e-300).repeat(lengths)
+    places, vectors = np.linalg.eigh(jacobi)
+    found = last[:, None] + np.log1p(np.clip(places, 0, 1) * lowest[:, None]) / _POWER
+    return np.maximum(found, first[:, None]), totals[:, None] * vectors[:, 0] ** 2
+
+
+def log_likelihood_on(rows: Observations, draws: RegressionArray) -> Floats:
+    """Each draw's, given its groups' effects."""
+    column, design = draws.as_column(), draws.regression.design
+    total = np.zeros(column.shape[0])
+    for name, own in ((name, own) for name, own in rows.terms.items() if len(own.weights)):
+        assert own.rows is not None
+        coded = design.of_data(design.data).take(own.rows)
+        times = [np.exp(log_t + rows.log_reference) for log_t in own.log_times]
+        terms = Terms(KINDS[name], np.ones(len(own.rows), dtype=bool), times, own.others)
+        values = column.terms_given(terms, coded, column.shifts(coded))
+        total += KINDS[name].sign * (values * own.weights).sum(axis=1)
+    return total
