@@ -7,10 +7,12 @@ from typing import Any
 
 from stanbath import limits
 from stanbath.errors import check_choice
+from stanbath.families.b_life import restated_by
 from stanbath.families.catalogue import from_catalogue
 from stanbath.families.layout import ListedFamily
 from stanbath.families.record import (
     Family,
+    b_life_of,
     is_built_in,
     kinds_in,
     structure_of,
@@ -158,6 +160,8 @@ def competing(*families: str | Family, **modes: str | Family) -> Family:
 
 def _reduce(family: Family) -> Any:
     """Built-in families and structures are rebuilt, so that equal ones stay identical."""
+    if stated := b_life_of(family):
+        return restated_by, (stated.family, stated.name)
     structure = structure_of(family)
     if structure and not set(kinds_in(family)) <= {*STRUCTURES, "spline"}:
         return family.__reduce_ex__(4)  # a distribution at a setting, which has no recipe

@@ -13,6 +13,7 @@ from typing import Literal, NamedTuple
 from stanbath.defaults import FACTOR_PRIOR, SHAPE_PRIOR
 from stanbath.errors import check_choice, unknown_choice
 from stanbath.links import LINKS, Link
+from stanbath.stancode.b_life import BLifeCode
 from stanbath.stancode.family_code import FamilyCode
 from stanbath.stancode.include import include_code
 from stanbath.stancode.library import defined_names, without_comments
@@ -161,6 +162,14 @@ class Structure:
         return [(self.parts[i], self.columns[i]) for i in self.acting or range(len(self.parts))]
 
 
+class BLife(NamedTuple):
+    """The plain `family` that another restates, with the B-life of this `name` as a parameter."""
+
+    family: Family
+    name: str
+    code: BLifeCode
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Family:
     """A lifetime family: two Stan functions, and what Python must know about them.
@@ -211,6 +220,7 @@ class Family:
     _traits: Traits = field(default_factory=Traits)
     _built_in: bool = False
     _structure: Structure | None = None
+    _b_life: BLife | None = None
 
     def __post_init__(self) -> None:
         parameters = tuple(Parameter(p) if isinstance(p, str) else p for p in self.parameters)
@@ -221,7 +231,7 @@ class Family:
         if self.stan_file is not None:
             code = Path(self.stan_file).read_text(encoding="utf-8-sig")
             object.__setattr__(self, "stan_code", code)
-        if self._structure:
+        if self._structure or self._b_life:
             return
         self._check_names()
         if not self._built_in:
@@ -283,6 +293,11 @@ class Family:
     @cached_property
     def _stan(self) -> FamilyCode:
         links, structure = self._links, self._structure
+        if stated := self._b_life:
+            key, names = "_".join([self.key, *stan_names([stated.name])]), stan_names(self.names)
+            inner = (stated.family._stan,), (tuple(range(len(names))),)
+            described = self.title, self.formula, "", "b_life"
+            return FamilyCode(key, names, links, *described, *inner, b_life=stated.code)
         if structure is None:
             return FamilyCode(self.key, self.names, links, self.title, self.formula, self.stan_code)
         if awaits_modes(self):
@@ -346,6 +361,15 @@ def links_of(family: Family) -> tuple[Link, ...]:
 
 def structure_of(family: Family) -> Structure | None:
     return family._structure
+
+
+def b_life_of(family: Family) -> BLife | None:
+    return family._b_life
+
+
+def as_published(family: Family) -> Family:
+    """A plain family with its own parameters, and no B-life in the place of any."""
+    return family._b_life.family if family._b_life else family
 
 
 def members_of(family: Family) -> Iterator[Member]:

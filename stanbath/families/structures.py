@@ -15,6 +15,7 @@ from stanbath.families.record import (
     Structure,
     SubModel,
     Traits,
+    as_published,
     default_prior_of,
     is_built_in,
     kinds_in,
@@ -111,7 +112,7 @@ def _check(kind: str, parts: Sequence[Family], labels: Sequence[str]) -> None:
         for inner in kinds_in(part):
             if reason := _NEVER_INSIDE.get(inner) or _REFUSED.get((kind, inner)):
                 raise ValueError(f"{part.key} cannot be inside {kind}(...), since {reason}.")
-    leaves = {leaf.family for part in parts for leaf in leaves_of(part)}
+    leaves = {as_published(leaf.family) for part in parts for leaf in leaves_of(part)}
     if len({family.key for family in leaves}) < len(leaves):
         raise ValueError(f"Two different families inside {kind}(...) have the same key.")
 

@@ -28,7 +28,7 @@ def verify(family: Family) -> Family:
     if family._structure:
         for part in family._structure.parts:
             verify(part)
-    elif not family._built_in:
+    elif not (family._built_in or family._b_life):
         _check_names(family)
         # Two points, since a slip may lie in a branch or vanish for some values.
         for sign in (1, -1):

@@ -17,7 +17,9 @@ from stanbath.data.lifedata import LifeData, covariates_of, given_rows_of, retir
 from stanbath.families.record import (
     Family,
     Parameter,
+    b_life_of,
     is_built_in,
+    leaves_of,
     structure_of,
 )
 from stanbath.optimize.point_estimate import PointEstimate
@@ -32,6 +34,7 @@ from stanbath.results.format_1 import (
 )
 from stanbath.results.saved_rows import pack_rows
 from stanbath.specification.likelihood.regression_array import RegressionArray
+from stanbath.specification.parameters.priors import FIRST_FORMAT
 from stanbath.specification.regression import Regression
 from stanbath.specification.statement import (
     Specification,
@@ -85,7 +88,8 @@ def save_comparison(
 def save_average(run: Averaged, path: str | PathLike[str]) -> None:
     manifest, members = _pack_data(run.data)
     manifest["average"] = _pack_average(run, "candidates/", members)
-    version = max(3 if run.is_for_the_future else 2, _version_needed(run.data, []))
+    models = [one.model for one in run.candidates.values()]
+    version = max(2 + run.is_for_the_future, _version_needed(run.data, []), *map(_first_for, models))
     write_archive(path, manifest, members, version)
 
 
@@ -113,11 +117,23 @@ def _version_needed(data: LifeData, runs: list[Run]) -> int:
     """The oldest format that holds them, so that as many readers as can be can open the file."""
     if any(isinstance(run, Draws) and run.edited for run in runs):
         return 4
+    if any(_first_for(run.model) == 4 for run in runs):
+        return 4
     if retired_units(data) or given_rows_of(data).calendar:
         return 3
     is_plain = not (data.is_right_truncated or data.modes or covariates_of(data))
     is_plain &= not any(formulas_of(run.model) for run in runs)
     return 1 if is_plain and all(map(holds, runs)) else 2
+
+
+def _first_for(model: Specification) -> int:
+    """The oldest format that has this model's priors, B-lives and group terms."""
+    family, formulas = family_in(model), formulas_of(model)
+    is_later = any(b_life_of(leaf.family) for leaf in leaves_of(family))
+    is_later |= not model.priors.keys() <= set(layout_in(model).names)  # a prior for a class
+    if formulas and formulas.group_terms:
+        is_later |= bool(formulas.why_only_sampled(family)) or len(formulas.group_columns) > 1
+    return max([4 if is_later else 1, *(FIRST_FORMAT[type(one)] for one in model.priors.values())])
 
 
 def stan_code_of(run: Run) -> str:
@@ -223,6 +239,8 @@ def _pack_family(family: Family) -> dict[str, Any]:
     entry: dict[str, Any] = {"family": family.key, "parameters": family.names}
     if is_built_in(family):
         return entry
+    if stated := b_life_of(family):
+        return _pack_family(stated.family) | entry
     if structure := structure_of(family):
         parts = [_pack_family(part) for part in structure.parts]
         labels = structure.labels if structure.is_named else ()

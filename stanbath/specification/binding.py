@@ -29,6 +29,7 @@ from stanbath.specification.statement import (
     formulas_of,
     has_causes,
     regression_of,
+    stated_family,
 )
 
 S = TypeVar("S", bound=Specification)
@@ -43,6 +44,7 @@ def bound_to(model: S, data: LifeData, pilot: Mapping[Target, Floats] | None = N
     if awaits_modes(family):
         family = _for_each_mode(family, data)
         priors, fixed = (_by_mode(family_in(model), family, stated) for stated in (priors, fixed))
+        family = stated_family(family, formulas_of(model), [*priors, *fixed])
     if modes := modes_of(family):
         possible_causes(data, modes)  # which refuses a mode that the model lacks
     regression = None

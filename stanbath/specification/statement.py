@@ -1,6 +1,6 @@
 """A family with its priors and fixed values, and the problems that it poses on data."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from copy import copy
 from os import PathLike
 from types import MappingProxyType
@@ -13,6 +13,7 @@ from stanbath.arrays import Floats
 from stanbath.data.lifedata import LifeData
 from stanbath.defaults import ENGINE, ENGINE_NAMES
 from stanbath.errors import FitError, check_choice
+from stanbath.families.b_life import b_life_notes, with_b_lives
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.layout import Layout, layout_of
 from stanbath.families.lookup import get_family
@@ -77,6 +78,7 @@ class Specification:
     ) -> None:
         family, self._regression = verify(get_family(family)), None
         self._formulas = stated_formulas(aft, ph, varying, steps, family=family)
+        family = stated_family(family, self._formulas, [*(priors or ()), *(fixed or ())])
         self._set(family, priors, fixed, engine, compress)
 
     def _set(
@@ -139,6 +141,13 @@ class Specification:
         for name, value in self._formulas.options.items() if self._formulas else ():
             given += f", {name}={'...' if name == 'steps' else repr(value)}"
         return f"Model({self._family.key!r}{given}, engine={self.engine!r})"
+
+
+def stated_family(family: Family, formulas: Formulas | None, names: Iterable[str]) -> Family:
+    """With the B-lives that vary, or are among these names. A covariate keeps such a name."""
+    if formulas:
+        names = [*formulas.varying, *(k for k in names if k not in formulas.setting_columns)]
+    return with_b_lives(family, names)
 
 
 def stated_formulas(
@@ -208,10 +217,11 @@ def completed(
 
 def with_formulas(model: S, formulas: Formulas | None) -> S:
     """A copy of a model of one sample, with these formulas."""
-    copied, family = copy(model), model._family
+    copied, family = copy(model), stated_family(model._family, formulas, ())
     copied._formulas, copied._regression = formulas, None
     copied._set(family, model.priors, model.fixed, model.engine, model.compress)
-    copied._default_priors = {name: model._default_priors[name] for name in family.names}
+    own = copied._default_priors
+    copied._default_priors = {name: model._default_priors.get(name, own[name]) for name in own}
     return copied
 
 
@@ -360,7 +370,7 @@ def build_problem(
 
 def model_notes(model: Specification, use_priors: bool) -> list[str]:
     """What a reader of any result of this model should know."""
-    family, notes = model._family, []
+    family, notes = model._family, b_life_notes(model._family)
     if not family.scale_free:
         notes.append(f"{family.key} has no scale parameter, so its fit depends on the time unit.")
     if traits_of(family).held_without_priors and not use_priors:

@@ -10,7 +10,8 @@ from textwrap import indent
 from typing import Any
 
 from stanbath.links import Link
-from stanbath.stancode.fragments import render
+from stanbath.stancode.b_life import BLifeCode, at_age
+from stanbath.stancode.fragments import render, stan_number
 from stanbath.stancode.layout import laid_out
 from stanbath.stancode.library import (
     defined_names,
@@ -28,6 +29,7 @@ class FamilyCode:
 
     A structure has a `kind` and `parts`, each with the `columns` that hold its parameters. Its
     `names` number the failure modes, and its `aliases` name them, for a program's output only.
+    A family that is stated by a `b_life` has the family itself as its part, but is no structure.
     """
 
     key: str
@@ -40,6 +42,7 @@ class FamilyCode:
     parts: tuple[FamilyCode, ...] = ()
     columns: tuple[tuple[int, ...], ...] = ()
     aliases: tuple[str, ...] = ()
+    b_life: BLifeCode | None = None
 
     def members(self) -> Iterator[tuple[FamilyCode, tuple[int, ...]]]:
         """Itself and all that is inside it, each with the columns of its parameters here."""
@@ -49,7 +52,13 @@ class FamilyCode:
                 yield member, tuple(columns[j] for j in inner)
 
     def leaves(self) -> list[tuple[FamilyCode, tuple[int, ...]]]:
-        return [(member, columns) for member, columns in self.members() if not member.parts]
+        if self.b_life or not self.parts:
+            return [(self, tuple(range(len(self.names))))]
+        return [
+            (leaf, tuple(columns[j] for j in inner))
+            for part, columns in zip(self.parts, self.columns, strict=True)
+            for leaf, inner in part.leaves()
+        ]
 
     def own_columns(self, kind: str) -> list[tuple[int, ...]]:
         """For each structure of this kind in it, the columns that belong to none of its parts."""
@@ -125,8 +134,8 @@ def _available(family: FamilyCode, parameter_type: str) -> Mapping[str, str]:
         # A user's key may be that of a family which joined the library later.
         functions = functions | derived if member.own_code else derived | functions
         if member.kind:
-            own_functions = laid_out(_structure_functions(member, parameter_type, context))
-            functions |= split_functions(own_functions)
+            written = _b_life_functions if member.b_life else _structure_functions
+            functions |= split_functions(laid_out(written(member, parameter_type, context)))
         own = member.own_code.strip()
         if family.parts:
             _refuse_shadowing(member)
@@ -161,6 +170,28 @@ def _structure_functions(family: FamilyCode, parameter_type: str, context: dict[
         parameter_type=parameter_type,
         spline={"knots": SPLINE_KNOTS, "waves": spline_waves()},
         rule=family.kind.startswith("new_group") and mixing_rule(family.kind),
+    )
+
+
+def _b_life_functions(family: FamilyCode, parameter_type: str, context: dict[str, Any]) -> str:
+    assert family.b_life is not None
+    code, base, is_vector = family.b_life, family.parts[0].key, parameter_type == "vector"
+    life = family.variables[code.places[0]]
+
+    def at(level: str) -> str:
+        return code.arguments(base, family.variables, level, is_vector)
+
+    return render(
+        "b_life",
+        **context,
+        base=base,
+        life=life,
+        is_vector=is_vector,
+        are_multipliers=code.are_multipliers,
+        wanted=f"{code.log_cumhaz:.13g}",
+        level=None if code.level is None else stan_number(code.level),
+        at=at,
+        log_cumhaz_at=lambda level: at_age(f"{base}_log_cumhaz", life, at(level), is_vector),
     )
 
 

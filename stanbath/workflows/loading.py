@@ -19,6 +19,7 @@ from stanbath.bayes.tierney_kadane import Moments
 from stanbath.data.lifedata import LifeData, with_covariates
 from stanbath.engines.protocol import SAMPLER_STATISTICS
 from stanbath.errors import check_choice
+from stanbath.families.b_life import with_b_lives
 from stanbath.families.continued import continued_family
 from stanbath.families.lookup import STRUCTURES, get_family
 from stanbath.families.record import Family, Parameter
@@ -267,6 +268,7 @@ def _unpack_family(entry: dict[str, Any], known: dict[str, Family]) -> Family:
         family = structured(structure["kind"], parts, tuple(structure["labels"]))
     else:
         family = get_family(entry["family"])
+    family = with_b_lives(family, entry["parameters"])
     if list(family.names) != entry["parameters"]:
         raise ValueError(f"{family.key} does not have the parameters {entry['parameters']}")
     return family

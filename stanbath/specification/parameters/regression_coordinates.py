@@ -120,6 +120,8 @@ class RegressionCoordinates(Coordinates):
 
     def label(self, j: int, reference: str) -> str:
         entry = self.entries[j]
+        if entry.role == "cor":
+            return entry.name
         if entry.role == "sd":
             return f"log({entry.name})"
         if entry.role == "coefficients":
