@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from stanbath.bayes.centring import Centring
-from stanbath.bayes.modes import describe_mode, modes_for_sampling
+from stanbath.bayes.group_modes import modes_for_sampling
+from stanbath.bayes.modes import describe_mode
 from stanbath.data.lifedata import given_rows_of
 from stanbath.files import write_atomically
 from stanbath.optimize.prepared import PreparedData
@@ -24,7 +25,7 @@ def write_export(
     posterior = modes_for_sampling(model, prepared)
     readable = Readable(model, posterior.problem)
     start = readable.own_w(posterior.modes[0].w)
-    data = ReadableData(readable, Centring.guessed(readable, start).data)
+    data = ReadableData(readable, (posterior.centring or Centring.guessed(readable, start)).data)
     texts = {
         "model.stan": readable.code.text,
         "data.json": _as_json(data.for_export()),

@@ -14,6 +14,7 @@ from stanbath.arrays import Floats, exp
 from stanbath.engines.protocol import Chains
 from stanbath.families.distribution_array import DistributionArray, time_powers
 from stanbath.specification.formulas.groups import Effect
+from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.readable import Readable
 from stanbath.stancode.groups import StatedEffect
 
@@ -35,17 +36,14 @@ class Centring:
         """From each group's failures, with every group at the population's level at this point."""
         if not readable.effects:
             return cls(readable, [], [])
-        problem, at_mean = readable.problem, readable.coordinates.at_mean(w)
-        times = _typical_times(readable)
-        baseline = DistributionArray(problem.family, at_mean[: len(problem.family.names)])
-        log_cumhaz = np.clip(baseline.log_cumhaz(np.log(times)), -300, 300)
-        levels = {"aft": np.log(times[1]), "ph": log_cumhaz.mean()}
+        at_mean, times = readable.coordinates.at_mean(w), _typical_times(readable)
+        typical = times, float(exp(_log_cumhaz(readable, at_mean, times)[1]))
         information = [_from_failures(readable, k, e) for k, e in enumerate(readable.effects)]
         estimates = [
-            np.full(len(own), _level(readable, stated, at_mean, levels))
+            np.full(len(own), _level(readable, stated, at_mean, typical))
             for own, stated in zip(information, readable.code.statement.effects, strict=True)
         ]
-        return cls(readable, information, estimates, (times, float(exp(log_cumhaz[1]))))
+        return cls(readable, information, estimates, typical)
 
     @property
     def data(self) -> dict[str, Any]:
@@ -61,22 +59,52 @@ class Centring:
 
     def matched_to(self, chains: Chains) -> tuple["Centring", list[Floats]]:
         """That which has the means and variances of these draws, and their standardised effects."""
-        information, estimates, standardised = list(self.information), list(self.estimates), []
+        found, standardised = self, []
         for k, (effect, v) in enumerate(self.readable.code.groups.each):
-            if effect.is_eased:
-                standardised.append(chains.variable(v.z))
-                continue
-            mean, level = (_drawn(chains, f"{name}{v.own}", 0.0) for name in ("u_mean", "level"))
-            variance, offset = self._prior_sd(chains, k) ** 2, chains.variable(v.u) - mean
-            prior_mean, typical_variance = level + mean + 0 * offset, variance.mean()
-            total = (prior_mean + offset).var(axis=(0, 1)) + 1e-12 * typical_variance
-            ratio = np.maximum(typical_variance / total - 1, _LEAST_INFORMATION)
-            information[k] = ratio / typical_variance
-            estimates[k] = prior_mean.mean(axis=(0, 1)) + offset.mean(axis=(0, 1)) * (1 + 1 / ratio)
-            scale = (1 / variance + information[k]) ** -0.5
-            standardised.append(
-                offset / scale - scale * information[k] * (estimates[k] - prior_mean)
-            )
+            own = chains.variable(v.z)
+            if not effect.is_eased:
+                mean, level = (_drawn(chains, name + v.own, 0.0) for name in ("u_mean", "level"))
+                offset, prior_sd = chains.variable(v.u) - mean, self._prior_sd(chains, k)
+                spread = (level + mean + offset).var(axis=(0, 1))
+                found, own = found._matched(k, level + mean, prior_sd, offset, spread)
+            standardised.append(own)
+        return found, standardised
+
+    def matched_at(
+        self, position: Floats, variances: list[Floats]
+    ) -> tuple["Centring", list[Floats], Floats]:
+        """The same for one position, about which the standardised effects have these variances.
+
+        The log parameters there come last, with the effects themselves.
+        """
+        readable, found, standardised, log_params = self.readable, self, [], []
+        w, values = readable.w_at(position), readable.values_at(position)
+        at_mean, draw = readable.coordinates.at_mean(w), readable.coordinates.to_distributions(w)
+        assert isinstance(draw, RegressionArray) and self.typical
+        factor, normals = draw.effect_factor(), list[Floats]()
+        for k, (effect, v) in enumerate(readable.code.groups.each):
+            mean = sum(factor[k, j] * normals[j] for j in range(k) if factor[k, j])
+            prior_mean = np.array(mean + _level(readable, effect, at_mean, self.typical))
+            scale = (factor[k, k] ** -2 + self.information[k]) ** -0.5
+            pull = scale * self.information[k] * (self.estimates[k] - prior_mean)
+            offset, spread = scale * (values[v.z] + pull), scale**2 * variances[k]
+            found, own = found._matched(k, prior_mean, factor[k, k], offset[None, None], spread)
+            normals.append(offset / factor[k, k])
+            standardised.append(own[0, 0])
+            log_params.append(mean + offset)
+        return found, standardised, np.concatenate([draw.log_params, *log_params])
+
+    def _matched(
+        self, k: int, prior_mean: Floats, prior_sd: Floats, offset: Floats, spread: Floats
+    ) -> tuple["Centring", Floats]:
+        """The draws are `offset` from their prior's mean, and their sum has the variance `spread`."""
+        prior_mean, variance = prior_mean + 0 * offset, np.mean(prior_sd**2)
+        ratio = np.maximum(variance / (spread + 1e-12 * variance) - 1, _LEAST_INFORMATION)
+        information, estimates = list(self.information), list(self.estimates)
+        information[k] = ratio / variance
+        estimates[k] = prior_mean.mean(axis=(0, 1)) + offset.mean(axis=(0, 1)) * (1 + 1 / ratio)
+        scale = (prior_sd**-2 + information[k]) ** -0.5
+        standardised = offset / scale - scale * information[k] * (estimates[k] - prior_mean)
         return replace(self, information=information, estimates=estimates), standardised
 
     def _prior_sd(self, chains: Chains, k: int) -> Floats:
@@ -117,8 +145,14 @@ def _from_failures(readable: Readable, k: int, effect: Effect) -> Floats:
     return each * np.bincount(group, failures * (x - means[group]) ** 2)
 
 
+def _log_cumhaz(readable: Readable, at_mean: Floats, times: Floats) -> Floats:
+    family = readable.problem.family
+    baseline = DistributionArray(family, at_mean[: len(family.names)])
+    return np.clip(baseline.log_cumhaz(np.log(times)), -300, 300)
+
+
 def _level(
-    readable: Readable, effect: StatedEffect, at_mean: Floats, levels: dict[str, Any]
+    readable: Readable, effect: StatedEffect, at_mean: Floats, typical: tuple[Floats, float]
 ) -> float:
     """What `ReadableCode` has for it, at these parameters."""
     target, problem = effect.target, readable.problem
@@ -129,7 +163,10 @@ def _level(
         j = readable.coefficients[f"b_{readable.code.name_of(predictor)}"][effect.level]
         return float(at_mean[j] / problem.entries[j].spread)
     if isinstance(target, str):
-        return float(levels[target])
+        log_t, log_cumhaz = np.log(typical[0]), _log_cumhaz(readable, at_mean, typical[0])
+        slope = max(np.diff(log_cumhaz).item(), 1e-3) / np.diff(log_t).item()
+        on_line = log_t[1] + (np.log(typical[1]) - log_cumhaz[1]) / slope
+        return float(on_line if target == "aft" else log_cumhaz.mean())
     has_shape_as_power = readable.coordinates.named[target].power_from is not None
     power = time_powers(problem.family, at_mean)[target] * has_shape_as_power
     return float(at_mean[target] + power * problem.log_anchor)

@@ -2,50 +2,58 @@
 
 import numpy as np
 
-from stanbath.arrays import Floats
+from stanbath.arrays import Floats, Ints
 from stanbath.families.record import threshold_column
-from stanbath.specification.likelihood.cell_nodes import (
-    FEWEST_NODES,
-    MOST_NODES,
-    log_likelihood_on,
-    on_cell_nodes,
-)
+from stanbath.specification.likelihood.cell_nodes import log_likelihood_by_cell, on_cell_nodes
 from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.problem import Problem
 
-# In the log-likelihood, between draws. It moves a mean by less than 4,000 draws can show.
-_MOST_ERROR = 0.02
-DRAWS_CHECKED = 12
+# The sd of the log-likelihood's error among the draws, which bounds a mean's error in its own sds.
+_MOST_ERROR = 0.025
+DRAWS_CHECKED = 24
+_FEWEST_NODES, _MOST_NODES = 3, 60  # for each cell and kind of term
+_EVERY_ROW = np.iinfo(np.int32).max
 
 
 class GroupNodes:
-    """`rows` are the problem's own once `nodes` is 0. `error` is that at the last draws checked."""
+    """`rows` may be the problem's own. `error` is that at the last draws that were checked."""
 
-    def __init__(self, problem: Problem, may_compress: bool) -> None:
+    def __init__(self, problem: Problem, may_compress: bool, fewest: int = _FEWEST_NODES) -> None:
         regression, self._problem, self.error = problem.regression, problem, 0.0
+        self.rows = problem.rows
+        if not (may_compress and regression and regression.design.groups):
+            return
         # Steps and a threshold put kinks in the likelihood's terms, which no rule can follow.
-        is_smooth = regression and not (
-            regression.code.has_steps or threshold_column(problem.family)
-        )
-        has_groups = regression and regression.design.groups
-        self._use(FEWEST_NODES if may_compress and has_groups and is_smooth else 0)
+        if not (regression.code.has_steps or threshold_column(problem.family)):
+            self._cell_of_row, data = regression.design.cells[1], problem.data
+            failures = np.bincount(self._cell_of_row, data.count * ~data.is_right)
+            self._use(fewest + np.log2(1 + failures / 4).astype(int))
 
-    def _use(self, nodes: int) -> None:
-        self.rows, regression = self._problem.rows, self._problem.regression
-        if regression and 0 < nodes <= MOST_NODES:
-            self.rows = on_cell_nodes(self.rows, regression.design.cells[1], nodes)
-        self.nodes = nodes * self.rows.has_cell_nodes
+    def _use(self, sizes: Ints) -> None:
+        self._sizes = np.where(sizes > _MOST_NODES, _EVERY_ROW, sizes)
+        self.rows = on_cell_nodes(self._problem.rows, self._cell_of_row, self._sizes)
 
-    def refine(self, log_params: Floats, margin: float = 1.0) -> bool:
-        """Take more nodes until the error at these draws is small. It says whether it did."""
-        before, every = self.nodes, self._problem.rows
+    def _draws(self, log_params: Floats) -> RegressionArray:
         draws = self._problem.coordinates.distributions(log_params)
         assert isinstance(draws, RegressionArray)
-        exact = log_likelihood_on(every, draws)
-        while self.nodes:
-            self.error = float(np.ptp(log_likelihood_on(self.rows, draws) - exact))
+        return draws
+
+    def error_at(self, log_params: Floats) -> float:
+        """By how much the log-likelihood on the nodes is too high, at one point."""
+        draws, both = self._draws(log_params), (self.rows, self._problem.rows)
+        return float(np.subtract(*(log_likelihood_by_cell(rows, draws).sum() for rows in both)))
+
+    def refine(self, log_params: Floats, margin: float = 1.0) -> bool:
+        """Add nodes until the error at these draws is small. It says whether it added any."""
+        before, draws = self.rows, self._draws(log_params)
+        exact = log_likelihood_by_cell(self._problem.rows, draws)
+        while self.rows.has_cell_nodes:
+            errors = np.nan_to_num(log_likelihood_by_cell(self.rows, draws) - exact, nan=1e3)
+            errors = np.clip(errors, -1e3, 1e3)
+            self.error, by_cell = float(errors.sum(axis=1).std()), errors.std(axis=0)
             if self.error < _MOST_ERROR / margin:
-                return self.nodes != before
-            self._use(self.nodes + max(self.nodes // 3, 2))
+                return self.rows is not before
+            is_rough = by_cell >= min(by_cell.max(), _MOST_ERROR / margin / len(by_cell) ** 0.5)
+            self._use(self._sizes + is_rough * np.maximum(self._sizes // 4, 1))
         self.error = 0.0
-        return self.nodes != before
+        return self.rows is not before

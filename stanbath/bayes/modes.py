@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stanbath.arrays import Floats
+from stanbath.bayes.centring import Centring
 from stanbath.data.lifedata import LifeData
 from stanbath.engines.embedded import EMBEDDED
+from stanbath.engines.protocol import Endpoint
 from stanbath.errors import FitError
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.optimize.classify import is_spike
@@ -14,9 +16,7 @@ from stanbath.optimize.kinks import ROUNDED_FOR_CURVATURE
 from stanbath.optimize.matching import matched_near
 from stanbath.optimize.newton import Quadratic, newton_ascent
 from stanbath.optimize.prepared import Attempt, PreparedData, error_of
-from stanbath.optimize.regression_starts import typical_log_sd
 from stanbath.optimize.search import Search
-from stanbath.specification.formulas.formulas import role_of
 from stanbath.specification.likelihood.observations import Observations
 from stanbath.specification.likelihood.regression_rows import FINEST_INTEGRAL
 from stanbath.specification.parameters.labels import labellings, relabelled
@@ -25,9 +25,6 @@ from stanbath.specification.problem import Problem
 from stanbath.specification.statement import (
     Specification,
     build_problem,
-    free_names,
-    regression_of,
-    without_groups,
 )
 
 _WIDEST = 3.0  # the sd given to a direction in which the posterior has almost no curvature
@@ -35,8 +32,8 @@ _NEGLIGIBLE_SHARE = 0.01
 # In the log density, at the posterior's edge. It moves a mean by less than 4,000 draws can show.
 _MAX_SUBSAMPLE_ERROR = 0.02
 _DRAWS_CHECKED = 4
-_SPREAD_OF_LOG_SD = 0.3
-_NOTHING_FREE = "Every parameter is fixed, so there is no posterior to draw from."
+_MOST_ENDS = 8
+NOTHING_FREE = "Every parameter is fixed, so there is no posterior to draw from."
 
 
 @dataclass(frozen=True)
@@ -56,13 +53,17 @@ class Mode:
 
 @dataclass(frozen=True)
 class PosteriorModes:
-    """The posterior density of w, and its modes with the heaviest first."""
+    """The posterior density of w, and its modes with the heaviest first.
+
+    There is a `centring` if they allow for the effects of groups. It suits the first mode.
+    """
 
     problem: Problem
     modes: list[Mode]
     warnings: list[str]
     resolution: int
     compression_error: float
+    centring: Centring | None = None
 
     def error_at_draws(self, log_params: Floats) -> tuple[float, list[str]]:
         """A subsample is checked once more where the draws fell. The warning is for a bad one."""
@@ -85,7 +86,7 @@ def posterior_problem(
 ) -> Problem:
     """A subsample needs the `draws`, to be matched among them."""
     rows = prepared.matched_rows(model)
-    problem = _density_of_w(model, prepared, rows or prepared.rows(model, resolution))
+    problem = density_of_w(model, prepared, rows or prepared.rows(model, resolution))
     if problem.rows.subsample and rows is None:
         assert draws is not None
         problem = matched_near(problem, draws.typical().log_params)
@@ -112,7 +113,7 @@ def _error_among(problem: Problem, log_params: Floats) -> float:
     return error_of(problem, points, exact)
 
 
-def _density_of_w(model: Specification, prepared: PreparedData, rows: Observations) -> Problem:
+def density_of_w(model: Specification, prepared: PreparedData, rows: Observations) -> Problem:
     return replace(build_problem(model, prepared.data, rows, True, use_jacobian=1), for_draws=True)
 
 
@@ -120,10 +121,10 @@ def find_modes(model: Specification, prepared: PreparedData) -> PosteriorModes:
     """Find the modes, and refuse an improper posterior."""
 
     def attempt(rows: Observations, search: Search) -> Attempt[tuple[list[Mode], list[str]]]:
-        problem = _density_of_w(model, prepared, rows)
+        problem = density_of_w(model, prepared, rows)
         smooth = problem.with_options(peak_rounding=ROUNDED_FOR_CURVATURE)
         if smooth.coordinates.size == 0:
-            raise FitError(_NOTHING_FREE)
+            raise FitError(NOTHING_FREE)
         warnings = check_priors(smooth)
         modes = _search_modes(model, smooth, search)
         found, main = Attempt((modes, warnings), smooth, modes[0].w, 0.0), modes[0]
@@ -141,35 +142,22 @@ def find_modes(model: Specification, prepared: PreparedData) -> PosteriorModes:
         return replace(found, error=error, tolerance=_MAX_SUBSAMPLE_ERROR)
 
     found, resolution = prepared.refine_until_exact(model, attempt)
-    (modes, warnings), problem = found.result, _density_of_w(model, prepared, found.problem.rows)
+    (modes, warnings), problem = found.result, density_of_w(model, prepared, found.problem.rows)
     return PosteriorModes(problem.unbounded(), modes, warnings, resolution, found.error)
 
 
-def modes_for_sampling(model: Specification, prepared: PreparedData) -> PosteriorModes:
-    """NUTS samples the groups' effects, so it needs no integral over them.
-
-    Its modes are then only starts: those of the model without groups, with typical sds.
-    """
-    regression = regression_of(model)
-    if not (regression and regression.design.groups):
-        return find_modes(model, prepared)
-    problem, pooled = _density_of_w(model, prepared, prepared.rows(model, 0)), without_groups(model)
-    coordinates = problem.coordinates
-    if coordinates.size == 0:
-        raise FitError(_NOTHING_FREE)
-    warnings = check_priors(problem.with_options(peak_rounding=ROUNDED_FOR_CURVATURE))
-    modes = [Mode(np.empty(0), 0.0, np.empty((0, 0)), 1.0, True)]
-    if free_names(pooled, True):
-        modes = find_modes(pooled, PreparedData(prepared.data)).modes
-    starts = dict.fromkeys((j for j in coordinates.free if j >= regression.sd_column), 0.0)
-    for j, effect in enumerate(regression.design.groups.effects, regression.sd_column):
-        if j in starts and j not in coordinates.bounded:
-            starts[j] = typical_log_sd(problem.rows, role_of(effect.target)) - np.log(effect.spread)
-    for number, mode in enumerate(modes):
-        scale = _SPREAD_OF_LOG_SD * np.eye(coordinates.size)
-        scale[: len(mode.w), : len(mode.w)] = mode.scale
-        modes[number] = replace(mode, w=np.append(mode.w, [*starts.values()]), scale=scale)
-    return PosteriorModes(problem.unbounded(), modes, warnings, 0, 0.0)
+def local_modes(model: Specification, prepared: PreparedData) -> list[Mode]:
+    """Also the low ones, and only roughly, as starts for a larger model."""
+    rows = prepared.rows(model, prepared.first_resolution(model))
+    problem = density_of_w(model, prepared, rows).with_options(peak_rounding=ROUNDED_FOR_CURVATURE)
+    ends, distinct = Search().ends(problem, EMBEDDED), list[Endpoint]()
+    for w, value in (end for end in ends if not is_spike(problem, end[0])):
+        if not distinct or distinct[-1][1] - value > 0.01 or np.abs(w - distinct[-1][0]).max() > 1:
+            distinct.append((w, value))
+    if rows.compressed and rows.subsample is None:  # a spike on one node is no mode of the rows
+        errors = (prepared.error_at(model, problem, [w]) for w, _ in distinct)
+        distinct = [end for end, error in zip(distinct, errors, strict=True) if error < 5] or distinct
+    return _modes_near(model, problem, distinct[:_MOST_ENDS])
 
 
 def describe_mode(posterior: PosteriorModes, mode: Mode) -> str:
@@ -192,12 +180,15 @@ def _at_the_edge(problem: Problem, mode: Mode) -> list[Floats]:
 
 
 def _search_modes(model: Specification, problem: Problem, search: Search) -> list[Mode]:
-    coordinates = problem.coordinates
     ends = [end for end in search.ends(problem, EMBEDDED) if not is_spike(problem, end[0])]
+    high = [end for end in ends[:_MOST_ENDS] if end[1] >= ends[0][1] - 15]
+    return with_shares(_modes_near(model, problem, high))
+
+
+def _modes_near(model: Specification, problem: Problem, ends: list[Endpoint]) -> list[Mode]:
+    coordinates = problem.coordinates
     peaks: list[Quadratic] = []
-    for w, value in ends[:8]:
-        if value < ends[0][1] - 15:
-            break
+    for w, _ in ends:
         if labellings(model, True) > 1:
             w = coordinates.from_parameters(
                 relabelled(model, coordinates.to_distributions(w).log_params, True)
@@ -211,15 +202,17 @@ def _search_modes(model: Specification, problem: Problem, search: Search) -> lis
             "The posterior has no mode that Stan could find: the priors and fixed values may rule "
             "the data out, or be too weak to stop a spike on one failure time."
         )
-    sds = [1 / np.sqrt(np.maximum(peak.curvatures, _WIDEST**-2)) for peak in peaks]
-    log_masses = np.array([p.value + np.log(sd).sum() for p, sd in zip(peaks, sds, strict=True)])
-    shares = np.exp(log_masses - np.logaddexp.reduce(log_masses))
-    modes = [
-        Mode(peak.w, peak.value, peak.axes * sd, float(share), peak.is_regular)
-        for peak, sd, share in zip(peaks, sds, shares, strict=True)
-        if share > _NEGLIGIBLE_SHARE
-    ]
-    return sorted(modes, key=lambda mode: -mode.share)
+    scales = [peak.axes * (1 / np.sqrt(np.maximum(peak.curvatures, _WIDEST**-2))) for peak in peaks]
+    return [Mode(p.w, p.value, own, 1.0, p.is_regular) for p, own in zip(peaks, scales, strict=True)]
+
+
+def with_shares(modes: list[Mode]) -> list[Mode]:
+    """Those that hold a noticeable share of the posterior, with the heaviest first."""
+    log_masses = np.array([mode.value + np.linalg.slogdet(mode.scale)[1] for mode in modes])
+    shares = np.exp(log_masses - np.logaddexp.reduce(log_masses)).tolist()
+    pairs = zip(modes, shares, strict=True)
+    kept = [replace(mode, share=share) for mode, share in pairs if share > _NEGLIGIBLE_SHARE]
+    return sorted(kept, key=lambda mode: -mode.share)
 
 
 def _is_near(w: Floats, peak: Quadratic) -> bool:

@@ -23,7 +23,7 @@ from stanbath.specification.statement import Specification, layout_in
 
 _DISPERSION = 1.5
 _STEP = 1e-3  # in sds
-_MARGIN_IN_WARMUP = 2.0  # so that the nodes seldom fail their check at the end
+_MARGIN_IN_WARMUP = 2.5  # so that the nodes seldom fail their check at the end
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,9 @@ class Sampler:
         self.readable = Readable(model, posterior.problem)
         self.engine = choose_engine(engine, self.program) if isinstance(engine, str) else engine
         self._modes = [self._in_own_coordinates(mode) for mode in posterior.modes]
-        self.centring = Centring.guessed(self.readable, self._modes[0].w)
+        if posterior.centring:  # which suits only the first
+            self._modes = self._modes[:1]
+        self.centring = posterior.centring or Centring.guessed(self.readable, self._modes[0].w)
         self.nodes = GroupNodes(posterior.problem, model.compress)
         self.starts = self._dispersed_starts(chains, np.random.default_rng(seed))
 
@@ -129,7 +131,7 @@ class Sampler:
         return positions
 
     def _refine_nodes(self, chains: Chains, margin: float = 1.0) -> bool:
-        if not self.nodes.nodes:
+        if not self.nodes.rows.has_cell_nodes:
             return False
         step = -(-chains.draws.shape[1] * len(chains.draws) // DRAWS_CHECKED)
         some = Chains(chains.columns, chains.draws[:, ::-step], {})
@@ -151,7 +153,7 @@ class Sampler:
             log_params = relabelled(model, log_params, True)
             w = coordinates.from_parameters(log_params)
         problems = lost_to_rounding(layout_in(model), log_params)
-        if not self.readable.effects:
+        if self.posterior.centring or not self.readable.effects:
             problems += _check_modes(self.posterior, w.reshape(-1, w.shape[-1]), notes)
         views = [w, coordinates.distributions(log_params).log_published[..., coordinates.free]]
         diagnostics = check_chains(

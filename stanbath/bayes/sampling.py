@@ -10,7 +10,7 @@ from stanbath.bayes.diagnostics import MIN_ESS, Diagnostics, lost_to_rounding
 from stanbath.bayes.draws import Draws, record_draws
 from stanbath.bayes.edited import EditedProgram
 from stanbath.bayes.edited_sampler import EditedSampler
-from stanbath.bayes.modes import modes_for_sampling
+from stanbath.bayes.group_modes import modes_for_sampling
 from stanbath.bayes.sampler import Sampler
 from stanbath.cores import available_cores
 from stanbath.defaults import CHAINS, DRAWS, MAX_TREEDEPTH, WARMUP

@@ -81,7 +81,7 @@ class PreparedData:
         """
         regression = regression_of(model)
         is_integrated = bool(regression and regression.group_on)
-        resolution = 1 if is_integrated else self._first_resolution(model)
+        resolution = 1 if is_integrated else self.first_resolution(model)
         while True:
             if resolution not in self._searches:
                 self._searches[resolution] = Search(
@@ -100,7 +100,7 @@ class PreparedData:
                 return found, resolution
             resolution, self._last_matched = 2 * resolution, None
 
-    def _first_resolution(self, model: Specification) -> int:
+    def first_resolution(self, model: Specification) -> int:
         is_regression, size = regression_of(model) is not None, len(free_names(model, False))
         if not (is_regression or has_many_intervals(self.data, 1)):
             return int(model.compress)

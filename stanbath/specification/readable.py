@@ -87,6 +87,12 @@ class Readable:
         return [len(effect.factor.groups) for effect in self.effects]
 
     @property
+    def effects_by_factor(self) -> list[list[int]]:
+        """The numbers of each factor's effects."""
+        factors = dict.fromkeys(effect.factor for effect in self.effects)
+        return [[k for k, one in enumerate(self.effects) if one.factor is own] for own in factors]
+
+    @property
     def scalars(self) -> list[int]:
         """The places of the parameters that have a variable of their own."""
         return [j for j, role in enumerate(self.problem.layout.roles) if role in ("family", "sd")]

@@ -13,15 +13,17 @@ from stanbath.data.terms import KINDS, Terms
 from stanbath.specification.likelihood.observations import Observations, WeightedTerms
 from stanbath.specification.likelihood.regression_array import RegressionArray
 
-FEWEST_NODES, MOST_NODES = 6, 48  # for each cell and kind of term
 # The rule is exact for polynomials in t to this power, which follow both log t and a steep t^k.
 _POWER = 0.2
 
 
-def on_cell_nodes(rows: Observations, cell_of_row: Ints, nodes: int) -> Observations:
-    """A node's row is any of its cell. Terms with two times are left as they are."""
+def on_cell_nodes(rows: Observations, cell_of_row: Ints, sizes: Ints) -> Observations:
+    """With so many for each cell and kind of term. A node's row is any of its cell.
+
+    Terms with two times are left as they are.
+    """
     terms = {
-        name: _on_nodes(own, cell_of_row, nodes) if len(own.log_times) == 1 else own
+        name: _on_nodes(own, cell_of_row, sizes) if len(own.log_times) == 1 else own
         for name, own in rows.terms.items()
         if len(own.weights)
     }
@@ -29,18 +31,21 @@ def on_cell_nodes(rows: Observations, cell_of_row: Ints, nodes: int) -> Observat
     return found if found.size < 0.8 * rows.size else rows
 
 
-def _on_nodes(terms: WeightedTerms, cell_of_row: Ints, nodes: int) -> WeightedTerms:
+def _on_nodes(terms: WeightedTerms, cell_of_row: Ints, sizes: Ints) -> WeightedTerms:
     assert terms.rows is not None
     keys = np.column_stack([cell_of_row[terms.rows], *terms.others, terms.log_times[0]])
     keys, firsts, which = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     log_t, weights = keys[:, -1], np.bincount(which.ravel(), terms.weights)
     line = np.cumsum(np.append(False, (keys[1:, :-1] != keys[:-1, :-1]).any(axis=1)))
-    is_long = np.bincount(line)[line] > nodes
-    if is_long.any():
-        starts = np.unique(line[is_long], return_index=True)[1]
-        found, masses = _gauss_rules(log_t[is_long], weights[is_long], starts, nodes)
-        log_t, weights = np.append(log_t[~is_long], found), np.append(weights[~is_long], masses)
-        firsts = np.append(firsts[~is_long], firsts[is_long][starts].repeat(nodes))
+    size = sizes[keys[:, 0].astype(int)]
+    is_long = np.bincount(line)[line] > size
+    pieces = [(log_t[~is_long], weights[~is_long], firsts[~is_long])]
+    for nodes in np.unique(size[is_long]).tolist():
+        own = is_long & (size == nodes)
+        starts = np.unique(line[own], return_index=True)[1]
+        found, masses = _gauss_rules(log_t[own], weights[own], starts, nodes)
+        pieces.append((found.ravel(), masses.ravel(), firsts[own][starts].repeat(nodes)))
+    log_t, weights, firsts = map(np.concatenate, zip(*pieces, strict=True))
     return WeightedTerms([log_t], weights, [x[firsts] for x in terms.others], terms.rows[firsts])
 
 
@@ -65,15 +70,17 @@ def _gauss_rules(log_t: Floats, weights: Floats, starts: Ints, size: int) -> tup
     return np.maximum(found, first[:, None]), totals[:, None] * vectors[:, 0] ** 2
 
 
-def log_likelihood_on(rows: Observations, draws: RegressionArray) -> Floats:
-    """Each draw's, given its groups' effects."""
+def log_likelihood_by_cell(rows: Observations, draws: RegressionArray) -> Floats:
+    """By draw and cell, given the groups' effects."""
     column, design = draws.as_column(), draws.regression.design
-    total = np.zeros(column.shape[0])
+    cell_of_row = design.cells[1]
+    total = np.zeros((column.shape[0], cell_of_row.max() + 1))
     for name, own in ((name, own) for name, own in rows.terms.items() if len(own.weights)):
         assert own.rows is not None
         coded = design.of_data(design.data).take(own.rows)
         times = [np.exp(log_t + rows.log_reference) for log_t in own.log_times]
         terms = Terms(KINDS[name], np.ones(len(own.rows), dtype=bool), times, own.others)
         values = column.terms_given(terms, coded, column.shifts(coded))
-        total += KINDS[name].sign * (values * own.weights).sum(axis=1)
+        for sums, one in zip(total, KINDS[name].sign * values * own.weights, strict=True):
+            sums += np.bincount(cell_of_row[own.rows], one, len(sums))
     return total
