@@ -35,7 +35,7 @@ def write_export(
         table = pd.DataFrame({"count": data.listing.counts}, index=data.listing.labels)
         texts["rows.csv"] = table.to_csv(lineterminator="\n")
     _write({folder / name: text.encode() for name, text in texts.items()}, overwrite)
-    return posterior.warnings + [
+    return [*posterior.warnings, *posterior.notes] + [
         f"The posterior has another mode, with about {mode.share:.0%} of it, near "
         f"{describe_mode(posterior, mode)}. Chains from inits.json may miss it."
         for mode in posterior.modes[1:]

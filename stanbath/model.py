@@ -24,6 +24,7 @@ from stanbath.optimize.estimation import estimate
 from stanbath.optimize.point_estimate import fit_point
 from stanbath.optimize.prepared import PreparedData
 from stanbath.progress import working
+from stanbath.reliability.group_check import with_group_check
 from stanbath.results.fit import Fit
 from stanbath.results.posterior import Posterior
 from stanbath.results.prior_draws import PriorDraws
@@ -65,7 +66,9 @@ class Model(Specification):
     family : str or Family
         A key of `FAMILIES`, an alias, or a structure such as "cure(weibull)".
     priors : mapping of str to Prior, optional
-        By parameter, in the data's own unit. The others get defaults that are free of the unit.
+        By parameter, in the data's own unit, or by the class "coef", "sd" or "cor". The others get
+        defaults that are free of the unit. Here, in `fixed` and in `varying`, a B-life such as "B10"
+        takes the place of the scale.
     fixed : mapping of str to float, optional
         Parameters to hold at these values.
     engine : {"auto", "cmdstan", "embedded"}, default "auto"
@@ -73,7 +76,8 @@ class Model(Specification):
     compress : bool, default True
         Sum large data on nodes or a subsample, checked against the exact log-likelihood.
     aft : str, optional
-        A formula for the log of life, such as "arrhenius(celsius) + (1 | batch)".
+        A formula for the log of life, such as "arrhenius(celsius) + (1 | batch)". Any formula may
+        have group terms, such as (1 + x | lot), (1 + x || lot) or (1 | plant/line).
     ph : str, optional
         A formula for the log of the hazard.
     varying : mapping of str to str, optional
@@ -177,7 +181,7 @@ class Model(Specification):
     @working("Fitting")
     def _point(self, data: Data, method: str) -> Fit:
         model, prepared = self._with(data)
-        return _announced(Fit(fit_point(model, prepared, method, model._engine())))
+        return _announced(Fit(with_group_check(fit_point(model, prepared, method, model._engine()))))
 
     def _with(self, data: Data) -> tuple[Self, PreparedData]:
         prepared = PreparedData(as_lifedata(data, columns_to_read([formulas_of(self)])))
@@ -262,7 +266,7 @@ class Model(Specification):
                 cores=cores,
                 progress=progress,
             )
-            return _announced(Posterior(with_sensitivity_notes(run, prepared)))
+            return _announced(Posterior(with_group_check(with_sensitivity_notes(run, prepared))))
 
     @working("Approximating")
     def laplace(
@@ -298,7 +302,7 @@ class Model(Specification):
         run = laplace.laplace(
             model, prepared, model._engine(), seed=seed, draws=draws, resample=resample
         )
-        return _announced(Posterior(with_sensitivity_notes(run, prepared)))
+        return _announced(Posterior(with_group_check(with_sensitivity_notes(run, prepared))))
 
     @working("Approximating")
     def tierney_kadane(self, data: Data) -> TierneyKadane:

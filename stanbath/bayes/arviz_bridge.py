@@ -77,8 +77,12 @@ def inference_data(
     statistics: dict[str, Floats],
     attributes: dict[str, str],
     labels: pd.Index,
+    levels: dict[str, pd.Index],
 ) -> Any:
-    """An InferenceData (0.23) or a DataTree (1.x). Data and log-likelihood run over `unit`."""
+    """An InferenceData (0.23) or a DataTree (1.x). Data and log-likelihood run over `unit`.
+
+    `levels` label the last axis of those posterior variables that have one.
+    """
     variables = _variable_names(list(groups["posterior"]))
     groups["posterior"] = {variables[name]: draws for name, draws in groups["posterior"].items()}
     if statistics:
@@ -88,6 +92,12 @@ def inference_data(
     # ArviZ has one table of dimensions for all groups, in which a covariate called `entry` would
     # pass for the data's column. So each group is made alone.
     datasets = {group: _dataset(group, values, labels) for group, values in groups.items()}
+    for name, index in levels.items():
+        dimension = _variable_names([str(index.name)], *variables.values())[str(index.name)]
+        drawn = datasets["posterior"][variables[name]]
+        posterior = datasets["posterior"].drop_dims(drawn.dims[-1])
+        posterior[variables[name]] = ("chain", "draw", dimension), drawn.to_numpy()
+        datasets["posterior"] = posterior.assign_coords({dimension: index.to_numpy(dtype=object)})
     datasets["posterior"].attrs.update(attributes)
     for name, variable in variables.items():
         if variable != name:
@@ -113,12 +123,12 @@ def _dataset(group: str, values: dict[str, Any], labels: pd.Index) -> Any:
     return dataset.assign_coords({labels.name: ("unit", own)})
 
 
-def _variable_names(names: list[str]) -> dict[str, str]:
-    """Each name as it is, if xarray and netCDF can hold it."""
-    variables, taken = {}, {*_DIMENSIONS, *names}
+def _variable_names(names: list[str], *others: str) -> dict[str, str]:
+    """Each name as it is, if xarray and netCDF can hold it beside the `others`."""
+    variables, taken = {}, {*_DIMENSIONS, *names, *others}
     for name in names:
         variable = re.sub(r"[/\x00-\x1f\x7f]|^[.~]|\s$", "_", name)
-        if variable != name or name in _DIMENSIONS:
+        if variable != name or name in (*_DIMENSIONS, *others):
             while variable in taken:
                 variable += "_"
         taken.add(variable)

@@ -67,7 +67,7 @@ def record_draws(
     warnings += regression_warnings(problem, posterior.compression_error)
     error, of_subsample = posterior.error_at_draws(log_params)
     of_parts, remarks = remarks_on_draws(model, problem, log_params)
-    remarks += cause_notes(model, problem.data)
+    remarks += [*posterior.notes, *cause_notes(model, problem.data)]
     return Draws(
         model=model,
         data=problem.data,

@@ -18,6 +18,7 @@ from stanbath.bayes.modes import (
     Mode,
     PosteriorModes,
     density_of_w,
+    describe_mode,
     find_modes,
     local_modes,
     with_shares,
@@ -29,6 +30,7 @@ from stanbath.errors import FitError
 from stanbath.optimize.kinks import ROUNDED_FOR_CURVATURE
 from stanbath.optimize.prepared import PreparedData
 from stanbath.optimize.regression_starts import typical_log_sd
+from stanbath.optimize.unobserved_parts import belies_names
 from stanbath.specification.formulas.formulas import role_of
 from stanbath.specification.parameters.prior_checks import check_priors
 from stanbath.specification.problem import Problem
@@ -45,6 +47,7 @@ _SPREAD_OF_LOG_SD = 0.3
 _MANY_FAILURES = 20  # in one group, which can then lie many of its own sds from the pooled fit
 _ROUNDS, _ITERATIONS = 5, 150
 _HOPELESS = 50.0  # a log evidence so far below the best, after two rounds
+_RULED_OUT = 25.0
 _NODES = 8
 _STEP = 1e-5
 _LEAST_CURVATURE = 0.25
@@ -81,9 +84,29 @@ def modes_for_sampling(model: Specification, prepared: PreparedData) -> Posterio
         with one_blas_thread():
             peaks = _peaks(readable, GroupNodes(found.problem, model.compress, _NODES), modes)
         if peaks:
-            modes = with_shares([peak.mode for peak in peaks])
-            return replace(found, modes=modes, centring=peaks[0].centring)
+            return _at_peaks(model, found, peaks)
     return replace(found, modes=with_shares(modes))
+
+
+def _at_peaks(model: Specification, found: PosteriorModes, peaks: list[_Peak]) -> PosteriorModes:
+    """Names such as early and wear say which labelling is meant, unless the data rule it out."""
+    problem, best = found.problem, peaks[0]
+    as_named = [
+        peak
+        for peak in peaks
+        if not belies_names(model, problem, problem.coordinates.to_distributions(peak.mode.w).log_params)
+    ]
+    if as_named and 0 < (gap := best.log_evidence - as_named[0].log_evidence) < _RULED_OUT:
+        peaks = as_named
+        note = (
+            "These draws keep the parts in the roles that their names suggest. The posterior has "
+            f"another mode with the roles swapped, whose log evidence is roughly {gap:.0f} higher, "
+            f"near {describe_mode(found, best.mode)}. To sample that one, give the parts neutral "
+            "names. To rule it out, give them priors that tell them apart."
+        )
+        found = replace(found, notes=(note,))
+    modes = with_shares([peak.mode for peak in peaks])
+    return replace(found, modes=modes, centring=peaks[0].centring)
 
 
 def _most_failures(problem: Problem) -> float:

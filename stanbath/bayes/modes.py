@@ -64,6 +64,7 @@ class PosteriorModes:
     resolution: int
     compression_error: float
     centring: Centring | None = None
+    notes: tuple[str, ...] = ()
 
     def error_at_draws(self, log_params: Floats) -> tuple[float, list[str]]:
         """A subsample is checked once more where the draws fell. The warning is for a bad one."""

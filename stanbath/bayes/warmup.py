@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from stanbath.arrays import Floats
+from stanbath.arrays import Floats, Ints
 from stanbath.cores import one_blas_thread
 from stanbath.engines.protocol import SHORTEST_METRIC_WARMUP, Chains, Density, SamplerSettings
 from stanbath.specification.readable import Readable
@@ -52,6 +52,8 @@ def run_chains(target: Target, scales: Sequence[Floats], settings: SamplerSettin
     settings = replace(settings, metric="dense_e" if is_dense else "diag_e")
     is_large = effects > 0 or starts.shape[1] > _MOST_PARAMETERS
 
+    groups = _group_of_each(readable) if is_dense and effects else None
+
     def run(points: Floats, stage: SamplerSettings) -> Chains:
         by_chain = [metrics[chain % len(metrics)] for chain in range(len(points))]
         return target.density.sample(
@@ -68,7 +70,7 @@ def run_chains(target: Target, scales: Sequence[Floats], settings: SamplerSettin
         starts = drawn[:, -1]
         with one_blas_thread():
             for i, before in enumerate(factors):
-                factors[i], slopes, remaining = _estimated(drawn[i :: len(factors)], before)
+                factors[i], slopes, remaining = _estimated(drawn[i :: len(factors)], before, groups)
                 metrics[i] = _metric(factors[i] @ factors[i].T, slopes, remaining, is_dense)
     return run(starts, brief)
 
@@ -85,9 +87,18 @@ def _is_dense_worth_it(effects: int, terms: int, failures: int) -> bool:
     return bool(effects**3 / 3 + 3 * _STEPS * effects**2 < saved)
 
 
-def _estimated(drawn: Floats, before: Floats) -> tuple[Floats, Floats, Floats]:
+def _group_of_each(readable: Readable) -> Ints:
+    """For the standardised effects, a number that those of one group share."""
+    sizes, firsts = readable.effect_sizes, {}
+    for own in readable.effects_by_factor:
+        firsts |= dict.fromkeys(own, sum(sizes[: own[0]]))
+    return np.concatenate([firsts[k] + np.arange(size) for k, size in enumerate(sizes)])
+
+
+def _estimated(drawn: Floats, before: Floats, groups: Ints | None) -> tuple[Floats, Floats, Floats]:
     """From positions by (chain, draw): a factor of the covariance of all but the groups' effects,
-    the slopes of the effects on those, and the variances that then remain.
+    the slopes of the effects on those, and the variances that then remain. With `groups`, those are
+    a matrix, which has the covariances within each group too.
 
     Few draws move the factor only part of the way from the one `before`, on the log scale.
     """
@@ -100,18 +111,21 @@ def _estimated(drawn: Floats, before: Floats) -> tuple[Floats, Floats, Floats]:
     # A direction in which the chains have not moved says nothing.
     variances = np.where(variances > 1e-12 * variances.max(initial=0), variances, 1) ** trust
     slopes = trust * np.linalg.lstsq(white.T, effects)[0]
-    remaining = np.mean((effects - white.T @ slopes) ** 2, axis=0)
-    return (
-        before @ axes * np.sqrt(variances),
-        np.linalg.solve(before.T, slopes).T,
-        trust * remaining + (1 - trust) * (remaining.mean() if len(remaining) else 0) + 1e-6,
-    )
+    residuals = effects - white.T @ slopes
+    own_variances = np.mean(residuals**2, axis=0)
+    floor = (1 - trust) * (own_variances.mean() if len(own_variances) else 0) + 1e-6
+    remaining = trust * own_variances + floor
+    if groups is not None:
+        within = (groups[:, None] == groups) * (residuals.T @ residuals) / count
+        remaining = trust * within + floor * np.eye(len(groups))
+    return before @ axes * np.sqrt(variances), np.linalg.solve(before.T, slopes).T, remaining
 
 
 def _metric(covariance: Floats, slopes: Floats, remaining: Floats, is_dense: bool) -> Floats:
-    """The inverse metric of effects that are independent, given the other parameters."""
+    """The inverse metric of effects whose groups are independent, given the other parameters."""
     across = slopes @ covariance
     if not is_dense:
         return np.append(np.diag(covariance), np.sum(across * slopes, axis=1) + remaining)
-    whole = np.block([[covariance, across.T], [across, across @ slopes.T + np.diag(remaining)]])
+    remaining = np.diag(remaining) if remaining.ndim == 1 else remaining
+    whole = np.block([[covariance, across.T], [across, across @ slopes.T + remaining]])
     return (whole + whole.T) / 2

@@ -201,3 +201,7 @@ def checked_percents(percent: ArrayLike) -> Floats:
     if not np.all((percents > 0) & (percents < 100)):
         raise ValueError("percent must lie strictly between 0 and 100; B10 is 10")
     return percents
+
+
+def b_life(percent: float) -> Quantity:
+    return Quantity("life", [f"B{percent:g}"], quantile(percent / 100).compute, skewed=True)

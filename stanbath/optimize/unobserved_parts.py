@@ -65,6 +65,14 @@ def remarks_on_draws(model: Specification, problem: Problem, log_params: Floats)
     return ([text], []) if usual not in (None, early) else ([], [text])
 
 
+def belies_names(model: Specification, problem: Problem, log_params: Floats) -> bool:
+    """Whether the failures that come first are of another part than the parts' names suggest."""
+    if (structure := _unobserved(model)) is None:
+        return False
+    has_roles = any(word.search(k) for word in (_EARLY_NAME, _LATE_NAME) for k in structure.labels)
+    return has_roles and _usual(structure) not in (None, int(_early(model, problem, log_params)))
+
+
 def _unobserved(model: Specification) -> Structure | None:
     structure = structure_of(family_in(model))
     return structure if structure and len(structure.parts) > 1 and not has_causes(model) else None

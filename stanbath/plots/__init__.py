@@ -13,6 +13,7 @@ from stanbath.plots import (
     by_setting,
     curves,
     draws,
+    groups,
     incidence,
     likelihood,
     regression,
@@ -42,6 +43,8 @@ _OF_A_REGRESSION: dict[str, Callable[..., Any]] = {
     "life_stress": accelerated.life_stress,
     "residuals": regression.residuals,
     "coefficients": regression.coefficients,
+    "forest": groups.forest,
+    "groups": groups.curves,
 }
 _OF_ANY_MODEL: dict[str, Callable[..., Any]] = {
     "profile": likelihood.profile,

@@ -24,7 +24,7 @@ from stanbath.specification.formulas.design import Design
 
 By = str | Sequence[str] | None
 _MOST_GROUPS = 6
-_ROWS_AVERAGED, _DRAWS_AVERAGED = 80, 60
+_ROWS_AVERAGED, _DRAWS_AVERAGED = 80, 200
 
 
 def groups_of(design: Design, by: By) -> dict[str, Mask]:
@@ -61,19 +61,25 @@ def _cells(column: pd.Series, count: Any) -> pd.Series:
 
 def mean_failed(result: Inference, rows: Mask, observed: Observed, times: Floats) -> Floats:
     """The fitted share failed, averaged over these units, under the conditions of `observed`."""
+    return np.median(shares_failed(result, rows, observed, times), axis=0)
+
+
+def shares_failed(result: Inference, rows: Mask, observed: Observed, times: Floats) -> Floats:
+    """The same for each of some draws."""
     log_t = np.log(np.clip([*times, observed.start, observed.stop], 1e-300, 1e300))
     shares = []
     for column in regression_columns(result.thinned(_DRAWS_AVERAGED).columns()):
         design = column.regression.design
-        if design.formulas.group:
+        if design.formulas.group and not column.effects.size:
             effects = effect_means(column, design.data)[0][:, None]
             column = column.with_params(np.dstack([column.without_effects().log_params, effects]))
-        units, counts = design.of_data(design.data), design.data.count * rows
+        units, cell_of_row = design.cells
+        counts = np.bincount(cell_of_row, design.data.count * rows).astype(int)
         mean = MeanOverUnits.of(column, units, counts, _ROWS_AVERAGED)
         logs = mean.among_failing_within(observed.start, observed.stop).logsf(log_t)
         failed = -np.expm1(logs - logs[:, -2:-1] * (observed.start > 0))
         shares.append(failed[:, :-2] / (failed[:, -1:] if observed.stop < np.inf else 1))
-    return np.clip(np.median(np.concatenate(shares), axis=0), 0, 1)
+    return np.clip(np.concatenate(shares), 0, 1)
 
 
 def _by_group(of_survival: Callable[[Any], Any], label: str) -> Callable[..., Axes]:

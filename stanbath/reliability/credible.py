@@ -1,6 +1,6 @@
 """Bayes estimates and credible intervals, from posterior draws or from moments."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from math import prod
@@ -20,9 +20,11 @@ from stanbath.bayes.tierney_kadane import Moments, curve_moments
 from stanbath.data.lifedata import LifeData
 from stanbath.errors import check_choice, warn
 from stanbath.families import quantities
+from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Quantity
 from stanbath.optimize.prepared import PreparedData
 from stanbath.reliability.inference import Bounds, Inference, ModelInference
+from stanbath.reliability.views import View
 from stanbath.specification.problem import Problem
 from stanbath.specification.statement import layout_in
 
@@ -102,9 +104,17 @@ class SampleInference(Inference):
 
 class DrawInference(SampleInference, ModelInference[Draws]):
     has_priors = True
+    _whole: "DrawInference | None" = None  # of which this is a view
+
+    def viewed(self, view_for: Callable[[DistributionArray], View], data: LifeData) -> Self:
+        found = super().viewed(view_for, data)
+        found._whole = self
+        return found
 
     @cached_property
     def log_prior(self) -> Floats:
+        if self._whole is not None:
+            return self._whole.log_prior
         if self.run.edited:
             return centred(log_prior_in(self.run, self.problem))
         return centred_log_prior(self.run.model, self.run.data, self.run.distributions)

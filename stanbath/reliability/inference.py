@@ -78,6 +78,10 @@ class Inference:
 
     def typical(self) -> DistributionArray:
         """One set of parameters: the estimate, or the draw that is nearest the middle."""
+        return self._typical
+
+    @cached_property
+    def _typical(self) -> DistributionArray:
         return self.columns()[0].typical()
 
     def viewed(self, view_for: Callable[[DistributionArray], View], data: LifeData) -> Self:

@@ -5,35 +5,55 @@ really at or near a setting show which ages the data cover there.
 """
 
 from collections.abc import Iterator
+from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
 from stanbath.arrays import Floats, Ints, Mask
 from stanbath.data.levels import as_levels, level_name
-from stanbath.data.lifedata import covariates_of, last_seen_of
+from stanbath.data.lifedata import LifeData, covariates_of, last_seen_of
 from stanbath.reliability.extrapolation import Reach, latest_covered
 from stanbath.reliability.settings import Setting, numeric_stresses, rows_under
 from stanbath.specification.formulas.design import Design
 from stanbath.specification.likelihood.regression_array import RegressionArray
+from stanbath.specification.regression import with_times
 
 _TESTED = 5  # units with one value of a number, which make it a level of the test
 _NEIGHBOURS, _SHARE_OF_NEIGHBOURS = 20, 0.1  # of any other value: at least so many units
 _WIDE_GAP = 0.25  # of a covariate's range
+_LAST_STRETCHED: WeakKeyDictionary[RegressionArray, dict[float, "Stretched"]] = WeakKeyDictionary()
 
 
 def reach_at(typical: RegressionArray, setting: Setting) -> Reach:
     """The ages that each set of the setting's own units covers, once they are stretched to it."""
-    regression = typical.regression
-    data, log_ratio = (
-        regression.design.data,
-        regression.effect(typical.log_params, "aft", setting.coded),
-    )
-    lower, upper, entry, cutoff = regression.equivalent_times(typical.log_params, log_ratio.item())
-    reach = Reach.of_rows(lower, upper, entry, cutoff)
-    for rows in _own_rows(regression.design, setting, data.count):
-        reach &= Reach.of_rows(lower[rows], upper[rows], entry[rows], cutoff[rows])
+    design, stretched = typical.regression.design, stretched_to(typical, setting)
+    reach = stretched.reach
+    for rows in map(np.flatnonzero, _own_rows(design, setting, design.data.count)):
+        reach &= Reach.of_rows(*(times[rows] for times in stretched.times))
     return reach
+
+
+class Stretched:
+    """Every unit as it would be if its AFT predictor were this."""
+
+    def __init__(self, typical: RegressionArray, log_ratio: float) -> None:
+        self._data = typical.regression.design.data
+        self.times = typical.regression.equivalent_times(typical.log_params, log_ratio)
+        self.reach = Reach.of_rows(*self.times)
+
+    @cached_property
+    def data(self) -> LifeData:
+        return with_times(self._data, *self.times)
+
+
+def stretched_to(typical: RegressionArray, setting: Setting) -> Stretched:
+    """The groups of a list share one."""
+    log_ratio = typical.regression.effect(typical.log_params, "aft", setting.coded).item()
+    known = _LAST_STRETCHED.get(typical, {})
+    known = _LAST_STRETCHED[typical] = {log_ratio: known.get(log_ratio) or Stretched(typical, log_ratio)}
+    return known[log_ratio]
 
 
 def _own_rows(design: Design, setting: Setting, count: Ints) -> Iterator[Mask]:

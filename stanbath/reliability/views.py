@@ -72,7 +72,10 @@ class View:
         """With no effect of a new group. `of_new` names what such effects would act on."""
         assert self.setting is not None
         coded, shifts = self.setting.coded, dict[Target, Floats]()
-        if coded.groups:
+        if coded.groups and array.effects.size:
+            column = array.with_params(array.log_params[..., None, :])
+            shifts = {k: x[..., 0] for k, x in column.shifts(coded).items()}
+        elif coded.groups:
             own = group_effects(array, "drawn" if are_draws else "mean")
             if sds_off:
                 own = [own[0] + sds_off * group_intercepts(array)[1]]
@@ -81,7 +84,7 @@ class View:
 
 
 def _of_new_group(array: RegressionArray, setting: Setting) -> dict[str, Floats]:
-    """The log sd of what a new group adds to each predictor, under that predictor's name in Stan."""
+    """The log sd of what a new group adds to each predictor, under its name in Stan."""
     baseline, log_sds = array.regression.baseline, array.new_group_log_sds(setting.coded)
     return {effect_name(baseline, target): log_sd for target, log_sd in log_sds.items()}
 

@@ -25,7 +25,7 @@ from stanbath.formatting import Summary, number
 from stanbath.reliability import failure_modes
 from stanbath.reliability.extrapolation import Reach
 from stanbath.reliability.inference import Inference
-from stanbath.reliability.own_units import reach_at
+from stanbath.reliability.own_units import reach_at, stretched_to
 from stanbath.reliability.residuals import carried_to
 from stanbath.reliability.settings import Setting, rows_under
 from stanbath.reliability.views import View
@@ -85,9 +85,7 @@ class AtSetting(ReliabilityAnswers, ByMode["AtSetting"]):
         self.warnings = (*warnings, *filter(None, [setting.outside]))
         typical = whole.typical()
         assert isinstance(typical, RegressionArray)
-        self._typical, regression = typical, typical.regression
-        log_ratio = regression.effect(typical.log_params, "aft", setting.coded).item()
-        self.data = regression.equivalent_data(typical.log_params, log_ratio)
+        self._typical, self.data = typical, stretched_to(typical, setting).data
         self._inference = whole.viewed(
             lambda distributions: replace(View.at(distributions, setting), other=other), self.data
         )

@@ -56,7 +56,7 @@ def text_of_run(run: Run) -> str:
         priors = [re.sub(r" \(default for .*\)$", "", text) for text in run.priors.values()]
         sentences.append(f"The priors were {_listed(priors, '; ')}.")
     sentences += _method(run) if run.free_names else ["No parameter was estimated."]
-    if run.resolution:
+    if run.resolution or run.compression_error:
         sentences.append(
             "The log-likelihood was approximated by quadrature or on a weighted subsample, with a "
             f"measured error of {run.compression_error:.0e}."
@@ -133,6 +133,11 @@ def _covariates(model: Specification, sampled_groups: bool = False) -> list[str]
     if formulas.group:
         how = "sampled" if sampled_groups else "integrated out by adaptive Gauss-Hermite quadrature"
         sentences.append(f"The normal random intercept by {formulas.group} was {how}.")
+    elif formulas.group_terms:
+        sentences.append(
+            "The groups' effects were normal with a mean of 0, and were sampled. Those within one "
+            "pair of brackets were correlated, unless it has a double bar."
+        )
     if formulas.schedule is not None:
         sentences.append("Stress changed in steps, which acted by cumulative exposure.")
     return sentences

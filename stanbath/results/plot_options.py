@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, TypeVar
 
 from numpy.typing import NDArray
 
+from stanbath.families.quantities import Of
+
 F = TypeVar("F", bound=Callable[..., Any])
 PlotKind = Literal[
     "survival", "cdf", "density", "hazard", "cumulative_hazard", "ttt", "weibull", "pp", "qq",
     "incidence", "profile", "trace", "autocorrelation", "pairs", "prior_posterior", "predictive",
-    "probability", "life_stress", "residuals", "coefficients",
+    "probability", "life_stress", "residuals", "coefficients", "forest", "groups",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
@@ -39,6 +41,7 @@ class PlotOptions(TypedDict, total=False):
     paper: str | None
     stress: str | None
     per_sd: bool
+    of: Of | None
 
 
 class _ByKind:

@@ -32,7 +32,8 @@ from stanbath.results.draw_answers import DrawAnswers
 from stanbath.results.failure_modes import ModeAnswers
 from stanbath.results.saving import stan_code_of
 from stanbath.specification.binding import check_same_outcome
-from stanbath.specification.statement import fixed_at_origin, layout_in
+from stanbath.specification.likelihood.regression_array import RegressionArray
+from stanbath.specification.statement import fixed_at_origin, formulas_of, layout_in
 
 _MOST_VARIABLES_SHOWN = 20
 _MAX_TABLE_CELLS = 50_000_000  # 400 MB
@@ -64,12 +65,16 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
     def draws(self) -> pd.DataFrame:
         """One column for each parameter and one row for each draw, chain after chain.
 
-        The variables that you added to an edited program follow the parameters.
+        The groups' effects follow the parameters, under names such as effect(lot)[A]. Then come any
+        variables that you added to an edited program.
         """
         values = layout_in(self.model).from_link_scale(self.log_draws.to_numpy())
         for name, value in fixed_at_origin(self.model).items():
             values[:, layout_in(self.model).index(name)] = value
         columns = dict(zip(layout_in(self.model).names, values.T, strict=True))
+        if self._inference.run.sampled_its_groups:
+            effects = self._distributions.as_column().log_params[:, 0, len(columns) :]
+            columns |= zip(layout_in(self.model).names_in("effects"), effects.T, strict=True)
         return pd.DataFrame(columns | {name: x.ravel() for name, x in self._variables.items()})
 
     @property
@@ -148,7 +153,8 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
         Raises
         ------
         FitError
-            If a prior is improper, or the program was edited.
+            If a prior is improper, the program was edited, or the groups have more effects than one
+            random intercept.
 
         Examples
         --------
@@ -160,6 +166,11 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
             raise FitError(
                 "A marginal likelihood needs every constant of the priors, and an edited program "
                 "may leave them out, as each ~ statement does. Compare models by `loo`."
+            )
+        if (formulas := formulas_of(self.model)) and formulas.why_only_sampled(self.family):
+            raise FitError(
+                "A marginal likelihood needs the groups' effects integrated out, which is possible "
+                "only for one random intercept in aft or ph. Compare these models by `loo`."
             )
         if not self.diagnostics.ok:
             warn(f"{self.family.key}: {self.diagnostics.verdict}")
@@ -217,6 +228,7 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
             Every model of the same data has the units in one order, and their coordinate `row` (for
             a text file, `line`) has the label of your row. Where ArviZ cannot take a parameter's
             name, a `/` becomes `_` or a `_` is added, and the attribute `long_name` keeps the name.
+            Each effect of the groups, such as effect(lot), has its factor as a dimension.
 
         Examples
         --------
@@ -250,7 +262,12 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
             groups["log_likelihood"] = {"lifetime": np.hstack(parts)[:, rows].reshape(*shape, -1)}
         attributes = {"family": self.family.key, "method": self.method, "engine": self.engine}
         statistics = dict(self._inference.run.statistics)
-        return arviz_bridge.inference_data(groups, statistics, attributes, labels)
+        levels = {}
+        if isinstance(drawn := self._distributions, RegressionArray) and drawn.effects.size:
+            for k, effect in enumerate(drawn.regression.design.groups.effects):
+                groups["posterior"][name := f"effect({effect.name})"] = drawn.effect(k)
+                levels[name] = pd.Index(effect.factor.groups, name=effect.factor.name)
+        return arviz_bridge.inference_data(groups, statistics, attributes, labels, levels)
 
     @property
     def _distributions(self) -> DistributionArray:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from stanbath.arguments import IntervalMethod, Side, interval_options, tails
+from stanbath.arguments import IntervalMethod, Side, interval_options
 from stanbath.data.listing import row_listing
 from stanbath.data.tables import as_pandas
 from stanbath.defaults import B_LIFE_PERCENT, BOOTSTRAP_REPLICATES, LEVEL, SEED
@@ -22,17 +22,16 @@ from stanbath.reliability import contrasts, residuals
 from stanbath.reliability.credible import SampleInference
 from stanbath.reliability.own_units import reach_at
 from stanbath.reliability.settings import Setting, is_several, one_setting, settings_from
-from stanbath.reliability.views import View, group_effects, group_intercepts, regression_columns
-from stanbath.results.answers import ReliabilityAnswers
+from stanbath.reliability.views import View, regression_columns
 from stanbath.results.at_setting import AtSetting, AtSettings
-from stanbath.specification.likelihood.regression_array import RegressionArray
+from stanbath.results.group_answers import GroupAnswers
 from stanbath.specification.regression import Regression
 
 At = TypeVar("At", bound=AtSetting)
 
 
 @documented
-class RegressionAnswers(ReliabilityAnswers, Generic[At]):
+class RegressionAnswers(GroupAnswers, Generic[At]):
     """Each of these raises a FitError for a model without covariates."""
 
     _at_setting: type[At]
@@ -41,14 +40,6 @@ class RegressionAnswers(ReliabilityAnswers, Generic[At]):
     @property
     def _label(self) -> str:
         raise NotImplementedError
-
-    @property
-    def _regression(self) -> Regression:
-        distributions = self._inference.columns()[0]
-        if not isinstance(distributions, RegressionArray):
-            raise FitError("This model has no covariates. Give it a formula with aft= or ph=.")
-        distributions.check_applies()
-        return distributions.regression
 
     @overload
     def at(  # type: ignore[overload-overlap]
@@ -68,7 +59,7 @@ class RegressionAnswers(ReliabilityAnswers, Generic[At]):
         ----------
         setting : mapping or DataFrame, optional
             A value for each covariate in the formulas, or a row of them for each setting. Leave
-            out the column of a random intercept for a unit of a new group.
+            out a grouping factor's column for a unit of a new group.
         **values
             The same, by keyword.
 
@@ -138,7 +129,7 @@ class RegressionAnswers(ReliabilityAnswers, Generic[At]):
         pair = self._pair(first, second)
         views = [self._view_of(one) for one in pair]
         if of is None:
-            asked = _b_life(B_LIFE_PERCENT)
+            asked = quantities.b_life(B_LIFE_PERCENT)
         else:
             asked = quantities.from_function(of, views[0](self._inference.columns()[0]))
         table = self._between(
@@ -311,50 +302,6 @@ class RegressionAnswers(ReliabilityAnswers, Generic[At]):
             ),
         )
 
-    def group_effects(self, level: float = LEVEL) -> pd.DataFrame:
-        """Each group's random intercept, on the scale of the predictor that it is in.
-
-        Parameters
-        ----------
-        $level
-
-        Returns
-        -------
-        DataFrame
-            Columns estimate, sd, lower and upper, by group. From a point estimate these are given
-            the group's data, with the parameters taken as known.
-
-        Examples
-        --------
-        >>> fit = sb.Model("weibull", aft="female + (1 | patient)").mle(sb.load_dataset("kidney"))
-        >>> fit.group_effects().shape
-        (38, 4)
-        """
-        design, probabilities = self._regression.design, tails(level, "two-sided")
-        if not (effects := design.groups.effects):
-            raise FitError("This model has no random intercept. Add one with + (1 | column).")
-        columns, tables = regression_columns(self._inference.columns()), {}
-        for k, effect in enumerate(effects):
-            mean, drawn = (
-                np.concatenate([group_effects(column, which)[k] for column in columns])
-                for which in ("mean", "drawn")
-            )
-            sds = (
-                [0 * mean] if columns[0].effects.size else [group_intercepts(c)[1] for c in columns]
-            )
-            if isinstance(self._inference, SampleInference):
-                lower, upper = np.quantile(drawn, probabilities, axis=0)
-            else:
-                [(_, found)] = columns[0].intercepts(design.data)
-                lower, upper = (found.quantile(np.full(mean.shape, p))[0] for p in probabilities)
-            spread = np.sqrt(np.mean(np.concatenate(sds) ** 2, axis=0) + mean.var(axis=0))
-            table = {"estimate": mean.mean(axis=0), "sd": spread, "lower": lower, "upper": upper}
-            index = pd.Index(effect.factor.groups, name=effect.factor.name)
-            tables[effect.term] = pd.DataFrame(table, index=index)
-        return (
-            pd.concat(tables, names=["term", "group"]) if effects[1:] else tables[effects[0].term]
-        )
-
     def residuals(self) -> pd.DataFrame:
         """A regression's rows with their Cox-Snell residuals: each one's fitted H at its time.
 
@@ -388,8 +335,3 @@ class RegressionAnswers(ReliabilityAnswers, Generic[At]):
         table = table.rename(columns={name: f"{name} (covariate)" for name in found})
         table = pd.concat([table, pd.DataFrame(found)], axis=1).take(listing.rows)
         return table.assign(count=listing.counts).set_axis(listing.labels)
-
-
-def _b_life(percent: float) -> Quantity:
-    life = quantities.quantile(percent / 100)
-    return Quantity("life", [f"B{percent:g}"], life.compute, skewed=True)

@@ -275,6 +275,9 @@ class Result(Curves):
                 if formulas and formulas.group
                 else ("Large data", f"summed on {summed_on}; {error}")
             )
+        elif self.compression_error:
+            error = f"log-likelihood error {self.compression_error:.1e}"
+            facts.append(("Large data", f"each group summed on quadrature nodes; {error}"))
         return facts
 
 

@@ -22,9 +22,17 @@ from stanbath.families.record import Family, can_last_for_ever, threshold_column
 from stanbath.families.structures import MOST_PARTS, structured
 from stanbath.model import Model
 from stanbath.progress import working
+from stanbath.reliability.group_check import missed_groups
+from stanbath.reliability.views import regression_columns
 from stanbath.results.average import Average
 from stanbath.specification.formulas.formulas import Formulas
-from stanbath.specification.statement import Specification, family_in, formulas_of, stated_formulas
+from stanbath.specification.statement import (
+    Specification,
+    check_integrable,
+    family_in,
+    formulas_of,
+    stated_formulas,
+)
 from stanbath.workflows.choices import (
     Choices,
     bound_models,
@@ -129,6 +137,8 @@ def average_of(
     formulas, *others = {formulas_of(model) for model in stated.values()}
     if others:
         raise ValueError("The candidates of an average must share their formulas.")
+    for model in stated.values():
+        check_integrable(model)
     models, left_out = bound_models(stated, data), {}
     if is_default and not (data.is_right & np.isinf(data.cutoff)).any():
         left_out = {k: _NO_SURVIVOR for k, m in models.items() if can_last_for_ever(family_in(m))}
@@ -142,6 +152,9 @@ def average_of(
         doubts = [f"By mode: {text}" for text in by_mode.warnings if text not in run.warnings]
         doubts += _disagreement(Average(run), Average(by_mode))
         run = replace(run, by_mode=by_mode, warnings=(*run.warnings, *doubts))
+    if formulas and formulas.group:
+        missed = missed_groups(regression_columns(run.columns()))
+        run = replace(run, warnings=(*run.warnings, *missed))
     for message in run.warnings:
         warn(message)
     return Average(run)

@@ -39,6 +39,7 @@ from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.regression import Regression
 from stanbath.specification.statement import (
     Specification,
+    check_integrable,
     covariates_needed,
     family_in,
     free_names,
@@ -164,6 +165,7 @@ def _fitted(
     """A model's row of the table, and its fit if it has one."""
     model, prepared, engine = entrant
     try:
+        check_integrable(model)
         run = fit_point(model, prepared, "mle", engine)
         return _row(Fit(run), at), run
     except FitError as error:
