@@ -67,7 +67,7 @@ ${"\n" if code.has_rows or not loop.first}  // ${kind.meaning}
   vector<lower=0>[${v.size}] t_oldest; // the time of each group's oldest unit, and its row
   array[${v.size}] int<lower=1, upper=N> row_oldest;
 %   else
-  vector[${v.size}] estimate${v.own};
+  vector[${v.size}] estimate${v.own}${", reach" ~ v.own if effect.sharpened_by is not none};
 %   endif
 % endfor
 % if "t_typical" in groups.levels | join

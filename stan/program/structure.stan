@@ -18,6 +18,10 @@ ${opening("log_hazard")}
   return cured_log_hazard(${of(parts[0], "log_cumhaz")}, ${of(parts[0], "log_hazard")}, ${own[0]});
 }
 
+${opening("logsf")}
+  return cured_logsf(${of(parts[0], "log_cumhaz")}, ${own[0]});
+}
+
 ${opening("logpdf")}
   return log_inv_logit(${own[0]}) + fmax(${of(parts[0], "logpdf")}, -1e300);
 }
@@ -149,6 +153,14 @@ ${opening(function)}
 }
 
 %   endfor
+${opening("logsf")}
+  return ${parts | map("called", "logsf") | join(" + ")};
+}
+
+${opening("logpdf")}
+  return ${key}_log_hazard(log_t, ${arguments}) + ${key}_logsf(log_t, ${arguments});
+}
+
 /** log of the chance that a failure at each time is of a mode in its set. */
 vector ${key}_log_cause(vector log_t, vector sets, ${parameters}) {
 %   for part in parts

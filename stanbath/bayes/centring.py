@@ -3,10 +3,13 @@
 A group's data are taken to say that its effect, added to the population's level, is normal around
 an `estimate` with a precision of `information`. The sampler then draws the effect in sds from its
 mean under that and the prior. The numbers begin as a guess, and the warm-up's draws correct them.
+
+Where the shape k varies too, a group's data fix log H at some age, and not its time scale. So the
+precision of that is `information` times k^2, and it lies around `estimate` + `reach` / k.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +22,22 @@ from stanbath.specification.readable import Readable
 from stanbath.stancode.groups import StatedEffect
 
 _LEAST_INFORMATION = 0.05  # beside the prior's, so that an estimate stays finite
+_RATIOS = _LEAST_INFORMATION * 1.6 ** np.arange(42)  # of the data's information to the prior's
+_DRAWS_FITTED = 300
+_STEADYING = 0.01  # the precision of a prior on a reach, which is a difference of log H
 _OF_A_PARAMETER = 0.3  # the information that a failure is first taken to have on one
+
+
+class _Drawn(NamedTuple):
+    """An effect, with the population's level added, is `offset` from the mean of its prior.
+
+    The arrays are by (chain, draw, group), or can be broadcast to that.
+    """
+
+    prior_mean: Floats
+    prior_sd: Floats
+    offset: Floats
+    shapes: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +47,14 @@ class Centring:
     readable: Readable
     information: list[Floats]
     estimates: list[Floats]
+    reaches: list[Floats]
     typical: tuple[Floats, float] | None = None
 
     @classmethod
     def guessed(cls, readable: Readable, w: Floats) -> "Centring":
         """From each group's failures, with every group at the population's level at this point."""
         if not readable.effects:
-            return cls(readable, [], [])
+            return cls(readable, [], [], [])
         at_mean, times = readable.coordinates.at_mean(w), _typical_times(readable)
         typical = times, float(exp(_log_cumhaz(readable, at_mean, times)[1]))
         information = [_from_failures(readable, k, e) for k, e in enumerate(readable.effects)]
@@ -43,7 +62,13 @@ class Centring:
             np.full(len(own), _level(readable, stated, at_mean, typical))
             for own, stated in zip(information, readable.code.statement.effects, strict=True)
         ]
-        return cls(readable, information, estimates, typical)
+        reaches = [0 * own for own in estimates]
+        for k, effect in enumerate(readable.code.statement.effects):
+            if effect.scale is not None:
+                shape, ages = _shapes(readable, effect, at_mean, 0.0), _log_ages(readable, k)
+                information[k] /= shape**2
+                estimates[k], reaches[k] = ages, shape * (estimates[k] - ages)
+        return cls(readable, information, estimates, reaches, typical)
 
     @property
     def data(self) -> dict[str, Any]:
@@ -52,7 +77,9 @@ class Centring:
         for k, (effect, v) in enumerate(self.readable.code.groups.each):
             data[f"information{v.own}"] = self.information[k]
             data |= {} if effect.is_eased else {f"estimate{v.own}": self.estimates[k]}
-            if self.typical and effect.level == "own" and isinstance(effect.target, str):
+            if effect.scale is not None:
+                data[f"reach{v.own}"] = self.reaches[k]
+            elif self.typical and effect.level == "own" and isinstance(effect.target, str):
                 data["t_typical"] = self.typical[0]
                 data |= {"cumhaz_typical": self.typical[1]} if effect.target == "aft" else {}
         return data
@@ -65,8 +92,13 @@ class Centring:
             if not effect.is_eased:
                 mean, level = (_drawn(chains, name + v.own, 0.0) for name in ("u_mean", "level"))
                 offset, prior_sd = chains.variable(v.u) - mean, self._prior_sd(chains, k)
-                spread = (level + mean + offset).var(axis=(0, 1))
-                found, own = found._matched(k, level + mean, prior_sd, offset, spread)
+                shapes = _drawn(chains, f"u_shape{v.own}", 1.0)
+                drawn = _Drawn(level + mean + 0 * offset, prior_sd, offset, shapes)
+                if effect.scale is None:
+                    found = found._matched(k, drawn, (drawn.prior_mean + offset).var(axis=(0, 1)))
+                else:
+                    found = found._with(k, *_fitted_with_shapes(drawn))
+                own = found._standardised(k, drawn)
             standardised.append(own)
         return found, standardised
 
@@ -77,35 +109,52 @@ class Centring:
 
         The log parameters there come last, with the effects themselves.
         """
-        readable, found, standardised, log_params = self.readable, self, [], []
+        readable, found, code = self.readable, self, self.readable.code.groups
         w, values = readable.w_at(position), readable.values_at(position)
         at_mean, draw = readable.coordinates.at_mean(w), readable.coordinates.to_distributions(w)
         assert isinstance(draw, RegressionArray) and self.typical
-        factor, normals = draw.effect_factor(), list[Floats]()
-        for k, (effect, v) in enumerate(readable.code.groups.each):
+        factor, zeros = draw.effect_factor(), [0 * own for own in self.estimates]
+        normals, effects, standardised = list(zeros), list(zeros), list(zeros)
+        for k in code.in_order:
+            effect, v = code.each[k]
             mean = sum(factor[k, j] * normals[j] for j in range(k) if factor[k, j])
-            prior_mean = np.array(mean + _level(readable, effect, at_mean, self.typical))
-            scale = (factor[k, k] ** -2 + self.information[k]) ** -0.5
-            pull = scale * self.information[k] * (self.estimates[k] - prior_mean)
-            offset, spread = scale * (values[v.z] + pull), scale**2 * variances[k]
-            found, own = found._matched(k, prior_mean, factor[k, k], offset[None, None], spread)
-            normals.append(offset / factor[k, k])
-            standardised.append(own[0, 0])
-            log_params.append(mean + offset)
-        return found, standardised, np.concatenate([draw.log_params, *log_params])
+            prior_mean = zeros[k] + mean + _level(readable, effect, at_mean, self.typical)
+            shapes = _shapes(readable, effect, at_mean, effects[effect.sharpened_by or 0])
+            drawn = _Drawn(prior_mean[None, None], factor[k, k], zeros[k], shapes)
+            scale, pull = self._scale_and_pull(k, drawn)
+            drawn = drawn._replace(offset=scale * (values[v.z] + pull))
+            found = found._matched(k, drawn, scale**2 * variances[k])
+            standardised[k], offset = found._standardised(k, drawn)[0, 0], drawn.offset[0, 0]
+            normals[k], effects[k] = offset / factor[k, k], mean + offset
+        return found, standardised, np.concatenate([draw.log_params, *effects])
 
-    def _matched(
-        self, k: int, prior_mean: Floats, prior_sd: Floats, offset: Floats, spread: Floats
-    ) -> tuple["Centring", Floats]:
-        """The draws are `offset` from their prior's mean, and their sum has the variance `spread`."""
-        prior_mean, variance = prior_mean + 0 * offset, np.mean(prior_sd**2)
+    def _scale_and_pull(self, k: int, drawn: _Drawn) -> tuple[Floats, Floats]:
+        """An effect's offset is the first times the sum of its standardised value and the second."""
+        information = self.information[k] * drawn.shapes**2
+        scale = (drawn.prior_sd**-2 + information) ** -0.5
+        from_data = self.estimates[k] + self.reaches[k] / drawn.shapes - drawn.prior_mean
+        return scale, scale * information * from_data
+
+    def _standardised(self, k: int, drawn: _Drawn) -> Floats:
+        scale, pull = self._scale_and_pull(k, drawn)
+        return drawn.offset / scale - pull
+
+    def _matched(self, k: int, drawn: _Drawn, spread: Floats) -> "Centring":
+        """With the mean of these draws, and the variance `spread`. They have one shape per group."""
+        variance = np.mean(drawn.prior_sd**2)
         ratio = np.maximum(variance / (spread + 1e-12 * variance) - 1, _LEAST_INFORMATION)
-        information, estimates = list(self.information), list(self.estimates)
-        information[k] = ratio / variance
-        estimates[k] = prior_mean.mean(axis=(0, 1)) + offset.mean(axis=(0, 1)) * (1 + 1 / ratio)
-        scale = (prior_sd**-2 + information[k]) ** -0.5
-        standardised = offset / scale - scale * information[k] * (estimates[k] - prior_mean)
-        return replace(self, information=information, estimates=estimates), standardised
+        estimates = (drawn.prior_mean + drawn.offset * (1 + 1 / ratio)).mean(axis=(0, 1))
+        information, ages = ratio / variance / drawn.shapes**2, self.estimates[k]
+        if self.readable.code.statement.effects[k].scale is None:
+            return self._with(k, information, estimates, self.reaches[k])
+        return self._with(k, information, ages, drawn.shapes * (estimates - ages))
+
+    def _with(self, k: int, *own: Floats) -> "Centring":
+        information, estimates, reaches = (
+            [*before[:k], new, *before[k + 1 :]]
+            for before, new in zip((self.information, self.estimates, self.reaches), own, strict=True)
+        )
+        return replace(self, information=information, estimates=estimates, reaches=reaches)
 
     def _prior_sd(self, chains: Chains, k: int) -> Floats:
         """That of an effect, given those before it."""
@@ -113,6 +162,38 @@ class Centring:
         fixed = problem.entries[problem.layout.columns("sd")[k]].fixed
         own = exp(_drawn(chains, code.sds[k].value, np.log(fixed or 1)))
         return _drawn(chains, f"u_sd{code.variables[k].own}", own)
+
+
+def _fitted_with_shapes(drawn: _Drawn) -> Floats:
+    """The information, estimate and reach under which the draws are likeliest, given their shapes."""
+    every = np.broadcast_arrays(*drawn)
+    step = -(-every[0][..., 0].size // _DRAWS_FITTED)
+    prior_mean, prior_sd, offset, shapes = (x.reshape(-1, x.shape[-1])[::step] for x in every)
+    typical = 1 / np.mean((shapes * prior_sd) ** 2, axis=0)
+    over_shape = 1 / shapes - np.mean(1 / shapes, axis=0)
+    best, least = np.zeros((3, offset.shape[1])), np.full(offset.shape[1], np.inf)
+    for ratio in _RATIOS:
+        from_data = ratio * typical * shapes**2
+        precision = prior_sd**-2 + from_data
+        # The mean offset is this share of the way from the prior's mean to the data's estimate.
+        share = from_data / precision
+        y, weight = prior_mean + offset / share, share**2 * precision
+        x_mean, y_mean = (np.average(own, 0, weight) for own in (over_shape, y))
+        x, y = over_shape - x_mean, y - y_mean
+        reach = np.sum(weight * x * y, axis=0) / (np.sum(weight * x**2, axis=0) + _STEADYING)
+        misfit = np.sum(weight * (y - reach * x) ** 2 - np.log(precision), axis=0)
+        estimate = y_mean - reach * (x_mean + np.mean(1 / shapes, axis=0))
+        best = np.where(misfit < least, [ratio * typical, estimate, reach], best)
+        least = np.fmin(misfit, least)
+    return best
+
+
+def _shapes(readable: Readable, effect: StatedEffect, at_mean: Floats, of_shape: Any) -> Floats:
+    """Those that sharpen this effect, or else 1. `of_shape` are the groups' effects on them."""
+    if effect.scale is None:
+        return np.ones(1)
+    scale = readable.coordinates.named[effect.scale]
+    return exp((at_mean[scale.sharpness_from] + of_shape) * (-1 if scale.is_spread else 1))
 
 
 def _drawn(chains: Chains, name: str, otherwise: Any) -> Floats:
@@ -129,6 +210,18 @@ def _typical_times(readable: Readable) -> Floats:
         times, [0.25, 0.75], weights=data.count[failed], method="inverted_cdf"
     )
     return np.array([first, max(third, 1.1 * first)])
+
+
+def _log_ages(readable: Readable, k: int) -> Floats:
+    """The mean log age of each group's failures, or of its survivors, at the mean covariates."""
+    regression = readable.problem.regression
+    assert regression is not None
+    data = regression.design.data
+    lower, upper, *_ = regression.equivalent_times(regression.pilot_params, None)
+    group = regression.design.of_data(data).groups[readable.effects[k].factor.name]
+    weights = data.count * np.where(data.is_right, 1e-9, 1)
+    logs = np.log(np.where(data.is_right, np.maximum(lower, 1e-300), upper))
+    return np.bincount(group, weights * logs) / np.bincount(group, weights)
 
 
 def _from_failures(readable: Readable, k: int, effect: Effect) -> Floats:
@@ -162,7 +255,7 @@ def _level(
         [predictor] = (one for one in readable.code.statement.predictors if one.target == target)
         j = readable.coefficients[f"b_{readable.code.name_of(predictor)}"][effect.level]
         return float(at_mean[j] / problem.entries[j].spread)
-    if isinstance(target, str):
+    if isinstance(target := target if effect.scale is None else effect.scale, str):
         log_t, log_cumhaz = np.log(typical[0]), _log_cumhaz(readable, at_mean, typical[0])
         slope = max(np.diff(log_cumhaz).item(), 1e-3) / np.diff(log_t).item()
         on_line = log_t[1] + (np.log(typical[1]) - log_cumhaz[1]) / slope

@@ -9,7 +9,7 @@ from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.problem import Problem
 
 # The sd of the log-likelihood's error among the draws, which bounds a mean's error in its own sds.
-_MOST_ERROR = 0.025
+_MOST_ERROR = 0.08
 DRAWS_CHECKED = 24
 _FEWEST_NODES, _MOST_NODES = 3, 60  # for each cell and kind of term
 _EVERY_ROW = np.iinfo(np.int32).max
@@ -43,7 +43,7 @@ class GroupNodes:
         draws, both = self._draws(log_params), (self.rows, self._problem.rows)
         return float(np.subtract(*(log_likelihood_by_cell(rows, draws).sum() for rows in both)))
 
-    def refine(self, log_params: Floats, margin: float = 1.0) -> bool:
+    def refine(self, log_params: Floats, margin: float) -> bool:
         """Add nodes until the error at these draws is small. It says whether it added any."""
         before, draws = self.rows, self._draws(log_params)
         exact = log_likelihood_by_cell(self._problem.rows, draws)

@@ -23,7 +23,8 @@ from stanbath.specification.statement import Specification, layout_in
 
 _DISPERSION = 1.5
 _STEP = 1e-3  # in sds
-_MARGIN_IN_WARMUP = 2.5  # so that the nodes seldom fail their check at the end
+# The nodes are held to far less error in the warm-up, so that they seldom force a second run.
+_MARGIN_IN_WARMUP, _MARGIN_AT_THE_END = 10.0, 1.0
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class Sampler:
             self._modes = self._modes[:1]
         self.centring = posterior.centring or Centring.guessed(self.readable, self._modes[0].w)
         self.nodes = GroupNodes(posterior.problem, model.compress)
+        self._earlier: Chains | None = None
         self.starts = self._dispersed_starts(chains, np.random.default_rng(seed))
 
     @property
@@ -116,7 +118,8 @@ class Sampler:
         return bool(least < value < np.inf and np.isfinite(slope).all())
 
     def run(self, settings: SamplerSettings) -> Chains:
-        return run_chains(self, [mode.scale for mode in self._modes], settings)
+        earlier, self._earlier = self._earlier, None
+        return run_chains(self, [mode.scale for mode in self._modes], settings, earlier)
 
     def adapt_to(self, chains: Chains) -> Floats:
         """Suit the groups' centring and nodes to these draws, and return their positions then."""
@@ -130,7 +133,7 @@ class Sampler:
         self.starts = positions[:, -1].copy()
         return positions
 
-    def _refine_nodes(self, chains: Chains, margin: float = 1.0) -> bool:
+    def _refine_nodes(self, chains: Chains, margin: float) -> bool:
         if not self.nodes.rows.has_cell_nodes:
             return False
         step = -(-chains.draws.shape[1] * len(chains.draws) // DRAWS_CHECKED)
@@ -144,9 +147,11 @@ class Sampler:
             vars(self).pop(name, None)
 
     def attempt(self, settings: SamplerSettings, thin: int) -> Attempt:
-        while self._refine_nodes(whole := self.run(settings)):
+        while self._refine_nodes(whole := self.run(settings), _MARGIN_AT_THE_END):
             self._forget_data()
         model, coordinates, chains = self.model, self.readable.coordinates, whole.thinned(thin)
+        if self.readable.effects and settings.draws >= settings.warmup:
+            self._earlier = chains
         w = self.readable.w_at(self.readable.positions_in(chains, with_effects=False))
         log_params = coordinates.to_distributions(w).log_params
         if notes := describe_labelling(model, True, "every draw"):

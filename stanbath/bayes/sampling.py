@@ -18,8 +18,10 @@ from stanbath.engines.protocol import Engine, SamplerSettings
 from stanbath.optimize.prepared import PreparedData
 from stanbath.progress import in_front, shows_progress
 from stanbath.specification.statement import Specification, layout_in
+from stanbath.stancode.statement import Statement
 
 _ADAPT_DELTAS = (0.93, 0.99, 0.999)
+_FOR_VARYING_GROUPS = 0.97
 _LENGTHS = (1, 3, 9)
 MAX_RUNS = 4
 # Reruns stop short of this many gradients times rows, which take a few minutes. It is a count, and
@@ -59,8 +61,7 @@ def sample(
     posterior = modes_for_sampling(model, prepared)
     given = model, posterior, engine, chains, settings["seed"]
     sampler = Sampler(*given) if edited is None else EditedSampler(edited, *given)
-    # Where groups meet a steep wear-out, the first target nearly always leaves a divergence.
-    delta, thin = adapt_delta or _ADAPT_DELTAS[bool(sampler.readable.code.statement.steep_term)], 1
+    delta, thin = adapt_delta or _first_target(sampler.readable.code.statement), 1
     history: list[str] = []
     left_undone: list[str] = []
     work = 0.0
@@ -92,6 +93,14 @@ def sample(
     drawn = run.log_params, run.diagnostics, run.notes, run.statistics
     recorded = record_draws(model, posterior, sampler.engine, "hmc", settings, *drawn)
     return sampler.completed(replace(recorded, stan_code=sampler.program.code), run)
+
+
+def _first_target(statement: Statement) -> float:
+    """The usual one leaves divergences if groups meet a steep wear-out, or differ in shape."""
+    if statement.steep_term:
+        return _ADAPT_DELTAS[1]
+    varies = any(isinstance(effect.target, int) for effect in statement.effects)
+    return _FOR_VARYING_GROUPS if varies else _ADAPT_DELTAS[0]
 
 
 def _remedy(diagnostics: Diagnostics, delta: float, thin: int, size: int) -> tuple[float, int]:

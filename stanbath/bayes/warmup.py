@@ -37,8 +37,13 @@ class Target(Protocol):
     def adapt_to(self, chains: Chains) -> Floats: ...
 
 
-def run_chains(target: Target, scales: Sequence[Floats], settings: SamplerSettings) -> Chains:
-    """The chains take the modes in turn, whose spreads in w are `scales`."""
+def run_chains(
+    target: Target, scales: Sequence[Floats], settings: SamplerSettings, earlier: Chains | None
+) -> Chains:
+    """The chains take the modes in turn, whose spreads in w are `scales`.
+
+    The draws of an `earlier` run take the place of the short runs.
+    """
     readable, starts = target.readable, target.starts
     effects = sum(readable.effect_sizes)
     is_dense = _is_dense_worth_it(effects, target.terms, readable.problem.data.n_failures)
@@ -63,10 +68,11 @@ def run_chains(target: Target, scales: Sequence[Floats], settings: SamplerSettin
     if not (is_narrow or is_large) or settings.warmup < SHORTEST_METRIC_WARMUP:
         return run(starts, settings)
     brief = replace(settings, warmup=min(settings.warmup // 16 + 10, 100), adapts_metric=False)
-    for number, share in enumerate(_WINDOWS, 1):
+    for number, share in enumerate(_WINDOWS if earlier is None else [0], 1):
         draws = round(share * (settings.warmup - (len(_WINDOWS) + 1) * brief.warmup))
         seed, thin = (settings.seed + 104_729 * number) % (2**31 - 1), -(-draws // _MOST_KEPT)
-        drawn = target.adapt_to(run(starts, replace(brief, draws=draws, seed=seed, thin=thin)))
+        window = earlier or run(starts, replace(brief, draws=draws, seed=seed, thin=thin))
+        drawn = target.adapt_to(window)
         starts = drawn[:, -1]
         with one_blas_thread():
             for i, before in enumerate(factors):

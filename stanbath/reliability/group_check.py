@@ -23,7 +23,7 @@ from stanbath.specification.likelihood.regression_array import RegressionArray
 R = TypeVar("R", bound=Run)
 _MOST_BANDS, _FAILURES_IN_A_BAND = 6, 5
 _FALSE_ALARMS = 0.01  # the chance that a right model is said to miss any group
-# In large data any model is significantly wrong, so a band must also be off by this factor.
+# In large data any model is significantly wrong, so a curve must also be off by this factor.
 _WORTH_SAYING, _SURE_DEVIANCE = 1.5, 9.0
 _PLACES_IN_AN_INTERVAL = 16
 _CELLS, _DRAWS = 1_000_000, (4, 50)
@@ -99,24 +99,33 @@ def _checked(lives: _Lives, ages: Floats) -> dict[str, float]:
     count = int(np.clip(both[-1] // (2 * _FAILURES_IN_A_BAND), 1, _MOST_BANDS))
     inner = np.searchsorted(both, both[-1] * np.arange(1, count) / count)
     ends = np.unique(np.append(inner, len(points) - 1))
-    seen, wanted = (np.diff(x[ends], prepend=0) for x in (observed, expected))
-    log_ratio = np.log(np.maximum(seen, 1e-9) / np.maximum(wanted, 1e-9))
-    deviance = 2 * np.maximum(seen * log_ratio - (seen - wanted), 0)
-    is_far_off = (np.abs(log_ratio) > np.log(_WORTH_SAYING)) & (deviance > _SURE_DEVIANCE)
+    up_to = np.array([observed[ends], expected[ends]])
+    # The curves part over the ages before an edge of a band, or over those after it.
+    seen, wanted = np.hstack([up_to, up_to[:, -1:] - up_to[:, :-1]])
+    deviance = _deviance(seen, wanted)
+    is_far_off = np.maximum(seen, wanted) > _WORTH_SAYING * np.minimum(seen, wanted)
+    is_far_off &= deviance > _SURE_DEVIANCE
     worst = int(np.lexsort([deviance, is_far_off])[-1])
-    band_of_end = np.searchsorted(ends, place[len(failed) :])
-    before, within = (ages[lives.row[own]] for own in (band_of_end < worst, band_of_end <= worst))
+    is_before = place[len(failed) :] <= ends[worst % len(ends)]
+    edge = ages[lives.row[is_before]].max(initial=0)
+    first, last = (0, edge) if worst < len(ends) else (edge, ages[lives.row].max())
     return {
         "failures": round(observed[-1]),
         "expected": expected[-1],
-        "band_from": before.max(initial=0),
-        "band_to": within.max(initial=0),
-        "band_failures": seen[worst],
-        "band_expected": wanted[worst],
+        "worst_from": first,
+        "worst_to": last,
+        "worst_failures": seen[worst],
+        "worst_expected": wanted[worst],
         "bands": len(ends),
-        "deviance": deviance.sum(),
+        "deviance": _deviance(*np.diff(up_to, prepend=0)).sum(),
         "is_far_off": is_far_off.any(),
     }
+
+
+def _deviance(seen: Floats, wanted: Floats) -> Floats:
+    """That of Poisson counts."""
+    log_ratio = np.log(np.maximum(seen, 1e-9) / np.maximum(wanted, 1e-9))
+    return 2 * np.maximum(seen * log_ratio - (seen - wanted), 0)
 
 
 def missed_groups(columns: Sequence[RegressionArray]) -> list[str]:
@@ -139,8 +148,8 @@ def in_words(table: pd.DataFrame) -> str:
     return (
         f"The model misses the Kaplan-Meier curve of {len(missed)} of the {len(table)} groups of "
         f"{table.index.name}: {', '.join(names)}{more}. For example, {names[0]} had "
-        f"{worst['band_failures']:,.0f} failures between the ages of {worst['band_from']:g} and "
-        f"{worst['band_to']:g}, where the model expects {worst['band_expected']:,.0f}. Do not trust "
+        f"{worst['worst_failures']:,.0f} failures between the ages of {worst['worst_from']:g} and "
+        f"{worst['worst_to']:g}, where the model expects {worst['worst_expected']:,.0f}. Do not trust "
         "the answers for these groups. Let the shape vary by group too, or try a more flexible "
         "family. `check_groups` has every group's figures."
     )

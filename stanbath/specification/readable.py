@@ -145,7 +145,20 @@ class Readable:
             next((i for i, own in enumerate(groups.correlated) if k in own), None),
             None if is_eased else self._level(effect),
             is_eased,
+            *(() if is_eased else self._sharpening(effect)),
         )
+
+    def _sharpening(self, effect: Effect) -> tuple[int, ...]:
+        """For an intercept on log time: its groups' effect on the shape, and the scale's place."""
+        named, target = self.coordinates.named, self._in_stan(effect.target)
+        scales = [j for j, p in enumerate(named) if p.step == "scale" and target in (j, "aft")]
+        if len(scales) != 1 or self._level(effect) != "own":
+            return ()
+        for k, other in enumerate(self.effects):
+            is_shape = self._in_stan(other.target) == named[scales[0]].sharpness_from
+            if is_shape and other.factor is effect.factor and not other.slopes:
+                return k, scales[0]
+        return ()
 
     def _level(self, effect: Effect) -> int | str | None:
         """Only one effect can take up a move of the population's level."""

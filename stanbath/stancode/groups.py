@@ -13,6 +13,8 @@ class StatedEffect(NamedTuple):
     `term` says so in the user's words. `matrix` numbers the correlation matrix that it is in, if
     any. It is centred on `level`, which is the number of a coefficient in its predictor, or "own"
     for what that predictor moves, or None. An effect that `is_eased` allows for a steep wear-out.
+    An intercept on log time may be `sharpened_by` the effect with that number, on the shape of
+    the parameter in the place `scale`.
     """
 
     target: str | int
@@ -22,6 +24,8 @@ class StatedEffect(NamedTuple):
     matrix: int | None = None
     level: int | str | None = None
     is_eased: bool = False
+    sharpened_by: int | None = None
+    scale: int | None = None
 
 
 class Variables(NamedTuple):
@@ -40,7 +44,7 @@ def sd_name(number: int, effects: int) -> str:
 
 @dataclass(frozen=True)
 class GroupCode:
-    """Each effect has one of `sds` and one of `levels`, which is Stan code or empty.
+    """Each effect has one of `sds`, of `levels` and of `log_shapes`, which are Stan code or empty.
 
     `wall` is the lowest AFT effect that keeps each group's oldest unit short of a steep wear-out,
     whose `power` is that of time.
@@ -50,6 +54,7 @@ class GroupCode:
     factors: Sequence[str]
     sds: Sequence[NamedParameter]
     levels: Sequence[str]
+    log_shapes: Sequence[str]
     wall: str = ""
     power: str = ""
 
@@ -82,7 +87,7 @@ class GroupCode:
     @property
     def names(self) -> list[str]:
         """The variables of every statement on the distribution of the effects."""
-        kinds = "u_mean", "u_sd", "u_scale", "u_wall"
+        kinds = "u_mean", "u_sd", "u_scale", "u_wall", "u_shape"
         return [k for v in self.variables for k in (v.u, v.z, *(kind + v.own for kind in kinds))]
 
     def by_row(self, target: str | int) -> list[str]:
@@ -114,7 +119,8 @@ class GroupCode:
         """They declare the effects, among the transformed parameters."""
         if self.effects:
             yield "// An effect is non-centred if its group's data say little, and centred if much."
-        for k, (effect, v) in enumerate(self.each):
+        for k in self.in_order:
+            effect, v = self.each[k]
             (factor, earlier), (mean, sd) = self._earlier(k), self._prior(k)
             if earlier:
                 row, own = len(earlier) + 1, f"exp({self.sds[k].value})"
@@ -133,10 +139,25 @@ class GroupCode:
                 continue
             if self.levels[k]:
                 yield f"real level{v.own} = {self.levels[k]};"
-            wanted = f"estimate{v.own}" + f" - level{v.own}" * bool(self.levels[k])
+            wanted = f"estimate{v.own}"
+            if self.log_shapes[k]:
+                yield "// The larger a group's shape, the more its data say of its time scale."
+                yield f"vector[{v.size}] u_shape{v.own} = exp({self.log_shapes[k]});"
+                wanted += f" + reach{v.own} ./ u_shape{v.own}"
+            wanted += f" - level{v.own}" * bool(self.levels[k])
             wanted += f" - {mean}" * bool(earlier)
-            effects = f"partly_centred({v.z}, {sd}, information{v.own}, {wanted})"
+            effects = f"partly_centred({v.z}, {sd}, {self._information(k)}, {wanted})"
             yield f"vector[{v.size}] {v.u} = {f'{mean} + ' * bool(earlier)}{effects};"
+
+    @property
+    def in_order(self) -> list[int]:
+        """The effects' numbers, with those on a shape before any that they sharpen."""
+        shapes = {self.effects[e.sharpened_by].target for e in self.effects if e.sharpened_by is not None}
+        return sorted(range(len(self.effects)), key=lambda k: self.effects[k].target not in shapes)
+
+    def _information(self, k: int) -> str:
+        own = self.variables[k].own
+        return f"information{own}" + f" .* square(u_shape{own})" * bool(self.log_shapes[k])
 
     def _easing(self, v: Variables) -> str:
         return f"{v.z}, u_scale{v.own}, u_wall{v.own}, {self.power}"
@@ -146,7 +167,7 @@ class GroupCode:
             yield f"target += lkj_corr_cholesky_lpdf({name} | {name}_prior_eta);"
         for k, (effect, v) in enumerate(self.each):
             mean, sd = self._prior(k)
-            slopes = f"log(effect_scales({sd}, information{v.own}))"
+            slopes = f"log(effect_scales({sd}, {self._information(k)}))"
             slopes = f"log_eased_slopes({self._easing(v)})" if effect.is_eased else slopes
             yield f"target += normal_lpdf({v.u} | {mean}, {sd});"
             yield f"target += sum({slopes}); // its Jacobian"

@@ -99,7 +99,16 @@ class ReadableCode:
             wall += f" - (1 - {factor}) / {power}"
         sds = [p.named for p in self.parameters if p.is_sd]
         levels = [self._level(effect) for effect in statement.effects]
-        return GroupCode(statement.effects, statement.factors, sds, levels, wall, power)
+        groups = GroupCode(statement.effects, statement.factors, sds, levels, (), wall, power)
+        return replace(groups, log_shapes=[self._log_shape(groups, one) for one in groups.effects])
+
+    def _log_shape(self, groups: GroupCode, effect: StatedEffect) -> str:
+        """Each group's, for an effect that it sharpens. That of a spread is its reciprocal."""
+        if effect.sharpened_by is None or effect.scale is None:
+            return ""
+        shape, v = groups.each[effect.sharpened_by]
+        total = f"{self.parameters[int(shape.target)].named.value} + {v.u}"
+        return f"-({total})" if self.parameters[effect.scale].named.is_spread else total
 
     def _level(self, effect: StatedEffect) -> str:
         """What the population has in place of this effect, at the mean covariates."""
@@ -109,7 +118,7 @@ class ReadableCode:
         if isinstance(level, int):
             name = target if isinstance(target, str) else self.parameters[target].named.name
             return f"b_{name}[{level + 1}]"
-        if isinstance(target, int):
+        if isinstance(target := target if effect.scale is None else effect.scale, int):
             p = self.parameters[target].named
             to_reference = self.transform.times_power(p, 1, "log_t_ref")
             return p.value + to_reference * (p.power_from is not None)
