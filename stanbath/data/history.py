@@ -19,7 +19,8 @@ _NO_CALENDAR = (
 class Past(NamedTuple):
     """The survivors that were being watched then have these `rows` of the whole data and `ages`.
 
-    `watched_for` is finite for one that left within the period, and `failures` counts those in it.
+    `watched_for` is finite for one that left within the period, and `failing` has each row's
+    failures in it.
     """
 
     data: LifeData
@@ -27,7 +28,11 @@ class Past(NamedTuple):
     ages: Floats
     counts: Ints
     watched_for: Floats
-    failures: int
+    failing: Ints
+
+    @property
+    def failures(self) -> int:
+        return int(self.failing.sum())
 
 
 class History:
@@ -109,9 +114,9 @@ class History:
             raise DataError(
                 f"No unit was under warranty at the time {-time:g} before the data end."
             )
-        failing = kept[self._failed_by(time + period)[kept]]
-        failures = int(self._counts[failing] @ self._are_claims(rows[failing], warranty))
-        return Past(then, rows[kept], ages[kept], self._counts[kept], watched_for[kept], failures)
+        counts, fails = self._counts[kept], self._failed_by(time + period)[kept]
+        fails[fails] = self._are_claims(rows[kept][fails], warranty)
+        return Past(then, rows[kept], ages[kept], counts, watched_for[kept], counts * fails)
 
     def _are_claims(self, rows: Ints, warranty: float) -> Mask:
         lower, upper = self.data.lower[rows], self.data.upper[rows]
