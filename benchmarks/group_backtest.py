@@ -46,7 +46,9 @@ def forecasts(history: History, by: str, back: float, fit_for: Any) -> Iterator[
         for group in np.unique(labels[past.rows]):
             own, result = labels[past.rows] == group, fit_for(group)
             rows = past.rows[own], past.ages[own], past.counts[own]
-            fleet = replace(of_rows(history.data, design_of(result), *rows), lasts=past.watched_for[own])
+            fleet = replace(
+                of_rows(history.data, design_of(result), *rows), lasts=past.watched_for[own]
+            )
             forecaster = Forecaster(inference_behind(result), None, 0, 1)
             row = forecaster.table(fleet, Periods.ending(hours, True), 0.9).iloc[0]
             actual = history.failures_among(past, own, -back + hours)

@@ -67,8 +67,8 @@ class Model(Specification):
         A key of `FAMILIES`, an alias, or a structure such as "cure(weibull)".
     priors : mapping of str to Prior, optional
         By parameter, in the data's own unit, or by the class "coef", "sd" or "cor". The others get
-        defaults that are free of the unit. Here, in `fixed` and in `varying`, a B-life such as "B10"
-        takes the place of the scale.
+        defaults that are free of the unit. Here, in `fixed` and in `varying`, a B-life such as
+        "B10" takes the place of the scale.
     fixed : mapping of str to float, optional
         Parameters to hold at these values.
     engine : {"auto", "cmdstan", "embedded"}, default "auto"
@@ -181,7 +181,9 @@ class Model(Specification):
     @working("Fitting")
     def _point(self, data: Data, method: str) -> Fit:
         model, prepared = self._with(data)
-        return _announced(Fit(with_group_check(fit_point(model, prepared, method, model._engine()))))
+        return _announced(
+            Fit(with_group_check(fit_point(model, prepared, method, model._engine())))
+        )
 
     def _with(self, data: Data) -> tuple[Self, PreparedData]:
         prepared = PreparedData(as_lifedata(data, columns_to_read([formulas_of(self)])))

@@ -129,7 +129,7 @@ class Centring:
         return found, standardised, np.concatenate([draw.log_params, *effects])
 
     def _scale_and_pull(self, k: int, drawn: _Drawn) -> tuple[Floats, Floats]:
-        """An effect's offset is the first times the sum of its standardised value and the second."""
+        """An effect's offset is scale * (its standardised value + pull)."""
         information = self.information[k] * drawn.shapes**2
         scale = (drawn.prior_sd**-2 + information) ** -0.5
         from_data = self.estimates[k] + self.reaches[k] / drawn.shapes - drawn.prior_mean
@@ -140,7 +140,7 @@ class Centring:
         return drawn.offset / scale - pull
 
     def _matched(self, k: int, drawn: _Drawn, spread: Floats) -> "Centring":
-        """With the mean of these draws, and the variance `spread`. They have one shape per group."""
+        """With the mean of these draws and the variance `spread`, at one shape for each group."""
         variance = np.mean(drawn.prior_sd**2)
         ratio = np.maximum(variance / (spread + 1e-12 * variance) - 1, _LEAST_INFORMATION)
         estimates = (drawn.prior_mean + drawn.offset * (1 + 1 / ratio)).mean(axis=(0, 1))
@@ -152,7 +152,9 @@ class Centring:
     def _with(self, k: int, *own: Floats) -> "Centring":
         information, estimates, reaches = (
             [*before[:k], new, *before[k + 1 :]]
-            for before, new in zip((self.information, self.estimates, self.reaches), own, strict=True)
+            for before, new in zip(
+                (self.information, self.estimates, self.reaches), own, strict=True
+            )
         )
         return replace(self, information=information, estimates=estimates, reaches=reaches)
 
@@ -165,7 +167,7 @@ class Centring:
 
 
 def _fitted_with_shapes(drawn: _Drawn) -> Floats:
-    """The information, estimate and reach under which the draws are likeliest, given their shapes."""
+    """The information, estimate and reach that make the draws likeliest, given their shapes."""
     every = np.broadcast_arrays(*drawn)
     step = -(-every[0][..., 0].size // _DRAWS_FITTED)
     prior_mean, prior_sd, offset, shapes = (x.reshape(-1, x.shape[-1])[::step] for x in every)
@@ -233,9 +235,9 @@ def _from_failures(readable: Readable, k: int, effect: Effect) -> Floats:
     on_time = (problem.rows.spread or 1.0) ** -2
     each = {"aft": on_time, "ph": 1.0}.get(str(effect.target), _OF_A_PARAMETER)
     if (x := coded.slopes.get(k)) is None:
-        return each * np.bincount(group, failures)
+        return each * np.bincount(group, failures).astype(float)
     means = np.bincount(group, failures * x) / np.maximum(np.bincount(group, failures), 1)
-    return each * np.bincount(group, failures * (x - means[group]) ** 2)
+    return each * np.bincount(group, failures * (x - means[group]) ** 2).astype(float)
 
 
 def _log_cumhaz(readable: Readable, at_mean: Floats, times: Floats) -> Floats:

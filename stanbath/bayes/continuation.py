@@ -4,9 +4,11 @@ A candidate's formula may put steep wear-out just where the data end, and the da
 it. So each draw is kept up to the supported age, and then follows its own recent trend.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from stanbath.arrays import Floats, Ints, Mask, exp, log
+from stanbath.arrays import Floats, exp, log
 from stanbath.data.causes import possible_causes
 from stanbath.data.lifedata import LifeData, last_seen_of
 from stanbath.families.continued import continued_family, with_tails
@@ -32,14 +34,11 @@ def supported_age(data: LifeData) -> float:
     Then it is the age that a tenth as many units as there are survivors have reached. But it leaves
     no more than ten failures beyond it, nor more than half of them.
     """
-    return supported_age_of(last_seen_of(data), data.count, ~data.is_right)
-
-
-def supported_age_of(ages: Floats, count: Ints, failed: Mask) -> float:
+    ages = last_seen_of(data)
     order = np.argsort(-ages)
-    ages, count, failed = ages[order], count[order], failed[order]
-    is_enough = np.cumsum(count) >= _SHARE_OF_SURVIVORS * (count @ ~failed)
-    is_enough |= np.cumsum(count * failed) > min(_FEW_FAILURES, count @ failed / 2)
+    ages, count, failed = ages[order], data.count[order], ~data.is_right[order]
+    is_enough = np.cumsum(count) >= _SHARE_OF_SURVIVORS * (data.n - data.n_failures)
+    is_enough |= np.cumsum(count * failed) > min(_FEW_FAILURES, data.n_failures / 2)
     return float(ages[is_enough.argmax()])
 
 
@@ -51,7 +50,7 @@ def continued(column: DistributionArray, tails: Floats) -> DistributionArray:
     if not isinstance(column, RegressionArray):
         return DistributionArray(family, log_params, column.log_unit)
     regression = column.regression.of(family)
-    return RegressionArray(regression.baseline, log_params, regression=regression)
+    return replace(column, family=regression.baseline, log_params=log_params, regression=regression)
 
 
 def draw_tails(column: DistributionArray, data: LifeData, rng: np.random.Generator) -> Floats:
@@ -67,29 +66,29 @@ def draw_tails(column: DistributionArray, data: LifeData, rng: np.random.Generat
         causes = possible_causes(data, modes)[~data.is_right]
         failures = data.count[~data.is_right] @ (causes / causes.sum(axis=1, keepdims=True))
         parts = [(column.part(i), n) for i, n in enumerate(failures)]
-    return np.hstack([tail_of(part, log_entry, log_end, n, rng)[:, 0] for part, n in parts])
+    return np.hstack([_tail(part, log_entry, log_end, n, rng) for part, n in parts])
 
 
-def tail_of(
+def _tail(
     column: DistributionArray,
     log_entry: Floats,
     log_end: Floats,
-    failures: Floats | float,
+    failures: float,
     rng: np.random.Generator,
 ) -> Floats:
     """The trend, damped towards a constant hazard at the draw's own mean over the ages watched."""
     # The supported age itself keeps the draw's own hazard, however its log is rounded.
     log_end = np.maximum(log_end + 1e-9, column.log_start - np.log(_STRETCH) * (failures == 0))
     log_mean, log_level, log_shape = _trend(column, log_entry, log_end)
-    lost = rng.uniform(0, _DOUBTED_FAILURES / np.maximum(failures, _FEW_FAILURES), column.shape)
+    lost = rng.uniform(0, _DOUBTED_FAILURES / max(failures, _FEW_FAILURES), column.shape)
 
     def damped(log_ratio: Floats) -> Floats:
-        goal = np.maximum(np.median(log_ratio, axis=0) - _LOG_STEEPEST_BY_CHANCE, 0)
+        goal = max(float(np.median(log_ratio)) - _LOG_STEEPEST_BY_CHANCE, 0)
         return log_ratio - np.minimum(lost, 1) * (log_ratio - goal)
 
     log_level = log_mean + damped(np.maximum(log_level - log_mean, _LOG_LEAST_LEVEL))
     log_shape = damped(log_shape) + rng.normal(0, _SHAPE_NOISE, column.shape)
-    return np.stack([log_end - column.log_unit, log_level, log_shape], axis=-1)
+    return np.hstack([log_end - column.log_unit, log_level, log_shape])
 
 
 @np.errstate(all="ignore")  # a hazard may have ceased, or may not have begun

@@ -94,7 +94,9 @@ def _at_peaks(model: Specification, found: PosteriorModes, peaks: list[_Peak]) -
     as_named = [
         peak
         for peak in peaks
-        if not belies_names(model, problem, problem.coordinates.to_distributions(peak.mode.w).log_params)
+        if not belies_names(
+            model, problem, problem.coordinates.to_distributions(peak.mode.w).log_params
+        )
     ]
     if as_named and 0 < (gap := best.log_evidence - as_named[0].log_evidence) < _RULED_OUT:
         peaks = as_named
@@ -161,17 +163,21 @@ def _climbed(peak: _Peak, nodes: GroupNodes, holds_sds: bool) -> _Peak | None:
     def fall(x: Floats) -> tuple[float, Floats]:
         value, slope = gradient(start + steps * x)
         is_finite = np.isfinite(value) and np.isfinite(slope).all()
-        return (at_start - max(value, at_start - 1e6), -steps * slope) if is_finite else (1e6, 0 * x)
+        return (
+            (at_start - max(value, at_start - 1e6), -steps * slope) if is_finite else (1e6, 0 * x)
+        )
 
     if not np.isfinite(at_start):
         return None
     options = {"maxiter": _ITERATIONS, "gtol": 0.01, "ftol": 1e-6, "maxcor": 20}
-    position = start + steps * minimize(fall, 0 * start, jac=True, options=options, method="L-BFGS-B").x
+    position = (
+        start + steps * minimize(fall, 0 * start, jac=True, options=options, method="L-BFGS-B").x
+    )
     if (spread := _spread_at(readable, gradient, position, size)) is None:
         return None
     factor, variances, log_volume = spread
     centring, standardised, log_params = peak.centring.matched_at(position, variances)
-    scale = np.linalg.solve(readable.mixing, factor)
+    scale = np.linalg.solve(readable.mixing, factor).astype(float)
     # The climb may have ended in a spike on one node, which the rows themselves do not have.
     value = gradient(position)[0] + log_volume - nodes.error_at(log_params)
     mode = Mode(readable.w_at(position), value, scale, 1.0, True)
@@ -201,13 +207,15 @@ def _spread_at(
     along = [_curvature_along(gradient, position, place) for place in places]
     if not (np.isfinite(own).all() and np.isfinite(along).all()):
         return None
-    precision, variances, log_volume = own[:, :size], {}, 0.0
+    precision, variances, log_volume = own[:, :size], dict[int, Floats](), 0.0
     for members in readable.effects_by_factor:
         blocks = np.array([[along[k][places[j]] for j in members] for k in members]).T
         curvatures, axes = _positive(blocks)
         inverses = np.einsum("gik,gk,gjk->gij", axes, 1 / curvatures, axes)
         across = np.array([own[:, places[k]] for k in members])
-        precision = precision - np.einsum("iag,gij,jbg->ab", across, inverses, across, optimize=True)
+        precision = precision - np.einsum(
+            "iag,gij,jbg->ab", across, inverses, across, optimize=True
+        )
         variances |= dict(zip(members, np.einsum("gii->ig", inverses), strict=True))
         log_volume -= np.log(curvatures).sum() / 2
     curvatures, axes = _positive(precision)

@@ -157,7 +157,9 @@ def local_modes(model: Specification, prepared: PreparedData) -> list[Mode]:
             distinct.append((w, value))
     if rows.compressed and rows.subsample is None:  # a spike on one node is no mode of the rows
         errors = (prepared.error_at(model, problem, [w]) for w, _ in distinct)
-        distinct = [end for end, error in zip(distinct, errors, strict=True) if error < 5] or distinct
+        distinct = [
+            end for end, error in zip(distinct, errors, strict=True) if error < 5
+        ] or distinct
     return _modes_near(model, problem, distinct[:_MOST_ENDS])
 
 
@@ -204,7 +206,9 @@ def _modes_near(model: Specification, problem: Problem, ends: list[Endpoint]) ->
             "the data out, or be too weak to stop a spike on one failure time."
         )
     scales = [peak.axes * (1 / np.sqrt(np.maximum(peak.curvatures, _WIDEST**-2))) for peak in peaks]
-    return [Mode(p.w, p.value, own, 1.0, p.is_regular) for p, own in zip(peaks, scales, strict=True)]
+    return [
+        Mode(p.w, p.value, own, 1.0, p.is_regular) for p, own in zip(peaks, scales, strict=True)
+    ]
 
 
 def with_shares(modes: list[Mode]) -> list[Mode]:

@@ -95,7 +95,7 @@ def _is_dense_worth_it(effects: int, terms: int, failures: int) -> bool:
 
 def _group_of_each(readable: Readable) -> Ints:
     """For the standardised effects, a number that those of one group share."""
-    sizes, firsts = readable.effect_sizes, {}
+    sizes, firsts = readable.effect_sizes, dict[int, int]()
     for own in readable.effects_by_factor:
         firsts |= dict.fromkeys(own, sum(sizes[: own[0]]))
     return np.concatenate([firsts[k] + np.arange(size) for k, size in enumerate(sizes)])

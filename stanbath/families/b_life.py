@@ -134,7 +134,9 @@ def _levels(family: Family, code: BLifeCode, log_params: Floats) -> Floats:
     log_life, j = _log_life(family, code, log_params), code.places[0]
     if code.are_multipliers:
         return _multiplied(family, log_params, log_life)
-    level = np.sign(code.power) * (log_params[:, j] + time_powers(family, log_params)[:, j] * log_life)
+    level = np.sign(code.power) * (
+        log_params[:, j] + time_powers(family, log_params)[:, j] * log_life
+    )
     by, sign = code.sharpness or (0, 0)
     return level * np.exp(sign * log_params[:, by])
 
@@ -142,7 +144,7 @@ def _levels(family: Family, code: BLifeCode, log_params: Floats) -> Floats:
 def _as_parameter(name: str, replaced: Parameter, code: BLifeCode) -> Parameter:
     """In a log-location-scale family, its default prior is the same as the scale's."""
     if code.level is None or not code.sharpness:
-        prior = round(code.log_cumhaz, 2), FACTOR_PRIOR[1]
+        prior = round(code.log_cumhaz, 2), float(FACTOR_PRIOR[1])
         return Parameter(name, -1, default_prior=prior, unlimited=True)
     mean, sd = default_prior_of(replaced)
     prior = mean + code.level, sd

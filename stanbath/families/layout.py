@@ -21,8 +21,9 @@ Role = Literal["family", "coefficients", "sd", "cor", "effects"]
 class Block:
     """A scalar or a vector whose elements share the link and the default prior of `like`.
 
-    It belongs to `owner`: a parameter's name, a predictor's target, the number of one of the groups'
-    effects, or those of several that are correlated. There is a name for each element. An array holds each on its link scale, times its entry in `spreads`.
+    It belongs to `owner`: a parameter's name, a predictor's target, the number of one of the
+    groups' effects, or those of several that are correlated. There is a name for each element. An
+    array holds each on its link scale, times its entry in `spreads`.
     """
 
     role: Role
@@ -41,7 +42,8 @@ class Layout:
     """The family's own parameters, and then the blocks that a regression has `added`.
 
     Saved runs depend on their order: the coefficients, the sds, the correlations, and last the
-    groups' effects. Only NUTS draws the effects, so an array may end before them, and they are not among `parameters`.
+    groups' effects. Only NUTS draws the effects, so an array may end before them, and they are
+    not among `parameters`.
     """
 
     family: Family

@@ -41,12 +41,17 @@ def forest(
     top: int = MOST_SHOWN,
 ) -> Axes:
     """Of more than `top` groups, it shows the first and the last."""
-    design, columns = subject.regression.design, regression_columns(subject.draws("forest").columns())
+    design, columns = (
+        subject.regression.design,
+        regression_columns(subject.draws("forest").columns()),
+    )
     factor = ranking.factor_named(design, by)
     settings = ranking.group_settings(design, factor, at)
     asked, index = ranking.answer_of(of, columns[0], settings[0]), pd.RangeIndex(len(settings))
     table = ranking.ranked(ranking.values_by_group(columns, settings, asked), index, level, False)
-    shown = first_and_last(table.sort_values("estimate", ascending=False), checked_count("top", top))
+    shown = first_and_last(
+        table.sort_values("estimate", ascending=False), checked_count("top", top)
+    )
     own = unpooled_draws(max(columns, key=lambda column: column.shape[0]), factor)
     values = ranking.values_by_group([own], [settings[i] for i in shown.index], asked)
     data, group = design.data, design.of_data(design.data).groups[factor.name]

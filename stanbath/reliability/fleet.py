@@ -13,7 +13,6 @@ import pandas as pd
 from stanbath.arrays import Floats, Ints, Mask, exp
 from stanbath.defaults import SEED
 from stanbath.families.distribution_array import DistributionArray
-from stanbath.reliability.group_trends import Trends, group_trends
 from stanbath.reliability.remaining import log_hazard_gained
 from stanbath.reliability.views import group_effects
 from stanbath.specification.formulas.design import DesignRows
@@ -43,7 +42,6 @@ class Fleet:
     by: str | None = None
     note: str = ""
     doubt: str = ""
-    follows_trends: bool = False
 
     def take(self, rows: Ints | Mask) -> Fleet:
         names = "ages", "counts", "starts_in", "lasts", "latest", "labels"
@@ -97,18 +95,13 @@ class Fleet:
         """
         before, after = self.run_by(start), self.run_by(end)
         coded, effects = self._in_groups(column)
-        trends = None
-        if self.follows_trends and self.coded and isinstance(column, RegressionArray):
-            trends = found if (found := group_trends(column)).factor in self.coded.groups else None
         step = max(1, _CELLS // max(len(self.ages), 1))
         for first in range(0, column.shape[0], step):
             some, shifts = column.with_params(column.log_params[first : first + step]), NO_SHIFTS
             if coded is not None and isinstance(some, RegressionArray):
                 shifts = some.shifts(coded, [own[first : first + step] for own in effects])
-            own = trends and coded and trends.of_rows(coded, slice(first, first + step))
-            gained = partial(self._gained, some, shifts, own)
-            earlier = gained(self.ages, before) if before.any() else np.zeros(1)
-            yield earlier, gained(self.ages + before, after - before)
+            earlier = self._gained(some, shifts, self.ages, before) if before.any() else np.zeros(1)
+            yield earlier, self._gained(some, shifts, self.ages + before, after - before)
 
     def _in_groups(self, column: DistributionArray) -> tuple[DesignRows | None, list[Floats]]:
         """Each row's groups, and a draw of their effects.
@@ -134,18 +127,14 @@ class Fleet:
         ]
 
     def _gained(
-        self, column: DistributionArray, shifts: Shifts, trends: Trends | None, ages: Floats, run: Floats
+        self, column: DistributionArray, shifts: Shifts, ages: Floats, run: Floats
     ) -> Floats:
         if not len(ages):
             return np.zeros((column.shape[0], 0))
         if self.coded is None:
             return np.minimum(exp(log_hazard_gained(column, ages, run)), _SURE_FAILURE)
         assert isinstance(column, RegressionArray)
-        as_fitted = partial(column.evaluate, "logsf", self.coded, shifts=shifts)
-
-        def log_survival(t: Floats) -> Floats:
-            return as_fitted(np.minimum(t, trends.starts)) * trends.growth(t) if trends else as_fitted(t)
-
+        log_survival = partial(column.evaluate, "logsf", self.coded, shifts=shifts)
         before, after = (np.where(t, log_survival(t + (t == 0)), 0) for t in (ages, ages + run))
         with np.errstate(invalid="ignore"):
             gained = np.where(after == -np.inf, np.inf, before - after)

@@ -20,6 +20,7 @@ from stanbath.reliability.confidence import PointInference
 from stanbath.reliability.counts import FailureCount
 from stanbath.reliability.credible import SampleInference
 from stanbath.reliability.fleet import Fleet
+from stanbath.reliability.group_forecasts import for_forecasts
 from stanbath.reliability.inference import Inference
 
 
@@ -84,6 +85,7 @@ class Forecaster:
     """The draws or refits behind a forecast, and the drift that each meets in every period."""
 
     def __init__(self, inference: Inference, method: str | None, replicates: int, seed: int):
+        inference = for_forecasts(inference)
         self._centre = self._columns = inference.columns()
         self._drift = inference.drift
         if isinstance(inference, SampleInference):

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from stanbath.arrays import Floats, Ints
+from stanbath.arrays import Floats, Ints, Mask
 from stanbath.data.lifedata import LifeData, last_seen_of
 from stanbath.optimize.record import Run
 from stanbath.reliability.residuals import cumulative_hazards
@@ -37,7 +37,7 @@ class _Lives(NamedTuple):
     start: Floats
     end: Floats
     weight: Floats
-    has_failed: Floats
+    has_failed: Mask
     row: Ints
 
 
@@ -53,7 +53,7 @@ def group_checks(
         of_row = design.of_data(data).groups[factor.name]
         order = np.argsort(of_row[lives.row], kind="stable")
         members = np.split(order, np.cumsum(np.bincount(of_row[lives.row]))[:-1])
-        rows = [_checked(_Lives(*(x[own] for x in lives)), ages) for own in members]
+        rows = [_checked(_Lives._make(x[own] for x in lives), ages) for own in members]
         table = pd.DataFrame(rows, index=pd.Index(factor.groups, name=factor.name))
         table.insert(0, "units", np.bincount(of_row, data.count).astype(int))
         table.insert(3, "p_value", chdtrc(table.pop("bands"), table.pop("deviance")))
@@ -84,8 +84,10 @@ def _lives(columns: list[RegressionArray], data: LifeData) -> _Lives:
     width = np.maximum(upper - lower, 0)[row]
     start, end = entry[row], lower[row] - np.log1p(share * np.expm1(-width))
     if data.is_right_truncated:  # then the hazard is that of the units which fail by their cutoff
-        start, end = (x - np.log(1e-12 - np.expm1(np.minimum(x - cutoff[row], 0))) for x in (start, end))
-    return _Lives(start, end, (data.count / places)[row], 1.0 * ~data.is_right[row], row)
+        start, end = (
+            x - np.log(1e-12 - np.expm1(np.minimum(x - cutoff[row], 0))) for x in (start, end)
+        )
+    return _Lives(start, end, (data.count / places)[row], ~data.is_right[row], row)
 
 
 def _checked(lives: _Lives, ages: Floats) -> dict[str, float]:
@@ -130,7 +132,11 @@ def _deviance(seen: Floats, wanted: Floats) -> Floats:
 
 def missed_groups(columns: Sequence[RegressionArray]) -> list[str]:
     """A warning for each factor of which the model misses some groups."""
-    if not columns or columns[0].fault or not (factors := columns[0].regression.design.groups.factors):
+    if (
+        not columns
+        or columns[0].fault
+        or not (factors := columns[0].regression.design.groups.factors)
+    ):
         return []
     return [in_words(table) for table in group_checks(columns, factors) if table["missed"].any()]
 
@@ -149,7 +155,7 @@ def in_words(table: pd.DataFrame) -> str:
         f"The model misses the Kaplan-Meier curve of {len(missed)} of the {len(table)} groups of "
         f"{table.index.name}: {', '.join(names)}{more}. For example, {names[0]} had "
         f"{worst['worst_failures']:,.0f} failures between the ages of {worst['worst_from']:g} and "
-        f"{worst['worst_to']:g}, where the model expects {worst['worst_expected']:,.0f}. Do not trust "
-        "the answers for these groups. Let the shape vary by group too, or try a more flexible "
-        "family. `check_groups` has every group's figures."
+        f"{worst['worst_to']:g}, where the model expects {worst['worst_expected']:,.0f}. Do not "
+        "trust the answers for these groups. Let the shape vary by group too, or try a more "
+        "flexible family. `check_groups` has every group's figures."
     )

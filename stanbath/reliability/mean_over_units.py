@@ -20,7 +20,8 @@ class MeanOverUnits(DistributionArray):
     """Its parameters are those of the regression `model`, with any effects of groups after them.
 
     `weights` are the units' shares. With `scores`, each unit is of new groups, whose effects follow
-    from its row of independent standard normal values. The shares are among the units whose life is within `seen`.
+    from its row of independent standard normal values. The shares are among the units whose life
+    is within `seen`.
     """
 
     model: RegressionArray

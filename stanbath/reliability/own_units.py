@@ -52,7 +52,9 @@ def stretched_to(typical: RegressionArray, setting: Setting) -> Stretched:
     """The groups of a list share one."""
     log_ratio = typical.regression.effect(typical.log_params, "aft", setting.coded).item()
     known = _LAST_STRETCHED.get(typical, {})
-    known = _LAST_STRETCHED[typical] = {log_ratio: known.get(log_ratio) or Stretched(typical, log_ratio)}
+    known = _LAST_STRETCHED[typical] = {
+        log_ratio: known.get(log_ratio) or Stretched(typical, log_ratio)
+    }
     return known[log_ratio]
 
 

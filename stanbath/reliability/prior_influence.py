@@ -39,10 +39,16 @@ def prior_doubt(inference: Inference, age: float) -> str:
     shares = -np.mean(squares * inference.log_prior[:, None], axis=0)
     if not np.any(is_spread & (shares - max(shares[0], 0) > PRIOR_DECIDES)):
         return ""
+    column = inference.columns()[0]
+    can_be_averaged = not (
+        isinstance(column, RegressionArray) and column.regression.is_only_sampled
+    )
     return (
         f"The prior decides this answer. It rests on the hazard beyond the age of {supported:g}, "
-        "where the data say little, so a default prior may expect wear-out that never comes. The "
-        "default `average`, with no families named, follows the data's own trend there instead."
+        "where the data say little, so a default prior may expect wear-out that never comes."
+    ) + can_be_averaged * (
+        " The default `average`, with no families named, follows the data's own trend there "
+        "instead."
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stanbath.arguments import tails
-from stanbath.arrays import Floats
+from stanbath.arrays import Floats, Ints
 from stanbath.defaults import B_LIFE_PERCENT, SEED
 from stanbath.errors import FitError, check_choice
 from stanbath.families import quantities
@@ -63,7 +63,7 @@ def values_by_group(
     )
 
 
-def intervals(values: Floats, level: float) -> dict[str, Floats]:
+def intervals(values: Floats | Ints, level: float) -> dict[str, Floats]:
     ends = np.quantile(values, [0.5, *tails(level, "two-sided")], axis=0, method="inverted_cdf")
     return dict(zip(("estimate", "lower", "upper"), ends, strict=True))
 
@@ -74,7 +74,8 @@ def ranked(values: Floats, index: pd.Index, level: float, ascending: bool) -> pd
         group = index[np.isnan(values).any(axis=0)][0]
         raise FitError(f"That answer is not a number in some draws of {group}, so it has no rank.")
     chance = np.random.default_rng(SEED).random(values.shape, dtype=np.float32)
-    ranks = np.lexsort([chance, values if ascending else -values], axis=1).argsort(axis=1) + 1
+    keys = np.array([chance, values if ascending else -values])
+    ranks = np.lexsort(keys, axis=1).argsort(axis=1) + 1
     table, of_ranks = pd.DataFrame(intervals(values, level), index), intervals(ranks, level)
     table["rank"] = np.argsort(np.argsort(ranks.mean(axis=0), kind="stable")) + 1
     table["rank_lower"], table["rank_upper"] = of_ranks["lower"], of_ranks["upper"]

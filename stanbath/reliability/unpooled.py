@@ -62,7 +62,9 @@ def _stencil(size: int) -> Floats:
 
 def _slope_and_spread(values: Floats, size: int) -> tuple[Floats, Floats]:
     """From the values on the stencil: each group's gradient, and a factor of its covariance."""
-    centre, up, down, diagonals = np.split(np.clip(values - values[0], -1e9, 1e9), [1, 1 + size, 1 + 2 * size])
+    centre, up, down, diagonals = np.split(
+        np.clip(values - values[0], -1e9, 1e9), [1, 1 + size, 1 + 2 * size]
+    )
     precision = np.zeros((values.shape[1], size, size))
     precision[:, range(size), range(size)] = (2 * centre - up - down).T
     for both, (i, j) in zip(diagonals, combinations(range(size), 2), strict=True):

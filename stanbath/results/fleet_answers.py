@@ -13,13 +13,13 @@ from stanbath.arguments import IntervalMethod, Side, interval_options, tails
 from stanbath.data.lifedata import LifeData
 from stanbath.defaults import BOOTSTRAP_REPLICATES, BOUND_LEVEL, LEVEL, SEED
 from stanbath.docstrings import documented
-from stanbath.errors import FitError, warn
+from stanbath.errors import FitError, is_quiet, warn
 from stanbath.reliability import forecast
 from stanbath.reliability.credible import SampleInference
 from stanbath.reliability.fleet import Fleet
 from stanbath.reliability.fleet_sources import fleet_from, survivors_of
 from stanbath.reliability.forecast import Forecaster, Periods
-from stanbath.reliability.prior_influence import warn_if_prior_decides
+from stanbath.reliability.group_forecasts import doubt_of_forecast, for_forecasts
 from stanbath.reliability.views import regression_columns
 from stanbath.results.result import Curves
 from stanbath.specification.formulas.design import Design
@@ -74,7 +74,7 @@ class FleetAnswers(Curves):
         def of(units: Fleet) -> pd.DataFrame:
             quantity = forecast.expected_failures(units, periods)
             if units.counts.any():
-                return self._inference.interval(quantity, level, **options)
+                return for_forecasts(self._inference).interval(quantity, level, **options)
             none = pd.DataFrame(0.0, pd.Index(periods.ends, name="period"), _ENDS)
             none.attrs = {"method": "exact", "level": level, "side": side}
             return none
@@ -97,7 +97,8 @@ class FleetAnswers(Curves):
     ) -> pd.DataFrame:
         """A prediction interval for how many of the units in service will fail in a coming period.
 
-        That of the default `average` allows for failure rates that drift with the calendar.
+        That of the default `average` allows for failure rates that drift with the calendar. So
+        does that of a multilevel model with more than one random intercept.
 
         Parameters
         ----------
@@ -153,7 +154,9 @@ class FleetAnswers(Curves):
         if fleet.doubt:
             warn(fleet.doubt)
         forecast.warn_if_mean_is_outside(table)
-        warn_if_prior_decides(self._inference, fleet.oldest_by(first.index.max()))
+        oldest = fleet.oldest_by(first.index.max())
+        if not is_quiet() and (doubt := doubt_of_forecast(self._inference, oldest)):
+            warn(doubt)
         return table
 
     def _described(self, table: pd.DataFrame, fleet: Fleet) -> pd.DataFrame:

@@ -148,8 +148,8 @@ class GroupAnswers(ReliabilityAnswers):
         DataFrame
             A row for each group, with its units, failures, the number expected, and the p_value of
             the deviance over its bands. The columns worst_from, worst_to, worst_failures and
-            worst_expected give the early or late ages at which it is furthest off. It is `missed` if
-            that is by a factor of 1.5 or more, and p is below 0.01 over the number of groups.
+            worst_expected give the early or late ages at which it is furthest off. It is `missed`
+            if that is by a factor of 1.5 or more, and p is below 0.01 over the number of groups.
 
         Examples
         --------

@@ -89,7 +89,9 @@ def save_average(run: Averaged, path: str | PathLike[str]) -> None:
     manifest, members = _pack_data(run.data)
     manifest["average"] = _pack_average(run, "candidates/", members)
     models = [one.model for one in run.candidates.values()]
-    version = max(2 + run.is_for_the_future, _version_needed(run.data, []), *map(_first_for, models))
+    version = max(
+        2 + run.is_for_the_future, _version_needed(run.data, []), *map(_first_for, models)
+    )
     write_archive(path, manifest, members, version)
 
 

@@ -168,14 +168,13 @@ class ReadableData:
             group, size = code.of_factor(number)
             found |= {size: len(factor.groups), group: settings.groups[factor.name] + 1}
         found |= {f"Z{code.variables[k].own}": column for k, column in settings.slopes.items()}
-        for effect in (
-            e for e, own in zip(self.readable.effects, code.effects, strict=True) if own.is_eased
-        ):
+        pairs = zip(self.readable.effects, code.effects, strict=True)
+        for effect in (effect for effect, stated in pairs if stated.is_eased):
             times = np.maximum(data.lower, 1e-3 * data.time_range[0])
             coded = regression.design.of_data(data)
-            group = coded.groups[effect.factor.name]
-            order = np.lexsort([regression.log_ages(regression.pilot_params, coded, times), group])
-            oldest = order[np.cumsum(np.bincount(group)) - 1]
+            own = coded.groups[effect.factor.name]
+            order = np.lexsort((regression.log_ages(regression.pilot_params, coded, times), own))
+            oldest = order[np.cumsum(np.bincount(own)) - 1]
             found |= {"t_oldest": times[oldest], "row_oldest": places[oldest] + 1}
         return found
 

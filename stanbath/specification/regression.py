@@ -62,6 +62,11 @@ class Regression:
         """The predictor of a random intercept that can be integrated out, or nothing."""
         return self.code.group
 
+    @property
+    def is_only_sampled(self) -> bool:
+        """Whether it has groups whose effects cannot be integrated out."""
+        return bool(self.design.groups) and not self.group_on
+
     @cached_property
     def layout(self) -> Layout:
         """A column may be called anything, so a name that is taken gets its predictor's too."""

@@ -152,7 +152,9 @@ class GroupCode:
     @property
     def in_order(self) -> list[int]:
         """The effects' numbers, with those on a shape before any that they sharpen."""
-        shapes = {self.effects[e.sharpened_by].target for e in self.effects if e.sharpened_by is not None}
+        shapes = {
+            self.effects[e.sharpened_by].target for e in self.effects if e.sharpened_by is not None
+        }
         return sorted(range(len(self.effects)), key=lambda k: self.effects[k].target not in shapes)
 
     def _information(self, k: int) -> str:

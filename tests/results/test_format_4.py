@@ -23,7 +23,9 @@ def opened(name, saved_again, folder):
 def test_it_keeps_the_users_variables_and_the_groups_effects(saved_again, tmp_path):
     posterior = opened("student_effects", saved_again, tmp_path)
     assert "student_t_lpdf(u | degrees" in posterior.stan_code
-    assert posterior.draws.mean().to_dict() == pytest.approx(EXPECTED["means"])
+    means = posterior.draws.mean()
+    assert means[[*EXPECTED["means"]]].to_dict() == pytest.approx(EXPECTED["means"])
+    assert means.drop([*EXPECTED["means"]]).tolist() == pytest.approx(EXPECTED["effects"])
     assert posterior.group_effects()["estimate"].tolist() == pytest.approx(EXPECTED["effects"])
     assert posterior.at(lot="b").b_life(10).iloc[0, :3].tolist() == pytest.approx(EXPECTED["b10"])
     with pytest.raises(sb.FitError, match="Name a group"):

@@ -326,7 +326,11 @@ def test_simulated_data_keep_each_settings_own_end_and_follow_the_steps():
             "give it a Normal",
         ),
         (lambda: sb.Model("weibull", varying={"sigma": "x"}), ValueError, "Unknown parameter"),
-        (lambda: sb.Model("weibull", varying={"shape": "(1 | x)"}), ValueError, "either aft or ph"),
+        (
+            lambda: sb.Model("weibull", varying={"shape": "(1 | x)"}).mle(COMPLETE),
+            sb.FitError,
+            "Use `sample`",
+        ),
         (
             lambda: sb.Model("weibull", aft="x", steps=STEPS),
             ValueError,
@@ -343,7 +347,11 @@ def test_simulated_data_keep_each_settings_own_end_and_follow_the_steps():
             sb.DataError,
             "row 4: the start 0",
         ),
-        (lambda: sb.Model("threshold(weibull)", aft="(1 | x)"), ValueError, "Put it in ph"),
+        (
+            lambda: sb.Model("threshold(weibull)", aft="(1 | x)").mle(COMPLETE),
+            sb.FitError,
+            "Put it in ph",
+        ),
         (
             lambda: sb.Model("weibull", aft="x").least_squares(COMPLETE),
             sb.FitError,

@@ -67,7 +67,8 @@ def test_stress_functions_and_comparisons():
 
 def test_terms_and_the_group():
     formula = Formula("age + (1 | `test volts`) + C(stage)")
-    assert (formula.group, formula.columns) == ("test volts", ["age", "stage", "test volts"])
+    assert [one.factors for one in formula.brackets] == [(("test volts",),)]
+    assert formula.columns == ["age", "stage"]
     assert Predictor("aft", formula, covariates_of(DATA), DATA.count).columns_of_terms == [
         [0],
         [1, 2, 3],
@@ -105,9 +106,13 @@ def test_a_column_may_have_a_functions_name():
         ("age**2", r"Write 'I\(age\*\*2\)'"),
         ("(age + sex)**99", "up to order 4"),
         ("2:age", r"Write 'I\(2\*age\)'"),
-        ("(age | sex)", "only random effect"),
-        ("(1 | sex) + (1 | stage)", "only random effect"),
-        ("age * (1 | sex)", "only random effect"),
+        ("age * (1 | sex)", "added on its own"),
+        ("age - (1 | sex)", "added on its own"),
+        ("age | sex", "added on its own"),
+        ("(1 ||| sex)", "added on its own"),
+        ("(0 | sex)", "neither an intercept nor a slope"),
+        ("(1 | sex + stage)", "For crossed factors, add a term for each"),
+        ("(1 | sex/sex)", "name one column"),
         ("age +", "cannot be read"),
         ("log(age", "cannot be read"),
         ("test volts", "cannot be read"),

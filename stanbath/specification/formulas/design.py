@@ -27,7 +27,8 @@ class DesignRows:
     Under step stress, `starts` has the time at which each of a row's steps begins, and the matrix
     of "aft" has an axis for the steps after that for the rows. `groups` numbers each row's group,
     by factor; one that it lacks stands for a new group. `slopes` has the column of each of the
-    groups' effects that is a slope, by its number, and not divided. `effects` may hold the predictors themselves, in place of their matrices.
+    groups' effects that is a slope, by its number, and not divided. `effects` may hold the
+    predictors themselves, in place of their matrices.
     """
 
     matrices: Mapping[Target, Floats]
@@ -57,7 +58,7 @@ class DesignRows:
         of_groups = [*self.groups.values(), *self.slopes.values()] * by_group
         parts = [x.reshape(size, -1) for x in (*self.matrices.values(), *of_groups)]
         parts += [np.zeros((size, 1)) if self.starts is None else self.starts]
-        table = np.hstack(parts)
+        table: Floats = np.hstack(parts, dtype=float)
         order = sorting_order(table[:, 0], list(table.T[1:]))
         is_new = np.append(True, (table[order[1:]] != table[order[:-1]]).any(axis=1))
         which = np.empty(size, dtype=np.int64)

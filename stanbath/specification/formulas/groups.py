@@ -28,7 +28,8 @@ class GroupingFactor:
         self.columns, self.name = columns, ":".join(columns)
         for name in (name for name in columns if name not in covariates.frame):
             raise DataError(unknown_choice("covariate", name, list(covariates.frame)))
-        self.keys = self._keys_of(covariates.frame).unique().sort_values()
+        keys = self._keys_of(covariates.frame).unique()
+        self.keys = keys.take(np.lexsort(keys.codes[::-1]))  # in the order of the levels
         self.groups = tuple(":".join(key) for key in self.keys)
         if len(set(self.groups)) < len(self.groups):  # a level has a colon of its own
             self.groups = tuple(":".join(map(repr, key)) for key in self.keys)

@@ -45,8 +45,8 @@ def _on_nodes(terms: WeightedTerms, cell_of_row: Ints, sizes: Ints) -> WeightedT
         starts = np.unique(line[own], return_index=True)[1]
         found, masses = _gauss_rules(log_t[own], weights[own], starts, nodes)
         pieces.append((found.ravel(), masses.ravel(), firsts[own][starts].repeat(nodes)))
-    log_t, weights, firsts = map(np.concatenate, zip(*pieces, strict=True))
-    return WeightedTerms([log_t], weights, [x[firsts] for x in terms.others], terms.rows[firsts])
+    log_t, masses, firsts = map(np.concatenate, zip(*pieces, strict=True))
+    return WeightedTerms([log_t], masses, [x[firsts] for x in terms.others], terms.rows[firsts])
 
 
 def _gauss_rules(log_t: Floats, weights: Floats, starts: Ints, size: int) -> tuple[Floats, Floats]:

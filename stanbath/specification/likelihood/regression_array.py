@@ -37,9 +37,9 @@ _CELLS = 1 << 17
 class RegressionArray(DistributionArray):
     """Its times are in the data's own unit. It is no distribution until `at` gives it a setting.
 
-    Where a method takes `shifts`, those are what the groups add to each predictor, broadcast against
-    the rows. If the groups' effects were sampled, they follow the parameters in `log_params`. An edited program may
-    have given them another distribution than the normal.
+    Where a method takes `shifts`, those are what the groups add to each predictor, broadcast
+    against the rows. If the groups' effects were sampled, they follow the parameters in
+    `log_params`. An edited program may have given them another distribution than the normal.
     """
 
     regression: Regression

@@ -124,8 +124,8 @@ def entries_for(
     ]
     for place in layout.places("cor").values():
         eta = correlation_prior(layout.names[place], priors).eta
-        for j, shape in enumerate(beta_shapes(eta, place.stop - place.start), place.start):
-            entries[j] = replace(entries[j], prior=Beta(shape, shape))
+        for i, shape in enumerate(beta_shapes(eta, place.stop - place.start), place.start):
+            entries[i] = replace(entries[i], prior=Beta(shape, shape))
     if (j := threshold_column(layout.family)) is not None and entries[j].fixed is None:
         entries[j] = replace(entries[j], cap=latest_threshold(data))
     return tuple(entries)

@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from stanbath.arrays import Floats
+from stanbath.errors import unknown_choice
 from stanbath.links import LOG, Link
 
 
@@ -446,8 +447,12 @@ def prior_from_text(text: str) -> Prior:
     kinds = {name.lower(): kind for name, kind in PRIOR_TYPES.items()}
     forms = {k: f"{k}({','.join(f.name for f in fields(kind))})" for k, kind in kinds.items()}
     call = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", text)
-    if call is None or (name := call[1].lower().replace("_", "")) not in kinds:
+    if call is None:
         raise ValueError(f"{text!r} is not a prior; write one of {', '.join(forms.values())}")
+    if (name := call[1].lower().replace("_", "")) not in kinds:
+        raise ValueError(
+            f"{text!r} is not a prior. {unknown_choice('prior', call[1], PRIOR_TYPES)}"
+        )
     try:
         numbers = [float(number) for number in call[2].split(",")]
     except ValueError:

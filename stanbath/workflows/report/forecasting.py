@@ -13,7 +13,7 @@ from stanbath.defaults import BOUND_LEVEL, SEED
 from stanbath.errors import DataError, FitError
 from stanbath.reliability.fleet_sources import survivors_of
 from stanbath.reliability.forecast import Forecaster, Periods
-from stanbath.reliability.prior_influence import prior_doubt
+from stanbath.reliability.group_forecasts import doubt_of_forecast
 from stanbath.reliability.remaining import one_number
 from stanbath.results.fleet_answers import FleetAnswers, design_of, fleet_table
 from stanbath.results.result import inference_behind
@@ -78,7 +78,7 @@ def look_ahead(source: FleetAnswers, wanted: Wanted, fit: Callable[[LifeData], A
         return forecaster.table(units, periods, BOUND_LEVEL, "two-sided", counts)
 
     table = fleet_table(source, fleet, with_fan)
-    doubts = [fleet.doubt, prior_doubt(inference, fleet.oldest_by(period))]
+    doubts = [fleet.doubt, doubt_of_forecast(inference, fleet.oldest_by(period))]
     backtest, tested, why_not = None, period, ""
     try:
         backtest, tested = _backtest(source.data, wanted, fit)
