@@ -17,7 +17,7 @@ from stanbath.defaults import CHAINS, DRAWS, MAX_TREEDEPTH, WARMUP
 from stanbath.engines.protocol import Engine, SamplerSettings
 from stanbath.optimize.prepared import PreparedData
 from stanbath.progress import in_front, shows_progress
-from stanbath.specification.statement import Specification, layout_in
+from stanbath.specification.statement import Specification, layout_in, regression_of
 from stanbath.stancode.statement import Statement
 
 _ADAPT_DELTAS = (0.93, 0.99, 0.999)
@@ -27,6 +27,7 @@ MAX_RUNS = 4
 # Reruns stop short of this many gradients times rows, which take a few minutes. It is a count, and
 # not a time, so that a seed gives the same draws on a slow machine.
 _MAX_WORK = 1e9
+_MORE_FOR_GROUPS = 6  # since no quicker method can stand in for NUTS on a multilevel model
 
 
 def sample(
@@ -64,7 +65,10 @@ def sample(
     delta, thin = adapt_delta or _first_target(sampler.readable.code.statement), 1
     history: list[str] = []
     left_undone: list[str] = []
-    work = 0.0
+    work, regression = 0.0, regression_of(model)
+    most_work = most_work or _MAX_WORK * (
+        _MORE_FOR_GROUPS if regression and regression.is_only_sampled else 1
+    )
     while True:
         shown = shows_progress(progress)
         stage = SamplerSettings(
@@ -78,7 +82,7 @@ def sample(
             break
         per_iteration = chains * run.statistics["n_leapfrog__"].mean() * sampler.terms
         work += per_iteration * (warmup + draws * thin)
-        if work + per_iteration * (warmup + draws * remedy[1]) > (most_work or _MAX_WORK):
+        if work + per_iteration * (warmup + draws * remedy[1]) > most_work:
             left_undone.append(
                 "A further run would be slow, so it is left to you: "
                 f"adapt_delta={remedy[0]}, draws={draws * remedy[1]}."

@@ -49,7 +49,7 @@ def forest(
     settings = ranking.group_settings(design, factor, at)
     asked, index = ranking.answer_of(of, columns[0], settings[0]), pd.RangeIndex(len(settings))
     table = ranking.ranked(ranking.values_by_group(columns, settings, asked), index, level, False)
-    shown = first_and_last(
+    shown = ranking.first_and_last(
         table.sort_values("estimate", ascending=False), checked_count("top", top)
     )
     own = unpooled_draws(max(columns, key=lambda column: column.shape[0]), factor)
@@ -74,12 +74,6 @@ def forest(
     style.finish(ax, f"{answer}, with {100 * level:g}% interval", f"{factor.name} (failures)")
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small")
     return ax
-
-
-def first_and_last(table: pd.DataFrame, most: int) -> pd.DataFrame:
-    if len(table) <= most:
-        return table
-    return pd.concat([table.head(most - most // 2), table.tail(most // 2)])
 
 
 def _x_axis(ax: Axes, pooled: pd.DataFrame, alone: pd.DataFrame, is_log: bool) -> Floats:

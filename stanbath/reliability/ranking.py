@@ -82,3 +82,9 @@ def ranked(values: Floats, index: pd.Index, level: float, ascending: bool) -> pd
     table["probability_first"] = np.mean(ranks == 1, axis=0)
     table.attrs = {"method": "posterior median, equal-tailed interval", "level": level}
     return table
+
+
+def first_and_last(table: pd.DataFrame, most: int) -> pd.DataFrame:
+    if len(table) <= most:
+        return table
+    return pd.concat([table.head(most - most // 2), table.tail(most // 2)])

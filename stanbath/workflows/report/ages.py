@@ -76,6 +76,20 @@ class Ages:
     def in_words(self, row: pd.Series) -> str:
         return "{} ({})".format(*self.with_interval(row))
 
+    def in_years(self, ax: Any) -> None:
+        """Mark a plot's axis of ages in years, if the data's are long."""
+        from matplotlib.ticker import LogLocator, MaxNLocator
+
+        if not self.are_long(self.last):
+            return
+        low, high = np.array(ax.get_xlim()) / self.year
+        is_wide = ax.get_xscale() == "log" and high > 6 * low
+        subs = (1, 2, 5) if high < 300 * low else (1,)
+        locator = LogLocator(subs=subs, numticks=12) if is_wide else MaxNLocator(4, steps=[1, 2, 5])
+        ticks = [tick for tick in locator.tick_values(low, high) if low <= tick <= high]
+        ax.set_xticks(self.year * np.array(ticks), [f"{tick:g}" for tick in ticks])
+        ax.set_xlabel(ax.get_xlabel().replace(f"({self.unit})", "(years)"))
+
     def for_plots(self, inference: Inference) -> PooledAnswers:
         """The same draws of one sample, with their data, in years."""
         data = in_unit(inference.data, self.year)
@@ -84,29 +98,69 @@ class Ages:
         return PooledAnswers(PooledInference(data, columns))
 
 
+@dataclass(frozen=True, eq=False)
+class AgeBands:
+    """They cover the ages watched. A rate is for a `year`, or if that is inf, for its whole band."""
+
+    starts: Floats
+    ends: Floats
+    labels: list[str]
+    year: float
+
+    @classmethod
+    def annual(cls, data: LifeData) -> "AgeBands | None":
+        """Of whole months or years, where an annual rate would mean something."""
+        year, first, last = Ages.of(data).year, float(data.entry.min()), data.time_range[1]
+        if not last - first >= _SHORTEST_RECORD * year or np.isfinite(data.cutoff).all():
+            return None
+        spans = (last - first) / year * 12 / np.array(_BAND_MONTHS)
+        if not (is_few := spans <= _MOST_BANDS).any():
+            return None
+        months = _BAND_MONTHS[is_few.argmax()]
+        size, word = (months // 12, "years") if months >= 12 else (months, "months")
+        return cls._of_width(data, months * year / 12, size, word, year)
+
+    @classmethod
+    def even(cls, data: LifeData) -> "AgeBands":
+        least = (data.time_range[1] - data.entry.min()) / _MOST_BANDS
+        widths = 10 ** np.floor(np.log10(least)) * np.array([1, 2, 5, 10])
+        width = float(widths[widths >= least][0])
+        return cls._of_width(data, width, width, data.unit or "", np.inf)
+
+    @classmethod
+    def _of_width(
+        cls, data: LifeData, width: float, size: float, word: str, year: float
+    ) -> "AgeBands":
+        first, last = float(data.entry.min()), data.time_range[1]
+        # A sliver of a band, at either end, would rest on too little.
+        numbers = np.arange(np.floor(first / width + 0.25), np.ceil(last / width - 0.25))
+        starts, ends = numbers * width, (numbers + 1) * width
+        if year < np.inf:
+            starts, ends = np.maximum(starts, first), np.minimum(ends, last)
+        labels = [f"{size * k:,.9g} to {size * (k + 1):,.9g} {word}".strip() for k in numbers]
+        return cls(starts, ends, labels, year)
+
+    @property
+    def are_annual(self) -> bool:
+        return self.year < np.inf
+
+    @property
+    def rates(self) -> Quantity:
+        """In per cent."""
+
+        def log_rate(column: DistributionArray, part: Any) -> Floats:
+            lengths = (self.ends - self.starts)[part]
+            stretch = self.year / lengths if self.are_annual else 1.0
+            return log_hazard_gained(column, self.starts[part], lengths) + np.log(stretch)
+
+        per_cent = Scale("log-log", lambda x: -100 * np.expm1(-exp(x)), (0.0, 100.0))
+        return Quantity("age", self.labels, log_rate, per_cent, skewed=True)
+
+
 def annual_rates(inference: Inference) -> pd.DataFrame | None:
     """For each band of the ages watched, the per cent that would fail in a year at its rate."""
-    data, year = inference.data, Ages.of(inference.data).year
-    first, last = float(data.entry.min()), data.time_range[1]
-    if not last - first >= _SHORTEST_RECORD * year or np.isfinite(data.cutoff).all():
-        return None
-    spans = (last - first) / year * 12 / np.array(_BAND_MONTHS)
-    if not (is_few := spans <= _MOST_BANDS).any():
-        return None
-    months = _BAND_MONTHS[is_few.argmax()]
-    width = months * year / 12
-    # A sliver of a band, at either end, would rest on too little.
-    numbers = np.arange(np.floor(first / width + 0.25), np.ceil(last / width - 0.25))
-    starts, ends = np.maximum(numbers * width, first), np.minimum((numbers + 1) * width, last)
-    size, word = (months // 12, "years") if months >= 12 else (months, "months")
-    labels = [f"{size * k:g} to {size * (k + 1):g} {word}" for k in numbers]
-
-    def log_rate(column: DistributionArray, part: Any) -> Floats:
-        lengths = (ends - starts)[part]
-        return log_hazard_gained(column, starts[part], lengths) + np.log(year / lengths)
-
-    per_cent = Scale("log-log", lambda x: -100 * np.expm1(-exp(x)), (0.0, 100.0))
-    return inference.interval(Quantity("age", labels, log_rate, per_cent, skewed=True))
+    bands = AgeBands.annual(inference.data)
+    return None if bands is None else inference.interval(bands.rates)
 
 
 def overall_annual_rate(data: LifeData) -> float:

@@ -20,7 +20,7 @@ _SHARE_TESTED = 0.1  # of the units in the forecast; a pass on fewer says little
 def with_outlook(verdict: Verdict, outlook: Outlook, data: LifeData) -> Verdict:
     ages, row = Ages.of(data), outlook.table.iloc[-1]
     text = (
-        f"Of {row['survivors']:,} units in service, {_expected(row)} are expected to fail within "
+        f"Of {row['survivors']:,} units in service, {expected_count(row['estimate'])} are expected to fail within "
         f"{_length(ages, outlook.table.index[-1])} (90% interval {_interval(row)})."
     )
     text = text if row["survivors"] else "No unit is in service, so none can fail."
@@ -61,12 +61,13 @@ def with_outlook(verdict: Verdict, outlook: Outlook, data: LifeData) -> Verdict:
 
 def _length(ages: Ages, period: float) -> str:
     """In the unit in which the user gave it."""
+    if period == ages.year != 1:
+        return f"a year ({period:,.7g} {ages.unit})"
     unit = ages.unit.removesuffix("s") if period == 1 and ages.year < np.inf else ages.unit
     return f"{period:,.7g} {unit}".strip()
 
 
-def _expected(row: pd.Series) -> str:
-    mean = row["estimate"]
+def expected_count(mean: float) -> str:
     return rounded(mean, 2) if 0 < mean < 10 else f"{mean:,.0f}"
 
 
@@ -75,7 +76,7 @@ def _interval(row: pd.Series) -> str:
 
 
 def _cells(row: pd.Series) -> list[str]:
-    return [_expected(row), f"{row['median']:,}", _interval(row)]
+    return [expected_count(row["estimate"]), f"{row['median']:,}", _interval(row)]
 
 
 def details(outlook: Outlook, data: LifeData) -> dict[str, Any]:

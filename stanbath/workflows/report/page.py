@@ -61,8 +61,7 @@ def render(
     )  # fmt: skip
 
 
-def of_every_report(found: Findings) -> dict[str, Any]:
-    posterior = found.posterior
+def of_posterior(posterior: Posterior) -> dict[str, Any]:
     chains, draws = inference_of(posterior).distributions.shape
     made = f"{chains} chains of {draws} draws by Stan's NUTS"
     if posterior.method == "importance":
@@ -73,9 +72,15 @@ def of_every_report(found: Findings) -> dict[str, Any]:
         "priors": list(posterior.priors.values()),
         "sampling": f"{made}. {posterior.diagnostics.verdict}",
         "versions": ", ".join(f"{name} {version}" for name, version in posterior.versions.items()),
+        "notes": posterior.notes,
+    }
+
+
+def of_every_report(found: Findings) -> dict[str, Any]:
+    return of_posterior(found.posterior) | {
         "ranking": ranking(found.comparison),
         "weight": percent(found.weight),
-        "notes": [*found.passed_over * bool(found.average), *posterior.notes],
+        "notes": [*found.passed_over * bool(found.average), *found.posterior.notes],
     }
 
 
@@ -186,23 +191,27 @@ def pictures_of(source: Average | Posterior, label: str, seed: int) -> list[Pict
     return pictures(drawings)
 
 
-def pictures(drawings: Drawings) -> list[Picture]:
+def pictures(drawings: Drawings, *, takes_figure: bool = False) -> list[Picture]:
+    """Each drawing is given the axes of a small plot, unless it takes a whole figure."""
     import matplotlib.style
 
     # The user's own style must not change the page, and a browser has the glyphs that we lack.
     style: Any = ["default", {"svg.hashsalt": "stanbath"}]
     with ignoring(UserWarning, message="Glyph .* missing"), matplotlib.style.context(style):
-        return list(_drawn(drawings))
+        return list(_drawn(drawings, takes_figure))
 
 
-def _drawn(drawings: Drawings) -> Iterator[Picture]:
+def _drawn(drawings: Drawings, takes_figure: bool) -> Iterator[Picture]:
     from matplotlib.figure import Figure
 
     for title, (caption, draw) in drawings.items():
-        figure = Figure(figsize=(5.2, 3.8))
+        figure = Figure(figsize=(5.2, 3.8), layout="tight" if takes_figure else None)
         figure.subplots_adjust(0.19, 0.13, 0.97, 0.97)
         try:
-            draw(figure.add_subplot()).set_title("", loc="left")
+            if takes_figure:
+                draw(figure)
+            else:
+                draw(figure.add_subplot()).set_title("", loc="left")
         except DataError:  # these data have no point to put on this plot
             continue
         if title == "Coefficients":  # whose labels are the user's own names

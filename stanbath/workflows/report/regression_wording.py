@@ -84,14 +84,19 @@ def verdict(found: RegressionFindings) -> Verdict:
 def _table(found: RegressionFindings) -> list[list[str]]:
     table, ages = [["", "estimate", "95% interval", ""]], Ages.of(found.design.data)
     for label, row in found.answers.iterrows():
-        estimate, interval = ages.with_interval(row)
-        if row["lower"] == np.inf:
-            interval = "too few units can fail"
-        elif row["upper"] > _WIDEST_INTERVAL * row["estimate"] or row["upper"] == np.inf:
-            interval = f"above {ages.number(row['lower'])}"
-            estimate = estimate if row["estimate"] < _WIDEST_INTERVAL * row["lower"] else "unknown"
-        table.append([str(label), estimate, interval, "extrapolated" * row["extrapolates"]])
+        table.append([str(label), *life_in_words(row, ages), "extrapolated" * row["extrapolates"]])
     return table
+
+
+def life_in_words(row: pd.Series, ages: Ages) -> tuple[str, str]:
+    """Its estimate and interval, without digits that would mean nothing."""
+    estimate, interval = ages.with_interval(row)
+    if row["lower"] == np.inf:
+        interval = "too few units can fail"
+    elif row["upper"] > _WIDEST_INTERVAL * row["estimate"] or row["upper"] == np.inf:
+        interval = f"above {ages.number(row['lower'])}"
+        estimate = estimate if row["estimate"] < _WIDEST_INTERVAL * row["lower"] else "unknown"
+    return estimate, interval
 
 
 def _model(found: RegressionFindings) -> tuple[str, str]:
