@@ -10,7 +10,7 @@ from stanbath.specification.problem import Problem
 
 # The sd of the log-likelihood's error among the draws, which bounds a mean's error in its own sds.
 _MOST_ERROR = 0.08
-DRAWS_CHECKED = 24
+_TYPICAL_DRAWS, _OUTLYING_DRAWS = 24, 12
 _FEWEST_NODES, _MOST_NODES = 3, 60  # for each cell and kind of term
 _EVERY_ROW = np.iinfo(np.int32).max
 
@@ -45,15 +45,30 @@ class GroupNodes:
 
     def refine(self, log_params: Floats, margin: float) -> bool:
         """Add nodes until the error at these draws is small. It says whether it added any."""
-        before, draws = self.rows, self._draws(log_params)
+        chosen, weights = _draws_to_check(log_params.reshape(-1, log_params.shape[-1]))
+        before, draws = self.rows, self._draws(chosen)
         exact = log_likelihood_by_cell(self._problem.rows, draws)
         while self.rows.has_cell_nodes:
             errors = np.nan_to_num(log_likelihood_by_cell(self.rows, draws) - exact, nan=1e3)
             errors = np.clip(errors, -1e3, 1e3)
-            self.error, by_cell = float(errors.sum(axis=1).std()), errors.std(axis=0)
+            errors -= weights @ errors
+            self.error = float(np.sqrt(weights @ errors.sum(axis=1) ** 2))
+            by_cell = np.sqrt(weights @ errors**2)
             if self.error < _MOST_ERROR / margin:
                 return self.rows is not before
             is_rough = by_cell >= min(by_cell.max(), _MOST_ERROR / margin / len(by_cell) ** 0.5)
             self._use(self._sizes + is_rough * np.maximum(self._sizes // 4, 1))
         self.error = 0.0
         return self.rows is not before
+
+
+def _draws_to_check(log_params: Floats) -> tuple[Floats, Floats]:
+    """Some that are evenly spaced, and the farthest, with the share of all that each stands for."""
+    size, spreads = len(log_params), np.maximum(log_params.std(axis=0), 1e-300)
+    distances = np.abs((log_params - log_params.mean(axis=0)) / spreads).max(axis=1)
+    farthest = np.argsort(distances)[-min(_OUTLYING_DRAWS, size // 2) :]
+    typical = np.setdiff1d(np.arange(size), farthest)[:: -(-size // _TYPICAL_DRAWS)]
+    weights = np.append(
+        np.ones(len(farthest)), np.full(len(typical), (size - len(farthest)) / max(len(typical), 1))
+    )
+    return log_params[np.append(farthest, typical)], weights / weights.sum()

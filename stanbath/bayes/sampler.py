@@ -10,7 +10,7 @@ from stanbath.arrays import Floats
 from stanbath.bayes.centring import Centring
 from stanbath.bayes.diagnostics import Diagnostics, check_chains, lost_to_rounding
 from stanbath.bayes.draws import Draws
-from stanbath.bayes.group_nodes import DRAWS_CHECKED, GroupNodes
+from stanbath.bayes.group_nodes import GroupNodes
 from stanbath.bayes.modes import Mode, PosteriorModes, describe_mode
 from stanbath.bayes.warmup import run_chains
 from stanbath.engines.choice import choose_engine
@@ -136,11 +136,9 @@ class Sampler:
     def _refine_nodes(self, chains: Chains, margin: float) -> bool:
         if not self.nodes.rows.has_cell_nodes:
             return False
-        step = -(-chains.draws.shape[1] * len(chains.draws) // DRAWS_CHECKED)
-        some = Chains(chains.columns, chains.draws[:, ::-step], {})
-        w = self.readable.w_at(self.readable.positions_in(some, with_effects=False))
+        w = self.readable.w_at(self.readable.positions_in(chains, with_effects=False))
         log_params = self.readable.coordinates.to_distributions(w).log_params
-        return self.nodes.refine(np.dstack([log_params, *self.readable.effects_in(some)]), margin)
+        return self.nodes.refine(np.dstack([log_params, *self.readable.effects_in(chains)]), margin)
 
     def _forget_data(self) -> None:
         for name in ("own_data", "data", "density", "_own_density"):

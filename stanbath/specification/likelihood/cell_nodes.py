@@ -9,12 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from stanbath.arrays import Floats, Ints
-from stanbath.data.terms import KINDS, Terms
+from stanbath.data.terms import EXACT, KINDS, RIGHT, Terms
 from stanbath.specification.likelihood.observations import Observations, WeightedTerms
 from stanbath.specification.likelihood.regression_array import RegressionArray
 
 # The rule is exact for polynomials in t to this power, which follow both log t and a steep t^k.
 _POWER = 0.2
+# These get a node at their last time (Radau's rule). Otherwise a steep wear-out could hide beyond
+# the last node, in a mode that the rows themselves rule out.
+_KEEP_THEIR_END = EXACT.name, RIGHT.name
 
 
 def on_cell_nodes(rows: Observations, cell_of_row: Ints, sizes: Ints) -> Observations:
@@ -23,15 +26,17 @@ def on_cell_nodes(rows: Observations, cell_of_row: Ints, sizes: Ints) -> Observa
     Terms with two times are left as they are.
     """
     terms = {
-        name: _on_nodes(own, cell_of_row, sizes) if len(own.log_times) == 1 else own
+        name: _on_nodes(own, cell_of_row, sizes, name in _KEEP_THEIR_END)
         for name, own in rows.terms.items()
-        if len(own.weights)
+        if len(own.weights) and len(own.log_times) == 1
     }
     found = replace(rows, terms={**rows.terms, **terms}, has_cell_nodes=True)
     return found if found.size < 0.8 * rows.size else rows
 
 
-def _on_nodes(terms: WeightedTerms, cell_of_row: Ints, sizes: Ints) -> WeightedTerms:
+def _on_nodes(
+    terms: WeightedTerms, cell_of_row: Ints, sizes: Ints, keeps_end: bool
+) -> WeightedTerms:
     assert terms.rows is not None
     keys = np.column_stack([cell_of_row[terms.rows], *terms.others, terms.log_times[0]])
     keys, firsts, which = np.unique(keys, axis=0, return_index=True, return_inverse=True)
@@ -43,13 +48,15 @@ def _on_nodes(terms: WeightedTerms, cell_of_row: Ints, sizes: Ints) -> WeightedT
     for nodes in np.unique(size[is_long]).tolist():
         own = is_long & (size == nodes)
         starts = np.unique(line[own], return_index=True)[1]
-        found, masses = _gauss_rules(log_t[own], weights[own], starts, nodes)
+        found, masses = _gauss_rules(log_t[own], weights[own], starts, nodes, keeps_end)
         pieces.append((found.ravel(), masses.ravel(), firsts[own][starts].repeat(nodes)))
     log_t, masses, firsts = map(np.concatenate, zip(*pieces, strict=True))
     return WeightedTerms([log_t], masses, [x[firsts] for x in terms.others], terms.rows[firsts])
 
 
-def _gauss_rules(log_t: Floats, weights: Floats, starts: Ints, size: int) -> tuple[Floats, Floats]:
+def _gauss_rules(
+    log_t: Floats, weights: Floats, starts: Ints, size: int, keeps_end: bool
+) -> tuple[Floats, Floats]:
     """For runs of rising times from these `starts`, by the Lanczos recurrence of all at once."""
     lengths = np.diff(starts, append=len(log_t))
     first, last = log_t[starts], log_t[starts + lengths - 1]
@@ -57,14 +64,16 @@ def _gauss_rules(log_t: Floats, weights: Floats, starts: Ints, size: int) -> tup
     x = np.expm1(_POWER * (log_t - last.repeat(lengths))) / lowest.repeat(lengths)
     totals, jacobi = np.add.reduceat(weights, starts), np.zeros((len(starts), size, size))
     before, current = np.zeros(len(x)), np.sqrt(weights / totals.repeat(lengths))
-    norm = np.zeros(len(starts))
+    norm, pivot = np.zeros(len(starts)), np.ones(len(starts))
     for i in range(size):
         following = x * current - norm.repeat(lengths) * before
         jacobi[:, i, i - 1] = norm
         jacobi[:, i, i] = np.add.reduceat(following * current, starts)
+        pivot = jacobi[:, i, i] - norm**2 / np.maximum(pivot, 1e-300)
         following -= jacobi[:, i, i].repeat(lengths) * current
         norm = np.sqrt(np.add.reduceat(following**2, starts))
         before, current = current, following / np.maximum(norm, 1e-300).repeat(lengths)
+    jacobi[:, -1, -1] -= keeps_end * pivot  # which makes it singular, and x = 0 a node
     places, vectors = np.linalg.eigh(jacobi)
     found = last[:, None] + np.log1p(np.clip(places, 0, 1) * lowest[:, None]) / _POWER
     return np.maximum(found, first[:, None]), totals[:, None] * vectors[:, 0] ** 2

@@ -100,7 +100,7 @@ class Ages:
 
 @dataclass(frozen=True, eq=False)
 class AgeBands:
-    """They cover the ages watched. A rate is for a `year`, or if that is inf, for its whole band."""
+    """They cover the ages watched. A rate is for a `year`, or if that is inf, for its band."""
 
     starts: Floats
     ends: Floats
@@ -134,7 +134,7 @@ class AgeBands:
         first, last = float(data.entry.min()), data.time_range[1]
         # A sliver of a band, at either end, would rest on too little.
         numbers = np.arange(np.floor(first / width + 0.25), np.ceil(last / width - 0.25))
-        starts, ends = numbers * width, (numbers + 1) * width
+        starts, ends = (np.asarray(k * width, dtype=float) for k in (numbers, numbers + 1))
         if year < np.inf:
             starts, ends = np.maximum(starts, first), np.minimum(ends, last)
         labels = [f"{size * k:,.9g} to {size * (k + 1):,.9g} {word}".strip() for k in numbers]

@@ -88,7 +88,7 @@ def compare_groups(selection: Selection, by: str, at: Mapping[str, Any] | None) 
 
 def _seen(design: Design, factor: str) -> pd.DataFrame:
     data = design.data
-    rows = {"units": data.count, "failures": data.count * ~data.is_right}
+    rows: dict[str, Any] = {"units": data.count, "failures": data.count * ~data.is_right}
     rows |= {"first": data.entry, "last": last_seen_of(data)}
     groups = pd.DataFrame(rows).groupby(design.of_data(data).groups[factor])
     return groups.agg({"units": "sum", "failures": "sum", "first": "min", "last": "max"})

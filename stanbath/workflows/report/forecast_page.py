@@ -20,8 +20,9 @@ _SHARE_TESTED = 0.1  # of the units in the forecast; a pass on fewer says little
 def with_outlook(verdict: Verdict, outlook: Outlook, data: LifeData) -> Verdict:
     ages, row = Ages.of(data), outlook.table.iloc[-1]
     text = (
-        f"Of {row['survivors']:,} units in service, {expected_count(row['estimate'])} are expected to fail within "
-        f"{_length(ages, outlook.table.index[-1])} (90% interval {_interval(row)})."
+        f"Of {row['survivors']:,} units in service, {expected_count(row['estimate'])} are expected "
+        f"to fail within {_length(ages, outlook.table.index[-1])} "
+        f"(90% interval {_interval(row)})."
     )
     text = text if row["survivors"] else "No unit is in service, so none can fail."
     facts = [("Forecast", f"{text} {outlook.note}".strip())]
