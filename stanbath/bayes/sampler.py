@@ -145,11 +145,14 @@ class Sampler:
             vars(self).pop(name, None)
 
     def attempt(self, settings: SamplerSettings, thin: int) -> Attempt:
-        while self._refine_nodes(whole := self.run(settings), _MARGIN_AT_THE_END):
+        while True:
+            chains = (whole := self.run(settings)).thinned(thin)
+            if self.readable.effects and settings.draws >= settings.warmup:
+                self._earlier = chains
+            if not self._refine_nodes(chains, _MARGIN_AT_THE_END):
+                break
             self._forget_data()
-        model, coordinates, chains = self.model, self.readable.coordinates, whole.thinned(thin)
-        if self.readable.effects and settings.draws >= settings.warmup:
-            self._earlier = chains
+        model, coordinates = self.model, self.readable.coordinates
         w = self.readable.w_at(self.readable.positions_in(chains, with_effects=False))
         log_params = coordinates.to_distributions(w).log_params
         if notes := describe_labelling(model, True, "every draw"):

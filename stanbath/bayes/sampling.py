@@ -2,7 +2,9 @@
 
 from contextlib import nullcontext
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from stanbath import limits
 from stanbath.arguments import checked_count, checked_draws, checked_seed
@@ -14,7 +16,7 @@ from stanbath.bayes.group_modes import modes_for_sampling
 from stanbath.bayes.sampler import Sampler
 from stanbath.cores import available_cores
 from stanbath.defaults import CHAINS, DRAWS, MAX_TREEDEPTH, WARMUP
-from stanbath.engines.protocol import Engine, SamplerSettings
+from stanbath.engines.protocol import SHORTEST_METRIC_WARMUP, Engine, SamplerSettings
 from stanbath.optimize.prepared import PreparedData
 from stanbath.progress import in_front, shows_progress
 from stanbath.specification.statement import Specification, layout_in, regression_of
@@ -23,11 +25,26 @@ from stanbath.stancode.statement import Statement
 _ADAPT_DELTAS = (0.93, 0.99, 0.999)
 _FOR_VARYING_GROUPS = 0.97
 _LENGTHS = (1, 3, 9)
+# A multilevel rerun sets its step size, which Stan's adaptation hardly shrinks for a target above
+# 0.99. These are the factors after slow mixing alone, and after a divergence.
+_SHORTER_STEPS = 0.7, 0.5
 MAX_RUNS = 4
 # Reruns stop short of this many gradients times rows, which take a few minutes. It is a count, and
 # not a time, so that a seed gives the same draws on a slow machine.
 _MAX_WORK = 1e9
 _MORE_FOR_GROUPS = 6  # since no quicker method can stand in for NUTS on a multilevel model
+
+
+class _Stage(NamedTuple):
+    """The chains are `thin` times as long. A `step` size takes the place of the target `delta`."""
+
+    delta: float
+    thin: int = 1
+    step: float | None = None
+
+    def __str__(self) -> str:
+        steps = f"a step size of {self.step:g}" if self.step else f"adapt_delta {self.delta}"
+        return steps + f" with chains {self.thin} times as long, thinned" * (self.thin > 1)
 
 
 def sample(
@@ -62,36 +79,36 @@ def sample(
     posterior = modes_for_sampling(model, prepared)
     given = model, posterior, engine, chains, settings["seed"]
     sampler = Sampler(*given) if edited is None else EditedSampler(edited, *given)
-    delta, thin = adapt_delta or _first_target(sampler.readable.code.statement), 1
+    stage = _Stage(adapt_delta or _first_target(sampler.readable.code.statement))
     history: list[str] = []
     left_undone: list[str] = []
     work, regression = 0.0, regression_of(model)
-    most_work = most_work or _MAX_WORK * (
-        _MORE_FOR_GROUPS if regression and regression.is_only_sampled else 1
-    )
+    is_multilevel = bool(regression and regression.is_only_sampled)
+    most_work = most_work or _MAX_WORK * (_MORE_FOR_GROUPS if is_multilevel else 1)
+    sets_steps = is_multilevel and edited is None and warmup >= SHORTEST_METRIC_WARMUP
     while True:
-        shown = shows_progress(progress)
-        stage = SamplerSettings(
-            settings["seed"], warmup, draws * thin, delta, max_treedepth, min(chains, cores), shown
-        )
+        shown, (delta, thin, step) = shows_progress(progress), stage
+        own = settings["seed"], warmup, draws * thin, delta, max_treedepth, min(chains, cores)
         with in_front() if shown else nullcontext():
-            run = sampler.attempt(stage, thin)
-        remedy = _remedy(run.diagnostics, delta, thin, chains * draws)
+            run = sampler.attempt(SamplerSettings(*own, shown, step_size=step), thin)
+        step = float(np.median(run.statistics["stepsize__"])) if sets_steps else None
+        remedy = _remedy(run.diagnostics, stage._replace(step=step), chains * draws)
         is_last = adapt_delta is not None or len(history) == most_runs - 1
-        if is_last or remedy == (delta, thin) or lost_to_rounding(layout_in(model), run.log_params):
+        if is_last or remedy is None or lost_to_rounding(layout_in(model), run.log_params):
             break
         per_iteration = chains * run.statistics["n_leapfrog__"].mean() * sampler.terms
         work += per_iteration * (warmup + draws * thin)
-        if work + per_iteration * (warmup + draws * remedy[1]) > most_work:
+        slowing = step / remedy.step if step and remedy.step else 1
+        if work + slowing * per_iteration * (warmup + draws * remedy.thin) > most_work:
             left_undone.append(
                 "A further run would be slow, so it is left to you: "
-                f"adapt_delta={remedy[0]}, draws={draws * remedy[1]}."
+                f"adapt_delta={remedy.delta}, draws={draws * remedy.thin}."
             )
             break
-        history.append(f"At {_describe_stage(delta, thin)}, {run.diagnostics.problems[0]}.")
-        delta, thin = remedy
+        history.append(f"At {stage}, {run.diagnostics.problems[0]}.")
+        stage = remedy
     if history:
-        history.append(f"These draws are from a rerun at {_describe_stage(delta, thin)}.")
+        history.append(f"These draws are from a rerun at {stage}.")
     if history or left_undone:
         run.notes.append(" ".join(history + left_undone))
     drawn = run.log_params, run.diagnostics, run.notes, run.statistics
@@ -107,16 +124,15 @@ def _first_target(statement: Statement) -> float:
     return _FOR_VARYING_GROUPS if varies else _ADAPT_DELTAS[0]
 
 
-def _remedy(diagnostics: Diagnostics, delta: float, thin: int, size: int) -> tuple[float, int]:
+def _remedy(diagnostics: Diagnostics, stage: _Stage, size: int) -> _Stage | None:
     """Smaller steps against divergences, and longer chains against slow mixing."""
+    delta, thin, step = stage
     if diagnostics.divergences:
         delta = next((higher for higher in _ADAPT_DELTAS if higher > delta), delta)
     mixes_slowly = len(diagnostics.problems) > bool(diagnostics.divergences)
     # No thinning can give enough effective draws to a run that was asked to be short.
     if mixes_slowly and 2 * MIN_ESS < size <= limits.DRAWS // _LENGTHS[-1]:
         thin = next((longer for longer in _LENGTHS if longer > thin), thin)
-    return delta, thin
-
-
-def _describe_stage(delta: float, thin: int) -> str:
-    return f"adapt_delta {delta}" + f" with chains {thin} times as long, thinned" * (thin > 1)
+    if step and (diagnostics.divergences or thin > stage.thin):
+        step = float(f"{step * _SHORTER_STEPS[bool(diagnostics.divergences)]:.2g}")
+    return None if (delta, thin, step) == stage else _Stage(delta, thin, step)

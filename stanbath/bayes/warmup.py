@@ -71,7 +71,9 @@ def run_chains(
     for number, share in enumerate(_WINDOWS if earlier is None else [0], 1):
         draws = round(share * (settings.warmup - (len(_WINDOWS) + 1) * brief.warmup))
         seed, thin = (settings.seed + 104_729 * number) % (2**31 - 1), -(-draws // _MOST_KEPT)
-        window = earlier or run(starts, replace(brief, draws=draws, seed=seed, thin=thin))
+        window = earlier or run(
+            starts, replace(brief, draws=draws, seed=seed, thin=thin, step_size=None)
+        )
         drawn = target.adapt_to(window)
         starts = drawn[:, -1]
         with one_blas_thread():

@@ -169,10 +169,10 @@ class CmdStanDensity:
     def sample(
         self, starts: Sequence[Values], settings: SamplerSettings, metrics: Sequence[Floats]
     ) -> Chains:
-        options: dict[str, Any] = {"adapt_engaged": False}
-        if settings.warmup:
+        options: dict[str, Any] = {"adapt_engaged": False, "step_size": settings.step_size}
+        if adapts := settings.warmup and settings.step_size is None:
             options = {"adapt_delta": settings.adapt_delta}
-        if not settings.adapts_metric:
+        if adapts and not settings.adapts_metric:
             options |= {"adapt_init_phase": 0, "adapt_metric_window": 0}
             options["adapt_step_size"] = settings.warmup
         if starts:

@@ -119,6 +119,8 @@ class _LoadedDensity:
                     max_depth=settings.max_treedepth,
                     metric=settings.metric,
                     inv_metric=list(metrics) or None,
+                    step_size=settings.step_size,
+                    adapt_engaged=settings.step_size is None,
                     thin=settings.thin,
                     parallel_chains=settings.cores,
                     refresh=100 if settings.progress else 0,

@@ -44,7 +44,10 @@ class SampledProgram:
 
 @dataclass(frozen=True)
 class SamplerSettings:
-    """Without `adapts_metric`, the warm-up must be shorter than SHORTEST_METRIC_WARMUP."""
+    """Without `adapts_metric`, the warm-up must be shorter than SHORTEST_METRIC_WARMUP.
+
+    With a `step_size`, nothing adapts.
+    """
 
     seed: int
     warmup: int
@@ -56,6 +59,7 @@ class SamplerSettings:
     thin: int = 1
     adapts_metric: bool = True
     metric: str = "dense_e"
+    step_size: float | None = None
 
 
 @dataclass(frozen=True)

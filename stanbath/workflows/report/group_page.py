@@ -40,11 +40,11 @@ def _ranking(found: GroupFindings) -> list[list[str]]:
             [
                 f"{row['rank']:,}",
                 str(group),
-                life + _FAR * row["extrapolates"],
+                life + _FAR * bool(row["extrapolates"]),
                 interval,
                 ranks,
                 percent(row["probability_first"]),
-                f"{rounded(early['estimate'], 2)}%{_FAR * early['extrapolates']}",
+                f"{rounded(early['estimate'], 2)}%{_FAR * bool(early['extrapolates'])}",
                 f"{row['failures']:,}",
                 f"{row['units']:,}",
             ]
@@ -71,7 +71,7 @@ def _forecasts(found: GroupFindings, answers: pd.DataFrame) -> list[list[str]]:
             f"{row['in_service']:,.0f}",
             expected_count(row["forecast"]),
             f"{row['forecast_lower']:,.0f} to {row['forecast_upper']:,.0f}",
-            "extrapolated" * row["forecast_extrapolates"],
+            "extrapolated" * bool(row["forecast_extrapolates"]),
         ]
         for group, row in running.head(len(found.listed)).iterrows()
     ]

@@ -22,7 +22,7 @@ def verdict(found: GroupFindings) -> Verdict:
     ages = Ages.of(data)
     shown = table if len(table) <= _LEADERS_SHOWN + 1 else table.iloc[[*range(_LEADERS_SHOWN), -1]]
     tiles = [["B10 life", "estimate", "95% interval", ""]] + [
-        [f"{row['rank']}. {group}", *life_in_words(row, ages), "extrapolated" * row["extrapolates"]]
+        [f"{row['rank']}. {group}", *life_in_words(row, ages), "extrapolated" * bool(row["extrapolates"])]
         for group, row in shown.iterrows()
     ]
     facts = [data_fact(data), *_setting(found), _early(found), _model(found), _choice(found)]
