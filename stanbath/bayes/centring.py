@@ -23,6 +23,8 @@ from stanbath.stancode.groups import StatedEffect
 
 _LEAST_INFORMATION = 0.05  # beside the prior's, so that an estimate stays finite
 _RATIOS = _LEAST_INFORMATION * 1.6 ** np.arange(42)  # of the data's information to the prior's
+# Data that only rule out short lives have a cliff in log H, which one step must not leap.
+_LEAST_ON_LOG_CUMHAZ = 0.25
 _DRAWS_FITTED = 300
 _STEADYING = 0.01  # the precision of a prior on a reach, which is a difference of log H
 _OF_A_PARAMETER = 0.3  # the information that a failure is first taken to have on one
@@ -175,7 +177,8 @@ def _fitted_with_shapes(drawn: _Drawn) -> Floats:
     over_shape = 1 / shapes - np.mean(1 / shapes, axis=0)
     best, least = np.zeros((3, offset.shape[1])), np.full(offset.shape[1], np.inf)
     for ratio in _RATIOS:
-        from_data = ratio * typical * shapes**2
+        information = np.maximum(ratio * typical, _LEAST_ON_LOG_CUMHAZ)
+        from_data = information * shapes**2
         precision = prior_sd**-2 + from_data
         # The mean offset is this share of the way from the prior's mean to the data's estimate.
         share = from_data / precision
@@ -185,7 +188,7 @@ def _fitted_with_shapes(drawn: _Drawn) -> Floats:
         reach = np.sum(weight * x * y, axis=0) / (np.sum(weight * x**2, axis=0) + _STEADYING)
         misfit = np.sum(weight * (y - reach * x) ** 2 - np.log(precision), axis=0)
         estimate = y_mean - reach * (x_mean + np.mean(1 / shapes, axis=0))
-        best = np.where(misfit < least, [ratio * typical, estimate, reach], best)
+        best = np.where(misfit < least, [information, estimate, reach], best)
         least = np.fmin(misfit, least)
     return best
 

@@ -135,4 +135,9 @@ def _remedy(diagnostics: Diagnostics, stage: _Stage, size: int) -> _Stage | None
         thin = next((longer for longer in _LENGTHS if longer > thin), thin)
     if step and (diagnostics.divergences or thin > stage.thin):
         step = float(f"{step * _SHORTER_STEPS[bool(diagnostics.divergences)]:.2g}")
+        if (
+            not mixes_slowly
+            and diagnostics.table.drop(columns="r_hat").min(axis=None) > 3 * MIN_ESS
+        ):
+            thin = max(thin // 3, 1)  # these chains had draws to spare
     return None if (delta, thin, step) == stage else _Stage(delta, thin, step)

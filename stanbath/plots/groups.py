@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from stanbath.arguments import checked_count, tails
 from stanbath.arrays import Floats, Mask
-from stanbath.data.lifedata import some_units
+from stanbath.data.lifedata import LifeData, some_units
 from stanbath.defaults import LEVEL
 from stanbath.errors import quietly
 from stanbath.families.quantities import Of
@@ -20,6 +20,7 @@ from stanbath.plots.observed import Observed
 from stanbath.plots.subject import Subject
 from stanbath.reliability import ranking
 from stanbath.reliability.credible import SampleInference
+from stanbath.reliability.extrapolation import oldest_of_many
 from stanbath.reliability.group_check import group_checks
 from stanbath.reliability.inference import Inference
 from stanbath.reliability.unpooled import unpooled_draws
@@ -27,7 +28,7 @@ from stanbath.reliability.views import regression_columns
 
 MOST_SHOWN = 60
 PANEL_SIZE, ROW_HEIGHT = (2.5, 1.9), 0.26
-_COLUMNS, _TIMES = 4, 50
+_COLUMNS, _TIMES, _LEAST_AT_RISK = 4, 50, 50
 
 
 def forest(
@@ -124,11 +125,25 @@ def curves(
     return grid
 
 
+def _well_watched(data: LifeData, observed: Observed) -> float:
+    """The age by which enough units had entered. One failure among fewer would lift every step."""
+    share = min(_LEAST_AT_RISK / data.n, 0.2)
+    entered = np.quantile(data.entry, share, weights=data.count, method="inverted_cdf")
+    return max(float(entered), observed.start)
+
+
 def _panel(ax: Axes, result: Inference, rows: Mask, level: float, colour: str) -> None:
     with quietly():  # a small group's estimate may well reach 0 before others enter
-        observed = Observed(some_units(result.data, rows))
-    times = np.linspace(observed.start, observed.end, _TIMES)
-    shares, (steps, survival) = shares_failed(result, rows, observed, times), observed.path()
+        observed = Observed(own := some_units(result.data, rows))
+    steps, survival = observed.path()
+    start, end = _well_watched(own, observed), min(observed.end, oldest_of_many(own))
+    if not (start < end and (left := np.append(1, survival[steps <= start])[-1]) > 0):
+        start, end, left = observed.start, observed.end, 1.0
+    times, is_shown = np.linspace(start, end, _TIMES), (steps > start) & (steps <= end)
+    steps, survival = np.r_[start, steps[is_shown], end], np.append(1, survival[is_shown] / left)
+    survival = np.append(survival, survival[-1])
+    shares = shares_failed(result, rows, observed, times)
+    shares = (shares - shares[:, :1]) / np.maximum(1 - shares[:, :1], 1e-300)
     middle, lower, upper = np.quantile(shares, [0.5, *tails(level, "two-sided")], axis=0)
     if isinstance(result, SampleInference):
         ax.fill_between(times, lower, upper, color=colour, alpha=0.2, linewidth=0)

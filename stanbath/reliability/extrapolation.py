@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from stanbath.arrays import Floats, Mask, exp
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, last_seen_of
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import log_cumhaz_at
 from stanbath.reliability.hazard_shape import start_of_range
@@ -95,3 +95,10 @@ def mean_is_far(inference: Inference, reach: Reach, age: float = 0.0) -> bool:
 def flagged(table: pd.DataFrame, far: Any) -> pd.DataFrame:
     table["extrapolates"] = far
     return table
+
+
+def oldest_of_many(data: LifeData) -> float:
+    """The greatest age, unless a very few units lie far beyond the rest, as wrong records do."""
+    ages = last_seen_of(data)
+    most = np.quantile(ages, 0.99, weights=data.count, method="inverted_cdf")
+    return float(ages[ages <= 1.5 * most].max()) or data.time_range[1]

@@ -57,9 +57,14 @@ def group_checks(
         table = pd.DataFrame(rows, index=pd.Index(factor.groups, name=factor.name))
         table.insert(0, "units", np.bincount(of_row, data.count).astype(int))
         table.insert(3, "p_value", chdtrc(table.pop("bands"), table.pop("deviance")))
-        table["missed"] = table.pop("is_far_off") & (table["p_value"] < _FALSE_ALARMS / len(table))
+        table["missed"] = table.pop("is_far_off") & is_significant(table)
         tables.append(table)
     return tables
+
+
+def is_significant(table: pd.DataFrame) -> pd.Series:
+    """For each group, allowing for their number."""
+    return table["p_value"] < _FALSE_ALARMS / len(table)
 
 
 def _thinned(columns: Sequence[RegressionArray], rows: int) -> list[RegressionArray]:

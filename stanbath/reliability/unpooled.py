@@ -11,10 +11,10 @@ from stanbath.specification.formulas.groups import GroupingFactor
 from stanbath.specification.likelihood.regression_array import RegressionArray
 
 _DRAWS, _ITERATIONS = 400, 15
-_WIDENING = 10.0  # of the effects' prior, which then only keeps an estimate finite
-_STEP = 1e-3  # in sds of that prior before it is widened
-_LENGTHS = np.array([0, 1, 0.4, 0.1])
-_LONGEST_MOVE = 2.0
+# A vague prior keeps each estimate finite. Its sd is this on the link scale, or twice the fitted one.
+_VAGUE_SD = 3.0
+_STEP, _LONGEST_MOVE = 1e-4, 0.4  # in those sds
+_LENGTHS = np.array([0, 1, 0.4, 0.1, 0.02])
 
 
 def unpooled_draws(draws: RegressionArray, factor: GroupingFactor) -> RegressionArray:
@@ -27,7 +27,8 @@ def unpooled_draws(draws: RegressionArray, factor: GroupingFactor) -> Regression
     effects = [x[0] for x in group_effects(typical, "mean")]
     base = np.concatenate([typical.without_effects().log_params[0, 0], *effects])
     places = np.array([np.r_[typical.layout.places("effects")[k]] for k in own]).T
-    sds = np.exp(base[np.array(typical.layout.columns("sd"))[own]])
+    fitted = np.exp(base[np.array(typical.layout.columns("sd"))[own]])
+    sds = np.maximum(2 * fitted, [_VAGUE_SD / design.groups.effects[k].spread for k in own])
     data, group = design.data, design.of_data(design.data).groups[factor.name]
 
     def with_effects(z: Floats) -> RegressionArray:
@@ -39,7 +40,7 @@ def unpooled_draws(draws: RegressionArray, factor: GroupingFactor) -> Regression
         """By point and group, for standardised effects by point, group and effect."""
         rows = with_effects(z).given_effects(data, slice(None)) * data.count
         sums = np.array([np.bincount(group, one) for one in rows])
-        return np.nan_to_num(sums, nan=-1e300, neginf=-1e300) - np.sum(z**2, -1) / 2 / _WIDENING**2
+        return np.nan_to_num(sums, nan=-1e300, neginf=-1e300) - np.sum(z**2, -1) / 2
 
     z, groups = base[places] / sds, np.arange(len(places))
     for _ in range(_ITERATIONS):
@@ -70,5 +71,5 @@ def _slope_and_spread(values: Floats, size: int) -> tuple[Floats, Floats]:
     for both, (i, j) in zip(diagonals, combinations(range(size), 2), strict=True):
         precision[:, i, j] = precision[:, j, i] = up[i] + up[j] - both
     curvatures, axes = np.linalg.eigh(precision / _STEP**2)
-    sds = np.maximum(np.abs(curvatures), _WIDENING**-2) ** -0.5
+    sds = np.maximum(np.abs(curvatures), 1) ** -0.5
     return (up - down).T / (2 * _STEP), axes * sds[:, None]

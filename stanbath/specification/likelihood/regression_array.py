@@ -143,9 +143,12 @@ class RegressionArray(DistributionArray):
         self.check_applies()
         regression, targets = self.regression, self.regression.design.formulas.targets
         own = self.log_params[..., : regression.size]
-        for target in (target for target in targets if isinstance(target, tuple)):
-            unit = np.eye(regression.size)[index_of(regression.baseline, target[0])]
-            own = own + self._predictor(target, coded, shifts)[..., None] * unit
+        if varying := [target for target in targets if isinstance(target, tuple)]:
+            columns = list(np.moveaxis(own, -1, 0))
+            for target in varying:
+                j = index_of(regression.baseline, target[0])
+                columns[j] = columns[j] + self._predictor(target, coded, shifts)
+            own = np.moveaxis(np.array(np.broadcast_arrays(*columns)), 0, -1)
         distributions = DistributionArray(regression.baseline, own)
         if "ph" not in targets:
             return distributions

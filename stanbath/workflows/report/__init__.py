@@ -253,7 +253,9 @@ def _by_group(given: Data, request: _Request, by: str) -> _Draft:
     found = by_group.compare_groups(selection, by, at)
     answers = by_group.with_forecasts(found, wanted) if wanted else found.ranking
     made = Report(path, seed, answers, None, found.posterior, group_wording.verdict(found))
-    refit = partial(pooled_models.sampled, selection.chosen.model, seed=seed, is_brief=True)
+    model = models.get(selection.label) or fallback
+    assert model is not None
+    refit = partial(pooled_models.sampled, model, seed=seed, options=pooled_models.FOR_A_BACKTEST)
     return _Draft(made, data, "by_group", group_page.details(found, answers), wanted, refit)
 
 

@@ -21,6 +21,7 @@ from stanbath.workflows.report.phrases import rounded, with_interval
 _ENDS = ["estimate", "lower", "upper"]
 _BAND_MONTHS = (1, 2, 3, 6, 12, 24, 60, 120, 240, 600)
 _MOST_BANDS = 6
+_SLIVER = 0.25  # a rate for less of a band, at either end, would rest on too little
 _SHORTEST_RECORD = 0.25  # in years; the annual rate of a shorter test would mean nothing
 
 
@@ -50,6 +51,12 @@ class Ages:
         if self.are_long(age):
             return f"{rounded(age / self.year, digits)} years"
         return f"{rounded(age, digits)} {self.unit * bool(np.isfinite(age))}".strip()
+
+    def round_text(self, age: float) -> str:
+        """For an age that is a round number of years, or of the data's unit."""
+        if not self.are_long(age):
+            return f"{age:,.9g} {self.unit}".strip()
+        return f"{age / self.year:g} year{'s' * (age > self.year)}"
 
     def in_both_units(self, age: float) -> str:
         text = self.text(age)
@@ -108,9 +115,9 @@ class AgeBands:
     year: float
 
     @classmethod
-    def annual(cls, data: LifeData) -> "AgeBands | None":
-        """Of whole months or years, where an annual rate would mean something."""
-        year, first, last = Ages.of(data).year, float(data.entry.min()), data.time_range[1]
+    def annual(cls, data: LifeData, last: float) -> "AgeBands | None":
+        """Of whole months or years up to `last`, where an annual rate would mean something."""
+        year, first = Ages.of(data).year, float(data.entry.min())
         if not last - first >= _SHORTEST_RECORD * year or np.isfinite(data.cutoff).all():
             return None
         spans = (last - first) / year * 12 / np.array(_BAND_MONTHS)
@@ -118,27 +125,32 @@ class AgeBands:
             return None
         months = _BAND_MONTHS[is_few.argmax()]
         size, word = (months // 12, "years") if months >= 12 else (months, "months")
-        return cls._of_width(data, months * year / 12, size, word, year)
+        return cls._of_width(first, last, months * year / 12, size, word, year)
 
     @classmethod
-    def even(cls, data: LifeData) -> "AgeBands":
-        least = (data.time_range[1] - data.entry.min()) / _MOST_BANDS
+    def even(cls, data: LifeData, last: float) -> "AgeBands":
+        least = (last - (first := float(data.entry.min()))) / _MOST_BANDS
         widths = 10 ** np.floor(np.log10(least)) * np.array([1, 2, 5, 10])
         width = float(widths[widths >= least][0])
-        return cls._of_width(data, width, width, data.unit or "", np.inf)
+        return cls._of_width(first, last, width, width, data.unit or "", np.inf)
 
     @classmethod
     def _of_width(
-        cls, data: LifeData, width: float, size: float, word: str, year: float
+        cls, first: float, last: float, width: float, size: float, word: str, year: float
     ) -> "AgeBands":
-        first, last = float(data.entry.min()), data.time_range[1]
-        # A sliver of a band, at either end, would rest on too little.
-        numbers = np.arange(np.floor(first / width + 0.25), np.ceil(last / width - 0.25))
+        numbers = np.arange(np.floor(first / width + _SLIVER), np.ceil(last / width - _SLIVER))
         starts, ends = (np.asarray(k * width, dtype=float) for k in (numbers, numbers + 1))
         if year < np.inf:
             starts, ends = np.maximum(starts, first), np.minimum(ends, last)
         labels = [f"{size * k:,.9g} to {size * (k + 1):,.9g} {word}".strip() for k in numbers]
         return cls(starts, ends, labels, year)
+
+    def within(self, first: float, last: float) -> "AgeBands":
+        """Those that these ages cover well. An annual rate is for just the covered part."""
+        starts, ends = np.maximum(self.starts, first), np.minimum(self.ends, last)
+        kept = np.flatnonzero(ends - starts > (self.ends - self.starts) * _SLIVER)
+        starts, ends = (starts, ends) if self.are_annual else (self.starts, self.ends)
+        return AgeBands(starts[kept], ends[kept], [self.labels[i] for i in kept], self.year)
 
     @property
     def are_annual(self) -> bool:
@@ -159,7 +171,7 @@ class AgeBands:
 
 def annual_rates(inference: Inference) -> pd.DataFrame | None:
     """For each band of the ages watched, the per cent that would fail in a year at its rate."""
-    bands = AgeBands.annual(inference.data)
+    bands = AgeBands.annual(inference.data, inference.data.time_range[1])
     return None if bands is None else inference.interval(bands.rates)
 
 

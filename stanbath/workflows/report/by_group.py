@@ -13,6 +13,7 @@ from stanbath.defaults import LEVEL
 from stanbath.errors import DataError, FitError
 from stanbath.model import Model
 from stanbath.reliability import ranking
+from stanbath.reliability.extrapolation import oldest_of_many
 from stanbath.reliability.views import regression_columns
 from stanbath.results.posterior import Posterior
 from stanbath.results.result import inference_of
@@ -32,7 +33,8 @@ class GroupFindings:
     per cent that fails by the age `horizon`, which many of them have reached.
 
     `rates` has a table by band of age for each group that is listed, with NaN where none of its
-    units was watched. `at` has the other covariates that these answers are for.
+    units was watched. `at` has the other covariates that these answers are for, and
+    `missed` the groups whose Kaplan-Meier curves the model misses.
     """
 
     by: str
@@ -43,10 +45,11 @@ class GroupFindings:
     early: pd.DataFrame
     bands: AgeBands
     rates: dict[str, pd.DataFrame]
+    missed: list[str]
 
     @property
     def posterior(self) -> Posterior:
-        return self.selection.chosen.posterior
+        return self.selection.posterior
 
     @property
     def listed(self) -> pd.DataFrame:
@@ -65,7 +68,7 @@ def check_question(
 
 
 def compare_groups(selection: Selection, by: str, at: Mapping[str, Any] | None) -> GroupFindings:
-    posterior = selection.chosen.posterior
+    posterior = selection.posterior
     regression = regression_of(posterior.model)
     assert regression is not None
     design, factor = regression.design, ranking.factor_named(regression.design, by)
@@ -75,15 +78,19 @@ def compare_groups(selection: Selection, by: str, at: Mapping[str, Any] | None) 
     early["extrapolates"] |= (seen["last"] < horizon) | (seen["first"] > horizon / 2)
     settings = dict(zip(factor.groups, ranking.group_settings(design, factor, at), strict=True))
     [draws] = regression_columns(inference_of(posterior).thinned(_DRAWS_FOR_RATES).columns())
-    bands, rates = AgeBands.annual(design.data) or AgeBands.even(design.data), {}
+    data, last, rates = design.data, oldest_of_many(design.data), {}
+    bands = AgeBands.annual(data, last) or AgeBands.even(data, last)
     for group in ranking.first_and_last(table, MOST_LISTED).index:
-        values = ranking.values_by_group([draws], [settings[group]], bands.rates)
-        first, last = seen.loc[group, ["first", "last"]]
-        is_watched = (bands.starts < last) & (bands.ends > first)
-        rates[group] = pd.DataFrame(ranking.intervals(np.where(is_watched, values, np.nan), LEVEL))
+        own, values = bands.within(*seen.loc[group, ["first", "last"]]), np.empty((1, 0))
+        if own.labels:
+            values = ranking.values_by_group([draws], [settings[group]], own.rates)
+        rates[group] = pd.DataFrame(ranking.intervals(values, LEVEL), own.labels).reindex(
+            bands.labels
+        )
     others = {k: v for k, v in settings[factor.groups[0]].values.items() if k not in factor.columns}
     table = table.join(seen[["units", "failures"]])
-    return GroupFindings(by, selection, others, table, horizon, early, bands, rates)
+    missed = [*posterior.check_groups(by).query("missed").index]
+    return GroupFindings(by, selection, others, table, horizon, early, bands, rates, missed)
 
 
 def _seen(design: Design, factor: str) -> pd.DataFrame:
@@ -108,7 +115,7 @@ def _horizon(data: LifeData, last_ages: pd.Series) -> float:
 
 def next_year(data: LifeData) -> Wanted | None:
     """The forecast that the page has unasked, where the ages are times and some units are left."""
-    if AgeBands.annual(data) and data.n - data.n_failures > retired_units(data):
+    if AgeBands.annual(data, data.time_range[1]) and data.n - data.n_failures > retired_units(data):
         with suppress(DataError):
             (wanted := Wanted(Ages.of(data).year)).check(data)
             return wanted

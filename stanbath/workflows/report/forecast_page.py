@@ -62,8 +62,8 @@ def with_outlook(verdict: Verdict, outlook: Outlook, data: LifeData) -> Verdict:
 
 def _length(ages: Ages, period: float) -> str:
     """In the unit in which the user gave it."""
-    if period == ages.year != 1:
-        return f"a year ({period:,.7g} {ages.unit})"
+    if ages.year > 12 and (months := round(12 * period / ages.year, 9)) in (3, 6, 9, 12):
+        return "1 year" if months == 12 else f"{months:g} months"  # as we give it, unasked
     unit = ages.unit.removesuffix("s") if period == 1 and ages.year < np.inf else ages.unit
     return f"{period:,.7g} {unit}".strip()
 

@@ -29,10 +29,10 @@ def details(found: GroupFindings, answers: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _ranking(found: GroupFindings) -> list[list[str]]:
+def _ranking(found: GroupFindings) -> list[list[Any]]:
     ages = Ages.of(found.posterior.data)
-    heads = ["rank", found.by, "B10 life", "95% interval", "ranks (95%)", "chance of best"]
-    rows = [[*heads, f"failed by {ages.text(found.horizon)}", "failures", "units"]]
+    heads = ["rank", found.by, "B10 life", "ranks", "chance of best"]
+    rows: list[list[Any]] = [[*heads, f"failed by {ages.round_text(found.horizon)}", "failures"]]
     for group, row in found.listed.iterrows():
         (life, interval), early = life_in_words(row, ages), found.early.loc[group]
         ranks = " to ".join(dict.fromkeys(f"{row[end]:,}" for end in ("rank_lower", "rank_upper")))
@@ -40,26 +40,24 @@ def _ranking(found: GroupFindings) -> list[list[str]]:
             [
                 f"{row['rank']:,}",
                 str(group),
-                life + _FAR * bool(row["extrapolates"]),
-                interval,
+                (life + _FAR * bool(row["extrapolates"]), interval),
                 ranks,
                 percent(row["probability_first"]),
-                f"{rounded(early['estimate'], 2)}%{_FAR * bool(early['extrapolates'])}",
-                f"{row['failures']:,}",
-                f"{row['units']:,}",
+                _per_cent(early, _FAR * bool(early["extrapolates"])),
+                (f"{row['failures']:,}", f"of {row['units']:,}"),
             ]
         )
     return rows
 
 
+def _per_cent(row: pd.Series, mark: str = "") -> tuple[str, str] | str:
+    """A cell with the estimate and its interval, or with nothing."""
+    estimate, lower, upper = (rounded(row[key], 2) for key in ("estimate", "lower", "upper"))
+    return "" if pd.isna(row["estimate"]) else (f"{estimate}%{mark}", f"{lower} to {upper}")
+
+
 def _rates(found: GroupFindings) -> list[list[Any]]:
-    """A cell has the estimate and its interval, or nothing."""
-
-    def cell(row: pd.Series) -> tuple[str, ...] | str:
-        estimate, lower, upper = (rounded(x, 2) for x in row)
-        return "" if row.isna().any() else (f"{estimate}%", f"{lower} to {upper}")
-
-    rows = [[k, *(cell(row) for _, row in own.iterrows())] for k, own in found.rates.items()]
+    rows = [[k, *(_per_cent(row) for _, row in own.iterrows())] for k, own in found.rates.items()]
     return [[found.by, *found.bands.labels], *rows]
 
 
@@ -78,11 +76,10 @@ def _forecasts(found: GroupFindings, answers: pd.DataFrame) -> list[list[str]]:
 
 
 def _models(found: GroupFindings) -> list[list[str]]:
-    rows = [["model", "elpd less the chosen one's", "standard error", "groups missed", "sampler"]]
+    rows = [["model", "elpd less the chosen one's", "standard error", "groups missed"]]
     for label, one in found.selection.tried.items():
-        figures = (f"{x:,.1f}" for x in one.lead_over(found.selection.chosen))
-        checks = "passed" if one.posterior.diagnostics.ok else "failed"
-        rows.append([label, *figures, str(len(one.missed)), checks])
+        figures = (f"{x:,.1f}" for x in one.lead_over(found.selection.tried[found.selection.label]))
+        rows.append([label, *figures, str(len(one.missed))])
     return rows
 
 
@@ -111,8 +108,8 @@ def _pictures(found: GroupFindings) -> list[page.Picture]:
         ),
         "Each group over its data": (
             "The share failed by each age: the model with its 95% band, over the Kaplan-Meier "
-            "steps. Both start from the age at which the group was first watched. Each plot has "
-            f"its own scales.{some}",
+            "steps. Both start from the age at which enough of the group's units were being "
+            f"watched. Each plot has its own scales.{some}",
             curves,
         ),
     }

@@ -4,6 +4,7 @@ import pandas as pd
 
 from stanbath.data.levels import level_name
 from stanbath.results.result import data_fact
+from stanbath.specification.formulas.formulas import role_of
 from stanbath.specification.statement import formulas_of
 from stanbath.workflows.report.ages import Ages, overall_annual_rate
 from stanbath.workflows.report.by_group import GroupFindings
@@ -15,6 +16,7 @@ from stanbath.workflows.report.wording import Verdict
 
 _CLEAR_WINNER = 0.8  # as its probability of being first
 _LEADERS_SHOWN, _FEW_GROUPS = 3, 5
+_WHAT_VARIES = {"aft": "time scale", "ph": "level of hazard"}
 
 
 def verdict(found: GroupFindings) -> Verdict:
@@ -22,7 +24,11 @@ def verdict(found: GroupFindings) -> Verdict:
     ages = Ages.of(data)
     shown = table if len(table) <= _LEADERS_SHOWN + 1 else table.iloc[[*range(_LEADERS_SHOWN), -1]]
     tiles = [["B10 life", "estimate", "95% interval", ""]] + [
-        [f"{row['rank']}. {group}", *life_in_words(row, ages), "extrapolated" * bool(row["extrapolates"])]
+        [
+            f"{row['rank']}. {group}",
+            *life_in_words(row, ages),
+            "extrapolated" * bool(row["extrapolates"]),
+        ]
         for group, row in shown.iterrows()
     ]
     facts = [data_fact(data), *_setting(found), _early(found), _model(found), _choice(found)]
@@ -72,7 +78,7 @@ def _early(found: GroupFindings) -> tuple[str, str]:
         f"From {rounded(first, 2)}% of {found.early.index[0]} to {rounded(last, 2)}% of "
         f"{found.early.index[-1]}. The chances of having the fewest are {_contenders(found.early)}."
     )
-    return f"Failed by {Ages.of(found.posterior.data).text(found.horizon)}", text
+    return f"Failed by {Ages.of(found.posterior.data).round_text(found.horizon)}", text
 
 
 def _model(found: GroupFindings) -> tuple[str, str]:
@@ -83,33 +89,41 @@ def _model(found: GroupFindings) -> tuple[str, str]:
             f"B10 and the shape of the wear-out, vary by {found.by}"
         )
     else:
-        text = f"{posterior.family.title}, with {formulas_of(posterior.model)}"
+        formulas = formulas_of(posterior.model)
+        assert formulas is not None
+        roles = [role_of(one.target) for one in formulas.group_terms if found.by in one.columns]
+        names = [_WHAT_VARIES.get(role, role) for role in dict.fromkeys(roles)]
+        text = (
+            f"{posterior.family.title}, whose {listed(names, len(names))} "
+            f"{'vary' if names[1:] else 'varies'} by {found.by} ({formulas})"
+        )
     return "Model", f"{text}. A group with few failures is drawn towards the others."
 
 
 def _choice(found: GroupFindings) -> tuple[str, str]:
     selection = found.selection
-    reasons = [_against(selection, label) for label in list(selection.tried)[1:]]
-    return "Why this model", " ".join([*reasons, *selection.failures]) or "It was the one named."
+    others = [k for k in selection.tried if k != selection.label and k not in selection.remarks]
+    reasons = [*(_against(selection, label) for label in others), *selection.remarks.values()]
+    return "Why this model", " ".join(reasons) or "It is the one that was named."
 
 
 def _against(selection: Selection, label: str) -> str:
     other = selection.tried[label]
-    lead, error = selection.chosen.lead_over(other)
+    lead, error = selection.tried[selection.label].lead_over(other)
     name = f"the model of {label}" if label == TWO_MODES else label
-    figures = f"its elpd differs by {lead:+,.1f}, with a standard error of {error:,.1f}"
-    misses = f", which misses the data of {listed(other.missed)}" * bool(other.missed)
+    figures = f"elpd {lead:+,.1f}, standard error {error:,.1f}"
+    misses = f", which misses the data of {listed(other.missed)}" if other.missed else ""
     if lead > CLEAR_LEAD * error:
         return f"It predicts left-out units better than {name}{misses} ({figures})."
-    reason = "it is the simpler or more usual choice"
-    if not other.posterior.diagnostics.ok:
-        reason = "the draws of that failed their checks"
-    return f"It predicts about as well as {name} ({figures}), and {reason}."
+    return (
+        f"It predicts about as well as {name} ({figures}). A gap that small may be chance, so the "
+        "model that was tried first is kept."
+    )
 
 
 def _trust(found: GroupFindings) -> Points:
-    posterior, table, missed = found.posterior, found.ranking, found.selection.chosen.missed
-    warnings = list(posterior.warnings)
+    posterior, table, missed = found.posterior, found.ranking, found.missed
+    warnings = [text for text in posterior.warnings if "use a factor" not in text]  # said below
     support = ["The sampler passed its convergence checks."] * posterior.diagnostics.ok
     if missed:
         warnings.append(
@@ -120,7 +134,7 @@ def _trust(found: GroupFindings) -> Points:
     else:
         support.append("No group's failures are clearly at odds with its fitted curve.")
     if (far := table.index[table["extrapolates"]]).size:
-        horizon = Ages.of(posterior.data).text(found.horizon)
+        horizon = Ages.of(posterior.data).round_text(found.horizon)
         warnings.append(
             f"B10 is extrapolated for {listed([*far])}: it rests on ages at which their units "
             f"were not watched. The share that fails by {horizon} asks less of the model."

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from stanbath.bayes.continuation import supported_age
 from stanbath.bayes.loo import Loo, leave_one_out, standard_error
@@ -17,6 +18,7 @@ from stanbath.families.record import Family, awaits_modes, leaves_of, structure_
 from stanbath.families.spline import SPLINE
 from stanbath.model import Model
 from stanbath.optimize.prepared import PreparedData
+from stanbath.reliability.group_check import is_significant
 from stanbath.results.posterior import Posterior
 from stanbath.results.result import inference_of
 from stanbath.specification.binding import bound_to
@@ -32,10 +34,10 @@ from stanbath.workflows.choices import Choice, stated_models
 SIMPLE_FAMILIES = ("weibull", "lognormal")
 TWO_MODES = "early failures and wear-out"
 CLEAR_LEAD = 2.0  # in standard errors of a difference in elpd
-_DRAWS_COMPARED = 400
 _EARLY_AGE = 0.1  # the prior's guess at the mean age of an early failure, over the supported age
-_SAMPLING: dict[str, Any] = {"most_runs": 2, "most_work": 1.5e9}
-_FOR_A_BACKTEST: dict[str, Any] = {"chains": 2, "warmup": 500, "draws": 500, "most_runs": 1}
+_TO_COMPARE = {"chains": 2, "warmup": 250, "draws": 150, "adapt_delta": 0.8, "max_treedepth": 6}
+_TO_ANSWER = {"warmup": 600, "draws": 750, "most_work": 2e9}
+FOR_A_BACKTEST = {"chains": 2, "warmup": 400, "draws": 400, "adapt_delta": 0.9, "max_treedepth": 7}
 
 
 def group_term(by: str) -> str:
@@ -107,14 +109,16 @@ def _shapes_of(family: Family) -> list[str]:
     return slopes + [p.name for p in family.parameters if p.time_power == 0]
 
 
-@dataclass(frozen=True, eq=False)
-class Tried:
-    """`missed` names the groups whose Kaplan-Meier curves the model misses."""
+class Tried(NamedTuple):
+    """A model after a short run. `checks` is the table of `check_groups`."""
 
     model: Model
-    posterior: Posterior
     loo: Loo
-    missed: list[str]
+    checks: pd.DataFrame
+
+    @property
+    def missed(self) -> list[str]:
+        return [*self.checks.index[self.checks["missed"]]]
 
     def lead_over(self, other: "Tried") -> tuple[float, float]:
         """In elpd, with its standard error."""
@@ -125,22 +129,15 @@ class Tried:
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """`tried` has the chosen model first. `failures` says why any other could not be fitted."""
+    """The `posterior` is that of the model with this `label`. `remarks` are on the others."""
 
+    label: str
+    posterior: Posterior
     tried: dict[str, Tried]
-    failures: list[str]
-
-    @property
-    def label(self) -> str:
-        return next(iter(self.tried))
-
-    @property
-    def chosen(self) -> Tried:
-        return self.tried[self.label]
+    remarks: dict[str, str]
 
 
-def sampled(model: Model, data: LifeData, seed: int, *, is_brief: bool = False) -> Posterior:
-    options = _FOR_A_BACKTEST if is_brief else _SAMPLING
+def sampled(model: Model, data: LifeData, seed: int, options: Mapping[str, Any]) -> Posterior:
     run = sample(bound_to(model, data), PreparedData(data), model.engine, seed=seed, **options)
     return Posterior(run)
 
@@ -153,35 +150,38 @@ def select(
     seed: int,
     announce: Callable[[str], None],
 ) -> Selection:
-    """The `fallback` is tried only if the best of the others misses some group."""
-    tried, failures = dict[str, Tried](), list[str]()
+    """The `fallback` is tried only if some group's data reject the best of the others."""
+    tried, remarks = dict[str, Tried](), dict[str, str]()
 
     def attempt(label: str, model: Model) -> None:
-        announce(f"Sampling the pooled model: {label}")
+        announce(f"Trying {label}")
         try:
-            posterior = sampled(model, data, seed)
+            posterior = sampled(model, data, seed, _TO_COMPARE)
         except FitError as error:
-            failures.append(f"{label} could not be sampled: {error}")
+            remarks[label] = f"{label} could not be sampled: {error}"
             return
-        loo = leave_one_out(inference_of(posterior).thinned(_DRAWS_COMPARED).distributions, data)
-        checks = posterior.check_groups(by)
-        tried[label] = Tried(model, posterior, loo, [*checks.index[checks["missed"]]])
+        loo = leave_one_out(inference_of(posterior).distributions, data)
+        tried[label] = Tried(model, loo, posterior.check_groups(by))
 
-    for label, model in models.items():
+    for label, model in models.items() if len(models) > 1 else ():
         attempt(label, model)
-    if not tried:
-        raise FitError(f"No posterior could be sampled. {' '.join(failures)}")
-    if fallback is not None and tried[_best(tried)].missed:
+    if remarks and not tried:
+        raise FitError(f"No posterior could be sampled. {' '.join(remarks.values())}")
+    if fallback is not None and is_significant(tried[_leaders(tried)[0]].checks).any():
         attempt(TWO_MODES, fallback)
-    return Selection({_best(tried): tried[_best(tried)]} | tried, failures)
+    found = {}
+    for label in _leaders(tried) or models:
+        announce(f"Sampling the posterior of {label}")
+        model = tried[label].model if tried else models[label]
+        found[label] = posterior = sampled(model, data, seed, _TO_ANSWER)
+        if posterior.diagnostics.ok:
+            failed = {k: f"The draws of {k} failed their checks." for k in found if k != label}
+            return Selection(label, posterior, tried, remarks | failed)
+    return Selection(*next(iter(found.items())), tried, remarks)
 
 
-def _best(tried: Mapping[str, Tried]) -> str:
-    """By LOO. The first model keeps its place against a lead that may be chance, unless its draws
-    have failed their checks."""
-    best = max(tried, key=lambda label: tried[label].loo.elpd)
-    for label, one in tried.items():
-        lead, error = tried[best].lead_over(one)
-        if one.posterior.diagnostics.ok and lead <= CLEAR_LEAD * error:
-            return label
-    return best
+def _leaders(tried: Mapping[str, Tried]) -> list[str]:
+    """Those that LOO does not put clearly behind the best, in the order in which they came."""
+    best = max(tried.values(), key=lambda one: one.loo.elpd, default=None)
+    leads = {label: best.lead_over(one) for label, one in tried.items() if best}
+    return [label for label, (lead, error) in leads.items() if not lead > CLEAR_LEAD * error]
