@@ -8,7 +8,7 @@ The data are simulated with NumPy alone.
 import argparse
 import sys
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,72 +19,99 @@ import stanbath as sb
 from stanbath.errors import quietly
 
 UNITS, GROUPS, MEAN_CENSORING_TIME = 32, 8, 12.0
+SUPPLIERS, ETA = 5, 2.0
 # Neither column is centred or of unit size, so a wrong shift to x = 0 would show.
 COVARIATES = {
     "x": np.linspace(1, 7, UNITS),
     "kind": np.tile(["a", "b", "b", "a"], UNITS // 4),
     "batch": np.arange(UNITS) % GROUPS,
+    "supplier": np.arange(UNITS) % SUPPLIERS,
 }
 _COEFFICIENTS = {"x": sb.Normal(0.1, 0.15), "kind[T.b]": sb.Normal(0, 0.6)}
 _WEIBULL = {"shape": sb.LogNormal(0.4, 0.4), "scale": sb.LogNormal(1, 0.5)}
 _BATHTUB = {"beta": sb.Gamma(4, 40), "nu": sb.Gamma(8, 12), "lambda": sb.Gamma(3, 20)}
-MODELS: dict[str, tuple[str, dict[str, str], dict[str, Any]]] = {
+_INTERCEPT = _COEFFICIENTS | {"sd(batch)": sb.Gamma(4, 8)}
+MODELS: dict[str, tuple[str, dict[str, Any], dict[str, Any]]] = {
     "aft": ("weibull", {"aft": "x + kind"}, _WEIBULL | _COEFFICIENTS),
     "ph": ("lai_mw", {"ph": "x + kind"}, _BATHTUB | _COEFFICIENTS),
     "random intercept": (
         "weibull",
         {"aft": "x + kind + (1 | batch)"},
-        _WEIBULL | _COEFFICIENTS | {"sd(batch)": sb.Gamma(4, 8)},
+        _WEIBULL | _INTERCEPT,
+    ),
+    "correlated slopes": (
+        "weibull",
+        {"aft": "x + kind + (1 + x | batch)"},
+        _WEIBULL
+        | _INTERCEPT
+        | {"sd(x | batch)": sb.Exponential(6), "cor(1, x | batch)": sb.LKJ(ETA)},
+    ),
+    "crossed factors": (
+        "lai_mw",
+        {"ph": "x + kind + (1 | batch) + (1 | supplier)"},
+        _BATHTUB | _INTERCEPT | {"sd(supplier)": sb.StudentT(8, 0, 0.6)},
+    ),
+    "varying shape": (
+        "weibull",
+        {"aft": "x + kind", "varying": {"B10": "(1 | batch)", "shape": "(1 | batch)"}},
+        {"shape": _WEIBULL["shape"], "B10": sb.LogNormal(-0.5, 0.5)}
+        | _COEFFICIENTS
+        | {"sd(B10 | batch)": sb.Gamma(4, 8), "sd(shape | batch)": sb.Gamma(4, 12)},
     ),
 }
 
 
-def simulate(
-    name: str, truth: Mapping[str, float], rng: np.random.Generator
-) -> tuple[sb.LifeData, float]:
-    """The data, and the intercept of the first group."""
+def draw_truth(prior: Any, rng: np.random.Generator) -> float:
+    if isinstance(prior, sb.LKJ):  # of a 2 by 2 matrix
+        return 2 * rng.beta(prior.eta, prior.eta) - 1
+    if isinstance(prior, sb.StudentT):  # on an sd
+        return abs(prior.sigma * rng.standard_t(prior.df))
+    if isinstance(prior, sb.Exponential):
+        return rng.exponential(1 / prior.rate)
+    return draw(prior, rng)
+
+
+def lives_at(name: str, truth: Mapping[str, float], rng: np.random.Generator) -> Callable[..., Any]:
+    """For newly drawn groups: the age at which units with some covariates have spent a hazard."""
     from scipy.special import lambertw
 
-    intercepts = rng.normal(0, truth.get("sd(batch)", 0), GROUPS)
-    effect = truth["x"] * COVARIATES["x"] + truth["kind[T.b]"] * (COVARIATES["kind"] == "b")
-    spent = rng.exponential(size=UNITS)
-    if name == "ph":  # beta t^nu exp(lambda t) = spent / exp(effect)
-        rate = truth["lambda"] / truth["nu"]
-        lives = (
-            lambertw(rate * (spent / np.exp(effect) / truth["beta"]) ** (1 / truth["nu"])).real
-            / rate
-        )
-    else:
-        lives = (
-            truth["scale"]
-            * spent ** (1 / truth["shape"])
-            * np.exp(effect + intercepts[COVARIATES["batch"]])
-        )
-    limits = rng.exponential(MEAN_CENSORING_TIME, UNITS)
-    return sb.LifeData(
-        np.minimum(lives, limits), lives <= limits, covariates=COVARIATES
-    ), intercepts[0]
+    first, second = rng.standard_normal((2, GROUPS))
+    rho = truth.get("cor(1, x | batch)", 0)
+    intercepts = first * truth.get("sd(batch)", truth.get("sd(B10 | batch)", 0))
+    slopes = (rho * first + np.sqrt(1 - rho**2) * second) * truth.get("sd(x | batch)", 0)
+    of_suppliers = rng.normal(0, truth.get("sd(supplier)", 0), SUPPLIERS)
+
+    def life(spent: Any, x: Any, kind: Any, batch: Any, supplier: Any) -> Any:
+        effect = (truth["x"] + slopes[batch]) * x + truth["kind[T.b]"] * (kind == "b")
+        effect += intercepts[batch] + of_suppliers[supplier]
+        if "ph" in MODELS[name][1]:  # beta t^nu exp(lambda t) = spent / exp(effect)
+            rate, power = truth["lambda"] / truth["nu"], 1 / truth["nu"]
+            return lambertw(rate * (spent / np.exp(effect) / truth["beta"]) ** power).real / rate
+        shape = truth["shape"] * np.exp(second[batch] * truth.get("sd(shape | batch)", 0))
+        if "B10" in truth:
+            return truth["B10"] * (spent / -np.log(0.9)) ** (1 / shape) * np.exp(effect)
+        return truth["scale"] * spent ** (1 / shape) * np.exp(effect)
+
+    return life
 
 
 def replicate(name: str, seed: Sequence[int]) -> tuple[np.ndarray, bool]:
     """The ranks of the parameters and of one unit's B10 life, and whether a transition diverged."""
     (family, formulas, priors), rng = MODELS[name], np.random.default_rng(seed)
-    truth = {key: draw(prior, rng) for key, prior in priors.items()}
-    data, intercept = simulate(name, truth, rng)
+    truth = {key: draw_truth(prior, rng) for key, prior in priors.items()}
+    life, unit = lives_at(name, truth, rng), {"x": 5, "kind": "b", "batch": 0, "supplier": 0}
+    lives = life(rng.exponential(size=UNITS), **COVARIATES)
+    limits = rng.exponential(MEAN_CENSORING_TIME, UNITS)
+    data = sb.LifeData(np.minimum(lives, limits), lives <= limits, covariates=COVARIATES)
     options = {"chains": 1, "warmup": WARMUP, "draws": KEPT * THIN, "adapt_delta": 0.9}
     with quietly():
         model = sb.Model(family, priors, engine="embedded", **formulas)
         posterior = model.sample(data, seed=int(rng.integers(2**31 - 1)), progress=False, **options)
-    here = posterior.at({"x": 5, "kind": "b"} | ({"batch": 0} if "sd(batch)" in truth else {}))
-    baseline = sb.distribution(family, {key: truth[key] for key in sb.FAMILIES[family].names})
-    effect = 5 * truth["x"] + truth["kind[T.b]"] + intercept
-    life = (
-        baseline.isf(0.9 ** np.exp(-effect)) if name == "ph" else baseline.isf(0.9) * np.exp(effect)
-    )
+    here = posterior.at({key: value for key, value in unit.items() if key in str(formulas)})
     draws = np.column_stack(
         [posterior.draws[list(truth)], here.draws_of(lambda distribution: distribution.ppf(0.1))]
     )
-    ranks = np.sum(draws[::THIN] < [*truth.values(), life], axis=0)
+    ranks = np.sum(draws[::THIN] < [*truth.values(), life(-np.log(0.9), **unit)], axis=0)
     return ranks, posterior.diagnostics.divergences > 0
 
 
@@ -92,7 +119,7 @@ def calibrate(name: str, replicates: int, seed: int = 1, workers: int = 1) -> Ca
     stream = zlib.crc32(name.encode())
     tasks = (delayed(replicate)(name, [seed, stream, i]) for i in range(replicates))
     ranks, diverged = zip(*Parallel(workers)(tasks), strict=True)
-    return Calibration([*MODELS[name][2], "B10"], np.array(ranks), sum(diverged), 0, 0.0)
+    return Calibration([*MODELS[name][2], "B10 of a unit"], np.array(ranks), sum(diverged), 0, 0.0)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

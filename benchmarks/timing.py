@@ -39,7 +39,7 @@ class Timed:
 
 
 def of_posterior(posterior: Any) -> Sampled:
-    draws = posterior.draws.to_numpy()
+    draws = posterior.draws[posterior.params.index].to_numpy()
     divergences, error = posterior.diagnostics.divergences, posterior.compression_error
     return Sampled(draws.reshape(4, -1, draws.shape[1]), divergences, error=error)
 

@@ -97,8 +97,8 @@ def flagged(table: pd.DataFrame, far: Any) -> pd.DataFrame:
     return table
 
 
-def oldest_of_many(data: LifeData) -> float:
-    """The greatest age, unless a very few units lie far beyond the rest, as wrong records do."""
+def oldest_of_many(data: LifeData, slack: float = 1.5) -> float:
+    """The greatest age within this multiple of the 99th percentile. Wrong records lie beyond."""
     ages = last_seen_of(data)
     most = np.quantile(ages, 0.99, weights=data.count, method="inverted_cdf")
-    return float(ages[ages <= 1.5 * most].max()) or data.time_range[1]
+    return float(ages[ages <= slack * most].max()) or data.time_range[1]

@@ -11,7 +11,7 @@ from stanbath.specification.formulas.groups import GroupingFactor
 from stanbath.specification.likelihood.regression_array import RegressionArray
 
 _DRAWS, _ITERATIONS = 400, 15
-# A vague prior keeps each estimate finite. Its sd is this on the link scale, or twice the fitted one.
+# A vague prior keeps each estimate finite. This is its least sd, on the link scale.
 _VAGUE_SD = 3.0
 _STEP, _LONGEST_MOVE = 1e-4, 0.4  # in those sds
 _LENGTHS = np.array([0, 1, 0.4, 0.1, 0.02])

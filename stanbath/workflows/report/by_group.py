@@ -78,7 +78,7 @@ def compare_groups(selection: Selection, by: str, at: Mapping[str, Any] | None) 
     early["extrapolates"] |= (seen["last"] < horizon) | (seen["first"] > horizon / 2)
     settings = dict(zip(factor.groups, ranking.group_settings(design, factor, at), strict=True))
     [draws] = regression_columns(inference_of(posterior).thinned(_DRAWS_FOR_RATES).columns())
-    data, last, rates = design.data, oldest_of_many(design.data), {}
+    data, last, rates = design.data, oldest_of_many(design.data, 1.0), {}
     bands = AgeBands.annual(data, last) or AgeBands.even(data, last)
     for group in ranking.first_and_last(table, MOST_LISTED).index:
         own, values = bands.within(*seen.loc[group, ["first", "last"]]), np.empty((1, 0))
