@@ -74,7 +74,9 @@ def modes_for_sampling(model: Specification, prepared: PreparedData) -> Posterio
     warnings = check_priors(problem.with_options(peak_rounding=ROUNDED_FOR_CURVATURE))
     found = PosteriorModes(problem.unbounded(), [], warnings, 0, 0.0)
     readable, pooled = Readable(model, found.problem), without_groups(model)
-    may_climb = _most_failures(problem) >= _MANY_FAILURES and not readable.steep_term
+    may_climb = _most_failures(problem) >= _MANY_FAILURES and not (
+        readable.steep_term or regression.groups_move_threshold
+    )
     modes = [Mode(np.empty(0), 0.0, np.empty((0, 0)), 1.0, True)]
     if free_names(pooled, True):
         anew = PreparedData(prepared.data)

@@ -138,7 +138,7 @@ class Sampler:
             return False
         w = self.readable.w_at(self.readable.positions_in(chains, with_effects=False))
         log_params = self.readable.coordinates.to_distributions(w).log_params
-        return self.nodes.refine(np.dstack([log_params, *self.readable.effects_in(chains)]), margin)
+        return self.nodes.refine(self.readable.with_effects(log_params, chains), margin)
 
     def _forget_data(self) -> None:
         for name in ("own_data", "data", "density", "_own_density"):
@@ -158,6 +158,7 @@ class Sampler:
         if notes := describe_labelling(model, True, "every draw"):
             log_params = relabelled(model, log_params, True)
             w = coordinates.from_parameters(log_params)
+        log_params = self.readable.with_effects(log_params, chains)[..., : log_params.shape[-1]]
         problems = lost_to_rounding(layout_in(model), log_params)
         if self.posterior.centring or not self.readable.effects:
             problems += _check_modes(self.posterior, w.reshape(-1, w.shape[-1]), notes)

@@ -111,7 +111,7 @@ def _checked(lives: _Lives, ages: Floats) -> dict[str, float]:
     seen, wanted = np.hstack([up_to, up_to[:, -1:] - up_to[:, :-1]])
     deviance = _deviance(seen, wanted)
     is_far_off = np.maximum(seen, wanted) > _WORTH_SAYING * np.minimum(seen, wanted)
-    is_far_off &= deviance > _SURE_DEVIANCE
+    is_far_off &= (deviance > _SURE_DEVIANCE) & (np.maximum(seen, wanted) >= _FAILURES_IN_A_BAND)
     worst = int(np.lexsort([deviance, is_far_off])[-1])
     is_before = place[len(failed) :] <= ends[worst % len(ends)]
     edge = ages[lives.row[is_before]].max(initial=0)

@@ -39,7 +39,8 @@ def plot(
         "weibull", "pp", "qq" and, by failure mode, "incidence". Of a maximum-likelihood fit:
         "profile". Of a posterior: "trace", "autocorrelation", "pairs", "prior_posterior" and
         "predictive". Of a regression: "survival" and "cdf" by group, "probability",
-        "life_stress", "residuals" and "coefficients".
+        "life_stress", "residuals" and "coefficients". With groups: "groups", each one's curve over
+        its own data, and of a posterior "forest", its pooled beside its unpooled estimate.
     ax : Axes, or an array of them, optional
         Where to draw. By default, in a new figure.
     band : bool, optional
@@ -57,11 +58,14 @@ def plot(
     replicates, seed : int, optional
         For "predictive"; "prior_posterior" takes a seed too.
     top : int, default 3
-        How many families of a comparison to draw.
+        How many families of a comparison to draw. For "forest" and "groups" it is the number of
+        groups, by default 60.
     by : str or list of str, optional
-        The covariates that form a regression's groups.
+        The covariates that form a regression's groups, or the grouping factor.
+    of : callable, optional
+        The answer of "forest", as a function of a `Distribution`. By default, B10.
     at : mapping, optional
-        The use conditions, for "probability" and "life_stress".
+        The use conditions, for "probability", "life_stress" and "forest".
     paper : str, optional
         The probability paper, for "probability".
     stress : str, optional

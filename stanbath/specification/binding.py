@@ -18,6 +18,7 @@ from stanbath.families.spline import KNOT_NAMES, SPLINE, knots_for
 from stanbath.families.structures import MOST_PARTS, structured
 from stanbath.specification.formulas.design import Design
 from stanbath.specification.formulas.formulas import Target
+from stanbath.specification.group_identification import check_identified
 from stanbath.specification.parameters.entries import latest_threshold
 from stanbath.specification.parameters.priors import Uniform
 from stanbath.specification.pilot import regression_for
@@ -59,6 +60,8 @@ def bound_to(model: S, data: LifeData, pilot: Mapping[Target, Floats] | None = N
             else Regression(Design(formulas, data), family, pilot)
         )
         fixed = regression.offsets | fixed
+        if pilot is None:  # a saved run opens as it is
+            check_identified(regression, fixed)
     _check_threshold(model, data, regression)
     if family is SPLINE:
         fixed = _with_knots(fixed, regression.equivalent if regression else data)
@@ -118,7 +121,7 @@ def _check_threshold(model: Specification, data: LifeData, regression: Regressio
         return
     name, first = family_in(model).names[column], latest_threshold(data)
     prior = model.priors.get(name)
-    if regression and regression.code.moves_threshold:
+    if regression and regression.moves_threshold:
         if prior and prior._range:
             raise FitError(
                 f"Where covariates move {name}, the failures bound it at each setting, so its "

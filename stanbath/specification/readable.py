@@ -9,12 +9,20 @@ import numpy as np
 from stanbath.arrays import Floats
 from stanbath.data.terms import likelihood_terms
 from stanbath.engines.protocol import Chains, SampledProgram
-from stanbath.families.record import code_of, index_of, modes_of, stan_names, traits_of
+from stanbath.families.record import (
+    code_of,
+    index_of,
+    modes_of,
+    stan_names,
+    threshold_column,
+    traits_of,
+)
 from stanbath.specification.formulas.formulas import Target
 from stanbath.specification.formulas.groups import Effect
 from stanbath.specification.parameters import correlations
 from stanbath.specification.parameters.coordinates import Coordinates
 from stanbath.specification.parameters.labels import exchanges_in_stan
+from stanbath.specification.parameters.regression_coordinates import RegressionCoordinates
 from stanbath.specification.problem import Problem
 from stanbath.specification.statement import Specification, has_causes
 from stanbath.stancode.family_code import as_comment
@@ -168,7 +176,8 @@ class Readable:
             return None
         if not effect.slopes:
             j = self._in_stan(target)
-            return "own" if isinstance(j, str) or j in self.coordinates.free else None
+            is_free = j in self.coordinates.free and j != threshold_column(self.problem.family)
+            return "own" if isinstance(j, str) or is_free else None
         names = self.problem.regression.design.predictors[target].names if columns else ()
         free = [names[j - columns.start] for j in self._free_in(target)]
         return free.index(effect.column) if effect.column in free else None
@@ -276,6 +285,12 @@ class Readable:
                 own[..., np.atleast_1d(place)] = chains.variable(name)
         standardised = [chains.variable(v.z) for v in self.code.groups.variables if with_effects]
         return np.concatenate([own * self._spreads, *standardised], axis=-1)
+
+    def with_effects(self, log_params: Floats, chains: Chains) -> Floats:
+        """The log parameters that these chains' coordinates give, followed by any effects."""
+        if not isinstance(coordinates := self.coordinates, RegressionCoordinates):
+            return log_params
+        return coordinates.with_effects(log_params, self.effects_in(chains))
 
     def effects_in(self, chains: Chains) -> list[Floats]:
         """Each of the groups' effects, by (chain, draw, group)."""

@@ -13,7 +13,7 @@ from stanbath.arrays import Floats, exp, log
 from stanbath.data.lifedata import LifeData, with_covariates
 from stanbath.defaults import COEFFICIENT_PRIOR, GROUP_SD_PRIOR, SHAPE_COEFFICIENT_PRIOR
 from stanbath.families.layout import Block, Layout
-from stanbath.families.record import Family, Parameter, index_of
+from stanbath.families.record import Family, Parameter, index_of, threshold_column
 from stanbath.specification.formulas.design import Design, DesignRows
 from stanbath.specification.formulas.formulas import Target, role_of
 from stanbath.specification.formulas.groups import Groups
@@ -66,6 +66,17 @@ class Regression:
     def is_only_sampled(self) -> bool:
         """Whether it has groups whose effects cannot be integrated out."""
         return bool(self.design.groups) and not self.group_on
+
+    @property
+    def groups_move_threshold(self) -> bool:
+        column = threshold_column(self.baseline)
+        moving = () if column is None else ("aft", (self.baseline.names[column],))
+        return any(effect.target in moving for effect in self.design.groups.effects)
+
+    @property
+    def moves_threshold(self) -> bool:
+        """Whether the failure that bounds a threshold depends on the coefficients or the effects."""
+        return self.code.moves_threshold or self.groups_move_threshold
 
     @cached_property
     def layout(self) -> Layout:

@@ -208,8 +208,10 @@ class ReadableCode:
         statement, free = self.statement, [p for p in self.parameters if not p.is_fixed]
         covariates, transformed = self.covariates, list(self.transform.lines())
         if covariates:
-            transformed += covariates.origin_lines(self._at_origin, statement.kinds)
-        transformed += self.groups.lines()
+            parts = [covariates.origin_lines(self._at_origin, statement.kinds), self.groups.lines()]
+            # The effects may move the bound of a threshold.
+            is_capped = any(move.is_capped for move in covariates.moves.values())
+            transformed += [line for part in parts[:: -1 if is_capped else 1] for line in part]
         of_priors = [line for p in free for line in self.prior_lines(p)]
         of_priors += [
             line

@@ -182,3 +182,46 @@ def test_a_subclass_of_a_prior_is_that_prior():
 
     fit = sb.Model("exponential", {"rate": Expert(3, 10)}).map([1, 2, 7])
     assert fit.params["rate"] == pytest.approx((3 + 3 - 1) / (10 + 10))
+
+
+@pytest.mark.parametrize(
+    ("prior", "known"),
+    [
+        (sb.StudentT(3, 1, 0.5), stats.t(3, 1, 0.5)),
+        (sb.Cauchy(0, 2), stats.cauchy(0, 2)),
+        (sb.Exponential(1.5), stats.expon(scale=1 / 1.5)),
+    ],
+)
+def test_a_prior_on_a_positive_parameter_gives_the_evidence_of_quadrature(prior, known):
+    times = np.array([0.5, 0.8, 1.9])
+    posterior = sb.Model("weibull", {"shape": prior}, {"scale": 1}).sample(times, seed=1)
+    shapes = np.linspace(1e-3, 12, 4000)
+    joint = stats.weibull_min.pdf(times[:, None], shapes).prod(axis=0) * known.pdf(shapes)
+    wanted = np.log(np.trapezoid(joint, shapes) / known.sf(0))
+    assert posterior.log_marginal_likelihood().log_value == pytest.approx(wanted, abs=0.02)
+
+
+def test_a_class_gives_its_prior_to_each_member_that_has_none():
+    log_life, x = np.array([1.0, 3, -2, 0]), {"a": [1, 1, 0, 0], "b": [0, 1, 1, 0]}
+    priors = {"coef": sb.StudentT(2, 0, 0.3), "b": sb.Normal(1, 0.2)}
+    model = sb.Model("lognormal", priors, {"sigma": 1, "scale": 1}, aft="a + b")
+    a, b = np.meshgrid(np.linspace(-1, 3, 801), np.linspace(0, 2, 401))
+    misfit = (log_life - a[..., None] * x["a"] - b[..., None] * x["b"]) ** 2
+    logs = stats.t.logpdf(a, 2, 0, 0.3) + stats.norm.logpdf(b, 1, 0.2) - misfit.sum(axis=-1) / 2
+    found = model.map(sb.LifeData(np.exp(log_life), covariates=x)).coef.tolist()
+    assert found == pytest.approx([a.flat[logs.argmax()], b.flat[logs.argmax()]], abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("priors", "message"),
+    [
+        ({"sd": sb.Cauchy(0, 1)}, "this model has none"),
+        ({"coef": sb.Exponential(1)}, "give it a Normal, StudentT or Cauchy"),
+        ({"shape": sb.LKJ(2)}, "shape is no correlation"),
+    ],
+)
+def test_a_prior_that_does_not_suit_its_class_is_refused(priors, message):
+    with pytest.raises(ValueError, match=message):
+        sb.Model("weibull", priors, aft="x").map(
+            sb.LifeData([1, 2, 3], covariates={"x": [0, 1, 1]})
+        )

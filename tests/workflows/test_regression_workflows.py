@@ -288,6 +288,7 @@ def test_a_study_with_covariates_has_the_variance_of_least_squares():
     ("change", "message"),
     [
         ({"sizes": 42}, "no multiple of the 4 rows"),
+        ({"varying": {"sigma": "(1 | x)"}}, "no other group term"),
         ({"at": None}, "at: A setting needs a value for x"),
         ({"covariates": {"y": [1, 2]}}, "covariates: Unknown key 'y'"),
         ({"covariates": {"x": [1, 1]}}, "x is 1 for every unit"),
@@ -309,6 +310,7 @@ def test_ranks_are_uniform_over_the_calibrated_models(monkeypatch):
     monkeypatch.setattr(module, "THIN", 2)
     monkeypatch.setattr(module, "WARMUP", 75)
     sizes = {"aft": 25, "ph": 25, "random intercept": 6}
+    sizes |= dict.fromkeys(["correlated slopes", "crossed factors", "varying shape"], 8)
     results = [module.calibrate(name, size) for name, size in sizes.items()]
     for column in (0, 1, 2, -2, -1):
         ranks = np.concatenate([result.ranks[:, column] for result in results])

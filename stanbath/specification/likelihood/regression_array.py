@@ -283,7 +283,10 @@ class RegressionArray(DistributionArray):
             yield column, integrate(of_rows, exp(column.log_sd), group, data.count, size)
 
     def log_latest_threshold(self) -> Floats:
-        """The most that the failures allow the threshold at x = 0, with these coefficients."""
+        """The most that the failures allow the threshold at x = 0, with these coefficients.
+
+        Any sampled effects of the groups count too.
+        """
         regression, data = self.regression, self.regression.design.data
         column = threshold_column(self.family)
         assert column is not None
@@ -292,5 +295,7 @@ class RegressionArray(DistributionArray):
             self.log_params[..., None, :],
         )
         ages = regression.log_ages(sets, coded, data.upper[~data.is_right])
-        own = regression.effect(sets, (self.family.names[column],), coded)
+        shifts = self.with_params(sets).shifts(coded) if self.effects.size else NO_SHIFTS
+        own = self.with_params(sets)._predictor((self.family.names[column],), coded, shifts)
+        own = own + shifts.get("aft", 0.0)
         return np.broadcast_to((ages - own).min(axis=-1, initial=log(1e300)), self.shape)

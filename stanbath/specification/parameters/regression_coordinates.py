@@ -51,6 +51,11 @@ class RegressionCoordinates(Coordinates):
     @cached_property
     def moves(self) -> dict[int, Move]:
         moves = moves_to_origin(self.family, self.regression.code, self.entries)
+        if self.regression.groups_move_threshold:
+            for j in (j for j, entry in enumerate(self.entries) if entry.cap is not None):
+                moves[j] = moves.get(j, Move(False, 0.0, None, False, True))._replace(
+                    is_capped=True
+                )
         has_failures = self.regression.design.data.n_failures > 0
         return {j: move for j, move in moves.items() if has_failures or not move.is_capped}
 
@@ -73,11 +78,25 @@ class RegressionCoordinates(Coordinates):
         return self.distributions(self.to_origin(self.at_mean(w, log_fixed)))
 
     def from_parameters(self, log_params: Floats) -> Floats:
-        log_params = log_params[..., : len(self.entries)]  # without any sampled effects
+        log_params = (log_params - self._by_effects(log_params))[..., : len(self.entries)]
         unmixing = np.linalg.inv(self.mixing)
         return np.einsum(
             "ij,...j->...i", unmixing, super().from_parameters(self.to_mean(log_params))
         )
+
+    def with_effects(self, log_params: Floats, effects: Sequence[Floats]) -> Floats:
+        """These parameters from `to_distributions`, followed by the groups' effects."""
+        whole = np.concatenate([log_params, *effects], axis=-1)
+        return whole + self._by_effects(whole)
+
+    def _by_effects(self, log_params: Floats) -> Floats:
+        """The shift of a threshold, whose bound is the first failure once the effects have acted."""
+        shift, drawn = np.zeros(log_params.shape), self.distributions(log_params)
+        for j, move in self.moves.items():
+            if move.is_capped and drawn.effects.size:
+                without = drawn.without_effects().log_latest_threshold()
+                shift[..., j] = drawn.log_latest_threshold() - without
+        return shift
 
     def to_origin(self, log_params: Floats) -> Floats:
         """What `PredictorCode.origin_lines` does in Stan. Only Python needs its inverse."""

@@ -62,7 +62,12 @@ def check_question(
     """Whatever is wrong with it is raised here, before any model is fitted."""
     for formulas in filter(None, map(formulas_of, models.values())):
         design = Design(formulas, data)
-        ranking.group_settings(design, ranking.factor_named(design, by), at)
+        ranking.group_settings(design, factor := ranking.factor_named(design, by), at)
+        if len(factor.groups) == data.n:
+            raise DataError(
+                f"Every unit has a {by} of its own, so there are no groups to compare. Name a "
+                "column whose values the units share, such as their model or their lot."
+            )
     if not data.n_failures:
         raise FitError("There are no failures, so the data cannot tell the groups apart.")
 

@@ -14,7 +14,7 @@ from stanbath.data.lifedata import LifeData
 from stanbath.errors import FitError
 from stanbath.families.b_life import with_b_lives
 from stanbath.families.lookup import get_family
-from stanbath.families.record import Family, awaits_modes, leaves_of, structure_of
+from stanbath.families.record import Family, awaits_modes, b_life_of, leaves_of, structure_of
 from stanbath.families.spline import SPLINE
 from stanbath.model import Model
 from stanbath.optimize.prepared import PreparedData
@@ -96,10 +96,11 @@ def _level_and_shape(model: Model) -> list[str]:
     if structure_of(family):
         return ["aft", *shapes]
     try:
-        with_b_lives(family, ["B10", *model.priors, *model.fixed])
+        stated = b_life_of(with_b_lives(family, ["B10", *model.priors, *model.fixed]))
     except ValueError:  # it has no scale, or the user has said something of that
         return ["aft", *shapes]
-    return ["aft" if "B10" in model.fixed else "B10", *shapes]
+    is_quick = stated is not None and stated.code.level is not None  # it needs no search for a root
+    return ["B10" if is_quick and "B10" not in model.fixed else "aft", *shapes]
 
 
 def _shapes_of(family: Family) -> list[str]:

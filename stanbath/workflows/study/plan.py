@@ -83,6 +83,10 @@ def read_plan(entries: dict[str, Any]) -> Plan | None:
         if entries["covariates"] is not None or entries["at"] is not None:
             raise ValueError("covariates and at need a formula in aft, ph or varying.")
         return None
+    if formulas.group_terms and not formulas.group:
+        raise ValueError(
+            "A study can have one random intercept, in aft or ph, and no other group term."
+        )
     if formulas.schedule:
         stated["steps"] = _columns(formulas.schedule.frame)
     with fields.within("covariates"):
