@@ -33,6 +33,19 @@ vector partly_centred(vector z, real prior_sd, vector information, vector from_d
   return scale .* (z + scale .* information .* from_data);
 }
 
+/**
+ * About z, but growing exponentially above 4.5. A group's data may also allow a steep wear-out at
+ * any age beyond them, which in a time scale that is standardised by its shape lies very far up.
+ */
+vector with_long_tail(vector z) {
+  return z + 1.5 * exp(z / 1.5 - 3);
+}
+
+/** The log of its derivative. */
+vector log_long_tail_slopes(vector z) {
+  return log1p_exp(z / 1.5 - 3);
+}
+
 /** The log time at which H is `wanted`, on the line through log H at two times. */
 real log_time_on_line(real wanted, vector times, vector log_cumhaz) {
   real slope = fmax(log_cumhaz[2] - log_cumhaz[1], 1e-3) / log(times[2] / times[1]);

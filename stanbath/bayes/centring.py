@@ -24,7 +24,8 @@ from stanbath.stancode.groups import StatedEffect
 _LEAST_INFORMATION = 0.05  # beside the prior's, so that an estimate stays finite
 _RATIOS = _LEAST_INFORMATION * 1.6 ** np.arange(42)  # of the data's information to the prior's
 # Data that only rule out short lives have a cliff in log H, which one step must not leap.
-_LEAST_ON_LOG_CUMHAZ = 0.25
+_LEAST_ON_LOG_CUMHAZ, _WEAK = 0.25, 2.0
+_TAIL, _TAIL_START = 1.5, 3  # as in Stan's with_long_tail
 _DRAWS_FITTED = 300
 _STEADYING = 0.01  # the precision of a prior on a reach, which is a difference of log H
 _OF_A_PARAMETER = 0.3  # the information that a failure is first taken to have on one
@@ -67,7 +68,7 @@ class Centring:
         reaches = [0 * own for own in estimates]
         for k, effect in enumerate(readable.code.statement.effects):
             if effect.scale is not None:
-                shape, ages = _shapes(readable, effect, at_mean, 0.0), _log_ages(readable, k)
+                shape, ages = _shapes(readable, effect, at_mean, 0.0), _log_ages(readable, k)[0]
                 information[k] /= shape**2
                 estimates[k], reaches[k] = ages, shape * (estimates[k] - ages)
         return cls(readable, information, estimates, reaches, typical)
@@ -99,7 +100,9 @@ class Centring:
                 if effect.scale is None:
                     found = found._matched(k, drawn, (drawn.prior_mean + offset).var(axis=(0, 1)))
                 else:
-                    found = found._with(k, *_fitted_with_shapes(drawn))
+                    found = found._with(
+                        k, *_fitted_with_shapes(drawn, _log_ages(self.readable, k)[1])
+                    )
                 own = found._standardised(k, drawn)
             standardised.append(own)
         return found, standardised
@@ -124,7 +127,9 @@ class Centring:
             shapes = _shapes(readable, effect, at_mean, effects[effect.sharpened_by or 0])
             drawn = _Drawn(prior_mean[None, None], factor[k, k], zeros[k], shapes)
             scale, pull = self._scale_and_pull(k, drawn)
-            drawn = drawn._replace(offset=scale * (values[v.z] + pull))
+            z = np.array(values[v.z])
+            z += (effect.scale is not None) * _TAIL * exp(z / _TAIL - _TAIL_START)
+            drawn = drawn._replace(offset=scale * (z + pull))
             found = found._matched(k, drawn, scale**2 * variances[k])
             standardised[k], offset = found._standardised(k, drawn)[0, 0], drawn.offset[0, 0]
             normals[k], effects[k] = offset / factor[k, k], mean + offset
@@ -138,8 +143,13 @@ class Centring:
         return scale, scale * information * from_data
 
     def _standardised(self, k: int, drawn: _Drawn) -> Floats:
+        from scipy.special import wrightomega
+
         scale, pull = self._scale_and_pull(k, drawn)
-        return drawn.offset / scale - pull
+        z = drawn.offset / scale - pull
+        if self.readable.code.statement.effects[k].scale is None:
+            return z
+        return z - _TAIL * wrightomega(z / _TAIL - _TAIL_START)
 
     def _matched(self, k: int, drawn: _Drawn, spread: Floats) -> "Centring":
         """With the mean of these draws and the variance `spread`, at one shape for each group."""
@@ -168,8 +178,12 @@ class Centring:
         return _drawn(chains, f"u_sd{code.variables[k].own}", own)
 
 
-def _fitted_with_shapes(drawn: _Drawn) -> Floats:
-    """The information, estimate and reach that make the draws likeliest, given their shapes."""
+def _fitted_with_shapes(drawn: _Drawn, oldest: Floats) -> Floats:
+    """The information, estimate and reach that make the draws likeliest, given their shapes.
+
+    Weak data rule out little but a steep wear-out before the `oldest` log age. That cliff stays in
+    one place, whatever the shape, only if it is their estimate.
+    """
     every = np.broadcast_arrays(*drawn)
     step = -(-every[0][..., 0].size // _DRAWS_FITTED)
     prior_mean, prior_sd, offset, shapes = (x.reshape(-1, x.shape[-1])[::step] for x in every)
@@ -184,10 +198,13 @@ def _fitted_with_shapes(drawn: _Drawn) -> Floats:
         share = from_data / precision
         y, weight = prior_mean + offset / share, share**2 * precision
         x_mean, y_mean = (np.average(own, 0, weight) for own in (over_shape, y))
-        x, y = over_shape - x_mean, y - y_mean
+        x = over_shape - x_mean
         reach = np.sum(weight * x * y, axis=0) / (np.sum(weight * x**2, axis=0) + _STEADYING)
-        misfit = np.sum(weight * (y - reach * x) ** 2 - np.log(precision), axis=0)
         estimate = y_mean - reach * (x_mean + np.mean(1 / shapes, axis=0))
+        estimate = np.where(information < _WEAK, oldest, np.minimum(estimate, oldest))
+        y = y - estimate
+        reach = np.sum(weight * y / shapes, axis=0) / np.sum(weight / shapes**2, axis=0)
+        misfit = np.sum(weight * (y - reach / shapes) ** 2 - np.log(precision), axis=0)
         best = np.where(misfit < least, [information, estimate, reach], best)
         least = np.fmin(misfit, least)
     return best
@@ -217,8 +234,11 @@ def _typical_times(readable: Readable) -> Floats:
     return np.array([first, max(third, 1.1 * first)])
 
 
-def _log_ages(readable: Readable, k: int) -> Floats:
-    """The mean log age of each group's failures, or of its survivors, at the mean covariates."""
+def _log_ages(readable: Readable, k: int) -> tuple[Floats, Floats]:
+    """The mean log age of each group's failures, or of its survivors, and the greatest.
+
+    Both are at the mean covariates.
+    """
     regression = readable.problem.regression
     assert regression is not None
     data = regression.design.data
@@ -226,7 +246,8 @@ def _log_ages(readable: Readable, k: int) -> Floats:
     group = regression.design.of_data(data).groups[readable.effects[k].factor.name]
     weights = data.count * np.where(data.is_right, 1e-9, 1)
     logs = np.log(np.where(data.is_right, np.maximum(lower, 1e-300), upper))
-    return np.bincount(group, weights * logs) / np.bincount(group, weights)
+    np.maximum.at(oldest := np.full(group.max() + 1, -np.inf), group, logs)
+    return np.bincount(group, weights * logs) / np.bincount(group, weights), oldest
 
 
 def _from_failures(readable: Readable, k: int, effect: Effect) -> Floats:

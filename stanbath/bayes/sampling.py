@@ -23,7 +23,7 @@ from stanbath.specification.statement import Specification, layout_in, regressio
 from stanbath.stancode.statement import Statement
 
 _ADAPT_DELTAS = (0.93, 0.99, 0.999)
-_FOR_VARYING_GROUPS = 0.97
+_FOR_VARYING_GROUPS = 0.95
 _LENGTHS = (1, 3, 9)
 # A multilevel rerun sets its step size, which Stan's adaptation hardly shrinks for a target above
 # 0.99. These are the factors after slow mixing alone, and after a divergence.

@@ -68,7 +68,7 @@ def log_prior_density(problem: Problem, draws: DistributionArray) -> Floats:
     """That of each draw's coordinates."""
     w = problem.coordinates.from_parameters(draws.log_params).reshape(prod(draws.shape), -1)
     # A threshold that moves with covariates is placed by the first failure, so it needs the rows.
-    needs_rows = problem.regression and problem.regression.moves_threshold
+    needs_rows = problem.regression and problem.regression.code.moves_threshold
     rows = problem.rows.tempered(0) if needs_rows else replace(problem.rows, terms={})
     return replace(problem, rows=rows).values(w)
 

@@ -35,8 +35,8 @@ def check_identified(regression: Regression, fixed: Collection[str]) -> None:
     for first, second in combinations(on_time, 2):
         if first.factor is second.factor:
             raise FitError(
-                f"In {family.key}, ({first.term}) and ({second.term}) both stretch a group's lives, "
-                "so their sds cannot be told apart. Keep one of them."
+                f"In {family.key}, ({first.term}) and ({second.term}) both stretch a group's "
+                "lives, so their sds cannot be told apart. Keep one of them."
             )
 
 

@@ -75,7 +75,7 @@ class Regression:
 
     @property
     def moves_threshold(self) -> bool:
-        """Whether the failure that bounds a threshold depends on the coefficients or the effects."""
+        """Whether the failure that bounds a threshold depends on coefficients or effects."""
         return self.code.moves_threshold or self.groups_move_threshold
 
     @cached_property

@@ -146,7 +146,8 @@ class GroupCode:
                 wanted += f" + reach{v.own} ./ u_shape{v.own}"
             wanted += f" - level{v.own}" * bool(self.levels[k])
             wanted += f" - {mean}" * bool(earlier)
-            effects = f"partly_centred({v.z}, {sd}, {self._information(k)}, {wanted})"
+            z = f"with_long_tail({v.z})" if self.log_shapes[k] else v.z
+            effects = f"partly_centred({z}, {sd}, {self._information(k)}, {wanted})"
             yield f"vector[{v.size}] {v.u} = {f'{mean} + ' * bool(earlier)}{effects};"
 
     @property
@@ -170,6 +171,7 @@ class GroupCode:
         for k, (effect, v) in enumerate(self.each):
             mean, sd = self._prior(k)
             slopes = f"log(effect_scales({sd}, {self._information(k)}))"
+            slopes += f" + log_long_tail_slopes({v.z})" * bool(self.log_shapes[k])
             slopes = f"log_eased_slopes({self._easing(v)})" if effect.is_eased else slopes
             yield f"target += normal_lpdf({v.u} | {mean}, {sd});"
             yield f"target += sum({slopes}); // its Jacobian"

@@ -105,11 +105,12 @@ class PredictorCode:
                 yield f"real {name}_at_mean = {' + '.join(terms)};"
         yield from lines
         for j in (j for j, move in self.moves.items() if move.is_capped):
-            ages = stacked(self.likelihood(at_origin).log_failure_ages(kinds, j))
-            inside = [*self.lines(["aft", j]), f"log_stretch = min({ages}) - log(t_first);"]
             yield "// Which failure is the first, and so bounds the threshold, depends on b."
             yield "real log_stretch = 0;"
-            yield from transform.where(f"is_moved[{j + 1}]", inside, is_block=True)
+            if inside := list(self.lines(["aft", j])):  # the optimiser's program has no groups
+                ages = stacked(self.likelihood(at_origin).log_failure_ages(kinds, j))
+                inside.append(f"log_stretch = min({ages}) - log(t_first);")
+                yield from transform.where(f"is_moved[{j + 1}]", inside, is_block=True)
             yield transform.declared(at_origin[j], f"{transform.parameters[j].value} + log_stretch")
 
     def _shift(self, p: NamedParameter, move: Move) -> str:

@@ -100,16 +100,18 @@ def test_a_forecast_follows_the_trend_where_the_prior_would_put_wear_out():
         )
         formula = posterior.at(lot="A").survival([1000, 2000])["estimate"]
     with pytest.warns(sb.FitWarning, match="follows the data's own trend"):
-        found = posterior.forecast(1000)["estimate"].item()
+        found = posterior.forecast(1000).iloc[0]
     assert 1 - formula[2000] / formula[1000] > 0.15  # where a twentieth would fail
-    assert 0.6 < found / data.n_failures < 1.5
+    assert found["lower"] < data.n_failures < found["upper"] < 0.15 * data.n
 
 
 def test_the_check_passes_the_right_model_and_names_what_one_shape_misses(posterior):
     table = posterior.check_groups()
     assert not table["missed"].any()
     assert table["failures"].tolist() == TABLE.groupby("lot")["failed"].sum().tolist()
-    with pytest.warns(sb.FitWarning, match="misses the Kaplan-Meier curve of .* groups of lot: A"):
+    with pytest.warns(
+        sb.FitWarning, match="misses the Kaplan-Meier curve of .* groups of lot: B, A"
+    ):
         fit = sb.Model("weibull", aft=LOT).mle(as_data(TABLE))
     assert not fit.check_groups().loc["E", "missed"]
 

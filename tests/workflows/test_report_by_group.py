@@ -6,11 +6,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from multilevel_samples import as_data, weibull_lots
+from scipy import stats
 
 import stanbath as sb
 from stanbath.cli import main
 
 TABLE = weibull_lots([300, 900, 500], [1, 2.5, 1.5], 250)
+
+
+def own_fit(lot):
+    rows = TABLE[TABLE["lot"] == lot]
+    data = stats.CensoredData.right_censored(rows["days"], ~rows["failed"])
+    return stats.weibull_min.fit(data, floc=0)
 
 
 def rows_under(page, label):
@@ -33,8 +40,8 @@ def test_it_names_the_best_group_and_its_model_and_says_why(made):
     assert "Weibull, whose B10 and shape vary by made by" in summary
     assert "lognormal (elpd" in summary
     assert made.answers.index.tolist() == ["B & <b>", "C", "A"]
-    assert all(made.answers["lower"] < [900, 500, 300])
-    assert all(made.answers["upper"] > [900, 500, 300])
+    own = [stats.weibull_min(*own_fit(lot)).ppf(0.1) for lot in "BCA"]
+    assert all((made.answers["lower"] < own) & (own < made.answers["upper"]))
 
 
 def test_the_page_has_annual_rates_plots_and_next_years_forecast(made):
@@ -42,9 +49,10 @@ def test_the_page_has_annual_rates_plots_and_next_years_forecast(made):
     rates = {row[0]: row[1:] for row in rows_under(page, "Failure rate by age")}
     assert "B & <b>" not in page
     assert rates["made by"][:2] == ["0 to 1 years", "1 to 2 years"]
-    for cell in rates["A"][:3]:  # whose hazard is constant
+    survival = stats.weibull_min(*own_fit("A")).sf(365.25 * np.arange(4))
+    for cell, own in zip(rates["A"], 1 - survival[1:] / survival[:-1], strict=False):
         lower, upper = map(float, cell.split("%")[1].split(" to "))
-        assert lower < 100 * (1 - 0.9 ** (365.25 / 300)) < upper
+        assert lower < 100 * own < upper
     assert re.findall(r"<figcaption><b>(.*?)\.", page) == [
         "Pooled and unpooled estimates",
         "Forecast",

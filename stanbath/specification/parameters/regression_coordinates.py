@@ -90,7 +90,7 @@ class RegressionCoordinates(Coordinates):
         return whole + self._by_effects(whole)
 
     def _by_effects(self, log_params: Floats) -> Floats:
-        """The shift of a threshold, whose bound is the first failure once the effects have acted."""
+        """The shift of a threshold, whose bound is the first failure given the effects."""
         shift, drawn = np.zeros(log_params.shape), self.distributions(log_params)
         for j, move in self.moves.items():
             if move.is_capped and drawn.effects.size:
