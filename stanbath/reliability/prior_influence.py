@@ -1,5 +1,7 @@
 """Whether the prior, and not the data, decides the hazard beyond the ages that they support."""
 
+from functools import partial
+
 import numpy as np
 
 from stanbath.arrays import Floats
@@ -11,7 +13,7 @@ from stanbath.reliability.inference import Inference
 from stanbath.specification.likelihood.regression_array import RegressionArray
 
 _LEAST_LEFT = 0.1  # of the units: with fewer alive at the supported age, little rests on the rest
-_STEPS = 6
+_STEPS, _UNITS = 6, 20
 _WHOLE_LIFE = 4.0  # as a multiple of the supported age
 
 
@@ -53,7 +55,18 @@ def prior_doubt(inference: Inference, age: float) -> str:
 
 
 def _log_cumhaz(column: DistributionArray, supported: float, ratios: Floats) -> Floats:
-    """A regression's is at the mean covariates, whose ages have a scale of their own."""
+    """A regression's is at the mean covariates, whose ages have a scale of their own.
+
+    In a multilevel model it is the mean over some of the units, each in its own group. The prior
+    may say much of a typical group, and yet little of those that were seen.
+    """
+    if isinstance(column, RegressionArray) and column.regression.is_only_sampled:
+        design, places = column.regression.design, (np.arange(_UNITS) + 0.5) / _UNITS
+        order = np.argsort(design.cells[1], kind="stable")
+        rows = order[np.searchsorted(np.cumsum(design.data.count[order]), places * design.data.n)]
+        units = design.of_data(design.data).take(rows)
+        at_age = partial(column.evaluate, "log_cumhaz", units, shifts=column.shifts(units))
+        return np.column_stack([at_age(np.full(_UNITS, t)).mean(1) for t in supported * ratios])
     if isinstance(column, RegressionArray):
         regression = column.regression
         supported = supported_age(regression.equivalent)

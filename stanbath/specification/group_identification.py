@@ -46,4 +46,4 @@ def _acts_on_time(family: Family, target: Target) -> bool:
         return target == "aft"
     with_units = [p for p in family.parameters if p.time_power != 0]
     is_scale = [(p.name, isinstance(p.time_power, str)) for p in with_units] == [(target[0], False)]
-    return is_scale and family.scale_free and not structure_of(family)
+    return is_scale and bool(family.scale_free) and not structure_of(family)
