@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stanbath.arrays import Ints
-from stanbath.data.levels import has_levels, level_name, loses_digits
+from stanbath.arrays import Ints, Mask
+from stanbath.data.levels import as_levels, has_levels, level_name, loses_digits
 from stanbath.data.tables import as_entered, as_pandas
 from stanbath.data.validation import refuse_first
 from stanbath.errors import DataError, RowError
@@ -37,6 +38,15 @@ class Covariates:
 
     def only(self, names: list[str]) -> "Covariates":
         return replace(self, frame=self.frame[names])
+
+    def rows_at_level(self, name: str, value: Any) -> Mask:
+        if name not in self._as_levels:  # a list of groups asks once for each
+            self._as_levels[name] = as_levels(self.frame[name])
+        return np.asarray(self._as_levels[name] == level_name(value))
+
+    @cached_property
+    def _as_levels(self) -> dict[str, pd.Categorical]:
+        return {}
 
     def sort_keys(self) -> list[np.ndarray]:
         return [np.asarray(c.cat.codes if has_levels(c) else c) for _, c in self.frame.items()]

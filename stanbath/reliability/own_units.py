@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from stanbath.arrays import Floats, Ints, Mask
-from stanbath.data.levels import as_levels, level_name
 from stanbath.data.lifedata import LifeData, covariates_of, last_seen_of
 from stanbath.reliability.extrapolation import Reach, latest_covered
 from stanbath.reliability.settings import Setting, numeric_stresses, rows_under
@@ -60,7 +59,7 @@ def stretched_to(typical: RegressionArray, setting: Setting) -> Stretched:
 
 def _own_rows(design: Design, setting: Setting, count: Ints) -> Iterator[Mask]:
     """Those like it in each covariate, and if they are enough, in each crossed set and in all."""
-    equal = {}
+    equal, covariates = {}, covariates_of(design.data)
     for name, column, is_number in _columns(design):
         if name not in setting.values:
             continue
@@ -68,7 +67,7 @@ def _own_rows(design: Design, setting: Setting, count: Ints) -> Iterator[Mask]:
         if is_number and not isinstance(value, str):
             equal[name] = column.to_numpy() == value
             yield _nearest(np.abs(column.to_numpy() - value), count, np.ptp(column))
-        elif (rows := np.asarray(as_levels(column) == level_name(value))).any():
+        elif covariates and (rows := covariates.rows_at_level(name, value)).any():
             equal[name] = rows
             yield rows
     cells = [

@@ -9,7 +9,7 @@ import pandas as pd
 
 from stanbath.arrays import Mask
 from stanbath.data.covariates import checked_covariates
-from stanbath.data.levels import as_levels, has_levels, level_among, level_name
+from stanbath.data.levels import has_levels, level_among, level_name
 from stanbath.data.lifedata import covariates_of
 from stanbath.data.tables import as_entered
 from stanbath.errors import DataError, check_choice, unknown_choice
@@ -156,8 +156,9 @@ def rows_under(design: Design, setting: Setting) -> Mask:
         assert covariates is not None
         column = covariates.frame[name]
         if has_levels(column) or isinstance(value, str):
-            column, value = as_levels(column), level_name(value)
-        rows &= np.asarray(column == value)
+            rows &= covariates.rows_at_level(name, value)
+        else:
+            rows &= np.asarray(column == value)
     return rows
 
 
