@@ -63,8 +63,12 @@ METHODS = {
 }
 
 
-@quietly()
 def replicate(path: Path, by: str, name: str, number: int) -> dict[str, Any]:
+    with quietly():
+        return forecasts(path, by, name, number)
+
+
+def forecasts(path: Path, by: str, name: str, number: int) -> dict[str, Any]:
     """A unit that was retired within a period is forecast only until then."""
     history = History(sb.read_data(path, covariates=[by], in_service="latest", quiet=True))
     year, labels = Ages.of(history.data).year, history.data.covariates[by].to_numpy()

@@ -37,6 +37,9 @@ FIGURES = {
         ),
         ("fit.at(use)", "with {motors.n_failures} failures"),
     ],
+    "compare_groups.md": [
+        ("four_years =", "Supplier {first_year.index[0]} is the best over one year"),
+    ],
     "data.md": [("exact.describe()", "# {exact.describe()}")],
     "estimates.md": [
         ("rank_regression", "shape {line.params['shape']:.3f}, scale {line.params['scale']:.2f}"),

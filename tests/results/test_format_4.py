@@ -1,4 +1,4 @@
-"""Saved runs of edited programs. The files are never remade."""
+"""Saved runs of edited programs and of multilevel models. The files are never remade."""
 
 import json
 from pathlib import Path
@@ -38,3 +38,13 @@ def test_it_keeps_refusing_the_answers_of_another_likelihood(saved_again, tmp_pa
     assert posterior.params.to_dict() == pytest.approx(EXPECTED["tempered"])
     with pytest.raises(sb.FitError, match="no longer the model's"):
         posterior.b_life(10)
+
+
+@pytest.mark.parametrize("saved_again", [False, True])
+def test_it_keeps_a_multilevel_model_with_its_b_life_priors_and_effects(saved_again, tmp_path):
+    posterior = opened("multilevel", saved_again, tmp_path)
+    expected = json.loads((FOLDER / "multilevel.json").read_text())
+    assert posterior.model.priors == {"sd": sb.StudentT(3, 0, 1), "cor": sb.LKJ(3)}
+    assert posterior.draws.mean().to_dict() == pytest.approx(expected["means"])
+    here = posterior.at(x=1, plant="b", line=2)
+    assert here.b_life(10).iloc[0, :3].tolist() == pytest.approx(expected["b10"])
