@@ -27,7 +27,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=PRIOR",
-        help="such as 'nu=gamma(2,2)', 'B10=lognormal(9,1)' or, for a class, 'sd=cauchy(0,2)'",
+        help="such as 'nu=gamma(2,2)'. NAME may also be a B-life, or the class coef, sd or cor",
     )
     parser.add_argument(
         "--fix", action="append", default=[], metavar="NAME=VALUE", help="hold a parameter"

@@ -40,6 +40,10 @@ class _Lives(NamedTuple):
     has_failed: Mask
     row: Ints
 
+    def take(self, own: Ints) -> "_Lives":
+        start, end, weight, has_failed, row = self
+        return _Lives(start[own], end[own], weight[own], has_failed[own], row[own])
+
 
 def group_checks(
     columns: Sequence[RegressionArray], factors: Sequence[GroupingFactor]
@@ -53,7 +57,7 @@ def group_checks(
         of_row = design.of_data(data).groups[factor.name]
         order = np.argsort(of_row[lives.row], kind="stable")
         members = np.split(order, np.cumsum(np.bincount(of_row[lives.row]))[:-1])
-        rows = [_checked(_Lives._make(x[own] for x in lives), ages) for own in members]
+        rows = [_checked(lives.take(own), ages) for own in members]
         table = pd.DataFrame(rows, index=pd.Index(factor.groups, name=factor.name))
         table.insert(0, "units", np.bincount(of_row, data.count).astype(int))
         table.insert(3, "p_value", chdtrc(table.pop("bands"), table.pop("deviance")))
