@@ -36,7 +36,7 @@ def made(tmp_path_factory):
 
 def test_it_names_the_best_group_and_its_model_and_says_why(made):
     summary = " ".join(made.summary().split())
-    assert summary.startswith("B & <b> lasts longest")
+    assert summary.startswith("made by B & <b> lasts longest")
     assert "Weibull, whose B10 and shape vary by made by" in summary
     assert "lognormal (elpd" in summary
     assert made.answers.index.tolist() == ["B & <b>", "C", "A"]
@@ -72,6 +72,7 @@ def test_the_command_takes_a_family_and_a_covariate_and_ages_that_are_no_times(t
         main(["report", str(tmp_path / "lots.csv"), *flags.split(), str(tmp_path / "a.html")]) == 0
     )
     said, page = " ".join(capsys.readouterr().out.split()), (tmp_path / "a.html").read_text("utf-8")
+    assert said.startswith("lot B ")
     assert "Compared at load = 1" in said
     assert "--by lot" in said.partition("To reproduce")[2]
     assert "Forecast" not in page

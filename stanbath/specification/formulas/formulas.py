@@ -202,10 +202,9 @@ class Formulas:
                 "A random intercept in aft would put some groups' threshold after their first "
                 "failure, which no quadrature can follow. Put it in ph, or use `sample`."
             )
-        terms = " and ".join(dict.fromkeys(term.text for term in self.group_terms))
         return bool(self.group_terms and not self.group) * (
-            f"Only one random intercept, in aft or ph, can be integrated out, and this model "
-            f"({self}) has more in {terms}. Use `sample`, which draws the groups' effects."
+            f"Only one random intercept, in aft or ph, can be integrated out, but this model has "
+            f"{self}. Use `sample` (--method hmc), which draws the groups' effects."
         )
 
     def code_for(self, family: Family, *, samples_groups: bool = False) -> RegressionCode:

@@ -1,5 +1,8 @@
 """The findings of a report by group, in plain words."""
 
+from dataclasses import replace
+from functools import partial
+
 import pandas as pd
 
 from stanbath.data.levels import level_name
@@ -19,7 +22,17 @@ _LEADERS_SHOWN, _FEW_GROUPS = 3, 5
 _WHAT_VARIES = {"aft": "time scale", "ph": "level of hazard"}
 
 
+def _with_clear_names(found: GroupFindings) -> GroupFindings:
+    """A label such as 3 or B means little in a sentence without its column's name."""
+    if all(len(group) > 2 and not group.isdecimal() for group in found.ranking.index):
+        return found
+    named = partial("{} {}".format, found.by)
+    ranking, early = (table.rename(index=named) for table in (found.ranking, found.early))
+    return replace(found, ranking=ranking, early=early, missed=[*map(named, found.missed)])
+
+
 def verdict(found: GroupFindings) -> Verdict:
+    found = _with_clear_names(found)
     data, table = found.posterior.data, found.ranking
     ages = Ages.of(data)
     shown = table if len(table) <= _LEADERS_SHOWN + 1 else table.iloc[[*range(_LEADERS_SHOWN), -1]]
