@@ -39,6 +39,7 @@ FIGURES = {
     ],
     "compare_groups.md": [
         ("four_years =", "Supplier {first_year.index[0]} is the best over one year"),
+        ("four_years =", "Supplier {four_years.index[-1]}'s units wear out"),
     ],
     "data.md": [("exact.describe()", "# {exact.describe()}")],
     "estimates.md": [

@@ -13,6 +13,7 @@ from stanbath.families.layout import Layout
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 MIN_BFMI = 0.3
+_MANY_EFFECTS = 500
 MAX_PARETO_K = 0.7
 _LARGEST_LOG = 1e12  # its rounding error of 1e-4 goes straight into log H
 
@@ -114,8 +115,11 @@ def check_chains(
     if divergences:
         problems.append(f"{divergences} transition{'s' * (divergences > 1)} diverged")
         advice.append("a higher adapt_delta")
-    if not np.all(r_hat < MAX_R_HAT):
-        j = int(np.nan_to_num(r_hat, nan=np.inf).argmax())
+    # Among thousands of effects, a few pass the usual limit by chance.
+    allowance = max(np.log(len(names)) / np.log(_MANY_EFFECTS), 1)
+    limits = np.where(np.arange(len(names)) < len(listed), 1, allowance) * (MAX_R_HAT - 1) + 1
+    if not np.all(r_hat < limits):
+        j = int(np.nan_to_num(r_hat - limits, nan=np.inf).argmax())
         problems.append(f"the chains disagree on {names[j]} (R-hat {r_hat[j]:.3f})")
     least = np.nan_to_num(np.minimum(bulk, tail))
     if least.min() <= MIN_ESS:

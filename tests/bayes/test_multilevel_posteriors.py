@@ -8,6 +8,7 @@ from scipy import stats
 from wrong_answers import shared_table
 
 import stanbath as sb
+from stanbath.bayes.diagnostics import check_chains
 from stanbath.errors import quietly
 
 RNG = np.random.default_rng(4)
@@ -139,6 +140,17 @@ def test_a_rerun_sets_a_shorter_step(engine, monkeypatch):
     [note] = (text for text in posterior.notes if "rerun" in text)
     step = float(note.rpartition("a step size of ")[2].split()[0].rstrip("."))
     assert np.unique(posterior.to_arviz().sample_stats["step_size"]) == pytest.approx([step])
+
+
+@pytest.mark.parametrize(("effects", "is_ok"), [(50, False), (5000, True)])
+def test_one_slightly_high_r_hat_counts_only_among_few_effects(effects, is_ok):
+    rng = np.random.default_rng(1)
+    good, own = rng.standard_normal((2, 4, 1000))
+    drawn = dict.fromkeys(map(str, range(effects)), good)
+    drawn["odd"] = own * np.array([[1], [1], [1], [1.25]])
+    statistics = {"divergent__": 0 * good, "energy__": good, "treedepth__": 0 * good}
+    assert check_chains(["a"], [good[..., None]], statistics, 10, [], drawn).ok == is_ok
+    assert not check_chains(["a"], [drawn["odd"][..., None]], statistics, 10, [], drawn).ok
 
 
 @pytest.mark.parametrize("method", ["mle", "map", "laplace"])
