@@ -74,8 +74,7 @@ def ranked(values: Floats, index: pd.Index, level: float, ascending: bool) -> pd
         group = index[np.isnan(values).any(axis=0)][0]
         raise FitError(f"That answer is not a number in some draws of {group}, so it has no rank.")
     chance = np.random.default_rng(SEED).random(values.shape, dtype=np.float32)
-    keys = np.array([chance, values if ascending else -values])
-    ranks = np.lexsort(keys, axis=1).argsort(axis=1) + 1
+    ranks = np.lexsort((chance, values if ascending else -values), axis=1).argsort(axis=1) + 1
     table, of_ranks = pd.DataFrame(intervals(values, level), index), intervals(ranks, level)
     table["rank"] = np.argsort(np.argsort(ranks.mean(axis=0), kind="stable")) + 1
     table["rank_lower"], table["rank_upper"] = of_ranks["lower"], of_ranks["upper"]

@@ -78,7 +78,7 @@ class RegressionCoordinates(Coordinates):
         return self.distributions(self.to_origin(self.at_mean(w, log_fixed)))
 
     def from_parameters(self, log_params: Floats) -> Floats:
-        log_params = (log_params - self._by_effects(log_params))[..., : len(self.entries)]
+        log_params = log_params[..., : len(self.entries)] - self._by_effects(log_params)
         unmixing = np.linalg.inv(self.mixing)
         return np.einsum(
             "ij,...j->...i", unmixing, super().from_parameters(self.to_mean(log_params))
@@ -87,11 +87,13 @@ class RegressionCoordinates(Coordinates):
     def with_effects(self, log_params: Floats, effects: Sequence[Floats]) -> Floats:
         """These parameters from `to_distributions`, followed by the groups' effects."""
         whole = np.concatenate([log_params, *effects], axis=-1)
-        return whole + self._by_effects(whole)
+        whole[..., : len(self.entries)] += self._by_effects(whole)
+        return whole
 
     def _by_effects(self, log_params: Floats) -> Floats:
         """The shift of a threshold, whose bound is the first failure given the effects."""
-        shift, drawn = np.zeros(log_params.shape), self.distributions(log_params)
+        drawn = self.distributions(log_params)
+        shift = np.zeros((*drawn.shape, len(self.entries)))
         for j, move in self.moves.items():
             if move.is_capped and drawn.effects.size:
                 without = drawn.without_effects().log_latest_threshold()

@@ -245,7 +245,7 @@ def _by_group(given: Data, request: _Request, by: str) -> _Draft:
     by_group.check_question(data, models, by, at)
     if wanted := wanted or by_group.next_year(data):
         wanted.check(data)
-    # Its parts would be taken for the data's own failure modes, and have no shape of that name.
+    # The two-mode model names its own parts, which neither the data's modes nor `varying` match.
     can_fall_back = families is None and not (data.modes or "varying" in options)
     fallback = pooling.two_modes(data) if can_fall_back else None
     selection = pooled_models.select(models, fallback, data, by, seed, announce)
@@ -253,9 +253,9 @@ def _by_group(given: Data, request: _Request, by: str) -> _Draft:
     found = by_group.compare_groups(selection, by, at)
     answers = by_group.with_forecasts(found, wanted) if wanted else found.ranking
     made = Report(path, seed, answers, None, found.posterior, group_wording.verdict(found))
-    model = models.get(selection.label) or fallback
-    assert model is not None
-    refit = partial(pooled_models.sampled, model, seed=seed, options=pooled_models.FOR_A_BACKTEST)
+    refit = partial(
+        pooled_models.sampled, selection.model, seed=seed, options=pooled_models.FOR_A_BACKTEST
+    )
     return _Draft(made, data, "by_group", group_page.details(found, answers), wanted, refit)
 
 

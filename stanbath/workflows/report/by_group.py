@@ -1,7 +1,6 @@
 """What a report by group asks of its pooled model."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -121,9 +120,7 @@ def _horizon(data: LifeData, last_ages: pd.Series) -> float:
 def next_year(data: LifeData) -> Wanted | None:
     """The forecast that the page has unasked, where the ages are times and some units are left."""
     if AgeBands.annual(data, data.time_range[1]) and data.n - data.n_failures > retired_units(data):
-        with suppress(DataError):
-            (wanted := Wanted(Ages.of(data).year)).check(data)
-            return wanted
+        return Wanted(Ages.of(data).year)
     return None
 
 

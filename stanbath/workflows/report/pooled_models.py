@@ -13,7 +13,6 @@ from stanbath.bayes.sampling import sample
 from stanbath.data.lifedata import LifeData
 from stanbath.errors import FitError
 from stanbath.families.b_life import with_b_lives
-from stanbath.families.lookup import get_family
 from stanbath.families.record import Family, awaits_modes, b_life_of, leaves_of, structure_of
 from stanbath.families.spline import SPLINE
 from stanbath.model import Model
@@ -84,7 +83,7 @@ class Pooling:
 
 
 def _level_and_shape(model: Model) -> list[str]:
-    family = get_family(family_in(model))
+    family = family_in(model)
     if family is SPLINE or awaits_modes(family):
         return ["aft", "ph"]
     shapes = [
@@ -113,7 +112,6 @@ def _shapes_of(family: Family) -> list[str]:
 class Tried(NamedTuple):
     """A model after a short run. `checks` is the table of `check_groups`."""
 
-    model: Model
     loo: Loo
     checks: pd.DataFrame
 
@@ -130,9 +128,10 @@ class Tried(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """The `posterior` is that of the model with this `label`. `remarks` are on the others."""
+    """The `posterior` is that of the `model` with this `label`. `remarks` are on the others."""
 
     label: str
+    model: Model
     posterior: Posterior
     tried: dict[str, Tried]
     remarks: dict[str, str]
@@ -162,7 +161,7 @@ def select(
             remarks[label] = f"{label} could not be sampled: {error}"
             return
         loo = leave_one_out(inference_of(posterior).distributions, data)
-        tried[label] = Tried(model, loo, posterior.check_groups(by))
+        tried[label] = Tried(loo, posterior.check_groups(by))
 
     for label, model in models.items() if len(models) > 1 else ():
         attempt(label, model)
@@ -170,15 +169,16 @@ def select(
         raise FitError(f"No posterior could be sampled. {' '.join(remarks.values())}")
     if fallback is not None and is_significant(tried[_leaders(tried)[0]].checks).any():
         attempt(TWO_MODES, fallback)
+        models = {**models, TWO_MODES: fallback}
     found = {}
     for label in _leaders(tried) or models:
         announce(f"Sampling the posterior of {label}")
-        model = tried[label].model if tried else models[label]
-        found[label] = posterior = sampled(model, data, seed, _TO_ANSWER)
+        found[label] = posterior = sampled(models[label], data, seed, _TO_ANSWER)
         if posterior.diagnostics.ok:
             failed = {k: f"The draws of {k} failed their checks." for k in found if k != label}
-            return Selection(label, posterior, tried, remarks | failed)
-    return Selection(*next(iter(found.items())), tried, remarks)
+            return Selection(label, models[label], posterior, tried, remarks | failed)
+    first = next(iter(found))
+    return Selection(first, models[first], found[first], tried, remarks)
 
 
 def _leaders(tried: Mapping[str, Tried]) -> list[str]:
