@@ -39,6 +39,12 @@ seed : int, optional
     "progress": """\
 progress : bool, optional
     By default, progress shows at a terminal or in a notebook.""",
+    "quantiles": """\
+lower, upper : float
+    The quantiles.
+probabilities : tuple of float or float, default (0.025, 0.975)
+    The prior probability below each. One number is the probability between them, with equal
+    tails.""",
     "times": """\
 t : float or array
     The ages.""",
@@ -83,7 +89,8 @@ _PLACE = re.compile(r"^( *)\$(\w+)$", re.MULTILINE)
 def documented(subject: T) -> T:
     """Fills in the docstring of a function, or those of a class and its methods."""
     members = vars(subject).values() if isinstance(subject, type) else ()
-    for one in (subject, *filter(isfunction, members)):
+    unwrapped = (getattr(member, "__func__", member) for member in members)
+    for one in (subject, *filter(isfunction, unwrapped)):
         if one.__doc__:
             one.__doc__ = _PLACE.sub(lambda at: indent(_PARAGRAPHS[at[2]], at[1]), one.__doc__)
     return subject

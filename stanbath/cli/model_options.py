@@ -116,7 +116,7 @@ def setting_from_arguments(args: argparse.Namespace, data: LifeData) -> dict[str
 
 def model_from_arguments(args: argparse.Namespace, engine: str = ENGINE) -> Model:
     from stanbath.model import Model
-    from stanbath.specification.parameters.priors import prior_from_text
+    from stanbath.specification.parameters.prior_text import prior_from_text
 
     priors = {
         name: prior_from_text(text) for name, text in _assignments("--prior", args.prior).items()

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-import re
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
 
 from stanbath.arrays import Floats
-from stanbath.errors import unknown_choice
+from stanbath.docstrings import documented
 from stanbath.links import LOG, Link
+from stanbath.specification.parameters import elicitation
+from stanbath.specification.parameters.elicitation import CENTRAL_95, Probabilities
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,7 @@ class Prior:
         return f"{type(self).__name__}({values})"
 
 
+@documented
 @dataclass(frozen=True)
 class Gamma(Prior):
     """A gamma prior, with density proportional to p^(shape - 1) exp(-rate p).
@@ -103,37 +105,20 @@ class Gamma(Prior):
 
     @classmethod
     def from_quantiles(
-        cls, lower: float, upper: float, probabilities: tuple[float, float] = (0.025, 0.975)
+        cls, lower: float, upper: float, probabilities: Probabilities = CENTRAL_95
     ) -> Gamma:
         """The gamma prior with two given quantiles.
 
         Parameters
         ----------
-        lower, upper : float
-            The quantiles.
-        probabilities : tuple of float, default (0.025, 0.975)
-            The prior probability below each.
+        $quantiles
 
         Examples
         --------
         >>> round(sb.Gamma.from_quantiles(1, 4).shape, 1)
         8.5
         """
-        from scipy.optimize import brentq
-        from scipy.special import gammaincinv
-
-        if not (0 < lower < upper < math.inf and 0 < probabilities[0] < probabilities[1] < 1):
-            raise ValueError("need 0 < lower < upper, and two rising probabilities inside (0, 1)")
-
-        def excess_ratio(log_shape: float) -> float:
-            low, high = np.maximum(gammaincinv(math.exp(log_shape), probabilities), 1e-320)
-            return float(math.log(high) - math.log(low) - math.log(upper / lower))
-
-        smallest = math.log(math.log(probabilities[0]) / -700)  # its lower quantile is near e^-700
-        if excess_ratio(smallest) < 0 or excess_ratio(40) > 0:
-            raise ValueError(f"no gamma prior has the quantiles {lower:g} and {upper:g}")
-        shape = math.exp(brentq(excess_ratio, smallest, 40, xtol=1e-13))
-        return cls(shape, gammaincinv(shape, probabilities[1]) / upper)
+        return cls(*elicitation.gamma(lower, upper, probabilities))
 
     @property
     def is_proper(self) -> bool:
@@ -190,6 +175,7 @@ def _location_and_scale_problem(mu: float, sigma: float) -> str | None:
     return None if valid else "mu must be finite, and sigma positive and finite"
 
 
+@documented
 @dataclass(frozen=True)
 class LogNormal(Prior):
     """A lognormal prior.
@@ -207,6 +193,25 @@ class LogNormal(Prior):
     mu: float
     sigma: float
     _kind = "lognormal"
+
+    @classmethod
+    def from_quantiles(
+        cls, lower: float, upper: float, probabilities: Probabilities = CENTRAL_95
+    ) -> LogNormal:
+        """The lognormal prior with two given quantiles.
+
+        Parameters
+        ----------
+        $quantiles
+
+        Examples
+        --------
+        This one gives 99% to the range from 1,000 to 10,000:
+
+        >>> print(sb.LogNormal.from_quantiles(1000, 10_000, 0.99))
+        LogNormal(mu=8.05905, sigma=0.44696)
+        """
+        return cls(*elicitation.lognormal(lower, upper, probabilities))
 
     def _problem(self) -> str | None:
         return _location_and_scale_problem(self.mu, self.sigma)
@@ -306,6 +311,7 @@ class SymmetricPrior(Prior):
         return float(self._quantile(link, 0.5))
 
 
+@documented
 @dataclass(frozen=True)
 class Normal(SymmetricPrior):
     """A normal prior. On a positive parameter it is cut off at 0.
@@ -322,6 +328,23 @@ class Normal(SymmetricPrior):
 
     mu: float
     sigma: float
+
+    @classmethod
+    def from_quantiles(
+        cls, lower: float, upper: float, probabilities: Probabilities = CENTRAL_95
+    ) -> Normal:
+        """The normal prior with two given quantiles, before any cutting off at 0.
+
+        Parameters
+        ----------
+        $quantiles
+
+        Examples
+        --------
+        >>> print(sb.Normal.from_quantiles(0.5, 0.9))
+        Normal(mu=0.7, sigma=0.102043)
+        """
+        return cls(*elicitation.normal(lower, upper, probabilities))
 
 
 @dataclass(frozen=True)
@@ -374,6 +397,7 @@ class Cauchy(SymmetricPrior):
         return {"mu": self.mu, "sigma": self.sigma, "df": 1.0}
 
 
+@documented
 @dataclass(frozen=True)
 class Beta(Prior):
     """A beta prior, which confines its parameter between 0 and 1.
@@ -392,6 +416,23 @@ class Beta(Prior):
     beta: float
     _kind = "beta"
     _links = ("log", "logit")
+
+    @classmethod
+    def from_quantiles(
+        cls, lower: float, upper: float, probabilities: Probabilities = CENTRAL_95
+    ) -> Beta:
+        """The beta prior with two given quantiles.
+
+        Parameters
+        ----------
+        $quantiles
+
+        Examples
+        --------
+        >>> print(sb.Beta.from_quantiles(0.025, 0.975))
+        Beta(alpha=1, beta=1)
+        """
+        return cls(*elicitation.beta(lower, upper, probabilities))
 
     def _problem(self) -> str | None:
         valid = 0 < self.alpha < math.inf and 0 < self.beta < math.inf
@@ -440,23 +481,3 @@ FIRST_FORMAT: dict[type[Prior], int] = (
     | dict.fromkeys((Exponential, StudentT, Cauchy, LKJ), 4)
 )
 PRIOR_TYPES = {kind.__name__: kind for kind in FIRST_FORMAT}
-
-
-def prior_from_text(text: str) -> Prior:
-    """From a call such as "Gamma(2, 0.5)" or "student_t(3,0,1)", in any case."""
-    kinds = {name.lower(): kind for name, kind in PRIOR_TYPES.items()}
-    forms = {k: f"{k}({','.join(f.name for f in fields(kind))})" for k, kind in kinds.items()}
-    call = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", text)
-    if call is None:
-        raise ValueError(f"{text!r} is not a prior; write one of {', '.join(forms.values())}")
-    if (name := call[1].lower().replace("_", "")) not in kinds:
-        raise ValueError(
-            f"{text!r} is not a prior. {unknown_choice('prior', call[1], PRIOR_TYPES)}"
-        )
-    try:
-        numbers = [float(number) for number in call[2].split(",")]
-    except ValueError:
-        numbers = []
-    if len(numbers) != len(fields(kinds[name])):
-        raise ValueError(f"{text!r} is not a prior; write {forms[name]}, with plain numbers")
-    return kinds[name](*numbers)

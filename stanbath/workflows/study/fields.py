@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from stanbath.errors import check_choice
-from stanbath.specification.parameters.priors import Prior, prior_from_text
+from stanbath.specification.parameters.prior_text import prior_from_text
+from stanbath.specification.parameters.priors import Prior
 
 
 @contextmanager
