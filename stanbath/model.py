@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 import numpy as np
+from pandas import DataFrame
 
 from stanbath.arguments import checked_draws, checked_seed
 from stanbath.bayes import laplace, predictive, sampling, tierney_kadane
@@ -13,26 +14,28 @@ from stanbath.bayes.edited import read_program
 from stanbath.bayes.modes import find_modes
 from stanbath.bayes.sensitivity import with_sensitivity_notes
 from stanbath.data.coerce import Data, as_lifedata
-from stanbath.defaults import CHAINS, DRAWS, INDEPENDENT_DRAWS, MAX_TREEDEPTH, WARMUP
+from stanbath.defaults import CHAINS, DRAWS, ENGINE, INDEPENDENT_DRAWS, MAX_TREEDEPTH, WARMUP
 from stanbath.docstrings import documented
 from stanbath.engines.choice import choose_engine
 from stanbath.engines.protocol import Engine
 from stanbath.errors import check_choice, warn
 from stanbath.export import write_export
 from stanbath.families.record import Family
+from stanbath.formatting import Summarised
 from stanbath.optimize.estimation import estimate
 from stanbath.optimize.point_estimate import fit_point
 from stanbath.optimize.prepared import PreparedData
 from stanbath.progress import working
 from stanbath.reliability.group_check import with_group_check
 from stanbath.results.fit import Fit
-from stanbath.results.posterior import Posterior
+from stanbath.results.posterior import Posterior, as_priors
 from stanbath.results.prior_draws import PriorDraws
 from stanbath.results.result import Result
 from stanbath.results.tierney_kadane import TierneyKadane
 from stanbath.specification.binding import bound_to
 from stanbath.specification.formulas.formulas import columns_to_read
 from stanbath.specification.parameters.prior_checks import describe_priors
+from stanbath.specification.parameters.priors import Prior
 from stanbath.specification.released_data import released_data
 from stanbath.specification.statement import (
     Specification,
@@ -65,10 +68,11 @@ class Model(Specification):
     ----------
     family : str or Family
         A key of `FAMILIES`, an alias, or a structure such as "cure(weibull)".
-    priors : mapping of str to Prior, optional
+    priors : mapping of str to Prior, or Posterior, optional
         By parameter, in the data's own unit, or by the class "coef", "sd" or "cor". The others get
         defaults that are free of the unit. Here, in `fixed` and in `varying`, a B-life such as
-        "B10" takes the place of the scale.
+        "B10" takes the place of the scale. An earlier posterior of the same model is one joint
+        prior on all the parameters, and brings its fixed values with it.
     fixed : mapping of str to float, optional
         Parameters to hold at these values.
     engine : {"auto", "cmdstan", "embedded"}, default "auto"
@@ -91,6 +95,29 @@ class Model(Specification):
     >>> model.map([2, 5, 9, 14, 30]).params.round(2).to_dict()
     {'shape': 1.29, 'scale': 13.34}
     """
+
+    def __init__(
+        self,
+        family: str | Family,
+        priors: Mapping[str, Prior] | Posterior | None = None,
+        fixed: Mapping[str, float] | None = None,
+        engine: str = ENGINE,
+        *,
+        compress: bool = True,
+        aft: str | None = None,
+        ph: str | None = None,
+        varying: Mapping[str, str] | None = None,
+        steps: DataFrame | Mapping[str, Any] | str | PathLike[str] | None = None,
+    ) -> None:
+        if isinstance(priors, Posterior):
+            priors = as_priors(priors)
+        elif isinstance(priors, Summarised | Prior | str | PathLike):
+            raise TypeError(
+                "priors takes a dict by parameter, or a Posterior from `sample` or `laplace`, and "
+                f"not a {type(priors).__name__}."
+            )
+        formulas: dict[str, Any] = {"aft": aft, "ph": ph, "varying": varying, "steps": steps}
+        super().__init__(family, priors, fixed, engine, compress=compress, **formulas)
 
     @property
     def family(self) -> Family:

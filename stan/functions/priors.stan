@@ -45,3 +45,47 @@ $real log_within($real logit_place, data real low, data real high) {
   }
   return log(high) + log_inv_logit(logit_place);
 }
+
+/**
+ * log density of a mixture of multivariate Student's t distributions, which stands for an earlier
+ * posterior. The rows of `whitening` and `centre` are those of one component after another.
+ */
+real log_joint_prior(vector x, data vector log_height, data vector df, data matrix whitening,
+                     data vector centre) {
+  int size = rows(centre) %/% rows(df);
+  matrix[size, rows(df)] standardised = to_matrix(whitening * x - centre, size, rows(df));
+  vector[rows(df)] squares = (rep_row_vector(1, size) * square(standardised))';
+  return log_sum_exp(log_height - (df + size) / 2 .* log1p(squares ./ df));
+}
+
+/** The logit of a place in a range, from that in the first `share` of the range. */
+real logit_in_wider_range(real logit_place, data real share) {
+  return log(share) - log_sum_exp(-logit_place, log1m(share * (1 - 1e-15)));
+}
+
+/** The log of its derivative. */
+real log_slope_in_wider_range(real logit_place, data real share) {
+  return -log1p_exp(logit_place + log1m(share * (1 - 1e-15)));
+}
+
+/** The logit of each partial correlation's place between -1 and 1, row by row. */
+vector correlation_logits(matrix L) {
+  vector[(rows(L) * (rows(L) - 1)) %/% 2] logits;
+  for (i in 2 : rows(L)) {
+    for (j in 1 : (i - 1)) {
+      logits[((i - 1) * (i - 2)) %/% 2 + j] = 2 * atanh(L[i, j] / sqrt(dot_self(L[i, j : i])));
+    }
+  }
+  return logits;
+}
+
+/** The log Jacobian of those logits. */
+real log_correlation_slopes(matrix L) {
+  real total = 0;
+  for (i in 2 : rows(L)) {
+    for (j in 1 : (i - 1)) {
+      total += log(2 * sqrt(dot_self(L[i, j : i])) / dot_self(L[i, (j + 1) : i]));
+    }
+  }
+  return total;
+}

@@ -85,6 +85,16 @@ ${quadrature.data()}
   array[${K}] int has_range;
   vector[${K}] range_low;
   vector[${K}] range_high;
+% if uses("N_joint")
+  // An earlier posterior, as a mixture of N_joint distributions on the K_joint free coordinates.
+  int<lower=0> N_joint, K_joint;
+  vector[N_joint] joint_log_height, joint_df;
+  matrix[max(N_joint * K_joint, 1), ${K}] joint_whitening;
+  vector[N_joint * K_joint] joint_centre;
+%   if threshold
+  real<lower=0, upper=1> joint_share; // of the threshold's earlier range, that these data leave
+%   endif
+% endif
   real<lower=0> peak_rounding;
   // 1 for the density of w, as sampling needs; 0 for the density as the priors are stated.
   int<lower=0, upper=1> use_jacobian;
@@ -110,6 +120,19 @@ ${"transformed parameters" if is_whole else "model"} {
   if (wall_stiffness > 0) {
     overshoot = dot_self(fmax(w - wall_high, 0) + fmax(wall_low - w, 0));
     w = fmin(fmax(w, wall_low - 1), wall_high + 1);
+  }
+% endif
+% if uses("N_joint")
+  real joint_prior = 0;
+  if (N_joint > 0) {
+    vector[${K}] earlier_w = w;
+%   if threshold
+    if (joint_share < 1) {
+      earlier_w[${threshold}] = logit_in_wider_range(w[${threshold}], joint_share);
+      joint_prior = log_slope_in_wider_range(w[${threshold}], joint_share);
+    }
+%   endif
+    joint_prior += log_joint_prior(earlier_w, ${priors.JOINT_DATA});
   }
 % endif
 % if predictors
@@ -183,6 +206,9 @@ ${quadrature.integrated()}
 %   endfor
 %   if predictors
     target += prior_constant;
+%   endif
+%   if uses("N_joint")
+    target += joint_prior;
 %   endif
   }
 % endif

@@ -32,7 +32,7 @@ ${"\n" if code.has_rows or not loop.first}  // ${kind.meaning}
   matrix[${code.covariates.rows_of(one)}, K_${name}] X_${name};
   vector[K_${name}] mean_X_${name}; // over the units
   vector<lower=0>[K_${name}] sd_X_${name};
-%     if not one.default_prior
+%     if not (one.default_prior or joint_prior)
   vector[K_${name}] b_${name}_prior_mu;
   vector<lower=0>[K_${name}] b_${name}_prior_sigma;
 %     endif
@@ -54,7 +54,7 @@ ${"\n" if code.has_rows or not loop.first}  // ${kind.meaning}
 % for effect, v in groups.each if effect.is_slope
   vector[N] Z${v.own}; // the column of the slope ${v.u}: ${effect.term}
 % endfor
-% for name in groups.matrices
+% for name in groups.matrices if not joint_prior
   real<lower=0> ${name}_prior_eta;
 % endfor
 % if effects
@@ -87,6 +87,16 @@ ${"\n" if code.has_rows or not loop.first}  // ${kind.meaning}
   real ${p.prior_data | join(", ")};
 %   endif
 % endfor
+% if joint_prior
+  // The earlier posterior, as a mixture of N_joint distributions on K_joint parameters.
+  int<lower=1> N_joint, K_joint;
+  vector[N_joint] joint_log_height, joint_df;
+  matrix[N_joint * K_joint, K_joint] joint_whitening;
+  vector[N_joint * K_joint] joint_centre;
+%   if "joint_share" in prior_lines | join
+  real<lower=0, upper=1> joint_share; // of the threshold's earlier range, that these data leave
+%   endif
+% endif
   int<lower=0, upper=1> prior_only; // 1 samples the prior
   int<lower=0> N_units; // the entries of log_lik; 0 skips the costly generated quantities
   array[N_units] int<lower=1> row_of_unit;

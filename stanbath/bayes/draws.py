@@ -10,6 +10,7 @@ from stanbath.arrays import Floats
 from stanbath.bayes.diagnostics import Diagnostics
 from stanbath.bayes.edited import EditedRun
 from stanbath.bayes.modes import PosteriorModes
+from stanbath.bayes.updating import remarks_on_update
 from stanbath.engines.protocol import Engine
 from stanbath.engines.versions import versions
 from stanbath.optimize.record import Run
@@ -62,12 +63,16 @@ def record_draws(
 ) -> Draws:
     problem = posterior.problem
     warnings = [] if diagnostics.ok else [diagnostics.verdict]
-    warnings += posterior.warnings + data_warnings(problem.data, problem.coordinates.size)
+    warnings += posterior.warnings
+    warnings += data_warnings(problem.data, problem.coordinates.size, problem.joint_prior)
     warnings += size_warnings(model, log_params) + unsupported_parts(problem)
     warnings += regression_warnings(problem, posterior.compression_error)
     error, of_subsample = posterior.error_at_draws(log_params)
     of_parts, remarks = remarks_on_draws(model, problem, log_params)
     remarks += [*posterior.notes, *cause_notes(model, problem.data)]
+    if joint := problem.joint_prior:
+        doubts, checks = remarks_on_update(joint, problem.coordinates.distributions(log_params))
+        warnings, notes = warnings + doubts, [*checks, *notes]
     return Draws(
         model=model,
         data=problem.data,

@@ -64,6 +64,8 @@ def unused_priors(readable: Readable, code: str) -> list[str]:
     needed = {j: p.prior_data[0] for j, p in pairs if p.has_stated_prior}
     needed |= {j: f"{b}_prior_mu" for b, own in readable.coefficients.items() for j in own}
     needed |= {j: f"{k}_prior_eta" for k, own in readable.correlations.items() for j in own}
+    if readable.problem.joint_prior:
+        needed = dict.fromkeys(readable.coordinates.free, "joint_centre")
     stated = readable.problem.priors or {}
     names = [
         entries[j].name

@@ -73,21 +73,30 @@ def modes_for_sampling(model: Specification, prepared: PreparedData) -> Posterio
         raise FitError(NOTHING_FREE)
     warnings = check_priors(problem.with_options(peak_rounding=ROUNDED_FOR_CURVATURE))
     found = PosteriorModes(problem.unbounded(), [], warnings, 0, 0.0)
-    readable, pooled = Readable(model, found.problem), without_groups(model)
+    readable = Readable(model, found.problem)
     may_climb = _most_failures(problem) >= _MANY_FAILURES and not (
         readable.steep_term or regression.groups_move_threshold
     )
-    modes = [Mode(np.empty(0), 0.0, np.empty((0, 0)), 1.0, True)]
-    if free_names(pooled, True):
-        anew = PreparedData(prepared.data)
-        modes = local_modes(pooled, anew) if may_climb else find_modes(pooled, anew).modes
-    modes = [_with_typical_sds(problem, mode) for mode in modes]
+    modes = _first_guesses(model, problem, may_climb)
     if may_climb:
         with one_blas_thread():
             peaks = _peaks(readable, GroupNodes(found.problem, model.compress, _NODES), modes)
         if peaks:
             return _at_peaks(model, found, peaks)
     return replace(found, modes=with_shares(modes))
+
+
+def _first_guesses(model: Specification, problem: Problem, with_low_modes: bool) -> list[Mode]:
+    if joint := problem.joint_prior:
+        drawn = joint.mixture.draw(2000 + 20 * joint.mixture.size, np.random.default_rng(0))
+        with one_blas_thread():
+            scale = np.linalg.cholesky(np.atleast_2d(np.cov(drawn.T))).astype(float)
+        return [Mode(np.median(drawn, axis=0), 0.0, scale, 1.0, True)]
+    modes, pooled = [Mode(np.empty(0), 0.0, np.empty((0, 0)), 1.0, True)], without_groups(model)
+    if free_names(pooled, True):
+        anew = PreparedData(problem.data)
+        modes = local_modes(pooled, anew) if with_low_modes else find_modes(pooled, anew).modes
+    return [_with_typical_sds(problem, mode) for mode in modes]
 
 
 def _at_peaks(model: Specification, found: PosteriorModes, peaks: list[_Peak]) -> PosteriorModes:

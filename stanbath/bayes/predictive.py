@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from stanbath.arrays import Floats
+from stanbath.bayes.updating import coordinates_of_prior
 from stanbath.data.lifedata import LifeData
 from stanbath.data.nonparametric import empirical_survival
 from stanbath.data.resampling import Scheme
 from stanbath.errors import FitError, quietly
-from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.distribution_array import DistributionArray, change_unit
 from stanbath.families.simulation import lifetimes, observed
 from stanbath.progress import working
 from stanbath.specification.likelihood.regression_array import RegressionArray
@@ -24,6 +25,10 @@ _LIFETIMES_AT_ONCE = 100_000
 
 def draw_prior(problem: Problem, size: int, rng: np.random.Generator) -> DistributionArray:
     """Draws from the priors: the user's first, and then the defaults given those."""
+    if joint := problem.joint_prior:
+        drawn = coordinates_of_prior(joint).to_distributions(joint.mixture.draw(size, rng))
+        shift = problem.coordinates.log_unit - drawn.log_unit
+        return problem.coordinates.distributions(change_unit(drawn.family, drawn.log_params, shift))
     stated = {entry.name: entry.prior for entry in problem.entries if entry.prior}
     if improper := [name for name, prior in stated.items() if not prior.is_proper]:
         raise FitError(f"The prior of {', '.join(improper)} is improper, so it has no draws.")

@@ -112,7 +112,7 @@ def tierney_kadane(model: Specification, prepared: PreparedData, engine: Engine)
         engine=engine.name,
         versions=versions(engine),
         priors=describe_priors(problem),
-        warnings=(*warnings, *data_warnings(data, coordinates.size)),
+        warnings=(*warnings, *data_warnings(data, coordinates.size, problem.joint_prior)),
         notes=tuple(model_notes(model, True)),
         compression_error=found.compression_error,
         resolution=found.resolution,

@@ -217,3 +217,10 @@ def with_part(structure: Structure, i: int, part: Floats, rest: Floats, logit: f
     own, others = log_weights(np.array([logit]))
     weights = np.insert(log_weights(rest[:count]) + others, i, own)
     return np.concatenate([logits_of(weights), of_parts])
+
+
+def for_each_mode(waiting: Family, modes: tuple[str, ...]) -> Family:
+    """A family such as competing(weibull), once its modes are known."""
+    structure = structure_of(waiting)
+    assert structure is not None
+    return structured("competing", structure.parts * len(modes), modes)

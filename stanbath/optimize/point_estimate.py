@@ -68,7 +68,8 @@ def fit_point(
         warnings.append(_UNBOUNDED_POSTERIOR if use_priors else _why_unbounded(family_in(model)))
     if size and peak_on_last_failures(found.problem, optimum.log_params) > SUSPECT_RATIO:
         warnings.append(_NEAR_SPIKE)
-    warnings += data_warnings(data, size) + size_warnings(model, optimum.log_params)
+    warnings += data_warnings(data, size, found.problem.joint_prior)
+    warnings += size_warnings(model, optimum.log_params)
     if kinds_in(family_in(model)):
         warnings += structure_warnings(
             *found.problem.distribution_at_mean(found.distributions.log_params)

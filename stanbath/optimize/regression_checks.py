@@ -65,6 +65,9 @@ def regression_warnings(problem: Problem, integral_error: float) -> list[str]:
         return []
     design = regression.design
     warnings = design.warnings + design.formulas.losses
+    of_integral = integral_warnings(integral_error) if regression.group_on else []
+    if problem.joint_prior:  # whose earlier data may have what these lack
+        return warnings + origin_warnings([regression]) + of_integral
     if problem.priors is not None and (cause := separation(problem)):
         warnings.append(f"{cause}, so on one side only the prior bounds their life.")
     warnings += origin_warnings([regression])
@@ -75,7 +78,7 @@ def regression_warnings(problem: Problem, integral_error: float) -> list[str]:
         for factor in design.groups.factors
         if len(factor.groups) < _FEW_GROUPS
     ]
-    return warnings + (integral_warnings(integral_error) if regression.group_on else [])
+    return warnings + of_integral
 
 
 def integral_warnings(error: float) -> list[str]:

@@ -187,6 +187,8 @@ class Search:
 
     def _starting_points(self, problem: Problem, use_submodels: bool) -> list[Floats]:
         """An even spread, and the sub-models' solutions moved a little way into the family."""
+        if joint := problem.joint_prior:
+            return list(joint.mixture.centres)
         if problem.regression:
             return self._from_one_sample(problem, use_submodels)
         size = problem.coordinates.size

@@ -17,6 +17,7 @@ from stanbath.bayes.modes import posterior_problem
 from stanbath.bayes.predictive import replicate_data
 from stanbath.bayes.sensitivity import centred, centred_log_prior, log_prior_in
 from stanbath.bayes.tierney_kadane import Moments, curve_moments
+from stanbath.bayes.updating import joint_prior_from
 from stanbath.data.lifedata import LifeData
 from stanbath.errors import check_choice, warn
 from stanbath.families import quantities
@@ -25,6 +26,7 @@ from stanbath.families.quantities import Quantity
 from stanbath.optimize.prepared import PreparedData
 from stanbath.reliability.inference import Bounds, Inference, ModelInference
 from stanbath.reliability.views import View
+from stanbath.specification.parameters.joint_prior import JointPrior
 from stanbath.specification.problem import Problem
 from stanbath.specification.statement import layout_in
 
@@ -130,6 +132,16 @@ class DrawInference(SampleInference, ModelInference[Draws]):
     def w(self) -> Floats:
         """The draws' coordinates, by (chain, draw)."""
         return self.problem.coordinates.from_parameters(self.run.distributions.log_params)
+
+    @cached_property
+    def as_prior(self) -> JointPrior:
+        run = self.run
+        joint = joint_prior_from(run.model, run.data, run.distributions, bool(run.edited))
+        doubt = f"The earlier posterior failed its checks. {run.diagnostics.verdict}"
+        # The approximation is fitted to the exact density where it can be, which poor draws only
+        # help to find. But chains that disagree may have missed a part of it.
+        is_sound = run.diagnostics.ok or (joint.has_density and run.method == "laplace")
+        return replace(joint, doubts=() if is_sound else (doubt,))
 
     def thinned(self, draws: int) -> Self:
         if self.run.size <= draws:

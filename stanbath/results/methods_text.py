@@ -54,7 +54,7 @@ def text_of_run(run: Run) -> str:
         )
     elif run.priors:
         priors = [re.sub(r" \(default for .*\)$", "", text) for text in run.priors.values()]
-        sentences.append(f"The priors were {_listed(priors, '; ')}.")
+        sentences.append(f"The priors were {_listed([*dict.fromkeys(priors)], '; ')}.")
     sentences += _method(run) if run.free_names else ["No parameter was estimated."]
     if run.resolution or run.compression_error:
         sentences.append(

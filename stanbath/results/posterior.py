@@ -26,6 +26,7 @@ from stanbath.families.distribution_array import DistributionArray, row_blocks
 from stanbath.formatting import Summary, from_log, number
 from stanbath.links import IDENTITY
 from stanbath.optimize.regression_checks import integral_warnings
+from stanbath.progress import working
 from stanbath.reliability.credible import DrawInference
 from stanbath.results.at_setting import PosteriorAtSetting
 from stanbath.results.draw_answers import DrawAnswers
@@ -33,6 +34,7 @@ from stanbath.results.failure_modes import ModeAnswers
 from stanbath.results.saving import stan_code_of
 from stanbath.specification.binding import check_same_outcome
 from stanbath.specification.likelihood.regression_array import RegressionArray
+from stanbath.specification.parameters.priors import Prior
 from stanbath.specification.statement import fixed_at_origin, formulas_of, layout_in
 
 _MOST_VARIABLES_SHOWN = 20
@@ -311,3 +313,11 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
                 row += [f"{r_hat:.3f}", number(np.round(bulk), 9), number(np.round(tail), 9)]
             table.append(row + [""] * (len(table[0]) - len(row)))
         return Summary(self._heading(), facts, table, self.warnings, self.notes)
+
+
+def as_priors(earlier: Posterior) -> dict[str, Prior]:
+    """One joint prior, under the name of each free parameter."""
+    earlier._refuse_prior_draws()
+    earlier._distributions.check_applies()
+    with working("Approximating the earlier posterior"):
+        return dict.fromkeys(earlier._inference.run.free_names, earlier._inference.as_prior)

@@ -263,7 +263,10 @@ class Result(Curves):
         if formulas := formulas_of(self.model):
             facts.append(("Covariates", f"{formulas}. The family's parameters are for x = 0."))
         facts.append(data_fact(self.data))
-        facts += [("Priors" * (i == 0), text) for i, text in enumerate(self.priors.values())]
+        facts += [
+            ("Priors" * (i == 0), text)
+            for i, text in enumerate(dict.fromkeys(self.priors.values()))
+        ]
         seed = f", seed {self.settings['seed']}" if "seed" in self.settings else ""
         facts.append(("Engine", self.engine + seed))
         if resolution := self._inference.run.resolution:

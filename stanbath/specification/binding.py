@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 from stanbath.arrays import Floats
 from stanbath.data.causes import possible_causes
 from stanbath.data.lifedata import LifeData
+from stanbath.data.units import are_same_unit
 from stanbath.errors import DataError, FitError
 from stanbath.families.record import (
     Family,
@@ -15,16 +16,18 @@ from stanbath.families.record import (
     threshold_column,
 )
 from stanbath.families.spline import KNOT_NAMES, SPLINE, knots_for
-from stanbath.families.structures import MOST_PARTS, structured
+from stanbath.families.structures import MOST_PARTS, for_each_mode
 from stanbath.specification.formulas.design import Design
 from stanbath.specification.formulas.formulas import Target
 from stanbath.specification.group_identification import check_identified
 from stanbath.specification.parameters.entries import latest_threshold
+from stanbath.specification.parameters.joint_prior import JointPrior, joint_prior_in
 from stanbath.specification.parameters.priors import Uniform
 from stanbath.specification.pilot import regression_for
 from stanbath.specification.regression import Regression
 from stanbath.specification.statement import (
     Specification,
+    anchoring_of,
     completed,
     family_in,
     formulas_of,
@@ -42,6 +45,8 @@ def bound_to(model: S, data: LifeData, pilot: Mapping[Target, Floats] | None = N
     A regression fits its `pilot`, unless that is given.
     """
     family, priors, fixed = family_in(model), dict(model.priors), dict(model.fixed)
+    if joint := joint_prior_in(priors):
+        _check_same_unit(joint.data, data)
     if awaits_modes(family):
         family = _for_each_mode(family, data)
         priors, fixed = (_by_mode(family_in(model), family, stated) for stated in (priors, fixed))
@@ -54,14 +59,16 @@ def bound_to(model: S, data: LifeData, pilot: Mapping[Target, Floats] | None = N
         # A model that is bound already is being refitted to simulated lives, which may be longer.
         if formulas.schedule and not regression_of(model):
             formulas.schedule.check_covers(data)
-        regression = (
-            regression_for(formulas, family, data)
-            if pilot is None
-            else Regression(Design(formulas, data), family, pilot)
-        )
+        if (anchoring := anchoring_of(model)) and (earlier := anchoring.regression):
+            regression = Regression(Design(formulas, data, earlier.design), family, earlier.pilot)
+        elif pilot is not None:  # a saved run opens as it is
+            regression = Regression(Design(formulas, data), family, pilot)
+        else:
+            regression = regression_for(formulas, family, data)
+            check_identified(regression, regression.offsets | fixed)
         fixed = regression.offsets | fixed
-        if pilot is None:  # a saved run opens as it is
-            check_identified(regression, fixed)
+        if joint:
+            _check_new_groups(joint, regression)
     _check_threshold(model, data, regression)
     if family is SPLINE:
         fixed = _with_knots(fixed, regression.equivalent if regression else data)
@@ -81,6 +88,30 @@ def check_same_outcome(models: Sequence[Specification]) -> None:
         )
 
 
+def _check_same_unit(earlier: LifeData, data: LifeData) -> None:
+    if not are_same_unit(earlier.unit, data.unit):
+        raise DataError(
+            f"The earlier posterior is for times in {earlier.unit}, and these data are in "
+            f"{data.unit}. Convert them to {earlier.unit}."
+        )
+
+
+def _check_new_groups(joint: JointPrior | None, regression: Regression) -> None:
+    """The prior has the sds of the groups' effects, but not the effects themselves."""
+    if joint is None or (earlier := regression_of(joint.model)) is None:
+        return
+    for then, now in zip(
+        earlier.design.groups.factors, regression.design.groups.factors, strict=True
+    ):
+        if again := sorted(set(then.groups) & set(now.groups)):
+            raise DataError(
+                f"The earlier data have the {now.name} {again[0]} too, and a prior cannot carry "
+                "what they say of one group. Fit all the data together. If these are different "
+                "groups, give them different labels."
+            )
+    _check_new_groups(joint_prior_in(joint.model.priors), regression)
+
+
 def _for_each_mode(family: Family, data: LifeData) -> Family:
     structure = structure_of(family)
     assert structure is not None
@@ -95,7 +126,7 @@ def _for_each_mode(family: Family, data: LifeData) -> Family:
             f"The data name {len(data.modes)} failure modes, and competing takes {MOST_PARTS} at "
             "most. Give the rare ones one name together."
         )
-    return structured("competing", structure.parts * len(data.modes), data.modes)
+    return for_each_mode(family, data.modes)
 
 
 def _by_mode(waiting: Family, family: Family, stated: dict[str, Any]) -> dict[str, Any]:
@@ -121,6 +152,8 @@ def _check_threshold(model: Specification, data: LifeData, regression: Regressio
         return
     name, first = family_in(model).names[column], latest_threshold(data)
     prior = model.priors.get(name)
+    if isinstance(prior, JointPrior):
+        prior = Uniform(*prior.ranges[name])
     if regression and regression.moves_threshold:
         if prior and prior._range:
             raise FitError(

@@ -31,10 +31,11 @@ from stanbath.specification.parameters.entries import (
     default_priors_of,
     entries_for,
 )
+from stanbath.specification.parameters.joint_prior import JointPrior, joint_prior_in
 from stanbath.specification.parameters.priors import Prior
 from stanbath.specification.parameters.regression_coordinates import RegressionCoordinates
 from stanbath.specification.regression import Regression
-from stanbath.stancode.priors import PRIOR_CODES, REAL_NORMAL_CODE
+from stanbath.stancode.priors import JOINT, PRIOR_CODES, REAL_NORMAL_CODE
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,7 @@ class Problem:
     holds the user's, and the other free parameters get `default_priors`, or else the family's.
     `options` override entries of the Stan data. `for_draws` asks for the coordinates that suit a
     sampler, and `at_typical_failure` for those that suit a distribution far below the last time.
+    A model that was first bound to other data keeps their `anchor`, which is its `log_anchor`.
     """
 
     family: Family
@@ -57,6 +59,11 @@ class Problem:
     for_draws: bool = False
     at_typical_failure: bool = False
     regression: Regression | None = None
+    anchor: float | None = None
+
+    @property
+    def joint_prior(self) -> JointPrior | None:
+        return joint_prior_in(self.priors)
 
     @property
     def layout(self) -> Layout:
@@ -74,6 +81,8 @@ class Problem:
 
         As a rule it is the last. But a weak sub-population may all have failed long before that.
         """
+        if self.anchor is not None:
+            return self.anchor
         is_partial = not {"cure", "mixture"}.isdisjoint(kinds_in(self.family))
         return self.rows.log_reference + self.rows.centre * (is_partial or self.at_typical_failure)
 
@@ -95,6 +104,8 @@ class Problem:
             "anchor_tail": anchors_tail and self.log_anchor == rows.log_reference,
             "failures": self.effective_events if self.for_draws else 0.0,
         }
+        if joint := self.joint_prior:
+            options = dict(joint.options)
         if self.regression:
             return RegressionCoordinates(self.regression, self.entries, self.log_anchor, **options)
         return Coordinates(
@@ -137,12 +148,13 @@ class Problem:
         code, (first, second, df) = np.zeros(size, dtype=int), np.zeros((3, size))
         for j in coordinates.free if self.priors is not None else []:
             kind, first[j], second[j], df[j] = self.entries[j].prior_term
-            code[j] = REAL_NORMAL_CODE if kind == "real_normal" else PRIOR_CODES[kind]
+            code[j] = (PRIOR_CODES | {"real_normal": REAL_NORMAL_CODE, JOINT: 0})[kind]
         has_modes = bool(modes_of(self.family))
         rows = fitting_data(self.rows, coordinates.log_unit, has_modes, self.regression)
         if isinstance(coordinates, RegressionCoordinates):
             has_jacobian = bool(self.options.get("use_jacobian"))
-            rows["prior_constant"] = coordinates.log_prior_constant(has_jacobian)
+            constant = coordinates.log_prior_constant(has_jacobian)
+            rows["prior_constant"] = 0.0 if self.joint_prior else constant
         return {
             **rows,
             **coordinates.stan_data(centre, basis),
@@ -152,6 +164,7 @@ class Problem:
             "prior_a": first,
             "prior_b": second,
             "prior_df": df,
+            **self._joint_data(),
             "peak_rounding": 0.0,
             "use_jacobian": 0,
             "tilt": 0,
@@ -160,6 +173,21 @@ class Problem:
             "tilt_power": 0.0,
             **self.options,
         }
+
+    def _joint_data(self) -> dict[str, Any]:
+        """The program has a coordinate for the fixed parameters too."""
+        data: dict[str, Any] = {"N_joint": 0, "K_joint": 0, "joint_share": self.joint_share}
+        data |= dict.fromkeys(("joint_log_height", "joint_df", "joint_centre"), np.empty(0))
+        data |= self.joint_prior.mixture.stan_data() if self.joint_prior else {}
+        whitening = np.zeros((max(len(data["joint_centre"]), 1), self.layout.size))
+        whitening[:, self.coordinates.free] = data.get("joint_whitening", 0)
+        return data | {"joint_whitening": whitening}
+
+    @property
+    def joint_share(self) -> float:
+        """How much of a threshold's range under a joint prior lies before the first failure."""
+        ranges = [(e.range, e.prior_range) for e in self.entries if e.joint and e.cap is not None]
+        return min((np.ptp(now) / np.ptp(then) for now, then in ranges if now and then), default=1)
 
     def bind(
         self, engine: Engine, centre: Floats | None = None, basis: Floats | None = None
@@ -209,7 +237,8 @@ class Problem:
         fixed = {
             k: v for k, v in self.fixed.items() if k in stays or (v == 0 and k in baseline.names)
         }
-        priors = self.priors and {k: prior for k, prior in self.priors.items() if k in stays}
+        kept = set() if self.joint_prior else stays
+        priors = self.priors and {k: prior for k, prior in self.priors.items() if k in kept}
         return replace(self, data=data, rows=rows, fixed=fixed, priors=priors, regression=None)
 
     def distribution_at_mean(self, log_params: Floats) -> tuple[Problem, DistributionArray]:

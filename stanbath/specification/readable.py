@@ -50,7 +50,7 @@ class Readable:
 
         Then the data say little of H at the last time, and so it is taken at a typical failure.
         """
-        lead = -self.problem.rows.centre if self.steep_term else 0.0
+        lead = -self.problem.rows.centre if self.steep_term and not self.problem.joint_prior else 0
         return self.problem.coordinates_leading_by(lead) if lead > 0 else self.problem.coordinates
 
     def own_w(self, w: Floats) -> Floats:
@@ -78,6 +78,7 @@ class Readable:
             tuple(as_comment(factor.name) for factor in factors),
             tuple(map(self._effect, range(len(self.effects)))),
             self.steep_term,
+            bool(problem.joint_prior),
         )
         return readable_code(statement)
 
@@ -265,6 +266,11 @@ class Readable:
     @cached_property
     def _spreads(self) -> Floats:
         return np.array([self.problem.entries[j].spread for j in self.coordinates.free])
+
+    @property
+    def to_variables(self) -> Floats:
+        """It takes w to the variables that the program declares, or for a correlation its logit."""
+        return self.coordinates.mixing / self._spreads[:, None]
 
     def values_at(self, position: Floats) -> dict[str, Any]:
         """One position as the values of the parameters block, as Stan takes its inits."""

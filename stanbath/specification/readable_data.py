@@ -147,6 +147,12 @@ class ReadableData:
                 data[p.named.coordinate] = entry.fixed
             elif entry.prior:
                 data |= zip(p.prior_data, entry.prior._numbers.values(), strict=True)
+        if joint := self.problem.joint_prior:
+            data |= joint.mixture.mapped(self.readable.to_variables).stan_data()
+            data |= (
+                {"joint_share": self.problem.joint_share} if "joint_share" in code.blocks else {}
+            )
+            return data | {"prior_only": 0}
         for one in (one for one in code.statement.predictors if one.columns):
             if not one.default_prior:
                 name = f"b_{code.name_of(one)}"

@@ -1,10 +1,11 @@
 """A family with its priors and fixed values, and the problems that it poses on data."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from copy import copy
 from os import PathLike
 from types import MappingProxyType
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from pandas import DataFrame
@@ -21,6 +22,7 @@ from stanbath.families.parameter_values import checked_values
 from stanbath.families.record import (
     Family,
     awaits_modes,
+    code_of,
     is_built_in,
     joint_weights,
     leaves_of,
@@ -28,6 +30,7 @@ from stanbath.families.record import (
     traits_of,
 )
 from stanbath.families.spline import KNOT_NAMES, SPLINE
+from stanbath.families.structures import for_each_mode
 from stanbath.families.verification import verify
 from stanbath.specification.fitting_program import fitting_program
 from stanbath.specification.formulas.design import Design
@@ -45,6 +48,7 @@ from stanbath.specification.parameters.entries import (
     check_prior,
     default_priors_of,
 )
+from stanbath.specification.parameters.joint_prior import JointPrior, joint_prior_in
 from stanbath.specification.parameters.priors import Prior
 from stanbath.specification.problem import Problem
 from stanbath.specification.regression import Regression
@@ -52,6 +56,13 @@ from stanbath.stancode.fitting import Program
 
 S = TypeVar("S", bound="Specification")
 _LARGEST_REAL = 100
+
+
+class Anchoring(NamedTuple):
+    """What the default priors and the coefficients refer to, as other data settled it."""
+
+    log_time: float
+    regression: Regression | None
 
 
 class Specification:
@@ -62,6 +73,7 @@ class Specification:
 
     _formulas: Formulas | None
     _regression: Regression | None
+    _anchoring: Anchoring | None = None
 
     def __init__(
         self,
@@ -78,6 +90,8 @@ class Specification:
     ) -> None:
         family, self._regression = verify(get_family(family)), None
         self._formulas = stated_formulas(aft, ph, varying, steps, family=family)
+        if joint := joint_prior_in(priors):
+            family, fixed = _as_earlier(joint.model, family, fixed or {})
         family = stated_family(family, self._formulas, [*(priors or ()), *(fixed or ())])
         self._set(family, priors, fixed, engine, compress)
 
@@ -95,6 +109,9 @@ class Specification:
         layout = layout_in(self)
         self._default_priors: DefaultPriors = default_priors_of(layout)
         self._has_causes = False
+        if joint := joint_prior_in(priors):
+            _check_same_model(self, joint)
+            self._anchoring = Anchoring(joint.log_reference, joint.model._regression)
         if awaits_modes(family):  # the names can be checked only once the modes are known
             return
         if self._formulas:
@@ -107,7 +124,7 @@ class Specification:
         self._fixed |= checked_values(
             layout, {k: v for k, v in self._fixed.items() if k not in later}
         )
-        stated = {*self._fixed, *self._priors}
+        stated = {*self._fixed, *(() if joint else self._priors)}
         for group in joint_weights(family):
             if taken := [family.names[j] for j in group if family.names[j] in stated]:
                 raise ValueError(
@@ -136,11 +153,53 @@ class Specification:
         return MappingProxyType(self._fixed)
 
     def __repr__(self) -> str:
-        options = {"priors": self._priors, "fixed": self._fixed}
+        options = {"priors": joint_prior_in(self._priors) or self._priors, "fixed": self._fixed}
         given = "".join(f", {name}={value}" for name, value in options.items() if value)
         for name, value in self._formulas.options.items() if self._formulas else ():
             given += f", {name}={'...' if name == 'steps' else repr(value)}"
         return f"Model({self._family.key!r}{given}, engine={self.engine!r})"
+
+
+def _as_earlier(
+    earlier: Specification, family: Family, fixed: Mapping[str, float]
+) -> tuple[Family, Mapping[str, float]]:
+    """Its posterior is of its own parameters, given its fixed values and its knots."""
+    own, stated = earlier._family, family
+    if awaits_modes(family) and modes_of(own):
+        stated = for_each_mode(family, modes_of(own))
+    with suppress(ValueError):
+        stated = with_b_lives(stated, own.names)
+    if code_of(stated) != code_of(own):
+        raise ValueError(
+            f"The earlier posterior is of {own.key}, so it cannot be the prior of {family.key}"
+            + ", whose Stan code differs" * (own.key == family.key)
+            + "."
+        )
+    for name in (name for name in fixed if fixed[name] != earlier._fixed.get(name)):
+        then = f"is fixed at {earlier._fixed[name]:g}" if name in earlier._fixed else "is not fixed"
+        raise ValueError(f"In the earlier posterior {name} {then}, and it must be the same here.")
+    return own, earlier._fixed
+
+
+def _check_same_model(model: Specification, joint: JointPrior) -> None:
+    then, now = (one._formulas or "no covariates" for one in (joint.model, model))
+    if str(then).replace(" ", "") != str(now).replace(" ", ""):
+        raise ValueError(
+            f"The earlier posterior has {then}, and this model has {now}. Use the same formulas."
+        )
+    if model._priors != dict.fromkeys(free_names(joint.model, True), joint):
+        raise ValueError("An earlier posterior is the prior of every parameter, so give no other.")
+
+
+def anchored(model: S, log_time: float) -> S:
+    """A copy of a bound model that has the same priors and coefficients on any other data."""
+    copied = copy(model)
+    copied._anchoring = Anchoring(log_time, model._regression)
+    return copied
+
+
+def anchoring_of(model: Specification) -> Anchoring | None:
+    return model._anchoring
 
 
 def stated_family(family: Family, formulas: Formulas | None, names: Iterable[str]) -> Family:
@@ -232,7 +291,7 @@ def without_groups(model: S) -> S:
     copied, formulas = copy(model), regression.design.formulas.without_groups()
     copied._formulas, copied._regression = formulas, None
     if formulas:
-        design = Design(formulas, regression.design.data)
+        design = Design(formulas, regression.design.data, regression.design)
         copied._regression = Regression(design, regression.baseline, regression.pilot)
     names = dict(zip(regression.layout.names, layout_in(copied).names, strict=False))
 
@@ -363,14 +422,16 @@ def build_problem(
     elif modes:
         rows = with_causes(rows, data, modes)
     priors, defaults = priors_in(model) if use_priors else None, model._default_priors
-    return Problem(
-        model._family, data, rows, fixed, priors, options, defaults, regression=regression
-    )
+    anchor = model._anchoring.log_time if use_priors and model._anchoring else None
+    stated = fixed, priors, options, defaults
+    return Problem(model._family, data, rows, *stated, regression=regression, anchor=anchor)
 
 
 def model_notes(model: Specification, use_priors: bool) -> list[str]:
     """What a reader of any result of this model should know."""
     family, notes = model._family, b_life_notes(model._family)
+    if use_priors and (joint := joint_prior_in(model._priors)):
+        notes += joint.remarks[1]
     if not family.scale_free:
         notes.append(f"{family.key} has no scale parameter, so its fit depends on the time unit.")
     if traits_of(family).held_without_priors and not use_priors:
@@ -396,12 +457,15 @@ def cause_notes(model: Specification, data: LifeData) -> list[str]:
     return [note] * (model._has_causes and data.n_failures == data.n)
 
 
-def data_warnings(data: LifeData, parameters: int) -> list[str]:
-    """The warnings that follow from how little data there is."""
-    if data.n_failures == 0:
+def data_warnings(data: LifeData, parameters: int, joint: JointPrior | None = None) -> list[str]:
+    """The warnings that follow from how little data there is, with any behind a joint prior."""
+    count = data.n_failures
+    while joint:
+        count, joint = count + joint.data.n_failures, joint_prior_in(joint.model.priors)
+    if count == 0:
         return ["There are no failures: the data only rule out short lives, and the prior decides."]
-    if parameters and data.n_failures < max(5, 2 * parameters + 1):
-        failures = f"{data.n_failures} failure{'s' * (data.n_failures > 1)}"
+    if parameters and count < max(5, 2 * parameters + 1):
+        failures = f"{count} failure{'s' * (count > 1)}"
         return [
             f"There is very little data: {failures} for {parameters} "
             f"parameter{'s' * (parameters > 1)}. Treat the estimates and their intervals as rough."

@@ -21,7 +21,10 @@ from stanbath.stancode.transform import braced
 
 DISTANCE_FACTOR = 6  # by which the program multiplies a sum of squares
 # The data that turn a part of the program off by being 0.
-_SWITCHES = (*(f"N_{k}" for k in KINDS), "wall_stiffness", "use_priors", "use_jacobian", "tilt")
+_SWITCHES = (
+    *(f"N_{name}" for name in (*KINDS, "joint")),
+    *("wall_stiffness", "use_priors", "use_jacobian", "tilt"),
+)
 
 
 class Steps(NamedTuple):
@@ -113,6 +116,7 @@ def _code(
         "jacobians": list(_jacobians(transform, dict(steps.moves))),
         "step_codes": STEP_CODES,
         "is_spline": family.kind == "spline",
+        "threshold": next((own[0] + 1 for own in family.own_columns("threshold")), 0),
         "exact": EXACT,
         "priors": priors,
         "reals": [(j + 1, link) for j, link in enumerate(family.links) if link.limits[0] < 0],
@@ -149,7 +153,8 @@ def _jacobians(transform: InPlace, moves: Mapping[int, Move]) -> Iterator[str]:
     for j, p in enumerate(transform.parameters):
         is_stated = f"prior[{p.place}] > {priors.PRIOR_CODES['normal']}"
         if p.step == "bend":
-            yield from transform.where(takes(p), [f"target += -{transform.log_sharpening(p)};"])
+            line = f"target += -{transform.log_sharpening(p)};"
+            yield from transform.where(takes(p), braced([line], f"if (prior[{p.place}] > 0) "))
         elif p.step == "scale":
             line = f"target += {transform.log_stretch(p)};"
             yield from transform.where(takes(p), braced([line], f"if ({is_stated}) "))

@@ -165,9 +165,11 @@ class GroupCode:
     def _easing(self, v: Variables) -> str:
         return f"{v.z}, u_scale{v.own}, u_wall{v.own}, {self.power}"
 
-    def prior_lines(self) -> Iterator[str]:
+    def correlation_prior_lines(self) -> Iterator[str]:
         for name in self.matrices:
             yield f"target += lkj_corr_cholesky_lpdf({name} | {name}_prior_eta);"
+
+    def prior_lines(self) -> Iterator[str]:
         for k, (effect, v) in enumerate(self.each):
             mean, sd = self._prior(k)
             slopes = f"log(effect_scales({sd}, {self._information(k)}))"

@@ -23,11 +23,13 @@ _HEAVY_TAILED = {
 }
 PRIOR_CODES = {kind: code for code, kind in enumerate(_LOG_DENSITIES, 1)}
 REAL_NORMAL_CODE = 8  # a normal prior on a real parameter, in the programs that have one
+JOINT = "joint"  # the kind of a parameter whose prior is one with all the others'
+JOINT_DATA = "joint_log_height, joint_df, joint_whitening, joint_centre"
 PRIORS_WITH_RANGE = ("uniform", "triangular", "beta")
 
 
 class PriorTerm(NamedTuple):
-    """`kind` is "real_normal" or a key of PRIOR_CODES, and `a` and `b` are its two numbers.
+    """`kind` is "real_normal", JOINT or a key of PRIOR_CODES, and `a` and `b` are its two numbers.
 
     With `df` above 0, a normal is Student's t.
     """

@@ -160,6 +160,32 @@ class ReadableCode:
         if total := " + ".join(filter(None, jacobian)).replace("+ -", "- "):
             yield f"target += {total}; // its Jacobian"
 
+    def _separate_priors(self) -> Iterator[str]:
+        for p in (p for p in self.parameters if not p.is_fixed):
+            yield from self.prior_lines(p)
+        for one in (one for one in self.statement.predictors if one.columns):
+            yield from self.coefficient_prior(one)
+        yield from self.groups.correlation_prior_lines()
+
+    def _joint_prior(self) -> Iterator[str]:
+        """It is on the parameters block itself, in its order."""
+        free = [p for p in self.parameters if not p.is_fixed]
+        capped = [p.named.coordinate for p in free if p.named.is_capped]
+
+        def scalars(are_sds: bool) -> list[str]:
+            names = [p.named.coordinate for p in free if p.is_sd == are_sds]
+            own = [f"logit_in_wider_range({k}, joint_share)" if k in capped else k for k in names]
+            return [f"[{', '.join(own)}]'"] * bool(own)
+
+        vectors = scalars(False)
+        vectors += [f"b_{self.name_of(one)}" for one in self.statement.predictors if one.columns]
+        vectors += scalars(True) + [f"correlation_logits({k})" for k in self.groups.matrices]
+        yield "// The prior is an earlier posterior."
+        yield f"target += log_joint_prior({stacked(vectors)}, {priors.JOINT_DATA});"
+        jacobians = [f"log_slope_in_wider_range({name}, joint_share)" for name in capped]
+        jacobians += [f"log_correlation_slopes({name})" for name in self.groups.matrices]
+        yield from [f"target += {' + '.join(jacobians)}; // its Jacobian"] * bool(jacobians)
+
     @cached_property
     def published(self) -> tuple[dict[str, str], list[str]]:
         """Each output that is as it was sampled, and the lines that put the others in order."""
@@ -212,13 +238,7 @@ class ReadableCode:
             # The effects may move the bound of a threshold.
             is_capped = any(move.is_capped for move in covariates.moves.values())
             transformed += [line for part in parts[:: -1 if is_capped else 1] for line in part]
-        of_priors = [line for p in free for line in self.prior_lines(p)]
-        of_priors += [
-            line
-            for one in statement.predictors
-            if one.columns
-            for line in self.coefficient_prior(one)
-        ]
+        of_priors = list(self._joint_prior() if statement.joint_prior else self._separate_priors())
         of_priors += self.groups.prior_lines()
         used = without_comments("\n".join(transformed + of_priors)).replace("log_t_ref", "t_ref")
         return render(

@@ -7,6 +7,7 @@ from stanbath.data.terms import Kind
 from stanbath.stancode.family_code import FamilyCode
 from stanbath.stancode.groups import StatedEffect
 from stanbath.stancode.predictors import Move, StatedPredictor
+from stanbath.stancode.priors import JOINT
 from stanbath.stancode.regression_code import RegressionCode
 from stanbath.stancode.transform import NamedParameter
 
@@ -34,7 +35,7 @@ class StatedParameter(NamedTuple):
 
     @property
     def has_stated_prior(self) -> bool:
-        return self.prior not in ("", "normal")
+        return self.prior not in ("", "normal", JOINT)
 
     @property
     def prior_data(self) -> list[str]:
@@ -77,7 +78,7 @@ class Statement:
     """`kinds` are those of the data's terms. The texts are safe to put in a comment.
 
     `factors` names those of the groups. `steep_term` has the places of p and k, if their `effects`
-    must allow for a term p t^k.
+    must allow for a term p t^k. With a `joint_prior`, no parameter has a prior of its own.
     """
 
     family: FamilyCode
@@ -91,3 +92,4 @@ class Statement:
     factors: tuple[str, ...] = ()
     effects: tuple[StatedEffect, ...] = ()
     steep_term: tuple[int, ...] | None = None
+    joint_prior: bool = False

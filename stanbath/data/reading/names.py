@@ -4,32 +4,12 @@ import re
 from typing import Any
 
 from stanbath.data.reading.cells import text_of
+from stanbath.data.units import UNITS
 
 
 def phrases(listing: str) -> frozenset[str]:
     return frozenset(" ".join(phrase.split()) for phrase in listing.split(","))
 
-
-_SPELLINGS_OF_UNIT = {
-    "seconds": "s, sec, secs, second",
-    "minutes": "min, mins, minute",
-    "hours": "h, hr, hrs, hour",
-    "days": "d, day",
-    "weeks": "wk, wks, week",
-    "months": "mo, month",
-    "years": "y, yr, yrs, year",
-    "cycles": "cycle",
-    "kilocycles": "kcycles",
-    "megacycles": "mcycles",
-    "km": "kilometres, kilometers",
-    "miles": "mi, mile",
-    "revolutions": "rev, revs",
-}
-UNITS = {
-    spelling: unit
-    for unit, spellings in _SPELLINGS_OF_UNIT.items()
-    for spelling in phrases(spellings) | {unit}
-}
 
 # In a column with one of these names, 1 or yes marks a failure; in the next, a survivor.
 FAILURE_FLAGS = phrases("""event, event observed, observed, failed, fail, failure, status, state,

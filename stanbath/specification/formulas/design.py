@@ -69,10 +69,11 @@ class DesignRows:
 class Design:
     """A model's `predictors` on its data, whatever the family.
 
-    `seen` has the settings that units were under, and `groups` the effects of any groups.
+    `seen` has the settings that units were under, and `groups` the effects of any groups. A design
+    that is `like` another has its columns, and these data need not tell them all apart.
     """
 
-    def __init__(self, formulas: Formulas, data: LifeData) -> None:
+    def __init__(self, formulas: Formulas, data: LifeData, like: Design | None = None) -> None:
         from stanbath.specification.formulas.predictor import Predictor  # formulaic is slow to load
 
         self.formulas, self.data = formulas, data
@@ -84,12 +85,14 @@ class Design:
             reached = np.flatnonzero((starts < last[:, None]).T)
             self.seen, count = every.take(reached), count[reached % len(count)]
         self.predictors = {
-            target: Predictor(target, formula, self.seen, count)
+            target: like.predictors[target].on(self.seen)
+            if like
+            else Predictor(target, formula, self.seen, count)
             for target, formula in formulas.by_target.items()
         }
         for predictor in self.predictors.values():
             check_rank(predictor.triangle, predictor.names)
-        self.groups = Groups(formulas.group_terms, own, data.count)
+        self.groups = Groups(formulas.group_terms, own, data.count, like and like.groups)
         self._own = self.of_units(own)
         self._last_asked = data, self._own
 

@@ -1,7 +1,7 @@
 """A multilevel model's grouping factors on its data, and the effects that each group has."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import TYPE_CHECKING
 
@@ -33,11 +33,6 @@ class GroupingFactor:
         self.groups = tuple(":".join(key) for key in self.keys)
         if len(set(self.groups)) < len(self.groups):  # a level has a colon of its own
             self.groups = tuple(":".join(map(repr, key)) for key in self.keys)
-        if len(self.groups) < 2:
-            raise FitError(
-                f"(1 | {self.name}) needs two groups or more, and every unit is in one, "
-                f"{self.groups[0]}."
-            )
         if len(self.groups) > limits.GROUPS:
             raise DataError(
                 f"(1 | {self.name}) has {len(self.groups):,} groups, and the limit is "
@@ -89,14 +84,32 @@ class Effect:
 
 
 class Groups:
-    """`correlated` has the places among `effects` of each set that shares a correlation matrix."""
+    """`correlated` has the places among `effects` of each set that shares a correlation matrix.
 
-    def __init__(self, terms: Sequence[GroupTerm], covariates: Covariates, count: Ints) -> None:
+    Groups that are `like` those of other data have the same effects, which those data have checked.
+    """
+
+    def __init__(
+        self,
+        terms: Sequence[GroupTerm],
+        covariates: Covariates,
+        count: Ints,
+        like: "Groups | None" = None,
+    ) -> None:
         distinct = dict.fromkeys(term.columns for term in terms)
         factors = {columns: GroupingFactor(columns, covariates) for columns in distinct}
         self.factors = list(factors.values())
         self.effects: list[Effect] = []
         self.correlated: list[range] = []
+        if like and terms:
+            self.effects = [replace(e, factor=factors[e.factor.columns]) for e in like.effects]
+            self.correlated = like.correlated
+            return
+        for factor in (factor for factor in self.factors if len(factor.groups) < 2):
+            raise FitError(
+                f"(1 | {factor.name}) needs two groups or more, and every unit is in one, "
+                f"{factor.groups[0]}."
+            )
         for term in terms:
             has_aft = any(one.target == "aft" and one.columns == term.columns for one in terms)
             is_second = isinstance(term.target, tuple) or (term.target == "ph" and has_aft)

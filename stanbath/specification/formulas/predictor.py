@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from copy import copy
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -130,6 +131,13 @@ class Predictor:
         self._check_columns(settings)
         coded = self._model_spec.get_model_matrix(**self._inputs(settings))
         return np.asarray(coded, dtype=float)[:, self._first :]
+
+    def on(self, covariates: Covariates) -> "Predictor":
+        """For other data. It keeps its coding, and the means and sds by which it is fitted."""
+        other = copy(self)
+        other.triangle, other.matrix = self.triangle, self.at(covariates)
+        other._moments = self._moments
+        return other
 
     def _check_columns(self, covariates: Covariates) -> None:
         names = list(covariates.frame)

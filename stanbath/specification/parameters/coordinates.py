@@ -84,7 +84,7 @@ class Coordinates:
         failures: float = 0.0,
         lead: float = 0.0,
     ) -> None:
-        self.failures, self.lead = failures, lead
+        self.failures, self.lead, self.anchor_tail = failures, lead, anchor_tail
         self.family, self.entries, self.span = family, entries, span
         self.log_reference = log_reference
         self.log_unit = log_unit if family.scale_free else 0.0

@@ -16,8 +16,9 @@ from stanbath.families.record import (
 )
 from stanbath.links import LINKS, LOG, LOGIT, Link
 from stanbath.specification.parameters.correlations import beta_shapes
+from stanbath.specification.parameters.joint_prior import JointPrior, joint_prior_in
 from stanbath.specification.parameters.priors import LKJ, PRIOR_TYPES, Beta, Prior, SymmetricPrior
-from stanbath.stancode.priors import PriorTerm
+from stanbath.stancode.priors import JOINT, PriorTerm
 
 DefaultPriors = Mapping[str, tuple[float, float]]
 PRIOR_CLASSES: dict[str, tuple[Role, str]] = {
@@ -34,7 +35,7 @@ class Entry:
     `prior` is the user's, on the parameter itself. Without one, `default_prior` has the mean and
     sd of a normal prior on its coordinate. `cap` is the most that the data allow a threshold. A
     coefficient is fitted times its `spread`. A correlation has the beta prior that its matrix's LKJ
-    prior gives its coordinate.
+    prior gives its coordinate. Under a `joint` prior it has none of its own.
     """
 
     parameter: Parameter
@@ -44,6 +45,7 @@ class Entry:
     cap: float | None = None
     spread: float = 1.0
     role: Role = "family"
+    joint: JointPrior | None = None
 
     @property
     def name(self) -> str:
@@ -56,6 +58,8 @@ class Entry:
     @property
     def prior_range(self) -> tuple[float, float] | None:
         """The range to which its prior confines a positive parameter, if it does."""
+        if self.joint:
+            return self.joint.ranges.get(self.name)
         stated = self.prior._range if self.prior and self.link is LOG else None
         return stated or (None if self.cap is None else LOG.limits)
 
@@ -67,6 +71,8 @@ class Entry:
 
     @property
     def prior_term(self) -> PriorTerm:
+        if self.joint:
+            return PriorTerm(JOINT, 0, 0)
         if self.prior is None:
             return PriorTerm("normal", *self.default_prior)
         kind, numbers = self.prior._kind, list(self.prior._numbers.values())
@@ -122,7 +128,9 @@ def entries_for(
             layout.parameters, layout.spreads.tolist(), layout.roles, strict=True
         )
     ]
-    for place in layout.places("cor").values():
+    if joint := joint_prior_in(priors):
+        entries = [replace(one, prior=None, joint=joint) if one.prior else one for one in entries]
+    for place in () if joint else layout.places("cor").values():
         eta = correlation_prior(layout.names[place], priors).eta
         for i, shape in enumerate(beta_shapes(eta, place.stop - place.start), place.start):
             entries[i] = replace(entries[i], prior=Beta(shape, shape))

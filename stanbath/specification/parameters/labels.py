@@ -18,6 +18,7 @@ from stanbath.families.record import (
     traits_of,
 )
 from stanbath.families.weights import log_weights, logits_of
+from stanbath.specification.parameters.joint_prior import joint_prior_in
 from stanbath.specification.parameters.priors import Beta
 from stanbath.specification.statement import Specification, family_in, formulas_of, has_causes
 from stanbath.stancode.statement import Exchange
@@ -38,7 +39,9 @@ class _Exchange(NamedTuple):
 
 
 def _exchanges(model: Specification, use_priors: bool) -> Iterator[_Exchange]:
-    """The innermost first."""
+    """The innermost first. An earlier posterior has settled the labels."""
+    if use_priors and joint_prior_in(model.priors):
+        return
     names, formulas = family_in(model).names, formulas_of(model)
     varying = formulas.varying if formulas else {}
 

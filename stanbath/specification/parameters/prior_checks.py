@@ -6,8 +6,10 @@ from itertools import combinations, product
 import numpy as np
 
 from stanbath.arrays import Floats
+from stanbath.data.lifedata import LifeData
 from stanbath.errors import FitError
 from stanbath.specification.parameters.entries import correlation_prior
+from stanbath.specification.parameters.joint_prior import JointPrior
 from stanbath.specification.parameters.priors import Gamma
 from stanbath.specification.problem import Problem
 
@@ -19,6 +21,8 @@ def describe_priors(problem: Problem) -> dict[str, str]:
     if problem.priors is None:
         return {}
     coordinates = problem.coordinates
+    if joint := problem.joint_prior:
+        return dict.fromkeys(coordinates.names, f"all the parameters together ~ {joint}")
     reference, texts = f"{np.exp(coordinates.log_reference):.6g}", {}
     for j in coordinates.free:
         entry = problem.entries[j]
@@ -37,6 +41,8 @@ def describe_priors(problem: Problem) -> dict[str, str]:
 
 def check_priors(problem: Problem, must_be_proper: bool = True) -> list[str]:
     """Refuse an improper posterior, and return warnings for one that is nearly so."""
+    if joint := problem.joint_prior:
+        return joint.remarks[0] + repeated_data(joint, problem.data)
     gammas = {k: p for k, p in (problem.priors or {}).items() if isinstance(p, Gamma)}
     improper = [name for name, prior in gammas.items() if not prior.is_proper]
     if improper and (escape := _escape(problem, improper)):
@@ -60,6 +66,17 @@ def check_priors(problem: Problem, must_be_proper: bool = True) -> list[str]:
                 "is, and a sampler may never see that region. Use an informative prior."
             ]
     return []
+
+
+def repeated_data(joint: JointPrior, data: LifeData) -> list[str]:
+    """Times that are rounded to a few values recur by chance, and so show nothing."""
+    before, now = (np.unique(one.lower[one.is_exact]) for one in (joint.data, data))
+    can_tell = len(before) >= max(3, 0.8 * joint.data.n_failures, len(now) / 5)
+    warning = (
+        "The new data hold every failure of the earlier data, which the prior has counted already. "
+        "Give only what has happened since, with each survivor's earlier age as its entry."
+    )
+    return [warning] * bool(data == joint.data or (can_tell and np.isin(before, now).all()))
 
 
 def _directions(problem: Problem) -> Floats:

@@ -9,7 +9,7 @@ import pandas as pd
 from stanbath.arrays import Floats, exp
 from stanbath.data.calendar import DAYS_IN
 from stanbath.data.lifedata import LifeData, in_unit
-from stanbath.data.reading.names import UNITS
+from stanbath.data.units import UNITS
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Quantity, Scale
 from stanbath.reliability.inference import Inference
