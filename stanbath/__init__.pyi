@@ -1,7 +1,6 @@
 # The public names. Each is imported on first use, so that the command line starts at once.
 from .bayes.diagnostics import Diagnostics as Diagnostics
 from .bayes.evidence import Evidence as Evidence
-from .bayes.loo import Loo as Loo
 from .data.bundled import load_dataset as load_dataset
 from .data.lifedata import LifeData as LifeData
 from .data.nonparametric import aalen_johansen as aalen_johansen
@@ -40,8 +39,10 @@ from .results.average import AveragedModes as AveragedModes
 from .results.comparison import Comparison as Comparison
 from .results.failure_modes import SomeModes as SomeModes
 from .results.fit import Fit as Fit
+from .results.loo import Loo as Loo
 from .results.plotting import plot as plot
 from .results.posterior import Posterior as Posterior
+from .results.prior_draws import PriorAtSetting as PriorAtSetting
 from .results.prior_draws import PriorDraws as PriorDraws
 from .results.shape_answers import HazardShape as HazardShape
 from .results.tierney_kadane import TierneyKadane as TierneyKadane

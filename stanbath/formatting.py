@@ -4,9 +4,10 @@ import math
 import os
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
+from itertools import count
 from textwrap import fill
 from typing import Any
 
@@ -29,6 +30,15 @@ def from_log(log_value: float, digits: int = 5) -> str:
     if (mantissa := f"{10**fraction:.{digits}g}") in ("10", "1e+01"):
         mantissa, exponent = "1", exponent + 1
     return f"{mantissa}e{exponent:+.0f}"
+
+
+def numbered(labels: Iterable[str]) -> list[str]:
+    """With a number after any that repeats an earlier one."""
+    found: dict[str, None] = {}
+    for label in labels:
+        options = (label + f" ({k})" * (k > 1) for k in count(1))
+        found[next(one for one in options if one not in found)] = None
+    return list(found)
 
 
 def table_text(rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> str:

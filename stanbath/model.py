@@ -8,10 +8,10 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from pandas import DataFrame
 
-from stanbath.arguments import checked_draws, checked_seed
-from stanbath.bayes import laplace, predictive, sampling, tierney_kadane
+from stanbath.bayes import laplace, sampling, tierney_kadane
 from stanbath.bayes.edited import read_program
 from stanbath.bayes.modes import find_modes
+from stanbath.bayes.prior_draws import prior_draws, prior_table
 from stanbath.bayes.sensitivity import with_sensitivity_notes
 from stanbath.data.coerce import Data, as_lifedata
 from stanbath.defaults import CHAINS, DRAWS, ENGINE, INDEPENDENT_DRAWS, MAX_TREEDEPTH, WARMUP
@@ -34,12 +34,10 @@ from stanbath.results.result import Result
 from stanbath.results.tierney_kadane import TierneyKadane
 from stanbath.specification.binding import bound_to
 from stanbath.specification.formulas.formulas import columns_to_read
-from stanbath.specification.parameters.prior_checks import describe_priors
 from stanbath.specification.parameters.priors import Prior
 from stanbath.specification.released_data import released_data
 from stanbath.specification.statement import (
     Specification,
-    build_problem,
     check_integrable,
     family_in,
     formulas_of,
@@ -57,6 +55,7 @@ METHODS = {
     "laplace": "laplace",
     "tk": "tierney_kadane",
     "hmc": "sample",
+    "prior": "prior_predictive",
 }
 
 
@@ -372,6 +371,7 @@ class Model(Specification):
         Returns
         -------
         PriorDraws
+            It has the answers and the plots of a posterior.
 
         Examples
         --------
@@ -379,13 +379,33 @@ class Model(Specification):
         >>> model.prior_predictive([4, 6, 10], seed=1).draws.mean().round(1).to_dict()
         {'rate': 0.4}
         """
-        (model, prepared), seed = self._with(data), checked_seed(seed)
-        problem = build_problem(model, prepared.data, prepared.rows(model, 1), use_priors=True)
-        rng = np.random.default_rng(seed)
-        distributions = predictive.draw_prior(
-            problem, checked_draws(draws, layout_in(model).size), rng
-        )
-        return PriorDraws(describe_priors(problem), seed, distributions, prepared.data)
+        return _announced(PriorDraws(prior_draws(*self._with(data), seed=seed, draws=draws)))
+
+    def prior_table(self, data: Data) -> DataFrame:
+        """The prior that each parameter will have on these data. Nothing is fitted.
+
+        Parameters
+        ----------
+        $data
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter, under the name that `priors` takes. It has the class, the
+            source of the prior, and the prior in words. The columns median, lower and upper give
+            the middle 95% of the parameter's prior draws, unless a prior is improper.
+
+        Examples
+        --------
+        >>> model = sb.Model("weibull", {"coef": sb.Normal(0, 1)}, aft="female")
+        >>> model.prior_table(sb.load_dataset("kidney"))[["class", "source"]]
+                    class   source
+        parameter
+        shape      family  default
+        scale      family  default
+        female       coef    class
+        """
+        return prior_table(*self._with(data))
 
     def export(self, data: Data, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the Stan program that `sample` runs, to read, edit or run elsewhere.

@@ -79,29 +79,18 @@ def inference_data(
     labels: pd.Index,
     levels: dict[str, pd.Index],
 ) -> Any:
-    """An InferenceData (0.23) or a DataTree (1.x). Data and log-likelihood run over `unit`.
+    """An InferenceData (0.23) or a DataTree (1.x). All but the parameters run over `unit`.
 
-    `levels` label the last axis of those posterior variables that have one.
+    `levels` label the last axis of those parameters that have one.
     """
-    variables = _variable_names(list(groups["posterior"]))
-    groups["posterior"] = {variables[name]: draws for name, draws in groups["posterior"].items()}
     if statistics:
         groups["sample_stats"] = {
             name: statistics[key].astype(kind) for key, (name, kind) in _STATISTIC_NAMES.items()
         }
     # ArviZ has one table of dimensions for all groups, in which a covariate called `entry` would
     # pass for the data's column. So each group is made alone.
-    datasets = {group: _dataset(group, values, labels) for group, values in groups.items()}
-    for name, index in levels.items():
-        dimension = _variable_names([str(index.name)], *variables.values())[str(index.name)]
-        drawn = datasets["posterior"][variables[name]]
-        posterior = datasets["posterior"].drop_dims(drawn.dims[-1])
-        posterior[variables[name]] = ("chain", "draw", dimension), drawn.to_numpy()
-        datasets["posterior"] = posterior.assign_coords({dimension: index.to_numpy(dtype=object)})
+    datasets = {group: _dataset(group, values, labels, levels) for group, values in groups.items()}
     datasets["posterior"].attrs.update(attributes)
-    for name, variable in variables.items():
-        if variable != name:
-            datasets["posterior"][variable].attrs["long_name"] = name.replace("\0", " ")
     if _is_version_0():
         return _arviz().InferenceData(**datasets)
     import xarray
@@ -109,18 +98,43 @@ def inference_data(
     return xarray.DataTree.from_dict(datasets)
 
 
-def _dataset(group: str, values: dict[str, Any], labels: pd.Index) -> Any:
-    is_by_unit = group in ("observed_data", "log_likelihood")
-    dims = {name: ["unit"] for name in values} if is_by_unit else None
+def _dataset(
+    group: str, values: dict[str, Any], labels: pd.Index, levels: dict[str, pd.Index]
+) -> Any:
+    is_by_unit = group not in ("posterior", "prior", "sample_stats")
+    variables = _variable_names(list(values), *("unit", str(labels.name)) * is_by_unit)
+    renamed = {variables[name]: array for name, array in values.items()}
+    dims = {name: ["unit"] for name in renamed} if is_by_unit else None
     if _is_version_0():
-        dataset = _arviz().from_dict(**{group: values}, dims=dims)[group]
+        dataset = _arviz().from_dict(**{group: renamed}, dims=dims)[group]
     else:
-        dataset = _arviz().from_dict({group: values}, dims=dims)[group].to_dataset()
+        dataset = _arviz().from_dict({group: renamed}, dims=dims)[group].to_dataset()
+    for name in () if is_by_unit else (name for name in levels if name in values):
+        index, drawn = levels[name], dataset[variables[name]]
+        dimension = _variable_names([str(index.name)], *variables.values())[str(index.name)]
+        dataset = dataset.drop_dims(drawn.dims[-1])
+        dataset[variables[name]] = ("chain", "draw", dimension), drawn.to_numpy()
+        dataset = dataset.assign_coords({dimension: index.to_numpy(dtype=object)})
+    for name in (name for name, variable in variables.items() if variable != name):
+        dataset[variables[name]].attrs["long_name"] = name.replace("\0", " ")
     if not is_by_unit:
         return dataset
     is_plain = isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "iufM"
     own = labels.to_numpy() if is_plain else np.array([*map(str, labels)], dtype=object)
     return dataset.assign_coords({labels.name: ("unit", own)})
+
+
+def break_ties(simulated: Floats, observed: Floats, rng: np.random.Generator) -> None:
+    """In place, so that LOO-PIT is uniform for censored and grouped data too.
+
+    1.x places a unit at random among the simulated values that equal it, but 0.23 puts it above
+    them all. So for 0.23, a random share of those move up to the next double.
+    """
+    if _is_version_0():
+        shares = rng.random(len(observed))
+        for chain in simulated:
+            is_moved = (chain == observed) & (rng.random(chain.shape) < shares)
+            chain[is_moved] = np.nextafter(chain[is_moved], np.inf)
 
 
 def _variable_names(names: list[str], *others: str) -> dict[str, str]:

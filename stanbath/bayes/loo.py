@@ -1,9 +1,10 @@
 """Pareto-smoothed leave-one-out cross-validation (Vehtari, Gelman and Gabry, 2017)."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from stanbath.arrays import Floats, Ints
 from stanbath.bayes.arviz_bridge import pareto_smooth
@@ -19,53 +20,47 @@ _ROWS_NAMED = 5
 _HARMLESS_RANGE = 0.05  # of log weights
 
 
-@dataclass(frozen=True)
-class Loo:
-    """The result of `Posterior.loo`.
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """The log predictive density of one unit of each entry of the `listing`, had it been left out.
 
-    Attributes
-    ----------
-    elpd, se : float
-        The expected log predictive density, summed over units, and its standard error. Higher is
-        better.
-    p_loo : float
-        The effective number of parameters.
-    pointwise, pareto_k : ndarray
-        For one unit of each row of `table`. With over 2,000 rows, `pareto_k` is NaN outside a
-        subsample.
+    `settings` are the arguments of `loo` or `kfold`. `doubts` are about its `refits`, and `groups`
+    numbers the group of each of the user's rows, if whole groups were left out.
     """
 
-    elpd: float
-    se: float
+    pointwise: Floats
+    pareto_k: Floats
     p_loo: float
-    pointwise: Floats = field(repr=False)
-    pareto_k: Floats = field(repr=False)
-    _listing: Listing = field(repr=False)
+    listing: Listing
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    refits: int = 0
+    doubts: tuple[str, ...] = ()
+    groups: Ints | None = None
 
     @property
-    def table(self) -> pd.DataFrame:
-        """Columns count, elpd and pareto_k, under the labels of your rows.
-
-        Every model of the same data has these rows, in this order.
-        """
-        columns = {"count": self._listing.counts, "elpd": self.pointwise, "pareto_k": self.pareto_k}
-        return pd.DataFrame(columns, index=self._listing.labels)
+    def elpd(self) -> float:
+        return float(self.listing.counts @ self.pointwise)
 
     @property
-    def ok(self) -> bool:
-        """Whether no Pareto k is too high."""
-        return not np.any(self.pareto_k > MAX_PARETO_K)
+    def se(self) -> float:
+        return standard_error(self.pointwise, self.listing.counts)
+
+    @property
+    def name(self) -> str:
+        if "folds" not in self.settings:
+            return "leave-one-out cross-validation"
+        by = self.settings["by"]
+        return f"{self.settings['folds']}-fold cross-validation" + f" by {by}" * bool(by)
 
     @property
     def warning(self) -> str:
-        """Why it cannot be trusted, or an empty string."""
-        high = self._listing.labels[self.pareto_k > MAX_PARETO_K]
+        high = self.listing.labels[self.pareto_k > MAX_PARETO_K]
         named = ", ".join(map(str, high[:_ROWS_NAMED])) + ", ..." * (len(high) > _ROWS_NAMED)
         text = (
             f"LOO is unreliable: Pareto k is above {MAX_PARETO_K} for {len(high)} row(s) of the "
-            f"data ({high.name} {named})."
+            f"data ({high.name} {named}). Use loo(refit=True), or `kfold`."
         )
-        return text * (len(high) > 0)
+        return " ".join([text] * (len(high) > 0) + list(self.doubts))
 
 
 def standard_error(pointwise: Floats, count: Ints) -> float:
@@ -75,7 +70,7 @@ def standard_error(pointwise: Floats, count: Ints) -> float:
 
 
 @working("Leaving one out")
-def leave_one_out(distributions: DistributionArray, data: LifeData) -> Loo:
+def leave_one_out(distributions: DistributionArray, data: LifeData) -> Validation:
     """The units of a row are alike, so one is left out and its result counted for each."""
     # With covariates, rows that are near in time no longer have like corrections.
     if len(data.count) <= _MAX_ROWS or covariates_of(data):
@@ -83,9 +78,8 @@ def leave_one_out(distributions: DistributionArray, data: LifeData) -> Loo:
         p_loo = float(np.dot(data.count, fitted - pointwise))
     else:
         pointwise, p_loo, k = _subsampled(distributions, data)
-    elpd, error = float(np.dot(data.count, pointwise)), standard_error(pointwise, data.count)
     listing = row_listing(data)
-    return Loo(elpd, error, p_loo, pointwise[listing.rows], k[listing.rows], listing)
+    return Validation(pointwise[listing.rows], k[listing.rows], p_loo, listing)
 
 
 def _exact(distributions: DistributionArray, data: LifeData) -> tuple[Floats, Floats, Floats]:

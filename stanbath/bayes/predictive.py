@@ -1,67 +1,98 @@
 """Prior and posterior predictive data, and checks of the real data against them."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
 from stanbath.arrays import Floats
-from stanbath.bayes.updating import coordinates_of_prior
 from stanbath.data.lifedata import LifeData
 from stanbath.data.nonparametric import empirical_survival
 from stanbath.data.resampling import Scheme
-from stanbath.errors import FitError, quietly
-from stanbath.families.distribution_array import DistributionArray, change_unit
+from stanbath.errors import quietly
+from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.simulation import lifetimes, observed
 from stanbath.progress import working
-from stanbath.specification.likelihood.regression_array import RegressionArray
-from stanbath.specification.likelihood.regression_simulation import simulated
-from stanbath.specification.problem import Problem
+from stanbath.specification.likelihood.regression_array import RegressionArray, Shifts
+from stanbath.specification.likelihood.regression_simulation import new_group_shifts, unit_lifetimes
 
 Statistic = Callable[[LifeData], float]
 _LIFETIMES_AT_ONCE = 100_000
 
 
-def draw_prior(problem: Problem, size: int, rng: np.random.Generator) -> DistributionArray:
-    """Draws from the priors: the user's first, and then the defaults given those."""
-    if joint := problem.joint_prior:
-        drawn = coordinates_of_prior(joint).to_distributions(joint.mixture.draw(size, rng))
-        shift = problem.coordinates.log_unit - drawn.log_unit
-        return problem.coordinates.distributions(change_unit(drawn.family, drawn.log_params, shift))
-    stated = {entry.name: entry.prior for entry in problem.entries if entry.prior}
-    if improper := [name for name, prior in stated.items() if not prior.is_proper]:
-        raise FitError(f"The prior of {', '.join(improper)} is improper, so it has no draws.")
-    given = replace(problem, fixed={**problem.fixed, **dict.fromkeys(stated, 0.5)}, priors={})
-    coordinates = given.prior_coordinates
-    log_fixed = np.tile(coordinates.log_fixed, (size, 1))
-    for j, entry in enumerate(problem.entries):
-        if entry.prior:
-            log_fixed[:, j] = entry.draw(rng, size)
-    mean, sd = coordinates.default_priors()
-    return coordinates.to_distributions(rng.normal(mean, sd, (size, len(mean))), log_fixed)
-
-
 @working("Simulating")
 def replicate_data(
-    distributions: DistributionArray, data: LifeData, replicates: int, seed: int
+    distributions: DistributionArray,
+    data: LifeData,
+    replicates: int,
+    seed: int,
+    in_own_groups: bool = False,
 ) -> list[LifeData]:
-    """One data set from each of `replicates` draws, observed as `data` were."""
+    """One data set from each of `replicates` draws, observed as `data` were.
+
+    The groups are new ones, unless the units are to stay `in_own_groups`.
+    """
     rng, scheme = np.random.default_rng(seed), Scheme(data)
-    sets = distributions.as_column().log_params[:, 0]
-    chosen = sets[rng.choice(len(sets), replicates, replace=replicates > len(sets))]
-    if isinstance(distributions, RegressionArray):
-        return [simulated(distributions.with_params(one), scheme, rng) for one in chosen]
-    # Many data sets share one call to Stan, which is far quicker for small ones.
-    batches = np.array_split(chosen, min(replicates, 1 + replicates * data.n // _LIFETIMES_AT_ONCE))
-    replicated = []
-    for batch in batches:
-        column = distributions.with_params(batch).as_column()
-        for one, times in zip(
-            batch, lifetimes(column, scheme.entry, rng, scheme.cutoff, scheme.horizon), strict=True
-        ):
-            replicated.append(observed(column.with_params(one), times, scheme, rng))
-    return replicated
+    sets = distributions.as_column().log_params
+    column = distributions.with_params(
+        sets[rng.choice(len(sets), replicates, replace=replicates > len(sets))]
+    )
+    lives = _lives(column, scheme, rng, _own_effects if in_own_groups else _new_effects)
+    return [observed(each, times, scheme, rng, ages) for each, ages, times in lives]
+
+
+def recorded_lives(
+    distributions: DistributionArray, data: LifeData, rng: np.random.Generator, is_fitted: bool
+) -> Iterator[tuple[Floats, Floats]]:
+    """For every draw in turn, the ends of each unit's simulated record.
+
+    The units stay in their groups, whose effects are those of the pointwise log-likelihood.
+    """
+    scheme = Scheme(data)
+    lives = _lives(
+        distributions.as_column(), scheme, rng, _as_in_loo if is_fitted else _own_effects
+    )
+    return (scheme.record(times, rng) for _, _, times in lives)
+
+
+def _new_effects(column: RegressionArray, data: LifeData, rng: np.random.Generator) -> Shifts:
+    return new_group_shifts(column, column.regression.design.of_data(data), rng)
+
+
+def _own_effects(column: RegressionArray, data: LifeData, rng: np.random.Generator) -> Shifts:
+    return column.with_drawn_effects(rng).shifts(column.regression.design.of_data(data))
+
+
+def _as_in_loo(column: RegressionArray, data: LifeData, rng: np.random.Generator) -> Shifts:
+    if (target := column.regression.group_on) and column.has_normal_effects:
+        return {target: column.intercepts_given_the_rest(data, rng)}
+    return _own_effects(column, data, rng)
+
+
+def _lives(
+    column: DistributionArray,
+    scheme: Scheme,
+    rng: np.random.Generator,
+    shifts_of: Callable[[RegressionArray, LifeData, np.random.Generator], Shifts],
+) -> Iterator[tuple[DistributionArray, Floats, Floats]]:
+    """For each draw, what `unit_lifetimes` gives. Small data sets share one call to Stan."""
+    sets, data = column.log_params, scheme.data
+    for batch in np.array_split(sets, min(len(sets), 1 + len(sets) * data.n // _LIFETIMES_AT_ONCE)):
+        some = column.with_params(batch)
+        if not isinstance(some, RegressionArray):
+            times = lifetimes(some, scheme.entry, rng, scheme.cutoff, scheme.horizon)
+            yield from zip(map(some.with_params, batch[:, 0]), times, times, strict=True)
+            continue
+        coded = some.regression.design.of_data(data).take(scheme.rows)
+        shifts = {target: x[:, scheme.rows] for target, x in shifts_of(some, data, rng).items()}
+        watched = coded, scheme.entry, scheme.cutoff, rng
+        if coded.starts is None:
+            each, ages, times = unit_lifetimes(some, *watched, shifts)
+            yield from zip(map(each.with_params, each.log_params), ages, times, strict=True)
+            continue
+        for i, one in enumerate(batch[:, 0]):
+            own = {target: x[i] for target, x in shifts.items()}
+            yield unit_lifetimes(some.with_params(one), *watched, own)
 
 
 def check(

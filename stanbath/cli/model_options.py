@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from stanbath.data.factors import Wanted
     from stanbath.data.lifedata import LifeData
     from stanbath.model import Model
+    from stanbath.results.posterior import Posterior
 
 _TRUTH = {"true": "1", "false": "0"}
 
@@ -27,7 +28,13 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=PRIOR",
-        help="such as 'nu=gamma(2,2)'. NAME may also be a B-life, or the class coef, sd or cor",
+        help="such as 'nu=gamma(2,2)' or 'B10=lognormal.from_quantiles(1000,10000,0.99)'. NAME "
+        "may be a parameter, a B-life, or the class coef, sd or cor",
+    )
+    parser.add_argument(
+        "--prior-from",
+        metavar="RUN",
+        help="a saved posterior of the same model, as the prior of all its parameters",
     )
     parser.add_argument(
         "--fix", action="append", default=[], metavar="NAME=VALUE", help="hold a parameter"
@@ -122,7 +129,22 @@ def model_from_arguments(args: argparse.Namespace, engine: str = ENGINE) -> Mode
         name: prior_from_text(text) for name, text in _assignments("--prior", args.prior).items()
     }
     fixed = {name: _number(text) for name, text in _assignments("--fix", args.fix).items()}
-    return Model(args.family, priors, fixed, engine, **formulas_from_arguments(args))
+    if args.prior_from and priors:
+        raise ValueError("--prior-from gives every parameter its prior, so leave out --prior")
+    stated = _earlier_posterior(args.prior_from) if args.prior_from else priors
+    return Model(args.family, stated, fixed, engine, **formulas_from_arguments(args))
+
+
+def _earlier_posterior(path: str) -> Posterior:
+    from stanbath.results.posterior import Posterior
+    from stanbath.workflows.loading import load
+
+    if not isinstance(earlier := load(path), Posterior):
+        raise ValueError(
+            f"--prior-from needs a run of --method hmc or laplace, and {path} holds a "
+            f"{type(earlier).__name__}"
+        )
+    return earlier
 
 
 def _assignments(flag: str, texts: list[str], names: Iterable[str] = ()) -> dict[str, str]:

@@ -9,14 +9,15 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from stanbath.cli import compare, doctor, export, families, fit, report, rerun, stan, study
+from stanbath.cli import compare, doctor, export, families, fit, priors, report, rerun, stan, study
 from stanbath.errors import EngineError, FitError, FitWarning
 from stanbath.version import __version__
 
 _COMMANDS = {
     "report": (report, "average over many models, and write one HTML page"),
     "fit": (fit, "fit one family by one method"),
-    "compare": (compare, "rank families by an information criterion or by LOO"),
+    "priors": (priors, "list the prior that each parameter will have, without fitting"),
+    "compare": (compare, "rank families, or saved runs, by an information criterion or by LOO"),
     "rerun": (rerun, "repeat a saved run and say whether it came out the same"),
     "study": (study, "run a simulation study"),
     "families": (families, "list the families and the hazard shapes that they can take"),

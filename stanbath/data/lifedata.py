@@ -428,7 +428,9 @@ def with_covariates(data: LifeData, names: Sequence[str]) -> LifeData:
         return data
     for name in (name for name in names if name not in given.frame):
         raise DataError(unknown_choice("covariate", name, list(given.frame)))
-    return with_other_covariates(data, given.only(list(names)) if names else None)
+    fewer = with_other_covariates(data, given.only(list(names)) if names else None)
+    every = data._given_rows.all_covariates or (given, data._given_rows.merged_rows())
+    return with_given_rows(fewer, replace(fewer._given_rows, all_covariates=every))
 
 
 def with_other_covariates(data: LifeData, kept: Covariates | None) -> LifeData:
@@ -442,6 +444,14 @@ def select_rows(data: LifeData, indices: Ints) -> LifeData:
     columns = {key: getattr(data, key)[indices] for key in data._columns() if key != "count"}
     kept = data._covariates and data._covariates.take(indices)
     return LifeData.intervals(**columns, covariates=kept, name=data.name, unit=data.unit)
+
+
+def with_counts(data: LifeData, counts: Ints) -> LifeData:
+    """With this many units on each row. The rows that keep any stay in their order."""
+    columns = {key: getattr(data, key) for key in data._columns()} | {"count": counts}
+    return LifeData.intervals(
+        **columns, covariates=data._covariates, name=data.name, unit=data.unit
+    )
 
 
 def some_units(data: LifeData, rows: Mask) -> LifeData:

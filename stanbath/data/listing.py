@@ -15,14 +15,18 @@ from stanbath.data.lifedata import LifeData, given_rows_of
 
 
 class Listing(NamedTuple):
-    """For each entry: the row of the LifeData that holds it, its units, and the user's label."""
+    """For each entry: the row of the LifeData that holds it, its units, and the user's label.
+
+    `places` says which of the user's rows it is, or is the first of.
+    """
 
     rows: Ints
     counts: Ints
     labels: pd.Index
+    places: Ints
 
     def take(self, entries: np.ndarray) -> "Listing":
-        return Listing(self.rows[entries], self.counts[entries], self.labels[entries])
+        return Listing(*(column[entries] for column in self))
 
     def merged(self) -> "Listing":
         """One entry for each row of the LifeData, with the place and the label of its first."""
@@ -43,7 +47,8 @@ def given_listing(data: LifeData) -> Listing:
     times = np.column_stack([data.lower, data.upper, data.entry, data.cutoff])
     rank = np.cumsum(np.append(False, np.any(times[1:] != times[:-1], axis=1)))
     order = order[np.argsort(rank[rows[order]], kind="stable")]
-    return Listing(rows, given.units(), labels.rename(given.label_name)).take(order)
+    labels = labels.rename(given.label_name)
+    return Listing(rows, given.units(), labels, np.arange(len(rows))).take(order)
 
 
 def row_listing(data: LifeData) -> Listing:

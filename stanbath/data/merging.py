@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from stanbath.arrays import Floats, Ints, Mask, sorting_order
 from stanbath.data.calendar import Calendar
+
+if TYPE_CHECKING:
+    from stanbath.data.covariates import Covariates
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +24,8 @@ class GivenRows:
     columns than the lifetimes, whether or not this model uses them. `unwatched` is how long each
     row's survivors have run since they were last seen, as after the end of a warranty.
     The `calendar` is known from dates, or from a warranty chart. `calendar_fault` says why the
-    table's dates gave none.
+    table's dates gave none. Once a model has dropped the covariates that it does not use,
+    `all_covariates` has them, and each row's place there. They are not saved.
     """
 
     places: Ints | None = None
@@ -33,6 +37,7 @@ class GivenRows:
     unwatched: Floats | None = None
     calendar: Calendar | None = None
     calendar_fault: str = ""
+    all_covariates: tuple[Covariates, Ints] | None = None
 
     def merged_rows(self) -> Ints:
         if self.places is not None:
@@ -58,6 +63,7 @@ class GivenRows:
             labels=kept if self.labels is None else self.labels[kept],
             unwatched=unwatched,  # type: ignore[arg-type]
             calendar=self.calendar and self.calendar.take(kept),
+            all_covariates=None,
         )
 
     def labelled(self, labels: Any, name: str) -> GivenRows:

@@ -74,18 +74,21 @@ class Scheme:
         `causes` names each unit's mode, and they are masked as the real ones were.
         """
         data, covariates = self.data, covariates_of(self.data)
-        lower, upper = np.empty((2, data.n))
-        for units, scheme in self._strata or [(np.ones(data.n, dtype=bool), self)]:
-            lower[units], upper[units] = scheme._record(lifetimes[units], rng)
         return LifeData.intervals(
-            lower,
-            upper,
+            *self.record(lifetimes, rng),
             entry=self.entry if data.is_truncated else None,
             covariates=covariates and covariates.take(self.rows),
             mode=None if causes is None else self._masking.record(causes, rng),
             cutoff=self.cutoff if data.is_right_truncated else None,
             unit=data.unit,
         )
+
+    def record(self, lifetimes: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """The ends of the interval in which each of those lifetimes would be known to lie."""
+        lower, upper = np.empty((2, self.data.n))
+        for units, scheme in self._strata or [(np.ones(self.data.n, dtype=bool), self)]:
+            lower[units], upper[units] = scheme._record(lifetimes[units], rng)
+        return lower, upper
 
     def _record(self, lifetimes: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         data, row, entry = self.data, self.rows, self.entry

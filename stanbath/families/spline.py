@@ -9,10 +9,7 @@ from stanbath.families.record import Family, Parameter, Structure, Traits
 from stanbath.stancode.structure_code import SPLINE_KNOTS
 
 KNOT_NAMES = tuple(f"knot[{i + 1}]" for i in range(SPLINE_KNOTS))
-_BENDS = [
-    Parameter(f"bend[{i + 1}]", link="identity", default_prior=(0, 1))
-    for i in range(SPLINE_KNOTS - 2)
-]
+BEND_NAMES = tuple(f"bend[{i + 1}]" for i in range(SPLINE_KNOTS - 2))
 _EVEN_SHARE = 0.01  # of each knot's place, so that tied failures cannot give tied knots
 
 SPLINE = Family(
@@ -21,7 +18,7 @@ SPLINE = Family(
         shape("shape"),
         scale("scale", "shape"),
         shape("roughness", (-1, 0.8)),
-        *_BENDS,
+        *(Parameter(name, link="identity", default_prior=(0, 1)) for name in BEND_NAMES),
         Parameter("beyond", link="identity", default_prior=(0, 0.5)),
         *(Parameter(name, -1) for name in KNOT_NAMES),
     ],

@@ -17,9 +17,10 @@ METHOD_NAMES = {
     "tk": "Tierney-Kadane approximation",
     "hmc": "posterior by NUTS",
     "importance": "posterior by importance sampling",
+    "prior": "draws from the priors",
 }
 DISTANCE_METHODS = ("lse", "cvm")
-BAYESIAN_METHODS = ("map", "laplace", "tk", "hmc", "importance")
+BAYESIAN_METHODS = ("map", "laplace", "tk", "hmc", "importance", "prior")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

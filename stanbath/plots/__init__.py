@@ -13,14 +13,18 @@ from stanbath.plots import (
     by_setting,
     curves,
     draws,
+    effects,
     groups,
     incidence,
     likelihood,
+    overlay,
+    predictive,
     regression,
 )
 from stanbath.plots.subject import Subject
 from stanbath.progress import working
 from stanbath.reliability.inference import Inference
+from stanbath.reliability.views import regression_columns
 from stanbath.specification.likelihood.regression_array import NEEDS_A_SETTING
 
 _OF_ONE_SAMPLE: dict[str, Callable[..., Any]] = {
@@ -43,6 +47,7 @@ _OF_A_REGRESSION: dict[str, Callable[..., Any]] = {
     "life_stress": accelerated.life_stress,
     "residuals": regression.residuals,
     "coefficients": regression.coefficients,
+    "effect": effects.effect,
     "forest": groups.forest,
     "groups": groups.curves,
 }
@@ -52,7 +57,7 @@ _OF_ANY_MODEL: dict[str, Callable[..., Any]] = {
     "autocorrelation": draws.autocorrelation,
     "pairs": draws.pairs,
     "prior_posterior": draws.prior_posterior,
-    "predictive": draws.predictive,
+    "predictive": predictive.predictive,
 }
 
 
@@ -66,17 +71,25 @@ def draw(
     if kind not in kinds and kind in _OF_ONE_SAMPLE:
         raise FitError(NEEDS_A_SETTING)
     check_choice("kind of plot", kind, kinds)
+    if kind in ("prior_posterior", "forest"):
+        subject.check_fitted(kind)
+    is_mixed = not all(regression_columns(result.columns()) for result in results.values())
+    if subject.has_covariates and is_mixed and kind not in ("survival", "cdf"):
+        raise FitError(f"Results with and without covariates cannot share the {kind} plot.")
+    is_cut_off = data.is_right_truncated and results and not subject.has_covariates
+    if options.get("until") and is_cut_off and kind in overlay.KINDS:
+        # Given failure by the cutoff, as the data are drawn, there is nothing beyond it.
+        layers = {label: overlay.Layer(result, None) for label, result in results.items()}
+        return draw_overlay(layers, kind, ax, options)
     return kinds[kind](subject, ax, **_checked_options(kinds[kind], kind, options))
 
 
 @working("Drawing")
-def draw_settings(
-    results: Mapping[str, Inference], kind: str, ax: Any, options: Mapping[str, Any]
+def draw_overlay(
+    layers: Mapping[str, overlay.Layer], kind: str, ax: Any, options: Mapping[str, Any]
 ) -> Any:
-    """One kind of curve, of a regression at each of several settings."""
-    return by_setting.curves(
-        results, kind, ax, **_checked_options(by_setting.curves, kind, options)
-    )
+    """One kind of curve, for results of different data or at different settings."""
+    return overlay.curves(layers, kind, ax, **_checked_options(overlay.curves, kind, options))
 
 
 def _checked_options(

@@ -13,6 +13,7 @@ from stanbath.errors import DataError
 from stanbath.families.distribution_array import DistributionArray, log_cumhaz_within
 from stanbath.families.quantities import Quantity, log_cumhaz_at
 from stanbath.plots import bands, style
+from stanbath.plots.curves import marked_beyond
 from stanbath.plots.observed import thinned
 from stanbath.plots.subject import Subject
 from stanbath.reliability.remaining import log_hazard_gained
@@ -46,15 +47,20 @@ def weibull_paper(
     band: bool | None = None,
     level: float = LEVEL,
     method: str | None = None,
+    until: float | None = None,
 ) -> Axes:
     """The y coordinate is log(-log S), labelled in per cent failed."""
     seen, failed = _positions(subject)
     ax, observed = style.one_axes(ax), subject.observed
     margin = (observed.end / seen[0]) ** 0.06 if observed.end > seen[0] else 1.5
     low, high = max(seen[0] / margin, observed.start * (1 + 1e-9)), observed.end * margin
-    style.log_axis(ax, "x", low, high)
-    curve, times = bands.cumulative_hazard(observed), np.geomspace(low, high, 160)
-    fitted = bands.Bands(band, level, method).draw(ax, subject, curve, times, log)
+    low, high, beyond = marked_beyond(ax, low, high, observed, until)
+    style.log_axis(ax, "x", low, until or high)
+    curve, times = (
+        bands.cumulative_hazard(observed),
+        np.append(np.geomspace(low, high, 160), beyond),
+    )
+    fitted = bands.Bands(band, level, method, until).draw(ax, subject, curve, times, log)
     heights = weibull_height(failed)
     ax.plot(seen, heights, "o", color=style.INK, markersize=3.5, label=observed.name, zorder=5)
     top = max(heights[-1], min(fitted.max(initial=-np.inf), 1.9))

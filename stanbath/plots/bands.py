@@ -81,11 +81,15 @@ def has_quick_band(result: Inference) -> bool:
 
 @dataclass(frozen=True)
 class Bands:
-    """`band` is True for all results, False for none, and None for the first only."""
+    """`band` is True for all results, False for none, and None for the first only.
+
+    The bands end with the data, unless the curves were asked for `until` a later age.
+    """
 
     band: bool | None
     level: float
     method: str | None
+    until: float | None = None
 
     def draw(
         self,
@@ -97,7 +101,7 @@ class Bands:
     ) -> Floats:
         """Draw each result, and return the heights of the curves."""
         # Just past a sudden rise of the hazard, a Wald band opens from 0 to 1.
-        observed, heights = times[times <= subject.observed.end], []
+        observed, heights = times[times <= (self.until or subject.observed.end)], []
         for i, (label, result) in enumerate(subject.results.items()):
             if isinstance(result, SampleInference):  # whose band needs the same values
                 whole = remembering(curve(times))

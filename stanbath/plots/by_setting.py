@@ -1,6 +1,6 @@
-"""A regression's curves: for groups of its units, or for settings that a user names."""
+"""A regression's curves for groups of its units, each over that group's data."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from stanbath.arrays import Floats, Mask
-from stanbath.data.levels import has_levels, level_name
-from stanbath.data.lifedata import some_units
-from stanbath.defaults import LEVEL
-from stanbath.errors import check_choice
+from stanbath.data.grouping import in_bands
+from stanbath.data.lifedata import LifeData, some_units
+from stanbath.data.listing import given_listing
+from stanbath.errors import FitError, check_choice
 from stanbath.plots import bands, style
 from stanbath.plots.curves import survival_limits, time_axis
 from stanbath.plots.observed import Observed
@@ -39,7 +39,7 @@ def groups_of(design: Design, by: By) -> dict[str, Mask]:
     names = [by] if isinstance(by, str) else list(by)
     for name in names:
         check_choice("covariate", name, list(frame))
-    cells = pd.DataFrame({name: _cells(frame[name], design.data.count) for name in names})
+    cells = pd.DataFrame({name: in_bands(frame[name], design.data.count) for name in names})
     groups = {}
     for values, rows in cells.groupby(names, observed=True).indices.items():
         pairs = zip(names, values if isinstance(values, tuple) else [values], strict=True)
@@ -48,23 +48,18 @@ def groups_of(design: Design, by: By) -> dict[str, Mask]:
     return dict(sorted(groups.items(), key=lambda pair: tuple(codes[pair[1].argmax()])))
 
 
-def _cells(column: pd.Series, count: Any) -> pd.Series:
-    if has_levels(column) or column.nunique() <= 2 * _MOST_GROUPS:
-        return column.astype("category").cat.rename_categories(level_name)
-    edges = np.unique(np.quantile(column, [1 / 3, 2 / 3], weights=count, method="inverted_cdf"))
-    texts = [f"{edge:.4g}" for edge in edges]
-    labels = [f"up to {texts[0]}", *[" to ".join(texts)] * (len(edges) - 1), f"over {texts[-1]}"]
-    return pd.cut(
-        column, [-np.inf, *edges, np.inf], labels=labels, ordered=False
-    ).cat.set_categories(dict.fromkeys(labels))
-
-
-def mean_failed(result: Inference, rows: Mask, observed: Observed, times: Floats) -> Floats:
+def mean_failed(
+    result: Inference, rows: Mask | Floats, observed: Observed, times: Floats
+) -> Floats:
     """The fitted share failed, averaged over these units, under the conditions of `observed`."""
+    if not regression_columns(result.columns()):
+        return -np.expm1(-bands.centre(result, bands.cumulative_hazard(observed)(times)))
     return np.median(shares_failed(result, rows, observed, times), axis=0)
 
 
-def shares_failed(result: Inference, rows: Mask, observed: Observed, times: Floats) -> Floats:
+def shares_failed(
+    result: Inference, rows: Mask | Floats, observed: Observed, times: Floats
+) -> Floats:
     """The same for each of some draws."""
     log_t = np.log(np.clip([*times, observed.start, observed.stop], 1e-300, 1e300))
     shares = []
@@ -74,7 +69,7 @@ def shares_failed(result: Inference, rows: Mask, observed: Observed, times: Floa
             effects = effect_means(column, design.data)[0][:, None]
             column = column.with_params(np.dstack([column.without_effects().log_params, effects]))
         units, cell_of_row = design.cells
-        counts = np.bincount(cell_of_row, design.data.count * rows).astype(int)
+        counts = np.bincount(cell_of_row, design.data.count * rows).round().astype(int)
         mean = MeanOverUnits.of(column, units, counts, _ROWS_AVERAGED)
         logs = mean.among_failing_within(observed.start, observed.stop).logsf(log_t)
         failed = -np.expm1(logs - logs[:, -2:-1] * (observed.start > 0))
@@ -82,9 +77,26 @@ def shares_failed(result: Inference, rows: Mask, observed: Observed, times: Floa
     return np.clip(np.concatenate(shares), 0, 1)
 
 
+def _same_rows(rows: Mask, data: LifeData, other: LifeData) -> Floats:
+    """The share of each row's units that are in these `rows`, as another model has merged them."""
+    if other is data or other == data:
+        return 1.0 * rows
+    ours, theirs = given_listing(data), given_listing(other)
+    if not (ours.labels.equals(theirs.labels) and np.array_equal(ours.counts, theirs.counts)):
+        raise FitError(
+            "These results were not fitted to one table. Draw them at settings, by `at`."
+        )
+    return np.bincount(theirs.rows, theirs.counts * rows[ours.rows]) / other.count
+
+
 def _by_group(of_survival: Callable[[Any], Any], label: str) -> Callable[..., Axes]:
     def draw(
-        subject: Subject, ax: Axes | None, *, by: By = None, log_time: bool | None = None
+        subject: Subject,
+        ax: Axes | None,
+        *,
+        by: By = None,
+        log_time: bool | None = None,
+        until: float | None = None,
     ) -> Axes:
         ax, design = style.one_axes(ax), subject.regression.design
         groups = {
@@ -96,21 +108,28 @@ def _by_group(of_survival: Callable[[Any], Any], label: str) -> Callable[..., Ax
             ax,
             subject.observed,
             max(ends) > 8 * min(ends) or None if log_time is None else log_time,
+            until,
         )
+        least = 1.0
         for i, (name, (rows, observed)) in enumerate(groups.items()):
             steps, survival = observed.path()
             ax.plot(steps, of_survival(survival), color=style.colour(i), linewidth=0.9)
             own = times[
-                (times >= observed.start) & (times <= min(1.3 * observed.end, observed.stop))
+                (times >= observed.start)
+                & (times <= min(until or 1.3 * observed.end, observed.stop))
             ]
             for k, result in enumerate(subject.results.values()):
                 look = style.line(k if len(subject.results) > 1 else i, color=style.colour(i))
-                fitted = of_survival(1 - mean_failed(result, rows, observed, own))
-                ax.plot(own, fitted, label=style.legend_entry(name) * (k == 0), **look)
+                left = 1 - mean_failed(
+                    result, _same_rows(rows, design.data, result.data), observed, own
+                )
+                least = min(
+                    least, observed.survival.min(initial=1), left.min(initial=1) if until else 1
+                )
+                ax.plot(own, of_survival(left), label=style.legend_entry(name) * (k == 0), **look)
         ax.plot([], [], color=style.GREY, linewidth=0.9, label=f"{subject.observed.name} (thin)")
         for k, name in enumerate(subject.results if len(subject.results) > 1 else ()):
             ax.plot([], [], label=style.legend_entry(name), **style.line(k, color=style.GREY))
-        least = min(observed.survival.min(initial=1) for _, observed in groups.values())
         ax.set_ylim(*sorted(of_survival(np.array(survival_limits(least)))))
         given = ", given seen" * any(observed.given != "" for _, observed in groups.values())
         return style.finish(ax, subject.time_label(), label + given, subject.data.name, "best")
@@ -120,37 +139,3 @@ def _by_group(of_survival: Callable[[Any], Any], label: str) -> Callable[..., Ax
 
 survival = _by_group(lambda s: s, "Survival")
 cdf = _by_group(lambda s: 1 - s, "Share failed")
-
-
-def curves(
-    results: Mapping[str, Inference],
-    kind: str,
-    ax: Axes | None,
-    *,
-    band: bool | None = True,
-    level: float = LEVEL,
-    method: str | None = None,
-    log_time: bool | None = None,
-) -> Axes:
-    """Each result is at a setting of its own, so no one set of data belongs under them."""
-    ranges = np.array([result.data.time_range for result in results.values()])
-    whole = Subject(next(iter(results.values())).data, results).spanning(ranges.min(), ranges.max())
-    spent = bands.cumulative_hazard(whole.observed)
-    kinds: dict[str, tuple[bands.Curve, Callable[[Floats], Floats], str]] = {
-        "survival": (spent, lambda x: np.exp(-x), "Survival"),
-        "cdf": (spent, lambda x: -np.expm1(-x), "Share failed"),
-        "cumulative_hazard": (spent, np.asarray, "Cumulative hazard"),
-        "density": (bands.density(whole.observed), np.asarray, "Density"),
-        "hazard": (bands.hazard, np.asarray, "Hazard"),
-    }
-    check_choice("kind of plot of several settings", kind, kinds)
-    ax, (curve, height, label) = style.one_axes(ax), kinds[kind]
-    is_wide = ranges[:, 1].max() > 8 * ranges[:, 1].min()
-    times = time_axis(ax, whole.observed, bool(is_wide) if log_time is None else log_time)
-    heights = bands.Bands(band, level, method).draw(ax, whole, curve, times, height)
-    is_covered = (times >= ranges[:, :1]) & (times <= ranges[:, 1:]) & (heights > 0)
-    if kind in ("survival", "cdf"):
-        ax.set_ylim(-0.03, 1.03)
-    elif is_covered.any():
-        style.log_axis(ax, "y", heights[is_covered].min() / 2, heights[is_covered].max() * 2)
-    return style.finish(ax, whole.time_label(), label, whole.data.name, "best")

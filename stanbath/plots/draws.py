@@ -4,28 +4,23 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from stanbath.arguments import checked_count, checked_seed
 from stanbath.arrays import Floats
 from stanbath.bayes.draws import Draws
-from stanbath.bayes.edited import EditedProgram
-from stanbath.bayes.predictive import draw_prior
-from stanbath.bayes.sampling import sample
+from stanbath.bayes.prior_draws import draw_prior, prior_behind
 from stanbath.defaults import SEED
-from stanbath.errors import check_choice, quietly, warn
+from stanbath.errors import check_choice
 from stanbath.families.quantities import linked_parameters
 from stanbath.links import IDENTITY, LOG, Link
-from stanbath.optimize.prepared import PreparedData
 from stanbath.plots import style
-from stanbath.plots.curves import survival_limits, time_axis
-from stanbath.plots.observed import Observed
 from stanbath.plots.subject import Subject
 from stanbath.reliability.credible import DrawInference
 from stanbath.reliability.inference import ModelInference
 from stanbath.specification.statement import layout_in
 
 Names = str | Sequence[str] | None
+_PRIOR_DRAWS = 40_000
 
 
 def chosen_parameters(result: ModelInference, parameters: Names) -> list[str]:
@@ -137,25 +132,13 @@ def pairs(subject: Subject, ax: Any, *, parameters: Names = None) -> Any:
 
 
 def _prior_draws(posterior: DrawInference, rng: np.random.Generator) -> dict[str, Floats]:
-    """Each parameter's, on its link scale. Only Stan knows the priors of an edited program."""
+    """Each parameter's, on its link scale."""
     run = posterior.run
-    own: Mapping[str, Floats] = {}
-    if run.edited and run.stan_code:
-        program = EditedProgram(run.stan_code, {**run.edited.stan_data, "prior_only": 1})
-        seed = int(rng.integers(2**31 - 1))
-        prior = sample(
-            run.model,
-            PreparedData(run.data),
-            run.model.engine,
-            edited=program,
-            seed=seed,
-            progress=False,
-        )
-        if not prior.diagnostics.ok:
-            warn(f"The prior's curves may be wrong. {prior.diagnostics.verdict}")
+    if run.edited:
+        prior = prior_behind(run, _PRIOR_DRAWS, int(rng.integers(2**31 - 1)))
         drawn, own = prior.distributions, prior.edited.variables if prior.edited else {}
-    else:
-        drawn = draw_prior(posterior.problem, 40_000, rng)
+    else:  # without the groups' effects, which would be large
+        drawn, own = draw_prior(posterior.problem, _PRIOR_DRAWS, rng), {}
     columns = zip(layout_in(run.model).names, linked_parameters(drawn).T, strict=True)
     return dict(columns) | {name: values.ravel() for name, values in own.items()}
 
@@ -192,32 +175,6 @@ def prior_posterior(
             "upper left" * is_first,
         )
     return axes[0] if isinstance(parameters, str) else axes
-
-
-def predictive(
-    subject: Subject,
-    ax: Axes | None,
-    *,
-    replicates: int | None = None,
-    seed: int = SEED,
-    log_time: bool | None = None,
-) -> Axes:
-    posterior, observed = subject.draws("predictive"), subject.observed
-    if replicates is None:
-        replicates = int(np.clip(400_000 // subject.data.n, 3, 40))
-    ax, least = style.one_axes(ax), observed.survival.min(initial=1)
-    time_axis(ax, observed, log_time)
-    with quietly():
-        count = checked_count("replicates", replicates)
-        simulated = posterior.replicate(count, checked_seed(seed))
-        paths = [Observed(one, observed.start).path() for one in simulated]
-    for i, (times, survival) in enumerate(paths):
-        label = f"{replicates} simulated data sets" if i == 0 else None
-        ax.plot(times, survival, color=style.colour(5), linewidth=0.7, alpha=0.55, label=label)
-    observed.draw_steps(ax, np.asarray, "data")
-    ax.set_ylim(survival_limits(min(least, np.median([survival[-1] for _, survival in paths]))))
-    label = "Survival" + observed.given
-    return style.finish(ax, subject.time_label(), label, subject.data.name, "best")
 
 
 def _padded(low: float, high: float, share: float) -> tuple[float, float]:

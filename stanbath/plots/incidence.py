@@ -25,6 +25,7 @@ def incidence(
     band: bool = True,
     level: float = LEVEL,
     log_time: bool | None = None,
+    until: float | None = None,
 ) -> Axes:
     data, start = subject.data, float(subject.data.entry.min())
     result = subject.only("incidence") if subject.results else None
@@ -37,7 +38,7 @@ def incidence(
     with suppress(DataError) if result else nullcontext():  # a fit's curves can stand alone
         steps = aalen_johansen(data)
     ax, observed = style.one_axes(ax), subject.observed
-    every_time = time_axis(ax, observed, log_time)
+    every_time = time_axis(ax, observed, log_time, until)
     times = np.append(every_time[:-1:4], every_time[-1])
     result = result and result.thinned(_DRAWS)
     for i, mode in enumerate(modes):

@@ -14,6 +14,7 @@ INK, GREY, PALE = "#1a1a1a", "#6e6e6e", "#dcdcdc"
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _DASHES = ("-", (0, (5, 2)), (0, (1, 1.3)), (0, (6, 1.5, 1, 1.5)), (0, (2.5, 2.5)))
 _MARKERS = "os^Dvx+"
+WIDE_RATIO = 30  # of the largest value to the smallest, from which an axis is logarithmic
 _NO_WIDTH = "\u200b"
 
 
@@ -88,6 +89,6 @@ def log_axis(ax: Axes, which: str, low: float, high: float) -> None:
 
 def parameter_scale(name: str, link: Link, logs: Floats) -> tuple[Floats, str]:
     """Values to draw and their label: powers of ten where the parameter ranges widely."""
-    if link is not LOG or (np.ptp(logs) < np.log(30) and np.abs(logs).max() < 200):
+    if link is not LOG or (np.ptp(logs) < np.log(WIDE_RATIO) and np.abs(logs).max() < 200):
         return link.inverse(logs), name
     return logs / np.log(10), f"log10 {name}"

@@ -39,10 +39,9 @@ class Subject:
 
     @property
     def regression(self) -> Regression:
-        """That of the first result."""
-        if not all(regression_columns(result.columns()) for result in self.results.values()):
-            raise FitError("Results with and without covariates cannot be drawn together.")
-        return regression_columns(next(iter(self.results.values())).columns())[0].regression
+        """That of the first result that has one."""
+        each = (regression_columns(result.columns()) for result in self.results.values())
+        return next(filter(None, each))[0].regression
 
     def spanning(self, first: float, last: float) -> Subject:
         """With data that only set the range of the time axis."""
@@ -81,3 +80,9 @@ class Subject:
                 "Use `Model(family).sample`."
             )
         return result
+
+    def check_fitted(self, kind: str) -> None:
+        if any(result.method == "prior" for result in self.results.values()):
+            raise FitError(
+                f"The {kind} plot needs a posterior, and these draws are from the prior."
+            )

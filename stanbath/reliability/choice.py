@@ -5,7 +5,7 @@ from stanbath.bayes.tierney_kadane import Moments
 from stanbath.optimize.point_estimate import PointEstimate
 from stanbath.optimize.record import Run
 from stanbath.reliability.confidence import PointInference
-from stanbath.reliability.credible import DrawInference, MomentInference
+from stanbath.reliability.credible import DrawInference, MomentInference, PriorInference
 from stanbath.reliability.inference import ModelInference
 from stanbath.reliability.views import View
 
@@ -14,6 +14,6 @@ def inference_for(run: Run, view: View | None = None) -> ModelInference:
     if isinstance(run, PointEstimate):
         return PointInference(run, view)
     if isinstance(run, Draws):
-        return DrawInference(run, view)
+        return (PriorInference if run.method == "prior" else DrawInference)(run, view)
     assert isinstance(run, Moments)
     return MomentInference(run, view)

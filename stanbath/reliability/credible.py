@@ -18,6 +18,7 @@ from stanbath.bayes.predictive import replicate_data
 from stanbath.bayes.sensitivity import centred, centred_log_prior, log_prior_in
 from stanbath.bayes.tierney_kadane import Moments, curve_moments
 from stanbath.bayes.updating import joint_prior_from
+from stanbath.data.grouping import By, split_by
 from stanbath.data.lifedata import LifeData
 from stanbath.errors import check_choice, warn
 from stanbath.families import quantities
@@ -25,7 +26,7 @@ from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Quantity
 from stanbath.optimize.prepared import PreparedData
 from stanbath.reliability.inference import Bounds, Inference, ModelInference
-from stanbath.reliability.views import View
+from stanbath.reliability.views import View, regression_columns
 from stanbath.specification.parameters.joint_prior import JointPrior
 from stanbath.specification.problem import Problem
 from stanbath.specification.statement import layout_in
@@ -50,9 +51,17 @@ class SampleInference(Inference):
         """If the draws were resampled, the effective size of those that they were taken from."""
         raise NotImplementedError
 
-    def replicate(self, replicates: int, seed: int) -> list[LifeData]:
-        """Data sets from the posterior, observed as the real one was."""
+    def replicate(self, replicates: int, seed: int, part: LifeData | None = None) -> list[LifeData]:
+        """Data sets from the posterior, observed as the real one was, with new groups.
+
+        Those for a `part` of the data keep its units in their own groups.
+        """
         raise NotImplementedError
+
+    def parts_by(self, by: By) -> tuple[str, dict[str, LifeData]]:
+        """What `by` is called, and the data of each of its groups."""
+        designs = [one.regression.design for one in regression_columns(self.columns())]
+        return split_by(self.data, by, designs[0].formulas.label_columns if designs else ())
 
     def as_chains(self, values: Floats) -> Floats:
         return values.reshape(self.shape)
@@ -101,7 +110,8 @@ class SampleInference(Inference):
         if not quantity.skewed:
             self._warn_if_thin(quantity.labels, support)
         centre = "median" if quantity.skewed else "mean"
-        return Bounds(estimate, lower, upper, f"posterior {centre}, {method} interval")
+        source = "prior" if self.method == "prior" else "posterior"
+        return Bounds(estimate, lower, upper, f"{source} {centre}, {method} interval")
 
 
 class DrawInference(SampleInference, ModelInference[Draws]):
@@ -164,8 +174,12 @@ class DrawInference(SampleInference, ModelInference[Draws]):
     def resampled_ess(self) -> float | None:
         return self.run.diagnostics.importance_ess if self.run.is_resampled else None
 
-    def replicate(self, replicates: int, seed: int) -> list[LifeData]:
-        return replicate_data(self.distributions, self.data, replicates, seed)
+    def replicate(self, replicates: int, seed: int, part: LifeData | None = None) -> list[LifeData]:
+        return replicate_data(self.distributions, part or self.data, replicates, seed, bool(part))
+
+
+class PriorInference(DrawInference):
+    has_priors = False  # since they are all that it has, and need no warning
 
 
 class MomentInference(ModelInference[Moments]):

@@ -91,13 +91,15 @@ class PooledInference(SampleInference):
         """With each family replaced by one that has the same parameters."""
         return self._of(replace(c, family=other(c.family)) for c in self._columns)
 
-    def replicate(self, replicates: int, seed: int) -> list[LifeData]:
+    def replicate(self, replicates: int, seed: int, part: LifeData | None = None) -> list[LifeData]:
         rng = np.random.default_rng(seed)
         sets = [
             data
             for column, count in zip(self._columns, self._shared_out(replicates), strict=True)
             if count
-            for data in replicate_data(column, self.data, count, int(rng.integers(2**31)))
+            for data in replicate_data(
+                column, part or self.data, count, int(rng.integers(2**31)), bool(part)
+            )
         ]
         return [sets[i] for i in rng.permutation(replicates)]
 

@@ -19,7 +19,7 @@ from stanbath.files import write_atomically
 
 FORMAT = "stanbath run"
 FORMAT_VERSION = 4
-# Members in this folder can be so regular that, compressed, they would pass for a zip bomb.
+# Members in such a folder can be so regular that, compressed, they would pass for a zip bomb.
 UNCOMPRESSED = "rows/"
 _MANIFEST = "run.json"
 _MAX_TEXT_BYTES = 20_000_000  # parsed, JSON takes many times its size
@@ -50,7 +50,7 @@ def write_archive(
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for name, content in {_MANIFEST: text, **members}.items():
-            entry = zipfile.ZipInfo(name) if name.startswith(UNCOMPRESSED) else name
+            entry = zipfile.ZipInfo(name) if f"/{UNCOMPRESSED}" in f"/{name}" else name
             with archive.open(entry, "w", force_zip64=True) as member:
                 if isinstance(content, str):
                     member.write(content.encode())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, Unpack, overload
@@ -21,7 +22,7 @@ from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Of
 from stanbath.families.record import Family, modes_of
 from stanbath.families.structures import with_only
-from stanbath.formatting import Summary, number
+from stanbath.formatting import Summary, number, numbered
 from stanbath.reliability import failure_modes
 from stanbath.reliability.extrapolation import Reach
 from stanbath.reliability.inference import Inference
@@ -85,10 +86,17 @@ class AtSetting(ReliabilityAnswers, ByMode["AtSetting"]):
         self.warnings = (*warnings, *filter(None, [setting.outside]))
         typical = whole.typical()
         assert isinstance(typical, RegressionArray)
-        self._typical, self.data = typical, stretched_to(typical, setting).data
+        self._typical, self.data = typical, self._data_at(typical, setting)
         self._inference = whole.viewed(
             lambda distributions: replace(View.at(distributions, setting), other=other), self.data
         )
+
+    def _data_at(self, typical: RegressionArray, setting: Setting) -> LifeData:
+        return stretched_to(typical, setting).data
+
+    def _carried_here(self, distribution: DistributionArray) -> tuple[LifeData, str]:
+        """The data to draw where no unit with this setting failed, and what they are."""
+        return carried_to(self._typical.as_column(), distribution), "data carried here by the model"
 
     def _flagged(self, table: pd.DataFrame, far: Any) -> pd.DataFrame:
         return super()._flagged(table, np.logical_or(far, self.extrapolates))
@@ -162,13 +170,12 @@ class AtSetting(ReliabilityAnswers, ByMode["AtSetting"]):
         data, title = self._own_units, str(self._setting) or "A new group"
         distribution: DistributionArray = View.at(self._typical, self._setting)(self._typical)
         if data is None or not data.n_failures:
-            data, title = (
-                carried_to(self._typical.as_column(), distribution),
-                f"{title} (data carried here by the model)",
-            )
+            data, source = self._carried_here(distribution)
+            title += f" ({source})"
         if self._other is not None:
             acting = failure_modes.acting_modes(self._other(distribution.family))
             data = failure_modes.seen_by(distribution, data, acting)
+        data = copy(data)
         data.name = title
         return data
 
@@ -297,16 +304,19 @@ class AtSettings(Sequence[AtSetting]):
     def plot(
         self, kind: PlotKind = "survival", ax: Axes | None = None, **options: Unpack[PlotOptions]
     ) -> Plotted:
-        """Draw each setting's "survival", "cdf", "density", "hazard" or "cumulative_hazard".
+        """Draw each setting's "survival", "cdf", "density", "hazard", "cumulative_hazard"
+        or "weibull" curve.
 
         Parameters
         ----------
         $plot
         """
-        from stanbath.plots import draw_settings  # matplotlib is slow to load
+        from stanbath.plots import draw_overlay  # matplotlib is slow to load
+        from stanbath.plots.overlay import Layer
 
-        each = {str(one._setting): one._inference for one in self._each}
-        return draw_settings(each, kind, ax, options)
+        layers = (Layer(one._inference, own_units_of(one)) for one in self._each)
+        labels = numbered(label_of(one, with_name=False) for one in self._each)
+        return draw_overlay(dict(zip(labels, layers, strict=True)), kind, ax, options)
 
     def summary(self) -> str:
         """The summaries of the settings, one after another."""
@@ -314,3 +324,13 @@ class AtSettings(Sequence[AtSetting]):
 
     def __repr__(self) -> str:
         return self.summary()
+
+
+def label_of(here: AtSetting, *, with_name: bool) -> str:
+    setting = str(here._setting) or "a new group"
+    return f"{here._name}, {setting}" if with_name else setting
+
+
+def own_units_of(here: AtSetting) -> LifeData | None:
+    """Those that its curve should follow. None follow it once some modes are removed."""
+    return here._own_units if here._other is None else None

@@ -19,6 +19,7 @@ from stanbath.formatting import Summarised, Summary, number
 from stanbath.optimize.regression_checks import origin_warnings
 from stanbath.results import saving
 from stanbath.results.fit import Fit
+from stanbath.results.loo import Loo, behind
 from stanbath.results.plot_options import PlotKind, PlotOptions, listing_options
 from stanbath.results.posterior import Posterior
 from stanbath.results.result import Result
@@ -33,12 +34,12 @@ if TYPE_CHECKING:
 @documented
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Summarised):
-    """Families in order of merit, from `compare`.
+    """Models in order of merit, from `compare`.
 
     Attributes
     ----------
     table : DataFrame
-        A row for every family, best first.
+        A row for every model, best first.
     fits : mapping of str to Fit
         Those that could be fitted.
     posteriors : mapping of str to Posterior
@@ -52,6 +53,8 @@ class Comparison(Summarised):
     table: pd.DataFrame
     fits: Mapping[str, Fit]
     posteriors: Mapping[str, Posterior] = field(default_factory=dict)
+    _loos: Mapping[str, Loo] = field(default_factory=dict)
+    _were_fitted_apart: bool = False
 
     @property
     def best(self) -> Fit | Posterior:
@@ -100,33 +103,55 @@ class Comparison(Summarised):
         >>> list(sb.load("ranking.stanbath").table.index)
         ['gamma', 'weibull']
         """
-        groups = {
-            group: {key: (one._inference.run, one.params.to_dict()) for key, one in results.items()}
-            for group, results in (("fits", self.fits), ("posteriors", self.posteriors))
-        }
-        saving.save_comparison(self.data, self.criterion, self.table, groups, path)
+        groups: dict[str, dict[str, saving.Saved]] = {"fits": {}, "posteriors": {}}
+        for group, saved in groups.items():
+            for label, one in getattr(self, group).items():
+                validation = behind(self._loos[label])[1] if label in self._loos else None
+                saved[label] = saving.Saved(one._inference.run, one.params.to_dict(), validation)
+        stated = self.data, self.criterion, self.table, groups, self._were_fitted_apart
+        saving.save_comparison(*stated, path)
 
     def _summary(self) -> Summary:
-        by_loo = self.criterion == "loo"
-        score = "elpd_loo" if by_loo else self.criterion
-        rows = [["family", "k", "loglik", score, "delta", "weight", "status", "hazard"]]
-        has_life = "b10" in self.table
-        rows[0] += ["B10"] * has_life
+        table, by_loo = self.table, self.criterion == "loo"
+        digits = {"loglik": 3, "elpd_loo" if by_loo else self.criterion: 2, "p_loo": 1}
+        digits |= {"delta": 2, "delta_se": 2, "weight": 3}
+        kind = "model" if self._were_fitted_apart else "family"
+        columns = {kind: [*map(str, table.index)], "k": [*map(str, table["k"])]}
+        for name in (name for name in digits if name in table):
+            columns[name] = ["-" if np.isnan(x) else f"{x:.{digits[name]}f}" for x in table[name]]
+        notes = []
+        if "status" in table:
+            columns["status"] = list(table["status"] + np.where(table["unbounded"], "*", ""))
+            columns["hazard"], notes = list(table["hazard_shape"]), self._notes_on_maxima()
+        if "b10" in table:  # a comparison saved by 0.2.0 has no flag on it
+            columns["B10"] = [
+                number(row["b10"], 4) + " (extrapolated)" * bool(row.get("extrapolates"))
+                for _, row in table.iterrows()
+            ]
+        notes += ["A delta of less than twice its delta_se decides nothing."] * by_loo
         reasons: dict[str, list[str]] = {}
-        for key, row in self.table.iterrows():
-            shown = [(row["loglik"], 3), (row[score], 2), (row["delta"], 2), (row["weight"], 3)]
-            numbers = ["-" if np.isnan(x) else f"{x:.{digits}f}" for x, digits in shown]
-            status = row["status"] + "*" * bool(row["unbounded"])
-            rows.append([str(key), str(row["k"]), *numbers, status, row["hazard_shape"]])
-            if has_life:  # a comparison saved by 0.2.0 has no such flag
-                flag = " (extrapolated)" * bool(row.get("extrapolates"))
-                rows[-1].append(number(row["b10"], 4) + flag)
+        for key, row in table.iterrows():
             if np.isnan(row["delta"]) or (by_loo and not row["trusted"]):
                 reasons.setdefault(row["note"], []).append(str(key))
         warnings = [f"{', '.join(keys)}: {reason}" for reason, keys in reasons.items()]
+        models = [one.model for one in (*self.fits.values(), *self.posteriors.values())]
+        warnings += origin_warnings(filter(None, map(regression_of, models)))
+        warnings += data_warnings(self.data, 2) if models else []
+        facts = [("Data", ", ".join(filter(None, [self.data.name, self.data.describe()])))]
+        if len(formulas := set(map(formulas_of, models))) == 1 and all(formulas):
+            facts.append(("Covariates", str(formulas.pop())))
+        name = "PSIS-LOO" if by_loo else self.criterion.upper().replace("CC", "Cc")
+        name = next((behind(loo)[1].name for loo in self._loos.values()), name)
+        heading = f"{'Models' if self._were_fitted_apart else 'Families'} ranked by {name}"
+        words = [j for j, name in enumerate(columns) if name in (kind, "status", "hazard")]
+        rows = [list(columns), *map(list, zip(*columns.values(), strict=True))]
+        return Summary(heading, facts, rows, warnings, notes, words)
+
+    def _notes_on_maxima(self) -> list[str]:
         notes = ["The hazard shape is that of the fit within the observed times."]
-        if formulas := {formulas_of(fit.model) for fit in self.fits.values()} - {None}:
-            notes[0] += f" It is for the {'setting given' if has_life else 'mean covariates'}."
+        if any(formulas_of(fit.model) for fit in self.fits.values()):
+            where = "setting given" if "b10" in self.table else "mean covariates"
+            notes[0] += f" It is for the {where}."
         if self.table["unbounded"].any():
             notes.append("* marks the best regular maximum of a likelihood that is unbounded.")
         if self.table["status"].isin(["boundary", "ridge"]).any():
@@ -134,15 +159,12 @@ class Comparison(Summarised):
                 "At a boundary or on a ridge, some parameters are not determined by the data; "
                 "the table's `note` column says which."
             )
-        name = "PSIS-LOO" if by_loo else self.criterion.upper().replace("CC", "Cc")
-        facts = [("Data", ", ".join(filter(None, [self.data.name, self.data.describe()])))]
-        if len(formulas) == 1 and all(formulas_of(fit.model) for fit in self.fits.values()):
-            facts.append(("Covariates", str(formulas.pop())))
-        warnings += origin_warnings(
-            filter(None, (regression_of(fit.model) for fit in self.fits.values()))
-        )
-        warnings += data_warnings(self.data, 2) if self.fits else []
-        return Summary(f"Families ranked by {name}", facts, rows, warnings, notes, (0, 6, 7))
+        return notes
+
+
+def results_in(comparison: Comparison) -> list[Result | Loo]:
+    """Every run, with any cross-validation that was saved with it."""
+    return [*comparison.fits.values(), *{**comparison.posteriors, **comparison._loos}.values()]
 
 
 def leading(comparison: Comparison, top: int) -> dict[str, Result]:

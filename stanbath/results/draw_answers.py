@@ -11,6 +11,7 @@ import pandas as pd
 
 from stanbath.arguments import Side, checked_count, checked_seed
 from stanbath.bayes import predictive
+from stanbath.data.grouping import By
 from stanbath.data.lifedata import LifeData
 from stanbath.defaults import LEVEL, PREDICTIVE_REPLICATES, SEED
 from stanbath.docstrings import documented
@@ -163,8 +164,9 @@ class DrawAnswers(ReliabilityAnswers):
         replicates: int = 500,
         *,
         seed: int = SEED,
+        by: By | None = None,
     ) -> pd.DataFrame:
-        """Statistics of the data, against those of data simulated from the posterior.
+        """Statistics of the data, against those of data simulated from the draws.
 
         Parameters
         ----------
@@ -174,11 +176,15 @@ class DrawAnswers(ReliabilityAnswers):
             The number of simulated data sets.
         seed : int, default 1
             That of the simulation.
+        by : str, list of str or Series, optional
+            Check each group of these covariates, which the model need not use. A number with many
+            values is cut into thirds. A multilevel model's groups then keep their fitted effects.
 
         Returns
         -------
         DataFrame
-            A row for each statistic. A small p_value points to a misfit.
+            A row for each statistic, or for each group and statistic. A small p_value points to
+            a misfit.
 
         Examples
         --------
@@ -187,4 +193,12 @@ class DrawAnswers(ReliabilityAnswers):
         >>> bool(check.loc["failures", "p_value"] > 0.05)
         True
         """
-        return predictive.check(self.data, self.predictive(replicates, seed=seed), statistics)
+        if by is None:
+            return predictive.check(self.data, self.predictive(replicates, seed=seed), statistics)
+        count, (name, parts) = checked_count("replicates", replicates), self._inference.parts_by(by)
+        seeds = np.random.default_rng(checked_seed(seed)).integers(2**31, size=len(parts)).tolist()
+        tables = {
+            label: predictive.check(part, self._inference.replicate(count, own, part), statistics)
+            for (label, part), own in zip(parts.items(), seeds, strict=True)
+        }
+        return pd.concat(tables, names=[name])

@@ -232,4 +232,5 @@ class Fit(ModeAnswers[FitAtSetting]):
                 row += [link.text(value - z * error, 4), link.text(upper, 4)]
         for row in table[1:]:
             row[0] += "" if row[0] in self._inference.run.free_names else " (fixed)"
+        table = [table[0], *(table[1 + j] for j in self._listed)]
         return Summary(self._heading(), facts, table, self.warnings, self.notes)

@@ -155,6 +155,8 @@ def _method(run: Run) -> list[str]:
             "Posterior means and variances were approximated by ratios of Laplace integrals "
             "(Tierney and Kadane, 1986)."
         ]
+    if run.method == "prior":
+        return [f"We took {settings['draws']} draws from the priors (seed {settings['seed']})."]
     if run.method == "laplace":
         how = (
             f"We took {settings['draws']} draws (seed {settings['seed']}) from a Laplace "

@@ -14,11 +14,12 @@ F = TypeVar("F", bound=Callable[..., Any])
 PlotKind = Literal[
     "survival", "cdf", "density", "hazard", "cumulative_hazard", "ttt", "weibull", "pp", "qq",
     "incidence", "profile", "trace", "autocorrelation", "pairs", "prior_posterior", "predictive",
-    "probability", "life_stress", "residuals", "coefficients", "forest", "groups",
+    "probability", "life_stress", "residuals", "coefficients", "effect", "forest", "groups",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from pandas import Series
 
     class Plotted(Axes, NDArray[Any]):  # type: ignore[misc]
         """One Axes or an array of them, by the kind of plot. A union would allow neither use."""
@@ -30,13 +31,15 @@ class PlotOptions(TypedDict, total=False):
     method: str | None
     log_time: bool | None
     log_hazard: bool | None
+    until: float | None
     bins: int | None
     parameters: str | Sequence[str] | None
     lags: int
     replicates: int | None
     seed: int
     top: int
-    by: str | Sequence[str] | None
+    by: str | Sequence[str] | Series | None
+    covariate: str | None
     at: Mapping[str, Any] | None
     paper: str | None
     stress: str | None

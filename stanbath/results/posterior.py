@@ -11,39 +11,38 @@ import pandas as pd
 
 from stanbath.arguments import checked_seed, tails
 from stanbath.arrays import Floats
-from stanbath.bayes import arviz_bridge, evidence
+from stanbath.bayes import evidence
+from stanbath.bayes.cross_validation import Refits, k_fold, with_refits
 from stanbath.bayes.diagnostics import Diagnostics
-from stanbath.bayes.loo import Loo, leave_one_out
+from stanbath.bayes.loo import Validation, leave_one_out
 from stanbath.bayes.modes import integrated_problem
 from stanbath.bayes.sensitivity import PRIOR_DECIDES, sensitivity_of
+from stanbath.data.grouping import By, columns_by, levels_of
 from stanbath.data.lifedata import are_same_units
-from stanbath.data.listing import row_listing, unit_listing
 from stanbath.defaults import SEED
 from stanbath.docstrings import documented
 from stanbath.errors import FitError, warn
-from stanbath.families import quantities
-from stanbath.families.distribution_array import DistributionArray, row_blocks
+from stanbath.families.distribution_array import DistributionArray
 from stanbath.formatting import Summary, from_log, number
 from stanbath.links import IDENTITY
 from stanbath.optimize.regression_checks import integral_warnings
 from stanbath.progress import working
 from stanbath.reliability.credible import DrawInference
+from stanbath.results.arviz_groups import inference_data
 from stanbath.results.at_setting import PosteriorAtSetting
-from stanbath.results.draw_answers import DrawAnswers
-from stanbath.results.failure_modes import ModeAnswers
+from stanbath.results.loo import Loo
+from stanbath.results.parameter_draws import ParameterDraws, published_draws
 from stanbath.results.saving import stan_code_of
 from stanbath.specification.binding import check_same_outcome
-from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.parameters.priors import Prior
-from stanbath.specification.statement import fixed_at_origin, formulas_of, layout_in
+from stanbath.specification.statement import formulas_of, layout_in
 
 _MOST_VARIABLES_SHOWN = 20
-_MAX_TABLE_CELLS = 50_000_000  # 400 MB
 
 
 @documented
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
+class Posterior(ParameterDraws[PosteriorAtSetting]):
     """Draws from a posterior, from `Model.sample` or `Model.laplace`.
 
     Attributes
@@ -58,22 +57,13 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
     _at_setting = PosteriorAtSetting
 
     @property
-    def log_draws(self) -> pd.DataFrame:
-        """The logs of `draws`, which hold even where those are beyond a double."""
-        logs = quantities.linked_parameters(self._distributions)
-        return pd.DataFrame(logs, columns=list(layout_in(self.model).names))
-
-    @property
     def draws(self) -> pd.DataFrame:
         """One column for each parameter and one row for each draw, chain after chain.
 
         The groups' effects follow the parameters, under names such as effect(lot)[A]. Then come any
         variables that you added to an edited program.
         """
-        values = layout_in(self.model).from_link_scale(self.log_draws.to_numpy())
-        for name, value in fixed_at_origin(self.model).items():
-            values[:, layout_in(self.model).index(name)] = value
-        columns = dict(zip(layout_in(self.model).names, values.T, strict=True))
+        columns = published_draws(self._inference.run)
         if self._inference.run.sampled_its_groups:
             effects = self._distributions.as_column().log_params[:, 0, len(columns) :]
             columns |= zip(layout_in(self.model).names_in("effects"), effects.T, strict=True)
@@ -92,12 +82,6 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
     def stan_code(self) -> str:
         """The text of the Stan program that gave these draws."""
         return stan_code_of(self._inference.run)
-
-    @property
-    def log_params(self) -> pd.Series:
-        """The logs of the posterior means."""
-        pairs = zip(layout_in(self.model).links, self.log_draws.to_numpy().T, strict=True)
-        return self._by_parameter(np.array([link.of_mean(column) for link, column in pairs]))
 
     def prior_sensitivity(self) -> pd.DataFrame:
         """How much each parameter owes to the priors, by power scaling.
@@ -121,8 +105,14 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
         table["prior_decides"] = table["prior_share"] > PRIOR_DECIDES
         return table
 
-    def loo(self) -> Loo:
+    def loo(self, *, refit: bool = False, progress: bool | None = None) -> Loo:
         """Pareto-smoothed leave-one-out cross-validation, leaving out one unit at a time.
+
+        Parameters
+        ----------
+        refit : bool, default False
+            Where Pareto k is too high, fit the model again without that unit, on all the cores.
+        $progress
 
         Returns
         -------
@@ -135,10 +125,55 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
         -145
         """
         self._refuse_prior_draws()
-        result = leave_one_out(self._distributions, self.data)
-        if not result.ok:
-            warn(f"{self.family.key}: {result.warning}")
-        return result
+        with working("Leaving one out", progress):
+            found = leave_one_out(self._distributions, self.data)
+            return self._validated(
+                with_refits(found, refits_of(self), progress) if refit else found
+            )
+
+    def kfold(
+        self,
+        folds: int | None = None,
+        *,
+        by: By | None = None,
+        seed: int = SEED,
+        progress: bool | None = None,
+    ) -> Loo:
+        """K-fold cross-validation, which fits the model again without each fold, on all the cores.
+
+        Parameters
+        ----------
+        folds : int, optional
+            By default 10, or one for each unit or group if those are fewer.
+        by : str, list of str or Series, optional
+            Leave out whole groups of these covariates, which the model need not use. Their units
+            are then predicted as those of a new group. By default the folds are of single units.
+        seed : int, default 1
+            That of the folds. Every model of the same data gets the same folds from it.
+        $progress
+
+        Returns
+        -------
+        Loo
+
+        Examples
+        --------
+        >>> post = sb.Model("weibull").sample(sb.load_dataset("devices"), seed=1)
+        >>> post.kfold(5).elpd < -140
+        True
+        """
+        self._refuse_prior_draws()
+        columns = None if by is None else columns_by(self.data, by)
+        groups = None if columns is None else levels_of(columns).codes.astype(np.int64)
+        name = None if columns is None else ":".join(columns)
+        with working("Cross-validating", progress):
+            found = k_fold(refits_of(self), folds, groups, name, checked_seed(seed), progress)
+        return self._validated(found)
+
+    def _validated(self, found: Validation) -> Loo:
+        if found.warning:
+            warn(f"{self.family.key}: {found.warning}")
+        return Loo(self._inference.run, found)
 
     def log_marginal_likelihood(self, *, seed: int = SEED) -> evidence.Evidence:
         """The log of the prior predictive density of the data.
@@ -216,13 +251,27 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
         error = float(np.hypot(ours.error, theirs.error))
         return evidence.Evidence(ours.log_value - theirs.log_value, error)
 
-    def to_arviz(self, *, log_likelihood: bool = True) -> Any:
+    def to_arviz(
+        self,
+        *,
+        log_likelihood: bool = True,
+        predictive: bool = False,
+        prior: bool = False,
+        seed: int = SEED,
+    ) -> Any:
         """The draws, the sampler's statistics and the data, for ArviZ.
 
         Parameters
         ----------
         log_likelihood : bool, default True
             Add the log-likelihood of each unit. A row with a count appears once for each.
+        predictive : bool, default False
+            Add a simulated `lifetime` for each draw and unit, censored and grouped as the data
+            were. It is the time of the failure or of the censoring, or the middle of an interval.
+        prior : bool, default False
+            Add draws from the priors, and lifetimes simulated from them.
+        seed : int, default 1
+            That of the simulations.
 
         Returns
         -------
@@ -231,6 +280,8 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
             a text file, `line`) has the label of your row. Where ArviZ cannot take a parameter's
             name, a `/` becomes `_` or a `_` is added, and the attribute `long_name` keeps the name.
             Each effect of the groups, such as effect(lot), has its factor as a dimension.
+            constant_data has the covariates. With any simulated lifetimes, observed_data has the
+            real `lifetime` alone, and constant_data has the data's own columns too.
 
         Examples
         --------
@@ -238,38 +289,9 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
         >>> post.to_arviz().posterior["shape"].shape
         (4, 1000)
         """
-        data, shape = self.data, self._distributions.shape
-        draws, size = self.draws, self._inference.run.size
-        groups = {
-            "posterior": {
-                k: draws[k].to_numpy().reshape(shape)
-                for k in (*self._inference.run.free_names, *self._variables)
-            }
-        }
-        rows, count, labels = (row_listing if data.n > _MAX_TABLE_CELLS else unit_listing)(data)
-        observed = ["lower", "upper", "entry"] + ["cutoff"] * data.is_right_truncated
-        groups["observed_data"] = {name: getattr(data, name)[rows] for name in observed}
-        groups["observed_data"] |= {"count": count} if data.n > _MAX_TABLE_CELLS else {}
-        log_likelihood &= not self._distributions.fault
-        if log_likelihood and data.n * size > _MAX_TABLE_CELLS:
-            warn(
-                f"The pointwise log-likelihood, {size} draws by {data.n} units, is too large "
-                "to hold and is left out. `loo()` does not need it."
-            )
-        elif log_likelihood:
-            distributions = self._distributions.as_column()
-            parts = [
-                distributions.row_log_likelihood(data, part) for part in row_blocks(data, size)
-            ]
-            groups["log_likelihood"] = {"lifetime": np.hstack(parts)[:, rows].reshape(*shape, -1)}
-        attributes = {"family": self.family.key, "method": self.method, "engine": self.engine}
-        statistics = dict(self._inference.run.statistics)
-        levels = {}
-        if isinstance(drawn := self._distributions, RegressionArray) and drawn.effects.size:
-            for k, effect in enumerate(drawn.regression.design.groups.effects):
-                groups["posterior"][name := f"effect({effect.name})"] = drawn.effect(k)
-                levels[name] = pd.Index(effect.factor.groups, name=effect.factor.name)
-        return arviz_bridge.inference_data(groups, statistics, attributes, labels, levels)
+        with working("Converting"):
+            wanted = log_likelihood, predictive, prior, checked_seed(seed)
+            return inference_data(self._inference.run, *wanted)
 
     @property
     def _distributions(self) -> DistributionArray:
@@ -291,13 +313,13 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
         table = [["parameter", "mean", "sd", "median", "lower", "upper"]]
         table[0] += ["R-hat", "bulk ESS", "tail ESS"] * (len(checks) > 0)
         log_means = self.log_params
-        listed = [*zip(self.log_draws.items(), layout_in(self.model).links, strict=True)]
+        listed = self._listed_draws()
         for name, values in list(self._variables.items())[:_MOST_VARIABLES_SHOWN]:
-            listed.append(((name, pd.Series(values.ravel())), IDENTITY))
+            listed.append((name, IDENTITY, pd.Series(values.ravel())))
             log_means[name] = values.mean()
         if (hidden := len(self._variables) - _MOST_VARIABLES_SHOWN) > 0:
             facts.append(("Not shown", f"{hidden} more of your variables, which `draws` has"))
-        for (name, logs), link in listed:
+        for name, link, logs in listed:
             if name not in (*self._inference.run.free_names, *self._variables):
                 row = [f"{name} (fixed)", link.text(logs[0])]
             else:
@@ -313,6 +335,10 @@ class Posterior(DrawAnswers, ModeAnswers[PosteriorAtSetting]):
                 row += [f"{r_hat:.3f}", number(np.round(bulk), 9), number(np.round(tail), 9)]
             table.append(row + [""] * (len(table[0]) - len(row)))
         return Summary(self._heading(), facts, table, self.warnings, self.notes)
+
+
+def refits_of(posterior: Posterior) -> Refits:
+    return Refits(posterior._inference.run, posterior._inference.problem.log_anchor)
 
 
 def as_priors(earlier: Posterior) -> dict[str, Prior]:

@@ -132,19 +132,13 @@ class RegressionAnswers(GroupAnswers, Generic[At]):
             asked = quantities.b_life(B_LIFE_PERCENT)
         else:
             asked = quantities.from_function(of, views[0](self._inference.columns()[0]))
-        table = self._between(
-            contrasts.contrast(asked, views[0], views[1], kind), pair, level, options
-        )
-        if of is not None:
-            return table
-        typical = regression_columns([self._inference.typical()])[0]
-        for setting, view in zip(pair, views, strict=True):
+        far, typical = False, regression_columns([self._inference.typical()])[0]
+        for setting, view in zip(pair, views, strict=True) if of is None else ():
             lives = self._inference.each(lambda column, view=view: asked.values(view(column)))  # type: ignore[misc]
             reach = reach_at(typical, setting)
-            table["extrapolates"] |= bool(
-                reach.is_far(np.median(lives)) | reach.misses_early_life()
-            )
-        return table
+            far |= bool(reach.is_far(np.median(lives)) | reach.misses_early_life())
+        asked = contrasts.contrast(asked, views[0], views[1], kind)
+        return self._between(asked, pair, level, options, far)
 
     def acceleration_factor(
         self,
@@ -210,10 +204,15 @@ class RegressionAnswers(GroupAnswers, Generic[At]):
         return lambda distributions: views[distributions.family](distributions, are_draws=are_draws)
 
     def _between(
-        self, asked: Quantity, pair: tuple[Setting, Setting], level: float, options: dict[str, Any]
+        self,
+        asked: Quantity,
+        pair: tuple[Setting, Setting],
+        level: float,
+        options: dict[str, Any],
+        far: bool = False,
     ) -> pd.DataFrame:
         table = self._inference.interval(asked, level, **options)
-        return self._flagged(table, any(one.outside for one in pair))
+        return self._flagged(table, far or any(one.outside for one in pair))
 
     def time_ratios(
         self,

@@ -19,6 +19,7 @@ from stanbath.docstrings import documented
 from stanbath.families import quantities
 from stanbath.families.quantities import Quantity
 from stanbath.families.record import Family
+from stanbath.families.spline import BEND_NAMES, KNOT_NAMES, SPLINE
 from stanbath.formatting import Summarised
 from stanbath.optimize.record import METHOD_NAMES, Run
 from stanbath.reliability.choice import inference_for
@@ -221,7 +222,7 @@ class Result(Curves):
         """
         from stanbath.plots import draw  # matplotlib is slow to load
 
-        return draw(self.data, {self.family.key: self._inference}, kind, ax, options)
+        return draw(self.data, {self._label: self._inference}, kind, ax, options)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the run to one file, which `stanbath.load` restores.
@@ -237,7 +238,7 @@ class Result(Curves):
         >>> sb.load("devices.stanbath").loglik == fit.loglik
         True
         """
-        saving.save_run(self._inference.run, self.params.to_dict(), path)
+        saving.save_run(saving.Saved(self._inference.run, self.params.to_dict()), path)
 
     def methods_text(self) -> str:
         """A paragraph for a paper: the data, model, priors, settings, checks and versions.
@@ -255,6 +256,23 @@ class Result(Curves):
         """
         return text_of_run(self._inference.run)
 
+    @property
+    def _listed(self) -> list[int]:
+        """The parameters in a summary's table. Nobody reads a spline's, so they come last."""
+        layout = layout_in(self.model)
+        if self.family is not SPLINE:
+            return list(range(layout.size))
+        order = sorted(range(layout.size), key=lambda j: layout.roles[j] == "family")
+        return [j for j in order if layout.names[j] not in (*KNOT_NAMES, *BEND_NAMES)]
+
+    def _prior_texts(self) -> list[str]:
+        bends = [k for k in BEND_NAMES if self.priors.get(k, "").endswith(f"(default for {k})")]
+        listed = [layout_in(self.model).names[j] for j in self._listed]
+        texts = [self.priors[k] for k in (*listed, *self.priors) if k in self.priors.keys() - bends]
+        for name in bends[:1]:
+            texts.append(f"each {self.priors[name].replace(name, 'bend')}")
+        return list(dict.fromkeys(texts))
+
     def _heading(self) -> str:
         return f"{self.family.title} ({self.family.key}), {METHOD_NAMES[self.method]}"
 
@@ -263,10 +281,10 @@ class Result(Curves):
         if formulas := formulas_of(self.model):
             facts.append(("Covariates", f"{formulas}. The family's parameters are for x = 0."))
         facts.append(data_fact(self.data))
-        facts += [
-            ("Priors" * (i == 0), text)
-            for i, text in enumerate(dict.fromkeys(self.priors.values()))
-        ]
+        facts += [("Priors" * (i == 0), text) for i, text in enumerate(self._prior_texts())]
+        if self.family is SPLINE:
+            counts = f"{len(BEND_NAMES)} bends and {len(KNOT_NAMES)} fixed knots"
+            facts.append(("Not shown", f"the spline's {counts}, which `params` has"))
         seed = f", seed {self.settings['seed']}" if "seed" in self.settings else ""
         facts.append(("Engine", self.engine + seed))
         if resolution := self._inference.run.resolution:

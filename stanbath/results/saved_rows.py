@@ -1,6 +1,7 @@
 """The user's own rows in a saved run. A reader that does not know them can pass them over."""
 
 import json
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -10,7 +11,7 @@ import pandas as pd
 from stanbath.data.calendar import Calendar
 from stanbath.data.lifedata import LifeData, given_rows_of, with_given_rows
 from stanbath.data.merging import GivenRows
-from stanbath.results.archive import UNCOMPRESSED, ArchiveReader
+from stanbath.results.archive import UNCOMPRESSED
 
 
 def pack_rows(data: LifeData, members: dict[str, Any]) -> dict[str, Any]:
@@ -43,8 +44,10 @@ def _narrowest(values: np.ndarray) -> np.ndarray:
     return values.astype(np.min_scalar_type(-largest - 1) if largest < 2**62 else np.int64)
 
 
-def with_saved_rows(data: LifeData, entry: dict[str, Any], reader: ArchiveReader) -> LifeData:
-    arrays = {name: reader.array(f"{UNCOMPRESSED}{name}.npy", (None,)) for name in entry["arrays"]}
+def with_saved_rows(
+    data: LifeData, entry: dict[str, Any], read: Callable[[str], np.ndarray]
+) -> LifeData:
+    arrays = {name: read(UNCOMPRESSED + name) for name in entry["arrays"]}
     places, counts, labels = (
         arrays[name].astype(np.int64) if name in arrays else None
         for name in ("places", "counts", "labels")

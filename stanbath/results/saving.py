@@ -4,15 +4,15 @@ import json
 from collections.abc import Mapping
 from dataclasses import asdict
 from os import PathLike
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from stanbath.bayes.averaging import Averaged
 from stanbath.bayes.draws import Draws
+from stanbath.bayes.loo import Validation
 from stanbath.bayes.tierney_kadane import Moments
-from stanbath.data.levels import has_levels
 from stanbath.data.lifedata import LifeData, covariates_of, given_rows_of, retired_units
 from stanbath.families.record import (
     Family,
@@ -26,14 +26,14 @@ from stanbath.optimize.point_estimate import PointEstimate
 from stanbath.optimize.record import Run
 from stanbath.results.archive import UNCOMPRESSED, write_archive
 from stanbath.results.format_1 import (
-    DATA_COLUMNS,
     FAMILY_FIELDS,
     PLAIN_FIELDS,
     holds,
     released_priors,
 )
-from stanbath.results.saved_rows import pack_rows
+from stanbath.results.saved_data import pack_data
 from stanbath.specification.likelihood.regression_array import RegressionArray
+from stanbath.specification.parameters.joint_prior import JointPrior, joint_prior_in
 from stanbath.specification.parameters.priors import FIRST_FORMAT
 from stanbath.specification.regression import Regression
 from stanbath.specification.statement import (
@@ -47,46 +47,62 @@ from stanbath.specification.statement import (
     regression_of,
 )
 
-Estimates = Mapping[str, float]
+VALIDATION_FIELDS = ("p_loo", "settings", "refits", "doubts")
+JOINT_PRIOR_FIELDS = ("log_reference", "options", "ranges", "distance", "has_density", "doubts")
 CANDIDATE_FIELDS: dict[str, type] = {
     **dict.fromkeys(("weight", "prior", "log_evidence", "error", "ess", "pareto_k"), float),
     **{"method": str, "note": str, "trusted": bool, "count": int},
 }
 
 
-def save_run(run: Run, estimates: Estimates, path: str | PathLike[str]) -> None:
-    manifest, members = _pack_data(run.data)
-    manifest["result"] = _pack(run, estimates, "", members)
-    write_archive(path, manifest, members, _version_needed(run.data, [run]))
+class Saved(NamedTuple):
+    """A run with its estimates, which are for other readers, and any cross-validation of it."""
+
+    run: Run
+    estimates: Mapping[str, float]
+    validation: Validation | None = None
+
+
+def save_run(saved: Saved, path: str | PathLike[str]) -> None:
+    members: dict[str, Any] = {}
+    manifest = pack_data(saved.run.data, "", members) | {"result": _pack(saved, "", members)}
+    write_archive(path, manifest, members, _version_needed(saved.run.data, [saved]))
 
 
 def save_comparison(
     data: LifeData,
     criterion: str,
     table: pd.DataFrame,
-    groups: Mapping[str, Mapping[str, tuple[Run, Estimates]]],
+    groups: Mapping[str, Mapping[str, Saved]],
+    have_own_data: bool,
     path: str | PathLike[str],
 ) -> None:
-    """`groups` has the "fits" and the "posteriors", each by label."""
-    manifest, members = _pack_data(data)
-    comparison = {
+    """`groups` has the "fits" and the "posteriors", each by label.
+
+    Results that were fitted apart `have_own_data`, since each has only its own covariates.
+    """
+    members: dict[str, Any] = {}
+    manifest = pack_data(data, "", members)
+    comparison: dict[str, Any] = {
         "criterion": criterion,
         "families": list(table.index),
         "columns": table.to_dict(orient="list"),
     }
     for group, runs in groups.items():
-        comparison[group] = {
-            label: _pack(run, estimates, f"{group}/{i}/", members)
-            for i, (label, (run, estimates)) in enumerate(runs.items())
-        }
-    every_run = [run for runs in groups.values() for run, _ in runs.values()]
-    write_archive(
-        path, manifest | {"comparison": comparison}, members, _version_needed(data, every_run)
-    )
+        comparison[group] = {}
+        for i, (label, saved) in enumerate(runs.items()):
+            entry = comparison[group][label] = _pack(saved, folder := f"{group}/{i}/", members)
+            entry |= (
+                {"own_data": pack_data(saved.run.data, folder, members)} if have_own_data else {}
+            )
+    every_run = [saved for runs in groups.values() for saved in runs.values()]
+    version = 4 if have_own_data else _version_needed(data, every_run)
+    write_archive(path, manifest | {"comparison": comparison}, members, version)
 
 
 def save_average(run: Averaged, path: str | PathLike[str]) -> None:
-    manifest, members = _pack_data(run.data)
+    members: dict[str, Any] = {}
+    manifest = pack_data(run.data, "", members)
     manifest["average"] = _pack_average(run, "candidates/", members)
     models = [one.model for one in run.candidates.values()]
     version = max(
@@ -99,7 +115,7 @@ def _pack_average(run: Averaged, folder: str, members: dict[str, Any]) -> dict[s
     candidates = {}
     for i, (label, one) in enumerate(run.candidates.items()):
         entry = {name: getattr(one, name) for name in CANDIDATE_FIELDS}
-        candidates[label] = entry | {"model": _pack_model(one.model)}
+        candidates[label] = entry | {"model": _pack_model(one.model, f"{folder}{i}/", members)}
         if one.draws is not None:
             members[name := f"{folder}{i}/log_params.npy"] = one.draws.log_params
             candidates[label] |= {"log_params": name, "log_unit": one.draws.log_unit}
@@ -115,9 +131,12 @@ def _pack_average(run: Averaged, folder: str, members: dict[str, Any]) -> dict[s
     }
 
 
-def _version_needed(data: LifeData, runs: list[Run]) -> int:
+def _version_needed(data: LifeData, saved: list[Saved]) -> int:
     """The oldest format that holds them, so that as many readers as can be can open the file."""
+    runs = [one.run for one in saved]
     if any(isinstance(run, Draws) and run.edited for run in runs):
+        return 4
+    if any(one.validation or one.run.method == "prior" for one in saved):
         return 4
     if any(_first_for(run.model) == 4 for run in runs):
         return 4
@@ -130,6 +149,8 @@ def _version_needed(data: LifeData, runs: list[Run]) -> int:
 
 def _first_for(model: Specification) -> int:
     """The oldest format that has this model's priors, B-lives and group terms."""
+    if joint_prior_in(model.priors):
+        return 4
     family, formulas = family_in(model), formulas_of(model)
     is_later = any(b_life_of(leaf.family) for leaf in leaves_of(family))
     is_later |= not model.priors.keys() <= set(layout_in(model).names)  # a prior for a class
@@ -139,38 +160,18 @@ def _first_for(model: Specification) -> int:
 
 
 def stan_code_of(run: Run) -> str:
-    return run.stan_code or program_of(run.model).code
+    """No program runs to draw from the priors."""
+    return "" if run.method == "prior" else run.stan_code or program_of(run.model).code
 
 
-def _pack_data(data: LifeData) -> tuple[dict[str, Any], dict[str, Any]]:
-    members = {f"data/{name}.npy": getattr(data, name) for name in DATA_COLUMNS}
-    manifest: dict[str, Any] = {"data": {"name": data.name, "unit": data.unit}}
-    manifest["rows"] = pack_rows(data, members)
-    if data.is_right_truncated:
-        manifest["has_cutoffs"], members["data/cutoff.npy"] = True, data.cutoff
-    if retired_units(data):
-        manifest["has_retired"] = True
-        members[f"{UNCOMPRESSED}in_service.npy"] = data.in_service.astype(np.int8)
-    if data.modes:
-        manifest["causes"], members["data/cause.npy"] = np.unique(data.mode, return_inverse=True)
-    if covariates := covariates_of(data):
-        manifest["covariates"] = {}
-        for i, (name, column) in enumerate(covariates.frame.items()):
-            is_text = has_levels(column)
-            manifest["covariates"][name] = list(column.cat.categories) if is_text else None
-            members[f"data/covariate_{i}.npy"] = (
-                column.cat.codes if is_text else column
-            ).to_numpy()
-    return manifest, members
-
-
-def _pack(run: Run, estimates: Estimates, folder: str, members: dict[str, Any]) -> dict[str, Any]:
+def _pack(saved: Saved, folder: str, members: dict[str, Any]) -> dict[str, Any]:
     """The run's entry in run.json. Its arrays and Stan code go into `members`."""
+    run, estimates, validation = saved
     members[f"{folder}model.stan"] = stan_code_of(run)
     arrays = {"log_params": run.distributions.without_effects().log_params}
     entry = {
         "folder": folder,
-        "model": _pack_model(run.model),
+        "model": _pack_model(run.model, folder, members),
         **{name: getattr(run, name) for name in PLAIN_FIELDS},
         "warnings": run.warnings,
         "notes": run.notes,
@@ -203,15 +204,21 @@ def _pack(run: Run, estimates: Estimates, folder: str, members: dict[str, Any]) 
             arrays["edited"] = np.dstack([edited.log_prior, *edited.variables.values()])
     elif isinstance(run, Moments):
         arrays |= {"log_mean": run.log_mean, "log_sd": run.log_sd}
+    if validation:
+        entry["cross_validation"] = {k: getattr(validation, k) for k in VALIDATION_FIELDS}
+        arrays["cross_validation"] = np.column_stack([validation.pointwise, validation.pareto_k])
+        if validation.groups is not None:
+            arrays[f"{UNCOMPRESSED}groups"] = validation.groups
     members |= {f"{folder}{name}.npy": values for name, values in arrays.items()}
     return entry
 
 
-def _pack_model(model: Specification) -> dict[str, Any]:
-    family = family_in(model)
+def _pack_model(model: Specification, folder: str, members: dict[str, Any]) -> dict[str, Any]:
+    family, joint = family_in(model), joint_prior_in(model.priors)
+    stated = {} if joint else model.priors
     entry = {
         **_pack_family(family),
-        "priors": {k: {"type": type(p).__name__, **asdict(p)} for k, p in model.priors.items()},
+        "priors": {k: {"type": type(p).__name__, **asdict(p)} for k, p in stated.items()},
         "fixed": model.fixed,
         "engine": model.engine,
         "compress": model.compress,
@@ -220,7 +227,20 @@ def _pack_model(model: Specification) -> dict[str, Any]:
         entry["default_priors"] = default_priors_in(model)
     if regression := regression_of(model):
         entry["regression"] = _pack_regression(regression)
+    if joint:
+        entry["joint_prior"] = _pack_joint_prior(joint, f"{folder}earlier/", members)
     return entry
+
+
+def _pack_joint_prior(joint: JointPrior, folder: str, members: dict[str, Any]) -> dict[str, Any]:
+    """The earlier data give the coding of the covariates, and the exact density."""
+    members |= {f"{folder}{name}.npy": values for name, values in asdict(joint.mixture).items()}
+    return {
+        "folder": folder,
+        "model": _pack_model(joint.model, folder, members),
+        **pack_data(joint.data, folder, members),
+        **{name: getattr(joint, name) for name in JOINT_PRIOR_FIELDS},
+    }
 
 
 def _pack_regression(regression: Regression) -> dict[str, Any]:

@@ -63,7 +63,7 @@ class ReadableData:
     def for_export(self) -> dict[str, Any]:
         """With the user's own rows, in the order of `listing`."""
         data, regression = self.problem.data, self.problem.regression
-        rows, counts, _ = self.listing
+        rows, counts = self.listing[:2]
         terms = {
             kind: (np.flatnonzero(is_of), list(times), others, counts[is_of])
             for kind, is_of, times, others in likelihood_terms(data, rows, self.readable.modes)

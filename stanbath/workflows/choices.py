@@ -1,11 +1,11 @@
 """The models that a user names for a comparison or an average."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
 from stanbath.data.factors import Wanted
 from stanbath.data.lifedata import LifeData, with_covariates
 from stanbath.families.record import Family
+from stanbath.formatting import numbered
 from stanbath.model import Model
 from stanbath.specification.binding import bound_to, check_same_outcome
 from stanbath.specification.formulas.formulas import Formulas, columns_to_read
@@ -45,15 +45,12 @@ def stated_models(
     if not listed:
         raise ValueError("There are no families to compare.")
     differ = len({formulas_of(model) for _, model in listed}) > 1
-    models: dict[str, Model] = {}
-    seen: Counter[str] = Counter()
+    labels = []
     for given, model in listed:
-        label = family_in(model).key if given is None else str(given)
+        labels.append(family_in(model).key if given is None else str(given))
         if len(formulas) > 1 or (differ and given is None):
-            label += f", {formulas_of(model) or 'no covariates'}"
-        seen[label] += 1
-        models[label + f" ({seen[label]})" * (seen[label] > 1)] = model
-    return models
+            labels[-1] += f", {formulas_of(model) or 'no covariates'}"
+    return dict(zip(numbered(labels), (model for _, model in listed), strict=True))
 
 
 def covariates_used(models: Mapping[str, Model]) -> list[Wanted]:

@@ -6,58 +6,46 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from stanbath.arguments import checked_seed
-from stanbath.bayes.loo import leave_one_out, standard_error
 from stanbath.bayes.sampling import sample
 from stanbath.bayes.sensitivity import with_sensitivity_notes
 from stanbath.data.coerce import Data, as_lifedata
-from stanbath.data.lifedata import LifeData, with_covariates
+from stanbath.data.lifedata import with_covariates
 from stanbath.defaults import ENGINE
 from stanbath.docstrings import documented
 from stanbath.engines.choice import choose_engine
 from stanbath.engines.embedded import EMBEDDED
 from stanbath.engines.protocol import Engine
 from stanbath.engines.workers import begun_on_cores
-from stanbath.errors import FitError, check_choice, warn
+from stanbath.errors import FitError, check_choice, quietly, warn
 from stanbath.families.catalogue import FAMILIES
-from stanbath.families.distribution import Distribution, array_of
 from stanbath.model import Model
 from stanbath.optimize.point_estimate import PointEstimate, fit_point
 from stanbath.optimize.prepared import PreparedData
 from stanbath.optimize.regression_checks import origin_warnings
 from stanbath.progress import counted, working
-from stanbath.reliability.hazard_shape import observed_shape
-from stanbath.reliability.settings import is_several, settings_from
 from stanbath.results.comparison import Comparison
 from stanbath.results.fit import Fit
 from stanbath.results.posterior import Posterior
-from stanbath.results.result import Curves, inference_of, life_is_far
-from stanbath.specification.likelihood.regression_array import RegressionArray
-from stanbath.specification.regression import Regression
 from stanbath.specification.statement import (
-    Specification,
     check_integrable,
     covariates_needed,
-    family_in,
-    free_names,
     listed_formulas,
     regression_of,
 )
+from stanbath.workflows import ranking_table
 from stanbath.workflows.choices import Choices, bound_models, covariates_used, stated_models
-
-INFORMATION_CRITERIA = ("aic", "aicc", "bic", "hqic")
-CRITERIA = (*INFORMATION_CRITERIA, "loo")
+from stanbath.workflows.compare_results import Results, are_results, compare_results
 
 
 @documented
 def compare(
-    data: Data,
+    data: Data | Results,
     families: Choices | None = None,
     *,
-    criterion: str = "aic",
+    criterion: str | None = None,
     engine: str = ENGINE,
     seed: int | None = None,
     progress: bool | None = None,
@@ -67,18 +55,20 @@ def compare(
     steps: pd.DataFrame | None = None,
     at: Mapping[str, Any] | None = None,
 ) -> Comparison:
-    """Fit many families by maximum likelihood, and rank them.
+    """Fit many families by maximum likelihood and rank them, or rank results that you have.
 
     Intervals from the winner alone are too narrow. For answers, use `average`.
 
     Parameters
     ----------
-    $data
+    data : data, or a dict or list of results
+        Data are as for `Model.mle`. Results must be of the same data, and none is fitted again.
+        They are all from `mle`, or all posteriors, or all from a posterior's `loo` or `kfold`.
     families : list or dict of str, Family or Model, optional
         By default, the whole catalogue. A `Model` sets priors or fixed values, and a dict labels
         the rows.
-    criterion : {"aic", "aicc", "bic", "hqic", "loo"}, default "aic"
-        "loo" also samples each posterior.
+    criterion : {"aic", "aicc", "bic", "hqic", "loo"}, optional
+        By default "aic", and for posteriors "loo". On data, "loo" also samples each posterior.
     engine : {"auto", "embedded", "cmdstan"}, default "auto"
         "auto" takes the embedded engine, which needs no compiling.
     $seed
@@ -101,8 +91,16 @@ def compare(
     >>> ranking = sb.compare(sb.load_dataset("aarset"), ["weibull", "lai_mw", "emw"])
     >>> ranking.table["aic"].round(1).to_dict()
     {'emw': 419.6, 'lai_mw': 460.3, 'weibull': 486.0}
+    >>> posts = {key: sb.Model(key).sample(ranking.data, seed=1) for key in ("weibull", "emw")}
+    >>> list(sb.compare(posts).table.index)
+    ['emw', 'weibull']
     """
-    check_choice("criterion", criterion, CRITERIA)
+    if are_results(data):
+        options = {"families": families, "aft": aft, "ph": ph, "varying": varying, "steps": steps}
+        for name in (name for name, value in options.items() if value is not None):
+            raise ValueError(f"These results have their models already, so leave out `{name}`.")
+        return compare_results(data, criterion, at, progress)
+    check_choice("criterion", criterion := criterion or "aic", ranking_table.CRITERIA)
     formulas = listed_formulas(aft, ph, varying, steps)
     stated = stated_models(list(FAMILIES) if families is None else families, engine, formulas)
     with comparing(stated, data, engine, at, criterion, checked_seed(seed), progress) as finish:
@@ -123,7 +121,7 @@ def comparing(
     data = as_lifedata(data, covariates_used(stated))
     with working("Comparing", progress):
         models = bound_models(stated, data)
-    _check_setting(at, models)
+    ranking_table.check_setting(at, models.values())
     entrants, by_columns = [], {}
     for model in models.values():
         if (columns := tuple(covariates_needed(model))) not in by_columns:
@@ -140,8 +138,11 @@ def comparing(
             posteriors = _sampled(dict(zip(models, entrants, strict=True)), rows, seed, progress)
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("family")
         if criterion == "loo":
-            table = _with_loo(table, posteriors, data)
-        comparison = Comparison(data, criterion, _ranked(table, criterion), fits, posteriors)
+            with quietly():  # the table has the warnings
+                loos = {label: posterior.loo() for label, posterior in posteriors.items()}
+            table = ranking_table.with_loo(table, loos)
+        table = ranking_table.ranked(table, criterion)
+        comparison = Comparison(data, criterion, table, fits, posteriors)
         if comparison.table["delta"].isna().all():
             warn(f"No family could be ranked. {comparison.table['note'].iloc[0]}")
         for message in origin_warnings(filter(None, map(regression_of, models.values()))):
@@ -167,9 +168,10 @@ def _fitted(
     try:
         check_integrable(model)
         run = fit_point(model, prepared, "mle", engine)
-        return _row(Fit(run), at), run
+        return ranking_table.row_of(Fit(run), at), run
     except FitError as error:
-        return _failed_row(model, error) | ({} if at is None else {"extrapolates": False}), None
+        row = ranking_table.failed_row(model, error)
+        return row | ({} if at is None else {"extrapolates": False}), None
 
 
 def _sampled(
@@ -185,114 +187,9 @@ def _sampled(
             try:
                 draws = sample(model, prepared, engine, seed=seed, progress=False)
                 posteriors[label] = Posterior(with_sensitivity_notes(draws, prepared))
+                if (regression := regression_of(model)) and regression.is_only_sampled:
+                    rows[label] |= {"status": "sampled", "note": ""}
             except FitError as error:
                 rows[label]["note"] = str(error)
             advance()
     return posteriors
-
-
-def _check_setting(at: Any, models: Mapping[str, Model]) -> None:
-    """Before any time is spent on the fits."""
-    if at is None:
-        return
-    regressions = [one for model in models.values() if (one := regression_of(model))]
-    if not regressions or not isinstance(at, Mapping) or is_several(at):
-        raise ValueError("`at` is one setting of a regression's covariates, as a mapping.")
-    for name in at:
-        check_choice(
-            "covariate",
-            name,
-            {k: 0 for r in regressions for k in r.design.formulas.askable_columns},
-        )
-    for regression in regressions:
-        settings_from(regression.design, _part_for(regression, at))
-
-
-def _part_for(regression: Regression, at: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        name: value
-        for name, value in at.items()
-        if name in regression.design.formulas.askable_columns
-    }
-
-
-def _answers(fit: Fit, at: Mapping[str, Any] | None) -> dict[str, Any]:
-    """The hazard's shape, which for a regression is that at the setting, or else at the mean."""
-    distribution, data = inference_of(fit).distributions, fit.data
-    curves: Curves = fit
-    if isinstance(distribution, RegressionArray) and at is None:
-        one, distribution = inference_of(fit).problem.distribution_at_mean(distribution.log_params)  # type: ignore[attr-defined]
-        data = one.data
-    elif isinstance(distribution, RegressionArray) and at is not None:
-        curves = here = fit.at(_part_for(distribution.regression, at))
-        distribution, data = array_of(here.distribution), here.data
-    answers: dict[str, Any] = {"hazard_shape": observed_shape(distribution, data)}
-    if at is not None:
-        life = float(Distribution(distribution).ppf(0.1))
-        answers |= {"b10": life, "extrapolates": bool(life_is_far(curves, life))}
-    return answers
-
-
-def _row(fit: Fit, at: Mapping[str, Any] | None) -> dict[str, Any]:
-    remarks = [fit.explanation] if fit.status == "boundary" else []
-    remarks += [text for text in (*fit.warnings, *fit.notes) if text not in remarks]
-    return {
-        "k": fit.n_params,
-        "loglik": fit.loglik,
-        **{name: getattr(fit, name) for name in INFORMATION_CRITERIA},
-        "status": fit.status,
-        "unbounded": fit.unbounded,
-        **_answers(fit, at),
-        "note": " ".join(remarks),
-    }
-
-
-def _failed_row(model: Specification, error: FitError) -> dict[str, Any]:
-    return {
-        "k": len(free_names(model, use_priors=False)),
-        **dict.fromkeys(("loglik", *INFORMATION_CRITERIA), np.nan),
-        "status": "failed",
-        "unbounded": False,
-        "hazard_shape": "",
-        "note": str(error).replace(f"{family_in(model).key} has", "The family has"),
-    }
-
-
-def _with_loo(
-    table: pd.DataFrame, posteriors: Mapping[str, Posterior], data: LifeData
-) -> pd.DataFrame:
-    """Adds elpd_loo, p_loo, the standard error of each delta, and whether to trust them."""
-    loos = {
-        label: leave_one_out(inference_of(post).distributions, data)
-        for label, post in posteriors.items()
-    }
-    table = table.assign(elpd_loo=np.nan, p_loo=np.nan, delta_se=np.nan, trusted=False)
-    best = max(loos.values(), key=lambda loo: loo.elpd, default=None)
-    for label, loo in loos.items():
-        assert best is not None
-        error = standard_error(best.pointwise - loo.pointwise, loo.table["count"].to_numpy())
-        diagnostics = posteriors[label].diagnostics
-        warnings = [] if diagnostics.ok else [diagnostics.verdict]
-        warnings += [] if loo.ok else [loo.warning]
-        table.loc[label, ["elpd_loo", "p_loo", "delta_se"]] = loo.elpd, loo.p_loo, error
-        table.loc[label, "trusted"] = not warnings
-        if warnings:
-            table.loc[label, "note"] = " ".join(warnings)
-    return table
-
-
-def _ranked(table: pd.DataFrame, criterion: str) -> pd.DataFrame:
-    """delta is the distance from the best: in the criterion, or for LOO in elpd."""
-    score = -table["elpd_loo"] if criterion == "loo" else table[criterion]
-    table.loc[np.isinf(score), "note"] = f"There are too few units for {criterion}."
-    delta = score.where(np.isfinite(score)) - score.min()
-    likelihood = np.exp(-delta if criterion == "loo" else -delta / 2)
-    at = table.columns.get_loc("status")
-    table.insert(at, "delta", delta)
-    table.insert(at + 1, "weight", likelihood / likelihood.sum())
-    table = table[[*table.columns.drop("note"), "note"]]
-    # Rounded, so that among equal fits the smaller and then the regular one comes first.
-    keys = pd.DataFrame(
-        {"delta": delta.round(5), "k": table["k"], "irregular": table["status"] != "interior"}
-    )
-    return table.loc[keys.sort_values(list(keys), kind="stable").index]

@@ -1,7 +1,7 @@
 """Restores saved runs. docs/reproducibility.md describes the format."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from os import PathLike
 from typing import Any
@@ -14,9 +14,11 @@ from stanbath.bayes.candidate import Candidate
 from stanbath.bayes.diagnostics import Diagnostics
 from stanbath.bayes.draws import Draws
 from stanbath.bayes.edited import EditedRun, checked_stan_data
+from stanbath.bayes.loo import Validation
 from stanbath.bayes.model_weights import Reserve, reserve_for
 from stanbath.bayes.tierney_kadane import Moments
-from stanbath.data.lifedata import LifeData, with_covariates
+from stanbath.data.lifedata import LifeData, given_rows_of, with_covariates
+from stanbath.data.listing import row_listing
 from stanbath.engines.protocol import SAMPLER_STATISTICS
 from stanbath.errors import check_choice
 from stanbath.families.b_life import with_b_lives
@@ -31,18 +33,23 @@ from stanbath.results.archive import UNCOMPRESSED, ArchiveReader, read_archive
 from stanbath.results.average import Average
 from stanbath.results.comparison import Comparison
 from stanbath.results.fit import Fit
-from stanbath.results.format_1 import DATA_COLUMNS, FAMILY_FIELDS, PLAIN_FIELDS, released_priors
+from stanbath.results.format_1 import FAMILY_FIELDS, PLAIN_FIELDS, released_priors
+from stanbath.results.loo import Loo, behind
 from stanbath.results.posterior import Posterior
-from stanbath.results.saved_rows import with_saved_rows
+from stanbath.results.prior_draws import PriorDraws
+from stanbath.results.saved_data import unpack_data
 from stanbath.results.saving import CANDIDATE_FIELDS
 from stanbath.results.tierney_kadane import TierneyKadane
 from stanbath.specification.binding import bound_to
-from stanbath.specification.parameters.priors import PRIOR_TYPES
+from stanbath.specification.parameters.joint_prior import COORDINATE_OPTIONS, JointPrior
+from stanbath.specification.parameters.priors import PRIOR_TYPES, Prior
+from stanbath.specification.parameters.student_mixture import StudentMixture
 from stanbath.specification.statement import (
     Specification,
     covariates_needed,
     distributions_of,
     family_in,
+    free_names,
     layout_in,
     regression_of,
     restored,
@@ -50,7 +57,7 @@ from stanbath.specification.statement import (
 )
 from stanbath.workflows import older_runs
 
-Saved = Fit | Posterior | TierneyKadane | Comparison | Average
+Saved = Fit | Posterior | TierneyKadane | Comparison | Average | Loo | PriorDraws
 
 
 def load(path: str | PathLike[str]) -> Saved:
@@ -63,7 +70,7 @@ def load(path: str | PathLike[str]) -> Saved:
 
     Returns
     -------
-    Fit, Posterior, TierneyKadane, Comparison or Average
+    Fit, Posterior, TierneyKadane, Comparison, Average, Loo or PriorDraws
 
     Raises
     ------
@@ -78,7 +85,7 @@ def load(path: str | PathLike[str]) -> Saved:
     """
     with read_archive(path) as reader:
         manifest = reader.manifest
-        data = _unpack_data(reader)
+        data = unpack_data(manifest, "", reader)
         if "average" in manifest:
             return Average(_unpack_average(manifest["average"], reader, data))
         if "comparison" not in manifest:
@@ -93,30 +100,19 @@ def load(path: str | PathLike[str]) -> Saved:
             {label: _unpack(entry, reader, data) for label, entry in saved[group].items()}
             for group in ("fits", "posteriors")
         )
-        return Comparison(data, saved["criterion"], table, fits, posteriors)
+        loos = {label: one for label, one in posteriors.items() if isinstance(one, Loo)}
+        posteriors |= {label: Posterior(behind(one)[0]) for label, one in loos.items()}
+        were_fitted = any(
+            "own_data" in one for one in (saved["fits"] | saved["posteriors"]).values()
+        )
+        return Comparison(data, saved["criterion"], table, fits, posteriors, loos, were_fitted)
 
 
-def _unpack_data(reader: ArchiveReader) -> LifeData:
-    manifest = reader.manifest
-    columns = {name: reader.array(f"data/{name}.npy", (None,)) for name in DATA_COLUMNS}
-    if manifest.get("has_cutoffs"):
-        columns["cutoff"] = reader.array("data/cutoff.npy", (None,))
-    if manifest.get("has_retired"):
-        columns["in_service"] = reader.array(f"{UNCOMPRESSED}in_service.npy", (None,))
-    if "causes" in manifest:
-        causes = np.array(manifest["causes"], dtype=object)
-        columns["mode"] = causes[reader.array("data/cause.npy", (None,))]
-    covariates = {}
-    for i, (name, levels) in enumerate(manifest.get("covariates", {}).items()):
-        values = reader.array(f"data/covariate_{i}.npy", (None,))
-        covariates[name] = values if levels is None else pd.Categorical.from_codes(values, levels)
-    data = LifeData.intervals(**columns, covariates=covariates or None, **manifest["data"])
-    return with_saved_rows(data, manifest["rows"], reader) if "rows" in manifest else data
-
-
-def _model_on(entry: dict[str, Any], data: LifeData) -> tuple[Model, LifeData]:
+def _model_on(
+    entry: dict[str, Any], data: LifeData, reader: ArchiveReader
+) -> tuple[Model, LifeData]:
     """The saved model, and the data with only the covariates that it uses."""
-    model = _unpack_model(entry)
+    model = _unpack_model(entry, reader)
     data, saved = with_covariates(data, covariates_needed(model)), entry.get("regression")
     if saved is None:
         return bound_to(model, data), data
@@ -144,9 +140,11 @@ def _warnings(
 
 
 def _unpack(entry: dict[str, Any], reader: ArchiveReader, data: LifeData) -> Any:
-    (model, data), method = _model_on(entry["model"], data), entry["method"]
+    if "own_data" in entry:
+        data = unpack_data(entry["own_data"], entry["folder"], reader)
+    (model, data), method = _model_on(entry["model"], data, reader), entry["method"]
     size = layout_in(model).size
-    has_draws = method in ("hmc", "laplace", "importance")
+    has_draws = method in ("hmc", "laplace", "importance", "prior")
     if method not in METHOD_NAMES:
         raise ValueError(f"its method is {method!r}")
 
@@ -194,7 +192,10 @@ def _unpack(entry: dict[str, Any], reader: ArchiveReader, data: LifeData) -> Any
                 stan_data, dict(zip(names, columns, strict=True)), log_prior
             )
             common["distributions"] = replace(common["distributions"], fault=str(edited["fault"]))
-        return Posterior(Draws(**common, diagnostics=diagnostics, statistics=statistics))
+        run = Draws(**common, diagnostics=diagnostics, statistics=statistics)
+        if "cross_validation" in entry:
+            return Loo(run, _unpack_validation(entry["cross_validation"], data, array))
+        return PriorDraws(run) if method == "prior" else Posterior(run)
     fit = entry["fit"]
     estimate = PointEstimate(
         **common,
@@ -208,10 +209,43 @@ def _unpack(entry: dict[str, Any], reader: ArchiveReader, data: LifeData) -> Any
     return Fit(estimate)
 
 
+def _unpack_validation(
+    entry: dict[str, Any], data: LifeData, array: Callable[..., Any]
+) -> Validation:
+    listing, settings, groups = row_listing(data), dict(entry["settings"]), None
+    if settings.get("by"):
+        groups = array(f"{UNCOMPRESSED}groups", len(given_rows_of(data).merged_rows()))
+    pointwise, pareto_k = array("cross_validation", len(listing.rows), 2).T
+    stated = settings, int(entry["refits"]), tuple(entry["doubts"]), groups
+    return Validation(pointwise, pareto_k, float(entry["p_loo"]), listing, *stated)
+
+
+def _unpack_joint_prior(entry: dict[str, Any], reader: ArchiveReader) -> dict[str, Prior]:
+    folder = entry["folder"]
+    model, data = _model_on(entry["model"], unpack_data(entry, folder, reader), reader)
+    names, df = free_names(model, True), reader.array(f"{folder}df.npy", (None,))
+    log_weights, centres, whitening = (
+        reader.array(f"{folder}{name}.npy", (len(df), *[len(names)] * axes))
+        for axes, name in enumerate(("log_weights", "centres", "whitening"))
+    )
+    joint = JointPrior(
+        model,
+        data,
+        StudentMixture(log_weights, centres, whitening, df),
+        float(entry["log_reference"]),
+        {name: entry["options"][name] for name in COORDINATE_OPTIONS},
+        {name: (float(low), float(high)) for name, (low, high) in entry["ranges"].items()},
+        float(entry["distance"]),
+        bool(entry["has_density"]),
+        tuple(entry["doubts"]),
+    )
+    return dict.fromkeys(names, joint)
+
+
 def _unpack_average(entry: dict[str, Any], reader: ArchiveReader, data: LifeData) -> Averaged:
     candidates, warnings = {}, entry["warnings"]
     for label, saved in entry["candidates"].items():
-        model, draws = _model_on(saved["model"], data)[0], None
+        model, draws = _model_on(saved["model"], data, reader)[0], None
         warnings = _warnings(warnings, saved["model"], model, reader)
         if "log_params" in saved:
             log_params = reader.array(saved["log_params"], (None, layout_in(model).size))
@@ -274,12 +308,14 @@ def _unpack_family(entry: dict[str, Any], known: dict[str, Family]) -> Family:
     return family
 
 
-def _unpack_model(entry: dict[str, Any]) -> Model:
+def _unpack_model(entry: dict[str, Any], reader: ArchiveReader) -> Model:
     family = _unpack_family(entry, {})
     priors = {
         name: PRIOR_TYPES[prior["type"]](**{k: v for k, v in prior.items() if k != "type"})
         for name, prior in entry["priors"].items()
     }
+    if "joint_prior" in entry:
+        priors = _unpack_joint_prior(entry["joint_prior"], reader)
     defaults = entry.get("default_priors") or released_priors(family) or {}
     defaults = {name: (float(mean), float(sd)) for name, (mean, sd) in defaults.items()}
     options = {name: entry[name] for name in ("fixed", "engine", "compress")}

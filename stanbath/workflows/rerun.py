@@ -11,6 +11,7 @@ import numpy as np
 
 from stanbath.arrays import Floats
 from stanbath.bayes.averaging import Averaged, for_the_future
+from stanbath.bayes.cross_validation import k_fold
 from stanbath.bayes.draws import Draws
 from stanbath.bayes.importance_draws import importance_draws
 from stanbath.errors import EngineError, quietly
@@ -19,9 +20,11 @@ from stanbath.formatting import Summarised, Summary
 from stanbath.links import IDENTITY
 from stanbath.model import METHODS, Model
 from stanbath.results.average import Average, run_of
-from stanbath.results.comparison import Comparison
+from stanbath.results.comparison import Comparison, results_in
 from stanbath.results.fit import Fit
-from stanbath.results.posterior import Posterior
+from stanbath.results.loo import Loo, behind
+from stanbath.results.parameter_draws import ParameterDraws
+from stanbath.results.posterior import Posterior, refits_of
 from stanbath.results.result import Result, inference_of
 from stanbath.results.saving import stan_code_of
 from stanbath.specification.binding import bound_to
@@ -53,8 +56,8 @@ class Rerun(Summarised):
         What else did, such as a version.
     """
 
-    original: Result | Average | list[Result]
-    repeated: Result | Average | list[Result]
+    original: Result | Average | Loo | list[Result | Loo]
+    repeated: Result | Average | Loo | list[Result | Loo]
     differences: tuple[str, ...]
     changes: tuple[str, ...]
 
@@ -95,18 +98,29 @@ def rerun(path: str | PathLike[str], *, engine: str | None = None) -> Rerun:
     saved = load(path)
     if isinstance(saved, Average):
         return _rerun_average(saved, engine)
-    is_one = not isinstance(saved, Comparison)
-    originals: list[Result] = (
-        [*saved.fits.values(), *saved.posteriors.values()]
-        if isinstance(saved, Comparison)
-        else [saved]
-    )
-    pairs = [(original, _repeat(original, engine)) for original in originals]
-    differences = [text for pair in pairs if (text := _difference(*pair))]
-    changes = dict.fromkeys(text for pair in pairs for text in _changes(*pair))
-    repeats = [repeated for _, repeated in pairs]
-    before, after = (originals[0], repeats[0]) if is_one else (originals, repeats)
-    return Rerun(before, after, tuple(differences), tuple(changes))
+    originals = results_in(saved) if isinstance(saved, Comparison) else [saved]
+    repeats: list[Any] = []
+    differences, changes = [], dict[str, None]()
+    for original in originals:
+        old = Posterior(behind(original)[0]) if isinstance(original, Loo) else original
+        repeats.append(new := _repeat(old, engine))
+        differences.append(_difference(old, new))
+        changes |= dict.fromkeys(_changes(old, new))
+        if isinstance(original, Loo) and isinstance(new, Posterior):
+            repeats[-1] = again = _validated_again(original, new)
+            moved = f"{new.family.key}: the elpd changed by {again.elpd - original.elpd:.2g}"
+            differences.append(moved * (not np.array_equal(again.pointwise, original.pointwise)))
+    before, after = (originals, repeats) if isinstance(saved, Comparison) else (saved, repeats[0])
+    return Rerun(before, after, tuple(filter(None, differences)), tuple(changes))
+
+
+def _validated_again(original: Loo, posterior: Posterior) -> Loo:
+    settings, groups = (validation := behind(original)[1]).settings, validation.groups
+    with quietly():
+        if "folds" not in settings:
+            return posterior.loo(**settings)
+        given = settings["folds"], groups, settings["by"], settings["seed"], None
+        return Loo(refits_of(posterior).run, k_fold(refits_of(posterior), *given))
 
 
 def _as_saved(saved: Specification, engine: str) -> Model:
@@ -175,7 +189,7 @@ def _difference(old: Any, new: Any) -> str:
     if np.allclose(numbers[0], numbers[1], rounding, rounding, equal_nan=True):
         return ""
     key = old.family.key
-    if isinstance(old, Posterior):
+    if isinstance(old, ParameterDraws):
         before, after = (post.log_draws[inference_of(old).run.free_names] for post in (old, new))
         shifts = ((after.median() - before.median()) / before.std()).abs()
         return (

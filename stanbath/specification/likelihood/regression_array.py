@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import partial, reduce
 from types import MappingProxyType
 
 import numpy as np
@@ -253,19 +253,44 @@ class RegressionArray(DistributionArray):
             self._left_out[data] = np.concatenate(parts).reshape(*self.shape[:-1], -1)
         return self._left_out[data][..., rows]
 
-    def given_effects(self, data: LifeData, rows: slice) -> Floats:
+    def given_effects(
+        self, data: LifeData, rows: slice, effects: Sequence[Floats] | None = None
+    ) -> Floats:
         """For a column of draws: the log-likelihood of one unit of each row, at its effects."""
         coded = self.regression.design.of_data(data).take(rows)
-        return self._given_shifts(data, rows, self.shifts(coded))
+        return self._given_shifts(data, rows, self.shifts(coded, effects))
 
-    def _given_the_rest(self, data: LifeData, found: Intercepts) -> Floats:
-        group, total = self.regression.design.of_data(data).group, np.array(-np.inf)
+    def _without_each(self, data: LifeData, found: Intercepts) -> Iterator[tuple[Floats, Floats]]:
+        """For each node, by row: the intercept, and its log share without one of the units."""
+        group = self.regression.design.of_data(data).group
         for u, log_share in zip(found.grid.T, found.log_share.T, strict=True):
             own = self._given_intercepts(data, u.T[:, group])
             # Where the whole group is impossible, taking one unit away would leave only rounding.
             without = np.where(own > -1e6, log_share.T[:, group] - np.fmax(own, -1e6), -np.inf)
-            total = np.logaddexp(total, without)
-        return -total
+            yield u.T[:, group], without
+
+    def _given_the_rest(self, data: LifeData, found: Intercepts) -> Floats:
+        return -reduce(np.logaddexp, (without for _, without in self._without_each(data, found)))
+
+    def intercepts_given_the_rest(self, data: LifeData, rng: np.random.Generator) -> Floats:
+        """By distribution and row, a draw of its group's that has not seen one of its units."""
+        parts = []
+        for part, found in self.intercepts(data):
+            drawn, highest = np.array(0.0), np.array(-np.inf)
+            for u, without in part._without_each(data, found):
+                score = without + rng.gumbel(size=without.shape)
+                drawn, highest = np.where(score > highest, u, drawn), np.maximum(score, highest)
+            parts.append(drawn)
+        return np.concatenate(parts)
+
+    def with_drawn_effects(self, rng: np.random.Generator) -> RegressionArray:
+        """As a column. An intercept that was integrated out is drawn, given its group's data."""
+        column = self.as_column()
+        if self.effects.size or not self.regression.group_on:
+            return column
+        each = (found for _, found in self.intercepts(self.regression.design.data))
+        drawn = np.vstack([one.quantile(rng.random(one.log_marginal.shape)) for one in each])
+        return column.with_params(np.dstack([column.log_params, drawn[:, None]]))
 
     def log_likelihood(self, data: LifeData) -> Floats:
         if not self.regression.group_on:

@@ -11,7 +11,7 @@ from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.simulation import lifetimes, observed
 from stanbath.specification.formulas.design import DesignRows
 from stanbath.specification.formulas.schedule import step_at
-from stanbath.specification.likelihood.regression_array import NO_SHIFTS, RegressionArray
+from stanbath.specification.likelihood.regression_array import NO_SHIFTS, RegressionArray, Shifts
 
 
 def simulated(
@@ -30,18 +30,30 @@ def simulated(
     return observed(each, times, scheme, rng, ages)
 
 
+def new_group_shifts(
+    distribution: RegressionArray, coded: DesignRows, rng: np.random.Generator
+) -> Shifts:
+    if not (groups := distribution.regression.design.groups):
+        return NO_SHIFTS
+    new = distribution.new_effects({one.name: len(one.groups) for one in groups.factors}, rng)
+    return distribution.shifts(coded, [one[:, 0] if distribution.shape else one for one in new])
+
+
 def unit_lifetimes(
     distribution: RegressionArray,
     coded: DesignRows,
     entry: Floats,
     cutoff: Floats,
     rng: np.random.Generator,
+    shifts: Shifts | None = None,
 ) -> tuple[DistributionArray, Floats, Floats]:
-    """Each unit's distribution under its first stress, its life under that, and its real life."""
-    regression, shifts = distribution.regression, NO_SHIFTS
-    if groups := regression.design.groups:
-        sizes = {factor.name: len(factor.groups) for factor in groups.factors}
-        shifts = distribution.shifts(coded, distribution.new_effects(sizes, rng))
+    """Each unit's distribution under its first stress, its life under that, and its real life.
+
+    Without `shifts`, every group is a new one. At constant stress, it takes a column of draws too.
+    """
+    regression = distribution.regression
+    if shifts is None:
+        shifts = new_group_shifts(distribution, coded, rng)
     if coded.starts is None:
         each = distribution.by_row(coded, shifts)
         times = lifetimes(each, entry, rng, cutoff)

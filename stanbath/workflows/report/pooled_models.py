@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stanbath.bayes.continuation import supported_age
-from stanbath.bayes.loo import Loo, leave_one_out, standard_error
+from stanbath.bayes.loo import Validation, leave_one_out, standard_error
 from stanbath.bayes.sampling import sample
 from stanbath.data.lifedata import LifeData
 from stanbath.errors import FitError
@@ -112,7 +112,7 @@ def _shapes_of(family: Family) -> list[str]:
 class Tried(NamedTuple):
     """A model after a short run. `checks` is the table of `check_groups`."""
 
-    loo: Loo
+    loo: Validation
     checks: pd.DataFrame
 
     @property
@@ -121,7 +121,7 @@ class Tried(NamedTuple):
 
     def lead_over(self, other: "Tried") -> tuple[float, float]:
         """In elpd, with its standard error."""
-        counts = self.loo.table["count"].to_numpy()
+        counts = self.loo.listing.counts
         error = standard_error(self.loo.pointwise - other.loo.pointwise, counts)
         return self.loo.elpd - other.loo.elpd, error
 
