@@ -55,7 +55,6 @@ METHODS = {
     "laplace": "laplace",
     "tk": "tierney_kadane",
     "hmc": "sample",
-    "prior": "prior_predictive",
 }
 
 

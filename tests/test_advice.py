@@ -82,7 +82,7 @@ def test_every_keyword_is_an_argument():
 def test_every_call_is_of_something_that_exists():
     names = {n.name for t in TREES for n in ast.walk(t) if isinstance(n, ast.FunctionDef)}
     assert len(found := advised(r"(?<=`)[a-z_]+(?=`)|\b[A-Za-z_]+(?=\(\))")) > 15
-    columns_and_keys = {"note", "known", "censored", "of", "ax", "std_normal"}
+    columns_and_keys = {"note", "known", "censored", "of", "by", "ax", "std_normal"}
     assert found - columns_and_keys <= {*names, *FUNCTIONS, *sb.FAMILIES, "table", "predictive"}
 
 
@@ -161,6 +161,7 @@ REFUSED = {
 }
 # These come in a warning or a note, or when an engine is missing.
 SUGGESTED = {
+    "refit=True": lambda **options: sb.Model("weibull").laplace(AARSET).loo(**options),
     "compress=False": lambda **options: sb.Model("weibull", **options).laplace(AARSET),
     'engine="embedded"': lambda **options: sb.Model("weibull", **options).mle(AARSET),
     "replicates=500": lambda **o: sb.Model("exponential").mle(AARSET).goodness_of_fit(**o),

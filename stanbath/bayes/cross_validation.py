@@ -94,7 +94,7 @@ class Refits:
             return importance_draws(model, data, **settings)
         if run.method == "laplace":
             return laplace(model, PreparedData(data), engine, **settings)
-        edited = run.edited and EditedProgram(run.stan_code or "", run.edited.stan_data)
+        edited = EditedProgram(run.stan_code or "", run.edited.stan_data) if run.edited else None
         return sample(model, PreparedData(data), engine, edited=edited, progress=False, **settings)
 
 
@@ -102,12 +102,10 @@ def log_predictive_density(
     draws: DistributionArray, data: LifeData, rng: np.random.Generator
 ) -> Floats:
     """That of one unit of each row. A group that the draws lack is a new one."""
-    column = draws.as_column()
-    wanted = max(_MOST_CELLS // len(data.count), _FEWEST_DRAWS)
-    column = column.with_params(column.log_params[:: -(-column.shape[0] // wanted)])
-    blocks = row_blocks(data, column.shape[0])
+    column = _enough_for(data, draws)
     if not (isinstance(column, RegressionArray) and column.regression.design.groups):
-        return np.concatenate([_log_mean(column.row_log_likelihood(data, rows)) for rows in blocks])
+        return _mean_likelihood(column, data)
+    blocks = row_blocks(data, column.shape[0])
     column, design = column.with_drawn_effects(rng), column.regression.design
     known = [column.effect(k)[:, 0] for k in range(len(design.groups.effects))]
     coded = design.of_data(data)
@@ -120,6 +118,16 @@ def log_predictive_density(
             effects = [np.hstack([own, one[:, 0]]) for own, one in zip(known, new, strict=True)]
         passes.append([_log_mean(column.given_effects(data, rows, effects)) for rows in blocks])
     return _log_mean(np.array([np.concatenate(one) for one in passes]))
+
+
+def _enough_for(data: LifeData, draws: DistributionArray) -> DistributionArray:
+    column, wanted = draws.as_column(), max(_MOST_CELLS // len(data.count), _FEWEST_DRAWS)
+    return column.with_params(column.log_params[:: -(-column.shape[0] // wanted)])
+
+
+def _mean_likelihood(column: DistributionArray, data: LifeData) -> Floats:
+    blocks = row_blocks(data, column.shape[0])
+    return np.concatenate([_log_mean(column.row_log_likelihood(data, rows)) for rows in blocks])
 
 
 def _log_mean(logs: Floats) -> Floats:
@@ -175,7 +183,8 @@ def k_fold(
     for k in range(folds):
         by_row[held_out(k) > 0] = densities[which[k]]
         totals += in_fold(k) * by_row[rows]
-    listing, fitted = row_listing(data), log_predictive_density(refits.run.distributions, data, rng)
+    listing = row_listing(data)
+    fitted = _mean_likelihood(_enough_for(data, refits.run.distributions), data)
     return Validation(
         _by_entry(data, listing, totals / units),
         np.full(len(listing.rows), np.nan),

@@ -151,7 +151,7 @@ def _optimised(start: StudentMixture, points: Floats, loss: _Loss) -> StudentMix
     from scipy.special import digamma, log_softmax, softmax
 
     count, size = start.centres.shape
-    lower, diagonal = np.tril_indices(size, -1), np.diag_indices(size)
+    lower, diagonal = np.tri(size, k=-1, dtype=bool), np.eye(size, dtype=bool)
     factors, ends = np.linalg.inv(start.whitening), np.cumsum([1, 1, size, size])
     steps = np.exp(-np.maximum(start.log_weights, -7) / 2)[:, None]
     span = np.diff(log_range := np.log(_DF_RANGE))
@@ -160,7 +160,7 @@ def _optimised(start: StudentMixture, points: Floats, loss: _Loss) -> StudentMix
     def mixture_at(x: Floats) -> tuple[StudentMixture, Floats, Floats]:
         weight, df, centre, log_scale, below = np.split(steps * x.reshape(count, -1), ends, axis=1)
         change = np.zeros((count, size, size))
-        change[:, *lower], change[:, *diagonal] = below, np.exp(np.clip(log_scale, -10, 10))
+        change[:, lower], change[:, diagonal] = below, np.exp(np.clip(log_scale, -10, 10))
         in_range = place / (place + (1 - place) * np.exp(np.clip(-4 * df[:, 0], -50, 50)))
         mixture = StudentMixture(
             log_softmax(start.log_weights + weight[:, 0]),
@@ -188,11 +188,11 @@ def _optimised(start: StudentMixture, points: Floats, loss: _Loss) -> StudentMix
             totals - np.exp(mixture.log_weights) * totals.sum(),
             by_df / 2 * df_slope,
             np.einsum("kij,ki->kj", change, pulled.sum(axis=2)),
-            (by_change * change)[:, *diagonal],
-            by_change[:, *lower],
+            (by_change * change)[:, diagonal],
+            by_change[:, lower],
         )
         return value, (steps * np.column_stack(gradient)).ravel()
 
-    x = np.zeros(count * (ends[-1] + len(lower[0])))
+    x = np.zeros(count * (ends[-1] + lower.sum()))
     options = {"maxiter": _ITERATIONS, "gtol": 1e-5, "ftol": 1e-9, "maxcor": 30}
     return mixture_at(minimize(objective, x, jac=True, method="L-BFGS-B", options=options).x)[0]

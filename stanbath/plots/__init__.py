@@ -79,7 +79,9 @@ def draw(
     is_cut_off = data.is_right_truncated and results and not subject.has_covariates
     if options.get("until") and is_cut_off and kind in overlay.KINDS:
         # Given failure by the cutoff, as the data are drawn, there is nothing beyond it.
-        layers = {label: overlay.Layer(result, None) for label, result in results.items()}
+        layers = {
+            label: overlay.Layer(one, None, data.time_range[1]) for label, one in results.items()
+        }
         return draw_overlay(layers, kind, ax, options)
     return kinds[kind](subject, ax, **_checked_options(kinds[kind], kind, options))
 

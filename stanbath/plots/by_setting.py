@@ -80,13 +80,13 @@ def shares_failed(
 def _same_rows(rows: Mask, data: LifeData, other: LifeData) -> Floats:
     """The share of each row's units that are in these `rows`, as another model has merged them."""
     if other is data or other == data:
-        return 1.0 * rows
+        return rows.astype(float)
     ours, theirs = given_listing(data), given_listing(other)
     if not (ours.labels.equals(theirs.labels) and np.array_equal(ours.counts, theirs.counts)):
         raise FitError(
             "These results were not fitted to one table. Draw them at settings, by `at`."
         )
-    return np.bincount(theirs.rows, theirs.counts * rows[ours.rows]) / other.count
+    return np.bincount(theirs.rows, theirs.counts * rows[ours.rows]).astype(float) / other.count
 
 
 def _by_group(of_survival: Callable[[Any], Any], label: str) -> Callable[..., Axes]:

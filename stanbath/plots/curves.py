@@ -42,8 +42,7 @@ def marked_beyond(
         raise ValueError(f"until must be a finite age above {observed.start:g}, not {until!r}")
     if until <= observed.end:
         return low if low < until else (observed.start + until) / 2, until, np.empty(0)
-    look: dict[str, Any] = {"color": style.PALE, "alpha": 0.45, "linewidth": 0, "zorder": 0}
-    ax.axvspan(observed.end, until, label="beyond the data", **look)
+    style.shade(ax, observed.end, until, "beyond the data", 0.45)
     steps = (space(observed.end, until, 41)[1:] for space in (np.linspace, np.geomspace))
     return low, observed.end, np.union1d(*steps)
 

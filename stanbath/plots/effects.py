@@ -56,7 +56,7 @@ def effect(
         check_choice("covariate to hold", name, [k for k in known if k not in (covariate, by)])
     held = {k: v for k, v in (typical_setting(design) | dict(at or {})).items() if k != covariate}
     values, is_curve = _values_of(design, covariate)
-    x = np.array(values) if is_curve else np.arange(len(values))
+    x: Floats = np.array(values if is_curve else range(len(values)), dtype=float)
     series = [
         (label * (len(subject.results) > 1), result.thinned(_DRAWS), own)
         for label, result in subject.results.items()
@@ -120,15 +120,16 @@ def _answers(
 
 
 def _draw(ax: Axes, x: Floats, table: pd.DataFrame, is_curve: bool, i: int, label: str) -> None:
-    ends = (
-        table[["lower", "upper"]].clip(-1e100, 1e100).to_numpy().T
-    )  # so that inf reaches the edge
+    ends = table[["lower", "upper"]].clip(-1e100, 1e100).to_numpy().T
     if is_curve:
         ax.fill_between(x, *ends, color=style.colour(i), alpha=0.2, linewidth=0)
         ax.plot(x, table["estimate"], label=label, **style.line(i))
     else:
         ax.vlines(x, *ends, color=style.colour(i), linewidth=1.8)
-        look = style.points(i) | {"markerfacecolor": style.colour(i), "markersize": 6}
+        look: dict[str, Any] = style.points(i) | {
+            "markerfacecolor": style.colour(i),
+            "markersize": 6,
+        }
         ax.plot(x, table["estimate"], label=label, **look)
 
 

@@ -1,7 +1,7 @@
 """Curves that have no one data set in common: of different data, or at several settings."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,6 +20,7 @@ from stanbath.plots.subject import Subject
 from stanbath.reliability.inference import Inference
 
 _MOST_WITH_DATA = 6
+_NEARLY = 1.2  # a ratio of ages that is not worth marking
 # What each kind makes of the cumulative hazard, and its name.
 _OF_CUMHAZ: dict[str, tuple[Callable[[Floats], Floats], str]] = {
     "survival": (lambda x: np.exp(-x), "Survival"),
@@ -31,10 +32,16 @@ KINDS = (*_OF_CUMHAZ, "density", "hazard")
 
 
 class Layer(NamedTuple):
-    """A curve, and any `data` that are its own. Those of its inference only give its ages."""
+    """A curve, any `data` that it should follow, and the `last` age that any data support."""
 
     result: Inference
     data: LifeData | None
+    last: float
+
+    @property
+    def ages(self) -> LifeData:
+        """The data whose failures say where to draw it."""
+        return self.data if self.data and self.data.n_failures else self.result.data
 
 
 def curves(
@@ -52,10 +59,18 @@ def curves(
     """Every curve counts from age 0, whenever its data begin."""
     check_choice("kind of plot for several data sets or settings", kind, KINDS)
     whole, ax = _together(layers), style.one_axes(ax)
-    each = [Observed(layer.result.data) for layer in layers.values()]
+    each = [Observed(layer.ages) for layer in layers.values()]
     ends = [observed.end for observed in each]
     is_wide = kind == "weibull" or max(ends) > 8 * min(ends)
-    times = time_axis(ax, whole.observed, is_wide if log_time is None else log_time, until)
+    log_time, lasts = is_wide if log_time is None else log_time, [x.last for x in layers.values()]
+    asked = until
+    if until is None and max(ends) > _NEARLY * max(lasts):
+        until = max(ends)
+    times = time_axis(
+        ax, whole.spanning(whole.observed.first, max(lasts)).observed, log_time, until
+    )
+    if until and _NEARLY * min(lasts) < min(max(lasts), until):
+        style.shade(ax, min(lasts), min(max(lasts), until), "beyond some of the data", 0.2)
     height, label = _OF_CUMHAZ.get(kind, (np.asarray, kind.capitalize()))
     others = {"hazard": bands.hazard, "density": bands.density(whole.observed)}
     curve = others.get(kind, bands.cumulative_hazard(whole.observed))
@@ -63,7 +78,7 @@ def curves(
     seen = np.empty(0)
     if kind in _OF_CUMHAZ and len(layers) <= _MOST_WITH_DATA:
         seen = _draw_data(ax, layers, kind)
-    is_shown = np.array([holds_data(times, observed, until) for observed in each])
+    is_shown = np.array([holds_data(times, observed, asked) for observed in each])
     shown = np.append(heights[is_shown], seen)
     shown = shown[np.isfinite(shown)]
     if kind in ("survival", "cdf"):
@@ -75,6 +90,7 @@ def curves(
     else:
         positive = shown[shown > 0]
         is_wide = len(positive) > 0 and positive.max() > style.WIDE_RATIO * positive.min()
+        is_wide = ax.get_xscale() == "log" if kind == "cumulative_hazard" else is_wide
         rate_axis(ax, np.empty(0), shown, is_wide if log_hazard is None else log_hazard)
     label += f" (1/{whole.data.unit})" * bool(kind == "hazard" and whole.data.unit)
     return style.finish(ax, whole.time_label(), label, whole.data.name, "best")
@@ -82,25 +98,25 @@ def curves(
 
 def _together(layers: Mapping[str, Layer]) -> Subject:
     """With data that only span all their ages."""
-    every = [layer.result.data for layer in layers.values()]
+    every = [layer.ages for layer in layers.values()]
     units = [data.unit for data in every if data.unit]
     for unit in (unit for unit in units if not are_same_unit(unit, units[0])):
         raise ValueError(f"Times in {units[0]} and in {unit} cannot share an axis.")
     ranges, names = np.array([data.time_range for data in every]), {data.name for data in every}
-    name, unit = names.pop() if len(names) == 1 else None, next(iter(units), None)
-    span = LifeData([ranges.min(), ranges.max()], name=name, unit=unit)
+    name = names.pop() if len(names) == 1 else None
+    span = LifeData([ranges.min(), ranges.max()], name=name, unit=next(iter(units), None))
     return Subject(span, {label: layer.result for label, layer in layers.items()})
 
 
 def _draw_data(ax: Axes, layers: Mapping[str, Layer], kind: str) -> Floats:
     """Each one's nonparametric estimate, in its colour. It returns their heights."""
-    drawn, names = [np.empty(0)], {}
-    for i, (result, data) in enumerate(layers.values()):
+    drawn, names = [np.empty(0)], dict[str, dict[str, Any]]()
+    for i, (result, data, _) in enumerate(layers.values()):
         if data is None or not data.n_failures or data.is_right_truncated:
             continue
         observed = Observed(data)
         times, survival = observed.path()
-        look = {"color": style.colour(i), "linewidth": 0.9}
+        look: dict[str, Any] = {"color": style.colour(i), "linewidth": 0.9}
         if kind == "weibull":
             times, failed = observed.positions()
             survival, look = 1 - failed, style.points(i)

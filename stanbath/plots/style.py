@@ -73,6 +73,10 @@ def finish(ax: Axes, x: str, y: str, title: str | None = None, legend: Any = Non
     return ax
 
 
+def shade(ax: Axes, start: float, end: float, label: str, alpha: float) -> None:
+    ax.axvspan(start, end, label=label, color=PALE, alpha=alpha, linewidth=0, zorder=0)
+
+
 def log_axis(ax: Axes, which: str, low: float, high: float) -> None:
     """A log axis with plain numbers, and enough of them however narrow its range."""
     ax.set(**{f"{which}scale": "log", f"{which}lim": (low, high)})

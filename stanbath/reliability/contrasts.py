@@ -21,6 +21,8 @@ DistributionAt = Callable[[DistributionArray], DistributionArray]
 # The families whose H is a power of time, with that power if it is fixed. For these alone, AFT and
 # PH are one model.
 _SHAPES = {"exponential": 1.0, "rayleigh": 2.0, "weibull": None}
+# A vague prior takes a few draws beyond the range of a double. They count as showing no difference.
+_MOST_UNDEFINED = 0.005
 
 
 def contrast(
@@ -31,14 +33,18 @@ def contrast(
 
     def compute(distributions: DistributionArray, part: Any) -> Floats:
         ours, theirs = (quantity.values(view(distributions), part) for view in (first, second))
-        if np.any(np.isinf(ours) & np.isinf(theirs)):
-            raise FitError(
-                "That answer can be infinite at both settings, so it has no contrast. Compare an "
-                "earlier quantile, or the survival at some age."
-            )
         if kind == "ratio" and min(ours.min(), theirs.min()) < 0:
             raise ValueError("That answer can be negative, so ask for kind='difference'.")
-        return log(ours) - log(theirs) if kind == "ratio" else ours - theirs
+        with np.errstate(invalid="ignore"):
+            values = log(ours) - log(theirs) if kind == "ratio" else ours - theirs
+        is_undefined = np.isnan(values) & (ours == theirs)
+        if is_undefined.mean(axis=0).max() > _MOST_UNDEFINED:
+            raise FitError(
+                f"That answer can be {'infinite' if np.isinf(ours[is_undefined]).any() else 0} at "
+                "both settings, so it has no contrast. Compare another quantile, or the survival "
+                "at some age."
+            )
+        return np.where(is_undefined, 0.0, values)
 
     scale = quantities.LOG if kind == "ratio" else quantities.NATURAL
     return replace(quantity, compute=compute, scale=scale, skewed=True, times=None, kind="")

@@ -25,12 +25,14 @@ class Reach:
 
     Before the age `unwatched`, a long stretch of life passed with no unit under observation. If
     every unit had to fail to be seen, the data `hide_tail`, on which each answer then rests.
+    `last` is the greatest age that they were seen to reach.
     """
 
     earliest: float
     latest: float
     unwatched: float
     hide_tail: bool
+    last: float
 
     @classmethod
     def of(cls, data: LifeData) -> "Reach":
@@ -42,7 +44,7 @@ class Reach:
         last, start = float(np.where(np.isinf(upper), lower, upper).max()), float(entry.min())
         earliest = max(float(start_of_range(first, last)) / 10, start)
         latest = float(latest_covered(first, last))
-        return cls(earliest, latest, start - last / 10, bool(np.isfinite(cutoff).all()))
+        return cls(earliest, latest, start - last / 10, bool(np.isfinite(cutoff).all()), last)
 
     def __and__(self, other: "Reach") -> "Reach":
         return Reach(
@@ -50,6 +52,7 @@ class Reach:
             min(self.latest, other.latest),
             max(self.unwatched, other.unwatched),
             self.hide_tail or other.hide_tail,
+            min(self.last, other.last),
         )
 
     def is_far(self, ages: ArrayLike) -> Mask:

@@ -1,6 +1,5 @@
 """A posterior, its data and its simulated data, as the groups that ArviZ expects."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -103,7 +102,7 @@ def _simulated(run: Draws, rows: Ints, rng: np.random.Generator) -> Floats:
     return found.reshape(*drawn.shape, -1)
 
 
-def _covariates(data: LifeData, rows: Ints, taken: list[str]) -> Mapping[str, np.ndarray]:
+def _covariates(data: LifeData, rows: Ints, taken: list[str]) -> dict[str, np.ndarray]:
     covariates = covariates_of(data)
     return {
         name + " (covariate)" * (name in taken): column.to_numpy()[rows]

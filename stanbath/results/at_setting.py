@@ -40,8 +40,10 @@ from stanbath.specification.likelihood.regression_array import RegressionArray
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from stanbath.plots.overlay import Layer
     from stanbath.results.plot_options import Plotted
 
+_FEWEST_DRAWN = 5  # units at a setting, for an overlay to show their own curve
 _CURVES = (
     "survival",
     "cdf",
@@ -161,9 +163,13 @@ class AtSetting(ReliabilityAnswers, ByMode["AtSetting"]):
         >>> fit = sb.Model("weibull", aft="arrhenius(celsius)").mle(sb.load_dataset("motors"))
         >>> fit.at(celsius=170).plot("survival").figure.savefig("survival.png")
         """
-        from stanbath.plots import draw  # matplotlib is slow to load
+        from stanbath.plots import draw, overlay  # matplotlib is slow to load
 
         check_choice("kind of plot at a setting", kind, (*_CURVES, "incidence"))
+        is_carried = not (self._own_units and self._own_units.n_failures)
+        if options.get("until") and is_carried and kind in overlay.KINDS:
+            # Carried here, the data would seem to cover ages that no such unit has reached.
+            return AtSettings([self]).plot(kind, ax, **options)
         return draw(self._plotted_data(), {self._name: self._inference}, kind, ax, options)
 
     def _plotted_data(self) -> LifeData:
@@ -312,9 +318,8 @@ class AtSettings(Sequence[AtSetting]):
         $plot
         """
         from stanbath.plots import draw_overlay  # matplotlib is slow to load
-        from stanbath.plots.overlay import Layer
 
-        layers = (Layer(one._inference, own_units_of(one)) for one in self._each)
+        layers = map(layer_at, self._each)
         labels = numbered(label_of(one, with_name=False) for one in self._each)
         return draw_overlay(dict(zip(labels, layers, strict=True)), kind, ax, options)
 
@@ -331,6 +336,10 @@ def label_of(here: AtSetting, *, with_name: bool) -> str:
     return f"{here._name}, {setting}" if with_name else setting
 
 
-def own_units_of(here: AtSetting) -> LifeData | None:
-    """Those that its curve should follow. None follow it once some modes are removed."""
-    return here._own_units if here._other is None else None
+def layer_at(here: AtSetting) -> Layer:
+    """Its own units no longer follow its curve once some modes are removed."""
+    from stanbath.plots.overlay import Layer  # matplotlib is slow to load
+
+    own = here._own_units
+    own = own if own and own.n >= _FEWEST_DRAWN and here._other is None else None
+    return Layer(here._inference, own, (Reach.of(own) if own else here._reach).last)

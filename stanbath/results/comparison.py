@@ -134,7 +134,8 @@ class Comparison(Summarised):
             if np.isnan(row["delta"]) or (by_loo and not row["trusted"]):
                 reasons.setdefault(row["note"], []).append(str(key))
         warnings = [f"{', '.join(keys)}: {reason}" for reason, keys in reasons.items()]
-        models = [one.model for one in (*self.fits.values(), *self.posteriors.values())]
+        results: list[Result] = [*self.fits.values(), *self.posteriors.values()]
+        models = [one.model for one in results]
         warnings += origin_warnings(filter(None, map(regression_of, models)))
         warnings += data_warnings(self.data, 2) if models else []
         facts = [("Data", ", ".join(filter(None, [self.data.name, self.data.describe()])))]
@@ -164,7 +165,8 @@ class Comparison(Summarised):
 
 def results_in(comparison: Comparison) -> list[Result | Loo]:
     """Every run, with any cross-validation that was saved with it."""
-    return [*comparison.fits.values(), *{**comparison.posteriors, **comparison._loos}.values()]
+    sampled: dict[str, Result | Loo] = {**comparison.posteriors, **comparison._loos}
+    return [*comparison.fits.values(), *sampled.values()]
 
 
 def leading(comparison: Comparison, top: int) -> dict[str, Result]:

@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
 from stanbath.data.coerce import as_lifedata
-from stanbath.data.lifedata import LifeData, are_same_units
+from stanbath.data.lifedata import are_same_units
 from stanbath.data.units import are_same_unit
 from stanbath.errors import FitError
 from stanbath.plots import draw, draw_overlay
 from stanbath.plots.overlay import Layer
 from stanbath.reliability.views import regression_columns
-from stanbath.results.at_setting import AtSetting, AtSettings, label_of, own_units_of
+from stanbath.results.at_setting import AtSetting, AtSettings, label_of, layer_at
 from stanbath.results.average import Average, AveragedModes
 from stanbath.results.comparison import Comparison
 from stanbath.results.failure_modes import SomeModes
@@ -131,14 +131,15 @@ def plot(
         return draw(data, results, kind, ax, options)
     if any(regression_columns(one.columns()) for one in results.values()):
         raise FitError(f"These results cannot be drawn over one data set. {NEEDS_A_SETTING}")
-    layers = {label: Layer(one._inference, _own_data(one)) for label, one in given.items()}
+    layers = {label: _layer_of(one) for label, one in given.items()}
     return draw_overlay(layers, kind, ax, options)
 
 
-def _own_data(result: Curves) -> LifeData | None:
+def _layer_of(result: Curves) -> Layer:
     if isinstance(result, AtSetting):
-        return own_units_of(result)
-    return None if isinstance(result, SomeModes | AveragedModes) else result.data
+        return layer_at(result)
+    own = None if isinstance(result, SomeModes | AveragedModes) else result.data
+    return Layer(result._inference, own, result.data.time_range[1])
 
 
 def _checked(results: Mapping[Any, Any]) -> Mapping[Any, Curves]:

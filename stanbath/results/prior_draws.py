@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from stanbath.docstrings import documented
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.formatting import Summary
 from stanbath.reliability.credible import DrawInference
+from stanbath.reliability.extrapolation import Reach
 from stanbath.reliability.settings import Setting
 from stanbath.results.at_setting import AtSetting
 from stanbath.results.draw_answers import DrawAnswers
@@ -42,6 +44,10 @@ class PriorAtSetting(_PriorAnswers, AtSetting):
 
     def _data_at(self, typical: RegressionArray, setting: Setting) -> LifeData:
         return typical.regression.without_covariates
+
+    @cached_property
+    def _reach(self) -> Reach:
+        return Reach.of(self.data)
 
     def _carried_here(self, distribution: DistributionArray) -> tuple[LifeData, str]:
         return self._typical.regression.without_covariates, "over all the data"

@@ -38,7 +38,7 @@ def unpack_data(entry: dict[str, Any], folder: str, reader: ArchiveReader) -> Li
     def column(name: str) -> np.ndarray:
         return reader.array(f"{folder}{name}.npy", (None,))
 
-    columns = {name: column(f"data/{name}") for name in DATA_COLUMNS}
+    columns: dict[str, Any] = {name: column(f"data/{name}") for name in DATA_COLUMNS}
     if entry.get("has_cutoffs"):
         columns["cutoff"] = column("data/cutoff")
     if entry.get("has_retired"):

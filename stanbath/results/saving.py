@@ -168,7 +168,7 @@ def _pack(saved: Saved, folder: str, members: dict[str, Any]) -> dict[str, Any]:
     """The run's entry in run.json. Its arrays and Stan code go into `members`."""
     run, estimates, validation = saved
     members[f"{folder}model.stan"] = stan_code_of(run)
-    arrays = {"log_params": run.distributions.without_effects().log_params}
+    arrays: dict[str, np.ndarray] = {"log_params": run.distributions.without_effects().log_params}
     entry = {
         "folder": folder,
         "model": _pack_model(run.model, folder, members),

@@ -8,7 +8,7 @@ import pandas as pd
 
 from stanbath.data.lifedata import are_same_units, with_covariates
 from stanbath.data.units import are_same_unit
-from stanbath.errors import FitError, check_choice, quietly
+from stanbath.errors import FitError, check_choice, quietly, warn
 from stanbath.formatting import Summarised, numbered
 from stanbath.progress import counted
 from stanbath.results.comparison import Comparison
@@ -28,10 +28,8 @@ def are_results(given: object) -> TypeGuard[Results]:
     """As opposed to data. Whether each one can be ranked is checked later."""
     if isinstance(given, Summarised):
         raise TypeError("Give the results in one dict or list, as in compare({'a': a, 'b': b}).")
-    items = given.values() if isinstance(given, Mapping) else given
-    return isinstance(given, Mapping | list | tuple) and any(
-        isinstance(one, Summarised) for one in items
-    )
+    items = list(given.values()) if isinstance(given, Mapping) else given
+    return isinstance(items, list | tuple) and any(isinstance(one, Summarised) for one in items)
 
 
 def compare_results(
@@ -43,7 +41,7 @@ def compare_results(
     posteriors = {label: one for label, one in results.items() if isinstance(one, Posterior)}
     if fits and posteriors:
         raise ValueError(
-            f"{next(iter(fits))} is a point estimate and {next(iter(posteriors))} is a posterior, "
+            f"{next(iter(fits))!r} is a point estimate and {next(iter(posteriors))!r} a posterior, "
             "and no criterion ranks both. Fit all the models by `mle`, or all by `sample`."
         )
     allowed = ranking_table.INFORMATION_CRITERIA if fits else ("loo",)
@@ -54,9 +52,11 @@ def compare_results(
     rows = {label: ranking_table.row_of(fit, at) for label, fit in fits.items()}
     rows |= {label: _row_of_posterior(post, at) for label, post in posteriors.items()}
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("family")
-    loos = _validated({label: entries[label] for label in posteriors}, progress)
+    loos = _validated({k: one for k, one in entries.items() if not isinstance(one, Fit)}, progress)
     if loos:
         table = ranking_table.with_loo(table, loos)
+        for label, note in table.loc[~table["trusted"], "note"].items():
+            warn(f"{label}: {note}")
     data = with_covariates(next(iter(results.values())).data, [])
     table = ranking_table.ranked(table, criterion)
     return Comparison(data, criterion, table, fits, posteriors, loos, True)
@@ -99,11 +99,11 @@ def _check_same_data(results: Mapping[str, Fit | Posterior]) -> None:
             new, old = one.data, earlier.data
             if are_same_units(new, old) and are_same_unit(new.unit, old.unit):
                 continue
-            how = f"{other} has {old.describe()}, and {label} has {new.describe()}"
+            how = f"{other!r} has {old.describe()}, and {label!r} has {new.describe()}"
             if new.describe() == old.describe():
                 how = "Their times, time units or shared covariates differ"
             raise ValueError(
-                f"{other} and {label} were fitted to different data, so they cannot be ranked. "
+                f"{other!r} and {label!r} were fitted to different data, so they cannot be ranked. "
                 f"{how}."
             )
     check_same_outcome([one.model for one in results.values()])
@@ -120,24 +120,21 @@ def _row_of_posterior(posterior: Posterior, at: Mapping[str, Any] | None) -> dic
     return row | {"b10": life["estimate"], "extrapolates": bool(life["extrapolates"])}
 
 
-def _validated(entries: Mapping[str, Fitted], progress: bool | None) -> dict[str, Loo]:
+def _validated(entries: Mapping[str, Posterior | Loo], progress: bool | None) -> dict[str, Loo]:
     """Each as it was given, or by LOO. Predicting a new group is a harder task than a new unit."""
-    loos = {}
+    loos: dict[str, Loo] = {}
     with counted(len(entries), "Leaving one out", progress) as advance, quietly():
-        for label, one in entries.items():
-            loos[label] = one.loo() if isinstance(one, Posterior) else one
+        for label, entry in entries.items():
+            loos[label] = entry if isinstance(entry, Loo) else entry.loo()
             advance()
     tasks = {}
-    for label, loo in loos.items():
-        assert isinstance(loo, Loo)
-        found = behind(loo)[1]
-        sizes = () if found.groups is None else tuple(np.sort(np.bincount(found.groups)))
-        tasks[found.settings.get("folds"), found.settings.get("seed"), sizes] = label, found
+    for label, found in ((label, behind(loo)[1]) for label, loo in loos.items()):
+        sizes = () if found.groups is None else tuple(np.bincount(found.groups))
+        tasks[found.settings.get("folds"), found.settings.get("seed"), sizes] = label, found.name
     if len(tasks) > 1:
         (first, one), (second, other) = list(tasks.values())[:2]
         raise ValueError(
-            f"{first} has {one.name}, and {second} has {other.name}"
-            + " with other folds" * (one.name == other.name)
-            + ". Give `kfold` the same arguments for every model."
+            f"{first!r} has {one}, and {second!r} has {other}"
+            f"{' with other folds' * (one == other)}. Give every `kfold` the same arguments."
         )
-    return loos  # type: ignore[return-value]
+    return loos

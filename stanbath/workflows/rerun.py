@@ -98,7 +98,7 @@ def rerun(path: str | PathLike[str], *, engine: str | None = None) -> Rerun:
     saved = load(path)
     if isinstance(saved, Average):
         return _rerun_average(saved, engine)
-    originals = results_in(saved) if isinstance(saved, Comparison) else [saved]
+    originals: list[Result | Loo] = results_in(saved) if isinstance(saved, Comparison) else [saved]
     repeats: list[Any] = []
     differences, changes = [], dict[str, None]()
     for original in originals:
@@ -110,7 +110,8 @@ def rerun(path: str | PathLike[str], *, engine: str | None = None) -> Rerun:
             repeats[-1] = again = _validated_again(original, new)
             moved = f"{new.family.key}: the elpd changed by {again.elpd - original.elpd:.2g}"
             differences.append(moved * (not np.array_equal(again.pointwise, original.pointwise)))
-    before, after = (originals, repeats) if isinstance(saved, Comparison) else (saved, repeats[0])
+    is_one = not isinstance(saved, Comparison)
+    before, after = (originals[0], repeats[0]) if is_one else (originals, repeats)
     return Rerun(before, after, tuple(filter(None, differences)), tuple(changes))
 
 
@@ -168,7 +169,8 @@ def _repeat(original: Result, engine: str | None) -> Result:
                 return Posterior(importance_draws(bound, original.data, **original.settings))
             if isinstance(run := inference_of(original).run, Draws) and run.edited:
                 return _repeat_edited(model, run, run.edited.stan_data)
-            return getattr(model, METHODS[original.method])(original.data, **original.settings)
+            method = (METHODS | {"prior": "prior_predictive"})[original.method]
+            return getattr(model, method)(original.data, **original.settings)
     except EngineError as error:
         raise EngineError(f"The run was made on the {original.engine} engine. {error}") from None
 

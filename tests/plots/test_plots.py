@@ -200,8 +200,8 @@ def test_refusals(fit):
         fit.plot("ttt", bins=3)
     with pytest.raises(sb.FitError, match="posterior draws"):
         fit.plot("trace")
-    with pytest.raises(ValueError, match="same data"):
-        sb.plot([fit, model().mle(2 * TIMES)])
+    with pytest.raises(ValueError, match="several data sets"):
+        sb.plot([fit, model().mle(2 * TIMES)], "qq")
     with pytest.raises(ValueError, match="needs 2"):
         fit.plot("profile", axes())
 

@@ -84,7 +84,7 @@ class Design:
             last = last_seen_of(data)
             reached = np.flatnonzero((starts < last[:, None]).T)
             self.seen, count = every.take(reached), count[reached % len(count)]
-        self.predictors = {
+        self.predictors: dict[Target, Predictor] = {
             target: like.predictors[target].on(self.seen)
             if like
             else Predictor(target, formula, self.seen, count)
@@ -92,7 +92,8 @@ class Design:
         }
         for predictor in self.predictors.values():
             check_rank(predictor.triangle, predictor.names)
-        self.groups = Groups(formulas.group_terms, own, data.count, like and like.groups)
+        like_groups = like.groups if like else None
+        self.groups: Groups = Groups(formulas.group_terms, own, data.count, like_groups)
         self._own = self.of_units(own)
         self._last_asked = data, self._own
 

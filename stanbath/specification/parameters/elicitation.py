@@ -69,7 +69,8 @@ def beta(lower: float, upper: float, probabilities: Probabilities) -> tuple[floa
         return float(betainc(alpha, btdtrib(alpha, below[1], upper), lower) - below[0])
 
     # By the normal approximation on the logit scale, alpha is near 1 / sigma^2.
-    guess = -2 * math.log(normal(*(math.log(x / (1 - x)) for x in (lower, upper)), below)[1])
+    low, high = (math.log(x / (1 - x)) for x in (lower, upper))
+    guess = -2 * math.log(normal(low, high, below)[1])
     ends = guess - 5, min(guess + 8 - math.log1p(-upper), _LARGEST_LOG_SHAPE)
     alpha = _shape_at_root(excess_below, *ends, f"beta prior has {_both(lower, upper)}")
     return alpha, float(btdtrib(alpha, below[1], upper))

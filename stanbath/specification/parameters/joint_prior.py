@@ -1,18 +1,13 @@
 """An earlier posterior as one prior on all the free parameters."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
 from stanbath.data.lifedata import LifeData
 from stanbath.links import LINKS
 from stanbath.specification.parameters.priors import Prior
 from stanbath.specification.parameters.student_mixture import StudentMixture
-
-if TYPE_CHECKING:
-    from stanbath.specification.statement import Specification
 
 # The options of `Coordinates` that data would otherwise choose.
 COORDINATE_OPTIONS = ("span", "anchor_tail", "failures")
@@ -30,7 +25,7 @@ class JointPrior(Prior):
     `doubts` are the reasons not to trust the earlier draws.
     """
 
-    model: Specification
+    model: Any  # a Specification, whose module imports this one
     data: LifeData
     mixture: StudentMixture
     log_reference: float
@@ -38,7 +33,7 @@ class JointPrior(Prior):
     ranges: Mapping[str, tuple[float, float]]
     distance: float = 0.0
     has_density: bool = False
-    doubts: tuple[str, ...] = field(default=())
+    doubts: tuple[str, ...] = ()
     _kind = "joint"
     _links = (*LINKS, "cor")
 
