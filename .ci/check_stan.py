@@ -42,6 +42,11 @@ REGRESSIONS = [
     Model("competing(a=weibull, b=lognormal)", aft="log(volts)", ph="(1 | site)", steps=STEPS),
     Model("spline", aft="x"),
 ]
+UPDATED = [
+    {"family": "threshold(weibull)", "ph": "x"},
+    {"family": "weibull", "aft": "x + (1 + x | site)"},
+]
+EARLIER = LifeData(range(3, 15), covariates={"x": [1, 2, 3, 4] * 3, "site": list("cde") * 4})
 
 
 def programs() -> Iterator[tuple[str, str]]:
@@ -58,6 +63,11 @@ def programs() -> Iterator[tuple[str, str]]:
         with TemporaryDirectory() as folder:
             exported = model.export(WITH_COVARIATES, folder)
             yield f"regression_{number}_exported", (exported / "model.stan").read_text("utf-8")
+    for number, model in enumerate(UPDATED):
+        earlier = Model(**model, engine="embedded").sample(EARLIER, seed=1, adapt_delta=0.8)
+        with TemporaryDirectory() as folder:
+            exported = Model(**model, priors=earlier).export(WITH_COVARIATES, folder)
+            yield f"updated_{number}_exported", (exported / "model.stan").read_text("utf-8")
     together = include_code(code_of(family) for family in FAMILIES.values())
     yield "all_include", f"functions {{\n{together}\n}}\nmodel {{\n}}\n"
 

@@ -137,6 +137,12 @@ def break_ties(simulated: Floats, observed: Floats, rng: np.random.Generator) ->
             chain[is_moved] = np.nextafter(chain[is_moved], np.inf)
 
 
+def spread_constant_sets(simulated: Floats) -> None:
+    """In place. The density plot of 0.23 fails on a data set in which every value is the same."""
+    if _is_version_0():
+        simulated[..., 0] *= np.where(np.ptp(simulated, axis=-1) == 0, 1 - 1e-9, 1)
+
+
 def _variable_names(names: list[str], *others: str) -> dict[str, str]:
     """Each name as it is, if xarray and netCDF can hold it beside the `others`."""
     variables, taken = {}, {*_DIMENSIONS, *names, *others}

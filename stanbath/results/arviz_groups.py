@@ -99,6 +99,7 @@ def _simulated(run: Draws, rows: Ints, rng: np.random.Generator) -> Floats:
     order = np.argsort(rows, kind="stable")
     for i, ends in enumerate(recorded_lives(drawn, run.data, rng, run.method != "prior")):
         found[i, order] = _lifetimes(*ends)
+    arviz_bridge.spread_constant_sets(found)
     return found.reshape(*drawn.shape, -1)
 
 

@@ -10,6 +10,7 @@ from stanbath.data.lifedata import LifeData
 from stanbath.families.spline import KNOT_NAMES
 from stanbath.optimize.point_estimate import PointEstimate
 from stanbath.optimize.record import Run
+from stanbath.specification.parameters.joint_prior import joint_prior_in
 from stanbath.specification.statement import Specification, family_in, formulas_of, layout_in
 
 _REFERENCES = {
@@ -52,9 +53,11 @@ def text_of_run(run: Run) -> str:
         sentences.append(
             "We then edited that model's Stan program, whose text has the final model and priors."
         )
+    elif run.priors and (joint := joint_prior_in(run.model.priors)):
+        sentences.append(f"The joint prior was {joint}.")
     elif run.priors:
         priors = [re.sub(r" \(default for .*\)$", "", text) for text in run.priors.values()]
-        sentences.append(f"The priors were {_listed([*dict.fromkeys(priors)], '; ')}.")
+        sentences.append(f"The priors were {_listed(priors, '; ')}.")
     sentences += _method(run) if run.free_names else ["No parameter was estimated."]
     if run.resolution or run.compression_error:
         sentences.append(

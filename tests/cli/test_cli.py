@@ -133,3 +133,37 @@ def test_help_imports_nothing_heavy():
         "print(sorted({'numpy', 'pandas', 'scipy', 'stanli', 'arviz'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"
+
+
+def test_priors_by_their_quantiles_are_listed_without_a_fit(run):
+    line = "priors devices --family weibull --prior B10=lognormal.from_quantiles(10,90)"
+    status, out, _ = run(f"{line} --json")
+    shape, life = strict(out)["priors"]
+    assert (status, shape["source"], life["parameter"]) == (0, "default", "B10")
+    assert [life[k] for k in ("lower", "median", "upper")] == pytest.approx([10, 30, 90], rel=0.03)
+    assert "B10 ~ LogNormal(mu=3.4012" in run(line)[1]
+
+
+def test_a_saved_posterior_is_the_next_prior(run, tmp_path):
+    (tmp_path / "old.csv").write_text("time\n4\n6\n10\n")
+    (tmp_path / "new.csv").write_text("time\n1\n2\n9\n")
+    fit = "--family exponential --method hmc --seed 1"
+    run(f"fit old.csv {fit} --prior rate=gamma(2,5) --save old.run")
+    status, out, _ = run(f"fit new.csv {fit} --prior-from old.run --json --save new.run")
+    assert (status, strict(out)["params"]["rate"]) == (0, pytest.approx(8 / 37, rel=0.03))
+    assert run("rerun new.run")[0] == 0
+    status, _, err = run("fit new.csv --family weibull --prior-from old.run")
+    assert (status, "cannot be the prior of weibull" in err) == (2, True)
+    run("fit old.csv --family exponential --save mle.run")
+    assert "holds a Fit" in run(f"fit new.csv {fit} --prior-from mle.run")[2]
+
+
+def test_saved_runs_are_compared(run):
+    for family in ("weibull", "emw"):
+        run(f"fit aarset --family {family} --save {family}.run")
+    status, out, _ = run("compare weibull.run emw.run --json")
+    rows = strict(out)["table"]
+    assert (status, [row["family"] for row in rows]) == (0, ["emw", "weibull"])
+    assert rows[0]["aic"] == pytest.approx(419.647, abs=0.001)
+    assert "would destroy it" in run("compare weibull.run emw.run --save emw.run")[2]
+    assert "--families does not apply" in run("compare weibull.run emw.run --families emw")[2]
