@@ -36,7 +36,8 @@ def normal(lower: float, upper: float, probabilities: Probabilities) -> tuple[fl
     below = _checked(lower, upper, probabilities, (-math.inf, math.inf))
     low, high = map(NormalDist().inv_cdf, below)
     sigma = (upper - lower) / (high - low)
-    return (lower + upper - sigma * (low + high)) / 2, sigma
+    mu = (lower + upper - sigma * (low + high)) / 2
+    return mu if abs(mu) > 1e-14 * sigma else 0.0, sigma  # a summary would print the rounding error
 
 
 def lognormal(lower: float, upper: float, probabilities: Probabilities) -> tuple[float, float]:
