@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 R = TypeVar("R")
 _POOL_NAME = "stanbath-pool"
-_BLAS_LOCK = threading.Lock()
+_BLAS_LOCK = threading.RLock()
 _ARE_CORES_TAKEN = ContextVar("are_cores_taken", default=False)
 _QUOTA_FILES = {  # of control groups, version 2 and version 1
     "sys/fs/cgroup": ("cpu.max",),
