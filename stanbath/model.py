@@ -392,7 +392,8 @@ class Model(Specification):
         DataFrame
             A row for each parameter, under the name that `priors` takes. It has the class, the
             source of the prior, and the prior in words. The columns median, lower and upper give
-            the middle 95% of the parameter's prior draws, unless a prior is improper.
+            the middle 95% of its prior. For a default prior they come from draws, so they are
+            approximate, and they are NaN if any prior is improper.
 
         Examples
         --------

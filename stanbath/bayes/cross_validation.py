@@ -32,6 +32,7 @@ from stanbath.specification.statement import anchored
 USUAL_FOLDS = 10
 # Many rows come with a narrow posterior, over which few draws give each density closely.
 _MOST_CELLS, _FEWEST_DRAWS = 40_000_000, 200
+_MOST_SHUFFLED = 1_000_000  # units
 _PASSES_FOR_NEW_GROUPS = 4  # each draws their effects again
 
 
@@ -198,16 +199,17 @@ def k_fold(
 
 
 def _dealt_units(data: LifeData, folds: int, rng: np.random.Generator) -> Callable[[int], Ints]:
-    """Like cards, with the failures first, so that every fold has its share of them.
+    """At random. Folds that were balanced on the outcome would hide any overfitting.
 
     The order is that of the listing, so every model of the same data gets the same folds.
     """
     listing = given_listing(data)
-    order = np.lexsort((rng.random(len(listing.rows)), data.is_right[listing.rows]))
-    ends = np.empty(len(order), dtype=np.int64)
-    ends[listing.places[order]] = np.cumsum(listing.counts[order])
-    starts = ends - given_rows_of(data).units()
-    return lambda k: (ends - 1 - k) // folds - (starts - 1 - k) // folds
+    size, back = len(listing.rows), np.argsort(listing.places)
+    if data.n > max(_MOST_SHUFFLED, size * folds):  # so many make the folds nearly equal anyway
+        shares = rng.multinomial(listing.counts, np.full(folds, 1 / folds))
+        return lambda k: shares[back, k]
+    shuffled = rng.permutation(np.repeat(listing.places, listing.counts))
+    return lambda k: np.bincount(shuffled[k::folds], minlength=size)
 
 
 def _dealt(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stanbath.arguments import checked_draws, checked_seed
+from stanbath.arrays import Floats
 from stanbath.bayes.diagnostics import Diagnostics
 from stanbath.bayes.draws import Draws
 from stanbath.bayes.edited import EditedProgram
@@ -20,11 +21,12 @@ from stanbath.families.quantities import linked_parameters
 from stanbath.optimize.prepared import PreparedData
 from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.parameters.entries import PRIOR_CLASSES
-from stanbath.specification.parameters.prior_checks import describe_priors
+from stanbath.specification.parameters.prior_checks import describe_priors, doubts_about_priors
 from stanbath.specification.parameters.regression_coordinates import RegressionCoordinates
 from stanbath.specification.problem import Problem
 from stanbath.specification.statement import Specification, build_problem, layout_in, model_notes
 
+_QUANTILES = {"median": 0.5, "lower": 0.025, "upper": 0.975}
 _DRAWS_FOR_QUANTILES = 40_000
 _MOST_CELLS = 4_000_000
 
@@ -50,7 +52,7 @@ def prior_draws(
         versions=versions(EMBEDDED),
         settings={"seed": seed, "draws": draws},
         priors=describe_priors(problem),
-        warnings=tuple(problem.joint_prior.remarks[0] if problem.joint_prior else ()),
+        warnings=tuple(doubts_about_priors(problem)),
         notes=tuple(model_notes(model, True)),
         distributions=drawn.with_params(drawn.log_params[None]),
         diagnostics=Diagnostics(),
@@ -89,12 +91,21 @@ def draw_prior(problem: Problem, size: int, rng: np.random.Generator) -> Distrib
         if entry.prior:
             log_fixed[:, j] = entry.draw(rng, size)
     mean, sd = coordinates.default_priors()
-    return coordinates.to_distributions(rng.normal(mean, sd, (size, len(mean))), log_fixed)
+    return coordinates.to_distributions(mean + sd * _normals(size, len(mean), rng), log_fixed)
+
+
+def _normals(size: int, columns: int, rng: np.random.Generator) -> Floats:
+    """A Latin hypercube, so that each column by itself has almost no Monte Carlo error."""
+    from scipy.special import ndtri
+
+    return rng.permuted(np.tile(ndtri((np.arange(size) + 0.5) / size), (columns, 1)), axis=1).T
 
 
 def prior_table(model: Specification, prepared: PreparedData) -> pd.DataFrame:
     problem, layout = _problem_of(model, prepared), layout_in(model)
     texts, rows = describe_priors(problem), []
+    for doubt in doubts_about_priors(problem):
+        warn(doubt)
     classes = {role: name for name, (role, _) in PRIOR_CLASSES.items()}
     for entry in problem.entries:
         name, own_class = entry.name, classes.get(entry.role, "family")
@@ -108,10 +119,20 @@ def prior_table(model: Specification, prepared: PreparedData) -> pd.DataFrame:
         else:
             source = "class" if name not in model.priors and own_class in model.priors else "stated"
         rows.append({"class": own_class, "source": source, "prior": text})
-    quantiles = np.full((3, layout.size), np.nan)
-    with suppress(FitError):  # an improper prior has none
-        size = min(_DRAWS_FOR_QUANTILES, _MOST_CELLS // layout.size)
-        logs = linked_parameters(draw_prior(problem, size, np.random.default_rng(0)))
-        quantiles = layout.from_link_scale(np.quantile(logs, [0.5, 0.025, 0.975], axis=0))
     table = pd.DataFrame(rows, pd.Index(layout.names, name="parameter"))
-    return table.assign(**dict(zip(("median", "lower", "upper"), quantiles, strict=True)))
+    quantiles = layout.from_link_scale(_linked_quantiles(problem))
+    return table.assign(**dict(zip(_QUANTILES, quantiles, strict=True)))
+
+
+def _linked_quantiles(problem: Problem) -> Floats:
+    """They are exact for a stated prior. Any other's come from draws."""
+    count, p = len(problem.entries), np.array([*_QUANTILES.values()])
+    found = np.full((len(p), count), np.nan)
+    with suppress(FitError):  # an improper prior has none
+        size = min(_DRAWS_FOR_QUANTILES, _MOST_CELLS // count)
+        logs = linked_parameters(draw_prior(problem, size, np.random.default_rng(0)))
+        found = np.quantile(logs, p, axis=0)
+    for j, entry in enumerate(problem.entries):
+        found[:, j] = found[:, j] if (exact := entry.quantiles(p)) is None else exact
+    is_rounding = np.abs(found) < 1e-12 * np.nan_to_num(found[2] - found[1], posinf=0)
+    return np.where(is_rounding, 0.0, found)

@@ -27,7 +27,7 @@ _OPTIONS_OF = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model_arguments(parser)
     add_setting_argument(parser)
-    parser.add_argument("--method", choices=_METHODS, default="mle", help="default: mle")
+    parser.add_argument("--method", choices=_METHODS, help="default: mle, or with --prior-from hmc")
     parser.add_argument("--seed", type=int, help="for hmc and laplace; by default a fresh one")
     parser.add_argument("--chains", type=int, help=f"for hmc; default {defaults.CHAINS}")
     parser.add_argument(
@@ -54,6 +54,7 @@ def run(args: argparse.Namespace) -> int:
     from stanbath.specification.formulas.formulas import columns_to_read
     from stanbath.specification.statement import formulas_of
 
+    args.method = args.method or ("hmc" if args.prior_from else "mle")
     given = {k: getattr(args, k) for names in _OPTIONS_OF.values() for k in names}
     given = {name: value for name, value in given.items() if value is not None}
     options = {k: v for k, v in given.items() if k in _OPTIONS_OF.get(args.method, ())}

@@ -70,6 +70,8 @@ def draw(
     kinds = (_OF_A_REGRESSION if subject.has_covariates else _OF_ONE_SAMPLE) | _OF_ANY_MODEL
     if kind not in kinds and kind in _OF_ONE_SAMPLE:
         raise FitError(NEEDS_A_SETTING)
+    if kind not in kinds and kind in _OF_A_REGRESSION:
+        raise ValueError(f"The {kind} plot is of a regression, and this has no covariates.")
     check_choice("kind of plot", kind, kinds)
     if kind in ("prior_posterior", "forest"):
         subject.check_fitted(kind)
@@ -100,5 +102,5 @@ def _checked_options(
     """Any plot takes `top`, though only a comparison uses it."""
     own = [p.name for p in signature(plot).parameters.values() if p.kind is p.KEYWORD_ONLY]
     for name in options:
-        check_choice(f"option of the {kind} plot", name, [*own, "top"])
+        check_choice(f"option of the {kind} plot", name, dict.fromkeys([*own, "top"]))
     return {name: value for name, value in options.items() if name in own}

@@ -42,7 +42,7 @@ def marked_beyond(
         raise ValueError(f"until must be a finite age above {observed.start:g}, not {until!r}")
     if until <= observed.end:
         return low if low < until else (observed.start + until) / 2, until, np.empty(0)
-    style.shade(ax, observed.end, until, "beyond the data", 0.45)
+    style.shade(ax, observed.end, until, "beyond the data", 0.65)
     steps = (space(observed.end, until, 41)[1:] for space in (np.linspace, np.geomspace))
     return low, observed.end, np.union1d(*steps)
 
@@ -51,6 +51,15 @@ def survival_limits(least: float) -> tuple[float, float]:
     """Where few units fail, the axis shows only the top of the range from 0 to 1."""
     depth = 1.0 if least < 0.5 or least == 1 else 1.6 * (1 - least)
     return 1 - 1.03 * depth, 1 + 0.03 * depth
+
+
+def with_bands(
+    ax: Axes, least: float, as_survival: Callable[[Any], Any], subject: Subject, until: float | None
+) -> float:
+    """The `least` survival to show. Of a prior, or beyond the data, the band is the main thing."""
+    if until or subject.has_prior_draws:
+        return float(np.clip(as_survival(ax.dataLim.intervaly).min(), 0, least))
+    return least
 
 
 def _probability(of_survival: Callable[[Any], Any], label: str) -> Callable[..., Axes]:
@@ -72,6 +81,7 @@ def _probability(of_survival: Callable[[Any], Any], label: str) -> Callable[...,
         )
         observed.draw_steps(ax, of_survival)
         least = min(observed.survival.min(initial=1), of_survival(heights).min(initial=1))
+        least = with_bands(ax, least, of_survival, subject, until)
         ax.set_ylim(*sorted(of_survival(np.array(survival_limits(least)))))
         title = subject.data.name
         return style.finish(ax, subject.time_label(), label + observed.given, title, "best")

@@ -82,7 +82,7 @@ def effect(
 
 def _values_of(design: Design, name: str) -> tuple[list[Any], bool]:
     """Those at which to draw, and whether they are points on a line."""
-    seen = design.seen.frame[name]
+    seen = design.values_of(name)
     if name in numeric_stresses(design) and seen.nunique() > 2:
         return np.linspace(seen.min(), seen.max(), _POINTS).tolist(), True
     return seen.drop_duplicates().sort_values().tolist(), False
@@ -90,7 +90,7 @@ def _values_of(design: Design, name: str) -> tuple[list[Any], bool]:
 
 def _few_values_of(design: Design, name: str) -> list[Any]:
     """Its levels, or for a number with many values, a low, a middle and a high one."""
-    seen = design.seen.frame[name]
+    seen = design.values_of(name)
     if seen.nunique() <= _MOST_CURVES:
         return seen.drop_duplicates().sort_values().tolist()
     if name not in numeric_stresses(design):
@@ -136,7 +136,7 @@ def _draw(ax: Axes, x: Floats, table: pd.DataFrame, is_curve: bool, i: int, labe
 def _mark_values(ax: Axes, design: Design, name: str, values: list[Any], is_curve: bool) -> None:
     """A number's values in the data, along the axis, or the names of a factor's levels."""
     if is_curve:
-        seen = np.unique(design.seen.frame[name])
+        seen = np.unique(design.values_of(name))
         seen = seen[:: -(-len(seen) // _MOST_MARKS)]
         along = ax.get_xaxis_transform()
         ax.plot(seen, np.full(len(seen), 0.015), "|", color=style.GREY, transform=along)
@@ -154,7 +154,10 @@ def _answer_axis(ax: Axes, table: Floats, is_life: bool) -> None:
     if not len(estimates):
         return
     reach = max(3 * np.ptp(estimates), 3.0 if is_life else 3 * np.abs(estimates).max())
+    widths = np.diff(table[np.isfinite(table).all(axis=1), 1:])
+    reach = max(reach, widths.min() if widths.size else 0)  # or a band would fill the whole plot
     low, high = max(every.min(), estimates.min() - reach), min(every.max(), estimates.max() + reach)
+    low, high = np.clip([low, high], -230, 230) if is_life else (low, high)
     margin = 0.06 * (high - low or 1)
     if is_life:
         style.log_axis(ax, "y", np.exp(low - margin), np.exp(high + margin))

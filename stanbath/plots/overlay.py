@@ -14,7 +14,7 @@ from stanbath.errors import check_choice
 from stanbath.families import quantities
 from stanbath.plots import bands, style
 from stanbath.plots.agreement import percent_axis
-from stanbath.plots.curves import holds_data, rate_axis, survival_limits, time_axis
+from stanbath.plots.curves import holds_data, rate_axis, survival_limits, time_axis, with_bands
 from stanbath.plots.observed import Observed
 from stanbath.plots.subject import Subject
 from stanbath.reliability.inference import Inference
@@ -70,7 +70,7 @@ def curves(
         ax, whole.spanning(whole.observed.first, max(lasts)).observed, log_time, until
     )
     if until and _NEARLY * min(lasts) < min(max(lasts), until):
-        style.shade(ax, min(lasts), min(max(lasts), until), "beyond some of the data", 0.2)
+        style.shade(ax, min(lasts), min(max(lasts), until), "beyond some of the data", 0.3)
     height, label = _OF_CUMHAZ.get(kind, (np.asarray, kind.capitalize()))
     others = {"hazard": bands.hazard, "density": bands.density(whole.observed)}
     curve = others.get(kind, bands.cumulative_hazard(whole.observed))
@@ -84,6 +84,7 @@ def curves(
     if kind in ("survival", "cdf"):
         as_survival = (lambda x: x) if kind == "survival" else (lambda x: 1 - x)
         least = min(as_survival(shown).min(initial=1), as_survival(heights).min())
+        least = with_bands(ax, least, as_survival, whole, asked)
         ax.set_ylim(*sorted(as_survival(np.array(survival_limits(least)))))
     elif kind == "weibull":
         percent_axis(ax, shown.min(initial=-1) - 0.8, min(shown.max(initial=-30), 1.9) + 0.4)
@@ -124,7 +125,9 @@ def _draw_data(ax: Axes, layers: Mapping[str, Layer], kind: str) -> Floats:
         before = bands.centre(result, quantities.cumulative_hazard(observed.start))
         drawn.append(_OF_CUMHAZ[kind][0](before - log(survival)))
         ax.plot(times, drawn[-1], **look)
-        names[observed.name] = look | {"color": style.GREY}
+        names[observed.name + ", from the fit at entry" * bool(observed.start)] = look | {
+            "color": style.GREY
+        }
     if names:
-        ax.plot([], [], label=" and ".join(names), **next(iter(names.values())))
+        ax.plot([], [], label="; ".join(names), **next(iter(names.values())))
     return np.concatenate(drawn)

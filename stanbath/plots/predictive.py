@@ -61,11 +61,14 @@ def predictive(
 
 def _draw(ax: Axes, observed: Observed, simulated: list[LifeData], log_time: bool | None) -> None:
     time_axis(ax, observed, log_time)
+    if ax.get_xscale() == "linear":  # simulated units may fail before any real one
+        ax.set_xlim(left=observed.start)
     with quietly():
         paths = [Observed(one, observed.start).path() for one in simulated]
     for i, (times, survival) in enumerate(paths):
         label = f"{len(paths)} simulated data sets" if i == 0 else None
         ax.plot(times, survival, color=style.colour(5), linewidth=0.7, alpha=0.55, label=label)
     observed.draw_steps(ax, np.asarray, "data")
-    typical = np.median([survival[-1] for _, survival in paths])
-    ax.set_ylim(survival_limits(min(observed.survival.min(initial=1), typical)))
+    # A curve may end with a fall to 0, when the last unit at risk fails.
+    low = np.quantile([survival[-1] for _, survival in paths], 0.05, method="higher")
+    ax.set_ylim(survival_limits(min(observed.survival.min(initial=1), low)))

@@ -81,8 +81,12 @@ class Subject:
             )
         return result
 
+    @property
+    def has_prior_draws(self) -> bool:
+        return any(result.method == "prior" for result in self.results.values())
+
     def check_fitted(self, kind: str) -> None:
-        if any(result.method == "prior" for result in self.results.values()):
+        if self.has_prior_draws:
             raise FitError(
                 f"The {kind} plot needs a posterior, and these draws are from the prior."
             )

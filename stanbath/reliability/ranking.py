@@ -50,7 +50,7 @@ def answer_of(of: Of | None, column: RegressionArray, setting: Setting) -> Quant
         raise TypeError("`of` must be a function of a distribution, as in lambda d: d.sf(100)")
     asked = quantities.from_function(of, View.at(column, setting)(column, are_draws=True))
     if len(asked.labels) > 1:
-        raise ValueError(f"`of` must give one number for each group, not {len(asked.labels)}.")
+        raise ValueError(f"`of` must give one number for a distribution, not {len(asked.labels)}.")
     return asked
 
 

@@ -76,7 +76,7 @@ def settings_from(design: Design, given: Any) -> list[Setting]:
 
 def as_seen(design: Design, name: str, values: Any, size: int) -> Any:
     """The values of a factor, under the names that its levels have in the data."""
-    seen, listed = design.seen.frame[name], np.array(values, dtype=object)
+    seen, listed = design.values_of(name), np.array(values, dtype=object)
     if listed.ndim > 1 or np.any(pd.isna(listed)):
         return values
     if not has_levels(seen):
@@ -125,7 +125,7 @@ def check_groups(design: Design, frame: pd.DataFrame, coded: DesignRows) -> None
 
 def _why_outside(design: Design, values: Mapping[str, Any], leverage: float) -> str:
     for name in design.formulas.setting_columns:
-        seen = design.seen.frame[name]
+        seen = design.values_of(name)
         is_number = not (has_levels(seen) or isinstance(values[name], str))
         if is_number and not seen.min() <= values[name] <= seen.max():
             return (
@@ -139,10 +139,11 @@ def _why_outside(design: Design, values: Mapping[str, Any], leverage: float) -> 
 
 def are_outside(design: Design, units: pd.DataFrame, coded: DesignRows) -> Mask:
     """For many units at once, whether the data do not cover their settings."""
-    is_outside, seen = np.zeros(len(units), dtype=bool), design.seen.frame
+    is_outside = np.zeros(len(units), dtype=bool)
     for name in numeric_stresses(design):
         if name in units and not has_levels(units[name]):
-            is_outside |= ~units[name].between(seen[name].min(), seen[name].max()).to_numpy()
+            seen = design.values_of(name)
+            is_outside |= ~units[name].between(seen.min(), seen.max()).to_numpy()
     if coded.starts is None:
         is_outside |= design.leverage(coded) > _LEVERAGE_ALLOWED
     return is_outside
@@ -164,10 +165,11 @@ def rows_under(design: Design, setting: Setting) -> Mask:
 
 def typical_setting(design: Design) -> dict[str, Any]:
     """Each number at its median among the rows, and each factor at its commonest level."""
-    seen, numbers = design.seen.frame, numeric_stresses(design)
+    seen = {name: design.values_of(name) for name in design.formulas.setting_columns}
+    numbers = numeric_stresses(design)
     return {
-        name: seen[name].quantile(0.5, "lower") if name in numbers else seen[name].mode().iloc[0]
-        for name in design.formulas.setting_columns
+        name: values.quantile(0.5, "lower") if name in numbers else values.mode().iloc[0]
+        for name, values in seen.items()
     }
 
 

@@ -13,7 +13,7 @@ from pandas import DataFrame
 from stanbath.arrays import Floats
 from stanbath.data.lifedata import LifeData
 from stanbath.defaults import ENGINE, ENGINE_NAMES
-from stanbath.errors import FitError, check_choice
+from stanbath.errors import FitError, check_choice, unknown_choice
 from stanbath.families.b_life import b_life_notes, with_b_lives
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.layout import Layout, layout_of
@@ -134,6 +134,9 @@ class Specification:
         if family is SPLINE and (knots := [name for name in KNOT_NAMES if name in self._priors]):
             raise ValueError(f"{knots[0]} can be fixed, but it takes no prior.")
         for name, prior in (self._priors if is_open else priors_in(self)).items():
+            if name not in (*later, *layout.names):
+                unknown = unknown_choice(f"parameter of {family.key}", name, layout.names)
+                raise ValueError(f"{unknown} A prior can also be for a B-life, such as 'B10'.")
             if name not in later:
                 j = layout.index(name)
                 check_prior(

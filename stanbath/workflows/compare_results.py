@@ -1,6 +1,8 @@
 """Ranks results that have been fitted already."""
 
+import os
 from collections.abc import Mapping, Sequence
+from os import PathLike
 from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
@@ -29,7 +31,11 @@ def are_results(given: object) -> TypeGuard[Results]:
     if isinstance(given, Summarised):
         raise TypeError("Give the results in one dict or list, as in compare({'a': a, 'b': b}).")
     items = list(given.values()) if isinstance(given, Mapping) else given
-    return isinstance(items, list | tuple) and any(isinstance(one, Summarised) for one in items)
+    if not isinstance(items, list | tuple):
+        return False
+    if items and all(isinstance(one, str | PathLike) and os.path.isfile(one) for one in items):
+        raise TypeError("These are the names of files. Open each with `load`, and compare those.")
+    return any(isinstance(one, Summarised) for one in items)
 
 
 def compare_results(

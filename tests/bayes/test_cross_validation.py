@@ -68,7 +68,7 @@ def test_whole_groups_of_a_column_that_the_model_lacks_are_left_out(by):
     assert by_label(found)[:-1] == pytest.approx(exact(TABLE["lot"])[:-1], abs=0.03)
 
 
-def test_every_model_gets_the_same_folds_and_each_fold_its_share_of_failures(posterior):
+def test_every_model_gets_the_same_folds_of_equal_size(posterior):
     # With its coefficients at 0, this model has the same posterior but other rows.
     fixed = {"lot[T.b]": 0, "lot[T.c]": 0}
     other = sb.Model("exponential", {"rate": sb.Gamma(2, 5)}, fixed, ph="lot").sample(DATA, seed=2)
@@ -76,7 +76,14 @@ def test_every_model_gets_the_same_folds_and_each_fold_its_share_of_failures(pos
     assert ours == pytest.approx(theirs, abs=0.05)
     splits = (np.array([int(bit) for bit in f"{n:08b}"]) for n in range(1, 128))
     nearest = min(splits, key=lambda folds: np.abs(exact(folds)[:-1] - ours).max())
-    assert (nearest @ FAILED, nearest.sum()) == (3, 4)
+    assert nearest.sum() == 4
+
+
+@pytest.mark.parametrize("times", [1, 100_000])
+def test_folds_of_tied_units_still_charge_for_each_parameter(times):
+    # Asymptotically the charge for these two has a mean near 2, and with 20 folds an sd near 0.5.
+    data = sb.LifeData.grouped([25, 50, 75], np.array([37, 31, 17]) * times, survivors=15 * times)
+    assert 1 < sb.Model("weibull").laplace(data, seed=1).kfold(20).p_loo < 4
 
 
 def test_the_number_of_cores_changes_nothing(posterior, monkeypatch):

@@ -237,3 +237,42 @@ def test_a_mixture_is_scipys_and_its_fit_recovers_a_curved_density():
     exact = np.abs(np.exp(fitted.log_density(grid)) - np.exp(banana(grid))).sum() * 0.001 / 2
     assert exact == pytest.approx(distance, abs=0.005)
     assert exact < 0.03
+
+
+def test_inspection_counts_that_are_given_again_get_a_warning():
+    grouped = sb.LifeData.grouped
+    earlier = sb.Model("weibull").laplace(grouped([25, 50], [109, 42], survivors=37), seed=1)
+    model = sb.Model("weibull", earlier)
+    with pytest.warns(sb.FitWarning, match="every failure of the earlier data"):
+        model.map(grouped([25, 50, 75], [109, 42, 17], survivors=20))
+    assert model.map(grouped([25, 50, 75], [104, 45, 17], survivors=20)).warnings == ()
+
+
+def test_an_update_remembers_the_settings_that_the_earlier_data_covered():
+    table = sb.load_dataset("mgus").to_frame()
+    is_late = (table["sex"] == "m") & (table["age"] > 75)
+    first, second = (
+        sb.LifeData.intervals(x["lower"], x["upper"], x["count"], covariates=x[["sex", "age"]])
+        for x in (table[~is_late], table[is_late])
+    )
+    earlier = sb.Model("weibull", aft="sex + age").laplace(first, seed=1)
+    later = sb.Model("weibull", earlier, aft="sex + age").laplace(second, seed=1)
+    assert not later.at(sex="f", age=60).extrapolates
+    assert f"run from {table['age'].min():g} to" in later.at(sex="f", age=5).warnings[-1]
+    curves = later.plot("effect", covariate="age", by="sex").lines[:2]
+    assert [line.get_xdata()[0] for line in curves] == [table["age"].min()] * 2
+
+
+def test_a_fit_on_a_subsample_can_be_the_prior():
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=60_000)
+    times = rng.exponential(np.exp(-x / 2))
+    first, second, both = (
+        sb.LifeData(times[rows], covariates={"x": x[rows]})
+        for rows in (slice(59_000), slice(59_000, None), slice(None))
+    )
+    model = sb.Model("exponential", ph="x")
+    earlier, pooled = model.laplace(first, seed=1), model.mle(both)
+    assert earlier.compression_error > 0
+    later = sb.Model("exponential", earlier, ph="x").laplace(second, seed=1)
+    assert (later.params - pooled.params).abs().max() < 0.15 * pooled.se.min()

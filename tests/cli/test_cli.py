@@ -152,6 +152,8 @@ def test_a_saved_posterior_is_the_next_prior(run, tmp_path):
     status, out, _ = run(f"fit new.csv {fit} --prior-from old.run --json --save new.run")
     assert (status, strict(out)["params"]["rate"]) == (0, pytest.approx(8 / 37, rel=0.03))
     assert run("rerun new.run")[0] == 0
+    out = run("fit new.csv --family exponential --prior-from old.run --json")[1]
+    assert strict(out)["method"] == "hmc"
     status, _, err = run("fit new.csv --family weibull --prior-from old.run")
     assert (status, "cannot be the prior of weibull" in err) == (2, True)
     run("fit old.csv --family exponential --save mle.run")
@@ -165,5 +167,6 @@ def test_saved_runs_are_compared(run):
     rows = strict(out)["table"]
     assert (status, [row["family"] for row in rows]) == (0, ["emw", "weibull"])
     assert rows[0]["aic"] == pytest.approx(419.647, abs=0.001)
+    assert "a saved run, and not data" in run("compare weibull.run")[2]
     assert "would destroy it" in run("compare weibull.run emw.run --save emw.run")[2]
     assert "--families does not apply" in run("compare weibull.run emw.run --families emw")[2]

@@ -195,3 +195,9 @@ def test_impossible_parameters_are_refused(key, params, logs, message):
 def test_impossible_arguments_are_refused(method, arguments):
     with pytest.raises(ValueError, match=", not "):
         getattr(distribution("exponential", 1), method)(*arguments)
+
+
+def test_the_weibulls_hazard_keeps_its_digits_at_a_tiny_shape():
+    # H is then 1/e at every age, and h = shape H / t. A rounding error there would trap a chain.
+    nearly_flat = sb.distribution("weibull", log_params={"shape": -40, "scale": np.exp(40)})
+    assert np.log(nearly_flat.hazard(1000)) == pytest.approx(-41 - np.log(1000))

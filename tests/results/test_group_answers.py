@@ -66,7 +66,7 @@ def test_another_answer_can_give_another_order(posterior):
     [
         ({"by": "lots"}, "Did you mean 'lot'"),
         ({"at": {"lot": "A"}}, "cannot name lot"),
-        ({"of": lambda d: d.sf([1, 2])}, "one number for each group"),
+        ({"of": lambda d: d.sf([1, 2])}, "one number for a distribution"),
     ],
 )
 def test_a_faulty_ranking_is_refused(posterior, options, message):

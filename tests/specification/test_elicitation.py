@@ -193,3 +193,39 @@ def test_prior_draws_are_saved_and_rerun(prior, tmp_path):
         loaded.at(female=1, patient=2).b_life(10).equals(prior.at(female=1, patient=2).b_life(10))
     )
     assert sb.rerun(path).identical
+
+
+def test_a_prior_can_be_written_with_keywords_as_it_is_printed():
+    for prior in (sb.LogNormal(7, 1), sb.StudentT(3, 0, 2.5), sb.Gamma(2, 0.5)):
+        assert prior_from_text(str(prior)) == prior
+    text = "Beta.from_quantiles(0.1, probabilities=(0.2, 0.9), upper=0.4)"
+    assert prior_from_text(text) == sb.Beta.from_quantiles(0.1, 0.4, (0.2, 0.9))
+    for text in ("normal(mu=1, mu=2)", "normal(sigma=1, 2)", "normal(0, sd=1)"):
+        with pytest.raises(ValueError, match=r"write normal\(mu,sigma\)"):
+            prior_from_text(text)
+
+
+@pytest.mark.parametrize(
+    ("prior", "known"),
+    [
+        (sb.Gamma(2, 0.5), stats.gamma(2, scale=2)),
+        (sb.Exponential(4), stats.expon(scale=0.25)),
+        (sb.LogNormal(1, 2), stats.lognorm(2, scale=np.e)),
+        (sb.Uniform(1, 3), stats.uniform(1, 2)),
+        (sb.Triangular(1, 3), stats.triang(0.5, 1, 2)),
+        (sb.Beta(2, 5), stats.beta(2, 5)),
+        (sb.Cauchy(0, 2), stats.halfcauchy(0, 2)),
+    ],
+)
+def test_the_table_has_the_exact_quantiles_of_a_stated_prior(prior, known):
+    model = sb.Model("weibull", {"shape": prior, "age": sb.Normal(0, 0.1)}, aft="age")
+    table = model.prior_table(KIDNEY)[["lower", "median", "upper"]]
+    assert table.loc["shape"].tolist() == pytest.approx(known.ppf([0.025, 0.5, 0.975]))
+    assert table.loc["age"].tolist() == pytest.approx([-0.1959964, 0, 0.1959964])
+
+
+def test_a_lognormal_that_was_given_plain_values_gets_a_warning():
+    model = sb.Model("weibull", {"B10": sb.LogNormal(5000, 1000)})
+    for method in (model.prior_table, model.map):
+        with pytest.warns(sb.FitWarning, match="mean and sd of the log"):
+            method(KIDNEY)

@@ -25,6 +25,8 @@ def read_workbook(content: bytes, options: Options) -> Table:
     from python_calamine import CalamineWorkbook
 
     with _naming_damage():
+        if content[30:38] == b"run.json":  # the name of a zip file's first member
+            raise DataError("it is a saved run, and not data; `compare` ranks two or more of those")
         surveys = survey_sheets(content)
         titles = list(surveys) if options.sheet is None else [_find_sheet(options.sheet, surveys)]
         # An .ods file is loaded whole.

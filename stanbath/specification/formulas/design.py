@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import union_categoricals
 
 from stanbath.arrays import Floats, Ints, Mask, sorting_order
 from stanbath.data.covariates import Covariates
+from stanbath.data.levels import has_levels
 from stanbath.data.lifedata import LifeData, covariates_of, last_seen_of
 from stanbath.errors import DataError
 from stanbath.specification.formulas.estimability import check_rank
@@ -77,6 +79,7 @@ class Design:
         from stanbath.specification.formulas.predictor import Predictor  # formulaic is slow to load
 
         self.formulas, self.data = formulas, data
+        self._earlier: list[Design] = [like, *like._earlier] if like else []
         own = self._covariates(data)
         self.seen, count = own, data.count
         if formulas.schedule:
@@ -101,6 +104,15 @@ class Design:
     def warnings(self) -> list[str]:
         """Doubts that the formulas mean, on these data, what was intended."""
         return [*dict.fromkeys(text for one in self.predictors.values() for text in one.warnings)]
+
+    def values_of(self, name: str) -> pd.Series:
+        """Those on which the fit rests, with any of an earlier fit whose posterior is the prior."""
+        own = self.seen.frame[name]
+        if not self._earlier or name not in self.formulas.setting_columns:
+            return own
+        every = [one.seen.frame[name] for one in (*self._earlier[::-1], self)]
+        every = [column for column in every if has_levels(column) == has_levels(own)]
+        return pd.Series(union_categoricals(every)) if has_levels(own) else pd.concat(every)
 
     def _covariates(self, data: LifeData) -> Covariates:
         given, size = covariates_of(data), len(data.count)
@@ -184,7 +196,8 @@ class Design:
         ratios = []
         for target, matrix in coded.matrices.items():
             predictor = self.predictors[target]
-            inverse, seen = np.linalg.inv(predictor.triangle), predictor.matrix / predictor.sd
+            seen = np.vstack([one.predictors[target].matrix for one in (self, *self._earlier)])
+            inverse, seen = np.linalg.inv(predictor.triangle), seen / predictor.sd
             here, there = (((x - predictor.mean) @ inverse) ** 2 for x in (matrix, seen))
             ratios.append(np.sqrt(here.sum(axis=1) / there.sum(axis=1).max()))
         return np.max(ratios, axis=0) if ratios else np.zeros(1)

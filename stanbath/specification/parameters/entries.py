@@ -14,6 +14,7 @@ from stanbath.families.record import (
     default_prior_of,
     threshold_column,
 )
+from stanbath.formatting import Summarised
 from stanbath.links import LINKS, LOG, LOGIT, Link
 from stanbath.specification.parameters.correlations import beta_shapes
 from stanbath.specification.parameters.joint_prior import JointPrior, joint_prior_in
@@ -104,6 +105,13 @@ class Entry:
         assert self.prior is not None
         return self.prior._draw(LOGIT if self.role == "cor" else self.link, rng, size) * self.spread
 
+    def quantiles(self, p: Floats) -> Floats | None:
+        """On the link scale, if a proper prior was stated for this parameter alone."""
+        if self.prior is None or self.role == "cor" or not self.prior.is_proper:
+            return None
+        with np.errstate(divide="ignore"):
+            return np.asarray(self.prior._quantile(self.link, p))
+
 
 def default_priors_of(layout: Layout) -> dict[str, tuple[float, float]]:
     return {parameter.name: default_prior_of(parameter) for parameter in layout.parameters}
@@ -171,6 +179,11 @@ def by_name(
 
 def check_prior(name: str, link: str, prior: object) -> None:
     """`link` is "cor" for a correlation."""
+    if isinstance(prior, Summarised):
+        raise TypeError(
+            f"The prior of {name} cannot be a {type(prior).__name__}. A posterior is the prior of "
+            "all the parameters together, as in Model(family, priors=posterior)."
+        )
     if not isinstance(prior, Prior):
         raise TypeError(
             f"The prior of {name} must be a stanbath {', '.join(PRIOR_TYPES)}, not {prior!r}. To "

@@ -4,15 +4,18 @@ from dataclasses import replace
 from itertools import combinations, product
 
 import numpy as np
+import pandas as pd
 
 from stanbath.arrays import Floats
 from stanbath.data.lifedata import LifeData
 from stanbath.errors import FitError
 from stanbath.specification.parameters.entries import correlation_prior
 from stanbath.specification.parameters.joint_prior import JointPrior
-from stanbath.specification.parameters.priors import Gamma
+from stanbath.specification.parameters.priors import Gamma, LogNormal
 from stanbath.specification.problem import Problem
 
+_UNLIKELY_LOG = 50
+_BY_CHANCE = 0.01
 _NEARLY_FLAT = 0.05  # a gamma prior with a smaller shape has most of its mass below 1e-6 / rate
 _MOST_MOVING = 4  # all the diagonals would number 3^k
 
@@ -42,7 +45,23 @@ def describe_priors(problem: Problem) -> dict[str, str]:
 def check_priors(problem: Problem, must_be_proper: bool = True) -> list[str]:
     """Refuse an improper posterior, and return warnings for one that is nearly so."""
     if joint := problem.joint_prior:
-        return joint.remarks[0] + repeated_data(joint, problem.data)
+        return doubts_about_priors(problem) + repeated_data(joint, problem.data)
+    return doubts_about_priors(problem) + _check_proper(problem, must_be_proper)
+
+
+def doubts_about_priors(problem: Problem) -> list[str]:
+    """Those that hold whatever the data are."""
+    if joint := problem.joint_prior:
+        return joint.remarks[0]
+    return [
+        f"The prior of {name} has a median of exp({prior.mu:g}), since LogNormal takes the mean "
+        "and sd of the log. To state it by plain values, use `from_quantiles`."
+        for name, prior in (problem.priors or {}).items()
+        if isinstance(prior, LogNormal) and prior.mu > _UNLIKELY_LOG
+    ]
+
+
+def _check_proper(problem: Problem, must_be_proper: bool) -> list[str]:
     gammas = {k: p for k, p in (problem.priors or {}).items() if isinstance(p, Gamma)}
     improper = [name for name, prior in gammas.items() if not prior.is_proper]
     if improper and (escape := _escape(problem, improper)):
@@ -69,14 +88,24 @@ def check_priors(problem: Problem, must_be_proper: bool = True) -> list[str]:
 
 
 def repeated_data(joint: JointPrior, data: LifeData) -> list[str]:
-    """Times that are rounded to a few values recur by chance, and so show nothing."""
-    before, now = (np.unique(one.lower[one.is_exact]) for one in (joint.data, data))
-    can_tell = len(before) >= max(3, 0.8 * joint.data.n_failures, len(now) / 5)
+    """Rounded times and inspections recur by chance, so for those the counts must recur too."""
+    before, now = (_failures_by_record(one) for one in (joint.data, data))
+    again, exact = now.reindex(before.index, fill_value=0), sum(a == b for a, b in before.index)
+    if exact >= max(3, 0.8 * before.sum(), len(now) / 5):
+        is_repeated = (again > 0).all()
+    else:  # a Poisson count equals any one value with a chance of at most about this
+        log_chance = -np.log(2 * np.pi * before).sum() / 2
+        is_repeated = (again == before).all() and log_chance < np.log(_BY_CHANCE)
     warning = (
         "The new data hold every failure of the earlier data, which the prior has counted already. "
         "Give only what has happened since, with each survivor's earlier age as its entry."
     )
-    return [warning] * bool(data == joint.data or (can_tell and np.isin(before, now).all()))
+    return [warning] * bool(data == joint.data or is_repeated)
+
+
+def _failures_by_record(data: LifeData) -> pd.Series:
+    failed = ~data.is_right
+    return pd.Series(data.count[failed]).groupby([data.lower[failed], data.upper[failed]]).sum()
 
 
 def _directions(problem: Problem) -> Floats:

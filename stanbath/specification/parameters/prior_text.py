@@ -12,6 +12,8 @@ _CONSTRUCTORS = {
     "from_quantiles": ("lower,upper", "lower,upper,between", "lower,upper,p_lower,p_upper"),
     "from_mean_sd": ("mean,sd",),
 }
+_KEYWORDS = {"from_quantiles": "lower,upper,probabilities", "from_mean_sd": "mean,sd"}
+_COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^(]*\))")
 
 
 def prior_from_text(text: str) -> Prior:
@@ -31,7 +33,7 @@ def prior_from_text(text: str) -> Prior:
     kind, way = kinds[name], (call[2] or "").lower()
     ways = {"": (plain[name],)} | {k: v for k, v in _CONSTRUCTORS.items() if hasattr(kind, k)}
     try:
-        numbers = [float(number.strip(" ()")) for number in call[3].split(",")]
+        numbers = _numbers_in(call[3], _KEYWORDS.get(way, plain[name]).split(","))
     except ValueError:
         numbers = []
     if all(form.count(",") + 1 != len(numbers) for form in ways.get(way, ())):
@@ -44,3 +46,14 @@ def prior_from_text(text: str) -> Prior:
     if not way:
         return kind(*numbers)
     return getattr(kind, way)(*numbers[:2], *filter(None, [tuple(numbers[2:])]))
+
+
+def _numbers_in(arguments: str, names: list[str]) -> list[float]:
+    """In the order of `names`, by which any of them may be given."""
+    placed = []
+    for place, argument in enumerate(_COMMA_OUTSIDE_BRACKETS.split(arguments)):
+        name, _, value = argument.rpartition("=")
+        placed.append((names.index(name.strip().lower()) if name else place, value))
+    if sorted(place for place, _ in placed) != list(range(len(placed))):
+        raise ValueError("An argument is missing, or is given twice.")
+    return [float(one.strip(" ()")) for _, value in sorted(placed) for one in value.split(",")]

@@ -36,6 +36,10 @@ class Prior:
 
     def _draw(self, link: Link, rng: np.random.Generator, size: int) -> Floats:
         """Draws, on the link scale."""
+        return self._quantile(link, rng.random(size))
+
+    def _quantile(self, link: Link, p: Any) -> Any:
+        """On the link scale."""
         raise NotImplementedError
 
     def _typical(self, link: Link) -> float:
@@ -134,6 +138,11 @@ class Gamma(Prior):
         boosted = np.log(rng.gamma(self.shape + 1, size=size) / self.rate)
         return boosted - rng.exponential(size=size) / self.shape
 
+    def _quantile(self, link: Link, p: Any) -> Any:
+        from scipy.special import gammaincinv
+
+        return link.apply(gammaincinv(self.shape, p) / self.rate)
+
     def _typical(self, link: Link) -> float:
         return math.log(self.shape) - math.log(self.rate) if self.is_proper else 0.0
 
@@ -163,8 +172,8 @@ class Exponential(Prior):
     def _numbers(self) -> dict[str, float]:
         return {"shape": 1.0, "rate": self.rate}
 
-    def _draw(self, link: Link, rng: np.random.Generator, size: int) -> Floats:
-        return np.log(rng.exponential(1 / self.rate, size))
+    def _quantile(self, link: Link, p: Any) -> Any:
+        return np.log(-np.log1p(-p) / self.rate)
 
     def _typical(self, link: Link) -> float:
         return -math.log(self.rate)
@@ -216,8 +225,10 @@ class LogNormal(Prior):
     def _problem(self) -> str | None:
         return _location_and_scale_problem(self.mu, self.sigma)
 
-    def _draw(self, link: Link, rng: np.random.Generator, size: int) -> Floats:
-        return rng.normal(self.mu, self.sigma, size)
+    def _quantile(self, link: Link, p: Any) -> Any:
+        from scipy.special import ndtri
+
+        return self.mu + self.sigma * ndtri(p)
 
     def _typical(self, link: Link) -> float:
         return self.mu
@@ -258,8 +269,8 @@ class Uniform(BoundedPrior):
     _kind = "uniform"
     _allows_zero = True
 
-    def _draw(self, link: Link, rng: np.random.Generator, size: int) -> Floats:
-        return np.log(rng.uniform(self.lower, self.upper, size))
+    def _quantile(self, link: Link, p: Any) -> Any:
+        return np.log(self.lower + (self.upper - self.lower) * p)
 
 
 @dataclass(frozen=True)
@@ -278,8 +289,9 @@ class Triangular(BoundedPrior):
 
     _kind = "triangular"
 
-    def _draw(self, link: Link, rng: np.random.Generator, size: int) -> Floats:
-        return np.log(rng.triangular(self.lower, (self.lower + self.upper) / 2, self.upper, size))
+    def _quantile(self, link: Link, p: Any) -> Any:
+        share = np.where(p < 0.5, np.sqrt(p / 2), 1 - np.sqrt((1 - p) / 2))
+        return np.log(self.lower + (self.upper - self.lower) * share)
 
 
 class SymmetricPrior(Prior):
@@ -295,7 +307,6 @@ class SymmetricPrior(Prior):
         return _location_and_scale_problem(self.mu, self.sigma)
 
     def _quantile(self, link: Link, p: Any) -> Any:
-        """On the link scale."""
         from scipy import stats
 
         if (df := self._numbers.get("df")) is None:
@@ -303,9 +314,6 @@ class SymmetricPrior(Prior):
             return link.apply(stats.truncnorm.ppf(p, least, math.inf, self.mu, self.sigma))
         whole = stats.t(df, self.mu, self.sigma)
         return link.apply(whole.isf((1 - p) * whole.sf(link.limits[0])))
-
-    def _draw(self, link: Link, rng: np.random.Generator, size: int) -> Floats:
-        return self._quantile(link, rng.random(size))
 
     def _typical(self, link: Link) -> float:
         return float(self._quantile(link, 0.5))
@@ -446,6 +454,11 @@ class Beta(Prior):
         # The odds are a ratio of gammas, whose logs keep their digits near both ends.
         first, second = (Gamma(shape, 1)._draw(LOG, rng, size) for shape in (self.alpha, self.beta))
         return first - (np.logaddexp(first, second) if link is LOG else second)
+
+    def _quantile(self, link: Link, p: Any) -> Any:
+        from scipy.special import betaincinv
+
+        return link.apply(betaincinv(self.alpha, self.beta, p))
 
     def _typical(self, link: Link) -> float:
         return float(link.apply(self.alpha / (self.alpha + self.beta)))
