@@ -104,9 +104,9 @@ def log_predictive_density(
 ) -> Floats:
     """That of one unit of each row. A group that the draws lack is a new one."""
     column = _enough_for(data, draws)
-    if not (isinstance(column, RegressionArray) and column.regression.design.groups):
-        return _mean_likelihood(column, data)
     blocks = row_blocks(data, column.shape[0])
+    if not (isinstance(column, RegressionArray) and column.regression.design.groups):
+        return np.concatenate([_log_mean(column.row_log_likelihood(data, rows)) for rows in blocks])
     column, design = column.with_drawn_effects(rng), column.regression.design
     known = [column.effect(k)[:, 0] for k in range(len(design.groups.effects))]
     coded = design.of_data(data)
@@ -124,11 +124,6 @@ def log_predictive_density(
 def _enough_for(data: LifeData, draws: DistributionArray) -> DistributionArray:
     column, wanted = draws.as_column(), max(_MOST_CELLS // len(data.count), _FEWEST_DRAWS)
     return column.with_params(column.log_params[:: -(-column.shape[0] // wanted)])
-
-
-def _mean_likelihood(column: DistributionArray, data: LifeData) -> Floats:
-    blocks = row_blocks(data, column.shape[0])
-    return np.concatenate([_log_mean(column.row_log_likelihood(data, rows)) for rows in blocks])
 
 
 def _log_mean(logs: Floats) -> Floats:
@@ -185,7 +180,7 @@ def k_fold(
         by_row[held_out(k) > 0] = densities[which[k]]
         totals += in_fold(k) * by_row[rows]
     listing = row_listing(data)
-    fitted = _mean_likelihood(_enough_for(data, refits.run.distributions), data)
+    fitted = log_predictive_density(refits.run.distributions, data, rng)
     return Validation(
         _by_entry(data, listing, totals / units),
         np.full(len(listing.rows), np.nan),

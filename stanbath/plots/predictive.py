@@ -50,6 +50,8 @@ def predictive(
         with quietly():  # a small group's estimate may well reach 0 before others enter
             observed = Observed(parts[label])
             _draw(panel, observed, draws.replicate(count, seeds[place], parts[label]), log_time)
+        if panel.get_xscale() == "linear":
+            panel.locator_params("x", nbins=4)
         x = subject.time_label() * (place >= len(shown) - grid.shape[1])
         y = "Survival" * (place % grid.shape[1] == 0)
         style.finish(panel, x, y, None, "best" * (place == 0))

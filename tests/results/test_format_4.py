@@ -1,4 +1,4 @@
-"""Saved runs of edited programs and of multilevel models. The files are never remade."""
+"""Saved runs in format 4. The files are never remade."""
 
 import json
 from pathlib import Path
@@ -9,13 +9,14 @@ import stanbath as sb
 
 FOLDER = Path(__file__).with_name("format_4")
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
+WORKFLOW = json.loads((FOLDER / "workflow.json").read_text())
 
 
 def opened(name, saved_again, folder):
-    posterior = sb.load(FOLDER / f"{name}.stanbath")
+    result = sb.load(FOLDER / f"{name}.stanbath")
     if not saved_again:
-        return posterior
-    posterior.save(folder / "run")
+        return result
+    result.save(folder / "run")
     return sb.load(folder / "run")
 
 
@@ -48,3 +49,27 @@ def test_it_keeps_a_multilevel_model_with_its_b_life_priors_and_effects(saved_ag
     assert posterior.draws.mean().to_dict() == pytest.approx(expected["means"])
     here = posterior.at(x=1, plant="b", line=2)
     assert here.b_life(10).iloc[0, :3].tolist() == pytest.approx(expected["b10"])
+
+
+@pytest.mark.parametrize("saved_again", [False, True])
+def test_it_keeps_the_folds_of_a_cross_validation(saved_again, tmp_path):
+    folds = opened("updated_folds", saved_again, tmp_path)
+    assert folds.table["elpd"].tolist() == pytest.approx(WORKFLOW["folds"])
+    assert (folds.refits, folds.p_loo) == (3, pytest.approx(WORKFLOW["p_loo"]))
+    assert "3-fold cross-validation by lot" in folds.summary()
+
+
+@pytest.mark.parametrize("saved_again", [False, True])
+def test_it_keeps_compared_results_and_an_earlier_posterior_as_a_prior(saved_again, tmp_path):
+    comparison = opened("compared", saved_again, tmp_path)
+    assert comparison.table["elpd_loo"].to_dict() == pytest.approx(WORKFLOW["elpd"])
+    updated = comparison.posteriors["updated"]
+    assert updated.params.to_dict() == pytest.approx(WORKFLOW["updated_means"])
+    mode = updated.model.map(updated.data).params  # which needs the whole of that prior
+    assert mode.to_dict() == pytest.approx(WORKFLOW["mode"], rel=1e-5)
+
+
+@pytest.mark.parametrize("saved_again", [False, True])
+def test_it_keeps_draws_from_the_priors(saved_again, tmp_path):
+    lives = opened("prior", saved_again, tmp_path).at(lot="x").b_life(10)
+    assert lives.iloc[0].tolist() == pytest.approx(WORKFLOW["prior_b10"])
