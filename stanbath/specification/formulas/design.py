@@ -193,11 +193,23 @@ class Design:
 
     def leverage(self, coded: DesignRows) -> Floats:
         """For each row, its distance from the mean covariates over the largest among the data."""
-        ratios = []
-        for target, matrix in coded.matrices.items():
-            predictor = self.predictors[target]
-            seen = np.vstack([one.predictors[target].matrix for one in (self, *self._earlier)])
-            inverse, seen = np.linalg.inv(predictor.triangle), seen / predictor.sd
-            here, there = (((x - predictor.mean) @ inverse) ** 2 for x in (matrix, seen))
-            ratios.append(np.sqrt(here.sum(axis=1) / there.sum(axis=1).max()))
+        ratios = [
+            np.sqrt(self._squared_distances(target, matrix) / self._farthest[target])
+            for target, matrix in coded.matrices.items()
+        ]
         return np.max(ratios, axis=0) if ratios else np.zeros(1)
+
+    def _squared_distances(self, target: Target, matrix: Floats) -> Floats:
+        predictor = self.predictors[target]
+        return (((matrix - predictor.mean) @ np.linalg.inv(predictor.triangle)) ** 2).sum(axis=1)
+
+    @cached_property
+    def _farthest(self) -> dict[Target, float]:
+        """The largest of those among the data, with any of an earlier fit."""
+        return {
+            target: max(
+                self._squared_distances(target, one.predictors[target].matrix / own.sd).max()
+                for one in (self, *self._earlier)
+            )
+            for target, own in self.predictors.items()
+        }
