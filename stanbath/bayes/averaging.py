@@ -28,7 +28,8 @@ from stanbath.families.record import can_last_for_ever
 from stanbath.families.spline import SPLINE
 from stanbath.optimize.prepared import PreparedData
 from stanbath.optimize.regression_checks import origin_warnings, regression_warnings
-from stanbath.specification.statement import Specification, data_warnings
+from stanbath.specification.remarks import data_warnings
+from stanbath.specification.statement import Specification
 
 _NEGLIGIBLE = 1e-4  # a weight that even a rough first estimate cannot have hidden much in
 _LEAST_ESS = 40

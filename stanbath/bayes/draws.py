@@ -18,14 +18,8 @@ from stanbath.optimize.regression_checks import regression_notes, regression_war
 from stanbath.optimize.structure_checks import unsupported_parts
 from stanbath.optimize.unobserved_parts import remarks_on_draws
 from stanbath.specification.parameters.prior_checks import describe_priors
-from stanbath.specification.statement import (
-    Specification,
-    cause_notes,
-    data_warnings,
-    layout_in,
-    model_notes,
-    size_warnings,
-)
+from stanbath.specification.remarks import cause_notes, data_warnings, model_notes, size_warnings
+from stanbath.specification.statement import Specification, layout_in
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

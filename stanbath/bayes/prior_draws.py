@@ -24,7 +24,8 @@ from stanbath.specification.parameters.entries import PRIOR_CLASSES
 from stanbath.specification.parameters.prior_checks import describe_priors, doubts_about_priors
 from stanbath.specification.parameters.regression_coordinates import RegressionCoordinates
 from stanbath.specification.problem import Problem
-from stanbath.specification.statement import Specification, build_problem, layout_in, model_notes
+from stanbath.specification.remarks import model_notes
+from stanbath.specification.statement import Specification, build_problem, layout_in
 
 _QUANTILES = {"median": 0.5, "lower": 0.025, "upper": 0.975}
 _DRAWS_FOR_QUANTILES = 40_000

@@ -23,14 +23,8 @@ from stanbath.optimize.record import Run
 from stanbath.specification.parameters.prior_checks import check_priors, describe_priors
 from stanbath.specification.parameters.priors import Triangular
 from stanbath.specification.problem import Problem
-from stanbath.specification.statement import (
-    Specification,
-    build_problem,
-    data_warnings,
-    family_in,
-    model_notes,
-    regression_of,
-)
+from stanbath.specification.remarks import data_warnings, model_notes
+from stanbath.specification.statement import Specification, build_problem, family_in, regression_of
 
 Integrand = dict[str, Any]  # entries of the Stan data that name the function to be averaged
 _INTEGRAND_CODES = {"survival": 2, "hazard": 3}

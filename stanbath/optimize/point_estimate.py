@@ -18,15 +18,8 @@ from stanbath.optimize.structure_checks import RISES_TO_FIRST_FAILURE, structure
 from stanbath.optimize.unobserved_parts import remarks_on_estimate
 from stanbath.specification.parameters.labels import describe_labelling
 from stanbath.specification.parameters.prior_checks import check_priors, describe_priors
-from stanbath.specification.statement import (
-    Specification,
-    cause_notes,
-    data_warnings,
-    family_in,
-    held_at_one,
-    model_notes,
-    size_warnings,
-)
+from stanbath.specification.remarks import cause_notes, data_warnings, model_notes, size_warnings
+from stanbath.specification.statement import Specification, family_in, held_at_one
 
 _SPIKES = {
     "mixture": "one part narrows onto one failure time",

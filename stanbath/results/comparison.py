@@ -23,7 +23,8 @@ from stanbath.results.loo import Loo, behind
 from stanbath.results.plot_options import PlotKind, PlotOptions, listing_options
 from stanbath.results.posterior import Posterior
 from stanbath.results.result import Result
-from stanbath.specification.statement import data_warnings, formulas_of, regression_of
+from stanbath.specification.remarks import data_warnings
+from stanbath.specification.statement import formulas_of, regression_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

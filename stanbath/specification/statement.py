@@ -7,14 +7,13 @@ from os import PathLike
 from types import MappingProxyType
 from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
 from pandas import DataFrame
 
 from stanbath.arrays import Floats
 from stanbath.data.lifedata import LifeData
 from stanbath.defaults import ENGINE, ENGINE_NAMES
 from stanbath.errors import FitError, check_choice, unknown_choice
-from stanbath.families.b_life import b_life_notes, with_b_lives
+from stanbath.families.b_life import with_b_lives
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.layout import Layout, layout_of
 from stanbath.families.lookup import get_family
@@ -23,7 +22,6 @@ from stanbath.families.record import (
     Family,
     awaits_modes,
     code_of,
-    is_built_in,
     joint_weights,
     leaves_of,
     modes_of,
@@ -55,7 +53,6 @@ from stanbath.specification.regression import Regression
 from stanbath.stancode.fitting import Program
 
 S = TypeVar("S", bound="Specification")
-_LARGEST_REAL = 100
 
 
 class Anchoring(NamedTuple):
@@ -370,7 +367,7 @@ def default_priors_in(model: Specification) -> DefaultPriors:
     return model._default_priors
 
 
-def _redundancies(family: Family) -> list[tuple[str, str, str]]:
+def redundancies(family: Family) -> list[tuple[str, str, str]]:
     """Each pair of parameters that enter only through one combination, and that combination."""
     return [
         (family.names[leaf.column(pair[0])], family.names[leaf.column(pair[1])], pair[2])
@@ -381,7 +378,7 @@ def _redundancies(family: Family) -> list[tuple[str, str, str]]:
 
 def held_for_identification(family: Family, fixed: Mapping[str, float]) -> dict[str, float]:
     """The parameter to hold at 1 where two enter only through one combination."""
-    return {q: 1.0 for p, q, _ in _redundancies(family) if p not in fixed and q not in fixed}
+    return {q: 1.0 for p, q, _ in redundancies(family) if p not in fixed and q not in fixed}
 
 
 def held_at_one(model: Specification, use_priors: bool) -> dict[str, float]:
@@ -428,63 +425,3 @@ def build_problem(
     anchor = model._anchoring.log_time if use_priors and model._anchoring else None
     stated = fixed, priors, options, defaults
     return Problem(model._family, data, rows, *stated, regression=regression, anchor=anchor)
-
-
-def model_notes(model: Specification, use_priors: bool) -> list[str]:
-    """What a reader of any result of this model should know."""
-    family, notes = model._family, b_life_notes(model._family)
-    if use_priors and (joint := joint_prior_in(model._priors)):
-        notes += joint.remarks[1]
-    if not family.scale_free:
-        notes.append(f"{family.key} has no scale parameter, so its fit depends on the time unit.")
-    if traits_of(family).held_without_priors and not use_priors:
-        notes.append(
-            "Without priors nothing smooths the spline, and past its last knot it goes on as a "
-            "Weibull. `sample` learns its roughness from the data."
-        )
-    notes += [
-        "{0} and {1} enter only as {2}, so {1} is held at 1, {0} stands for {2}, and the "
-        "two count as one parameter.".format(*redundant)
-        for redundant in _redundancies(family)
-        if redundant[1] in held_at_one(model, use_priors)
-    ]
-    return notes
-
-
-def cause_notes(model: Specification, data: LifeData) -> list[str]:
-    """Nothing in the data can show that one of their modes is a word for the survivors."""
-    note = (
-        f"Every unit is taken to have failed, by one of the modes {', '.join(data.modes)}. Check "
-        "that none of these is a word for the survivors."
-    )
-    return [note] * (model._has_causes and data.n_failures == data.n)
-
-
-def data_warnings(data: LifeData, parameters: int, joint: JointPrior | None = None) -> list[str]:
-    """The warnings that follow from how little data there is, with any behind a joint prior."""
-    count = data.n_failures
-    while joint:
-        count, joint = count + joint.data.n_failures, joint_prior_in(joint.model.priors)
-    if count == 0:
-        return ["There are no failures: the data only rule out short lives, and the prior decides."]
-    if parameters and count < max(5, 2 * parameters + 1):
-        failures = f"{count} failure{'s' * (count > 1)}"
-        return [
-            f"There is very little data: {failures} for {parameters} "
-            f"parameter{'s' * (parameters > 1)}. Treat the estimates and their intervals as rough."
-        ]
-    return []
-
-
-def size_warnings(model: Specification, log_params: Floats) -> list[str]:
-    """Starts, steps and the test for flatness all take a coordinate to be of order 1."""
-    sizes = np.median(np.abs(log_params).reshape(-1, layout_in(model).size), axis=0)
-    return [
-        f"{p.name} is about {size:.3g}, but a parameter with the identity link must be of order 1, "
-        "or its status and its intervals can be wrong. Give it a larger unit in the Stan code."
-        for p, size in zip(model._family.parameters, sizes, strict=False)
-        if p.link == "identity"
-        and size > _LARGEST_REAL
-        and p.name not in model.fixed
-        and not is_built_in(model._family)
-    ]
