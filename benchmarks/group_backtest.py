@@ -22,7 +22,7 @@ from replicates import add_run_arguments, run_replicates
 
 import stanbath as sb
 from stanbath.data.history import History
-from stanbath.data.lifedata import some_units, with_covariates
+from stanbath.data.subsets import some_units, with_covariates
 from stanbath.errors import quietly
 from stanbath.reliability.fleet_sources import of_rows
 from stanbath.reliability.forecast import Forecaster, Periods

@@ -39,6 +39,13 @@ def log(values: Any) -> Any:
         return np.log(values)
 
 
+def log_less(larger: Any, smaller: Any) -> Any:
+    """The log of a difference, from the logs of its terms. It is -inf if that is not positive."""
+    with np.errstate(invalid="ignore"):
+        found = larger + log(-np.expm1(np.fmin(smaller - larger, 0)))
+    return np.where(larger <= smaller, -np.inf, np.where(smaller == -np.inf, larger, found))
+
+
 def sorting_order(first: Floats, others: list[np.ndarray]) -> Ints:
     """As a stable sort by every key gives it. Only the rows that tie in the first need the rest."""
     is_sorted = np.all(first[1:] >= first[:-1])

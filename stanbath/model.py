@@ -490,7 +490,7 @@ class Model(Specification):
             found = estimate(model, prepared, method, choose_engine("embedded"))
             problem, centre, peak = found.problem, found.optimum.w, found.optimum.peak
             basis = 0.1 * np.eye(len(centre)) if peak is None else peak.spread
-        block = released_data(problem.coordinates) | problem.stan_data(centre, basis)
+        block = released_data(problem) | problem.stan_data(centre, basis)
         return {name: np.asarray(value).tolist() for name, value in block.items()}
 
 

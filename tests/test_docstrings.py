@@ -65,7 +65,8 @@ def test_every_argument_is_named_and_described():
             if one.kind is one.VAR_KEYWORD:
                 hidden.append(name)
     assert undescribed == []
-    assert sorted(hidden) == ["RegressionAnswers.at", "competing"]  # which take the user's names
+    takes_users_names = ["RegressionAnswers.at", "RegressionAnswers.marginal", "competing"]
+    assert sorted(hidden) == takes_users_names
 
 
 def test_no_result_is_typed_as_any():

@@ -12,15 +12,18 @@ data {
   int<lower=1> K;
   int<lower=0> P;
   // Distinct settings of the covariates. Each column is divided by its sd, but not centred.
-  int<lower=1> N_settings;
-%   if regression.has_steps
-  int<lower=1> N_steps; // X_aft has every setting's first step, then every second step, and so on
+  int<lower=1> ${likelihood.naming.size};
+%   if likelihood.ageing != "no"
+  // If the rate of ageing changes, each setting is a period of a life, and N_periods is above 0.
+  int<lower=0> N_periods, N_doublings;
+  vector[N_periods] period_start;
+  array[N_periods] int previous_period;
 %   endif
 %   for one in predictors
 %     set name = covariates.name_of(one)
   int<lower=1> P_${name};
   int<lower=1> first_${name};
-  matrix[${covariates.rows_of(one)}, P_${name}] X_${name};
+  matrix[${likelihood.naming.size}, P_${name}] ${likelihood.naming.matrix.format(name)};
   vector[P_${name}] mean_${name};
 %   endfor
 %   if predictors
@@ -41,9 +44,9 @@ data {
   vector[N_${kind.name}] ${likelihood.naming.columns(kind) | join(", ")};
 %   if regression and kind.function
   array[N_${kind.name}] int ${likelihood.naming.row(kind)};
-%     for line in likelihood.naming.step_declarations(kind) if regression.has_steps
-  ${line}
-%     endfor
+%     if likelihood.ageing != "no" and likelihood.naming.earlier_row(kind)
+  array[N_${kind.name}] int ${likelihood.naming.earlier_row(kind)};
+%     endif
 %   endif
 % endfor
 % if regression and regression.group

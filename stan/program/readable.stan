@@ -3,9 +3,13 @@ data {
 % if code.has_rows
   int<lower=1> N; // rows
 % endif
-% if likelihood.has_steps
-  int<lower=1> N_steps; // X_aft has every row's first step, then every second step, and so on
-  matrix<lower=0>[N, N_steps] duration; // of each step; 1e300 for the last
+% if has_periods
+  // Covariates change, so each row is a period of a life. The units' last periods come first.
+  vector<lower=0>[N] period_start;
+  array[N] int<lower=1, upper=N> previous_period; // a first period names itself
+  array[N] int<lower=1, upper=N> last_period; // of the same unit
+  int<lower=1> most_periods; // of any unit
+  int<lower=0> N_doublings; // its log to the base 2, rounded up
 % endif
 % for kind in kinds
 %   set size = "[N_" ~ kind.name ~ "]"
@@ -16,20 +20,20 @@ ${"\n" if code.has_rows or not loop.first}  // ${kind.meaning}
   // The modes that it may be of, as a sum: ${modes | join(", ")}.
   vector<lower=0>${size} ${kind.others | join(", ")};
 %   endif
-  vector<lower=0>${size} ${naming.count(kind)}; // the number of such units
+  vector<lower=0>${size} ${naming.count(kind)}; // the number of such units${", times their case weight" if is_weighted}
 %   if code.has_rows
   array${size} int<lower=1, upper=N> ${naming.row(kind)};
 %   endif
-%   for line in naming.step_declarations(kind) if likelihood.has_steps
-  ${line}
-%   endfor
+%   if has_ageing and naming.earlier_row(kind)
+  array${size} int<lower=1, upper=N> ${naming.earlier_row(kind)}; // the period of the first time
+%   endif
 % endfor
 % for one in predictors if one.columns or one.has_offset
 %   set name = code.name_of(one)
 {# #}
 %   if one.columns
   int<lower=1> K_${name}; // columns: ${one.columns | join(", ")}
-  matrix[${code.covariates.rows_of(one)}, K_${name}] X_${name};
+  matrix[N, K_${name}] X_${name};
   vector[K_${name}] mean_X_${name}; // over the units
   vector<lower=0>[K_${name}] sd_X_${name};
 %     if not (one.default_prior or joint_prior)
@@ -41,7 +45,7 @@ ${"\n" if code.has_rows or not loop.first}  // ${kind.meaning}
 %     endif
 %   endif
 %   if one.has_offset
-  vector[${code.covariates.rows_of(one)}] offset_${name}; // the terms whose coefficients are fixed
+  vector[N] offset_${name}; // the terms whose coefficients are fixed
   real mean_offset_${name};
 %   endif
 % endfor
@@ -102,7 +106,7 @@ ${"\n" if code.has_rows or not loop.first}  // ${kind.meaning}
   array[N_units] int<lower=1> row_of_unit;
 }
 transformed data {
-% for kind in kinds if not likelihood.has_steps
+% for kind in kinds if not has_ageing
 %   for time in naming.times(kind)
   vector[N_${kind.name}] log_${time} = log(${time});
 %   endfor
@@ -158,7 +162,7 @@ generated quantities {
 % for name, own in groups.matrices.items()
   matrix[${own | length}, ${own | length}] cor${name[1:]} = ${name} * ${name}';
 % endfor
-  vector[N_units] log_lik; // as LOO needs
+  vector[N_units] log_lik; // ${"of one unit, without its weight" if is_weighted else "as LOO needs"}
 % if regression
   vector[N_units] t_rep; // a new, uncensored lifetime for each of those units
 % else
@@ -171,7 +175,7 @@ generated quantities {
 % if code.has_rows
     vector[N] by_row = rep_vector(0, N);
 %   for kind in kinds
-    by_row[${naming.row(kind)}] ${"-=" if kind.sign < 0 else "+="} ${likelihood.terms(kind)};
+    ${code.added_to_rows(kind)}
 %   endfor
 % else
     vector[${kinds | map(attribute="name") | map("wrapped", "N_{}") | join(" + ")}] by_row = ${every_term};

@@ -67,42 +67,6 @@ ${opening("log_hazard")}
   return splice(log_t - ${own[0]}, fmin(fmax(before, -1e300), 1e300), fmin(fmax(after, -1e300), 1e300));
 }
 
-% elif kind.startswith("new_group")
-{# A mixture over the nodes of normal effects, whose sds are `own`. Each node is mixed with all those
-   before it. An effect acts on time (aft), on the hazard (ph), or on a parameter (p1 and so on). #}
-%   set effects = rule.nodes | list
-%   macro given(function)
-${parts[0].key}_${function}(log_t${" - u_aft" if "aft" in effects}
-{%- for name in parts[0].arguments.split(", ") %}
-{%- set own_effect = "p" ~ loop.index %}, ${name}${" + u_" ~ own_effect if own_effect in effects}
-{%- endfor %})${" - u_aft" if "aft" in effects and function == "log_hazard"}${" + u_ph" if "ph" in effects}
-{%- endmacro %}
-%   for function in ["log_cumhaz", "log_hazard"]
-${opening(function)}
-  vector[${rule.log_odds | length}] log_odds = ${rule.log_odds}';
-%     for effect, nodes in rule.nodes.items()
-  vector[${nodes | length}] node_${effect} = ${nodes}';
-  ${local} u_${effect} = node_${effect}[1] * exp(${own[loop.index0]});
-%     endfor
-  vector${n} so_far = ${given("log_cumhaz")};
-%     if function == "log_hazard"
-  vector${n} of_so_far = ${given("log_hazard")};
-%     endif
-  for (q in 2 : rows(log_odds)) {
-%     for effect in effects
-    u_${effect} = node_${effect}[q] * exp(${own[loop.index0]});
-%     endfor
-    ${local} own_odds = log_odds[q] + 0 * u_${effects[0]};
-    vector${n} here = ${given("log_cumhaz")};
-%     if function == "log_hazard"
-    of_so_far = mixed_log_hazard(here, ${given("log_hazard")}, so_far, of_so_far, own_odds);
-%     endif
-    so_far = mixed_log_cumhaz(here, so_far, own_odds);
-  }
-  return ${"of_" if function == "log_hazard"}so_far;
-}
-
-%   endfor
 % elif kind == "mixture"
 {# Each part is mixed with all those after it. `log_rest_i` is their weight together. #}
 %   macro weights()

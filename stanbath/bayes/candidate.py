@@ -11,7 +11,7 @@ from stanbath.bayes.diagnostics import MAX_PARETO_K, lost_to_rounding
 from stanbath.bayes.importance import ImportanceSampler
 from stanbath.bayes.modes import find_modes
 from stanbath.bayes.sampling import sample
-from stanbath.data.lifedata import in_unit
+from stanbath.data.subsets import in_unit
 from stanbath.engines.protocol import Engine
 from stanbath.errors import FitError
 from stanbath.families.distribution_array import DistributionArray

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stanbath.arrays import Floats, exp
+from stanbath.data.lifedata import weights_of
 from stanbath.engines.protocol import Chains
 from stanbath.families.distribution_array import DistributionArray, time_powers
 from stanbath.specification.formulas.groups import Effect
@@ -229,7 +230,7 @@ def _typical_times(readable: Readable) -> Floats:
     failed = ~data.is_right if data.n_failures else data.is_right
     times = np.where(data.is_right, data.lower, data.upper)[failed]
     first, third = np.quantile(
-        times, [0.25, 0.75], weights=data.count[failed], method="inverted_cdf"
+        times, [0.25, 0.75], weights=weights_of(data)[failed], method="inverted_cdf"
     )
     return np.array([first, max(third, 1.1 * first)])
 
@@ -244,7 +245,7 @@ def _log_ages(readable: Readable, k: int) -> tuple[Floats, Floats]:
     data = regression.design.data
     lower, upper, *_ = regression.equivalent_times(regression.pilot_params, None)
     group = regression.design.of_data(data).groups[readable.effects[k].factor.name]
-    weights = data.count * np.where(data.is_right, 1e-9, 1)
+    weights = weights_of(data) * np.where(data.is_right, 1e-9, 1)
     logs = np.log(np.where(data.is_right, np.maximum(lower, 1e-300), upper))
     np.maximum.at(oldest := np.full(group.max() + 1, -np.inf), group, logs)
     return np.bincount(group, weights * logs) / np.bincount(group, weights), oldest
@@ -254,7 +255,7 @@ def _from_failures(readable: Readable, k: int, effect: Effect) -> Floats:
     problem = readable.problem
     assert problem.regression is not None
     data, coded = problem.data, problem.regression.design.of_data(problem.data)
-    group, failures = coded.groups[effect.factor.name], data.count * ~data.is_right
+    group, failures = coded.groups[effect.factor.name], weights_of(data) * ~data.is_right
     # A failure says about as much of an effect on log time as the inverse of its variance.
     on_time = (problem.rows.spread or 1.0) ** -2
     each = {"aft": on_time, "ph": 1.0}.get(str(effect.target), _OF_A_PARAMETER)

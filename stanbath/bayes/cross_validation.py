@@ -15,8 +15,9 @@ from stanbath.bayes.laplace import laplace
 from stanbath.bayes.loo import Validation
 from stanbath.bayes.sampling import sample
 from stanbath.cores import available_cores
-from stanbath.data.lifedata import LifeData, given_rows_of, with_counts
+from stanbath.data.lifedata import LifeData, given_rows_of
 from stanbath.data.listing import Listing, given_listing, row_listing
+from stanbath.data.subsets import with_counts
 from stanbath.engines.choice import choose_engine
 from stanbath.engines.embedded import EMBEDDED
 from stanbath.engines.workers import stream_on_cores

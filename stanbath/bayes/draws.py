@@ -18,7 +18,13 @@ from stanbath.optimize.regression_checks import regression_notes, regression_war
 from stanbath.optimize.structure_checks import unsupported_parts
 from stanbath.optimize.unobserved_parts import remarks_on_draws
 from stanbath.specification.parameters.prior_checks import describe_priors
-from stanbath.specification.remarks import cause_notes, data_warnings, model_notes, size_warnings
+from stanbath.specification.remarks import (
+    data_notes,
+    data_warnings,
+    model_notes,
+    size_warnings,
+    weight_warnings,
+)
 from stanbath.specification.statement import Specification, layout_in
 
 
@@ -59,11 +65,12 @@ def record_draws(
     warnings = [] if diagnostics.ok else [diagnostics.verdict]
     warnings += posterior.warnings
     warnings += data_warnings(problem.data, problem.coordinates.size, problem.joint_prior)
+    warnings += weight_warnings(problem.data, True)
     warnings += size_warnings(model, log_params) + unsupported_parts(problem)
     warnings += regression_warnings(problem, posterior.compression_error)
     error, of_subsample = posterior.error_at_draws(log_params)
     of_parts, remarks = remarks_on_draws(model, problem, log_params)
-    remarks += [*posterior.notes, *cause_notes(model, problem.data)]
+    remarks += [*posterior.notes, *data_notes(model, problem.data, True)]
     if joint := problem.joint_prior:
         doubts, checks = remarks_on_update(joint, problem.coordinates.distributions(log_params))
         warnings, notes = warnings + doubts, [*checks, *notes]

@@ -218,14 +218,14 @@ class EditedSampler(Sampler):
             return edited_checks.NO_SWITCH
         if not self._is_prior_only:
             added = self.density.log_densities(points) - self._prior.log_densities(points)
-            fault = edited_checks.target_fault(added, by_row @ self.own_data.listing.counts)
+            fault = edited_checks.target_fault(added, by_row @ self.own_data.weights)
         return fault
 
     def _log_prior(self, chains: Chains, drawn: DistributionArray) -> Floats:
         """Without the groups' effects, which belong to the likelihood of the other parameters."""
         readable, log_prior = self.readable, chains.statistics["lp__"]
         if not self._is_prior_only:
-            counts = self.own_data.listing.counts
+            counts = self.own_data.weights
             parts = chains.in_parts(max(1, _CELLS_AT_ONCE // len(counts)))
             totals = [
                 row_log_likelihoods(self.own_data, part, self.edited.name) @ counts

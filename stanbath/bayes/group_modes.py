@@ -24,6 +24,7 @@ from stanbath.bayes.modes import (
     with_shares,
 )
 from stanbath.cores import one_blas_thread
+from stanbath.data.lifedata import weights_of
 from stanbath.engines.curvature import Gradient
 from stanbath.engines.embedded import EMBEDDED
 from stanbath.errors import FitError
@@ -125,7 +126,9 @@ def _at_peaks(model: Specification, found: PosteriorModes, peaks: list[_Peak]) -
 def _most_failures(problem: Problem) -> float:
     assert problem.regression is not None
     data, coded = problem.data, problem.regression.design.of_data(problem.data)
-    return max(np.bincount(own, data.count * ~data.is_right).max() for own in coded.groups.values())
+    return max(
+        np.bincount(own, weights_of(data) * ~data.is_right).max() for own in coded.groups.values()
+    )
 
 
 def _with_typical_sds(problem: Problem, mode: Mode) -> Mode:

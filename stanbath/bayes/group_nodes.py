@@ -3,6 +3,7 @@
 import numpy as np
 
 from stanbath.arrays import Floats, Ints
+from stanbath.data.lifedata import weights_of
 from stanbath.families.record import threshold_column
 from stanbath.specification.likelihood.cell_nodes import log_likelihood_by_cell, on_cell_nodes
 from stanbath.specification.likelihood.regression_array import RegressionArray
@@ -23,10 +24,10 @@ class GroupNodes:
         self.rows = problem.rows
         if not (may_compress and regression and regression.design.groups):
             return
-        # Steps and a threshold put kinks in the likelihood's terms, which no rule can follow.
-        if not (regression.code.has_steps or threshold_column(problem.family)):
+        # Changing covariates and a threshold put kinks in the terms, which no rule can follow.
+        if not (regression.design.changing or threshold_column(problem.family)):
             self._cell_of_row, data = regression.design.cells[1], problem.data
-            failures = np.bincount(self._cell_of_row, data.count * ~data.is_right)
+            failures = np.bincount(self._cell_of_row, weights_of(data) * ~data.is_right)
             self._use(fewest + np.log2(1 + failures / 4).astype(int))
 
     def _use(self, sizes: Ints) -> None:

@@ -9,8 +9,9 @@ import numpy as np
 from stanbath.arrays import Floats, Ints
 from stanbath.bayes.arviz_bridge import pareto_smooth
 from stanbath.bayes.diagnostics import MAX_PARETO_K
-from stanbath.data.lifedata import LifeData, covariates_of, select_rows
+from stanbath.data.lifedata import LifeData, covariates_of
 from stanbath.data.listing import Listing, row_listing
+from stanbath.data.subsets import select_rows
 from stanbath.engines.chain_statistics import chain_statistics
 from stanbath.families.distribution_array import DistributionArray, row_blocks
 from stanbath.progress import working

@@ -8,6 +8,7 @@ import numpy as np
 
 from stanbath.arrays import Floats
 from stanbath.data.lifedata import LifeData
+from stanbath.data.subsets import without_gaps
 from stanbath.families.record import Family, is_built_in, kinds_in
 
 # Families that can take much the same distributions. Each group has its share of the prior, however
@@ -53,6 +54,7 @@ def failures_have_ceased(data: LifeData) -> bool:
 
     Only such follow-up can tell a cure model from its plain family (Maller and Zhou, 1994).
     """
+    data = without_gaps(data)
     last_failure = data.upper.max(where=~data.is_right, initial=0)
     before = data.count @ np.maximum(np.minimum(data.lower, last_failure) - data.entry, 0)
     since = data.count @ np.maximum(data.lower - np.maximum(data.entry, last_failure), 0)

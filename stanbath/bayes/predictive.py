@@ -77,22 +77,18 @@ def _lives(
 ) -> Iterator[tuple[DistributionArray, Floats, Floats]]:
     """For each draw, what `unit_lifetimes` gives. Small data sets share one call to Stan."""
     sets, data = column.log_params, scheme.data
-    for batch in np.array_split(sets, min(len(sets), 1 + len(sets) * data.n // _LIFETIMES_AT_ONCE)):
+    size = len(sets) * (data.n + len(scheme.breaks.rows))
+    for batch in np.array_split(sets, min(len(sets), 1 + size // _LIFETIMES_AT_ONCE)):
         some = column.with_params(batch)
         if not isinstance(some, RegressionArray):
-            times = lifetimes(some, scheme.entry, rng, scheme.cutoff, scheme.horizon)
+            times = lifetimes(some, scheme.entry, rng, scheme.cutoff, scheme.horizon, scheme.gaps)
             yield from zip(map(some.with_params, batch[:, 0]), times, times, strict=True)
             continue
         coded = some.regression.design.of_data(data).take(scheme.rows)
         shifts = {target: x[:, scheme.rows] for target, x in shifts_of(some, data, rng).items()}
         watched = coded, scheme.entry, scheme.cutoff, rng
-        if coded.starts is None:
-            each, ages, times = unit_lifetimes(some, *watched, shifts)
-            yield from zip(map(each.with_params, each.log_params), ages, times, strict=True)
-            continue
-        for i, one in enumerate(batch[:, 0]):
-            own = {target: x[i] for target, x in shifts.items()}
-            yield unit_lifetimes(some.with_params(one), *watched, own)
+        each, ages, times = unit_lifetimes(some, *watched, shifts, scheme.gaps)
+        yield from zip(map(each.with_params, each.log_params), ages, times, strict=True)
 
 
 def check(

@@ -23,7 +23,7 @@ from stanbath.optimize.record import Run
 from stanbath.specification.parameters.prior_checks import check_priors, describe_priors
 from stanbath.specification.parameters.priors import Triangular
 from stanbath.specification.problem import Problem
-from stanbath.specification.remarks import data_warnings, model_notes
+from stanbath.specification.remarks import data_notes, data_warnings, model_notes, weight_warnings
 from stanbath.specification.statement import Specification, build_problem, family_in, regression_of
 
 Integrand = dict[str, Any]  # entries of the Stan data that name the function to be averaged
@@ -106,8 +106,12 @@ def tierney_kadane(model: Specification, prepared: PreparedData, engine: Engine)
         engine=engine.name,
         versions=versions(engine),
         priors=describe_priors(problem),
-        warnings=(*warnings, *data_warnings(data, coordinates.size, problem.joint_prior)),
-        notes=tuple(model_notes(model, True)),
+        warnings=(
+            *warnings,
+            *data_warnings(data, coordinates.size, problem.joint_prior),
+            *weight_warnings(data, True),
+        ),
+        notes=(*model_notes(model, True), *data_notes(model, data, True)),
         compression_error=found.compression_error,
         resolution=found.resolution,
         distributions=found.distributions,

@@ -48,6 +48,8 @@ READER_FLAGS: dict[str, dict[str, Any]] = {
         "help": "which survivors a forecast counts: those that this column marks, those last seen "
         "on the latest date, or all",
     },
+    "id": _column("unit of each row, where the rows of a unit are its periods"),
+    "weight": _column("case weights, above 0"),
     "ignore": _column("leave this column out; may be repeated") | {"action": "append"},
     "failure": {
         "metavar": "CODE",

@@ -7,6 +7,7 @@ import numpy as np
 from stanbath.arrays import Ints, Mask
 from stanbath.data.lifedata import LifeData
 from stanbath.data.masking import modes_in
+from stanbath.data.subsets import rebuilt
 from stanbath.errors import DataError, unknown_choice
 
 
@@ -26,13 +27,16 @@ def without_modes(data: LifeData) -> LifeData:
     """The same units with no causes, so that rows which differed only in them are merged."""
     if not data.modes:
         return data
-    columns = data.lower, data.upper, data.count, data.entry
-    return LifeData.intervals(*columns, cutoff=data.cutoff, name=data.name, unit=data.unit)
+    return rebuilt(data, mode=None, covariates=None, in_service=None)
 
 
 def with_others_as_survivors(data: LifeData, failures: Ints) -> LifeData:
     """Only so many of each row's units fail; the rest leave when they were last seen working."""
     count = np.concatenate([failures, (data.count - failures) * (data.lower > data.entry)])
     upper = np.concatenate([data.upper, np.full(len(failures), np.inf)])
-    columns = np.tile(data.lower, 2), upper, count, np.tile(data.entry, 2)
-    return LifeData.intervals(*(x[count > 0] for x in columns), name=data.name, unit=data.unit)
+    rows, dropped = (
+        np.tile(np.arange(len(failures)), 2),
+        ("mode", "cutoff", "in_service", "covariates"),
+    )
+    kept = count > 0
+    return rebuilt(data, rows[kept], upper=upper[kept], count=count[kept], **dict.fromkeys(dropped))

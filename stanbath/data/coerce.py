@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from stanbath.data.factors import Wanted
-from stanbath.data.lifedata import LifeData, with_covariates
+from stanbath.data.lifedata import LifeData
+from stanbath.data.subsets import with_covariates
 from stanbath.data.tables import as_pandas, is_instance
 from stanbath.errors import DataError
 

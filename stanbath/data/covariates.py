@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stanbath.arrays import Ints, Mask
+from stanbath.arrays import Floats, Ints, Mask
 from stanbath.data.levels import as_levels, has_levels, level_name, loses_digits
 from stanbath.data.tables import as_entered, as_pandas
+from stanbath.data.timeline import Timeline
 from stanbath.data.validation import refuse_first
 from stanbath.errors import DataError, RowError
 
@@ -21,15 +22,53 @@ _FORMS = "a DataFrame, a named Series, or a mapping from names to columns"
 class Covariates:
     """`frame` holds floats and Categoricals. `origins` says where each row was given.
 
-    `headings` has what a file called each column, with any unit.
+    `headings` has what a file called each column, with any unit. If some change during a life,
+    `by_period` has a row for each period of the `timeline`, and `frame` has the last values.
     """
 
     frame: pd.DataFrame
     origins: np.ndarray
     origin_word: str = "row"
     headings: Mapping[str, str] = field(default_factory=dict)
+    timeline: Timeline | None = None
+    by_period: "Covariates | None" = None
+
+    def as_periods(self, timeline: Timeline) -> "Covariates":
+        """Those of the rows whose periods these are."""
+        if not timeline.has_changes:
+            return self
+        frame, origins = self.frame.take(timeline.lasts), self.origins[timeline.lasts]
+        lasts = replace(self, frame=frame.reset_index(drop=True), origins=origins)
+        return replace(lasts, timeline=timeline, by_period=self)
+
+    def joined(self, timeline: Timeline) -> "Covariates":
+        """The same, with any period in which nothing changes made part of the one before."""
+        is_new = timeline.places == 0
+        for key in self.sort_keys():
+            is_new[1:] |= key[1:] != key[:-1]
+        return self.take(np.flatnonzero(is_new)).as_periods(timeline.where(is_new))
+
+    def until(self, ages: Floats) -> "Covariates":
+        """Without the changes at or after each row's age."""
+        if self.timeline is None or self.by_period is None:
+            return self
+        kept = (self.timeline.starts < ages[self.timeline.rows]) | (self.timeline.places == 0)
+        if kept.all():
+            return self
+        return self.by_period.take(np.flatnonzero(kept)).as_periods(self.timeline.where(kept))
+
+    @cached_property
+    def changing(self) -> list[str]:
+        """The names of those that change during some life."""
+        if self.timeline is None or self.by_period is None:
+            return []
+        pairs = zip(self.frame, self.by_period.sort_keys(), strict=True)
+        return [name for name, key in pairs if np.any(key != key[self.timeline.previous])]
 
     def take(self, rows: Ints) -> "Covariates":
+        if self.timeline is not None and self.by_period is not None:
+            timeline, periods = self.timeline.take(rows)
+            return self.by_period.take(periods).as_periods(timeline)
         frame = self.frame.take(rows).reset_index(drop=True)
         for name, column in frame.items():
             if has_levels(column):
@@ -37,6 +76,8 @@ class Covariates:
         return replace(self, frame=frame, origins=self.origins[rows])
 
     def only(self, names: list[str]) -> "Covariates":
+        if self.timeline is not None and self.by_period is not None:
+            return self.by_period.only(names).joined(self.timeline)
         return replace(self, frame=self.frame[names])
 
     def rows_at_level(self, name: str, value: Any) -> Mask:
@@ -49,7 +90,11 @@ class Covariates:
         return {}
 
     def sort_keys(self) -> list[np.ndarray]:
-        return [np.asarray(c.cat.codes if has_levels(c) else c) for _, c in self.frame.items()]
+        """One for each column, and then one for the periods if there are any."""
+        keys = [np.asarray(c.cat.codes if has_levels(c) else c) for _, c in self.frame.items()]
+        if self.timeline is not None and self.by_period is not None:
+            keys.append(self.timeline.ranks(self.by_period.sort_keys()))
+        return keys
 
     def place(self, row: int) -> str:
         return f"{self.origin_word} {self.origins[row]}"

@@ -9,7 +9,8 @@ import pandas as pd
 from stanbath.arrays import Ints
 from stanbath.data.covariates import checked_covariates
 from stanbath.data.levels import as_levels, has_levels
-from stanbath.data.lifedata import LifeData, covariates_of, given_rows_of, with_counts
+from stanbath.data.lifedata import LifeData, covariates_of, given_rows_of
+from stanbath.data.subsets import with_counts
 from stanbath.errors import DataError, unknown_choice
 
 By: TypeAlias = "str | Sequence[str] | pd.Series"
@@ -40,13 +41,19 @@ def columns_by(data: LifeData, by: By) -> pd.DataFrame:
             + f" To group by another column, give it as a Series, as in by=table[{name!r}]."
         )
     assert covariates is not None
+    for name in (name for name in names if name in covariates.changing):
+        raise DataError(f"{name} changes during some lives, so it does not divide the units.")
     return covariates.frame[list(dict.fromkeys(names))].take(places).reset_index(drop=True)
 
 
 def _aligned(column: pd.Series, labels: Any, size: int, label_name: str) -> pd.DataFrame:
     rows = pd.Index(np.arange(size) if labels is None else labels)
     if not column.index.equals(rows):
-        if label_name != "row" or not (column.index.is_unique and rows.isin(column.index).all()):
+        if label_name not in ("row", "id") or not (
+            column.index.is_unique and rows.isin(column.index).all()
+        ):
+            if label_name == "id":
+                raise DataError("A Series in `by` must have one value for each id, as its index.")
             raise DataError(
                 "A Series in `by` must have the index of the table that was fitted. For data from "
                 "a file, read that column as a covariate and give its name."

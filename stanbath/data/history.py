@@ -6,7 +6,8 @@ import numpy as np
 
 from stanbath.arrays import Floats, Ints, Mask
 from stanbath.data.calendar import Calendar
-from stanbath.data.lifedata import LifeData, covariates_of, given_rows_of, last_seen_of
+from stanbath.data.lifedata import LifeData, gaps_of, given_rows_of, last_seen_of
+from stanbath.data.subsets import rebuilt
 from stanbath.errors import DataError
 
 _NO_CALENDAR = (
@@ -42,6 +43,11 @@ class History:
         if data.is_right_truncated:
             raise DataError(
                 "A backtest needs the survivors, and right-truncated data list only the failures."
+            )
+        if gaps_of(data):
+            raise DataError(
+                "A backtest cannot follow units with gaps, since a forecast takes each survivor to "
+                "be at risk for the whole period."
             )
         given, self.data = given_rows_of(data), data
         if given.calendar_fault:
@@ -94,17 +100,13 @@ class History:
         is_watched = has_begun & (ended > time + self._rounding)
         if not is_watched.any():
             raise DataError(f"No unit was in service at the time {-time:g} before the data end.")
-        covariates, seen = covariates_of(data), rows[has_begun]
-        then = LifeData.intervals(
-            np.where(failed, data.lower[rows], ages)[has_begun],
-            np.where(failed, data.upper[rows], np.inf)[has_begun],
-            self._counts[has_begun],
-            data.entry[seen],
-            covariates=covariates and covariates.take(seen),
-            mode=data.mode[seen] if data.modes else None,
+        then = rebuilt(
+            data,
+            rows[has_begun],
+            lower=np.where(failed, data.lower[rows], ages)[has_begun],
+            upper=np.where(failed, data.upper[rows], np.inf)[has_begun],
+            count=self._counts[has_begun],
             in_service=is_watched[has_begun],
-            name=data.name,
-            unit=data.unit,
         )
         leaves = data.is_right[rows] & (ended < time + period - self._rounding)
         watched_for = np.where(leaves, ended - time, np.inf)

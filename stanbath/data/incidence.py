@@ -10,7 +10,7 @@ from stanbath.data.masking import mode_shares
 
 
 def incidences(
-    counts: Floats, holds: Mask, at_risk: Ints, survival: Floats
+    counts: Floats, holds: Mask, at_risk: Floats, survival: Floats
 ) -> Iterator[tuple[Floats, Floats]]:
     """The estimate and variance by time, for each mode. `counts` is by time and recorded set.
 

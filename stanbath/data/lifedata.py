@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -12,9 +12,13 @@ from numpy.typing import ArrayLike
 
 from stanbath.arrays import Floats, Ints, Mask
 from stanbath.data import validation
+from stanbath.data.checked_rows import CheckedRows, checked_rows
+from stanbath.data.joining import warn_if_chained
 from stanbath.data.merging import GivenRows, merge
+from stanbath.data.spells import Spells, spells_of
 from stanbath.data.tables import is_instance
-from stanbath.errors import DataError, unknown_choice
+from stanbath.data.timeline import Timeline
+from stanbath.errors import DataError, FitError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,7 +30,8 @@ class LifeData:
     """Lifetimes of every kind: exact, censored, grouped or truncated.
 
     Equal rows are merged and the rows are sorted, so no result depends on their order. Residuals
-    and other results by row are labelled by the index of `time`, or by its positions from 0.
+    and other results by row are labelled by `id`, or else by the index of `time`, or by its
+    positions from 0.
 
     Parameters
     ----------
@@ -50,6 +55,12 @@ class LifeData:
     in_service : array of bool, optional
         False or 0 for a survivor that has been retired. It counts in a fit like any other
         survivor, and a forecast leaves it out. By default, every survivor is in service.
+    id : array, optional
+        The unit of each row. Rows with one id are periods of one life, each from its `entry` to
+        its `time`, and the covariates may change between them. Only the last can be a failure.
+    weight : array, optional
+        A case weight above 0, which multiplies the unit's log-likelihood. Use `count` instead if
+        a row stands for several identical units.
     name, unit : str, optional
         They only label output.
 
@@ -57,7 +68,10 @@ class LifeData:
     ----------
     lower, upper : ndarray
         Each row's failure lies in (lower, upper]. Equal ends are an exact time, an upper end of
-        inf is a survivor, and a lower end of 0 is a failure before the first look.
+        inf is a survivor, and a lower end of 0 is a failure before the first look. The
+        periods of a unit make one row.
+    is_weighted : bool
+        Whether there are case weights. If not, `weight` is 1.
     modes : tuple of str
         The names of the causes.
     is_right_truncated : bool
@@ -85,8 +99,11 @@ class LifeData:
     modes: tuple[str, ...]
     is_right_truncated: bool
     in_service: Mask
+    weight: Floats
+    is_weighted: bool
     name: str | None
     unit: str | None
+    _given_rows: GivenRows
 
     def __init__(
         self,
@@ -99,15 +116,18 @@ class LifeData:
         mode: ArrayLike | None = None,
         cutoff: ArrayLike | None = None,
         in_service: ArrayLike | None = None,
+        id: ArrayLike | None = None,
+        weight: ArrayLike | None = None,
         name: str | None = None,
         unit: str | None = None,
     ) -> None:
         lower = upper = validation.column("time", time)
-        given = _checked(covariates, time, len(lower))
         if failed is not None:
             upper = np.where(validation.failure_flags(failed, len(lower)), lower, np.inf)
-        self._set_rows(lower, upper, count, entry, mode, cutoff, in_service, given)
-        self._label_rows(time, covariates)
+        rest = {"mode": mode, "cutoff": cutoff, "in_service": in_service, "weight": weight}
+        self._set_given(
+            lower, upper, time, count=count, entry=entry, covariates=covariates, id=id, **rest
+        )
         if failed is None and mode is not None:
             validation.ask_about_survivors(mode, lower)
         self.name, self.unit = name, unit
@@ -124,6 +144,8 @@ class LifeData:
         mode: ArrayLike | None = None,
         cutoff: ArrayLike | None = None,
         in_service: ArrayLike | None = None,
+        id: ArrayLike | None = None,
+        weight: ArrayLike | None = None,
         name: str | None = None,
         unit: str | None = None,
     ) -> LifeData:
@@ -133,7 +155,7 @@ class LifeData:
         ----------
         lower, upper : array
             Equal ends are an exact time. Give 0 for an unknown start, and inf for a survivor's end.
-        count, entry, covariates, mode, cutoff, in_service, name, unit : optional
+        count, entry, covariates, mode, cutoff, in_service, id, weight, name, unit : optional
             As for `LifeData`.
 
         Returns
@@ -147,10 +169,11 @@ class LifeData:
         """
         lows = validation.column("lower", lower, hint="; use 0 for an unknown start")
         highs = validation.column("upper", upper, len(lows), hint="; use inf for a survivor")
-        given = _checked(covariates, lower, len(lows))
         data = cls.__new__(cls)
-        data._set_rows(lows, highs, count, entry, mode, cutoff, in_service, given)
-        data._label_rows(lower, covariates)
+        rest = {"mode": mode, "cutoff": cutoff, "in_service": in_service, "weight": weight}
+        data._set_given(
+            lows, highs, lower, count=count, entry=entry, covariates=covariates, id=id, **rest
+        )
         data.name, data.unit = name, unit
         return data
 
@@ -207,63 +230,50 @@ class LifeData:
             unit=unit,
         )
 
-    def _set_rows(
-        self,
-        lower: Floats,
-        upper: Floats,
-        count: ArrayLike | None,
-        entry: ArrayLike | None,
-        mode: ArrayLike | None,
-        cutoff: ArrayLike | None,
-        in_service: ArrayLike | None,
-        given: Covariates | None,
-    ) -> None:
-        counts = None if count is None else validation.counts(count, len(lower))
-        entries = None if entry is None else validation.column("entry", entry, len(lower))
-        validation.check_rows(lower, upper, entries)
-        if len(lower) == 0 or (counts is not None and not counts.any()):
-            raise DataError("the data hold no units")
-        if entries is not None:
-            lower = np.maximum(lower, entries)  # a unit cannot have failed before it entered
-        rest: dict[str, Any] = {} if entries is None else {"entry": entries}
-        if cutoff is not None:
-            cutoffs = validation.cutoffs(cutoff, lower, upper, counts, entries)
-            if np.isfinite(cutoffs).any():
-                rest["cutoff"] = cutoffs
-                upper = np.minimum(upper, cutoffs)  # nor after its cutoff
-        if mode is not None:
-            causes, rest["cause"] = validation.causes(mode, np.isfinite(upper))
-        if in_service is not None:
-            flags = validation.service_flags(in_service, np.isinf(upper))
-            rest |= {"in_service": flags} if np.any(flags != np.isinf(upper)) else {}
-        keys = [*rest.values(), *(given.sort_keys() if given else ())]
-        self.lower, self.upper, self.count, firsts, rows = merge(lower, upper, counts, keys)
-        self._given_rows = replace(rows, has_covariates=bool(given and given.frame.shape[1]))
-        rest = {name: column[firsts] for name, column in rest.items()}
-        self._covariates: Covariates | None = None
-        if given is not None and firsts is not None and given.frame.shape[1]:
-            self._covariates = given.take(firsts)
-        size = len(self.lower)
-        self.entry = rest["entry"] if "entry" in rest else np.zeros(size)
-        self.cutoff = rest.get("cutoff", np.broadcast_to(np.inf, size))
-        self.mode, self.modes = np.broadcast_to("", size), ()
-        self.is_right_truncated = "cutoff" in rest and bool(np.isfinite(self.cutoff).any())
-        if mode is not None:
-            self.mode, seen = causes[rest["cause"]], causes[np.unique(rest["cause"])].tolist()
-            self.modes = tuple(sorted({name for text in seen for name in text.split("|") if name}))
-        self.in_service = rest["in_service"] if "in_service" in rest else np.isinf(self.upper)
-        for name in ("lower", "upper", "count", "entry", "cutoff", "mode", "in_service"):
-            getattr(self, name).flags.writeable = False
-
-    def _label_rows(self, times: Any, covariates: Any) -> None:
+    def _set_given(self, lower: Floats, upper: Floats, times: Any, **given: Any) -> None:
+        """From the user's rows. `times` is the column whose index may label them."""
+        ids, covariates = given.pop("id"), given.pop("covariates")
+        self._set_rows(checked_rows(lower, upper, _checked(covariates, times, lower), ids, given))
+        if ids is not None:
+            return
         if is_instance(times, "pandas", "Series"):
             self._given_rows = self._given_rows.labelled(times.index.to_flat_index(), "row")
         elif any(is_instance(covariates, "pandas", kind) for kind in ("DataFrame", "Series")):
             self._given_rows = self._given_rows.labelled(covariates.index.to_flat_index(), "row")
+        if self.is_truncated and self._given_rows.counts is None:
+            warn_if_chained(lower, upper, validation.column("entry", given["entry"], len(lower)))
+
+    def _set_rows(self, rows: CheckedRows) -> None:
+        lower, upper, counts, rest, causes, given, gaps, ids = rows
+        keys = [*rest.values(), *(given.sort_keys() if given else ())]
+        keys += [gaps.ranks([])] if gaps else []
+        self.lower, self.upper, self.count, firsts, merged = merge(lower, upper, counts, keys)
+        merged = merged if ids is None else merged.labelled(ids, "id")
+        has_covariates = ids is not None or bool(given and given.frame.shape[1])
+        self._given_rows = replace(merged, has_covariates=has_covariates)
+        rest = {name: column[firsts] for name, column in rest.items()}
+        self._covariates: Covariates | None = None
+        if given is not None and firsts is not None and given.frame.shape[1]:
+            self._covariates = given.take(firsts)
+        gaps = gaps.take(firsts)[0] if gaps and firsts is not None else None
+        self._gaps = gaps if gaps and gaps.has_changes else None
+        size = len(self.lower)
+        self.entry = rest["entry"] if "entry" in rest else np.zeros(size)
+        self.cutoff = rest.get("cutoff", np.broadcast_to(np.inf, size))
+        self.weight = rest.get("weight", np.broadcast_to(1.0, size))
+        self.is_weighted = "weight" in rest
+        self.mode, self.modes = np.broadcast_to("", size), ()
+        self.is_right_truncated = "cutoff" in rest and bool(np.isfinite(self.cutoff).any())
+        if causes is not None:
+            self.mode, seen = causes[rest["cause"]], causes[np.unique(rest["cause"])].tolist()
+            self.modes = tuple(sorted({name for text in seen for name in text.split("|") if name}))
+        self.in_service = rest["in_service"] if "in_service" in rest else np.isinf(self.upper)
+        for name in ("lower", "upper", "count", "entry", "cutoff", "mode", "in_service", "weight"):
+            getattr(self, name).flags.writeable = False
 
     @property
     def covariates(self) -> pd.DataFrame | None:
-        """A copy of the covariates, with a row for each merged row. Text is a Categorical."""
+        """A copy of the covariates of each merged row, as last seen. Text is a Categorical."""
         return None if self._covariates is None else self._covariates.frame.copy()
 
     @cached_property
@@ -298,8 +308,8 @@ class LifeData:
 
     @cached_property
     def is_truncated(self) -> bool:
-        """Whether any unit entered late."""
-        return bool(self.entry.any())
+        """Whether any unit entered late, or came back after a gap."""
+        return bool(self._gaps or self.entry.any())
 
     @property
     def is_complete(self) -> bool:
@@ -334,10 +344,15 @@ class LifeData:
         text = f"{_plural(self.n, 'unit')}: {', '.join(parts)}"
         if retired := retired_units(self):
             text += f", of which {retired:,} retired"
-        if self.is_truncated:
+        if self.entry.any():
             text += f"; {int(self.count.sum(where=self.entry > 0)):,} left-truncated"
         if self.is_right_truncated:
             text += f"; {int(self.count.sum(where=np.isfinite(self.cutoff))):,} right-truncated"
+        changes = self._covariates and self._covariates.timeline
+        for what, line in (("changing covariates", changes), ("gaps", self._gaps)):
+            text += f"; {int(self.count @ (line.sizes > 1)):,} with {what}" if line else ""
+        if self.is_weighted:
+            text += f"; case weights that add up to {weights_of(self).sum():,.6g}"
         if self.modes:
             more = f" and {len(self.modes) - 6} more" * (len(self.modes) > 6)
             text += f"; modes {', '.join(self.modes[:6])}{more}"
@@ -346,6 +361,9 @@ class LifeData:
     def to_frame(self) -> pd.DataFrame:
         """The merged rows: lower, upper, count, entry, and any others that the data have.
 
+        If covariates change or there are gaps, it has a row for each period, and the column id
+        numbers the merged rows.
+
         Examples
         --------
         >>> sb.LifeData([500, 120, 500], failed=[0, 1, 0]).to_frame()
@@ -353,24 +371,19 @@ class LifeData:
         0  120.0  120.0      1    0.0
         1  500.0    inf      2    0.0
         """
-        import pandas as pd
-
-        own = pd.DataFrame({key: getattr(self, key) for key in self._columns()})
-        if self._covariates is None:
-            return own
-        clashes = {name: f"{name} (covariate)" for name in own}
-        return pd.concat([own, self._covariates.frame.rename(columns=clashes)], axis=1)
-
-    def _columns(self) -> list[str]:
-        rest = ["cutoff"] * self.is_right_truncated + ["mode"] * bool(self.modes)
-        rest += ["in_service"] * bool(retired_units(self))
-        return ["lower", "upper", "count", "entry", *rest]
+        if not has_periods(self):
+            return table_of(columns_of(self), self._covariates)
+        rows, columns, covariates = spells_in(self)
+        return table_of(columns | {"id": rows}, covariates)
 
     def __eq__(self, other: Any) -> bool:
+        if not isinstance(other, LifeData):
+            return False
+        ours, theirs = columns_of(self), columns_of(other)
         return (
-            isinstance(other, LifeData)
-            and self._columns() == other._columns()
-            and all(np.array_equal(getattr(self, k), getattr(other, k)) for k in self._columns())
+            ours.keys() == theirs.keys()
+            and all(np.array_equal(ours[name], theirs[name]) for name in ours)
+            and self._gaps == other._gaps
             and _are_equal(self._covariates, other._covariates)
         )
 
@@ -381,21 +394,34 @@ class LifeData:
         return f"<LifeData{f' {self.name!r}' if self.name else ''}, {self.describe()}>"
 
 
-def _checked(covariates: Any, times: Any, length: int) -> Covariates | None:
+def _checked(covariates: Any, times: Any, rows: Floats) -> Covariates | None:
     if covariates is None:
         return None
     from stanbath.data.covariates import check_same_order, checked_covariates  # pandas is slow
 
     check_same_order(times, covariates)
-    return checked_covariates(covariates, length)
+    return checked_covariates(covariates, len(rows))
 
 
 def _are_equal(first: Covariates | None, second: Covariates | None) -> bool:
     if first is None or second is None:
         return first is second
+    if first.timeline or second.timeline:
+        return first.timeline == second.timeline and _are_equal(first.by_period, second.by_period)
     # Two Categoricals are equal in any order of their levels, but that order sets the reference.
     keys = zip(first.sort_keys(), second.sort_keys(), strict=False)
     return first.frame.equals(second.frame) and all(np.array_equal(*pair) for pair in keys)
+
+
+def table_of(columns: Mapping[str, Any], covariates: Covariates | None) -> pd.DataFrame:
+    """A covariate gives way to a column of our own that has its name."""
+    import pandas as pd
+
+    own = pd.DataFrame(columns)
+    if covariates is None:
+        return own
+    clashes = {name: f"{name} (covariate)" for name in own}
+    return pd.concat([own, covariates.frame.rename(columns=clashes)], axis=1)
 
 
 def covariates_of(data: LifeData) -> Covariates | None:
@@ -421,62 +447,68 @@ def with_given_rows(data: LifeData, rows: GivenRows) -> LifeData:
     return data
 
 
-def with_covariates(data: LifeData, names: Sequence[str]) -> LifeData:
-    """With no other covariates, and so with the rows merged that only the others told apart."""
-    given = data._covariates
-    if given is None or list(given.frame) == list(names):
-        return data
-    for name in (name for name in names if name not in given.frame):
-        raise DataError(unknown_choice("covariate", name, list(given.frame)))
-    fewer = with_other_covariates(data, given.only(list(names)) if names else None)
-    every = data._given_rows.all_covariates or (given, data._given_rows.merged_rows())
-    return with_given_rows(fewer, replace(fewer._given_rows, all_covariates=every))
+def weights_of(data: LifeData) -> Floats | Ints:
+    """What each row counts for in an estimate: its units, times any case weight."""
+    return data.count * data.weight if data.is_weighted else data.count
 
 
-def with_other_covariates(data: LifeData, kept: Covariates | None) -> LifeData:
-    columns = {key: getattr(data, key) for key in data._columns()}
-    fewer = LifeData.intervals(**columns, covariates=kept, name=data.name, unit=data.unit)
-    return with_given_rows(fewer, data._given_rows.merged_again(fewer._given_rows))
+def mean_weight(data: LifeData) -> float:
+    return float(weights_of(data).sum() / data.n) if data.is_weighted else 1.0
 
 
-def select_rows(data: LifeData, indices: Ints) -> LifeData:
-    """One unit of each of these rows. They keep the order of `data`, and repeats are merged."""
-    columns = {key: getattr(data, key)[indices] for key in data._columns() if key != "count"}
-    kept = data._covariates and data._covariates.take(indices)
-    return LifeData.intervals(**columns, covariates=kept, name=data.name, unit=data.unit)
+def effective_size(data: LifeData) -> float:
+    """The number of unweighted units that would be as informative (Kish, 1965)."""
+    relative = data.weight / mean_weight(data)
+    return float(data.n**2 / (data.count @ relative**2)) if data.is_weighted else data.n
 
 
-def with_counts(data: LifeData, counts: Ints) -> LifeData:
-    """With this many units on each row. The rows that keep any stay in their order."""
-    columns = {key: getattr(data, key) for key in data._columns()} | {"count": counts}
-    return LifeData.intervals(
-        **columns, covariates=data._covariates, name=data.name, unit=data.unit
-    )
+def effective_counts(data: LifeData) -> Floats:
+    """The weights at the scale at which their sums have about the variance of counts."""
+    return data.count * data.weight * (effective_size(data) / data.n / mean_weight(data))
 
 
-def some_units(data: LifeData, rows: Mask) -> LifeData:
-    """The units of these rows, as one sample."""
-    columns = {key: getattr(data, key)[rows] for key in data._columns()}
-    some = LifeData.intervals(**columns, name=data.name, unit=data.unit)
-    given = data._given_rows
-    if given.unwatched is None and given.calendar is None:  # which only a forecast needs
-        return some
-    return with_given_rows(some, given.within(rows).merged_again(some._given_rows))
+def refuse_weights(data: LifeData, what: str, instead: str) -> None:
+    if data.is_weighted:
+        raise FitError(
+            f"{what} assumes a plain sample, and these data have case weights. {instead}"
+        )
 
 
-def are_same_units(first: LifeData, second: LifeData) -> bool:
-    """Whether they are equal, but for covariates that only one of them has."""
-    if first._covariates is None or second._covariates is None:
-        return with_covariates(first, []) == with_covariates(second, [])
-    shared = [name for name in first._covariates.frame if name in second._covariates.frame]
-    return with_covariates(first, shared) == with_covariates(second, shared)
+def gaps_of(data: LifeData) -> Timeline | None:
+    """Every second period of a row is a gap, in which its units were not at risk."""
+    return data._gaps
 
 
-def in_unit(data: LifeData, unit: float) -> LifeData:
-    """The same data, with every time divided by `unit`."""
-    columns = {key: getattr(data, key) for key in data._columns()}
-    times = {key: columns[key] / unit for key in columns.keys() - {"count", "mode", "in_service"}}
-    return LifeData.intervals(**columns | times, covariates=data._covariates, name=data.name)
+def has_periods(data: LifeData) -> bool:
+    return bool(data._gaps or (data._covariates and data._covariates.timeline))
+
+
+def columns_of(data: LifeData) -> dict[str, Any]:
+    """Lower, upper, count, entry, and any other arrays that the data have."""
+    rest = ["cutoff"] * data.is_right_truncated + ["mode"] * bool(data.modes)
+    rest += ["in_service"] * bool(retired_units(data)) + ["weight"] * data.is_weighted
+    return {name: getattr(data, name) for name in ("lower", "upper", "count", "entry", *rest)}
+
+
+def spells_in(data: LifeData) -> Spells:
+    return spells_of(columns_of(data), data._covariates, data._gaps)
+
+
+def from_columns(
+    lower: Floats,
+    upper: Floats,
+    *,
+    covariates: Covariates | None = None,
+    gaps: Timeline | None = None,
+    name: str | None = None,
+    unit: str | None = None,
+    **columns: Any,
+) -> LifeData:
+    """For rows that are whole units already. Periods after a unit was last seen are dropped."""
+    data = LifeData.__new__(LifeData)
+    data._set_rows(checked_rows(lower, upper, covariates, None, columns).with_gaps(gaps))
+    data.name, data.unit = name, unit
+    return data
 
 
 def _plural(number: int, noun: str) -> str:

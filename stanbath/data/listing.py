@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from stanbath.arrays import Ints
+from stanbath.data.covariates import Covariates
 from stanbath.data.lifedata import LifeData, given_rows_of
 
 
@@ -65,3 +66,11 @@ def unit_listing(data: LifeData) -> Listing:
     listing = given_listing(data)
     units = listing.take(np.repeat(np.arange(len(listing.rows)), listing.counts))
     return units._replace(counts=np.ones(data.n, dtype=np.int64))
+
+
+def unit_named(data: LifeData, row: int, covariates: Covariates) -> str:
+    """How a message starts that is about this row of data with periods."""
+    given = given_rows_of(data)
+    place = int(np.argmax(given.merged_rows() == row))
+    name = f"The unit {given.labels[place]}" if given.label_name == "id" else "A unit"
+    return name + f", which ends on {covariates.place(row)}," * bool(covariates.frame.shape[1])

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from statistics import NormalDist
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stanbath.arrays import Floats, Ints
+from stanbath.arrays import Floats
 from stanbath.data.coerce import Data, as_lifedata
 from stanbath.data.incidence import incidences, lacks_known_cause
 from stanbath.data.lifedata import LifeData
 from stanbath.data.masking import modes_in
+from stanbath.data.subsets import without_gaps
 from stanbath.defaults import LEVEL
 from stanbath.docstrings import documented
 from stanbath.errors import DataError, warn
@@ -44,11 +45,14 @@ def kaplan_meier(data: Data, *, level: float = LEVEL) -> pd.DataFrame:
     [0.75, 0.375]
     """
     z = _normal_quantile(level)
-    data = as_lifedata(data)
+    data = _as_spells(data)
     time, at_risk, failures = _risk_table(data, "Kaplan-Meier")
     survival = _product_limit(data, time, at_risk, failures)
     with np.errstate(divide="ignore", invalid="ignore"):
-        variance = np.cumsum(failures / at_risk / (at_risk - failures))
+        # Greenwood's formula, in a form that holds with case weights too.
+        share, (_, all_squares, squares) = failures / at_risk, _risk_table(data, "", power=2)
+        spread = squares * (1 - share) ** 2 + (all_squares - squares) * share**2
+        variance = np.cumsum(spread / (1.0 * at_risk - failures) ** 2)
         spread = np.exp(z * np.sqrt(variance) / -np.log(survival))
     return _frame(
         time=time,
@@ -81,9 +85,10 @@ def nelson_aalen(data: Data, *, level: float = LEVEL) -> pd.DataFrame:
     [0.25, 0.75]
     """
     z = _normal_quantile(level)
-    time, at_risk, failures = _risk_table(as_lifedata(data), "Nelson-Aalen")
+    time, at_risk, failures = _risk_table(data := _as_spells(data), "Nelson-Aalen")
+    squares = _risk_table(data, "", power=2)[2]
     hazard = np.cumsum(failures / at_risk)
-    spread = np.exp(z * np.sqrt(np.cumsum(failures / at_risk / at_risk)) / hazard)
+    spread = np.exp(z * np.sqrt(np.cumsum(squares / at_risk / at_risk)) / hazard)
     return _frame(
         time=time,
         at_risk=at_risk,
@@ -124,7 +129,7 @@ def turnbull(data: Data) -> pd.DataFrame:
     1   10.0   20.0  0.50      0.25
     2   20.0    inf  0.25      0.00
     """
-    lower, upper, survival = _turnbull_steps(as_lifedata(data))
+    lower, upper, survival = _turnbull_steps(_as_spells(data))
     mass = np.append(1, survival[:-1]) - survival
     return _frame(lower=lower, upper=upper, mass=mass, survival=survival)
 
@@ -158,7 +163,7 @@ def total_time_on_test(data: Data) -> pd.DataFrame:
     >>> sb.total_time_on_test([1, 2, 3, 4])["ttt"].round(2).tolist()
     [0.0, 0.4, 0.7, 0.9, 1.0]
     """
-    data = as_lifedata(data)
+    data = _as_spells(data)
     if data.n_failures == 0:
         raise DataError("the total time on test transform needs at least one failure")
     lower, upper, after = _survival_steps(data)
@@ -212,7 +217,7 @@ def aalen_johansen(data: Data, *, level: float = LEVEL) -> pd.DataFrame:
     {'leak': 0.5, 'wear': 0.25}
     """
     z = _normal_quantile(level)
-    data = as_lifedata(data)
+    data = _as_spells(data)
     time, at_risk, sets, counts = _risk_table_by_cause(data)
     holds = modes_in(sets, data.modes)
     if (is_open := lacks_known_cause(counts.sum(axis=0), holds)).any():
@@ -221,8 +226,12 @@ def aalen_johansen(data: Data, *, level: float = LEVEL) -> pd.DataFrame:
             f"the Aalen-Johansen estimate cannot divide the failures by {text}, "
             "because no failure is known to be by just one of those modes; give them a single name"
         )
-    survival = _product_limit(data, time, at_risk, counts.sum(axis=1).astype(np.int64))
+    survival = _product_limit(data, time, at_risk, counts.sum(axis=1))
     incidence, variance = np.hstack([*map(np.array, incidences(counts, holds, at_risk, survival))])
+    if data.is_weighted:  # at this scale, a sum of weights has about the variance of a count
+        scale = at_risk / _risk_table_by_cause(data, power=2)[1]
+        scaled = incidences(counts * scale[:, None], holds, at_risk * scale, survival)
+        variance = np.hstack([own for _, own in scaled])
     # Rounding, and what the iteration leaves of an absent mode, must not pass for an estimate.
     incidence[incidence < 1e-6 / data.n] = 0
     incidence[incidence > 1 - 1e-12] = 1
@@ -244,7 +253,7 @@ def empirical_survival(data: Data) -> tuple[Floats, Floats]:
 
     If every unit has a cutoff, the survival is conditional on failing by the largest.
     """
-    _, times, survival = _survival_steps(as_lifedata(data))
+    _, times, survival = _survival_steps(_as_spells(data))
     return times, survival
 
 
@@ -285,8 +294,19 @@ def _has_exact_times(data: LifeData) -> bool:
     return bool(np.all(data.is_exact | data.is_right)) and not data.is_right_truncated
 
 
-def _risk_table(data: LifeData, estimate: str) -> tuple[Floats, Ints, Ints]:
-    """The failure times, with the units at risk (entry < time <= exit) and failing at each."""
+def _as_spells(data: Data) -> LifeData:
+    return without_gaps(as_lifedata(data))
+
+
+def _weights(data: LifeData, power: int) -> Any:
+    return data.count * data.weight**power if data.is_weighted else data.count
+
+
+def _risk_table(data: LifeData, estimate: str, power: int = 1) -> tuple[Floats, Any, Any]:
+    """The failure times, with the units at risk (entry < time <= exit) and failing at each.
+
+    With case weights, those are sums of this power of them.
+    """
     if data.is_right_truncated:
         raise DataError(f"the {estimate} estimate cannot allow for cutoffs; use turnbull(data)")
     if not _has_exact_times(data):
@@ -295,11 +315,13 @@ def _risk_table(data: LifeData, estimate: str) -> tuple[Floats, Ints, Ints]:
             "interval-censored rows; use turnbull(data)"
         )
     time, starts = np.unique(data.lower[data.is_exact], return_index=True)
-    failures = np.add.reduceat(data.count[data.is_exact], starts)
-    return time, _watched_until(time, data), failures
+    failures = np.add.reduceat(_weights(data, power)[data.is_exact], starts)
+    return time, failures + _outliving(time, data, power), failures
 
 
-def _risk_table_by_cause(data: LifeData) -> tuple[Floats, Ints, np.ndarray, Floats]:
+def _risk_table_by_cause(
+    data: LifeData, power: int = 1
+) -> tuple[Floats, Floats, np.ndarray, Floats]:
     """The failure times, the units at risk, the recorded causes, and failures by time and cause."""
     if not data.modes:
         raise DataError("the Aalen-Johansen estimate needs the failures' causes; give mode=")
@@ -317,31 +339,35 @@ def _risk_table_by_cause(data: LifeData) -> tuple[Floats, Ints, np.ndarray, Floa
     time, first, step = np.unique(data.upper[failed], return_index=True, return_inverse=True)
     sets, which = np.unique(data.mode[failed], return_inverse=True)
     counts = np.zeros((len(time), len(sets)))
-    np.add.at(counts, (step, which), data.count[failed])
-    if _has_exact_times(data):
-        return time, _watched_until(time, data), sets, counts
+    np.add.at(counts, (step, which), _weights(data, power)[failed])
     # A unit that entered between two inspections is at risk only from the second.
-    passed = _watched_until(time, data, np.nextafter(data.lower[failed][first], np.inf))
-    return time, passed + counts.sum(axis=1).astype(np.int64), sets, counts
+    starts = None if _has_exact_times(data) else np.nextafter(data.lower[failed][first], np.inf)
+    return time, counts.sum(axis=1) + _outliving(time, data, power, starts), sets, counts
 
 
-def _watched_until(times: Floats, data: LifeData, starts: Floats | None = None) -> Ints:
-    """How many units were still working just before each time, and entered before its start."""
-    units = _units_from(times, data.lower, data.count)
-    if data.is_truncated:
-        order = np.argsort(data.entry)
-        starts = times if starts is None else starts
-        units -= _units_from(starts, data.entry[order], data.count[order])
-    return units
+def _outliving(times: Floats, data: LifeData, power: int, starts: Floats | None = None) -> Any:
+    """How many units were seen to work at each time, and had entered before its start."""
+    # An exact failure is counted only up to the double before it.
+    last = np.where(data.is_exact, np.nextafter(data.lower, 0), data.lower)
+
+    def total(weights: Any) -> Any:
+        units = _units_from(times, last, weights)
+        if data.is_truncated:
+            units -= _units_from(times if starts is None else starts, data.entry, weights)
+        return units
+
+    found = total(_weights(data, power))
+    return np.where(total(data.count) > 0, found, 0) if data.is_weighted else found
 
 
-def _units_from(times: Floats, sorted_values: Floats, count: Ints) -> Ints:
+def _units_from(times: Floats, values: Floats, count: Any) -> Any:
     """How many units have a value at or after each time."""
-    remaining = np.append(np.cumsum(count[::-1])[::-1], 0)
-    return remaining[np.searchsorted(sorted_values, times)]
+    order = slice(None) if np.all(values[1:] >= values[:-1]) else np.argsort(values)
+    remaining = np.append(np.cumsum(count[order][::-1])[::-1], 0)
+    return remaining[np.searchsorted(values[order], times)]
 
 
-def _product_limit(data: LifeData, time: Floats, at_risk: Ints, failures: Ints) -> Floats:
+def _product_limit(data: LifeData, time: Floats, at_risk: Any, failures: Any) -> Floats:
     _warn_of_early_zero(data, time[failures == at_risk])
     return np.cumprod((at_risk - failures) / at_risk, dtype=np.float64)
 

@@ -19,7 +19,7 @@ from scipy.optimize import isotonic_regression
 from scipy.sparse.linalg import LinearOperator, cg
 
 from stanbath.arrays import Floats, Ints, Mask
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, mean_weight, weights_of
 from stanbath.errors import warn
 
 MAX_ITERATIONS = 200
@@ -33,7 +33,7 @@ _LARGEST_BAND = 4_000_000  # numbers held by the preconditioner
 def innermost_hazards(data: LifeData) -> tuple[Floats, Floats, Floats]:
     """The lower end, upper end and estimated hazard of each cell."""
     lower, upper, entered, first, stop = _find_cells(data)
-    size, count = len(lower), data.count.astype(float)
+    size, count = len(lower), weights_of(data) / mean_weight(data)
     survivors = sum_over_rows(entered, first, count, size)
     failed = ~data.is_right
     first, stop, count = first[failed], stop[failed], count[failed]

@@ -9,7 +9,7 @@ concave.
 import numpy as np
 
 from stanbath.arrays import Floats, Ints
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, mean_weight, weights_of
 from stanbath.data.npmle import best_hazards, masses_of, sum_over_rows
 from stanbath.data.npmle_double import doubly_truncated
 from stanbath.data.windows import Windows
@@ -57,7 +57,7 @@ def _find_cells(data: LifeData) -> tuple[Floats, Floats, Windows]:
         np.searchsorted(ends, start),
         np.searchsorted(ends, end, side="right"),
         np.searchsorted(ends, cutoff, side="right"),
-        data.count.astype(float),
+        weights_of(data) / mean_weight(data),
         len(ends),
     )
     return times[starts // 2], times[ends // 2], rows

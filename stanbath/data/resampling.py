@@ -7,15 +7,11 @@ import numpy as np
 from stanbath.arrays import Floats, Mask
 from stanbath.data.causes import without_modes
 from stanbath.data.coarsening import Coarsening, cell_around
-from stanbath.data.lifedata import (
-    LifeData,
-    covariates_of,
-    last_seen_of,
-    some_units,
-    with_covariates,
-)
+from stanbath.data.lifedata import LifeData, covariates_of, from_columns, gaps_of, last_seen_of
 from stanbath.data.masking import Masking
 from stanbath.data.nonparametric import shared_inspections
+from stanbath.data.spells import breaks_in
+from stanbath.data.subsets import rebuilt, some_units, with_covariates, without_gaps
 
 _MAX_UNITS = 20_000_000
 _MOST_STRATA, _LEAST_PER_STRATUM = 50, 5
@@ -30,8 +26,9 @@ class Scheme:
       conditional bootstrap of Davison and Hinkley, 1997).
     - Anything else: see `Coarsening`.
 
-    A unit keeps its covariates. Where many share each setting, as in a planned test, each setting
-    has a scheme of its own. `rows` has each unit's row of the data.
+    A unit keeps its covariates, its gaps and its case weight. If it outlives its real self, it
+    stays under its last covariates. Where many share each setting, as in a planned test, each
+    setting has a scheme of its own. `rows` has each unit's row of the data.
     """
 
     def __init__(self, data: LifeData) -> None:
@@ -47,13 +44,15 @@ class Scheme:
         self.cutoff = (
             data.cutoff[self.rows] if data.is_right_truncated else np.broadcast_to(np.inf, data.n)
         )
+        covariates, gaps = covariates_of(data), gaps_of(data)
+        self._covariates = covariates and covariates.take(self.rows)
+        self.gaps = gaps and gaps.take(self.rows)[0]
+        self.breaks = breaks_in(self._covariates.timeline if self._covariates else None, self.gaps)
         self._inspections = shared_inspections(data)
         self._is_current_status = data.is_left.any() and np.all(data.is_left | data.is_right)
         is_regular = self._inspections is not None or np.all(data.is_exact | data.is_right)
         is_coarse = not (is_regular or self._is_current_status)
-        self._coarsening = (
-            Coarsening(without_modes(with_covariates(data, []))) if is_coarse else None
-        )
+        self._coarsening = Coarsening(_plain(data)) if is_coarse else None
         self._censoring_times, self._censoring_cumhaz = _censoring_hazard(data)
         self._strata = [(rows[self.rows], Scheme(some_units(data, rows))) for rows in _strata(data)]
 
@@ -73,11 +72,13 @@ class Scheme:
         One that is inf is a survivor, at its censoring time or else at the data's last time.
         `causes` names each unit's mode, and they are masked as the real ones were.
         """
-        data, covariates = self.data, covariates_of(self.data)
-        return LifeData.intervals(
+        data = self.data
+        return from_columns(
             *self.record(lifetimes, rng),
             entry=self.entry if data.is_truncated else None,
-            covariates=covariates and covariates.take(self.rows),
+            covariates=self._covariates,
+            gaps=self.gaps,
+            weight=data.weight[self.rows] if data.is_weighted else None,
             mode=None if causes is None else self._masking.record(causes, rng),
             cutoff=self.cutoff if data.is_right_truncated else None,
             unit=data.unit,
@@ -88,6 +89,11 @@ class Scheme:
         lower, upper = np.empty((2, self.data.n))
         for units, scheme in self._strata or [(np.ones(self.data.n, dtype=bool), self)]:
             lower[units], upper[units] = scheme._record(lifetimes[units], rng)
+        # A unit is known to work where one of its periods ends, so no interval reaches across that.
+        rows, stops, starts = self.breaks
+        has_failed, is_passed = np.isfinite(upper[rows]), lifetimes[rows] > stops
+        np.maximum.at(lower, rows[has_failed & is_passed], starts[has_failed & is_passed])
+        np.minimum.at(upper, rows[has_failed & ~is_passed], stops[has_failed & ~is_passed])
         return lower, upper
 
     def _record(self, lifetimes: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -127,6 +133,11 @@ class Scheme:
         times = np.append(self._censoring_times, end)[drawn]
         times[np.isfinite(self.cutoff)] = np.inf  # such a unit is listed because it failed
         return np.where(data.is_right[row], data.lower[row], times)
+
+
+def _plain(data: LifeData) -> LifeData:
+    plain = without_gaps(without_modes(with_covariates(data, [])))
+    return rebuilt(plain, weight=None) if data.is_weighted else plain
 
 
 def _strata(data: LifeData) -> list[Mask]:

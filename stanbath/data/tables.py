@@ -1,11 +1,13 @@
 """Tables and columns of polars, Arrow and the like, as those of pandas."""
 
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from stanbath.arrays import Floats
+from stanbath.errors import DataError
 
 _NEVER_FOREIGN = ("builtins", "numpy", "pandas", "pathlib", "_io", "scipy", "stanbath")
 
@@ -70,3 +72,20 @@ def as_entered(column: Any) -> Floats:
 def is_instance(value: object, module: str, class_name: str) -> bool:
     """isinstance without a slow import: no instance exists before its module is loaded."""
     return isinstance(value, getattr(sys.modules.get(module), class_name, ()))
+
+
+def as_frame(table: Any, needed: str) -> Any:
+    """A DataFrame from any table, or from a mapping of columns or of single values."""
+    import pandas as pd
+
+    if isinstance(table := as_pandas(table), Mapping):
+        has_rows = any(np.ndim(values) for values in table.values())
+        try:
+            table = pd.DataFrame(table if has_rows else [table])
+        except ValueError:
+            raise DataError("the columns must be flat lists of one length") from None
+    if not isinstance(table, pd.DataFrame):
+        raise TypeError(f"{needed}, not a {type(table).__name__}")
+    if table.columns.has_duplicates:
+        raise DataError(f"two columns are called {table.columns[table.columns.duplicated()][0]!r}")
+    return table

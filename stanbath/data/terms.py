@@ -11,7 +11,9 @@ import numpy as np
 
 from stanbath.arrays import Floats, Ints, Mask
 from stanbath.data.causes import possible_causes
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, gaps_of
+from stanbath.data.spells import breaks_in
+from stanbath.data.timeline import Timeline
 
 
 class Kind(NamedTuple):
@@ -67,10 +69,10 @@ KINDS = {kind.name: kind for kind in (*OUTCOMES, ENTRY, CUTOFF, WINDOW, POSITION
 
 
 class Terms(NamedTuple):
-    """Those of one kind. `is_of` marks the rows that have one, and the columns are for those."""
+    """Those of one kind. `rows` has that of each, and a life with breaks has several."""
 
     kind: Kind
-    is_of: Mask
+    rows: Ints
     times: Sequence[Floats]
     others: Sequence[Floats] = ()
 
@@ -78,20 +80,35 @@ class Terms(NamedTuple):
 def _terms(kind: Kind, is_of: Mask, *columns: Floats) -> Terms:
     rows = np.flatnonzero(is_of)  # far quicker than a mask where the kinds alternate
     chosen = [column[rows] for column in columns]
-    return Terms(kind, is_of, chosen[: len(kind.times)], chosen[len(kind.times) :])
+    return Terms(kind, rows, chosen[: len(kind.times)], chosen[len(kind.times) :])
+
+
+def _with_more(terms: Terms, rows: Ints, times: Floats) -> Terms:
+    if not len(rows):
+        return terms
+    return Terms(terms.kind, np.append(terms.rows, rows), [np.append(terms.times[0], times)])
 
 
 def likelihood_terms(
-    data: LifeData, rows: slice | Ints = slice(None), modes: Sequence[str] = ()
+    data: LifeData,
+    rows: slice | Ints = slice(None),
+    modes: Sequence[str] = (),
+    changes: Timeline | None = None,
 ) -> Iterator[Terms]:
-    """Those of these rows, by kind. With `modes`, any recorded causes count too."""
-    lower, upper = data.lower[rows], data.upper[rows]
+    """Those of these rows, by kind. With `modes`, any recorded causes count too.
+
+    `changes` says when the hazard of each of them changes. There, as at a gap, a unit leaves as a
+    survivor and enters again.
+    """
+    lower, upper, gaps = data.lower[rows], data.upper[rows], gaps_of(data)
+    breaks = breaks_in(changes, gaps and gaps.take(rows)[0])
     yield _terms(EXACT, data.is_exact[rows], lower)
-    yield _terms(RIGHT, data.is_right[rows], lower)
+    yield _with_more(_terms(RIGHT, data.is_right[rows], lower), breaks.rows, breaks.stops)
     yield _terms(LEFT, data.is_left[rows], upper)
     yield _terms(INTERVAL, data.is_interval[rows], lower, upper)
-    if data.is_truncated or data.is_right_truncated:
-        yield from truncation_terms(data.entry[rows], data.cutoff[rows])
+    if data.is_truncated or data.is_right_truncated or changes:
+        entries, *others = truncation_terms(data.entry[rows], data.cutoff[rows])
+        yield from (_with_more(entries, breaks.rows, breaks.starts), *others)
     if modes and data.modes:
         yield from cause_terms(lower, upper, cause_sets(data, modes)[rows], len(modes))
 
@@ -122,6 +139,12 @@ def summed_by_row(
     """Each row's terms with their signs, added up. The rows lie along the last axis."""
     values = np.zeros(shape)
     for terms in every:
-        if len(terms.times[0]):
-            values[..., np.flatnonzero(terms.is_of)] += terms.kind.sign * evaluate(terms)
+        if not len(rows := terms.rows):
+            continue
+        found = terms.kind.sign * evaluate(terms)
+        if np.any(rows[1:] <= rows[:-1]):
+            order = np.argsort(rows, kind="stable")
+            rows, firsts = np.unique(rows[order], return_index=True)
+            found = np.add.reduceat(found[..., order], firsts, axis=-1)
+        values[..., rows] += found
     return values

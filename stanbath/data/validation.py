@@ -86,9 +86,24 @@ def counts(values: Any, length: int, name: str = "count") -> Ints:
     numbers = column(name, values, length)
     refuse_first(
         (numbers < 0) | (numbers != np.floor(numbers)) | (numbers > _LARGEST_COUNT),
-        lambda i: f"{name} is {numbers[i]:g}; it must be a whole number of units, 0 or more",
+        lambda i: (
+            f"{name} is {numbers[i]:g}; it must be a whole number of units, 0 or more"
+            + ". For case weights, use weight" * bool(name == "count" and numbers[i] % 1 > 0)
+        ),
     )
     return numbers.astype(np.int64)
+
+
+def weights(values: Any, length: int, name: str = "weight") -> Floats:
+    numbers = column(name, values, length)
+    refuse_first(
+        (numbers <= 0) | np.isinf(numbers),
+        lambda i: (
+            f"{name} is {numbers[i]:g}; a case weight must be finite and above 0"
+            + ", so remove a row that should not count" * bool(numbers[i] == 0)
+        ),
+    )
+    return numbers
 
 
 def check_rows(lower: Floats, upper: Floats, entry: Floats | None) -> None:

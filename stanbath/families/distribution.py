@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from stanbath.arrays import Floats, Numbers, as_numbers, exp, is_log_zero, log
 from stanbath.docstrings import documented
 from stanbath.families import integrals
+from stanbath.families.answers.measures import LifeMeasures
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.layout import layout_of
 from stanbath.families.lookup import get_family
@@ -26,8 +27,8 @@ _MODE_LOG_CUMHAZ = np.concatenate([-np.geomspace(1500, 15, 20), np.linspace(-14,
 
 
 @documented
-class Distribution:
-    """One member of a family, with the method names of scipy.stats.
+class Distribution(LifeMeasures):
+    """One member of a family, with the method names of scipy.stats and the reliability answers.
 
     `stanbath.distribution` makes one, and a fit has one. Arguments broadcast, and
     ``distribution["shape"]`` is a parameter. A function passed to a result as `of` gets one that
@@ -64,11 +65,17 @@ class Distribution:
         return as_numbers(self._distributions.published[..., index_of(self.family, name)])
 
     def __repr__(self) -> str:
+        if self._distributions.kind == "mean":
+            return f"<{self.family.key}, as a mean over units or under a schedule>"
         if self._distributions.shape:
             return f"<{self.family.key} distributions of shape {self._distributions.shape}>"
         pairs = zip(self.log_params.items(), links_of(self.family), strict=True)
         values = ", ".join(f"{name}={link.text(value)}" for (name, value), link in pairs)
         return f"<{self.family.key}({values})>"
+
+    @property
+    def _own(self) -> type[DistributionArray]:
+        return type(self._distributions)
 
     def _at(
         self,
@@ -99,7 +106,7 @@ class Distribution:
         >>> float(sb.distribution("exponential", {"rate": 1}).logpdf(1000).round())
         -1000.0
         """
-        return self._at(DistributionArray.logpdf, t, -np.inf, DistributionArray.log_hazard, -np.inf)
+        return self._at(self._own.logpdf, t, -np.inf, self._own.log_hazard, -np.inf)
 
     def logcdf(self, t: ArrayLike) -> Numbers:
         """The log of the share that has failed by the ages t. It holds far into both tails.
@@ -110,9 +117,7 @@ class Distribution:
         >>> print(distribution.logcdf(1e-200).round(1))
         -930.2
         """
-        return self._at(
-            DistributionArray.logcdf, t, -np.inf, -np.inf, log(-np.expm1(self._log_never()))
-        )
+        return self._at(self._own.logcdf, t, -np.inf, -np.inf, log(-np.expm1(self._log_never())))
 
     def logsf(self, t: ArrayLike) -> Numbers:
         """The log of the share that outlives the ages t. It holds far into both tails.
@@ -123,7 +128,7 @@ class Distribution:
         >>> print(distribution.logsf(10_000).round())
         -10000.0
         """
-        return self._at(DistributionArray.logsf, t, 0.0, 0.0, self._log_never())
+        return self._at(self._own.logsf, t, 0.0, 0.0, self._log_never())
 
     def _log_never(self) -> Any:
         """The log of the share that never fails."""
@@ -173,11 +178,11 @@ class Distribution:
         """
         return exp(
             self._at(
-                DistributionArray.log_hazard,
+                self._own.log_hazard,
                 t,
                 -np.inf,
-                DistributionArray.log_hazard,
-                DistributionArray.log_hazard,
+                self._own.log_hazard,
+                self._own.log_hazard,
             )
         )
 
@@ -507,6 +512,9 @@ class Distribution:
         if not 0 < order < math.inf:
             raise ValueError(f"the order of a moment must be finite and positive, not {order!r}")
         return as_numbers(integrals.order_moment(self._distributions, order, rank, n))
+
+
+Of = Callable[[Distribution], ArrayLike]
 
 
 def array_of(distribution: Distribution) -> DistributionArray:

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from stanbath.arrays import Floats, exp, is_log_zero, log
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, covariates_of, weights_of
 from stanbath.data.terms import (
     Kind,
     Terms,
@@ -123,10 +123,15 @@ class DistributionArray:
             structure.parts[number], log_params, self.log_unit, fault=self.fault
         )
 
+    @property
+    def kind(self) -> str:
+        """That of its outermost structure, if it has one."""
+        return self.family._structure.kind if self.family._structure else ""
+
     def mixed_parts(self) -> list[tuple[Floats, DistributionArray]]:
         """A mixture's log weights and parts, or none. A part is far cheaper than the whole."""
         structure = self.family._structure
-        if structure is None or structure.kind != "mixture":
+        if structure is None or self.kind != "mixture":
             return []
         logs = log_weights(self.log_params[..., : len(structure.parts) - 1])
         return [(logs[..., i], self.part(i)) for i in range(len(structure.parts))]
@@ -168,6 +173,10 @@ class DistributionArray:
         if np.isnan(values).any():  # inf - inf, so early that even log H overflows
             values = np.where(self.log_cumhaz(log_t) == -np.inf, -np.inf, values)
         return values
+
+    def log_mode_hazard(self, log_t: Floats, mode: int) -> Floats:
+        """That of one of several competing modes."""
+        return self.part(mode).log_hazard(log_t)
 
     def logsf(self, log_t: Floats) -> Floats:
         return -exp(self.log_cumhaz(log_t))
@@ -274,9 +283,9 @@ class DistributionArray:
     def log_likelihood(self, data: LifeData) -> Floats:
         """The exact log-likelihood of each distribution, summed in pieces to bound the memory."""
         column = self.as_column()
-        total = np.zeros(column.shape[0])
+        total, weights = np.zeros(column.shape[0]), weights_of(data)
         for rows in row_blocks(data, len(total)):
-            total += (column.row_log_likelihood(data, rows) * data.count[rows]).sum(axis=1)
+            total += (column.row_log_likelihood(data, rows) * weights[rows]).sum(axis=1)
         return total.reshape(self.shape)
 
 
@@ -292,5 +301,7 @@ def log_cumhaz_within(log_cumhaz: Floats, log_total: Floats) -> Floats:
 
 def row_blocks(data: LifeData, distributions: int) -> list[slice]:
     """Slices of the rows, each small enough to evaluate for this many distributions at once."""
-    size = max(1, (1 << 18) // distributions)
+    covariates = covariates_of(data)
+    periods = covariates.timeline.sizes.mean() if covariates and covariates.timeline else 1
+    size = max(1, int((1 << 18) / distributions / periods))
     return [slice(start, start + size) for start in range(0, len(data.count), size)]

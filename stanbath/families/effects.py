@@ -1,9 +1,8 @@
-"""What covariates make of a family: a hazard ratio, a time ratio, or a new group's effects."""
+"""What covariates make of a family: a hazard ratio, or a time ratio."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
-from itertools import pairwise
 
 import numpy as np
 
@@ -21,12 +20,6 @@ from stanbath.families.record import (
     traits_of,
 )
 
-# Sizes of the rule for a new group's effect, or effects. A sharper distribution needs a finer one.
-_RULES, _RULES_FOR_SEVERAL = (16, 32, 64, 128, 256, 1024, 4096), (64, 256, 1024, 4096)
-_LOG_CUMHAZ_CHECKED = np.log([1e-3, 0.02, 0.3, 1, 4])
-_MOST_DISTRIBUTIONS_CHECKED = 20
-ROUGH_RULE = 2e-2  # the most error in log H that passes without a warning
-
 
 @cache
 def proportional(family: Family) -> Family:
@@ -40,12 +33,6 @@ def accelerated(family: Family) -> Family:
     """Its last parameter multiplies the lifetime. A scale-free family has no need of it."""
     ratio = Parameter("time_ratio")
     return _each_mode(family, accelerated) or wrapped(family, "accelerated", ratio)
-
-
-@cache
-def _in_new_group(family: Family, on: tuple[str, ...], nodes: int) -> Family:
-    sds = [Parameter("sd_of_groups" + f"_{name}" * (len(on) > 1)) for name in on]
-    return wrapped(family, f"new_group_{'_'.join(on)}_{nodes}", *sds)
 
 
 def wrapped(family: Family, kind: str, *own: Parameter) -> Family:
@@ -86,41 +73,6 @@ def with_last(
     log_params = np.empty((*shape, len(family.names)))
     log_params[..., :-1], log_params[..., -1] = distributions.log_params, log_value
     return DistributionArray(family, log_params, distributions.log_unit)
-
-
-def in_new_group(
-    distributions: DistributionArray, log_sds: Mapping[str, Floats], nodes: int
-) -> DistributionArray:
-    """Averaged over independent normal effects on "aft", "ph", or parameters such as "p1"."""
-    shape = np.broadcast_shapes(distributions.shape, *map(np.shape, log_sds.values()))
-    columns = [*np.moveaxis(distributions.log_params, -1, 0), *log_sds.values()]
-    log_params = np.stack([np.broadcast_to(column, shape) for column in columns], axis=-1)
-    family = _in_new_group(distributions.family, tuple(log_sds), nodes)
-    return DistributionArray(family, log_params, distributions.log_unit)
-
-
-def nodes_for_new_group(
-    distributions: DistributionArray, log_sds: Mapping[str, Floats]
-) -> tuple[int, float]:
-    """The smallest rule that the next one confirms, and the gap between the two in log H."""
-    order = np.argsort(np.ravel(sum(log_sds.values())))
-    chosen = order[
-        np.unique(np.linspace(0, len(order) - 1, _MOST_DISTRIBUTIONS_CHECKED).round().astype(int))
-    ]
-    column = distributions.with_params(distributions.as_column().log_params[chosen])
-    log_sds = {name: np.ravel(log_sd)[chosen, None] for name, log_sd in log_sds.items()}
-    log_t = np.clip(column.log_time_among_failing(_LOG_CUMHAZ_CHECKED, 1e-6), -700, 700)
-    tolerance = 1e-6 if len(order) == 1 else 1e-3  # draws have a larger error of their own
-    rules, tolerance = (
-        (_RULES, tolerance) if len(log_sds) == 1 else (_RULES_FOR_SEVERAL, ROUGH_RULE)
-    )
-    before = in_new_group(column, log_sds, rules[0]).log_cumhaz(log_t)
-    for nodes, finer in pairwise(rules):
-        after = in_new_group(column, log_sds, finer).log_cumhaz(log_t)
-        if (gap := float(np.abs(after - before).max())) < tolerance:
-            return nodes, gap
-        before = after
-    return rules[-1], gap
 
 
 @cache

@@ -1,6 +1,5 @@
 """Integrals over time of functions of a distribution, for many distributions at once."""
 
-import re
 from collections.abc import Callable
 
 import numpy as np
@@ -11,7 +10,7 @@ from stanbath.families.distribution_array import (
     DistributionArray,
     log_cumhaz_within,
 )
-from stanbath.families.record import can_last_for_ever, kinds_in
+from stanbath.families.record import can_last_for_ever
 
 # Takes a column of distributions, a table of log times, and each row's index among them all.
 LogIntegrand = Callable[[DistributionArray, Floats, Ints], Floats]
@@ -153,7 +152,7 @@ def log_incidence(
     """The log chance of failing by this mode between two times: its hazard times the whole's S."""
 
     def log_integrand(distribution: DistributionArray, y: Floats, _: Ints) -> Floats:
-        return y + distribution.part(mode).log_hazard(y) + distribution.logsf(y)
+        return y + distribution.log_mode_hazard(y, mode) + distribution.logsf(y)
 
     return log_integral(distributions, log_integrand, log_lower, log_upper)
 
@@ -165,7 +164,7 @@ def tail_index(distributions: DistributionArray) -> Floats:
 
 def log_raw_moment(distributions: DistributionArray, order: float) -> Floats:
     """E T^k = k times the integral of t^k S(t) over log t."""
-    if re.fullmatch(r"new_group_aft_\d+", "".join(kinds_in(distributions.family)[:1])):
+    if distributions.kind == "new_group_aft":
         # Its life is that of a typical group times a lognormal factor.
         variance = exp(2 * distributions.log_params[..., -1])
         return log_raw_moment(distributions.part(0), order) + order**2 * variance / 2
@@ -225,7 +224,7 @@ def generating_function(distributions: DistributionArray, s: float) -> Floats:
         return exp(log_integral(distributions, log_integrand))
     # It exists below the final hazard and not above. At that value itself it exists if S e^(st)
     # dies away, which must be seen before rounding in the two exponents swamps their difference.
-    excess = log_size - distributions.limit(DistributionArray.log_hazard, 1)
+    excess = log_size - distributions.limit(type(distributions).log_hazard, 1)
     is_at_edge = np.abs(excess) < 1e-9
     last_sound = np.array(np.log(1e11) - log_size)
     value = log_integral(

@@ -10,12 +10,9 @@ from numpy.typing import ArrayLike
 
 from stanbath.arrays import Floats, exp, is_log_zero, log
 from stanbath.families import integrals
-from stanbath.families.distribution import Distribution
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.layout import Layout
 from stanbath.links import ASINH, LOGIT
-
-Of = Callable[[Distribution], ArrayLike]
 
 
 @dataclass(frozen=True)
@@ -138,9 +135,10 @@ def hazard(t: ArrayLike) -> Quantity:
     times = positive_values(t)
 
     def compute(distributions: DistributionArray, part: Any) -> Floats:
+        found = distributions.log_hazard(np.log(times[part] + (times[part] == 0)))
         if times[part].all():
-            return distributions.log_hazard(np.log(times[part]))
-        return log(Distribution(distributions).hazard(times[part]))
+            return found
+        return np.where(times[part], found, distributions.limit(type(distributions).log_hazard, -1))
 
     return Quantity("time", times, compute, times=times, kind="hazard")
 
@@ -164,35 +162,6 @@ def mean_life() -> Quantity:
         ["mean life"],
         lambda distributions, _: log(integrals.raw_moment(distributions, 1)),
         skewed=True,
-    )
-
-
-def from_function(function: Of, example: DistributionArray) -> Quantity:
-    """A user's function of a Distribution. Nothing is known of its range."""
-    first = example.with_params(example.log_params.reshape(-1, example.layout.size)[0])
-    probe = np.ravel(np.asarray(function(Distribution(first)), dtype=float))
-
-    def natural(distributions: DistributionArray) -> Floats:
-        size = distributions.shape[0]
-        try:
-            table = np.asarray(function(Distribution(distributions)), dtype=float)
-        except (TypeError, ValueError, IndexError):  # it was written for one set of parameters
-            table = np.empty(0)
-        alone = np.ravel(
-            function(Distribution(distributions.with_params(distributions.log_params[-1, 0])))
-        )
-        if table.shape == (size, len(probe)) and np.allclose(table[-1], alone, 1e-5, 0, True):
-            return table
-        each = [
-            function(Distribution(distributions.with_params(p[0])))
-            for p in distributions.log_params
-        ]
-        return np.asarray(each, dtype=float).reshape(size, len(probe))
-
-    name = getattr(function, "__name__", "<lambda>").replace("<lambda>", "value")
-    labels = [name] if len(probe) == 1 else [f"{name}[{i}]" for i in range(len(probe))]
-    return Quantity(
-        "quantity", labels, lambda distributions, part: natural(distributions)[:, part], NATURAL
     )
 
 

@@ -1,10 +1,14 @@
 """Random lifetimes, and their causes."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
-from stanbath.arrays import Floats, exp, log
+from stanbath.arrays import Floats, exp, log, log_less
 from stanbath.data.lifedata import LifeData
 from stanbath.data.resampling import Scheme
+from stanbath.data.timeline import Timeline
 from stanbath.families.distribution_array import DistributionArray, log_cumhaz_within
 from stanbath.families.quantities import log_cumhaz_at
 from stanbath.families.record import modes_of
@@ -18,21 +22,16 @@ def lifetimes(
     rng: np.random.Generator,
     cutoff: Floats | None = None,
     horizon: float | None = None,
+    gaps: Timeline | None = None,
 ) -> Floats:
     """Draws between each entry and cutoff, or inf for a unit that never fails.
 
-    The hazard still to be gained is a unit exponential, cut off at what it would be at the cutoff.
     A `horizon` says that they are to be observed, and that any time beyond it will look the same.
     """
-    goal = log(rng.exponential(size=np.broadcast_shapes(distributions.shape, entry.shape)))
-    is_cut = cutoff is not None and np.isfinite(cutoff).any()
-    spent = log_cumhaz_at(distributions, entry) if is_cut or entry.any() else -np.inf
-    if cutoff is not None and is_cut:
-        at_cutoff = log_cumhaz_at(distributions, np.where(np.isfinite(cutoff), cutoff, 1))
-        with np.errstate(all="ignore"):
-            room = at_cutoff + np.log(-np.expm1(np.fmin(spent - at_cutoff, 0)))
-        goal = log_cumhaz_within(goal, np.where(np.isfinite(cutoff), room, np.inf))
-    goal = np.logaddexp(goal, spent)
+    shape = np.broadcast_shapes(distributions.shape, entry.shape)
+    goal = log_cumhaz_at_failure(
+        partial(log_cumhaz_at, distributions), shape, entry, rng, cutoff, gaps
+    )
     if horizon is not None and horizon < np.inf:
         goal = np.where(goal > distributions.log_cumhaz(np.log([2 * horizon])), np.inf, goal)
     is_many = (
@@ -42,6 +41,35 @@ def lifetimes(
         _interpolated(distributions, goal) if is_many else distributions.log_time_at(goal, 1e-10)
     )
     return times if cutoff is None else np.minimum(times, cutoff)
+
+
+def log_cumhaz_at_failure(
+    log_cumhaz: Callable[[Floats], Floats],
+    shape: tuple[int, ...],
+    entry: Floats,
+    rng: np.random.Generator,
+    cutoff: Floats | None,
+    gaps: Timeline | None,
+) -> Floats:
+    """Draws for units whose log H at their times is this function, and who cannot fail in a gap.
+
+    The hazard still to be gained is a unit exponential, cut off at what it would be at the cutoff.
+    """
+    goal = log(rng.exponential(size=shape))
+    is_cut = cutoff is not None and np.isfinite(cutoff).any()
+    spent = log_cumhaz(entry) if is_cut or entry.any() else -np.inf
+    if cutoff is not None and is_cut:
+        at_cutoff = log_cumhaz(np.where(np.isfinite(cutoff), cutoff, 1))
+        with np.errstate(all="ignore"):
+            room = at_cutoff + np.log(-np.expm1(np.fmin(spent - at_cutoff, 0)))
+        goal = log_cumhaz_within(goal, np.where(np.isfinite(cutoff), room, np.inf))
+    goal = np.logaddexp(goal, spent)
+    for place in range(1, gaps.sizes.max(), 2) if gaps else ():
+        assert gaps is not None
+        periods = (np.minimum(gaps.firsts[:-1] + k, gaps.lasts) for k in (place, place + 1))
+        start, end = (log_cumhaz(gaps.starts[own]) for own in periods)
+        goal = np.where(goal > start, np.logaddexp(goal, log_less(end, start)), goal)
+    return goal
 
 
 def _interpolated(distribution: DistributionArray, log_cumhaz: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stanbath.arrays import Floats
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, weights_of
 from stanbath.families.catalogue.parts import scale, shape
 from stanbath.families.record import Family, Parameter, Structure, Traits
 from stanbath.stancode.structure_code import SPLINE_KNOTS
@@ -40,7 +40,7 @@ def knots_for(data: LifeData) -> Floats:
     last = np.log(data.time_range[1])
     if len(times) < 2:
         return np.exp(np.linspace(min(times.min(initial=last), last - 2), last, SPLINE_KNOTS))
-    counts = np.bincount(which, data.count[failed])
+    counts = np.bincount(which, weights_of(data)[failed])
     ranks = np.cumsum(counts) - counts / 2
     has_gap = last - times[-1] > (times[-1] - times[0]) / SPLINE_KNOTS / 4
     # Closer together at both ends, where early lives and the last survival are read.

@@ -8,6 +8,7 @@ import numpy as np
 from stanbath.arrays import Floats, exp
 from stanbath.data.lifedata import LifeData
 from stanbath.data.nonparametric import shared_inspections
+from stanbath.data.subsets import without_gaps
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import log_cumhaz_at
 
@@ -33,6 +34,7 @@ def cells(distributions: DistributionArray, data: LifeData) -> Cells | None:
     """The table of counts, if the units share their inspections or had one each."""
     if data.is_right_truncated:
         return None
+    data = without_gaps(data)
     is_failure = ~data.is_right
     ends = shared_inspections(data)
     if ends is not None:

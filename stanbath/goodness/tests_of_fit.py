@@ -7,7 +7,7 @@ import pandas as pd
 
 from stanbath.arguments import checked_count, checked_seed
 from stanbath.bayes.predictive import replicate_data
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, refuse_weights
 from stanbath.engines.choice import choose_engine
 from stanbath.errors import FitError, quietly
 from stanbath.families.catalogue import FAMILIES
@@ -60,6 +60,7 @@ class GoodnessOfFit(Summarised):
 def goodness_of_fit(fit: PointEstimate, replicates: int, seed: int) -> GoodnessOfFit:
     from scipy.special import chdtrc
 
+    refuse_weights(fit.data, "A test of fit", "Judge the fit by its plots, which use the weights.")
     distributions, data = _as_one_sample(fit.distributions, fit.data)
     if data.n_failures == 0:
         raise FitError("There are no failures, so there is no fit to test.")

@@ -43,7 +43,7 @@ def on_last_unit(problem: Problem, log_params: Floats) -> Problem:
     data, regression = problem.data, problem.regression
     if problem.priors is not None or regression is None or "aft" not in regression.columns:
         return problem
-    if regression.design.formulas.schedule or not regression.baseline.scale_free:
+    if regression.design.has_ageing or not regression.baseline.scale_free:
         return problem
     if regression.baseline is SPLINE:  # whose knots are fixed for the mean covariates
         return problem

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stanbath.arrays import Floats
-from stanbath.data.lifedata import LifeData, with_covariates
+from stanbath.data.lifedata import LifeData, refuse_weights
+from stanbath.data.subsets import with_covariates
 from stanbath.engines.embedded import EMBEDDED
 from stanbath.engines.protocol import Engine
 from stanbath.errors import FitError
@@ -17,6 +18,7 @@ from stanbath.optimize.matching import matched_near
 from stanbath.optimize.newton import quadratic_at
 from stanbath.optimize.prepared import Attempt, PreparedData
 from stanbath.optimize.record import DISTANCE_METHODS, Run
+from stanbath.optimize.sandwich import sandwich_factor
 from stanbath.optimize.search import Search
 from stanbath.optimize.structure_checks import is_unbounded
 from stanbath.specification.binding import bound_to
@@ -64,6 +66,7 @@ def estimate(model: Specification, prepared: PreparedData, method: str, engine: 
     if method in DISTANCE_METHODS:
         if regression_of(model):
             raise FitError("Minimum distance cannot use covariates. Use maximum likelihood.")
+        refuse_weights(data, "Minimum distance", "Use maximum likelihood.")
         existence.check_estimable(build_problem(model, data, observations_of(data, 1), False))
         criterion = distance(data, method)
         found = _solve(
@@ -84,13 +87,13 @@ def estimate(model: Specification, prepared: PreparedData, method: str, engine: 
         found = _solve(model, problem, search, engine, prepared)
         if not problem.rows.compressed:
             return Attempt(found, problem, found.optimum.w, 0.0)
-        summed = found.optimum.value
+        summed = found.objective
         if method == "map":
             likelihood = problem.with_options(use_priors=0).unbounded()
             summed = float(likelihood.values(found.optimum.w[None])[0])
         error = found.loglik - summed
         found = replace(found, objective=found.objective + error)
-        return Attempt(found, problem, found.optimum.w, abs(error))
+        return Attempt(found, problem, found.optimum.w, abs(error) / problem.weight_unit)
 
     last, resolution = prepared.refine_until_exact(model, attempt)
     assert last.result is not None  # only a rough subsample gives none
@@ -127,7 +130,9 @@ def _solve(
     distributions = coordinates.distributions(log_params)
     loglik = float(prepared.log_likelihood(model, distributions, problem.rows))
     names = tuple(coordinates.names[i] for i in kinks)
-    return Solution(problem, optimum, distributions, loglik, optimum.value, names)
+    return Solution(
+        problem, optimum, distributions, loglik, optimum.value * problem.weight_unit, names
+    )
 
 
 def _mark_known_flaws(problem: Problem, optimum: Optimum) -> Optimum:
@@ -162,4 +167,7 @@ def error_factor(model: Specification, found: Solution, engine: Engine) -> Float
     moved = problem.coordinates.to_distributions(peak.w + np.stack([steps, -steps])).log_params
     moved = relabelled(model, moved, problem.priors is not None)
     slopes = (moved[0] - moved[1]).T / (2 * np.linalg.norm(steps, axis=1))
-    return slopes / np.sqrt(peak.curvatures)
+    factor = slopes / np.sqrt(peak.curvatures * problem.weight_unit)
+    if problem.data.is_weighted and problem.priors is None:
+        return sandwich_factor(found.distributions, problem.data, factor)
+    return factor

@@ -15,13 +15,15 @@ import numpy as np
 
 from stanbath.arrays import Floats, Ints
 from stanbath.cores import map_in_threads, one_blas_thread
-from stanbath.data.terms import likelihood_terms
+from stanbath.data.lifedata import weights_of
+from stanbath.data.terms import INTERVAL, likelihood_terms, summed_by_row
 from stanbath.families.distribution_array import time_powers
 from stanbath.specification.formulas.design import DesignRows
 from stanbath.specification.likelihood.observations import Observations
 from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.likelihood.regression_rows import with_subsample
 from stanbath.specification.likelihood.subsample import Subsample
+from stanbath.specification.lives import Lives, Period
 from stanbath.specification.problem import Problem
 
 # Its errors cancel between the sample and all the rows, as far as their curvatures agree.
@@ -64,19 +66,18 @@ class _Stencil:
     def _evaluator(self, rows: Ints) -> tuple[Callable[..., Floats], list[Floats]]:
         """The rows' values after the moves with some numbers, and what multiplies each move."""
         data, regression = self.problem.data, self.problem.regression
-        terms = [own for own in likelihood_terms(data, rows) if len(own.times[0])]
-        places = [slice(None) if own.is_of.all() else np.flatnonzero(own.is_of) for own in terms]
-        one = np.ones((len(rows), 1))
+        coded = regression.design.of_data(data).take(rows) if regression else DesignRows({})
+        every = likelihood_terms(data, rows, (), coded.hazard_changes)
+        terms, one = [own for own in every if len(own.rows)], np.ones((len(rows), 1))
         effects, columns = {}, {}
-        if regression:
-            coded = regression.design.of_data(data).take(rows)
+        if regression is None:  # whose other terms are summed on nodes
+            log_ends = np.log(next(own for own in terms if own.kind is INTERVAL).times)
+        elif coded.timeline is None:
             for target, matrix in coded.matrices.items():
                 effects[target] = regression.effect(self.log_params, target, coded)
                 columns[target] = np.hstack(
                     [one, matrix - regression.design.predictors[target].mean]
                 )
-        else:  # whose other terms are summed on nodes
-            log_ends = np.log(terms[0].times)
         spread = {"aft": self.problem.rows.spread or 1.0}
 
         def value_at(*steps: int) -> Floats:
@@ -89,10 +90,10 @@ class _Stencil:
             distribution = self.problem.coordinates.distributions(log_params)
             if not isinstance(distribution, RegressionArray):
                 return distribution.log_interval(*log_ends)
-            values, coded = np.zeros(len(rows)), DesignRows({}, effects=moved)
-            for own, at in zip(terms, places, strict=True):
-                values[at] += own.kind.sign * distribution.terms_given(own, coded.take(at))
-            return values
+            lives = (
+                Lives(distribution.at_origin, Period(moved)) if moved else distribution.lives(coded)
+            )
+            return summed_by_row(terms, lives.term, rows.shape)
 
         return value_at, [one if isinstance(m, np.ndarray) else columns[m] for m in self.moves]
 
@@ -104,12 +105,14 @@ class _Stencil:
     def totals(self, rows: Ints, weights: Floats | Ints) -> tuple[Floats, Ints]:
         """Those of the features, and the rows of most influence."""
 
+        of_rows = weights_of(self.problem.data)
+
         def of_chunk(start: int) -> tuple[Floats, Floats]:
             part = slice(start, start + _CHUNK)
             with np.errstate(all="ignore"):
                 terms, influence = self.derivatives(rows[part])
             sums = [_pairs((a.T * (d * weights[part])) @ b, a is b) for d, a, b in terms]
-            return np.concatenate(sums), influence * self.problem.data.count[rows[part]]
+            return np.concatenate(sums), influence * of_rows[rows[part]]
 
         starts = range(0, len(rows), _CHUNK)
         sums, influences = zip(*map_in_threads(of_chunk, starts), strict=True)
@@ -126,6 +129,8 @@ def _pairs(products: Floats, is_symmetric: bool) -> Floats:
 
 def _stencil_at(problem: Problem, w: Floats) -> _Stencil:
     coordinates, regression = problem.coordinates, problem.regression
+    if regression and regression.design.changing:  # a row then has no one value of a predictor
+        regression = None
     own = [i for i, j in enumerate(coordinates.free) if not regression or j < regression.size]
     steps = np.vstack([np.zeros(len(w)), _STEP * np.eye(len(w))[own]])
     centre, *moved = coordinates.to_distributions(w + steps).log_params
@@ -220,7 +225,7 @@ def _including(sample: Subsample, rows: Ints) -> Subsample:
     return replace(sample, rows=every, weights=weights)
 
 
-def _raked(features: Floats, totals: Floats, weights: Floats, counts: Ints) -> Floats:
+def _raked(features: Floats, totals: Floats, weights: Floats, counts: Floats | Ints) -> Floats:
     """The weights nearest to these that give the totals. No row weighs less than its count."""
     is_open = weights > counts * (1 + 1e-9)
     spare = (weights - counts)[is_open]

@@ -14,11 +14,19 @@ from stanbath.optimize.existence import SUSPECT_RATIO, peak_on_last_failures
 from stanbath.optimize.prepared import PreparedData
 from stanbath.optimize.record import Run
 from stanbath.optimize.regression_checks import regression_notes, regression_warnings
+from stanbath.optimize.sandwich import FEW_GROUPS
 from stanbath.optimize.structure_checks import RISES_TO_FIRST_FAILURE, structure_warnings
 from stanbath.optimize.unobserved_parts import remarks_on_estimate
 from stanbath.specification.parameters.labels import describe_labelling
 from stanbath.specification.parameters.prior_checks import check_priors, describe_priors
-from stanbath.specification.remarks import cause_notes, data_warnings, model_notes, size_warnings
+from stanbath.specification.problem import Problem
+from stanbath.specification.remarks import (
+    data_notes,
+    data_warnings,
+    model_notes,
+    size_warnings,
+    weight_warnings,
+)
 from stanbath.specification.statement import Specification, family_in, held_at_one
 
 _SPIKES = {
@@ -68,13 +76,17 @@ def fit_point(
             *found.problem.distribution_at_mean(found.distributions.log_params)
         )
     warnings += regression_warnings(found.problem, found.compression_error)
-    if found.problem.regression and not use_priors and found.loglik < optimum.value - 0.05:
+    warnings += weight_warnings(data, use_priors) + _few_groups(found.problem)
+    unit = found.problem.weight_unit
+    if found.problem.regression and not use_priors and found.loglik / unit < optimum.value - 0.05:
         warnings.append(
-            f"The log-likelihood tends to {optimum.value:.6g}, but the values shown do not reach "
-            "that, since x = 0 is too far from the data. Centre the covariates."
+            f"The log-likelihood tends to {optimum.value * unit:.6g}, but the values shown do not "
+            "reach that, since x = 0 is too far from the data. Centre the covariates."
         )
     notes = (
-        model_notes(model, use_priors) + regression_notes(found.problem) + cause_notes(model, data)
+        model_notes(model, use_priors)
+        + regression_notes(found.problem)
+        + data_notes(model, data, use_priors)
     )
     if held_at_one(model, use_priors) and status == "interior" and not use_priors:
         status, explanation = "ridge", model_notes(model, use_priors)[-1]
@@ -113,6 +125,16 @@ def fit_point(
         unbounded=bool(optimum.unbounded),
         error_factor=error_factor(model, found, engine),
     )
+
+
+def _few_groups(problem: Problem) -> list[str]:
+    factors = problem.regression.design.groups.factors if problem.regression else []
+    return [
+        f"With case weights, the standard errors rest on the scores of the {len(one.groups)} "
+        "groups alone. With so few they can be far too small; check them against `sample`."
+        for one in factors
+        if problem.data.is_weighted and problem.priors is None and len(one.groups) < FEW_GROUPS
+    ]
 
 
 def _why_unbounded(family: Family) -> str:

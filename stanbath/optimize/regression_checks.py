@@ -20,7 +20,7 @@ _MOST_VALUES_NAMED = 4
 def separation(problem: Problem) -> str:
     """The units that let a coefficient run off, in words, if there are any."""
     regression, data = problem.regression, problem.data
-    if regression is None or regression.design.formulas.schedule or not data.n_failures:
+    if regression is None or regression.design.changing or not data.n_failures:
         return ""
     if any(entry.fixed and entry.parameter.time_power for entry in problem.entries):
         return ""  # the scale cannot follow the coefficients; the search finds any that runs off
@@ -28,7 +28,7 @@ def separation(problem: Problem) -> str:
         is_free = [entry.fixed is None for entry in problem.entries[columns]]
         is_life = isinstance(target, str) or _sets_the_scale(regression, target[0])
         free = slice(None) if all(is_free) else is_free  # a slice makes no copy
-        rows = is_life and separated_rows(regression.design.at_the_end(target)[:, free], data)
+        rows = is_life and separated_rows(regression.design.centred(target)[:, free], data)
         if np.any(rows) and not np.all(rows):
             units, where = int(data.count @ rows), _where(regression, np.asarray(rows))
             if data.is_right[rows].all():

@@ -98,9 +98,9 @@ class Search:
     def _search(self, problem: Problem, engine: Engine, is_plain: bool) -> Optimum:
         if problem.priors is None and not self._rough_ends(problem):
             check_estimable(problem)
-        code = problem.regression.code if problem.regression else None
+        regression = problem.regression
         has_one_peak = traits_of(problem.family).single_peak and not (
-            code and (code.has_steps or code.varying)
+            regression and (regression.design.has_ageing or regression.code.varying)
         )
         if has_one_peak and problem.priors is None:
             for w in self._rough_ends(problem) or _central_ends(problem, engine):
@@ -142,7 +142,8 @@ class Search:
         except FitError:
             return None
         floor = found and without_effects(problem, one, found)
-        if floor and (problem.rows.subsample or one.rows.subsample):  # whose errors differ
+        # Their errors differ, or the scales of their weights.
+        if floor and (problem.rows.subsample or one.rows.subsample or data.is_weighted):
             return replace(floor, value=float(problem.values(floor.w[None])[0]))
         return floor
 

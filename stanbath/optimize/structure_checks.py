@@ -128,7 +128,7 @@ def _rough_quadrature(problem: Problem, distribution: DistributionArray) -> list
     terms = problem.rows.terms.get("cause_between")
     if terms is None or len(terms.weights) == 0:
         return []
-    [log_end], count, (start, sets), _ = terms
+    [log_end], count, (start, sets) = terms[:3]
     widest = np.argsort(start)[:_MOST_INTERVALS_CHECKED]
     upper = exp(log_end[widest] + problem.rows.log_reference)
     lower, sets, modes = start[widest] * upper, sets[widest], modes_of(problem.family)

@@ -36,12 +36,22 @@ def tests_of_terms(run: PointEstimate, regression: Regression) -> pd.DataFrame:
         except FitError:
             loglik = np.nan
         statistic = np.maximum(2 * (run.loglik - loglik), 0.0)
+        if run.data.is_weighted:
+            statistic = np.nan if is_sd else _wald(run, [*map(regression.layout.index, names)])
         # An sd of 0 is on the boundary, where half of all samples give no gain (Self and Liang).
         p_value = chi2.sf(statistic, len(names)) / (2 if is_sd and statistic > 1e-6 else 1)
         rows.append((term, len(names), loglik, statistic, p_value))
     return pd.DataFrame(rows, columns=["term", "df", "loglik", "statistic", "p_value"]).set_index(
         "term"
     )
+
+
+def _wald(run: PointEstimate, places: list[int]) -> float:
+    """A weighted likelihood ratio has no chi-square distribution, but this has."""
+    if run.error_factor is None:
+        return np.nan
+    factor, values = run.error_factor[places], run.distributions.log_params[places]
+    return float(values @ np.linalg.lstsq(factor @ factor.T, values)[0])
 
 
 def _terms(regression: Regression) -> Iterator[tuple[str, list[str]]]:

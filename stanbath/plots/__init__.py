@@ -11,6 +11,7 @@ from stanbath.plots import (
     accelerated,
     agreement,
     by_setting,
+    contrasts,
     curves,
     draws,
     effects,
@@ -48,6 +49,8 @@ _OF_A_REGRESSION: dict[str, Callable[..., Any]] = {
     "residuals": regression.residuals,
     "coefficients": regression.coefficients,
     "effect": effects.effect,
+    "ratio": partial(contrasts.over_age, "ratio"),
+    "difference": partial(contrasts.over_age, "difference"),
     "forest": groups.forest,
     "groups": groups.curves,
 }

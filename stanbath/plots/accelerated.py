@@ -10,14 +10,13 @@ from matplotlib.axes import Axes
 from stanbath.arrays import Floats, exp
 from stanbath.data.covariates import checked_covariates
 from stanbath.data.levels import level_name
-from stanbath.data.lifedata import last_seen_of, some_units
+from stanbath.data.lifedata import last_seen_of
 from stanbath.defaults import LEVEL
 from stanbath.errors import FitError, check_choice
 from stanbath.families import quantities
 from stanbath.plots import bands, style
 from stanbath.plots.agreement import percent_axis, weibull_height
 from stanbath.plots.by_setting import By, groups_of, mean_failed
-from stanbath.plots.observed import Observed
 from stanbath.plots.subject import Subject
 from stanbath.reliability.inference import Inference
 from stanbath.reliability.settings import (
@@ -69,10 +68,7 @@ def probability_paper(
     def height(failed: Floats) -> Floats:
         return transform(np.clip(failed, 1e-300, 1 - 1e-15))
 
-    groups = {
-        k: (rows, Observed(some_units(design.data, rows)))
-        for k, rows in groups_of(design, by).items()
-    }
+    groups = groups_of(design, by)
     points = {name: observed.positions() for name, (_, observed) in groups.items()}
     seen, failed = (np.concatenate(x) for x in zip(*points.values(), strict=True))
     if len(seen) == 0:
@@ -178,7 +174,7 @@ def _draw_units(ax: Axes, subject: Subject, stress: str, held: Mapping[str, Any]
     """Each time is stretched to the held values of the other covariates. Returns those times."""
     regression, data = subject.regression, subject.regression.design.data
     design, frame = regression.design, data.covariates
-    if design.formulas.schedule or frame is None:  # no unit then has one stress
+    if design.changing or frame is None:  # no unit then has one stress
         return np.empty(0)
     there = design.of_settings(checked_covariates({**held, stress: frame[stress]}, len(frame)))
     log_params = next(iter(subject.results.values())).typical().log_params

@@ -10,13 +10,13 @@ from stanbath.arrays import Floats, log
 from stanbath.data.nonparametric import total_time_on_test
 from stanbath.defaults import LEVEL
 from stanbath.errors import DataError
+from stanbath.families.answers.remaining import log_hazard_gained
 from stanbath.families.distribution_array import DistributionArray, log_cumhaz_within
 from stanbath.families.quantities import Quantity, log_cumhaz_at
 from stanbath.plots import bands, style
 from stanbath.plots.curves import marked_beyond
 from stanbath.plots.observed import thinned
 from stanbath.plots.subject import Subject
-from stanbath.reliability.remaining import log_hazard_gained
 
 
 def ttt(subject: Subject, ax: Axes | None) -> Axes:

@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 
 from stanbath.arrays import Floats, exp, log
 from stanbath.families import quantities
+from stanbath.families.answers.remaining import log_hazard_gained
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Quantity
 from stanbath.optimize.record import DISTANCE_METHODS
@@ -23,7 +24,6 @@ from stanbath.reliability.confidence import INTERVAL_METHODS, PointInference
 from stanbath.reliability.credible import SampleInference
 from stanbath.reliability.inference import Inference
 from stanbath.reliability.optional_answers import remembering
-from stanbath.reliability.remaining import log_hazard_gained
 
 _PROFILE_PLACES = (0.5, 0.8, 0.2, 0.65, 0.35, 0.93, 0.07)
 _PROFILE_EVALUATIONS = 3000  # a second or two; some limits of a family need far more
@@ -143,10 +143,8 @@ class Bands:
             # In an overlay, the method may be meant for a fit.
             method = None if method in INTERVAL_METHODS else method
         elif method is None and result.run.method not in DISTANCE_METHODS:
-            method = "profile" if result.run.error_factor is None else "wald"
-            method = (
-                "bootstrap" if method == "profile" and result.view.is_of_known_group else method
-            )
+            without_curvature = "profile" if result.has_profile else "bootstrap"
+            method = without_curvature if result.run.error_factor is None else "wald"
         if isinstance(result, PointInference) and method in ("wald", "wald-natural"):
             times = times[times > result.latest_threshold]
         if method == "profile":

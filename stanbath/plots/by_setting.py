@@ -7,31 +7,53 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from stanbath.arrays import Floats, Mask
+from stanbath.arrays import Floats, Ints, Mask
 from stanbath.data.grouping import in_bands
-from stanbath.data.lifedata import LifeData, some_units
+from stanbath.data.lifedata import LifeData, covariates_of, from_columns, spells_in, weights_of
 from stanbath.data.listing import given_listing
+from stanbath.data.spells import Spells
+from stanbath.data.subsets import some_units
 from stanbath.errors import FitError, check_choice
 from stanbath.plots import bands, style
 from stanbath.plots.curves import survival_limits, time_axis
 from stanbath.plots.observed import Observed
 from stanbath.plots.subject import Subject
+from stanbath.reliability.at_risk import expected_cumhaz
 from stanbath.reliability.inference import Inference
-from stanbath.reliability.mean_over_units import MeanOverUnits
+from stanbath.reliability.population import Population
 from stanbath.reliability.residuals import effect_means
 from stanbath.reliability.views import regression_columns
 from stanbath.specification.formulas.design import Design
 
 By = str | Sequence[str] | None
 _MOST_GROUPS = 6
-_ROWS_AVERAGED, _DRAWS_AVERAGED = 80, 200
+_DRAWS_AVERAGED = 200
 
 
-def groups_of(design: Design, by: By) -> dict[str, Mask]:
+def _spells(data: LifeData) -> Spells | None:
+    """Where covariates change, a unit is in each group only for a while."""
+    covariates = covariates_of(data)
+    return spells_in(data) if covariates and covariates.timeline else None
+
+
+def groups_of(design: Design, by: By) -> dict[str, tuple[Mask, Observed]]:
+    """The rows of each, or its spells if covariates change, and its own estimate of survival."""
+    data, spells = design.data, _spells(design.data)
+    if spells is None or spells.covariates is None:
+        groups = _members(design, data.covariates, data.count, by)
+        return {k: (rows, Observed(some_units(data, rows))) for k, rows in groups.items()}
+    groups = _members(design, spells.covariates.frame, spells.columns["count"], by)
+    return {
+        name: (own, Observed(from_columns(**{k: x[own] for k, x in spells.columns.items()})))
+        for name, own in groups.items()
+    }
+
+
+def _members(design: Design, frame: pd.DataFrame | None, count: Ints, by: By) -> dict[str, Mask]:
     """By default each setting, if they are few; else the values or the thirds of one covariate."""
-    frame, group = design.data.covariates, design.formulas.group_columns
+    group = design.formulas.group_columns
     if frame is None or (by is None and set(frame) <= set(group)):
-        return {"all": np.ones(len(design.data.count), dtype=bool)}
+        return {"all": np.ones(len(count), dtype=bool)}
     if by is None:
         names = [name for name in frame if name not in group]
         few = [name for name in names if frame[name].nunique() <= _MOST_GROUPS]
@@ -39,7 +61,7 @@ def groups_of(design: Design, by: By) -> dict[str, Mask]:
     names = [by] if isinstance(by, str) else list(by)
     for name in names:
         check_choice("covariate", name, list(frame))
-    cells = pd.DataFrame({name: in_bands(frame[name], design.data.count) for name in names})
+    cells = pd.DataFrame({name: in_bands(frame[name], count) for name in names})
     groups = {}
     for values, rows in cells.groupby(names, observed=True).indices.items():
         pairs = zip(names, values if isinstance(values, tuple) else [values], strict=True)
@@ -65,12 +87,18 @@ def shares_failed(
     shares = []
     for column in regression_columns(result.thinned(_DRAWS_AVERAGED).columns()):
         design = column.regression.design
-        if design.formulas.group and not column.effects.size:
-            effects = effect_means(column, design.data)[0][:, None]
-            column = column.with_params(np.dstack([column.without_effects().log_params, effects]))
+        if spells := _spells(design.data):
+            own = rows[spells.rows] if len(rows) < len(spells.rows) else rows
+            weights = own * (design.data.count * design.data.weight)[spells.rows]
+            shares.append(
+                -np.expm1(-expected_cumhaz(column, spells, weights, observed.start, times))
+            )
+            continue
+        effects = effect_means(column, design.data)
         units, cell_of_row = design.cells
-        counts = np.bincount(cell_of_row, design.data.count * rows).round().astype(int)
-        mean = MeanOverUnits.of(column, units, counts, _ROWS_AVERAGED)
+        by_cell = np.bincount(cell_of_row, weights_of(design.data) * rows)
+        population, _ = Population.of(design, units, by_cell, None).prepared(column, effects)
+        mean = population.mean(column, effects)
         logs = mean.among_failing_within(observed.start, observed.stop).logsf(log_t)
         failed = -np.expm1(logs - logs[:, -2:-1] * (observed.start > 0))
         shares.append(failed[:, :-2] / (failed[:, -1:] if observed.stop < np.inf else 1))
@@ -81,6 +109,11 @@ def _same_rows(rows: Mask, data: LifeData, other: LifeData) -> Floats:
     """The share of each row's units that are in these `rows`, as another model has merged them."""
     if other is data or other == data:
         return rows.astype(float)
+    if _spells(data):
+        raise FitError(
+            "Where covariates change, results with different covariates cannot share this plot. "
+            "Draw them at settings, by `at`."
+        )
     ours, theirs = given_listing(data), given_listing(other)
     if not (ours.labels.equals(theirs.labels) and np.array_equal(ours.counts, theirs.counts)):
         raise FitError(
@@ -99,10 +132,7 @@ def _by_group(of_survival: Callable[[Any], Any], label: str) -> Callable[..., Ax
         until: float | None = None,
     ) -> Axes:
         ax, design = style.one_axes(ax), subject.regression.design
-        groups = {
-            k: (rows, Observed(some_units(design.data, rows)))
-            for k, rows in groups_of(design, by).items()
-        }
+        groups = groups_of(design, by)
         ends = [observed.end for _, observed in groups.values()]
         times = time_axis(
             ax,

@@ -11,7 +11,8 @@ from stanbath.arrays import Floats
 from stanbath.data.levels import as_levels, level_name
 from stanbath.defaults import LEVEL
 from stanbath.errors import FitError, check_choice
-from stanbath.families.quantities import Of, Quantity
+from stanbath.families.distribution import Of
+from stanbath.families.quantities import Quantity
 from stanbath.plots import bands, style
 from stanbath.plots.subject import Subject
 from stanbath.reliability.inference import Inference

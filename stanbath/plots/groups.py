@@ -10,10 +10,11 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from stanbath.arguments import checked_count, tails
 from stanbath.arrays import Floats, Mask
-from stanbath.data.lifedata import LifeData, some_units
+from stanbath.data.lifedata import LifeData
+from stanbath.data.subsets import some_units
 from stanbath.defaults import LEVEL
 from stanbath.errors import quietly
-from stanbath.families.quantities import Of
+from stanbath.families.distribution import Of
 from stanbath.plots import style
 from stanbath.plots.by_setting import shares_failed
 from stanbath.plots.observed import Observed

@@ -6,8 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from stanbath.arrays import Floats, Ints
-from stanbath.data.lifedata import LifeData, with_covariates
+from stanbath.data.lifedata import (
+    LifeData,
+    effective_counts,
+)
 from stanbath.data.nonparametric import empirical_survival, nelson_aalen, turnbull
+from stanbath.data.subsets import rebuilt, with_covariates, without_gaps
 from stanbath.plots import style
 
 _MAX_POINTS = 600
@@ -27,7 +31,7 @@ class Observed:
     """
 
     def __init__(self, data: LifeData, start: float | None = None) -> None:
-        data = with_covariates(data, [])
+        data = without_gaps(with_covariates(data, []))
         self.start = _steady_start(data) if start is None else start
         self.data = data = _after(data, self.start)
         self.first, self.end = data.time_range
@@ -127,13 +131,12 @@ class Observed:
             survival = self._survival_at_edges(edges)
             edges, survival = edges[survival > 1e-12], survival[survival > 1e-12]
             return BinnedHazard(edges, -np.diff(np.log(survival)) / np.diff(edges), None)
-        lived = [
-            (data.count * (np.clip(t, data.entry, data.lower) - data.entry)).sum() for t in edges
-        ]
-        failed = np.append(0, np.cumsum(data.count * data.is_exact))
+        count = effective_counts(data)
+        lived = [(count * (np.clip(t, data.entry, data.lower) - data.entry)).sum() for t in edges]
+        failed = np.append(0, np.cumsum(count * data.is_exact))
         failures = np.diff(failed[np.searchsorted(data.lower, edges, side="right")])
         exposure = np.where(np.diff(lived) > 0, np.diff(lived), np.nan)
-        lower = np.where(failures > 0, gammaincinv(np.maximum(failures, 1), 0.025), 0)
+        lower = np.where(failures > 0, gammaincinv(np.maximum(failures, 1e-3), 0.025), 0)
         bounds = lower / exposure, gammaincinv(failures + 1, 0.975) / exposure
         return BinnedHazard(edges, failures / exposure, bounds)
 
@@ -180,7 +183,7 @@ def _after(data: LifeData, start: float) -> LifeData:
     if start <= data.entry.min() or not rows.any():
         return data
     entry = np.maximum(data.entry[rows], start)
-    return LifeData.intervals(data.lower[rows], data.upper[rows], data.count[rows], entry)
+    return rebuilt(data, rows, entry=entry, cutoff=None, mode=None)
 
 
 def thinned(size: int) -> Ints:

@@ -10,6 +10,7 @@ import numpy as np
 
 from stanbath.arguments import checked_count, checked_seed
 from stanbath.arrays import Floats
+from stanbath.data.lifedata import refuse_weights
 from stanbath.defaults import BOOTSTRAP_REPLICATES, SEED
 from stanbath.engines.choice import choose_engine
 from stanbath.errors import FitError, check_choice
@@ -29,7 +30,7 @@ from stanbath.reliability.inference import Bounds, ModelInference
 from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.parameters.entries import latest_threshold
 from stanbath.specification.problem import Problem
-from stanbath.specification.statement import family_in, layout_in, regression_of
+from stanbath.specification.statement import anchored, family_in, layout_in, regression_of
 
 INTERVAL_METHODS = ("profile", "wald", "wald-natural", "bootstrap")
 # By run, so that every setting of a regression shares them.
@@ -54,6 +55,19 @@ class PointInference(ModelInference[PointEstimate]):
     def _log_params(self) -> Floats:
         return self.run.distributions.log_params
 
+    @property
+    def has_sandwich(self) -> bool:
+        return self.run.data.is_weighted and self.run.method == "mle"
+
+    @property
+    def has_profile(self) -> bool:
+        is_distance = self.run.method in DISTANCE_METHODS
+        return not (is_distance or self.has_sandwich or self.view.is_of_known_group)
+
+    def _check_profile(self) -> None:
+        if self.has_sandwich:
+            refuse_weights(self.run.data, "A profile", "Use method='wald' or 'bootstrap'.")
+
     def moved_by(self, steps: Floats) -> DistributionArray:
         """The distributions at the estimate plus each row of `steps`."""
         return self.view(self.run.distributions.with_params(self._log_params + steps))
@@ -68,6 +82,8 @@ class PointInference(ModelInference[PointEstimate]):
         assert self.run.error_factor is not None
         axes = self.run.error_factor.T
         lengths = np.minimum(1e-3, 1e-4 / np.abs(axes).max(axis=1, keepdims=True))
+        if self.view.setting is not None and self.view.setting.coded.timeline:
+            lengths = np.ones_like(lengths)  # a slope within one step says nothing of the next
         distributions = self.moved_by(np.vstack([axes * lengths, -axes * lengths]))
         ahead, behind = np.split(quantity.transformed(distributions), 2)
         if self.view.is_of_known_group:  # its intercept is uncertain even given the parameters
@@ -92,11 +108,7 @@ class PointInference(ModelInference[PointEstimate]):
     ) -> Bounds:
         if method is None:
             is_curved = self.run.error_factor is not None and not self._may_precede(quantity)
-            method = "wald" if is_curved else "profile"
-            has_no_profile = method == "profile" and self.view.is_of_known_group
-            method = (
-                "bootstrap" if self.run.method in DISTANCE_METHODS or has_no_profile else method
-            )
+            method = "wald" if is_curved else "profile" if self.has_profile else "bootstrap"
         check_choice("interval method", method, INTERVAL_METHODS)
         centre = quantity.transformed(self.distributions)[0]
         back, z = quantity.scale.back, NormalDist().inv_cdf(tails[1])
@@ -107,14 +119,15 @@ class PointInference(ModelInference[PointEstimate]):
         if method == "bootstrap":
             values = quantity.values(self.refitted(replicates, seed))
             lower, upper = np.quantile(values, tails, axis=0, method="inverted_cdf")
-            return Bounds(
-                back(centre), lower, upper, f"percentile bootstrap, {len(values)} replicates"
-            )
+            of = " of the units" * self.run.data.is_weighted
+            name = f"percentile bootstrap{of}, {len(values)} replicates"
+            return Bounds(back(centre), lower, upper, name)
         if self.run.method in DISTANCE_METHODS:
             raise FitError("A minimum distance has no likelihood theory; use method='bootstrap'.")
         if method == "profile" and self.view.is_of_known_group:
             raise FitError("A group's intercept has no profile; use method='wald' or 'bootstrap'.")
         if method == "profile":
+            self._check_profile()
             is_interior = self.run.error_factor is not None
             region = LikelihoodRegion(self.problem, self.w, is_interior, z**2 / 2)
             asked = self._of_own_distribution(quantity)
@@ -142,9 +155,10 @@ class PointInference(ModelInference[PointEstimate]):
         else:
             errors = (back(centre + 1e-5 * errors) - back(centre - 1e-5 * errors)) / 2e-5
             scale, lower, upper = quantities.NATURAL, value - z * errors, value + z * errors
+        errors_from = ", sandwich standard errors" * self.has_sandwich
         if quantity.index_name == "parameter":
             upper = np.minimum(upper, [self.largest(str(name)) for name in quantity.labels])
-        return Bounds(value, lower, upper, f"Wald on the {scale.name} scale")
+        return Bounds(value, lower, upper, f"Wald on the {scale.name} scale{errors_from}")
 
     @cached_property
     def _free_threshold(self) -> int | None:
@@ -204,7 +218,9 @@ class PointInference(ModelInference[PointEstimate]):
         run, engine = self.run, choose_engine(self.run.model.engine, many_fits=True)
 
         def refit(data: Any) -> Floats:
-            distributions = reestimate(run.model, data, run.method, engine).distributions
+            # A sample of the units has other means and sds, but must keep the same coefficients.
+            model = anchored(run.model, self.problem.log_anchor) if data.is_weighted else run.model
+            distributions = reestimate(model, data, run.method, engine).distributions
             change = run.distributions.log_unit - distributions.log_unit
             return change_unit(family_in(run.model), distributions.log_params, change)
 
@@ -225,6 +241,7 @@ class PointInference(ModelInference[PointEstimate]):
         return errors
 
     def profile_curve(self, name: str, depth: float) -> tuple[Floats, Floats]:
+        self._check_profile()
         error = self.log_errors()[layout_in(self.run.model).index(name)]
         return profile_curve(
             self.problem, self.w, self.run.status == "interior", name, error, depth

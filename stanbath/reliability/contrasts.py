@@ -2,17 +2,26 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stanbath.arrays import Floats, log
 from stanbath.errors import FitError, check_choice
 from stanbath.families import quantities
+from stanbath.families.answers.restricted_mean import restricted_means
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Quantity
 from stanbath.families.record import is_built_in
+from stanbath.reliability.credible import SampleInference
+from stanbath.reliability.extrapolation import Reach
+from stanbath.reliability.inference import Inference
+from stanbath.reliability.marginal_settings import any_setting, marginal_setting
+from stanbath.reliability.own_units import reach_at
 from stanbath.reliability.settings import Setting
+from stanbath.reliability.views import View, regression_columns
 from stanbath.specification.formulas.design import Design
 from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.regression import Regression
@@ -21,11 +30,58 @@ DistributionAt = Callable[[DistributionArray], DistributionArray]
 # The families whose H is a power of time, with that power if it is fixed. For these alone, AFT and
 # PH are one model.
 _SHAPES = {"exponential": 1.0, "rayleigh": 2.0, "weibull": None}
+_CURVES: dict[str, Callable[[ArrayLike], Quantity]] = {
+    "hazard": quantities.hazard,
+    "cumulative_hazard": quantities.cumulative_hazard,
+    "survival": quantities.survival,
+    "restricted_mean": restricted_means,
+}
 # A vague prior takes a few draws beyond the range of a double. They count as showing no difference.
 _MOST_UNDEFINED = 0.005
 
 
-def contrast(
+class Pair:
+    """Two settings of a regression, as they are or as means over its units."""
+
+    def __init__(
+        self, inference: Inference, design: Design, first: Any, second: Any, marginal: bool
+    ) -> None:
+        if not isinstance(marginal, bool | np.bool_):
+            raise TypeError(f"marginal must be True or False, not {marginal!r}")
+        self._inference, self._are_draws = inference, isinstance(inference, SampleInference)
+        self.settings = [
+            marginal_setting(design, one, None, self._are_draws)
+            if marginal
+            else any_setting(design, one)
+            for one in (first, second)
+        ]
+
+    @cached_property
+    def views(self) -> list[DistributionAt]:
+        return [self._view_of(setting) for setting in self.settings]
+
+    def _view_of(self, setting: Setting) -> DistributionAt:
+        if setting.coded.groups and not self._are_draws:
+            raise FitError("A contrast for a known group needs a posterior; use `sample`.")
+        columns = regression_columns(self._inference.columns())
+        views = {one.family: View.at(one, setting) for one in columns}
+        return lambda one: views[one.family](one, are_draws=self._are_draws)
+
+    @cached_property
+    def reaches(self) -> list[Reach]:
+        [typical] = regression_columns([self._inference.typical()])
+        return [reach_at(typical, setting) for setting in self.settings]
+
+    def contrast(self, quantity: Quantity, kind: str) -> Quantity:
+        return _contrast(quantity, self.views[0], self.views[1], kind)
+
+
+def curve_named(name: Any, times: ArrayLike) -> Quantity:
+    check_choice("curve", name, _CURVES)
+    return _CURVES[name](times)
+
+
+def _contrast(
     quantity: Quantity, first: DistributionAt, second: DistributionAt, kind: str
 ) -> Quantity:
     """The ratio or the difference of its values, first to second."""
@@ -53,6 +109,8 @@ def contrast(
 def time_ratio(regression: Regression, first: Setting, second: Setting, label: str) -> Quantity:
     """The ratio of every life. A FitError if the settings differ in more than the time scale."""
     source = _source_of(regression, "aft")
+    if first.coded.timeline or second.coded.timeline:
+        raise FitError("Under a schedule no one factor holds for every life. Use `contrast`.")
     is_same = [
         np.array_equal(first.coded.matrices[t], second.coded.matrices[t])
         for t in regression.columns

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from stanbath.arrays import Floats, Mask, exp
 from stanbath.data.lifedata import LifeData, last_seen_of
+from stanbath.families.answers.hazard_shape import start_of_range
+from stanbath.families.answers.remaining import log_residual_life
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import log_cumhaz_at
-from stanbath.reliability.hazard_shape import start_of_range
 from stanbath.reliability.inference import Inference
-from stanbath.reliability.remaining import log_residual_life
 
 _SHARE_BEYOND = 0.1
 _ENOUGH_DRAWS = 50

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stanbath.arrays import Floats, Ints, Mask, exp
+from stanbath.arrays import Floats, Ints, Mask, exp, log_less
 from stanbath.defaults import SEED
+from stanbath.families.answers.remaining import log_hazard_gained
 from stanbath.families.distribution_array import DistributionArray
-from stanbath.reliability.remaining import log_hazard_gained
 from stanbath.reliability.views import group_effects
 from stanbath.specification.formulas.design import DesignRows
 from stanbath.specification.likelihood.regression_array import NO_SHIFTS, RegressionArray, Shifts
@@ -95,7 +94,8 @@ class Fleet:
         """
         before, after = self.run_by(start), self.run_by(end)
         coded, effects = self._in_groups(column)
-        step = max(1, _CELLS // max(len(self.ages), 1))
+        periods = coded.timeline.starts if coded and coded.timeline else self.ages
+        step = max(1, _CELLS // max(len(periods), 1))
         for first in range(0, column.shape[0], step):
             some, shifts = column.with_params(column.log_params[first : first + step]), NO_SHIFTS
             if coded is not None and isinstance(some, RegressionArray):
@@ -134,8 +134,7 @@ class Fleet:
         if self.coded is None:
             return np.minimum(exp(log_hazard_gained(column, ages, run)), _SURE_FAILURE)
         assert isinstance(column, RegressionArray)
-        log_survival = partial(column.evaluate, "logsf", self.coded, shifts=shifts)
-        before, after = (np.where(t, log_survival(t + (t == 0)), 0) for t in (ages, ages + run))
-        with np.errstate(invalid="ignore"):
-            gained = np.where(after == -np.inf, np.inf, before - after)
+        lives = column.lives(self.coded, shifts).for_hazards()
+        before, after = (lives.log_cumhaz_at(t) for t in (ages, ages + run))
+        gained = exp(np.where(after < np.inf, log_less(after, before), after))
         return np.where(run > 0, np.clip(gained, 0, _SURE_FAILURE), 0)

@@ -1,6 +1,5 @@
 """Makes a fleet from the survivors in the data, or from a user's table."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,12 +10,12 @@ from stanbath.arrays import Floats, Ints
 from stanbath.data import validation
 from stanbath.data.covariates import checked_covariates
 from stanbath.data.lifedata import LifeData, covariates_of, given_rows_of, retired_units
-from stanbath.data.tables import as_pandas
+from stanbath.data.tables import as_frame
 from stanbath.errors import DataError, unknown_choice
+from stanbath.families.answers.remaining import one_number
 from stanbath.reliability.fleet import Fleet
 from stanbath.reliability.own_units import latest_ages
-from stanbath.reliability.remaining import one_number
-from stanbath.reliability.settings import are_outside, as_seen, check_groups
+from stanbath.reliability.settings import are_outside, as_in_the_data, check_groups
 from stanbath.specification.formulas.design import Design
 
 _OWN_COLUMNS = ("age", "count", "starts_in")
@@ -53,7 +52,11 @@ def survivors_of(
         f"It counts only the survivors in service ({survivors - retired:,}), and not those that "
         f"are retired ({retired:,})."
     )
-    return _under_warranty(replace(fleet, note=note, doubt=_doubt(data)), warranty)
+    if covariates and covariates.changing:
+        changing = " and ".join(covariates.changing)
+        note += f" Each survivor is taken to keep its last covariates, of which {changing} changed."
+    note += " Each survivor counts once, whatever its case weight." * data.is_weighted
+    return _under_warranty(replace(fleet, note=note.strip(), doubt=_doubt(data)), warranty)
 
 
 def of_rows(data: LifeData, design: Design | None, rows: Ints, ages: Floats, counts: Ints) -> Fleet:
@@ -62,7 +65,10 @@ def of_rows(data: LifeData, design: Design | None, rows: Ints, ages: Floats, cou
     if design is None:
         return fleet
     frame = covariates.frame.take(rows) if covariates else pd.DataFrame(index=rows)
-    return _with_covariates(fleet, design, frame)
+    if not (covariates and covariates.timeline):
+        return _with_covariates(fleet, design, frame)
+    then = covariates.take(rows).until(ages)
+    return replace(_with_covariates(fleet, design, then.frame), coded=design.of_units(then))
 
 
 def _plain(ages: Floats, counts: Any) -> Fleet:
@@ -88,27 +94,13 @@ def _doubt(data: LifeData) -> str:
 
 def fleet_from(table: Any, design: Design | None, warranty: float | None, by: str | None) -> Fleet:
     try:
-        fleet = _read(_as_frame(table), design, by)
+        fleet = _read(
+            as_frame(table, "fleet must be a table with the columns age and count"), design, by
+        )
     except DataError as error:
         raise DataError(f"In the fleet, {error}") from None
     note = f"It counts the units of the fleet that was given ({fleet.counts.sum():,.0f})."
     return _under_warranty(replace(fleet, note=note), warranty)
-
-
-def _as_frame(table: Any) -> pd.DataFrame:
-    if isinstance(table := as_pandas(table), Mapping):
-        has_rows = any(np.ndim(values) for values in table.values())
-        try:
-            table = pd.DataFrame(table if has_rows else [table])
-        except ValueError:
-            raise DataError("the columns must be flat lists of one length") from None
-    if not isinstance(table, pd.DataFrame):
-        raise TypeError(
-            f"fleet must be a table with the columns age and count, not a {type(table).__name__}"
-        )
-    if table.columns.has_duplicates:
-        raise DataError(f"two columns are called {table.columns[table.columns.duplicated()][0]!r}")
-    return table
 
 
 def _read(table: pd.DataFrame, design: Design | None, by: str | None) -> Fleet:
@@ -155,20 +147,13 @@ def _times(name: str, values: Any, length: int) -> Floats:
 
 def _with_covariates(fleet: Fleet, design: Design, frame: pd.DataFrame) -> Fleet:
     """Without the column of a grouping factor, the units are of one new group."""
-    columns = {name: _named_as_in_the_data(design, name, values) for name, values in frame.items()}
+    columns = {name: as_in_the_data(design, name, values) for name, values in frame.items()}
     covariates = checked_covariates(columns, len(frame))
     coded = design.of_units(covariates)
     check_groups(design, covariates.frame, coded)
     latest = latest_ages(design, covariates.frame)
     is_outside = are_outside(design, covariates.frame, coded)
     return replace(fleet, coded=coded, latest=np.where(is_outside, -np.inf, latest))
-
-
-def _named_as_in_the_data(design: Design, name: str, values: pd.Series) -> Any:
-    codes, distinct = pd.factorize(values.to_numpy())
-    if name not in design.seen.frame or codes.min() < 0:  # a missing value is refused later
-        return values
-    return as_seen(design, name, distinct, len(distinct))[codes]
 
 
 def _under_warranty(fleet: Fleet, warranty: float | None) -> Fleet:

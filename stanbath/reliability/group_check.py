@@ -13,7 +13,11 @@ import numpy as np
 import pandas as pd
 
 from stanbath.arrays import Floats, Ints, Mask
-from stanbath.data.lifedata import LifeData, last_seen_of
+from stanbath.data.lifedata import (
+    LifeData,
+    effective_counts,
+    last_seen_of,
+)
 from stanbath.optimize.record import Run
 from stanbath.reliability.residuals import cumulative_hazards
 from stanbath.reliability.views import regression_columns
@@ -96,7 +100,8 @@ def _lives(columns: list[RegressionArray], data: LifeData) -> _Lives:
         start, end = (
             x - np.log(1e-12 - np.expm1(np.minimum(x - cutoff[row], 0))) for x in (start, end)
         )
-    return _Lives(start, end, (data.count / places)[row], ~data.is_right[row], row)
+    weights = effective_counts(data)
+    return _Lives(start, end, (weights / places)[row], ~data.is_right[row], row)
 
 
 def _checked(lives: _Lives, ages: Floats) -> dict[str, float]:

@@ -15,10 +15,12 @@ from stanbath.defaults import LEVEL
 from stanbath.errors import check_choice
 from stanbath.families import quantities
 from stanbath.families.continued import is_continued
+from stanbath.families.distribution import Of
 from stanbath.families.distribution_array import DistributionArray
-from stanbath.families.quantities import Of, Quantity
+from stanbath.families.quantities import Quantity
 from stanbath.optimize.record import Run
 from stanbath.progress import working
+from stanbath.reliability.user_functions import from_function
 from stanbath.reliability.views import View
 from stanbath.specification.statement import layout_in
 
@@ -92,7 +94,7 @@ class Inference:
         """A user's function of a distribution."""
         if not callable(of):
             raise TypeError("`of` must be a function of a distribution, as in lambda d: d.sf(100)")
-        return [quantities.from_function(of, self.columns()[0])]
+        return [from_function(of, self.columns()[0])]
 
     def bounds(self, quantity: Quantity, tails: tuple[float, float], method: str | None) -> Bounds:
         """Estimates, the bounds at these two cumulative probabilities, and the method's name."""

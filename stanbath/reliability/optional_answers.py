@@ -123,8 +123,7 @@ def may_diverge(
         z = _critical_value(level, options)
         is_finite = _is_finite_around(inference, quantity, z)
         if np.any(is_finite[0] & ~is_finite):
-            has_profile = not inference.view.is_of_known_group
-            options = options | {"method": "profile" if has_profile else "bootstrap"}
+            options = options | {"method": "profile" if inference.has_profile else "bootstrap"}
     return inference.interval(quantity, level, **options)
 
 

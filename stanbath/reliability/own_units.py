@@ -22,7 +22,9 @@ from stanbath.specification.regression import with_times
 _TESTED = 5  # units with one value of a number, which make it a level of the test
 _NEIGHBOURS, _SHARE_OF_NEIGHBOURS = 20, 0.1  # of any other value: at least so many units
 _WIDE_GAP = 0.25  # of a covariate's range
-_LAST_STRETCHED: WeakKeyDictionary[RegressionArray, dict[float, "Stretched"]] = WeakKeyDictionary()
+_LAST_STRETCHED: WeakKeyDictionary[RegressionArray, dict[float | None, "Stretched"]] = (
+    WeakKeyDictionary()
+)
 
 
 def reach_at(typical: RegressionArray, setting: Setting) -> Reach:
@@ -35,11 +37,13 @@ def reach_at(typical: RegressionArray, setting: Setting) -> Reach:
 
 
 class Stretched:
-    """Every unit as it would be if its AFT predictor were this."""
+    """Every unit as it would be if its AFT predictor were this, or as it is."""
 
-    def __init__(self, typical: RegressionArray, log_ratio: float) -> None:
-        self._data = typical.regression.design.data
-        self.times = typical.regression.equivalent_times(typical.log_params, log_ratio)
+    def __init__(self, typical: RegressionArray, log_ratio: float | None) -> None:
+        self._data = data = typical.regression.design.data
+        self.times = [data.lower, data.upper, data.entry, data.cutoff]
+        if log_ratio is not None:
+            self.times = typical.regression.equivalent_times(typical.log_params, log_ratio)
         self.reach = Reach.of_rows(*self.times)
 
     @cached_property
@@ -49,7 +53,9 @@ class Stretched:
 
 def stretched_to(typical: RegressionArray, setting: Setting) -> Stretched:
     """The groups of a list share one."""
-    log_ratio = typical.regression.effect(typical.log_params, "aft", setting.coded).item()
+    log_ratio = None  # many units, or changing covariates, have no one time scale
+    if setting.weights is None:
+        log_ratio = typical.regression.effect(typical.log_params, "aft", setting.coded).item()
     known = _LAST_STRETCHED.get(typical, {})
     known = _LAST_STRETCHED[typical] = {
         log_ratio: known.get(log_ratio) or Stretched(typical, log_ratio)
@@ -87,7 +93,8 @@ def _crossed(design: Design) -> set[frozenset[str]]:
 def _columns(design: Design) -> Iterator[tuple[str, pd.Series, bool]]:
     """The covariates that a unit keeps all its life, and whether each is taken as a number."""
     covariates, numbers = covariates_of(design.data), numeric_stresses(design)
-    for name in design.formulas.columns if covariates else ():
+    kept = [name for name in design.formulas.columns if name not in design.changing]
+    for name in kept if covariates else ():
         assert covariates is not None
         yield name, covariates.frame[name], name in numbers
 

@@ -11,8 +11,9 @@ from stanbath.arrays import Floats, Ints
 from stanbath.bayes.averaging import Averaged
 from stanbath.bayes.predictive import replicate_data
 from stanbath.data.lifedata import LifeData
+from stanbath.families.distribution import Of
 from stanbath.families.distribution_array import DistributionArray
-from stanbath.families.quantities import Of, Quantity
+from stanbath.families.quantities import Quantity
 from stanbath.families.record import Family
 from stanbath.reliability.credible import SampleInference
 from stanbath.reliability.views import View

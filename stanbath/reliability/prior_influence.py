@@ -1,7 +1,5 @@
 """Whether the prior, and not the data, decides the hazard beyond the ages that they support."""
 
-from functools import partial
-
 import numpy as np
 
 from stanbath.arrays import Floats
@@ -65,7 +63,7 @@ def _log_cumhaz(column: DistributionArray, supported: float, ratios: Floats) -> 
         order = np.argsort(design.cells[1], kind="stable")
         rows = order[np.searchsorted(np.cumsum(design.data.count[order]), places * design.data.n)]
         units = design.of_data(design.data).take(rows)
-        at_age = partial(column.evaluate, "log_cumhaz", units, shifts=column.shifts(units))
+        at_age = column.lives(units, column.shifts(units)).log_cumhaz_at
         return np.column_stack([at_age(np.full(_UNITS, t)).mean(1) for t in supported * ratios])
     if isinstance(column, RegressionArray):
         regression = column.regression

@@ -7,7 +7,7 @@ import pandas as pd
 
 from stanbath.arrays import Floats
 from stanbath.data.coerce import Data, as_lifedata
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, refuse_weights
 from stanbath.errors import FitError, check_choice
 from stanbath.families.distribution import Distribution, distribution
 from stanbath.families.lookup import get_family
@@ -98,6 +98,7 @@ def rank_regression(
 
 def _adjusted_ranks(data: LifeData) -> tuple[Floats, Floats]:
     """Each failure's time and rank. At one time, failures come before suspensions."""
+    refuse_weights(data, "Rank regression", "Use maximum likelihood.")
     if data.is_truncated or data.is_right_truncated or not np.all(data.is_exact | data.is_right):
         raise FitError(
             "Rank regression needs the rank of each failure, which left-censored, "

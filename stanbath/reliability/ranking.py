@@ -11,8 +11,10 @@ from stanbath.arrays import Floats, Ints
 from stanbath.defaults import B_LIFE_PERCENT, SEED
 from stanbath.errors import FitError, check_choice
 from stanbath.families import quantities
-from stanbath.families.quantities import Of, Quantity
+from stanbath.families.distribution import Of
+from stanbath.families.quantities import Quantity
 from stanbath.reliability.settings import Setting, settings_from, typical_setting
+from stanbath.reliability.user_functions import from_function
 from stanbath.reliability.views import View
 from stanbath.specification.formulas.design import Design
 from stanbath.specification.formulas.groups import GroupingFactor
@@ -48,7 +50,7 @@ def answer_of(of: Of | None, column: RegressionArray, setting: Setting) -> Quant
         return quantities.b_life(B_LIFE_PERCENT)
     if not callable(of):
         raise TypeError("`of` must be a function of a distribution, as in lambda d: d.sf(100)")
-    asked = quantities.from_function(of, View.at(column, setting)(column, are_draws=True))
+    asked = from_function(of, View.at(column, setting)(column, are_draws=True))
     if len(asked.labels) > 1:
         raise ValueError(f"`of` must give one number for a distribution, not {len(asked.labels)}.")
     return asked

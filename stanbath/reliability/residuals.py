@@ -3,11 +3,13 @@
 import numpy as np
 
 from stanbath.arrays import Floats, exp
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, gaps_of
+from stanbath.data.timeline import gaps_in
 from stanbath.families.continued import as_fitted
-from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.distribution_array import DistributionArray, row_blocks
 from stanbath.families.record import threshold_column
 from stanbath.reliability.views import group_effects
+from stanbath.specification.formulas.design import DesignRows
 from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.regression import with_times
 
@@ -21,10 +23,12 @@ def cumulative_hazards(columns: list[RegressionArray], data: LifeData, times: Fl
     A group's effects are as drawn, or else at their mean, given that group's data.
     """
     is_inside, survival = (times > 0) & np.isfinite(times), []
+    safe = np.where(is_inside, times, 1.0)
     for column in columns:
-        coded = column.regression.design.of_data(data).take(is_inside)
-        shifts = column.shifts(coded, effect_means(column, data))
-        survival.append(column.evaluate("logsf", coded, times[is_inside], shifts=shifts))
+        coded, effects = column.regression.design.of_data(data), effect_means(column, data)
+        blocks = row_blocks(data, column.shape[0])
+        found = [_gathered(column, coded, effects, data, rows, safe[rows]) for rows in blocks]
+        survival.append(-np.hstack(found)[:, is_inside])
     logs = np.concatenate(survival)
     # Through the chance of failure while it is small, so that a tiny H keeps its digits.
     failed = np.mean(-np.expm1(logs), axis=0)
@@ -32,6 +36,25 @@ def cumulative_hazards(columns: list[RegressionArray], data: LifeData, times: Fl
     values = np.array(times)
     values[is_inside] = np.where(failed < 0.5, -np.log1p(-np.minimum(failed, 0.5)), -mean)
     return values
+
+
+def _gathered(
+    column: RegressionArray,
+    coded: DesignRows,
+    effects: list[Floats],
+    data: LifeData,
+    rows: slice,
+    times: Floats,
+) -> Floats:
+    """By distribution, H at each of these rows' times. A unit gathers none in a gap."""
+    coded = coded.take(rows)
+    lives = column.lives(coded, column.shifts(coded, effects)).for_hazards()
+    found = exp(lives.log_cumhaz(np.log(times)))
+    if gaps := gaps_of(data):
+        own, *ends = gaps_in(gaps.take(rows)[0])
+        start, end = (exp(lives.log_cumhaz(np.log(np.minimum(t, times[own])), own)) for t in ends)
+        np.subtract.at(found.T, own, (end - start).T)
+    return np.maximum(found, 0)
 
 
 def effect_means(column: RegressionArray, data: LifeData) -> list[Floats]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stanbath.arrays import Mask
+from stanbath.arrays import Floats, Mask
 from stanbath.data.covariates import checked_covariates
 from stanbath.data.levels import has_levels, level_among, level_name
 from stanbath.data.lifedata import covariates_of
@@ -21,19 +21,44 @@ _LEVERAGE_ALLOWED = 1.05
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """`outside` says why the data do not cover it, or is empty."""
+    """`outside` says why the data do not cover it, or is empty.
+
+    With `weights`, it is of several units or of a schedule, which `words` describe and which may be
+    repeated after a `cycle`. It `has_own_units` if those of the data with its values show it.
+    """
 
     values: Mapping[str, Any]
     coded: DesignRows
     outside: str
+    weights: Floats | None = None
+    words: str = ""
+    cycle: float | None = None
+    has_own_units: bool = True
 
     def __str__(self) -> str:
-        return ", ".join(f"{name} = {level_name(value)}" for name, value in self.values.items())
+        parts = [f"{name} = {level_name(value)}" for name, value in self.values.items()]
+        return ", ".join(parts + [self.words] * bool(self.words))
 
 
-def is_several(given: Any) -> bool:
-    values = given.values() if isinstance(given, Mapping) else ()
-    return isinstance(given, pd.DataFrame) or any(np.ndim(value) for value in values)
+def is_several(given: Any, design: Design | None = None) -> bool:
+    """With a `design`, it may hold a schedule."""
+    if not isinstance(given, Mapping):
+        return isinstance(given, pd.DataFrame)
+    key = design and schedule_in(design, given)
+    return any(np.ndim(value) for name, value in given.items() if name != key)
+
+
+def schedule_in(design: Design, given: Any) -> str:
+    """The name under which a setting has one, if it does. A covariate keeps its name."""
+    known = design.formulas.askable_columns
+    keys = [
+        k
+        for k in ("steps", "cycle")
+        if isinstance(given, Mapping) and k in given and k not in known
+    ]
+    if keys[1:]:
+        raise ValueError("Give steps or a cycle, and not both.")
+    return "".join(keys)
 
 
 def settings_from(design: Design, given: Any) -> list[Setting]:
@@ -47,6 +72,8 @@ def settings_from(design: Design, given: Any) -> list[Setting]:
     if not isinstance(given, Mapping):
         raise TypeError(f"A setting is a mapping or a DataFrame of {allowed}, not {given!r}.")
     for name in given:
+        if name in ("start", "schedule") and name not in allowed:
+            raise ValueError("Give a schedule as in steps={'start': [0, 50], 'load': [1, 2]}.")
         check_choice("covariate", name, allowed)
     if missing := [name for name in formulas.setting_columns if name not in given]:
         raise ValueError(f"A setting needs a value for {', '.join(missing)} too.")
@@ -68,7 +95,7 @@ def settings_from(design: Design, given: Any) -> list[Setting]:
         Setting(
             row,
             coded.take(slice(i, i + 1)),
-            _why_outside(design, row, leverage[i]),
+            why_outside(design, row, leverage[i]),
         )
         for i, row in enumerate(rows)
     ]
@@ -87,6 +114,14 @@ def as_seen(design: Design, name: str, values: Any, size: int) -> Any:
     if are_numbers and names == [*map(level_name, listed.flat)]:
         return values
     return pd.Categorical(names if listed.ndim else names * size)
+
+
+def as_in_the_data(design: Design, name: str, values: pd.Series) -> Any:
+    """The same for a long column."""
+    codes, distinct = pd.factorize(values.to_numpy())
+    if name not in design.seen.frame or codes.min() < 0:  # a missing value is refused later
+        return values
+    return as_seen(design, name, distinct, len(distinct))[codes]
 
 
 def _in_precision_of(seen: pd.Series, values: Any) -> Any:
@@ -123,8 +158,8 @@ def check_groups(design: Design, frame: pd.DataFrame, coded: DesignRows) -> None
             raise DataError(f"{name} names a group only together with {lacking}, so give that too.")
 
 
-def _why_outside(design: Design, values: Mapping[str, Any], leverage: float) -> str:
-    for name in design.formulas.setting_columns:
+def why_outside(design: Design, values: Mapping[str, Any], leverage: float) -> str:
+    for name in (name for name in design.formulas.setting_columns if name in values):
         seen = design.values_of(name)
         is_number = not (has_levels(seen) or isinstance(values[name], str))
         if is_number and not seen.min() <= values[name] <= seen.max():
@@ -144,15 +179,20 @@ def are_outside(design: Design, units: pd.DataFrame, coded: DesignRows) -> Mask:
         if name in units and not has_levels(units[name]):
             seen = design.values_of(name)
             is_outside |= ~units[name].between(seen.min(), seen.max()).to_numpy()
-    if coded.starts is None:
+    if coded.timeline is None:
         is_outside |= design.leverage(coded) > _LEVERAGE_ALLOWED
     return is_outside
 
 
 def rows_under(design: Design, setting: Setting) -> Mask:
-    """The data's rows that have every value of this setting, at constant stress."""
+    """The data's rows that have every value of this setting, all their lives."""
     covariates, size = covariates_of(design.data), len(design.data.count)
-    rows = np.full(size, design.formulas.schedule is None)
+    rows = np.full(size, setting.has_own_units and design.formulas.schedule is None)
+    if covariates and covariates.timeline:
+        own = covariates.only(
+            [name for name in setting.values if name in covariates.frame]
+        ).timeline
+        rows &= own.sizes == 1 if own else True
     for name, value in setting.values.items() if covariates and rows.any() else ():
         assert covariates is not None
         column = covariates.frame[name]

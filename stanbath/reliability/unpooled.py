@@ -5,6 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from stanbath.arrays import Floats
+from stanbath.data.lifedata import weights_of
 from stanbath.defaults import SEED
 from stanbath.reliability.views import group_effects
 from stanbath.specification.formulas.groups import GroupingFactor
@@ -38,7 +39,7 @@ def unpooled_draws(draws: RegressionArray, factor: GroupingFactor) -> Regression
 
     def log_densities(z: Floats) -> Floats:
         """By point and group, for standardised effects by point, group and effect."""
-        rows = with_effects(z).given_effects(data, slice(None)) * data.count
+        rows = with_effects(z).given_effects(data, slice(None)) * weights_of(data)
         sums = np.array([np.bincount(group, one) for one in rows])
         return np.nan_to_num(sums, nan=-1e300, neginf=-1e300) - np.sum(z**2, -1) / 2
 

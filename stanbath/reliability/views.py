@@ -11,12 +11,13 @@ import numpy as np
 from stanbath.arrays import Floats
 from stanbath.defaults import SEED
 from stanbath.errors import warn
-from stanbath.families import effects
 from stanbath.families.continued import as_fitted
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.record import Family
+from stanbath.reliability import new_groups
+from stanbath.reliability.population import Population
 from stanbath.reliability.settings import Setting
-from stanbath.specification.formulas.formulas import Target, effect_name
+from stanbath.specification.formulas.formulas import Target
 from stanbath.specification.likelihood.regression_array import RegressionArray
 
 
@@ -24,27 +25,36 @@ from stanbath.specification.likelihood.regression_array import RegressionArray
 class View:
     """By default, the run's own distributions.
 
-    `nodes` is the size of the rule that averages over a new group's effects, or 0. `other` gives
-    a family with the same parameters.
+    `nodes` is the size of the rule that averages over a new group's effects, or 0. A setting of
+    many units, or with a schedule, has a `population`. `other` gives a family with the same
+    parameters.
     """
 
     setting: Setting | None = None
     nodes: int = 0
     other: Callable[[Family], Family] | None = None
+    population: Population | None = None
 
     @classmethod
     def at(cls, distributions: DistributionArray, setting: Setting) -> "View":
         assert isinstance(distributions, RegressionArray)
-        if not (log_sds := _of_new_group(distributions, setting)):
-            return cls(setting)
-        typical = cls(setting)._in_known_groups(distributions, log_sds, True, 0.0)
-        nodes, gap = effects.nodes_for_new_group(typical, log_sds)
-        if not gap < effects.ROUGH_RULE:
+        view, gap = cls(setting), 0.0
+        if setting.weights is not None:
+            design, are_draws = distributions.regression.design, prod(distributions.shape) > 1
+            units = Population.of(design, setting.coded, setting.weights, setting.cycle)
+            units, gap = units.prepared(distributions, view._effects(distributions, are_draws, 0))
+            view = cls(setting, population=units)
+        elif log_sds := distributions.new_group_log_sds(setting.coded):
+            typical = view._in_known_groups(distributions, log_sds, True, 0.0)
+            nodes, gap = new_groups.nodes_for_new_group(typical, log_sds)
+            view = cls(setting, nodes)
+        if not gap < new_groups.ROUGH_RULE:
+            among, of = ("groups", "a new group") if view.nodes else ("units", "their mean")
             warn(
-                "The distribution is so sharp beside the spread of the groups that the "
-                f"cumulative hazard of a new group is right only to about {gap:.0%}."
+                f"The distribution is so sharp beside the spread of the {among} that the "
+                f"cumulative hazard of {of} is right only to about {gap:.0%}."
             )
-        return cls(setting, nodes)
+        return view
 
     @property
     def is_of_known_group(self) -> bool:
@@ -54,39 +64,38 @@ class View:
         self, distributions: DistributionArray, *, are_draws: bool = False, sds_off: float = 0.0
     ) -> DistributionArray:
         """A known group's intercept is drawn for draws. Else it is `sds_off` from its mean."""
-        if self.setting is not None:
+        if self.population is not None:
             assert isinstance(distributions, RegressionArray)
-            log_sds = _of_new_group(distributions, self.setting)
+            effects = self._effects(distributions, are_draws, sds_off)
+            distributions = self.population.mean(distributions, effects)
+        elif self.setting is not None:
+            assert isinstance(distributions, RegressionArray)
+            log_sds = distributions.new_group_log_sds(self.setting.coded)
             distributions = self._in_known_groups(distributions, log_sds, are_draws, sds_off)
             if log_sds:
-                distributions = effects.in_new_group(distributions, log_sds, self.nodes)
+                distributions = new_groups.in_new_group(distributions, log_sds, self.nodes)
         return (
             distributions
             if self.other is None
             else replace(distributions, family=self.other(distributions.family))
         )
 
+    def _effects(self, array: RegressionArray, are_draws: bool, sds_off: float) -> list[Floats]:
+        """Those of all the groups, if the setting names any."""
+        if not self.is_of_known_group:
+            return []
+        own = group_effects(array, "drawn" if are_draws else "mean")
+        return [own[0] + sds_off * group_intercepts(array)[1]] if sds_off else own
+
     def _in_known_groups(
-        self, array: RegressionArray, of_new: Collection[str], are_draws: bool, sds_off: float
+        self, array: RegressionArray, of_new: Collection[Target], are_draws: bool, sds_off: float
     ) -> DistributionArray:
         """With no effect of a new group. `of_new` names what such effects would act on."""
         assert self.setting is not None
-        coded, shifts = self.setting.coded, dict[Target, Floats]()
-        if coded.groups and array.effects.size:
-            column = array.with_params(array.log_params[..., None, :])
-            shifts = {k: x[..., 0] for k, x in column.shifts(coded).items()}
-        elif coded.groups:
-            own = group_effects(array, "drawn" if are_draws else "mean")
-            if sds_off:
-                own = [own[0] + sds_off * group_intercepts(array)[1]]
-            shifts = {k: x.reshape(array.shape) for k, x in array.shifts(coded, own).items()}
+        coded = self.setting.coded
+        shifts = array.shifts(coded, self._effects(array, are_draws, sds_off))
+        shifts = {target: x.reshape(array.shape) for target, x in shifts.items()}
         return array.at(coded, shifts, keeps_baseline=not {"aft", "ph"}.issuperset(of_new))
-
-
-def _of_new_group(array: RegressionArray, setting: Setting) -> dict[str, Floats]:
-    """The log sd of what a new group adds to each predictor, under its name in Stan."""
-    baseline, log_sds = array.regression.baseline, array.new_group_log_sds(setting.coded)
-    return {effect_name(baseline, target): log_sd for target, log_sd in log_sds.items()}
 
 
 def regression_columns(distributions: list[DistributionArray]) -> list[RegressionArray]:

@@ -5,12 +5,13 @@ import numpy as np
 from stanbath.arguments import tails
 from stanbath.arrays import log
 from stanbath.data.coerce import Data, as_lifedata
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, refuse_weights
+from stanbath.data.subsets import without_gaps
 from stanbath.defaults import BOUND_LEVEL
 from stanbath.errors import DataError
+from stanbath.families.answers.remaining import one_number
 from stanbath.families.distribution import Distribution, array_of, distribution
 from stanbath.formatting import Summarised, Summary, from_log, number
-from stanbath.reliability.remaining import one_number
 
 
 class Weibayes(Summarised, Distribution):
@@ -80,8 +81,10 @@ def weibayes(data: Data, shape: float, level: float = BOUND_LEVEL) -> Weibayes:
             'Model("weibull", fixed={"shape": ...}) instead.'
         )
     tails(level, "two-sided")  # any level between 0 and 1, which admits the median bound
-    log_exposures = shape * np.log(data.lower) + log(1 - (data.entry / data.lower) ** shape)
+    refuse_weights(data, "The Weibayes bound", "Fit a Weibull with a fixed shape instead.")
+    spells = without_gaps(data)
+    log_exposures = shape * np.log(spells.lower) + log(1 - (spells.entry / spells.lower) ** shape)
     expected = gammaincinv(data.n_failures + 1, level)
-    log_scale = (logsumexp(log_exposures, b=data.count) - np.log(expected)) / shape
+    log_scale = (logsumexp(log_exposures, b=spells.count) - np.log(expected)) / shape
     fitted = distribution("weibull", {"shape": shape}, log_params={"scale": float(log_scale)})
     return Weibayes(fitted, float(level), data)

@@ -13,7 +13,7 @@ from stanbath.defaults import (
     SEED,
 )
 from stanbath.docstrings import documented
-from stanbath.reliability import decisions
+from stanbath.families.answers import decisions
 from stanbath.reliability.optional_answers import (
     add_probability,
     may_jump,

@@ -18,7 +18,7 @@ from stanbath.errors import DataError
 from stanbath.files import write_atomically
 
 FORMAT = "stanbath run"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 # Members in such a folder can be so regular that, compressed, they would pass for a zip bomb.
 UNCOMPRESSED = "rows/"
 _MANIFEST = "run.json"

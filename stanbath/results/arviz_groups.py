@@ -29,6 +29,7 @@ def inference_data(
     data, rng = run.data, np.random.default_rng(seed)
     rows, count, labels, _ = (row_listing if data.n > _MOST_CELLS else unit_listing)(data)
     names = ["lower", "upper", "entry"] + ["cutoff"] * data.is_right_truncated
+    names += ["weight"] * data.is_weighted
     columns = {name: getattr(data, name)[rows] for name in names}
     columns |= {"count": count} if data.n > _MOST_CELLS else {}
     groups, constants = {"posterior": _parameters(run), "observed_data": columns}, {}
@@ -78,6 +79,9 @@ def _lifetimes(lower: Floats, upper: Floats) -> Floats:
 
 def _log_likelihood(run: Draws, rows: Ints) -> dict[str, Floats]:
     data, column = run.data, run.distributions.as_column()
+    if data.is_weighted:
+        warn("The pointwise log-likelihood is left out, since LOO and WAIC ignore case weights.")
+        return {}
     if data.n * run.size > _MOST_CELLS:
         warn(
             f"The pointwise log-likelihood, {run.size} draws by {data.n} units, is too large "

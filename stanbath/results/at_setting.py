@@ -13,13 +13,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from stanbath.arguments import IntervalMethod, Side
-from stanbath.data.lifedata import LifeData, some_units
+from stanbath.data.lifedata import LifeData
+from stanbath.data.subsets import some_units
 from stanbath.defaults import BOOTSTRAP_REPLICATES, LEVEL, SEED
 from stanbath.docstrings import documented
 from stanbath.errors import DataError, FitError, check_choice
-from stanbath.families.distribution import Distribution
+from stanbath.families.distribution import Distribution, Of
 from stanbath.families.distribution_array import DistributionArray
-from stanbath.families.quantities import Of
 from stanbath.families.record import Family, modes_of
 from stanbath.families.structures import with_only
 from stanbath.formatting import Summary, number, numbered
@@ -35,6 +35,7 @@ from stanbath.results.by_mode import ByMode
 from stanbath.results.draw_answers import DrawAnswers
 from stanbath.results.plot_options import PlotKind, PlotOptions, listing_options
 from stanbath.results.pooled_answers import PooledAnswers
+from stanbath.specification.formulas.design import Design
 from stanbath.specification.likelihood.regression_array import RegressionArray
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ class AtSetting(ReliabilityAnswers, ByMode["AtSetting"]):
     Attributes
     ----------
     setting : dict
-        The value of each covariate.
+        The value of each covariate that is held.
     extrapolates : bool
         Whether the setting is outside the data. If so, every answer is flagged.
     warnings : tuple of str
@@ -110,14 +111,24 @@ class AtSetting(ReliabilityAnswers, ByMode["AtSetting"]):
     def _is_far(self, ages: ArrayLike) -> Any:
         return super()._is_far(ages) | self.extrapolates
 
+    @property
+    def _design(self) -> Design:
+        return self._typical.regression.design
+
     @cached_property
     def _own_units(self) -> LifeData | None:
-        design = self._typical.regression.design
-        rows = rows_under(design, self._setting)
-        return some_units(design.data, rows) if rows.any() else None
+        rows = rows_under(self._design, self._setting)
+        return some_units(self._design.data, rows) if rows.any() else None
 
     @property
     def _fleet(self) -> LifeData:
+        setting = self._setting
+        if setting.weights is not None or set(setting.values) & {*self._design.changing}:
+            raise DataError(
+                f"The survivors in the data are not units with {setting} all their lives. Give "
+                "such units with fleet=, or use the regression's own `forecast`, which takes each "
+                "survivor as it is."
+            )
         if self._own_units is None or not self._own_units.is_right.any():
             raise DataError(
                 f"No survivor in the data has {self._setting}. The regression's own `forecast` "
@@ -167,8 +178,12 @@ class AtSetting(ReliabilityAnswers, ByMode["AtSetting"]):
 
         check_choice("kind of plot at a setting", kind, (*_CURVES, "incidence"))
         is_carried = not (self._own_units and self._own_units.n_failures)
-        if options.get("until") and is_carried and kind in overlay.KINDS:
-            # Carried here, the data would seem to cover ages that no such unit has reached.
+        is_mean_of_some_modes = self._other is not None and self._setting.weights is not None
+        if (
+            (options.get("until") and is_carried) or is_mean_of_some_modes
+        ) and kind in overlay.KINDS:
+            # Carried here, the data would seem to cover ages that no such unit has reached. And
+            # in a mean over units, no data show what some modes would do alone.
             return AtSettings([self]).plot(kind, ax, **options)
         return draw(self._plotted_data(), {self._name: self._inference}, kind, ax, options)
 
@@ -195,7 +210,9 @@ class AtSetting(ReliabilityAnswers, ByMode["AtSetting"]):
         new = [one.columns[-1] for one in factors if one.name not in self._setting.coded.groups]
         notes = [f"These are for a new {' and a new '.join(new)}."] * bool(new)
         facts = [("Intervals", f"95%, {table.attrs['method']}")]
-        heading = f"{self._name} at {self._setting}" if self.setting else self._name
+        heading = self._name + f"{' at' if self.setting else ','} {self._setting}" * bool(
+            str(self._setting)
+        )
         return Summary(heading, facts, rows, self.warnings, notes)
 
 

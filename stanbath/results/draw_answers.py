@@ -15,7 +15,7 @@ from stanbath.data.grouping import By
 from stanbath.data.lifedata import LifeData
 from stanbath.defaults import LEVEL, PREDICTIVE_REPLICATES, SEED
 from stanbath.docstrings import documented
-from stanbath.families.quantities import Of
+from stanbath.families.distribution import Of
 from stanbath.reliability.credible import SampleInference
 from stanbath.results.answers import ReliabilityAnswers
 

@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 
 from stanbath.arguments import IntervalMethod, Side
+from stanbath.data.lifedata import effective_size, mean_weight
 from stanbath.defaults import BOOTSTRAP_REPLICATES, LEVEL, SEED
 from stanbath.docstrings import documented
 from stanbath.errors import FitError
-from stanbath.families.distribution import Distribution
-from stanbath.families.quantities import Of, linked_parameters
+from stanbath.families.distribution import Distribution, Of
+from stanbath.families.quantities import linked_parameters
 from stanbath.formatting import Summary, from_log, number
 from stanbath.goodness.tests_of_fit import GoodnessOfFit, goodness_of_fit
 from stanbath.links import LOG
-from stanbath.optimize.record import DISTANCE_METHODS
 from stanbath.optimize.term_tests import tests_of_terms
 from stanbath.reliability.confidence import PointInference
 from stanbath.results.at_setting import FitAtSetting
@@ -77,7 +77,7 @@ class Fit(ModeAnswers[FitAtSetting]):
 
     @property
     def se(self) -> pd.Series:
-        """Standard errors from the observed information, NaN where `log_se` is."""
+        """Standard errors, NaN where `log_se` is. With case weights, `mle` has sandwich ones."""
         pairs = zip(
             layout_in(self.model).links, self._inference.distributions.log_published, strict=True
         )
@@ -92,26 +92,34 @@ class Fit(ModeAnswers[FitAtSetting]):
 
     @property
     def aic(self) -> float:
-        """Akaike's information criterion, 2k - 2 loglik."""
-        return 2 * self.n_params - 2 * self.loglik
+        """Akaike's information criterion, 2k - 2 loglik.
+
+        In every criterion, case weights are scaled to add up to their effective sample size, which
+        also takes the place of n.
+        """
+        return 2 * self.n_params + self._deviance
+
+    @property
+    def _deviance(self) -> float:
+        return -2 * self.loglik * (effective_size(self.data) / self.n / mean_weight(self.data))
 
     @property
     def aicc(self) -> float:
         """AIC corrected for small samples, which the papers call CAIC."""
-        k = self.n_params
-        return self.aic + 2 * k * (k + 1) / (self.n - k - 1) if self.n > k + 1 else math.inf
+        k, n = self.n_params, effective_size(self.data)
+        return self.aic + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else math.inf
 
     @property
     def bic(self) -> float:
         """The Bayesian information criterion, k log n - 2 loglik."""
-        return self.n_params * math.log(self.n) - 2 * self.loglik
+        return self.n_params * math.log(effective_size(self.data)) + self._deviance
 
     @property
     def hqic(self) -> float:
         """The Hannan-Quinn information criterion, 2k log log n - 2 loglik."""
-        if self.n < 3:
+        if (n := effective_size(self.data)) < 3:
             return math.nan
-        return 2 * self.n_params * math.log(math.log(self.n)) - 2 * self.loglik
+        return 2 * self.n_params * math.log(math.log(n)) + self._deviance
 
     def confint(
         self,
@@ -129,7 +137,8 @@ class Fit(ModeAnswers[FitAtSetting]):
         ----------
         $level
         method : {"profile", "wald", "wald-natural", "bootstrap"}, optional
-            By default the profile, or for a distance the bootstrap. "wald" is on the log scale.
+            By default the profile, for a distance the bootstrap, and with case weights "wald",
+            which is on the log scale.
         $of
         $side
         replicates, seed : int
@@ -149,7 +158,7 @@ class Fit(ModeAnswers[FitAtSetting]):
         shape        0.6    1.3
         scale      156.1  412.5
         """
-        method = method or ("bootstrap" if self.method in DISTANCE_METHODS else "profile")
+        method = method or ("profile" if self._inference.has_profile else None)
         asked = self._inference.quantities_for(of)
         return self._inference.bounds_table(
             asked, level, method, side, replicates=replicates, seed=seed
@@ -184,7 +193,8 @@ class Fit(ModeAnswers[FitAtSetting]):
     def test_terms(self) -> pd.DataFrame:
         """Likelihood-ratio tests of a regression's terms, each left out in turn.
 
-        A term that is part of an interaction is not tested, as in R's drop1.
+        A term that is part of an interaction is not tested, as in R's drop1. With case weights
+        they are Wald tests, from the sandwich covariance.
 
         Returns
         -------
@@ -213,15 +223,15 @@ class Fit(ModeAnswers[FitAtSetting]):
         pairs = zip(self.log_params.items(), links, strict=True)
         table += [[name, link.text(value)] for (name, value), link in pairs]
         if self._inference.run.error_factor is None:
-            how = "bootstrap" if self.method in DISTANCE_METHODS else "profile"
+            how = "profile" if self._inference.has_profile else "bootstrap"
             facts.append(
                 ("Intervals", f"no standard errors here; confint() gives 95% {how} bounds")
             )
         else:
             scale = "log" if set(links) == {LOG} else "link"
-            facts.append(
-                ("Intervals", f"95% Wald on the {scale} scale; confint() gives profile bounds")
-            )
+            more = "; confint() gives profile bounds"
+            more = more if self._inference.has_profile else ", from sandwich standard errors"
+            facts.append(("Intervals", f"95% Wald on the {scale} scale{more}"))
             table[0] += ["std. error", "lower", "upper"]
             z = NormalDist().inv_cdf(0.975)
             columns = table[1:], links, self.log_params, self.log_se

@@ -12,7 +12,7 @@ from stanbath.arguments import tails
 from stanbath.defaults import LEVEL
 from stanbath.docstrings import documented
 from stanbath.errors import FitError
-from stanbath.families.quantities import Of
+from stanbath.families.distribution import Of
 from stanbath.reliability import ranking
 from stanbath.reliability.credible import SampleInference
 from stanbath.reliability.group_check import group_checks

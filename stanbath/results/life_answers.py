@@ -17,16 +17,16 @@ from stanbath.defaults import (
 )
 from stanbath.docstrings import documented
 from stanbath.families import quantities
+from stanbath.families.answers import remaining
+from stanbath.families.answers.restricted_mean import restricted_mean
 from stanbath.families.quantities import Quantity
 from stanbath.families.record import can_last_for_ever
-from stanbath.reliability import remaining
 from stanbath.reliability.extrapolation import mean_is_far
 from stanbath.reliability.optional_answers import (
     may_be_infinite,
     may_diverge,
 )
 from stanbath.reliability.prior_influence import warn_if_prior_decides
-from stanbath.reliability.restricted_mean import restricted_mean
 from stanbath.results.result import Curves, life_is_far
 
 

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, TypeVar
 
 from numpy.typing import NDArray
 
-from stanbath.families.quantities import Of
+from stanbath.families.distribution import Of
 
 F = TypeVar("F", bound=Callable[..., Any])
 PlotKind = Literal[
     "survival", "cdf", "density", "hazard", "cumulative_hazard", "ttt", "weibull", "pp", "qq",
     "incidence", "profile", "trace", "autocorrelation", "pairs", "prior_posterior", "predictive",
     "probability", "life_stress", "residuals", "coefficients", "effect", "forest", "groups",
+    "ratio", "difference",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
@@ -44,7 +45,9 @@ class PlotOptions(TypedDict, total=False):
     paper: str | None
     stress: str | None
     per_sd: bool
-    of: Of | None
+    of: Of | str | None
+    between: Sequence[Mapping[str, Any]] | None
+    marginal: bool
 
 
 class _ByKind:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
 from stanbath.data.coerce import as_lifedata
-from stanbath.data.lifedata import are_same_units
+from stanbath.data.subsets import are_same_units
 from stanbath.data.units import are_same_unit
 from stanbath.errors import FitError
 from stanbath.plots import draw, draw_overlay
@@ -48,6 +48,7 @@ def plot(
         "profile". Of a posterior: "trace", "autocorrelation", "pairs", "prior_posterior" and
         "predictive". Of a regression: "survival" and "cdf" by group, "probability",
         "life_stress", "residuals", "coefficients" and "effect", an answer against one covariate.
+        "ratio" and "difference" compare two settings over age.
         With groups: "groups", each one's curve over its own data, and of a posterior "forest", its
         pooled beside its unpooled estimate.
     ax : Axes, or an array of them, optional
@@ -76,8 +77,13 @@ def plot(
         panel for each group, and takes what `predictive_check` does. "effect" has a curve for each.
     covariate : str, optional
         That on the axis of "effect". By default, the first.
-    of : callable, optional
-        The answer of "effect" and "forest", as a function of a `Distribution`. By default, B10.
+    of : callable or str, optional
+        The answer of "effect" and "forest", as a function of a `Distribution`. By default, B10. For
+        "ratio" and "difference" it is the name of a curve, as for `contrast`; by default "hazard".
+    between : pair of mappings
+        The two settings of "ratio" and "difference".
+    marginal : bool, default False
+        For those: compare means over the fitted units.
     at : mapping, optional
         The use conditions, for "probability", "life_stress", "effect" and "forest". A covariate
         that it lacks is at its median, or at its commonest level.

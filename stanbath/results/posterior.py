@@ -18,7 +18,8 @@ from stanbath.bayes.loo import Validation, leave_one_out
 from stanbath.bayes.modes import integrated_problem
 from stanbath.bayes.sensitivity import PRIOR_DECIDES, sensitivity_of
 from stanbath.data.grouping import By, columns_by, levels_of
-from stanbath.data.lifedata import are_same_units
+from stanbath.data.lifedata import refuse_weights
+from stanbath.data.subsets import are_same_units
 from stanbath.defaults import SEED
 from stanbath.docstrings import documented
 from stanbath.errors import FitError, warn
@@ -38,6 +39,7 @@ from stanbath.specification.parameters.priors import Prior
 from stanbath.specification.statement import formulas_of, layout_in
 
 _MOST_VARIABLES_SHOWN = 20
+_COMPARE_BY_AIC = "Compare fits from `mle` by AIC, which is corrected for the weights."
 
 
 @documented
@@ -125,6 +127,7 @@ class Posterior(ParameterDraws[PosteriorAtSetting]):
         -145
         """
         self._refuse_prior_draws()
+        refuse_weights(self.data, "Cross-validation", _COMPARE_BY_AIC)
         with working("Leaving one out", progress):
             found = leave_one_out(self._distributions, self.data)
             return self._validated(
@@ -163,6 +166,7 @@ class Posterior(ParameterDraws[PosteriorAtSetting]):
         True
         """
         self._refuse_prior_draws()
+        refuse_weights(self.data, "Cross-validation", _COMPARE_BY_AIC)
         columns = None if by is None else columns_by(self.data, by)
         groups = None if columns is None else levels_of(columns).codes.astype(np.int64)
         name = None if columns is None else ":".join(columns)
@@ -199,6 +203,7 @@ class Posterior(ParameterDraws[PosteriorAtSetting]):
         >>> round(post.log_marginal_likelihood().log_value)
         -148
         """
+        refuse_weights(self.data, "A marginal likelihood", _COMPARE_BY_AIC)
         if self._inference.run.edited:
             raise FitError(
                 "A marginal likelihood needs every constant of the priors, and an edited program "

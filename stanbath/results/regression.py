@@ -4,29 +4,38 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Generic, Literal, TypeVar, overload
+from typing import Any, Generic, Literal, TypeAlias, TypeVar, overload
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from stanbath.arguments import IntervalMethod, Side, interval_options
+from stanbath.data.lifedata import columns_of, covariates_of, table_of
 from stanbath.data.listing import row_listing
 from stanbath.data.tables import as_pandas
 from stanbath.defaults import B_LIFE_PERCENT, BOOTSTRAP_REPLICATES, LEVEL, SEED
 from stanbath.docstrings import documented
-from stanbath.errors import FitError
 from stanbath.families import quantities
-from stanbath.families.quantities import Of, Quantity
+from stanbath.families.distribution import Of
+from stanbath.families.quantities import Quantity
 from stanbath.reliability import contrasts, residuals
 from stanbath.reliability.credible import SampleInference
-from stanbath.reliability.own_units import reach_at
-from stanbath.reliability.settings import Setting, is_several, one_setting, settings_from
-from stanbath.reliability.views import View, regression_columns
+from stanbath.reliability.marginal_settings import any_setting, marginal_setting
+from stanbath.reliability.settings import (
+    Setting,
+    is_several,
+    schedule_in,
+    settings_from,
+)
+from stanbath.reliability.user_functions import from_function
+from stanbath.reliability.views import regression_columns
 from stanbath.results.at_setting import AtSetting, AtSettings
 from stanbath.results.group_answers import GroupAnswers
 from stanbath.specification.regression import Regression
 
+Value: TypeAlias = float | str | pd.DataFrame | Mapping[str, Any]  # a table is a schedule
+Curve = Literal["hazard", "cumulative_hazard", "survival", "restricted_mean"]
 At = TypeVar("At", bound=AtSetting)
 
 
@@ -42,9 +51,7 @@ class RegressionAnswers(GroupAnswers, Generic[At]):
         raise NotImplementedError
 
     @overload
-    def at(  # type: ignore[overload-overlap]
-        self, setting: Mapping[str, float | str] | None = None, /, **values: float | str
-    ) -> At: ...
+    def at(self, setting: Mapping[str, Value] | None = None, /, **values: Value) -> At: ...
     @overload
     def at(
         self,
@@ -59,7 +66,9 @@ class RegressionAnswers(GroupAnswers, Generic[At]):
         ----------
         setting : mapping or DataFrame, optional
             A value for each covariate in the formulas, or a row of them for each setting. Leave
-            out a grouping factor's column for a unit of a new group.
+            out a grouping factor's column for a unit of a new group. For covariates that change,
+            give a schedule under the name "steps", as `Model` takes it, or under "cycle" if it is
+            repeated for ever.
         **values
             The same, by keyword.
 
@@ -79,11 +88,56 @@ class RegressionAnswers(GroupAnswers, Generic[At]):
                 setting[name] = value
         elif values or setting is None:
             setting = {**({} if setting is None else setting), **values}
-        each = [
-            self._at_setting(self._inference, one, self._label, self.warnings)
-            for one in settings_from(self._regression.design, setting)
-        ]
+        design = self._regression.design
+        if schedule_in(design, setting):
+            return self._here(any_setting(design, setting))
+        each = [self._here(one) for one in settings_from(design, setting)]
         return AtSettings(each) if is_several(setting) else each[0]
+
+    def marginal(
+        self,
+        setting: Mapping[str, Any] | None = None,
+        /,
+        *,
+        over: pd.DataFrame | Mapping[str, ArrayLike] | None = None,
+        **values: Any,
+    ) -> At:
+        """The reliability answers and plots for a unit that is drawn at random from a population.
+
+        Its survival is the mean of the units' survivals, which is also called standardised.
+
+        Parameters
+        ----------
+        setting : mapping, optional
+            Values that every unit is given, or a schedule, as for `at`. In the other covariates,
+            each unit keeps its own.
+        over : table, optional
+            A row of covariates for each unit. Without the column of a grouping factor, the units
+            are of new groups. By default they are the fitted units, with any case weights. Those
+            stay in their own groups in a posterior, and are of new groups in a point estimate.
+        **values
+            The setting, by keyword.
+
+        Returns
+        -------
+        AtSetting
+
+        Examples
+        --------
+        >>> fit = sb.Model("weibull", aft="age + female").mle(sb.load_dataset("kidney"))
+        >>> round(fit.marginal(female=1).b_life(50).loc["B50", "estimate"])
+        106
+        """
+        if not isinstance(setting, Mapping | None):
+            raise TypeError("The setting is a mapping. Give a table of units as over=.")
+        has_effects, given = (
+            isinstance(self._inference, SampleInference),
+            {**(setting or {}), **values},
+        )
+        return self._here(marginal_setting(self._regression.design, given, over, has_effects))
+
+    def _here(self, setting: Setting) -> At:
+        return self._at_setting(self._inference, setting, self._label, self.warnings)
 
     def contrast(
         self,
@@ -91,8 +145,10 @@ class RegressionAnswers(GroupAnswers, Generic[At]):
         second: Mapping[str, Any],
         level: float = LEVEL,
         *,
-        of: Of | None = None,
+        of: Of | Curve | None = None,
+        times: ArrayLike | None = None,
         kind: Literal["ratio", "difference"] = "ratio",
+        marginal: bool = False,
         method: IntervalMethod | None = None,
         side: Side = "two-sided",
         replicates: int = BOOTSTRAP_REPLICATES,
@@ -105,17 +161,23 @@ class RegressionAnswers(GroupAnswers, Generic[At]):
         first, second : mapping
             The two settings, as for `at`.
         $level
-        of : callable, optional
-            A function of a `Distribution`, such as ``lambda d: d.sf(1000)``. By default, B10.
+        of : callable or str, optional
+            A function of a `Distribution`, such as ``lambda d: d.restricted_mean(365)``. For a
+            curve over age, give "hazard", "cumulative_hazard", "survival" or "restricted_mean". By
+            default, B10.
+        times : array, optional
+            The ages of that curve.
         kind : {"ratio", "difference"}, default "ratio"
             First over second, or first less second.
+        marginal : bool, default False
+            Compare means over the fitted units, as `marginal` gives them.
         $interval
 
         Returns
         -------
         $answer
-            That flag is for the two settings and their B10 lives. With `of`, it is for the settings
-            alone.
+            That flag is for the two settings, and for their B10 lives or the ages. With a function
+            in `of`, it is for the settings alone.
 
         Examples
         --------
@@ -126,19 +188,27 @@ class RegressionAnswers(GroupAnswers, Generic[At]):
         B10        2.8    2.4    3.3         False
         """
         options = interval_options(method, side, replicates, seed)
-        pair = self._pair(first, second)
-        views = [self._view_of(one) for one in pair]
+        if isinstance(of, str) == (times is None):
+            raise ValueError("A curve needs both its name, in `of`, and its ages, in times=.")
+        inference, far = self._inference, np.array(False)
+        pair = contrasts.Pair(inference, self._regression.design, first, second, marginal)
         if of is None:
             asked = quantities.b_life(B_LIFE_PERCENT)
+            for reach, view in zip(pair.reaches, pair.views, strict=True):
+                lives = inference.each(lambda column, view=view: asked.values(view(column)))  # type: ignore[misc]
+                far = far | reach.is_far(np.median(lives)) | reach.misses_early_life()
+        elif isinstance(of, str):
+            assert times is not None
+            asked = contrasts.curve_named(of, times)
+            for reach in pair.reaches:
+                far = (
+                    far
+                    | reach.is_far(asked.labels)
+                    | (reach.misses_early_life() & (of != "hazard"))
+                )
         else:
-            asked = quantities.from_function(of, views[0](self._inference.columns()[0]))
-        far, typical = False, regression_columns([self._inference.typical()])[0]
-        for setting, view in zip(pair, views, strict=True) if of is None else ():
-            lives = self._inference.each(lambda column, view=view: asked.values(view(column)))  # type: ignore[misc]
-            reach = reach_at(typical, setting)
-            far |= bool(reach.is_far(np.median(lives)) | reach.misses_early_life())
-        asked = contrasts.contrast(asked, views[0], views[1], kind)
-        return self._between(asked, pair, level, options, far)
+            asked = from_function(of, pair.views[0](inference.columns()[0]))
+        return self._between(pair.contrast(asked, kind), pair.settings, level, options, far)
 
     def acceleration_factor(
         self,
@@ -179,40 +249,26 @@ class RegressionAnswers(GroupAnswers, Generic[At]):
         acceleration factor      22.8   14.7   35.3          True
         """
         options = interval_options(method, side, replicates, seed)
-        pair = self._pair(use, test)
+        pair = [any_setting(self._regression.design, one) for one in (use, test)]
         return self._between(
             self._for_each_family(
-                lambda one: contrasts.time_ratio(one, *pair, "acceleration factor")
+                lambda one: contrasts.time_ratio(one, pair[0], pair[1], "acceleration factor")
             ),
             pair,
             level,
             options,
         )
 
-    def _pair(self, first: Any, second: Any) -> tuple[Setting, Setting]:
-        design = self._regression.design
-        return one_setting(design, first), one_setting(design, second)
-
-    def _view_of(self, setting: Setting) -> contrasts.DistributionAt:
-        are_draws = isinstance(self._inference, SampleInference)
-        if setting.coded.groups and not are_draws:
-            raise FitError("A contrast for a known group needs a posterior; use `sample`.")
-        views = {
-            distributions.family: View.at(distributions, setting)
-            for distributions in regression_columns(self._inference.columns())
-        }
-        return lambda distributions: views[distributions.family](distributions, are_draws=are_draws)
-
     def _between(
         self,
         asked: Quantity,
-        pair: tuple[Setting, Setting],
+        pair: Sequence[Setting],
         level: float,
         options: dict[str, Any],
-        far: bool = False,
+        far: Any = False,
     ) -> pd.DataFrame:
         table = self._inference.interval(asked, level, **options)
-        return self._flagged(table, far or any(one.outside for one in pair))
+        return self._flagged(table, np.logical_or(far, any(one.outside for one in pair)))
 
     def time_ratios(
         self,
@@ -311,7 +367,8 @@ class RegressionAnswers(GroupAnswers, Generic[At]):
         DataFrame
             Your rows, under their labels and in order of time, with the columns of
             `data.to_frame()` and cox_snell. Where failures lie in intervals, that is for the lower
-            end and cox_snell_upper for the upper.
+            end and cox_snell_upper for the upper. A unit with several periods has one row, under
+            its id and with its last covariates.
 
         Examples
         --------
@@ -330,7 +387,7 @@ class RegressionAnswers(GroupAnswers, Generic[At]):
         if data.is_left.any() or data.is_interval.any():
             ends["cox_snell_upper"] = data.upper
         found = {k: residuals.cumulative_hazards(columns, data, t) for k, t in ends.items()}
-        listing, table = row_listing(data), data.to_frame()
+        listing, table = row_listing(data), table_of(columns_of(data), covariates_of(data))
         table = table.rename(columns={name: f"{name} (covariate)" for name in found})
         table = pd.concat([table, pd.DataFrame(found)], axis=1).take(listing.rows)
         return table.assign(count=listing.counts).set_axis(listing.labels)

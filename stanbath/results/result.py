@@ -274,7 +274,8 @@ class Result(Curves):
         return list(dict.fromkeys(texts))
 
     def _heading(self) -> str:
-        return f"{self.family.title} ({self.family.key}), {METHOD_NAMES[self.method]}"
+        weighted = ", with case weights" * self.data.is_weighted
+        return f"{self.family.title} ({self.family.key}), {METHOD_NAMES[self.method]}{weighted}"
 
     def _facts(self) -> list[tuple[str, str]]:
         facts = [("Model", self.family.formula)] if self.family.formula else []

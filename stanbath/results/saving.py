@@ -13,7 +13,13 @@ from stanbath.bayes.averaging import Averaged
 from stanbath.bayes.draws import Draws
 from stanbath.bayes.loo import Validation
 from stanbath.bayes.tierney_kadane import Moments
-from stanbath.data.lifedata import LifeData, covariates_of, given_rows_of, retired_units
+from stanbath.data.lifedata import (
+    LifeData,
+    covariates_of,
+    given_rows_of,
+    has_periods,
+    retired_units,
+)
 from stanbath.families.record import (
     Family,
     Parameter,
@@ -96,7 +102,7 @@ def save_comparison(
                 {"own_data": pack_data(saved.run.data, folder, members)} if have_own_data else {}
             )
     every_run = [saved for runs in groups.values() for saved in runs.values()]
-    version = 4 if have_own_data else _version_needed(data, every_run)
+    version = max(4 * have_own_data, _version_needed(data, every_run))
     write_archive(path, manifest | {"comparison": comparison}, members, version)
 
 
@@ -134,11 +140,13 @@ def _pack_average(run: Averaged, folder: str, members: dict[str, Any]) -> dict[s
 def _version_needed(data: LifeData, saved: list[Saved]) -> int:
     """The oldest format that holds them, so that as many readers as can be can open the file."""
     runs = [one.run for one in saved]
+    if any(map(_needs_format_5, [data, *(run.data for run in runs)])):
+        return 5
+    if (version := max((_first_for(run.model) for run in runs), default=1)) >= 4:
+        return version
     if any(isinstance(run, Draws) and run.edited for run in runs):
         return 4
     if any(one.validation or one.run.method == "prior" for one in saved):
-        return 4
-    if any(_first_for(run.model) == 4 for run in runs):
         return 4
     if retired_units(data) or given_rows_of(data).calendar:
         return 3
@@ -147,10 +155,14 @@ def _version_needed(data: LifeData, saved: list[Saved]) -> int:
     return 1 if is_plain and all(map(holds, runs)) else 2
 
 
+def _needs_format_5(data: LifeData) -> bool:
+    return data.is_weighted or has_periods(data)
+
+
 def _first_for(model: Specification) -> int:
     """The oldest format that has this model's priors, B-lives and group terms."""
-    if joint_prior_in(model.priors):
-        return 4
+    if joint := joint_prior_in(model.priors):
+        return max(4 + _needs_format_5(joint.data), _first_for(joint.model))
     family, formulas = family_in(model), formulas_of(model)
     is_later = any(b_life_of(leaf.family) for leaf in leaves_of(family))
     is_later |= not model.priors.keys() <= set(layout_in(model).names)  # a prior for a class

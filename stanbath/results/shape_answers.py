@@ -17,12 +17,12 @@ from stanbath.defaults import (
 )
 from stanbath.docstrings import documented
 from stanbath.errors import FitError
+from stanbath.families.answers import turns
+from stanbath.families.answers.hazard_shape import observed_range
 from stanbath.families.continued import as_fitted
 from stanbath.families.quantities import Quantity
 from stanbath.families.record import HAZARD_SHAPES
-from stanbath.reliability import turns
 from stanbath.reliability.credible import SampleInference
-from stanbath.reliability.hazard_shape import observed_range
 from stanbath.reliability.optional_answers import (
     if_it_exists,
 )

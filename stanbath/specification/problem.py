@@ -10,7 +10,7 @@ from typing import Any, cast
 import numpy as np
 
 from stanbath.arrays import Floats
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, mean_weight, weights_of
 from stanbath.engines.embedded import EMBEDDED, EmbeddedDensity
 from stanbath.engines.protocol import Density, Engine
 from stanbath.families.distribution_array import DistributionArray
@@ -125,7 +125,9 @@ class Problem:
     def effective_events(self) -> float:
         """About how many exact failures would say as much of the hazard's shape."""
         data = self.data
-        return float(data.count @ (data.is_exact + 0.5 * data.is_interval + 0.1 * data.is_left))
+        return float(
+            weights_of(data) @ (data.is_exact + 0.5 * data.is_interval + 0.1 * data.is_left)
+        )
 
     @property
     def bound_penalty(self) -> float:
@@ -133,7 +135,19 @@ class Problem:
 
         It must stop a spike, whose slope is at most the number of failures.
         """
-        return float(self.data.n_failures + 10)
+        data = self.data
+        failures = weights_of(data) @ ~data.is_right if data.is_weighted else data.n_failures
+        return float(failures / self.weight_unit + 10)
+
+    @cached_property
+    def weight_unit(self) -> float:
+        """What the program's log-likelihood is divided by.
+
+        A search's tolerances suit case weights of about 1, and their scale moves no maximum unless
+        there are priors or groups.
+        """
+        is_free = self.priors is None and not (self.regression and self.regression.design.groups)
+        return mean_weight(self.data) if is_free else 1.0
 
     def with_options(self, **options: Any) -> Problem:
         return replace(self, options={**self.options, **options})
@@ -150,7 +164,8 @@ class Problem:
             kind, first[j], second[j], df[j] = self.entries[j].prior_term
             code[j] = (PRIOR_CODES | {"real_normal": REAL_NORMAL_CODE, JOINT: 0})[kind]
         has_modes = bool(modes_of(self.family))
-        rows = fitting_data(self.rows, coordinates.log_unit, has_modes, self.regression)
+        terms = self.rows if self.weight_unit == 1 else self.rows.tempered(1 / self.weight_unit)
+        rows = fitting_data(terms, coordinates.log_unit, has_modes, self.regression)
         if isinstance(coordinates, RegressionCoordinates):
             has_jacobian = bool(self.options.get("use_jacobian"))
             constant = coordinates.log_prior_constant(has_jacobian)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from stanbath.arrays import Floats
+from stanbath.data.lifedata import gaps_of
 from stanbath.data.terms import likelihood_terms
 from stanbath.engines.protocol import Chains, SampledProgram
 from stanbath.families.record import (
@@ -17,6 +18,7 @@ from stanbath.families.record import (
     threshold_column,
     traits_of,
 )
+from stanbath.specification.formulas.design import DesignRows
 from stanbath.specification.formulas.formulas import Target
 from stanbath.specification.formulas.groups import Effect
 from stanbath.specification.parameters import correlations
@@ -64,7 +66,9 @@ class Readable:
         problem, regression = self.problem, self.problem.regression
         exchanges = tuple(exchanges_in_stan(self.model))
         can_swap = {j for one in exchanges for own in (*one.columns, one.weights) for j in own}
-        terms = likelihood_terms(problem.data, modes=self.modes)
+        data = problem.data
+        coded = regression.design.of_data(data) if regression else DesignRows({})
+        terms = likelihood_terms(data, modes=self.modes, changes=coded.hazard_changes)
         factors = regression.design.groups.factors if regression else []
         statement = Statement(
             code_of(problem.family),
@@ -79,6 +83,10 @@ class Readable:
             tuple(map(self._effect, range(len(self.effects)))),
             self.steep_term,
             bool(problem.joint_prior),
+            coded.timeline is not None,
+            "aft" in coded.changing,
+            gaps_of(data) is not None,
+            data.is_weighted,
         )
         return readable_code(statement)
 
@@ -120,7 +128,7 @@ class Readable:
     def steep_term(self) -> tuple[int, ...] | None:
         """Only an effect on time can carry a unit far into a steep wear-out."""
         regression = self.problem.regression
-        if regression is None or not self._finest("aft", "") or regression.code.has_steps:
+        if regression is None or not self._finest("aft", "") or regression.design.has_ageing:
             return None
         names = traits_of(regression.baseline).steep_term
         columns = tuple(index_of(regression.baseline, name) for name in names)

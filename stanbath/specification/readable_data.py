@@ -20,7 +20,6 @@ from stanbath.stancode.terms import READABLE
 
 # Above this, a log_lik for each unit would swell the draws' files far beyond the data's size.
 _MOST_UNITS_ALWAYS_LISTED = 10_000
-_FOR_EVER = 1e300  # since JSON has no infinity
 # A kind's rows of X, its times, its other columns and its weights.
 _Columns = tuple[Ints, list[Floats], Iterable[Floats], Any]
 
@@ -60,17 +59,25 @@ class ReadableData:
             listing = listing.merged()
         return listing.take(np.argsort(_outcomes(data)[listing.rows], kind="stable"))
 
+    @property
+    def weights(self) -> Floats | Ints:
+        """What each row of the `listing` counts for in the likelihood."""
+        data, (rows, counts) = self.problem.data, self.listing[:2]
+        return counts * data.weight[rows] if data.is_weighted else counts
+
     def for_export(self) -> dict[str, Any]:
         """With the user's own rows, in the order of `listing`."""
         data, regression = self.problem.data, self.problem.regression
         rows, counts = self.listing[:2]
+        settings = regression.design.of_data(data).take(rows) if regression else None
+        every = likelihood_terms(
+            data, rows, self.readable.modes, settings.hazard_changes if settings else None
+        )
         terms = {
-            kind: (np.flatnonzero(is_of), list(times), others, counts[is_of])
-            for kind, is_of, times, others in likelihood_terms(data, rows, self.readable.modes)
+            kind: (own, list(times), rest, self.weights[own]) for kind, own, times, rest in every
         }
         is_by_unit = data.n <= max(_MOST_UNITS_ALWAYS_LISTED, 2 * len(rows))
         units = np.repeat(np.arange(len(rows)), counts if is_by_unit else 1)
-        settings = regression.design.of_data(data).take(rows) if regression else None
         places = np.empty(len(data.count), dtype=int)
         places[rows] = np.arange(len(rows))
         return self._data(terms, settings, places, len(rows), units)
@@ -83,17 +90,19 @@ class ReadableData:
         size: int,
         units: Ints,
     ) -> dict[str, Any]:
-        code = self.code
-        data: dict[str, Any] = {"N": size} if code.has_rows else {}
+        code, table = self.code, term_data.StanRows(settings or DesignRows({}), size)
+        data: dict[str, Any] = {"N": table.size, **table.period_data()} if code.has_rows else {}
         for kind in code.statement.kinds:
             rows, times, others, weights = terms[kind]
             data |= term_data.term_columns(READABLE, kind, times, list(others), weights)
             if code.has_rows:
-                own = settings or DesignRows({})
-                data |= term_data.setting_columns(READABLE, kind, own, rows, times, list(others))
+                found = table.of_terms(READABLE, kind, rows, times, others)
+                data |= {
+                    k: x for k, x in found.items() if table.has_ageing or k == READABLE.row(kind)
+                }
         if settings is not None:
-            data |= self._covariate_data(settings)
-            data |= self._group_data(settings, places) if self.readable.effects else {}
+            data |= self._covariate_data(table.coded)
+            data |= self._group_data(table.coded, places) if self.readable.effects else {}
         data |= self._constants | self.numbers
         return data | {"N_units": len(units), "row_of_unit": units + 1}
 
@@ -101,15 +110,11 @@ class ReadableData:
         regression, entries = self.problem.regression, self.problem.entries
         assert regression is not None
         data: dict[str, Any] = {}
-        if settings.starts is not None:
-            with np.errstate(invalid="ignore"):  # a step that never comes lasts inf - inf
-                durations = np.nan_to_num(np.diff(settings.starts, append=np.inf), posinf=_FOR_EVER)
-            data |= {"N_steps": durations.shape[1], "duration": durations}
         for target, one in zip(self.readable.targets, self.code.statement.predictors, strict=True):
             if target not in regression.columns:
                 continue
             name, sds = self.code.name_of(one), regression.design.predictors[target].sd
-            matrix = term_data.by_step_then_row(settings.matrices[target]) * sds
+            matrix = settings.matrices[target] * sds
             means = regression.design.predictors[target].mean * sds
             own = entries[regression.columns[target]]
             is_free = np.array([entry.fixed is None for entry in own])
@@ -187,5 +192,4 @@ class ReadableData:
 
 def _outcomes(data: LifeData) -> Ints:
     """The place of each row's own kind among the OUTCOMES."""
-    marks = [terms.is_of for terms in likelihood_terms(data) if terms.kind in OUTCOMES]
-    return np.argmax(marks, axis=0)
+    return np.argmax([getattr(data, f"is_{kind.name}") for kind in OUTCOMES], axis=0)

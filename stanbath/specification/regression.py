@@ -10,14 +10,15 @@ from typing import Any, TypeVar
 import numpy as np
 
 from stanbath.arrays import Floats, exp, log
-from stanbath.data.lifedata import LifeData, with_covariates
+from stanbath.data.lifedata import LifeData, from_columns
+from stanbath.data.subsets import with_covariates
 from stanbath.defaults import COEFFICIENT_PRIOR, GROUP_SD_PRIOR, SHAPE_COEFFICIENT_PRIOR
 from stanbath.families.layout import Block, Layout
 from stanbath.families.record import Family, Parameter, index_of, threshold_column
 from stanbath.specification.formulas.design import Design, DesignRows
 from stanbath.specification.formulas.formulas import Target, role_of
 from stanbath.specification.formulas.groups import Groups
-from stanbath.specification.formulas.schedule import step_at, time_in_steps
+from stanbath.specification.lives import periods_along
 from stanbath.stancode.regression_code import RegressionCode
 
 T = TypeVar("T")
@@ -146,8 +147,6 @@ class Regression:
         """A linear predictor, with the rows along the last axis, where `log_params` has 1."""
         if target not in self.columns:
             return np.zeros(1)
-        if coded.effects:
-            return coded.effects[target]
         return _products(log_params[..., self.columns[target]], coded.matrices[target])
 
     def at_mean(self, log_params: Floats, target: Target) -> Floats:
@@ -160,25 +159,14 @@ class Regression:
         means = {target: one.mean for target, one in self.design.predictors.items()}
         return means | ({} if self.aft_centre is None else {"aft": self.aft_centre})
 
-    def step_effects(self, log_params: Floats, coded: DesignRows) -> Floats:
-        """The AFT predictor by row and then by step."""
-        by_step = coded.matrices["aft"].swapaxes(0, 1)
-        return np.stack([_products(log_params[..., self.columns["aft"]], x) for x in by_step], -1)
-
     def log_ages(self, log_params: Floats, coded: DesignRows, times: Floats) -> Floats:
         """The log age at which a unit at x = 0 is as far into its life as each row at its time."""
-        if coded.starts is None:
+        if "aft" not in coded.changing or coded.timeline is None or coded.by_period is None:
             return log(times) - self.effect(log_params, "aft", coded)
-        spent = log(time_in_steps(coded.starts, np.where(np.isinf(times), 0, times)))
-        ages = np.logaddexp.reduce(spent - self.step_effects(log_params, coded), axis=-1)
-        return np.where(np.isinf(times), np.inf, ages)
-
-    def log_pace(self, log_params: Floats, coded: DesignRows, times: Floats) -> Floats:
-        """The log of the rate at which that age grows."""
-        if coded.starts is None:
-            return -self.effect(log_params, "aft", coded)
-        is_current = step_at(coded.starts, times)[..., None] == np.arange(coded.starts.shape[-1])
-        return -np.where(is_current, self.step_effects(log_params, coded), 0).sum(axis=-1)
+        aft = self.effect(log_params, "aft", coded.by_period) + np.zeros(len(coded.timeline.starts))
+        places = coded.timeline.at(times)
+        periods = periods_along({"aft": aft}, coded.timeline)
+        return periods.map(lambda x: x[..., places]).log_ages(log(times))
 
     @cached_property
     def pilot_params(self) -> Floats:
@@ -238,13 +226,14 @@ def _group_blocks(groups: Groups) -> Iterator[Block]:
 def with_times(
     data: LifeData, lower: Floats, upper: Floats, entry: Floats, cutoff: Floats
 ) -> LifeData:
-    """The same units at other times, as one sample. Rounding may not make a row impossible."""
+    """The same units at other times, as one sample without gaps. Rounding spoils no row."""
     entry = np.minimum(entry, np.nextafter(np.where(data.is_right, lower, upper), 0))
-    return LifeData.intervals(
+    return from_columns(
         lower,
         np.maximum(upper, lower),
-        data.count,
-        entry if data.is_truncated else None,
+        count=data.count,
+        entry=entry if data.is_truncated else None,
+        weight=data.weight if data.is_weighted else None,
         mode=data.mode if data.modes else None,
         cutoff=np.maximum(cutoff, upper) if data.is_right_truncated else None,
         name=data.name,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stanbath.arrays import Floats
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, covariates_of, effective_size, weights_of
 from stanbath.families.b_life import b_life_notes
 from stanbath.families.record import is_built_in, traits_of
 from stanbath.specification.parameters.joint_prior import JointPrior, joint_prior_in
@@ -14,9 +14,11 @@ from stanbath.specification.statement import (
     held_at_one,
     layout_in,
     redundancies,
+    regression_of,
 )
 
 _LARGEST_REAL = 100
+_WEIGHT_SCALE = 4  # at which intervals are off by a factor of 2
 
 
 def model_notes(model: Specification, use_priors: bool) -> list[str]:
@@ -40,13 +42,48 @@ def model_notes(model: Specification, use_priors: bool) -> list[str]:
     return notes
 
 
-def cause_notes(model: Specification, data: LifeData) -> list[str]:
-    """Nothing in the data can show that one of their modes is a word for the survivors."""
-    note = (
+def data_notes(model: Specification, data: LifeData, use_priors: bool) -> list[str]:
+    """What this model makes of the data's modes, periods and case weights."""
+    # Nothing in the data can show that one of their modes is a word for the survivors.
+    notes = [
         f"Every unit is taken to have failed, by one of the modes {', '.join(data.modes)}. Check "
         "that none of these is a word for the survivors."
-    )
-    return [note] * (has_causes(model) and data.n_failures == data.n)
+    ] * (has_causes(model) and data.n_failures == data.n)
+    if (covariates := covariates_of(data)) and covariates.changing:
+        regression = regression_of(model)
+        rule = "The hazard follows the current values"
+        if regression and regression.design.has_ageing:
+            rule = "Under aft a unit keeps the age that it has gathered"
+        notes.append(
+            f"The values of {' and '.join(covariates.changing)} change during some lives. {rule}, "
+            "and a forecast keeps each unit's last values."
+        )
+    if data.is_weighted and use_priors:
+        notes.append(
+            "This is a weighted posterior: each unit's likelihood is raised to the power of its "
+            f"case weight. So the intervals are those of {weights_of(data).sum():,.5g} units, "
+            f"while the weights' effective sample size is {effective_size(data):,.5g}."
+        )
+    elif data.is_weighted:
+        notes.append(
+            "The log-likelihood is weighted, and the standard errors are sandwich (robust) ones. "
+            "AIC and BIC take the weights as scaled to their effective sample size, "
+            f"{effective_size(data):,.5g}."
+        )
+    return notes
+
+
+def weight_warnings(data: LifeData, use_priors: bool) -> list[str]:
+    """The scale of the weights, which a maximum ignores, sets the width of a posterior."""
+    ratio = weights_of(data).sum() / effective_size(data) if data.is_weighted and use_priors else 1
+    if 1 / _WEIGHT_SCALE < ratio < _WEIGHT_SCALE:
+        return []
+    return [
+        f"The case weights add up to {ratio:.3g} times their effective sample size, so the "
+        f"intervals are about {max(ratio, 1 / ratio) ** 0.5:.2g} times too "
+        f"{'narrow' if ratio > 1 else 'wide'}. Divide the weights by {ratio:.3g}, or if they are "
+        "numbers of identical units, give them as count."
+    ]
 
 
 def data_warnings(data: LifeData, parameters: int, joint: JointPrior | None = None) -> list[str]:

@@ -20,7 +20,7 @@ from stanbath.stancode.library import (
     split_functions,
     without_comments,
 )
-from stanbath.stancode.structure_code import SPLINE_KNOTS, mixing_rule, spline_waves
+from stanbath.stancode.structure_code import SPLINE_KNOTS, spline_waves
 
 
 @dataclass(frozen=True)
@@ -169,7 +169,6 @@ def _structure_functions(family: FamilyCode, parameter_type: str, context: dict[
         own=[variables[j] for j in family.own_columns(family.kind)[0]],
         parameter_type=parameter_type,
         spline={"knots": SPLINE_KNOTS, "waves": spline_waves()},
-        rule=family.kind.startswith("new_group") and mixing_rule(family.kind),
     )
 
 

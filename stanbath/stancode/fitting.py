@@ -16,13 +16,13 @@ from stanbath.stancode.library import library, without_comments
 from stanbath.stancode.predictors import Move, PredictorCode, StatedPredictor
 from stanbath.stancode.regression_code import RegressionCode
 from stanbath.stancode.structure_code import SPLINE_KNOTS
-from stanbath.stancode.terms import FITTING, Likelihood, fitting_kinds
+from stanbath.stancode.terms import FITTING, Ageing, Likelihood, fitting_kinds, fitting_names
 from stanbath.stancode.transform import braced
 
 DISTANCE_FACTOR = 6  # by which the program multiplies a sum of squares
 # The data that turn a part of the program off by being 0.
 _SWITCHES = (
-    *(f"N_{name}" for name in (*KINDS, "joint")),
+    *(f"N_{name}" for name in (*KINDS, "joint", "periods")),
     *("wall_stiffness", "use_priors", "use_jacobian", "tilt"),
 )
 
@@ -99,7 +99,10 @@ def _code(
     )
     if regression:
         stated = [StatedPredictor(target, ("every one",)) for target in regression.targets]
-        covariates = PredictorCode(regression, stated, FITTING, transform, dict(steps.moves))
+        ageing: Ageing = "by data" if is_whole else "yes"
+        ageing = "no" if "aft" not in regression.effects or "N_periods" in left_out else ageing
+        naming, moves = fitting_names(regression.in_steps), dict(steps.moves)
+        covariates = PredictorCode(regression, stated, naming, transform, moves, ageing=ageing)
         likelihood = covariates.likelihood(values, regression.group)
         at_origin = [f"log_published[{j + 1}]" for j in range(regression.size)]
         to_origin += covariates.origin_lines(at_origin, summed)

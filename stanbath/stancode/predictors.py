@@ -8,8 +8,8 @@ from typing import Literal, NamedTuple
 from stanbath.data.terms import Kind
 from stanbath.stancode.groups import GroupCode
 from stanbath.stancode.regression_code import RegressionCode
-from stanbath.stancode.terms import Likelihood, Naming
-from stanbath.stancode.transform import NamedParameter, Transform
+from stanbath.stancode.terms import Ageing, Likelihood, Naming
+from stanbath.stancode.transform import NamedParameter, Transform, braced
 
 
 class Move(NamedTuple):
@@ -50,6 +50,7 @@ class PredictorCode:
     transform: Transform
     moves: Mapping[int, Move]
     groups: GroupCode | None = None
+    ageing: Ageing = "no"
 
     def name_of(self, predictor: StatedPredictor) -> str:
         """What ends the names of its data and its coefficients."""
@@ -59,32 +60,29 @@ class PredictorCode:
     def _variable_of(self, predictor: StatedPredictor) -> str:
         return "effect_on_" * isinstance(predictor.target, int) + self.name_of(predictor)
 
-    def rows_of(self, predictor: StatedPredictor) -> str:
-        is_by_step = self.regression.has_steps and predictor.target == "aft"
-        return self.naming.size + " * N_steps" * is_by_step
-
     def likelihood(self, at_origin: Sequence[str], integrated: str = "") -> Likelihood:
         on = {one.target: self._variable_of(one) for one in self.stated}
         varying = {j: name for j, name in on.items() if isinstance(j, int)}
-        key, has_steps = self.regression.key, self.regression.has_steps
+        key = self.regression.key
         return Likelihood(
-            key, self.naming, at_origin, "aft" in on, "ph" in on, varying, has_steps, integrated
+            key, self.naming, at_origin, "aft" in on, "ph" in on, varying, self.ageing, integrated
         )
 
     def lines(self, targets: Sequence[str | int] | None = None) -> Iterator[str]:
         """They declare these predictors, or all."""
         size = self.naming.size
         for one in (p for p in self.stated if targets is None or p.target in targets):
-            name, rows = self.name_of(one), self.rows_of(one)
-            effects = self.groups.by_row(one.target) if self.groups else []
-            if effects and rows != size:
-                effects = [f"to_vector(rep_matrix({' + '.join(effects)}, N_steps))"]
-            terms = [f"X_{name} * b_{name}"] * bool(one.columns)
-            terms += [f"offset_{name}"] * one.has_offset + effects
-            yield f"vector[{rows}] {self._variable_of(one)} = {' + '.join(terms)};"
-        if self.regression.has_steps:
-            rates = f"to_matrix(exp(-aft), {size}, N_steps)"
-            yield f"matrix[{size}, N_steps] ageing = {rates}; // its rate"
+            name = self.name_of(one)
+            terms = [f"{self.naming.matrix.format(name)} * b_{name}"] * bool(one.columns)
+            terms += [f"offset_{name}"] * one.has_offset
+            terms += self.groups.by_row(one.target) if self.groups else []
+            yield f"vector[{size}] {self._variable_of(one)} = {' + '.join(terms)};"
+        ages = "ages_at_starts(aft, period_start, previous_period, N_doublings)"
+        if self.ageing == "yes":
+            yield f"vector[{size}] age_at_start = {ages};"
+        elif self.ageing == "by data":
+            yield "vector[N_periods] age_at_start;"
+            yield from braced([f"age_at_start = {ages};"], "if (N_periods > 0) ")
 
     def origin_lines(self, at_origin: Sequence[str], kinds: Sequence[Kind]) -> Iterator[str]:
         """They set the variables `at_origin`. Each step has a Jacobian of 1."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 from stanbath.arrays import LOG_ZERO
-from stanbath.data.terms import OUTCOMES
+from stanbath.data.terms import OUTCOMES, Kind
 from stanbath.stancode import priors
 from stanbath.stancode.fitting import output_names
 from stanbath.stancode.fragments import render
@@ -60,8 +60,8 @@ class ReadableCode:
         if (regression := self.statement.regression) is None:
             return None
         moves = {j: p.move for j, p in enumerate(self.parameters) if p.move}
-        stated = self.statement.predictors
-        return PredictorCode(regression, stated, READABLE, self.transform, moves, self.groups)
+        stated = regression, self.statement.predictors, READABLE, self.transform, moves, self.groups
+        return PredictorCode(*stated, "yes" if self.statement.has_ageing else "no")
 
     @property
     def _at_origin(self) -> list[str]:
@@ -217,16 +217,54 @@ class ReadableCode:
     def replicate_lines(self) -> Iterator[str]:
         """H(T) is a unit exponential."""
         likelihood = self.likelihood
-        values = ", ".join(likelihood.arguments("row_of_unit", "N_units"))
+        values = ", ".join(likelihood.arguments("{}[row_of_unit]", "N_units"))
         if self.statement.regression is None:
             yield f"t_rep = {likelihood.key}_time_at(exponential_rng(1), {values});"
             return
         yield "vector[N_units] cumhaz_rep = to_vector(exponential_rng(rep_vector(1, N_units)));"
+        if self.statement.has_periods:
+            yield from self._replicate_by_period()
+            return
         ages = f"{likelihood.key}_times_at(cumhaz_rep, {values})"
-        if likelihood.has_steps:
-            yield f"t_rep = time_of_exposure({ages}, duration[row_of_unit], ageing[row_of_unit]);"
+        yield f"t_rep = {ages}{' .* exp(aft[row_of_unit])' * likelihood.has_aft};"
+
+    def _replicate_by_period(self) -> Iterator[str]:
+        likelihood, has_ageing = self.likelihood, self.statement.has_ageing
+        steady = "period_start" + " .* exp(-aft)" * likelihood.has_aft
+        on_hazard = ["ph"] * likelihood.has_ph + [*likelihood.varying.values()]
+        age = "age_at_start" if has_ageing else steady
+        yield f"vector[N] log_age = log(fmax({age}, 1e-300)); // at the start of each period"
+
+        def cumhaz(chosen: str) -> str:
+            values = ", ".join(likelihood.arguments(chosen, "N"))
+            return f"fmin(-{likelihood.key}_logsf(log_age, {values}), 1e300)"
+
+        yield f"vector[N] cumhaz = {cumhaz('{}')};"
+        if on_hazard:
+            yield "// What the unit had really gathered by then, less that."
+            yield f"vector[N] jump = {cumhaz('{}[previous_period]')} - cumhaz;"
+            yield "vector[N] extra = sums_so_far(jump, previous_period, N_doublings);"
+            yield "cumhaz += extra;"
+        names = ["extra"] * bool(on_hazard) + ["aft"] * likelihood.has_aft + on_hazard
+        among = "cumhaz_rep, cumhaz, row_of_unit, previous_period, most_periods"
+        for name in names + ["period_start", "age_at_start"] * has_ageing:
+            yield f"vector[N_units] {name}_rep = when_reached({name}, {among});"
+        values = ", ".join(likelihood.arguments("{}_rep", "N_units"))
+        yield from ["cumhaz_rep -= extra_rep;"] * bool(on_hazard)
+        ages = f"{likelihood.key}_times_at(cumhaz_rep, {values})"
+        if has_ageing:
+            yield f"t_rep = period_start_rep + ({ages} - age_at_start_rep) .* exp(aft_rep);"
         else:
-            yield f"t_rep = {ages}{' .* exp(aft[row_of_unit])' * likelihood.has_aft};"
+            yield f"t_rep = {ages}{' .* exp(aft_rep)' * likelihood.has_aft};"
+
+    def added_to_rows(self, kind: Kind) -> str:
+        """The line that adds these terms to the log-likelihood of their units."""
+        statement, rows, terms = self.statement, READABLE.row(kind), self.likelihood.terms(kind)
+        operator = "-=" if kind.sign < 0 else "+="
+        if not (statement.has_periods or statement.has_gaps):
+            return f"by_row[{rows}] {operator} {terms};"
+        rows = f"last_period[{rows}]" if statement.has_periods else rows
+        return f"by_row {operator} sums_by_row({terms}, {rows}, N);"
 
     @cached_property
     def blocks(self) -> str:

@@ -21,7 +21,8 @@ class RegressionCode:
 
     `effects` are the linear predictors that have coefficients: "aft", "ph", and for columns of the
     baseline, "p1", "p2" and so on. `varying` has the columns that differ between rows. `group` is
-    "aft" or "ph" if a random intercept in that predictor is integrated out.
+    "aft" or "ph" if a random intercept in that predictor is integrated out. `in_steps`
+    says that the model has a schedule of its own.
     """
 
     distribution: FamilyCode
@@ -29,7 +30,7 @@ class RegressionCode:
     effects: tuple[str, ...]
     varying: tuple[int, ...] = ()
     group: str = ""
-    has_steps: bool = False
+    in_steps: bool = False
 
     @property
     def targets(self) -> list[str | int]:

@@ -79,6 +79,7 @@ class Statement:
 
     `factors` names those of the groups. `steep_term` has the places of p and k, if their `effects`
     must allow for a term p t^k. With a `joint_prior`, no parameter has a prior of its own.
+    It `has_periods` if covariates change, and `has_ageing` if some of those are in aft.
     """
 
     family: FamilyCode
@@ -93,3 +94,7 @@ class Statement:
     effects: tuple[StatedEffect, ...] = ()
     steep_term: tuple[int, ...] | None = None
     joint_prior: bool = False
+    has_periods: bool = False
+    has_ageing: bool = False
+    has_gaps: bool = False
+    is_weighted: bool = False

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from functools import cache, reduce
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,6 @@ SPLINE_ROUGHNESS, SPLINE_BENDS = 2, range(3, SPLINE_KNOTS + 1)  # their places a
 # A random walk's waves fall off as 1 / k, and its integral's as 1 / k^2.
 _WAVE_DECAY = 1.5
 _FURTHEST_NODE = 7.5
-_WIDENING = 1.5
 
 
 def spline_waves() -> list[list[float]]:
@@ -37,30 +35,6 @@ def normal_rule(size: int) -> tuple[Floats, Floats]:
     nodes, weights = roots_hermitenorm(size)
     kept = np.abs(nodes) < _FURTHEST_NODE
     return nodes[kept], np.log(weights[kept] / weights[kept].sum())
-
-
-def _lattice_rule(size: int, dimensions: int) -> tuple[Floats, Floats]:
-    """Sobol's points, spread wider than the normal, since early failures come from its tails."""
-    from scipy.special import ndtri
-    from scipy.stats import qmc
-
-    nodes = _WIDENING * ndtri(qmc.Sobol(dimensions, scramble=False).random(size) + 0.5 / size)
-    log_weights = -np.sum(nodes**2, axis=1) * (1 - _WIDENING**-2) / 2
-    return nodes.T.round(6), log_weights - np.logaddexp.reduce(log_weights)
-
-
-def mixing_rule(kind: str) -> dict[str, Any]:
-    """For a kind such as new_group_aft_p1_64: each effect's nodes, by what it acts on, and the log
-    odds of each node against all before it."""
-    *effects, size = kind.removeprefix("new_group_").split("_")
-    nodes, log_weights = (
-        _lattice_rule(int(size), len(effects)) if effects[1:] else normal_rule(int(size))
-    )
-    before = np.logaddexp.accumulate(log_weights)[:-1]
-    return {
-        "nodes": dict(zip(effects, np.atleast_2d(nodes).tolist(), strict=True)),
-        "log_odds": [0.0, *(log_weights[1:] - before).tolist()],
-    }
 
 
 def log_ratio_factor(size: int) -> Floats:

@@ -1,16 +1,21 @@
 """The likelihood's terms as Stan code, for the readable program and for the optimiser's."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 from stanbath.data.terms import CAUSES, EXACT, FAILURES, KINDS, Kind
+
+# Whether the rate of ageing changes during a life. A program for any data leaves that to them.
+Ageing = Literal["no", "yes", "by data"]
 
 
 @dataclass(frozen=True)
 class Naming:
     """What a program calls the data of a kind of term, as patterns for its or its time's name.
 
-    `size` is its number of rows of covariates, and `means` the pattern for their columns' means.
+    `size` is its number of rows of covariates, of which `matrix` names the table, and `means` the
+    means of its columns.
     """
 
     time: str
@@ -19,6 +24,7 @@ class Naming:
     rows: str
     size: str
     means: str
+    matrix: str
 
     def times(self, kind: Kind) -> list[str]:
         return [self.time.format(name) for name in kind.times]
@@ -32,16 +38,20 @@ class Naming:
     def columns(self, kind: Kind) -> list[str]:
         return [*self.times(kind), *kind.others, self.count(kind)]
 
-    def step_declarations(self, kind: Kind) -> list[str]:
-        spent = [f"{name}_spent" for name in (*self.times(kind), kind.fraction) if name]
-        lines = [f"matrix[N_{kind.name}, N_steps] {', '.join(spent)}; // the time in each step"]
-        failed_in = "array[N_exact] int exact_step; // the row of X_aft under which it failed"
-        return lines + [failed_in] * (kind is EXACT)
+    def earlier_row(self, kind: Kind) -> str:
+        """That of the first of a term's two times, which may lie in an earlier period."""
+        return self.rows.format(f"{kind.name}_start") * bool(kind.times[1:] or kind.fraction)
 
 
-READABLE = Naming("t_{}", "log_t_{}", "count_{}", "row_{}", "N", "mean_X_{}")
+READABLE = Naming("t_{}", "log_t_{}", "count_{}", "row_{}", "N", "mean_X_{}", "X_{}")
 # These names are released.
-FITTING = Naming("log_{}", "log_{}", "{}_count", "{}_setting", "N_settings", "mean_{}")
+FITTING = Naming("log_{}", "log_{}", "{}_count", "{}_setting", "N_settings", "mean_{}", "X_{}")
+# For a model with steps, the released programs read another layout under those names.
+_IN_STEPS = replace(FITTING, rows="{}_period", size="N_rows", matrix="X_{}_by_period")
+
+
+def fitting_names(in_steps: bool) -> Naming:
+    return _IN_STEPS if in_steps else FITTING
 
 
 def fitting_kinds(has_modes: bool) -> list[Kind]:
@@ -64,49 +74,61 @@ class Likelihood:
     has_aft: bool = False
     has_ph: bool = False
     varying: Mapping[int, str] = field(default_factory=dict)
-    has_steps: bool = False
+    ageing: Ageing = "no"
     integrated: str = ""
 
     def log_age(self, kind: Kind, time: int = -1) -> str:
         """The log of the age at which a unit at x = 0 would be as far into its life."""
         name, row = kind.times[time], self.naming.row(kind)
-        if self.has_steps:
-            age = f"log({self._exposure(self.naming.time.format(name), kind)})"
-        else:
-            age = self.naming.log_time.format(name) + f" - aft[{row}]" * self.has_aft
+        steady = self.naming.log_time.format(name) + f" - aft[{row}]" * self.has_aft
+        row = row if name == kind.times[-1] else self.naming.earlier_row(kind)
+        age = self._by_ageing(f"log({self._age_by(self._time(name), row)})", steady)
         return age + self._intercept(kind, "aft", " - ")
 
-    def _exposure(self, time: str, kind: Kind) -> str:
-        return f"step_exposure({time}_spent, ageing[{self.naming.row(kind)}])"
+    def _time(self, name: str) -> str:
+        given = self.naming.time.format(name)
+        return f"exp({given})" if given == self.naming.log_time.format(name) else given
+
+    def _age_by(self, time: str, row: str) -> str:
+        return f"age_by({time}, {row}, aft, period_start, age_at_start)"
+
+    def _by_ageing(self, changing: str, steady: str) -> str:
+        either = f"(N_periods > 0 ? {changing} : {steady})"
+        return {"yes": changing, "no": steady, "by data": either}[self.ageing]
 
     def _intercept(self, kind: Kind, predictor: str, sign: str) -> str:
         return f"{sign}u[{kind.name}_group]" * (self.integrated == predictor)
 
-    def arguments(self, rows: str, size: str) -> list[str]:
-        """The parameters of these rows. If one varies, the functions take a vector for each."""
+    def arguments(self, chosen: str, size: str) -> list[str]:
+        """The parameters of the rows that the pattern `chosen` takes from a predictor.
+
+        If one varies, the functions take a vector for each.
+        """
         values = [
-            f"{value} + {self.varying[j]}[{rows}]"
+            f"{value} + {chosen.format(self.varying[j])}"
             if j in self.varying
             else (f"rep_vector({value}, {size})" if self.varying else value)
             for j, value in enumerate(self.values)
         ]
-        return values + [f"ph[{rows}]"] * self.has_ph
+        return values + [chosen.format("ph")] * self.has_ph
 
     def call(self, kind: Kind, function: str = "") -> str:
         """The kind's function, or another, at the age of each of its terms."""
         ages = [self.log_age(kind, i) for i in range(len(kind.times))]
         others = list(kind.others)
-        if kind.fraction and self.has_steps:
-            ends = kind.fraction, self.naming.times(kind)[0]
-            others[0] = " ./ ".join(self._exposure(time, kind) for time in ends)
-        values = self.arguments(self.naming.row(kind), f"N_{kind.name}")
+        if kind.fraction:
+            end = self._time(kind.times[0])
+            start = self._age_by(f"{kind.fraction} .* {end}", self.naming.earlier_row(kind))
+            ratio = f"{start} ./ {self._age_by(end, self.naming.row(kind))}"
+            others[0] = self._by_ageing(ratio, others[0])
+        values = self.arguments(f"{{}}[{self.naming.row(kind)}]", f"N_{kind.name}")
         if ratio := self._intercept(kind, "ph", " + " * self.has_ph):
             values.append((values.pop() if self.has_ph else "") + ratio)
         return f"{self.key}_{function or kind.function}({', '.join([*ages, *others, *values])})"
 
     def log_pace(self) -> str:
         """What a density gains since it is of time, and not of that age."""
-        row = "exact_step" if self.has_steps else self.naming.row(EXACT)
+        row = self.naming.row(EXACT)
         return f" - aft[{row}]" * self.has_aft + self._intercept(EXACT, "aft", " - ")
 
     def terms(self, kind: Kind) -> str:

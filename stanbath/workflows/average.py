@@ -11,7 +11,7 @@ from stanbath.arguments import checked_count, checked_seed
 from stanbath.bayes.averaging import Averaged, average_models, for_the_future
 from stanbath.bayes.model_weights import Reserve, reserve_for, reserve_with_covariates
 from stanbath.data.coerce import Data, as_lifedata
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, refuse_weights
 from stanbath.defaults import ENGINE, INDEPENDENT_DRAWS
 from stanbath.engines.choice import choose_engine
 from stanbath.errors import warn
@@ -134,6 +134,11 @@ def average_of(
 ) -> Average:
     """`is_default` says that the candidates are ours, which may be pruned or added to."""
     options = checked_seed(seed), checked_count("draws", draws, 100), engine, progress
+    refuse_weights(
+        data,
+        "An average over models, which rests on their marginal likelihoods,",
+        "Choose a family with `compare`, and use that one alone (in a report, with --families).",
+    )
     formulas, *others = {formulas_of(model) for model in stated.values()}
     if others:
         raise ValueError("The candidates of an average must share their formulas.")

@@ -15,10 +15,10 @@ from stanbath.data.lifedata import LifeData
 from stanbath.defaults import BOUND_LEVEL, ENGINE, SEED
 from stanbath.docstrings import documented
 from stanbath.errors import DataError, FitError, quietly, warn
+from stanbath.families.answers.remaining import one_number
 from stanbath.model import Model
 from stanbath.reliability.fleet_sources import of_rows
 from stanbath.reliability.forecast import Forecaster, Periods
-from stanbath.reliability.remaining import one_number
 from stanbath.results.average import Average
 from stanbath.results.fleet_answers import design_of, fleet_table
 from stanbath.results.posterior import Posterior

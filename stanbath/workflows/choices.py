@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from stanbath.data.factors import Wanted
-from stanbath.data.lifedata import LifeData, with_covariates
+from stanbath.data.lifedata import LifeData
+from stanbath.data.subsets import with_covariates
 from stanbath.families.record import Family
 from stanbath.formatting import numbered
 from stanbath.model import Model

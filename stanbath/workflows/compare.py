@@ -12,7 +12,8 @@ from stanbath.arguments import checked_seed
 from stanbath.bayes.sampling import sample
 from stanbath.bayes.sensitivity import with_sensitivity_notes
 from stanbath.data.coerce import Data, as_lifedata
-from stanbath.data.lifedata import with_covariates
+from stanbath.data.lifedata import refuse_weights
+from stanbath.data.subsets import with_covariates
 from stanbath.defaults import ENGINE
 from stanbath.docstrings import documented
 from stanbath.engines.choice import choose_engine
@@ -119,6 +120,8 @@ def comparing(
 ) -> Iterator[Callable[[], Comparison]]:
     """Begins the fits on other cores, and gives the function that finishes them."""
     data = as_lifedata(data, covariates_used(stated))
+    if criterion == "loo":
+        refuse_weights(data, "Cross-validation", "Compare by AIC, which is corrected for them.")
     with working("Comparing", progress):
         models = bound_models(stated, data)
     ranking_table.check_setting(at, models.values())

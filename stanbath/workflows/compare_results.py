@@ -8,7 +8,7 @@ from typing import Any, TypeAlias, TypeGuard
 import numpy as np
 import pandas as pd
 
-from stanbath.data.lifedata import are_same_units, with_covariates
+from stanbath.data.subsets import are_same_units, with_covariates
 from stanbath.data.units import are_same_unit
 from stanbath.errors import FitError, check_choice, quietly, warn
 from stanbath.formatting import Summarised, numbered

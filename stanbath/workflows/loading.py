@@ -17,8 +17,9 @@ from stanbath.bayes.edited import EditedRun, checked_stan_data
 from stanbath.bayes.loo import Validation
 from stanbath.bayes.model_weights import Reserve, reserve_for
 from stanbath.bayes.tierney_kadane import Moments
-from stanbath.data.lifedata import LifeData, given_rows_of, with_covariates
+from stanbath.data.lifedata import LifeData, given_rows_of
 from stanbath.data.listing import row_listing
+from stanbath.data.subsets import with_covariates
 from stanbath.engines.protocol import SAMPLER_STATISTICS
 from stanbath.errors import check_choice
 from stanbath.families.b_life import with_b_lives

@@ -6,7 +6,8 @@ import numpy as np
 
 from stanbath.arguments import checked_count, checked_seed
 from stanbath.arrays import LOG_ZERO
-from stanbath.data.lifedata import LifeData, are_same_units
+from stanbath.data.lifedata import LifeData, covariates_of, refuse_weights
+from stanbath.data.subsets import are_same_units
 from stanbath.defaults import SEED
 from stanbath.engines.choice import choose_engine
 from stanbath.families.catalogue import family_of
@@ -105,6 +106,7 @@ def likelihood_ratio_test(
         raise ValueError("A likelihood-ratio test takes two results of `mle`.")
     if not are_same_units(null.data, alternative.data):
         raise ValueError("The two fits are of different data.")
+    refuse_weights(null.data, "A likelihood-ratio test", "Use `test_terms`, or `compare`.")
     check_same_outcome([null.model, alternative.model])
     null, alternative = sorted((null, alternative), key=lambda fit: fit.n_params)
     is_regular = _is_regular(null, alternative) and null.status != "boundary"
@@ -147,12 +149,16 @@ def _covariates_nest(null: Fit, alternative: Fit) -> bool:
     if not has_group or not set(ours.columns) <= set(theirs.columns):
         return False
     inner, outer = (one.design.of_data(alternative.data) for one in (small, large))
-    if not np.array_equal(np.asarray(inner.starts), np.asarray(outer.starts)):
-        return False
+    if ours.schedule or theirs.schedule:
+        if inner.timeline != outer.timeline:
+            return False
+        inner, outer = (one.by_period or one for one in (inner, outer))
+    elif (covariates := covariates_of(alternative.data)) and covariates.by_period:
+        inner, outer = (one.design.of_settings(covariates.by_period) for one in (small, large))
     for target, matrix in inner.matrices.items():
         if target not in outer.matrices:
             return False
-        columns, span = (x.reshape(-1, x.shape[-1]) for x in (matrix, outer.matrices[target]))
+        columns, span = matrix, outer.matrices[target]
         if target not in with_an_origin(large):  # then the baseline takes up any constant
             columns, span = (x - x.mean(axis=0) for x in (columns, span))
         if np.abs(span @ np.linalg.lstsq(span, columns)[0] - columns).max() > 1e-6:

@@ -9,7 +9,8 @@ import pandas as pd
 
 from stanbath.arrays import Floats
 from stanbath.data.levels import has_levels
-from stanbath.data.lifedata import LifeData, covariates_of, with_other_covariates
+from stanbath.data.lifedata import LifeData, covariates_of
+from stanbath.data.subsets import with_other_covariates
 from stanbath.specification.statement import Specification, formulas_of, regression_of
 
 _LONG_LEVEL = re.compile(r"\[(T\.)?-?\d(\.\d+)?e\+1[5-9]\]")

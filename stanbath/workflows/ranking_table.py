@@ -10,8 +10,8 @@ from stanbath.bayes.loo import standard_error
 from stanbath.data.lifedata import LifeData, covariates_of
 from stanbath.data.listing import Listing
 from stanbath.errors import FitError, check_choice
+from stanbath.families.answers.hazard_shape import observed_shape
 from stanbath.families.distribution import Distribution, array_of
-from stanbath.reliability.hazard_shape import observed_shape
 from stanbath.reliability.settings import is_several, settings_from
 from stanbath.results.fit import Fit
 from stanbath.results.loo import Loo, behind

@@ -8,7 +8,8 @@ import pytest
 
 from stanbath import DataError
 from stanbath.data.causes import possible_causes, without_modes
-from stanbath.data.lifedata import LifeData, select_rows
+from stanbath.data.lifedata import LifeData
+from stanbath.data.subsets import select_rows
 
 DATA = LifeData(
     [2, 2, 2, 3, 4],

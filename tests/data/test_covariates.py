@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 import stanbath as sb
-from stanbath.data.lifedata import covariates_of, in_unit, select_rows, with_covariates
+from stanbath.data.lifedata import covariates_of
+from stanbath.data.subsets import in_unit, select_rows, with_covariates
 
 TIMES = [30, 10, 10, 10, 20]
 FRAME = pd.DataFrame({"volts": [5, 7, 5, 7, 5], "maker": ["b", "a", "b", " a ", "c"]})
@@ -137,8 +138,9 @@ def test_each_group_has_its_own_inspections():
         read("time,x\n1,2\n3,4\n", covariates="x", survivors=5)
 
 
-def test_spells_are_joined_only_if_the_covariate_stays():
+def test_spells_are_joined_and_keep_a_change_of_the_covariate():
     text = "id,entry,time,status,dose\n1,0,5,0,2\n1,5,9,1,2\n2,0,4,1,3\n"
     assert rows(read(text, covariates="dose"), "entry", "upper", "dose") == [(0, 4, 3), (0, 9, 2)]
-    with pytest.raises(sb.DataError, match="line 3: the covariate 'dose' changes during the life"):
-        read(text.replace("9,1,2", "9,1,6"), covariates="dose")
+    changed = read(text.replace("9,1,2", "9,1,6"), covariates="dose")
+    assert rows(changed, "entry", "lower", "dose") == [(0, 4, 3), (0, 5, 2), (5, 9, 6)]
+    assert changed.n == 2

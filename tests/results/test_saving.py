@@ -134,8 +134,8 @@ def test_damage_anywhere_is_an_error_or_harmless(saved):
 
 
 def test_a_newer_format_says_to_upgrade(saved):
-    rewrite(saved, lambda manifest, _: manifest.update(format_version=5))
-    with pytest.raises(sb.DataError, match=r"format version 5.*Upgrade"):
+    rewrite(saved, lambda manifest, _: manifest.update(format_version=6))
+    with pytest.raises(sb.DataError, match=r"format version 6.*Upgrade"):
         sb.load(saved)
 
 

@@ -184,9 +184,9 @@ def test_the_scale_of_a_covariate_does_not_make_it_collinear():
 )
 def test_rows_that_let_a_coefficient_run_off(text, failed, separated):
     data = sb.LifeData(np.arange(1, 7), failed, covariates={"x": [1, 1, 2, 2, 3, 3]})
-    assert list(separated_rows(design(text, data).at_the_end("aft"), data)) == separated
+    assert list(separated_rows(design(text, data).centred("aft"), data)) == separated
 
 
 def test_a_level_that_had_all_failed_at_the_first_look():
     data = sb.LifeData.intervals([0, 0, 5], [5, 6, np.inf], covariates={"x": ["a", "b", "b"]})
-    assert list(separated_rows(design("x", data).at_the_end("aft"), data)) == [True, False, False]
+    assert list(separated_rows(design("x", data).centred("aft"), data)) == [True, False, False]

@@ -11,7 +11,7 @@ from scipy import integrate, stats
 
 import stanbath as sb
 from stanbath.bayes.modes import posterior_problem
-from stanbath.data.lifedata import with_covariates
+from stanbath.data.subsets import with_covariates
 from stanbath.engines.embedded import EMBEDDED
 from stanbath.optimize.prepared import PreparedData
 from stanbath.specification.binding import bound_to

@@ -51,7 +51,7 @@ def test_every_form_of_the_program_has_the_same_density(case):
         points = np.random.default_rng(1).normal(0, 0.3, (3, size))
         wanted = problem.values(points)
         assert np.isfinite(wanted).all()
-        given = released_data(problem.coordinates) | problem.stan_data(np.zeros(size), np.eye(size))
+        given = released_data(problem) | problem.stan_data(np.zeros(size), np.eye(size))
         given = {name: np.asarray(value).tolist() for name, value in given.items()}
         for code in programs:
             program = stanli.Model(stan_code=code, data=given)

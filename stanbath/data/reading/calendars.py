@@ -72,10 +72,14 @@ def _from_dates(
             raise DataError(
                 f"{labels(columns)} could each be the {role}; give {spell(**{role: ...})}"
             )
+    is_read = rows.on_table(len(reading.table))
+    is_read[rows.source if rows.first_source is None else rows.first_source] = True
     span = reading.span or dates.read_span(
-        start[0], end[0] if end else None, reading.options, [], rows.on_table(len(reading.table))
+        start[0], end[0] if end else None, reading.options, [], is_read
     )
     begun, ended = span.days(rows.source)
+    if rows.first_source is not None:
+        begun = span.days(rows.first_source)[0]
     lead, day = _pace(ended - begun, rows.entry, rows.last_seen, unit)
     if not 0 < day < np.inf:
         raise DataError(

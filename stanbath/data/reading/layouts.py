@@ -26,8 +26,8 @@ class Layout(NamedTuple):
     is_chained: bool = False
 
 
-_OF_A_UNIT = ("event", "count", "mode", "in_service")
-_BESIDE_TIMES = ("event", "count", "entry", "survivors", "at_risk", "cutoff", "mode", "in_service")
+_OF_A_UNIT = ("event", "count", "mode", "in_service", "id", "weight")
+_BESIDE_TIMES = ("event", "count", "entry", "survivors", "at_risk", "cutoff", *_OF_A_UNIT[2:])
 _TIME, _ENDS, _DATES = ("time",), ("lower", "upper"), ("start", "end")
 _COUNTS = ("count", "survivors", "at_risk")
 LAYOUTS = {

@@ -16,6 +16,7 @@ ColumnKey = str | int  # a name, or a position counted from 1
 ROLES = (
     "time", "lower", "upper", "inspection", "start", "end",
     "event", "count", "entry", "survivors", "at_risk", "cutoff", "mode", "in_service",
+    "id", "weight",
 )  # fmt: skip
 SERVICE_RULES = ("all", "latest")  # which `in_service` takes in place of a column
 

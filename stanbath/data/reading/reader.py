@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from stanbath.data.factors import as_wanted
+from stanbath.data.joining import warn_if_chained
 from stanbath.data.lifedata import LifeData, given_rows_of, with_given_rows
 from stanbath.data.reading import (
     bounds,
-    calendars,
     covariates,
     cutoffs,
     groups,
@@ -24,6 +24,7 @@ from stanbath.data.reading import (
     names,
     repeats,
     service,
+    units,
 )
 from stanbath.data.reading.layouts import LAYOUTS
 from stanbath.data.reading.loading import is_file, load_table
@@ -37,7 +38,7 @@ from stanbath.data.reading.rows import Reading, Rows
 from stanbath.data.reading.source import load, source_name
 from stanbath.data.reading.table import Table
 from stanbath.data.tables import as_pandas
-from stanbath.errors import DataError, RowError, unknown_choice
+from stanbath.errors import DataError, RowError, quietly, unknown_choice
 from stanbath.progress import working
 
 _TIME_ROLES = ("time", "lower", "upper", "inspection", "entry", "cutoff")
@@ -60,6 +61,8 @@ def read_data(
     start: ColumnKey | None = None,
     end: ColumnKey | None = None,
     in_service: ColumnKey | None = None,
+    id: ColumnKey | None = None,
+    weight: ColumnKey | None = None,
     covariates: ColumnKey | Sequence[ColumnKey] = (),
     ignore: ColumnKey | Sequence[ColumnKey] = (),
     failure: str | float | Sequence[str | float] | None = None,
@@ -108,6 +111,11 @@ def read_data(
     in_service : column, "latest" or "all", optional
         Which survivors a forecast counts: those that this column marks, those last seen on the
         latest date, or all. By default, all but those with a status such as "retired".
+    id : column, optional
+        The unit of each row, where the rows of a unit are its periods. A column with a usual name,
+        such as id or patient, is found without this.
+    weight : column, optional
+        Case weights, above 0.
     covariates : column or list of columns, optional
         Columns to keep for a regression, under the names given here. Each holds numbers or text.
         Write "C(lot)" for a column of labels that may look like numbers.
@@ -152,6 +160,7 @@ def read_data(
     columns = {"time": time, "lower": lower, "upper": upper, "inspection": inspection}
     columns |= {"start": start, "end": end, "event": event, "count": count, "entry": entry}
     columns |= {"survivors": survivors, "at_risk": at_risk, "cutoff": cutoff, "mode": mode}
+    columns |= {"id": id, "weight": weight}
     options = Options(
         covariates=tuple(map(as_wanted, several(covariates))),
         layout=layout,
@@ -222,6 +231,9 @@ def _read(source: Any, options: Options) -> tuple[LifeData, str]:
     except DataError as error:
         raise DataError(f"{title}: {error}") from None
     leftovers.warn_of_covariates(reading.roles)
+    rows = None if "id" in reading.roles else reading.rows
+    if rows and rows.entry is not None and np.all(rows.units == 1):
+        warn_if_chained(rows.lower, rows.upper, rows.entry)
     return data, f"Read {title}: {data.describe()}. {_account(reading)}."
 
 
@@ -239,19 +251,24 @@ def _interpret(table: Table, options: Options, name: str | None) -> tuple[LifeDa
     unit, rows = _unit(roles), groups.rows_of(reading, LAYOUTS[layout])
     unit = unit or reading.unit
     bounds.check_unused_columns(reading, rows, LAYOUTS[layout])
-    rows = repeats.one_row_for_each_unit(reading, rows, LAYOUTS[layout])
+    rows = repeats.with_units_found(reading, rows, LAYOUTS[layout])
+    rows = units.aged_from_first_dates(reading, rows)
     rows = modes.with_modes(reading, cutoffs.with_cutoffs(reading, rows))
     rows = _informative(service.with_service(reading, rows), reading)
-    rows, calendar = calendars.with_calendar(reading, rows, unit)
+    rows, calendar = units.with_calendar(reading, rows, unit)
+    ids, weights = units.ids_in(reading, rows), units.weights_in(reading, rows)
     try:
         columns = rows.lower, rows.upper, rows.count, rows.entry
         kept = reading.covariates and reading.covariates.take(rows.source)
         rest: dict[str, Any] = {key: getattr(rows, key) for key in ("mode", "cutoff", "in_service")}
-        data = LifeData.intervals(*columns, covariates=kept, **rest, name=name, unit=unit)
+        rest |= {"id": ids, "weight": weights, "name": name, "unit": unit}
+        with quietly():  # since other readings are tried too
+            data = LifeData.intervals(*columns, covariates=kept, **rest)
     except RowError as error:
         raise RowError(int(rows.source[error.index]), error.cause) from None
-    given = given_rows_of(data).labelled(*table.labels_of(rows.source))
-    has_covariates = bool(roles.covariates or roles.free or options.ignore)
+    given, reading.rows = given_rows_of(data), rows
+    given = given if "id" in roles else given.labelled(*table.labels_of(rows.source))
+    has_covariates = bool(roles.covariates or roles.free or options.ignore or "id" in roles)
     given = replace(given, has_covariates=has_covariates)
     given = replace(given, unwatched=rows.unwatched, calendar=calendar)
     given = replace(given, calendar_fault=reading.calendar_fault)
@@ -282,11 +299,11 @@ def _unit(roles: Roles) -> str | None:
     if "survivors" in roles and "count" not in roles:
         columns.append(roles["survivors"])  # a list of their times
     has_max = "upper" in roles and "max" in names.words(roles["upper"].name)
-    units = {
+    found = {
         unit_in_cells(c) or names.unit_of(c.name, beside_max=has_max and c is roles.get("lower"))
         for c in columns
     }
-    stated = sorted(unit for unit in units if unit)
+    stated = sorted(unit for unit in found if unit)
     if len({unit.casefold() for unit in stated}) > 1:
         labels = " and ".join(column.label for column in columns)
         raise DataError(f"{labels} are in {' and '.join(stated)}; convert them to one unit")

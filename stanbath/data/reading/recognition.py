@@ -2,7 +2,17 @@
 
 import numpy as np
 
-from stanbath.data.reading import cutoffs, dates, events, leftovers, modes, names, service, warranty
+from stanbath.data.reading import (
+    cutoffs,
+    dates,
+    events,
+    leftovers,
+    modes,
+    names,
+    service,
+    units,
+    warranty,
+)
 from stanbath.data.reading.cells import is_missing
 from stanbath.data.reading.layouts import LAYOUTS
 from stanbath.data.reading.options import Ambiguous, Choice, spell
@@ -55,6 +65,8 @@ def recognise(table: Table, roles: Roles) -> str:
         modes.take_mode(roles)
     if "in_service" in optional:
         service.take_service_column(roles)
+    if "weight" in optional:
+        units.ask_about_weights(roles)
     if layout != "warranty":
         leftovers.check_leftovers(roles)
     for role in needed:

@@ -1,17 +1,16 @@
 """Units that stand on several rows: spells of one life, or repeated events, which are no lives."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from stanbath.arrays import Ints
+from stanbath.data.joining import ROUNDING
 from stanbath.data.reading import names
 from stanbath.data.reading.cells import is_missing, quote
 from stanbath.data.reading.layouts import Layout
 from stanbath.data.reading.options import Ambiguous, Choice
 from stanbath.data.reading.rows import Reading, Rows
 from stanbath.data.reading.table import Column
-from stanbath.errors import DataError, RowError
+from stanbath.errors import DataError
 
 _ONE_UNIT = names.phrases("""id, serial, sn, patient, subject, usubjid, subjid, pid, patid, vin,
     system, asset, serialno, tag""")
@@ -24,11 +23,15 @@ _GROUPS = names.phrases(
 )
 
 
-def one_row_for_each_unit(reading: Reading, rows: Rows, layout: Layout) -> Rows:
-    """Joins the spells of a unit, and refuses rows that are not lifetimes of their own."""
-    if (own := _own_rows(rows, len(reading.table), layout)) is None:
+def with_units_found(reading: Reading, rows: Rows, layout: Layout) -> Rows:
+    """Finds the column that joins periods, and refuses rows that are not lifetimes of their own."""
+    if "id" in reading.roles or (own := _own_rows(rows, len(reading.table), layout)) is None:
         return rows
     are_single = bool(np.all(own.units == 1))
+    may_have_periods = are_single and rows.units.sum() == len(reading.table) and layout.lists_units
+    for column in filter(_names_a_unit, reading.roles.factors if may_have_periods else ()):
+        if _are_periods(column, column.distinct[0], own, may_recur=True):
+            return _with_id(reading, column, rows)
     columns = [
         c for c in reading.roles.free if not _is_group(c) and (are_single or _names_a_unit(c))
     ]
@@ -47,11 +50,8 @@ def one_row_for_each_unit(reading: Reading, rows: Rows, layout: Layout) -> Rows:
         sizes = np.bincount(unit[unit >= 0])
         if sizes.max(initial=0) < 2:
             continue
-        joined = _joined_spells(column, unit, own)
-        if joined is not None and are_single and rows.units.sum() == len(codes):
-            _refuse_changing_covariates(reading, column, unit)
-            reading.notes.append(f"the spells of each {column.label} are joined")
-            return joined
+        if _are_periods(column, unit, own) and may_have_periods:
+            return _with_id(reading, column, rows)
         is_one_unit = is_named or (len(sizes) >= 5 and sizes.mean() <= 10)
         if np.count_nonzero(sizes) > 1:  # one value throughout may only label the file
             _refuse_histories(column, unit, own, is_one_unit and not has_own_ids)
@@ -60,6 +60,12 @@ def one_row_for_each_unit(reading: Reading, rows: Rows, layout: Layout) -> Rows:
         if is_one_unit:
             reading.notes.append(f"{column.label} repeats, but each row is taken as a unit")
     return rows
+
+
+def _with_id(reading: Reading, column: Column, rows: Rows) -> Rows:
+    reading.roles["id"] = column
+    reading.roles.free[:] = [other for other in reading.roles.free if other is not column]
+    return rows.where(rows.units > 0)
 
 
 def _own_rows(rows: Rows, size: int, layout: Layout) -> Rows | None:
@@ -93,23 +99,10 @@ def _repeated(column: Column, row: int) -> Ambiguous:
         f"{column.shown(row)} is repeated, and its times follow one another. These look like "
         "repeated events or readings of the same units, and not lifetimes; keep one row for each "
         "unit, such as its first failure",
+        Choice("if they are periods of one life", id=column.key),
         Choice("only if each row is a unit of its own", ignore=column.key),
         row=row,
     )
-
-
-def _refuse_changing_covariates(reading: Reading, column: Column, unit: Ints) -> None:
-    """Joined spells keep one value of each covariate."""
-    if reading.covariates is None:
-        return
-    _, firsts, which = np.unique(unit, return_index=True, return_inverse=True)
-    for name, values in zip(reading.covariates.frame, reading.covariates.sort_keys(), strict=True):
-        if (changes := values != values[firsts][which]).any():
-            raise RowError(
-                row := int(changes.argmax()),
-                f"the covariate {name!r} changes during the life of {column.shown(row)}, but a "
-                "covariate must have one value for each unit",
-            )
 
 
 def _refuse_several_endpoints(reading: Reading, unit: Column) -> None:
@@ -121,21 +114,28 @@ def _refuse_several_endpoints(reading: Reading, unit: Column) -> None:
             )
 
 
-def _joined_spells(column: Column, unit: Ints, rows: Rows) -> Rows | None:
-    """Where each unit's rows are successive spans of its life, as in a counting process."""
+def _are_periods(column: Column, unit: Ints, rows: Rows, may_recur: bool = False) -> bool:
+    """Whether each unit's rows are successive spans of its life, as in a counting process.
+
+    A few overlaps among rows that otherwise meet are slips, which LifeData will name. A column that
+    `may_recur` names the groups of a formula, and a group can have many failures.
+    """
     if rows.entry is None:
-        return None
+        return False
     order = np.lexsort([rows.entry, unit])
     spells, entry = rows.where(order), rows.entry[order]
     is_same = np.diff(unit[order]) == 0
-    if np.any(is_same & (entry[1:] < spells.last_seen[:-1])):
-        return None
+    meeting = np.sum(is_same & np.isclose(entry[1:], spells.last_seen[:-1], ROUNDING, 0))
+    overlapping = np.sum(is_same & (entry[1:] < spells.last_seen[:-1] * (1 - ROUNDING)))
+    if overlapping > meeting and not np.all(entry[1:][is_same] > entry[:-1][is_same]):
+        return False
+    if overlapping and (not _names_a_unit(column) or (may_recur and not meeting)):
+        return False
     if (after_failure := is_same & np.isfinite(spells.upper[:-1])).any():
+        if may_recur or overlapping > meeting:
+            return False
         raise _repeated(column, int(order[after_failure.argmax() + 1]))
-    goes_on = is_same & (entry[1:] == spells.lower[:-1])
-    return replace(
-        spells.where(~np.append(goes_on, False)), entry=entry[~np.append(False, goes_on)]
-    )
+    return bool(meeting or (is_same.any() and _names_a_unit(column) and not overlapping))
 
 
 def _refuse_histories(column: Column, unit: Ints, rows: Rows, is_one_unit: bool) -> None:

@@ -11,7 +11,7 @@ from stanbath.data.reading.pasted import EVERY_CELL
 from stanbath.data.reading.table import Column, Table, labels
 from stanbath.errors import DataError, unknown_choice
 
-_NOT_NUMBERS = ("event", "start", "end", "mode", "side", "in_service")
+_NOT_NUMBERS = ("event", "start", "end", "mode", "side", "in_service", "id")
 
 
 def find_column(table: Table, wanted: ColumnKey) -> Column:
@@ -52,7 +52,9 @@ class Roles(dict[str, Column]):
         self.covariates = {_name_for(wanted.key, column): column for wanted, column in pairs}
         self.factors = [column for wanted, column in pairs if wanted.is_factor]
         # The age at entry may be a covariate too, as in a test of independent truncation.
-        taken += [column for column in found if column is not self.get("entry")]
+        # So may the weight, and the unit may be a group.
+        shared = [self.get(role) for role in ("entry", "id", "weight")]
+        taken += [column for column in found if column not in shared]
         # The column that says which units failed may also give the causes, or who is retired.
         sharing = [self.get(role) for role in ("mode", "in_service")]
         for column in taken:

@@ -20,7 +20,8 @@ from stanbath.errors import RowError
 class Rows:
     """Rows as LifeData takes them. `source` is the table's row that each came from.
 
-    In a warranty chart, `started` is the time at which each began its service, with now as 0.
+    In a warranty chart, `started` is the time at which each began its service, with now as 0. A
+    unit whose periods were joined began on the row `first_source`.
     """
 
     lower: Floats
@@ -33,6 +34,7 @@ class Rows:
     unwatched: Floats | None = None
     started: Floats | None = None
     in_service: Mask | None = None
+    first_source: Ints | None = None
 
     @classmethod
     def one_each(cls, lower: Floats, upper: Floats, count: Floats | None = None) -> Rows:
@@ -78,6 +80,7 @@ class Reading:
         self.unit: str | None = None  # of the times, where the layout itself shows it
         self.span: Span | None = None  # the dates, where the ages come from them
         self.dates: list[Column] = []  # that give the calendar
+        self.rows: Rows | None = None  # once they are all read
         self.calendar_fault = ""  # why they give none
         self.mark = decimal_mark(table, roles.numeric_columns(), self.options.decimal)
         self.covariates = read_covariates(table, roles)

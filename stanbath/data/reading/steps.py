@@ -49,12 +49,12 @@ class Steps(NamedTuple):
     is_converted: bool
 
 
-def read_steps(given: Any, covariates: Sequence[Wanted]) -> Steps:
+def read_steps(given: Any, covariates: Sequence[Wanted], name: str = "steps") -> Steps:
     """The stresses are those of the `covariates` that the schedule has."""
-    title, table = f"In {source_name(given) or 'steps'},", None
+    title, table = f"In {source_name(given) or name},", None
     given = as_pandas(given)
     if not (is_file(given) or isinstance(given, pd.DataFrame | Mapping)):
-        raise ValueError(f"steps must be a table or a file, with {_NEEDED}.")
+        raise ValueError(f"{name} must be a table or a file, with {_NEEDED}.")
     try:
         table = _table(given)
         return _interpret(table, covariates)
@@ -93,9 +93,7 @@ def _interpret(table: Table, covariates: Sequence[Wanted]) -> Steps:
                 wanted.setdefault(find_column(table, one.key), one)
     wanted |= {c: one for c in table.columns for one in covariates if c.name == one.key != "start"}
     if all(one.key == PROFILE for one in wanted.values()):
-        raise DataError(
-            f"the formula in aft names none of the columns, which are {labels(table.columns)}"
-        )
+        raise DataError(f"the formula names none of the columns, which are {labels(table.columns)}")
     clocks = _clocks([column for column in table.columns if column not in wanted])
     for column in clocks.values():
         refuse_first(

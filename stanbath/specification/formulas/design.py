@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,43 +11,56 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from stanbath.arrays import Floats, Ints, Mask, sorting_order
+from stanbath.arrays import Floats, Ints, Mask
 from stanbath.data.covariates import Covariates
 from stanbath.data.levels import has_levels
-from stanbath.data.lifedata import LifeData, covariates_of, last_seen_of
+from stanbath.data.lifedata import LifeData, covariates_of, gaps_of, last_seen_of, weights_of
+from stanbath.data.listing import unit_named
+from stanbath.data.timeline import Timeline, distinct_rows, gaps_in
 from stanbath.errors import DataError
 from stanbath.specification.formulas.estimability import check_rank
 from stanbath.specification.formulas.formulas import Formulas, Target
 from stanbath.specification.formulas.groups import Groups
-from stanbath.specification.formulas.schedule import step_at
 
 
 @dataclass(frozen=True, eq=False)
 class DesignRows:
     """A matrix for each predictor, with each column divided by its sd in the fitted data.
 
-    Under step stress, `starts` has the time at which each of a row's steps begins, and the matrix
-    of "aft" has an axis for the steps after that for the rows. `groups` numbers each row's group,
-    by factor; one that it lacks stands for a new group. `slopes` has the column of each of the
-    groups' effects that is a slope, by its number, and not divided. `effects` may hold the
-    predictors themselves, in place of their matrices.
+    `groups` numbers each row's group, by factor; one that it lacks stands for a new group. `slopes`
+    has the column of each of the groups' effects that is a slope, by its number, and not divided.
+    If the predictors in `changing` change during a life, `by_period` has a row for each period of
+    the `timeline`, and the rest are for each row's last.
     """
 
     matrices: Mapping[Target, Floats]
-    starts: Floats | None = None
     groups: Mapping[str, Ints] = field(default_factory=dict)
     slopes: Mapping[int, Floats] = field(default_factory=dict)
-    effects: Mapping[Target, Floats] = field(default_factory=dict)
+    timeline: Timeline | None = None
+    by_period: DesignRows | None = None
+    changing: frozenset[Target] = frozenset()
+
+    def as_periods(self, timeline: Timeline, changing: frozenset[Target]) -> DesignRows:
+        """The rows whose periods these are."""
+        lasts = self.take(timeline.lasts)
+        return replace(lasts, timeline=timeline, by_period=self, changing=changing)
 
     def take(self, rows: Ints | Mask | slice) -> DesignRows:
-        starts = None if self.starts is None else self.starts[rows]
-        matrices, groups, slopes, effects = (
+        if isinstance(rows, slice) and rows == slice(None):
+            return self
+        if self.timeline is not None and self.by_period is not None:
+            timeline, periods = self.timeline.take(rows)
+            return self.by_period.take(periods).as_periods(timeline, self.changing)
+        matrices, groups, slopes = (
             {key: x[rows] for key, x in own.items()}
-            for own in list[Mapping[Any, Any]](
-                (self.matrices, self.groups, self.slopes, self.effects)
-            )
+            for own in list[Mapping[Any, Any]]((self.matrices, self.groups, self.slopes))
         )
-        return DesignRows(matrices, starts, groups, slopes, effects)
+        return DesignRows(matrices, groups, slopes)
+
+    @property
+    def hazard_changes(self) -> Timeline | None:
+        """When the hazard may change otherwise than by the rate of ageing."""
+        return self.timeline if self.changing - {"aft"} else None
 
     @property
     def group(self) -> Ints:
@@ -57,15 +70,15 @@ class DesignRows:
 
     def distinct(self, size: int, *, by_group: bool = False) -> tuple[DesignRows, Ints]:
         """The distinct settings among these `size` rows, and which each row has."""
-        of_groups = [*self.groups.values(), *self.slopes.values()] * by_group
-        parts = [x.reshape(size, -1) for x in (*self.matrices.values(), *of_groups)]
-        parts += [np.zeros((size, 1)) if self.starts is None else self.starts]
-        table: Floats = np.hstack(parts, dtype=float)
-        order = sorting_order(table[:, 0], list(table.T[1:]))
-        is_new = np.append(True, (table[order[1:]] != table[order[:-1]]).any(axis=1))
-        which = np.empty(size, dtype=np.int64)
-        which[order] = np.cumsum(is_new) - 1
-        return self.take(order[is_new]), which
+        keys = self._keys(by_group) or [np.zeros(size)]
+        if self.timeline is not None and self.by_period is not None:
+            keys.append(self.timeline.ranks(self.by_period._keys(by_group)))
+        firsts, which = distinct_rows(keys)
+        return self.take(firsts), which
+
+    def _keys(self, by_group: bool) -> list[np.ndarray]:
+        columns = [column for matrix in self.matrices.values() for column in matrix.T]
+        return [*columns, *[*self.groups.values(), *self.slopes.values()] * by_group]
 
 
 class Design:
@@ -81,12 +94,9 @@ class Design:
         self.formulas, self.data = formulas, data
         self._earlier: list[Design] = [like, *like._earlier] if like else []
         own = self._covariates(data)
-        self.seen, count = own, data.count
-        if formulas.schedule:
-            starts, every = formulas.schedule.of_units(own)
-            last = last_seen_of(data)
-            reached = np.flatnonzero((starts < last[:, None]).T)
-            self.seen, count = every.take(reached), count[reached % len(count)]
+        self._check_periods(own)
+        self.seen, rows = _settings_seen(self._on_schedule(own), last_seen_of(data))
+        count = weights_of(data)[rows]
         self.predictors: dict[Target, Predictor] = {
             target: like.predictors[target].on(self.seen)
             if like
@@ -96,9 +106,51 @@ class Design:
         for predictor in self.predictors.values():
             check_rank(predictor.triangle, predictor.names)
         like_groups = like.groups if like else None
-        self.groups: Groups = Groups(formulas.group_terms, own, data.count, like_groups)
+        in_groups = (self.seen, count) if own.timeline else (own, weights_of(data))
+        self.groups: Groups = Groups(formulas.group_terms, *in_groups, like_groups)
         self._own = self.of_units(own)
         self._last_asked = data, self._own
+
+    def _check_periods(self, own: Covariates) -> None:
+        formulas, data = self.formulas, self.data
+        if (gaps := gaps_of(data)) and "aft" in formulas.targets:
+            row, start, end = (x[0] for x in gaps_in(gaps))
+            raise DataError(
+                f"{unit_named(data, row, own)} has a gap from {start:g} to {end:g}. Under aft a "
+                "unit keeps the age that it has gathered, which is unknown after a gap. Add a "
+                "period for that time, or use ph, where a gap is time not at risk."
+            )
+        if own.timeline is None or own.by_period is None:
+            return
+        if formulas.schedule:
+            raise DataError(
+                f"{own.changing[0]} changes in these data, and the model has steps too. Put the "
+                "stresses into the periods of the data, and leave out steps."
+            )
+        for name in (name for name in formulas.group_columns if name in own.changing):
+            [values] = own.by_period.only([name]).sort_keys()
+            period = int(np.argmax(values != values[own.timeline.previous]))
+            raise DataError(
+                f"{unit_named(data, own.timeline.rows[period], own)} changes its {name} at the age "
+                f"{own.timeline.starts[period]:g}, but a unit must stay in one group. Only an "
+                f"ordinary term, such as C({name}), can change."
+            )
+
+    def _on_schedule(self, covariates: Covariates) -> Covariates:
+        schedule = self.formulas.schedule
+        return schedule.of_units(covariates) if schedule else covariates
+
+    @cached_property
+    def changing(self) -> list[str]:
+        """The covariates that change during the lives in the data."""
+        schedule = self.formulas.schedule
+        names = schedule.stresses if schedule else self._covariates(self.data).changing
+        return [name for name in names if name in self.formulas.setting_columns]
+
+    @property
+    def has_ageing(self) -> bool:
+        """Whether the rate of ageing changes during them."""
+        return "aft" in self._own.changing
 
     @property
     def warnings(self) -> list[str]:
@@ -132,20 +184,16 @@ class Design:
         return last[1]
 
     def of_units(self, covariates: Covariates) -> DesignRows:
-        schedule, starts = self.formulas.schedule, None
-        matrices = {
-            t: self._matrix(t, covariates) for t in self.predictors if t != "aft" or not schedule
-        }
-        if schedule:
-            starts, every = schedule.of_units(covariates)
-            by_step = self._matrix("aft", every).reshape(starts.shape[1], len(starts), -1)
-            matrices = {"aft": by_step.swapaxes(0, 1)} | matrices
-        return DesignRows(matrices, starts, *self.groups.coded(covariates))
+        """For units that follow any steps of the model."""
+        return self.of_settings(self._on_schedule(covariates))
 
     def of_settings(self, settings: Covariates) -> DesignRows:
-        """For units that are held at these settings all their lives."""
+        """For units with just these covariates."""
+        if settings.timeline is not None and settings.by_period is not None:
+            changing = frozenset(self.formulas.targets_of(settings.changing))
+            return self.of_settings(settings.by_period).as_periods(settings.timeline, changing)
         matrices = {target: self._matrix(target, settings) for target in self.predictors}
-        return DesignRows(matrices, None, *self.groups.coded(settings))
+        return DesignRows(matrices, *self.groups.coded(settings))
 
     def _matrix(self, target: Target, covariates: Covariates) -> Floats:
         predictor = self.predictors[target]
@@ -157,14 +205,9 @@ class Design:
         """One row, with the mean of each column."""
         return DesignRows({target: one.mean[None] for target, one in self.predictors.items()})
 
-    def at_the_end(self, target: Target) -> Floats:
-        """The centred columns of each row, under the step in which it was last seen."""
-        data, coded = self.data, self._own
-        matrix = coded.matrices[target]
-        if matrix.ndim == 3 and coded.starts is not None:
-            last = step_at(coded.starts, last_seen_of(data))
-            matrix = matrix[np.arange(len(matrix)), last]
-        return matrix - self.predictors[target].mean
+    def centred(self, target: Target) -> Floats:
+        """The columns of each row, less their means."""
+        return self._own.matrices[target] - self.predictors[target].mean
 
     @cached_property
     def settings(self) -> tuple[DesignRows, Ints]:
@@ -213,3 +256,11 @@ class Design:
             )
             for target, own in self.predictors.items()
         }
+
+
+def _settings_seen(covariates: Covariates, last_seen: Floats) -> tuple[Covariates, Ints | slice]:
+    """Those of each period that a unit reached, and its row."""
+    reached = covariates.until(last_seen)
+    if reached.timeline is None or reached.by_period is None:
+        return reached, slice(None)
+    return reached.by_period, reached.timeline.rows

@@ -14,7 +14,9 @@ _USUALLY_ENOUGH = 1000  # rows, to show that no coefficient is free
 _FURTHEST_MEAN = 1e7  # in sds; beyond it, the distribution at x = 0 cannot hold enough digits
 
 
-def mean_and_sd(matrix: Floats, names: Sequence[str], count: Ints) -> tuple[Floats, Floats]:
+def mean_and_sd(
+    matrix: Floats, names: Sequence[str], count: Floats | Ints
+) -> tuple[Floats, Floats]:
     """Those of each column, over the units. A constant column is refused."""
     shares = count / count.sum()
     low, high = matrix.min(axis=0), matrix.max(axis=0)
@@ -36,7 +38,7 @@ def mean_and_sd(matrix: Floats, names: Sequence[str], count: Ints) -> tuple[Floa
     return mean, sd
 
 
-def triangle_of(standardised: Floats, count: Ints) -> Floats:
+def triangle_of(standardised: Floats, count: Floats | Ints) -> Floats:
     """R, such that R'R is the correlation of these columns over the units."""
     size = standardised.shape[1]
     triangle = np.zeros((size, size))

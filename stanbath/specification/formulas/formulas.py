@@ -1,6 +1,6 @@
 """The formulas of a regression, as a model states them before it has data."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from stanbath.data.covariates import checked_covariates
@@ -118,6 +118,12 @@ class Formulas:
         """All that has coefficients or the effects of groups."""
         return [*dict.fromkeys([*self.by_target, *(term.target for term in self.group_terms)])]
 
+    def targets_of(self, columns: Collection[str]) -> list[Target]:
+        """Those that any of these covariates enters, by a coefficient or by a group's slope."""
+        slopes = [(term.target, term.slopes) for term in self.group_terms if term.slopes]
+        every = (*self.by_target.items(), *slopes)
+        return [target for target, one in every if not set(one.columns).isdisjoint(columns)]
+
     @property
     def _slopes(self) -> list["Formula"]:
         return [term.slopes for term in self.group_terms if term.slopes]
@@ -127,6 +133,9 @@ class Formulas:
         text, steps = self.by_target[target].fixed_part, self.options.get("steps")
         stated = (text, None, None, steps) if target == "aft" else (None, text, None, None)
         return Formulas(*stated, is_saved=True)
+
+    def without_steps(self) -> "Formulas":
+        return Formulas(self.aft, self.ph, self.varying, None, is_saved=True)
 
     def without_groups(self) -> "Formulas | None":
         texts = {target: one.fixed_part for target, one in self.by_target.items()}

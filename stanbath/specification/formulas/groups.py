@@ -93,7 +93,7 @@ class Groups:
         self,
         terms: Sequence[GroupTerm],
         covariates: Covariates,
-        count: Ints,
+        count: Floats | Ints,
         like: "Groups | None" = None,
     ) -> None:
         distinct = dict.fromkeys(term.columns for term in terms)
@@ -163,7 +163,11 @@ class Groups:
 
 
 def _effects_of(
-    term: GroupTerm, factor: GroupingFactor, is_second: bool, covariates: Covariates, count: Ints
+    term: GroupTerm,
+    factor: GroupingFactor,
+    is_second: bool,
+    covariates: Covariates,
+    count: Floats | Ints,
 ) -> Iterator[Effect]:
     """Their labels follow the names of the coefficients."""
     from stanbath.specification.formulas.predictor import Predictor  # formulaic is slow to load

@@ -49,18 +49,20 @@ class Predictor:
         target: Target,
         formula: Formula,
         covariates: Covariates,
-        count: Ints,
+        count: Floats | Ints,
         has_intercept: bool = True,
     ) -> None:
         self.target, self.formula, self._count = target, formula, count
         self._check_columns(covariates)
         # Each unit counts, so that a centre or a knot is the same however the rows were merged.
-        rows = _one_for_each_unit(count)
-        units = covariates.frame.take(rows) if count.max() > 1 else covariates.frame
+        # Case weights count too if they are whole numbers. Otherwise each row counts once.
+        whole = count.astype(np.int64) if np.all(count % 1 == 0) else np.ones(len(count), int)
+        rows = _one_for_each_unit(whole)
+        units = covariates.frame.take(rows) if whole.max() > 1 else covariates.frame
         with _naming_the_place(covariates, rows):
             self._values = {factor: FactorValues(factor, units) for factor in formula.factors}
-        check_size(formula, self._values, count)
-        self.warnings = doubts_about(formula, self._values, covariates, count)
+        check_size(formula, self._values, whole)
+        self.warnings = doubts_about(formula, self._values, covariates, whole)
         keys = {
             factor: Factor(f"x{k}", eval_method="lookup")
             for k, factor in enumerate(formula.factors)

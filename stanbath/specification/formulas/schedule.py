@@ -1,4 +1,4 @@
-"""The stresses of a step-stress test, over time."""
+"""Covariates that follow a plan, such as the stresses of a step-stress test."""
 
 from dataclasses import replace
 
@@ -11,6 +11,7 @@ from stanbath.data.covariates import Covariates
 from stanbath.data.factors import PROFILE
 from stanbath.data.levels import as_levels
 from stanbath.data.lifedata import LifeData, covariates_of, last_seen_of
+from stanbath.data.timeline import Timeline
 from stanbath.errors import DataError, unknown_choice
 
 _TIME_UNITS = {"seconds", "minutes", "hours", "days", "weeks", "months", "years", "cycles"}
@@ -48,8 +49,12 @@ class Schedule:
                 f"{starts[i - 1]:g}. If a new profile begins here, name each in a column profile."
             )
 
-    def check_covers(self, data: LifeData) -> None:
-        """Refuse data in another time unit, or a unit that outlived its last step."""
+    @property
+    def length(self) -> float:
+        """The end of the last step, or inf."""
+        return np.inf if self._ends is None else float(self._ends[-1])
+
+    def check_unit(self, data: LifeData) -> None:
         if {self._unit, data.unit} <= _TIME_UNITS and self._unit != data.unit:
             raise DataError(
                 f"The steps are in {self._unit} and the data in {data.unit}; convert one of them."
@@ -59,6 +64,10 @@ class Schedule:
                 f"The steps are time spans, which are read in {self._unit}, but the data do not "
                 "state that unit. Give the steps as plain numbers, in the unit of the data."
             )
+
+    def check_covers(self, data: LifeData) -> None:
+        """Refuse data in another time unit, or a unit that outlived its last step."""
+        self.check_unit(data)
         covariates = covariates_of(data)
         if self._ends is None or (self.has_profiles and covariates is None):
             return
@@ -76,28 +85,26 @@ class Schedule:
     def has_profiles(self) -> bool:
         return len(self._rows) > 1
 
-    def of_units(self, covariates: Covariates) -> tuple[Floats, Covariates]:
-        """When each row's steps start, and its covariates in its first step, its second and so on.
-
-        A profile with fewer steps than another repeats its last, with a start of inf.
-        """
-        size, longest = len(covariates.frame), max(map(len, self._rows.values()))
-        if size * longest > limits.STEP_ROWS:
+    def of_units(self, covariates: Covariates) -> Covariates:
+        """These covariates, with a period for each step and the stresses in it."""
+        size, profiles = len(covariates.frame), list(self._rows.values())
+        if size * (longest := max(map(len, profiles))) > limits.STEP_ROWS:
             raise DataError(
                 f"There are {size:,} rows and {longest:,} steps, and the limit of their product is "
                 f"{limits.STEP_ROWS:,}."
             )
-        padded = np.array([np.pad(r, (0, longest - len(r)), "edge") for r in self._rows.values()])
-        steps = padded[self._profiles(covariates) if self.has_profiles else np.zeros(size, int)]
-        starts = self.frame["start"].to_numpy()[steps]
-        starts[:, 1:][np.diff(steps) == 0] = np.inf
-        repeated = covariates.take(np.tile(np.arange(size), longest))
-        stresses = self.frame[self.stresses].take(steps.T.ravel()).reset_index(drop=True)
+        steps = np.concatenate(profiles)
+        sizes, starts = np.array([*map(len, profiles)]), self.frame["start"].to_numpy()[steps]
+        timeline, periods = Timeline.of_sizes(sizes, starts).take(
+            self._profiles(covariates) if self.has_profiles else np.zeros(size, int)
+        )
+        repeated = covariates.take(timeline.rows)
+        stresses = self.frame[self.stresses].take(steps[periods]).reset_index(drop=True)
         frame = pd.concat(
             [repeated.frame.drop(columns=self.stresses, errors="ignore"), stresses], axis=1
         )
         headings = {**repeated.headings, **self._steps.headings}
-        return starts, replace(repeated, frame=frame, headings=headings)
+        return replace(repeated, frame=frame, headings=headings).as_periods(timeline)
 
     def _profiles(self, covariates: Covariates) -> Ints:
         names = np.asarray(as_levels(covariates.frame[PROFILE]))
@@ -106,14 +113,3 @@ class Schedule:
             cause = unknown_choice(PROFILE, names[row], list(self._rows))
             raise DataError(f"{covariates.place(row)}: {cause}")
         return numbers
-
-
-def time_in_steps(starts: Floats, times: Floats) -> Floats:
-    """For each row, how long it spent in each of its steps up to its time."""
-    with np.errstate(invalid="ignore"):
-        return np.nan_to_num(np.diff(np.minimum(starts, times[..., None]), append=times[..., None]))
-
-
-def step_at(starts: Floats, times: Floats) -> Ints:
-    """The step that each time falls in, from 0. A failure at a change is of the step before."""
-    return np.maximum((starts < times[..., None]).sum(axis=-1) - 1, 0)

@@ -86,10 +86,10 @@ def log_likelihood_by_cell(rows: Observations, draws: RegressionArray) -> Floats
     total = np.zeros((column.shape[0], cell_of_row.max() + 1))
     for name, own in ((name, own) for name, own in rows.terms.items() if len(own.weights)):
         assert own.rows is not None
-        coded = design.of_data(design.data).take(own.rows)
         times = [np.exp(log_t + rows.log_reference) for log_t in own.log_times]
-        terms = Terms(KINDS[name], np.ones(len(own.rows), dtype=bool), times, own.others)
-        values = column.terms_given(terms, coded, column.shifts(coded))
+        coded = design.of_data(design.data).take(own.rows)
+        terms = Terms(KINDS[name], np.arange(len(own.rows)), times, own.others)
+        values = column.lives(coded, column.shifts(coded)).term(terms)
         for sums, one in zip(total, KINDS[name].sign * values * own.weights, strict=True):
             sums += np.bincount(cell_of_row[own.rows], one, len(sums))
     return total

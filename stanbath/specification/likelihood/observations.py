@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stanbath.arrays import Floats, Ints, log
-from stanbath.data.lifedata import LifeData, covariates_of
+from stanbath.data.lifedata import LifeData, covariates_of, weights_of
 from stanbath.data.terms import (
     FAILURES,
     INTERVAL,
@@ -32,12 +32,16 @@ COMPRESS_ABOVE = 1000  # distinct rows
 
 
 class WeightedTerms(NamedTuple):
-    """The terms of one kind. `rows` are the data's, unless the terms were merged or are nodes."""
+    """The terms of one kind. `rows` are the data's, unless the terms were merged or are nodes.
+
+    Where covariates change, `times` has them as given, since rounding could cross a change.
+    """
 
     log_times: Sequence[Floats]
     weights: Floats
     others: Sequence[Floats] = ()
     rows: Ints | None = None
+    times: Sequence[Floats] = ()
 
 
 @dataclass(frozen=True)
@@ -126,11 +130,12 @@ def _merged(
     """Equal terms as one, and too many as nodes. It also says whether there are any nodes."""
     reference, longest = reference_time(data), max(longest, 300 * resolution)
     may_repeat = data.is_truncated or data.is_right_truncated or data.modes or covariates_of(data)
+    of_rows = weights_of(data)
     merged, compressed = {}, False
 
     def on_a_line(times: Floats, weights: Floats | Ints) -> tuple[Floats, Floats]:
         nonlocal compressed
-        if may_repeat:  # otherwise the rows are distinct, and in the order of their times
+        if may_repeat or data.is_weighted:  # else the rows are distinct, and in order of time
             times, which = np.unique(times, return_inverse=True)
             weights = np.bincount(which, weights)
         times /= reference
@@ -140,8 +145,8 @@ def _merged(
             return gauss_nodes(times, weights, resolution)
         return times, weights.astype(float)
 
-    for kind, is_of, times, others in every:
-        weights = data.count[is_of]
+    for kind, rows, times, others in every:
+        weights = of_rows[rows]
         if len(times) > 1 and kind not in OUTCOMES:
             ends, which = np.unique(np.column_stack(times), axis=0, return_inverse=True)
             times, weights = list(ends.T), np.bincount(which.ravel(), weights)
@@ -168,7 +173,7 @@ def summarised(
     failures = [own for name, own in terms.items() if KINDS[name] in (*FAILURES, POSITION)]
     log_t = np.concatenate([own.log_times[0] for own in failures])
     weight = np.concatenate([own.weights for own in failures])
-    total = max(float(weight.sum()), 1.0)
+    total = float(weight.sum()) or 1.0
     centre = float(np.sum(weight * log_t)) / total
     spread = float(np.sqrt(np.sum(weight * (log_t - centre) ** 2) / total))
     return Observations(float(np.log(reference)), terms, compressed, centre, spread)

@@ -51,7 +51,7 @@ class Intercepts:
 
 
 def integrate(
-    of_rows: Callable[[Floats], Floats], sd: Floats, group: Ints, count: Ints, size: int
+    of_rows: Callable[[Floats], Floats], sd: Floats, group: Ints, count: Floats | Ints, size: int
 ) -> Intercepts:
     """`of_rows` gives one unit's log-likelihood at an intercept by node, distribution and row.
 

@@ -6,28 +6,30 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial, reduce
 from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 
-from stanbath.arrays import Floats, exp, log
-from stanbath.data.lifedata import LifeData
-from stanbath.data.terms import Terms, likelihood_terms, summed_by_row
+from stanbath.arrays import Floats, Ints, exp, log
+from stanbath.data.lifedata import LifeData, weights_of
+from stanbath.data.terms import likelihood_terms, summed_by_row
 from stanbath.errors import FitError
 from stanbath.families import effects
 from stanbath.families.distribution_array import DistributionArray, time_powers
 from stanbath.families.layout import Layout
-from stanbath.families.record import code_of, index_of, modes_of, threshold_column
-from stanbath.families.stan_functions import stan_functions
+from stanbath.families.record import modes_of, threshold_column
 from stanbath.specification.formulas.design import DesignRows
 from stanbath.specification.formulas.formulas import Target
 from stanbath.specification.likelihood.random_intercept import Intercepts, integrate
+from stanbath.specification.lives import Lives, Period, periods_along
 from stanbath.specification.parameters import correlations
 from stanbath.specification.regression import Regression
 
 NEEDS_A_SETTING = (
     "A regression has a distribution for each setting. Name one with at(...), and ask that."
 )
-Shifts = Mapping[Target, Floats]
+# By predictor. The slope of a covariate that changes is kept apart, under the number of its effect.
+Shifts = Mapping[Any, Floats]
 NO_SHIFTS: Shifts = MappingProxyType({})
 _NODES_FOR_ONE, _NODES_FOR_DRAWS = 161, 41
 _CELLS = 1 << 17
@@ -96,10 +98,13 @@ class RegressionArray(DistributionArray):
 
         `effects` stand in for the sampled ones. Each is by draw and group.
         """
-        found: dict[Target, Floats] = {}
+        found: dict[Target | int, Floats] = {}
         for k, effect in enumerate(self.regression.design.groups.effects):
             if (numbers := coded.groups.get(effect.factor.name)) is not None:
                 own = self.effect(k)[..., 0, :] if effects is None else effects[k]
+                if k in coded.slopes and effect.target in coded.changing:
+                    found[k] = own[..., numbers]
+                    continue
                 added = own[..., numbers] * coded.slopes.get(k, 1)
                 found[effect.target] = found.get(effect.target, 0) + added
         return found
@@ -135,27 +140,29 @@ class RegressionArray(DistributionArray):
     def _call(self, name: str, *log_times: Floats) -> Floats:
         raise FitError(NEEDS_A_SETTING)
 
-    def _predictor(self, target: Target, coded: DesignRows, shifts: Shifts) -> Floats:
-        return self.regression.effect(self.log_params, target, coded) + shifts.get(target, 0.0)
+    def _predictors(self, coded: DesignRows, shifts: Shifts) -> dict[Target, Floats]:
+        """Those that the model has, by period if there are periods."""
+        regression, line, rows = self.regression, coded.timeline, coded.by_period or coded
+        found = {t: regression.effect(self.log_params, t, rows) for t in regression.columns}
+        for key, shift in shifts.items():
+            shift = shift if line is None else shift[..., line.rows]
+            target = key
+            if isinstance(key, int):
+                target = regression.design.groups.effects[key].target
+                shift = shift * rows.slopes[key]
+            found[target] = found.get(target, 0.0) + shift
+        return found
 
-    def _before_time(self, coded: DesignRows, shifts: Shifts) -> DistributionArray:
-        """Each row's distribution, as a function of the age that `Regression.log_ages` gives."""
+    def lives(self, coded: DesignRows, shifts: Shifts = NO_SHIFTS) -> Lives:
+        periods = periods_along(self._predictors(coded, shifts), coded.timeline)
+        return Lives(self.at_origin, periods, coded.timeline, coded.changing)
+
+    @property
+    def at_origin(self) -> DistributionArray:
+        """The baseline's distributions."""
         self.check_applies()
-        regression, targets = self.regression, self.regression.design.formulas.targets
-        own = self.log_params[..., : regression.size]
-        if varying := [target for target in targets if isinstance(target, tuple)]:
-            columns = list(np.moveaxis(own, -1, 0))
-            for target in varying:
-                j = index_of(regression.baseline, target[0])
-                columns[j] = columns[j] + self._predictor(target, coded, shifts)
-            own = np.moveaxis(np.array(np.broadcast_arrays(*columns)), 0, -1)
-        distributions = DistributionArray(regression.baseline, own)
-        if "ph" not in targets:
-            return distributions
-        log_ratio = self._predictor("ph", coded, shifts)
-        return effects.with_last(
-            distributions, effects.proportional(distributions.family), log_ratio
-        )
+        own = self.log_params[..., : self.regression.size]
+        return DistributionArray(self.regression.baseline, own)
 
     def by_row(
         self, coded: DesignRows, shifts: Shifts = NO_SHIFTS, log_unit: float | None = 0.0
@@ -165,13 +172,15 @@ class RegressionArray(DistributionArray):
         Without a `log_unit`, the baseline's parameters stay apart from the two ratios.
         """
         baseline, targets = self.regression.baseline, self.regression.design.formulas.targets
-        distributions = self._before_time(coded, shifts)
+        absent = dict.fromkeys(targets, np.zeros(1))  # where only groups act, and none is named
+        period = Period(absent | self._predictors(coded, shifts))
+        distributions = period.distributions(self.at_origin)
         if "ph" in targets and log_unit is not None and effects.hazard_factor(baseline):
             own, log_ratio = distributions.log_params[..., :-1], distributions.log_params[..., -1]
             distributions = DistributionArray(
                 baseline, own + effects.times_hazard(baseline, own, log_ratio)
             )
-        shift = self._predictor("aft", coded, shifts)
+        shift = period.predictors.get("aft", np.zeros(1))
         if baseline.scale_free and log_unit is not None:
             change = (log_unit - shift)[..., None] * time_powers(
                 distributions.family, distributions.log_params
@@ -195,47 +204,13 @@ class RegressionArray(DistributionArray):
         distributions = column.by_row(setting, shifts, None if keeps_baseline else log_unit)
         return distributions.with_params(distributions.log_params[..., 0, :])
 
-    def evaluate(
-        self,
-        name: str,
-        coded: DesignRows,
-        *times: Floats,
-        shifts: Shifts = NO_SHIFTS,
-        others: Sequence[Floats] = (),
-    ) -> Floats:
-        """One of the distribution's Stan functions, for each row at its own time."""
-        regression, distributions = self.regression, self._before_time(coded, shifts)
-        shift = shifts.get("aft", 0.0)
-        ages = [regression.log_ages(self.log_params, coded, t) - shift for t in times]
-        values = stan_functions(code_of(distributions.family))(
-            name, distributions.log_params, *ages, *others
-        )
-        if name in ("logpdf", "log_hazard"):
-            return values + regression.log_pace(self.log_params, coded, times[0]) - shift
-        return values
-
-    def terms_given(self, terms: Terms, coded: DesignRows, shifts: Shifts = NO_SHIFTS) -> Floats:
-        """These terms without their sign. `coded` has the covariates of each."""
-        kind, _, times, others = terms
-        if kind.fraction:
-            ends = times[0] * others[0], times[0]
-            start, end = (self.regression.log_ages(self.log_params, coded, t) for t in ends)
-            others = [exp(start - end), *others[1:]]
-        return self.evaluate(kind.function, coded, *times, shifts=shifts, others=others)
-
     @np.errstate(invalid="ignore")  # at a far effect, a unit and its truncation are both -inf
-    def _given_shifts(self, data: LifeData, rows: slice, shifts: Shifts) -> Floats:
+    def _given_shifts(self, data: LifeData, rows: slice | Ints, shifts: Shifts) -> Floats:
         """The log-likelihood of one unit of each row."""
         coded = self.regression.design.of_data(data).take(rows)
-
-        def evaluate(terms: Terms) -> Floats:
-            own = slice(None) if terms.is_of.all() else terms.is_of  # a slice makes no copy
-            chosen = {target: shift[..., own] for target, shift in shifts.items()}
-            return self.terms_given(terms, coded.take(own), chosen)
-
-        every = likelihood_terms(data, rows, modes_of(self.family))
+        every = likelihood_terms(data, rows, modes_of(self.family), coded.hazard_changes)
         shapes = self.shape, data.count[rows].shape, *(shift.shape for shift in shifts.values())
-        return summed_by_row(every, evaluate, np.broadcast_shapes(*shapes))
+        return summed_by_row(every, self.lives(coded, shifts).term, np.broadcast_shapes(*shapes))
 
     def _given_intercepts(self, data: LifeData, intercept: Floats) -> Floats:
         return self._given_shifts(data, slice(None), {self.regression.group_on: intercept})
@@ -254,7 +229,7 @@ class RegressionArray(DistributionArray):
         return self._left_out[data][..., rows]
 
     def given_effects(
-        self, data: LifeData, rows: slice, effects: Sequence[Floats] | None = None
+        self, data: LifeData, rows: slice | Ints, effects: Sequence[Floats] | None = None
     ) -> Floats:
         """For a column of draws: the log-likelihood of one unit of each row, at its effects."""
         coded = self.regression.design.of_data(data).take(rows)
@@ -305,7 +280,7 @@ class RegressionArray(DistributionArray):
         for part in np.array_split(sets, min(len(sets), 1 + len(sets) * len(group) // _CELLS)):
             column = self.with_params(part)
             of_rows = partial(column._given_intercepts, data)
-            yield column, integrate(of_rows, exp(column.log_sd), group, data.count, size)
+            yield column, integrate(of_rows, exp(column.log_sd), group, weights_of(data), size)
 
     def log_latest_threshold(self) -> Floats:
         """The most that the failures allow the threshold at x = 0, with these coefficients.
@@ -319,8 +294,9 @@ class RegressionArray(DistributionArray):
             regression.design.of_data(data).take(~data.is_right),
             self.log_params[..., None, :],
         )
-        ages = regression.log_ages(sets, coded, data.upper[~data.is_right])
-        shifts = self.with_params(sets).shifts(coded) if self.effects.size else NO_SHIFTS
-        own = self.with_params(sets)._predictor((self.family.names[column],), coded, shifts)
-        own = own + shifts.get("aft", 0.0)
+        log_t, some = np.log(data.upper[~data.is_right]), self.with_params(sets)
+        period = some.lives(coded, some.shifts(coded) if self.effects.size else NO_SHIFTS).during(
+            log_t
+        )
+        ages, own = period.log_ages(log_t), period.predictors.get((self.family.names[column],), 0.0)
         return np.broadcast_to((ages - own).min(axis=-1, initial=log(1e300)), self.shape)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stanbath.arrays import Floats, Ints, log
+from stanbath.arrays import Floats, Ints
 from stanbath.data.lifedata import LifeData
 from stanbath.data.terms import likelihood_terms
 from stanbath.specification.likelihood.observations import (
@@ -35,12 +35,12 @@ def regression_rows(
     data, scale = regression.design.data, regression.once("scale", lambda: _scale(regression))
     code, is_integrated = regression.code, bool(regression.group_on)
     # Stan itself must see the first failure that bounds a threshold.
-    needs_every_row = regression.design.groups or code.has_steps or code.moves_threshold or modes
+    needs_every_row = regression.design.groups or code.moves_threshold or modes
     if not needs_every_row and is_worth_sampling(len(data.count), resolution):
         population = regression.once("population", lambda: _population(regression))
         sample = population.sample(ROWS_PER_RESOLUTION * resolution)
         return with_subsample(replace(scale, resolution=resolution), data, sample, regression)
-    rows = _of_rows(scale, data, np.arange(len(data.count)), data.count.astype(float), modes)
+    rows = _of_rows(scale, regression, np.arange(len(data.count)), data.count * data.weight, modes)
     return replace(rows, compressed=is_integrated, resolution=max(resolution, 1) * is_integrated)
 
 
@@ -49,7 +49,7 @@ def with_subsample(
 ) -> Observations:
     if regression is None:
         return with_intervals(rows, data, sample)
-    rows = _of_rows(rows, data, sample.rows, sample.weights, ())
+    rows = _of_rows(rows, regression, sample.rows, sample.weights, ())
     return replace(rows, compressed=True, subsample=sample)
 
 
@@ -61,20 +61,26 @@ def _population(regression: Regression) -> Population:
     """Rows are alike if the pilot has them as far into their lives."""
     data, pilot = regression.design.data, regression.pilot_params
     coded = regression.design.of_data(data)
-    shift = regression.effect(pilot, "aft", coded)
     kinds = data.is_exact, data.is_right, data.is_left, data.is_interval
-    ends = [log(end) - shift for end in (data.lower, data.upper)]
+    ends = [regression.log_ages(pilot, coded, end) for end in (data.lower, data.upper)]
     leverage = regression.design.leverage_within_kind
     return Population(data, [np.flatnonzero(kind) for kind in kinds], ends, leverage)
 
 
 def _of_rows(
-    scale: Observations, data: LifeData, rows: Ints, weights: Floats, modes: tuple[str, ...]
+    scale: Observations, regression: Regression, rows: Ints, weights: Floats, modes: tuple[str, ...]
 ) -> Observations:
+    data = regression.design.data
+    coded = regression.design.of_data(data)
+    changes = coded.hazard_changes and coded.hazard_changes.take(rows)[0]
     terms = {
         kind.name: WeightedTerms(
-            [np.log(t) - scale.log_reference for t in times], weights[is_of], others, rows[is_of]
+            [np.log(t) - scale.log_reference for t in times],
+            weights[own],
+            others,
+            rows[own],
+            times if coded.timeline else (),
         )
-        for kind, is_of, times, others in likelihood_terms(data, rows, modes)
+        for kind, own, times, others in likelihood_terms(data, rows, modes, changes)
     }
     return replace(scale, terms=terms)

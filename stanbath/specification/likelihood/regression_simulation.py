@@ -1,16 +1,14 @@
 """New data from a regression, for units with the covariates of the real ones."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from stanbath.arrays import Floats, exp
 from stanbath.data.lifedata import LifeData
 from stanbath.data.resampling import Scheme
+from stanbath.data.timeline import Timeline
 from stanbath.families.distribution_array import DistributionArray
-from stanbath.families.simulation import lifetimes, observed
+from stanbath.families.simulation import lifetimes, log_cumhaz_at_failure, observed
 from stanbath.specification.formulas.design import DesignRows
-from stanbath.specification.formulas.schedule import step_at
 from stanbath.specification.likelihood.regression_array import NO_SHIFTS, RegressionArray, Shifts
 
 
@@ -21,12 +19,14 @@ def simulated(
     if not isinstance(distribution, RegressionArray):
         return observed(
             distribution,
-            lifetimes(distribution, scheme.entry, rng, scheme.cutoff, scheme.horizon),
+            lifetimes(distribution, scheme.entry, rng, scheme.cutoff, scheme.horizon, scheme.gaps),
             scheme,
             rng,
         )
     coded = distribution.regression.design.of_data(scheme.data).take(scheme.rows)
-    each, ages, times = unit_lifetimes(distribution, coded, scheme.entry, scheme.cutoff, rng)
+    each, ages, times = unit_lifetimes(
+        distribution, coded, scheme.entry, scheme.cutoff, rng, gaps=scheme.gaps
+    )
     return observed(each, times, scheme, rng, ages)
 
 
@@ -46,27 +46,22 @@ def unit_lifetimes(
     cutoff: Floats,
     rng: np.random.Generator,
     shifts: Shifts | None = None,
+    gaps: Timeline | None = None,
 ) -> tuple[DistributionArray, Floats, Floats]:
-    """Each unit's distribution under its first stress, its life under that, and its real life.
+    """Each unit's distribution when it fails, its age under that, and its real life.
 
-    Without `shifts`, every group is a new one. At constant stress, it takes a column of draws too.
+    Without `shifts`, every group is a new one. It takes a column of draws too.
     """
-    regression = distribution.regression
     if shifts is None:
         shifts = new_group_shifts(distribution, coded, rng)
-    if coded.starts is None:
+    if coded.timeline is None:
         each = distribution.by_row(coded, shifts)
-        times = lifetimes(each, entry, rng, cutoff)
+        times = lifetimes(each, entry, rng, cutoff, gaps=gaps)
         return each, times, times
-    first = replace(coded, matrices={**coded.matrices, "aft": coded.matrices["aft"][:, 0]})
-    effects = regression.step_effects(distribution.log_params, coded)
-
-    def age_at(times: Floats) -> Floats:
-        return exp(regression.log_ages(distribution.log_params, coded, times) + effects[:, 0])
-
-    each = distribution.by_row(first, shifts)
-    ages = lifetimes(each, age_at(entry), rng, age_at(cutoff))
-    ages_at_starts = np.column_stack([age_at(starts) for starts in coded.starts.T])
-    at = np.arange(len(ages)), step_at(ages_at_starts, ages)
-    times = coded.starts[at] + (ages - ages_at_starts[at]) * exp(effects[at] - effects[:, 0])
-    return each, ages, np.minimum(times, cutoff)
+    lives = distribution.lives(coded, shifts).with_history()
+    shape = np.broadcast_shapes(distribution.shape, entry.shape)
+    goal = log_cumhaz_at_failure(lives.log_cumhaz_at, shape, entry, rng, cutoff, gaps)
+    period, goal = lives.reaching(goal)
+    each = period.distributions(lives.baseline)
+    ages = each.log_time_at(goal, 1e-10)
+    return each, exp(ages), np.minimum(exp(period.log_times(ages)), cutoff)

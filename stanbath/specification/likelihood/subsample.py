@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stanbath.arrays import Floats, Ints, sorting_order
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, weights_of
 
 ROWS_PER_RESOLUTION = 250
 _LEAST_SAVING = 4  # a subsample is used only if the rows are this many times as many
@@ -47,15 +47,15 @@ class Population:
         self, data: LifeData, strata: list[Ints], ends: list[Floats], leverage: Floats | None = None
     ) -> None:
         """`ends` has the logs of each row's two ends, and `leverage` is of its covariates."""
-        self.count, orders, shares = data.count, [], []
+        self.count, orders, shares = weights_of(data), [], []
         for rows in (rows for rows in strata if len(rows)):
             keys = [key for end in ends if np.isfinite(key := end[rows]).all()]
             keys = keys[:1] if data.is_exact[rows[0]] else keys
-            share = 3 * _proportions(data.count[rows]) + sum(map(_towards_the_ends, keys)) / len(
+            share = 3 * _proportions(self.count[rows]) + sum(map(_towards_the_ends, keys)) / len(
                 keys
             )
             if leverage is not None:
-                share += 1.5 * _proportions(data.count[rows] * leverage[rows])
+                share += 1.5 * _proportions(self.count[rows] * leverage[rows])
             order = _in_strips(keys, share)
             orders.append(rows[order])
             shares.append(_proportions(share[order]))

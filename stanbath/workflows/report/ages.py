@@ -8,13 +8,14 @@ import pandas as pd
 
 from stanbath.arrays import Floats, exp
 from stanbath.data.calendar import DAYS_IN
-from stanbath.data.lifedata import LifeData, in_unit
+from stanbath.data.lifedata import LifeData, weights_of
+from stanbath.data.subsets import in_unit, without_gaps
 from stanbath.data.units import UNITS
+from stanbath.families.answers.remaining import log_hazard_gained
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Quantity, Scale
 from stanbath.reliability.inference import Inference
 from stanbath.reliability.pooled import PooledInference
-from stanbath.reliability.remaining import log_hazard_gained
 from stanbath.results.pooled_answers import PooledAnswers
 from stanbath.workflows.report.phrases import rounded, with_interval
 
@@ -177,6 +178,7 @@ def annual_rates(inference: Inference) -> pd.DataFrame | None:
 
 def overall_annual_rate(data: LifeData) -> float:
     """The share that fails in a year at the data's own rate: failures over the time watched."""
+    data = without_gaps(data)
     ends = np.where(data.is_right, data.lower, (data.lower + data.upper) / 2)
-    years = data.count @ (ends - data.entry) / Ages.of(data).year
-    return float(-np.expm1(-data.n_failures / years))
+    years = weights_of(data) @ (ends - data.entry) / Ages.of(data).year
+    return float(-np.expm1(-(weights_of(data) @ ~data.is_right) / years))

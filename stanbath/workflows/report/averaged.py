@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from stanbath.families import quantities
+from stanbath.families.answers import turns
+from stanbath.families.answers.hazard_shape import observed_range
 from stanbath.families.spline import SPLINE
-from stanbath.reliability import turns
-from stanbath.reliability.hazard_shape import observed_range
 from stanbath.reliability.pooled import PooledInference
 from stanbath.reliability.weak_units import weak_units
 from stanbath.results.average import Average, PooledAnswers, run_of

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stanbath.data.lifedata import LifeData, last_seen_of, retired_units
+from stanbath.data.lifedata import LifeData, last_seen_of, refuse_weights, retired_units
 from stanbath.defaults import LEVEL
 from stanbath.errors import DataError, FitError
 from stanbath.model import Model
@@ -67,6 +67,7 @@ def check_question(
                 f"Every unit has a {by} of its own, so there are no groups to compare. Name a "
                 "column whose values the units share, such as their model or their lot."
             )
+    refuse_weights(data, "A report by group, which chooses its model by LOO,", "Use `sample`.")
     if not data.n_failures:
         raise FitError("There are no failures, so the data cannot tell the groups apart.")
 

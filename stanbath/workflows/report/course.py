@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from stanbath.families.answers.hazard_shape import time_grid
 from stanbath.families.continued import as_fitted
-from stanbath.reliability.hazard_shape import time_grid
 from stanbath.reliability.inference import Inference
 from stanbath.workflows.report.ages import Ages
 

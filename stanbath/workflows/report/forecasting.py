@@ -11,10 +11,10 @@ from stanbath.data.history import History, Past
 from stanbath.data.lifedata import LifeData, given_rows_of
 from stanbath.defaults import BOUND_LEVEL, SEED
 from stanbath.errors import DataError, FitError
+from stanbath.families.answers.remaining import one_number
 from stanbath.reliability.fleet_sources import survivors_of
 from stanbath.reliability.forecast import Forecaster, Periods
 from stanbath.reliability.group_forecasts import doubt_of_forecast
-from stanbath.reliability.remaining import one_number
 from stanbath.results.fleet_answers import FleetAnswers, design_of, fleet_table
 from stanbath.results.result import inference_behind
 from stanbath.workflows.backtest import backtest_of

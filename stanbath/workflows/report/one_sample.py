@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from stanbath.bayes.sensitivity import power_scaling
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, refuse_weights
+from stanbath.data.subsets import without_gaps
 from stanbath.engines.choice import choose_engine
 from stanbath.errors import FitError
 from stanbath.families import quantities
@@ -163,11 +164,13 @@ def modes_explained(source: Source) -> tuple[str, ...]:
 
 
 def time_on_test(data: LifeData) -> float:
+    data = without_gaps(data)
     return float(np.sum(data.count * (data.lower - data.entry)))
 
 
 def zero_failure_bounds(data: LifeData) -> pd.DataFrame:
     """Lower 95% bounds under a constant hazard: that at which no failure has a chance of 5%."""
+    refuse_weights(data, "A bound from a test without failures", "Leave the weights out.")
     rate = -np.log(0.05) / time_on_test(data)
     fitted = distribution("weibull", {"shape": 1, "scale": 1 / rate})
     lower = np.array([fitted.ppf(0.1), fitted.median(), fitted.mean()])

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stanbath.data.lifedata import LifeData, with_covariates
+from stanbath.data.lifedata import LifeData, gaps_of
+from stanbath.data.subsets import with_covariates
 from stanbath.errors import FitError
+from stanbath.goodness.proportional_hazards import proportional_hazards_tests
 from stanbath.model import Model
 from stanbath.reliability.settings import one_setting, typical_setting
 from stanbath.results.at_setting import AtSetting
@@ -19,6 +21,7 @@ from stanbath.specification.statement import formulas_of
 from stanbath.workflows.report.averaged import B10, MEAN, MEDIAN
 from stanbath.workflows.report.findings import Analysis, Fields, Findings, Source
 
+SMALL_P = 0.05
 _FAMILIES_RANKED = 5
 _MOST_SETTINGS_TESTED, _MOST_ROWS_TO_BOOTSTRAP, _REPLICATES = 12, 300, 100
 
@@ -27,7 +30,8 @@ _MOST_SETTINGS_TESTED, _MOST_ROWS_TO_BOOTSTRAP, _REPLICATES = 12, 300, 100
 class RegressionFindings(Findings):
     """`is_asked` is False where the setting `here` is only a typical one.
 
-    `checks` has p-values of the model's assumptions, by "form", "shape" and "residuals".
+    `checks` has p-values of the model's assumptions, by "form", "shape", "proportional" and
+    "residuals". `drifting` has the terms whose hazard ratios change with age.
     """
 
     design: Design
@@ -36,6 +40,7 @@ class RegressionFindings(Findings):
     ratios: dict[str, pd.DataFrame]
     terms: pd.DataFrame | None
     checks: dict[str, float]
+    drifting: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +65,17 @@ class RegressionAnalysis(Analysis[RegressionFindings]):
 
     def conclude(self, fields: Fields) -> RegressionFindings:
         fit = fields["comparison"].fits.get(fields["chosen"])
+        by_term = proportional_hazards_tests(self.design) or _against_shapes(
+            self.design, self.engine
+        )
+        overall = {"proportional": by_term.pop("")} if by_term else {}
         return RegressionFindings(
             **fields,
             design=self.design,
             is_asked=self.is_asked,
             terms=fit and fit.test_terms(),
-            checks=_checks(self.design, fit, self.engine, self.seed),
+            checks=_checks(self.design, fit, self.engine, self.seed) | overall,
+            drifting=[term for term, p_value in by_term.items() if p_value < SMALL_P],
         )
 
 
@@ -99,11 +109,9 @@ def _against_each_setting(design: Design, engine: str) -> dict[str, float]:
 
     They need a planned test, and use only the settings at which some units failed.
     """
-    from scipy.stats import chi2
-
     data, formulas, which = design.data, design.formulas, design.settings[1]
     is_plain = len(formulas.by_target) == 1 and not (
-        formulas.varying or formulas.group or formulas.schedule
+        formulas.varying or formulas.group or design.changing or data.is_weighted or gaps_of(data)
     )
     failures = np.bincount(which, data.count * ~data.is_right)
     if not is_plain or not 1 < np.count_nonzero(failures) <= _MOST_SETTINGS_TESTED:
@@ -117,16 +125,34 @@ def _against_each_setting(design: Design, engine: str) -> dict[str, float]:
     tested = LifeData.intervals(**columns, covariates=frame.assign(**{name: which})[rows])
     each, checks = f"C(`{name}`)", {}
 
-    def p_value(small: Fit, large: Fit) -> float:
-        df = large.n_params - small.n_params
-        return float(chi2.sf(2 * (large.loglik - small.loglik), df)) if df > 0 else np.nan
-
     with suppress(FitError, ValueError):
         scales = Model("weibull", aft=each, engine=engine).mle(tested)
         with suppress(FitError, ValueError):
             stated = Model("weibull", **formulas.options, engine=engine)
-            checks["form"] = p_value(stated.mle(with_covariates(tested, list(frame))), scales)
+            checks["form"] = _p_value(stated.mle(with_covariates(tested, list(frame))), scales)
         if failures[failures > 0].min() >= 3:
             shapes = Model("weibull", aft=each, varying={"shape": each}, engine=engine).mle(tested)
-            checks["shape"] = p_value(scales, shapes) if shapes.status == "interior" else np.nan
+            checks["shape"] = _p_value(scales, shapes) if shapes.status == "interior" else np.nan
     return {key: value for key, value in checks.items() if not np.isnan(value)}
+
+
+def _against_shapes(design: Design, engine: str) -> dict[str, float]:
+    """Where the times are not exact: whether a Weibull's shape varies with the covariates of ph."""
+    formulas, data = design.formulas, design.data
+    if list(formulas.by_target) != ["ph"] or data.is_weighted:
+        return {}
+    with suppress(FitError, ValueError):
+        varying = {"shape": formulas.by_target["ph"].fixed_part}
+        plain, shapes = (
+            Model("weibull", ph=formulas.ph, varying=v, engine=engine) for v in (None, varying)
+        )
+        if (larger := shapes.mle(data)).status == "interior":
+            return {"": _p_value(plain.mle(data), larger)}
+    return {}
+
+
+def _p_value(small: Fit, large: Fit) -> float:
+    from scipy.stats import chi2
+
+    df = large.n_params - small.n_params
+    return float(chi2.sf(2 * (large.loglik - small.loglik), df)) if df > 0 else np.nan

@@ -15,11 +15,11 @@ from stanbath.workflows.report.ages import Ages
 from stanbath.workflows.report.averaged import B10, MEAN
 from stanbath.workflows.report.findings import is_mostly_beyond
 from stanbath.workflows.report.phrases import listed, percent
-from stanbath.workflows.report.regression import RegressionFindings
+from stanbath.workflows.report.regression import SMALL_P, RegressionFindings
 from stanbath.workflows.report.trust import failed_leader
 from stanbath.workflows.report.wording import Verdict, in_words, shape_in_words, without_mean
 
-_SMALL_P, _FAILURES_PER_COEFFICIENT, _MOST_EFFECTS_IN_WORDS = 0.05, 10, 4
+_FAILURES_PER_COEFFICIENT, _MOST_EFFECTS_IN_WORDS = 10, 4
 _WIDEST_INTERVAL = 1e4  # as the ratio of its ends
 # What it means if each check fails, and if it passes.
 _CHECKS = {
@@ -35,6 +35,12 @@ _CHECKS = {
         "same.",
         "The spread of life is much the same at every setting (p = {}, by Weibull fits), as the "
         "model assumes.",
+    ),
+    "proportional": (
+        "The hazards are not proportional (p = {}): the effect of {terms} changes with age, so its "
+        "hazard ratio is only an average. Let the shape vary with it (--varying), or give it one "
+        "effect before some age and another after.",
+        "The hazard ratios show no trend with age (p = {}), as proportional hazards assumes.",
     ),
     "residuals": (
         "The residuals of the leading family are not as they should be (p = {}).",
@@ -196,20 +202,29 @@ def _trust(found: RegressionFindings) -> tuple[list[str], list[str]]:
         )
     size = sum(len(predictor.names) for predictor in design.predictors.values())
     settings = len(np.unique(design.settings[1][~data.is_right]))
-    if numeric_stresses(design) and settings <= size + 1 and not design.formulas.schedule:
+    if numeric_stresses(design) and settings <= size + 1 and not design.changing:
         warnings.append(
             f"Units failed at only {settings} setting{'s' * (settings > 1)}, too few to check the "
             "form of the formula."
         )
     if data.n_failures < _FAILURES_PER_COEFFICIENT * (size + 1):
         warnings.append(f"There are only {data.n_failures} failures, so the priors have some say.")
+    terms = listed(found.drifting) if found.drifting else "some covariate"
     for name, p_value in found.checks.items():
-        has_failed = p_value < _SMALL_P
+        has_failed = p_value < SMALL_P
         (warnings if has_failed else support).append(
-            _CHECKS[name][not has_failed].format(f"{p_value:.2g}")
+            _CHECKS[name][not has_failed].format(f"{p_value:.2g}", terms=terms)
+        )
+    if (
+        "ph" in design.predictors
+        and "proportional" not in found.checks
+        and not design.formulas.varying
+    ):
+        support.append(
+            "The assumption of proportional hazards could not be checked for this model."
         )
     if found.terms is not None and (
-        weak := found.terms.index[found.terms["p_value"] > _SMALL_P].tolist()
+        weak := found.terms.index[found.terms["p_value"] > SMALL_P].tolist()
     ):
         support.append(
             f"The data show no clear effect of {listed(weak)}. The intervals allow for that."

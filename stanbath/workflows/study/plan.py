@@ -9,11 +9,11 @@ import pandas as pd
 from stanbath.arrays import Floats
 from stanbath.data.covariates import Covariates, checked_covariates
 from stanbath.data.lifedata import LifeData, covariates_of
+from stanbath.errors import quietly
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Quantity
 from stanbath.families.record import Family
-from stanbath.reliability.mean_over_units import MeanOverUnits
-from stanbath.reliability.settings import one_setting
+from stanbath.reliability.settings import Setting, one_setting
 from stanbath.reliability.views import View
 from stanbath.specification.formulas.design import Design
 from stanbath.specification.likelihood.regression_array import RegressionArray
@@ -113,12 +113,14 @@ def lifetimes_of(
     return times, covariates_of(data)
 
 
-def of_all_units(distribution: DistributionArray, most: int) -> DistributionArray:
-    """That of a unit drawn at random from a plan's, or from `most` of them.
-
-    Without a plan, every unit has the same.
-    """
+def of_all_units(distribution: DistributionArray) -> DistributionArray:
+    """That of a unit drawn at random from the plan, in a new group."""
     if not isinstance(distribution, RegressionArray):
         return distribution
     settings, which = distribution.regression.design.settings
-    return MeanOverUnits.of(distribution, settings, np.bincount(which), most)
+    by_period = settings.by_period and replace(settings.by_period, groups={})
+    units = replace(settings, groups={}, by_period=by_period)
+    with quietly():
+        return View.at(distribution, Setting({}, units, "", np.bincount(which).astype(float)))(
+            distribution
+        )

@@ -28,7 +28,6 @@ _SETTINGS: dict[str, tuple[str, ...]] = {
     "inspections": ("times", "quantiles"),
 }
 _GRID, _GRID_FOR_A_PLAN = 4000, 200  # a plan's quantiles cost as much again for each setting
-_UNITS_TIMES_QUANTILES = 40_000
 
 
 @dataclass(frozen=True)
@@ -152,8 +151,7 @@ def _progressively_censored(
 
 
 def _log_quantiles(truth: DistributionArray, probabilities: Floats) -> Floats:
-    units = of_all_units(truth, max(_UNITS_TIMES_QUANTILES // len(probabilities), 1000))
-    return units.log_time_at(np.log(-np.log1p(-probabilities)))
+    return of_all_units(truth).log_time_at(np.log(-np.log1p(-probabilities)))
 
 
 def _censoring_rate(truth: DistributionArray, share: float) -> float:

@@ -6,9 +6,7 @@ from math import factorial
 import numpy as np
 
 from stanbath.arrays import Floats, Ints, Mask
-from stanbath.families.distribution_array import DistributionArray
-from stanbath.families.quantities import Quantity
-from stanbath.reliability.grids import (
+from stanbath.families.answers.grids import (
     Curve,
     in_blocks,
     life_grid,
@@ -16,7 +14,15 @@ from stanbath.reliability.grids import (
     refine_minimum,
     searched_quantity,
 )
-from stanbath.reliability.hazard_shape import FLAT, dip_depths, least_turn, shapes_of, time_grid
+from stanbath.families.answers.hazard_shape import (
+    FLAT,
+    dip_depths,
+    least_turn,
+    shapes_of,
+    time_grid,
+)
+from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.quantities import Quantity
 
 Within = tuple[float, float] | None  # None stands for a distribution's whole life
 UNIT_NOTE = (

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from stanbath.arrays import Floats, Ints
 from stanbath.families import integrals
+from stanbath.families.answers.hazard_shape import time_grid
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Quantity
-from stanbath.reliability.hazard_shape import time_grid
 
 # Takes a table of log times and, for each of its rows, the index of the distribution.
 Curve = Callable[[Floats, Ints], Floats]

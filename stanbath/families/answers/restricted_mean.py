@@ -1,12 +1,14 @@
 """The mean life up to a horizon: the area under the survival curve."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stanbath.arrays import Floats, Ints, exp, log
 from stanbath.families import integrals
 from stanbath.families.distribution_array import DistributionArray
-from stanbath.families.quantities import Quantity, Scale
-from stanbath.families.record import kinds_in
+from stanbath.families.quantities import Quantity, Scale, positive_values
 from stanbath.families.weights import log_weights
 
 
@@ -21,12 +23,22 @@ def restricted_mean(horizon: float) -> Quantity:
     )
 
 
+def restricted_means(horizon: ArrayLike) -> Quantity:
+    """At several horizons, on the log scale."""
+    horizons = positive_values(horizon, "horizons")
+
+    def compute(column: DistributionArray, part: Any) -> Floats:
+        return np.hstack([log(one) + _log_mean_survival(column, one) for one in horizons[part]])
+
+    return Quantity("horizon", horizons, compute, skewed=True, times=horizons)
+
+
 def _log_mean_survival(column: DistributionArray, horizon: float) -> Floats:
     if horizon == 0:
         return np.zeros(column.shape)
     if parts := column.mixed_parts():
         return _mixed([(w, _log_mean_survival(part, horizon)) for w, part in parts])
-    if kinds_in(column.family)[:1] == ["cure"]:
+    if column.kind == "cure":
         can_fail, cured = np.moveaxis(log_weights(column.log_params[..., -1:]), -1, 0)
         return _mixed([(can_fail, _log_mean_survival(column.part(0), horizon)), (cured, 0 * cured)])
     end = np.log(horizon)

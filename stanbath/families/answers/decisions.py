@@ -7,10 +7,7 @@ import numpy as np
 from stanbath.arrays import Floats, Ints, exp, log
 from stanbath.defaults import BURN_IN_FAILURE_COST
 from stanbath.errors import FitError
-from stanbath.families.distribution_array import DistributionArray
-from stanbath.families.quantities import Quantity
-from stanbath.families.record import can_last_for_ever
-from stanbath.reliability.grids import (
+from stanbath.families.answers.grids import (
     NEGLIGIBLE,
     Areas,
     life_grid,
@@ -18,7 +15,10 @@ from stanbath.reliability.grids import (
     refine_minimum,
     searched_quantity,
 )
-from stanbath.reliability.remaining import log_hazard_gained, one_number
+from stanbath.families.answers.remaining import log_hazard_gained, one_number
+from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.quantities import Quantity
+from stanbath.families.record import can_last_for_ever
 
 _LEAST_GAIN = 1e-6  # a policy that gains a smaller share than this is no better than none
 _LEAST_YIELD = 1e-3  # no burn-in is considered that leaves a smaller share of the units

@@ -1,0 +1,1 @@
+"""The reliability answers of any distribution, as quantities."""
