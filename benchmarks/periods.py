@@ -103,7 +103,9 @@ def main() -> None:
     arguments = parser.parse_args()
     jobs = [(ours, "aft"), (ours, "ph")]
     jobs += [(of_lifelines, "ph")] * bool(importlib.util.find_spec("lifelines"))
-    fits = [alone(timed_fit, fit, size, target) for size in arguments.periods for fit, target in jobs]
+    fits = [
+        alone(timed_fit, fit, size, target) for size in arguments.periods for fit, target in jobs
+    ]
     columns = ["periods", "model", "by", "seconds", "peak MB", "loglik"]
     print(pd.DataFrame(fits, columns=columns).round(3).to_string(index=False), end="\n\n")
     every = "a + b + c + d + arm"

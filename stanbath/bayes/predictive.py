@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from stanbath.arrays import Floats
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, covariates_of
 from stanbath.data.nonparametric import empirical_survival
 from stanbath.data.resampling import Scheme
-from stanbath.errors import quietly
+from stanbath.errors import quietly, warn
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.simulation import lifetimes, observed
 from stanbath.progress import working
@@ -33,6 +33,12 @@ def replicate_data(
     The groups are new ones, unless the units are to stay `in_own_groups`.
     """
     rng, scheme = np.random.default_rng(seed), Scheme(data)
+    if (covariates := covariates_of(data)) and covariates.changing:
+        warn(
+            "A simulated unit that outlives its real self keeps its last covariates, since later "
+            "ones were never seen. So simulated data can differ from the real data even if the "
+            "model is right. The residuals have no such bias."
+        )
     sets = distributions.as_column().log_params
     column = distributions.with_params(
         sets[rng.choice(len(sets), replicates, replace=replicates > len(sets))]

@@ -185,14 +185,12 @@ def are_outside(design: Design, units: pd.DataFrame, coded: DesignRows) -> Mask:
 
 
 def rows_under(design: Design, setting: Setting) -> Mask:
-    """The data's rows that have every value of this setting, all their lives."""
+    """The data's rows that have every value of this setting.
+
+    If covariates change there are none, since a unit that never changed tends to have failed early.
+    """
     covariates, size = covariates_of(design.data), len(design.data.count)
-    rows = np.full(size, setting.has_own_units and design.formulas.schedule is None)
-    if covariates and covariates.timeline:
-        own = covariates.only(
-            [name for name in setting.values if name in covariates.frame]
-        ).timeline
-        rows &= own.sizes == 1 if own else True
+    rows = np.full(size, setting.has_own_units and not design.changing)
     for name, value in setting.values.items() if covariates and rows.any() else ():
         assert covariates is not None
         column = covariates.frame[name]

@@ -24,6 +24,7 @@ from stanbath.families.record import Family, modes_of
 from stanbath.families.structures import with_only
 from stanbath.formatting import Summary, number, numbered
 from stanbath.reliability import failure_modes
+from stanbath.reliability.credible import SampleInference
 from stanbath.reliability.extrapolation import Reach
 from stanbath.reliability.inference import Inference
 from stanbath.reliability.own_units import reach_at, stretched_to
@@ -123,7 +124,7 @@ class AtSetting(ReliabilityAnswers, ByMode["AtSetting"]):
     @property
     def _fleet(self) -> LifeData:
         setting = self._setting
-        if setting.weights is not None or set(setting.values) & {*self._design.changing}:
+        if setting.weights is not None or self._design.changing:
             raise DataError(
                 f"The survivors in the data are not units with {setting} all their lives. Give "
                 "such units with fleet=, or use the regression's own `forecast`, which takes each "
@@ -264,11 +265,20 @@ class FitAtSetting(AtSetting):
         )
 
 
-class PosteriorAtSetting(AtSetting, DrawAnswers):
+class _DrawsAtSetting(AtSetting, DrawAnswers):
+    def _simulating(self) -> SampleInference:
+        if self._setting.weights is None:
+            return self._inference
+        here = copy(self._inference)
+        here.data = self._carried_here(here.typical())[0]
+        return here
+
+
+class PosteriorAtSetting(_DrawsAtSetting):
     """What `Posterior.at` returns: an `AtSetting` with the methods for draws."""
 
 
-class AverageAtSetting(AtSetting, PooledAnswers):
+class AverageAtSetting(_DrawsAtSetting, PooledAnswers):
     """What `Average.at` returns: an `AtSetting` with the methods for draws."""
 
 

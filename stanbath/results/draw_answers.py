@@ -133,6 +133,10 @@ class DrawAnswers(ReliabilityAnswers):
         asked = [replace(one, skewed=True) for one in self._inference.quantities_for(of)]
         return self._inference.bounds_table(asked, level, method, side)
 
+    def _simulating(self) -> SampleInference:
+        """The draws, with the data that they should be able to reproduce."""
+        return self._inference
+
     def predictive(
         self, replicates: int = PREDICTIVE_REPLICATES, *, seed: int = SEED
     ) -> list[LifeData]:
@@ -156,7 +160,7 @@ class DrawAnswers(ReliabilityAnswers):
         [30, 30, 30]
         """
         count = checked_count("replicates", replicates)
-        return self._inference.replicate(count, checked_seed(seed))
+        return self._simulating().replicate(count, checked_seed(seed))
 
     def predictive_check(
         self,
@@ -194,7 +198,8 @@ class DrawAnswers(ReliabilityAnswers):
         True
         """
         if by is None:
-            return predictive.check(self.data, self.predictive(replicates, seed=seed), statistics)
+            seen = self._simulating().data
+            return predictive.check(seen, self.predictive(replicates, seed=seed), statistics)
         count, (name, parts) = checked_count("replicates", replicates), self._inference.parts_by(by)
         seeds = np.random.default_rng(checked_seed(seed)).integers(2**31, size=len(parts)).tolist()
         tables = {

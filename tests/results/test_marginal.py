@@ -303,7 +303,7 @@ def test_a_marginal_difference_of_restricted_means(fit, posterior):
         193.276 - 140.948, abs=2e-3
     )
     means = [restricted_mean(units_under(posterior.draws, arm), 365) for arm in ("low", "placebo")]
-    wanted = np.quantile(np.subtract(*means), [0.5, 0.025, 0.975], method="inverted_cdf")
+    wanted = np.quantile(np.subtract(*means), [0.5, (1 - 0.95) / 2, 0.975], method="inverted_cdf")
     assert posterior.contrast(LOW, PLACEBO, **asked).iloc[0, :3].tolist() == pytest.approx(
         wanted, abs=0.1
     )
