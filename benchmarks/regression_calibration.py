@@ -27,6 +27,10 @@ COVARIATES = {
     "batch": np.arange(UNITS) % GROUPS,
     "supplier": np.arange(UNITS) % SUPPLIERS,
 }
+# In the changing models, each unit's x is replaced by 8 - x for a while, at ages of its own.
+_FIRST_CHANGE = 0.4 + 0.5 * (np.arange(UNITS) % 5)
+STARTS = np.column_stack([np.zeros(UNITS), _FIRST_CHANGE, _FIRST_CHANGE + 2])
+CHANGING_X = np.column_stack([COVARIATES["x"], 8 - COVARIATES["x"], COVARIATES["x"]])
 _COEFFICIENTS = {"x": sb.Normal(0.1, 0.15), "kind[T.b]": sb.Normal(0, 0.6)}
 _WEIBULL = {"shape": sb.LogNormal(0.4, 0.4), "scale": sb.LogNormal(1, 0.5)}
 _BATHTUB = {"beta": sb.Gamma(4, 40), "nu": sb.Gamma(8, 12), "lambda": sb.Gamma(3, 20)}
@@ -34,6 +38,8 @@ _INTERCEPT = _COEFFICIENTS | {"sd(batch)": sb.Gamma(4, 8)}
 MODELS: dict[str, tuple[str, dict[str, Any], dict[str, Any]]] = {
     "aft": ("weibull", {"aft": "x + kind"}, _WEIBULL | _COEFFICIENTS),
     "ph": ("lai_mw", {"ph": "x + kind"}, _BATHTUB | _COEFFICIENTS),
+    "changing, aft": ("weibull", {"aft": "x + kind"}, _WEIBULL | _COEFFICIENTS),
+    "changing, ph": ("lai_mw", {"ph": "x + kind"}, _BATHTUB | _COEFFICIENTS),
     "random intercept": (
         "weibull",
         {"aft": "x + kind + (1 | batch)"},
@@ -95,23 +101,81 @@ def lives_at(name: str, truth: Mapping[str, float], rng: np.random.Generator) ->
     return life
 
 
-def replicate(name: str, seed: Sequence[int]) -> tuple[np.ndarray, bool]:
-    """The ranks of the parameters and of one unit's B10 life, and whether a transition diverged."""
-    (family, formulas, priors), rng = MODELS[name], np.random.default_rng(seed)
-    truth = {key: draw_truth(prior, rng) for key, prior in priors.items()}
+def changing_lives(
+    name: str, truth: Mapping[str, float], spent: Any, starts: Any, x: Any, kind: Any
+) -> np.ndarray:
+    """The age at which each unit has spent a hazard, with a column of x for each period."""
+    rates = np.exp(truth["x"] * x + truth["kind[T.b]"] * (kind == "b")[:, None])
+    ends = np.column_stack([starts[:, 1:], np.full(len(starts), np.inf)])
+
+    def cumulative_hazard(ages: np.ndarray) -> np.ndarray:
+        reached = np.clip(ages[:, None], starts, ends)
+        if "aft" in MODELS[name][1]:
+            return (np.sum((reached - starts) / rates, axis=1) / truth["scale"]) ** truth["shape"]
+        until, since = (
+            truth["beta"] * age ** truth["nu"] * np.exp(truth["lambda"] * age)
+            for age in (reached, starts)
+        )
+        return np.sum((until - since) * rates, axis=1)
+
+    low, high = np.full(len(starts), -40.0), np.full(len(starts), 7.0)
+    for _ in range(60):
+        middle = (low + high) / 2
+        with np.errstate(over="ignore"):
+            alive = cumulative_hazard(np.exp(middle)) < spent
+        low, high = np.where(alive, middle, low), np.where(alive, high, middle)
+    return np.exp(high)
+
+
+def simulate_changing(
+    name: str, truth: Mapping[str, float], rng: np.random.Generator
+) -> tuple[sb.LifeData, dict[str, Any], float]:
+    """Start/stop rows, a setting with a schedule, and the true B10 life under that schedule."""
+    kind = COVARIATES["kind"]
+    lives = changing_lives(name, truth, rng.exponential(size=UNITS), STARTS, CHANGING_X, kind)
+    limits = rng.exponential(MEAN_CENSORING_TIME, UNITS)
+    last = np.minimum(lives, limits)[:, None]
+    stops = np.minimum(np.column_stack([STARTS[:, 1:], last]), last)
+    lived = np.nonzero(last > STARTS)
+    data = sb.LifeData(
+        stops[lived],
+        (stops == lives[:, None])[lived],
+        entry=STARTS[lived],
+        id=lived[0],
+        covariates={"x": CHANGING_X[lived], "kind": kind[lived[0]]},
+    )
+    starts, x = np.array([[0, 0.3]]), np.array([[5, 2]])
+    [b10] = changing_lives(name, truth, -np.log(0.9), starts, x, np.array(["b"]))
+    return data, {"kind": "b", "steps": {"start": starts[0], "x": x[0]}}, b10
+
+
+def simulate_constant(
+    name: str, truth: Mapping[str, float], rng: np.random.Generator
+) -> tuple[sb.LifeData, dict[str, Any], float]:
+    """The data, the setting of one unit, and its true B10 life."""
     life, unit = lives_at(name, truth, rng), {"x": 5, "kind": "b", "batch": 0, "supplier": 0}
     lives = life(rng.exponential(size=UNITS), **COVARIATES)
     limits = rng.exponential(MEAN_CENSORING_TIME, UNITS)
     data = sb.LifeData(np.minimum(lives, limits), lives <= limits, covariates=COVARIATES)
+    setting = {key: value for key, value in unit.items() if key in str(MODELS[name][1])}
+    return data, setting, life(-np.log(0.9), **unit)
+
+
+def replicate(name: str, seed: Sequence[int]) -> tuple[np.ndarray, bool]:
+    """The ranks of the parameters and of one unit's B10 life, and whether a transition diverged."""
+    (family, formulas, priors), rng = MODELS[name], np.random.default_rng(seed)
+    truth = {key: draw_truth(prior, rng) for key, prior in priors.items()}
+    simulate = simulate_changing if name.startswith("changing") else simulate_constant
+    data, setting, b10 = simulate(name, truth, rng)
     options = {"chains": 1, "warmup": WARMUP, "draws": KEPT * THIN, "adapt_delta": 0.9}
     with quietly():
         model = sb.Model(family, priors, engine="embedded", **formulas)
         posterior = model.sample(data, seed=int(rng.integers(2**31 - 1)), progress=False, **options)
-    here = posterior.at({key: value for key, value in unit.items() if key in str(formulas)})
+    here = posterior.at(**setting)
     draws = np.column_stack(
         [posterior.draws[list(truth)], here.draws_of(lambda distribution: distribution.ppf(0.1))]
     )
-    ranks = np.sum(draws[::THIN] < [*truth.values(), life(-np.log(0.9), **unit)], axis=0)
+    ranks = np.sum(draws[::THIN] < [*truth.values(), b10], axis=0)
     return ranks, posterior.diagnostics.divergences > 0
 
 

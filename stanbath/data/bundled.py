@@ -65,6 +65,14 @@ DATASETS: Mapping[str, Dataset] = MappingProxyType(
             "Bjerkedal (1960), as listed by Kumawat and Nagar (2025)",
             "Two values, 60 and 65, were restored from the published mean and standard deviation.",
         ),
+        "heart": Dataset(
+            "Survival of 103 patients who were accepted for a heart transplant at Stanford",
+            "days",
+            "Crowley and Hu (1977), Journal of the American Statistical Association 72, from the R "
+            "package survival",
+            "Age is in years, to two decimals, where the R package has it less 48.",
+            ("transplant", "age", "surgery"),
+        ),
         "kidney": Dataset(
             "Times to infection at a catheter, two for each of 38 dialysis patients",
             "days",
@@ -116,6 +124,8 @@ def load_dataset(name: str) -> LifeData:
     if name not in DATASETS:
         raise DataError(unknown_choice("data set", name, DATASETS))
     data = _read(name)
+    if given_rows_of(data).label_name == "id":
+        return data
     # The user has no file, so a unit's label is its row of `to_frame`.
     rows = given_rows_of(data)
     return with_given_rows(data, replace(rows, labels=rows.merged_rows()))
@@ -128,8 +138,16 @@ def _read(name: str) -> LifeData:
 
         with source.open(encoding="utf-8") as file:
             table = pd.read_csv(file)
-        times = table["time"], table["event"], table["count"]
-        return LifeData(*times, covariates=table[names], name=name, unit=DATASETS[name].unit)
+        return LifeData(
+            table["stop" if "stop" in table else "time"],
+            table["event"],
+            table.get("count"),
+            table.get("start"),
+            id=table.get("id"),
+            covariates=table[names],
+            name=name,
+            unit=DATASETS[name].unit,
+        )
     header, *lines = source.read_text(encoding="utf-8").splitlines()
     columns = dict(zip(header.split(","), np.loadtxt(lines, delimiter=",", ndmin=2).T, strict=True))
     unit = DATASETS[name].unit

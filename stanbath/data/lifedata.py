@@ -361,8 +361,8 @@ class LifeData:
     def to_frame(self) -> pd.DataFrame:
         """The merged rows: lower, upper, count, entry, and any others that the data have.
 
-        If covariates change or there are gaps, it has a row for each period, and the column id
-        numbers the merged rows.
+        If covariates change or there are gaps, it has a row for each period, and a column id.
+        Units that were merged have the id of the first of them.
 
         Examples
         --------
@@ -374,6 +374,10 @@ class LifeData:
         if not has_periods(self):
             return table_of(columns_of(self), self._covariates)
         rows, columns, covariates = spells_in(self)
+        if (given := self._given_rows).label_name == "id":
+            rows = np.asarray(given.labels)[np.unique(given.merged_rows(), return_index=True)[1]][
+                rows
+            ]
         return table_of(columns | {"id": rows}, covariates)
 
     def __eq__(self, other: Any) -> bool:

@@ -33,6 +33,7 @@ FOLDER = Path(str(files("stanbath.data") / "datasets"))
         ("devices", 30, 22, None),
         ("earthquakes", 29, 29, 448),
         ("guinea_pigs", 72, 72, 7187),
+        ("heart", 103, 75, 31954),
         ("kidney", 76, 58, 7724),
         ("mgus", 1384, 963, 132582),
         ("motors", 40, 17, 140654),

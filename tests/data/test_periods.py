@@ -33,7 +33,9 @@ def test_the_order_of_the_rows_and_the_names_of_the_units_do_not_matter():
 def test_its_table_has_every_period_and_gives_the_same_data_again():
     data = as_data(rows := periods(gaps=True))
     table = data.to_frame()
-    assert sorted(table["entry"]) == sorted(rows["entry"])
+    assert sorted(table[["id", "entry"]].values.tolist()) == sorted(
+        rows[["id", "entry"]].values.tolist()
+    )
     assert as_data(table) == data
 
 

@@ -1,6 +1,7 @@
 """Case weights: the estimates, their errors, and what refuses them."""
 
 import io
+import json
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from regression_samples import every_kind
 from scipy import stats
 
 import stanbath as sb
+from stanbath.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::stanbath.FitWarning")
 MODEL, WEIGHTS = sb.Model("weibull", aft="age + arm"), TRIAL["weight"]
@@ -212,3 +214,16 @@ def test_the_reader_asks_about_a_column_called_weight():
     assert sb.read_data(path, weight="weight", covariates=["age", "arm"], quiet=True) == WEIGHTED
     assert not sb.read_data(path, covariates=["weight"], quiet=True).is_weighted
     assert not sb.read_data(TRIAL.rename(columns={"weight": "weight (kg)"}), quiet=True).is_weighted
+
+
+@pytest.mark.parametrize(
+    ("file", "flags", "units", "loglik"),
+    [
+        ("weighted_trial.csv", ["--aft", "age + arm", "--weight", "weight"], 60, -369.5906),
+        ("overload.csv", ["--ph", "overload", "--id", "id"], 40, -157.0363),
+    ],
+)
+def test_the_command_line_has_both_flags(file, flags, units, loglik, capsys):
+    assert main(["fit", str(FOLDER / file), "--family", "weibull", "--json", *flags]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert (found["n"], found["loglik"]) == (units, pytest.approx(loglik, abs=1e-3))

@@ -362,3 +362,15 @@ def test_a_function_of_the_distribution_has_the_reliability_answers(of):
     assert posterior.draws_of(of)[:3].to_numpy() == pytest.approx(
         np.reshape(wanted, (3, -1)) * 1.0, rel=1e-4
     )
+
+
+def test_no_units_are_drawn_as_if_they_had_kept_a_value_that_changes():
+    """Those that never changed are chosen by their short lives, so their curve would be biased."""
+    heart = sb.Model("weibull", ph="transplant").mle(sb.load_dataset("heart"))
+    assert "carried" in heart.at(transplant=0).plot().get_title("left")
+
+
+def test_simulated_data_say_that_they_carry_the_last_covariates_forward():
+    drawn = sb.Model("weibull", ph="overload").laplace(overload(), seed=1, draws=200)
+    with pytest.warns(sb.FitWarning, match="keeps its last covariates"):
+        drawn.predictive_check(replicates=20, seed=1)

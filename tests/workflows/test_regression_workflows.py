@@ -311,6 +311,7 @@ def test_ranks_are_uniform_over_the_calibrated_models(monkeypatch):
     monkeypatch.setattr(module, "WARMUP", 75)
     sizes = {"aft": 25, "ph": 25, "random intercept": 6}
     sizes |= dict.fromkeys(["correlated slopes", "crossed factors", "varying shape"], 8)
+    sizes |= dict.fromkeys(["changing, aft", "changing, ph"], 12)
     results = [module.calibrate(name, size) for name, size in sizes.items()]
     for column in (0, 1, 2, -2, -1):
         ranks = np.concatenate([result.ranks[:, column] for result in results])

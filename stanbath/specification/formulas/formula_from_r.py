@@ -22,8 +22,8 @@ _RANDOM_INTERCEPT = "(1 | {0})"
 _EQUIVALENTS = {
     "frailty": ("a frailty is a normal random intercept here.", _RANDOM_INTERCEPT),
     "cluster": (
-        "cluster asks for robust standard errors, which stanbath does not give. A random intercept "
-        "is another model, but it also allows for the dependence within each cluster.",
+        "there are no robust standard errors for clusters. To join the start/stop rows of a unit, "
+        "give the data an id. For units that depend on each other, use a random intercept.",
         _RANDOM_INTERCEPT,
     ),
     **dict.fromkeys(
