@@ -37,11 +37,27 @@ FIGURES = {
         ),
         ("fit.at(use)", "with {motors.n_failures} failures"),
     ],
+    "changing_covariates.md": [
+        ("heart =", "# {heart.n} patients in {len(heart.to_frame())} periods"),
+        ("heart =", "# {fit.hazard_ratios().iloc[0, 0]:.2f} for a transplant"),
+        ("heart =", "{fit.hazard_ratios().iloc[0, 1]:.2f} to {fit.hazard_ratios().iloc[0, 2]:.2f}"),
+        ("fit.forecast", "for the {fit.forecast(365).survivors.item()} survivors"),
+    ],
     "compare_groups.md": [
         ("four_years =", "Supplier {first_year.index[0]} is the best over one year"),
         ("four_years =", "Supplier {four_years.index[-1]}'s units wear out"),
     ],
     "data.md": [("exact.describe()", "# {exact.describe()}")],
+    "effects_over_age.md": [
+        ("relaxed =", "p = {sb.likelihood_ratio_test(proportional, relaxed).p_value:.3f}"),
+        ("old, young =", "# {relaxed.contrast(old, young, of='hazard', times=1).iloc[0, 0]:.2f},"),
+        (
+            "old, young =",
+            "er {relaxed.contrast(old, young, of='hazard', times=120).iloc[0, 0]:.2f}",
+        ),
+        ("steps =", "# {np.exp(10 * piecewise.coef['age']):.2f}, and"),
+        ("steps =", "then {np.exp(10 * piecewise.coef[['age', 'age:late']].sum()):.2f}"),
+    ],
     "estimates.md": [
         ("rank_regression", "shape {line.params['shape']:.3f}, scale {line.params['scale']:.2f}"),
         ("weibayes", "scale {bound.lower:.1f}"),
@@ -53,10 +69,20 @@ FIGURES = {
     "forecasts.md": [
         ("for the 18", "for the {fleet.to_frame().query('in_service')['count'].sum()} in")
     ],
-    "regression.md": [
+    "life_stress.md": [
         ("fit.coef", "activation energy of {fit.coef.item():.3f} eV"),
         ("use.b_life(10)", "# {round(use.b_life(10).estimate.item(), -2):,.0f} hours"),
     ],
+    "marginal.md": [
+        ("women =", "# {women.survival(120).estimate.item():.3f}, where"),
+        ("women =", "mean age has {fit.at(sex='f', age=70.4).survival(120).estimate.item():.2f}"),
+        (
+            "marginal=True",
+            "live {women.restricted_mean(120).estimate.item()"
+            " - fit.marginal(sex='m').restricted_mean(120).estimate.item():.1f} months",
+        ),
+    ],
+    "regression.md": [("fit.hazard_ratios", "is {fit.hazard_ratios().estimate.iloc[0]:.2f} times")],
     "reliability.md": [
         ("known.turning", "'minimum': {known.turning_points()['minimum']:.3f}"),
         ("known.useful", "({known.useful_period()[0]:.4g}, {known.useful_period()[1]:.2f})"),
