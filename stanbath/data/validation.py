@@ -134,7 +134,11 @@ def check_rows(lower: Floats, upper: Floats, entry: Floats | None) -> None:
     last_seen = np.where(np.isinf(upper), lower, upper)
     refuse_first(
         entry >= last_seen,
-        lambda i: f"the time {last_seen[i]:g} is not after the entry time {entry[i]:g}",
+        lambda i: (
+            f"the time {last_seen[i]:g} is not after the entry time {entry[i]:g}"
+            + "; if the unit failed just as a period began, end the period before with that failure"
+            * bool(entry[i] == upper[i])
+        ),
     )
 
 

@@ -65,7 +65,10 @@ def _setting(
     design: Design, given: Any, units: pd.DataFrame, weights: Floats, words: str
 ) -> Setting:
     if not isinstance(given, Mapping) or is_several(given, design):
-        raise ValueError("This takes one setting, as a mapping with one value for each covariate.")
+        raise ValueError(
+            "A marginal answer or a schedule takes one setting, as a mapping with one value for "
+            "each covariate. For several, ask for each in turn."
+        )
     key = schedule_in(design, given)
     values = {name: value for name, value in given.items() if name != key}
     for name in values:

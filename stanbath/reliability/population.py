@@ -27,7 +27,7 @@ _DRAWS_CHECKED = 12
 # Up to the first number, every unit is used. Up to the second, it is if no nodes are good enough.
 _ALWAYS_ALL, _MOST_IN_ALL = {"one": 200, "draws": 8}, {"one": 20_000, "draws": 1000}
 _MOST_NODES = 512
-_CYCLE_CELLS, _FEWEST_CYCLES, _MOST_CYCLES = 4_000_000, 20, 200
+_CYCLE_CELLS, FEWEST_CYCLES, _MOST_CYCLES = 4_000_000, 20, 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class Population:
     timeline: Timeline | None
     changing: Collection[Target]
     cycle: float | None = None
-    cycles: int = _FEWEST_CYCLES
+    cycles: int = FEWEST_CYCLES
 
     @classmethod
     def of(cls, design: Design, units: DesignRows, weights: Any, cycle: float | None) -> Population:

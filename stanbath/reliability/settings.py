@@ -1,7 +1,7 @@
 """Values of the covariates at which a regression is asked for its answers."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from stanbath.specification.formulas.design import Design, DesignRows
 from stanbath.specification.formulas.groups import UNSEEN
 
 _LEVERAGE_ALLOWED = 1.05
+_INSTANT = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,17 @@ class Setting:
     def __str__(self) -> str:
         parts = [f"{name} = {level_name(value)}" for name, value in self.values.items()]
         return ", ".join(parts + [self.words] * bool(self.words))
+
+    def averaged_over_its_cycle(self) -> "Setting":
+        """With a cycle so short that the unit is always at its mean rate."""
+        assert self.cycle and self.coded.timeline
+        timeline = replace(self.coded.timeline, starts=self.coded.timeline.starts * _INSTANT)
+        return replace(
+            self,
+            coded=replace(self.coded, timeline=timeline),
+            words=self.words.replace("a cycle", "a cycle (the mean over it)"),
+            cycle=self.cycle * _INSTANT,
+        )
 
 
 def is_several(given: Any, design: Design | None = None) -> bool:

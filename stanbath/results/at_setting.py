@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
+from numbers import Real
 from typing import TYPE_CHECKING, Any, Self, Unpack, overload
 
 import numpy as np
@@ -17,9 +18,10 @@ from stanbath.data.lifedata import LifeData
 from stanbath.data.subsets import some_units
 from stanbath.defaults import BOOTSTRAP_REPLICATES, LEVEL, SEED
 from stanbath.docstrings import documented
-from stanbath.errors import DataError, FitError, check_choice
+from stanbath.errors import DataError, FitError, check_choice, warn
 from stanbath.families.distribution import Distribution, Of
 from stanbath.families.distribution_array import DistributionArray
+from stanbath.families.quantities import Quantity
 from stanbath.families.record import Family, modes_of
 from stanbath.families.structures import with_only
 from stanbath.formatting import Summary, number, numbered
@@ -28,6 +30,7 @@ from stanbath.reliability.credible import SampleInference
 from stanbath.reliability.extrapolation import Reach
 from stanbath.reliability.inference import Inference
 from stanbath.reliability.own_units import reach_at, stretched_to
+from stanbath.reliability.population import FEWEST_CYCLES
 from stanbath.reliability.residuals import carried_to
 from stanbath.reliability.settings import Setting, rows_under
 from stanbath.reliability.views import View
@@ -112,6 +115,26 @@ class AtSetting(ReliabilityAnswers, ByMode["AtSetting"]):
     def _is_far(self, ages: ArrayLike) -> Any:
         return super()._is_far(ages) | self.extrapolates
 
+    def _at_times(self, quantity: Quantity, level: float, options: dict[str, Any]) -> pd.DataFrame:
+        if quantity.kind == "hazard" and self._has_many_cycles(np.max(quantity.labels)):
+            warn(
+                f"After {FEWEST_CYCLES} repeats of a cycle, the hazard may be given as its mean "
+                "over the cycle, and not as that of the current step."
+            )
+        return super()._at_times(quantity, level, options)
+
+    def _has_many_cycles(self, age: float) -> bool:
+        return age > FEWEST_CYCLES * (self._setting.cycle or np.inf)
+
+    def _as_drawn(self, kind: str, options: Mapping[str, Any]) -> Self:
+        """A curve has too few points to follow a rate that jumps in each of many cycles."""
+        until = options.get("until")
+        end = until if isinstance(until, Real) else self.data.time_range[1]
+        if kind not in ("hazard", "density") or not self._has_many_cycles(float(end)):
+            return self
+        smooth = self._setting.averaged_over_its_cycle()
+        return type(self)(self._whole, smooth, self._name, self._run_warnings, self._other)
+
     @property
     def _design(self) -> Design:
         return self._typical.regression.design
@@ -186,7 +209,8 @@ class AtSetting(ReliabilityAnswers, ByMode["AtSetting"]):
             # Carried here, the data would seem to cover ages that no such unit has reached. And
             # in a mean over units, no data show what some modes would do alone.
             return AtSettings([self]).plot(kind, ax, **options)
-        return draw(self._plotted_data(), {self._name: self._inference}, kind, ax, options)
+        here = self._as_drawn(kind, options)
+        return draw(here._plotted_data(), {self._name: here._inference}, kind, ax, options)
 
     def _plotted_data(self) -> LifeData:
         data, title = self._own_units, str(self._setting) or "A new group"
@@ -346,7 +370,7 @@ class AtSettings(Sequence[AtSetting]):
         """
         from stanbath.plots import draw_overlay  # matplotlib is slow to load
 
-        layers = map(layer_at, self._each)
+        layers = (layer_at(one, kind, options) for one in self._each)
         labels = numbered(label_of(one, with_name=False) for one in self._each)
         return draw_overlay(dict(zip(labels, layers, strict=True)), kind, ax, options)
 
@@ -363,10 +387,11 @@ def label_of(here: AtSetting, *, with_name: bool) -> str:
     return f"{here._name}, {setting}" if with_name else setting
 
 
-def layer_at(here: AtSetting) -> Layer:
+def layer_at(here: AtSetting, kind: str, options: Mapping[str, Any]) -> Layer:
     """Its own units no longer follow its curve once some modes are removed."""
     from stanbath.plots.overlay import Layer  # matplotlib is slow to load
 
     own = here._own_units
     own = own if own and own.n >= _FEWEST_DRAWN and here._other is None else None
-    return Layer(here._inference, own, (Reach.of(own) if own else here._reach).last)
+    inference = here._as_drawn(kind, options)._inference
+    return Layer(inference, own, (Reach.of(own) if own else here._reach).last)

@@ -137,13 +137,13 @@ def plot(
         return draw(data, results, kind, ax, options)
     if any(regression_columns(one.columns()) for one in results.values()):
         raise FitError(f"These results cannot be drawn over one data set. {NEEDS_A_SETTING}")
-    layers = {label: _layer_of(one) for label, one in given.items()}
+    layers = {label: _layer_of(one, kind, options) for label, one in given.items()}
     return draw_overlay(layers, kind, ax, options)
 
 
-def _layer_of(result: Curves) -> Layer:
+def _layer_of(result: Curves, kind: str, options: Mapping[str, Any]) -> Layer:
     if isinstance(result, AtSetting):
-        return layer_at(result)
+        return layer_at(result, kind, options)
     own = None if isinstance(result, SomeModes | AveragedModes) else result.data
     return Layer(result._inference, own, result.data.time_range[1])
 

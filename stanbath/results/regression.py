@@ -16,6 +16,7 @@ from stanbath.data.listing import row_listing
 from stanbath.data.tables import as_pandas
 from stanbath.defaults import B_LIFE_PERCENT, BOOTSTRAP_REPLICATES, LEVEL, SEED
 from stanbath.docstrings import documented
+from stanbath.errors import warn
 from stanbath.families import quantities
 from stanbath.families.distribution import Of
 from stanbath.families.quantities import Quantity
@@ -338,6 +339,13 @@ class RegressionAnswers(GroupAnswers, Generic[At]):
 
     def _ratios(self, target: str, level: float, options: dict[str, Any]) -> pd.DataFrame:
         asked = self._for_each_family(lambda one: contrasts.coefficient_ratios(one, target))
+        design = self._regression.design
+        if design.changing and target not in design.predictors and not design.formulas.schedule:
+            warn(
+                f"These ratios compare units whose {' and '.join(design.changing)} never changed. "
+                "They are not the effect of a change during a life. For that, fit the model with "
+                f"{target}, or give `contrast` a schedule."
+            )
         return self._inference.interval(asked, level, **options)
 
     def _for_each_family(self, quantity_of: Callable[[Regression], Quantity]) -> Quantity:

@@ -156,3 +156,36 @@ def test_periods_with_dates_count_from_the_first_date_of_their_unit():
     model = sb.Model("exponential", ph="load", fixed={"load": 0})
     with pytest.warns(sb.FitWarning):
         assert sb.backtest(data, 8, model)["actual"].tolist() == [1]
+
+
+def dated(rows, pause=0):
+    first = pd.Timestamp("2020-01-01") + pd.to_timedelta(rows["id"] * 7, "D")
+    is_followed = rows.duplicated("id", keep="last")
+    ages = {"start date": rows["start"], "end date": rows["stop"] - pause * is_followed}
+    return rows.assign(**{k: first + pd.to_timedelta(x, "D") for k, x in ages.items()})
+
+
+IN_DAYS = OVERLOAD.assign(**{k: (OVERLOAD[k] * 100).round() for k in ("start", "stop")})
+
+
+@pytest.mark.parametrize("pause", [0, 1])
+@pytest.mark.parametrize("options", [{}, {"id": "id"}])
+def test_dated_periods_are_joined_whether_or_not_they_include_their_end_date(pause, options):
+    table = dated(IN_DAYS, pause).drop(columns=["start", "stop"]).sample(frac=1, random_state=1)
+    assert sb.read_data(table, covariates=["overload"], quiet=True, **options) == overload(IN_DAYS)
+
+
+def test_dates_can_stand_beside_the_ages_of_the_periods():
+    assert sb.read_data(dated(IN_DAYS), covariates=["overload"], quiet=True) == overload(IN_DAYS)
+
+
+def test_dated_lives_between_repairs_stay_apart():
+    table = dated(IN_DAYS).drop(columns=["start", "stop"]).assign(event=1)
+    assert sb.read_data(table, ignore="id", quiet=True).n == len(table)
+    assert sb.read_data(table, covariates=["C(id)"], quiet=True).n == len(table)
+
+
+def test_the_lengths_of_periods_get_a_warning():
+    lengths = OVERLOAD[["id", "event"]].assign(duration=OVERLOAD["stop"] - OVERLOAD["start"])
+    with pytest.warns(UserWarning, match="only its last row ever fails"):
+        sb.read_data(lengths, quiet=True)

@@ -374,3 +374,15 @@ def test_simulated_data_say_that_they_carry_the_last_covariates_forward():
     drawn = sb.Model("weibull", ph="overload").laplace(overload(), seed=1, draws=200)
     with pytest.warns(sb.FitWarning, match="keeps its last covariates"):
         drawn.predictive_check(replicates=20, seed=1)
+
+
+def test_over_many_cycles_the_hazard_is_drawn_as_its_mean_and_says_so():
+    fit = sb.Model("weibull", ph="overload").mle(overload())
+    shape, scale, b = fit.params
+    here = fit.at(cycle={"duration": [0.1, 0.3], "overload": [1, 0]})
+    for ax in here.plot("hazard"), sb.plot({"duty": here}, "hazard"):
+        t, drawn = max((line.get_data() for line in ax.lines), key=lambda xy: len(xy[0]))
+        mean = shape / scale * (t / scale) ** (shape - 1) * (np.exp(b) + 3) / 4
+        assert drawn == pytest.approx(mean, rel=1e-6)
+    with pytest.warns(sb.FitWarning, match="its mean over the cycle"):
+        here.hazard(100)

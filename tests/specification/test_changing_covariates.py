@@ -325,3 +325,16 @@ def test_the_plot_by_group_follows_the_units_while_they_are_in_it(target):
     times, fitted = lines[1].get_data()  # no unit is without overload once it has had it
     wanted = fit.at(overload=0).survival(times[np.isfinite(fitted)])["estimate"]
     assert fitted[np.isfinite(fitted)] == pytest.approx(wanted.to_numpy(), abs=0.005)
+
+
+def test_steps_cannot_override_a_covariate_that_changes_in_the_data():
+    model = sb.Model("weibull", aft="overload", steps={"start": [0, 30], "overload": [0, 1]})
+    with pytest.raises(sb.DataError, match="overload changes in these data"):
+        model.mle(overload())
+
+
+@pytest.mark.parametrize(("target", "method"), [("aft", "hazard_ratios"), ("ph", "time_ratios")])
+def test_the_other_models_ratios_warn_that_they_are_not_those_of_a_change(target, method):
+    fit = sb.Model("weibull", **{target: "overload"}).mle(overload())
+    with pytest.warns(sb.FitWarning, match="whose overload never changed"):
+        getattr(fit, method)()

@@ -38,7 +38,7 @@ from stanbath.data.reading.rows import Reading, Rows
 from stanbath.data.reading.source import load, source_name
 from stanbath.data.reading.table import Table
 from stanbath.data.tables import as_pandas
-from stanbath.errors import DataError, RowError, quietly, unknown_choice
+from stanbath.errors import DataError, RowError, quietly, unknown_choice, warn
 from stanbath.progress import working
 
 _TIME_ROLES = ("time", "lower", "upper", "inspection", "entry", "cutoff")
@@ -231,6 +231,8 @@ def _read(source: Any, options: Options) -> tuple[LifeData, str]:
     except DataError as error:
         raise DataError(f"{title}: {error}") from None
     leftovers.warn_of_covariates(reading.roles)
+    for doubt in reading.doubts:
+        warn(doubt, UserWarning)
     rows = None if "id" in reading.roles else reading.rows
     if rows and rows.entry is not None and np.all(rows.units == 1):
         warn_if_chained(rows.lower, rows.upper, rows.entry)

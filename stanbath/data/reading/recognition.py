@@ -88,7 +88,8 @@ def _take_times(table: Table, roles: Roles, stated: str | None) -> str:
             choices = [choice for way in ways for choice in _choices_for(way, found)]
             raise Ambiguous("the times could be read in several ways", *choices)
         if ways == ["dates"] and not stated and not found["start"][0].holds_dates:
-            return _take_two_ages(roles, found["start"], found["end"])
+            ages = [[c for c in found[role] if not c.holds_dates] for role in ("start", "end")]
+            return _take_two_ages(roles, ages[0], ages[1] or found["end"])
     if ways == ["times"]:
         take_time_column(table, roles)
     if ways == ["dates"] and "start" not in roles and len(found["start"]) > 1:

@@ -7,9 +7,10 @@ from stanbath.data.joining import ROUNDING
 from stanbath.data.reading import names
 from stanbath.data.reading.cells import is_missing, quote
 from stanbath.data.reading.layouts import Layout
-from stanbath.data.reading.options import Ambiguous, Choice
+from stanbath.data.reading.options import Ambiguous, Choice, spell
 from stanbath.data.reading.rows import Reading, Rows
 from stanbath.data.reading.table import Column
+from stanbath.data.reading.units import on_one_clock
 from stanbath.errors import DataError
 
 _ONE_UNIT = names.phrases("""id, serial, sn, patient, subject, usubjid, subjid, pid, patid, vin,
@@ -30,7 +31,8 @@ def with_units_found(reading: Reading, rows: Rows, layout: Layout) -> Rows:
     are_single = bool(np.all(own.units == 1))
     may_have_periods = are_single and rows.units.sum() == len(reading.table) and layout.lists_units
     for column in filter(_names_a_unit, reading.roles.factors if may_have_periods else ()):
-        if _are_periods(column, column.distinct[0], own, may_recur=True):
+        unit = column.distinct[0]
+        if _are_periods(column, unit, _as_spans(reading, unit, own), may_recur=True):
             return _with_id(reading, column, rows)
     columns = [
         c for c in reading.roles.free if not _is_group(c) and (are_single or _names_a_unit(c))
@@ -50,7 +52,7 @@ def with_units_found(reading: Reading, rows: Rows, layout: Layout) -> Rows:
         sizes = np.bincount(unit[unit >= 0])
         if sizes.max(initial=0) < 2:
             continue
-        if _are_periods(column, unit, own) and may_have_periods:
+        if _are_periods(column, unit, _as_spans(reading, unit, own)) and may_have_periods:
             return _with_id(reading, column, rows)
         is_one_unit = is_named or (len(sizes) >= 5 and sizes.mean() <= 10)
         if np.count_nonzero(sizes) > 1:  # one value throughout may only label the file
@@ -59,6 +61,7 @@ def with_units_found(reading: Reading, rows: Rows, layout: Layout) -> Rows:
                 _refuse_several_endpoints(reading, column)
         if is_one_unit:
             reading.notes.append(f"{column.label} repeats, but each row is taken as a unit")
+            _doubt_durations(reading, column, unit, own)
     return rows
 
 
@@ -66,6 +69,32 @@ def _with_id(reading: Reading, column: Column, rows: Rows) -> Rows:
     reading.roles["id"] = column
     reading.roles.free[:] = [other for other in reading.roles.free if other is not column]
     return rows.where(rows.units > 0)
+
+
+def _as_spans(reading: Reading, unit: Ints, rows: Rows) -> Rows:
+    """On the calendar, if most rows that end without a failure go on in their unit's next row."""
+    if reading.span is None or rows.entry is not None:
+        return rows
+    begun = reading.span.days(rows.source)[0]
+    order = np.lexsort([begun, unit])
+    goes_on = (np.diff(unit[order]) == 0) & np.isinf(rows.upper[order][:-1])
+    pauses = (np.diff(begun[order]) - rows.lower[order][:-1])[goes_on].round(6)
+    if np.isin(pauses, (0, 1)).sum() <= len(pauses) / 2:
+        return rows
+    return on_one_clock(reading, rows, unit, [])
+
+
+def _doubt_durations(reading: Reading, column: Column, unit: Ints, rows: Rows) -> None:
+    """Lives of their own would hardly fail only on the last of their neighbouring rows."""
+    is_last, failed = np.append(np.diff(unit) != 0, True), np.isfinite(rows.upper)
+    _, which, sizes = np.unique(unit, return_inverse=True, return_counts=True)
+    is_unlikely = np.log(sizes[which[failed]]).sum() > np.log(1000)
+    if is_unlikely and is_last.sum() == len(sizes) and is_last[failed].all():
+        reading.doubts.append(
+            f"Each row is taken as a unit, but {column.label} repeats, and only its last row ever "
+            "fails. If the times are the lengths of periods, give the ages at which each starts "
+            f"and stops, with {spell(id=column.key)}."
+        )
 
 
 def _own_rows(rows: Rows, size: int, layout: Layout) -> Rows | None:
@@ -98,7 +127,7 @@ def _repeated(column: Column, row: int) -> Ambiguous:
     return Ambiguous(
         f"{column.shown(row)} is repeated, and its times follow one another. These look like "
         "repeated events or readings of the same units, and not lifetimes; keep one row for each "
-        "unit, such as its first failure",
+        "unit, such as its first failure. If they are periods, only the last may be a failure",
         Choice("if they are periods of one life", id=column.key),
         Choice("only if each row is a unit of its own", ignore=column.key),
         row=row,

@@ -76,6 +76,7 @@ class Reading:
     def __init__(self, table: Table, roles: Roles) -> None:
         self.table, self.roles, self.options = table, roles, roles.options
         self.notes = table.notes
+        self.doubts: list[str] = []  # to warn of, unless this reading was only tried
         self.legend = ""  # what the event codes were taken to mean
         self.unit: str | None = None  # of the times, where the layout itself shows it
         self.span: Span | None = None  # the dates, where the ages come from them

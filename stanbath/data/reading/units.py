@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stanbath.arrays import Floats
+from stanbath.arrays import Floats, Ints
 from stanbath.data import validation
 from stanbath.data.calendar import Calendar
 from stanbath.data.joining import units_of
@@ -65,9 +65,23 @@ def aged_from_first_dates(reading: Reading, rows: Rows) -> Rows:
         return rows
     import pandas as pd
 
+    return on_one_clock(reading, rows, pd.factorize(ids)[0], reading.notes)
+
+
+def on_one_clock(reading: Reading, rows: Rows, unit: Ints, notes: list[str]) -> Rows:
+    """The dated rows of each unit, in days from its first date."""
+    assert reading.span is not None
     begun = reading.span.days(rows.source)[0]
-    age = begun - pd.Series(begun).groupby(ids).transform("min").to_numpy()
-    return replace(rows, lower=rows.lower + age, upper=rows.upper + age, entry=age)
+    order = np.lexsort([begun, unit])
+    is_same = np.diff(unit[order]) == 0
+    firsts = order[np.append(True, ~is_same)]
+    age = begun - begun[firsts][np.searchsorted(unit[firsts], unit)]
+    followed, lower, upper = order[:-1][is_same], rows.lower + age, rows.upper + age
+    pauses = (age[order[1:][is_same]] - lower[followed]).round(6)
+    if np.all(pauses >= 1) and np.sum(pauses == 1) > len(pauses) / 2:
+        lower[followed[np.isinf(upper[followed])]] += 1
+        notes.append("periods start on the day after the last one ends, so they include that day")
+    return replace(rows, lower=lower, upper=upper, entry=age)
 
 
 def with_calendar(reading: Reading, rows: Rows, unit: str | None) -> tuple[Rows, Calendar | None]:

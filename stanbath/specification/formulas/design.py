@@ -14,7 +14,14 @@ from pandas.api.types import union_categoricals
 from stanbath.arrays import Floats, Ints, Mask
 from stanbath.data.covariates import Covariates
 from stanbath.data.levels import has_levels
-from stanbath.data.lifedata import LifeData, covariates_of, gaps_of, last_seen_of, weights_of
+from stanbath.data.lifedata import (
+    LifeData,
+    covariates_of,
+    gaps_of,
+    given_rows_of,
+    last_seen_of,
+    weights_of,
+)
 from stanbath.data.listing import unit_named
 from stanbath.data.timeline import Timeline, distinct_rows, gaps_in
 from stanbath.errors import DataError
@@ -120,13 +127,16 @@ class Design:
                 "unit keeps the age that it has gathered, which is unknown after a gap. Add a "
                 "period for that time, or use ph, where a gap is time not at risk."
             )
+        if schedule := formulas.schedule:
+            # The data's own column for a stress has been dropped by now.
+            every, _ = given_rows_of(data).all_covariates or (own, None)
+            for name in own.changing + [k for k in every.changing if k in schedule.stresses]:
+                raise DataError(
+                    f"{name} changes in these data, and the model has steps too. To fit the data's "
+                    "own periods, leave out steps. To predict life under steps, give them to `at`."
+                )
         if own.timeline is None or own.by_period is None:
             return
-        if formulas.schedule:
-            raise DataError(
-                f"{own.changing[0]} changes in these data, and the model has steps too. Put the "
-                "stresses into the periods of the data, and leave out steps."
-            )
         for name in (name for name in formulas.group_columns if name in own.changing):
             [values] = own.by_period.only([name]).sort_keys()
             period = int(np.argmax(values != values[own.timeline.previous]))

@@ -42,7 +42,9 @@ class Schedule:
     def _check_starts(self, rows: Ints) -> None:
         starts, place = self.frame["start"].to_numpy()[rows], self._steps.place
         if starts[0] != 0:
-            raise DataError(f"In steps, {place(rows[0])}: a profile's first step must start at 0.")
+            raise DataError(
+                f"In steps, {place(rows[0])}: the first step must start at 0. List them in order."
+            )
         for i in np.flatnonzero(np.diff(starts) <= 0) + 1:
             raise DataError(
                 f"In steps, {place(rows[i])}: the start {starts[i]:g} must be after "

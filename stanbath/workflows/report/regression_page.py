@@ -40,7 +40,8 @@ def _drawings(found: RegressionFindings) -> page.Drawings:
     drawings: page.Drawings = {}
     if numeric_stresses(design):
         drawings["Life against stress"] = (
-            "The ages by which 10%, half and 90% have failed, with the units in the data.",
+            "The ages by which 10%, half and 90% have failed"
+            + (", at a constant stress." if design.changing else ", with the units in the data."),
             lambda ax: source.plot("life_stress", ax, at=at),
         )
     drawings |= {
