@@ -65,7 +65,7 @@ def record_draws(
     warnings = [] if diagnostics.ok else [diagnostics.verdict]
     warnings += posterior.warnings
     warnings += data_warnings(problem.data, problem.coordinates.size, problem.joint_prior)
-    warnings += weight_warnings(problem.data, True)
+    warnings += weight_warnings(model, problem.data, True)
     warnings += size_warnings(model, log_params) + unsupported_parts(problem)
     warnings += regression_warnings(problem, posterior.compression_error)
     error, of_subsample = posterior.error_at_draws(log_params)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stanbath.arrays import Floats
-from stanbath.data.lifedata import LifeData, covariates_of
+from stanbath.data.lifedata import LifeData, covariates_of, refuse_weights
 from stanbath.data.nonparametric import empirical_survival
 from stanbath.data.resampling import Scheme
 from stanbath.errors import quietly, warn
@@ -32,7 +32,7 @@ def replicate_data(
 
     The groups are new ones, unless the units are to stay `in_own_groups`.
     """
-    rng, scheme = np.random.default_rng(seed), Scheme(data)
+    rng, scheme = np.random.default_rng(seed), _scheme_of(data)
     if (covariates := covariates_of(data)) and covariates.changing:
         warn(
             "A simulated unit that outlives its real self keeps its last covariates, since later "
@@ -54,11 +54,17 @@ def recorded_lives(
 
     The units stay in their groups, whose effects are those of the pointwise log-likelihood.
     """
-    scheme = Scheme(data)
+    scheme = _scheme_of(data)
     lives = _lives(
         distributions.as_column(), scheme, rng, _as_in_loo if is_fitted else _own_effects
     )
     return (scheme.record(times, rng) for _, _, times in lives)
+
+
+def _scheme_of(data: LifeData) -> Scheme:
+    """Which units are in a weighted sample may depend on their lives, in a way that is unknown."""
+    refuse_weights(data, "Simulating the data again", "Judge the fit by its plots of the curves.")
+    return Scheme(data)
 
 
 def _new_effects(column: RegressionArray, data: LifeData, rng: np.random.Generator) -> Shifts:

@@ -109,7 +109,7 @@ def tierney_kadane(model: Specification, prepared: PreparedData, engine: Engine)
         warnings=(
             *warnings,
             *data_warnings(data, coordinates.size, problem.joint_prior),
-            *weight_warnings(data, True),
+            *weight_warnings(model, data, True),
         ),
         notes=(*model_notes(model, True), *data_notes(model, data, True)),
         compression_error=found.compression_error,

@@ -44,6 +44,11 @@ class History:
             raise DataError(
                 "A backtest needs the survivors, and right-truncated data list only the failures."
             )
+        if data.is_weighted:
+            raise DataError(
+                "A backtest assumes a plain sample, and these data have case weights. Units that "
+                "were sampled by their outcome would not fail as forecast."
+            )
         if gaps_of(data):
             raise DataError(
                 "A backtest cannot follow units with gaps, since a forecast takes each survivor to "

@@ -10,7 +10,8 @@ import numpy as np
 from stanbath.arrays import Floats
 from stanbath.data.coerce import Data, as_lifedata
 from stanbath.data.incidence import incidences, lacks_known_cause
-from stanbath.data.lifedata import LifeData
+from stanbath.data.influence import Influence, Jackknife, on_product_limit, variance_of_incidence
+from stanbath.data.lifedata import LifeData, weights_of
 from stanbath.data.masking import modes_in
 from stanbath.data.subsets import without_gaps
 from stanbath.defaults import LEVEL
@@ -45,14 +46,15 @@ def kaplan_meier(data: Data, *, level: float = LEVEL) -> pd.DataFrame:
     [0.75, 0.375]
     """
     z = _normal_quantile(level)
-    data = _as_spells(data)
+    data = without_gaps(units := as_lifedata(data))
     time, at_risk, failures = _risk_table(data, "Kaplan-Meier")
     survival = _product_limit(data, time, at_risk, failures)
     with np.errstate(divide="ignore", invalid="ignore"):
-        # Greenwood's formula, in a form that holds with case weights too.
-        share, (_, all_squares, squares) = failures / at_risk, _risk_table(data, "", power=2)
-        spread = squares * (1 - share) ** 2 + (all_squares - squares) * share**2
-        variance = np.cumsum(spread / (1.0 * at_risk - failures) ** 2)
+        if units.is_weighted:
+            influence = on_product_limit(at_risk, failures)
+            variance = np.abs(Jackknife(units, time, time).covariance(influence, influence))
+        else:
+            variance = np.cumsum(failures / at_risk / (at_risk - failures))
         spread = np.exp(z * np.sqrt(variance) / -np.log(survival))
     return _frame(
         time=time,
@@ -85,10 +87,12 @@ def nelson_aalen(data: Data, *, level: float = LEVEL) -> pd.DataFrame:
     [0.25, 0.75]
     """
     z = _normal_quantile(level)
-    time, at_risk, failures = _risk_table(data := _as_spells(data), "Nelson-Aalen")
-    squares = _risk_table(data, "", power=2)[2]
-    hazard = np.cumsum(failures / at_risk)
-    spread = np.exp(z * np.sqrt(np.cumsum(squares / at_risk / at_risk)) / hazard)
+    time, at_risk, failures = _risk_table(without_gaps(units := as_lifedata(data)), "Nelson-Aalen")
+    hazard, variance = np.cumsum(failures / at_risk), np.cumsum(failures / at_risk / at_risk)
+    if units.is_weighted:
+        influence = Influence(1 / at_risk, failures / at_risk / at_risk)
+        variance = np.abs(Jackknife(units, time, time).covariance(influence, influence))
+    spread = np.exp(z * np.sqrt(variance) / hazard)
     return _frame(
         time=time,
         at_risk=at_risk,
@@ -217,8 +221,8 @@ def aalen_johansen(data: Data, *, level: float = LEVEL) -> pd.DataFrame:
     {'leak': 0.5, 'wear': 0.25}
     """
     z = _normal_quantile(level)
-    data = _as_spells(data)
-    time, at_risk, sets, counts = _risk_table_by_cause(data)
+    data = without_gaps(units := as_lifedata(data))
+    time, starts, at_risk, sets, counts = _risk_table_by_cause(data)
     holds = modes_in(sets, data.modes)
     if (is_open := lacks_known_cause(counts.sum(axis=0), holds)).any():
         text = str(sets[is_open][-1]) or "unknown causes"
@@ -228,10 +232,14 @@ def aalen_johansen(data: Data, *, level: float = LEVEL) -> pd.DataFrame:
         )
     survival = _product_limit(data, time, at_risk, counts.sum(axis=1))
     incidence, variance = np.hstack([*map(np.array, incidences(counts, holds, at_risk, survival))])
-    if data.is_weighted:  # at this scale, a sum of weights has about the variance of a count
-        scale = at_risk / _risk_table_by_cause(data, power=2)[1]
-        scaled = incidences(counts * scale[:, None], holds, at_risk * scale, survival)
-        variance = np.hstack([own for _, own in scaled])
+    if data.is_weighted:
+        jackknife, failures = Jackknife(units, time, starts), counts.sum(axis=1)
+        by_mode = zip(data.modes, np.split(incidence, len(data.modes)), strict=True)
+        variance = np.hstack(
+            [variance_of_incidence(jackknife, *one, at_risk, failures) for one in by_mode]
+        )
+        if holds.sum() > len(sets):  # it ignores masked causes
+            variance = np.full_like(variance, np.nan)
     # Rounding, and what the iteration leaves of an absent mode, must not pass for an estimate.
     incidence[incidence < 1e-6 / data.n] = 0
     incidence[incidence > 1 - 1e-12] = 1
@@ -298,14 +306,10 @@ def _as_spells(data: Data) -> LifeData:
     return without_gaps(as_lifedata(data))
 
 
-def _weights(data: LifeData, power: int) -> Any:
-    return data.count * data.weight**power if data.is_weighted else data.count
-
-
-def _risk_table(data: LifeData, estimate: str, power: int = 1) -> tuple[Floats, Any, Any]:
+def _risk_table(data: LifeData, estimate: str) -> tuple[Floats, Any, Any]:
     """The failure times, with the units at risk (entry < time <= exit) and failing at each.
 
-    With case weights, those are sums of this power of them.
+    With case weights, those are sums of them.
     """
     if data.is_right_truncated:
         raise DataError(f"the {estimate} estimate cannot allow for cutoffs; use turnbull(data)")
@@ -315,14 +319,12 @@ def _risk_table(data: LifeData, estimate: str, power: int = 1) -> tuple[Floats, 
             "interval-censored rows; use turnbull(data)"
         )
     time, starts = np.unique(data.lower[data.is_exact], return_index=True)
-    failures = np.add.reduceat(_weights(data, power)[data.is_exact], starts)
-    return time, failures + _outliving(time, data, power), failures
+    failures = np.add.reduceat(weights_of(data)[data.is_exact], starts)
+    return time, failures + _outliving(time, data, time), failures
 
 
-def _risk_table_by_cause(
-    data: LifeData, power: int = 1
-) -> tuple[Floats, Floats, np.ndarray, Floats]:
-    """The failure times, the units at risk, the recorded causes, and failures by time and cause."""
+def _risk_table_by_cause(data: LifeData) -> tuple[Floats, Floats, Floats, np.ndarray, Floats]:
+    """The failure times and their starts, the units at risk, the causes, and failures by both."""
     if not data.modes:
         raise DataError("the Aalen-Johansen estimate needs the failures' causes; give mode=")
     if data.is_right_truncated:
@@ -339,13 +341,13 @@ def _risk_table_by_cause(
     time, first, step = np.unique(data.upper[failed], return_index=True, return_inverse=True)
     sets, which = np.unique(data.mode[failed], return_inverse=True)
     counts = np.zeros((len(time), len(sets)))
-    np.add.at(counts, (step, which), _weights(data, power)[failed])
+    np.add.at(counts, (step, which), weights_of(data)[failed])
     # A unit that entered between two inspections is at risk only from the second.
-    starts = None if _has_exact_times(data) else np.nextafter(data.lower[failed][first], np.inf)
-    return time, counts.sum(axis=1) + _outliving(time, data, power, starts), sets, counts
+    starts = time if _has_exact_times(data) else np.nextafter(data.lower[failed][first], np.inf)
+    return time, starts, counts.sum(axis=1) + _outliving(time, data, starts), sets, counts
 
 
-def _outliving(times: Floats, data: LifeData, power: int, starts: Floats | None = None) -> Any:
+def _outliving(times: Floats, data: LifeData, starts: Floats) -> Any:
     """How many units were seen to work at each time, and had entered before its start."""
     # An exact failure is counted only up to the double before it.
     last = np.where(data.is_exact, np.nextafter(data.lower, 0), data.lower)
@@ -353,10 +355,10 @@ def _outliving(times: Floats, data: LifeData, power: int, starts: Floats | None 
     def total(weights: Any) -> Any:
         units = _units_from(times, last, weights)
         if data.is_truncated:
-            units -= _units_from(times if starts is None else starts, data.entry, weights)
+            units -= _units_from(starts, data.entry, weights)
         return units
 
-    found = total(_weights(data, power))
+    found = total(weights_of(data))
     return np.where(total(data.count) > 0, found, 0) if data.is_weighted else found
 
 

@@ -11,7 +11,7 @@ from stanbath.data.lifedata import LifeData, covariates_of, from_columns, gaps_o
 from stanbath.data.masking import Masking
 from stanbath.data.nonparametric import shared_inspections
 from stanbath.data.spells import breaks_in
-from stanbath.data.subsets import rebuilt, some_units, with_covariates, without_gaps
+from stanbath.data.subsets import some_units, with_covariates, without_gaps
 
 _MAX_UNITS = 20_000_000
 _MOST_STRATA, _LEAST_PER_STRATUM = 50, 5
@@ -78,7 +78,6 @@ class Scheme:
             entry=self.entry if data.is_truncated else None,
             covariates=self._covariates,
             gaps=self.gaps,
-            weight=data.weight[self.rows] if data.is_weighted else None,
             mode=None if causes is None else self._masking.record(causes, rng),
             cutoff=self.cutoff if data.is_right_truncated else None,
             unit=data.unit,
@@ -136,8 +135,7 @@ class Scheme:
 
 
 def _plain(data: LifeData) -> LifeData:
-    plain = without_gaps(without_modes(with_covariates(data, [])))
-    return rebuilt(plain, weight=None) if data.is_weighted else plain
+    return without_gaps(without_modes(with_covariates(data, [])))
 
 
 def _strata(data: LifeData) -> list[Mask]:

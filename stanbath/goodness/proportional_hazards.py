@@ -31,7 +31,7 @@ def proportional_hazards_tests(design: Design) -> dict[str, float]:
     predictor = design.predictors["ph"]
     if predictor.offsets or data.n_failures * len(predictor.names) ** 2 > _MOST_CELLS:
         return {}
-    _, spells, covariates = spells_in(data)
+    units, spells, covariates = spells_in(data)
     assert covariates is not None
     coded = design.of_settings(covariates)
     strata = np.ravel_multi_index(
@@ -40,7 +40,9 @@ def proportional_hazards_tests(design: Design) -> dict[str, float]:
     )
     with quietly():
         estimate = empirical_survival(data)
-    risk_sets = _RiskSets(spells, strata, coded.matrices["ph"] - predictor.mean, estimate)
+    risk_sets = _RiskSets(
+        spells | {"unit": units}, strata, coded.matrices["ph"] - predictor.mean, estimate
+    )
     if (found := risk_sets.score_of_trend()) is None:
         return {}
     score, variance = found
@@ -65,7 +67,7 @@ class _RiskSets:
         self, spells: dict, strata: Ints, x: Floats, estimate: tuple[Floats, Floats]
     ) -> None:
         self._x, self._count, self._failed = x, spells["count"], np.isfinite(spells["upper"])
-        self._weight = spells.get("weight", np.ones(len(x)))
+        self._weight, self._unit = spells.get("weight"), spells["unit"]
         ages, places = np.unique([spells["entry"], spells["lower"]], return_inverse=True)
         entry, stop = places.reshape(2, -1) + strata * len(ages)
         events, self._event = np.unique(stop[self._failed], return_inverse=True)
@@ -79,26 +81,36 @@ class _RiskSets:
         steps = np.bincount(self._after, values, size) - np.bincount(self._first, values, size)
         return np.cumsum(steps[:0:-1])[::-1]  # from the last, where the sums are smallest
 
-    def _by_event(self, b: Floats, power: int = 1) -> tuple[Floats, Floats]:
-        """The Schoenfeld residuals and their variances. With a power of 2, the weights' too."""
-        x, failed = self._x, self._failed
-        weights = self._count * self._weight
-        risk = weights * np.exp(x @ b - (x @ b).max())
+    def _means(self, b: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Each spell's weight and risk, and each risk set's total risk and mean covariates."""
+        weights = self._count * (1.0 if self._weight is None else self._weight)
+        risk = weights * np.exp(self._x @ b - (self._x @ b).max())
         total = self._over_risk_sets(risk)
-        means = np.column_stack([self._over_risk_sets(risk * one) for one in x.T]) / total[:, None]
+        sums = np.column_stack([self._over_risk_sets(risk * one) for one in self._x.T])
+        return weights, risk, total, sums / total[:, None]
+
+    def _by_event(self, b: Floats) -> tuple[Floats, Floats]:
+        """The Schoenfeld residuals and their variances."""
+        x, failed, (weights, risk, total, means) = self._x, self._failed, self._means(b)
         failures = np.bincount(self._event, weights[failed])
         sums = np.column_stack([np.bincount(self._event, (weights * one)[failed]) for one in x.T])
-        risk = risk * self._weight ** (power - 1)
-        share = self._over_risk_sets(risk) / total
-        first = np.column_stack([self._over_risk_sets(risk * one) for one in x.T]) / total[:, None]
         second = np.array(
             [[self._over_risk_sets(risk * a * c) / total for a in x.T] for c in x.T]
         ).T
-        cross = first[:, :, None] * means[:, None]
-        spread = (
-            second - cross - cross.mT + share[:, None, None] * means[:, :, None] * means[:, None]
-        )
+        spread = second - means[:, :, None] * means[:, None]
         return sums - failures[:, None] * means, failures[:, None, None] * spread
+
+    def _scores(self, b: Floats, by_time: Floats) -> Floats:
+        """Each spell's weighted score residual, for the covariates times this function of time."""
+        x, failed, (weights, risk, total, means) = self._x, self._failed, self._means(b)
+        steps = by_time * np.bincount(self._event, weights[failed]) / total
+        gathered = np.cumsum(steps[:, None] * np.column_stack([np.ones(len(steps)), means]), axis=0)
+        gathered = np.vstack([0 * gathered[0], gathered])
+        exposed = gathered[self._after] - gathered[self._first]
+        scores = risk[:, None] * (exposed[:, 1:] - x * exposed[:, :1])
+        own = (x[failed] - means[self._event]) * by_time[self._event, None]
+        scores[failed] += weights[failed, None] * own
+        return scores
 
     @np.errstate(all="ignore")
     def score_of_trend(self) -> tuple[Floats, Floats] | None:
@@ -116,5 +128,11 @@ class _RiskSets:
             return None
         trend = self._trend[:, None, None]
         explained = (trend * variances).sum(axis=0) @ np.linalg.pinv(variances.sum(axis=0), 1e-9)
-        rest = trend * np.eye(len(b)) - explained
-        return self._trend @ residuals, (rest @ self._by_event(b, 2)[1] @ rest.mT).sum(axis=0)
+        if self._weight is None:
+            rest = trend * np.eye(len(b)) - explained
+            return self._trend @ residuals, (rest @ variances @ rest.mT).sum(axis=0)
+        # With case weights, the variance is that of the units' own scores (Lin and Wei, 1989).
+        scores = self._scores(b, self._trend) - self._scores(b, 0 * self._trend + 1) @ explained.T
+        scores /= np.sqrt(self._count)[:, None]
+        by_unit = np.array([np.bincount(self._unit, one) for one in scores.T])
+        return self._trend @ residuals, by_unit @ by_unit.T

@@ -76,7 +76,7 @@ def fit_point(
             *found.problem.distribution_at_mean(found.distributions.log_params)
         )
     warnings += regression_warnings(found.problem, found.compression_error)
-    warnings += weight_warnings(data, use_priors) + _few_groups(found.problem)
+    warnings += weight_warnings(model, data, use_priors) + _few_groups(found.problem)
     unit = found.problem.weight_unit
     if found.problem.regression and not use_priors and found.loglik / unit < optimum.value - 0.05:
         warnings.append(

@@ -15,6 +15,20 @@ def sandwich_factor(estimate: DistributionArray, data: LifeData, factor: Floats)
 
     B sums the squared weighted scores of whatever is independent: the units, or their groups.
     """
+    variances, axes = np.linalg.eigh(_middle(estimate, data, factor))
+    return factor @ axes * np.sqrt(np.maximum(variances, 1e-14 * variances[-1]))
+
+
+def effective_parameters(estimate: DistributionArray, data: LifeData, sandwich: Floats) -> float:
+    """The trace of A B, by which a weighted likelihood overfits (Lumley and Scott, 2015).
+
+    It needs only the `sandwich_factor`, since A B A times B is the square of A B.
+    """
+    return float(np.sqrt(np.abs(np.linalg.eigvalsh(_middle(estimate, data, sandwich)))).sum())
+
+
+def _middle(estimate: DistributionArray, data: LifeData, factor: Floats) -> Floats:
+    """B, along the columns of the factor."""
     lengths = np.minimum(1e-3, 1e-5 / np.abs(factor).max(axis=0))[:, None]
     steps = lengths * factor.T
     moved = estimate.with_params(estimate.log_params + np.vstack([steps, -steps])[:, None])
@@ -31,5 +45,4 @@ def sandwich_factor(estimate: DistributionArray, data: LifeData, factor: Floats)
         for rows in row_blocks(data, 2 * len(steps)):
             found = scores(moved.row_log_likelihood(data, rows)) * data.weight[rows]
             middle += np.einsum("in,jn->ij", found * data.count[rows], found)
-    variances, axes = np.linalg.eigh(middle)
-    return factor @ axes * np.sqrt(np.maximum(variances, 1e-14 * variances[-1]))
+    return middle

@@ -25,6 +25,7 @@ def over_age(
     between: Sequence[Mapping[str, Any]] | None = None,
     of: Any = "hazard",
     marginal: bool = False,
+    over: Any = None,
     band: bool | None = True,
     level: float = LEVEL,
     method: str | None = None,
@@ -44,7 +45,7 @@ def over_age(
             raise FitError(f"The {kind} plot is of a regression, and {label} has no covariates.")
         result = result.thinned(_DRAWS)
         pair = contrasts.Pair(
-            result, columns[0].regression.design, between[0], between[1], marginal
+            result, columns[0].regression.design, between[0], between[1], marginal, over
         )
         asked = pair.contrast(contrasts.curve_named(of, times), kind)
         shown.append(bands.centre(result, asked))

@@ -85,3 +85,24 @@ def _together(clusters: list[_Cluster], other_axes: int, size: int) -> tuple[coo
     values = np.concatenate([rows.ravel() for rows, _ in rules])
     matrix = coo_array((values, (nodes, np.concatenate(members))), (len(members), size))
     return matrix, np.concatenate([own for _, own in rules])
+
+
+def gauss_rules(values: Floats, weights: Floats, size: int) -> tuple[Floats, Floats]:
+    """For each row of weighted values, the nodes and weights of its own Gauss rule.
+
+    The nodes are the eigenvalues of the Jacobi matrix (Golub and Welsch), from Lanczos's recursion.
+    """
+    centre = (values @ weights)[:, None]
+    centred, jacobi = values - centre, np.zeros((len(values), size, size))
+    before, now = np.zeros_like(values), np.broadcast_to(np.sqrt(weights), values.shape)
+    length = np.zeros(len(values))
+    for k in range(size):
+        after = centred * now - length[:, None] * before
+        jacobi[:, k, k] = diagonal = np.einsum("ij,ij->i", after, now)
+        after -= diagonal[:, None] * now
+        length = np.linalg.norm(after, axis=1)
+        if k + 1 < size:
+            jacobi[:, k + 1, k] = length
+        before, now = now, after / np.maximum(length, 1e-150)[:, None]
+    nodes, vectors = np.linalg.eigh(jacobi)
+    return nodes + centre, vectors[:, 0] ** 2

@@ -44,14 +44,20 @@ class Pair:
     """Two settings of a regression, as they are or as means over its units."""
 
     def __init__(
-        self, inference: Inference, design: Design, first: Any, second: Any, marginal: bool
+        self,
+        inference: Inference,
+        design: Design,
+        first: Any,
+        second: Any,
+        marginal: bool,
+        over: Any,
     ) -> None:
         if not isinstance(marginal, bool | np.bool_):
             raise TypeError(f"marginal must be True or False, not {marginal!r}")
         self._inference, self._are_draws = inference, isinstance(inference, SampleInference)
         self.settings = [
-            marginal_setting(design, one, None, self._are_draws)
-            if marginal
+            marginal_setting(design, one, over, self._are_draws)
+            if marginal or over is not None
             else any_setting(design, one)
             for one in (first, second)
         ]
@@ -95,10 +101,13 @@ def _contrast(
             values = log(ours) - log(theirs) if kind == "ratio" else ours - theirs
         is_undefined = np.isnan(values) & (ours == theirs)
         if is_undefined.mean(axis=0).max() > _MOST_UNDEFINED:
+            when, instead = "", "Compare another quantile, or the survival at some age."
+            if quantity.times is not None:
+                age = quantity.times[part][is_undefined.mean(axis=0).argmax()]
+                when, instead = f" at the age {age:g}", "Leave that age out."
             raise FitError(
                 f"That answer can be {'infinite' if np.isinf(ours[is_undefined]).any() else 0} at "
-                "both settings, so it has no contrast. Compare another quantile, or the survival "
-                "at some age."
+                f"both settings{when}, so it has no contrast. {instead}"
             )
         return np.where(is_undefined, 0.0, values)
 

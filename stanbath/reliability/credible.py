@@ -19,7 +19,7 @@ from stanbath.bayes.sensitivity import centred, centred_log_prior, log_prior_in
 from stanbath.bayes.tierney_kadane import Moments, curve_moments
 from stanbath.bayes.updating import joint_prior_from
 from stanbath.data.grouping import By, split_by
-from stanbath.data.lifedata import LifeData
+from stanbath.data.lifedata import LifeData, weights_of
 from stanbath.errors import check_choice, warn
 from stanbath.families import quantities
 from stanbath.families.distribution_array import DistributionArray
@@ -151,7 +151,10 @@ class DrawInference(SampleInference, ModelInference[Draws]):
         # The approximation is fitted to the exact density where it can be, which poor draws only
         # help to find. But chains that disagree may have missed a part of it.
         is_sound = run.diagnostics.ok or (joint.has_density and run.method == "laplace")
-        return replace(joint, doubts=() if is_sound else (doubt,))
+        total = weights_of(run.data).sum()
+        weighted = f"The earlier posterior has case weights, and is as sure as {total:,.5g} units."
+        doubts = (doubt,) * (not is_sound) + (weighted,) * run.data.is_weighted
+        return replace(joint, doubts=doubts)
 
     def thinned(self, draws: int) -> Self:
         if self.run.size <= draws:

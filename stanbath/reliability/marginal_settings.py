@@ -45,8 +45,9 @@ def marginal_setting(design: Design, given: Any, over: Any, has_effects: bool) -
         if len(table) == 0:
             raise ValueError("There are no units in over.")
         own = table[[name for name in table if name in formulas.askable_columns]]
-        words = f"averaged over the {len(own):,} given unit{'s' * (len(own) > 1)}"
-        found = _setting(design, given, own, np.ones(len(own)), words)
+        counts = _counts_in(table, own)
+        words = f"averaged over the {counts.sum():,.7g} given unit{'s' * bool(counts.sum() != 1)}"
+        found = _setting(design, given, own, counts, words)
         if not has_effects and any(np.ptp(numbers) for numbers in found.coded.groups.values()):
             raise FitError(
                 "A mean over several known groups needs their effects, from `sample`. For new "
@@ -59,6 +60,23 @@ def marginal_setting(design: Design, given: Any, over: Any, has_effects: bool) -
     kept = [name for name in kept if name in frame and name not in design.changing]
     found = _setting(design, given, frame[kept], weights, "averaged over the fitted units")
     return replace(found, has_own_units=found.coded.timeline is None)
+
+
+def _counts_in(table: pd.DataFrame, covariates: pd.DataFrame) -> Floats:
+    unused = [name for name in table if name not in covariates]
+    if "weight" in unused:
+        raise DataError(
+            "In over, the column weight may hold case weights or a measurement. If it says how "
+            "many units each row stands for, call it count. Otherwise leave it out."
+        )
+    if "count" not in unused:
+        return np.ones(len(table))
+    counts = pd.to_numeric(table["count"], errors="coerce").to_numpy(float)
+    for row in np.flatnonzero(~(np.isfinite(counts) & (counts >= 0))):
+        raise DataError(f"In over, row {row + 1}: the count must be a number of 0 or more.")
+    if not counts.any():
+        raise DataError("There are no units in over, since every count is 0.")
+    return counts
 
 
 def _setting(

@@ -63,7 +63,7 @@ class MeanOverUnits(DistributionArray):
         sets = self.log_params.reshape(-1, self.log_params.shape[-1])
         which = np.broadcast_to(np.arange(len(sets)).reshape(self.shape), shape).ravel()
         times, found = np.broadcast_to(log_t, shape).reshape(-1, 1), np.empty(prod(shape))
-        step = max(_CELLS // len(self.weights), 1)
+        step = max(_CELLS // self.weights.shape[-1], 1)
         with np.errstate(all="ignore"):
             for part in (slice(i, i + step) for i in range(0, len(found), step)):
                 lives = self.lives_of(self.family, sets[which[part]] if len(sets) > 1 else sets)
@@ -71,11 +71,12 @@ class MeanOverUnits(DistributionArray):
         return found.reshape(shape)
 
     def _shares(self, lives: Lives) -> Floats:
+        weights = self.weights[lives.draws] if self.weights.ndim > 1 else self.weights
         if self.seen is None:
-            return self.weights
+            return weights
         start, stop = (exp(lives.log_cumhaz(log(np.clip([[t]], 1e-300, 1e300)))) for t in self.seen)
         # Without a cutoff, the units that never fail are seen too.
-        logs = log(self.weights) + start - log(-np.expm1(start - stop)) * (self.seen[1] < np.inf)
+        logs = log(weights) + start - log(-np.expm1(start - stop)) * (self.seen[1] < np.inf)
         shares = exp(logs - logs.max(axis=-1, keepdims=True))
         return shares / shares.sum(axis=-1, keepdims=True)
 

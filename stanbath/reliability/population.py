@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stanbath.arrays import Floats, log
+from stanbath.arrays import Floats, Ints, log
 from stanbath.data.timeline import Timeline
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.record import Family
 from stanbath.reliability import new_groups
-from stanbath.reliability.condensing import ever_finer
+from stanbath.reliability.condensing import ever_finer, gauss_rules
 from stanbath.reliability.mean_over_units import MeanOverUnits
 from stanbath.specification.formulas.design import Design, DesignRows
 from stanbath.specification.formulas.formulas import Target
@@ -27,6 +27,7 @@ _DRAWS_CHECKED = 12
 # Up to the first number, every unit is used. Up to the second, it is if no nodes are good enough.
 _ALWAYS_ALL, _MOST_IN_ALL = {"one": 200, "draws": 8}, {"one": 20_000, "draws": 1000}
 _MOST_NODES = 512
+_RULES = (6, 9, 13, 20, 30)
 _CYCLE_CELLS, FEWEST_CYCLES, _MOST_CYCLES = 4_000_000, 20, 200
 
 
@@ -36,7 +37,8 @@ class Population:
 
     That vector has the coefficients, the effects of any known groups, and for new groups the sds
     and then the Cholesky factor of the effects. `new` numbers the effects that are still to be
-    averaged over. The `timeline` may be repeated after the length of a `cycle`.
+    averaged over. The `timeline` may be repeated after the length of a `cycle`. With a `rule`, each
+    draw replaces the units by so many Gauss nodes for its own values of the only predictor.
     """
 
     columns: Mapping[Target, csr_array]
@@ -47,6 +49,7 @@ class Population:
     changing: Collection[Target]
     cycle: float | None = None
     cycles: int = FEWEST_CYCLES
+    rule: int | None = None
 
     @classmethod
     def of(cls, design: Design, units: DesignRows, weights: Any, cycle: float | None) -> Population:
@@ -96,7 +99,12 @@ class Population:
         predictors, timeline = self._predictors(array, effects), self.timeline
         if timeline is not None and self.cycle:
             predictors, timeline = _repeated(predictors, timeline, self.cycle, self.cycles)
-        baseline = array.as_column().at_origin
+        baseline, weights = array.as_column().at_origin, self.weights
+        if self.rule:
+            [(target, values)] = predictors.items()
+            predictors[target], weights = gauss_rules(
+                np.clip(values, -1e6, 1e6), weights, self.rule
+            )
         periods, changing = periods_along(predictors, timeline), self.changing
         tables: dict[Family, Lives] = {}
 
@@ -112,9 +120,7 @@ class Population:
         sets = np.column_stack([baseline.log_params[:, 0], *marks, np.arange(baseline.shape[0])])
         log_unit = float(np.log(array.regression.equivalent.time_range[1]))
         log_params = sets.reshape(*array.shape, -1)
-        return MeanOverUnits(
-            array.family, log_params, log_unit, lives_of=lives_of, weights=self.weights
-        )
+        return MeanOverUnits(array.family, log_params, log_unit, lives_of=lives_of, weights=weights)
 
     def prepared(
         self, array: RegressionArray, effects: Sequence[Floats]
@@ -130,10 +136,29 @@ class Population:
             )
             found, again = found._crossed(size)._condensed(*some)
             gap += of_rule + again
+        if len(sets) > 1 and len(self.columns) == 1 and self.timeline is None:
+            found = found._with_rule(array, effects, chosen)
         cells = len(sets) * next(iter(found.columns.values())).shape[0]
         return replace(
             found, cycles=int(np.clip(_CYCLE_CELLS // cells, self.cycles, _MOST_CYCLES))
         ), gap
+
+    def _with_rule(
+        self, array: RegressionArray, effects: Sequence[Floats], chosen: Ints
+    ) -> Population:
+        """Nodes that all the draws share must cover how the draws differ, so they can be many."""
+        if not (sizes := [size for size in _RULES if 2 * size < len(self.weights)]):
+            return self
+        [values] = self._predictors(array, effects).values()
+        chosen = np.append(chosen, np.ptp(values, axis=1).argmax())
+        some = array.with_params(array.as_column().log_params[chosen]), [x[chosen] for x in effects]
+        log_t = new_groups.checked_times(whole := self.mean(*some))
+        exact = whole.log_cumhaz(log_t)
+        for fewer in (replace(self, rule=size) for size in sizes):
+            gap = new_groups.gap_between(exact, fewer.mean(*some).log_cumhaz(log_t))
+            if gap < new_groups.tolerance_for(whole) / 20:
+                return fewer
+        return self
 
     def _condensed(
         self, some: RegressionArray, effects: Sequence[Floats]

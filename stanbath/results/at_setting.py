@@ -123,6 +123,11 @@ class AtSetting(ReliabilityAnswers, ByMode["AtSetting"]):
             )
         return super()._at_times(quantity, level, options)
 
+    @property
+    def _is_adjusted(self) -> bool:
+        """The units that have these values are then another population, if there is confounding."""
+        return self._setting.weights is not None and bool(self._setting.values)
+
     def _has_many_cycles(self, age: float) -> bool:
         return age > FEWEST_CYCLES * (self._setting.cycle or np.inf)
 
@@ -218,6 +223,8 @@ class AtSetting(ReliabilityAnswers, ByMode["AtSetting"]):
         if data is None or not data.n_failures:
             data, source = self._carried_here(distribution)
             title += f" ({source})"
+        elif self._is_adjusted:
+            title += " (over the unadjusted data of the units with those values)"
         if self._other is not None:
             acting = failure_modes.acting_modes(self._other(distribution.family))
             data = failure_modes.seen_by(distribution, data, acting)
@@ -393,5 +400,6 @@ def layer_at(here: AtSetting, kind: str, options: Mapping[str, Any]) -> Layer:
 
     own = here._own_units
     own = own if own and own.n >= _FEWEST_DRAWN and here._other is None else None
+    shown = None if here._is_adjusted else own
     inference = here._as_drawn(kind, options)._inference
-    return Layer(inference, own, (Reach.of(own) if own else here._reach).last)
+    return Layer(inference, shown, (Reach.of(own) if own else here._reach).last)

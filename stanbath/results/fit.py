@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
@@ -19,6 +20,7 @@ from stanbath.families.quantities import linked_parameters
 from stanbath.formatting import Summary, from_log, number
 from stanbath.goodness.tests_of_fit import GoodnessOfFit, goodness_of_fit
 from stanbath.links import LOG
+from stanbath.optimize.sandwich import effective_parameters
 from stanbath.optimize.term_tests import tests_of_terms
 from stanbath.reliability.confidence import PointInference
 from stanbath.results.at_setting import FitAtSetting
@@ -95,31 +97,43 @@ class Fit(ModeAnswers[FitAtSetting]):
         """Akaike's information criterion, 2k - 2 loglik.
 
         In every criterion, case weights are scaled to add up to their effective sample size, which
-        also takes the place of n.
+        also takes the place of n. Then k is the effective number of parameters, from the sandwich.
         """
-        return 2 * self.n_params + self._deviance
+        return 2 * self._k + self._deviance
+
+    @property
+    def _weight_scale(self) -> float:
+        return effective_size(self.data) / self.n / mean_weight(self.data)
 
     @property
     def _deviance(self) -> float:
-        return -2 * self.loglik * (effective_size(self.data) / self.n / mean_weight(self.data))
+        return -2 * self.loglik * self._weight_scale
+
+    @cached_property
+    def _k(self) -> float:
+        run = self._inference.run
+        if not self._inference.has_sandwich or run.error_factor is None:
+            return self.n_params
+        found = effective_parameters(run.distributions, run.data, run.error_factor)
+        return found * self._weight_scale
 
     @property
     def aicc(self) -> float:
         """AIC corrected for small samples, which the papers call CAIC."""
-        k, n = self.n_params, effective_size(self.data)
+        k, n = self._k, effective_size(self.data)
         return self.aic + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else math.inf
 
     @property
     def bic(self) -> float:
         """The Bayesian information criterion, k log n - 2 loglik."""
-        return self.n_params * math.log(effective_size(self.data)) + self._deviance
+        return self._k * math.log(effective_size(self.data)) + self._deviance
 
     @property
     def hqic(self) -> float:
         """The Hannan-Quinn information criterion, 2k log log n - 2 loglik."""
         if (n := effective_size(self.data)) < 3:
             return math.nan
-        return 2 * self.n_params * math.log(math.log(n)) + self._deviance
+        return 2 * self._k * math.log(math.log(n)) + self._deviance
 
     def confint(
         self,

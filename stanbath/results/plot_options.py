@@ -48,6 +48,7 @@ class PlotOptions(TypedDict, total=False):
     of: Of | str | None
     between: Sequence[Mapping[str, Any]] | None
     marginal: bool
+    over: Any
 
 
 class _ByKind:

@@ -113,9 +113,10 @@ class RegressionAnswers(GroupAnswers, Generic[At]):
             Values that every unit is given, or a schedule, as for `at`. In the other covariates,
             each unit keeps its own.
         over : table, optional
-            A row of covariates for each unit. Without the column of a grouping factor, the units
-            are of new groups. By default they are the fitted units, with any case weights. Those
-            stay in their own groups in a posterior, and are of new groups in a point estimate.
+            A row of covariates for each unit, and any column count with the number or the share of
+            such units. Without the column of a grouping factor, the units are of new groups. By
+            default they are the fitted units, with any case weights. Those stay in their own
+            groups in a posterior, and are of new groups in a point estimate.
         **values
             The setting, by keyword.
 
@@ -150,6 +151,7 @@ class RegressionAnswers(GroupAnswers, Generic[At]):
         times: ArrayLike | None = None,
         kind: Literal["ratio", "difference"] = "ratio",
         marginal: bool = False,
+        over: pd.DataFrame | Mapping[str, ArrayLike] | None = None,
         method: IntervalMethod | None = None,
         side: Side = "two-sided",
         replicates: int = BOOTSTRAP_REPLICATES,
@@ -172,6 +174,8 @@ class RegressionAnswers(GroupAnswers, Generic[At]):
             First over second, or first less second.
         marginal : bool, default False
             Compare means over the fitted units, as `marginal` gives them.
+        over : table, optional
+            Compare means over these units instead.
         $interval
 
         Returns
@@ -192,7 +196,7 @@ class RegressionAnswers(GroupAnswers, Generic[At]):
         if isinstance(of, str) == (times is None):
             raise ValueError("A curve needs both its name, in `of`, and its ages, in times=.")
         inference, far = self._inference, np.array(False)
-        pair = contrasts.Pair(inference, self._regression.design, first, second, marginal)
+        pair = contrasts.Pair(inference, self._regression.design, first, second, marginal, over)
         if of is None:
             asked = quantities.b_life(B_LIFE_PERCENT)
             for reach, view in zip(pair.reaches, pair.views, strict=True):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stanbath.arrays import Floats
-from stanbath.data.lifedata import LifeData, covariates_of, effective_size, weights_of
+from stanbath.data.lifedata import LifeData, covariates_of, effective_size, mean_weight, weights_of
 from stanbath.families.b_life import b_life_notes
 from stanbath.families.record import is_built_in, traits_of
 from stanbath.specification.parameters.joint_prior import JointPrior, joint_prior_in
@@ -62,27 +62,35 @@ def data_notes(model: Specification, data: LifeData, use_priors: bool) -> list[s
         notes.append(
             "This is a weighted posterior: each unit's likelihood is raised to the power of its "
             f"case weight. So the intervals are those of {weights_of(data).sum():,.5g} units, "
-            f"while the weights' effective sample size is {effective_size(data):,.5g}."
+            f"while the weights' effective sample size is {effective_size(data):,.5g}. For "
+            "sampling weights they can be too narrow or too wide, unlike those of `mle`."
         )
     elif data.is_weighted:
         notes.append(
             "The log-likelihood is weighted, and the standard errors are sandwich (robust) ones. "
             "AIC and BIC take the weights as scaled to their effective sample size, "
-            f"{effective_size(data):,.5g}."
+            f"{effective_size(data):,.5g}, and count the parameters by the sandwich."
         )
     return notes
 
 
-def weight_warnings(data: LifeData, use_priors: bool) -> list[str]:
-    """The scale of the weights, which a maximum ignores, sets the width of a posterior."""
+def weight_warnings(model: Specification, data: LifeData, use_priors: bool) -> list[str]:
+    """The scale of the weights sets the width of a posterior, and the spread between groups."""
+    regression, mean = regression_of(model), mean_weight(data)
+    if regression and regression.design.groups.factors and not 2 / 3 < mean < 3 / 2:
+        return [
+            f"The case weights average {mean:.3g}, so each group seems to have that many times its "
+            f"units. That makes the spread between groups too {'large' if mean > 1 else 'small'}, "
+            "and moves the other estimates. Scale sampling weights to average 1 in each group."
+        ]
     ratio = weights_of(data).sum() / effective_size(data) if data.is_weighted and use_priors else 1
     if 1 / _WEIGHT_SCALE < ratio < _WEIGHT_SCALE:
         return []
     return [
-        f"The case weights add up to {ratio:.3g} times their effective sample size, so the "
-        f"intervals are about {max(ratio, 1 / ratio) ** 0.5:.2g} times too "
-        f"{'narrow' if ratio > 1 else 'wide'}. Divide the weights by {ratio:.3g}, or if they are "
-        "numbers of identical units, give them as count."
+        f"The case weights add up to {ratio:.3g} times their effective sample size, and "
+        f"their scale alone makes the intervals {max(ratio, 1 / ratio) ** 0.5:.2g} times "
+        f"{'narrower' if ratio > 1 else 'wider'}. If they are sampling weights, check the "
+        "intervals against those of `mle`. If they count identical units, give them as count."
     ]
 
 

@@ -44,6 +44,20 @@ def test_it_keeps_its_level_with_weights_groups_and_a_bathtub(formula):
     assert stats.kstest(found, "uniform").pvalue > 0.01
 
 
+@pytest.mark.parametrize("sampled", ["survivors", "failures"])
+def test_it_keeps_its_level_when_the_weights_depend_on_the_outcome(sampled):
+    rng, found = np.random.default_rng(1), []
+    for _ in range(100):
+        x = rng.normal(size=3000)
+        lives = rng.exponential(size=3000) / np.exp(0.7 * x)
+        weight = np.where((lives < 0.4) == (sampled == "failures"), 5, 1)
+        kept = rng.uniform(size=3000) * weight < 1
+        columns = {"covariates": {"x": x[kept]}, "weight": weight[kept]}
+        data = sb.LifeData(np.minimum(lives, 0.4)[kept], lives[kept] < 0.4, **columns)
+        found.append(p_values(data, "x")[""])
+    assert stats.kstest(found, "uniform").pvalue > 0.01
+
+
 @pytest.mark.parametrize("is_inspected", [False, True])
 def test_the_report_says_when_the_hazards_cross(is_inspected, tmp_path):
     rng, arm = np.random.default_rng(1), np.arange(200) % 2

@@ -131,7 +131,7 @@ def test_a_weighted_posterior_is_the_conjugate_one_and_says_what_it_is(method, e
 
 
 def test_a_posterior_warns_of_weights_that_stand_for_far_more_units():
-    with pytest.warns(sb.FitWarning, match="about 41 times too narrow. Divide the weights by"):
+    with pytest.warns(sb.FitWarning, match="makes the intervals 41 times narrower"):
         sb.Model("weibull").laplace(trial(weight=1000 * WEIGHTS), seed=1)
 
 
@@ -148,7 +148,7 @@ def test_nonparametric_estimates_use_the_weights():
     survival, errors = np.array([0.854431131, 0.365460129]), [0.0494406344, 0.0697844785]  # from R
     assert table["survival"].tolist() == pytest.approx(survival)
     spread = np.log(np.log(table["lower"]) / np.log(survival)) / 1.959964
-    assert (spread * survival * -np.log(survival)).tolist() == pytest.approx(errors, rel=0.03)
+    assert (spread * survival * -np.log(survival)).tolist() == pytest.approx(errors, rel=1e-5)
     rows = every_kind(modes=True, cutoffs=False).to_frame()
     for estimate, upper in ((sb.turnbull, rows["upper"]), (sb.aalen_johansen, rows["lower"] + 1)):
         lower = rows["lower"] if estimate is sb.turnbull else upper
@@ -179,6 +179,8 @@ def posterior():
         lambda: sb.likelihood_ratio_test(sb.Model("weibull").mle(PLAIN), MODEL.mle(WEIGHTED)),
         lambda: posterior().loo(),
         lambda: posterior().kfold(),
+        lambda: posterior().predictive_check(),
+        lambda: posterior().plot("predictive"),
         lambda: posterior().bayes_factor(posterior()),
         lambda: sb.compare(PLAIN, ["weibull"], criterion="loo"),
         lambda: sb.average(PLAIN),
@@ -227,3 +229,63 @@ def test_the_command_line_has_both_flags(file, flags, units, loglik, capsys):
     assert main(["fit", str(FOLDER / file), "--family", "weibull", "--json", *flags]) == 0
     found = json.loads(capsys.readouterr().out)
     assert (found["n"], found["loglik"]) == (units, pytest.approx(loglik, abs=1e-3))
+
+
+@pytest.mark.parametrize(
+    ("estimate", "name", "to_scale"),
+    [
+        (sb.kaplan_meier, "survival", lambda s: np.log(-np.log(s))),
+        (sb.nelson_aalen, "cumulative_hazard", np.log),
+        (sb.aalen_johansen, "incidence", lambda f: np.log(-np.log1p(-f))),
+    ],
+)
+def test_nonparametric_bounds_are_those_of_the_infinitesimal_jackknife(estimate, name, to_scale):
+    rows = periods(40, gaps=True, inspections=False)
+    unit = rows["id"].str[1:].astype(int)
+    weights = np.random.default_rng(1).uniform(1, 9, 40)
+
+    def table(weights):
+        return estimate(as_data(rows, modes=True, weight=weights[unit]))
+
+    with np.errstate(all="ignore"):
+        found = to_scale(table(weights)[[name, "upper"]])
+        moved = [to_scale(table(weights * (1 + 1e-6 * own))[name]) for own in np.eye(40)]
+        errors = np.sqrt(sum(((one - found[name]) / 1e-6) ** 2 for one in moved))
+    kept = np.isfinite(found["upper"])
+    assert kept.sum() > 25
+    spread = np.abs(found["upper"] - found[name]) / 1.959964
+    assert spread[kept].tolist() == pytest.approx(errors[kept].tolist(), rel=1e-4)
+
+
+def test_aic_charges_a_useless_covariate_twice_what_it_gains_when_the_survivors_were_sampled():
+    rng, gains, charges = np.random.default_rng(1), [], []
+    for _ in range(60):
+        lives = rng.exponential(size=2000)
+        weight = np.where(lives < 0.1, 1, 20)
+        kept = rng.uniform(size=2000) * weight < 1
+        columns = {"weight": weight[kept], "covariates": {"x": rng.normal(size=kept.sum())}}
+        data = sb.LifeData(np.minimum(lives, 0.1)[kept], lives[kept] < 0.1, **columns)
+        small, large = (sb.Model("exponential", ph=formula).mle(data) for formula in (None, "x"))
+        kish = weight[kept].sum() / (weight[kept] ** 2).sum()
+        gains.append(2 * kish * (large.loglik - small.loglik))
+        charges.append(large.aic - small.aic + gains[-1])
+    assert np.mean(gains) < 0.4  # so that the usual charge of 2 would be far too much
+    assert np.mean(charges) == pytest.approx(2 * np.mean(gains), rel=0.35)
+
+
+def test_with_groups_the_scale_of_the_weights_matters_and_gets_a_warning():
+    rows = periods()
+    with pytest.warns(sb.FitWarning, match="weights average 10, so each group seems"):
+        sb.Model("weibull", ph="x + (1 | site)").mle(as_data(rows, weight=10 + 0 * rows["x"]))
+
+
+def test_a_backtest_refuses_and_an_update_says_how_sure_its_prior_is():
+    with pytest.raises(sb.DataError, match="A backtest assumes a plain sample"):
+        sb.backtest(PLAIN, 20, sb.Model("weibull"))
+    with pytest.warns(sb.FitWarning, match="earlier posterior has case weights"):
+        sb.Model("weibull", posterior()).laplace([101.5, 202.5, 303.5], seed=1)
+
+
+def test_a_report_of_one_family_leaves_out_the_predictive_check(tmp_path):
+    report = sb.report(PLAIN, tmp_path / "page.html", families=["weibull"], seed=1)
+    assert "Predictive check" not in report.path.read_text(encoding="utf-8")

@@ -217,7 +217,7 @@ def test_it_has_every_plot(fit, kind):
     assert "averaged over the fitted units" in fit.marginal(LOW).plot(kind).get_title(
         "left"
     ).replace("\n", " ")
-    assert fit.marginal(LOW, over=TRIAL.head()).plot(kind).lines
+    assert fit.marginal(LOW, over=TRIAL[["age"]].head()).plot(kind).lines
     assert stepped.plot(kind).lines
 
 
@@ -386,3 +386,41 @@ def test_over_many_cycles_the_hazard_is_drawn_as_its_mean_and_says_so():
         assert drawn == pytest.approx(mean, rel=1e-6)
     with pytest.warns(sb.FitWarning, match="its mean over the cycle"):
         here.hazard(100)
+
+
+def test_a_given_population_can_have_counts_and_serves_a_contrast(fit):
+    over = {"age": [40, 70], "count": [0.9, 0.1]}
+    wanted = [
+        units_under(fit.params, arm, [40, 70]).sf(200) @ [0.9, 0.1] for arm in ("low", "placebo")
+    ]
+    assert estimate(fit.marginal(LOW, over=over).survival(200)) == pytest.approx(wanted[0])
+    found = fit.contrast(LOW, PLACEBO, over=over, of="survival", times=200, kind="difference")
+    assert estimate(found) == pytest.approx(wanted[0] - wanted[1])
+    assert fit.plot("ratio", between=(LOW, PLACEBO), over=over).lines
+
+
+@pytest.mark.parametrize(
+    ("column", "words"),
+    [({"weight": [1, 2]}, "call it count"), ({"count": [1, -9]}, "row 2: the count must be")],
+)
+def test_a_doubtful_column_of_a_given_population_is_refused(fit, column, words):
+    with pytest.raises(sb.DataError, match=words):
+        fit.marginal(LOW, over={"age": [40, 70]} | column)
+
+
+def test_a_marginal_curve_does_not_pass_off_unadjusted_data_as_its_own(fit):
+    assert "unadjusted" in fit.marginal(LOW).plot().get_title("left")
+
+
+def test_each_draws_own_rule_is_right_for_skewed_covariates_and_few_data():
+    rng = np.random.default_rng(1)
+    x = pd.DataFrame(rng.exponential(size=(300, 3)) ** 1.5, columns=list("abc"))
+    data = sb.LifeData(rng.lognormal(x @ [0.3, -0.2, 0.1], 1), covariates=x)
+    drawn = sb.Model("lognormal", aft="a + b + c").laplace(data, seed=1, draws=200)
+    sigma, scale, *b = drawn.draws.to_numpy().T[..., None]
+    units = stats.lognorm(sigma, scale=scale * np.exp(np.hstack(b) @ x.T.to_numpy()))
+    for t in (0.1, 1, 20):
+        found = np.ravel(drawn.marginal().draws_of(lambda d, t=t: d.cumulative_hazard(t)))
+        errors = np.abs(np.log(found / -np.log(units.sf(t).mean(axis=1))))
+        assert errors.mean() < 5e-4  # the tolerance, which is checked on only some of the draws
+        assert errors.max() < 0.02 * np.log(found).std()

@@ -75,7 +75,7 @@ class SampleAnalysis(Analysis[SampleFindings]):
     def answer(self, source: Source) -> Fields:
         shape, turns = source.hazard_shape(), source.turning_points()
         answers, inference, check = _answers(source), inference_behind(source), None
-        if self.data.n <= MAX_UNITS_TO_SIMULATE:
+        if self.data.n <= MAX_UNITS_TO_SIMULATE and not self.data.is_weighted:
             check = source.predictive_check(replicates=_REPLICATES, seed=self.seed)
         mean, is_wavy = answers.loc[MEAN], shape.shape == "other"
         return {

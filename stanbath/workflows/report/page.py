@@ -178,7 +178,7 @@ def pictures_of(source: Average | Posterior, label: str, seed: int) -> list[Pict
             lambda ax: plot(ours, "weibull", ax),
         ),
     }
-    if source.data.n <= MAX_UNITS_TO_SIMULATE:
+    if source.data.n <= MAX_UNITS_TO_SIMULATE and not source.data.is_weighted:
         drawings["Predictive check"] = (
             "If the model is right, the data look like one of the simulated sets.",
             lambda ax: plot(ours, "predictive", ax, seed=seed),
