@@ -424,3 +424,14 @@ def test_each_draws_own_rule_is_right_for_skewed_covariates_and_few_data():
         errors = np.abs(np.log(found / -np.log(units.sf(t).mean(axis=1))))
         assert errors.mean() < 5e-4  # the tolerance, which is checked on only some of the draws
         assert errors.max() < 0.02 * np.log(found).std()
+
+
+@pytest.mark.parametrize("horizon", [0.5, 200, 1e5])
+def test_each_draw_has_its_own_restricted_mean(posterior, horizon):
+    scale = units_under(posterior.draws, "low").kwds["scale"]
+    power = 1 / posterior.draws[["shape"]].to_numpy()
+    each = (
+        scale * special.gamma(1 + power) * special.gammainc(power, (horizon / scale) ** (1 / power))
+    )
+    found = posterior.marginal(LOW).draws_of(lambda d: d.restricted_mean(horizon))
+    assert np.ravel(found) == pytest.approx(each.mean(axis=1), rel=1e-3)

@@ -5,11 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stanbath.arrays import Floats, Ints, exp, log
+from stanbath.arrays import Floats, Ints, Mask, exp, log
 from stanbath.families import integrals
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.quantities import Quantity, Scale, positive_values
 from stanbath.families.weights import log_weights
+
+# The gap is relative, and is the error of the smaller rule. That of the larger is far less.
+_MANY_DRAWS, _RULES, _GAP = 100, (10, 15), 3e-4
 
 
 def restricted_mean(horizon: float) -> Quantity:
@@ -41,6 +44,32 @@ def _log_mean_survival(column: DistributionArray, horizon: float) -> Floats:
     if column.kind == "cure":
         can_fail, cured = np.moveaxis(log_weights(column.log_params[..., -1:]), -1, 0)
         return _mixed([(can_fail, _log_mean_survival(column.part(0), horizon)), (cured, 0 * cured)])
+    if column.kind != "mean" or column.shape[0] < _MANY_DRAWS:
+        return _by_adaptive_rule(column, horizon)
+    found, is_rough = _by_fixed_rules(column, horizon)
+    is_rough |= is_rough.mean() > 0.1  # since the rest may then agree only by chance
+    if is_rough.any():
+        found[is_rough] = _by_adaptive_rule(
+            column.with_params(column.log_params[is_rough]), horizon
+        )
+    return found
+
+
+def _by_fixed_rules(column: DistributionArray, horizon: float) -> tuple[Floats, Mask]:
+    """And the draws for which two rules disagree. A mean over units is smooth, but costly."""
+    shares = []
+    for size in _RULES:
+        nodes, weights = np.polynomial.legendre.leggauss(size)
+        u = (nodes + 1) / 2  # the time is the horizon times its cube, to tame an early hazard
+        log_s = column.logsf(np.log(horizon) + 3 * np.log(u))
+        shares.append(np.array([exp(log_s), -np.expm1(log_s)]) @ (1.5 * weights * u**2))
+    lived, lost = shares[-1]
+    is_settled = np.all(np.abs(shares[0] - shares[-1]) < _GAP * shares[-1], axis=0)
+    found = np.where(lost < 0.5, np.log1p(-np.minimum(lost, 0.5)), log(lived))
+    return found[:, None], ~is_settled
+
+
+def _by_adaptive_rule(column: DistributionArray, horizon: float) -> Floats:
     end = np.log(horizon)
     # Where most units outlive the horizon, the time lost has digits that the time lived has not.
     is_early = column.logsf(np.array([end])) > -np.log(2)
