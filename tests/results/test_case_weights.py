@@ -286,6 +286,8 @@ def test_a_backtest_refuses_and_an_update_says_how_sure_its_prior_is():
         sb.Model("weibull", posterior()).laplace([101.5, 202.5, 303.5], seed=1)
 
 
-def test_a_report_of_one_family_leaves_out_the_predictive_check(tmp_path):
-    report = sb.report(PLAIN, tmp_path / "page.html", families=["weibull"], seed=1)
+@pytest.mark.parametrize("aft", [None, "age"])
+def test_a_report_of_one_family_says_that_it_is_weighted_and_simulates_nothing(aft, tmp_path):
+    report = sb.report(WEIGHTED, tmp_path / "page.html", families=["weibull"], aft=aft, seed=1)
+    assert "from a weighted posterior" in " ".join(report.summary().split())
     assert "Predictive check" not in report.path.read_text(encoding="utf-8")

@@ -16,7 +16,7 @@ from stanbath.workflows.report.averaged import B10, MEAN
 from stanbath.workflows.report.findings import is_mostly_beyond
 from stanbath.workflows.report.phrases import listed, percent
 from stanbath.workflows.report.regression import SMALL_P, RegressionFindings
-from stanbath.workflows.report.trust import failed_leader
+from stanbath.workflows.report.trust import failed_leader, weighted_posterior
 from stanbath.workflows.report.wording import Verdict, in_words, shape_in_words, without_mean
 
 _FAILURES_PER_COEFFICIENT, _MOST_EFFECTS_IN_WORDS = 10, 4
@@ -193,7 +193,7 @@ def _shape(found: RegressionFindings) -> tuple[str, str]:
 
 def _trust(found: RegressionFindings) -> tuple[list[str], list[str]]:
     design, data = found.design, found.design.data
-    warnings = [*failed_leader(found), *found.here.warnings]
+    warnings = [*failed_leader(found), *weighted_posterior(found), *found.here.warnings]
     support: list[str] = []
     if found.here.extrapolates:
         warnings[-1] += (

@@ -37,7 +37,7 @@ def is_out_of_sight(found: SampleFindings, name: str) -> bool:
 
 def _sampling(found: SampleFindings) -> Points:
     posterior = found.posterior
-    warnings = [*posterior.warnings, *found.passed_over]
+    warnings = [*posterior.warnings, *found.passed_over, *weighted_posterior(found)]
     if found.fit and found.fit.status == "boundary":
         warnings.append(
             f"The likelihood of {found.chosen} is highest at an edge of its parameters, which the "
@@ -48,6 +48,13 @@ def _sampling(found: SampleFindings) -> Points:
             f"{found.chosen} has no scale parameter, so its fit depends on the time unit."
         )
     return warnings, ["The sampler passed its convergence checks."] * posterior.diagnostics.ok
+
+
+def weighted_posterior(found: Findings) -> list[str]:
+    return [
+        "These intervals are from a weighted posterior. For sampling weights they can be too "
+        "narrow or too wide, so check them against those of maximum likelihood."
+    ] * found.posterior.data.is_weighted
 
 
 def failed_leader(found: Findings) -> list[str]:
