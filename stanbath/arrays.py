@@ -46,6 +46,12 @@ def log_less(larger: Any, smaller: Any) -> Any:
     return np.where(larger <= smaller, -np.inf, np.where(smaller == -np.inf, larger, found))
 
 
+def log_sum(logs: Floats) -> Floats:
+    """The log of the sum along the last axis, from the logs of its terms."""
+    top = np.clip(logs.max(axis=-1), -1e300, 1e300)
+    return top + log(exp(logs - top[..., None]).sum(axis=-1))
+
+
 def sorting_order(first: Floats, others: list[np.ndarray]) -> Ints:
     """As a stable sort by every key gives it. Only the rows that tie in the first need the rest."""
     is_sorted = np.all(first[1:] >= first[:-1])

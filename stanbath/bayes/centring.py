@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stanbath.arrays import Floats, exp
-from stanbath.data.lifedata import weights_of
+from stanbath.data.case_weights import weights_of
 from stanbath.engines.protocol import Chains
 from stanbath.families.distribution_array import DistributionArray, time_powers
 from stanbath.specification.formulas.groups import Effect

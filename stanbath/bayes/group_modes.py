@@ -24,7 +24,7 @@ from stanbath.bayes.modes import (
     with_shares,
 )
 from stanbath.cores import one_blas_thread
-from stanbath.data.lifedata import weights_of
+from stanbath.data.case_weights import weights_of
 from stanbath.engines.curvature import Gradient
 from stanbath.engines.embedded import EMBEDDED
 from stanbath.errors import FitError

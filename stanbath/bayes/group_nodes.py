@@ -3,7 +3,7 @@
 import numpy as np
 
 from stanbath.arrays import Floats, Ints
-from stanbath.data.lifedata import weights_of
+from stanbath.data.case_weights import weights_of
 from stanbath.families.record import threshold_column
 from stanbath.specification.likelihood.cell_nodes import log_likelihood_by_cell, on_cell_nodes
 from stanbath.specification.likelihood.regression_array import RegressionArray

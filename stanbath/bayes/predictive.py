@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from stanbath.arrays import Floats
-from stanbath.data.lifedata import LifeData, covariates_of, refuse_weights
+from stanbath.data.case_weights import refuse_weights
+from stanbath.data.lifedata import LifeData, covariates_of
 from stanbath.data.nonparametric import empirical_survival
 from stanbath.data.resampling import Scheme
 from stanbath.errors import quietly, warn

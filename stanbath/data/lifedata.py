@@ -18,7 +18,7 @@ from stanbath.data.merging import GivenRows, merge
 from stanbath.data.spells import Spells, spells_of
 from stanbath.data.tables import is_instance
 from stanbath.data.timeline import Timeline
-from stanbath.errors import DataError, FitError
+from stanbath.errors import DataError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -352,7 +352,7 @@ class LifeData:
         for what, line in (("changing covariates", changes), ("gaps", self._gaps)):
             text += f"; {int(self.count @ (line.sizes > 1)):,} with {what}" if line else ""
         if self.is_weighted:
-            text += f"; case weights that add up to {weights_of(self).sum():,.6g}"
+            text += f"; case weights that add up to {self.count @ self.weight:,.6g}"
         if self.modes:
             more = f" and {len(self.modes) - 6} more" * (len(self.modes) > 6)
             text += f"; modes {', '.join(self.modes[:6])}{more}"
@@ -449,33 +449,6 @@ def with_given_rows(data: LifeData, rows: GivenRows) -> LifeData:
     """For data that have just been made, by whoever knows the user's rows."""
     data._given_rows = rows
     return data
-
-
-def weights_of(data: LifeData) -> Floats | Ints:
-    """What each row counts for in an estimate: its units, times any case weight."""
-    return data.count * data.weight if data.is_weighted else data.count
-
-
-def mean_weight(data: LifeData) -> float:
-    return float(weights_of(data).sum() / data.n) if data.is_weighted else 1.0
-
-
-def effective_size(data: LifeData) -> float:
-    """The number of unweighted units that would be as informative (Kish, 1965)."""
-    relative = data.weight / mean_weight(data)
-    return float(data.n**2 / (data.count @ relative**2)) if data.is_weighted else data.n
-
-
-def effective_counts(data: LifeData) -> Floats:
-    """The weights at the scale at which their sums have about the variance of counts."""
-    return data.count * data.weight * (effective_size(data) / data.n / mean_weight(data))
-
-
-def refuse_weights(data: LifeData, what: str, instead: str) -> None:
-    if data.is_weighted:
-        raise FitError(
-            f"{what} assumes a plain sample, and these data have case weights. {instead}"
-        )
 
 
 def gaps_of(data: LifeData) -> Timeline | None:

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stanbath.arrays import Floats
+from stanbath.data.case_weights import weights_of
 from stanbath.data.coerce import Data, as_lifedata
 from stanbath.data.incidence import incidences, lacks_known_cause
 from stanbath.data.influence import Influence, Jackknife, on_product_limit, variance_of_incidence
-from stanbath.data.lifedata import LifeData, weights_of
+from stanbath.data.lifedata import LifeData
 from stanbath.data.masking import modes_in
 from stanbath.data.subsets import without_gaps
 from stanbath.defaults import LEVEL
@@ -232,14 +233,14 @@ def aalen_johansen(data: Data, *, level: float = LEVEL) -> pd.DataFrame:
         )
     survival = _product_limit(data, time, at_risk, counts.sum(axis=1))
     incidence, variance = np.hstack([*map(np.array, incidences(counts, holds, at_risk, survival))])
-    if data.is_weighted:
+    if data.is_weighted and holds.sum() > len(sets):  # the jackknife would ignore masked causes
+        variance = np.full_like(variance, np.nan)
+    elif data.is_weighted:
         jackknife, failures = Jackknife(units, time, starts), counts.sum(axis=1)
         by_mode = zip(data.modes, np.split(incidence, len(data.modes)), strict=True)
         variance = np.hstack(
             [variance_of_incidence(jackknife, *one, at_risk, failures) for one in by_mode]
         )
-        if holds.sum() > len(sets):  # it ignores masked causes
-            variance = np.full_like(variance, np.nan)
     # Rounding, and what the iteration leaves of an absent mode, must not pass for an estimate.
     incidence[incidence < 1e-6 / data.n] = 0
     incidence[incidence > 1 - 1e-12] = 1

@@ -19,7 +19,8 @@ from scipy.optimize import isotonic_regression
 from scipy.sparse.linalg import LinearOperator, cg
 
 from stanbath.arrays import Floats, Ints, Mask
-from stanbath.data.lifedata import LifeData, mean_weight, weights_of
+from stanbath.data.case_weights import mean_weight, weights_of
+from stanbath.data.lifedata import LifeData
 from stanbath.errors import warn
 
 MAX_ITERATIONS = 200

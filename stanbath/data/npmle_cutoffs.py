@@ -9,7 +9,8 @@ concave.
 import numpy as np
 
 from stanbath.arrays import Floats, Ints
-from stanbath.data.lifedata import LifeData, mean_weight, weights_of
+from stanbath.data.case_weights import mean_weight, weights_of
+from stanbath.data.lifedata import LifeData
 from stanbath.data.npmle import best_hazards, masses_of, sum_over_rows
 from stanbath.data.npmle_double import doubly_truncated
 from stanbath.data.windows import Windows

@@ -26,9 +26,9 @@ class Scheme:
       conditional bootstrap of Davison and Hinkley, 1997).
     - Anything else: see `Coarsening`.
 
-    A unit keeps its covariates, its gaps and its case weight. If it outlives its real self, it
-    stays under its last covariates. Where many share each setting, as in a planned test, each
-    setting has a scheme of its own. `rows` has each unit's row of the data.
+    A unit keeps its covariates and its gaps. If it outlives its real self, it stays under its last
+    covariates. Where many share each setting, as in a planned test, each setting has a scheme of
+    its own. `rows` has each unit's row of the data.
     """
 
     def __init__(self, data: LifeData) -> None:

@@ -9,7 +9,8 @@ from typing import Self
 import numpy as np
 
 from stanbath.arrays import Floats, exp, is_log_zero, log
-from stanbath.data.lifedata import LifeData, covariates_of, weights_of
+from stanbath.data.case_weights import weights_of
+from stanbath.data.lifedata import LifeData, covariates_of
 from stanbath.data.terms import (
     Kind,
     Terms,

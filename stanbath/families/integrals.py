@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stanbath.arrays import Floats, Ints, Mask, exp, log
+from stanbath.arrays import Floats, Ints, Mask, exp, log, log_sum
 from stanbath.families.distribution_array import (
     LOG_TIME_RANGE,
     DistributionArray,
@@ -70,8 +70,7 @@ def log_integral(
         with np.errstate(all="ignore"):
             values = log_integrand(column.with_params(column.log_params[owner]), log_t, owner)
             values = np.where(np.isnan(values), -np.inf, values) + np.log(half * weights)
-            top = np.clip(values.max(axis=1), -1e300, 1e300)
-            return top + np.log(np.exp(values - top[:, None]).sum(axis=1))
+            return log_sum(values)
 
     total = np.full(size, -np.inf)
     whole = estimate(owner, left, right)

@@ -60,8 +60,7 @@ def log_cumhaz_at_failure(
     spent = log_cumhaz(entry) if is_cut or entry.any() else -np.inf
     if cutoff is not None and is_cut:
         at_cutoff = log_cumhaz(np.where(np.isfinite(cutoff), cutoff, 1))
-        with np.errstate(all="ignore"):
-            room = at_cutoff + np.log(-np.expm1(np.fmin(spent - at_cutoff, 0)))
+        room = log_less(at_cutoff, spent)
         goal = log_cumhaz_within(goal, np.where(np.isfinite(cutoff), room, np.inf))
     goal = np.logaddexp(goal, spent)
     for place in range(1, gaps.sizes.max(), 2) if gaps else ():

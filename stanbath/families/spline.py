@@ -3,7 +3,8 @@
 import numpy as np
 
 from stanbath.arrays import Floats
-from stanbath.data.lifedata import LifeData, weights_of
+from stanbath.data.case_weights import weights_of
+from stanbath.data.lifedata import LifeData
 from stanbath.families.catalogue.parts import scale, shape
 from stanbath.families.record import Family, Parameter, Structure, Traits
 from stanbath.stancode.structure_code import SPLINE_KNOTS

@@ -7,7 +7,8 @@ import pandas as pd
 
 from stanbath.arguments import checked_count, checked_seed
 from stanbath.bayes.predictive import replicate_data
-from stanbath.data.lifedata import LifeData, refuse_weights
+from stanbath.data.case_weights import refuse_weights
+from stanbath.data.lifedata import LifeData
 from stanbath.engines.choice import choose_engine
 from stanbath.errors import FitError, quietly
 from stanbath.families.catalogue import FAMILIES

@@ -9,7 +9,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from stanbath.data.lifedata import LifeData, refuse_weights
+from stanbath.data.case_weights import refuse_weights
+from stanbath.data.lifedata import LifeData
 from stanbath.data.resampling import Scheme
 from stanbath.data.subsets import with_counts
 from stanbath.engines.embedded import EMBEDDED

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stanbath.arrays import Floats
-from stanbath.data.lifedata import LifeData, refuse_weights
+from stanbath.data.case_weights import refuse_weights
+from stanbath.data.lifedata import LifeData
 from stanbath.data.subsets import with_covariates
 from stanbath.engines.embedded import EMBEDDED
 from stanbath.engines.protocol import Engine

@@ -15,7 +15,7 @@ import numpy as np
 
 from stanbath.arrays import Floats, Ints
 from stanbath.cores import map_in_threads, one_blas_thread
-from stanbath.data.lifedata import weights_of
+from stanbath.data.case_weights import weights_of
 from stanbath.data.terms import INTERVAL, likelihood_terms, summed_by_row
 from stanbath.families.distribution_array import time_powers
 from stanbath.specification.formulas.design import DesignRows

@@ -8,8 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from stanbath.arrays import Floats, Ints, Mask
+from stanbath.data.case_weights import weights_of
 from stanbath.data.grouping import in_bands
-from stanbath.data.lifedata import LifeData, covariates_of, from_columns, spells_in, weights_of
+from stanbath.data.lifedata import LifeData, covariates_of, from_columns, spells_in
 from stanbath.data.listing import given_listing
 from stanbath.data.spells import Spells
 from stanbath.data.subsets import some_units

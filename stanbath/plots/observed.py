@@ -6,10 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from stanbath.arrays import Floats, Ints
-from stanbath.data.lifedata import (
-    LifeData,
-    effective_counts,
-)
+from stanbath.data.case_weights import effective_counts
+from stanbath.data.lifedata import LifeData
 from stanbath.data.nonparametric import empirical_survival, nelson_aalen, turnbull
 from stanbath.data.subsets import rebuilt, with_covariates, without_gaps
 from stanbath.plots import style

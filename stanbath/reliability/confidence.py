@@ -10,7 +10,7 @@ import numpy as np
 
 from stanbath.arguments import checked_count, checked_seed
 from stanbath.arrays import Floats
-from stanbath.data.lifedata import refuse_weights
+from stanbath.data.case_weights import refuse_weights
 from stanbath.defaults import BOOTSTRAP_REPLICATES, SEED
 from stanbath.engines.choice import choose_engine
 from stanbath.errors import FitError, check_choice

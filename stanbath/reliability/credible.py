@@ -18,8 +18,9 @@ from stanbath.bayes.predictive import replicate_data
 from stanbath.bayes.sensitivity import centred, centred_log_prior, log_prior_in
 from stanbath.bayes.tierney_kadane import Moments, curve_moments
 from stanbath.bayes.updating import joint_prior_from
+from stanbath.data.case_weights import weights_of
 from stanbath.data.grouping import By, split_by
-from stanbath.data.lifedata import LifeData, weights_of
+from stanbath.data.lifedata import LifeData
 from stanbath.errors import check_choice, warn
 from stanbath.families import quantities
 from stanbath.families.distribution_array import DistributionArray

@@ -13,11 +13,8 @@ import numpy as np
 import pandas as pd
 
 from stanbath.arrays import Floats, Ints, Mask
-from stanbath.data.lifedata import (
-    LifeData,
-    effective_counts,
-    last_seen_of,
-)
+from stanbath.data.case_weights import effective_counts
+from stanbath.data.lifedata import LifeData, last_seen_of
 from stanbath.optimize.record import Run
 from stanbath.reliability.residuals import cumulative_hazards
 from stanbath.reliability.views import regression_columns

@@ -11,7 +11,7 @@ from math import prod
 
 import numpy as np
 
-from stanbath.arrays import Floats, exp, log, log_less
+from stanbath.arrays import Floats, exp, log, log_less, log_sum
 from stanbath.data.terms import Kind
 from stanbath.errors import FitError
 from stanbath.families.distribution_array import DistributionArray
@@ -105,7 +105,7 @@ class MeanOverUnits(DistributionArray):
             logs = lives.log_cumhaz(log_t)
             log_left = log(self._shares(lives)) - _beyond_the_least(logs, logs.min(axis=-1))
             each = np.where(log_left == -np.inf, -np.inf, log_left + lives.log_hazard(log_t, mode))
-            return _log_sum(each) - _log_sum(log_left)
+            return log_sum(each) - log_sum(log_left)
 
         return self._over_units(mean, log_t)
 
@@ -140,11 +140,6 @@ def _beyond_the_least(log_cumhaz: Floats, least: Floats) -> Floats:
 
 def _weighted_sum(values: Floats, shares: Floats) -> Floats:
     return np.einsum("...j,...j->...", values, shares)
-
-
-def _log_sum(logs: Floats) -> Floats:
-    top = np.clip(logs.max(axis=-1), -1e300, 1e300)
-    return top + log(exp(logs - top[:, None]).sum(axis=-1))
 
 
 def _log_failed(log_cumhaz: Floats) -> Floats:

@@ -43,7 +43,6 @@ class Population:
 
     columns: Mapping[Target, csr_array]
     weights: Floats
-    has_known_groups: bool
     new: Sequence[int]
     timeline: Timeline | None
     changing: Collection[Target]
@@ -77,8 +76,7 @@ class Population:
             ]
             blocks += [of_effect(k, effects[k].target == target, 0, 1) for k in new]
             columns[target] = hstack(blocks, format="csr")
-        shares, has_known_groups = weights / weights.sum(), bool(units.groups)
-        return cls(columns, shares, has_known_groups, new, units.timeline, units.changing, cycle)
+        return cls(columns, weights / weights.sum(), new, units.timeline, units.changing, cycle)
 
     def _predictors(
         self, array: RegressionArray, effects: Sequence[Floats]

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from stanbath.arrays import Floats
+from stanbath.data.case_weights import refuse_weights
 from stanbath.data.coerce import Data, as_lifedata
-from stanbath.data.lifedata import LifeData, refuse_weights
+from stanbath.data.lifedata import LifeData
 from stanbath.errors import FitError, check_choice
 from stanbath.families.distribution import Distribution, distribution
 from stanbath.families.lookup import get_family

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from stanbath.arrays import Floats
-from stanbath.data.lifedata import weights_of
+from stanbath.data.case_weights import weights_of
 from stanbath.defaults import SEED
 from stanbath.reliability.views import group_effects
 from stanbath.specification.formulas.groups import GroupingFactor

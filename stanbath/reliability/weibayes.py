@@ -4,8 +4,9 @@ import numpy as np
 
 from stanbath.arguments import tails
 from stanbath.arrays import log
+from stanbath.data.case_weights import refuse_weights
 from stanbath.data.coerce import Data, as_lifedata
-from stanbath.data.lifedata import LifeData, refuse_weights
+from stanbath.data.lifedata import LifeData
 from stanbath.data.subsets import without_gaps
 from stanbath.defaults import BOUND_LEVEL
 from stanbath.errors import DataError

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from stanbath.arguments import IntervalMethod, Side
-from stanbath.data.lifedata import effective_size, mean_weight
+from stanbath.data.case_weights import effective_scale, effective_size
 from stanbath.defaults import BOOTSTRAP_REPLICATES, LEVEL, SEED
 from stanbath.docstrings import documented
 from stanbath.errors import FitError
@@ -102,12 +102,8 @@ class Fit(ModeAnswers[FitAtSetting]):
         return 2 * self._k + self._deviance
 
     @property
-    def _weight_scale(self) -> float:
-        return effective_size(self.data) / self.n / mean_weight(self.data)
-
-    @property
     def _deviance(self) -> float:
-        return -2 * self.loglik * self._weight_scale
+        return -2 * self.loglik * effective_scale(self.data)
 
     @cached_property
     def _k(self) -> float:
@@ -115,7 +111,7 @@ class Fit(ModeAnswers[FitAtSetting]):
         if not self._inference.has_sandwich or run.error_factor is None:
             return self.n_params
         found = effective_parameters(run.distributions, run.data, run.error_factor)
-        return found * self._weight_scale
+        return found * effective_scale(self.data)
 
     @property
     def aicc(self) -> float:

@@ -17,8 +17,8 @@ from stanbath.bayes.diagnostics import Diagnostics
 from stanbath.bayes.loo import Validation, leave_one_out
 from stanbath.bayes.modes import integrated_problem
 from stanbath.bayes.sensitivity import PRIOR_DECIDES, sensitivity_of
+from stanbath.data.case_weights import refuse_weights
 from stanbath.data.grouping import By, columns_by, levels_of
-from stanbath.data.lifedata import refuse_weights
 from stanbath.data.subsets import are_same_units
 from stanbath.defaults import SEED
 from stanbath.docstrings import documented

@@ -10,7 +10,8 @@ from typing import Any, cast
 import numpy as np
 
 from stanbath.arrays import Floats
-from stanbath.data.lifedata import LifeData, mean_weight, weights_of
+from stanbath.data.case_weights import mean_weight, weights_of
+from stanbath.data.lifedata import LifeData
 from stanbath.engines.embedded import EMBEDDED, EmbeddedDensity
 from stanbath.engines.protocol import Density, Engine
 from stanbath.families.distribution_array import DistributionArray

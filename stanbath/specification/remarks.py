@@ -3,7 +3,8 @@
 import numpy as np
 
 from stanbath.arrays import Floats
-from stanbath.data.lifedata import LifeData, covariates_of, effective_size, mean_weight, weights_of
+from stanbath.data.case_weights import effective_size, mean_weight, weights_of
+from stanbath.data.lifedata import LifeData, covariates_of
 from stanbath.families.b_life import b_life_notes
 from stanbath.families.record import is_built_in, traits_of
 from stanbath.specification.parameters.joint_prior import JointPrior, joint_prior_in

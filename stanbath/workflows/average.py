@@ -10,8 +10,9 @@ import pandas as pd
 from stanbath.arguments import checked_count, checked_seed
 from stanbath.bayes.averaging import Averaged, average_models, for_the_future
 from stanbath.bayes.model_weights import Reserve, reserve_for, reserve_with_covariates
+from stanbath.data.case_weights import refuse_weights
 from stanbath.data.coerce import Data, as_lifedata
-from stanbath.data.lifedata import LifeData, refuse_weights
+from stanbath.data.lifedata import LifeData
 from stanbath.defaults import ENGINE, INDEPENDENT_DRAWS
 from stanbath.engines.choice import choose_engine
 from stanbath.errors import warn

@@ -11,8 +11,8 @@ import pandas as pd
 from stanbath.arguments import checked_seed
 from stanbath.bayes.sampling import sample
 from stanbath.bayes.sensitivity import with_sensitivity_notes
+from stanbath.data.case_weights import refuse_weights
 from stanbath.data.coerce import Data, as_lifedata
-from stanbath.data.lifedata import refuse_weights
 from stanbath.data.subsets import with_covariates
 from stanbath.defaults import ENGINE
 from stanbath.docstrings import documented

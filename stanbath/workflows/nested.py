@@ -6,7 +6,8 @@ import numpy as np
 
 from stanbath.arguments import checked_count, checked_seed
 from stanbath.arrays import LOG_ZERO
-from stanbath.data.lifedata import LifeData, covariates_of, refuse_weights
+from stanbath.data.case_weights import refuse_weights
+from stanbath.data.lifedata import LifeData, covariates_of
 from stanbath.data.subsets import are_same_units
 from stanbath.defaults import SEED
 from stanbath.engines.choice import choose_engine

@@ -12,16 +12,10 @@ import pandas as pd
 from pandas.api.types import union_categoricals
 
 from stanbath.arrays import Floats, Ints, Mask
+from stanbath.data.case_weights import weights_of
 from stanbath.data.covariates import Covariates
 from stanbath.data.levels import has_levels
-from stanbath.data.lifedata import (
-    LifeData,
-    covariates_of,
-    gaps_of,
-    given_rows_of,
-    last_seen_of,
-    weights_of,
-)
+from stanbath.data.lifedata import LifeData, covariates_of, gaps_of, given_rows_of, last_seen_of
 from stanbath.data.listing import unit_named
 from stanbath.data.timeline import Timeline, distinct_rows, gaps_in
 from stanbath.errors import DataError

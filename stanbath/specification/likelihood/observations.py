@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stanbath.arrays import Floats, Ints, log
-from stanbath.data.lifedata import LifeData, covariates_of, weights_of
+from stanbath.data.case_weights import weights_of
+from stanbath.data.lifedata import LifeData, covariates_of
 from stanbath.data.terms import (
     FAILURES,
     INTERVAL,

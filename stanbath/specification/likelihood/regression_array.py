@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from stanbath.arrays import Floats, Ints, exp, log
-from stanbath.data.lifedata import LifeData, weights_of
+from stanbath.data.case_weights import weights_of
+from stanbath.data.lifedata import LifeData
 from stanbath.data.terms import likelihood_terms, summed_by_row
 from stanbath.errors import FitError
 from stanbath.families import effects

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from stanbath.arrays import Floats, Ints, sorting_order
-from stanbath.data.lifedata import LifeData, weights_of
+from stanbath.data.case_weights import weights_of
+from stanbath.data.lifedata import LifeData
 
 ROWS_PER_RESOLUTION = 250
 _LEAST_SAVING = 4  # a subsample is used only if the rows are this many times as many

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from stanbath.arrays import Floats, Ints
-from stanbath.data.lifedata import LifeData, weights_of
+from stanbath.data.case_weights import weights_of
+from stanbath.data.lifedata import LifeData
 from stanbath.data.terms import ENTRY, EXACT, KINDS, Kind
 from stanbath.specification.formulas.design import DesignRows
 from stanbath.specification.formulas.formulas import effect_name

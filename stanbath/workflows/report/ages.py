@@ -8,7 +8,8 @@ import pandas as pd
 
 from stanbath.arrays import Floats, exp
 from stanbath.data.calendar import DAYS_IN
-from stanbath.data.lifedata import LifeData, weights_of
+from stanbath.data.case_weights import weights_of
+from stanbath.data.lifedata import LifeData
 from stanbath.data.subsets import in_unit, without_gaps
 from stanbath.data.units import UNITS
 from stanbath.families.answers.remaining import log_hazard_gained

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stanbath.data.lifedata import LifeData, last_seen_of, refuse_weights, retired_units
+from stanbath.data.case_weights import refuse_weights
+from stanbath.data.lifedata import LifeData, last_seen_of, retired_units
 from stanbath.defaults import LEVEL
 from stanbath.errors import DataError, FitError
 from stanbath.model import Model

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from stanbath.bayes.sensitivity import power_scaling
-from stanbath.data.lifedata import LifeData, refuse_weights
+from stanbath.data.case_weights import refuse_weights
+from stanbath.data.lifedata import LifeData
 from stanbath.data.subsets import without_gaps
 from stanbath.engines.choice import choose_engine
 from stanbath.errors import FitError
@@ -34,7 +35,7 @@ from stanbath.workflows.report.course import course_of_hazard
 from stanbath.workflows.report.findings import Analysis, Fields, Findings, Source, is_mostly_beyond
 
 _REPLICATES = 200  # of the data, for tests of fit
-MAX_UNITS_TO_SIMULATE = 20_000
+_MOST_UNITS_SIMULATED = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,7 @@ class SampleAnalysis(Analysis[SampleFindings]):
     def answer(self, source: Source) -> Fields:
         shape, turns = source.hazard_shape(), source.turning_points()
         answers, inference, check = _answers(source), inference_behind(source), None
-        if self.data.n <= MAX_UNITS_TO_SIMULATE and not self.data.is_weighted:
+        if can_be_simulated(self.data):
             check = source.predictive_check(replicates=_REPLICATES, seed=self.seed)
         mean, is_wavy = answers.loc[MEAN], shape.shape == "other"
         return {
@@ -108,7 +109,7 @@ class SampleAnalysis(Analysis[SampleFindings]):
 
 def _tests(fit: Fit, seed: int) -> pd.DataFrame:
     tests = fit.goodness_of_fit().table
-    if fit.data.n <= MAX_UNITS_TO_SIMULATE and not fit.data.is_complete:
+    if can_be_simulated(fit.data) and not fit.data.is_complete:
         simulated = simulated_plain_p_values(inference_of(fit).run, _REPLICATES, seed)
         tests["p_plain"] = tests["p_plain"].fillna(simulated)
     return tests
@@ -161,6 +162,10 @@ def modes_explained(source: Source) -> tuple[str, ...]:
     except FitError:  # the families that were asked for ignore the causes
         return ()
     return source.data.modes
+
+
+def can_be_simulated(data: LifeData) -> bool:
+    return data.n <= _MOST_UNITS_SIMULATED and not data.is_weighted
 
 
 def time_on_test(data: LifeData) -> float:

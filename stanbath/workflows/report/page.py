@@ -22,8 +22,8 @@ from stanbath.workflows.report.ages import Ages
 from stanbath.workflows.report.averaged import B10, MEDIAN, Candidates, spline_alone
 from stanbath.workflows.report.findings import Findings
 from stanbath.workflows.report.one_sample import (
-    MAX_UNITS_TO_SIMULATE,
     SampleFindings,
+    can_be_simulated,
     modes_explained,
 )
 from stanbath.workflows.report.phrases import percent, with_interval
@@ -178,7 +178,7 @@ def pictures_of(source: Average | Posterior, label: str, seed: int) -> list[Pict
             lambda ax: plot(ours, "weibull", ax),
         ),
     }
-    if source.data.n <= MAX_UNITS_TO_SIMULATE and not source.data.is_weighted:
+    if can_be_simulated(source.data):
         drawings["Predictive check"] = (
             "If the model is right, the data look like one of the simulated sets.",
             lambda ax: plot(ours, "predictive", ax, seed=seed),
