@@ -47,7 +47,7 @@ class Setting:
         return replace(
             self,
             coded=replace(self.coded, timeline=timeline),
-            words=self.words.replace("a cycle", "a cycle (the mean over it)"),
+            words=self.words.replace("a cycle", "a cycle, on average"),
             cycle=self.cycle * _INSTANT,
         )
 

@@ -224,7 +224,7 @@ class AtSetting(ReliabilityAnswers, ByMode["AtSetting"]):
             data, source = self._carried_here(distribution)
             title += f" ({source})"
         elif self._is_adjusted:
-            title += " (over the unadjusted data of the units with those values)"
+            title += "\n(the data are unadjusted, of the units with that setting)"
         if self._other is not None:
             acting = failure_modes.acting_modes(self._other(distribution.family))
             data = failure_modes.seen_by(distribution, data, acting)

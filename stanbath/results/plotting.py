@@ -84,6 +84,8 @@ def plot(
         The two settings of "ratio" and "difference".
     marginal : bool, default False
         For those: compare means over the fitted units.
+    over : table, optional
+        For those: compare means over these units instead.
     at : mapping, optional
         The use conditions, for "probability", "life_stress", "effect" and "forest". A covariate
         that it lacks is at its median, or at its commonest level.
