@@ -1,10 +1,11 @@
 """Times stanbath beside its peers, in one run, and prints a Markdown table for each job.
 
     pip install ".[benchmark]"
-    python benchmarks/peers.py [JOB ...]
+    python benchmarks/peers.py [JOB ...] [--drives FILE]
 
 A ratio is the row's time over the first row's; for samplers, the first row's effective draws per
-second over the row's.
+second over the row's. FILE has Backblaze's drives, with the columns model, entry, hours, failed,
+in_service and count. The rows that need it do not run without it.
 """
 
 import argparse
@@ -20,6 +21,7 @@ from statistics import median
 from tempfile import TemporaryDirectory
 
 MILLION = 1_000_000
+DRIVES = "--drives"  # among a contender's arguments, it stands for that file
 # Each contender is a function in contenders/ with its arguments, or a command for Python.
 JOBS = {
     "emw": (
@@ -58,7 +60,7 @@ JOBS = {
         {
             "stanbath": ["one_sample.stanbath_sample", 0, "embedded"],
             "stanbath, CmdStan": ["one_sample.stanbath_sample", 0, "cmdstan"],
-            "PyMC": ["one_sample.pymc_emw"],
+            "nutpie": ["one_sample.nutpie_emw"],
             "plain Stan program, embedded": ["one_sample.plain_stan_emw"],
         },
     ),
@@ -100,27 +102,56 @@ JOBS = {
             f"{model} on `kidney`, with the same priors",
             {
                 "stanbath": ["regression.stanbath_kidney", job == "groups"],
-                "PyMC": ["regression.pymc_kidney", job == "groups"],
+                "nutpie": ["regression.nutpie_kidney", job == "groups"],
             },
         )
         for job, model in (("aft", "Weibull AFT posterior"), ("groups", "A random intercept"))
     },
-    "aft-scaling": (
-        "Weibull AFT posterior with 10 covariates",
-        {f"1e{power} rows": ["regression.stanbath_aft", 10**power, True] for power in (4, 6)},
+    "posterior-aft-large": (
+        "Weibull AFT posterior on 1e4 rows and 10 covariates, with compile time",
+        {
+            "stanbath": ["large_posterior.stanbath_aft", 10_000],
+            "NumPyro": ["large_posterior.numpyro_aft", 10_000],
+            "nutpie": ["large_posterior.nutpie_aft", 10_000],
+            "plain Stan program, embedded": ["large_posterior.plain_stan_aft", 10_000],
+            "stanbath, 1e6 rows": ["large_posterior.stanbath_aft", MILLION],
+        },
     ),
+    **{
+        f"groups-{method}": (
+            f"B10 for each of 44 drive models, from a random intercept by `{method}`",
+            {
+                "The fit": ["answers.drive_models", DRIVES, method, False],
+                "The 44 answers": ["answers.drive_models", DRIVES, method, True],
+            },
+        )
+        for method in ("mle", "sample")
+    },
+    **{
+        f"refits-{job}": (
+            f"Answers from 500 refits: {title}",
+            {
+                "The fit": ["answers.refitted", job, "fit"],
+                "Its default forecast": ["answers.refitted", job, "forecast"],
+                "A bootstrap interval": ["answers.refitted", job, "interval"],
+            },
+        )
+        for job, title in (
+            ("cure", "a cure regression on `mgus`"),
+            ("periods", "a changing covariate on `heart`"),
+            ("weibull", "a Weibull on 100 censored units"),
+            ("emw", "EMW on 100 censored units"),
+        )
+    },
     "report": (
         "The report, from a cold start",
         {
             "Aarset": ["reports.report", "aarset"],
             "Aarset, with nothing compiled yet": ["reports.report", "aarset", "first run"],
-            "Aarset, version 0.1.0, which does not average": [
-                "reports.report",
-                "aarset",
-                "first release",
-            ],
+            "4,704 drives of ST3000DM001": ["reports.report", "ST3000DM001", "", DRIVES],
+            '`mgus`, with `--ph "age + sex"`': ["reports.report", "mgus"],
             "8 early failures and 1,500 survivors": ["reports.report", "early failures"],
-            "Set 26 of the soak: 100 units of every kind": ["reports.report", "soak 26"],
+            "100 units, with every kind of censoring": ["reports.report", "soak 26"],
             "A CSV file of 1e6 rows": ["reports.report", "1e6 rows"],
         },
     ),
@@ -152,8 +183,11 @@ COLUMNS = {
 }
 
 
-def measure(contender: list) -> dict[str, float] | str:
+def measure(contender: list, drives: Path | None) -> dict[str, float] | str:
     """Its figures, or the reason why it did not run."""
+    if DRIVES in contender and drives is None:
+        return f"it needs {DRIVES}"
+    contender = [str(drives) if one == DRIVES else one for one in contender]
     is_command = contender[0].startswith("-")
     script = [str(Path(__file__).with_name("timing.py")), json.dumps(contender)]
     times = []
@@ -167,9 +201,9 @@ def measure(contender: list) -> dict[str, float] | str:
     return {"seconds": median(times)} if is_command else json.loads(done.stdout.splitlines()[-1])
 
 
-def print_table(job: str) -> None:
+def print_table(job: str, drives: Path | None) -> None:
     title, contenders = JOBS[job]
-    results = {label: measure(contender) for label, contender in contenders.items()}
+    results = {label: measure(one, drives) for label, one in contenders.items()}
     rows = {label: result for label, result in results.items() if isinstance(result, dict)}
     first = next(iter(rows.values()), {})
     for row in rows.values():
@@ -194,13 +228,15 @@ def print_table(job: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("jobs", nargs="*", metavar="JOB", help=f"of {', '.join(JOBS)}; default all")
-    jobs = parser.parse_args().jobs or list(JOBS)
+    parser.add_argument(DRIVES, type=lambda name: Path(name).resolve(), metavar="FILE")
+    args = parser.parse_args()
+    jobs = args.jobs or list(JOBS)
     if unknown := set(jobs) - set(JOBS):
         parser.error(f"unknown job {unknown.pop()!r}")
     print(
         f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}", end=""
     )
-    for package in ("stanli", "cmdstanpy", "surpyval", "lifelines", "scipy", "pymc"):
+    for package in ("stanli", "cmdstanpy", "surpyval", "lifelines", "scipy", "nutpie", "numpyro"):
         try:
             print(f", {package} {version(package)}", end="")
         except PackageNotFoundError:
@@ -212,7 +248,7 @@ def main() -> None:
         os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
         os.environ["PYTHONPYCACHEPREFIX"] = bytecode
         for job in jobs:
-            print_table(job)
+            print_table(job, args.drives)
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
+from itertools import count
 from statistics import median
 from typing import Any
 
@@ -32,10 +33,10 @@ class Sampled:
 
 @dataclass
 class Timed:
-    """For a peer in another language, whose start-up must not count."""
+    """For a job of which only a part counts, such as a peer's without its language's start-up."""
 
-    loglik: float
     seconds: float
+    loglik: float | None = None
 
 
 def of_posterior(posterior: Any) -> Sampled:
@@ -44,20 +45,33 @@ def of_posterior(posterior: Any) -> Sampled:
     return Sampled(draws.reshape(4, -1, draws.shape[1]), divergences, error=error)
 
 
-def of_trace(trace: Any, names: list[str]) -> Sampled:
-    """PyMC's compilation is left out."""
-    draws = np.concatenate([np.atleast_3d(trace.posterior[name]) for name in names], axis=-1)
-    statistics = trace.sample_stats
-    return Sampled(draws, int(statistics["diverging"].sum()), statistics.attrs["sampling_time"])
+def by_nutpie(model: Any, names: list[str]) -> Job:
+    """For a PyMC model, which is compiled here, before the job."""
+    import nutpie
+
+    compiled, seeds = nutpie.compile_pymc_model(model), count(1)
+
+    def job() -> Sampled:
+        trace = nutpie.sample(compiled, chains=4, cores=2, seed=next(seeds), progress_bar=False)
+        draws = np.concatenate([np.atleast_3d(trace.posterior[name]) for name in names], axis=-1)
+        return Sampled(draws, int(trace.sample_stats["diverging"].sum()))
+
+    return job
+
+
+def from_cold(job: Job) -> Job:
+    """Marks a job that is run once, so that its compile time counts."""
+    job.is_cold = True
+    return job
 
 
 def measure(job: Job, budget: float) -> dict[str, float]:
     """Medians over as many runs as fit the budget. The first, which compiles, is not counted."""
     started = time.perf_counter()
-    job()
+    outcome = job()
     first = time.perf_counter() - started
-    runs = []
-    for _ in range(int(np.clip(budget / first, 1 if first > 20 else 3, 1000))):
+    runs = [(outcome, first)] if hasattr(job, "is_cold") else []
+    for _ in range(0 if runs else int(np.clip(budget / first, 1 if first > 20 else 3, 1000))):
         started = time.perf_counter()
         outcome = job()
         runs.append((outcome, getattr(outcome, "seconds", None) or time.perf_counter() - started))
@@ -73,7 +87,8 @@ def measure(job: Job, budget: float) -> dict[str, float]:
         measured["divergences"] = sum(run.divergences for run, _ in runs)
         measured |= {"error": outcome.error} if outcome.error else {}
     elif hasattr(outcome, "loglik"):
-        measured = {"seconds": measured["seconds"], "loglik": outcome.loglik}
+        measured = {"seconds": measured["seconds"]}
+        measured |= {"loglik": outcome.loglik} if outcome.loglik else {}
     elif outcome is not None:
         measured["loglik"] = float(outcome)
     return measured

@@ -5,7 +5,7 @@ from itertools import count
 from typing import Any
 
 import numpy as np
-from timing import Job, Sampled, of_posterior, of_trace
+from timing import Job, Sampled, by_nutpie, of_posterior
 
 EMW_PRIORS = {"beta": (2, 1), "nu": (2, 2), "lambda": (2, 1), "theta": (2, 0.05)}
 PLAIN_STAN = """
@@ -158,9 +158,7 @@ def scipy_weibull(size: int) -> Job:
     return job
 
 
-def pymc_emw() -> Job:
-    import logging
-
+def nutpie_emw() -> Job:
     import pymc as pm
 
     def logp(t: Any, beta: Any, nu: Any, lam: Any, theta: Any) -> Any:
@@ -168,19 +166,10 @@ def pymc_emw() -> Job:
         log_hazard = pm.math.log(beta * (nu + theta * v)) + (nu - 1) * pm.math.log(t) + v
         return log_hazard - beta * t**nu * pm.math.exp(v)
 
-    logging.getLogger("pymc").setLevel(logging.CRITICAL)
     with pm.Model() as model:
         parameters = [pm.Gamma(name, *prior) for name, prior in EMW_PRIORS.items()]
         pm.CustomDist("t", *parameters, logp=logp, observed=aarset() / 86)
-    seeds = count()
-
-    def job() -> Sampled:
-        trace = pm.sample(
-            chains=4, cores=2, random_seed=next(seeds), progressbar=False, model=model
-        )
-        return of_trace(trace, list(EMW_PRIORS))
-
-    return job
+    return by_nutpie(model, list(EMW_PRIORS))
 
 
 def plain_stan_emw() -> Job:

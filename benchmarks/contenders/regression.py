@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from timing import Job, Sampled, Timed, of_posterior, of_trace
+from timing import Job, Timed, by_nutpie, of_posterior
 
 NAMES = [f"x{j}" for j in range(10)]
 SURVREG = """
 rows <- read.csv(commandArgs(TRUE))
 run <- function() system.time(fit <<- survival::survreg(survival::Surv(time, failed) ~ ., rows))
 seconds <- median(replicate(4, run()[["elapsed"]])[-1])
-cat(sprintf("%.6f %.6f", fit$loglik[2], seconds))
+cat(sprintf("%.6f %.6f", seconds, fit$loglik[2]))
 """
 
 
@@ -35,17 +35,14 @@ def bundled(name: str) -> pd.DataFrame:
     return rows.loc[rows.index.repeat(rows.pop("count"))].reset_index(drop=True)
 
 
-def stanbath_aft(size: int, is_sampled: bool = False) -> Job:
+def stanbath_aft(size: int) -> Job:
     import stanbath as sb
 
-    (times, failed, x), seeds = simulated(size), count()
+    times, failed, x = simulated(size)
     model = sb.Model("weibull", aft=" + ".join(NAMES), engine="embedded")
 
-    def job() -> float | Sampled:
-        data = sb.LifeData(times, failed, covariates=x)
-        if is_sampled:
-            return of_posterior(model.sample(data, seed=next(seeds), progress=False))
-        fit = model.mle(data)
+    def job() -> float:
+        fit = model.mle(sb.LifeData(times, failed, covariates=x))
         assert fit.se.notna().all()
         return fit.loglik
 
@@ -138,13 +135,10 @@ def stanbath_kidney(has_groups: bool) -> Job:
     return lambda: of_posterior(model.sample(data, seed=next(seeds), progress=False))
 
 
-def pymc_kidney(has_groups: bool) -> Job:
-    import logging
-
+def nutpie_kidney(has_groups: bool) -> Job:
     import pymc as pm
 
-    logging.getLogger("pymc").setLevel(logging.CRITICAL)
-    rows, seeds = bundled("kidney"), count()
+    rows = bundled("kidney")
     patient, patients = pd.factorize(rows["patient"])
     times, failed = rows["time"].to_numpy(float), rows["event"].to_numpy() == 1
     with pm.Model() as model:
@@ -154,11 +148,4 @@ def pymc_kidney(has_groups: bool) -> Job:
             effect += pm.HalfNormal("sd", 1) * pm.Normal("z", shape=len(patients))[patient]
         life = pm.Weibull.dist(shape, scale * pm.math.exp(effect))
         pm.Censored("time", life, None, np.where(failed, np.inf, times), observed=times)
-
-    def job() -> Sampled:
-        trace = pm.sample(
-            chains=4, cores=2, random_seed=next(seeds), progressbar=False, model=model
-        )
-        return of_trace(trace, ["shape", "scale", "female"] + ["sd"] * has_groups)
-
-    return job
+    return by_nutpie(model, ["shape", "scale", "female"] + ["sd"] * has_groups)

@@ -1,10 +1,8 @@
 """The report, as a command from a cold start."""
 
-import io
 import os
 import subprocess
 import sys
-import tarfile
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,11 +11,10 @@ import pandas as pd
 from contenders.one_sample import censored_weibull
 from timing import Job
 
-FIRST_RELEASE = "3500ed0"
 EARLY_FAILURES = [0.3, 0.8, 1.5, 3, 6, 11, 25, 60]
 
 
-def _source(data: str, folder: Path) -> str:
+def _arguments(data: str, folder: Path, drives: str) -> list[str]:
     if data == "early failures":
         rows = {"time": [*EARLY_FAILURES, 1000], "failed": [1] * 8 + [0], "count": [1] * 8 + [1500]}
     elif data == "1e6 rows":
@@ -27,23 +24,21 @@ def _source(data: str, folder: Path) -> str:
         from soak_data import simulate
 
         rows = simulate(int(data.split()[1])).data.to_frame()
+    elif drives:
+        rows = pd.read_csv(drives)
+        rows = rows[rows.pop("model").str.endswith(data)]
     else:
-        return data
+        return [data] + ["--ph", "age + sex"] * (data == "mgus")
     pd.DataFrame(rows).to_csv(folder / "data.csv", index=False)
-    return "data.csv"
+    return ["data.csv"]
 
 
-def report(data: str, variant: str = "") -> Job:
-    """`variant` is "first release", or "first run" for an empty cache of compiled programs."""
+def report(data: str, variant: str = "", drives: str = "") -> Job:
+    """`variant` is "first run" for an empty cache of compiled programs."""
     scratch = TemporaryDirectory()
     folder = Path(scratch.name)
-    if variant == "first release":  # which Python finds first, in the working folder
-        archive = subprocess.check_output(
-            ["git", "archive", FIRST_RELEASE], cwd=Path(__file__).parents[2]
-        )
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder, filter="data")
-    command = [sys.executable, "-m", "stanbath", "report", _source(data, folder), "--seed", "1"]
+    command = [sys.executable, "-m", "stanbath", "report", *_arguments(data, folder, drives)]
+    command += ["--seed", "1"]
 
     def job() -> None:
         with TemporaryDirectory(dir=scratch.name) as cache:
