@@ -12,23 +12,34 @@ INTRODUCTION = """\
 
 <!-- Written by docs/generate_families.py. Edit the catalogue or that script, not this page. -->
 
-Name a family by its key or an alias, in any letter case. S is the survival function, F = 1 - S and
-t > 0. Parameters are positive unless marked `>= 0` or `real`; two marked `>= 0` cannot both be 0.
-To combine families, see [Structures](structures.md). You can also
+Which distributions can you fit, and which hazard shapes can each one take? A family is a parametric
+lifetime distribution. Name it by its key or by an alias, in any letter case, as in
+`sb.Model("weibull")`. To combine families, see [Structures](structures.md). You can also
 [add your own](stan.md#adding-a-family).
 
-The shapes are those that the hazard takes over the whole time axis for some allowed parameters,
-without limiting cases. "Other" means two turning points or more.
+In the formulas, S is the survival function, F = 1 - S is the CDF, and the time t is positive. Each
+family's entry has these items, where they apply:
+
+- **Parameters** are positive unless they are marked `>= 0` or `real`. If two are marked `>= 0`,
+  they cannot both be 0.
+- **Hazard shapes** are those that the hazard takes over the whole time axis for some allowed values
+  of the parameters. Shapes that arise only in a limit are not listed. A bathtub falls and then
+  rises, a unimodal hazard rises and then falls, and "other" means two turning points or more.
+- **Contains** lists the families that are special or limiting cases of this one.
+- **Identified** names two parameters that the data can determine only in combination.
 """
 
 SOURCES = """\
 ## How the formulas were checked
 
-Every family is tested against mpmath, to 1e-9 relative in log density, log CDF and log survival,
-out to probabilities of 1e-300 in both tails. Where a source reads "A, as in B", the formula is
-B's and A is the usual attribution; A itself was not consulted, nor was the textbook.
+Every family's log density, log CDF and log survival are tested against mpmath's high-precision
+arithmetic. They agree to a relative error of 1e-9, out to probabilities of 1e-300 in both tails.
 
-Chaudhary, Telee and Kumar fit several competitors without printing their formulas:
+Where a source reads "A, as in B", the formula is taken from B, and A is the usual attribution. A
+itself was not consulted, and nor was the textbook of Meeker and Escobar.
+
+Chaudhary, Telee and Kumar (2023) compare their model with several other families, but do not print
+the formulas of those. This is the evidence for the formulas used here:
 
 | Key | Evidence for the formula |
 |---|---|
@@ -42,14 +53,15 @@ generator of distributions". That code swaps the names alpha and beta and has a 
 | `emwe` | Its density is that of Sarhan and Apaloo (2013) in the \
 [manual of the R package RelDists](https://search.r-project.org/CRAN/refmans/RelDists/html/EMWEx.html). |
 
-The original articles on `gee` and `ole` were not consulted, and the paper's figures are consistent
-with these two formulas without proving that it used them. Its three-parameter GWE could not be
-identified and is not offered; `emwe` is the model that it cites.
+The original articles on `gee` and `ole` were not consulted. The figures of Chaudhary, Telee and
+Kumar are consistent with these two formulas, but do not prove that they used them. They also fit a
+three-parameter model called GWE, whose formula could not be determined, so it is not offered. The
+source that they cite for it describes `emwe`.
 """  # noqa: E501
 
 REMARKS = {
     "mubd": "The shapes are for lambda > 0, where h(0) = 0 rules out a bathtub or a decreasing "
-    "hazard. At lambda = 0 it is `ubd` with that family's lambda at 1, and has its shapes.",
+    "hazard. At lambda = 0 it equals `ubd` with that family's lambda set to 1, and has its shapes.",
     "generalized_gamma": "At Q = 0, z is standard normal. `log_params` has mu and asinh(Q).",
     "twd": "The CDF is the integral of the published density; the published CDF has a misprint.",
 }
