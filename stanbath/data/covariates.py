@@ -69,11 +69,10 @@ class Covariates:
         if self.timeline is not None and self.by_period is not None:
             timeline, periods = self.timeline.take(rows)
             return self.by_period.take(periods).as_periods(timeline)
-        frame = self.frame.take(rows).reset_index(drop=True)
-        for name, column in frame.items():
-            if has_levels(column):
-                frame[name] = column.cat.remove_unused_categories()
-        return replace(self, frame=frame, origins=self.origins[rows])
+        columns = {name: _taken(column, rows) for name, column in self.frame.items()}
+        origins = self.origins[rows]
+        frame = pd.DataFrame(columns, index=range(len(origins)), copy=False)
+        return replace(self, frame=frame, origins=origins)
 
     def only(self, names: list[str]) -> "Covariates":
         if self.timeline is not None and self.by_period is not None:
@@ -100,8 +99,19 @@ class Covariates:
         return f"{self.origin_word} {self.origins[row]}"
 
 
-def checked_covariates(given: Any, length: int) -> Covariates:
-    """Rows are matched to the times by position. A single value stands for every row."""
+def _taken(column: pd.Series, rows: Ints) -> np.ndarray | pd.Categorical:
+    if has_levels(column):
+        return column.array[rows].remove_unused_categories()
+    values = column.to_numpy()[rows]
+    values += 0  # so that -0 and 0 are one value
+    return values
+
+
+def checked_covariates(given: Any, length: int, *, is_borrowed: bool = False) -> Covariates:
+    """Rows are matched to the times by position. A single value stands for every row.
+
+    With `is_borrowed`, numbers share the user's memory until `take` copies them.
+    """
     if isinstance(given, Covariates):
         return given
     given = as_pandas(given)
@@ -115,10 +125,11 @@ def checked_covariates(given: Any, length: int) -> Covariates:
             raise DataError(f"{name!r} cannot name a covariate; use text, with no ` in it")
         if name in columns:
             raise DataError(f"two covariates are called {name!r}")
-        columns[name] = _column(name, values, length)
-    return Covariates(
-        pd.DataFrame(columns, index=range(length), copy=False), np.arange(1, length + 1)
-    )
+        column = _column(name, values, length)
+        is_kept = is_borrowed or isinstance(column, pd.Categorical)
+        columns[name] = column if is_kept else column + 0.0  # as in `_taken`
+    frame = pd.DataFrame(columns, index=range(length), copy=False)
+    return Covariates(frame, np.arange(1, length + 1))
 
 
 def check_same_order(times: Any, given: Any) -> None:
@@ -138,20 +149,23 @@ def _column(name: str, values: Any, length: int) -> np.ndarray | pd.Categorical:
     if np.isscalar(values):
         values = [values] * length
     try:
-        column = pd.Series(as_pandas(values)).reset_index(drop=True).infer_objects()
+        column = pd.Series(as_pandas(values), copy=False)
+        column = column.infer_objects() if column.dtype == object else column
     except (TypeError, ValueError):
         raise DataError(f"the covariate {name!r} must be one flat list") from None
     if len(column) != length:
         raise DataError(
             f"the covariate {name!r} has {len(column)} values, but there are {length} rows"
         )
+    if column.dtype == np.float64 and np.isfinite(numbers := column.to_numpy()).all():
+        return numbers
     refuse_first(column.isna().to_numpy(), lambda _: _missing(name))
     if has_levels(column):  # the caller has chosen the levels, and their order
         return _as_given(name, column)
     if _has_long_labels(column):
         return _as_given(name, column.astype("category"))
     if column.dtype.kind in "biuf":
-        numbers = as_entered(column) + 0.0  # so that -0 and 0 are one value
+        numbers = as_entered(column)
         refuse_first(np.isinf(numbers), lambda _: f"the covariate {name!r} is infinite")
         return numbers
     return _levels(name, column.to_numpy(dtype=object))

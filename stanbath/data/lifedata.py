@@ -404,7 +404,7 @@ def _checked(covariates: Any, times: Any, rows: Floats) -> Covariates | None:
     from stanbath.data.covariates import check_same_order, checked_covariates  # pandas is slow
 
     check_same_order(times, covariates)
-    return checked_covariates(covariates, len(rows))
+    return checked_covariates(covariates, len(rows), is_borrowed=True)
 
 
 def _are_equal(first: Covariates | None, second: Covariates | None) -> bool:

@@ -26,9 +26,10 @@ from stanbath.specification.likelihood.subsample import Subsample
 from stanbath.specification.lives import Lives, Period
 from stanbath.specification.problem import Problem
 
+Rows = Ints | slice
 # Its errors cancel between the sample and all the rows, as far as their curvatures agree.
 _STEP = 1e-4
-_CHUNK = 32768
+_CHUNK = 50_000  # rows; with fewer, threads would mostly wait for the interpreter
 _MOST_ADDED = 12  # rows that the design missed, though they weigh heavily on this model
 _LARGER_SAVING, _MOST_IN_LARGER = 16, 200_000
 
@@ -46,11 +47,11 @@ class _Stencil:
     moves: Sequence[Any] = ()
     has_curvature: bool = False
 
-    def derivatives(self, rows: Ints) -> tuple[list[tuple[Floats, Floats, Floats]], Floats]:
+    def derivatives(self, rows: Rows) -> tuple[list[tuple[Floats, Floats, Floats]], Floats]:
         """Triples (d, a, b) whose products d a_i b_j are the terms, and each row's influence."""
         value_at, loadings = self._evaluator(rows)
-        one, value = np.ones((len(rows), 1)), value_at()
-        terms, influence = [(value, one, one)], np.zeros(len(rows))
+        one = np.ones((len(value := value_at()), 1))
+        terms, influence = [(value, one, one)], np.zeros(len(value))
         up = [value_at(j) for j in range(len(self.moves))]
         for j, loading in enumerate(loadings):
             terms.append(((up[j] - value) / _STEP, loading, one))
@@ -63,21 +64,20 @@ class _Stencil:
             terms = [(np.where(is_lost, 0, d), a, b) for d, a, b in terms]
         return terms, np.where(is_lost, np.inf, influence)
 
-    def _evaluator(self, rows: Ints) -> tuple[Callable[..., Floats], list[Floats]]:
+    def _evaluator(self, rows: Rows) -> tuple[Callable[..., Floats], list[Floats]]:
         """The rows' values after the moves with some numbers, and what multiplies each move."""
         data, regression = self.problem.data, self.problem.regression
         coded = regression.design.of_data(data).take(rows) if regression else DesignRows({})
         every = likelihood_terms(data, rows, (), coded.hazard_changes)
-        terms, one = [own for own in every if len(own.rows)], np.ones((len(rows), 1))
+        terms, one = [own for own in every if len(own.rows)], np.ones((len(data.count[rows]), 1))
         effects, columns = {}, {}
         if regression is None:  # whose other terms are summed on nodes
             log_ends = np.log(next(own for own in terms if own.kind is INTERVAL).times)
         elif coded.timeline is None:
             for target, matrix in coded.matrices.items():
                 effects[target] = regression.effect(self.log_params, target, coded)
-                columns[target] = np.hstack(
-                    [one, matrix - regression.design.predictors[target].mean]
-                )
+                centred = matrix - regression.design.predictors[target].mean
+                columns[target] = np.vstack([one.T, centred.T]).T
         spread = {"aft": self.problem.rows.spread or 1.0}
 
         def value_at(*steps: int) -> Floats:
@@ -93,34 +93,44 @@ class _Stencil:
             lives = (
                 Lives(distribution.at_origin, Period(moved)) if moved else distribution.lives(coded)
             )
-            return summed_by_row(terms, lives.term, rows.shape)
+            return summed_by_row(terms, lives.term, one.shape[:1])
 
         return value_at, [one if isinstance(m, np.ndarray) else columns[m] for m in self.moves]
 
     @np.errstate(all="ignore")
     def features(self, rows: Ints) -> Floats:
-        return np.hstack([_pairs(d[:, None, None] * a[:, :, None] * b[:, None, :], a is b)
-                          for d, a, b in self.derivatives(rows)[0]])  # fmt: skip
+        parts = []
+        for d, a, b in self.derivatives(rows)[0]:
+            i, j = _pairs(np.indices((a.shape[1], b.shape[1])), a is b)
+            parts.append((d * a.T)[i] * b.T[j])
+        return np.vstack(parts).T
 
-    def totals(self, rows: Ints, weights: Floats | Ints) -> tuple[Floats, Ints]:
-        """Those of the features, and the rows of most influence."""
-
+    def totals(self, blocks: Sequence[Rows], weights: Floats | Ints) -> tuple[Floats, Ints]:
+        """Those of the features, and the rows of most influence. Each row has its weight."""
         of_rows = weights_of(self.problem.data)
 
-        def of_chunk(start: int) -> tuple[Floats, Floats]:
-            part = slice(start, start + _CHUNK)
+        def of_block(rows: Rows) -> tuple[Floats, Ints, Floats]:
             with np.errstate(all="ignore"):
-                terms, influence = self.derivatives(rows[part])
-            sums = [_pairs((a.T * (d * weights[part])) @ b, a is b) for d, a, b in terms]
-            return np.concatenate(sums), influence * of_rows[rows[part]]
+                terms, influence = self.derivatives(rows)
+            sums = [_pairs((a.T * (d * weights[rows])) @ b, a is b) for d, a, b in terms]
+            largest = _largest(influence := influence * of_rows[rows])
+            places = largest + rows.start if isinstance(rows, slice) else rows[largest]
+            return np.concatenate(sums), places, influence[largest]
 
-        starts = range(0, len(rows), _CHUNK)
-        sums, influences = zip(*map_in_threads(of_chunk, starts), strict=True)
-        largest = np.argpartition(-np.concatenate(influences), _MOST_ADDED)[:_MOST_ADDED]
-        return np.sum(sums, axis=0), rows[largest]
+        sums, places, influences = zip(*map_in_threads(of_block, blocks), strict=True)
+        return np.sum(sums, axis=0), np.concatenate(places)[_largest(np.concatenate(influences))]
+
+    def sample_totals(self, sample: Subsample) -> tuple[Floats, Ints]:
+        weights = np.zeros(len(sample.population.count))
+        weights[sample.rows] = sample.weights
+        return self.totals(np.split(sample.rows, range(_CHUNK, len(sample.rows), _CHUNK)), weights)
 
 
-def _pairs(products: Floats, is_symmetric: bool) -> Floats:
+def _largest(influences: Floats) -> Ints:
+    return np.argpartition(-influences, min(_MOST_ADDED, len(influences) - 1))[:_MOST_ADDED]
+
+
+def _pairs(products: np.ndarray, is_symmetric: bool) -> np.ndarray:
     """The last two axes as one, without repeats."""
     if is_symmetric:
         return products[..., *np.triu_indices(products.shape[-1])]
@@ -164,7 +174,7 @@ class Matcher:
 
     def __init__(self, subsample: Subsample, *, may_start_roughly: bool = False) -> None:
         self._sample, self._population = subsample, subsample.population
-        size = min(len(self._population.rows) // _LARGER_SAVING, _MOST_IN_LARGER)
+        size = min(self._population.size // _LARGER_SAVING, _MOST_IN_LARGER)
         self._larger = (
             self._population.sample(size) if size > _LARGER_SAVING * len(subsample.rows) else None
         )
@@ -188,17 +198,16 @@ class Matcher:
         return with_subsample(problem.rows, problem.data, sample, problem.regression)
 
     def _totals(self, stencil: _Stencil) -> tuple[Floats, Ints]:
-        larger, rows = self._larger, self._population.rows
-        if larger and self._is_rough:
-            return stencil.totals(larger.rows, larger.weights)
-        counts = self._population.count[rows]
+        if (larger := self._larger) and self._is_rough:
+            return stencil.sample_totals(larger)
+        rows, counts = self._population.in_blocks(_CHUNK), self._population.count
         if not (larger and stencil.has_curvature) or stencil.problem.regression:
             return stencil.totals(rows, counts)
         # Intervals lie in a plane, over which a subsample is so even that it gives the curvature.
         first_order = replace(stencil, has_curvature=False)
         totals, influential = first_order.totals(rows, counts)
         larger = _matched(_including(larger, influential), [(first_order, totals)])
-        return stencil.totals(larger.rows, larger.weights)[0], influential
+        return stencil.sample_totals(larger)[0], influential
 
 
 def _matched(sample: Subsample, targets: list[tuple[_Stencil, Floats]]) -> Subsample:
@@ -239,11 +248,15 @@ def _raked(features: Floats, totals: Floats, weights: Floats, counts: Floats | I
     is_near = np.abs(wanted - shares @ own) < 0.5
     own, wanted = own[:, is_near], wanted[is_near]
     tilt, tilted = np.zeros(len(wanted)), shares
-    for _ in range(30):
+    curvature, last_gap = np.eye(len(wanted)), np.inf
+    for _ in range(40):
         gap = wanted - tilted @ own
-        if np.abs(gap).max(initial=0) < 1e-11:
+        if (widest := np.abs(gap).max(initial=0)) < 1e-11:
             break
-        step = np.linalg.solve((own.T * tilted) @ own + 1e-9 * np.eye(len(gap)), gap)
+        if widest > last_gap / 20:  # while the gap closes quickly, the old curvature will do
+            rooted = own * np.sqrt(tilted)[:, None]
+            curvature = rooted.T @ rooted + 1e-9 * np.eye(len(gap))
+        step, last_gap = np.linalg.solve(curvature, gap), widest
         tilt += step / max(1, np.abs(own @ step).max(where=tilted > 1e-3 * shares, initial=0) / 2)
         tilted = shares * np.exp(np.minimum(own @ tilt, 10))
     raked = counts.astype(float)

@@ -1,6 +1,7 @@
 """What a reader of a regression must be told: coefficients that run off, and hidden choices."""
 
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
@@ -27,8 +28,7 @@ def separation(problem: Problem) -> str:
     for target, columns in regression.columns.items():
         is_free = [entry.fixed is None for entry in problem.entries[columns]]
         is_life = isinstance(target, str) or _sets_the_scale(regression, target[0])
-        free = slice(None) if all(is_free) else is_free  # a slice makes no copy
-        rows = is_life and separated_rows(regression.design.centred(target)[:, free], data)
+        rows = is_life and separated_rows(partial(regression.design.centred, target, is_free), data)
         if np.any(rows) and not np.all(rows):
             units, where = int(data.count @ rows), _where(regression, np.asarray(rows))
             if data.is_right[rows].all():

@@ -1,6 +1,6 @@
 """Rough coefficients from a Weibull fit, which give any family its starts and its time scale."""
 
-from functools import lru_cache
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -9,28 +9,28 @@ from stanbath.data.lifedata import LifeData
 from stanbath.families.catalogue import FAMILIES
 from stanbath.families.record import Family
 from stanbath.specification.formulas.design import Design
-from stanbath.specification.formulas.formulas import Formulas, Target
+from stanbath.specification.formulas.formulas import Formulas
 from stanbath.specification.likelihood.regression_rows import regression_rows
 from stanbath.specification.problem import Problem
-from stanbath.specification.regression import Regression
+from stanbath.specification.regression import Regression, Shared
 
 # Wide enough to leave the data alone, but they keep the fit finite where it has no maximum.
 _PRIORS = {"shape": (0.0, 2.0), "scale": (0.0, 100.0)}
 _COEFFICIENT_PRIOR = (0.0, 10.0)
 _RESOLUTION = 4  # a subsample of large data is enough
+# A comparison asks once for each family. The design holds its data, so their id stays valid.
+_IN_USE: WeakValueDictionary[tuple[Formulas, int], Shared] = WeakValueDictionary()
 
 
 def regression_for(formulas: Formulas, baseline: Family, data: LifeData) -> Regression:
-    return _of_weibull(formulas, data, id(data)).of(baseline)
-
-
-@lru_cache(maxsize=1)  # a comparison asks once for each family
-def _of_weibull(formulas: Formulas, data: LifeData, _identity: int) -> Regression:
-    """Equal data may differ in their name or their unit, so only the same object will do."""
-    design = Design(formulas, data)
-    target = next((target for target in ("aft", "ph") if target in design.predictors), None)
-    pilot: dict[Target, Floats] = {} if target is None else {target: _fitted(design, target)}
-    return Regression(design, FAMILIES["weibull"], pilot)
+    """Equal data may differ in their name or their unit, so only the same object shares a pilot."""
+    shared = _IN_USE.setdefault((formulas, id(data)), Shared())
+    if "design" not in shared:
+        design = Design(formulas, data)
+        target = next((target for target in ("aft", "ph") if target in design.predictors), None)
+        pilot = {} if target is None else {target: _fitted(design, target)}
+        shared.update(pilot=pilot, design=design)
+    return Regression(shared["design"], baseline, shared["pilot"], shared=shared)
 
 
 def _fitted(design: Design, target: str) -> Floats:

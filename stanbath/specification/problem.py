@@ -16,7 +16,7 @@ from stanbath.engines.embedded import EMBEDDED, EmbeddedDensity
 from stanbath.engines.protocol import Density, Engine
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.layout import Layout, layout_of
-from stanbath.families.record import Family, kinds_in, modes_of
+from stanbath.families.record import Family, kinds_in, modes_of, threshold_column
 from stanbath.families.spline import KNOT_NAMES
 from stanbath.specification.fitting_program import fitting_program, steps_of
 from stanbath.specification.likelihood.observations import (
@@ -73,7 +73,8 @@ class Problem:
     @cached_property
     def entries(self) -> tuple[Entry, ...]:
         defaults = self.default_priors or default_priors_of(self.layout)
-        data = self.regression.equivalent if self.regression else self.data
+        is_capped = threshold_column(self.family) is not None  # by the first failure
+        data = self.regression.equivalent if self.regression and is_capped else self.data
         return entries_for(self.layout, self.fixed, self.priors or {}, defaults, data)
 
     @property
@@ -244,11 +245,15 @@ class Problem:
         data = (
             regression.equivalent if log_params is None else regression.equivalent_data(log_params)
         )
-        baseline = regression.baseline
         make_rows = partial(observations_of, data, 1)
         rows = regression.once("equivalent rows", make_rows) if log_params is None else make_rows()
         if "cause" in self.rows.terms:
-            rows = with_causes(rows, data, modes_of(baseline))
+            rows = with_causes(rows, data, modes_of(self.family))
+        return self.baseline_on(data, rows)
+
+    def baseline_on(self, data: LifeData, rows: Observations) -> Problem:
+        """The same, on these data."""
+        baseline = self.family
         stays = {p.name for p in baseline.parameters if p.time_power == 0 or p.name in KNOT_NAMES}
         fixed = {
             k: v for k, v in self.fixed.items() if k in stays or (v == 0 and k in baseline.names)

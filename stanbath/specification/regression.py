@@ -24,6 +24,10 @@ from stanbath.stancode.regression_code import RegressionCode
 T = TypeVar("T")
 
 
+class Shared(dict[str, Any]):
+    """What the regressions of all families on one design share. Unlike a dict, it has weak refs."""
+
+
 @dataclass(frozen=True, eq=False)
 class Regression:
     """The baseline's parameters are those at x = 0, and `layout` says what follows them.
@@ -36,14 +40,14 @@ class Regression:
     baseline: Family
     pilot: Mapping[Target, Floats] = field(default_factory=dict)
     aft_centre: Floats | None = None
-    _shared: dict[str, Any] = field(default_factory=dict)
+    shared: Shared = field(default_factory=Shared)
 
     def of(self, baseline: Family) -> Regression:
         """The same covariates on another family.
 
         The two do not refer to each other, since such a circle would keep the data in memory.
         """
-        return Regression(self.design, baseline, self.pilot, _shared=self._shared)
+        return Regression(self.design, baseline, self.pilot, shared=self.shared)
 
     @cached_property
     def code(self) -> RegressionCode:
@@ -139,9 +143,9 @@ class Regression:
 
     def widest_effect(self, log_params: Floats, j: int) -> float:
         """By how much this one coefficient sets any two units apart."""
-        matrices = [predictor.matrix for predictor in self.design.predictors.values()]
-        ranges = np.concatenate([np.ptp(matrix, axis=0) for matrix in matrices])
-        return float(abs(log_params[j]) * ranges[j - self.size] / self.layout.spreads[j])
+        every = [x for one in self.design.predictors.values() for x in one.columns.each]
+        width = np.ptp(1.0 * every[j - self.size])
+        return float(abs(log_params[j]) * width / self.layout.spreads[j])
 
     def effect(self, log_params: Floats, target: Target, coded: DesignRows) -> Floats:
         """A linear predictor, with the rows along the last axis, where `log_params` has 1."""
@@ -178,9 +182,9 @@ class Regression:
 
     def once(self, name: str, make: Callable[[], T]) -> T:
         """Something costly that depends on the data and the pilot, but not on the family."""
-        if name not in self._shared:
-            self._shared[name] = make()
-        return self._shared[name]
+        if name not in self.shared:
+            self.shared[name] = make()
+        return self.shared[name]
 
     @property
     def equivalent(self) -> LifeData:
@@ -197,16 +201,19 @@ class Regression:
     def equivalent_times(self, log_params: Floats, log_ratio: float | None) -> list[Floats]:
         """Each time as it would be for a unit whose AFT predictor is `log_ratio`, or its mean."""
         data = self.design.data
-        coded = self.design.of_data(data)
+        every = data.lower, data.upper, data.entry, data.cutoff
+        return [self.moved(log_params, times, log_ratio) for times in every]
+
+    def moved(self, log_params: Floats, times: Floats, log_ratio: float | None = None) -> Floats:
+        """The same for one time of each row."""
+        if "aft" not in self.columns or not np.any((times > 0) & (times < np.inf)):
+            return times
         log_ratio = float(self.at_mean(log_params, "aft")) if log_ratio is None else log_ratio
-
-        def moved(times: Floats) -> Floats:
-            if "aft" not in self.columns:
-                return times
-            logs = self.log_ages(log_params, coded, times) + log_ratio
-            return exp(np.where(np.isinf(logs), logs, np.clip(logs, -650, 650)))
-
-        return [moved(times) for times in (data.lower, data.upper, data.entry, data.cutoff)]
+        found = np.empty(len(times))
+        for rows, coded in self.design.in_blocks():
+            logs = self.log_ages(log_params, coded, times[rows]) + log_ratio
+            found[rows] = exp(np.where(np.isinf(logs), logs, np.clip(logs, -650, 650)))
+        return found
 
 
 def _group_blocks(groups: Groups) -> Iterator[Block]:

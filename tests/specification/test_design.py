@@ -34,6 +34,12 @@ def design(text, data=DATA):
     return Design(Formulas(text, None, None, None), data)
 
 
+def separated_in(text, data):
+    coded = design(text, data)
+    every = [True] * len(coded.predictors["aft"].names)
+    return separated_rows(lambda rows: coded.centred("aft", every, rows), data)
+
+
 def at(coded, **values):
     return coded.at(checked_covariates(values, 1))[0]
 
@@ -53,9 +59,9 @@ def at(coded, **values):
 def test_names_and_values_are_formulaics(text):
     ours, theirs = predictor(text), formulaic.model_matrix(text, FRAME).iloc[:, 1:]
     assert ours.names == tuple(theirs)
-    assert ours.matrix == pytest.approx(theirs.to_numpy(dtype=float))
+    assert ours.columns.matrix() == pytest.approx(theirs.to_numpy(dtype=float))
     one = checked_covariates(FRAME.iloc[[7]], 1)
-    assert ours.at(one) == pytest.approx(ours.matrix[[7]])
+    assert ours.at(one) == pytest.approx(ours.columns.matrix()[[7]])
 
 
 def test_stress_functions_and_comparisons():
@@ -73,12 +79,12 @@ def test_terms_and_the_group():
         [0],
         [1, 2, 3],
     ]
-    assert predictor("(1 | sex)").matrix.shape == (40, 0)
+    assert predictor("(1 | sex)").columns.matrix().shape == (40, 0)
 
 
 def test_a_centre_is_over_units_however_they_were_merged():
     data = sb.LifeData([1, 2], count=[9, 1], covariates={"x": [0, 10]})
-    assert list(predictor("center(x)", data).matrix[:, 0]) == [-1, 9]
+    assert list(predictor("center(x)", data).columns.matrix()[:, 0]) == [-1, 9]
 
 
 def test_a_column_may_have_a_functions_name():
@@ -184,9 +190,9 @@ def test_the_scale_of_a_covariate_does_not_make_it_collinear():
 )
 def test_rows_that_let_a_coefficient_run_off(text, failed, separated):
     data = sb.LifeData(np.arange(1, 7), failed, covariates={"x": [1, 1, 2, 2, 3, 3]})
-    assert list(separated_rows(design(text, data).centred("aft"), data)) == separated
+    assert list(separated_in(text, data)) == separated
 
 
 def test_a_level_that_had_all_failed_at_the_first_look():
     data = sb.LifeData.intervals([0, 0, 5], [5, 6, np.inf], covariates={"x": ["a", "b", "b"]})
-    assert list(separated_rows(design("x", data).centred("aft"), data)) == [True, False, False]
+    assert list(separated_in("x", data)) == [True, False, False]

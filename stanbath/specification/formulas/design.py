@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from stanbath.arrays import Floats, Ints, Mask
+from stanbath.arrays import Floats, Ints
+from stanbath.cores import one_blas_thread
 from stanbath.data.case_weights import weights_of
 from stanbath.data.covariates import Covariates
 from stanbath.data.levels import has_levels
@@ -19,9 +20,12 @@ from stanbath.data.lifedata import LifeData, covariates_of, gaps_of, given_rows_
 from stanbath.data.listing import unit_named
 from stanbath.data.timeline import Timeline, distinct_rows, gaps_in
 from stanbath.errors import DataError
+from stanbath.specification.formulas.columns import LongMatrices, Rows, blocks_of
 from stanbath.specification.formulas.estimability import check_rank
 from stanbath.specification.formulas.formulas import Formulas, Target
 from stanbath.specification.formulas.groups import Groups
+
+_MOST_CELLS_KEPT = 1 << 22  # as one matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,17 +50,18 @@ class DesignRows:
         lasts = self.take(timeline.lasts)
         return replace(lasts, timeline=timeline, by_period=self, changing=changing)
 
-    def take(self, rows: Ints | Mask | slice) -> DesignRows:
+    def take(self, rows: Rows) -> DesignRows:
         if isinstance(rows, slice) and rows == slice(None):
             return self
         if self.timeline is not None and self.by_period is not None:
             timeline, periods = self.timeline.take(rows)
             return self.by_period.take(periods).as_periods(timeline, self.changing)
-        matrices, groups, slopes = (
-            {key: x[rows] for key, x in own.items()}
-            for own in list[Mapping[Any, Any]]((self.matrices, self.groups, self.slopes))
+        matrices = self.matrices
+        return DesignRows(
+            matrices.take(rows) if isinstance(matrices, LongMatrices) else _taken(matrices, rows),
+            _taken(self.groups, rows),
+            _taken(self.slopes, rows),
         )
-        return DesignRows(matrices, groups, slopes)
 
     @property
     def hazard_changes(self) -> Timeline | None:
@@ -196,22 +201,35 @@ class Design:
         if settings.timeline is not None and settings.by_period is not None:
             changing = frozenset(self.formulas.targets_of(settings.changing))
             return self.of_settings(settings.by_period).as_periods(settings.timeline, changing)
-        matrices = {target: self._matrix(target, settings) for target in self.predictors}
-        return DesignRows(matrices, *self.groups.coded(settings))
+        columns = {
+            target: (one.columns if settings is self.seen else one.columns_at(settings)).over(
+                one.sd
+            )
+            for target, one in self.predictors.items()
+        }
+        matrices = LongMatrices(columns)
+        is_long = len(settings.frame) * self._width > _MOST_CELLS_KEPT
+        return DesignRows(matrices if is_long else dict(matrices), *self.groups.coded(settings))
 
-    def _matrix(self, target: Target, covariates: Covariates) -> Floats:
-        predictor = self.predictors[target]
-        matrix = predictor.matrix if covariates is self.seen else predictor.at(covariates)
-        return matrix / predictor.sd
+    @property
+    def _width(self) -> int:
+        return sum(len(one.names) for one in self.predictors.values())
+
+    def in_blocks(self) -> Iterator[tuple[slice, DesignRows]]:
+        """The data's rows, so few at a time that they take little memory."""
+        if self._own.timeline is not None:  # which is slow to cut
+            return iter([(slice(None), self._own)])
+        every = blocks_of(len(self.data.count), self._width)
+        return ((rows, self._own.take(rows)) for rows in every)
 
     @property
     def at_mean(self) -> DesignRows:
         """One row, with the mean of each column."""
         return DesignRows({target: one.mean[None] for target, one in self.predictors.items()})
 
-    def centred(self, target: Target) -> Floats:
-        """The columns of each row, less their means."""
-        return self._own.matrices[target] - self.predictors[target].mean
+    def centred(self, target: Target, columns: Sequence[bool], rows: Rows) -> Floats:
+        """These columns of these rows, less their means."""
+        return (self._own.take(rows).matrices[target] - self.predictors[target].mean)[:, columns]
 
     @cached_property
     def settings(self) -> tuple[DesignRows, Ints]:
@@ -226,16 +244,27 @@ class Design:
     @cached_property
     def leverage_within_kind(self) -> Floats:
         """Each row's among those censored alike, without correlations. A rare level's is high."""
-        data, leverage = self.data, np.ones(len(self.data.count))
-        kinds = data.is_exact, data.is_right, data.is_left, data.is_interval
-        for rows in (np.flatnonzero(kind) for kind in kinds if kind.any()):
-            total = np.ones(len(rows))
-            for column in (x for matrix in self._own.matrices.values() for x in matrix.T):
-                squares = column[rows]
-                squares -= squares.mean()
-                squares *= squares
-                total += squares / max(squares.mean(), 1e-12)
-            leverage[rows] = total
+        data, means = self.data, np.hstack([[], *(one.mean for one in self.predictors.values())])
+        kinds = [
+            x for x in (data.is_exact, data.is_right, data.is_left, data.is_interval) if x.any()
+        ]
+
+        def blocks() -> Iterator[tuple[slice, Floats, Floats]]:
+            for rows, coded in self.in_blocks():
+                members = np.array([kind[rows] for kind in kinds], dtype=float)
+                columns = [matrix.T for matrix in coded.matrices.values()]
+                yield rows, members, np.vstack([members[:0], *columns]) - means[:, None]
+
+        sizes, leverage = np.array([[kind.sum()] for kind in kinds]), np.empty(len(data.count))
+        with one_blas_thread():
+            mean, square = (
+                sum(np.array([of @ x.T, of @ (x * x).T]) for _, of, x in blocks()) / sizes
+            )
+            precision = 1 / np.maximum(square - mean**2, 1e-6)
+            offsets = 1 + (precision * mean**2).sum(axis=1, keepdims=True)
+            for rows, members, x in blocks():
+                as_each = offsets + precision @ (x * x) - 2 * (precision * mean) @ x
+                leverage[rows] = (members * as_each).sum(axis=0)
         return leverage
 
     def leverage(self, coded: DesignRows) -> Floats:
@@ -255,11 +284,16 @@ class Design:
         """The largest of those among the data, with any of an earlier fit."""
         return {
             target: max(
-                self._squared_distances(target, one.predictors[target].matrix / own.sd).max()
+                self._squared_distances(target, block).max()
                 for one in (self, *self._earlier)
+                for _, block in one.predictors[target].columns.over(own.sd).blocks()
             )
             for target, own in self.predictors.items()
         }
+
+
+def _taken(arrays: Mapping[Any, Any], rows: Rows) -> dict[Any, Any]:
+    return {key: x[rows] for key, x in arrays.items()}
 
 
 def _settings_seen(covariates: Covariates, last_seen: Floats) -> tuple[Covariates, Ints | slice]:

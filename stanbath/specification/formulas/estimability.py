@@ -1,6 +1,7 @@
 """Whether the data can tell every coefficient, and if not, why."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,47 +9,64 @@ from stanbath.arrays import Floats, Ints, Mask
 from stanbath.cores import one_blas_thread
 from stanbath.data.lifedata import LifeData
 from stanbath.errors import FitError
+from stanbath.specification.formulas.columns import Columns, Rows
 
 _COLLINEAR = 1e-8  # of a column's spread, left once the earlier columns are taken out
 _USUALLY_ENOUGH = 1000  # rows, to show that no coefficient is free
 _FURTHEST_MEAN = 1e7  # in sds; beyond it, the distribution at x = 0 cannot hold enough digits
 
 
-def mean_and_sd(
-    matrix: Floats, names: Sequence[str], count: Floats | Ints
-) -> tuple[Floats, Floats]:
-    """Those of each column, over the units. A constant column is refused."""
-    shares = count / count.sum()
-    low, high = matrix.min(axis=0), matrix.max(axis=0)
-    mean, size = np.einsum("n,nj->j", shares, matrix), np.maximum(np.maximum(high, -low), 1e-300)
-    scaled = matrix - mean
-    scaled /= size  # against overflow
-    sd = size * np.sqrt(np.einsum("n,nj,nj->j", shares, scaled, scaled))
+class Moments(NamedTuple):
+    """Those of a design's columns, over the units."""
+
+    mean: Floats
+    sd: Floats
+    correlation: Floats
+
+
+@one_blas_thread()
+def moments_of(columns: Columns, names: Sequence[str], count: Floats | Ints) -> Moments:
+    """A constant column is refused."""
+    shares, width = count / count.sum(), len(names)
+    ends = np.array([(x.min(), x.max(), shares @ x) for x in columns.each], dtype=float)
+    low, high, mean = ends.reshape(width, 3).T
+    size = np.maximum(np.maximum(high, -low), 1e-300)  # they are divided by it, against overflow
     for j in np.flatnonzero(high - low <= 1e-12 * size).tolist():
         reason = "no unit has that combination" if ":" in names[j] else "leave it out"
         raise FitError(
-            f"{names[j]} is {matrix[0, j]:g} for every unit, so its coefficient "
+            f"{names[j]} is {low[j]:g} for every unit, so its coefficient "
             f"cannot be estimated; {reason if mean[j] == 0 else 'leave it out'}."
         )
+    products = sum(
+        (x.T @ x for x in _weighted(columns, mean, size, shares)), np.zeros((width,) * 2)
+    )
+    spread = np.sqrt(np.diag(products))
+    sd = size * spread
     for j in np.flatnonzero(np.abs(mean) > _FURTHEST_MEAN * sd).tolist():
         raise FitError(
             f"{names[j]} varies by only {sd[j]:.3g} around {mean[j]:.10g}, which leaves too few "
             "digits to state the model where it is 0. Subtract a typical value, or use center()."
         )
-    return mean, sd
+    return Moments(mean, sd, products / np.outer(spread, spread))
 
 
-def triangle_of(standardised: Floats, count: Floats | Ints) -> Floats:
+def _weighted(columns: Columns, mean: Floats, scale: Floats, shares: Floats) -> Iterator[Floats]:
+    for rows, block in columns.blocks():
+        block -= mean
+        block /= scale
+        block *= np.sqrt(shares[rows])[:, None]
+        yield block
+
+
+@one_blas_thread()
+def triangle_of(columns: Columns, moments: Moments, count: Floats | Ints) -> Floats:
     """R, such that R'R is the correlation of these columns over the units."""
-    size = standardised.shape[1]
-    triangle = np.zeros((size, size))
-    weighted = standardised * np.sqrt(count / count.sum())[:, None]
-    if len(weighted) > 10 * _USUALLY_ENOUGH:
-        # Far quicker, but it squares the condition number.
-        correlation = np.einsum("ni,nj->ij", weighted, weighted)
-        if np.linalg.eigvalsh(correlation)[0] > 1e-4:
-            return np.linalg.cholesky(correlation).T.astype(float)
-    triangle[: len(weighted)] = np.linalg.qr(weighted, mode="r")
+    if np.linalg.eigvalsh(moments.correlation).min(initial=1) > 1e-4:
+        return np.linalg.cholesky(moments.correlation).T.astype(float)
+    # Slower, but it does not square the condition number.
+    triangle = np.zeros(moments.correlation.shape)
+    for block in _weighted(columns, moments.mean, moments.sd, count / count.sum()):
+        triangle = np.asarray(np.linalg.qr(np.vstack([block, triangle]), mode="r"))
     return triangle * np.where(np.diag(triangle) < 0, -1, 1)[:, None]
 
 
@@ -63,20 +81,21 @@ def check_rank(triangle: Floats, names: Sequence[str]) -> None:
         )
 
 
-def separated_rows(standardised: Floats, data: LifeData) -> Mask:
+def separated_rows(standardised: Callable[[Rows], Floats], data: LifeData) -> Mask:
     """The rows whose likelihood can rise to 1 as the coefficients run off, at no cost to the rest.
 
     That is a level with no failures, or one in which all had failed at the first look. A stress
     with no failures is not among them if other stresses fix the slope. It holds for AFT and for PH.
+    `standardised` gives the columns at some rows.
     """
     # Which way each row would have its life move. An inner failure, or a cutoff, allows neither.
-    way = (1.0 * data.is_right - data.is_left) * np.isinf(data.cutoff)
+    way = np.subtract(data.is_right, data.is_left, dtype=np.int8) * np.isinf(data.cutoff)
     is_open, separated = way != 0, np.zeros(len(way), dtype=bool)
     held = np.flatnonzero(~is_open)
     for some in (held[:: 1 + len(held) // _USUALLY_ENOUGH], held):
-        if (free := _free_directions(standardised[some])).shape[1] == 0:
+        if (free := _free_directions(standardised(some))).shape[1] == 0:
             return separated
-    columns = np.column_stack([np.ones(len(way)), standardised])
+    columns = np.column_stack([np.ones(len(way)), standardised(slice(None))])
     from scipy.optimize import linprog
 
     moves = (way[:, None] * columns @ free)[is_open].round(9)

@@ -34,10 +34,10 @@ class FactorValues:
         self.levels: list[str] = (
             self._learnt[expression.argument, "levels"] if self._is_factor else []
         )
-        self.width = len(values) if isinstance(values, dict) else int(np.prod(np.shape(values)[1:]))
+        self.width = len(values) if isinstance(values, dict) else 1
 
     def __call__(self, frame: pd.DataFrame) -> Any:
-        """Numbers, several columns, or each row's place among the levels."""
+        """Numbers, a dict of several columns, or each row's place among the levels."""
         expression = self.expression
         if not self._is_factor:
             return self.numbers(expression.tree, frame)
@@ -133,9 +133,12 @@ class FactorValues:
         if not state and len(np.unique(values)) < needed:
             raise DataError(f"{self.expression.text} needs at least {needed} different values")
         try:
-            return LEARNING[function](values, _state=state, **options)
+            found = LEARNING[function](values, _state=state, **options)
         except ValueError as error:
             raise DataError(f"{self.expression.text}: {error}") from None
+        if isinstance(found, dict):
+            return dict(found)
+        return dict(enumerate(np.asarray(found).T, 1)) if np.ndim(found) > 1 else found
 
     def _finite(
         self, node: ast.expr, frame: pd.DataFrame, function: Callable[..., Any], *values: Any

@@ -1,10 +1,10 @@
 """One linear predictor on data: its design matrix, whose coding is learnt and then kept."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import formulaic
@@ -15,8 +15,9 @@ from formulaic.parser.types import Factor, Term
 from stanbath.arrays import Floats, Ints
 from stanbath.data.covariates import Covariates
 from stanbath.errors import DataError, RowError, unknown_choice
+from stanbath.specification.formulas.columns import Columns
 from stanbath.specification.formulas.design_checks import check_size, doubts_about
-from stanbath.specification.formulas.estimability import mean_and_sd, triangle_of
+from stanbath.specification.formulas.estimability import Moments, moments_of, triangle_of
 from stanbath.specification.formulas.expressions import Expression
 from stanbath.specification.formulas.factor_values import FactorValues
 from stanbath.specification.formulas.formula import Formula
@@ -29,15 +30,19 @@ _CODED_FACTOR = re.compile(r"x(\d+)(?:\[(T\.)?(\d+)\])?")
 
 
 class Part(NamedTuple):
-    """One of the factors whose product is a column, with its `level` if it has levels."""
+    """One of the factors whose product is a column, with its `level` if it has levels.
+
+    `place` is that of the level, or of the column where the factor has several.
+    """
 
     factor: Expression
     level: str | None
     name: str
+    place: int | None
 
 
 class Predictor:
-    """The terms that are added to `target`, as the columns `names` of a design `matrix`.
+    """The terms that are added to `target`, as the `columns` of a design, by their `names`.
 
     `parts` has what each column is made of, and `columns_of_terms` the places of each term's
     columns. Nothing is centred, unless the formula says so. formulaic sees only numbers, for the
@@ -56,9 +61,10 @@ class Predictor:
         self._check_columns(covariates)
         # Each unit counts, so that a centre or a knot is the same however the rows were merged.
         # Case weights count too if they are whole numbers. Otherwise each row counts once.
-        whole = count.astype(np.int64) if np.all(count % 1 == 0) else np.ones(len(count), int)
+        whole = count.astype(np.int64, copy=False)
+        whole = whole if np.array_equal(whole, count) else np.ones(len(count), int)
         rows = _one_for_each_unit(whole)
-        units = covariates.frame.take(rows) if whole.max() > 1 else covariates.frame
+        units = covariates.frame.iloc[rows]
         with _naming_the_place(covariates, rows):
             self._values = {factor: FactorValues(factor, units) for factor in formula.factors}
         check_size(formula, self._values, whole)
@@ -68,34 +74,32 @@ class Predictor:
             for k, factor in enumerate(formula.factors)
         }
         terms = [Term([keys[factor] for factor in term]) for term in formula.terms]
-        coded = formulaic.Formula(
-            [_INTERCEPT] * has_intercept + terms, _ordering="none"
-        ).get_model_matrix(**self._inputs(covariates))
-        self._model_spec, self._first = coded.model_spec, int(has_intercept)
-        self.matrix: Floats = np.asarray(coded, dtype=float, order="F")[:, self._first :]
-        self.parts = [self._parts_of(name) for name in self._model_spec.column_names[self._first :]]
+        values = self._values_at(covariates)
+        spec = formulaic.Formula([_INTERCEPT] * has_intercept + terms, _ordering="none")
+        spec = spec.get_model_matrix(**self._first_row(values)).model_spec
+        self.parts = [self._parts_of(name) for name in spec.column_names[has_intercept:]]
         self.names = tuple(":".join(part.name for part in parts) for parts in self.parts)
-        places = self._model_spec.term_indices
-        self.columns_of_terms = [[j - self._first for j in places[term]] for term in terms]
+        self.columns_of_terms = [[j - has_intercept for j in spec.term_indices[t]] for t in terms]
+        self.columns = self._products(values, len(covariates.frame))
 
     @cached_property
-    def _moments(self) -> tuple[Floats, Floats]:
-        return mean_and_sd(self.matrix, self.names, self._count)
+    def _moments(self) -> Moments:
+        return moments_of(self.columns, self.names, self._count)
 
     @property
     def sd(self) -> Floats:
         """That of each column, over the units."""
-        return self._moments[1]
+        return self._moments.sd
 
     @cached_property
     def mean(self) -> Floats:
         """That of each column, in its sds."""
-        return self._moments[0] / self.sd
+        return self._moments.mean / self.sd
 
     @cached_property
     def triangle(self) -> Floats:
         """The Cholesky factor of the columns' correlations."""
-        return triangle_of((self.matrix - self._moments[0]) / self.sd, self._count)
+        return triangle_of(self.columns, self._moments, self._count)
 
     def _parts_of(self, coded_name: str) -> list[Part]:
         parts = []
@@ -104,7 +108,7 @@ class Predictor:
             levels = self._values[factor].levels
             level = levels[int(place)] if levels else None
             which = f"[{treatment}{place if level is None else level}]" if place else ""
-            parts.append(Part(factor, level, factor.text + which))
+            parts.append(Part(factor, level, factor.text + which, int(place) if place else None))
         return parts
 
     @property
@@ -128,16 +132,18 @@ class Predictor:
             if not any(name in covariates for part in parts for name in part.factor.columns)
         ]
 
-    def at(self, settings: Covariates) -> Floats:
+    def columns_at(self, settings: Covariates) -> Columns:
         """The same columns, for other values of the covariates."""
         self._check_columns(settings)
-        coded = self._model_spec.get_model_matrix(**self._inputs(settings))
-        return np.asarray(coded, dtype=float)[:, self._first :]
+        return self._products(self._values_at(settings), len(settings.frame))
+
+    def at(self, settings: Covariates) -> Floats:
+        return self.columns_at(settings).matrix()
 
     def on(self, covariates: Covariates) -> "Predictor":
         """For other data. It keeps its coding, and the means and sds by which it is fitted."""
         other = copy(self)
-        other.triangle, other.matrix = self.triangle, self.at(covariates)
+        other.triangle, other.columns = self.triangle, self.columns_at(covariates)
         other._moments = self._moments
         return other
 
@@ -147,25 +153,42 @@ class Predictor:
             for name in (name for name in factor.columns if name not in names):
                 raise DataError(unknown_choice("covariate", name, names))
 
-    def _inputs(self, covariates: Covariates) -> dict[str, Any]:
-        rows, context = np.arange(len(covariates.frame)), {}
-        with _naming_the_place(covariates, rows):
-            for k, values in enumerate(self._values.values()):
-                found = values(covariates.frame)
-                if values.levels:
-                    found = pd.Series(pd.Categorical.from_codes(found, range(len(values.levels))))
-                context[f"x{k}"] = found
-        return {"data": pd.DataFrame(index=rows), "context": context}
+    def _values_at(self, covariates: Covariates) -> dict[Expression, Any]:
+        with _naming_the_place(covariates, slice(None)):
+            return {factor: own(covariates.frame) for factor, own in self._values.items()}
+
+    def _first_row(self, values: Mapping[Expression, Any]) -> dict[str, Any]:
+        """One row is enough for formulaic to say which columns there are."""
+        context: dict[str, Any] = {}
+        for k, (factor, found) in enumerate(values.items()):
+            if levels := self._values[factor].levels:
+                context[f"x{k}"] = pd.Series(pd.Categorical.from_codes([0], range(len(levels))))
+            else:
+                is_wide = isinstance(found, dict)
+                context[f"x{k}"] = dict.fromkeys(found, np.ones(1)) if is_wide else np.ones(1)
+        return {"data": pd.DataFrame(index=[0]), "context": context, "output": "numpy"}
+
+    def _products(self, values: Mapping[Expression, Any], length: int) -> Columns:
+        def column(part: Part) -> np.ndarray:
+            found = values[part.factor]
+            if part.level is not None:
+                return np.asarray(found == part.place)
+            return np.asarray(found if part.place is None else found[part.place])
+
+        return Columns([reduce(np.multiply, map(column, parts)) for parts in self.parts], length)
 
 
-def _one_for_each_unit(count: Ints) -> Ints:
+def _one_for_each_unit(count: Ints) -> Ints | slice:
+    if count.max() <= 1:
+        return slice(None)
     shrinkage = min(1.0, max(_MOST_UNITS, len(count)) / count.sum())
     return np.repeat(np.arange(len(count)), np.ceil(count * shrinkage).astype(int))
 
 
 @contextmanager
-def _naming_the_place(covariates: Covariates, rows: Ints) -> Iterator[None]:
+def _naming_the_place(covariates: Covariates, rows: Ints | slice) -> Iterator[None]:
     try:
         yield
     except RowError as error:
-        raise DataError(f"{covariates.place(rows[error.index])}: {error.cause}") from None
+        row = np.arange(len(covariates.frame))[rows][error.index]
+        raise DataError(f"{covariates.place(row)}: {error.cause}") from None

@@ -1,16 +1,18 @@
 """A regression's observations: the terms of every row, or those of a subsample."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from stanbath.arrays import Floats, Ints
+from stanbath.data.case_weights import weights_of
 from stanbath.data.lifedata import LifeData
-from stanbath.data.terms import likelihood_terms
+from stanbath.data.terms import EXACT, likelihood_terms
 from stanbath.specification.likelihood.observations import (
     Observations,
     WeightedTerms,
-    observations_of,
+    summarised,
     with_intervals,
 )
 from stanbath.specification.likelihood.subsample import (
@@ -32,12 +34,13 @@ def regression_rows(
     `modes` are given if the causes count. `resolution` is that of the subsample, or of a random
     intercept's integral.
     """
-    data, scale = regression.design.data, regression.once("scale", lambda: _scale(regression))
+    data, times = regression.design.data, cache(lambda: _first_times(regression))
+    scale = regression.once("scale", lambda: _scale(data, times()))
     code, is_integrated = regression.code, bool(regression.group_on)
     # Stan itself must see the first failure that bounds a threshold.
     needs_every_row = regression.design.groups or code.moves_threshold or modes
     if not needs_every_row and is_worth_sampling(len(data.count), resolution):
-        population = regression.once("population", lambda: _population(regression))
+        population = regression.once("population", lambda: _population(regression, times()))
         sample = population.sample(ROWS_PER_RESOLUTION * resolution)
         return with_subsample(replace(scale, resolution=resolution), data, sample, regression)
     rows = _of_rows(scale, regression, np.arange(len(data.count)), data.count * data.weight, modes)
@@ -53,18 +56,31 @@ def with_subsample(
     return replace(rows, compressed=True, subsample=sample)
 
 
-def _scale(regression: Regression) -> Observations:
-    return replace(observations_of(regression.equivalent), terms={})
+def _first_times(regression: Regression) -> Floats:
+    """Each row's lower end, or else its upper, as the pilot has it at the mean covariates."""
+    data = regression.design.data
+    times = np.where(data.is_left, data.upper, data.lower) if data.is_left.any() else data.lower
+    return regression.moved(regression.pilot_params, times)
 
 
-def _population(regression: Regression) -> Population:
+def _scale(data: LifeData, times: Floats) -> Observations:
+    """That of `Regression.equivalent`, without the cost of sorting those data."""
+    reference = float(times.max(where=~data.is_left, initial=0) or times.max())
+    failed = np.flatnonzero(~data.is_right)
+    failures = WeightedTerms(
+        [np.log(times[failed] / reference)], weights_of(data)[failed].astype(float)
+    )
+    return replace(summarised(reference, {EXACT.name: failures}, False), terms={})
+
+
+def _population(regression: Regression, times: Floats) -> Population:
     """Rows are alike if the pilot has them as far into their lives."""
-    data, pilot = regression.design.data, regression.pilot_params
-    coded = regression.design.of_data(data)
-    kinds = data.is_exact, data.is_right, data.is_left, data.is_interval
-    ends = [regression.log_ages(pilot, coded, end) for end in (data.lower, data.upper)]
-    leverage = regression.design.leverage_within_kind
-    return Population(data, [np.flatnonzero(kind) for kind in kinds], ends, leverage)
+    data = regression.design.data
+    ends = [times]
+    if data.is_interval.any():
+        ends.append(regression.moved(regression.pilot_params, data.upper))
+    kinds = [data.is_exact, data.is_right, data.is_left, data.is_interval]
+    return Population(data, kinds, ends, regression.design.leverage_within_kind)
 
 
 def _of_rows(

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stanbath.arrays import Floats, Ints, sorting_order
+from stanbath.arrays import Floats, Ints, Mask, sorting_order
 from stanbath.data.case_weights import weights_of
 from stanbath.data.lifedata import LifeData
 
@@ -16,6 +16,7 @@ ROWS_PER_RESOLUTION = 250
 _LEAST_SAVING = 4  # a subsample is used only if the rows are this many times as many
 _STRIPS = 16
 _RANKED = 4096  # the rows at each end whose rank raises their chance
+_POOL_FACTOR = 8  # with covariates, only so many times a sample's rows are put in order
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,40 +46,85 @@ class Population:
     """
 
     def __init__(
-        self, data: LifeData, strata: list[Ints], ends: list[Floats], leverage: Floats | None = None
+        self, data: LifeData, strata: list[Mask], ends: list[Floats], leverage: Floats | None = None
     ) -> None:
-        """`ends` has the logs of each row's two ends, and `leverage` is of its covariates."""
-        self.count, orders, shares = weights_of(data), [], []
-        for rows in (rows for rows in strata if len(rows)):
-            keys = [key for end in ends if np.isfinite(key := end[rows]).all()]
-            keys = keys[:1] if data.is_exact[rows[0]] else keys
-            share = 3 * _proportions(self.count[rows]) + sum(map(_towards_the_ends, keys)) / len(
-                keys
-            )
-            if leverage is not None:
-                share += 1.5 * _proportions(self.count[rows] * leverage[rows])
+        """`ends` has a time of each row, and may have an interval's second.
+
+        `leverage` is of the rows' covariates.
+        """
+        self.count, self._strata = weights_of(data), [own for own in strata if own.any()]
+        self.size = sum(map(np.count_nonzero, self._strata))
+        self._ends = [ends[: 1 + data.is_interval[own.argmax()]] for own in self._strata]
+        self._leverage, self._pools = leverage, dict[int, tuple[Ints, Floats, Floats]]()
+
+    def _ordered(self, most: int) -> tuple[Ints, Floats, Floats]:
+        """About so many rows of each stratum, what each counts for, and its share of a sample."""
+        orders, shares, counts = [], [], []
+        for stratum, ends in zip(self._strata, self._ends, strict=True):
+            rows, count = self._pooled(stratum, ends[0], most)
+            keys = [end[rows] for end in ends]
+            share = 3 * _proportions(count) + sum(map(_towards_the_ends, keys)) / len(keys)
+            if self._leverage is not None:
+                influence = count * self._leverage[rows]
+                # What matching leaves is of third order, and grows with a row's cumulative hazard.
+                unmatched = influence * np.sqrt(self._leverage[rows]) * _cumhaz(keys[0], count)
+                share += 1.5 * _proportions(influence) + 10 * _proportions(unmatched)
             order = _in_strips(keys, share)
             orders.append(rows[order])
+            counts.append(count[order])
             shares.append(_proportions(share[order]))
-        self._order, self._shares = np.concatenate(orders), _proportions(np.concatenate(shares))
-        self.rows = np.concatenate(strata)
+        return np.concatenate(orders), np.concatenate(counts), _proportions(np.concatenate(shares))
+
+    def _pooled(self, stratum: Mask, key: Floats, most: int) -> tuple[Ints, Floats]:
+        """The unusual rows and an even share of the rest, with what each then counts for."""
+        rows = np.flatnonzero(stratum)
+        if (step := len(rows) // most) < 2 or self._leverage is None:
+            return rows, self.count[rows].astype(float)
+        ranks, key = most // _POOL_FACTOR, key[rows]
+        low, high = np.partition(key, [ranks, -ranks])[[ranks, -ranks]]
+        is_unusual = (key < low) | (key > high)
+        for column in (self.count, self._leverage):
+            key = column[rows].astype(float, copy=False)
+            is_unusual |= key > step * key.mean()
+        is_kept = is_unusual.copy()
+        is_kept[np.flatnonzero(~is_unusual)[step // 2 :: step]] = True
+        return rows[is_kept], self.count[rows[is_kept]] * np.where(is_unusual[is_kept], 1.0, step)
+
+    def in_blocks(self, size: int) -> list[Ints | slice]:
+        """All its rows, so many at a time."""
+        parts: list[Ints | slice] = [slice(i, i + size) for i in range(0, self.size, size)]
+        if self.size == len(self.count):
+            return parts
+        rows = np.flatnonzero(np.any(self._strata, axis=0))
+        return [rows[part] for part in parts]
 
     def sample(self, size: int) -> Subsample:
         """Always the same for the same data."""
-        chances = self._shares * size
+        most = _POOL_FACTOR * size if self._leverage is not None else self.size
+        if most not in self._pools:
+            self._pools[most] = self._ordered(most)
+        pool, counts, shares = self._pools[most]
+        chances = shares * size
         while (excess := size - np.minimum(chances, 1).sum()) > 1 and chances.min() < 1:
             chances *= 1 + excess / chances.sum(where=chances < 1)
         is_chosen = chances >= 1
         reached = np.floor(np.cumsum(np.where(is_chosen, 0, chances)) + 0.5)
         is_chosen |= np.diff(reached, prepend=0) > 0
-        rows = self._order[is_chosen]
+        rows = pool[is_chosen]
         order = np.argsort(rows)
-        weights = self.count[rows] / np.minimum(chances[is_chosen], 1)
+        weights = counts[is_chosen] / np.minimum(chances[is_chosen], 1)
         return Subsample(self, rows[order], weights[order])
 
 
 def _proportions(values: Floats | Ints) -> Floats:
     return values / values.sum()
+
+
+def _cumhaz(ages: Floats, count: Floats) -> Floats:
+    """The cumulative hazard of these units' own ages."""
+    order, found = np.argsort(ages), np.empty(len(ages))
+    found[order] = np.cumsum(count[order] / np.cumsum(count[order][::-1])[::-1])
+    return found
 
 
 def _towards_the_ends(values: Floats) -> Floats:

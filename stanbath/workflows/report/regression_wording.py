@@ -131,7 +131,7 @@ def _effects(found: RegressionFindings) -> list[tuple[str, str]]:
         )
         rows = (row for _, row in table[["estimate", "lower", "upper"]].iterrows())
         for j, row in zip(ratio_columns(found.design, target), rows, strict=True):
-            [(factor, level, name)], logs = predictor.parts[j], pd.Series(log(row))
+            [(factor, level, name, _)], logs = predictor.parts[j], pd.Series(log(row))
             inner = ast.unparse(factor.argument) if factor.function else factor.text
             if factor.is_offset:
                 continue
