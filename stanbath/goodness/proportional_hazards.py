@@ -22,7 +22,7 @@ def proportional_hazards_tests(design: Design) -> dict[str, float]:
 
     It needs exact times, and no other predictor. Each group is given a baseline of its own.
     """
-    from scipy.stats import chi2
+    from scipy.special import chdtrc
 
     data, formulas = design.data, design.formulas
     is_exact = np.all(data.is_exact | data.is_right) and not data.is_right_truncated
@@ -50,7 +50,7 @@ def proportional_hazards_tests(design: Design) -> dict[str, float]:
     def p_value(places: Sequence[int]) -> float:
         own = np.ix_(places, places)
         solution, _, rank, _ = np.linalg.lstsq(variance[own], score[places], rcond=1e-9)
-        return float(chi2.sf(score[places] @ solution, rank)) if rank else np.nan
+        return float(chdtrc(rank, max(score[places] @ solution, 0))) if rank else np.nan
 
     terms = dict(zip(predictor.formula.term_names, predictor.columns_of_terms, strict=True))
     tests = {name: p_value(places) for name, places in {"": [*range(len(score))], **terms}.items()}

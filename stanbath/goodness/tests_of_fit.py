@@ -9,15 +9,13 @@ from stanbath.arguments import checked_count, checked_seed
 from stanbath.bayes.predictive import replicate_data
 from stanbath.data.case_weights import refuse_weights
 from stanbath.data.lifedata import LifeData
-from stanbath.engines.choice import choose_engine
 from stanbath.errors import FitError, quietly
 from stanbath.families.catalogue import FAMILIES
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.formatting import Summarised, Summary, number
 from stanbath.goodness.cell_counts import cells
 from stanbath.goodness.edf import edf_statistics, plain_p_values
-from stanbath.optimize import bootstrap
-from stanbath.optimize.estimation import reestimate
+from stanbath.optimize.bootstrap import Bootstrap
 from stanbath.optimize.point_estimate import PointEstimate
 from stanbath.reliability.residuals import residual_data
 from stanbath.specification.likelihood.regression_array import RegressionArray
@@ -147,14 +145,10 @@ def _statistics(distributions: DistributionArray, data: LifeData) -> dict[str, f
 
 
 def _bootstrap(fit: PointEstimate, replicates: int, seed: int) -> pd.DataFrame:
-    engine = choose_engine(fit.model.engine, many_fits=True)
-
-    def refit(data: LifeData) -> dict[str, float]:
+    @quietly()
+    def of_refit(refit: DistributionArray, data: LifeData) -> dict[str, float]:
         if data.n_failures == 0:
             raise FitError("There are no failures.")
-        with quietly():
-            return _statistics(reestimate(fit.model, data, fit.method, engine).distributions, data)
+        return _statistics(refit, data)
 
-    return pd.DataFrame(
-        bootstrap.replicate(fit.distributions, fit.data, refit, replicates, seed, engine)
-    )
+    return pd.DataFrame(Bootstrap(fit, seed).of_refits(of_refit, replicates))

@@ -70,9 +70,8 @@ def estimate(model: Specification, prepared: PreparedData, method: str, engine: 
         refuse_weights(data, "Minimum distance", "Use maximum likelihood.")
         existence.check_estimable(build_problem(model, data, observations_of(data, 1), False))
         criterion = distance(data, method)
-        found = _solve(
-            model, build_problem(model, data, criterion.rows, False), Search(), engine, prepared
-        )
+        problem = build_problem(model, data, criterion.rows, False)
+        found = _solve(model, problem, Search(near=prepared.near), engine, prepared)
         optimum = replace(found.optimum, unbounded=False)
         return replace(found, optimum=optimum, objective=criterion.objective(optimum.value))
 
@@ -104,12 +103,17 @@ def estimate(model: Specification, prepared: PreparedData, method: str, engine: 
     return replace(found, resolution=resolution, compression_error=last.error)
 
 
-def reestimate(model: Specification, data: LifeData, method: str, engine: Engine) -> Solution:
+def reestimate(
+    model: Specification,
+    data: LifeData,
+    method: str,
+    engine: Engine,
+    near: DistributionArray | None = None,
+) -> Solution:
     """For simulated data, which may have covariates that this model does not use."""
     data = with_covariates(data, covariates_needed(model))
-    return estimate(
-        bound_to(model, data) if regression_of(model) else model, PreparedData(data), method, engine
-    )
+    model = bound_to(model, data) if regression_of(model) else model
+    return estimate(model, PreparedData(data, near=near), method, engine)
 
 
 def _solve(

@@ -12,7 +12,6 @@ from stanbath.families.distribution_array import DistributionArray
 from stanbath.optimize.matching import Matcher, matched_terms
 from stanbath.optimize.search import Search
 from stanbath.specification.likelihood.observations import (
-    COMPRESS_ABOVE,
     Observations,
     observations_of,
 )
@@ -50,11 +49,19 @@ class PreparedData:
 
     `is_shared` says that dozens of models will use it. For large data, their check is then on far
     finer nodes, and not on every row. `for_many` suits dozens of posteriors: beyond that, shorter
-    blocks of rows are replaced by nodes, and the searches are brief.
+    blocks of rows are replaced by nodes, and the searches are brief. `near` is as for `Search`.
     """
 
-    def __init__(self, data: LifeData, *, for_many: bool = False, is_shared: bool = False) -> None:
+    def __init__(
+        self,
+        data: LifeData,
+        *,
+        for_many: bool = False,
+        is_shared: bool = False,
+        near: DistributionArray | None = None,
+    ) -> None:
         self.data, self._for_many, self._is_shared = data, for_many, is_shared or for_many
+        self.near = near
         self._rows: dict[int, Observations] = {}
         self._searches: dict[int, Search] = {}
         self._last_matched: tuple[Specification, Observations] | None = None
@@ -63,8 +70,7 @@ class PreparedData:
         if regression_of(model):
             return rows_of(model, self.data, resolution)
         if resolution not in self._rows:
-            longest = 0 if self._for_many else COMPRESS_ABOVE
-            self._rows[resolution] = observations_of(self.data, resolution, longest)
+            self._rows[resolution] = observations_of(self.data, resolution, self._for_many)
         return self._rows[resolution]
 
     def matched_rows(self, model: Specification) -> Observations | None:
@@ -85,7 +91,7 @@ class PreparedData:
         while True:
             if resolution not in self._searches:
                 self._searches[resolution] = Search(
-                    self._for_many, self._searches.get(resolution // 2)
+                    self._for_many, self._searches.get(resolution // 2), self.near
                 )
             found = attempt(self.rows(model, resolution), self._searches[resolution])
             if not found.problem.rows.compressed:
@@ -141,7 +147,7 @@ def _matched(
     assert sample is not None
     matcher = Matcher(sample, may_start_roughly=True)
     # The error is of third order in the move from the matched point, and small up to this gain.
-    largest_gain = max(2, 0.02 * (len(sample.population.rows) * len(sample.rows)) ** (1 / 3))
+    largest_gain = max(2, 0.02 * (sample.population.size * len(sample.rows)) ** (1 / 3))
     for _ in range(_MOST_MATCHES):
         rows = matcher.rows_near(found.problem, found.w, search.rivals(found.problem, found.w))
         search, matched_at = search.continued(), found.w

@@ -1,6 +1,5 @@
 """The deterministic search for the best regular optimum of a problem."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -13,29 +12,23 @@ from stanbath.engines.embedded import EMBEDDED
 from stanbath.engines.protocol import Density, Endpoint, Engine
 from stanbath.errors import FitError
 from stanbath.families.catalogue import family_of
-from stanbath.families.distribution_array import change_unit
+from stanbath.families.distribution_array import DistributionArray, change_unit
 from stanbath.families.record import (
     Family,
     SubModel,
-    kinds_in,
     modes_of,
     structure_of,
     traits_of,
 )
 from stanbath.families.spline import SPLINE
 from stanbath.optimize import starts
-from stanbath.optimize.classify import Optimum, classify, is_spike, noise
-from stanbath.optimize.clusters import narrow_parts
-from stanbath.optimize.end_points import classify_to_the_end
+from stanbath.optimize.classify import Optimum, classify, is_spike
+from stanbath.optimize.ends import best_optimum, optimise_from, optimum_near
 from stanbath.optimize.existence import (
-    SPIKE_RATIO,
-    SUSPECT_RATIO,
     check_estimable,
-    peak_on_last_failures,
 )
 from stanbath.optimize.nesting import as_parent, embed, in_unit_of
 from stanbath.optimize.regression_starts import joined, without_effects
-from stanbath.optimize.structure_checks import modes_that_can_spike
 from stanbath.optimize.structure_starts import structure_starts
 from stanbath.specification.likelihood.observations import (
     Observations,
@@ -59,17 +52,19 @@ class Search:
 
     `is_brief` takes fewer starts under priors, which leave a density few modes and no plateaus.
     `coarser` is the search on fewer nodes, or on a rougher subsample, whose ends this one refines.
+    With an estimate from similar data as `near`, it searches widely only if that start fails.
     """
 
     is_brief: bool = False
     coarser: "Search | None" = None
+    near: DistributionArray | None = None
     _ends: dict[tuple[object, ...], list[Floats]] = field(default_factory=dict)
     _known: dict[tuple[object, ...], Optimum | None] = field(default_factory=dict)
     _of_baselines: dict[LifeData, "Search"] = field(default_factory=dict)
 
     def continued(self) -> "Search":
         """For rows that differ little from these."""
-        return Search(self.is_brief, self, _of_baselines=self._of_baselines)
+        return Search(self.is_brief, self, self.near, _of_baselines=self._of_baselines)
 
     def rivals(self, problem: Problem, w: Floats) -> list[Floats]:
         """The log parameters of other ends that could be the best but for a subsample's error."""
@@ -98,6 +93,8 @@ class Search:
     def _search(self, problem: Problem, engine: Engine, is_plain: bool) -> Optimum:
         if problem.priors is None and not self._rough_ends(problem):
             check_estimable(problem)
+        if self.near and (optimum := optimum_near(problem, engine, self.near)):
+            return optimum
         regression = problem.regression
         has_one_peak = traits_of(problem.family).single_peak and not (
             regression and (regression.design.has_ageing or regression.code.varying)
@@ -114,11 +111,11 @@ class Search:
             optima = [as_parent(problem, sub, optimum) for sub, optimum in nested]
             self._keep(problem, [*ends, *((one.w, one.value) for one in optima)])
         if floor is None:
-            return _choose(problem, ends, nested)
+            return best_optimum(problem, ends, nested)
         with suppress(FitError):
             ends = optimise_from(problem.on(engine), [floor.w], ends)
             # The floor may have been summed on quadrature nodes, and the groups integrated.
-            if (found := _choose(problem, ends, nested)).value > floor.value - _SUMMING_ERROR:
+            if (found := best_optimum(problem, ends, nested)).value > floor.value - _SUMMING_ERROR:
                 return found
         return floor
 
@@ -298,7 +295,8 @@ def _key(problem: Problem) -> tuple[object, ...]:
 
 
 def _central_ends(problem: Problem, engine: Engine) -> list[Floats]:
-    one = problem.as_one_sample()
+    # Only the time scale of the rows matters here.
+    one = problem.baseline_on(problem.data, problem.rows) if problem.regression else problem
     points = joined(problem, one, [starts.central_start(one)])
     return [w for w, _ in optimise_from(problem.on(engine), points)]
 
@@ -323,91 +321,3 @@ def _rough_optimum(family: Family, data: LifeData, rows: Observations) -> Optimu
         if not is_spike(problem, w):
             return Optimum(w, problem.coordinates.to_distributions(w).log_params, value, "interior")
     return None
-
-
-def optimise_from(
-    density: Density, points: list[Floats], known: Sequence[Endpoint] = ()
-) -> list[Endpoint]:
-    """Where Stan's optimiser ends from each point, highest first, without repeats."""
-    found = density.optimise([point for point in points if np.isfinite(point).all()])
-    ends = [*known, *(end for end in found if end and np.isfinite(end[1]))]
-    distinct: list[Endpoint] = []
-    for w, value in sorted(ends, key=lambda end: -end[1]):
-        if not any(v - value < 1e-4 and np.abs(u - w).max() < 0.05 for u, v in distinct):
-            distinct.append((w, value))
-    return distinct
-
-
-def _choose(
-    problem: Problem, ends: list[Endpoint], nested: list[tuple[SubModel, Optimum]]
-) -> Optimum:
-    """The best regular end, unless a sub-model does as well."""
-    best, to_beat = None, -np.inf
-    for sub, optimum in sorted(nested, key=lambda pair: pair[0].kind == "interior"):
-        # A tie goes to a sub-model at an edge, but to the family itself against one inside it.
-        margin = noise(optimum.value) * (-1 if sub.kind == "interior" else 1)
-        if optimum.value + min(margin, 0) > to_beat:
-            best, to_beat = as_parent(problem, sub, optimum), optimum.value + margin
-    highest_spike = -np.inf
-    finished: list[float] = []
-    for w, value in ends:
-        # L-BFGS may stop short on a ridge, so ends a little below the best are finished too.
-        if value < to_beat - 0.05 or len(finished) == 4:
-            break
-        if value < to_beat and any(abs(value - seen) < 1e-4 for seen in [to_beat, *finished]):
-            continue
-        if (candidate := regular_end(problem, w)) is None:
-            highest_spike = max(highest_spike, value)
-            continue
-        finished.append(value)
-        if candidate.value > to_beat:
-            best, to_beat = candidate, candidate.value + noise(candidate.value)
-    if best is None:
-        raise FitError(_why_no_maximum(problem, ends))
-    return replace(best, unbounded=highest_spike > best.value + 0.05, other_ends=ends)
-
-
-def regular_end(problem: Problem, w: Floats) -> Optimum | None:
-    """The optimum that an end leads to, or None for a spike."""
-    if is_spike(problem, w) or _is_cluster(problem, w):
-        return None
-    found = classify_to_the_end(problem, w)
-    is_spiked = found is None or _piles_up(problem, found) or _is_cluster(problem, found.w)
-    return None if is_spiked else found
-
-
-def _piles_up(problem: Problem, candidate: Optimum) -> bool:
-    # With coefficients, the path to a spike is so narrow that an optimiser stalls early on it.
-    may_have_stalled = problem.regression is not None and candidate.status != "interior"
-    highest = SUSPECT_RATIO if may_have_stalled else SPIKE_RATIO
-    return peak_on_last_failures(problem, candidate.log_params) > highest
-
-
-def _is_cluster(problem: Problem, w: Floats) -> bool:
-    if problem.priors is not None or "mixture" not in kinds_in(problem.family):
-        return False
-    one, distribution = problem.distribution_at_mean(
-        problem.coordinates.to_distributions(w).log_params
-    )
-    return any(part.is_spike for part in narrow_parts(distribution, one.data))
-
-
-def _why_no_maximum(problem: Problem, ends: list[Endpoint]) -> str:
-    if not ends:
-        hint = "check the fixed values" if problem.fixed else "it needs parameters of order 1"
-        return f"Stan could not evaluate {problem.family.key} anywhere; {hint}."
-    if problem.priors is None:
-        return (
-            f"{problem.family.key} has no regular maximum for these data: from every start, the "
-            "fit grew without limit by piling probability on one time."
-        ) + "".join(
-            f" Mode {mode!r} has no sure failure before the last time; fix its shape, give it the "
-            "exponential, or use `sample`."
-            for mode in modes_that_can_spike(problem)
-            if problem.data.modes
-        )
-    return (
-        "The posterior has no regular mode: its density grows without limit towards a boundary. "
-        "A gamma prior with a shape below 1, which is infinite at 0, does this to a parameter "
-        "that the data hardly determine. Use `sample`, or a more informative prior."
-    )

@@ -14,7 +14,7 @@ from stanbath.arrays import Floats, Ints
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.record import Structure, can_last_for_ever, structure_of
 from stanbath.optimize.classify import Optimum
-from stanbath.optimize.search import regular_end
+from stanbath.optimize.ends import regular_end
 from stanbath.specification.parameters.labels import labellings, log_ages_of_parts, relabelled
 from stanbath.specification.parameters.regression_coordinates import RegressionCoordinates
 from stanbath.specification.problem import Problem

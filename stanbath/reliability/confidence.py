@@ -1,9 +1,9 @@
 """Confidence intervals around a point estimate: Wald, profile and bootstrap."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import cached_property
 from statistics import NormalDist
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,15 +12,14 @@ from stanbath.arguments import checked_count, checked_seed
 from stanbath.arrays import Floats
 from stanbath.data.case_weights import refuse_weights
 from stanbath.defaults import BOOTSTRAP_REPLICATES, SEED
-from stanbath.engines.choice import choose_engine
 from stanbath.errors import FitError, check_choice
 from stanbath.families import quantities
 from stanbath.families.distribution_array import DistributionArray, change_unit
 from stanbath.families.quantities import Quantity
 from stanbath.families.record import threshold_column
-from stanbath.optimize import bootstrap
+from stanbath.optimize.bootstrap import Bootstrap
 from stanbath.optimize.end_points import on_last_unit
-from stanbath.optimize.estimation import point_problem, reestimate
+from stanbath.optimize.estimation import point_problem
 from stanbath.optimize.kinks import ROUNDED_FOR_SEARCH
 from stanbath.optimize.point_estimate import PointEstimate
 from stanbath.optimize.profile import LikelihoodRegion
@@ -30,11 +29,10 @@ from stanbath.reliability.inference import Bounds, ModelInference
 from stanbath.specification.likelihood.regression_array import RegressionArray
 from stanbath.specification.parameters.entries import latest_threshold
 from stanbath.specification.problem import Problem
-from stanbath.specification.statement import anchored, family_in, layout_in, regression_of
+from stanbath.specification.statement import family_in, layout_in, regression_of
 
 INTERVAL_METHODS = ("profile", "wald", "wald-natural", "bootstrap")
-# By run, so that every setting of a regression shares them.
-_BOOTSTRAPS: WeakKeyDictionary[PointEstimate, dict[tuple[int, int], Floats]] = WeakKeyDictionary()
+_OTHER_PARAMETERS = WeakKeyDictionary[PointEstimate, dict[Hashable, DistributionArray]]()
 
 
 class PointInference(ModelInference[PointEstimate]):
@@ -72,10 +70,26 @@ class PointInference(ModelInference[PointEstimate]):
         """The distributions at the estimate plus each row of `steps`."""
         return self.view(self.run.distributions.with_params(self._log_params + steps))
 
+    def _shared(self, key: Hashable, make: Callable[[], Floats]) -> DistributionArray:
+        """Other parameters of the whole model, as one object for all settings and quantities."""
+        known = _OTHER_PARAMETERS.setdefault(self.run, {})
+        if key not in known:
+            known[key] = self.run.distributions.with_params(make())
+        return known[key]
+
     def refitted(self, replicates: int, seed: int) -> DistributionArray:
         """The distributions of a bootstrap."""
-        refits = self.refits(checked_count("replicates", replicates, 20), checked_seed(seed))
-        return self.view(self.run.distributions.with_params(refits), are_draws=True)
+        key = checked_count("replicates", replicates, 20), checked_seed(seed)
+        return self.view(self._shared(key, lambda: self._refits(*key)), are_draws=True)
+
+    def _refits(self, replicates: int, seed: int) -> Floats:
+        run = self.run
+
+        def in_own_unit(refit: DistributionArray, _: object) -> Floats:
+            change = run.distributions.log_unit - refit.log_unit
+            return change_unit(family_in(run.model), refit.log_params, change)
+
+        return np.array(Bootstrap(run, seed).of_refits(in_own_unit, replicates))
 
     def delta_errors(self, quantity: Quantity) -> Floats:
         """Standard errors on the quantity's transformed scale."""
@@ -84,8 +98,9 @@ class PointInference(ModelInference[PointEstimate]):
         lengths = np.minimum(1e-3, 1e-4 / np.abs(axes).max(axis=1, keepdims=True))
         if self.view.setting is not None and self.view.setting.coded.timeline:
             lengths = np.ones_like(lengths)  # a slope within one step says nothing of the next
-        distributions = self.moved_by(np.vstack([axes * lengths, -axes * lengths]))
-        ahead, behind = np.split(quantity.transformed(distributions), 2)
+        steps = np.vstack([axes * lengths, -axes * lengths])
+        moved = self._shared(lengths.tobytes(), lambda: self._log_params + steps)
+        ahead, behind = np.split(quantity.transformed(self.view(moved)), 2)
         if self.view.is_of_known_group:  # its intercept is uncertain even given the parameters
             more = [self.view(self.run.distributions, sds_off=off) for off in (1e-3, -1e-3)]
             ahead, behind = (
@@ -208,28 +223,6 @@ class PointInference(ModelInference[PointEstimate]):
         return replace(
             quantity, compute=lambda distributions, part: compute(self.view(distributions), part)
         )
-
-    @property
-    def _bootstraps(self) -> dict[tuple[int, int], Floats]:
-        return _BOOTSTRAPS.setdefault(self.run, {})
-
-    def refits(self, replicates: int, seed: int) -> Floats:
-        """The log parameters refitted to simulated data, kept for the next quantity."""
-        run, engine = self.run, choose_engine(self.run.model.engine, many_fits=True)
-
-        def refit(data: Any) -> Floats:
-            # A sample of the units has other means and sds, but must keep the same coefficients.
-            model = anchored(run.model, self.problem.log_anchor) if data.is_weighted else run.model
-            distributions = reestimate(model, data, run.method, engine).distributions
-            change = run.distributions.log_unit - distributions.log_unit
-            return change_unit(family_in(run.model), distributions.log_params, change)
-
-        if (replicates, seed) not in self._bootstraps:
-            refits = bootstrap.replicate(
-                run.distributions, run.data, refit, replicates, seed, engine
-            )
-            self._bootstraps[replicates, seed] = np.array(refits)
-        return self._bootstraps[replicates, seed]
 
     def log_errors(self) -> Floats:
         """The standard errors of the log parameters. NaN for fixed ones, or without a curvature."""

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from math import prod
 from typing import Literal
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from stanbath.reliability.population import Population
 from stanbath.reliability.settings import Setting
 from stanbath.specification.formulas.formulas import Target
 from stanbath.specification.likelihood.regression_array import RegressionArray
+
+# By the identity of the parameters, which many answers share.
+_INTERCEPTS = WeakKeyDictionary[RegressionArray, Floats]()
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,12 +113,15 @@ def group_effects(array: RegressionArray, which: Literal["mean", "drawn"]) -> li
     return [group_intercepts(array)[0 if which == "mean" else 2]]
 
 
-@lru_cache(maxsize=2)  # by the identity of the draws, which several answers share
 def group_intercepts(distributions: RegressionArray) -> tuple[Floats, Floats, Floats]:
     """By distribution and group: the mean and sd of an intercept that was integrated out, given the
     group's data, and one draw."""
-    rng, parts = np.random.default_rng(SEED), []
-    for _, found in as_fitted(distributions).intercepts(distributions.regression.design.data):
-        parts.append([found.mean, found.sd, found.quantile(rng.random(found.log_marginal.shape))])
-    mean, sd, drawn = np.concatenate(parts, axis=1)
+    if distributions not in _INTERCEPTS:
+        rng, data = np.random.default_rng(SEED), distributions.regression.design.data
+        parts = [
+            [found.mean, found.sd, found.quantile(rng.random(found.log_marginal.shape))]
+            for _, found in as_fitted(distributions).intercepts(data, for_moments=True)
+        ]
+        _INTERCEPTS[distributions] = np.concatenate(parts, axis=1)
+    mean, sd, drawn = _INTERCEPTS[distributions]
     return mean, sd, drawn

@@ -10,13 +10,12 @@ from stanbath.data.case_weights import refuse_weights
 from stanbath.data.lifedata import LifeData, covariates_of
 from stanbath.data.subsets import are_same_units
 from stanbath.defaults import SEED
-from stanbath.engines.choice import choose_engine
 from stanbath.families.catalogue import family_of
 from stanbath.families.distribution_array import DistributionArray, change_unit
 from stanbath.families.layout import Layout
 from stanbath.families.record import Family, SubModel, code_of, index_of, links_of, traits_of
 from stanbath.formatting import Summarised, Summary, number
-from stanbath.optimize import bootstrap
+from stanbath.optimize.bootstrap import Bootstrap
 from stanbath.optimize.estimation import reestimate
 from stanbath.optimize.regression_checks import with_an_origin
 from stanbath.results.fit import Fit
@@ -121,9 +120,9 @@ def likelihood_ratio_test(
     if alternative.unbounded:
         notes.append("The larger likelihood is unbounded; its best regular maximum is used.")
     if is_regular and replicates is None:
-        from scipy.stats import chi2
+        from scipy.special import chdtrc
 
-        p_value, method, used = float(chi2.sf(statistic, df)), "chi-square", 0
+        p_value, method, used = float(chdtrc(df, max(statistic, 0))), "chi-square", 0
     else:
         count = checked_count(
             "replicates", _DEFAULT_REPLICATES if replicates is None else replicates
@@ -238,13 +237,12 @@ def _allows(large: Specification, null: Fit, path: Path) -> bool:
 
 
 def _bootstrap(null: Fit, alternative: Fit, replicates: int, seed: int) -> list[float]:
-    engine = choose_engine(alternative.model.engine, many_fits=True)
+    """Each fit has the whole search, since the statistic is the gain of the highest maximum."""
+    samples = Bootstrap(inference_of(null).run, seed, inference_of(alternative).run)
     models = null.model, alternative.model
 
     def statistic(data: LifeData) -> float:
-        small, large = (reestimate(model, data, "mle", engine) for model in models)
+        small, large = (reestimate(model, data, "mle", samples.engine) for model in models)
         return max(2 * (large.loglik - small.loglik), 0.0)
 
-    return bootstrap.replicate(
-        inference_of(null).distributions, alternative.data, statistic, replicates, seed, engine
-    )
+    return samples.of_samples(statistic, replicates)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stanbath.arrays import Floats, Ints, log
+from stanbath.arrays import Floats, Ints
 from stanbath.data.case_weights import weights_of
 from stanbath.data.lifedata import LifeData, covariates_of
 from stanbath.data.terms import (
@@ -21,7 +21,7 @@ from stanbath.data.terms import (
     likelihood_terms,
 )
 from stanbath.families.distribution_array import DistributionArray
-from stanbath.specification.likelihood.quadrature import gauss_nodes
+from stanbath.specification.likelihood.quadrature import NODES, gauss_nodes
 from stanbath.specification.likelihood.subsample import (
     ROWS_PER_RESOLUTION,
     Population,
@@ -95,20 +95,18 @@ def reference_time(data: LifeData) -> float:
     return float(data.lower[-1]) or data.time_range[1]
 
 
-def observations_of(
-    data: LifeData, resolution: int = 0, longest: int = COMPRESS_ABOVE
-) -> Observations:
-    """Those of one sample. With a `resolution`, nodes stand for the rows if they pass `longest`.
+def observations_of(data: LifeData, resolution: int = 0, for_many: bool = False) -> Observations:
+    """Those of one sample. With a `resolution`, nodes stand for many rows.
 
+    `for_many` suits dozens of posteriors: it replaces shorter blocks of rows, by fewer nodes.
     Many distinct intervals are replaced by a subsample, which is only rough until it is matched.
     """
-    longest = 0 if len(data.count) > longest else longest
-    terms, compressed = _merged(likelihood_terms(data), data, resolution, longest)
+    longest = 0 if for_many or len(data.count) > COMPRESS_ABOVE else COMPRESS_ABOVE
+    terms, compressed = _merged(likelihood_terms(data), data, resolution, longest, NODES - for_many)
     whole = replace(summarised(reference_time(data), terms, compressed), resolution=resolution)
     if not has_many_intervals(data, resolution):
         return whole
-    strata = [np.flatnonzero(data.is_interval)]
-    population = Population(data, strata, [log(data.lower), log(data.upper)])
+    population = Population(data, [data.is_interval], [data.lower, data.upper])
     return with_intervals(whole, data, population.sample(ROWS_PER_RESOLUTION * resolution))
 
 
@@ -126,7 +124,7 @@ def with_causes(times: Observations, data: LifeData, modes: tuple[str, ...]) -> 
 
 
 def _merged(
-    every: Iterable[Terms], data: LifeData, resolution: int, longest: int
+    every: Iterable[Terms], data: LifeData, resolution: int, longest: int, nodes: int = NODES
 ) -> tuple[dict[str, WeightedTerms], bool]:
     """Equal terms as one, and too many as nodes. It also says whether there are any nodes."""
     reference, longest = reference_time(data), max(longest, 300 * resolution)
@@ -143,7 +141,7 @@ def _merged(
         np.log(times, out=times)
         if resolution and len(times) > longest:
             compressed = True
-            return gauss_nodes(times, weights, resolution)
+            return gauss_nodes(times, weights, resolution, nodes)
         return times, weights.astype(float)
 
     for kind, rows, times, others in every:
@@ -172,9 +170,8 @@ def summarised(
 ) -> Observations:
     """These terms, with the centre and the spread of their failures."""
     failures = [own for name, own in terms.items() if KINDS[name] in (*FAILURES, POSITION)]
-    log_t = np.concatenate([own.log_times[0] for own in failures])
-    weight = np.concatenate([own.weights for own in failures])
-    total = float(weight.sum()) or 1.0
-    centre = float(np.sum(weight * log_t)) / total
-    spread = float(np.sqrt(np.sum(weight * (log_t - centre) ** 2) / total))
+    total = sum(float(own.weights.sum()) for own in failures) or 1.0
+    centre = sum(float(np.sum(own.weights * own.log_times[0])) for own in failures) / total
+    squares = sum(np.sum(own.weights * (own.log_times[0] - centre) ** 2) for own in failures)
+    spread = float(np.sqrt(squares / total))
     return Observations(float(np.log(reference)), terms, compressed, centre, spread)

@@ -6,19 +6,21 @@ import numpy as np
 
 from stanbath.arrays import Floats, Ints
 
-_NODES = 5  # per bin: exact for polynomials up to degree 9
+NODES = 5  # per bin: exact for polynomials up to degree 9
 _BLOCK = 1 << 15
 
 
-def gauss_nodes(points: Floats, weights: Floats | Ints, resolution: int) -> tuple[Floats, Floats]:
+def gauss_nodes(
+    points: Floats, weights: Floats | Ints, resolution: int, size: int = NODES
+) -> tuple[Floats, Floats]:
     """A Gauss rule for each bin of the sorted points. A larger `resolution` has finer bins."""
     edges = _bin_edges(points, resolution)
     middle = (points[edges[1:] - 1] + points[edges[:-1]]) / 2
     half_width = points[edges[1:] - 1] - middle
-    dense = np.flatnonzero((np.diff(edges) > 2 * _NODES) & (half_width > 0))
+    dense = np.flatnonzero((np.diff(edges) > 2 * size) & (half_width > 0))
     moments = _moments(points, weights, edges, middle, np.where(half_width > 0, half_width, 1))
     nodes, node_weights = np.split(points, edges[1:-1]), np.split(weights, edges[1:-1])
-    for i, own, own_weights in _rules(moments[dense]):
+    for i, own, own_weights in _rules(moments[dense], size):
         b = dense[i]
         nodes[b], node_weights[b] = middle[b] + half_width[b] * own, own_weights
     return np.concatenate(nodes), np.concatenate(node_weights).astype(float)
@@ -34,32 +36,32 @@ def _bin_edges(points: Floats, resolution: int) -> Ints:
     closing_in = np.geomspace(1e-4 * extent, extent, 16 * resolution)
     by_value = np.searchsorted(points, points[-1] - np.concatenate([even, closing_in]))
     by_rank = np.linspace(0, size, 6 * resolution + 1).round()
-    return np.unique(np.concatenate([by_value, by_rank, [size - 2 * _NODES]]).astype(np.int64))
+    return np.unique(np.concatenate([by_value, by_rank, [size - 2 * NODES]]).astype(np.int64))
 
 
 def _moments(
     points: Floats, weights: Floats | Ints, edges: Ints, middle: Floats, half_width: Floats
 ) -> Floats:
     """Each bin's, on [-1, 1]. The points are taken in blocks that stay in the processor's cache."""
-    moments = np.zeros((len(middle), 2 * _NODES))
+    moments = np.zeros((len(middle), 2 * NODES))
     for start in range(0, len(points), _BLOCK):
         own = np.clip(edges - start, 0, _BLOCK)
         bins, part = np.flatnonzero(np.diff(own)), slice(start, start + _BLOCK)
         sizes, term = np.diff(own)[bins], weights[part].astype(float)
         x = (points[part] - middle[bins].repeat(sizes)) / half_width[bins].repeat(sizes)
-        for power in range(2 * _NODES):
+        for power in range(2 * NODES):
             moments[bins, power] += np.add.reduceat(term, own[bins])
             term *= x
     return moments
 
 
-def _rules(moments: Floats) -> Iterator[tuple[int, Floats, Floats]]:
+def _rules(moments: Floats, most: int) -> Iterator[tuple[int, Floats, Floats]]:
     """By Golub and Welsch's method, each row's number, nodes and weights.
 
     Points in few tight clusters need fewer nodes.
     """
     left = np.arange(len(moments))
-    for size in range(_NODES, 0, -1):
+    for size in range(most, 0, -1):
         if len(left) == 0:
             return
         index = np.add.outer(np.arange(size), np.arange(size))

@@ -274,10 +274,15 @@ class RegressionArray(DistributionArray):
         totals = [found.log_marginal.sum(axis=1) for _, found in self.intercepts(data)]
         return np.concatenate(totals).reshape(self.shape)
 
-    def intercepts(self, data: LifeData) -> Iterator[tuple[RegressionArray, Intercepts]]:
-        """A few of them at a time, as a column, with the posterior of each group's intercept."""
+    def intercepts(
+        self, data: LifeData, *, for_moments: bool = False
+    ) -> Iterator[tuple[RegressionArray, Intercepts]]:
+        """A few of them at a time, as a column, with the posterior of each group's intercept.
+
+        Its moments need fewer nodes than a likelihood, which has to check Stan's.
+        """
         sets, group = self.as_column().log_params, self.regression.design.of_data(data).group
-        size = _NODES_FOR_ONE if len(sets) < 100 else _NODES_FOR_DRAWS
+        size = _NODES_FOR_ONE if len(sets) < (2 if for_moments else 100) else _NODES_FOR_DRAWS
         for part in np.array_split(sets, min(len(sets), 1 + len(sets) * len(group) // _CELLS)):
             column = self.with_params(part)
             of_rows = partial(column._given_intercepts, data)
