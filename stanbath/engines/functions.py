@@ -12,8 +12,11 @@ from stanbath.engines.runtime import stanli
 from stanbath.errors import EngineError
 from stanbath.stancode.program_cache import cached_text
 
-CHUNK = 8192  # the interpreter's temporaries then stay in the processor's cache
+CHUNK = 16384  # the interpreter's temporaries then stay in the processor's cache
 _UNROLLED = (1, 4, 16, 64)
+# Once glibc has freed so large a block, it keeps twice as much of its heap for reuse. Until then it
+# gives Stan's temporaries back after each call, which makes a simple function five times slower.
+np.empty(3 << 20)
 _COMPILER = threading.Lock()  # stanc is not known to be safe in two threads at once
 
 

@@ -1,7 +1,7 @@
 """A family whose hazard goes on as a power of age, beyond the ages that the data support."""
 
 from functools import cache
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -48,6 +48,8 @@ def with_tails(family: Family, log_params: Floats, tails: Floats) -> Floats:
 
 def as_fitted(distributions: Distributions) -> Distributions:
     """With the family's own formula at every age."""
+    if type(distributions) is DistributionArray and distributions.kind == "continued":
+        return cast(Distributions, distributions.part(0))  # which costs half as much
     starts = [
         member.columns[-len(TAIL)]
         for member in members_of(distributions.family)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from math import prod
 from typing import Self
 
 import numpy as np
 
-from stanbath.arrays import Floats, exp, is_log_zero, log
+from stanbath.arrays import Floats, Ints, exp, is_log_zero, log
 from stanbath.data.case_weights import weights_of
 from stanbath.data.lifedata import LifeData, covariates_of
 from stanbath.data.terms import (
@@ -20,6 +21,7 @@ from stanbath.data.terms import (
     truncation_terms,
 )
 from stanbath.errors import FitError
+from stanbath.families.inversion import LOG_TIME_RANGE, solve_log_cumhaz
 from stanbath.families.layout import Layout, layout_of
 from stanbath.families.record import (
     Family,
@@ -33,7 +35,7 @@ from stanbath.families.record import (
 from stanbath.families.stan_functions import stan_functions
 from stanbath.families.weights import log_weights
 
-LOG_TIME_RANGE = 760.0  # beyond the logs of all doubles
+_WORTH_A_GUESS = 200  # distributions
 _OUTWARDS = 10.0 ** np.arange(2, 8)  # log times; at the last two, every tail has its final form
 
 
@@ -226,37 +228,25 @@ class DistributionArray:
         if can_last_for_ever(self.family):  # bisection would find that too, but slowly
             at_end = np.broadcast_to(self.log_cumhaz_at_end, shape).ravel()
             goal = np.where(goal > at_end, np.inf, goal)
-        found = np.where(np.isfinite(goal), self.log_unit, goal)
-        low, high = np.full(len(goal), -LOG_TIME_RANGE), np.full(len(goal), LOG_TIME_RANGE)
-        last_step = 2 * high
-        open_ = np.flatnonzero(np.isfinite(goal))
-        # Newton's method on log H, which is nearly linear, guarded by bisection.
-        for _ in range(200):
-            if len(open_) == 0:
-                break
-            distributions = self.with_params(self.log_params.ravel() if single else sets[open_])
-            y = found[open_]
-            reached = distributions.log_cumhaz(y)
-            is_short = reached < goal[open_]
-            low[open_] = lo = np.where(is_short, y, low[open_])
-            high[open_] = hi = np.where(is_short, high[open_], y)
-            with np.errstate(all="ignore"):
-                miss = goal[open_] - reached
-                step = miss * np.exp(reached - distributions.log_hazard(y) - y)
-            small = tolerance * (1 + np.abs(y))
-            converged = (np.abs(step) <= small) & (np.abs(miss) < 1e-3)
-            useful = (y + step > lo) & (y + step < hi) & (np.abs(step) < last_step[open_] / 2)
-            # Bisecting in asinh tries nearby times first.
-            middle = self.log_unit + np.sinh(
-                (np.arcsinh(lo - self.log_unit) + np.arcsinh(hi - self.log_unit)) / 2
-            )
-            step = np.where(useful | converged, step, middle - y)
-            found[open_] = y + step
-            last_step[open_] = np.where(useful, np.abs(step), hi - lo)
-            open_ = open_[~(converged | (hi - lo <= small))]
+
+        def at(rows: Ints) -> DistributionArray:
+            return self.with_params(self.log_params.ravel() if single else sets[rows])
+
+        found = solve_log_cumhaz(at, goal, self._first_guesses(goal), self.log_unit, tolerance)
         beyond = np.abs(found) > LOG_TIME_RANGE - 1
         found = np.where(beyond, np.copysign(np.inf, found), found).reshape(shape)
         return np.maximum(found, self.log_start) if self.family._structure else found
+
+    def _first_guesses(self, goal: Floats) -> Floats | float:
+        """Many distributions are as a rule alike, so one of them shows where to start."""
+        if prod(self.shape) < _WORTH_A_GUESS or not len(goal):
+            return self.log_unit
+        # On a fixed lattice, so that no answer depends on which others were asked with it.
+        below = np.unique(np.floor(4 * np.clip(np.nan_to_num(goal), -40, 10)))
+        nodes = np.union1d(below, below + 1) / 4
+        first = self.with_params(self.log_params[(0,) * len(self.shape)])
+        guesses = np.interp(np.clip(goal, -40, 10), nodes, first.log_time_at(nodes, 1e-4))
+        return np.where(np.isfinite(guesses), guesses, self.log_unit)
 
     def log_term(self, kind: Kind, log_times: Sequence[Floats], others: Sequence[Floats]) -> Floats:
         """A term of the likelihood, without its sign."""

@@ -6,10 +6,10 @@ import numpy as np
 
 from stanbath.arrays import Floats, Ints, Mask, exp, log, log_sum
 from stanbath.families.distribution_array import (
-    LOG_TIME_RANGE,
     DistributionArray,
     log_cumhaz_within,
 )
+from stanbath.families.inversion import LOG_TIME_RANGE
 from stanbath.families.record import can_last_for_ever
 
 # Takes a column of distributions, a table of log times, and each row's index among them all.
@@ -30,7 +30,7 @@ def _lobatto_rule(size: int) -> tuple[Floats, Floats]:
 
 
 # Nodes, weights and the gap at which two estimates agree. The one that is kept is far better.
-_FINE, _ROUGH = (*_lobatto_rule(11), 1e-12), (*_lobatto_rule(7), 1e-6)
+_FINE, _ROUGH = (*_lobatto_rule(11), 1e-12), (*_lobatto_rule(7), 1e-5)
 
 
 def log_integral(

@@ -1,7 +1,6 @@
 """Random lifetimes, and their causes."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -13,7 +12,9 @@ from stanbath.families.distribution_array import DistributionArray, log_cumhaz_w
 from stanbath.families.quantities import log_cumhaz_at
 from stanbath.families.record import modes_of
 
-_MOST_SOLVED, _TABLE_SIZE = 50_000, 4096
+_MOST_SOLVED = 500  # lifetimes from one distribution
+_MARGINS = np.geomspace(0.01, 3, 12)  # in log time, at both ends of a table
+_TABLE_ERROR = 0.1  # in log H, as a share of its least standard error
 
 
 def lifetimes(
@@ -29,14 +30,18 @@ def lifetimes(
     A `horizon` says that they are to be observed, and that any time beyond it will look the same.
     """
     shape = np.broadcast_shapes(distributions.shape, entry.shape)
-    goal = log_cumhaz_at_failure(
-        partial(log_cumhaz_at, distributions), shape, entry, rng, cutoff, gaps
-    )
+    is_column = distributions.shape[-1:] in ((), (1,))
+
+    def log_cumhaz(times: Floats) -> Floats:
+        if not is_column or times.size < _MOST_SOLVED:
+            return log_cumhaz_at(distributions, times)
+        distinct, which = np.unique(times, return_inverse=True)
+        return log_cumhaz_at(distributions, distinct)[..., which]
+
+    goal = log_cumhaz_at_failure(log_cumhaz, shape, entry, rng, cutoff, gaps)
     if horizon is not None and horizon < np.inf:
         goal = np.where(goal > distributions.log_cumhaz(np.log([2 * horizon])), np.inf, goal)
-    is_many = (
-        horizon is not None and distributions.shape in ((), (1, 1)) and goal.size > _MOST_SOLVED
-    )
+    is_many = horizon is not None and is_column and shape[-1] > _MOST_SOLVED
     times = exp(
         _interpolated(distributions, goal) if is_many else distributions.log_time_at(goal, 1e-10)
     )
@@ -71,18 +76,36 @@ def log_cumhaz_at_failure(
     return goal
 
 
-def _interpolated(distribution: DistributionArray, log_cumhaz: Floats) -> Floats:
-    """`log_time_at` for one distribution, from a table so fine that no sample could tell."""
-    goals, one = log_cumhaz.ravel(), distribution.with_params(distribution.log_params.ravel())
-    ordered = np.sort(goals[np.isfinite(goals)])
-    if len(ordered) < _MOST_SOLVED:
-        return distribution.log_time_at(log_cumhaz, 1e-10)
-    by_rank = ordered[:: len(ordered) // _TABLE_SIZE]
-    nodes = np.union1d(by_rank, np.linspace(ordered[0], ordered[-1], _TABLE_SIZE))
-    with np.errstate(invalid="ignore"):
-        log_times = np.interp(goals, nodes, one.log_time_at(nodes, 1e-10))
-    is_open = ~(np.isfinite(log_times) & np.isfinite(goals))
-    log_times[is_open] = one.log_time_at(goals[is_open], 1e-10)
+def _interpolated(distributions: DistributionArray, log_cumhaz: Floats) -> Floats:
+    """`log_time_at` for a long row of goals each, from a table so fine that no sample could tell.
+
+    The table is checked in the middle of each cell, and the goals in a bad cell are solved for.
+    """
+    column = distributions.as_column()
+    goals = log_cumhaz.reshape(column.shape[0], -1)
+    finite, size = goals[np.isfinite(goals)], round(3 * np.sqrt(goals.shape[1]))
+    if len(finite) < _MOST_SOLVED * len(goals):
+        return distributions.log_time_at(log_cumhaz, 1e-10)
+    by_rank = np.sort(finite[:: len(finite) // size])
+    wanted = np.union1d(by_rank, np.linspace(finite.min(), finite.max(), size // 2))
+    # The times that suit one of the distributions serve them all.
+    nodes = column.with_params(column.log_params[0, 0]).log_time_at(wanted, 1e-8)
+    nodes = np.unique(np.clip(nodes, -700, 700))
+    nodes = np.concatenate([nodes[:1] - _MARGINS[::-1], nodes, nodes[-1:] + _MARGINS])
+    log_times, is_rough = np.empty(goals.shape), np.empty(goals.shape, dtype=bool)
+    with np.errstate(all="ignore"):
+        table = np.maximum.accumulate(np.fmax(column.log_cumhaz(nodes), -np.inf), axis=1)
+        halfway = column.log_cumhaz((nodes[1:] + nodes[:-1]) / 2)
+        misses = np.abs(halfway - (table[:, 1:] + table[:, :-1]) / 2) * np.sqrt(goals.shape[1])
+        for i, own in enumerate(goals):
+            log_times[i] = np.interp(own, table[i], nodes)
+            is_bad = np.concatenate([[True], ~(misses[i] < _TABLE_ERROR), [True]])
+            is_rough[i] = is_bad[np.searchsorted(table[i], own)]
+    is_finite = np.isfinite(goals)
+    log_times = np.where(is_finite, log_times, np.maximum(goals, column.log_start))
+    which, places = np.nonzero(is_finite & is_rough)
+    some = column if len(goals) == 1 else column.with_params(column.log_params[which, 0])
+    log_times[which, places] = some.log_time_at(goals[which, places], 1e-6)
     return log_times.reshape(log_cumhaz.shape)
 
 
