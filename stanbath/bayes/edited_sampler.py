@@ -33,6 +33,8 @@ _ONE_STEP = SamplerSettings(1, 0, 1, 0.8, 1, 1, False, metric="diag_e")
 
 
 class EditedSampler(Sampler):
+    is_nearly_normal = False  # the unedited program says nothing of that
+
     def __init__(self, edited: EditedProgram, *given: Any) -> None:
         compile_to_mir(edited.code, edited.name)  # which fails at once, with Stan's message
         declared = declared_names(block_of(edited.code, "data"))

@@ -12,7 +12,7 @@ from stanbath.bayes.diagnostics import Diagnostics, check_chains, lost_to_roundi
 from stanbath.bayes.draws import Draws
 from stanbath.bayes.group_nodes import GroupNodes
 from stanbath.bayes.modes import Mode, PosteriorModes, describe_mode
-from stanbath.bayes.warmup import run_chains
+from stanbath.bayes.warmup import needs_own_metric, run_chains
 from stanbath.engines.choice import choose_engine
 from stanbath.engines.embedded import EMBEDDED
 from stanbath.engines.protocol import Chains, Density, Engine, SampledProgram, SamplerSettings
@@ -23,6 +23,7 @@ from stanbath.specification.statement import Specification, layout_in
 
 _DISPERSION = 1.5
 _STEP = 1e-3  # in sds
+_PROBES, _NORMAL_GAP = 50, 0.3  # and the sd of the log density's gaps from the normal's at those
 # The nodes are held to far less error in the warm-up, so that they seldom force a second run.
 _MARGIN_IN_WARMUP, _MARGIN_AT_THE_END = 10.0, 1.0
 
@@ -116,6 +117,17 @@ class Sampler:
     def _can_start(self, position: Floats, least: float) -> bool:
         value, slope = self._own_density.gradient(position)
         return bool(least < value < np.inf and np.isfinite(slope).all())
+
+    @cached_property
+    def is_nearly_normal(self) -> bool:
+        """As on large data. Smaller ones, which are quick anyway, keep Stan's own warm-up."""
+        mode, *others = self._modes
+        if others or self.readable.effects or not needs_own_metric(self, [mode.scale]):
+            return False
+        z = np.random.default_rng(0).standard_normal((_PROBES, len(mode.w)))
+        points = np.array([self.readable.position_of(mode.w + mode.scale @ one) for one in z])
+        gaps = np.sum(z**2, axis=1) / 2 + [self._own_density.gradient(x)[0] for x in points]
+        return bool(np.isfinite(gaps).all() and gaps.std() < _NORMAL_GAP)
 
     def run(self, settings: SamplerSettings) -> Chains:
         earlier, self._earlier = self._earlier, None

@@ -20,10 +20,9 @@ from stanbath.engines.protocol import SHORTEST_METRIC_WARMUP, Engine, SamplerSet
 from stanbath.optimize.prepared import PreparedData
 from stanbath.progress import in_front, shows_progress
 from stanbath.specification.statement import Specification, layout_in, regression_of
-from stanbath.stancode.statement import Statement
 
 _ADAPT_DELTAS = (0.93, 0.99, 0.999)
-_FOR_VARYING_GROUPS = 0.95
+_FOR_A_NORMAL, _FOR_VARYING_GROUPS = 0.8, 0.95
 _LENGTHS = (1, 3, 9)
 # A multilevel rerun sets its step size, which Stan's adaptation hardly shrinks for a target above
 # 0.99. These are the factors after slow mixing alone, and after a divergence.
@@ -79,7 +78,7 @@ def sample(
     posterior = modes_for_sampling(model, prepared)
     given = model, posterior, engine, chains, settings["seed"]
     sampler = Sampler(*given) if edited is None else EditedSampler(edited, *given)
-    stage = _Stage(adapt_delta or _first_target(sampler.readable.code.statement))
+    stage = _Stage(adapt_delta or _first_target(sampler))
     history: list[str] = []
     left_undone: list[str] = []
     work, regression = 0.0, regression_of(model)
@@ -116,9 +115,11 @@ def sample(
     return sampler.completed(replace(recorded, stan_code=sampler.program.code), run)
 
 
-def _first_target(statement: Statement) -> float:
+def _first_target(sampler: Sampler) -> float:
     """The usual one leaves divergences if groups meet a steep wear-out, or differ in shape."""
-    if statement.steep_term:
+    if sampler.is_nearly_normal:
+        return _FOR_A_NORMAL
+    if (statement := sampler.readable.code.statement).steep_term:
         return _ADAPT_DELTAS[1]
     varies = any(isinstance(effect.target, int) for effect in statement.effects)
     return _FOR_VARYING_GROUPS if varies else _ADAPT_DELTAS[0]

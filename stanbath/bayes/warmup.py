@@ -2,7 +2,8 @@
 
 Stan adds up to 1.7e-4 to every variance that it estimates, which swamps those of large data. And it
 takes a first dense metric from 25 draws, however many parameters there are. In both cases the
-metric is estimated here instead, between short runs that adapt only the step size.
+metric is estimated here instead, between short runs that adapt only the step size. A posterior
+that is nearly normal has its metric from the Laplace approximation, and needs no such runs.
 """
 
 from collections.abc import Sequence
@@ -34,6 +35,8 @@ class Target(Protocol):
     def density(self) -> Density: ...
     @property
     def terms(self) -> int: ...
+    @property
+    def is_nearly_normal(self) -> bool: ...
     def adapt_to(self, chains: Chains) -> Floats: ...
 
 
@@ -53,10 +56,7 @@ def run_chains(
         _metric(own @ own.T, np.zeros((effects, len(own))), np.ones(effects), is_dense)
         for own in factors
     ]
-    is_narrow = any(np.linalg.svdvals(own).min(initial=1) ** 2 < _LEAST_VARIANCE for own in factors)
     settings = replace(settings, metric="dense_e" if is_dense else "diag_e")
-    is_large = effects > 0 or starts.shape[1] > _MOST_PARAMETERS
-
     groups = _group_of_each(readable) if is_dense and effects else None
 
     def run(points: Floats, stage: SamplerSettings) -> Chains:
@@ -65,9 +65,11 @@ def run_chains(
             [readable.values_at(point) for point in points], stage, by_chain
         )
 
-    if not (is_narrow or is_large) or settings.warmup < SHORTEST_METRIC_WARMUP:
+    if not needs_own_metric(target, scales) or settings.warmup < SHORTEST_METRIC_WARMUP:
         return run(starts, settings)
     brief = replace(settings, warmup=min(settings.warmup // 16 + 10, 100), adapts_metric=False)
+    if target.is_nearly_normal:
+        return run(starts, brief)
     for number, share in enumerate(_WINDOWS if earlier is None else [0], 1):
         draws = round(share * (settings.warmup - (len(_WINDOWS) + 1) * brief.warmup))
         seed, thin = (settings.seed + 104_729 * number) % (2**31 - 1), -(-draws // _MOST_KEPT)
@@ -81,6 +83,13 @@ def run_chains(
                 factors[i], slopes, remaining = _estimated(drawn[i :: len(factors)], before, groups)
                 metrics[i] = _metric(factors[i] @ factors[i].T, slopes, remaining, is_dense)
     return run(starts, brief)
+
+
+def needs_own_metric(target: Target, scales: Sequence[Floats]) -> bool:
+    readable, (chains, size) = target.readable, target.starts.shape
+    spreads = (np.linalg.svdvals(readable.mixing @ scale) for scale in scales[:chains])
+    is_narrow = any(own.min(initial=1) ** 2 < _LEAST_VARIANCE for own in spreads)
+    return is_narrow or size > _MOST_PARAMETERS or sum(readable.effect_sizes) > 0
 
 
 def _is_dense_worth_it(effects: int, terms: int, failures: int) -> bool:
