@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from math import prod
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from stanbath.specification.problem import Problem
 from stanbath.specification.statement import Specification
 
 PRIOR_DECIDES = 0.5
+# For each of the draws, which a run with further notes still has.
+_LOG_PARTS = WeakKeyDictionary[DistributionArray, tuple[Floats, Floats]]()
 
 
 def power_scaling(run: Draws, problem: Problem, log_values: Floats) -> dict[str, Floats]:
@@ -28,11 +31,9 @@ def power_scaling(run: Draws, problem: Problem, log_values: Floats) -> dict[str,
     reweighting is needed. For a normal posterior, "prior_share" is the part of the precision that
     the prior supplies, and "prior_shift" the move of the mean, in sds, per unit of power.
     """
-    log_prior = log_prior_in(run, problem)
-    if (log_density := run.statistics.get("lp__")) is None:
-        w = problem.coordinates.from_parameters(run.distributions.log_params)
-        log_density = problem.values(w.reshape(run.size, -1))
-    log_likelihood = log_density.ravel() - log_prior
+    if run.distributions not in _LOG_PARTS:
+        _LOG_PARTS[run.distributions] = _log_prior_and_likelihood(run, problem)
+    log_prior, log_likelihood = _LOG_PARTS[run.distributions]
     if not (usable := np.isfinite(log_likelihood)).any():
         raise FitError("The prior's density cannot be told from the rest of this program's.")
     values = log_values[usable]
@@ -51,6 +52,15 @@ def power_scaling(run: Draws, problem: Problem, log_values: Floats) -> dict[str,
         "prior_share": from_prior / np.maximum(from_prior + from_data, 1e-300),
         "prior_shift": covariance(z, log_prior),
     }
+
+
+def _log_prior_and_likelihood(run: Draws, problem: Problem) -> tuple[Floats, Floats]:
+    log_prior = log_prior_in(run, problem)
+    if (log_density := run.statistics.get("lp__")) is None:
+        w = problem.coordinates.from_parameters(run.distributions.log_params)
+        distinct, which = np.unique(w.reshape(run.size, -1), axis=0, return_inverse=True)
+        log_density = problem.values(distinct)[which]
+    return log_prior, log_density.ravel() - log_prior
 
 
 def _log_marginal_densities(values: Floats) -> Floats:

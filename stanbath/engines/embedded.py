@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from functools import cache, partial
 from itertools import count
@@ -13,6 +13,7 @@ import numpy as np
 import orjson
 
 from stanbath.arrays import Floats
+from stanbath.cores import available_cores
 from stanbath.engines import side_process
 from stanbath.engines.curvature import negative_hessian
 from stanbath.engines.functions import compile_to_mir
@@ -31,6 +32,7 @@ from stanbath.engines.runtime import can_differentiate_here, stanli
 from stanbath.errors import EngineError, FitError
 
 _LONG_RUN = 100_000  # iterations of NUTS, beside which a new side process costs nothing
+_MANY_POINTS, _WORTH_SHARING = 200, 0.03  # the second in seconds
 _TOKENS = count()
 _KEPT: dict[int, "_LoadedDensity"] = {}
 
@@ -155,15 +157,18 @@ class EmbeddedDensity:
         self._loaded = self._loaded or _LoadedDensity(*self._source)
         return self._loaded
 
-    def _aside(self, method: str, *arguments: Any) -> Any:
+    def _aside(
+        self, method: str, *arguments: Any, meanwhile: Callable[[], Any] | None = None
+    ) -> Any:
         if side_process.is_serving:  # as a worker, which can be ended like any side process
             return getattr(self._here(), method)(*arguments)
         call = partial(_call_kept, self._token, method, arguments)
         if self._was_sent:  # the program is large, so it is sent only when it is not there
             with suppress(KeyError):
-                return side_process.call_aside(partial(call, None))
+                return side_process.call_aside(partial(call, None), meanwhile)
         self._was_sent = True
-        meanwhile = self._here if self.is_needed_here and can_differentiate_here() else None
+        if meanwhile is None and self.is_needed_here and can_differentiate_here():
+            meanwhile = self._here
         return side_process.call_aside(partial(call, self._source), meanwhile)
 
     def load_on_both_sides(self) -> None:
@@ -196,6 +201,15 @@ class EmbeddedDensity:
         return self._call("gradient", z)
 
     def values(self, points: Floats) -> Floats:
+        """If they take long, the side process works on half of them."""
+        may_share = can_differentiate_here() and not side_process.is_serving
+        if may_share and len(points) > _MANY_POINTS and available_cores() > 1:
+            first, second = np.array_split(points, 2)
+            own = cache(partial(self._here().values, first))
+            if self.time_gradient(first[0])[1] * len(points) > _WORTH_SHARING:
+                with suppress(side_process.CannotStart):
+                    theirs = self._aside("values", second, meanwhile=own)
+                    return np.append(own(), theirs)
         return self._call("values", points)
 
     def time_gradient(self, z: Floats) -> tuple[float, float]:

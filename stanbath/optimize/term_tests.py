@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from stanbath.engines.choice import choose_engine
+from stanbath.engines.embedded import EMBEDDED
+from stanbath.engines.workers import begun_on_cores
 from stanbath.errors import FitError
 from stanbath.optimize.estimation import estimate
 from stanbath.optimize.point_estimate import PointEstimate
@@ -19,27 +21,38 @@ _NO_SPREAD = 1e-9
 
 def tests_of_terms(run: PointEstimate, regression: Regression) -> pd.DataFrame:
     """A row for each term that can be left out alone."""
-    from scipy.stats import chi2
+    from scipy.special import chdtrc
 
     model = run.model
     if run.method != "mle":
         raise FitError("A likelihood-ratio test needs a result of `mle`.")
     engine, prepared, rows = choose_engine(model.engine, many_fits=True), PreparedData(run.data), []
-    for term, names in _terms(regression):
-        if not (names := [name for name in names if name not in model.fixed]):
-            continue
-        is_sd = regression.layout.roles[regression.layout.index(names[0])] == "sd"
-        fixed = dict(model.fixed) | dict.fromkeys(names, _NO_SPREAD if is_sd else 0.0)
+    free = (
+        (term, [k for k in names if k not in model.fixed]) for term, names in _terms(regression)
+    )
+    terms = [(term, names) for term, names in free if names]
+
+    def is_spread(names: list[str]) -> bool:
+        return regression.layout.roles[regression.layout.index(names[0])] == "sd"
+
+    def without(number: int) -> float:
+        names = terms[number][1]
+        fixed = dict(model.fixed) | dict.fromkeys(names, _NO_SPREAD if is_spread(names) else 0.0)
         smaller = completed(model, regression.baseline, {}, fixed, has_causes(model), regression)
         try:
-            loglik = estimate(smaller, prepared, "mle", engine).loglik
+            return estimate(smaller, prepared, "mle", engine).loglik
         except FitError:
-            loglik = np.nan
+            return np.nan
+
+    with begun_on_cores(without, len(terms), engine is EMBEDDED and len(terms) > 1, 1) as job:
+        logliks = job.results("Testing the terms")
+    for (term, names), loglik in zip(terms, logliks, strict=True):
+        is_sd = is_spread(names)
         statistic = np.maximum(2 * (run.loglik - loglik), 0.0)
         if run.data.is_weighted:
             statistic = np.nan if is_sd else _wald(run, [*map(regression.layout.index, names)])
         # An sd of 0 is on the boundary, where half of all samples give no gain (Self and Liang).
-        p_value = chi2.sf(statistic, len(names)) / (2 if is_sd and statistic > 1e-6 else 1)
+        p_value = chdtrc(len(names), statistic) / (2 if is_sd and statistic > 1e-6 else 1)
         rows.append((term, len(names), loglik, statistic, p_value))
     return pd.DataFrame(rows, columns=["term", "df", "loglik", "statistic", "p_value"]).set_index(
         "term"

@@ -4,7 +4,7 @@ import errno
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -27,6 +27,7 @@ from stanbath.specification.statement import formulas_of, stated_formulas
 from stanbath.workflows.average import default_candidates
 from stanbath.workflows.backtest import fitter
 from stanbath.workflows.choices import Choice, Choices, covariates_used, stated_models
+from stanbath.workflows.compare import compare
 from stanbath.workflows.report import (
     by_group,
     forecast_page,
@@ -60,9 +61,7 @@ class Report(Summarised):
     average : Average or None
         Their source. It is None if one family was named, and with `by`.
     posterior : Posterior or None
-        The leading family's.
-    comparison : Comparison or None
-        The ranking by AIC, or None with `by`. Without failures, the last three are all None.
+        The leading family's. Without failures, these two and `comparison` are None.
     forecast, backtest : DataFrame or None
         If a forecast was asked for, its table, and that of `backtest` if the data allow one.
     """
@@ -70,12 +69,21 @@ class Report(Summarised):
     path: Path
     seed: int
     answers: pd.DataFrame
-    comparison: Comparison | None
+    _ranked: Callable[[], Comparison] | Comparison | None
     posterior: Posterior | None
     _verdict: wording.Verdict
     average: Average | None = None
     forecast: pd.DataFrame | None = None
     backtest: pd.DataFrame | None = None
+
+    @cached_property
+    def comparison(self) -> Comparison | None:
+        """The ranking by AIC, or None with `by`.
+
+        For one sample the page ranks the leading families only, and this fits all the others too.
+        """
+        with quietly():
+            return self._ranked() if callable(self._ranked) else self._ranked
 
     def _summary(self) -> Summary:
         verdict = self._verdict
@@ -224,13 +232,16 @@ def _of_one_population(given: Data, request: _Request) -> _Draft:
     asked, body = (data, models, is_default, seed, engine), "one_sample"
     if is_regression:
         design, setting = regression.design_and_setting(data, models, at)
-        analysis = regression.RegressionAnalysis(*asked, design, setting, at is not None)
+        question = design, setting, at is not None, regression_page.pictures_of
+        analysis = regression.RegressionAnalysis(*asked, *question)
         seen = analysis.investigate(announce)
         made = _report_of(seen, regression_wording.verdict(seen), path, seed)
         body, details = "regression", regression_page.details(seen)
     elif data.n_failures:
         found = one_sample.SampleAnalysis(*asked, page.pictures_of).investigate(announce)
         made, details = _report_of(found, wording.verdict(found), path, seed), page.details(found)
+        if is_default:
+            made = replace(made, _ranked=partial(compare, data, engine=engine, progress=False))
     else:
         bounds, details = one_sample.zero_failure_bounds(data), {}
         made = Report(path, seed, bounds, None, None, wording.zero_failure_verdict(data, bounds))

@@ -4,30 +4,36 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from stanbath.cores import available_cores
 from stanbath.data.lifedata import LifeData
 from stanbath.engines.workers import begun_on_cores
 from stanbath.errors import quietly
+from stanbath.families.answers.restricted_mean import restricted_means
 from stanbath.model import Model
 from stanbath.optimize.prepared import PreparedData
+from stanbath.reliability.credible import SampleInference
 from stanbath.results.average import Average
 from stanbath.results.comparison import Comparison
 from stanbath.results.fit import Fit
 from stanbath.results.life_answers import LifeAnswers
 from stanbath.results.posterior import Posterior
+from stanbath.results.result import inference_behind
 from stanbath.results.shape_answers import HazardShape
 from stanbath.specification.statement import Specification
 from stanbath.workflows.average import average_of
 from stanbath.workflows.choices import bound_models
 from stanbath.workflows.compare import compare, comparing
-from stanbath.workflows.report.leading import Leading, lead, parametric_candidates
+from stanbath.workflows.report.leading import MAX_ATTEMPTS, Leading, lead, parametric_candidates
 
 Source = Average | Posterior
 Fields = dict[str, Any]
+_DRAWS_FOR_A_FLAG = 200
+_WORTH_RANKING = 1e-3  # of the weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +44,7 @@ class Findings(Leading):
     comparison: Comparison
     answers: pd.DataFrame
     shape: HazardShape
+    pictures: list[Any]
 
     @property
     def source(self) -> Source:
@@ -60,8 +67,7 @@ F = TypeVar("F", bound=Findings)
 class Analysis(ABC, Generic[F]):
     """Each kind of report says what it asks of the `models`, as fields of its findings.
 
-    `is_default` says that the models are ours. `uses_leading_draws` is True where the page's words
-    rest on the leading family's draws even beside an average.
+    `is_default` says that the models are ours.
     """
 
     data: LifeData
@@ -69,11 +75,15 @@ class Analysis(ABC, Generic[F]):
     is_default: bool
     seed: int
     engine: str
-    uses_leading_draws: ClassVar[bool]
+
+    @property
+    def uses_leading_draws(self) -> bool:
+        """Whether the page's words rest on the leading family's draws even beside an average."""
+        return False
 
     @abstractmethod
-    def to_rank(self, order: Sequence[str]) -> Mapping[str, Model]:
-        """The models to rank by maximum likelihood, given the candidates with the leaders first."""
+    def to_rank(self, leaders: Sequence[str]) -> Mapping[str, Model]:
+        """The models to rank by maximum likelihood, given the candidates that matter, in order."""
 
     @abstractmethod
     def answer(self, source: Source) -> Fields:
@@ -83,11 +93,14 @@ class Analysis(ABC, Generic[F]):
     def conclude(self, fields: Fields) -> F:
         """With whatever needs the ranking too."""
 
-    def check_leading(self, posterior: Posterior, prepared: PreparedData) -> Fields:
+    @abstractmethod
+    def draw(self, source: Source, label: str) -> Fields:
+        """The `pictures` that need only the source, drawn while other cores work on the rest."""
+
+    def check(self, source: Source) -> Fields:
         return {}
 
-    def draw(self, source: Source, label: str) -> Fields:
-        """The pictures that need only the source, drawn while other cores work on the rest."""
+    def check_leading(self, posterior: Posterior) -> Fields:
         return {}
 
     def rank_alone(self) -> Comparison:
@@ -99,7 +112,8 @@ class Analysis(ABC, Generic[F]):
         comparison, [label] = self.rank_alone(), self.models
         announce(f"Sampling the posterior of {label}")
         fields = self._lead(bound_models(self.models, self.data), [])
-        fields |= self.answer(fields["posterior"]) | self.draw(fields["posterior"], label)
+        source = fields["posterior"]
+        fields |= self.answer(source) | self.check(source) | self.draw(source, label)
         return self.conclude(fields | {"average": None, "comparison": comparison})
 
     def _of_average(self, announce: Callable[[str], None]) -> Fields:
@@ -108,10 +122,12 @@ class Analysis(ABC, Generic[F]):
         formulas, passed_over = parametric_candidates(mean)
         is_brief, cores = not self.uses_leading_draws, available_cores(heed_openmp=False)
         tasks = [
-            partial(self._lead, formulas, passed_over, is_brief, cores),
+            partial(self.check, mean),
+            partial(self._lead, formulas, passed_over, is_brief, cores, mean.weights.to_dict()),
             partial(self.answer, mean),
         ]
-        ranked = self.to_rank(list(dict.fromkeys([*formulas, *mean.weights.index])))
+        weighty = mean.weights.index[mean.weights > _WORTH_RANKING]
+        ranked = self.to_rank(list(dict.fromkeys([*list(formulas)[:MAX_ATTEMPTS], *weighty])))
         with (
             begun_on_cores(partial(_do, tasks), len(tasks), self.engine == "embedded", 1) as job,
             comparing(ranked, self.data, self.engine) as finish_ranking,
@@ -121,20 +137,18 @@ class Analysis(ABC, Generic[F]):
             announce("Ranking the families")
             fields |= {"average": mean, "comparison": finish_ranking()}
             announce("Sampling the leading family, and working out the answers")
-            leading, answered = job.results("Answering")
-        return fields | leading | answered
+            for found in job.results("Answering"):
+                fields |= found
+        return fields
 
     def _lead(
-        self,
-        models: Mapping[str, Specification],
-        passed_over: list[str],
-        is_brief: bool = False,
-        cores: int | None = None,
+        self, models: Mapping[str, Specification], passed_over: list[str], *effort: Any
     ) -> Fields:
+        """`effort` has the last arguments of `lead`."""
         prepared = PreparedData(self.data, is_shared=True)
-        leading = lead(models, prepared, self.seed, self.engine, is_brief, cores)
+        leading = lead(models, prepared, self.seed, self.engine, *effort)
         leading = replace(leading, passed_over=passed_over + leading.passed_over)
-        return vars(leading) | self.check_leading(leading.posterior, prepared)
+        return vars(leading) | self.check_leading(leading.posterior)
 
 
 @quietly()  # which a worker does not inherit
@@ -144,5 +158,9 @@ def _do(tasks: Sequence[Callable[[], Fields]], number: int) -> Fields:
 
 def is_mostly_beyond(source: LifeAnswers, mean: pd.Series) -> bool:
     """Whether most of the mean life is lived after the last age in the data."""
-    within = source.restricted_mean(source.data.time_range[1])
-    return bool(mean["estimate"] > 2 * within["estimate"].item())
+    inference = inference_behind(source)
+    assert isinstance(inference, SampleInference)
+    within = inference.thinned(_DRAWS_FOR_A_FLAG).values(
+        restricted_means(source.data.time_range[1])
+    )
+    return bool(mean["estimate"] > 2 * np.median(within))

@@ -18,7 +18,8 @@ from stanbath.results.average import Average, run_of
 from stanbath.results.posterior import Posterior
 from stanbath.specification.statement import Specification, family_in
 
-_MAX_ATTEMPTS = 3
+MAX_ATTEMPTS = 3
+_WORTH_NUTS = 0.02
 _BRIEF = {"warmup": 400, "draws": 700, "max_treedepth": 6, "most_runs": 2, "most_work": 5e6}
 
 
@@ -60,25 +61,28 @@ def lead(
     engine: str,
     is_brief: bool = False,
     cores: int | None = None,
+    weights: Mapping[str, float] | None = None,
 ) -> Leading:
     """The first of these models whose draws pass their checks, or else the first, which says so.
 
     `is_brief` bounds the effort, for when no answer rests on these draws. A structure is then
-    sampled by importance, and by NUTS only if that fails.
+    sampled by importance, and by NUTS only if that fails. So is a family with little of the
+    average's `weights`.
     """
     runs, reasons = {}, []
     options: dict[str, Any] = {"seed": seed, "cores": cores} | (_BRIEF if is_brief else {})
 
-    def draw(model: Specification) -> Draws:
-        if is_brief and structure_of(family_in(model)):
+    def draw(label: str) -> Draws:
+        model, is_minor = models[label], weights is not None and weights[label] < _WORTH_NUTS
+        if is_brief and (is_minor or structure_of(family_in(model))):
             run = importance_draws(model, prepared.data, seed=seed)
             if run.diagnostics.ok:
                 return run
         return sample(model, prepared, choose_engine(engine), **options)
 
-    for label in list(models)[:_MAX_ATTEMPTS]:
+    for label in list(models)[:MAX_ATTEMPTS]:
         try:
-            runs[label] = run = draw(models[label])
+            runs[label] = run = draw(label)
         except FitError as error:
             reasons.append(f"{label} could not be sampled: {error}")
             continue

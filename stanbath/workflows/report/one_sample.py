@@ -35,6 +35,7 @@ from stanbath.workflows.report.course import course_of_hazard
 from stanbath.workflows.report.findings import Analysis, Fields, Findings, Source, is_mostly_beyond
 
 _REPLICATES = 200  # of the data, for tests of fit
+_ALWAYS_RANKED = "weibull", "lognormal", "exponential"
 _MOST_UNITS_SIMULATED = 20_000
 
 
@@ -56,16 +57,17 @@ class SampleFindings(Findings):
     prior_pull: pd.DataFrame
     prior_shares: pd.Series
     tests: pd.DataFrame | None
-    pictures: list[Any]
 
 
 @dataclass(frozen=True, eq=False)
 class SampleAnalysis(Analysis[SampleFindings]):
     pictures_of: Callable[[Source, str, int], list[Any]]
-    uses_leading_draws = False
 
-    def to_rank(self, order: Sequence[str]) -> Mapping[str, Model]:
-        return stated_models(list(FAMILIES), self.engine) if self.is_default else self.models
+    def to_rank(self, leaders: Sequence[str]) -> Mapping[str, Model]:
+        if not self.is_default:
+            return self.models
+        plain = [label for label in leaders if label in FAMILIES]
+        return stated_models(list(dict.fromkeys([*plain, *_ALWAYS_RANKED])), self.engine)
 
     def rank_alone(self) -> Comparison:
         comparison = super().rank_alone()
@@ -74,28 +76,32 @@ class SampleAnalysis(Analysis[SampleFindings]):
         return comparison
 
     def answer(self, source: Source) -> Fields:
-        shape, turns = source.hazard_shape(), source.turning_points()
-        answers, inference, check = _answers(source), inference_behind(source), None
-        if can_be_simulated(self.data):
-            check = source.predictive_check(replicates=_REPLICATES, seed=self.seed)
+        shape = source.hazard_shape()
+        answers, inference = _answers(source), inference_behind(source)
         mean, is_wavy = answers.loc[MEAN], shape.shape == "other"
         return {
             "answers": answers,
             "shape": shape,
             "candidates": examine(source) if isinstance(source, Average) else None,
             # The draws of a wavy hazard need not agree on which of its turns is the deepest.
-            "turns": turns[(turns["probability"] >= 0.5) & (not is_wavy)],
+            "turns": pd.DataFrame() if is_wavy else _likely_turns(source),
             "modes": _by_mode(source),
-            "predictive_check": check,
             "annual_rates": annual_rates(inference),
             "course": course_of_hazard(inference, shape.within) if is_wavy else "",
             "is_mean_far": bool(mean["extrapolates"]) or is_mostly_beyond(source, mean),
         }
 
-    def check_leading(self, posterior: Posterior, prepared: PreparedData) -> Fields:
+    def check(self, source: Source) -> Fields:
+        check = None
+        if can_be_simulated(self.data):
+            check = source.predictive_check(replicates=_REPLICATES, seed=self.seed)
+        return {"predictive_check": check}
+
+    def check_leading(self, posterior: Posterior) -> Fields:
         tests = None
         with suppress(FitError):
-            run = fit_point(posterior.model, prepared, "mle", choose_engine(self.engine))
+            near = PreparedData(self.data, is_shared=True, near=inference_of(posterior).typical())
+            run = fit_point(posterior.model, near, "mle", choose_engine(self.engine))
             tests = _tests(Fit(run), self.seed)
         shares = posterior.prior_sensitivity()["prior_share"]
         return {"tests": tests, "prior_shares": shares, "prior_pull": _prior_pull(posterior)}
@@ -105,6 +111,11 @@ class SampleAnalysis(Analysis[SampleFindings]):
 
     def conclude(self, fields: Fields) -> SampleFindings:
         return SampleFindings(**fields)
+
+
+def _likely_turns(source: Source) -> pd.DataFrame:
+    turns = source.turning_points()
+    return turns[turns["probability"] >= 0.5]
 
 
 def _tests(fit: Fit, seed: int) -> pd.DataFrame:

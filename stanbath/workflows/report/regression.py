@@ -1,6 +1,6 @@
 """What the report of a regression, such as an accelerated test, asks of the models."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -48,10 +48,18 @@ class RegressionAnalysis(Analysis[RegressionFindings]):
     design: Design
     setting: Mapping[str, Any]
     is_asked: bool
-    uses_leading_draws = True
+    pictures_of: Callable[[Source, Design, AtSetting, bool], list[Any]]
 
-    def to_rank(self, order: Sequence[str]) -> Mapping[str, Model]:
-        return {label: self.models[label] for label in order[:_FAMILIES_RANKED]}
+    @property
+    def uses_leading_draws(self) -> bool:
+        return bool(self.design.groups)  # for their sd
+
+    def draw(self, source: Source, label: str) -> Fields:
+        here = source.at(self.setting)
+        return {"pictures": self.pictures_of(source, self.design, here, self.is_asked)}
+
+    def to_rank(self, leaders: Sequence[str]) -> Mapping[str, Model]:
+        return {label: self.models[label] for label in leaders[:_FAMILIES_RANKED]}
 
     def answer(self, source: Source) -> Fields:
         here, ratios = source.at(self.setting), dict[str, pd.DataFrame]()
@@ -152,7 +160,7 @@ def _against_shapes(design: Design, engine: str) -> dict[str, float]:
 
 
 def _p_value(small: Fit, large: Fit) -> float:
-    from scipy.stats import chi2
+    from scipy.special import chdtrc
 
     df = large.n_params - small.n_params
-    return float(chi2.sf(2 * (large.loglik - small.loglik), df)) if df > 0 else np.nan
+    return float(chdtrc(df, max(2 * (large.loglik - small.loglik), 0))) if df > 0 else np.nan

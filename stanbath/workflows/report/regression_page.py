@@ -1,12 +1,16 @@
 """The pictures and tables on the page of a regression."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from stanbath.formatting import number
 from stanbath.reliability.settings import numeric_stresses
+from stanbath.results.at_setting import AtSetting
+from stanbath.specification.formulas.design import Design
 from stanbath.workflows.report import page
+from stanbath.workflows.report.findings import Source
 from stanbath.workflows.report.phrases import with_interval
 from stanbath.workflows.report.regression import RegressionFindings
 
@@ -17,7 +21,7 @@ def details(found: RegressionFindings) -> dict[str, Any]:
     weights = found.average.weights.head(page.SHOWN_WEIGHTS) if found.average else {}
     terms = None if found.terms is None else found.terms[["df", "statistic", "p_value"]]
     return page.of_every_report(found) | {
-        "pictures": page.pictures(_drawings(found)),
+        "pictures": found.pictures + _coefficients(found),
         "effects": [_effects(found, target) for target in found.ratios],
         "terms": page.rows_of(terms, "term"),
         "weights": [["family", "weight"], *([k, f"{w:.3f}"] for k, w in weights.items())]
@@ -34,9 +38,10 @@ def _effects(found: RegressionFindings, target: str) -> list[list[str]]:
     return rows
 
 
-def _drawings(found: RegressionFindings) -> page.Drawings:
-    source, design = found.source, found.design
-    at = found.here.setting if found.is_asked else None
+def pictures_of(
+    source: Source, design: Design, here: AtSetting, is_asked: bool
+) -> list[page.Picture]:
+    at = here.setting if is_asked else None
     drawings: page.Drawings = {}
     if numeric_stresses(design):
         drawings["Life against stress"] = (
@@ -60,12 +65,15 @@ def _drawings(found: RegressionFindings) -> page.Drawings:
         "Hazard at the setting": (
             "The rate of failure among units that have lasted to each age. Unless units failed at "
             "this setting, the points are all the data, carried here by the model.",
-            lambda ax: found.here.plot("hazard", ax),
+            lambda ax: here.plot("hazard", ax),
         ),
     }
-    if sum(len(predictor.names) for predictor in design.predictors.values()) > 1:
-        drawings["Coefficients"] = (
-            f"Those of {found.chosen}, each for one standard deviation of its column.",
-            lambda ax: found.posterior.plot("coefficients", ax, per_sd=True),
-        )
-    return drawings
+    return page.pictures(drawings)
+
+
+def _coefficients(found: RegressionFindings) -> list[page.Picture]:
+    if sum(len(predictor.names) for predictor in found.design.predictors.values()) < 2:
+        return []
+    caption = f"Those of {found.chosen}, each for one standard deviation of its column."
+    draw = partial(found.posterior.plot, "coefficients", per_sd=True)
+    return page.pictures({"Coefficients": (caption, draw)})
