@@ -1,6 +1,7 @@
 """Runs `compare`, a posterior and the reliability answers on simulated data of every kind.
 
-    python benchmarks/soak.py [--sets 1000] [--first 0] [--only N ...] [--structures | --reports]
+    python benchmarks/soak.py [--sets 1000] [--first 0] [--only N ...]
+        [--structures | --fleets | --reports]
 
 Each set runs under a cap on time and memory. The command counts hangs, crashes and silent
 failures, and exits with 1 if there is any. A refusal that gives its reason is none of these.
@@ -27,6 +28,7 @@ from typing import Any, NamedTuple
 import psutil
 import soak_checks
 from soak_data import simulate
+from soak_fleets import examine_fleet, simulate_fleet
 
 import stanbath as sb
 
@@ -105,6 +107,8 @@ class Worker:
         self._connection, theirs = multiprocessing.Pipe()
         families = STRUCTURES if args.structures else list(sb.FAMILIES)
         task = partial(examine, draws=args.draws, engine=args.engine, families=families)
+        if args.fleets:
+            task = partial(examine_fleet, draws=args.draws, engine=args.engine)
         self._process = multiprocessing.get_context("spawn").Process(
             target=serve, args=(theirs, examine_report if args.reports else task), daemon=True
         )
@@ -150,11 +154,11 @@ class Worker:
 
 
 def work_through(numbers: Iterator[int], args: argparse.Namespace) -> list[Outcome]:
-    outcomes, worker = [], Worker(args)
+    outcomes, worker, case_of = [], Worker(args), simulate_fleet if args.fleets else simulate
     try:
         for number in chain([AARSET] * 2 * args.reports, numbers):  # the first loads everything
             outcomes.append(outcome := worker.run(number))
-            description = "Aarset" if number == AARSET else simulate(number).description
+            description = "Aarset" if number == AARSET else case_of(number).description
             print(
                 f"{number} {outcome.kind}, {outcome.seconds:.1f} s, {outcome.megabytes:.0f} MB: "
                 f"{description}. {outcome.detail}",
@@ -174,6 +178,7 @@ def main(argv: Any = None) -> int:
     parser.add_argument("--first", type=int, default=0, help="the number of the first set")
     parser.add_argument("--only", type=int, nargs="+", help="run these sets again")
     parser.add_argument("--structures", action="store_true", help="in place of the catalogue")
+    parser.add_argument("--fleets", action="store_true", help="groups, periods and forecasts")
     parser.add_argument("--reports", action="store_true", help="time the report against Aarset's")
     parser.add_argument("--seconds", type=float, default=600, help="of CPU, for each set")
     parser.add_argument("--megabytes", type=float, default=1500, help="for each set")

@@ -62,7 +62,6 @@ def of_comparison(comparison: sb.Comparison, case: Case, families: list[str]) ->
 
 
 def of_answers(result: sb.Fit | sb.Posterior) -> Iterator[str]:
-    """A question may be refused with a FitError, or answered by NaN with a FitWarning."""
     first, last = result.data.time_range
     ages = [first / 2, (first + last) / 2, 2 * last]
     # One question for a fit, since a profile bound at a boundary takes seconds.
@@ -86,6 +85,11 @@ def of_answers(result: sb.Fit | sb.Posterior) -> Iterator[str]:
         }
         if result.data.is_right.any():
             questions["expected_failures"] = lambda: result.expected_failures(last)
+    yield from of_questions(result, questions)
+
+
+def of_questions(result: Any, questions: dict[str, Callable[[], pd.DataFrame]]) -> Iterator[str]:
+    """A question may be refused with a FitError, or answered by NaN with a FitWarning."""
     for name, ask in questions.items():
         with warnings.catch_warnings(record=True) as warned:
             warnings.simplefilter("always", sb.FitWarning)

@@ -5,12 +5,17 @@ import tracemalloc
 import weakref
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 import stanbath as sb
+from stanbath.cores import on_one_core
+from stanbath.engines.embedded import EmbeddedDensity
 from stanbath.families.distribution_array import DistributionArray
 from stanbath.families.simulation import lifetimes
+from stanbath.specification.formulas import columns as design_columns
+from stanbath.specification.formulas import design
 from stanbath.specification.likelihood.quadrature import gauss_nodes
 
 STEEP = sb.distribution("emw", {"beta": 1.2, "nu": 0.7, "lambda": 1.2, "theta": 60})
@@ -44,8 +49,7 @@ def test_a_regression_frees_its_data_without_the_garbage_collector():
 
     gc.disable()
     try:
-        first, _ = fitted(), fitted()  # the last data are kept, for the next family
-        assert first() is None
+        assert fitted()() is None
     finally:
         gc.enable()
 
@@ -103,3 +107,79 @@ def test_lifetimes_from_a_table_are_those_solved_for(horizon):
     is_seen = wanted <= horizon
     np.testing.assert_allclose(times[is_seen], wanted[is_seen], rtol=1e-8)
     assert (times[~is_seen] > horizon).all()
+
+
+def test_a_table_leaves_the_gap_of_a_mixture_empty():
+    family = sb.mixture("weibull", "weibull")
+    draws = np.array([[[0.0, *np.log([9, 1, 9, scale])]] for scale in (30, 40, 55)])
+    entry = np.tile([0.0, 0.9], 1000)
+    times = lifetimes(
+        DistributionArray(family, draws), entry, np.random.default_rng(1), None, np.inf
+    )
+
+    def survival(t):
+        return (np.exp(-(t**9)) + np.exp(-((t / np.exp(draws[..., -1])) ** 9))) / 2
+
+    gained = np.random.default_rng(1).exponential(size=times.shape)
+    np.testing.assert_allclose(survival(times), survival(entry) * np.exp(-gained), atol=1e-3)
+    assert not np.any((times > 2) & (times < 6))
+
+
+def long_regression(size, width=10):
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=(size, width))
+    life, limit = np.exp(0.1 * x.sum(axis=1)) * rng.weibull(1.7, size), rng.exponential(2, size)
+    columns = {f"x{j}": x[:, j] for j in range(width)}
+    return np.minimum(life, limit), life <= limit, columns
+
+
+def test_a_long_regression_needs_little_memory_beyond_its_data():
+    times, failed, columns = long_regression(600_000)
+    model = sb.Model("weibull", aft=" + ".join(columns), engine="embedded")
+    model.mle(sb.LifeData(times[:9000], failed[:9000], covariates=pd.DataFrame(columns)[:9000]))
+    data = sb.LifeData(times, failed, covariates=columns)
+    tracemalloc.start()
+    with on_one_core():
+        fit = model.mle(data)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * len(times) * len(columns)  # one copy of the design matrix
+    assert ((fit.coef - 0.1).abs() < 4 * fit.se[fit.coef.index]).all()
+
+
+def test_a_design_that_is_kept_as_columns_gives_the_same_answers(monkeypatch):
+    times, failed, columns = long_regression(5000, 2)
+    columns["line"] = np.random.default_rng(2).choice(["a", "b", "c"], 5000, p=[0.6, 0.39, 0.01])
+
+    def answers():
+        model = sb.Model("weibull", aft="bs(x0, df=4) + x1 * line", engine="embedded")
+        fit = model.mle(sb.LifeData(times, failed, covariates=columns))
+        life = fit.at(x0=0, x1=1, line="c").b_life(10)[["estimate", "lower"]]
+        return [fit.loglik, *fit.se, *life.iloc[0], fit.expected_failures(1).estimate.item()]
+
+    whole = answers()
+    monkeypatch.setattr(design, "_MOST_CELLS_KEPT", 0)
+    monkeypatch.setattr(design_columns, "_CELLS_IN_A_BLOCK", 7000)
+    assert answers() == pytest.approx(whole, rel=1e-5)
+
+
+def test_data_do_not_follow_later_changes_to_the_users_array():
+    x = np.array([-0.0, 1.0, 2.0])
+    data = sb.LifeData([1, 2, 3], covariates=pd.DataFrame({"x": x}, copy=False))
+    x[:] = 9
+    assert list(map(str, data.covariates["x"])) == ["0.0", "1.0", "2.0"]
+
+
+def test_a_nearly_normal_posterior_has_a_short_warm_up_and_the_right_draws(monkeypatch):
+    """With the shape known, the failure rate has a gamma posterior in each of two groups."""
+    runs, real = [], EmbeddedDensity.sample
+    monkeypatch.setattr(EmbeddedDensity, "sample", lambda *x: runs.append(x[2]) or real(*x))
+    totals, counts = np.array([30_000, 50_000]), np.array([40_000, 20_000])
+    data = sb.LifeData(totals / counts, count=counts, covariates={"x": [0, 1]})
+    posterior = sb.Model("weibull", fixed={"shape": 1}, aft="x", engine="embedded").sample(
+        data, seed=1
+    )
+    assert [run.warmup for run in runs] == [72] and posterior.diagnostics.ok
+    exact = stats.gamma(counts[0], scale=1 / totals[0])
+    assert stats.kstest(1 / posterior.draws["scale"][::4], exact.cdf).pvalue > 0.01
+    assert posterior.draws["x"].std() == pytest.approx(np.sqrt(np.sum(1 / counts)), rel=0.06)
