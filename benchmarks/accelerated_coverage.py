@@ -108,8 +108,8 @@ def _print_row(words: Sequence[object], runs: pd.DataFrame) -> None:
 def report(runs: pd.DataFrame) -> float:
     """Prints the table, and returns the share covered."""
     print(
-        "| Lifetimes | Stress | Units | Failures | Covered | Lower bound too high "
-        "| A Weibull covers | Upper over lower | For a Weibull |"
+        "| Lifetimes | Stress | Units | Failures | Coverage | Lower bound too high "
+        "| Coverage, Weibull alone | Upper / lower | Upper / lower, Weibull alone |"
     )
     print("|---|---|" + "--:|" * 7)
     for name, own in runs.groupby("distribution", sort=False):

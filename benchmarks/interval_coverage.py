@@ -70,7 +70,8 @@ def _print_row(words: list[str], runs: pd.DataFrame, ratio: float) -> None:
 
 def report(runs: pd.DataFrame) -> list[str]:
     """Prints the table, and returns the targets that were missed."""
-    print("| Distribution | Units | Data |", " | ".join(ANSWERS), "| Sure shapes wrong | Width |")
+    answers = " | ".join(name.capitalize() for name in ANSWERS)
+    print("| Distribution | Units | Data |", answers, "| Confident shapes wrong | Width |")
     print("|---|--:|---|" + "--:|" * 6)
     by_distribution, missed = runs.groupby("distribution", sort=False), []
     ratios = by_distribution["width"].median() / by_distribution["own width"].median()
@@ -81,7 +82,9 @@ def report(runs: pd.DataFrame) -> list[str]:
         missed += [f"{name}: width over 1.3"] * bool(ratios[name] > 1.3)
     _print_row([f"All {len(runs)} samples", "", ""], runs, np.nan)
     missed += [f"{answer} under 94% overall" for answer in ANSWERS if runs[answer].mean() < 0.94]
-    missed += ["over 3% of sure shapes wrong"] * bool(runs["wrong"][runs["sure"]].mean() > 0.03)
+    missed += ["over 3% of confident shapes wrong"] * bool(
+        runs["wrong"][runs["sure"]].mean() > 0.03
+    )
     print(f"\n{runs['warned'].sum()} averages gave a warning, and {runs['nuts'].sum()} ran NUTS.")
     if "bathtub" in ratios:
         found = (by_distribution.get_group("bathtub")["bathtub"] > 0.8).mean()

@@ -188,7 +188,10 @@ def _with_reserve(
     assert extra.draws is not None
     own, check = np.split(spline.draws.log_params, [spline.count])
     pooled = rng.permutation(np.concatenate([own, extra.draws.log_params]))
-    note = f"Of its weight, {reserve:.3g} is the reserve, drawn with the likelihood tempered."
+    note = (
+        f"Its weight includes {reserve:.3g} that is reserved for model misspecification. Those "
+        "draws come from a tempered posterior, which is wider."
+    )
     return replace(
         spline,
         weight=spline.weight + reserve,
@@ -235,8 +238,8 @@ def _refined(
 def _remark(candidate: Candidate, weight: float) -> str:
     remarks = []
     if not candidate.trusted:
-        size = "negligible" if weight < 10 * _NEGLIGIBLE else "too small to be worth NUTS"
-        remarks.append(f"Its importance sample is poor, and its weight {size}.")
+        size = "negligible" if weight < 10 * _NEGLIGIBLE else "too small to justify a run of NUTS"
+        remarks.append(f"Its importance sample failed its checks, but its weight is {size}.")
     if is_fitted_in_own_unit(candidate.model):
         remarks.append("It has no scale parameter, so it takes the last time as its unit.")
     return " ".join(remarks)

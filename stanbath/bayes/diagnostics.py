@@ -62,7 +62,7 @@ class Diagnostics:
         if self.pareto_k is not None:
             return (
                 f"The approximation is close to the posterior: Pareto k {self.pareto_k:.2f}, "
-                f"effective size {self.importance_ess:.0f}."
+                f"effective sample size {self.importance_ess:.0f}."
             )
         table = self.table
         return (
@@ -79,11 +79,9 @@ def lost_to_rounding(layout: Layout, log_params: Floats) -> list[str]:
     """A problem for each parameter with draws at which the likelihood cannot be computed."""
     logs = log_params.reshape(-1, layout.size)
     counts = np.sum(~(np.abs(logs) < _LARGEST_LOG) & (logs != LOG_ZERO), axis=0)
-    hint = (
-        "" if layout.family.scale_free else ", which a time unit that puts the data near 1 may mend"
-    )
+    hint = "" if layout.family.scale_free else " (rescaling the times to be near 1 may help)"
     return [
-        f"{name} is beyond the precision of a double in {count} of them{hint}"
+        f"{name} is beyond the precision of a double in {count} of the draws{hint}"
         for name, count in zip(layout.names, counts, strict=True)
         if count
     ]
@@ -149,6 +147,6 @@ def check_importance(
         problems.append(f"the posterior is far from normal (Pareto k {pareto_k:.2f})")
     can_be_mended = not problems and not resampled and ess > MIN_ESS
     if ess < (min(MIN_ESS, draws / 2) if resampled else draws / 2):
-        problems.append(f"the {draws} draws are worth only {ess:.0f} from the true posterior")
+        problems.append(f"the effective sample size of the {draws} draws is only {ess:.0f}")
     advice = "Use `sample`" + (", or resample=True." if can_be_mended else ".")
     return Diagnostics(tuple(problems), advice * bool(problems), 0, 0, pareto_k, ess)

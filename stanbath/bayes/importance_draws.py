@@ -33,7 +33,7 @@ def importance_draws(
     if pareto_k > MAX_PARETO_K:
         problems.append(f"the importance weights have a heavy tail (Pareto k {pareto_k:.2f})")
     if ess < MIN_ESS:
-        problems.append(f"the importance sample is worth only {ess:.0f} draws")
+        problems.append(f"the effective sample size of the importance sample is only {ess:.0f}")
     diagnostics = Diagnostics(
         tuple(problems), "Use `sample`." * bool(problems), 0, 0, pareto_k, ess
     )

@@ -145,7 +145,7 @@ def with_sensitivity_notes(run: Draws, prepared: PreparedData) -> Draws:
     if thin := losses.resting_on_few(
         [problem.layout.names[j] for j in positive], support, run.size
     ):
-        notes.append(f"The mean and sd of {thin} rest on a few draws; read the median.")
+        notes.append(f"The mean and sd of {thin} rest on a few draws; use the median instead.")
     return replace(run, notes=(*run.notes, *notes))
 
 
@@ -156,8 +156,8 @@ def _notes(names: list[str], table: dict[str, Floats]) -> list[str]:
     notes = []
     if decided:
         notes.append(
-            f"The prior decides {', '.join(decided)}: it supplies more of the posterior's "
-            "precision than the data do."
+            f"The prior dominates the posterior of {', '.join(decided)}: it supplies more of the "
+            "posterior's precision than the data do."
         )
     if pulled:
         notes.append(f"The prior pulls {', '.join(pulled)} away from where the data would put it.")

@@ -74,7 +74,9 @@ def restated_by(family: Family, name: str) -> Family:
     if stated := b_life_of(family):
         raise ValueError(f"{family.key} can be stated by one B-life, not {stated.name} and {name}.")
     if not 0 < (percent := float(name[1:])) < 100:
-        raise ValueError(f"{name} is no B-life, whose percentage must lie between 0 and 100.")
+        raise ValueError(
+            f"{name} is not a valid B-life: the percentage must lie between 0 and 100."
+        )
     code = _code_for(family, name, float(np.log(-np.log1p(-percent / 100))))
     parameters, (first, *second) = list(family.parameters), code.places
     parameters[first] = _as_parameter(name, parameters[first], code)

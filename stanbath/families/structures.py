@@ -149,7 +149,7 @@ def _in_part(parameter: Parameter, suffix: str, is_mixed: bool) -> Parameter:
 def _title(kind: str, parts: Sequence[Family]) -> str:
     titles = ", ".join(part.title for part in parts)
     return {
-        "cure": f"{titles} with a share that never fails",
+        "cure": f"{titles} with a cure fraction",
         "threshold": f"{titles} from a threshold",
         "mixture": f"Mixture of {titles}",
         "competing": f"Competing modes: {titles}",

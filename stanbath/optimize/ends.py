@@ -132,8 +132,8 @@ def _why_no_maximum(problem: Problem, ends: list[Endpoint]) -> str:
             f"{problem.family.key} has no regular maximum for these data: from every start, the "
             "fit grew without limit by piling probability on one time."
         ) + "".join(
-            f" Mode {mode!r} has no sure failure before the last time; fix its shape, give it the "
-            "exponential, or use `sample`."
+            f" Mode {mode!r} has no failure that is known to precede the last time; fix its shape, "
+            "give it the exponential, or use `sample`."
             for mode in modes_that_can_spike(problem)
             if problem.data.modes
         )

@@ -24,17 +24,19 @@ def check_estimable(problem: Problem) -> None:
     if data.n_failures == 0:
         raise FitError(
             "There are no failures, so the likelihood only grows as life gets longer and has no "
-            "maximum. A posterior (`sample`) exists, though its prior will decide the answer. "
+            "maximum. A posterior (`sample`) exists, though its prior will dominate the answer. "
             "For a known Weibull shape, `weibayes` gives a lower bound on the life."
         )
     if missing := modes_without_failures(problem):
         raise FitError(
             f"Mode {missing[0]!r} has no failures, so the likelihood only grows as its hazard "
             "falls to 0, and has no maximum. Leave it out, fix its parameters, or use `sample`, "
-            "whose prior will then decide that mode."
+            "whose prior will then dominate the estimates for that mode."
         )
     if is_share_hidden(problem):
-        raise FitError(f"{SHARE_IS_HIDDEN} Fit the family without cure, or fix that share.")
+        raise FitError(
+            f"{SHARE_IS_HIDDEN} Fit the family without cure, or fix the susceptible fraction."
+        )
     if data.is_left.all() and not data.is_right_truncated:
         raise FitError(
             "Every unit had failed before it was first seen, so the likelihood only grows as life "
@@ -42,8 +44,9 @@ def check_estimable(problem: Problem) -> None:
         )
     if problem.regression and (cause := separation(problem)):
         raise FitError(
-            f"{cause}, so the likelihood only grows as a coefficient runs off, and has no maximum. "
-            "Merge or drop those units, or use `sample`, whose prior keeps it finite."
+            f"{cause}, so the likelihood keeps increasing as a coefficient tends to infinity, and "
+            "has no maximum (separation). Merge or drop those units, or use `sample`, whose prior "
+            "keeps the coefficient finite."
             + "".join(f" {doubt}" for doubt in problem.regression.design.warnings)
         )
     is_one_time = data.lower[-1] <= data.upper.min()

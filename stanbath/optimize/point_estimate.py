@@ -35,8 +35,9 @@ _SPIKES = {
     "": "a spike of hazard narrows onto one failure time",
 }
 _NEAR_SPIKE = (
-    "This maximum owes much to a narrow peak of density on the last two failure times, which may "
-    "lie close together by chance. Check it against a smaller family, or against `sample`."
+    "This maximum depends heavily on a narrow peak of density on the last two failure times, which "
+    "may lie close together by chance. Compare it with the fit of a simpler family, or with the "
+    "posterior from `sample`."
 )
 _UNBOUNDED_POSTERIOR = (
     "The posterior density grows without limit towards a boundary, so this is its best regular "

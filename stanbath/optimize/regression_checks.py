@@ -72,9 +72,10 @@ def regression_warnings(problem: Problem, integral_error: float) -> list[str]:
         warnings.append(f"{cause}, so on one side only the prior bounds their life.")
     warnings += origin_warnings([regression])
     warnings += [
-        f"With {len(factor.groups)} groups{f' of {factor.name}' * bool(design.groups.factors[1:])} "
-        "their sd is very rough, and so is any answer for a new group. For these groups alone, use "
-        "a factor."
+        f"With {len(factor.groups)} "
+        f"groups{f' of {factor.name}' * bool(design.groups.factors[1:])}, the between-group "
+        "standard deviation is poorly estimated, and so is any answer for a new group. If only "
+        "these groups matter, use a factor instead of a random effect."
         for factor in design.groups.factors
         if len(factor.groups) < _FEW_GROUPS
     ]
@@ -84,8 +85,8 @@ def regression_warnings(problem: Problem, integral_error: float) -> list[str]:
 def integral_warnings(error: float) -> list[str]:
     """For the error that the quadrature over the groups' intercepts leaves."""
     warning = (
-        "The distribution is so sharp beside the spread of the groups that their intercepts were "
-        f"integrated out only to within {error:.1g} of the log-likelihood."
+        "Lifetimes vary so little within groups, compared with between them, that the quadrature "
+        f"over the random intercepts leaves an error of about {error:.1g} in the log-likelihood."
     )
     return [warning] if error > 1e-2 else []
 

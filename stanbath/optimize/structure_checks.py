@@ -23,8 +23,8 @@ RISES_TO_FIRST_FAILURE = (
     "first failure, so only `sample` can estimate the threshold."
 )
 SHARE_IS_HIDDEN = (
-    "Every unit has a cutoff, so those that never fail leave no trace, and the data say nothing of "
-    "the susceptible share."
+    "Every unit is right-truncated, so units that never fail cannot appear in the data, and the "
+    "cure fraction is not identified."
 )
 _FEW_FAILURES = 5
 _MOST_INTERVALS_CHECKED = 50
@@ -97,8 +97,9 @@ def structure_warnings(problem: Problem, distribution: DistributionArray) -> lis
         *unsupported_parts(problem),
         *_rough_quadrature(problem, distribution),
         *(
-            f"A narrow part rests on about {part.failures:.0f} failures, which may lie close "
-            "together by chance. Check it against fewer parts, or against `sample`."
+            f"A narrow part of the model is fitted to only about {part.failures:.0f} failures, "
+            "which may lie close together by chance. Compare this fit with one that has fewer "
+            "parts, or with the posterior from `sample`."
             for part in clusters
             if part.may_be_chance
         ),
@@ -175,7 +176,7 @@ def _few_failures_by_mode(problem: Problem) -> list[str]:
     return [
         f"Mode {mode!r} has {count} failure{'s' * (count != 1)} at most, so "
         + (
-            "its distribution is rough."
+            "its distribution is poorly estimated."
             if count
             else "the data only rule out early failures of it."
         )

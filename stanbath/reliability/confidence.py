@@ -138,9 +138,15 @@ class PointInference(ModelInference[PointEstimate]):
             name = f"percentile bootstrap{of}, {len(values)} replicates"
             return Bounds(back(centre), lower, upper, name)
         if self.run.method in DISTANCE_METHODS:
-            raise FitError("A minimum distance has no likelihood theory; use method='bootstrap'.")
+            raise FitError(
+                "Wald and profile-likelihood intervals do not apply to a minimum-distance "
+                "estimate; use method='bootstrap'."
+            )
         if method == "profile" and self.view.is_of_known_group:
-            raise FitError("A group's intercept has no profile; use method='wald' or 'bootstrap'.")
+            raise FitError(
+                "Profile-likelihood intervals are not available for a group's random intercept; "
+                "use method='wald' or 'bootstrap'."
+            )
         if method == "profile":
             self._check_profile()
             is_interior = self.run.error_factor is not None

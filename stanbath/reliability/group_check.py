@@ -163,8 +163,8 @@ def in_words(table: pd.DataFrame) -> str:
     names, worst = list(missed.index[:_MOST_NAMED]), missed.iloc[0]
     more = f" and {len(missed) - len(names)} more" * (len(missed) > len(names))
     return (
-        f"The model misses the Kaplan-Meier curve of {len(missed)} of the {len(table)} groups of "
-        f"{table.index.name}: {', '.join(names)}{more}. For example, {names[0]} had "
+        f"The model is a poor fit to the Kaplan-Meier curve of {len(missed)} of the {len(table)} "
+        f"groups of {table.index.name}: {', '.join(names)}{more}. For example, {names[0]} had "
         f"{worst['worst_failures']:,.0f} failures between the ages of {worst['worst_from']:g} and "
         f"{worst['worst_to']:g}, where the model expects {worst['worst_expected']:,.0f}. Do not "
         "trust the answers for these groups. Let the shape vary by group too, or try a more "

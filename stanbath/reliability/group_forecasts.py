@@ -42,7 +42,7 @@ def doubt_of_forecast(inference: Inference, age: float) -> str:
     if for_forecasts(inference).continued_from == np.inf:
         return prior_doubt(inference, age)
     return (
-        f"The prior would decide the hazard beyond the age of {inference.supported_age:g}, where "
+        f"The prior would dominate the hazard beyond the age of {inference.supported_age:g}, where "
         "the data say little. So this forecast follows the data's own trend from there, as the "
         "default `average` does. Other answers keep the family's formula."
     )

@@ -64,7 +64,10 @@ def _suitable(
         z = _critical_value(level, options)
         return options | {"method": "wald" if _is_smooth(inference, quantity, z) else "bootstrap"}
     if method != "bootstrap" and not np.isfinite(inference.transformed(quantity)).all():
-        raise FitError(f"An answer of none has no {method} interval; use method='bootstrap'.")
+        raise FitError(
+            "The estimated optimum is 0 or infinite (the answer is 'none' or 'unlimited'), so it "
+            f"has no {method} interval; use method='bootstrap'."
+        )
     return options
 
 

@@ -44,7 +44,7 @@ def prior_doubt(inference: Inference, age: float) -> str:
         isinstance(column, RegressionArray) and column.regression.is_only_sampled
     )
     return (
-        f"The prior decides this answer. It rests on the hazard beyond the age of {supported:g}, "
+        f"The prior dominates this answer. It rests on the hazard beyond the age of {supported:g}, "
         "where the data say little, so a default prior may expect wear-out that never comes."
     ) + can_be_averaged * (
         " The default `average`, with no families named, follows the data's own trend there "

@@ -54,8 +54,9 @@ class View:
         if not gap < new_groups.ROUGH_RULE:
             among, of = ("groups", "a new group") if view.nodes else ("units", "their mean")
             warn(
-                f"The distribution is so sharp beside the spread of the {among} that the "
-                f"cumulative hazard of {of} is right only to about {gap:.0%}."
+                "The lifetime distribution is so narrow, compared with the variation among the "
+                f"{among}, that the cumulative hazard of {of} has a numerical error of about "
+                f"{gap:.0%}."
             )
         return view
 

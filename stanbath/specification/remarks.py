@@ -101,7 +101,10 @@ def data_warnings(data: LifeData, parameters: int, joint: JointPrior | None = No
     while joint:
         count, joint = count + joint.data.n_failures, joint_prior_in(joint.model.priors)
     if count == 0:
-        return ["There are no failures: the data only rule out short lives, and the prior decides."]
+        return [
+            "There are no failures: the data only rule out short lives, and the prior dominates "
+            "the posterior."
+        ]
     if parameters and count < max(5, 2 * parameters + 1):
         failures = f"{count} failure{'s' * (count > 1)}"
         return [

@@ -57,7 +57,7 @@ _DISTRIBUTIONS_OF_A_MODE = FAMILIES["weibull"], FAMILIES["loglogistic"]
 _MOST_MODES_COMBINED = 3
 _FAILURES_FOR_A_MIXTURE = 30
 _CHECKED_SHARES = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9)  # of the failures
-_NO_SURVIVOR = "No unit survived, so nothing points to a share that never fails."
+_NO_SURVIVOR = "No unit survived, so there is no evidence of a cure fraction."
 
 
 def average(
@@ -223,7 +223,8 @@ def _disagreement(whole: Average, by_mode: Average) -> list[str]:
     bounds, theirs = whole.cumulative_hazard(ages, 0.995), by_mode.cumulative_hazard(ages)
     is_apart = ~theirs["estimate"].between(bounds["lower"], bounds["upper"]).to_numpy()
     return [
-        f"The models of the modes miss the survival at {age:g}, so do not rely on `incidence`, "
-        "`only` and `without`. Name other competing models."
+        "The competing-risks models disagree with the overall average on the survival at age "
+        f"{age:g}, so do not rely on `incidence`, `only` and `without`. Name other competing-risks "
+        "models as candidates."
         for age in ages[is_apart][:1]
     ]

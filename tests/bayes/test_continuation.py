@@ -95,10 +95,10 @@ def test_a_flat_fleet_is_forecast_flat_where_a_named_family_warns_of_its_prior(a
     assert row["lower"] < truth < row["upper"] < 4 * truth
     assert truth / 1.6 < row["estimate"] < truth * 1.6
     for named in (sb.Model("emw").sample(data, seed=1, chains=2), sb.average(data, "emw", seed=1)):
-        with pytest.warns(sb.FitWarning, match="prior decides this answer.*age of 30"):
+        with pytest.warns(sb.FitWarning, match="prior dominates this answer.*age of 30"):
             assert named.forecast(60)["estimate"].item() > 3 * truth
         for answer in (named.b_life, named.mean_life, lambda named=named: named.survival(120)):
-            with pytest.warns(sb.FitWarning, match="prior decides this answer"):
+            with pytest.warns(sb.FitWarning, match="prior dominates this answer"):
                 answer()
         named.survival(25)
     weibull = sb.Model("weibull").sample(data, seed=1)

@@ -225,7 +225,7 @@ def drives():
 
 @pytest.mark.slow
 def test_one_intercept_is_said_to_miss_the_drive_whose_shape_differs(drives):
-    with pytest.warns(sb.FitWarning, match="misses the Kaplan-Meier curve of .*: ST3000DM001"):
+    with pytest.warns(sb.FitWarning, match="poor fit to the Kaplan-Meier curve of .*: ST3000DM001"):
         sb.Model("weibull", aft="(1 | model)").sample(drives, seed=1)
 
 

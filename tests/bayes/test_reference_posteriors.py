@@ -151,4 +151,4 @@ def test_sensitivity_finds_the_parameter_that_the_prior_decides():
     posterior = sampled("twd_devices", "embedded")
     decided = posterior.prior_sensitivity()["prior_decides"]
     assert decided.to_dict() == {"alpha": True, "beta": False, "lambda": False}
-    assert "The prior decides alpha" in posterior.summary()
+    assert "The prior dominates the posterior of alpha" in posterior.summary()

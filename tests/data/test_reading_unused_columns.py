@@ -104,7 +104,10 @@ def test_a_covariate_is_no_rival(name):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("start,end,entry date / 2021-01-01,2021-03-01,2021-02-01", "No choice gives a left trunc"),
+        (
+            "start,end,entry date / 2021-01-01,2021-03-01,2021-02-01",
+            "None of these choices gives left trunc",
+        ),
         ("start,end,cutoff date / 2021-01-01,2021-03-01,2021-04-01", "like a truncation"),
         ("start,end,entry (days) / 2021-01-01,2021-03-01,20", "like a truncation"),
         ("time,truncation date / 10,2021-04-01", "like a truncation"),

@@ -228,15 +228,15 @@ def test_answers_before_the_first_failure_allow_for_an_earlier_threshold():
 
 def test_cutoffs_hide_the_susceptible_share():
     data = sb.LifeData([1, 2, 3, 5, 6, 8], cutoff=[9, 9, 12, 12, 20, 20])
-    with pytest.raises(sb.FitError, match="say nothing of the susceptible share"):
+    with pytest.raises(sb.FitError, match="cure fraction is not identified"):
         sb.Model("cure(weibull)").mle(data)
-    with pytest.warns(sb.FitWarning, match="say nothing of the susceptible share"):
+    with pytest.warns(sb.FitWarning, match="cure fraction is not identified"):
         sb.Model("cure(weibull)").laplace(data, seed=1)
 
 
 def test_a_mode_seen_only_at_the_last_time_is_named():
     data = sb.LifeData([1, 2, 3, 5, 6, 8, 9], mode=[*"aaaaaa", "rust"])
-    with pytest.raises(sb.FitError, match="Mode 'rust' has no sure failure before the last time"):
+    with pytest.raises(sb.FitError, match="Mode 'rust' has no failure that is known to precede"):
         sb.Model("competing(weibull)").mle(data)
 
 

@@ -89,7 +89,7 @@ def test_no_failures(weibull):
     data = sb.LifeData([5, 6, 7], [0, 0, 0])
     with pytest.raises(sb.FitError, match="no failures"):
         weibull.mle(data)
-    with pytest.warns(sb.FitWarning, match="the prior decides"):
+    with pytest.warns(sb.FitWarning, match="the prior dominates"):
         posterior = weibull.sample(data, seed=1)
     assert posterior.survival(5)["estimate"].item() > 0.8
 

@@ -13,7 +13,7 @@ EARLY_AND_WEAR = sb.competing(early=sb.cure("weibull"), wear="weibull")
 def notes_on_the_sd(prior):
     model = sb.Model("weibull", {"sd(patient)": prior}, aft="age + female + (1 | patient)")
     posterior = model.sample(sb.load_dataset("kidney"), seed=1, chains=2)
-    return [note for note in posterior.notes if "prior decides" in note and "sd(patient)" in note]
+    return [note for note in posterior.notes if "prior dominates" in note and "sd(patient)" in note]
 
 
 @pytest.mark.sweep

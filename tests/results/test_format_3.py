@@ -69,7 +69,7 @@ def test_a_default_regression_keeps_its_wider_reserve(tmp_path):
     averaged.save(tmp_path / "run")
     again = sb.rerun(tmp_path / "run")
     assert again.identical
-    assert "0.14 is the reserve" in again.original.table.loc["spline", "note"]
+    assert "0.14 that is reserved" in again.original.table.loc["spline", "note"]
     assert "raised to the power 0.2." in again.original.methods_text()
     # A list of families has the reserve of one sample, which is none at 17 failures.
     named = sb.average(motors, ["weibull", "spline"], aft="arrhenius(celsius)", seed=1, draws=400)

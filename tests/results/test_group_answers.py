@@ -110,7 +110,7 @@ def test_the_check_passes_the_right_model_and_names_what_one_shape_misses(poster
     assert not table["missed"].any()
     assert table["failures"].tolist() == TABLE.groupby("lot")["failed"].sum().tolist()
     with pytest.warns(
-        sb.FitWarning, match="misses the Kaplan-Meier curve of .* groups of lot: B, A"
+        sb.FitWarning, match="poor fit to the Kaplan-Meier curve of .* groups of lot: B, A"
     ):
         fit = sb.Model("weibull", aft=LOT).mle(as_data(TABLE))
     assert not fit.check_groups().loc["E", "missed"]

@@ -383,7 +383,7 @@ def test_what_cannot_be_fitted_is_named(build, error, message):
         (lambda fit: fit.at(female="yes"), "needs numbers"),
         (lambda fit: fit.at(female=np.nan), "'female' is missing"),
         (lambda fit: fit.at(female=1, patient=99), "For a new group, leave patient out"),
-        (lambda fit: fit.at(female=1, patient=1).b_life(method="profile"), "no profile"),
+        (lambda fit: fit.at(female=1, patient=1).b_life(method="profile"), "Profile-likelihood"),
         (lambda fit: fit.forecast(10), "not independent"),
     ],
 )

@@ -344,8 +344,8 @@ def test_a_mode_with_weak_units():
     survival = averaged.without("b").survival(5)["estimate"].item()
     assert survival == pytest.approx(np.mean(a > 5), abs=0.01)
     simple = sb.average(data, "competing(weibull)", seed=1, draws=400)
-    assert not any("miss the survival" in text for text in averaged.warnings)
-    assert "miss the survival" in _disagreement(averaged, simple)[0]
+    assert not any("disagree with the overall average" in text for text in averaged.warnings)
+    assert "disagree with the overall average" in _disagreement(averaged, simple)[0]
 
 
 def test_one_failure_time_is_said_to_leave_the_spread_to_the_priors():

@@ -341,4 +341,4 @@ def test_a_report_names_the_reference_level_and_the_spread_of_the_groups(tmp_pat
     )
     text = " ".join(report.summary().split())
     assert "times that with kind = new" in text
-    assert "One sd between one batch and another multiplies life by" in text
+    assert "Raising the batch effect by one standard deviation multiplies life by" in text

@@ -160,8 +160,8 @@ def test_no_failures(report):
 def test_the_answers_are_the_averages_and_one_family_is_its_own(report):
     made, words = report(WEAR, ["weibull", "lognormal", "spline"])
     assert made.answers.loc["B10 life", "lower"] == made.average.b_life(10)["lower"].item()
-    assert "The spline, which assumes no formula" in words and "If you need one formula" in words
-    assert "The choice of model gives this much" in words and "weak sub-population" not in words
+    assert "The spline, which assumes no parametric" in words and "If you need one formula" in words
+    assert "is due to the choice of model" in words and "weak sub-population" not in words
     made, words = report(WEAR, "weibull")
     assert made.average is None and "take the family as given" in words
     assert made.answers.loc["B10 life", "lower"] == made.posterior.b_life(10)["lower"].item()
@@ -193,7 +193,7 @@ def test_a_prior_that_decides_is_a_doubt_at_the_top(report):
     model = sb.Model("weibull", {"shape": sb.LogNormal(0, 0.01)})
     _, words = report(WEAR, [model])
     doubts = words[words.index("How far to trust") : words.index("The model against")]
-    assert "The prior decides shape" in doubts and "The priors matter" in doubts
+    assert "prior dominates the posterior of shape" in doubts and "The priors matter" in doubts
 
 
 def test_a_dict_of_families_keeps_its_models(report):

@@ -51,7 +51,7 @@ def _unless_faulty(reading: Reading, rows: Rows, unit: str | None) -> Calendar |
         if roles.beside_ages or options.as_of is not None or options.service_rule == "latest":
             raise
         reading.calendar_fault = _in_words(error, reading)
-        reading.notes.append(f"the dates give no calendar ({reading.calendar_fault})")
+        reading.notes.append(f"the dates cannot be used for a backtest ({reading.calendar_fault})")
         return None
 
 

@@ -94,9 +94,9 @@ def _take_times(table: Table, roles: Roles, stated: str | None) -> str:
         take_time_column(table, roles)
     if ways == ["dates"] and "start" not in roles and len(found["start"]) > 1:
         raise Ambiguous(
-            f"{labels(found['start'])} could each be the start column. No choice gives a left "
-            "truncation; if watching began after the life did, list ages in columns called entry "
-            "and time",
+            f"{labels(found['start'])} could each be the start column. None of these choices "
+            "gives left truncation; if units came under observation after age 0, list ages in "
+            "columns called entry and time",
             *(Choice(start=column.key) for column in found["start"]),
         )
     for role in _TIMES_IN[ways[0]]:

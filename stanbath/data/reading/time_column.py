@@ -55,7 +55,8 @@ def take_time_column(table: Table, roles: Roles) -> Column:
         )
     _check_covariates(roles, found[0])
     table.notes += [
-        f"{column.label} may be a time too, but {found[0].label} is the plainer name"
+        f"{column.label} may hold times too, but {found[0].label} was used because its name is "
+        "more usual for a time column"
         for column in hinted
         if column not in found
     ][:1]
@@ -152,7 +153,7 @@ def two_ages(first: Column, last: Column) -> list[Choice]:
     """The two meanings of an earlier and a later age on each row."""
     watched = {"entry": first.key, "time": last.key, "lower": None, "upper": None}
     return [
-        Choice("if they are the ages at which watching began and ended", **watched),
+        Choice("if they are the ages at entry (left truncation) and at exit", **watched),
         Choice("if each failure lies between them", lower=first.key, upper=last.key),
     ]
 

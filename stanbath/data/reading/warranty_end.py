@@ -47,7 +47,7 @@ def periods_watched(
         in_service, is_open = filled_to, is_filled
         reading.notes.append(
             "a shipment whose cells end early, as with its warranty, is censored at its last "
-            "filled cell; write 0 in any later period that was watched"
+            "filled cell; write 0 in any later period that was observed"
         )
     oldest = int(np.max((returns > 0) * (period + 1)))
     is_later = is_open & (period >= oldest)
@@ -92,7 +92,7 @@ def _within_warranty(reading: Reading, returns: Floats, in_service: Ints, ages: 
             f"a warranty of {warranty:g} ends within a period; the nearest end at the ages "
             f"{ages[covered]:g} and {ages[covered + 1]:g}"
         )
-    reading.notes.append(f"each shipment is watched up to the age of {warranty:g} at most")
+    reading.notes.append(f"each shipment is observed up to the age of {warranty:g} at most")
     if later := int(returns[:, covered:].sum()):
         reading.notes.append(f"the units that came back later ({later:,}) survived to that age")
     return np.minimum(in_service, covered)

@@ -76,7 +76,7 @@ def _forecasts(found: GroupFindings, answers: pd.DataFrame) -> list[list[str]]:
 
 
 def _models(found: GroupFindings) -> list[list[str]]:
-    rows = [["model", "elpd less the chosen one's", "standard error", "groups missed"]]
+    rows = [["model", "elpd minus the chosen model's", "standard error", "groups missed"]]
     for label, one in found.selection.tried.items():
         figures = (f"{x:,.1f}" for x in one.lead_over(found.selection.tried[found.selection.label]))
         rows.append([label, *figures, str(len(one.missed))])
@@ -108,8 +108,8 @@ def _pictures(found: GroupFindings) -> list[page.Picture]:
         ),
         "Each group over its data": (
             "The share failed by each age: the model with its 95% band, over the Kaplan-Meier "
-            "steps. Both start from the age at which enough of the group's units were being "
-            f"watched. Each plot has its own scales.{some}",
+            "steps. Both start from the age at which enough of the group's units were under "
+            f"observation. Each plot has its own scales.{some}",
             curves,
         ),
     }

@@ -125,7 +125,7 @@ def _against(selection: Selection, label: str) -> str:
     lead, error = selection.tried[selection.label].lead_over(other)
     name = f"the model of {label}" if label == TWO_MODES else label
     figures = f"elpd {lead:+,.1f}, standard error {error:,.1f}"
-    misses = f", which misses the data of {listed(other.missed)}" if other.missed else ""
+    misses = f", which is a poor fit to the data of {listed(other.missed)}" if other.missed else ""
     if lead > CLEAR_LEAD * error:
         return f"It predicts left-out units better than {name}{misses} ({figures})."
     return (
@@ -140,22 +140,22 @@ def _trust(found: GroupFindings) -> Points:
     support = ["The sampler passed its convergence checks."] * posterior.diagnostics.ok
     if missed:
         warnings.append(
-            f"The model misses the Kaplan-Meier curve of {listed(missed, 6)}. For "
-            f"{'those' if missed[1:] else 'that group'}, trust the steps in the plots below, and "
-            "not the tables."
+            f"The model is a poor fit to the Kaplan-Meier curve of {listed(missed, 6)}. For "
+            f"{'those' if missed[1:] else 'that group'}, trust the Kaplan-Meier estimates in the "
+            "plots below, and not the tables."
         )
     else:
         support.append("No group's failures are clearly at odds with its fitted curve.")
     if (far := table.index[table["extrapolates"]]).size:
         horizon = Ages.of(posterior.data).round_text(found.horizon)
         warnings.append(
-            f"B10 is extrapolated for {listed([*far])}: it rests on ages at which their units "
-            f"were not watched. The share that fails by {horizon} asks less of the model."
+            f"B10 is extrapolated for {listed([*far])}: it rests on ages at which their units were "
+            f"not observed. The fraction that fails by {horizon} depends less on the model."
         )
     if (failures := int(table["failures"].iloc[0])) < FEW_FAILURES / 2:
         warnings.append(
             f"{table.index[0]} has had {failures or 'no'} failure{'s' * (failures != 1)}, so its "
-            "answers owe much to the other groups."
+            "estimates borrow heavily from the other groups (partial pooling)."
         )
     if len(table) < _FEW_GROUPS:
         support.append(

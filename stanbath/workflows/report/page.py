@@ -163,14 +163,14 @@ def pictures_of(source: Average | Posterior, label: str, seed: int) -> list[Pict
     overlay, against = ours, ""
     if isinstance(source, Average) and (spline := spline_alone(source)):
         overlay = ours | {"spline": shown(spline)}
-        against = " The dashed line is the spline alone, which assumes no formula."
+        against = " The dashed line is the spline alone, which assumes no parametric family."
     drawings: Drawings = {
         "Hazard": (
             "The rate of failure among units that have lasted to each age." + against,
             lambda ax: plot(overlay, "hazard", ax),
         ),
         "Survival": (
-            "The share still working at each age.",
+            "The fraction surviving at each age.",
             lambda ax: plot(overlay, "survival", ax),
         ),
         "Weibull probability plot": (

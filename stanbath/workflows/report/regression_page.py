@@ -30,7 +30,7 @@ def details(found: RegressionFindings) -> dict[str, Any]:
 
 
 def _effects(found: RegressionFindings, target: str) -> list[list[str]]:
-    rows = [["for one more of", _RATIOS[target], "95% interval", "coefficient"]]
+    rows = [["for a one-unit increase in", _RATIOS[target], "95% interval", "coefficient"]]
     for name, row in found.ratios[target].iterrows():
         ratio = row["estimate"]  # which a column in small units can overflow
         coefficient = number(np.log(ratio), 4) if 0 < ratio < np.inf else "-"
@@ -55,7 +55,8 @@ def pictures_of(
             lambda ax: source.plot("probability", ax, at=at),
         ),
         "Survival by group": (
-            "The share still working at each age: the model, over the data's steps.",
+            "The fraction surviving at each age, under the model and as estimated "
+            "nonparametrically.",
             lambda ax: source.plot("survival", ax),
         ),
         "Residuals": (

@@ -43,7 +43,7 @@ _CHECKS = {
         "The hazard ratios show no trend with age (p = {}), as proportional hazards assumes.",
     ),
     "residuals": (
-        "The residuals of the leading family are not as they should be (p = {}).",
+        "The residuals of the leading family fail a test of fit (p = {}).",
         "The residuals of the leading family pass a test of fit (p = {}).",
     ),
 }
@@ -136,22 +136,28 @@ def _effects(found: RegressionFindings) -> list[tuple[str, str]]:
             if factor.is_offset:
                 continue
             if not np.isfinite(logs).all():
-                text = f"One more of {name} changes {what} by too much to state; rescale the column"
+                text = (
+                    f"A one-unit increase in {name} changes {what} by too much to state; rescale "
+                    "the column"
+                )
                 facts.append(("Effect", text))
             elif target == "aft" and factor.function == "arrhenius":
                 facts.append(("Activation energy", in_words(logs, " eV")))
             elif factor.function == "log":
-                text = f"{what.capitalize()} goes as {inner} to the power {in_words(logs)}"
+                text = (
+                    f"{what.capitalize()} is proportional to {inner} to the power {in_words(logs)}"
+                )
                 facts.append(("Effect", text))
             elif level is not None:
                 reference = f"{inner} = {predictor.reference_level(factor)}"
                 text = f"{what} is {in_words(row)} times that with {reference}"
                 facts.append(("Effect", f"With {inner} = {level}, {text}"))
             else:
-                facts.append(("Effect", f"One more of {name} multiplies {what} by {in_words(row)}"))
+                text = f"A one-unit increase in {name} multiplies {what} by {in_words(row)}"
+                facts.append(("Effect", text))
     size = sum(len(predictor.names) for predictor in found.design.predictors.values())
     if len(facts) > _MOST_EFFECTS_IN_WORDS or (size and not facts):
-        return [("Effects", "No few numbers sum them up; the page has the tables and the plots")]
+        return [("Effects", "They have no short summary; see the tables and plots in the report")]
     return facts
 
 
@@ -162,7 +168,7 @@ def _groups(found: RegressionFindings) -> list[tuple[str, str]]:
     sds = found.posterior.draws[f"sd({formulas.group})"].quantile([0.5, 0.025, 0.975])
     factors = pd.Series(np.exp(sds.to_numpy()), ["estimate", "lower", "upper"])
     what = "life" if formulas.group_on == "aft" else "the hazard"
-    text = f"One sd between one {formulas.group} and another multiplies {what} by"
+    text = f"Raising the {formulas.group} effect by one standard deviation multiplies {what} by"
     return [("Groups", f"{text} {in_words(factors)}")]
 
 
@@ -208,7 +214,9 @@ def _trust(found: RegressionFindings) -> tuple[list[str], list[str]]:
             "form of the formula."
         )
     if data.n_failures < _FAILURES_PER_COEFFICIENT * (size + 1):
-        warnings.append(f"There are only {data.n_failures} failures, so the priors have some say.")
+        warnings.append(
+            f"There are only {data.n_failures} failures, so the priors influence the answers."
+        )
     terms = listed(found.drifting) if found.drifting else "some covariate"
     for name, p_value in found.checks.items():
         has_failed = p_value < SMALL_P

@@ -40,8 +40,9 @@ def _sampling(found: SampleFindings) -> Points:
     warnings = [*posterior.warnings, *found.passed_over, *weighted_posterior(found)]
     if found.fit and found.fit.status == "boundary":
         warnings.append(
-            f"The likelihood of {found.chosen} is highest at an edge of its parameters, which the "
-            "priors keep the posterior away from, so these answers lean on the priors."
+            f"The likelihood of {found.chosen} is highest on the boundary of its parameter space. "
+            "The priors keep the posterior away from that boundary, so these answers are sensitive "
+            "to the priors."
         )
     if not posterior.family.scale_free:
         warnings.append(
@@ -90,7 +91,9 @@ def _model_choice(found: SampleFindings) -> Points:
                 "for that."
             )
     parts = [f"{percent(share)} for the {_inline(str(name))}" for name, share in shares.items()]
-    return warnings, [f"The choice of model gives this much of the uncertainty: {listed(parts)}."]
+    return warnings, [
+        f"The fraction of the uncertainty that is due to the choice of model is {listed(parts)}."
+    ]
 
 
 def _spline(found: SampleFindings) -> Points:
@@ -103,14 +106,14 @@ def _spline(found: SampleFindings) -> Points:
     if found.shape.probabilities[shape] < 0.5 or shape == "constant":
         return [], []
     text = (
-        f"The spline, which assumes no formula, gives that shape a probability of "
+        "The spline, which assumes no parametric family, gives that shape a probability of "
         f"{percent(own.probabilities[shape])}."
     )
     if own.probabilities[shape] < 0.5:
-        return [f"{text} So the shape owes much to the formulas."], []
+        return [f"{text} So the shape depends heavily on the parametric assumptions."], []
     warnings = [
-        f"The age of {TURNS[str(turn)]} hazard owes much to the formulas: the spline alone puts it "
-        f"at {_age(found, ages[turn])}."
+        f"The age of {TURNS[str(turn)]} hazard depends heavily on the parametric assumptions: the "
+        f"spline alone puts it at {_age(found, ages[turn])}."
         for turn, row in found.turns.iterrows()
         if turn in ages and not 0.5 < ages[turn] / row["estimate"] < 2
     ]
@@ -123,9 +126,9 @@ def _infinite(found: SampleFindings) -> Points:
     if not parts:
         return [], []
     return [
-        "Under some candidates a share of the units never fails, or lasts so long that there is "
-        f"no mean. The probability of an infinite answer is {listed(parts)}. So read the lower "
-        "bounds."
+        "Under some candidates there is a cure fraction (some units never fail), or the tail is "
+        f"too heavy for a finite mean. The probability of an infinite answer is {listed(parts)}. "
+        "Use the lower bounds."
     ], []
 
 
@@ -138,11 +141,11 @@ def _prior_pull(found: SampleFindings) -> Points:
     warnings = []
     if is_moved.any():
         names = listed([_inline(name) for name in pull.index[is_moved]])
-        warnings.append(f"Under {found.chosen}, the priors do much to set the {names}.")
+        warnings.append(f"Under {found.chosen}, the priors strongly influence the {names}.")
     if decided := list(shares.index[shares > PRIOR_DECIDES]):
         warnings.append(
-            f"The prior decides {listed(decided)} in {found.chosen}, so do not read that as a "
-            "finding of the data."
+            f"The prior dominates the posterior of {listed(decided)} in {found.chosen}, so do not "
+            "read that as a finding of the data."
         )
     if warnings or pull.empty:
         return warnings, []
@@ -196,7 +199,7 @@ def _reach(found: SampleFindings) -> Points:
         return [], ["No answer relies on ages far from those observed."]
     seen = "Observations run from {} to {}".format(*map(Ages.of(data).exact, data.time_range))
     if Reach.of(data).misses_early_life():
-        seen = f"No unit was watched before age {Ages.of(data).exact(data.entry.min())}"
+        seen = f"No unit was observed before age {Ages.of(data).exact(data.entry.min())}"
     if np.isfinite(data.cutoff).all():
         seen = "Only units that failed by a cutoff were seen"
     names = listed([_inline(name) for name in far])

@@ -228,7 +228,7 @@ def zero_failure_verdict(data: LifeData, bounds: pd.DataFrame) -> Verdict:
         [
             "The bounds assume a constant hazard, which these data cannot check. Wear-out after "
             f"{ages.exact(data.time_range[1])}, the greatest age seen, would make them far too "
-            "hopeful."
+            "optimistic."
         ],
         [],
     )
