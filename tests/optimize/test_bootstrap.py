@@ -11,8 +11,8 @@ from stanbath.results.result import inference_of
 
 RNG = np.random.default_rng(3)
 LOAD = RNG.normal(size=120)
-LIVES = np.where(RNG.random(120) < 0.93, np.exp(0.3 * LOAD) * RNG.weibull(2, 120), 9)
-SOME_CURED = sb.LifeData(np.minimum(LIVES, 2), LIVES < 2, covariates={"load": LOAD})
+LIVES = np.where(RNG.random(120) < 0.975, np.exp(0.3 * LOAD) * RNG.weibull(2, 120), 9)
+SOME_CURED = sb.LifeData(np.minimum(LIVES, 1.5), LIVES < 1.5, covariates={"load": LOAD})
 
 
 @pytest.fixture(autouse=True)

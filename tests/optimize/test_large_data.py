@@ -133,18 +133,20 @@ def long_regression(size, width=10):
     return np.minimum(life, limit), life <= limit, columns
 
 
-def test_a_long_regression_needs_little_memory_beyond_its_data():
-    times, failed, columns = long_regression(600_000)
-    model = sb.Model("weibull", aft=" + ".join(columns), engine="embedded")
-    model.mle(sb.LifeData(times[:9000], failed[:9000], covariates=pd.DataFrame(columns)[:9000]))
-    data = sb.LifeData(times, failed, covariates=columns)
-    tracemalloc.start()
-    with on_one_core():
-        fit = model.mle(data)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 8 * len(times) * len(columns)  # one copy of the design matrix
-    assert ((fit.coef - 0.1).abs() < 4 * fit.se[fit.coef.index]).all()
+def test_a_further_row_needs_less_memory_than_its_covariates():
+    def peak(size):
+        times, failed, columns = long_regression(size)
+        data = sb.LifeData(times, failed, covariates=columns)
+        tracemalloc.start()
+        with on_one_core():
+            fit = sb.Model("weibull", aft=" + ".join(columns), engine="embedded").mle(data)
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert ((fit.coef - 0.1).abs() < 4 * fit.se[fit.coef.index]).all()
+        return most
+
+    _, smaller, larger = map(peak, (5000, 450_000, 900_000))  # the first loads the modules
+    assert (larger - smaller) / 450_000 < 8 * 10
 
 
 def test_a_design_that_is_kept_as_columns_gives_the_same_answers(monkeypatch):

@@ -211,12 +211,28 @@ def test_a_fixed_shape_is_no_finding(report):
 def test_a_regressions_page_says_whose_draws_failed(failed, tmp_path, monkeypatch):
     monkeypatch.setattr(page, "pictures", lambda *_: [])
     monkeypatch.setattr(leading, "sample", failing(failed))
+    monkeypatch.setattr(leading, "_WORTH_NUTS", 0)
     data = sb.LifeData([*WEAR, *2 * WEAR], covariates={"x": [0] * 40 + [1] * 40})
     options = {"families": ["weibull", "lognormal"], "aft": "x", "seed": 1, "engine": "embedded"}
     made = sb.report(data, tmp_path / "r.html", **options)
     assert made.posterior.family.key == ("lognormal" if len(failed) == 1 else "weibull")
     assert "The draws of weibull failed their checks" in made.path.read_text()
     assert ("whose parameters the page lists" in str(made.summary())) == (len(failed) == 2)
+
+
+def test_a_formula_with_almost_no_weight_is_not_worth_nuts(report):
+    made, _ = report(sb.load_dataset("aarset"), ["weibull", "spline"])
+    assert made.average.weights["weibull"] < 0.01
+    assert made.posterior.method == "importance" and made.posterior.diagnostics.ok
+    # The maximum likelihood estimate of the shape is 0.949, with a standard error of 0.12.
+    assert made.posterior.draws["shape"].median() == pytest.approx(0.949, abs=0.04)
+
+
+def test_the_page_ranks_the_families_with_weight_and_the_result_all(report):
+    made, words = report(sb.load_dataset("aarset"), None)
+    ranking = words.partition("Maximum likelihood and AIC")[2].partition("</table>")[0]
+    assert ">emw" in ranking and ">weibull" in ranking and ">rayleigh" not in ranking
+    assert set(made.comparison.table.index) == set(sb.FAMILIES)
 
 
 def test_a_family_without_a_scale_can_lead_a_regressions_page(tmp_path, monkeypatch):

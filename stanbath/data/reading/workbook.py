@@ -12,7 +12,7 @@ from stanbath.data.reading.options import Ambiguous, Choice, Options
 from stanbath.data.reading.roles import find_column
 from stanbath.data.reading.sheet_survey import Survey, survey_sheets
 from stanbath.data.reading.table import Table
-from stanbath.errors import DataError, unknown_choice
+from stanbath.errors import DataError, ignoring, unknown_choice
 
 Sheet = list[list[Any]]
 
@@ -33,7 +33,8 @@ def read_workbook(content: bytes, options: Options) -> Table:
         for title in surveys if b"opendocument" in content[:100] else titles:
             surveys[title].refuse_if_too_large(title)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        sheets = {title: _cells(book.get_sheet_by_name(title), surveys[title]) for title in titles}
+        with ignoring(DeprecationWarning, message=".*load_merged_cells"):  # the survey has those
+            sheets = {name: _cells(book.get_sheet_by_name(name), surveys[name]) for name in titles}
         with_data = [t for t in titles if _holds_data(sheets[t])]
         with_data = with_data or [t for t in titles if surveys[t].unsaved][:1]
         title = (with_data or titles)[0]
