@@ -28,12 +28,15 @@ def write_export(
     data = ReadableData(readable, (posterior.centring or Centring.guessed(readable, start)).data)
     texts = {
         "model.stan": readable.code.text,
-        "data.json": _as_json(data.for_export()),
+        "data.json": _as_json(entries := data.for_export()),
         "inits.json": _as_json(readable.values_at(readable.position_of(start))),
     }
     if given_rows_of(prepared.data).has_covariates:  # else the times themselves tell rows apart
         table = pd.DataFrame({"count": data.listing.counts}, index=data.listing.labels)
         texts["rows.csv"] = table.to_csv(lineterminator="\n")
+        if "last_period" in entries:
+            periods = pd.Series(entries["period_start"], table.index[entries["last_period"] - 1])
+            texts["periods.csv"] = periods.to_csv(header=["start"], lineterminator="\n")
     _write({folder / name: text.encode() for name, text in texts.items()}, overwrite)
     return [*posterior.warnings, *posterior.notes] + [
         f"The posterior has another mode, with about {mode.share:.0%} of it, near "

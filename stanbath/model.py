@@ -416,7 +416,8 @@ class Model(Specification):
             The program has only the kinds of row that these have.
         folder : str or path
             Gets model.stan, data.json and inits.json, and for data with covariates rows.csv, which
-            has the label of each row. It is made if need be.
+            has the label of each row. Covariates that change add periods.csv.
+            The folder is made if need be.
         overwrite : bool, default False
             Replace those files even if they hold something else, such as your own edits.
 

@@ -25,7 +25,7 @@ def run(args: argparse.Namespace) -> int:
     folder = model.export(
         data, args.output or _folder_for(model.family.key), overwrite=args.overwrite
     )
-    print(f"Wrote model.stan, data.json and inits.json in {folder}")
+    print(f"Wrote model.stan, with its data and starting values, in {folder}")
     return 0
 
 

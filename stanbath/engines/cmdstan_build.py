@@ -23,6 +23,10 @@ HOW_TO_INSTALL = (
     'its folder. engine="embedded" needs no installation.'
 )
 _TRIAL = "parameters { real x; } model { x ~ std_normal(); }"
+_COMPILING = (
+    "Compiling a program for {} with CmdStan, which takes about a minute. It is kept for next "
+    "time. The optimiser and each kind of posterior have their own."
+)
 
 
 def has_sign_of_cmdstan() -> bool:
@@ -86,7 +90,7 @@ def try_to_compile() -> None:
     check_can_compile()
     if not cmdstan_setup.is_known_to_work(find_cmdstan()[0]):
         with tempfile.TemporaryDirectory() as folder:
-            _compile_under_lock(_TRIAL, "a trial program", Path(folder) / "trial")
+            _compile_under_lock(_TRIAL, "a trial", Path(folder) / "trial")
 
 
 def _squeezed(path: Path) -> bytes:
@@ -152,7 +156,7 @@ def _compile_under_lock(code: str, key: str, executable: Path) -> None:
         with FileLock(executable.with_suffix(".lock")):
             if not executable.exists():
                 cmdstan_setup.refuse_if_known_to_fail(cmdstan)  # as another process has just found
-                print(f"Compiling {key} with CmdStan; this is done once.", file=sys.stderr)
+                print(_COMPILING.format(key), file=sys.stderr)
                 run_in_folder(build, _folder_that_make_accepts())
     except OSError as error:
         raise EngineError(

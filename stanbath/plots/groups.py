@@ -30,6 +30,8 @@ from stanbath.reliability.views import regression_columns
 MOST_SHOWN = 60
 PANEL_SIZE, ROW_HEIGHT = (2.5, 1.9), 0.26
 _COLUMNS, _TIMES, _LEAST_AT_RISK = 4, 50, 50
+# With fewer, a group's likelihood is so far from normal that its interval could be far too short.
+_FAILURES_FOR_AN_INTERVAL = 3
 
 
 def forest(
@@ -59,6 +61,7 @@ def forest(
     data, group = design.data, design.of_data(design.data).groups[factor.name]
     failures = np.bincount(group, data.count * ~data.is_right)[shown.index]
     alone = pd.DataFrame(ranking.intervals(values, level)).where(pd.Series(failures > 0), axis=0)
+    alone.loc[failures < _FAILURES_FOR_AN_INTERVAL, ["lower", "upper"]] = np.nan
     ax = style.panels(ax, 1, 1, (7.5, 1.5 + ROW_HEIGHT * len(shown)))[0, 0]
     limits = _x_axis(ax, shown, alone, is_log=of is None)
     looks = {"color": style.colour(0)}, {"color": style.GREY, "markerfacecolor": "white"}

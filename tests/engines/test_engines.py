@@ -154,10 +154,9 @@ def test_two_processes_compile_once_from_a_read_only_install_with_spaces(tmp_pat
     for path in before:
         path.chmod(0o755)
     assert [out for out, _ in outputs] == ["0.25 True\n"] * 2, outputs
-    assert sorted(err for _, err in outputs) == [
-        "",
-        "Compiling exponential with CmdStan; this is done once.\n",
-    ]
+    waiting, compiling = sorted(err for _, err in outputs)
+    assert waiting == "" and compiling.count("\n") == 1
+    assert compiling.startswith("Compiling a program for exponential with CmdStan")
     assert after == before
     assert not list(scratch.iterdir())
 

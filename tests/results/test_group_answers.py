@@ -129,6 +129,16 @@ def test_the_forest_has_each_groups_own_maximum_beside_its_pooled_estimate(poste
     assert np.isnan(alone["E (0)"])
 
 
+def test_the_forest_gives_a_group_with_one_failure_no_interval_of_its_own():
+    one = pd.DataFrame({"lot": "F", "days": [900, 950, 990], "failed": [False, True, False]})
+    data = as_data(pd.concat([TABLE[TABLE["lot"].isin([*"CD"])], one], ignore_index=True))
+    ax = sb.Model("weibull", aft="(1 | lot)").laplace(data, seed=1).plot("forest")
+    names = [label.get_text() for label in ax.get_yticklabels()]
+    pooled, alone = (dict(zip(names, x.get_segments(), strict=True)) for x in ax.collections)
+    assert [name for name in names if not len(alone[name])] == ["F (1)"]
+    assert len(pooled["F (1)"]) == 2
+
+
 def test_each_small_plot_has_its_groups_kaplan_meier_curve(posterior):
     panels = [ax for ax in posterior.plot("groups").flat if ax.get_visible()]
     rows = TABLE[TABLE["lot"] == "C"]

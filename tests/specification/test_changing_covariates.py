@@ -97,6 +97,16 @@ def test_the_exported_program_has_the_likelihood_of_each_unit(
     assert draws["log_lik"][0] == pytest.approx(wanted[labels].to_numpy(), rel=1e-6)
 
 
+def test_an_export_names_the_unit_and_the_start_of_each_period(tmp_path):
+    rows = {"id": [*"aabcc"], "entry": [0, 2, 0, 0, 1], "time": [2, 5, 4, 1, 3]}
+    load = {("a", 0): 1, ("a", 2): 3, ("b", 0): 2, ("c", 0): 4, ("c", 1): 5}
+    data = sb.LifeData(**rows, failed=[0, 1, 1, 0, 1], covariates={"load": [*load.values()]})
+    sb.Model("weibull", ph="load").export(data, tmp_path)
+    listed = pd.read_csv(tmp_path / "periods.csv").itertuples(index=False)
+    exported = json.loads((tmp_path / "data.json").read_text())["X_ph"]
+    assert [[load[period]] for period in listed] == exported
+
+
 def run_export(model, data, folder, draws):
     model.export(data, folder)
     program = stanli.Model(folder / "model.stan", json.loads((folder / "data.json").read_text()))
