@@ -26,7 +26,7 @@ def as_lifedata(data: Any, covariates: Sequence[Wanted] = ()) -> LifeData:
     It keeps only the `covariates` that are named, since everything else takes rows as distinct.
     """
     if isinstance(data, LifeData):
-        return with_covariates(data, [str(one.key) for one in covariates])
+        return with_covariates(data, [str(one.key) for one in covariates if not one.is_scheduled])
     if isinstance(data, str | bytes | os.PathLike):
         text = os.fsdecode(data)
         raise DataError(
@@ -48,7 +48,8 @@ def _from_table(table: "DataFrame", covariates: Sequence[Wanted]) -> LifeData:
     except DataError as error:
         if " (--" not in str(error):  # as every option is spelled
             raise
-        listed = [f"C({one.key})" if one.is_factor else one.key for one in covariates]
+        read = (one for one in covariates if not one.is_scheduled)
+        listed = [f"C({one.key})" if one.is_factor else one.key for one in read]
         raise DataError(
             f"{str(error).removesuffix('.')}. These are options of read_data, and not of the fit. "
             f"Add yours to sb.read_data(table{f', covariates={listed}' * bool(listed)}), and fit "

@@ -8,10 +8,14 @@ PROFILE = "profile"  # the column that says which schedule of steps a unit is on
 
 @dataclass(frozen=True)
 class Wanted:
-    """A column by name or position. A factor holds labels, even if they look like numbers."""
+    """A column by name or position. A factor holds labels, even if they look like numbers.
+
+    One that `is_scheduled` comes from a model's steps. It is not read, but must not change.
+    """
 
     key: str | int
     is_factor: bool = False
+    is_scheduled: bool = False
 
 
 def as_wanted(given: "str | int | Wanted") -> Wanted:

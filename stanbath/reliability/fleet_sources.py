@@ -55,8 +55,21 @@ def survivors_of(
     if covariates and covariates.changing:
         changing = " and ".join(covariates.changing)
         note += f" Each survivor is taken to keep its last covariates, of which {changing} changed."
+    if warranty is None and (hint := past_the_warranty(data)):
+        note += f" {hint}"
     note += " Each survivor counts once, whatever its case weight." * data.is_weighted
     return _under_warranty(replace(fleet, note=note.strip(), doubt=_doubt(data)), warranty)
+
+
+def past_the_warranty(data: LifeData) -> str:
+    """For a warranty chart whose returns stopped at some age, in a forecast that does not stop."""
+    if given_rows_of(data).unwatched is None:
+        return ""
+    age = f"{data.time_range[1]:g}"
+    return (
+        f"No returns were recorded after the age of {age}, but the forecast counts failures at any "
+        f"age. If the warranty ends then, give warranty={age} (--warranty {age}) to count claims."
+    )
 
 
 def of_rows(data: LifeData, design: Design | None, rows: Ints, ages: Floats, counts: Ints) -> Fleet:

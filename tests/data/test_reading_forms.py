@@ -330,3 +330,8 @@ def test_a_frame_may_have_a_column_of_lists():
 def test_long_whole_numbers_in_a_frame_stay_distinct():
     frame = pd.DataFrame({"time": [1, 2], "code": [10**17 + 1, 10**17 + 2]})
     assert read_data(frame, mode="code").modes == ("100000000000000001", "100000000000000002")
+
+
+def test_a_title_that_ends_in_a_date_is_no_data():
+    text = "Pump test\nExported 2 Jan 2027\n\nhours,failed\n10,1\n20,1\n35,0\n"
+    assert read_data(io.StringIO(text)) == LifeData([10, 20, 35], [1, 1, 0])

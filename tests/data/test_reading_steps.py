@@ -91,3 +91,14 @@ def test_a_number_that_could_be_thousands_is_refused_with_both_spellings(tmp_pat
     assert fit("3,0000").loglik == pytest.approx(-99.6218, abs=1e-4)
     thousands = fit_with({"start": [0, 100, 160, 200], "volts": [2, 3000, 4, 5]})
     assert fit("3000").loglik == pytest.approx(thousands.loglik)
+
+
+def test_steps_do_not_replace_a_stress_that_changes_in_the_file(tmp_path, capsys):
+    rows = "id,start,stop,failed,Volts\n1,0,50,0,2\n1,50,90,1,{}\n2,0,120,1,2\n3,0,170,1,2\n"
+    command = ["fit", str(path := tmp_path / "a.csv"), "--family", "exponential"]
+    command += ["--aft", "log(volts)", "--steps", str(FOLDER / "step_segments.csv")]
+    path.write_text(rows.format(5))
+    assert main(command) != 0
+    assert "'Volts' changes in these data, and the model has steps too" in capsys.readouterr().err
+    path.write_text(rows.format(2))
+    assert main(command) == 0

@@ -136,3 +136,12 @@ def test_an_honest_chart_gets_no_warning(rows, recwarn):
     chart = pd.DataFrame([[10_000, *row] for row in rows], columns=BY_AGE.columns)
     assert sb.read_data(chart).n_failures == np.sum(rows)
     assert not recwarn
+
+
+def test_a_forecast_past_the_last_recorded_age_says_how_to_count_claims(tmp_path):
+    data = sb.read_data(PATH)
+    fit, hint = sb.Model("weibull").mle(data), "give warranty=6 (--warranty 6) to count claims"
+    assert hint in fit.forecast(3, method="plug-in").attrs["note"]
+    assert hint not in fit.forecast(3, method="plug-in", warranty=6).attrs["note"]
+    made = sb.report(data, tmp_path / "r.html", families="weibull", forecast=3, seed=1)
+    assert hint in " ".join(made.summary().split())

@@ -38,7 +38,7 @@ def test_it_names_the_best_group_and_its_model_and_says_why(made):
     summary = " ".join(made.summary().split())
     assert summary.startswith("made by B & <b> lasts longest")
     assert "Weibull, whose B10 and shape vary by made by" in summary
-    assert "lognormal (elpd" in summary
+    assert "lognormal (its elpd is higher by" in summary
     assert made.answers.index.tolist() == ["B & <b>", "C", "A"]
     own = [stats.weibull_min(*own_fit(lot)).ppf(0.1) for lot in "BCA"]
     assert all((made.answers["lower"] < own) & (own < made.answers["upper"]))

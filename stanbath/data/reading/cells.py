@@ -16,7 +16,7 @@ _NUMBER_OR_RANGE = re.compile(
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DAY = r"\d{1,2}(?:st|nd|rd|th)?"
 _DATE = re.compile(
-    r"(?:(?:[a-z]{3,9},? )?"
+    r"(?:(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     rf"(?:{_DAY}\.?[ -]?{_MONTH}[ ,-]*|{_MONTH} {_DAY},? )(?:\d{{4}}|\d\d)"
     r"|\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d{4}|\d\d))"
     r"(?:(?:T|,? +)\d\d?:\d\d.*)?",

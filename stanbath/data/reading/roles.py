@@ -46,8 +46,9 @@ class Roles(dict[str, Column]):
             for role, wanted in options.columns.items()
         )
         taken = [*self.values(), *(find_column(table, wanted) for wanted in options.ignore)]
-        found = [find_column(table, wanted.key) for wanted in options.covariates]
-        pairs = list(zip(options.covariates, found, strict=True))
+        read = [wanted for wanted in options.covariates if not wanted.is_scheduled]
+        found = [find_column(table, wanted.key) for wanted in read]
+        pairs = list(zip(read, found, strict=True))
         # By the caller's name for each, so that a formula can say temp for 'Temp (C)'.
         self.covariates = {_name_for(wanted.key, column): column for wanted, column in pairs}
         self.factors = [column for wanted, column in pairs if wanted.is_factor]

@@ -5,12 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stanbath.arrays import Floats, Ints
 from stanbath.data import validation
 from stanbath.data.calendar import Calendar
 from stanbath.data.joining import units_of
-from stanbath.data.reading import calendars
+from stanbath.data.reading import calendars, names
 from stanbath.data.reading.cells import is_missing, text_of
 from stanbath.data.reading.options import Ambiguous, Choice
 from stanbath.data.reading.roles import Roles
@@ -56,7 +57,20 @@ def ids_in(reading: Reading, rows: Rows) -> Any:
     ids = np.array(texts, dtype=np.int64 if are_whole else object)[codes]
     for row in np.flatnonzero(is_absent).tolist():
         ids[row] = reading.table.place(row)
+    _refuse_changing_stresses(reading, ids)
     return ids[rows.source]
+
+
+def _refuse_changing_stresses(reading: Reading, ids: np.ndarray) -> None:
+    """The steps would silently take the place of each unit's own history."""
+    scheduled = {names.key(str(x.key)) for x in reading.options.covariates if x.is_scheduled}
+    for column in (one for one in reading.roles.free if names.key(one.name) in scheduled):
+        if pd.Series(column.distinct[0]).groupby(ids).nunique().max() > 1:
+            raise DataError(
+                f"{column.label} changes in these data, and the model has steps too. To fit the "
+                "data's own periods, leave out steps. To predict life under steps, give them to "
+                "`at`, in Python"
+            )
 
 
 def aged_from_first_dates(reading: Reading, rows: Rows) -> Rows:

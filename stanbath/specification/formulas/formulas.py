@@ -246,7 +246,9 @@ def columns_to_read(every: Iterable[Formulas | None]) -> list[Wanted]:
     stated = [one for one in every if one]
     numbers = {name for one in stated for name in one.columns if name not in one.label_columns}
     names = dict.fromkeys(name for one in stated for name in one.columns)
-    return [Wanted(name, is_factor=name not in numbers) for name in names]
+    stresses = {name for one in stated if one.schedule for name in one.schedule.stresses}
+    scheduled = [Wanted(name, is_scheduled=True) for name in sorted(stresses - names.keys())]
+    return [Wanted(name, is_factor=name not in numbers) for name in names] + scheduled
 
 
 def effect_name(family: Family, target: Target) -> str:

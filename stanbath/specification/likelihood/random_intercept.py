@@ -9,9 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stanbath.arrays import Floats, Ints
+from stanbath.arrays import Floats, Ints, exp
 from stanbath.stancode.structure_code import normal_rule
 
+# A log-likelihood at intercepts, both by node, distribution, and row or group.
+AtIntercepts = Callable[[Floats], Floats]
 _MOST_PASSES = 40
 _NODES_OF_A_PASS = 11
 _CELLS = 1 << 15  # in one call, where the rows are few
@@ -50,29 +52,50 @@ class Intercepts:
         return place + width * (np.minimum((p - start) / np.maximum(own, 1e-300), 1) - 0.5)
 
 
-def integrate(
-    of_rows: Callable[[Floats], Floats], sd: Floats, group: Ints, count: Floats | Ints, size: int
-) -> Intercepts:
-    """`of_rows` gives one unit's log-likelihood at an intercept by node, distribution and row.
-
-    `sd` is a column, and `size` the number of nodes.
-    """
+def summed_by_group(of_rows: AtIntercepts, group: Ints, count: Floats | Ints) -> AtIntercepts:
+    """`of_rows` gives the log-likelihood of one unit of each row."""
     order = np.argsort(group, kind="stable")
     firsts = np.searchsorted(group[order], np.arange(group.max() + 1))
 
-    def log_density(u: Floats) -> Floats:
+    def of_some(u: Floats) -> Floats:
         rows = np.fmax(np.nan_to_num(of_rows(u[..., group]), posinf=-1e290, nan=-1e290), -1e290)
-        return np.add.reduceat((rows * count)[..., order], firsts, axis=-1) - (u / sd) ** 2 / 2
+        return np.add.reduceat((rows * count)[..., order], firsts, axis=-1)
+
+    def of_groups(u: Floats) -> Floats:
+        step = max(_CELLS // (u.shape[1] * len(group)), 1)
+        return np.concatenate([of_some(u[i : i + step]) for i in range(0, len(u), step)])
+
+    return of_groups
+
+
+def from_two_values(of_groups: AtIntercepts, failures: Floats, gain: Floats) -> AtIntercepts:
+    """The same for exact and right-censored times, where u multiplies the hazard by e^(gain u).
+
+    With v for that exponent, the log-likelihood is a constant plus failures v - exposure e^v. So
+    two passes over the rows give it everywhere, unless rounding has hidden the exposure.
+    """
+    at_zero, doubled = of_groups(np.array([0, np.log(2)])[:, None, None] / gain + 0 * failures)
+    exposure = at_zero - doubled + failures * np.log(2)
+    if not np.all(
+        (exposure > 1e-5 * (np.abs(at_zero) + failures)) & (exposure < 1e6 * (1 + failures))
+    ):
+        return of_groups
+    return lambda u: np.fmax(
+        at_zero + exposure + failures * gain * u - exposure * exp(gain * u), -1e290
+    )
+
+
+def integrate(of_groups: AtIntercepts, sd: Floats, groups: int, size: int) -> Intercepts:
+    """`sd` is a column, and `size` the number of nodes."""
 
     def on(grid: Floats, log_weights: Floats) -> Intercepts:
-        by_node, step = np.moveaxis(grid, -1, 0), max(_CELLS // (len(sd) * len(group)), 1)
-        parts = [log_density(by_node[i : i + step]) for i in range(0, len(by_node), step)]
-        log_mass = np.moveaxis(np.concatenate(parts), 0, -1) + log_weights
+        u = np.moveaxis(grid, -1, 0)
+        log_mass = np.moveaxis(of_groups(u) - (u / sd) ** 2 / 2, 0, -1) + log_weights
         top = log_mass.max(axis=-1, keepdims=True)
         log_sum = np.log(np.exp(log_mass - top).sum(axis=-1, keepdims=True))
         return Intercepts(grid, log_mass - top - log_sum, (top + log_sum)[..., 0])
 
-    middle, spread = np.zeros((len(sd), len(firsts))), np.tile(sd, len(firsts))
+    middle, spread = np.zeros((len(sd), groups)), np.tile(sd, groups)
     nodes, log_weights = normal_rule(_NODES_OF_A_PASS)
     for _ in range(_MOST_PASSES):
         found = on(middle[..., None] + spread[..., None] * nodes, log_weights + nodes**2 / 2)

@@ -16,12 +16,18 @@ from stanbath.data.lifedata import LifeData
 from stanbath.data.terms import likelihood_terms, summed_by_row
 from stanbath.errors import FitError
 from stanbath.families import effects
+from stanbath.families.catalogue import FAMILIES
 from stanbath.families.distribution_array import DistributionArray, time_powers
 from stanbath.families.layout import Layout
 from stanbath.families.record import modes_of, threshold_column
 from stanbath.specification.formulas.design import DesignRows
 from stanbath.specification.formulas.formulas import Target
-from stanbath.specification.likelihood.random_intercept import Intercepts, integrate
+from stanbath.specification.likelihood.random_intercept import (
+    Intercepts,
+    from_two_values,
+    integrate,
+    summed_by_group,
+)
 from stanbath.specification.lives import Lives, Period, periods_along
 from stanbath.specification.parameters import correlations
 from stanbath.specification.regression import Regression
@@ -283,10 +289,23 @@ class RegressionArray(DistributionArray):
         """
         sets, group = self.as_column().log_params, self.regression.design.of_data(data).group
         size = _NODES_FOR_ONE if len(sets) < (2 if for_moments else 100) else _NODES_FOR_DRAWS
+        weights = weights_of(data)
+        failures = np.bincount(group, weights * data.is_exact).astype(float)
+        is_timed = np.all(data.is_exact | data.is_right) and not data.is_right_truncated
         for part in np.array_split(sets, min(len(sets), 1 + len(sets) * len(group) // _CELLS)):
             column = self.with_params(part)
-            of_rows = partial(column._given_intercepts, data)
-            yield column, integrate(of_rows, exp(column.log_sd), group, weights_of(data), size)
+            of_groups = summed_by_group(partial(column._given_intercepts, data), group, weights)
+            if is_timed and (gain := column._log_hazard_per_intercept()) is not None:
+                of_groups = from_two_values(of_groups, failures, gain)
+            yield column, integrate(of_groups, exp(column.log_sd), len(failures), size)
+
+    def _log_hazard_per_intercept(self) -> Floats | None:
+        """What log h gains from a random intercept of 1, if that is the same at every age."""
+        regression = self.regression
+        if regression.group_on == "ph":
+            return np.ones(self.shape)
+        is_weibull = regression.baseline is FAMILIES["weibull"] and not regression.code.varying
+        return -exp(self.log_params[..., 0]) if is_weibull else None
 
     def log_latest_threshold(self) -> Floats:
         """The most that the failures allow the threshold at x = 0, with these coefficients.

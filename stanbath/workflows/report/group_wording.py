@@ -67,8 +67,10 @@ def _headline(found: GroupFindings) -> tuple[str, str]:
     (best, first), (worst, last) = ((table.index[i], table.iloc[i]) for i in (0, -1))
     lives = (
         f"A tenth of its units fail by about {ages.text(first['estimate'])}, against "
-        f"{ages.text(last['estimate'])} for {worst}, which ranks last of {len(table):,}."
+        f"{ages.text(last['estimate'])} for {worst}, which ranks last of {len(table):,}"
     )
+    is_unsure = last["rank_lower"] < len(table)
+    lives += f" (but could rank as high as {last['rank_lower']:,})" * bool(is_unsure) + "."
     if (chance := first["probability_first"]) >= _CLEAR_WINNER:
         return f"{best} lasts longest", f"The probability of that is {percent(chance)}. {lives}"
     chances = f"The chances of having the longest B10 life are {_contenders(table)}."
@@ -124,7 +126,8 @@ def _against(selection: Selection, label: str) -> str:
     other = selection.tried[label]
     lead, error = selection.tried[selection.label].lead_over(other)
     name = f"the model of {label}" if label == TWO_MODES else label
-    figures = f"elpd {lead:+,.1f}, standard error {error:,.1f}"
+    side = "higher" if lead >= 0 else "lower"
+    figures = f"its elpd is {side} by {abs(lead):,.1f}, with a standard error of {error:,.1f}"
     misses = f", which is a poor fit to the data of {listed(other.missed)}" if other.missed else ""
     if lead > CLEAR_LEAD * error:
         return f"It predicts left-out units better than {name}{misses} ({figures})."
