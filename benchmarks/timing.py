@@ -70,8 +70,9 @@ def measure(job: Job, budget: float) -> dict[str, float]:
     started = time.perf_counter()
     outcome = job()
     first = time.perf_counter() - started
-    runs = [(outcome, first)] if hasattr(job, "is_cold") else []
-    for _ in range(0 if runs else int(np.clip(budget / first, 1 if first > 20 else 3, 1000))):
+    is_cold, deadline = hasattr(job, "is_cold"), time.perf_counter() + budget
+    runs = [(outcome, first)] * is_cold
+    while not is_cold and (len(runs) < (1 if first > 20 else 3) or time.perf_counter() < deadline):
         started = time.perf_counter()
         outcome = job()
         runs.append((outcome, getattr(outcome, "seconds", None) or time.perf_counter() - started))

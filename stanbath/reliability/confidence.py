@@ -100,14 +100,14 @@ class PointInference(ModelInference[PointEstimate]):
             lengths = np.ones_like(lengths)  # a slope within one step says nothing of the next
         steps = np.vstack([axes * lengths, -axes * lengths])
         moved = self._shared(lengths.tobytes(), lambda: self._log_params + steps)
-        ahead, behind = np.split(quantity.transformed(self.view(moved)), 2)
+        views, order = [self.view(moved)], np.arange(len(steps))
         if self.view.is_of_known_group:  # its intercept is uncertain even given the parameters
-            more = [self.view(self.run.distributions, sds_off=off) for off in (1e-3, -1e-3)]
-            ahead, behind = (
-                np.vstack([x, quantity.transformed(distribution)])
-                for x, distribution in zip((ahead, behind), more, strict=True)
-            )
+            views += [self.view(self.run.distributions, sds_off=off) for off in (1e-3, -1e-3)]
+            order = np.insert(order, [len(axes), len(steps)], [len(steps), len(steps) + 1])
             lengths = np.vstack([lengths, [1e-3]])
+        if type(views[0]) is DistributionArray:  # one call is then enough
+            views = [views[0].with_params(np.vstack([one.log_params for one in views]))]
+        ahead, behind = np.split(np.vstack([*map(quantity.transformed, views)])[order], 2)
         with np.errstate(invalid="ignore"):
             slopes = np.where(ahead == behind, 0, (ahead - behind) / (2 * lengths))
         return np.hypot.reduce(np.abs(slopes), axis=0)

@@ -17,6 +17,7 @@ _LEAST_SAVING = 4  # a subsample is used only if the rows are this many times as
 _STRIPS = 16
 _RANKED = 4096  # the rows at each end whose rank raises their chance
 _POOL_FACTOR = 8  # with covariates, only so many times a sample's rows are put in order
+_LARGE_POOL = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +101,8 @@ class Population:
 
     def sample(self, size: int) -> Subsample:
         """Always the same for the same data."""
-        most = _POOL_FACTOR * size if self._leverage is not None else self.size
+        most = min(_POOL_FACTOR * size, max(_LARGE_POOL, size))
+        most = self.size if self._leverage is None else most
         if most not in self._pools:
             self._pools[most] = self._ordered(most)
         pool, counts, shares = self._pools[most]
