@@ -129,7 +129,7 @@ def checked_covariates(given: Any, length: int, *, is_borrowed: bool = False) ->
         is_kept = is_borrowed or isinstance(column, pd.Categorical)
         columns[name] = column if is_kept else column + 0.0  # as in `_taken`
     frame = pd.DataFrame(columns, index=range(length), copy=False)
-    return Covariates(frame, np.arange(1, length + 1))
+    return Covariates(frame, np.arange(1, length + 1, dtype=np.int32))
 
 
 def check_same_order(times: Any, given: Any) -> None:

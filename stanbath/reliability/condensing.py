@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from scipy.sparse import coo_array
 
 _NODES = 4  # in a cluster: exact for polynomials up to degree 7 along its main axis
-_DIMENSIONS, _MOST_OTHER_AXES = 6, 3
+_DIMENSIONS, _MOST_OTHER_AXES, _FEW_CLUSTERS = 6, 3, 8
 
 
 class _Cluster:
@@ -63,7 +63,10 @@ def ever_finer(
     groups = np.split(np.argsort(kinds, kind="stable"), np.cumsum(np.bincount(kinds))[:-1])
     clusters = [_Cluster(points, weights, members) for members in groups]
     while True:
-        for other_axes in (0, min(max(dimensions - 1, 1), _MOST_OTHER_AXES)):
+        usual = min(max(dimensions - 1, 1), _MOST_OTHER_AXES)
+        # The draws' own scatter adds small axes, which splitting would be slow to reach.
+        most = _MOST_OTHER_AXES if dimensions > 1 and len(clusters) <= _FEW_CLUSTERS else usual
+        for other_axes in dict.fromkeys((0, usual, most)):
             yield _together(clusters, other_axes, len(points))
         for number in range(len(clusters)):
             worst = max(clusters, key=lambda one: one.roughness)

@@ -242,7 +242,7 @@ class Design:
         return self._own.distinct(len(self.data.count), by_group=True)
 
     @cached_property
-    def leverage_within_kind(self) -> Floats:
+    def leverage_within_kind(self) -> np.ndarray:
         """Each row's among those censored alike, without correlations. A rare level's is high."""
         data, means = self.data, np.hstack([[], *(one.mean for one in self.predictors.values())])
         kinds = [
@@ -255,7 +255,10 @@ class Design:
                 columns = [matrix.T for matrix in coded.matrices.values()]
                 yield rows, members, np.vstack([members[:0], *columns]) - means[:, None]
 
-        sizes, leverage = np.array([[kind.sum()] for kind in kinds]), np.empty(len(data.count))
+        sizes, leverage = (
+            np.array([[kind.sum()] for kind in kinds]),
+            np.empty(len(data.count), np.float32),
+        )
         with one_blas_thread():
             mean, square = (
                 sum(np.array([of @ x.T, of @ (x * x).T]) for _, of, x in blocks()) / sizes
