@@ -145,4 +145,7 @@ def _metric(covariance: Floats, slopes: Floats, remaining: Floats, is_dense: boo
         return np.append(np.diag(covariance), np.sum(across * slopes, axis=1) + remaining)
     remaining = np.diag(remaining) if remaining.ndim == 1 else remaining
     whole = np.block([[covariance, across.T], [across, across @ slopes.T + remaining]])
-    return (whole + whole.T) / 2
+    whole, sds = (whole + whole.T) / 2, np.sqrt(np.diag(whole))
+    # A chain that strayed can leave it singular but for rounding, which Stan would refuse.
+    is_singular = np.linalg.eigvalsh(whole / np.outer(sds, sds))[0] < 1e-12
+    return whole + 1e-6 * is_singular * np.diag(sds**2)

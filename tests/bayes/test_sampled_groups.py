@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import stanbath as sb
+from stanbath.bayes import warmup
 
 
 def test_the_priors_share_is_that_of_generalised_least_squares():
@@ -17,3 +18,9 @@ def test_the_priors_share_is_that_of_generalised_least_squares():
     from_prior, from_data = 0.2**-2, x @ np.linalg.solve(covariance, x)
     share = model.sample(data, seed=1).prior_sensitivity().loc["x", "prior_share"]
     assert share == pytest.approx(from_prior / (from_prior + from_data), abs=0.05)
+
+
+def test_a_metric_stays_positive_definite_after_a_chain_has_strayed():
+    metric = warmup._metric(np.eye(1), np.array([[1e10], [3e9]]), np.ones(2), is_dense=True)
+    assert np.diag(np.linalg.cholesky(metric)).min() > 0
+    assert np.diag(metric) == pytest.approx([1, 1e20, 9e18], rel=1e-5)
