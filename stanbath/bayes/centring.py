@@ -28,6 +28,7 @@ _RATIOS = _LEAST_INFORMATION * 1.6 ** np.arange(42)  # of the data's information
 _LEAST_ON_LOG_CUMHAZ, _WEAK = 0.25, 2.0
 _TAIL, _TAIL_START = 1.5, 3  # as in Stan's with_long_tail
 _DRAWS_FITTED = 300
+_MOST_SHAPE_RATIO = 5.0  # to the group's median, among those draws
 _STEADYING = 0.01  # the precision of a prior on a reach, which is a difference of log H
 _OF_A_PARAMETER = 0.3  # the information that a failure is first taken to have on one
 
@@ -188,7 +189,9 @@ def _fitted_with_shapes(drawn: _Drawn, oldest: Floats) -> Floats:
     every = np.broadcast_arrays(*drawn)
     step = -(-every[0][..., 0].size // _DRAWS_FITTED)
     prior_mean, prior_sd, offset, shapes = (x.reshape(-1, x.shape[-1])[::step] for x in every)
-    typical = 1 / np.mean((shapes * prior_sd) ** 2, axis=0)
+    # A group without failures can draw a shape of a million, and that draw would decide the fit.
+    is_usual = shapes <= _MOST_SHAPE_RATIO * np.median(shapes, axis=0)
+    typical = 1 / np.mean((shapes * prior_sd) ** 2, axis=0, where=is_usual)
     over_shape = 1 / shapes - np.mean(1 / shapes, axis=0)
     best, least = np.zeros((3, offset.shape[1])), np.full(offset.shape[1], np.inf)
     for ratio in _RATIOS:
@@ -197,7 +200,7 @@ def _fitted_with_shapes(drawn: _Drawn, oldest: Floats) -> Floats:
         precision = prior_sd**-2 + from_data
         # The mean offset is this share of the way from the prior's mean to the data's estimate.
         share = from_data / precision
-        y, weight = prior_mean + offset / share, share**2 * precision
+        y, weight = prior_mean + offset / share, is_usual * share**2 * precision
         x_mean, y_mean = (np.average(own, 0, weight) for own in (over_shape, y))
         x = over_shape - x_mean
         reach = np.sum(weight * x * y, axis=0) / (np.sum(weight * x**2, axis=0) + _STEADYING)
@@ -205,7 +208,7 @@ def _fitted_with_shapes(drawn: _Drawn, oldest: Floats) -> Floats:
         estimate = np.where(information < _WEAK, oldest, np.minimum(estimate, oldest))
         y = y - estimate
         reach = np.sum(weight * y / shapes, axis=0) / np.sum(weight / shapes**2, axis=0)
-        misfit = np.sum(weight * (y - reach / shapes) ** 2 - np.log(precision), axis=0)
+        misfit = np.sum(weight * (y - reach / shapes) ** 2 - is_usual * np.log(precision), axis=0)
         best = np.where(misfit < least, [information, estimate, reach], best)
         least = np.fmin(misfit, least)
     return best

@@ -13,7 +13,7 @@ from stanbath.bayes.draws import Draws, record_draws
 from stanbath.bayes.edited import EditedProgram
 from stanbath.bayes.edited_sampler import EditedSampler
 from stanbath.bayes.group_modes import modes_for_sampling
-from stanbath.bayes.sampler import Sampler
+from stanbath.bayes.sampler import Attempt, Sampler
 from stanbath.cores import available_cores
 from stanbath.defaults import CHAINS, DRAWS, MAX_TREEDEPTH, WARMUP
 from stanbath.engines.protocol import SHORTEST_METRIC_WARMUP, Engine, SamplerSettings
@@ -79,7 +79,7 @@ def sample(
     given = model, posterior, engine, chains, settings["seed"]
     sampler = Sampler(*given) if edited is None else EditedSampler(edited, *given)
     stage = _Stage(adapt_delta or _first_target(sampler))
-    history: list[str] = []
+    attempts: dict[_Stage, Attempt] = {}
     left_undone: list[str] = []
     work, regression = 0.0, regression_of(model)
     is_multilevel = bool(regression and regression.is_only_sampled)
@@ -90,9 +90,10 @@ def sample(
         own = settings["seed"], warmup, draws * thin, delta, max_treedepth, min(chains, cores)
         with in_front() if shown else nullcontext():
             run = sampler.attempt(SamplerSettings(*own, shown, step_size=step), thin)
+        attempts[stage] = run
         step = float(np.median(run.statistics["stepsize__"])) if sets_steps else None
         remedy = _remedy(run.diagnostics, stage._replace(step=step), chains * draws)
-        is_last = adapt_delta is not None or len(history) == most_runs - 1
+        is_last = adapt_delta is not None or len(attempts) == most_runs
         if is_last or remedy is None or lost_to_rounding(layout_in(model), run.log_params):
             break
         per_iteration = chains * run.statistics["n_leapfrog__"].mean() * sampler.terms
@@ -104,15 +105,31 @@ def sample(
                 f"adapt_delta={remedy.delta}, draws={draws * remedy.thin}."
             )
             break
-        history.append(f"At {stage}, {run.diagnostics.problems[0]}.")
         stage = remedy
-    if history:
-        history.append(f"These draws are from a rerun at {stage}.")
+    run, history = _chosen(attempts)
     if history or left_undone:
         run.notes.append(" ".join(history + left_undone))
     drawn = run.log_params, run.diagnostics, run.notes, run.statistics
     recorded = record_draws(model, posterior, sampler.engine, "hmc", settings, *drawn)
     return sampler.completed(replace(recorded, stan_code=sampler.program.code), run)
+
+
+def _chosen(attempts: dict[_Stage, Attempt]) -> tuple[Attempt, list[str]]:
+    """The last run, unless it failed and an earlier one mixed far better, and what befell each."""
+    least_ess = {
+        stage: run.diagnostics.table.drop(columns="r_hat").fillna(0).min(axis=None)
+        for stage, run in attempts.items()
+    }
+    last, best = list(attempts)[-1], max(attempts, key=least_ess.__getitem__)
+    is_worse = not attempts[last].diagnostics.ok and least_ess[best] > 3 * least_ess[last]
+    kept = best if is_worse else last
+    history = [
+        f"At {stage}, {run.diagnostics.problems[0]}."
+        for stage, run in attempts.items()
+        if stage != kept
+    ]
+    source = f"the run at {kept}, which mixed best" if is_worse else f"a rerun at {kept}"
+    return attempts[kept], history + [f"These draws are from {source}."] * bool(history)
 
 
 def _first_target(sampler: Sampler) -> float:

@@ -250,3 +250,33 @@ def test_the_drives_b10_lives_are_the_published_ones(drives):
     assert not posterior.warnings
     assert b10.between(reference["paper_lower"], reference["paper_upper"]).all()
     assert np.abs(np.log(b10 / reference["median"]) / log_sds).max() < 0.5
+
+
+def test_one_draw_with_a_huge_shape_does_not_decide_the_centring():
+    """The draws are from the form that is fitted, with a reach of 1.5 from an estimate of 2."""
+    from stanbath.bayes.centring import _Drawn, _fitted_with_shapes
+
+    rng, size = np.random.default_rng(1), (1, 300, 1)
+    shapes = np.exp(rng.normal(0.5, 0.4, size))
+    precision = 1 + shapes**2
+    offset = rng.normal(shapes**2 / precision * (2 + 1.5 / shapes), precision**-0.5)
+    shapes[0, 0], offset[0, 0] = 1e6, 2.5
+    information, estimate, reach = _fitted_with_shapes(
+        _Drawn(np.zeros(size), np.ones(size), offset, shapes), np.array([2.0])
+    ).ravel()
+    assert (information, estimate, reach) == pytest.approx((1, 2, 1.5), rel=0.35)
+
+
+def test_a_rerun_that_gets_stuck_does_not_replace_a_better_run(monkeypatch):
+    from stanbath.bayes import sampling
+
+    monkeypatch.setattr(sampling, "_FOR_VARYING_GROUPS", 0.5)
+    monkeypatch.setattr(sampling, "_SHORTER_STEPS", (20, 20))
+    fixed = {"B10": 400, "sd(B10 | lot)": 0.8, "sd(shape | lot)": 0.5}
+    model = sb.Model("weibull", {"shape": sb.LogNormal(0, 1)}, fixed, varying=LEVEL_AND_SHAPE)
+    data = as_data(weibull_lots([200, 500, 2500], [0.8, 3, 2], 12))
+    with quietly():
+        kept, first = (model.sample(data, seed=1, draws=80, adapt_delta=x) for x in (None, 0.5))
+    assert "the run at adapt_delta 0.5, which mixed best" in " ".join(kept.notes)
+    assert not kept.diagnostics.ok
+    assert kept.draws.equals(first.draws)
