@@ -92,7 +92,7 @@ weighted_sums_by_group(${values}, ${kind.name}_weight, ${kind.name}_order, ${kin
 
 % macro integrated()
   real sd_of_groups = exp(log_published[K]);
-%   if not (r.group == "ph" or (key == "weibull" and not r.varying)) or "cause" in used or "cause_between" in used
+%   if not r.group_multiplies_hazard or "cause" in used or "cause_between" in used
 ${by_passes()}
 %   elif uses("N_left") or uses("N_interval")
   if (${(["N_left"] * uses("N_left") + ["N_interval"] * uses("N_interval")) | join(" + ")} > 0) {

@@ -147,6 +147,7 @@ class EmbeddedDensity:
         self._loaded: _LoadedDensity | None = None
         self._was_sent = False
         self.is_needed_here = False  # if so, it loads here while the side process loads its own
+        self.is_large = False  # if so, one copy serves for everything, in the side process
         self._token = next(_TOKENS)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -167,7 +168,7 @@ class EmbeddedDensity:
             with suppress(KeyError):
                 return side_process.call_aside(partial(call, None), meanwhile)
         self._was_sent = True
-        if meanwhile is None and self.is_needed_here and can_differentiate_here():
+        if meanwhile is None and self.is_needed_here and self._may_run_here():
             meanwhile = self._here
         return side_process.call_aside(partial(call, self._source), meanwhile)
 
@@ -178,9 +179,16 @@ class EmbeddedDensity:
                 self._aside("optimise", [])
 
     def _call(self, method: str, *arguments: Any) -> Any:
-        if can_differentiate_here():
-            return getattr(self._here(), method)(*arguments)
-        return self._aside(method, *arguments)
+        if not self._may_run_here():
+            try:
+                return self._aside(method, *arguments)
+            except side_process.CannotStart:
+                if not can_differentiate_here():
+                    raise
+        return getattr(self._here(), method)(*arguments)
+
+    def _may_run_here(self) -> bool:
+        return can_differentiate_here() and not self.is_large
 
     def optimise(self, starts: Sequence[Floats]) -> list[Endpoint | None]:
         try:
@@ -202,7 +210,7 @@ class EmbeddedDensity:
 
     def values(self, points: Floats) -> Floats:
         """If they take long, the side process works on half of them."""
-        may_share = can_differentiate_here() and not side_process.is_serving
+        may_share = self._may_run_here() and not side_process.is_serving
         if may_share and len(points) > _MANY_POINTS and available_cores() > 1:
             first, second = np.array_split(points, 2)
             own = cache(partial(self._here().values, first))

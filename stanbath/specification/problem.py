@@ -38,6 +38,8 @@ from stanbath.specification.parameters.regression_coordinates import RegressionC
 from stanbath.specification.regression import Regression
 from stanbath.stancode.priors import JOINT, PRIOR_CODES, REAL_NORMAL_CODE
 
+_MOST_TERMS_KEPT_TWICE = 5000  # of a random intercept's integral, at about 50 KB each
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -222,8 +224,17 @@ class Problem:
     def local(self) -> EmbeddedDensity:
         """The density of w in this process, for the many single evaluations around a fit."""
         density = cast(EmbeddedDensity, self.bind(EMBEDDED))
-        density.is_needed_here = True
+        density.is_needed_here, density.is_large = True, self._has_large_integral
         return density
+
+    @property
+    def _has_large_integral(self) -> bool:
+        """Stan keeps every term at every node of every pass, unless totals can stand for them."""
+        if not (self.regression and self.regression.group_on):
+            return False
+        is_timed = np.all(self.data.is_exact | self.data.is_right)
+        has_totals = is_timed and self.regression.code.group_multiplies_hazard
+        return not has_totals and self.rows.size * self.rows.resolution > _MOST_TERMS_KEPT_TWICE
 
     def on(self, engine: Engine) -> Density:
         """The density of w for a search, with the optimiser of this engine."""

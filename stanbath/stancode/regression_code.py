@@ -42,6 +42,11 @@ class RegressionCode:
         return len(self.distribution.names) > self.size
 
     @property
+    def group_multiplies_hazard(self) -> bool:
+        baseline = self.distribution.parts[0] if self.is_proportional else self.distribution
+        return self.group == "ph" or (baseline.key == "weibull" and not self.varying)
+
+    @property
     def moves_threshold(self) -> bool:
         columns = [own[0] for own in self.distribution.own_columns("threshold")]
         return any("aft" in self.effects or j in self.varying for j in columns)

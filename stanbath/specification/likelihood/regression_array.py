@@ -16,7 +16,6 @@ from stanbath.data.lifedata import LifeData
 from stanbath.data.terms import likelihood_terms, summed_by_row
 from stanbath.errors import FitError
 from stanbath.families import effects
-from stanbath.families.catalogue import FAMILIES
 from stanbath.families.distribution_array import DistributionArray, time_powers
 from stanbath.families.layout import Layout
 from stanbath.families.record import modes_of, threshold_column
@@ -302,10 +301,9 @@ class RegressionArray(DistributionArray):
     def _log_hazard_per_intercept(self) -> Floats | None:
         """What log h gains from a random intercept of 1, if that is the same at every age."""
         regression = self.regression
-        if regression.group_on == "ph":
-            return np.ones(self.shape)
-        is_weibull = regression.baseline is FAMILIES["weibull"] and not regression.code.varying
-        return -exp(self.log_params[..., 0]) if is_weibull else None
+        if not regression.code.group_multiplies_hazard:
+            return None
+        return np.ones(self.shape) if regression.group_on == "ph" else -exp(self.log_params[..., 0])
 
     def log_latest_threshold(self) -> Floats:
         """The most that the failures allow the threshold at x = 0, with these coefficients.
