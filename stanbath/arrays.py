@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+Rows = Ints | Mask | slice
 LOG_ZERO = -1e100  # stands for log 0 in Stan, since 0 * -inf would be NaN
 
 if TYPE_CHECKING:
@@ -50,6 +51,10 @@ def log_sum(logs: Floats) -> Floats:
     """The log of the sum along the last axis, from the logs of its terms."""
     top = np.clip(logs.max(axis=-1), -1e300, 1e300)
     return top + log(exp(logs - top[..., None]).sum(axis=-1))
+
+
+def slices(length: int, size: int) -> list[slice]:
+    return [slice(start, start + size) for start in range(0, length, size)]
 
 
 def sorting_order(first: Floats, others: list[np.ndarray]) -> Ints:

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from stanbath.arrays import Floats, Ints, exp, is_log_zero, log
+from stanbath.arrays import Floats, Ints, exp, is_log_zero, log, slices
 from stanbath.data.case_weights import weights_of
 from stanbath.data.lifedata import LifeData, covariates_of
 from stanbath.data.terms import (
@@ -294,5 +294,4 @@ def row_blocks(data: LifeData, distributions: int) -> list[slice]:
     """Slices of the rows, each small enough to evaluate for this many distributions at once."""
     covariates = covariates_of(data)
     periods = covariates.timeline.sizes.mean() if covariates and covariates.timeline else 1
-    size = max(1, int((1 << 18) / distributions / periods))
-    return [slice(start, start + size) for start in range(0, len(data.count), size)]
+    return slices(len(data.count), max(1, int((1 << 18) / distributions / periods)))

@@ -26,7 +26,6 @@ from stanbath.specification.likelihood.subsample import Subsample
 from stanbath.specification.lives import Lives, Period
 from stanbath.specification.problem import Problem
 
-Rows = Ints | slice
 # Its errors cancel between the sample and all the rows, as far as their curvatures agree.
 _STEP = 1e-4
 _CHUNK = 50_000  # rows; with fewer, threads would mostly wait for the interpreter
@@ -47,7 +46,7 @@ class _Stencil:
     moves: Sequence[Any] = ()
     has_curvature: bool = False
 
-    def derivatives(self, rows: Rows) -> tuple[list[tuple[Floats, Floats, Floats]], Floats]:
+    def derivatives(self, rows: Ints | slice) -> tuple[list[tuple[Floats, Floats, Floats]], Floats]:
         """Triples (d, a, b) whose products d a_i b_j are the terms, and each row's influence."""
         value_at, loadings = self._evaluator(rows)
         one = np.ones((len(value := value_at()), 1))
@@ -64,7 +63,7 @@ class _Stencil:
             terms = [(np.where(is_lost, 0, d), a, b) for d, a, b in terms]
         return terms, np.where(is_lost, np.inf, influence)
 
-    def _evaluator(self, rows: Rows) -> tuple[Callable[..., Floats], list[Floats]]:
+    def _evaluator(self, rows: Ints | slice) -> tuple[Callable[..., Floats], list[Floats]]:
         """The rows' values after the moves with some numbers, and what multiplies each move."""
         data, regression = self.problem.data, self.problem.regression
         coded = regression.design.of_data(data).take(rows) if regression else DesignRows({})
@@ -105,11 +104,11 @@ class _Stencil:
             parts.append((d * a.T)[i] * b.T[j])
         return np.vstack(parts).T
 
-    def totals(self, blocks: Sequence[Rows], weights: Floats | Ints) -> tuple[Floats, Ints]:
+    def totals(self, blocks: Sequence[Ints | slice], weights: Floats | Ints) -> tuple[Floats, Ints]:
         """Those of the features, and the rows of most influence. Each row has its weight."""
         of_rows = weights_of(self.problem.data)
 
-        def of_block(rows: Rows) -> tuple[Floats, Ints, Floats]:
+        def of_block(rows: Ints | slice) -> tuple[Floats, Ints, Floats]:
             with np.errstate(all="ignore"):
                 terms, influence = self.derivatives(rows)
             sums = [_pairs((a.T * (d * weights[rows])) @ b, a is b) for d, a, b in terms]

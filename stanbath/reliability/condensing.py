@@ -62,8 +62,8 @@ def ever_finer(
     points = points @ np.linalg.eigh((points.T * weights) @ points)[1][:, -_DIMENSIONS:]
     groups = np.split(np.argsort(kinds, kind="stable"), np.cumsum(np.bincount(kinds))[:-1])
     clusters = [_Cluster(points, weights, members) for members in groups]
+    usual = min(max(dimensions - 1, 1), _MOST_OTHER_AXES)
     while True:
-        usual = min(max(dimensions - 1, 1), _MOST_OTHER_AXES)
         # The draws' own scatter adds small axes, which splitting would be slow to reach.
         most = _MOST_OTHER_AXES if dimensions > 1 and len(clusters) <= _FEW_CLUSTERS else usual
         for other_axes in dict.fromkeys((0, usual, most)):

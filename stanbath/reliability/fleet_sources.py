@@ -55,13 +55,13 @@ def survivors_of(
     if covariates and covariates.changing:
         changing = " and ".join(covariates.changing)
         note += f" Each survivor is taken to keep its last covariates, of which {changing} changed."
-    if warranty is None and (hint := past_the_warranty(data)):
+    if warranty is None and (hint := _past_the_warranty(data)):
         note += f" {hint}"
     note += " Each survivor counts once, whatever its case weight." * data.is_weighted
     return _under_warranty(replace(fleet, note=note.strip(), doubt=_doubt(data)), warranty)
 
 
-def past_the_warranty(data: LifeData) -> str:
+def _past_the_warranty(data: LifeData) -> str:
     """For a warranty chart whose returns stopped at some age, in a forecast that does not stop."""
     if given_rows_of(data).unwatched is None:
         return ""

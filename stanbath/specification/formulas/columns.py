@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stanbath.arrays import Floats, Ints, Mask
+from stanbath.arrays import Floats, Rows, slices
 from stanbath.specification.formulas.formulas import Target
 
-Rows = Ints | Mask | slice
 _CELLS_IN_A_BLOCK = 1 << 17  # which stay in the processor's cache
 
 
@@ -57,5 +56,4 @@ class LongMatrices(Mapping[Target, Floats]):
 
 
 def blocks_of(length: int, width: int) -> list[slice]:
-    step = max(_CELLS_IN_A_BLOCK // max(width, 1), 4 * width)
-    return [slice(start, start + step) for start in range(0, length, step)]
+    return slices(length, max(_CELLS_IN_A_BLOCK // max(width, 1), 4 * width))

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from stanbath.arrays import Floats, Ints
+from stanbath.arrays import Floats, Ints, Rows
 from stanbath.cores import one_blas_thread
 from stanbath.data.case_weights import weights_of
 from stanbath.data.covariates import Covariates
@@ -20,7 +20,7 @@ from stanbath.data.lifedata import LifeData, covariates_of, gaps_of, given_rows_
 from stanbath.data.listing import unit_named
 from stanbath.data.timeline import Timeline, distinct_rows, gaps_in
 from stanbath.errors import DataError
-from stanbath.specification.formulas.columns import LongMatrices, Rows, blocks_of
+from stanbath.specification.formulas.columns import LongMatrices, blocks_of
 from stanbath.specification.formulas.estimability import check_rank
 from stanbath.specification.formulas.formulas import Formulas, Target
 from stanbath.specification.formulas.groups import Groups

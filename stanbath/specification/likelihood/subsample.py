@@ -4,11 +4,12 @@ That is for distinct intervals, and for covariates. These weights are only those
 design. optimize/matching.py adjusts them to a model.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from stanbath.arrays import Floats, Ints, Mask, sorting_order
+from stanbath.arrays import Floats, Ints, Mask, slices, sorting_order
 from stanbath.data.case_weights import weights_of
 from stanbath.data.lifedata import LifeData
 
@@ -91,13 +92,12 @@ class Population:
         is_kept[np.flatnonzero(~is_unusual)[step // 2 :: step]] = True
         return rows[is_kept], self.count[rows[is_kept]] * np.where(is_unusual[is_kept], 1.0, step)
 
-    def in_blocks(self, size: int) -> list[Ints | slice]:
+    def in_blocks(self, size: int) -> Sequence[Ints | slice]:
         """All its rows, so many at a time."""
-        parts: list[Ints | slice] = [slice(i, i + size) for i in range(0, self.size, size)]
         if self.size == len(self.count):
-            return parts
+            return slices(self.size, size)
         rows = np.flatnonzero(np.any(self._strata, axis=0))
-        return [rows[part] for part in parts]
+        return [rows[part] for part in slices(self.size, size)]
 
     def sample(self, size: int) -> Subsample:
         """Always the same for the same data."""

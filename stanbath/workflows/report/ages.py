@@ -57,8 +57,12 @@ class Ages:
     def round_text(self, age: float) -> str:
         """For an age that is a round number of years, or of the data's unit."""
         if not self.are_long(age):
-            return f"{age:,.9g} {self.unit}".strip()
+            return self.in_own_unit(age)
         return f"{age / self.year:g} year{'s' * (age > self.year)}"
+
+    def in_own_unit(self, age: float) -> str:
+        unit = self.unit.removesuffix("s") if age == 1 and self.year < np.inf else self.unit
+        return f"{age:,.7g} {unit}".strip()
 
     def in_both_units(self, age: float) -> str:
         text = self.text(age)

@@ -24,7 +24,6 @@ from stanbath.results.life_answers import LifeAnswers
 from stanbath.results.posterior import Posterior
 from stanbath.results.result import inference_behind
 from stanbath.results.shape_answers import HazardShape
-from stanbath.specification.statement import Specification
 from stanbath.workflows.average import average_of
 from stanbath.workflows.choices import bound_models
 from stanbath.workflows.compare import compare, comparing
@@ -111,7 +110,7 @@ class Analysis(ABC, Generic[F]):
             return self.conclude(self._of_average(announce))
         comparison, [label] = self.rank_alone(), self.models
         announce(f"Sampling the posterior of {label}")
-        fields = self._lead(bound_models(self.models, self.data), [])
+        fields = self._lead(partial(lead, bound_models(self.models, self.data)), [])
         source = fields["posterior"]
         fields |= self.answer(source) | self.check(source) | self.draw(source, label)
         return self.conclude(fields | {"average": None, "comparison": comparison})
@@ -121,9 +120,11 @@ class Analysis(ABC, Generic[F]):
         mean = average_of(self.models, self.data, self.is_default, self.seed, engine=self.engine)
         formulas, passed_over = parametric_candidates(mean)
         is_brief, cores = not self.uses_leading_draws, available_cores(heed_openmp=False)
+        weights = mean.weights.to_dict()
+        sample_leader = partial(lead, formulas, is_brief=is_brief, cores=cores, weights=weights)
         tasks = [
             partial(self.check, mean),
-            partial(self._lead, formulas, passed_over, is_brief, cores, mean.weights.to_dict()),
+            partial(self._lead, sample_leader, passed_over),
             partial(self.answer, mean),
         ]
         weighty = mean.weights.index[mean.weights > _WORTH_RANKING]
@@ -142,11 +143,9 @@ class Analysis(ABC, Generic[F]):
         return fields
 
     def _lead(
-        self, models: Mapping[str, Specification], passed_over: list[str], *effort: Any
+        self, sample_leader: Callable[[PreparedData, int, str], Leading], passed_over: list[str]
     ) -> Fields:
-        """`effort` has the last arguments of `lead`."""
-        prepared = PreparedData(self.data, is_shared=True)
-        leading = lead(models, prepared, self.seed, self.engine, *effort)
+        leading = sample_leader(PreparedData(self.data, is_shared=True), self.seed, self.engine)
         leading = replace(leading, passed_over=passed_over + leading.passed_over)
         return vars(leading) | self.check_leading(leading.posterior)
 

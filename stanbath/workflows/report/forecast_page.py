@@ -64,8 +64,7 @@ def _length(ages: Ages, period: float) -> str:
     """In the unit in which the user gave it."""
     if ages.year > 12 and (months := round(12 * period / ages.year, 9)) in (3, 6, 9, 12):
         return "1 year" if months == 12 else f"{months:g} months"  # as we give it, unasked
-    unit = ages.unit.removesuffix("s") if period == 1 and ages.year < np.inf else ages.unit
-    return f"{period:,.7g} {unit}".strip()
+    return ages.in_own_unit(period)
 
 
 def expected_count(mean: float) -> str:

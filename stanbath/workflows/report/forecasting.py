@@ -12,7 +12,7 @@ from stanbath.data.lifedata import LifeData, given_rows_of
 from stanbath.defaults import BOUND_LEVEL, SEED
 from stanbath.errors import DataError, FitError
 from stanbath.families.answers.remaining import one_number
-from stanbath.reliability.fleet_sources import past_the_warranty, survivors_of
+from stanbath.reliability.fleet_sources import survivors_of
 from stanbath.reliability.forecast import Forecaster, Periods
 from stanbath.reliability.group_forecasts import doubt_of_forecast
 from stanbath.results.fleet_answers import FleetAnswers, design_of, fleet_table
@@ -79,7 +79,6 @@ def look_ahead(source: FleetAnswers, wanted: Wanted, fit: Callable[[LifeData], A
 
     table = fleet_table(source, fleet, with_fan)
     doubts = [fleet.doubt, doubt_of_forecast(inference, fleet.oldest_by(period))]
-    doubts += [past_the_warranty(source.data)] * (wanted.warranty is None)
     backtest, tested, why_not = None, period, ""
     try:
         backtest, tested = _backtest(source.data, wanted, fit)
