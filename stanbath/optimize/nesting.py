@@ -64,17 +64,15 @@ def _with_coefficients(
     return np.concatenate([change_unit(baseline, found, shift - one.coordinates.log_unit), rest])
 
 
-def _at_limit(
-    problem: Problem, sub: SubModel, optimum: Optimum, further: tuple[float, ...] = ()
-) -> Floats:
+def _at_limit(problem: Problem, sub: SubModel, optimum: Optimum) -> Floats:
     """Log parameters so far towards a limit that they give the sub-model at all the data.
 
     How far that is depends on the data: an outlier may have a cumulative hazard of e^40.
     """
     if problem.regression:
-        # At x = 0 the cumulative hazard may be huge, and a vanishing share must stay below e^-H.
-        further = _FURTHER * bool(sub.family and problem.regression.code.is_proportional)
-        return _with_coefficients(problem, sub, optimum, partial(_at_limit, further=further))
+        return _with_coefficients(problem, sub, optimum, _at_limit)
+    # A part's vanishing share must stay below e^-H, and H can be huge at x = 0 or at a late entry.
+    further = _FURTHER * bool(sub.family)
     family, log_unit = problem.family, problem.coordinates.log_unit
     inner = family_of(sub)
     limit = DistributionArray(inner, in_unit_of(problem, inner, optimum, problem.rows), log_unit)

@@ -160,3 +160,13 @@ def test_no_chain_starts_where_the_gradient_is_not_finite(monkeypatch):
     data = importlib.import_module("soak_data").simulate(899).data
     model = sb.Model("emw", engine="embedded")
     assert len(model.sample(data, seed=899, draws=5, warmup=5, adapt_delta=0.8).draws) == 20
+
+
+def test_a_cure_model_at_its_limit_keeps_the_likelihood_when_units_enter_far_in_the_tail():
+    """The best Weibull tends to a hazard of c / t, whose log-likelihood is known."""
+    time, entry = np.array([10.4, 55.5, 159.0]), np.array([4.4, 25.1, 136.0])
+    data = sb.LifeData(time, [True, False, False], entry=entry)
+    with pytest.warns(sb.FitWarning):
+        fit = sb.Model("cure(weibull)").mle(data)
+    assert fit.status == "boundary"
+    assert fit.loglik == pytest.approx(-np.log(time[0] * np.log(time / entry).sum()) - 1, abs=1e-5)
