@@ -100,7 +100,12 @@ vector generalized_gamma_log_rate(vector z, $real asinh_Q, int of_hazard) {
   vector[rows(z)] log_ratio = generalized_gamma_log_tail_ratio(near, q, side);
   vector[rows(z)] log_density = generalized_gamma_log_peak(sinh(asinh_Q))
                                 - square(near) .* exp_curvature(q .* near);
-  vector[rows(z)] log_tail = fmin(log_density + log_ratio, -1e-300);
+  // For a huge q that sum cancels to rounding noise. With x the gamma variable and a its shape, the
+  // lower tail is then x^a / Gamma(1 + a). No tail that is computed here passes e^(-0.1 / (1 + q^2)).
+  vector[rows(z)] log_x = q .* near - 2 * log(fmax(q, 1e4));
+  vector[rows(z)] log_tail = splice(
+      fmin(q - 1e4, -30 - log_x), fmin(log_density + log_ratio, -0.1 ./ (1 + square(q))),
+      (fmin(log_x, -30) + 0.5772156649) ./ square(fmax(q, 1e4)));
   if (of_hazard) {
     return splice(side .* mirror, log_density .* exp(fmin(excess, 350)) - log1m_exp(log_tail),
                   excess - log_ratio);

@@ -1,5 +1,6 @@
 """Fitting structures: their maxima, their labels, their limits and their bad input."""
 
+import mpmath
 import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
@@ -330,3 +331,15 @@ def test_the_generalized_gamma_is_stacys():
     assert (
         fit.loglik > stats.gengamma.logpdf(sample, *stats.gengamma.fit(sample, floc=0)).sum() - 1e-6
     )
+
+
+@pytest.mark.parametrize("q", [9e3, 2e4, 1e8, 5e14, 1e30])
+def test_the_generalized_gamma_keeps_its_survival_at_a_huge_q(q):
+    """Rounding there would make a false mode for late entries, and trap a chain."""
+    times, distribution = [0.01, 0.5, 0.9], {"mu": 0, "sigma": 3, "Q": q}
+    with mpmath.workdps(120):
+        a = mpmath.mpf(q) ** -2
+        log_x = [mpmath.log(a) + q * mpmath.log(t) / 3 for t in times]
+        expected = [float(mpmath.log(1 - mpmath.exp(a * x) / mpmath.gamma(1 + a))) for x in log_x]
+    found = sb.distribution("generalized_gamma", distribution).logsf(times)
+    assert found == pytest.approx(expected, rel=1e-9)
