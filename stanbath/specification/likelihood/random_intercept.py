@@ -68,18 +68,12 @@ def summed_by_group(of_rows: AtIntercepts, group: Ints, count: Floats | Ints) ->
     return of_groups
 
 
-def from_two_values(of_groups: AtIntercepts, failures: Floats, gain: Floats) -> AtIntercepts:
+def from_totals(at_zero: Floats, failures: Floats, exposure: Floats, gain: Floats) -> AtIntercepts:
     """The same for exact and right-censored times, where u multiplies the hazard by e^(gain u).
 
-    With v for that exponent, the log-likelihood is a constant plus failures v - exposure e^v. So
-    two passes over the rows give it everywhere, unless rounding has hidden the exposure.
+    With v for that exponent, the log-likelihood is a constant plus failures v - exposure e^v, where
+    the exposure is the group's total cumulative hazard at u = 0.
     """
-    at_zero, doubled = of_groups(np.array([0, np.log(2)])[:, None, None] / gain + 0 * failures)
-    exposure = at_zero - doubled + failures * np.log(2)
-    if not np.all(
-        (exposure > 1e-5 * (np.abs(at_zero) + failures)) & (exposure < 1e6 * (1 + failures))
-    ):
-        return of_groups
     return lambda u: np.fmax(
         at_zero + exposure + failures * gain * u - exposure * exp(gain * u), -1e290
     )

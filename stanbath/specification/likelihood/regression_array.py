@@ -13,7 +13,7 @@ import numpy as np
 from stanbath.arrays import Floats, Ints, exp, log
 from stanbath.data.case_weights import weights_of
 from stanbath.data.lifedata import LifeData
-from stanbath.data.terms import likelihood_terms, summed_by_row
+from stanbath.data.terms import EXACT, RIGHT, likelihood_terms, summed_by_row
 from stanbath.errors import FitError
 from stanbath.families import effects
 from stanbath.families.distribution_array import DistributionArray, time_powers
@@ -23,7 +23,7 @@ from stanbath.specification.formulas.design import DesignRows
 from stanbath.specification.formulas.formulas import Target
 from stanbath.specification.likelihood.random_intercept import (
     Intercepts,
-    from_two_values,
+    from_totals,
     integrate,
     summed_by_group,
 )
@@ -211,15 +211,22 @@ class RegressionArray(DistributionArray):
         return distributions.with_params(distributions.log_params[..., 0, :])
 
     @np.errstate(invalid="ignore")  # at a far effect, a unit and its truncation are both -inf
-    def _given_shifts(self, data: LifeData, rows: slice | Ints, shifts: Shifts) -> Floats:
-        """The log-likelihood of one unit of each row."""
+    def _given_shifts(
+        self, data: LifeData, rows: slice | Ints, shifts: Shifts, as_survivors: bool = False
+    ) -> Floats:
+        """The log-likelihood of one unit of each row, or that with its exact failure censored."""
         coded = self.regression.design.of_data(data).take(rows)
         every = likelihood_terms(data, rows, modes_of(self.family), coded.hazard_changes)
+        if as_survivors:
+            every = (one._replace(kind=RIGHT) if one.kind is EXACT else one for one in every)
         shapes = self.shape, data.count[rows].shape, *(shift.shape for shift in shifts.values())
         return summed_by_row(every, self.lives(coded, shifts).term, np.broadcast_shapes(*shapes))
 
-    def _given_intercepts(self, data: LifeData, intercept: Floats) -> Floats:
-        return self._given_shifts(data, slice(None), {self.regression.group_on: intercept})
+    def _given_intercepts(
+        self, data: LifeData, intercept: Floats, as_survivors: bool = False
+    ) -> Floats:
+        shifts = {self.regression.group_on: intercept}
+        return self._given_shifts(data, slice(None), shifts, as_survivors)
 
     def row_log_likelihood(self, data: LifeData, rows: slice = slice(None)) -> Floats:
         """With a lone random intercept, that of one unit given the rest of its group.
@@ -284,7 +291,8 @@ class RegressionArray(DistributionArray):
     ) -> Iterator[tuple[RegressionArray, Intercepts]]:
         """A few of them at a time, as a column, with the posterior of each group's intercept.
 
-        Its moments need fewer nodes than a likelihood, which has to check Stan's.
+        Its moments need fewer nodes than a likelihood, which has to check Stan's. With
+        `for_moments`, the marginal likelihood may be off by a factor.
         """
         sets, group = self.as_column().log_params, self.regression.design.of_data(data).group
         size = _NODES_FOR_ONE if len(sets) < (2 if for_moments else 100) else _NODES_FOR_DRAWS
@@ -295,7 +303,12 @@ class RegressionArray(DistributionArray):
             column = self.with_params(part)
             of_groups = summed_by_group(partial(column._given_intercepts, data), group, weights)
             if is_timed and (gain := column._log_hazard_per_intercept()) is not None:
-                of_groups = from_two_values(of_groups, failures, gain)
+                survived = partial(column._given_intercepts, data, as_survivors=True)
+                zeros = np.zeros((1, len(part), len(failures)))
+                [exposure] = np.abs(summed_by_group(survived, group, weights)(zeros))
+                if np.all(exposure < 1e6 * (1 + failures)):  # or rounding would hide the rest
+                    at_zero = zeros[0] if for_moments else of_groups(zeros)[0]
+                    of_groups = from_totals(at_zero, failures, exposure, gain)
             yield column, integrate(of_groups, exp(column.log_sd), len(failures), size)
 
     def _log_hazard_per_intercept(self) -> Floats | None:
