@@ -159,3 +159,14 @@ def test_a_backtest_on_a_stray_unit_is_no_pass(report):
     data = sb.read_data(pd.DataFrame(units), in_service="all", quiet=True)
     text = report(data, forecast=20)[1]
     assert "at most 1 in service, against 51 now" in text and "passed its backtest" not in text
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("old_units", "is_explained"), [(2, True), (200, False)])
+def test_the_hazard_plot_says_where_the_average_leaves_the_data(old_units, is_explained):
+    from stanbath.workflows.report.page import pictures_of
+
+    failures = list(np.linspace(5, 95, 20))
+    data = sb.LifeData([*failures, 100, 150], [1] * 20 + [0, 0], [1] * 20 + [200, old_units])
+    pictures = pictures_of(sb.average(data, seed=1), "average", 1)
+    assert ("Few units have passed 100." in str(pictures[0])) is is_explained

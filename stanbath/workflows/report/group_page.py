@@ -103,7 +103,7 @@ def _pictures(found: GroupFindings) -> list[page.Picture]:
     drawings: page.Drawings = {
         "Pooled and unpooled estimates": (
             "Pooling moves a group's estimate little if it has many failures, and much if it has "
-            f"few. A group with none has no estimate of its own.{some}",
+            "few. A group's own estimate needs one failure, and its interval needs three." + some,
             forest,
         ),
         "Each group over its data": (

@@ -164,6 +164,11 @@ def pictures_of(source: Average | Posterior, label: str, seed: int) -> list[Pict
     if isinstance(source, Average) and (spline := spline_alone(source)):
         overlay = ours | {"spline": shown(spline)}
         against = " The dashed line is the spline alone, which assumes no parametric family."
+    if (supported := inference_behind(source).continued_from) < ages.last:
+        against += (
+            f" Few units have passed {ages.text(supported)}. From there the average continues the "
+            "recent trend, so it may jump."
+        )
     drawings: Drawings = {
         "Hazard": (
             "The rate of failure among units that have lasted to each age." + against,
