@@ -21,6 +21,7 @@ DESIGNS = {
     "periods and groups": {"ph": "load + (1 | lot)"},
 }
 FAMILIES = "weibull", "weibull", "weibull", "lognormal", "cure(weibull)", "additive_weibull"
+SHAPE_NAMES = {"lognormal": "sigma", "additive_weibull": "theta"}
 SIZES = 8, 20, 20, 60, 60, 200, 200, 600, 6000
 
 
@@ -64,7 +65,10 @@ def simulate_fleet(number: int) -> FleetCase:
     given = {name: rows[name] for name in ("time", "failed", "entry", "id")}
     data = sb.LifeData(**given, covariates=rows[["load", "lot"]] if DESIGNS[design] else None)
     description = f"{family}, {design}, unit {unit:g}; {data.describe()}"
-    return FleetCase(description, data, rows, family, DESIGNS[design])
+    formulas = DESIGNS[design]
+    if "varying" in formulas:
+        formulas = {**formulas, "varying": {SHAPE_NAMES.get(family, "shape"): "(1 | lot)"}}
+    return FleetCase(description, data, rows, family, formulas)
 
 
 def examine_fleet(number: int, draws: int, engine: str) -> tuple[str, str]:
