@@ -124,6 +124,16 @@ def test_a_random_intercept_from_each_groups_totals(family, target, sd):
     assert found == pytest.approx([wanted] * 2, abs=1e-4)
 
 
+def test_a_groups_total_hazard_may_underflow():
+    data = sb.LifeData([1, 1e-12], failed=[1, 0], covariates={"batch": ["a", "b"]})
+    values = {"shape": 30, "scale": 1, "sd(batch)": 1}
+    fit = sb.Model("weibull", aft="(1 | batch)", fixed=values).mle(data)
+    u = np.linspace(-9, 9, 100_001)
+    lives = stats.weibull_min(30, scale=np.exp(u))
+    each = integrate.trapezoid([lives.pdf(1), lives.sf(1e-12)] * stats.norm.pdf(u), u)
+    assert fit.loglik == pytest.approx(np.log(each).sum(), abs=1e-3)
+
+
 @pytest.mark.sweep
 @pytest.mark.parametrize(("shape", "sd", "size"), [(2, 1, 400), (12, 1, 5), (30, 0.02, 40)])
 def test_large_groups_and_sharp_distributions_are_integrated_exactly(shape, sd, size):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stanbath.arrays import Floats, Ints, exp
+from stanbath.arrays import Floats, Ints, exp, log
 from stanbath.stancode.structure_code import normal_rule
 
 # A log-likelihood at intercepts, both by node, distribution, and row or group.
@@ -75,7 +75,7 @@ def from_totals(at_zero: Floats, failures: Floats, exposure: Floats, gain: Float
     the exposure is the group's total cumulative hazard at u = 0.
     """
     return lambda u: np.fmax(
-        at_zero + exposure + failures * gain * u - exposure * exp(gain * u), -1e290
+        at_zero + exposure + failures * gain * u - exp(log(exposure) + gain * u), -1e290
     )
 
 

@@ -306,7 +306,8 @@ class RegressionArray(DistributionArray):
                 survived = partial(column._given_intercepts, data, as_survivors=True)
                 zeros = np.zeros((1, len(part), len(failures)))
                 [exposure] = np.abs(summed_by_group(survived, group, weights)(zeros))
-                if np.all(exposure < 1e6 * (1 + failures)):  # or rounding would hide the rest
+                # A tiny one has underflowed, and the rounding of a huge one would hide the rest.
+                if np.all((exposure > 1e-300) & (exposure < 1e6 * (1 + failures))):
                     at_zero = zeros[0] if for_moments else of_groups(zeros)[0]
                     of_groups = from_totals(at_zero, failures, exposure, gain)
             yield column, integrate(of_groups, exp(column.log_sd), len(failures), size)
